@@ -1,0 +1,1 @@
+"""Speed and memory measurements. Each public module has a ``main()`` that prints a table."""

@@ -1,0 +1,17 @@
+"""Scapy layers and tools for RSVP. Start with ``from scapy_rsvpext.all import *``."""
+
+from typing import Any
+
+__version__ = "0.1.0"
+
+__all__ = ["__version__", "scapy_ext"]
+
+
+def scapy_ext(extension: Any) -> None:
+    """Register with Scapy, so that ``load_contrib("rsvpext")`` finds the layers."""
+    from pathlib import Path
+
+    extension.config("scapy-rsvpext", __version__)
+    extension.register(
+        name="rsvpext", mode=extension.MODE.CONTRIB, path=Path(__file__).with_name("all.py")
+    )

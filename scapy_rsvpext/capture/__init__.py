@@ -1,0 +1,1 @@
+"""Files and interfaces in, messages out; records and specs both ways."""

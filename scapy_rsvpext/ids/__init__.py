@@ -1,0 +1,1 @@
+"""Sets of message IDs as ranges, and the compressed-list codec."""

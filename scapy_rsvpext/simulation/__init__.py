@@ -1,0 +1,1 @@
+"""The Markov model, loss processes and experiments."""

@@ -1,0 +1,1 @@
+"""Raw sockets, and a virtual network with a virtual clock."""

@@ -1,0 +1,1 @@
+"""The ``rsvpext`` command. Its options are public; these modules are not."""

@@ -1,0 +1,70 @@
+"""The entry point: finds the subcommands, and turns failures into messages and exit statuses."""
+
+import importlib
+import logging
+import os
+import pkgutil
+import sys
+
+import click
+
+from scapy_rsvpext import __version__
+from scapy_rsvpext.errors import RsvpextError
+from scapy_rsvpext.tools import commands
+from scapy_rsvpext.tools.terminal import complain
+
+EXAMPLES = """\b
+Examples:
+  rsvpext dissect capture.pcap --format tree
+  rsvpext analyze capture.pcap
+  rsvpext craft pcaps/scalability.toml -o out.pcap
+  rsvpext probe --demo
+  rsvpext ids encode 1-5000,5003
+
+\b
+Exit status: 0 done; 1 a finding that was asked for, or input read
+only in part; 2 wrong usage or unreadable input.
+"""
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            try:
+                super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            # The reader has all it wants; keep Python's last flush from failing too.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except KeyboardInterrupt:
+            ctx.exit(130)
+        except RsvpextError as error:
+            complain(str(error))
+            ctx.exit(2)
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            complain(f"{place}{error.strerror or error}")
+            ctx.exit(2)
+
+
+@click.group(
+    cls=_Commands, epilog=EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, prog_name="rsvpext")
+def main() -> None:
+    """Craft, dissect, analyze and probe RSVP (IP protocol 46)."""
+    # Scapy warns on import about the host's interfaces and routes, which are not our subject.
+    logging.getLogger("scapy.runtime").setLevel(logging.ERROR)
+    logging.getLogger("scapy.loading").setLevel(logging.ERROR)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
