@@ -1,0 +1,197 @@
+"""The RSVP datagrams of a capture file or a pipe.
+
+Scapy's RawPcapReader does not serve here: it ends at a cut or at corrupt gzip as if the file
+were whole, and seeks to undo gzip, which a pipe does not allow.
+"""
+
+import os
+import stat
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import BinaryIO, Self
+
+from scapy_rsvpext.capture import pcap, pcapng
+from scapy_rsvpext.capture.decoder import Captured, FrameDecoder
+from scapy_rsvpext.capture.links import LINKS
+from scapy_rsvpext.capture.stream import CHUNK, GZIP, Damage, Frame, fill, need, unpacked
+from scapy_rsvpext.errors import InputError
+
+__all__ = ["CaptureReader", "Captured", "FrameDecoder", "looks_like_capture"]
+
+MAX_NOTICES = 20
+
+_DECOMPRESS = "decompress it first, or through a pipe"
+_CONVERT = "convert it with editcap -F pcapng"
+_OTHER_FORMATS = {
+    b"\x28\xb5\x2f\xfd": f"it is compressed with zstd; {_DECOMPRESS}",
+    b"\x04\x22\x4d\x18": f"it is compressed with lz4; {_DECOMPRESS}",
+    b"\xfd7zX": f"it is compressed with xz; {_DECOMPRESS}",
+    b"BZh": f"it is compressed with bzip2; {_DECOMPRESS}",
+    GZIP: f"it is compressed twice; {_DECOMPRESS}",
+    b"PK\x03\x04": "it is a zip archive; unpack it first",
+    b"snoo": f"it is a snoop file; {_CONVERT}",
+    b"GMBU": f"it is a Network Monitor file; {_CONVERT}",
+    b"XCP\0": f"it is a NetXRay or Sniffer file; {_CONVERT}",
+}
+
+
+def looks_like_capture(head: bytes) -> bool:
+    """Whether a file that begins with ``head`` (four bytes or more) is pcap, pcapng or gzip."""
+    if head.startswith(pcapng.MAGIC):  # Which is also white space, so text may begin with it.
+        return len(head) < 12 or head[8:12] in pcapng.BYTE_ORDERS
+    return head[:4] in pcap.MAGICS or head.startswith(GZIP)
+
+
+class CaptureReader:
+    """Iterates once over the RSVP datagrams in pcap or pcapng, gzipped or not.
+
+    ``source`` is a path, ``-`` for standard input, or a binary file, which is left open.
+    InputError means that nothing can be read. Damage part-way does not raise: all that can be
+    read is yielded, ``on_notice`` gets a sentence, and ``complete`` becomes False.
+    """
+
+    def __init__(
+        self,
+        source: str | os.PathLike[str] | BinaryIO,
+        *,
+        on_notice: Callable[[str], None] | None = None,
+    ) -> None:
+        self.on_notice = on_notice
+        #: Called before a read that may block, so that a command can flush its output.
+        self.on_wait: Callable[[], None] | None = None
+        self.complete = True
+        #: The frames seen so far, and the RSVP datagrams yielded.
+        self.frames = self.messages = 0
+        #: The bytes taken from the source so far.
+        self.position = 0
+        self.name, self._file, self._owns_file = _open(source)
+        #: The bytes in the source, or None for a pipe.
+        self.size = _size(self._file)
+        self._notices = 0
+        self._datagrams = self._read()
+
+    def __iter__(self) -> Iterator[Captured]:
+        return self._datagrams
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the file, if it was opened here. Reading to the end does so too."""
+        if self._owns_file:
+            self._file.close()
+
+    def _read(self) -> Iterator[Captured]:
+        decoder = FrameDecoder(self._notice)
+        decode = decoder.decode
+        unread: dict[int, list[int]] = {}  # By link type: the first frame, and how many.
+        number, damage = 0, None
+        try:
+            for link, frame, time, cut in self._frames():
+                self.frames = number = number + 1
+                captured = decode(link, frame, time, number, cut)
+                if captured is not None:
+                    self.messages += 1
+                    yield captured
+                elif link not in LINKS:
+                    unread.setdefault(link, [number, 0])[1] += 1
+        except Damage as error:
+            damage = f"{error} {f'after frame {number}' if number else 'before its first frame'}"
+        finally:
+            self.close()
+        self._report_unread(unread)
+        decoder.finish()
+        if damage:
+            self._tell(damage)
+
+    def _frames(self) -> Iterator[Frame]:
+        chunks = unpacked(self._chunks())
+        try:
+            head = fill(chunks, b"", 4)
+            if head[:4] in pcap.MAGICS:
+                head = need(chunks, head, pcap.HEADER_SIZE)
+                if pcap.link_type(head) not in LINKS:
+                    raise self._unknown_link(pcap.link_type(head))
+                return pcap.frames(chunks, head)
+            if head.startswith(pcapng.MAGIC):
+                head = need(chunks, head, pcap.HEADER_SIZE)
+                if looks_like_capture(head):
+                    return pcapng.frames(chunks, head)
+        except Damage as error:
+            raise InputError(f"{self.name}: {error}, before the end of its header") from None
+        if not head:
+            raise InputError(f"{self.name}: it is empty, not a capture")
+        hints = (f": {hint}" for magic, hint in _OTHER_FORMATS.items() if head.startswith(magic))
+        raise InputError(f"{self.name}: not a capture in pcap or pcapng format{next(hints, '')}")
+
+    def _chunks(self) -> Iterator[bytes]:
+        # read1 returns what a pipe holds now, where read would wait for a whole chunk.
+        read = getattr(self._file, "read1", self._file.read)
+        while True:
+            if self.size is None and self.on_wait:
+                self.on_wait()
+            try:
+                chunk = read(CHUNK)
+            except (OSError, EOFError) as error:
+                raise Damage(f"reading failed ({error})") from error
+            if not chunk:
+                return
+            self.position += len(chunk)
+            yield chunk
+
+    def _report_unread(self, unread: dict[int, list[int]]) -> None:
+        unknown = [link for link in unread if link >= 0]
+        if unknown and sum(count for _, count in unread.values()) == self.frames:
+            raise self._unknown_link(unknown[0])
+        unread.pop(pcapng.NO_PACKET, None)
+        for link, (first, count) in unread.items():
+            which = f"frame {first} is" if count == 1 else f"frame {first} and {count - 1} more are"
+            why = "corrupt pcapng block" if link == pcapng.FAULTY else f"unknown link type {link}"
+            self._notice(f"{which} skipped: {why}")
+
+    def _unknown_link(self, link: int) -> InputError:
+        return InputError(
+            f"{self.name}: unknown link type {link}; Ethernet, Linux SLL, raw IP, BSD loopback, "
+            "PPP, Cisco HDLC and Juniper Ethernet can be read"
+        )
+
+    def _notice(self, text: str) -> None:
+        self._notices += 1
+        if self._notices <= MAX_NOTICES:
+            self._tell(text)
+        elif self._notices == MAX_NOTICES + 1:
+            self._tell("more frames are lost, and are not listed")
+
+    def _tell(self, text: str) -> None:
+        self.complete = False
+        if self.on_notice:
+            self.on_notice(f"{self.name}: {text}")
+
+
+def _open(source: str | os.PathLike[str] | BinaryIO) -> tuple[str, BinaryIO, bool]:
+    """The name of a source, its file, and whether that was opened here."""
+    if not isinstance(source, str | os.PathLike):
+        name = getattr(source, "name", None)
+        name = "standard input" if name == "<stdin>" else name
+        return name if isinstance(name, str) else "the input", source, False
+    name = os.fspath(source)
+    if name == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("standard input: no capture is piped in; name a file instead")
+        return "standard input", sys.stdin.buffer, False
+    try:
+        return name, open(name, "rb"), True
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror}") from error
+
+
+def _size(file: BinaryIO) -> int | None:
+    with suppress(OSError, AttributeError):
+        status = os.fstat(file.fileno())
+        if stat.S_ISREG(status.st_mode):
+            return status.st_size
+    return None
