@@ -32,6 +32,11 @@ class DecodedList:
     fault: Fault | None
     _words: tuple[int, ...] = field(repr=False)
 
+    @property
+    def size(self) -> int:
+        """How many bytes were read."""
+        return 4 * len(self._words)
+
     @cached_property
     def descriptors(self) -> tuple[Descriptor, ...]:
         """The descriptors that were read, in their order on the wire."""
