@@ -279,6 +279,13 @@ def _too_long(name: str) -> InputError:
     return InputError(f"{name}: a number has too many digits")
 
 
+def _ends_in_comma(text: str, line: int, column: int) -> bool:
+    # Python points at the bracket before 3.13, and at the comma since.
+    rest = text.split("\n", line - 1)[-1][column - 1 :]
+    before = text[: len(text) - len(rest)].rstrip()
+    return bool(re.match(r",\s*[]}]", before[-1:] + rest) or re.match(r",\s*[]}]", rest))
+
+
 def _syntax_error(
     text: str, name: str, language: str, reason: str, line: int, column: int
 ) -> InputError:
@@ -286,7 +293,7 @@ def _syntax_error(
     hint = ""
     if re.search("[“”„‘’]", source):
         hint = '; replace the curly quotes with straight ones (")'
-    elif language == "JSON" and re.match(r",\s*[]}]", source[column - 1 :]):
+    elif language == "JSON" and _ends_in_comma(text, line, column):
         hint = "; remove the last comma"
     elif language == "JSON" and source[column - 1 : column] == "'":
         hint = "; JSON strings take double quotes"
