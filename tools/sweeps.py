@@ -1,0 +1,134 @@
+"""What ``model`` and ``simulate`` share: options that take lists, and rows of results."""
+
+import csv
+import json
+import math
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import click
+
+from scapy_rsvpext.errors import InputError
+
+MAX_VALUES = 10_000
+
+Row = Mapping[str, Any]
+
+_NUMBER = r"([-+]?(?:\d{1,30}(?:\.\d{1,30})?|\.\d{1,30})(?:e[-+]?\d{1,3})?)"
+_ITEM = re.compile(rf"{_NUMBER}(?:\s*(?:[-–]|\.\.)\s*{_NUMBER}(?:\s*:\s*{_NUMBER})?)?", re.I)
+
+format_option = click.option(
+    "--format",
+    "output",
+    type=click.Choice(["table", "json", "csv"], case_sensitive=False),
+    default="table",
+    show_default=True,
+    help="How to print the rows.",
+)
+
+
+class NumberList(click.ParamType):  # type: ignore[type-arg]  # Not generic in click 8.2.
+    """An option such as ``2,3,5``, ``2-25`` or ``0.9-1:0.02``; its value is a tuple.
+
+    A range with no step goes by 1 in a list of integers, and in ten equal steps otherwise.
+    """
+
+    name = "list"
+
+    def __init__(self, kind: type[int] | type[float]) -> None:
+        self.kind = kind
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[Any, ...]:
+        if isinstance(value, tuple):
+            return value
+        numbers: list[Decimal] = []
+        try:
+            for item in str(value).split(","):
+                numbers += self._expand(item.strip(), MAX_VALUES - len(numbers))
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+        return tuple(dict.fromkeys(map(self.kind, numbers)))
+
+    def _expand(self, item: str, room: int) -> list[Decimal]:
+        found = _ITEM.fullmatch(item)
+        if not found:
+            example = "2,3,5 or 2-25 or 5-25:5" if self.kind is int else "0.9,0.99 or 0.9-1:0.02"
+            raise InputError(f"{item[:40]!r} is not a number or a range; write {example}")
+        first, last = Decimal(found[1]), Decimal(found[2] or found[1])
+        usual = Decimal(1) if self.kind is int or first == last else (last - first) / 10
+        step = Decimal(found[3]) if found[3] else usual
+        if self.kind is int and any(n != int(n) for n in (first, last, step)):
+            raise InputError(f"{item!r} must be in whole numbers")
+        if last < first or step <= 0:
+            raise InputError(f"the range {item!r} must go upwards, in steps above 0")
+        count = int((last - first) / step) + 1
+        if count > room:
+            raise InputError(f"a list holds at most {MAX_VALUES:,} values")
+        return [first + index * step for index in range(count)]
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    """A column of the table: the row's key, a heading, and a format specification."""
+
+    key: str
+    heading: str
+    spec: str = ""
+
+
+def print_rows(rows: Sequence[Row], columns: Sequence[Column], output: str) -> None:
+    """JSON and CSV give every key in full; the table gives ``columns``.
+
+    In the table and in CSV, a list under ``cdf`` becomes ``cdf_1``, ``cdf_2`` and so on.
+    """
+    if output == "json":
+        lines = ",\n ".join(json.dumps(_strict(row), allow_nan=False) for row in rows)
+        click.echo(f"[{lines}]")
+        return
+    flat = [_flat(row) for row in rows]
+    if output == "csv":
+        keys = dict.fromkeys(key for row in flat for key in row)
+        writer = csv.DictWriter(sys.stdout, list(keys), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(flat)
+    else:
+        _print_table(flat, columns)
+
+
+def _print_table(rows: Sequence[Row], columns: Sequence[Column]) -> None:
+    # Padded by hand: on a narrow terminal rich would cut digits off.
+    padded = []
+    for column in columns:
+        values = [row.get(column.key) for row in rows]
+        cells = [column.heading, *("-" if v is None else format(v, column.spec) for v in values)]
+        width = max(map(len, cells))
+        pad = str.ljust if any(isinstance(value, str) for value in values) else str.rjust
+        padded.append([pad(cell, width) for cell in cells])
+    click.echo("\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True)))
+
+
+def _flat(row: Row) -> dict[str, Any]:
+    flat = {}
+    for key, value in row.items():
+        if isinstance(value, list | tuple):
+            flat.update({f"{key}_{number}": item for number, item in enumerate(value, 1)})
+        else:
+            flat[key] = value
+    return flat
+
+
+def _strict(value: Any) -> Any:
+    """``value`` with each float that JSON lacks as a string."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    return value
