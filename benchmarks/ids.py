@@ -19,10 +19,11 @@ def scattered(count: int, largest_step: int) -> list[int]:
     return list(accumulate(random.Random(1).choices(range(1, largest_step + 1), k=count)))
 
 
-def seconds(job: Callable[[], object]) -> float:
+def seconds(job: Callable[[], object], repeats: int = 1) -> float:
     start = time.process_time()
-    job()
-    return time.process_time() - start
+    for _ in range(repeats):
+        job()
+    return (time.process_time() - start) / repeats
 
 
 def split(ids: list[int]) -> None:
@@ -41,8 +42,9 @@ def main() -> None:
             "decode": [partial(decode_ids, encode_ids(ids)) for ids in lists],
         }
         for job, calls in jobs.items():
-            # The sizes take turns, so that a busy moment slows both.
-            rounds = [[seconds(call) for call in calls] for _ in range(ROUNDS)]
+            # The sizes take turns and samples are equally long, so that noise hits both alike.
+            repeats = SIZES[1] // SIZES[0]
+            rounds = [(seconds(calls[0], repeats), seconds(calls[1])) for _ in range(ROUNDS)]
             small, large = (min(times) for times in zip(*rounds, strict=True))
             print(f"{name:8}{job:8}{small:10.3f}{large:11.3f}{large / small:7.1f}", flush=True)
     whole = seconds(lambda: decode_ids(encode_ids(range(1, 2**31))))
