@@ -1,0 +1,59 @@
+"""INTEGRITY keys, and reading them without showing them."""
+
+import os
+from dataclasses import dataclass, field
+
+from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.textfile import normal_name, read_text
+
+__all__ = ["IntegrityKey", "read_key"]
+
+KEY_VARIABLE = "RSVPEXT_KEY"
+#: The bytes of digest that each algorithm gives.
+DIGEST_SIZES = {"md5": 16, "sha1": 20, "sha256": 32}
+
+
+@dataclass(frozen=True)
+class IntegrityKey:
+    """A security association of RFC 2747 §2.2. ``algorithm`` is the hash inside HMAC."""
+
+    secret: bytes = field(repr=False)
+    key_id: int = 1
+    algorithm: str = "md5"
+
+    def __post_init__(self) -> None:
+        if isinstance(self.secret, str):
+            object.__setattr__(self, "secret", self.secret.encode())
+        algorithm = normal_name(self.algorithm).replace("_", "").removeprefix("hmac")
+        if algorithm not in DIGEST_SIZES:
+            hint = did_you_mean(algorithm, DIGEST_SIZES)
+            raise InputError(f'no INTEGRITY algorithm "{self.algorithm}"{hint}')
+        object.__setattr__(self, "algorithm", algorithm)
+        if not 0 <= self.key_id < 1 << 48:
+            raise InputError(f"a key ID has 48 bits; {self.key_id} does not fit")
+        if not self.secret:
+            raise InputError("the INTEGRITY key is empty")
+
+
+def read_key(
+    path: str | os.PathLike[str] | None = None, key_id: int = 1, algorithm: str = "md5"
+) -> IntegrityKey | None:
+    """The key in the file, else in ``$RSVPEXT_KEY``, else ``None``.
+
+    A key is one line of text, without the white space around it, or ``hex:`` and its bytes.
+    """
+    if path is not None:
+        place, text = str(path), read_text(path).strip()
+    elif os.environ.get(KEY_VARIABLE):
+        place, text = f"${KEY_VARIABLE}", os.environ[KEY_VARIABLE].strip()
+    else:
+        return None
+    if not text or "\n" in text:
+        raise InputError(f"{place}: expected the key on one line, and nothing else")
+    if text[:4].lower() != "hex:":
+        return IntegrityKey(text.encode(errors="surrogateescape"), key_id, algorithm)
+    try:
+        secret = bytes.fromhex(text[4:])
+    except ValueError:
+        raise InputError(f'{place}: "hex:" must be followed by pairs of hex digits') from None
+    return IntegrityKey(secret, key_id, algorithm)

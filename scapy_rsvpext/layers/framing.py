@@ -1,0 +1,54 @@
+"""Lengths and checksums: what makes a run of bytes a message (RFC 2205 §3.1)."""
+
+from scapy_rsvpext.errors import InputError
+
+__all__: list[str] = []
+
+HEADER_SIZE = 8
+MAX_MESSAGE_SIZE = 0xFFFF
+#: Bundles may not nest at all; this many levels are still shown, to say what is wrong.
+MAX_BUNDLE_DEPTH = 4
+
+
+def ones_complement_sum(data: bytes) -> int:
+    """The sum of the 16-bit words, with 0 standing for both of its zeros."""
+    # 2**16 is 1 modulo 65535, so one division adds up all the words.
+    return int.from_bytes(data + b"\0" if len(data) & 1 else data) % 0xFFFF
+
+
+def seal(data: bytes, *, length: int | None = None, checksum: int | None = None) -> bytes:
+    """``data`` with its length and checksum filled in, or set as given."""
+    if length is None:
+        length = len(data)
+        if length > MAX_MESSAGE_SIZE:
+            raise InputError(f"a message holds {MAX_MESSAGE_SIZE} bytes, and this one has {length}")
+    rest = data[4:6] + length.to_bytes(2) + data[8:]
+    if checksum is None:
+        # Never 0, which would mean that no checksum was sent.
+        checksum = 0xFFFF - ones_complement_sum(data[:2] + rest)
+    return data[:2] + checksum.to_bytes(2) + rest
+
+
+def split_objects(data: bytes, at: int, end: int) -> tuple[list[bytes], int]:
+    """The objects in ``data[at:end]``, and where they stop: before ``end`` at a bad length."""
+    pieces = []
+    while at + 4 <= end:
+        after = at + (data[at] << 8 | data[at + 1])
+        if after > end or after - at < 4 or (after - at) & 3:
+            break
+        pieces.append(data[at:after])
+        at = after
+    return pieces, at
+
+
+def split_messages(data: bytes, at: int, end: int) -> tuple[list[bytes], int]:
+    """The sub-messages in ``data[at:end]``, and where they stop. The last may be cut short."""
+    pieces = []
+    while at + HEADER_SIZE <= end:
+        length = data[at + 6] << 8 | data[at + 7]
+        if length < HEADER_SIZE:
+            break
+        after = min(at + length, end)
+        pieces.append(data[at:after])
+        at = after
+    return pieces, at

@@ -1,0 +1,125 @@
+"""The objects of refresh reduction (RFC 2961)."""
+
+from typing import Any
+
+from scapy.fields import BitField, FlagsField, IntField
+
+from scapy_rsvpext.layers.fields import Address, ipv4, ipv6
+from scapy_rsvpext.layers.idlists import IdListBase, IdWords
+from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.layers.structure import Structure
+from scapy_rsvpext.layers.variable import Items
+
+__all__ = [
+    "RSVPMessageId",
+    "RSVPMessageIdAck",
+    "RSVPMessageIdList",
+    "RSVPMessageIdMcastList",
+    "RSVPMessageIdMcastList6",
+    "RSVPMessageIdNack",
+    "RSVPMessageIdSrcList",
+    "RSVPMessageIdSrcList6",
+    "RSVPMulticastId",
+    "RSVPMulticastId6",
+    "RSVPSourceId",
+    "RSVPSourceId6",
+]
+
+#: In the common header (§2).
+REFRESH_REDUCTION = 0x01
+ACK_DESIRED = 0x01
+
+
+def _epoch(flags: dict[int, str] | None = None) -> list[Any]:
+    return [RSVPObject, FlagsField("flags", 0, 8, flags or {}), BitField("epoch", 1, 24)]
+
+
+class _OneId(RSVPObject):
+    brief = "epoch {epoch}, ID {message_id}"
+    fields_desc = [*_epoch(), IntField("message_id", 1)]
+
+
+class RSVPMessageId(_OneId):
+    """RFC 2961 §4.2."""
+
+    name, class_num, c_type = "MESSAGE_ID", 23, 1
+    fields_desc = [*_epoch({ACK_DESIRED: "ack_desired"}), IntField("message_id", 1)]
+
+
+class RSVPMessageIdAck(_OneId):
+    """RFC 2961 §4.3."""
+
+    name, class_num, c_type = "MESSAGE_ID_ACK", 24, 1
+
+
+class RSVPMessageIdNack(_OneId):
+    """RFC 2961 §4.3."""
+
+    name, class_num, c_type = "MESSAGE_ID_NACK", 24, 2
+
+
+class RSVPMessageIdList(IdListBase):
+    """RFC 2961 §5.1."""
+
+    name, class_num, c_type = "MESSAGE_ID_LIST", 25, 1
+    fields_desc = [*_epoch(), IdWords()]
+
+
+def _source_id(address: Address) -> list[Any]:
+    return [IntField("message_id", 1), address("source")]
+
+
+class RSVPSourceId(Structure):
+    """A Source_Message_Identifier_Tuple (RFC 2961 §5.1)."""
+
+    name = "source ID"
+    fields_desc = _source_id(ipv4)
+
+
+class RSVPSourceId6(Structure):
+    """An IPv6 Source_Message_Identifier_Tuple (RFC 2961 §5.1)."""
+
+    name = "source ID"
+    fields_desc = _source_id(ipv6)
+
+
+class RSVPMulticastId(Structure):
+    """A Multicast_Message_Identifier_Tuple (RFC 2961 §5.1)."""
+
+    name = "multicast ID"
+    fields_desc = [*_source_id(ipv4), ipv4("destination", 2)]
+
+
+class RSVPMulticastId6(Structure):
+    """An IPv6 Multicast_Message_Identifier_Tuple (RFC 2961 §5.1)."""
+
+    name = "multicast ID"
+    fields_desc = [*_source_id(ipv6), ipv6("destination", 2)]
+
+
+class RSVPMessageIdSrcList(RSVPObject):
+    """RFC 2961 §5.1."""
+
+    name, form, class_num, c_type = "MESSAGE_ID_SRC_LIST", "IPv4", 25, 2
+    fields_desc = [*_epoch(), Items("entries", RSVPSourceId)]
+
+
+class RSVPMessageIdSrcList6(RSVPObject):
+    """RFC 2961 §5.1."""
+
+    name, form, class_num, c_type = "MESSAGE_ID_SRC_LIST", "IPv6", 25, 3
+    fields_desc = [*_epoch(), Items("entries", RSVPSourceId6)]
+
+
+class RSVPMessageIdMcastList(RSVPObject):
+    """RFC 2961 §5.1."""
+
+    name, form, class_num, c_type = "MESSAGE_ID_MCAST_LIST", "IPv4", 25, 4
+    fields_desc = [*_epoch(), Items("entries", RSVPMulticastId)]
+
+
+class RSVPMessageIdMcastList6(RSVPObject):
+    """RFC 2961 §5.1."""
+
+    name, form, class_num, c_type = "MESSAGE_ID_MCAST_LIST", "IPv6", 25, 5
+    fields_desc = [*_epoch(), Items("entries", RSVPMulticastId6)]

@@ -1,0 +1,140 @@
+"""The objects of the scalability draft (draft-tommasi-rsvp-enhan-scalab-00)."""
+
+from collections.abc import Iterable, Mapping
+from enum import IntFlag
+from typing import Any
+
+from scapy.fields import BitField, FlagsField
+
+from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.ids import MAX_ID, IdSet, decode_ids, encode_ids
+from scapy_rsvpext.layers.descriptors import Descriptors
+from scapy_rsvpext.layers.fields import Reserved
+from scapy_rsvpext.layers.idlists import IdListBase, IdWords, ids_to_words, words_to_ids
+from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.layers.problems import Problem
+
+__all__ = [
+    "DraftFlag",
+    "RSVPCompressedList",
+    "RSVPDraftMessageId",
+    "RSVPListDescriptor",
+    "RSVPListId",
+    "RSVPSequence",
+]
+
+LAST = 0x80
+
+
+class DraftFlag(IntFlag):
+    """The flags of MESSAGE_ID, LIST_ID and both lists (§2)."""
+
+    ORDER = 0x01
+    STRONG = 0x02
+    COMPRESSED = 0x04
+    BASE = 0x08
+    URGENT = 0x10
+
+
+def _epoch(default: DraftFlag = DraftFlag.BASE) -> list[Any]:
+    names = {flag.value: str(flag.name).lower() for flag in DraftFlag}
+    return [RSVPObject, FlagsField("flags", int(default), 8, names), BitField("epoch", 1, 24)]
+
+
+class RSVPDraftMessageId(RSVPObject):
+    """Scalability draft §2."""
+
+    name, form, code_point, c_type = "MESSAGE_ID", "draft", "message_id_class", 1
+    brief = "epoch {epoch}, ID {message_id}"
+    fields_desc = [*_epoch(), Reserved(1), BitField("message_id", 1, 31)]
+
+
+class RSVPListId(RSVPObject):
+    """Scalability draft §8.2."""
+
+    name, code_point, c_type = "LIST_ID", "message_id_class", 2
+    brief = "epoch {epoch}, list {list_id}"
+    fields_desc = [
+        *_epoch(DraftFlag.BASE | DraftFlag.STRONG),
+        Reserved(1),
+        BitField("list_id", 1, 31),
+    ]
+
+
+class RSVPSequence(RSVPObject):
+    """Scalability draft §8.3."""
+
+    name, code_point, c_type = "SEQUENCE_#", "sequence_class", 1
+    fields_desc = [
+        RSVPObject,
+        FlagsField("flags", LAST, 8, {LAST: "last"}),
+        BitField("sequence", 0, 24),
+    ]
+
+    @classmethod
+    def describe(cls, values: Mapping[str, Any]) -> str:
+        return f"part {values['sequence']}{' (last)' if values['flags'] & LAST else ''}"
+
+
+class _DraftList(IdListBase):
+    compressed = False
+
+    @classmethod
+    def expand(cls, words: bytes) -> IdSet:
+        return decode_ids(words, compressed=cls.compressed).ids
+
+    @classmethod
+    def check(cls, values: Mapping[str, Any]) -> tuple[Problem, ...]:
+        fault = decode_ids(bytes.fromhex(values["words"]), compressed=cls.compressed).fault
+        return (Problem(fault.code, f"{cls._name}: {fault.text}"),) if fault else ()
+
+
+class RSVPListDescriptor(_DraftList):
+    """Scalability draft §5."""
+
+    name, code_point, c_type = "LIST_DESCRIPTOR", "list_descriptor_class", 1
+    fields_desc = [*_epoch(), IdWords()]
+
+    @classmethod
+    def condense(cls, ids: Any) -> bytes:
+        words = ids_to_words(ids)
+        if any(byte & 0x80 for byte in words[::4]):
+            raise InputError(f"the draft's message IDs end at {MAX_ID}")
+        return words
+
+    @classmethod
+    def listed(cls, values: Mapping[str, Any]) -> Iterable[int]:
+        return [n for n in words_to_ids(bytes.fromhex(values["words"])) if n in values["ids"]]
+
+
+class RSVPCompressedList(_DraftList):
+    """Scalability draft §5.1. Give ``ids`` for the shortest encoding, or exact ``descriptors``."""
+
+    name, code_point, c_type = "COMPRESSED_LIST_DESCRIPTOR", "list_descriptor_class", 2
+    compressed, body = True, "descriptors"
+    fields_desc = [*_epoch(DraftFlag.BASE | DraftFlag.COMPRESSED), Descriptors()]
+
+    def __init__(self, *args: Any, ids: Any = None, **fields: Any) -> None:
+        if ids is not None and "descriptors" in fields:
+            raise InputError("give a compressed list either ids or descriptors, not both")
+        super().__init__(*args, **fields)
+        if ids is not None:
+            self.ids = ids
+
+    @property
+    def ids(self) -> IdSet:
+        """The IDs that the descriptors stand for."""
+        return self.expand(b"".join(map(bytes, self.descriptors)))
+
+    @ids.setter
+    def ids(self, ids: Any) -> None:
+        self.descriptors = self.condense(ids)
+
+    @classmethod
+    def condense(cls, ids: Any) -> bytes:
+        return encode_ids(IdSet(ids))
+
+    @classmethod
+    def listed(cls, values: Mapping[str, Any]) -> Iterable[int]:
+        ids: IdSet = values["ids"]
+        return ids

@@ -1,0 +1,223 @@
+"""Messages as plain values, for code that handles too many to make Scapy packets of them.
+
+``parse`` never raises: what cannot be read becomes a ``Problem``, beside all that can.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from scapy_rsvpext import codepoints
+from scapy_rsvpext.layers.framing import (
+    HEADER_SIZE,
+    MAX_BUNDLE_DEPTH,
+    ones_complement_sum,
+    seal,
+    split_messages,
+    split_objects,
+)
+from scapy_rsvpext.layers.message import RSVP, kind_of
+from scapy_rsvpext.layers.messages import RSVPBundle
+from scapy_rsvpext.layers.objects import RSVPObject, RSVPUnknownObject
+from scapy_rsvpext.layers.problems import MalformedError, Problem
+from scapy_rsvpext.layers.structure import Structure
+from scapy_rsvpext.layers.variable import Items
+
+__all__ = ["Message", "Object", "parse"]
+
+#: The decoded objects kept, in bytes on the wire, which is about a twentieth of their memory.
+_CACHE_BUDGET = 2 << 20
+_ENTRY_COST = 48
+_RANGE_COST = 8
+
+
+@dataclass(slots=True, eq=False)
+class Object:
+    """One decoded object. Equal bytes share one instance, so treat it as read-only."""
+
+    kind: type[RSVPObject]
+    class_num: int
+    wire: bytes
+    values: dict[str, Any]
+    problems: tuple[Problem, ...]
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def describe(self) -> str:
+        return self.kind.describe(self.values)
+
+
+@dataclass(slots=True, eq=False)
+class Message:
+    """One decoded message. ``problems`` has the faults of format, its objects' included."""
+
+    kind: type[RSVP]
+    #: All the bytes given to ``parse``, which may be more or fewer than the length field says.
+    wire: bytes
+    #: "ok", "bad", or "none" when it is zero or the message is not all there.
+    checksum: str
+    objects: list[Object]
+    #: The first object of each class number.
+    by_class: dict[int, Object]
+    #: A Bundle's sub-messages.
+    messages: list["Message"]
+    problems: list[Problem]
+
+    @property
+    def title(self) -> str:
+        return self.kind.title
+
+    @property
+    def type(self) -> int:
+        return self.wire[1] if len(self.wire) > 1 else 0
+
+    @property
+    def flags(self) -> int:
+        return self.wire[0] & 0x0F if self.wire else 0
+
+    @property
+    def send_ttl(self) -> int:
+        return self.wire[4] if len(self.wire) > 4 else 0
+
+    def get(self, kind: Any) -> Object | None:
+        """The first object with the class number of ``kind``, whatever its C-Type."""
+        return self.by_class.get(kind.key[0])
+
+    def all(self, kind: Any) -> list[Object]:
+        """Every object with the class number of ``kind``."""
+        class_num = kind.key[0]
+        return [item for item in self.objects if item.class_num == class_num]
+
+    def missing(self) -> list[Any]:
+        """The entries of the class's ``requires`` that the message does not meet."""
+        present = self.by_class
+        return [
+            need
+            for need in self.kind.requires
+            if not (
+                any(kind.key[0] in present for kind in need)
+                if isinstance(need, tuple)
+                else need.key[0] in present
+            )
+        ]
+
+    def leaves(self) -> list["Message"]:
+        """The message itself, or the sub-messages of a Bundle."""
+        if issubclass(self.kind, RSVPBundle):
+            return [leaf for message in self.messages for leaf in message.leaves()]
+        return [self]
+
+
+class _ObjectCache(dict[bytes, Object]):
+    """Decodes on a miss. It starts afresh when full, which costs less than keeping an order."""
+
+    weight = 0
+
+    def __missing__(self, wire: bytes) -> Object:
+        try:
+            kind, values = RSVPObject.family.decode(wire)
+            problems = _check(kind, values)
+        except MalformedError as error:
+            kind, values = RSVPUnknownObject, RSVPUnknownObject.decode(wire)
+            problems = (Problem("object-malformed", str(error)),)
+        if self.weight > _CACHE_BUDGET:
+            self.clear()
+        self.weight += _ENTRY_COST + len(wire)
+        if "words" in values and "ids" in values:
+            self.weight += _RANGE_COST * len(values["ids"].ranges)
+        decoded = self[wire] = Object(kind, wire[2], wire, values, problems)
+        return decoded
+
+    def clear(self) -> None:
+        super().clear()
+        self.weight = 0
+
+
+def _check(kind: type[Structure], values: Mapping[str, Any]) -> tuple[Problem, ...]:
+    problems = kind.check(values)
+    for field in kind.layout().variables:
+        if isinstance(field, Items):
+            for item in values[field.name]:
+                problems += _check(field.family.kind_of(item), item)
+    return problems
+
+
+_objects = _ObjectCache()
+codepoints.on_change(_objects.clear)
+
+#: Decode the bytes of one whole object.
+parse_object = _objects.__getitem__
+
+
+def parse(data: bytes, depth: int = 1) -> Message:
+    """Decode the payload of one IP packet."""
+    size = len(data)
+    if size < HEADER_SIZE:
+        cut = Problem("truncated", f"{size} bytes are too few for the 8-byte common header")
+        return Message(kind_of(data[1], ()) if size > 1 else RSVP, data, "none", [], {}, [], [cut])
+    problems = []
+    if data[0] >> 4 != 1:
+        problems.append(Problem("version", f"the version is {data[0] >> 4}, not 1"))
+    end = length = data[6] << 8 | data[7]
+    if length != size:
+        problems.append(_length_problem(length, size))
+        end = length if HEADER_SIZE <= length < size else size
+    checksum = "none"
+    if (data[2] or data[3]) and length <= size:
+        checksum = "bad" if ones_complement_sum(data[:end]) else "ok"
+        if checksum == "bad":
+            right = seal(data[:end], length=length)[2:4].hex()
+            problems.append(
+                Problem("checksum", f"the checksum is 0x{data[2:4].hex()}, not 0x{right}")
+            )
+
+    kind = kind_of(data[1], ())
+    if issubclass(kind, RSVPBundle):
+        pieces, stop = split_messages(data, HEADER_SIZE, end if depth <= MAX_BUNDLE_DEPTH else 0)
+        messages = [parse(piece, depth + 1) for piece in pieces]
+        if stop < end and length <= size:
+            text = f"no sub-message can be read in the {end - stop} bytes from byte {stop} on"
+            problems.append(Problem("bundle-length", text))
+        return Message(kind, data, checksum, [], {}, messages, problems)
+
+    pieces, stop = split_objects(data, HEADER_SIZE, end)
+    objects = list(map(parse_object, pieces))
+    by_class = {}
+    for item in objects:
+        if item.class_num not in by_class:
+            by_class[item.class_num] = item
+        if item.problems:
+            problems += item.problems
+    if stop < end and (length <= size or _unusable_length(data, stop, end)):
+        problems.append(_object_length_problem(data, stop, end))
+    return Message(kind_of(data[1], by_class), data, checksum, objects, by_class, [], problems)
+
+
+def _length_problem(length: int, size: int) -> Problem:
+    if length > size:
+        return Problem("truncated", f"the length field says {length} bytes, and {size} are there")
+    return Problem("message-length", f"the length field says {length} bytes, but {size} were sent")
+
+
+def _unusable_length(data: bytes, at: int, end: int) -> bool:
+    length = int.from_bytes(data[at : at + 2])
+    return end - at >= 4 and (length < 4 or length % 4 != 0)
+
+
+def _object_length_problem(data: bytes, at: int, end: int) -> Problem:
+    if end - at < 4:
+        return Problem("object-length", f"the {end - at} bytes from byte {at} on are no object")
+    why = f"but only {end - at} bytes are left"
+    if _unusable_length(data, at, end):
+        why = "which is not a positive multiple of 4"
+    length = int.from_bytes(data[at : at + 2])
+    return Problem("object-length", f"class {data[at + 2]} at byte {at} has length {length}, {why}")
+
+
+def assemble(
+    kind: type[RSVP], parts: Iterable[bytes], flags: int = 0, send_ttl: int = 255
+) -> bytes:
+    """A message of class ``kind`` around the bytes of its objects or sub-messages."""
+    header = bytes((0x10 | flags, kind.key[0], 0, 0, send_ttl, 0, 0, 0))
+    return seal(header + b"".join(parts))
