@@ -77,12 +77,16 @@ def _ipv4(data: bytes, at: int, cut: int) -> Packet | None:
 def _ipv6(data: bytes, at: int, cut: int) -> Packet:
     length, protocol, ttl, addresses = _IPV6.unpack_from(data, at)
     payload, missing = _payload(data, at + 40, length or None, cut)
-    packet = past_extensions(Packet(addresses, ttl, False, protocol, payload, missing, None))
+    packet = Packet(addresses, ttl, False, protocol, payload, missing, None)
+    if protocol in EXTENSIONS:
+        packet = past_extensions(packet)
     return packet if length else _without_trailer(packet)
 
 
 def _payload(data: bytes, start: int, length: int | None, cut: int) -> tuple[bytes, int]:
     """Offload leaves the length 0 (None here), and then the packet runs to the frame's end."""
+    if length is not None and start + length <= len(data):
+        return data[start : start + length], 0
     on_wire = max(len(data) + max(cut, 0) - start, 0)
     length = on_wire if length is None else min(length, on_wire)
     payload = data[start : start + length]
@@ -114,7 +118,7 @@ def past_extensions(packet: Packet) -> Packet:
             if flags & 0xFFF9:
                 fragment = Fragment(identification, flags & 0xFFF8, bool(flags & 1))
         protocol, at = data[at], at + size
-    payload, missing = _payload(data, at, None, missing)
+    payload, missing = _payload(data, at, max(len(data) + missing - at, 0), missing)
     return Packet(addresses, ttl, alert, protocol, payload, missing, fragment)
 
 

@@ -25,7 +25,7 @@ _IP_VERSIONS = {4: IPV4, 6: IPV6}
 # AF_INET6 differs between Linux, Windows, NetBSD and OpenBSD, FreeBSD, and macOS.
 _FAMILIES = {2: IPV4} | dict.fromkeys([10, 23, 24, 28, 30], IPV6)
 # By the first byte of Juniper's own four-byte header.
-_JUNIPER_PROTOCOLS = {2: IPV4, 6: IPV6, 3: MPLS, 4: IPV4, 5: MPLS, 7: MPLS, 8: IPV6}
+_JUNIPER_PROTOCOLS = {2: IPV4, 3: IPV4, 4: MPLS, 5: MPLS, 6: IPV6, 7: IPV6, 8: MPLS}
 
 
 class TooDeep(Exception):
@@ -77,19 +77,15 @@ def _pppoe(data: bytes, at: int) -> Next:
     return PPP, at + 6
 
 
-def _juniper(link: int) -> Callable[[bytes, int], Next]:
-    """The reader of what ``monitor traffic write-file`` puts before a frame of type ``link``."""
-
-    def read(data: bytes, at: int) -> Next:
-        if data[at : at + 3] != b"MGC":
-            return NOTHING
-        flags = data[at + 3]
-        at += 6 + (data[at + 4] << 8 | data[at + 5]) if flags & 0x80 else 4  # Extensions.
-        if flags & 0x02:  # The link header was removed.
-            return _JUNIPER_PROTOCOLS.get(data[at] | data[at + 3], 0), at + 4
-        return link, at
-
-    return read
+def _juniper(data: bytes, at: int) -> Next:
+    """What ``monitor traffic write-file`` puts before an Ethernet frame."""
+    if data[at : at + 3] != b"MGC":
+        return NOTHING
+    flags = data[at + 3]
+    at += 6 + (data[at + 4] << 8 | data[at + 5]) if flags & 0x80 else 4  # Extensions.
+    if flags & 0x02:  # The Ethernet header was removed.
+        return _JUNIPER_PROTOCOLS.get(data[at] | data[at + 3], 0), at + 4
+    return BRIDGED, at
 
 
 def _mpls(data: bytes, at: int) -> Next:
@@ -129,8 +125,7 @@ LINKS: dict[int, Callable[[bytes, int], Next]] = {
     104: _tag,  # Cisco HDLC: address, control, EtherType.
     108: _loopback,
     113: _typed(14, 16),  # Linux SLL
-    168: _juniper(PPP),
-    178: _juniper(BRIDGED),
+    178: _juniper,
     219: _mpls,
     228: _raw_ip,
     229: _raw_ip,
