@@ -24,6 +24,11 @@ def parse_ranges(text: str) -> Iterator[tuple[int, int]]:
     """Each ID or range in ``text`` as (first, last). ``#`` starts a comment."""
     lines = text.splitlines()
     for number, line in enumerate(lines, 1):
+        # One ID a line is the form of long lists, and needs none of the patterns.
+        if len(line) <= 32 and line.isascii() and line.isdigit():
+            single = int(line)
+            yield single, single
+            continue
         try:
             yield from _parse_line(_COMMENT.sub("", line))
         except InputError as error:
