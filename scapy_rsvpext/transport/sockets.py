@@ -1,0 +1,255 @@
+"""RSVP on Linux raw sockets (raw(7), ip(7), ipv6(7)), over IPv4 and IPv6."""
+
+import errno
+import itertools
+import os
+import selectors
+import socket
+import struct
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, IPPROTO_RAW
+from typing import Self
+
+from scapy_rsvpext.addresses import is_ipv6, pack_address
+from scapy_rsvpext.capture.decoder import FrameDecoder
+from scapy_rsvpext.capture.ip import parse_ip
+from scapy_rsvpext.capture.writer import ip_packet
+from scapy_rsvpext.datagram import PROTOCOL, Datagram
+from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.transport import icmp
+from scapy_rsvpext.transport.base import SendError, Unreachable
+from scapy_rsvpext.transport.fragmenting import fragments
+from scapy_rsvpext.transport.privilege import raw_socket
+from scapy_rsvpext.transport.routing import (
+    SocketAddress,
+    family_of,
+    find_route,
+    is_on_link,
+    path_mtu,
+    require_linux,
+    route_to,
+    socket_address,
+    source_for,
+)
+
+__all__ = ["RawTransport", "SendError", "Unreachable", "is_on_link", "route_to", "source_for"]
+
+#: The most packets that one call of ``receive`` reads, so that a flood cannot starve timers.
+BATCH = 256
+
+_ANY = {AF_INET: "0.0.0.0", AF_INET6: "::"}
+_IP_ROUTER_ALERT, _IP_RECVERR = 5, 11
+_IPV6_ROUTER_ALERT, _IPV6_RECVERR, _IPV6_ROUTER_ALERT_ISOLATE, _IPV6_HDRINCL = 22, 25, 30, 36
+_ALERT_FOR_RSVP = 1  # RFC 2711 §2.1
+_RAW_IP_LINK = 101
+_LARGEST_PACKET = 0xFFFF + 40
+_NEVER_FRAGMENTED = 576
+_SEND_TIMEOUT = 1.0
+_LONGEST_WAIT = 3600.0  # epoll refuses a timeout past 24 days.
+_MAX_LINK_LOCAL_NEIGHBOURS = 4096
+_CAUSES: dict[int | None, str] = {
+    errno.ENETUNREACH: "no route to it",
+    errno.EHOSTUNREACH: "no route to it",
+    errno.ENOBUFS: "no buffer space; send more slowly",
+    None: "no buffer space; send more slowly",  # A timeout.
+    errno.EPERM: "a firewall rule on this host forbids it",
+    errno.EACCES: "it is a broadcast address, or its route prohibits it",
+}
+
+Arrival = Datagram | Unreachable
+_Reader = Callable[[], Arrival | None]
+
+
+class RawTransport:
+    """A context manager that sends any RSVP datagram, and receives those for ``addresses``.
+
+    ``0.0.0.0`` and ``::`` stand for every local address of their family. With ``intercept``,
+    packets with Router Alert that this host would forward are received instead of forwarded,
+    in each family that has an address here.
+    """
+
+    def __init__(self, addresses: Sequence[str], *, intercept: bool = False) -> None:
+        require_linux()
+        self.addresses = tuple(addresses)
+        self._senders: dict[int, socket.socket] = {}
+        self._identifications = itertools.count(int.from_bytes(os.urandom(4)))
+        self._interfaces: dict[str, int] = {}  # Where each link-local neighbour was last heard.
+        with ExitStack() as self._stack:
+            self._selector = self._stack.enter_context(selectors.DefaultSelector())
+            wanted = dict.fromkeys(socket_address(address) for address in addresses)
+            for family, wildcard in _ANY.items():
+                local = [address for address in wanted if family_of(address[0]) == family]
+                local = [address for address in local if address[0] == wildcard] or local
+                for address in local:
+                    self._listen(address, address is local[0], intercept)
+            stack = self._stack.pop_all()
+        self._stack = stack
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close every socket."""
+        self._stack.close()
+
+    def now(self) -> float:
+        """Seconds on the monotonic clock."""
+        return time.monotonic()
+
+    def send(self, datagram: Datagram) -> None:
+        """Send from any source address, to ``via`` if that is set, in fragments if need be."""
+        via = datagram.via
+        where = f"cannot send to {datagram.dst}" + (f" via {via}" if via else "")
+        if via and is_ipv6(via) != is_ipv6(datagram.dst):
+            raise SendError(f"{where}: they are not both IPv4 or both IPv6")
+        try:
+            pieces = [ip_packet(datagram)]
+            # With the header included, this address alone chooses the route and the neighbour.
+            target = self._target(datagram)
+            if len(pieces[0]) > _NEVER_FRAGMENTED:
+                pieces = fragments(pieces[0], path_mtu(target), next(self._identifications))
+            sender = self._sender(family_of(datagram.dst))
+            for piece in pieces:
+                sender.sendto(piece, target)
+        except InputError as error:
+            raise SendError(f"{where}: {error}") from None
+        except OSError as error:
+            raise SendError(f"{where}: {_CAUSES.get(error.errno, error.strerror)}") from None
+
+    def receive(self, timeout: float | None) -> list[Datagram | Unreachable]:
+        """Up to ``BATCH`` arrivals, after waiting at most ``timeout`` seconds for the first."""
+        deadline = float("inf") if timeout is None else self.now() + timeout
+        while True:
+            ready = self._selector.select(min(max(deadline - self.now(), 0), _LONGEST_WAIT))
+            arrivals: list[Arrival] = []
+            for key, _ in ready[:BATCH]:
+                arrivals += _drain(key.data, max(BATCH // len(ready), 1))
+            if arrivals or self.now() >= deadline:
+                return arrivals
+
+    def _target(self, datagram: Datagram) -> SocketAddress:
+        address = datagram.via or datagram.dst
+        if not _is_link_local(address):
+            return socket_address(address)
+        route = find_route(datagram.dst)
+        interface = route.interface if route else 0
+        if not (datagram.via and route and route.next_hop == address):
+            interface = self._interfaces.get(address, interface)
+        return socket_address(address, interface)
+
+    def _sender(self, family: int) -> socket.socket:
+        if family not in self._senders:
+            sender = self._senders[family] = self._open(family, IPPROTO_RAW)
+            sender.settimeout(_SEND_TIMEOUT)
+            # Without this, a full queue drops the packet and reports success.
+            if family == AF_INET:
+                sender.setsockopt(IPPROTO_IP, _IP_RECVERR, 1)
+            else:
+                sender.setsockopt(IPPROTO_IPV6, _IPV6_RECVERR, 1)
+        return self._senders[family]
+
+    def _open(self, family: int, protocol: int) -> socket.socket:
+        opened = self._stack.enter_context(raw_socket(family, protocol))
+        opened.setblocking(False)
+        return opened
+
+    def _watch(self, opened: socket.socket, reader: _Reader) -> None:
+        self._selector.register(opened, selectors.EVENT_READ, reader)
+
+    def _listen(self, address: SocketAddress, first: bool, intercept: bool) -> None:
+        """What several sockets of a family could match is left to the ``first``."""
+        if not is_ipv6(address[0]):
+            rsvp, errors = self._bound(address, PROTOCOL), self._bound(address, icmp.ICMP)
+            if first and intercept:
+                rsvp.setsockopt(IPPROTO_IP, _IP_ROUTER_ALERT, 1)
+            self._watch(rsvp, lambda: parse_ip(rsvp.recv(_LARGEST_PACKET)))
+            self._watch(errors, lambda: icmp.read_error(errors.recv(_LARGEST_PACKET)))
+            return
+        for protocol in PROTOCOL, icmp.ICMPV6:
+            bound = self._bound(address, protocol)
+            self._watch(bound, partial(self._read_ipv6, bound, first))
+        if first and intercept:
+            self._intercept_ipv6()
+
+    def _bound(self, address: SocketAddress, protocol: int) -> socket.socket:
+        host = address[0]
+        bound = self._open(family_of(host), protocol)
+        if is_ipv6(host):
+            for option in socket.IPV6_RECVPKTINFO, socket.IPV6_RECVHOPLIMIT:
+                bound.setsockopt(IPPROTO_IPV6, option, 1)
+            bound.setsockopt(IPPROTO_IPV6, socket.IPV6_RECVHOPOPTS, 1)
+        if _is_link_local(host) and not address[-1]:
+            raise InputError(f"{host} is link-local; name its interface too, as in {host}%eth0")
+        # Before any interface is up, bind() takes every IPv4 address for a broadcast.
+        route = find_route(host)
+        try:
+            if host in _ANY.values() or address[-1] or (route and route.local):
+                bound.bind(address)
+                return bound
+        except OSError as error:
+            if error.errno != errno.EADDRNOTAVAIL:
+                raise
+        raise InputError(
+            f'{host} is not an address of this host, or its interface is down; "ip address" '
+            "lists those that are"
+        )
+
+    def _read_ipv6(self, bound: socket.socket, first: bool) -> Arrival | None:
+        """An IPv6 socket gives only the payload, so the headers are put back in front of it."""
+        payload, ancillary, _, (src, *_) = bound.recvmsg(_LARGEST_PACKET, 4096)
+        extras = {kind: value for _, kind, value in ancillary}
+        if socket.IPV6_PKTINFO not in extras or socket.IPV6_HOPLIMIT not in extras:
+            return None  # It came before the options were set.
+        dst, interface = struct.unpack("=16sI", extras[socket.IPV6_PKTINFO])
+        if dst[0] == 0xFF and not first:
+            return None
+        src = src.partition("%")[0]
+        if _is_link_local(src):
+            if len(self._interfaces) >= _MAX_LINK_LOCAL_NEIGHBOURS:
+                self._interfaces.clear()
+            self._interfaces[src] = interface
+        hop_limit = int.from_bytes(extras[socket.IPV6_HOPLIMIT], sys.byteorder)
+        next_header = bound.proto
+        if options := extras.get(socket.IPV6_HOPOPTS):
+            next_header, payload = 0, bytes([bound.proto]) + options[1:] + payload
+        header = struct.pack("!IHBB", 6 << 28, min(len(payload), 0xFFFF), next_header, hop_limit)
+        packet = header + pack_address(src) + dst + payload
+        return parse_ip(packet) if bound.proto == PROTOCOL else icmp.read_error(packet)
+
+    def _intercept_ipv6(self) -> None:
+        """Linux takes this option only on an IPPROTO_RAW socket, and does not reassemble for it."""
+        alerts, decoder = self._open(AF_INET6, IPPROTO_RAW), FrameDecoder()
+        # With the header included, the kernel drops whatever lacks an upper-layer checksum.
+        alerts.setsockopt(IPPROTO_IPV6, _IPV6_HDRINCL, 0)
+        # Otherwise the socket takes the packets of every network namespace on the host.
+        alerts.setsockopt(IPPROTO_IPV6, _IPV6_ROUTER_ALERT_ISOLATE, 1)
+        alerts.setsockopt(IPPROTO_IPV6, _IPV6_ROUTER_ALERT, _ALERT_FOR_RSVP)
+
+        def read() -> Datagram | None:
+            captured = decoder.decode(_RAW_IP_LINK, alerts.recv(_LARGEST_PACKET), self.now(), 0)
+            return captured.datagram() if captured else None
+
+        self._watch(alerts, read)
+
+
+def _drain(read: _Reader, limit: int) -> list[Arrival]:
+    arrivals = []
+    for _ in range(limit):
+        try:
+            arrival = read()
+        except OSError:  # Nothing is left, or the kernel dropped a packet on a second look.
+            break
+        if arrival is not None:
+            arrivals.append(arrival)
+    return arrivals
+
+
+def _is_link_local(address: str) -> bool:
+    return address[:5].lower() == "fe80:"
