@@ -37,6 +37,11 @@ class Family:
             self.members.append(kind)
         self.forget()
 
+    @property
+    def kinds(self) -> list[Any]:
+        """The members, and last the catch-all."""
+        return [*self.members, self.catch_all] if self.catch_all else list(self.members)
+
     def forget(self) -> None:
         self.__dict__.pop("by_key", None)
 
@@ -75,9 +80,14 @@ class Family:
         return size
 
     def split(self, data: bytes) -> Iterator[bytes]:
-        at, align = 0, self.head.align
+        at, align, granule = 0, self.head.align, self.head.granule
         while at < len(data):
             end = at + self.size_at(data, at)
+            if (end - at) % granule:
+                raise MalformedError(
+                    f"{self.head._name} at byte {at} has length {end - at}, "
+                    f"which is not a multiple of {granule}"
+                )
             yield data[at:end]
             padding = -(end - at) % align
             if padding and data[end : end + padding] != bytes(padding):
@@ -171,6 +181,11 @@ class Family:
             f"{place}: no {kind._name} has {stated}; leave the numbers out, give the same "
             "--codepoints as when it was dissected, or give its body as raw hex"
         )
+
+
+def families() -> list[Family]:
+    """Every family, in the order of their definition."""
+    return list(_families)
 
 
 def _names(kinds: list[Any]) -> list[str]:

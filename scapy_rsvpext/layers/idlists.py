@@ -119,7 +119,7 @@ class IdListBase(RSVPObject):
     def _differs(cls, given: Any, words: bytes, key: str) -> bool:
         items = _id_items(given)
         if key == "ids" and cls.body == "ids" and isinstance(items, list):
-            return items != words_to_ids(words)
+            return items != list(cls.listed({"words": words.hex(), "ids": cls.expand(words)}))
         return IdSet(items) != cls.expand(words)
 
     @classmethod

@@ -35,7 +35,7 @@ class Treatment(Enum):
 class RSVPObject(Structure):
     """Any object. ``RSVPObject(data)`` gives the class that the header names."""
 
-    name = "object"
+    name, granule = "object", 4
     fields_desc = [Length("length", 16), Key("class_num", 8), Key("c_type", 8)]
 
     @classmethod

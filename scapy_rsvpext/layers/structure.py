@@ -63,6 +63,8 @@ class Structure(Layer):
     brief: ClassVar[str] = ""
     #: 4 for a TLV that is padded with zeros which its length does not count.
     align: ClassVar[int] = 1
+    #: What the length of a member in a list must be a multiple of.
+    granule: ClassVar[int] = 1
     #: True for the member of a family that keeps what no other member understands.
     catch_all: ClassVar[bool] = False
     #: Keys that ``decode`` adds for the reader, and that ``clean`` passes over.
