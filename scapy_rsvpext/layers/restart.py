@@ -1,0 +1,47 @@
+"""What a Hello advertises: graceful restart (RFC 3473 §9, RFC 5063) and RFC 8370's techniques."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scapy.fields import FlagsField
+
+from scapy_rsvpext.layers.fields import Duration
+from scapy_rsvpext.layers.objects import RSVPObject
+
+__all__ = ["RSVPCapability", "RSVPRestartCap"]
+
+_INDETERMINATE = 0xFFFFFFFF
+_CAPABILITIES = {
+    0x01: "recovery_path_srefresh",
+    0x02: "recovery_path_desired",
+    0x04: "recovery_path_transmit",
+    0x08: "refresh_interval_independent",
+    0x10: "per_peer_flow_control",
+}
+
+
+class RSVPRestartCap(RSVPObject):
+    """RFC 3473 §9.1. Times are in milliseconds; a recovery time of 0 says that state was lost."""
+
+    name, class_num, c_type = "RESTART_CAP", 131, 1
+    fields_desc = [RSVPObject, Duration("restart_time", 60_000), Duration("recovery_time", 0)]
+
+    @classmethod
+    def show_value(cls, name: str, value: Any) -> str:
+        if (name, value) == ("restart_time", _INDETERMINATE):
+            return "indeterminate"
+        return super().show_value(name, value)
+
+    @classmethod
+    def describe(cls, values: Mapping[str, Any]) -> str:
+        restart, recovery = (
+            cls.show_value(n, values[n]) for n in ("restart_time", "recovery_time")
+        )
+        return f"restart {restart}, recovery {recovery}"
+
+
+class RSVPCapability(RSVPObject):
+    """RFC 5063 §4.2, with the flags of RFC 8370 §3.1 and §4.1."""
+
+    name, class_num, c_type = "CAPABILITY", 134, 1
+    fields_desc = [RSVPObject, FlagsField("flags", 0, 32, _CAPABILITIES)]
