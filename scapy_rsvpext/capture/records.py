@@ -1,62 +1,164 @@
-"""The record of a message: what ``dissect`` writes as JSON Lines, and ``craft`` reads back."""
+"""The record of a message: what ``dissect`` writes as JSON Lines, and ``craft`` reads back.
 
-from collections.abc import Iterable, Mapping
+``message_record`` gives it as a dict. ``frame_json`` and ``message_json`` give the same as text,
+several times sooner, since each object's text is made once; a test holds the two equal.
+"""
+
+import json
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.layers.framing import HEADER_SIZE
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.problems import Problem
-from scapy_rsvpext.layers.summary import values_in_context
-from scapy_rsvpext.layers.wire import Message
+from scapy_rsvpext.layers.summary import needs_context, values_in_context
+from scapy_rsvpext.layers.wire import Message, Object
 
 __all__ = ["message_record"]
 
+#: The version of the record format. Adding a key does not change it.
 FORMAT = 1
+#: A list with more IDs than this has ``ranges`` but no ``ids``, unless ``max_ids`` is raised.
 MAX_IDS = 65_536
+#: The IDs of all the lists in one record, and the most that ``max_ids`` can raise that to.
+RECORD_IDS = 4 * MAX_IDS
+MOST_RECORD_IDS = 20_000_000
+
+#: Gives further keys for the record of an object in a message.
+Extra = Callable[[Message, Object], Mapping[str, Any]]
+
+_dumps = json.JSONEncoder(check_circular=False, allow_nan=False, separators=(",", ":")).encode
+
+
+class _Speller:
+    """Makes the objects of one record plain, within that record's allowance of IDs."""
+
+    def __init__(self, max_ids: int, extra: Extra | None, pair: Callable[..., Any]) -> None:
+        self.max_ids, self.extra, self.pair = max_ids, extra, pair
+        self.left = min(max(max_ids, RECORD_IDS), MOST_RECORD_IDS)
+
+    def object(self, item: Object, message: Message) -> dict[str, Any]:
+        record: dict[str, Any] = self._plain(values_in_context(item, message))
+        if self.extra:
+            record.update(self.extra(message, item))
+        return record
+
+    def _plain(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self._plain(item) for item in value]
+        if not isinstance(value, dict):
+            return str(value) if isinstance(value, str) else value
+        plain = {name: self._plain(item) for name, item in value.items()}
+        if isinstance(value.get("ids"), IdSet):
+            ids = plain.pop("ids")
+            plain |= {"count": len(ids), "ranges": list(map(self.pair, ids.ranges))}
+            if len(ids) <= min(self.max_ids, self.left):
+                self.left -= len(ids)
+                plain["ids"] = list(RSVPObject.family.kind_of(value).listed(value))
+        return plain
 
 
 def message_record(
-    message: Message, captured: Captured | None = None, *, max_ids: int = MAX_IDS
+    message: Message,
+    captured: Captured | None = None,
+    *,
+    file: str | None = None,
+    max_ids: int = MAX_IDS,
+    extra: Extra | None = None,
 ) -> dict[str, Any]:
-    record: dict[str, Any] = {}
-    if captured:
-        record = {"format": FORMAT, "frame": captured.frame, "time": captured.time}
-        record |= {"src": captured.src, "dst": captured.dst, "ttl": captured.ttl}
-        record["router_alert"] = captured.router_alert
-    wire = message.wire
-    record |= {"message": message.title, "type": message.type, "flags": message.flags}
-    record |= {"send_ttl": message.send_ttl, "checksum": message.checksum, "size": len(wire)}
-    if wire and wire[0] >> 4 != 1:
-        record["version"] = wire[0] >> 4
-    if len(wire) > 5 and wire[5]:
-        record["reserved"] = wire[5]
-    record["objects"] = [_plain(values_in_context(o, message), max_ids) for o in message.objects]
+    """The record of a message, with its frame, time and addresses if ``captured`` is given."""
+    record = _body(message, _Speller(max_ids, extra, list))
+    if captured is None:
+        return record
+    return {
+        "format": FORMAT,
+        **({} if file is None else {"file": file}),
+        "frame": captured.frame,
+        "time": captured.time,
+        "src": captured.src,
+        "dst": captured.dst,
+        "ttl": captured.ttl,
+        "router_alert": captured.router_alert,
+        **record,
+    }
+
+
+def _body(message: Message, speller: _Speller) -> dict[str, Any]:
+    record = {
+        "message": message.title,
+        "type": message.type,
+        "flags": message.flags,
+        "send_ttl": message.send_ttl,
+        "checksum": message.checksum,
+        "size": len(message.wire),
+        "objects": [speller.object(item, message) for item in message.objects],
+    }
     if issubclass(message.kind, RSVPBundle):
-        record["messages"] = [message_record(m, max_ids=max_ids) for m in message.messages]
-    record["problems"] = _problems(message.problems)
-    parts = [part.wire for part in message.objects or message.messages]
-    whole = HEADER_SIZE + sum(map(len, parts)) == len(wire) == int.from_bytes(wire[6:8])
-    if not whole or message.checksum == "bad":
-        record["bytes"] = wire.hex()
-    return record
+        record["messages"] = [_body(part, speller) for part in message.messages]
+    return record | _remarks(message)
 
 
-def _problems(problems: Iterable[Problem]) -> list[dict[str, str]]:
-    return [{"code": p.code, "severity": p.severity.value, "text": p.text} for p in problems]
+def _remarks(message: Message) -> dict[str, Any]:
+    """The end of a record: its problems, and the keys that most messages do not have."""
+    wire = message.wire
+    remarks: dict[str, Any] = {}
+    if wire and wire[0] >> 4 != 1:
+        remarks["version"] = wire[0] >> 4
+    if len(wire) > 5 and wire[5]:
+        remarks["reserved"] = wire[5]
+    if message.integrity:
+        remarks["integrity"] = message.integrity
+    if not _can_be_rebuilt(message):
+        remarks["bytes"] = wire.hex()
+    remarks["problems"] = [
+        {"code": problem.code, "severity": problem.severity.value, "text": problem.text}
+        for problem in message.problems
+    ]
+    return remarks
 
 
-def _plain(value: Any, max_ids: int) -> Any:
-    if isinstance(value, list):
-        return [_plain(item, max_ids) for item in value]
-    if not isinstance(value, Mapping):
-        return value
-    plain = {name: _plain(item, max_ids) for name, item in value.items()}
-    if isinstance(value.get("ids"), IdSet):
-        ids = plain.pop("ids")
-        plain |= {"count": len(ids), "ranges": [list(span) for span in ids.ranges]}
-        if len(ids) <= max_ids:
-            plain["ids"] = list(RSVPObject.family.kind_of(value).listed(value))
-    return plain
+def _can_be_rebuilt(message: Message) -> bool:
+    """Whether its parts, under a fresh length and checksum, give the same bytes."""
+    wire = message.wire
+    return message.whole and message.checksum != "bad" and wire[6] << 8 | wire[7] == len(wire)
+
+
+def frame_json(captured: Captured, file: str | None = None) -> str:
+    """The start of a record's text, which ``message_json`` completes."""
+    frame, time, src, dst, ttl, alert, _, _ = captured
+    named = "" if file is None else f'"file":{_dumps(file)},'
+    return (
+        f'{{"format":{FORMAT},{named}"frame":{frame},"time":{time!r},"src":"{src}","dst":"{dst}",'
+        f'"ttl":{ttl},"router_alert":{"true" if alert else "false"},'
+    )
+
+
+def message_json(message: Message, max_ids: int = MAX_IDS, extra: Extra | None = None) -> str:
+    """The text of a message's record, without its opening brace."""
+    return _body_json(message, _Speller(max_ids, extra, tuple))
+
+
+def _body_json(message: Message, speller: _Speller) -> str:
+    if speller.extra:
+        objects = [_dumps(speller.object(item, message)) for item in message.objects]
+    else:
+        objects = [item.json or _object_json(item, message, speller) for item in message.objects]
+    end = '"problems":[]}'
+    if message.problems or message.integrity or message.wire[5]:
+        end = _dumps(_remarks(message))[1:]
+    if issubclass(message.kind, RSVPBundle):
+        parts = ["{" + _body_json(part, speller) for part in message.messages]
+        end = f'"messages":[{",".join(parts)}],{end}'
+    return (
+        f'"message":"{message.kind.title}","type":{message.type},"flags":{message.flags},'
+        f'"send_ttl":{message.send_ttl},"checksum":"{message.checksum}",'
+        f'"size":{len(message.wire)},"objects":[{",".join(objects)}],{end}'
+    )
+
+
+def _object_json(item: Object, message: Message, speller: _Speller) -> str:
+    if item.has_ids or needs_context(item):
+        return _dumps(speller.object(item, message))
+    item.json = _dumps(item.values)
+    return item.json

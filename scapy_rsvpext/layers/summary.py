@@ -1,6 +1,7 @@
 """A message in one line."""
 
 from collections import Counter
+from typing import Any
 
 from scapy_rsvpext.layers.errorcodes import MULTI_INSTANCE_UNAVAILABLE
 from scapy_rsvpext.layers.message import RSVP
@@ -41,24 +42,32 @@ _PHRASES = {
 }
 
 
-def values_in_context(item: Object, message: Message) -> dict[str, object]:
+def needs_context(item: Object) -> bool:
+    """Whether what is said of an object depends on the message around it."""
+    if item.class_num != RSVPErrorSpec.key[0]:
+        return False
+    return (item.values.get("error_code"), item.values.get("error_value")) == (1, 6)
+
+
+def values_in_context(item: Object, message: Message) -> dict[str, Any]:
     """An object's values, with error 1/6 under the draft's name if MULTI_INSTANCE is present."""
-    values = item.values
-    if (
-        item.class_num == RSVPErrorSpec.key[0]
-        and (values.get("error_code"), values.get("error_value")) == (1, 6)
-        and message.get(RSVPMultiInstance)
-    ):
-        return {**values, "value_name": MULTI_INSTANCE_UNAVAILABLE}
-    return values
+    if needs_context(item) and message.get(RSVPMultiInstance):
+        return {**item.values, "value_name": MULTI_INSTANCE_UNAVAILABLE}
+    return item.values
 
 
 def phrase(item: Object, message: Message) -> str:
     """What the summary says of one object; often nothing."""
+    if item.phrase is not None:
+        return item.phrase
+    text = ""
     if item.kind is RSVPUnknownObject:
-        return f"unknown {item.class_num}/{item['c_type']}"
-    pattern = _PHRASES.get(item["name"])
-    return pattern.format(item.kind.describe(values_in_context(item, message))) if pattern else ""
+        text = f"{'malformed' if item.problems else 'unknown'} {item.class_num}/{item['c_type']}"
+    elif pattern := _PHRASES.get(item["name"]):
+        text = pattern.format(item.kind.describe(values_in_context(item, message)))
+    if not needs_context(item):
+        item.phrase = text
+    return text
 
 
 def summarize(message: Message) -> str:
@@ -66,7 +75,9 @@ def summarize(message: Message) -> str:
     if message.messages:
         counts = Counter(part.title for part in message.messages)
         return ", ".join(f"{count} {title}" for title, count in counts.items())
-    phrases = [text for item in message.objects if (text := phrase(item, message))]
+    phrases = [
+        text for item in message.objects if item.phrase != "" and (text := phrase(item, message))
+    ]
     if len(phrases) > _MOST_PHRASES:
         phrases[_MOST_PHRASES:] = [f"and {len(phrases) - _MOST_PHRASES} more"]
     if message.kind is RSVP:

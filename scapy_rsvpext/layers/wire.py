@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from scapy_rsvpext import codepoints
+from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.framing import (
     HEADER_SIZE,
     MAX_BUNDLE_DEPTH,
@@ -19,16 +20,18 @@ from scapy_rsvpext.layers.framing import (
 from scapy_rsvpext.layers.message import RSVP, kind_of
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.objects import RSVPObject, RSVPUnknownObject
-from scapy_rsvpext.layers.problems import MalformedError, Problem
+from scapy_rsvpext.layers.problems import MalformedError, Problem, Severity
 from scapy_rsvpext.layers.structure import Structure
 from scapy_rsvpext.layers.variable import Items
 
 __all__ = ["Message", "Object", "parse"]
 
-#: The decoded objects kept, in bytes on the wire, which is about a twentieth of their memory.
-_CACHE_BUDGET = 2 << 20
-_ENTRY_COST = 48
-_RANGE_COST = 8
+#: The bytes of memory that decoded objects may take, and what each part of one costs at most,
+#: its texts included.
+_CACHE_BUDGET = 24 << 20
+_STRUCTURE_COST = 900
+_BYTE_COST = 28
+_RANGE_COST = 130
 
 
 @dataclass(slots=True, eq=False)
@@ -40,6 +43,11 @@ class Object:
     wire: bytes
     values: dict[str, Any]
     problems: tuple[Problem, ...]
+    #: Whether there is an ``IdSet`` in its values, at any depth.
+    has_ids: bool = False
+    #: Its summary and its record, kept here by those who work them out.
+    phrase: str | None = None
+    json: str | None = None
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
@@ -63,6 +71,10 @@ class Message:
     #: A Bundle's sub-messages.
     messages: list["Message"]
     problems: list[Problem]
+    #: Whether every object or sub-message is there to see, so that an absence means something.
+    whole: bool = True
+    #: Once checked against a key: "ok", "bad", "missing", or "unchecked" if not all there.
+    integrity: str | None = None
 
     @property
     def title(self) -> str:
@@ -117,16 +129,19 @@ class _ObjectCache(dict[bytes, Object]):
     def __missing__(self, wire: bytes) -> Object:
         try:
             kind, values = RSVPObject.family.decode(wire)
-            problems = _check(kind, values)
+            problems = kind.check(values)
         except MalformedError as error:
             kind, values = RSVPUnknownObject, RSVPUnknownObject.decode(wire)
             problems = (Problem("object-malformed", str(error)),)
-        if self.weight > _CACHE_BUDGET:
-            self.clear()
-        self.weight += _ENTRY_COST + len(wire)
-        if "words" in values and "ids" in values:
-            self.weight += _RANGE_COST * len(values["ids"].ranges)
-        decoded = self[wire] = Object(kind, wire[2], wire, values, problems)
+        decoded = Object(kind, wire[2], wire, values, problems)
+        weight = _STRUCTURE_COST + _BYTE_COST * len(wire)
+        if kind.layout().variables:
+            weight += _survey(decoded, kind, values)
+        if weight < _CACHE_BUDGET >> 3:
+            if self.weight > _CACHE_BUDGET:
+                self.clear()
+            self.weight += weight
+            self[wire] = decoded
         return decoded
 
     def clear(self) -> None:
@@ -134,13 +149,19 @@ class _ObjectCache(dict[bytes, Object]):
         self.weight = 0
 
 
-def _check(kind: type[Structure], values: Mapping[str, Any]) -> tuple[Problem, ...]:
-    problems = kind.check(values)
+def _survey(owner: Object, kind: type[Structure], values: Mapping[str, Any]) -> int:
+    """Add to ``owner`` what is found inside ``values``, and give the memory that this takes."""
+    weight = 0
+    if isinstance(values.get("ids"), IdSet):
+        owner.has_ids = True
+        weight = _RANGE_COST * len(values["ids"].ranges)
     for field in kind.layout().variables:
         if isinstance(field, Items):
             for item in values[field.name]:
-                problems += _check(field.family.kind_of(item), item)
-    return problems
+                inner = field.family.kind_of(item)
+                owner.problems += inner.check(item)
+                weight += _STRUCTURE_COST + _survey(owner, inner, item)
+    return weight
 
 
 _objects = _ObjectCache()
@@ -150,21 +171,25 @@ codepoints.on_change(_objects.clear)
 parse_object = _objects.__getitem__
 
 
-def parse(data: bytes, depth: int = 1) -> Message:
-    """Decode the payload of one IP packet."""
+def parse(data: bytes, depth: int = 1, *, cut: int = 0) -> Message:
+    """Decode the payload of one IP packet, of which a capture's snap length took ``cut`` bytes."""
     size = len(data)
     if size < HEADER_SIZE:
-        cut = Problem("truncated", f"{size} bytes are too few for the 8-byte common header")
-        return Message(kind_of(data[1], ()) if size > 1 else RSVP, data, "none", [], {}, [], [cut])
+        kind = kind_of(data[1], ()) if size > 1 else RSVP
+        short = Problem("truncated", f"{size} bytes are too few for the 8-byte common header")
+        problems = [_snap_length(size, cut) if cut else short]
+        return Message(kind, data, "none", [], {}, [], problems, whole=False)
     problems = []
     if data[0] >> 4 != 1:
         problems.append(Problem("version", f"the version is {data[0] >> 4}, not 1"))
     end = length = data[6] << 8 | data[7]
-    if length != size:
-        problems.append(_length_problem(length, size))
+    if length != size or cut:
+        problems += _length_problems(length, size, cut)
         end = length if HEADER_SIZE <= length < size else size
+    # With a length too short to be believed, the message is all that was sent.
+    complete = length <= size and not (cut and length < HEADER_SIZE)
     checksum = "none"
-    if (data[2] or data[3]) and length <= size:
+    if (data[2] or data[3]) and complete:
         checksum = "bad" if ones_complement_sum(data[:end]) else "ok"
         if checksum == "bad":
             right = seal(data[:end], length=length)[2:4].hex()
@@ -175,11 +200,14 @@ def parse(data: bytes, depth: int = 1) -> Message:
     kind = kind_of(data[1], ())
     if issubclass(kind, RSVPBundle):
         pieces, stop = split_messages(data, HEADER_SIZE, end if depth <= MAX_BUNDLE_DEPTH else 0)
-        messages = [parse(piece, depth + 1) for piece in pieces]
-        if stop < end and length <= size:
+        messages = [
+            parse(piece, depth + 1, cut=0 if complete else min(cut, _lacking(piece)))
+            for piece in pieces
+        ]
+        if stop < end and complete:
             text = f"no sub-message can be read in the {end - stop} bytes from byte {stop} on"
             problems.append(Problem("bundle-length", text))
-        return Message(kind, data, checksum, [], {}, messages, problems)
+        return Message(kind, data, checksum, [], {}, messages, problems, complete and stop == end)
 
     pieces, stop = split_objects(data, HEADER_SIZE, end)
     objects = list(map(parse_object, pieces))
@@ -189,15 +217,29 @@ def parse(data: bytes, depth: int = 1) -> Message:
             by_class[item.class_num] = item
         if item.problems:
             problems += item.problems
-    if stop < end and (length <= size or _unusable_length(data, stop, end)):
+    if stop < end and (complete or _unusable_length(data, stop, end)):
         problems.append(_object_length_problem(data, stop, end))
-    return Message(kind_of(data[1], by_class), data, checksum, objects, by_class, [], problems)
+    kind = kind_of(data[1], by_class)
+    return Message(kind, data, checksum, objects, by_class, [], problems, complete and stop == end)
 
 
-def _length_problem(length: int, size: int) -> Problem:
-    if length > size:
-        return Problem("truncated", f"the length field says {length} bytes, and {size} are there")
-    return Problem("message-length", f"the length field says {length} bytes, but {size} were sent")
+def _lacking(message: bytes) -> int:
+    return int.from_bytes(message[6:8]) - len(message)
+
+
+def _snap_length(size: int, cut: int) -> Problem:
+    text = f"the capture's snap length kept {size} of its {size + cut} bytes"
+    return Problem("snap-length", text, Severity.WARNING)
+
+
+def _length_problems(length: int, size: int, cut: int) -> list[Problem]:
+    problems = [_snap_length(size, cut)] if cut else []
+    says, sent = f"the length field says {length} bytes", size + cut
+    if length > sent:
+        problems.append(Problem("truncated", f"{says}, and {sent} are there"))
+    elif length < sent:
+        problems.append(Problem("message-length", f"{says}, but {sent} were sent"))
+    return problems
 
 
 def _unusable_length(data: bytes, at: int, end: int) -> bool:

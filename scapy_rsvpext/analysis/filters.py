@@ -1,0 +1,180 @@
+"""Choosing messages by type, address, RSVP session and message ID."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from fnmatch import fnmatchcase
+from functools import lru_cache
+from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
+from typing import Any
+
+from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.layers.message import RSVP, message_kinds
+from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.layers.rfc2205 import RSVPSession
+from scapy_rsvpext.layers.rfc3209 import RSVPSessionAttribute
+from scapy_rsvpext.layers.wire import Message, Object
+from scapy_rsvpext.textfile import normal_name
+
+__all__ = ["Selection"]
+
+Networks = tuple[IPv4Network | IPv6Network, ...]
+Words = str | int | Iterable[str | int]
+
+#: The RSVP sessions whose names are remembered, and the other names kept for a hint.
+MAX_NAMED_SESSIONS = 50_000
+_MOST_HINTS = 2_000
+_SESSION_NUMBERS = ("tunnel_id", "port", "p2mp_id")
+_LIKE_AN_ADDRESS = re.compile(r"\d+\.\d+\.[\d.]+(/\d*)?")
+
+
+class Selection:
+    """A message is taken if it meets every kind of condition given, by any one of its values.
+
+    In a Bundle, one sub-message must meet them all. Only a Path carries an RSVP session's name,
+    so a selection learns from the messages that it sees, and serves for one pass.
+    """
+
+    def __init__(
+        self,
+        types: Words = (),
+        addresses: Words = (),
+        sessions: Words = (),
+        message_ids: Any = (),
+    ) -> None:
+        self._types = {_message_type(word) for word in _words(types, split=True)}
+        self._networks = tuple(map(_network, _words(addresses, split=True)))
+        self._ids = IdSet(message_ids)
+        self._names = [word.casefold() for word in _words(sessions)]
+        self._numbers = {int(word) for word in self._names if re.fullmatch("[0-9]{1,10}", word)}
+        self._destinations = tuple(filter(None, map(_destination, self._names)))
+        self._named: dict[tuple[Any, ...], None] = {}
+        self._other_names: set[str] = set()
+        #: Goes up whenever an answer given before may no longer hold.
+        self.generation = 0
+        self.by_address = bool(self._networks)
+        self.by_content = bool(self._types or self._names or self._ids)
+
+    def takes_addresses(self, captured: Captured) -> bool:
+        """Whether the packet's source or destination is among those wanted."""
+        networks = self._networks
+        return not networks or _within(captured.src, networks) or _within(captured.dst, networks)
+
+    def takes(self, message: Message) -> bool:
+        """Whether the message's content is wanted."""
+        return not self.by_content or bool(self.parts(message))
+
+    def parts(self, message: Message, type_met: bool = False) -> list[Message]:
+        """The wanted messages: itself, or those of its sub-messages and the Bundles around them."""
+        types = self._types
+        type_met = type_met or not types or message.type in types or message.title in types
+        if message.messages:
+            found = [part for inner in message.messages for part in self.parts(inner, type_met)]
+            return [message, *found] if found else []
+        # The session comes first, so that a name is learnt from a Path that is not itself wanted.
+        if (self._names and not self._has_session(message)) or not type_met:
+            return []
+        if self._ids and not any(carried_ids(item) & self._ids for item in message.objects):
+            return []
+        return [message]
+
+    def hint(self) -> str:
+        """For when nothing was taken: the nearest name of an RSVP session that was seen."""
+        names = [n for n in self._names if not n.isdecimal() and not _destination(n)]
+        return (
+            did_you_mean(names[0], sorted(self._other_names)) if names and not self._named else ""
+        )
+
+    def _has_session(self, message: Message) -> bool:
+        sessions = list(_sessions(item.values for item in message.objects))
+        attribute = message.get(RSVPSessionAttribute)
+        if sessions and attribute and "session_name" in attribute.values:
+            self._learn(attribute["session_name"].rstrip("\0"), _identity(sessions[0]))
+        return any(map(self._is_session, sessions))
+
+    def _learn(self, name: str, session: tuple[Any, ...]) -> None:
+        if not self._is_name(name):
+            if len(self._other_names) < _MOST_HINTS:
+                self._other_names.add(name)
+        elif session not in self._named:
+            if len(self._named) >= MAX_NAMED_SESSIONS:
+                self._named = dict.fromkeys(list(self._named)[MAX_NAMED_SESSIONS // 2 :])
+            self._named[session] = None
+            self.generation += 1
+
+    def _is_name(self, name: str) -> bool:
+        name = name.casefold()
+        return any(name == wanted or fnmatchcase(name, wanted) for wanted in self._names)
+
+    def _is_session(self, session: Mapping[str, Any]) -> bool:
+        return (
+            _identity(session) in self._named
+            or any(session.get(field) in self._numbers for field in _SESSION_NUMBERS)
+            or _within(session.get("destination", ""), self._destinations)
+            or RSVPObject.family.kind_of(session).describe(session).casefold() in self._names
+        )
+
+
+def carried_ids(item: Object) -> IdSet:
+    """The message IDs or the list ID that an object names; for most objects, none."""
+    values = item.values
+    if "epoch" not in values:
+        return IdSet()
+    if "entries" in values:
+        return IdSet([entry["message_id"] for entry in values["entries"]])
+    return IdSet(next((values[k] for k in ("ids", "message_id", "list_id") if k in values), ()))
+
+
+def _sessions(objects: Iterable[Mapping[str, Any]]) -> Iterator[Mapping[str, Any]]:
+    """The decoded SESSION objects, those in a heartbeat's notices included."""
+    for values in objects:
+        if values["class_num"] == RSVPSession.key[0] and "raw" not in values:
+            yield values
+        yield from _sessions(values.get("objects", ()))
+
+
+def _identity(session: Mapping[str, Any]) -> tuple[Any, ...]:
+    return tuple(value for value in session.values() if isinstance(value, int | str))
+
+
+def _words(given: Words, split: bool = False) -> list[str]:
+    texts = [str(given)] if isinstance(given, str | int) else list(map(str, given))
+    words = [word.strip() for text in texts for word in (text.split(",") if split else [text])]
+    if texts and not any(words):
+        raise InputError("a filter is empty; give it a value or leave it out")
+    return list(filter(None, words))
+
+
+def _message_type(word: str) -> str | int:
+    if re.fullmatch("[0-9]{1,9}", word):
+        if int(word) > 255:
+            raise InputError(f"a message type is a name, or a number up to 255, not {word}")
+        return int(word)
+    titles = {kind.title.lower(): kind.title for kind in [*message_kinds(), RSVP]}
+    if title := titles.get(normal_name(word).replace("_", "")):
+        return title
+    raise InputError(f'no message type "{word}"{did_you_mean(word, titles.values())}')
+
+
+def _network(word: str) -> IPv4Network | IPv6Network:
+    try:
+        return ip_network(word, strict=False)
+    except ValueError:
+        raise InputError(
+            f'"{word}" is not an address or a prefix, such as 192.0.2.1 or 2001:db8::/32'
+        ) from None
+
+
+def _destination(word: str) -> IPv4Network | IPv6Network | None:
+    try:
+        return _network(word)
+    except InputError:
+        if _LIKE_AN_ADDRESS.fullmatch(word):
+            raise
+        return None
+
+
+@lru_cache(maxsize=4096)
+def _within(address: str, networks: Networks) -> bool:
+    return bool(address) and any(ip_address(address) in network for network in networks)

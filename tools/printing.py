@@ -1,0 +1,134 @@
+"""The options of the commands that print messages: formats, filters and checks."""
+
+import functools
+import gc
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from scapy_rsvpext.tools.options import Command, Parsed, codepoints_option
+from scapy_rsvpext.tools.terminal import complain
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.tools.printer import Printer
+
+
+def _ids(text: Any) -> Any:
+    from scapy_rsvpext.errors import InputError
+    from scapy_rsvpext.ids import IdSet
+
+    if not (ids := IdSet(text)):
+        raise InputError("expected IDs such as 7 or 1-5,9")
+    return ids
+
+
+_OPTIONS = (
+    click.option(
+        "-f",
+        "--format",
+        "style",
+        type=click.Choice(["summary", "tree", "jsonl"], case_sensitive=False),
+        default="summary",
+        help="A line a message (the default), every field, or JSON Lines.",
+    ),
+    click.option(
+        "-t",
+        "--type",
+        "types",
+        metavar="NAME",
+        multiple=True,
+        help="Only these message types, by name or number: Path,Resv.",
+    ),
+    click.option(
+        "-a",
+        "--address",
+        "addresses",
+        metavar="PREFIX",
+        multiple=True,
+        help="Only packets from or to this address or prefix.",
+    ),
+    click.option(
+        "-s",
+        "--session",
+        "sessions",
+        metavar="WHICH",
+        multiple=True,
+        help="Only this RSVP session: its destination, tunnel ID, port or name ('pe1-*').",
+    ),
+    click.option(
+        "-m",
+        "--message-id",
+        "message_ids",
+        type=Parsed("ids", _ids),
+        multiple=True,
+        help="Only messages that carry, list or acknowledge one of these IDs: 1-5,9.",
+    ),
+    click.option(
+        "-c", "--count", metavar="N", type=click.IntRange(1), help="Stop after showing N messages."
+    ),
+    click.option("--strict", is_flag=True, help="Exit with 1 if a message shown has an error."),
+    click.option(
+        "--key-file",
+        metavar="FILE",
+        help="Verify INTEGRITY with the key in this file [default: $RSVPEXT_KEY].",
+    ),
+    click.option(
+        "--max-ids",
+        metavar="N",
+        type=click.IntRange(0),
+        default=65_536,
+        help="In JSON, give longer lists as ranges only [default: 65536].",
+    ),
+    click.option(
+        "--color",
+        type=click.Choice(["auto", "always", "never"], case_sensitive=False),
+        default="auto",
+        help="By default, colour goes to a terminal unless NO_COLOR is set.",
+    ),
+)
+
+
+def printer_options(command: Command) -> Command:
+    """The format, filter and check options and ``--codepoints``, passed on as ``printer``."""
+
+    @functools.wraps(command)
+    def with_printer(**options: Any) -> Any:
+        from scapy_rsvpext.analysis.filters import Selection
+        from scapy_rsvpext.keys import read_key
+        from scapy_rsvpext.tools.ink import Ink
+        from scapy_rsvpext.tools.printer import Printer
+
+        take = options.pop
+        printer = Printer(
+            take("style"),
+            Selection(take("types"), take("addresses"), take("sessions"), take("message_ids")),
+            ink=Ink.for_stdout(take("color")),
+            max_ids=take("max_ids"),
+            key=read_key(take("key_file")),
+            count=take("count"),
+            strict=take("strict"),
+        )
+        # Decoding makes many containers and no cycles, so looking for them often is wasted time.
+        thresholds = gc.get_threshold()
+        gc.set_threshold(200_000)
+        try:
+            return command(printer=printer, **options)
+        finally:
+            gc.set_threshold(*thresholds)
+
+    decorated = codepoints_option(with_printer)
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated
+
+
+def conclude(printer: "Printer") -> int:
+    """Explain an empty result or a failed ``--strict``, and give the exit status that follows."""
+    if printer.seen and not printer.shown:
+        what = f"none of the {printer.seen:,} RSVP messages matches"
+        what = "the one RSVP message does not match" if printer.seen == 1 else what
+        complain(f"{what}{printer.selection.hint()}")
+    if printer.strict and printer.faulty:
+        complain(f"errors in {printer.faulty:,} of {printer.shown:,} messages")
+        return 1
+    return 0
