@@ -1,4 +1,4 @@
-"""Binds the messages to IP protocol 46, and to the UDP ports of RFC 2205 appendix C."""
+"""Binds the messages to IP protocol 46, and to the UDP ports of RFC 2205 appendix C and IANA."""
 
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
@@ -15,5 +15,5 @@ IPv6.payload_guess = [({"nh": PROTOCOL}, RSVP), *IPv6.payload_guess]
 bind_top_down(IP, RSVP, proto=PROTOCOL)
 bind_top_down(IPv6, RSVP, nh=PROTOCOL)
 bind_top_down(UDP, RSVP, sport=1698, dport=1698)
-for _port in (1698, 1699):
+for _port in (1698, 1699, 3455):
     bind_bottom_up(UDP, RSVP, dport=_port)

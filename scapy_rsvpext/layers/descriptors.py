@@ -134,6 +134,9 @@ class Descriptors(PacketList):
     def __init__(self) -> None:
         super().__init__("descriptors", [])
 
+    def holds(self, layer: Packet) -> bool:
+        return isinstance(layer, _Descriptor)
+
     def any2i(self, pkt: Packet | None, x: Any) -> Any:
         return self.m2i(pkt, x) if isinstance(x, bytes) else super().any2i(pkt, x)
 

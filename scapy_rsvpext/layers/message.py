@@ -5,14 +5,14 @@ from typing import Any, ClassVar
 
 from scapy.config import conf
 from scapy.fields import BitField, ByteField, FlagsField, ShortField, XShortField
-from scapy.packet import NoPayload, Packet
+from scapy.packet import Packet
 
 from scapy_rsvpext import codepoints
 from scapy_rsvpext.layers.fields import Key, Measured, Reserved
 from scapy_rsvpext.layers.framing import HEADER_SIZE, ones_complement_sum, seal, split_objects
+from scapy_rsvpext.layers.layer import Layer
 from scapy_rsvpext.layers.objects import RSVPObject
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
-from scapy_rsvpext.layers.structure import Layer
 from scapy_rsvpext.layers.variable import Octets, PacketList
 
 __all__ = ["RSVP"]
@@ -62,6 +62,9 @@ class Body(PacketList):
 
     def __init__(self, name: str) -> None:
         super().__init__(name, [])
+
+    def holds(self, layer: Packet) -> bool:
+        return isinstance(layer, RSVPObject)
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
         pieces, end = split_objects(s, 0, len(s))
@@ -141,22 +144,6 @@ class RSVP(Layer):
         }
         return seal(pkt + pay, **given)
 
-    def add_payload(self, payload: Packet | bytes | None) -> None:
-        """Stacking with ``/`` fills the body, so both ways of building give the same packet."""
-        while isinstance(payload, Packet) and isinstance(self.payload, NoPayload):
-            rest = payload.payload
-            if not self.absorb(payload):
-                break
-            payload.remove_payload()
-            payload = rest or None
-        super().add_payload(payload)  # type: ignore[arg-type]
-
-    def absorb(self, layer: Packet) -> bool:
-        """Take a stacked layer into the body, if it belongs there."""
-        if isinstance(layer, RSVPObject):
-            self.setfieldval("objects", [*self.objects, layer])
-        return isinstance(layer, RSVPObject)
-
     def mysummary(self) -> tuple[str, list[type[Packet]]]:  # type: ignore[override]
         # These modules build on the message classes, so they cannot be imported before them.
         from scapy_rsvpext.layers.summary import summarize
@@ -173,8 +160,11 @@ class RSVP(Layer):
         from scapy_rsvpext.layers.answers import answers
         from scapy_rsvpext.layers.wire import parse
 
-        if not isinstance(other, RSVP):
+        # Under IPv6, Scapy hands over the request's hop-by-hop header with the message behind it.
+        request = other.getlayer(RSVP)
+        if request is None:
             return 0
+        ours, theirs = bytes(self), bytes(request)
         if type(self.underlayer).__name__ in ("IPerror", "IPerror6"):
-            return bytes(other).startswith(bytes(self))
-        return answers(parse(bytes(self)), parse(bytes(other)))
+            return ours[: len(theirs)] == theirs[: len(ours)]
+        return answers(parse(ours), parse(theirs))

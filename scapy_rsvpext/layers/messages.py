@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from scapy.packet import Packet
+from scapy.packet import Packet, Padding
 
 from scapy_rsvpext.layers.framing import MAX_BUNDLE_DEPTH, split_messages
 from scapy_rsvpext.layers.message import RSVP, Body, message_fields
@@ -106,6 +106,9 @@ class RSVPResvTearConfirm(RSVP):
 
 
 class _SubMessages(Body):
+    def holds(self, layer: Packet) -> bool:
+        return isinstance(layer, RSVP)
+
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
         depth, outer = 1, pkt.parent
         while outer is not None:
@@ -121,10 +124,11 @@ class RSVPBundle(RSVP):
     fields_desc = message_fields(_SubMessages("messages"))
 
     def absorb(self, layer: Packet) -> bool:
-        if isinstance(layer, RSVP):
-            self.setfieldval("messages", [*self.messages, layer])
-            return True
-        return bool(self.messages) and bool(self.messages[-1].absorb(layer))
+        """Whatever is stacked after a sub-message is part of it, as it would be unbundled."""
+        if isinstance(layer, RSVP | Padding) or not self.messages:
+            return super().absorb(layer)
+        self.setfieldval("messages", [*self.messages[:-1], self.messages[-1] / layer])
+        return True
 
 
 class RSVPAck(RSVP):

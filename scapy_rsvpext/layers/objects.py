@@ -6,6 +6,7 @@ from typing import Any
 
 from scapy.packet import Packet
 
+from scapy_rsvpext.layers.family import Family
 from scapy_rsvpext.layers.fields import Key, Length
 from scapy_rsvpext.layers.layout import Plain
 from scapy_rsvpext.layers.problems import MalformedError
@@ -32,11 +33,52 @@ class Treatment(Enum):
         return cls.TRIGGER if class_num < 0xE0 else cls.FORWARD
 
 
+#: The classes that RFC 3936 §2.2 leaves to vendors.
+PRIVATE_CLASSES = (*range(124, 128), *range(188, 192), *range(252, 256))
+
+
+class _Objects(Family):
+    """Besides its members, one class takes every vendor-private class number and C-Type."""
+
+    private: Any = None
+
+    def add(self, kind: Any) -> None:
+        if getattr(kind, "private", False):
+            self.private = kind
+        else:
+            super().add(kind)
+
+    @property
+    def kinds(self) -> list[Any]:
+        return [*self.members, *filter(None, (self.private, self.catch_all))]
+
+    def decode(self, data: bytes, depth: int = 0) -> tuple[Any, Plain]:
+        kind, values = super().decode(data, depth)
+        if "treatment" in values and data[2] in PRIVATE_CLASSES and len(data) >= 8:
+            return self.private, self.private.decode(data, depth)
+        return kind, values
+
+    def kind_of(self, values: Mapping[str, Any]) -> Any:
+        return self.private if values.get("name") == self.private._name else super().kind_of(values)
+
+    def _candidates(self, table: Plain, place: str) -> list[Any]:
+        if self.private.takes(table, table.get("name"), unknown=False):
+            table.pop("name", None)
+            return [self.private]
+        return super()._candidates(table, place)
+
+
 class RSVPObject(Structure):
     """Any object. ``RSVPObject(data)`` gives the class that the header names."""
 
     name, granule = "object", 4
     fields_desc = [Length("length", 16), Key("class_num", 8), Key("c_type", 8)]
+
+    @classmethod
+    def register_variant(cls) -> None:
+        if not hasattr(cls, "family"):
+            cls.family = _Objects(cls)
+        super().register_variant()
 
     @classmethod
     def dispatch_hook(cls, _pkt: bytes = b"", *args: Any, **fields: Any) -> type[Packet]:
@@ -91,6 +133,13 @@ class RSVPUnknownObject(RSVPObject):
         if "treatment" in values:
             return f"{text} ({Treatment.of(values['class_num']).value})"
         return f"{text} (not decoded)"
+
+    def remark(self) -> tuple[str, str] | None:
+        if not isinstance(self.class_num, int):
+            return None
+        if name := class_name(self.class_num):
+            return "class", f"{name}, with an unknown C-Type or a body that does not fit"
+        return "treatment", self.treatment.value
 
 
 class RSVPNull(RSVPObject):

@@ -197,7 +197,19 @@ def bandwidth_of(values: Mapping[str, Any]) -> float | None:
 
 
 class TrafficBase(RSVPObject):
-    """Describes the objects made of ``traffic_fields``."""
+    """The objects made of ``traffic_fields``.
+
+    The Guaranteed service needs an RSpec; one that is left out asks for the token rate.
+    """
+
+    def __init__(self, _pkt: bytes = b"", *args: Any, **fields: Any) -> None:
+        super().__init__(_pkt, *args, **fields)
+        if "service" in fields and "parameters" not in fields and self.service == GUARANTEED:
+            self.parameters = [RSVPGuaranteedRSpec(rate=self.rate)]
+
+    def _command(self, json: bool = False) -> list[tuple[str, Any]]:
+        lacks_rspec = self.service == GUARANTEED and not self.parameters and not json
+        return [*super()._command(json), *[("parameters", "[]")] * lacks_rspec]
 
     @classmethod
     def describe(cls, values: Mapping[str, Any]) -> str:
@@ -214,7 +226,6 @@ class TrafficBase(RSVPObject):
 
     @classmethod
     def clean(cls, table: Mapping[str, Any], place: str) -> Plain:
-        """The Guaranteed service needs an RSpec; one that is left out asks for the token rate."""
         values = super().clean(table, place)
         if values.get("service") == GUARANTEED and "parameters" not in values:
             rspec = {"name": "rspec", "rate": values.get("rate", 0)}

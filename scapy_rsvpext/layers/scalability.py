@@ -130,6 +130,11 @@ class RSVPCompressedList(_DraftList):
     def ids(self, ids: Any) -> None:
         self.descriptors = self.condense(ids)
 
+    def remark(self) -> tuple[str, str] | None:
+        decoded = decode_ids(b"".join(map(bytes, self.descriptors)))
+        words = f"{decoded.ids.abridged(32)} ({len(decoded.ids):,} in all)".lstrip()
+        return "ids", f"{words}; {decoded.fault.text}" if decoded.fault else words
+
     @classmethod
     def condense(cls, ids: Any) -> bytes:
         return encode_ids(IdSet(ids))

@@ -10,48 +10,16 @@ from typing import Any, ClassVar
 from scapy.fields import AnyField, RawVal
 from scapy.packet import Packet
 
-from scapy_rsvpext.codepoints import get_codepoints
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.family import Family
-from scapy_rsvpext.layers.fields import Key, Length, Measured, SizeOf
+from scapy_rsvpext.layers.fields import Length, Measured, SizeOf
+from scapy_rsvpext.layers.layer import Layer
 from scapy_rsvpext.layers.layout import Layout, Plain
 from scapy_rsvpext.layers.problems import Problem
 from scapy_rsvpext.layers.variable import Items, Text, Variable, shown
 from scapy_rsvpext.textfile import known_keys
 
 __all__: list[str] = []
-
-
-class Layer(Packet):
-    """What messages and structures share: lengths that follow edits, and movable numbers."""
-
-    match_subclass = True
-    fields_desc: ClassVar[list[Any]] = []
-    _name: ClassVar[str]
-    #: The values of the key fields, such as (Class-Num, C-Type).
-    key: ClassVar[tuple[int, ...]] = ()
-    #: The field of ``CodePoints`` that gives the first key, where no registry does.
-    code_point: ClassVar[str | None] = None
-
-    @classmethod
-    def renumber(cls) -> None:
-        """Work out ``key``, from the code points in force if it depends on them."""
-        places = [index for index, field in enumerate(cls.fields_desc) if isinstance(field, Key)]
-        if cls.code_point:
-            moved = cls.fields_desc[places[0]].copy()
-            moved.default = getattr(get_codepoints(), cls.code_point)
-            cls.fields_desc = [moved if f.name == moved.name else f for f in cls.fields_desc]
-            Packet.class_default_fields.pop(cls, None)
-        cls.key = tuple(cls.fields_desc[index].default for index in places)
-
-    def is_open(self, name: str) -> bool:
-        """Whether a length or checksum is to be worked out rather than taken as set."""
-        value = self.getfieldval(name)
-        return value is None or isinstance(value, Measured)
-
-    def _command(self, json: bool = False) -> list[tuple[str, Any]]:
-        fields = super()._command(json)
-        return fields if json else [pair for pair in fields if not self.is_open(pair[0])]
 
 
 class Structure(Layer):
@@ -211,6 +179,10 @@ class Structure(Layer):
             self.fields[field.name] = value
         self.explicit = 1
         return bytes(data) + s[size + -size % self.align :]
+
+    def absorb(self, layer: Packet) -> bool:
+        """A stacked member of its own family follows it, even if it could also hold one."""
+        return not isinstance(layer, self.family.head) and super().absorb(layer)
 
     def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
         return b"", s

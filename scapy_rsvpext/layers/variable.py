@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from scapy.fields import AnyField, Field, PacketListField
-from scapy.packet import Packet
+from scapy.packet import Packet, Raw
 from scapy.volatile import RandBin, RandNum, RandString
 
 from scapy_rsvpext.errors import InputError
@@ -177,8 +177,13 @@ class PacketList(Variable, PacketListField):
     islist = 1
     holds_packets = 1
 
+    def holds(self, layer: Packet) -> bool:
+        """Whether a layer that is stacked on the field's owner with ``/`` joins the list."""
+        raise NotImplementedError
+
     def any2i(self, pkt: Packet | None, x: Any) -> Any:
-        return as_list(x)
+        """Besides packets, take bytes, such as those that ``sign`` returns."""
+        return [Raw(item) if isinstance(item, bytes) else item for item in as_list(x)]
 
     def addfield(self, pkt: Packet, s: bytes, val: Any) -> bytes:
         return s + b"".join(map(bytes, val))
@@ -207,9 +212,11 @@ class Items(PacketList):
 
     def any2i(self, pkt: Packet | None, x: Any) -> Any:
         """Besides packets, take what a spec would: ``"192.0.2.9 loose"``, or a table."""
-        return [
-            self._packet(item) if isinstance(item, str | Mapping) else item for item in as_list(x)
-        ]
+        items = super().any2i(pkt, x)
+        return [self._packet(item) if isinstance(item, str | Mapping) else item for item in items]
+
+    def holds(self, layer: Packet) -> bool:
+        return isinstance(layer, self.family.head)
 
     def _packet(self, item: Any) -> Any:
         return self.family.dissect(self.family.encode(self.family.clean(item, self.name)))
