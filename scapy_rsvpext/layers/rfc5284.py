@@ -1,0 +1,71 @@
+"""Errors that an organization defines for itself (RFC 5284)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scapy.fields import ByteField, ShortField
+from scapy.packet import Packet
+
+from scapy_rsvpext.layers.fields import Length, SizeOf
+from scapy_rsvpext.layers.layout import Layout
+from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.layers.problems import MalformedError
+from scapy_rsvpext.layers.rfc3936 import describe_enterprise, enterprise_field
+from scapy_rsvpext.layers.structure import Structure
+from scapy_rsvpext.layers.variable import Items, Octets, Text, shown
+
+__all__ = ["RSVPUserErrorSpec", "RSVPUserErrorSubobject"]
+
+
+class RSVPUserErrorSubobject(Structure):
+    """RFC 5284 §3.1. The organization gives ``type`` and ``data`` their meaning."""
+
+    name, granule, brief = "subobject", 4, "type {type}: {data}"
+    fields_desc = [ByteField("type", 1), Length("length", 8), Octets("data", bytes(2))]
+
+
+class _AfterPadding(Items):
+    """Subobjects fill whole words, so the odd bytes before them are the description's padding."""
+
+    def decode(self, data: bytes, depth: int) -> Any:
+        padding = len(data) % 4
+        if any(data[:padding]):
+            raise MalformedError("the description is not padded with zeros")
+        return super().decode(data[padding:], depth)
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
+        return super().getfield(pkt, s[len(s) % 4 :])
+
+
+class _PaddedLayout(Layout):
+    def complete(self, parts: dict[str, bytes], values: Mapping[str, Any]) -> dict[str, int]:
+        parts["subobjects"] = bytes(-len(parts["description"]) % 4) + parts["subobjects"]
+        return super().complete(parts, values)
+
+
+class RSVPUserErrorSpec(RSVPObject):
+    """RFC 5284 §3. It goes beside an ERROR_SPEC, whose code is 33 if no other fits."""
+
+    name, class_num, c_type = "USER_ERROR_SPEC", 194, 1
+    fields_desc = [
+        RSVPObject,
+        enterprise_field(),
+        ByteField("sub_org", 0),
+        SizeOf("description_length", 8, of="description"),
+        ShortField("error_value", 0),
+        Text("description"),
+        _AfterPadding("subobjects", RSVPUserErrorSubobject),
+    ]
+
+    @classmethod
+    def layout(cls) -> Layout:
+        layout = cls._layout
+        if layout is None or layout.kind is not cls:
+            layout = cls._layout = _PaddedLayout(cls)
+        return layout
+
+    @classmethod
+    def describe(cls, values: Mapping[str, Any]) -> str:
+        text = f"error {values['error_value']} of {describe_enterprise(values['enterprise'])}"
+        description = shown(values["description"])
+        return f'{text}: "{description}"' if description else text
