@@ -7,6 +7,7 @@ from scapy.fields import BitField, ByteEnumField, ByteField, IntField, ShortFiel
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.fields import Key, Length, Reserved, ipv4, ipv6
+from scapy_rsvpext.layers.gmpls_labels import SWITCHING_TYPES
 from scapy_rsvpext.layers.layout import Plain
 from scapy_rsvpext.layers.objects import RSVPObject
 from scapy_rsvpext.layers.structure import Structure
@@ -161,7 +162,11 @@ class RSVPXroSwitchingCapability(RSVPXroSubobject):
     """RFC 6001 §4.1.1: a switching capability of the interfaces before it."""
 
     name, type = "switching capability", 35
-    fields_desc = [RSVPXroSubobject, ByteField("attribute", 1), ByteField("switching_type", 1)]
+    fields_desc = [
+        RSVPXroSubobject,
+        ByteField("attribute", 1),
+        ByteEnumField("switching_type", 1, SWITCHING_TYPES),
+    ]
 
     @classmethod
     def describe_target(cls, values: Mapping[str, Any]) -> str:
