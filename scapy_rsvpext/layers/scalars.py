@@ -100,6 +100,8 @@ def _address_number(address: str) -> int:
 
 def scalar_of(field: AnyField) -> Scalar:
     """Describe ``field``, or raise ``TypeError`` if a layout cannot use it."""
+    if own := getattr(field, "as_scalar", None):
+        return own()  # type: ignore[no-any-return]
     if isinstance(field, _BitField):
         return Scalar(field, field.size)
     if isinstance(field, IPField):
