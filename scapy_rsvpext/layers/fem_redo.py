@@ -27,8 +27,9 @@ __all__ = [
     "RSVPTeardownNotice",
 ]
 
-RESV_ACK_DESIRED = 0x01
-CONFIRM_DESIRED = 0x01
+RESV_ACK_DESIRED, RUNS_REDO = 0x01, 0x02
+CONFIRM_DESIRED, HELD = 0x01, 0x02
+MORE_NOTICES = 0x01
 
 
 class Phase(IntEnum):
@@ -46,7 +47,8 @@ class RSVPHeartbeatState(RSVPObject):
     fields_desc = [
         RSVPObject,
         ByteEnumField("phase", Phase.SYN.value, {phase.value: phase.name for phase in Phase}),
-        Reserved(24),
+        FlagsField("flags", 0, 8, {MORE_NOTICES: "more_notices"}),
+        Reserved(16),
         Duration("period", 2000),
         XIntField("src_instance", 1),
         XIntField("dst_instance", 0),
@@ -61,18 +63,20 @@ class RSVPHeartbeatState(RSVPObject):
 
 
 class RSVPRedoMark(RSVPObject):
-    """Mathy et al. §5.3, in our format: says which message a Resv or a ResvConf acknowledges.
+    """Mathy et al. §5.3, in our format: numbers a message between two synchronised nodes.
 
-    ``digest`` is a CRC-32 of that message's state objects, and ``instance`` is the sender's.
+    ``instance`` is the sender's. In a Resv, ``acknowledged`` is the serial of the Path that the
+    sender holds without refreshes; in a ResvConf, that of the Resv.
     """
 
     name, code_point, c_type = "REDO_MARK", "heartbeat_class", 2
     fields_desc = [
         RSVPObject,
-        FlagsField("flags", 0, 8, {CONFIRM_DESIRED: "confirm_desired"}),
+        FlagsField("flags", 0, 8, {CONFIRM_DESIRED: "confirm_desired", HELD: "held"}),
         Reserved(24),
         XIntField("instance", 1),
-        XIntField("digest", 0),
+        IntField("serial", 1),
+        IntField("acknowledged", 0),
     ]
 
 
@@ -82,7 +86,7 @@ class RSVPFem(RSVPObject):
     name, code_point, c_type = "FEM", "heartbeat_class", 3
     fields_desc = [
         RSVPObject,
-        FlagsField("flags", 0, 8, {RESV_ACK_DESIRED: "resv_ack_desired"}),
+        FlagsField("flags", 0, 8, {RESV_ACK_DESIRED: "resv_ack_desired", RUNS_REDO: "redo"}),
         Reserved(24),
     ]
 
@@ -100,7 +104,7 @@ class RSVPTeardownNotice(_Notice):
     name, code_point, c_type = "TEARDOWN_NOTICE", "notice_class", 1
     fields_desc = [
         RSVPObject,
-        IntField("number", 1),
+        IntField("serial", 1),
         ByteEnumField("tear", 5, {5: "PathTear", 6: "ResvTear"}),
         Reserved(24),
         Items("objects", RSVPObject),
@@ -111,7 +115,7 @@ class RSVPGoClassicalNotice(_Notice):
     """Mathy et al. §5.4.1, in our format: the SESSION and SENDER_TEMPLATE of a flow."""
 
     name, code_point, c_type = "GO_CLASSICAL_NOTICE", "notice_class", 2
-    fields_desc = [RSVPObject, IntField("number", 1), Items("objects", RSVPObject)]
+    fields_desc = [RSVPObject, IntField("serial", 1), Items("objects", RSVPObject)]
 
 
 class RSVPHeartbeat(RSVP):

@@ -1,0 +1,136 @@
+"""Admission control on each link, with preemption (RFC 3181) and trimming (RFC 4495)."""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from scapy_rsvpext.layers.rfc2205 import Style
+from scapy_rsvpext.node import intserv
+from scapy_rsvpext.node.config import Feature
+from scapy_rsvpext.node.multi_instance import Offer, offers
+from scapy_rsvpext.node.state import Neighbor, ResvState, Session, is_classic
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.node.core import Core
+
+__all__: list[str] = []
+
+ADMISSION, NO_BANDWIDTH = 1, 2
+POLICY, PREEMPTED, PARTIAL_PREEMPT = 2, 5, 102
+
+
+def _units(session: Session) -> dict[tuple[Neighbor, bytes], list[ResvState]]:
+    """The reservations that share bandwidth on a link: RFC 2209's traffic control state blocks."""
+    units: dict[tuple[Neighbor, bytes], list[ResvState]] = {}
+    for resv in session.resvs:
+        if resv.link:
+            sender = resv.sender if session.style == Style.FF else b""
+            units.setdefault((resv.link, sender), []).append(resv)
+    return units
+
+
+def _largest(resvs: list[ResvState]) -> int:
+    return max((resv.bandwidth for resv in resvs), default=0)
+
+
+def _defending(resvs: list[ResvState]) -> int:
+    return max(resv.priority.defending for resv in resvs)
+
+
+class Admission:
+    def __init__(self, core: "Core") -> None:
+        self.core = core
+        self.used: Counter[Neighbor] = Counter()
+        #: Link to defending priority to what each session has there; and the sums of those.
+        self._tiers: dict[Neighbor, dict[int, Counter[Session]]] = defaultdict(dict)
+        self._totals: Counter[tuple[Neighbor, int]] = Counter()
+
+    def capacity(self, link: Neighbor) -> float:
+        config = self.core.config
+        return config.capacities.get(link.address, config.capacity)
+
+    def account(self, session: Session) -> None:
+        """Bring the ledger into line with a session's reservations."""
+        booked = tuple(
+            (link, _defending(resvs), amount)
+            for (link, _), resvs in _units(session).items()
+            if (amount := _largest(resvs))
+        )
+        if booked != session.booked:
+            for entry in session.booked:
+                self._enter(session, *entry[:2], -entry[2])
+            for entry in booked:
+                self._enter(session, *entry)
+            session.booked = booked
+
+    def _enter(self, session: Session, link: Neighbor, defending: int, amount: int) -> None:
+        tiers = self._tiers[link]
+        if defending not in tiers:
+            tiers[defending] = Counter()
+        tiers[defending][session] += amount
+        self._totals[link, defending] += amount
+        self.used[link] += amount
+        if not tiers[defending][session]:
+            del tiers[defending][session]
+        if not tiers[defending]:
+            del tiers[defending], self._totals[link, defending]
+        if not tiers:
+            del self._tiers[link], self.used[link]
+
+    def admit(self, resvs: list[ResvState], link: Neighbor, offer: Offer) -> bool:
+        """Whether ``resvs`` can have ``offer``. Room is made by preemption if that is enough."""
+        session = resvs[0].session
+        unit = (link, resvs[0].sender if session.style == Style.FF else b"")
+        more = offer.bandwidth - _largest(_units(session).get(unit, []))
+        if more <= 0 or self.used[link] + more <= self.capacity(link):
+            return True
+        limit = int(self.capacity(link)) - more
+        tiers = self._tiers.get(link, {})
+        weaker = sorted(defending for defending in tiers if defending < offer.priority.preemption)
+        within_reach = sum(self._totals[link, tier] - tiers[tier][session] for tier in weaker)
+        if self.used[link] - within_reach > limit:
+            return False
+        while self.used[link] > limit:
+            victim = self._weakest(link, session, offer.priority.preemption)
+            if victim is None:
+                return False
+            self._preempt(victim, self.used[link] - limit)
+        return True
+
+    def _weakest(self, link: Neighbor, spared: Session, below: int) -> list[ResvState] | None:
+        """The newest reservation of the lowest priority."""
+        tiers = self._tiers.get(link, {})
+        for defending in sorted(tier for tier in tiers if tier < below):
+            for session in reversed(tiers[defending]):
+                for (on, _), resvs in _units(session).items() if session is not spared else ():
+                    if on is link and _defending(resvs) == defending and _largest(resvs):
+                        return resvs
+        return None
+
+    def _preempt(self, victim: list[ResvState], short: int) -> None:
+        core, session = self.core, victim[0].session
+        left = _largest(victim) - short
+        for resv in victim:
+            if resv.bandwidth <= left:
+                continue
+            if offer := self._settle_for(resv, left):
+                core.reservations.grant(resv, offer, trimmed=True)
+                core.call("forgot", resv, "trimmed")
+                core.reports.resv_error(resv, POLICY, PARTIAL_PREEMPT, in_place=True)
+            else:
+                core.reports.resv_error(resv, POLICY, PREEMPTED)
+                for path in session.paths_for(resv):
+                    if path.wants_label:
+                        core.reports.path_error(path, POLICY, PREEMPTED)
+                core.reservations.remove(resv, "preempted")
+        self.account(session)
+
+    def _settle_for(self, resv: ResvState, left: int) -> Offer | None:
+        """What a preempted flow keeps: an instance that fits, or if it named none, what is left."""
+        if left <= 0 or Feature.MULTI_INSTANCE not in self.core.features:
+            return None
+        primary, *instances = offers(resv.flowspec, resv.extras, resv.priority, True)
+        if instances or not is_classic(resv.session.key):
+            return next((offer for offer in instances if offer.bandwidth <= left), None)
+        flowspec = intserv.reduced(resv.flowspec, left)
+        return replace(primary, flowspec=flowspec, bandwidth=intserv.demand(flowspec))

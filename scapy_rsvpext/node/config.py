@@ -1,0 +1,176 @@
+"""What a node is set to do."""
+
+import ipaddress
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from scapy_rsvpext.addresses import is_unicast, parse_address
+from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.layers.rfc2205 import Style
+
+__all__ = ["Feature", "NodeConfig", "parse_features"]
+
+
+class Feature(StrEnum):
+    """The mechanisms that can be switched off. RFC 2205 and RFC 3209 signalling is always on."""
+
+    HELLO = "hello"
+    REFRESH_REDUCTION = "refresh-reduction"
+    HIERARCHICAL = "hierarchical"
+    BASE = "base"
+    COMPRESSED = "compressed"
+    STRONG = "strong"
+    ORDER = "order"
+    UNKNOWN_TRIGGER = "unknown-trigger"
+    MULTI_INSTANCE = "multi-instance"
+    FEM = "fem"
+    REDO = "redo"
+
+
+_NEEDS = {
+    Feature.HIERARCHICAL: Feature.REFRESH_REDUCTION,
+    Feature.COMPRESSED: Feature.BASE,
+    Feature.STRONG: Feature.BASE,
+    Feature.ORDER: Feature.BASE,
+    Feature.REDO: Feature.FEM,
+}
+
+
+def parse_features(names: str | Iterable[str]) -> frozenset[Feature]:
+    """The features in "all", "none" or a list of names, with those that they stand on."""
+    features: set[Feature] = set()
+    for word in names.replace(",", " ").split() if isinstance(names, str) else names:
+        name = str(word).strip().lower().replace("_", "-")
+        if name == "all":
+            features.update(Feature)
+        elif name in tuple(Feature):
+            features.add(Feature(name))
+        elif name != "none":
+            raise InputError(f'no feature "{word}"{did_you_mean(name, [*Feature, "all", "none"])}')
+    return frozenset(features | {_NEEDS[feature] for feature in features if feature in _NEEDS})
+
+
+@dataclass(frozen=True)
+class NodeConfig:
+    """Times are in seconds and rates in bytes a second."""
+
+    #: The node's addresses. With a prefix length, one is used towards neighbours in that prefix.
+    addresses: tuple[str, ...]
+    features: Iterable[str] = frozenset(Feature)
+    #: Prefix to next hop. They come before the routing function that the node is given.
+    routes: Mapping[str, str] = field(default_factory=dict)
+    #: Neighbours to start REDO with before any flow needs them.
+    neighbors: tuple[str, ...] = ()
+    #: What can be reserved towards each next hop, unless ``capacities`` names it.
+    capacity: float = 1.25e9
+    capacities: Mapping[str, float] = field(default_factory=dict)
+    mtu: int = 1500
+    labels: range = range(16, 1 << 20)
+    max_sessions: int = 1_000_000
+
+    #: Whether a Path that ends here is answered with a Resv, and in which style.
+    auto_reserve: bool = True
+    style: Style = Style.FF
+
+    #: R and K of RFC 2205 §3.7.
+    refresh_period: float = 30.0
+    missed_refreshes: int = 3
+    hello_interval: float = 3.0
+
+    key: IntegrityKey | None = None
+    replay_window: int = 32
+    #: The first INTEGRITY sequence number. It must pass all those used before a restart.
+    first_sequence: int = 1
+
+    #: Rf, Delta and Rl of RFC 2961 §6.2.
+    retransmit_interval: float = 0.5
+    retransmit_backoff: float = 1.0
+    retry_limit: int = 3
+    first_message_id: int = 1
+    #: Off, acknowledged state is refreshed by whole messages, in Bundles, instead of by its IDs.
+    summary_refresh: bool = True
+    #: The most that Td can be (scalability draft §4).
+    max_delay: float = 0.1
+    #: How long a neighbour that lacks an extension is left alone (scalability draft §11).
+    retry_interval: float = 300.0
+
+    #: T0 for a new flow and for a local repair, and Delta (Mathy et al. §4.1).
+    fem_initial: float = 3.0
+    fem_repair: float = 1.0
+    fem_backoff: float = 0.3
+    #: How long a first Resv waits for the other next hops. 0 forwards it at once.
+    fem_hold: float = 0.0
+    #: H and the temporization (Mathy et al. §5.3).
+    heartbeat_period: float = 2.0
+    temporization: float = 30.0
+
+    def __post_init__(self) -> None:
+        addresses = (self.addresses,) if isinstance(self.addresses, str) else self.addresses
+        if not addresses:
+            raise InputError("a node needs at least one address")
+        settled = {
+            "addresses": tuple(map(_interface, addresses)),
+            "features": parse_features(self.features),
+            "routes": {_prefix(p): parse_address(via) for p, via in self.routes.items()},
+            "neighbors": tuple(map(parse_address, self.neighbors)),
+            "capacities": {parse_address(a): rate for a, rate in self.capacities.items()},
+        }
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
+        for name, (least, most) in _BOUNDS.items():
+            if not least <= getattr(self, name) <= most:
+                raise InputError(
+                    f"{name} must be from {least:g} to {most:g}, not {getattr(self, name)}"
+                )
+        if not all(rate >= 0 for rate in self.capacities.values()):
+            raise InputError("a capacity cannot be negative")
+        if not self.labels or self.labels[0] < 16 or self.labels[-1] >= 1 << 20:
+            raise InputError("labels must be a range within 16 to 1048575")
+
+    def lifetime(self, refresh_period: float) -> float:
+        """L of RFC 2205 §3.7, for state that is refreshed with the given period."""
+        return (self.missed_refreshes + 0.5) * 1.5 * refresh_period
+
+
+_PERIOD = (0.001, 4e6)
+_BOUNDS: dict[str, tuple[float, float]] = {
+    "capacity": (0, math.inf),
+    "mtu": (256, 65535),
+    "max_sessions": (1, math.inf),
+    "refresh_period": _PERIOD,
+    "missed_refreshes": (1, 255),
+    "hello_interval": _PERIOD,
+    "replay_window": (1, 65536),
+    "first_sequence": (0, 2**64 - 1),
+    "retransmit_interval": _PERIOD,
+    "retransmit_backoff": (0, 10),
+    "retry_limit": (1, 32),
+    "first_message_id": (0, 2**32 - 1),
+    "max_delay": (0, 0.1),
+    "retry_interval": _PERIOD,
+    "fem_initial": _PERIOD,
+    "fem_repair": _PERIOD,
+    "fem_backoff": (0.01, 10),
+    "fem_hold": (0, 4e6),
+    "heartbeat_period": _PERIOD,
+    "temporization": (0, 4e6),
+}
+
+
+def _interface(text: str) -> str:
+    address, slash, length = str(text).strip().partition("/")
+    address = parse_address(address)
+    if not is_unicast(address):
+        raise InputError(f"{address} is not a unicast address")
+    _prefix(address + slash + length)
+    return address + slash + length
+
+
+def _prefix(text: str) -> str:
+    try:
+        return str(ipaddress.ip_network(str(text).strip(), strict=False))
+    except ValueError:
+        raise InputError(f'"{text}" is not a prefix such as 192.0.2.0/24') from None

@@ -1,0 +1,76 @@
+"""What a node reports: events as they happen, and its state on request."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from scapy_rsvpext.layers.wire import parse_object
+from scapy_rsvpext.node.state import template_of
+from scapy_rsvpext.units import format_rate
+
+__all__ = ["Event", "EventKind", "FlowState"]
+
+
+class EventKind(StrEnum):
+    #: Path state was installed or changed, or was removed.
+    PATH = "path"
+    PATH_REMOVED = "path-removed"
+    REROUTED = "rerouted"
+    #: A next hop's reservation was admitted or changed, or was removed.
+    RESERVED = "reserved"
+    RELEASED = "released"
+    #: A flow that this node sends has got its reservation, or has lost it.
+    UP = "up"
+    DOWN = "down"
+    CONFIRMED = "confirmed"
+    ERROR_SENT = "error-sent"
+    ERROR_RECEIVED = "error-received"
+    #: Something was agreed with a neighbour, or learnt about it.
+    NEIGHBOR = "neighbor"
+    DROPPED = "dropped"
+
+
+class Event(NamedTuple):
+    """The objects stay bytes until asked for, because most events are never shown."""
+
+    time: float
+    kind: EventKind
+    detail: str = ""
+    neighbor: str | None = None
+    session_object: bytes = b""
+    sender_key: bytes = b""
+    #: Bytes a second, for ``RESERVED``, ``RELEASED`` and ``UP``.
+    bandwidth: float | None = None
+
+    @property
+    def session(self) -> str | None:
+        return parse_object(self.session_object).describe() if self.session_object else None
+
+    @property
+    def sender(self) -> str | None:
+        return parse_object(template_of(self.sender_key)).describe() if self.sender_key else None
+
+    def __str__(self) -> str:
+        flow = " from ".join(filter(None, (self.session, self.sender)))
+        rate = None if self.bandwidth is None else format_rate(self.bandwidth)
+        neighbor = self.neighbor and f"neighbour {self.neighbor}"
+        return f"{self.kind}: {', '.join(filter(None, (flow, neighbor, rate, self.detail)))}"
+
+
+@dataclass(frozen=True, slots=True)
+class FlowState:
+    """One sender's state at a node."""
+
+    session: str
+    sender: str
+    #: ``None`` at the sender, and at the receiver.
+    previous_hop: str | None
+    next_hop: str | None
+    #: What is reserved for the flow, in bytes a second; ``None`` without a reservation.
+    bandwidth: float | None
+    style: str | None
+    in_label: int | None
+    out_label: int | None
+    #: How this node keeps its Path and its Resv alive: "full", "id" or "redo".
+    path_refresh: str | None
+    resv_refresh: str | None

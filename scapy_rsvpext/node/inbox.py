@@ -1,0 +1,127 @@
+"""RFC 2209's MESSAGE ARRIVES: what is checked before a message may touch any state."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from scapy_rsvpext.addresses import is_ipv6, is_unicast
+from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.layers.message import RSVP
+from scapy_rsvpext.layers.messages import (
+    RSVPBundle,
+    RSVPPath,
+    RSVPPathTear,
+    RSVPResv,
+    RSVPResvTear,
+)
+from scapy_rsvpext.layers.problems import Severity
+from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPTimeValues
+from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
+from scapy_rsvpext.layers.wire import Message, parse
+from scapy_rsvpext.node.config import Feature
+from scapy_rsvpext.node.mechanism import Arrival, RefusalError
+from scapy_rsvpext.node.unknown import Vocabulary
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.node.core import Core
+
+__all__: list[str] = []
+
+#: Only these four may be Urgent (scalability draft §4.1).
+STATE_MESSAGES = (RSVPPath, RSVPResv, RSVPPathTear, RSVPResvTear)
+MAX_STATE_MESSAGE = 16384
+_ADDRESS_FIELDS = ("destination", "source", "receiver")
+
+
+class Inbox:
+    def __init__(self, core: "Core") -> None:
+        self.core = core
+        self.vocabulary = Vocabulary(core)
+        self._takes_bundles = bool(core.features & {Feature.BASE, Feature.REFRESH_REDUCTION})
+        self._handlers: dict[type[RSVP], Callable[[Arrival], None]] = {}
+        for mechanism in core.mechanisms:
+            self._handlers |= mechanism.handlers()
+
+    def receive(self, datagram: Datagram) -> None:
+        message = parse(datagram.payload)
+        lost_ttl = message.send_ttl - datagram.ttl
+        if not issubclass(message.kind, RSVPBundle):
+            self._receive(message, datagram, lost_ttl)
+        elif not self._takes_bundles:
+            self.core.count_drop("unsupported", "Bundle", datagram.src)
+        elif fault := _fault(message):
+            self.core.count_drop("malformed", f"Bundle, {fault}", datagram.src)
+        elif datagram.dst in self.core.routing.local:
+            # RFC 2961 §3.4: each is handled as if it had come alone. No handler takes a Bundle.
+            for part in message.messages:
+                self._receive(part, datagram, lost_ttl)
+
+    def _receive(self, message: Message, datagram: Datagram, lost_ttl: int) -> None:
+        core = self.core
+        hop = message.get(RSVPHop)
+        address = hop.values.get("address", "") if hop else datagram.src
+        if address in core.routing.local:
+            return  # Our own, come back over loopback.
+        if datagram.dst not in core.routing.local and not message.kind.router_alert:
+            return
+        core.counters["received"] += 1
+        if fault := _fault(message) or _address_fault(message, address, datagram):
+            return core.count_drop("malformed", f"{message.title}, {fault}", datagram.src)
+        if message.kind not in self._handlers:
+            return core.count_drop("unsupported", f"message type {message.type}", datagram.src)
+        if fault := core.integrity.fault(message, address):
+            return core.count_drop("unauthenticated", f"{message.title}, {fault}", address)
+        neighbor = core.neighbor(address, datagram.dst)
+        if neighbor is None:
+            return core.count_drop("limit", "no room for another neighbour", address)
+        neighbor.heard = core.now
+        arrival = Arrival(message, neighbor, [], message.send_ttl - lost_ttl, lost_ttl > 0)
+        try:
+            arrival.objects = self.vocabulary.screen(message)
+        except RefusalError as refusal:
+            return core.reports.reject(arrival, refusal)
+        self._handle(arrival)
+
+    def _handle(self, arrival: Arrival) -> None:
+        core = self.core
+        for admit in core.hooks["admit"]:
+            if not admit(arrival):
+                return
+        if arrival.message.kind in STATE_MESSAGES:
+            message_id = arrival.exactly(RSVPDraftMessageId)
+            core.urgent = message_id is None or bool(message_id["flags"] & DraftFlag.URGENT.value)
+        self._handlers[arrival.message.kind](arrival)
+        if not arrival.dropped:
+            core.call("accepted", arrival)
+        core.merging.reconcile()
+        core.urgent = False
+
+
+def _fault(message: Message) -> str | None:
+    for problem in message.problems:
+        if problem.severity is Severity.ERROR:
+            return problem.text
+    for need in message.missing():
+        return f"no {(need[0] if isinstance(need, tuple) else need)._name}"
+    if message.kind in STATE_MESSAGES:
+        period = message.get(RSVPTimeValues)
+        if period and period.values.get("refresh_period") == 0:
+            return "its refresh period is 0"
+        if len(message.wire) > MAX_STATE_MESSAGE:
+            return f"it is longer than {MAX_STATE_MESSAGE} bytes"
+    return None
+
+
+def _address_fault(message: Message, address: str, datagram: Datagram) -> str | None:
+    """Any of these addresses may end up in the IP header of a packet of ours."""
+    ipv6 = is_ipv6(datagram.dst)
+    if not address or is_ipv6(address) != ipv6 or not is_unicast(address):
+        return "its sender has no unicast address of the packet's family"
+    for item in message.objects:
+        for name in _ADDRESS_FIELDS:
+            if (
+                (value := item.values.get(name))
+                and isinstance(value, str)
+                and is_ipv6(value) != ipv6
+            ):
+                return f"its {item['name']} is not of the packet's address family"
+    return None

@@ -1,0 +1,193 @@
+"""The node as its driver sees it: bytes and time go in; datagrams, events and a deadline out."""
+
+from collections import Counter
+
+from scapy_rsvpext.addresses import parse_address
+from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.layers.errorcodes import describe_error
+from scapy_rsvpext.layers.rfc2205 import Style
+from scapy_rsvpext.layers.wire import parse_object
+from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.core import Core
+from scapy_rsvpext.node.events import Event, FlowState
+from scapy_rsvpext.node.flows import Flow, Request, path_body, session_object, template_object
+from scapy_rsvpext.node.mechanism import RefusalError
+from scapy_rsvpext.node.routing import Route
+from scapy_rsvpext.node.state import Advert, Cover, PathState, objects_in, sender_key, template_of
+
+__all__ = ["Node"]
+
+
+class Node:
+    """An RSVP node that does no I/O and reads no clock.
+
+    After any call that takes ``now``, collect ``take_datagrams()`` and ``take_events()``, and call
+    ``advance`` again no later than ``deadline()``. ``route`` gives the next hop for a destination
+    that ``config`` has no route to; without it, every destination is taken to be adjacent.
+    """
+
+    def __init__(
+        self,
+        config: NodeConfig,
+        *,
+        now: float = 0.0,
+        route: Route | None = None,
+        seed: int | None = None,
+    ) -> None:
+        self.config = config
+        self._core = Core(config, route, seed, now)
+        self._core.settle()
+
+    @property
+    def addresses(self) -> list[str]:
+        return list(self._core.routing.addresses)
+
+    @property
+    def counters(self) -> Counter[str]:
+        """Messages "received", "sent" and "retransmitted", and "dropped REASON" for each reason."""
+        return self._core.counters
+
+    # Driving it
+
+    def receive(self, datagram: Datagram, now: float) -> None:
+        core = self._at(now)
+        core.inbox.receive(datagram)
+        core.settle()
+
+    def advance(self, now: float) -> None:
+        """Run the timers that are due."""
+        core = self._at(now)
+        while core.timers.fire_next(core.now):
+            core.merging.reconcile()
+        core.settle()
+
+    def deadline(self) -> float:
+        """When ``advance`` next has work to do; infinity if never."""
+        return self._core.timers.deadline()
+
+    def take_datagrams(self) -> list[Datagram]:
+        datagrams, self._core.outbox.datagrams = self._core.outbox.datagrams, []
+        return datagrams
+
+    def take_events(self) -> list[Event]:
+        events, self._core.events = self._core.events, []
+        return events
+
+    def _at(self, now: float) -> Core:
+        self._core.now = max(self._core.now, now)
+        return self._core
+
+    # The application
+
+    def originate(self, flow: Flow, now: float) -> None:
+        """Start sending a flow, or change one. Raises ``InputError`` if it cannot be routed."""
+        core, source = self._at(now), self._source(flow)
+        if flow.destination in core.routing.local:
+            raise InputError(f"{flow.destination} is this node's own address")
+        sender = sender_key(parse_object(template_object(flow, source)))
+        objects = objects_in(path_body(flow, source))
+        core.urgent = flow.urgent
+        try:
+            core.paths.install(session_object(flow, source), sender, objects, None)
+        except RefusalError as refusal:
+            why = describe_error(refusal.code, refusal.value)
+            raise InputError(f"the flow to {flow.destination} cannot be sent: {why}") from None
+        finally:
+            core.settle()
+
+    def withdraw(self, flow: Flow, now: float) -> None:
+        """Tear down a flow that this node sends."""
+        core, source = self._at(now), self._source(flow)
+        session = core.sessions.get(session_object(flow, source))
+        sender = sender_key(parse_object(template_object(flow, source)))
+        if session and (path := session.path_from(sender, None)):
+            core.urgent = flow.urgent
+            core.paths.remove(path, "withdrawn")
+        core.settle()
+
+    def reserve(self, flow: Flow, now: float, request: Request | None = None) -> None:
+        """As the receiver of a flow's session, reserve for it, now or when its Path comes."""
+        self._request(flow, now, request or Request())
+
+    def release(self, flow: Flow, now: float) -> None:
+        """As the receiver of a flow's session, tear its reservation down and make no other."""
+        self._request(flow, now, None)
+
+    def _request(self, flow: Flow, now: float, request: Request | None) -> None:
+        if flow.tunnel_id is not None and flow.source is None:
+            raise InputError("an LSP's session is named by its source too; give the flow a source")
+        core = self._at(now)
+        core.urgent = flow.urgent
+        core.receiver.request(session_object(flow, flow.source or flow.destination), request)
+        core.settle()
+
+    def shut_down(self, now: float) -> None:
+        """Tear down the flows and reservations that began here, with nothing left waiting."""
+        core = self._at(now)
+        for session in list(core.sessions.values()):
+            for path in [path for path in session.paths.values() if path.neighbor is None]:
+                core.paths.remove(path, "shutting down")
+        core.receiver.release_all()
+        core.settle()
+        core.outbox.bundler.flush_all()
+
+    def _source(self, flow: Flow) -> str:
+        routing = self._core.routing
+        source = flow.source or routing.source_for(
+            routing.next_hop(flow.destination) or flow.destination
+        )
+        if source is None:
+            raise InputError(f"the node has no address of the same family as {flow.destination}")
+        return source
+
+    # Routing
+
+    def set_route(self, prefix: str, next_hop: str | None, now: float) -> None:
+        """Add, change or (with ``None``) remove a static route, and repair the flows on it."""
+        try:
+            self._core.routing.set(prefix, next_hop and parse_address(next_hop))
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        self.routes_changed(now)
+
+    def routes_changed(self, now: float) -> None:
+        """``route`` may give other answers than before: start local repair where it does."""
+        core = self._at(now)
+        core.paths.repair_all()
+        core.settle()
+
+    # Looking in
+
+    def flows(self) -> list[FlowState]:
+        """The state of every sender of every session."""
+        sessions = self._core.sessions.values()
+        return [_flow_state(path) for session in sessions for path in session.paths.values()]
+
+    def reserved(self) -> dict[str, int]:
+        """The bytes a second that are reserved towards each next hop."""
+        return {link.address: amount for link, amount in self._core.admission.used.items()}
+
+
+def _refresh(advert: Advert | None) -> str | None:
+    if advert is None:
+        return None
+    cover = Cover(advert.covered)
+    return "redo" if Cover.REDO in cover else "id" if Cover.ID in cover else "full"
+
+
+def _flow_state(path: PathState) -> FlowState:
+    session = path.session
+    resvs = session.resvs_for(path)
+    return FlowState(
+        session=parse_object(session.key).describe(),
+        sender=parse_object(template_of(path.sender)).describe(),
+        previous_hop=path.neighbor.address if path.neighbor else None,
+        next_hop=path.next_hop.address if path.next_hop else None,
+        bandwidth=max((resv.bandwidth for resv in resvs), default=None),
+        style=Style(session.style).name if resvs else None,
+        in_label=path.label,
+        out_label=resvs[-1].label if resvs else None,
+        path_refresh=_refresh(path.advert),
+        resv_refresh=_refresh(next((a for a in session.upstream if path in a.paths), None)),
+    )

@@ -1,0 +1,139 @@
+"""What a mechanism sees and may do. Each overrides the hooks it needs, in a file of its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from scapy_rsvpext.layers.framing import HEADER_SIZE
+from scapy_rsvpext.layers.message import RSVP
+from scapy_rsvpext.layers.wire import Message, Object
+from scapy_rsvpext.node.state import Advert, Held, Neighbor, PathState, Session
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.node.core import Core
+
+__all__: list[str] = []
+
+
+@dataclass(slots=True, eq=False)
+class Arrival:
+    """A well-formed, authenticated message on its way in."""
+
+    message: Message
+    neighbor: Neighbor
+    #: The objects that are not for this hop alone, and not dropped as unknown.
+    objects: list[Object]
+    #: The TTL that it has left.
+    ttl: int
+    behind_cloud: bool = False
+    #: The state that it installed or refreshed.
+    states: list[Held] = field(default_factory=list)
+    #: False when something that it asked for was refused or trimmed.
+    granted: bool = True
+    #: Whether it changed that state.
+    changed: bool = False
+    dropped: bool = False
+
+    def exactly(self, kind: Any) -> Object | None:
+        """The first object of this class and C-Type."""
+        if kind.key[0] in self.message.by_class:
+            for item in self.message.objects:
+                if item.kind is kind:
+                    return item
+        return None
+
+
+@dataclass(slots=True, eq=False)
+class Outgoing:
+    """A message on its way out: acknowledgments, an ID, ``head``, marks, then ``body``."""
+
+    kind: type[RSVP]
+    neighbor: Neighbor
+    body: bytes
+    #: SESSION, RSVP_HOP and TIME_VALUES, as far as it has them.
+    head: bytes = b""
+    advert: Advert | None = None
+    #: Set for the messages that are addressed past the neighbour, with Router Alert.
+    destination: str | None = None
+    source: str | None = None
+    ttl: int = 255
+    flags: int = 0
+    acks: bytes = b""
+    message_id: bytes = b""
+    marks: bytes = b""
+    #: Not to be delayed; not even to be bundled.
+    urgent: bool = False
+    alone: bool = False
+    #: When it first left.
+    departed: float | None = None
+
+    def parts(self) -> tuple[bytes, ...]:
+        return self.acks, self.message_id, self.head, self.marks, self.body
+
+    def size(self) -> int:
+        return HEADER_SIZE + sum(map(len, self.parts()))
+
+
+class RefusalError(Exception):
+    """A request is answered with an error message."""
+
+    def __init__(self, code: int, value: int = 0) -> None:
+        self.code = code
+        self.value = value
+
+
+class Mechanism:
+    """The hooks, each called on every mechanism in the order of ``Core.mechanisms``."""
+
+    #: The classes of the objects that it understands, and that go no further than this node.
+    hop_objects: tuple[Any, ...] = ()
+
+    def __init__(self, core: "Core") -> None:
+        self.core = core
+        self.config = core.config
+
+    def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
+        """The message types that it brings."""
+        return {}
+
+    def start(self) -> None:
+        """The node has come up."""
+
+    def admit(self, arrival: Arrival) -> bool:
+        """Before a message is handled. False ends its processing."""
+        return True
+
+    def accepted(self, arrival: Arrival) -> None:
+        """After a message was handled, and before our Resv messages are brought up to date."""
+
+    def forgot(self, held: Held, reason: str) -> None:
+        """State has been removed."""
+
+    def changed(self, advert: Advert) -> None:
+        """An advert is new or different, and is about to be sent."""
+
+    def withdrawn(self, advert: Advert) -> None:
+        """An advert is no longer kept alive."""
+
+    def decorate(self, outgoing: Outgoing) -> None:
+        """Add what the mechanism needs to a message."""
+
+    def settle(self) -> None:
+        """The node is about to hand back control."""
+
+    def defers(self, session: Session) -> bool:
+        """Whether a session's first Resv should wait."""
+        return False
+
+    def rerouted(self, path: PathState, old: Neighbor) -> None:
+        """A local repair has begun."""
+
+    def retires(self, tear: Outgoing) -> bool:
+        """Take a PathTear down a route that routing no longer uses, if the mechanism can."""
+        return False
+
+    def reset(self, neighbor: Neighbor) -> None:
+        """Nothing that was agreed with the neighbour can be relied on any more."""
+
+    def forget(self, neighbor: Neighbor) -> None:
+        """An idle neighbour is being dropped from the table."""

@@ -1,0 +1,56 @@
+"""The node's addresses, and where to send next."""
+
+from collections.abc import Callable
+from ipaddress import ip_network
+
+from scapy_rsvpext.addresses import is_ipv6, pack_address
+from scapy_rsvpext.node.config import NodeConfig
+
+__all__: list[str] = []
+
+#: A destination to its next hop, which is the destination itself when it is on a link of ours.
+Route = Callable[[str], str | None]
+
+
+def in_prefix(address: str, prefix: str, length: int) -> bool:
+    one, other = pack_address(address), pack_address(prefix)
+    spare = max(len(one) * 8 - length, 0)
+    return len(one) == len(other) and int.from_bytes(one) >> spare == int.from_bytes(other) >> spare
+
+
+class Routing:
+    """Own prefixes first, then static routes, then ``route``; without one, all is on-link."""
+
+    def __init__(self, config: NodeConfig, route: Route | None) -> None:
+        interfaces = [address.partition("/") for address in config.addresses]
+        self.addresses = [address for address, _, _ in interfaces]
+        self.local = frozenset(self.addresses)
+        self._links = [(address, int(length)) for address, _, length in interfaces if length]
+        self._static: dict[tuple[int, str], str] = {}
+        self._route = route
+        for prefix, next_hop in config.routes.items():
+            self.set(prefix, next_hop)
+
+    def set(self, prefix: str, next_hop: str | None) -> None:
+        network = ip_network(prefix, strict=False)
+        key = (network.prefixlen, str(network.network_address))
+        routes = {**self._static, key: next_hop}
+        self._static = {k: via for k in sorted(routes, reverse=True) if (via := routes[k])}
+
+    def next_hop(self, destination: str) -> str | None:
+        on_link = max((n for own, n in self._links if in_prefix(destination, own, n)), default=-1)
+        for (length, prefix), next_hop in self._static.items():
+            if length > on_link and in_prefix(destination, prefix, length):
+                return next_hop
+        return self._route(destination) if self._route and on_link < 0 else destination
+
+    def source_for(self, address: str, hint: str | None = None) -> str | None:
+        """Our address towards a neighbour; ``hint`` is the one that it has used for us."""
+        for own, length in self._links:
+            if in_prefix(address, own, length):
+                return own
+        candidates = [hint] if hint in self.local else self.addresses
+        return next((own for own in candidates if own and is_ipv6(own) == is_ipv6(address)), None)
+
+    def is_part_of(self, prefix: str, length: int) -> bool:
+        return prefix in self.local or any(in_prefix(own, prefix, length) for own in self.addresses)

@@ -1,0 +1,255 @@
+"""The state that a node keeps: RFC 2209's state blocks, and the messages that it keeps alive.
+
+Objects are kept as their bytes and decoded again when needed, which is what keeps a session small.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import IntFlag
+from typing import Any, NamedTuple
+
+from scapy_rsvpext.layers.framing import split_objects
+from scapy_rsvpext.layers.message import RSVP
+from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPSenderTemplate, RSVPSession
+from scapy_rsvpext.layers.wire import Object, parse_object
+from scapy_rsvpext.node.timers import Timer
+
+__all__: list[str] = []
+
+
+def objects_in(data: bytes) -> list[Object]:
+    return list(map(parse_object, split_objects(data, 0, len(data))[0]))
+
+
+def first_of(objects: list[Object], kind: Any) -> Object | None:
+    class_num = kind.key[0]
+    for item in objects:
+        if item.class_num == class_num:
+            return item
+    return None
+
+
+def session_key(session: Object) -> bytes:
+    """The SESSION's bytes without its flags, which may change on the way (RFC 2205 A.1)."""
+    if session.values.get("flags"):
+        return session.kind.encode({**session.values, "flags": 0})
+    return session.wire
+
+
+def sender_key(item: Object) -> bytes:
+    """What a SENDER_TEMPLATE and the FILTER_SPEC that selects it have in common."""
+    return item.wire[3:]
+
+
+def template_of(sender: bytes) -> bytes:
+    return bytes((0, len(sender) + 3, RSVPSenderTemplate.key[0])) + sender
+
+
+def filter_of(sender: bytes) -> bytes:
+    return bytes((0, len(sender) + 3, RSVPFilterSpec.key[0])) + sender
+
+
+class Priority(NamedTuple):
+    """As in RFC 3181: a higher number wins."""
+
+    preemption: int = 0
+    defending: int = 0
+
+
+LOWEST = Priority()
+
+
+@dataclass(slots=True, eq=False)
+class Neighbor:
+    """An adjacent RSVP node, or the next hop that routing names."""
+
+    address: str
+    #: Our address towards it.
+    local: str
+    #: The logical interface handle in our Paths to it.
+    lih: int
+    heard: float
+    #: Dictionaries serve as sets that keep their order, so that a run is repeatable.
+    adverts: dict["Advert", None] = field(default_factory=dict)
+    held: dict["Held", None] = field(default_factory=dict)
+
+    @property
+    def in_use(self) -> bool:
+        return bool(self.adverts or self.held)
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class Held:
+    """Soft state that a neighbour keeps alive here. ``neighbor`` is ``None`` if it is our own."""
+
+    neighbor: Neighbor | None
+    lih: int = 0
+    lifetime: float = 0.0
+    #: Infinity while REDO holds the state, and for our own.
+    expires: float = 0.0
+    timer: Timer | None = None
+    #: The mechanism whose message ID names it, and that epoch and ID as one number.
+    scheme: Any = None
+    message_key: int = 0
+    #: The REDO serial of the message that last set it.
+    serial: int = 0
+    removed: bool = False
+
+    @property
+    def pinned(self) -> bool:
+        return self.expires == math.inf
+
+    def refresh(self, now: float) -> None:
+        if self.expires != math.inf:
+            self.expires = now + self.lifetime
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class PathState(Held):
+    session: "Session"
+    sender: bytes
+    #: The objects as received, less SESSION, RSVP_HOP, TIME_VALUES and what is for one hop only.
+    body: bytes = b""
+    ttl: int = 255
+    #: Whether a router without RSVP lies between the previous hop and here.
+    behind_cloud: bool = False
+    #: When the last whole Path came.
+    heard: float = -math.inf
+    next_hop: Neighbor | None = None
+    advert: "Advert | None" = None
+    #: The next hop before a local repair, until the new one answers.
+    retired: Neighbor | None = None
+    wants_label: bool = False
+    label: int | None = None
+    #: 0 for no RECORD_ROUTE, 1 for addresses, 2 for labels too.
+    recording: int = 0
+    #: From SESSION_ATTRIBUTE.
+    priority: Priority | None = None
+    #: At the receiver, the FLOWSPEC that the network has cut the flow down to (RFC 4495).
+    granted: bytes = b""
+    #: At the sender, the bandwidth last reported as up.
+    up: float | None = None
+    #: FEM: a PathAck stood in for the Resv.
+    acknowledged: bool = False
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class ResvState(Held):
+    """One next hop's reservation for one sender, or for all of them in the WF style."""
+
+    session: "Session"
+    #: Empty in the WF style.
+    sender: bytes
+    #: The outgoing link, named by its next hop.
+    link: Neighbor | None
+    #: A hash of what was asked for, to tell a refresh from a change.
+    asked: int = 0
+    flowspec: bytes = b""
+    bandwidth: int = 0
+    priority: Priority = LOWEST
+    #: POLICY_DATA, MULTI_INSTANCE and unknown objects, to be passed upstream.
+    extras: bytes = b""
+    label: int | None = None
+    record_route: bytes = b""
+    scope: tuple[str, ...] | None = None
+    confirm: bytes = b""
+    #: Whether less is reserved than was asked for.
+    trimmed: bool = False
+
+
+class Cover(IntFlag):
+    """Why an advert needs no periodic refresh of its own."""
+
+    ID = 1
+    FEM = 2
+    REDO = 4
+
+
+@dataclass(slots=True, eq=False)
+class Advert:
+    """A Path or Resv that we keep alive at a neighbour."""
+
+    kind: type[RSVP]
+    neighbor: Neighbor
+    session: "Session"
+    #: The senders that it is about; one, for a Path.
+    paths: tuple[PathState, ...]
+    lih: int
+    #: The objects after TIME_VALUES.
+    body: bytes = b""
+    #: RESV_CONFIRM, which goes with the trigger and not with refreshes.
+    once: bytes = b""
+    timer: Timer | None = None
+    covered: int = 0
+    #: The body has a change that waits for the next refresh.
+    stale: bool = False
+    urgent: bool = False
+    withdrawn: bool = False
+    #: The mechanism that gave it a message ID, that ID, and the IDs that it replaces.
+    scheme: Any = None
+    message_id: int | None = None
+    old_ids: tuple[int, ...] = ()
+
+
+@dataclass(slots=True, eq=False)
+class Session:
+    #: The SESSION object.
+    key: bytes
+    paths: dict[bytes, PathState] = field(default_factory=dict)
+    #: Path state from other previous hops that REDO does not let us drop (Mathy et al. §5.4.1).
+    standby: tuple[PathState, ...] = ()
+    resvs: tuple[ResvState, ...] = ()
+    style: int = 0
+    #: Our Resv messages.
+    upstream: tuple[Advert, ...] = ()
+    #: (link, defending priority, bytes a second), as entered in the ledger.
+    booked: tuple[tuple[Neighbor, int, int], ...] = ()
+    #: Blockade state (RFC 2205 §3.5): sender, or empty for WF, to bandwidth and expiry.
+    blockades: dict[bytes, tuple[int, float]] | None = None
+
+    @property
+    def destination(self) -> str:
+        address: str = parse_object(self.key)["destination"]
+        return address
+
+    def all_paths(self) -> Iterator[PathState]:
+        yield from self.paths.values()
+        yield from self.standby
+
+    def path_from(self, sender: bytes, neighbor: Neighbor | None) -> PathState | None:
+        path = self.paths.get(sender)
+        if path is None or path.neighbor is neighbor:
+            return path
+        return next(
+            (p for p in self.standby if p.sender == sender and p.neighbor is neighbor), None
+        )
+
+    def resv_from(self, sender: bytes, neighbor: Neighbor | None) -> ResvState | None:
+        for resv in self.resvs:
+            if resv.sender == sender and resv.neighbor is neighbor:
+                return resv
+        return None
+
+    def resvs_for(self, path: PathState) -> list[ResvState]:
+        """The reservations that select a sender."""
+        return [r for r in self.resvs if r.sender == path.sender or self._wildcard(r, path)]
+
+    def paths_for(self, resv: ResvState) -> list[PathState]:
+        """The senders that a reservation selects."""
+        if resv.sender:
+            return [self.paths[resv.sender]] if resv.sender in self.paths else []
+        return [path for path in self.paths.values() if self._wildcard(resv, path)]
+
+    @staticmethod
+    def _wildcard(resv: ResvState, path: PathState) -> bool:
+        if resv.sender or not (
+            resv.link is path.next_hop or (resv.link and resv.link is path.retired)
+        ):
+            return False
+        return resv.scope is None or parse_object(template_of(path.sender))["source"] in resv.scope
+
+
+def is_classic(key: bytes) -> bool:
+    """Whether a SESSION has a protocol and a port."""
+    return key[2] == RSVPSession.key[0] and key[3] in (1, 2)

@@ -1,0 +1,103 @@
+"""RSVP-TE (RFC 3209): explicit routes, recorded routes and labels."""
+
+from collections import deque
+from functools import lru_cache
+from typing import Any
+
+from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPRecordRoute
+from scapy_rsvpext.layers.subobjects import (
+    RSVPEroAS,
+    RSVPEroIPv4,
+    RSVPEroIPv6,
+    RSVPRroIPv4,
+    RSVPRroIPv6,
+    RSVPRroLabel,
+)
+from scapy_rsvpext.layers.wire import Object
+from scapy_rsvpext.node.mechanism import RefusalError
+from scapy_rsvpext.node.routing import Routing, in_prefix
+
+__all__: list[str] = []
+
+ROUTING_PROBLEM, NOTIFY = 24, 25
+BAD_ERO, BAD_STRICT, BAD_LOOSE, BAD_INITIAL, NO_ROUTE, BAD_LABEL, LOOP = range(1, 8)
+NO_LABEL_LEFT, BAD_L3PID = 9, 10
+RRO_TOO_LARGE = 1
+L3PIDS = (0x0800, 0x86DD, 0x8847)
+
+_PREFIX_TYPES = (RSVPEroIPv4.key[0], RSVPEroIPv6.key[0])
+
+
+def follow_route(ero: Object, routing: Routing, *, first: bool) -> tuple[str | None, bytes]:
+    """§4.3.4.1: the next hop and the EXPLICIT_ROUTE to send it; neither at the route's end.
+
+    ``first`` is set at the head end, whose own address need not be on the route.
+    """
+
+    def is_us(hop: dict[str, Any]) -> bool:
+        return hop["type"] in _PREFIX_TYPES and routing.is_part_of(
+            hop["address"], hop["prefix_length"]
+        )
+
+    hops = list(ero["subobjects"])
+    if not hops:
+        raise RefusalError(ROUTING_PROBLEM, BAD_ERO)
+    if not (first or hops[0]["loose"] or is_us(hops[0])):
+        raise RefusalError(ROUTING_PROBLEM, BAD_INITIAL)
+    while hops and is_us(hops[0]):
+        del hops[0]
+    if not hops:
+        return None, b""
+    target = hops[0]
+    unreachable = RefusalError(ROUTING_PROBLEM, BAD_LOOSE if target["loose"] else BAD_STRICT)
+    if target["type"] not in _PREFIX_TYPES:
+        raise (
+            unreachable
+            if target["type"] == RSVPEroAS.key[0]
+            else RefusalError(ROUTING_PROBLEM, BAD_ERO)
+        )
+    next_hop = routing.next_hop(target["address"])
+    if next_hop is None:
+        raise unreachable
+    if not in_prefix(next_hop, target["address"], target["prefix_length"]):
+        if not target["loose"]:
+            raise unreachable
+        kind = RSVPEroIPv6 if is_ipv6(next_hop) else RSVPEroIPv4
+        hops.insert(0, kind.decode(kind.encode({"address": next_hop})))
+    return next_hop, RSVPExplicitRoute.encode({"subobjects": hops})
+
+
+def has_loop(rro: Object, routing: Routing) -> bool:
+    """§4.4.4."""
+    return any(hop.get("address") in routing.local for hop in rro["subobjects"])
+
+
+@lru_cache(maxsize=1024)
+def _recorded_address(address: str) -> bytes:
+    return (RSVPRroIPv6 if is_ipv6(address) else RSVPRroIPv4).encode({"address": address})
+
+
+def record(rro: bytes, address: str, label: int | None = None) -> bytes:
+    """§4.4.3: a RECORD_ROUTE, which may be empty, with this node pushed on top."""
+    hops = _recorded_address(address)
+    if label is not None:
+        hops += RSVPRroLabel.encode({"label": label})
+    hops += rro[4:]
+    return (len(hops) + 4).to_bytes(2) + bytes(RSVPRecordRoute.key) + hops
+
+
+class Labels:
+    """One label space. A freed label is used again as late as possible."""
+
+    def __init__(self, labels: range) -> None:
+        self._unused = iter(labels)
+        self._freed: deque[int] = deque()
+
+    def take(self) -> int | None:
+        label = next(self._unused, None)
+        return self._freed.popleft() if label is None and self._freed else label
+
+    def give_back(self, label: int | None) -> None:
+        if label is not None:
+            self._freed.append(label)

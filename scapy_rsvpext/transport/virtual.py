@@ -1,0 +1,305 @@
+"""A network in memory with a clock of its own. Real nodes exchange real bytes, repeatably."""
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
+
+from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.node import Event, Flow, Node, NodeConfig, Request
+from scapy_rsvpext.node.timers import Timer, Timers
+from scapy_rsvpext.transport.base import SendError, Unreachable
+
+__all__ = ["Crossing", "VirtualHost", "VirtualNetwork", "VirtualNode", "VirtualTransport", "Wire"]
+
+_Host = TypeVar("_Host", bound="VirtualHost")
+
+
+@dataclass(slots=True, eq=False)
+class Wire:
+    """One direction of a link. Its attributes may be changed at any time."""
+
+    start: "VirtualHost"
+    end: "VirtualHost"
+    delay: float = 0.001
+    #: Up to this much more delay for each packet, which reorders them.
+    jitter: float = 0.0
+    #: The chance that a packet is lost, and that it arrives twice.
+    loss: float = 0.0
+    duplicates: float = 0.0
+    #: Given a packet and the time, whether to lose it.
+    drop: Callable[[Datagram, float], bool] | None = None
+    up: bool = True
+
+
+class Crossing(NamedTuple):
+    """A packet put on a wire."""
+
+    time: float
+    wire: Wire
+    datagram: Datagram
+    lost: bool
+
+
+class VirtualHost:
+    """A router without RSVP: it forwards, and says "protocol unreachable" when addressed."""
+
+    def __init__(self, network: "VirtualNetwork", addresses: list[str]) -> None:
+        self.network = network
+        self.addresses = addresses
+        self.wires: dict[VirtualHost, Wire] = {}
+
+    @property
+    def address(self) -> str:
+        return self.addresses[0]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.address}>"
+
+    def arrive(self, datagram: Datagram) -> None:
+        if datagram.dst in self.addresses:
+            self.network.refuse(self, datagram)
+        elif datagram.ttl > 1:
+            self.network.transmit(self, replace(datagram, ttl=datagram.ttl - 1, via=None))
+
+
+class VirtualNode(VirtualHost):
+    """Drives a ``Node``. Its methods are the node's, at the network's time."""
+
+    def __init__(self, network: "VirtualNetwork", config: NodeConfig) -> None:
+        super().__init__(network, [address.partition("/")[0] for address in config.addresses])
+        self.running = True
+        self.node = self._boot(config)
+        self._alarm: Timer | None = None
+
+    def _boot(self, config: NodeConfig) -> Node:
+        network = self.network
+        # What it sends on starting leaves when the network runs, by when it has been connected.
+        network.after(0.0, self._collect)
+        return Node(
+            config,
+            now=network.now,
+            route=lambda destination: network.next_hop(self, destination),
+            seed=network.random.getrandbits(64),
+        )
+
+    def arrive(self, datagram: Datagram) -> None:
+        if not self.running:
+            return
+        if datagram.router_alert or datagram.dst in self.addresses:
+            self.node.receive(datagram, self.network.now)
+            self._collect()
+        else:
+            super().arrive(datagram)
+
+    def _collect(self) -> None:
+        network, node = self.network, self.node
+        for event in node.take_events():
+            if network.on_event:
+                network.on_event(self, event)
+        for datagram in node.take_datagrams():
+            network.transmit(self, datagram)
+        deadline = node.deadline()
+        if self.running and deadline < (self._alarm[0] if self._alarm else math.inf):
+            network.timers.cancel(self._alarm)
+            self._alarm = network.timers.at(deadline, self._wake)
+
+    def _wake(self, _: None) -> None:
+        self._alarm = None
+        self._call(self.node.advance)
+
+    def _call(self, method: Callable[..., None], *arguments: Any, **options: Any) -> None:
+        if self.running:
+            method(*arguments, now=self.network.now, **options)
+            self._collect()
+
+    def originate(self, flow: Flow) -> None:
+        self._call(self.node.originate, flow)
+
+    def withdraw(self, flow: Flow) -> None:
+        self._call(self.node.withdraw, flow)
+
+    def reserve(self, flow: Flow, request: Request | None = None) -> None:
+        self._call(self.node.reserve, flow, request=request)
+
+    def release(self, flow: Flow) -> None:
+        self._call(self.node.release, flow)
+
+    def set_route(self, prefix: str, next_hop: str | None) -> None:
+        self._call(self.node.set_route, prefix, next_hop)
+
+    def routes_changed(self) -> None:
+        self._call(self.node.routes_changed)
+
+    def shut_down(self) -> None:
+        self._call(self.node.shut_down)
+
+    def crash(self) -> None:
+        """Fall silent, with no teardown."""
+        self.running = False
+        self.network.timers.cancel(self._alarm)
+        self._alarm = None
+
+    def restart(self, **changes: Any) -> None:
+        """Come up with no state, and with any settings changed."""
+        self.crash()
+        # A real node takes its first INTEGRITY sequence number from the clock.
+        changes.setdefault("first_sequence", self.node.config.first_sequence + (1 << 32))
+        self.node = self._boot(replace(self.node.config, **changes))
+        self.running = True
+
+
+class VirtualTransport(VirtualHost):
+    """A tester's ``Transport``. The network runs while it waits to receive."""
+
+    def __init__(self, network: "VirtualNetwork", addresses: list[str]) -> None:
+        super().__init__(network, addresses)
+        self.inbox: list[Datagram | Unreachable] = []
+
+    def arrive(self, datagram: Datagram) -> None:
+        self.inbox.append(datagram)
+
+    def send(self, datagram: Datagram) -> None:
+        if not self.network.transmit(self, datagram):
+            raise SendError(f"no route to {datagram.via or datagram.dst}")
+
+    def receive(self, timeout: float | None) -> list[Datagram | Unreachable]:
+        self.network.run(math.inf if timeout is None else timeout, until=lambda: bool(self.inbox))
+        arrived, self.inbox = self.inbox, []
+        return arrived
+
+    def now(self) -> float:
+        return self.network.now
+
+
+class VirtualNetwork:
+    """Hosts joined by links. Routes are shortest paths, as of the last ``reroute``."""
+
+    def __init__(self, seed: int = 0) -> None:
+        self.now = 0.0
+        self.random = random.Random(seed)
+        self.timers = Timers()
+        #: Told of every event of every node, and of every packet on every wire.
+        self.on_event: Callable[[VirtualNode, Event], None] | None = None
+        self.on_crossing: Callable[[Crossing], None] | None = None
+        self._hosts: dict[str, VirtualHost] = {}
+        self._unrouted: set[Wire] = set()
+        self._towards: dict[VirtualHost, dict[VirtualHost, VirtualHost]] = {}
+
+    # Building
+
+    def add_node(self, *addresses: str, **settings: Any) -> VirtualNode:
+        """A reference node. The settings are those of ``NodeConfig``."""
+        return self.add(VirtualNode(self, NodeConfig(addresses, **settings)))
+
+    def add_router(self, *addresses: str) -> VirtualHost:
+        return self.add(VirtualHost(self, list(addresses)))
+
+    def add_transport(self, *addresses: str) -> VirtualTransport:
+        return self.add(VirtualTransport(self, list(addresses)))
+
+    def add(self, host: _Host) -> _Host:
+        """Add a host of a class of your own."""
+        for address in host.addresses:
+            if self._hosts.setdefault(address, host) is not host:
+                raise InputError(f"the network already has a host at {address}")
+        return host
+
+    def connect(self, *hosts: VirtualHost, **settings: Any) -> None:
+        """Link each host to the next. The settings are those of ``Wire``, for both directions."""
+        for one, other in pairwise(hosts):
+            one.wires[other] = Wire(one, other, **settings)
+            other.wires[one] = Wire(other, one, **settings)
+        self._towards.clear()
+
+    def cut(self, one: VirtualHost, other: VirtualHost, *, up: bool = False) -> None:
+        """Take a link down, or bring it back. Routing does not know until ``reroute``."""
+        one.wires[other].up = other.wires[one].up = up
+
+    def reroute(self) -> None:
+        """Let routing converge around dead links and nodes, and tell the nodes."""
+        hosts = list(dict.fromkeys(self._hosts.values()))
+        self._unrouted = {
+            wire
+            for host in hosts
+            for wire in host.wires.values()
+            if not (wire.up and getattr(wire.end, "running", True))
+        }
+        self._towards.clear()
+        for host in hosts:
+            if isinstance(host, VirtualNode):
+                host.routes_changed()
+
+    # Running
+
+    def after(self, delay: float, action: Callable[[], None]) -> None:
+        self.timers.at(self.now + delay, lambda _: action())
+
+    def run(self, seconds: float, until: Callable[[], bool] | None = None) -> bool:
+        """Let time pass. True if it stopped early because ``until`` came true."""
+        end, timers = self.now + seconds, self.timers
+        while until is None or not until():
+            deadline = timers.deadline()
+            if deadline > end or deadline == math.inf:
+                self.now = end if end < math.inf else self.now
+                return False
+            self.now = max(self.now, deadline)
+            timers.fire_next(self.now)
+        return True
+
+    # Forwarding
+
+    def _next_host(self, host: VirtualHost, address: str) -> VirtualHost | None:
+        target = self._hosts.get(address)
+        if target is None:
+            return None
+        if target not in self._towards:
+            towards, waiting = {target: target}, deque([target])
+            while waiting:
+                near = waiting.popleft()
+                for far in near.wires:
+                    if far not in towards and far.wires[near] not in self._unrouted:
+                        towards[far] = near
+                        waiting.append(far)
+            self._towards[target] = towards
+        return self._towards[target].get(host) if host is not target else None
+
+    def next_hop(self, host: VirtualHost, destination: str) -> str | None:
+        near = self._next_host(host, destination)
+        if near is None or destination in near.addresses:
+            return destination if near else None
+        return next((a for a in near.addresses if is_ipv6(a) == is_ipv6(destination)), None)
+
+    def transmit(self, host: VirtualHost, datagram: Datagram) -> bool:
+        """Put a packet on the wire that leads towards its next hop. False if none does."""
+        address = datagram.via or datagram.dst
+        near = self._hosts.get(address)
+        if near not in host.wires:
+            near = self._next_host(host, address)
+        if near is None:
+            return False
+        wire = host.wires[near]
+        chance = self.random.random
+        lost = not wire.up or bool(wire.loss and chance() < wire.loss)
+        lost = lost or bool(wire.drop and wire.drop(datagram, self.now))
+        if self.on_crossing:
+            self.on_crossing(Crossing(self.now, wire, datagram, lost))
+        if not lost:
+            for _ in range(2 if wire.duplicates and chance() < wire.duplicates else 1):
+                delay = wire.delay + (wire.jitter * chance() if wire.jitter else 0.0)
+                self.timers.at(self.now + delay, wire.end.arrive, datagram)
+        return True
+
+    def refuse(self, host: VirtualHost, datagram: Datagram) -> None:
+        """ICMP protocol unreachable, which only a tester is told of."""
+        sender = self._hosts.get(datagram.src)
+        if isinstance(sender, VirtualTransport):
+            reason = "protocol unreachable"
+            sender.inbox.append(
+                Unreachable(host.address, datagram.dst, True, reason, b"", datagram.payload)
+            )
