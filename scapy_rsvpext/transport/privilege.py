@@ -18,10 +18,10 @@ class PrivilegeError(RsvpextError):
     """This process may not open raw sockets."""
 
 
-def raw_socket(family: int, protocol: int, kind: int = socket.SOCK_RAW) -> socket.socket:
+def raw_socket(family: int, protocol: int) -> socket.socket:
     """A raw socket with buffers that hold a burst of refreshes."""
     try:
-        opened = socket.socket(family, kind, protocol)
+        opened = socket.socket(family, socket.SOCK_RAW, protocol)
     except PermissionError:
         raise PrivilegeError(
             "raw sockets need root or CAP_NET_RAW. Do one of these:\n"

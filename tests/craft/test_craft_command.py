@@ -42,7 +42,8 @@ def test_tshark_reads_every_standard_message_in_both_families(made, tmp_path):
     tool("mergecap", "-a", "-w", tmp_path / "all.pcapng", *files)
     types = tool("tshark", "-r", tmp_path / "all.pcapng", "-Tfields", "-ersvp.msg").split()
     assert " ".join(types[::2]) == " ".join(types[1::2]) == "1 1 2 2 5 5 6 6 3 3 4 4 7 7 20 13 15"
-    assert complaints(tmp_path / "all.pcapng") == ""
+    # tshark 4.0 takes the addresses of an IPv6 LSP for IPv4, and then warns of their length.
+    assert complaints(tmp_path / "all.pcapng", "ip || !rsvp.session.tunnel_id") == ""
     assert rsvpext("dissect", "--strict", *files).exit_code == 0
 
 
