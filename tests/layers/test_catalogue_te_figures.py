@@ -54,6 +54,51 @@ FIGURES = [
         f"{A}, label 17",
     ),
     (
+        "RFC 4873 4.1.1",
+        route(
+            "SECONDARY_EXPLICIT_ROUTE",
+            A,
+            {"name": "protection", "protecting": 1, "lsp_flags": 0x08, "required": 1},
+        ),
+        "0018c801 0108 {a} 2000 250c0002 40080000 40000000",
+        f"{A}, protection [protecting, lsp_flags unidirectional_1_plus_1, required]",
+    ),
+    (
+        "RFC 4873 5.1",
+        route(
+            "SECONDARY_RECORD_ROUTE",
+            {"name": "protection", "secondary": 1},
+            {"name": "protection", "c_type": 2},
+            {"name": "protection", "c_type": 9, "data": "01020304"},
+        ),
+        "0020c901 25080001 80000000 250c0002 00000000 00000000 25080009 01020304",
+        "protection [secondary], protection [any], protection of C-Type 9",
+    ),
+    (
+        "RFC 8400 4.1, IPv4",
+        route(
+            "SECONDARY_EXPLICIT_ROUTE",
+            route(
+                "protection",
+                {"name": "PRIMARY_EGRESS", "address": A},
+                {"name": "P2P_LSP_ID", "destination": B, "tunnel_id": 9, "extended_tunnel_id": A},
+            ),
+        ),
+        "0024c801 25200003 00000001 01080000 {a} 03100000 {b} 00000009 {a}",
+        f"protection [egress, local_protection, primary egress {A}, backup {B} tunnel 9]",
+    ),
+    (
+        "RFC 8400 4.1, IPv6",
+        route(
+            "PROTECTION",
+            {"name": "PRIMARY_EGRESS", "address": A6},
+            {"name": "P2P_LSP_ID", "destination": B6, "tunnel_id": 9, "extended_tunnel_id": A6},
+            egress_flags="s2l_backup",
+        ),
+        "00442503 00000002 02140000 {a6} 04280000 {b6} 00000009 {a6}",
+        f"egress, s2l_backup, primary egress {A6}, backup {B6} tunnel 9",
+    ),
+    (
         "RFC 8149 5.3",
         {
             "name": "S2L_SUB_LSP_FRAG",
@@ -243,6 +288,7 @@ def test_an_object_is_laid_out_as_in_its_figure(spec, figure, words):
     "figure",
     [
         pytest.param("000c4101 00000002 0005b800", id="fewer maps than MAPnb"),
+        pytest.param("000cc801 25080002 00000000", id="half a protection subobject"),
         pytest.param("00083f07 {a}", id="half a detour"),
         pytest.param("000cc501 00010010 00000000", id="a TLV longer than its object"),
         pytest.param("0010c201 00000009 00050000 61626364", id="a description past the end"),
