@@ -55,5 +55,7 @@ def read_key(
     try:
         secret = bytes.fromhex(text[4:])
     except ValueError:
-        raise InputError(f'{place}: "hex:" must be followed by pairs of hex digits') from None
+        secret = b""
+    if not secret:
+        raise InputError(f'{place}: "hex:" must be followed by pairs of hex digits')
     return IntegrityKey(secret, key_id, algorithm)

@@ -154,6 +154,8 @@ class Float(Field[Any, int]):
         return self.parse(text)
 
     def any2i(self, pkt: Packet | None, x: Any) -> Any:
+        if isinstance(x, list):
+            return [self.any2i(pkt, item) for item in x]
         value = self.read(x) if isinstance(x, str) else x
         if isinstance(value, float) and not math.isfinite(value):
             value = getattr(value, "text", None) or float_from_bits(float_to_bits(value))
@@ -201,6 +203,8 @@ class Duration(Field[Any, int]):
         )
 
     def any2i(self, pkt: Packet | None, x: Any) -> Any:
+        if isinstance(x, list):
+            return [self.any2i(pkt, item) for item in x]
         return self.read(x) if isinstance(x, str) else x
 
     def i2repr(self, pkt: Packet | None, x: Any) -> str:

@@ -58,7 +58,8 @@ class Layer(Packet):
             rest = payload.payload
             payload.remove_payload()
             if not self.absorb(payload):
-                payload.add_payload(rest or None)
+                if rest:
+                    payload.add_payload(rest)
                 break
             payload = rest or None
         super().add_payload(payload)  # type: ignore[arg-type]

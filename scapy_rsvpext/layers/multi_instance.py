@@ -31,7 +31,10 @@ class _GroupClass(Measure):
 
 
 class RSVPInstanceGroup(_Group):
-    """Alternatives for one object, best first. ``class_num`` follows the first unless set."""
+    """MULTI_INSTANCE draft §3: alternatives for one object, best first.
+
+    ``class_num`` follows the first unless it is set.
+    """
 
     name, catch_all = "objects", True
     fields_desc = [
@@ -51,7 +54,7 @@ class RSVPInstanceGroup(_Group):
 
 
 class RSVPPolicyGroup(_Group):
-    """Bare policy elements, one for each alternative TSPEC or FLOWSPEC (§5)."""
+    """MULTI_INSTANCE draft §5: bare policy elements, one for each other TSPEC or FLOWSPEC."""
 
     name, class_num = "policy", 14
     fields_desc = [_Group, Items("elements", RSVPPolicyElement)]

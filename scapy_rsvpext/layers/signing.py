@@ -6,6 +6,8 @@ from typing import SupportsBytes
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.keys import DIGEST_SIZES, IntegrityKey
 from scapy_rsvpext.layers.framing import HEADER_SIZE, seal, split_objects
+from scapy_rsvpext.layers.message import kind_of
+from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
 
 __all__ = ["sign", "verify"]
@@ -34,11 +36,13 @@ def sign(
 ) -> bytes:
     """The message's bytes with an INTEGRITY object, in place of any that it had.
 
-    A Bundle is not signed as a whole: sign its sub-messages (RFC 2961 §3.4).
+    A Bundle is not signed as a whole: sign its sub-messages (RFC 2961 §3.1).
     """
     data = bytes(message)
     if len(data) < HEADER_SIZE:
         raise InputError("only a message with a whole common header can be signed")
+    if issubclass(kind_of(data[1], ()), RSVPBundle):
+        raise InputError("a Bundle cannot be signed; sign its sub-messages, then bundle them")
     start, end = _find(data)
     blank = "00" * DIGEST_SIZES[key.algorithm]
     values = {"flags": flags, "key_id": key.key_id, "sequence": sequence, "digest": blank}

@@ -7,7 +7,14 @@ from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import IdSet, split_ids
 from scapy_rsvpext.layers.framing import HEADER_SIZE, MAX_MESSAGE_SIZE
 from scapy_rsvpext.layers.message import RSVP
-from scapy_rsvpext.layers.messages import RSVPCompactRefresh, RSVPIDExchange, RSVPSrefresh
+from scapy_rsvpext.layers.messages import (
+    RSVPCompactRefresh,
+    RSVPDraftAck,
+    RSVPIDExchange,
+    RSVPInvalidateID,
+    RSVPMessageRequest,
+    RSVPSrefresh,
+)
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION, RSVPMessageIdList
 from scapy_rsvpext.layers.scalability import (
     LAST,
@@ -23,6 +30,14 @@ __all__ = ["split_into_messages"]
 
 _LIST_HEADER = 8
 _EXCHANGE_OBJECTS = 20
+_CARRIERS = (
+    RSVPSrefresh,
+    RSVPCompactRefresh,
+    RSVPDraftAck,
+    RSVPMessageRequest,
+    RSVPInvalidateID,
+    RSVPIDExchange,
+)
 
 
 def plain_parts(ids: IdSet, count: int) -> Iterator[list[int]]:
@@ -76,6 +91,10 @@ def split_into_messages(
 
     ``message`` is ``RSVPSrefresh`` or one of the scalability draft's; only those compress.
     """
+    if message not in _CARRIERS:
+        names = ", ".join(kind.__name__ for kind in _CARRIERS)
+        given = getattr(message, "__name__", message)
+        raise InputError(f"{given} carries no list of IDs; choose from {names}")
     room = min(mtu, MAX_MESSAGE_SIZE) - (40 if ipv6 else 20) - HEADER_SIZE
     if message is RSVPSrefresh:
         lists = list_objects(RSVPMessageIdList, IdSet(ids), room, epoch=epoch)

@@ -7,7 +7,7 @@ and Scapy, the quick codec, the crafter and the reference page all learn of it f
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from scapy.fields import AnyField, RawVal
+from scapy.fields import AnyField, BitField, RawVal
 from scapy.packet import Packet
 
 from scapy_rsvpext.errors import InputError
@@ -15,7 +15,7 @@ from scapy_rsvpext.layers.family import Family
 from scapy_rsvpext.layers.fields import Length, Measured, SizeOf
 from scapy_rsvpext.layers.layer import Layer
 from scapy_rsvpext.layers.layout import Layout, Plain
-from scapy_rsvpext.layers.problems import Problem
+from scapy_rsvpext.layers.problems import MalformedError, Problem
 from scapy_rsvpext.layers.variable import Items, Text, Variable, shown
 from scapy_rsvpext.textfile import known_keys
 
@@ -156,13 +156,25 @@ class Structure(Layer):
 
     def _add(self, field: AnyField, data: Any) -> Any:
         value = self.getfieldval(field.name)
+        # Scapy would drop the upper bits in silence, and send another epoch or message ID.
+        if type(field) is BitField and isinstance(value, int) and value >= 1 << field.size:
+            raise InputError(f"{self.name}: {field.name} {value} does not fit in {field.size} bits")
         return (
             data + bytes(value) if isinstance(value, RawVal) else field.addfield(self, data, value)
         )
 
+    def _size_in(self, data: bytes) -> int:
+        """A length that is wrong on purpose is passed over, so that ``show2()`` still works."""
+        layout = self.layout()
+        try:
+            size = self.family.size_at(data) if layout.length else len(data)
+        except MalformedError:
+            return len(data)
+        return size if size >= layout.fixed_size else len(data)
+
     def do_dissect(self, s: bytes) -> bytes:
         layout = self.layout()
-        size = self.family.size_at(s) if layout.length else len(s)
+        size = self._size_in(s)
         data: Any = s[:size]
         spans: dict[str, int] = {}
         for field in self.fields_desc:

@@ -183,7 +183,12 @@ class PacketList(Variable, PacketListField):
 
     def any2i(self, pkt: Packet | None, x: Any) -> Any:
         """Besides packets, take bytes, such as those that ``sign`` returns."""
-        return [Raw(item) if isinstance(item, bytes) else item for item in as_list(x)]
+        return [self._packet(item) for item in ([] if x is None else as_list(x))]
+
+    def _packet(self, item: Any) -> Any:
+        if not isinstance(item, Packet | bytes):
+            raise InputError(f"{self.name}: expected packets or bytes, not {item!r}")
+        return Raw(item) if isinstance(item, bytes) else item
 
     def addfield(self, pkt: Packet, s: bytes, val: Any) -> bytes:
         return s + b"".join(map(bytes, val))
@@ -210,15 +215,13 @@ class Items(PacketList):
         items = enumerate(as_list(value), 1)
         return [self.family.clean(item, f"{place} {number}") for number, item in items]
 
-    def any2i(self, pkt: Packet | None, x: Any) -> Any:
-        """Besides packets, take what a spec would: ``"192.0.2.9 loose"``, or a table."""
-        items = super().any2i(pkt, x)
-        return [self._packet(item) if isinstance(item, str | Mapping) else item for item in items]
-
     def holds(self, layer: Packet) -> bool:
         return isinstance(layer, self.family.head)
 
     def _packet(self, item: Any) -> Any:
+        """Besides packets, take what a spec would: ``"192.0.2.9 loose"``, or a table."""
+        if not isinstance(item, str | Mapping):
+            return super()._packet(item)
         return self.family.dissect(self.family.encode(self.family.clean(item, self.name)))
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from scapy.layers.inet import ICMP
+from scapy.layers.inet import ICMP, defragment, fragment
 from scapy.layers.inet6 import ICMPv6ParamProblem
 from scapy.utils import checksum
 
@@ -166,6 +166,27 @@ def test_lengths_can_be_wrong_on_purpose():
     assert [problem.code for problem in problems] == ["object-length"]
 
 
+@pytest.mark.parametrize("length", [0, 6, 60])
+def test_a_lone_object_with_a_wrong_length_can_be_shown(length):
+    assert f"length    = {length}\n" in RSVPTimeValues(length=length).show2(dump=True)
+
+
+def test_an_id_too_wide_for_its_field_is_refused_and_not_cut():
+    with pytest.raises(InputError, match="message_id 2147483648 does not fit in 31 bits"):
+        raw(RSVPDraftMessageId(message_id=2**31))
+
+
+def test_a_list_of_objects_refuses_what_is_no_packet():
+    with pytest.raises(InputError, match="objects: expected packets or bytes"):
+        RSVPPath(objects=[RSVPHop])
+
+
+def test_a_long_message_survives_fragmentation():
+    packet = IP(**V4) / RSVPSrefresh() / RSVPMessageIdList(ids=range(1000))
+    (whole,) = defragment([IP(raw(piece)) for piece in fragment(packet)])
+    assert whole[RSVPMessageIdList].ids == list(range(1000))
+
+
 def test_a_message_too_long_for_its_length_field_is_refused():
     with pytest.raises(InputError, match="65535"):
         raw(RSVPPath(objects=[RSVPNull(data=bytes(40000))] * 2))
@@ -204,6 +225,14 @@ def test_generators_expand_inside_the_lists():
     assert found == list(itertools.product([5, 6], [1, 2], [OBJECT]))
 
 
+def test_a_generator_may_hold_values_with_units():
+    packets = (
+        RSVPPath() / RSVPTimeValues(refresh_period=["1s"]) / RSVPSenderTSpec(rate=["8Mbps", 5])
+    )
+    found = [(p[RSVPTimeValues].refresh_period, p[RSVPSenderTSpec].rate) for p in packets]
+    assert found == [(1000, 1e6), (1000, 5)]
+
+
 def test_a_huge_generator_is_expanded_only_as_needed():
     packets = RSVPAck() / RSVPMessageIdAck(message_id=(0, 2**32 - 1)) / RSVPHop(lih=(0, 2**32 - 1))
     assert [packet[RSVPHop].lih for packet in itertools.islice(packets, 3)] == [0, 1, 2]
@@ -236,7 +265,7 @@ def test_show_gives_the_ids_of_a_compressed_list(capsys):
 
 @pytest.mark.parametrize(
     ("class_num", "words"),
-    [(120, "0bbbbbbb: reject"), (188, "10bbbbbb: drop"), (220, "110bbbbb"), (240, "111bbbbb")],
+    [(110, "0bbbbbbb: reject"), (180, "10bbbbbb: drop"), (220, "110bbbbb"), (245, "111bbbbb")],
 )
 def test_show_says_how_a_node_treats_an_unknown_class(class_num, words):
     packet = RSVP(raw(RSVPPath() / RSVPUnknownObject(class_num=class_num, raw=b"abcd")))
