@@ -8,6 +8,7 @@ from scapy_rsvpext.analysis.dissection import Resolver
 from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.layers.wire import HUGE
 from scapy_rsvpext.tools.ink import Ink
 from scapy_rsvpext.tools.tree import TreeView
 from scapy_rsvpext.tools.views import JsonView, SummaryView
@@ -75,6 +76,7 @@ class Printer:
                 if live or waiting > _BATCH:
                     waiting = 0
                     self.flush()
+                    text = body = ""  # They may be megabytes, which the next message needs.
                 if self.shown == self.count:
                     break
         finally:
@@ -89,6 +91,8 @@ class Printer:
     def _render(self, captured: Captured) -> tuple[str | None, bool]:
         """A message's text, or None if it is not wanted, and whether it has an error."""
         view, selection = self.view, self.selection
+        if len(captured.payload) > 2 * HUGE:
+            self._forget()  # Decoding it may need the memory.
         message = examine(captured.payload, self.key, captured.missing)
         if view.resolver:
             view.resolver.see(captured, message)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.ids import decode_ids
 from scapy_rsvpext.layers.idlists import IdListBase
-from scapy_rsvpext.layers.objects import RSVPObject, RSVPUnknownObject, Treatment
+from scapy_rsvpext.layers.multi_instance import RSVPInstanceGroup, RSVPPolicyGroup
+from scapy_rsvpext.layers.objects import RSVPObject, RSVPUnknownObject, Treatment, class_name
 from scapy_rsvpext.layers.rfc2205 import ErrorSpecBase
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.scalability import RSVPCompressedList
@@ -21,10 +22,13 @@ Values = Mapping[str, Any]
 
 #: The most ranges of IDs that are written out in one place.
 _MOST_RANGES = 512
+#: Of a list with more ranges than this, only the first descriptors are explained.
+_CROWDED, _EXPLAINED_BYTES = 50_000, 4096
 #: A branch, the last branch, and a trunk that passes by.
 _GUIDES = {True: ("├─ ", "└─ ", "│  "), False: ("|- ", "`- ", "|  ")}
 #: The units that a field's type does not already give.
 _UNITS = dict.fromkeys(("bucket_size", "min_policed_unit", "max_packet_size", "mtu"), " bytes")
+_ACRONYMS = {"id", "lih", "lsp", "mtu", "p2mp", "l3pid", "vpi", "vci", "dlci"}
 
 
 class _Node(NamedTuple):
@@ -96,6 +100,8 @@ class TreeView(View):
         fields = self._fields(kind, values)
         if kind is RSVPUnknownObject:
             fields = _unknown(values)
+        elif issubclass(kind, RSVPUnknownObject):
+            fields.insert(0, _treatment(values))
         elif len(fields) == 1 and fields[0].label and not fields[0].children:
             head.append(fields.pop().text)
         head.append(self.ink.paint(f"({numbers})", Colour.DIM))
@@ -131,11 +137,14 @@ class TreeView(View):
             if name in values and layout.fields[name] not in lists
         ]
         items = [self._item(f.family.kind_of(item), item) for f in lists for item in values[f.name]]
+        if kind in (RSVPInstanceGroup, RSVPPolicyGroup):
+            title = class_name(values["class_num"]) or f"class {values['class_num']}"
+            return _Node(f"{_count(len(items), 'alternative')} for {title}", items)
         return _Node(f"{kind._name} {', '.join(facts)}".rstrip(), items)
 
 
 def _label(name: str) -> str:
-    return name.replace("_", " ")
+    return " ".join(word.upper() if word in _ACRONYMS else word for word in name.split("_"))
 
 
 def _fact(kind: Any, name: str, values: Values) -> str:
@@ -164,15 +173,22 @@ def _leaf(kind: Any, values: Values) -> str:
         if kind.brief and values.get(name) and name not in (*layout.keys, "loose")
         if f"{{{name}" not in kind.brief
     ]
-    return ", ".join([printable(kind.describe(values)), *rest])
+    text = printable(kind.describe(values))
+    if text.startswith(f"{kind._name} "):
+        text = _label(kind._name) + text.removeprefix(kind._name)
+    return ", ".join([text, *rest])
 
 
 def _unknown(values: Values) -> list[_Node]:
     raw = bytes.fromhex(values["raw"])
     nodes = [_Node(raw.hex(" ", -4) or "none", label="raw")]
     if "treatment" in values:
-        nodes.insert(0, _Node(Treatment.of(values["class_num"]).value, label="treatment"))
+        nodes.insert(0, _treatment(values))
     return nodes
+
+
+def _treatment(values: Values) -> _Node:
+    return _Node(Treatment.of(values["class_num"]).value, label="treatment")
 
 
 def _id_list(kind: Any, values: Values) -> list[_Node]:
@@ -181,13 +197,16 @@ def _id_list(kind: Any, values: Values) -> list[_Node]:
     nodes.append(_Node(ids.abridged(_MOST_RANGES) or "none", label="IDs"))
     if kind is not RSVPCompressedList:
         return nodes
-    decoded = decode_ids(bytes.fromhex(values["words"]))
+    words = bytes.fromhex(values["words"])
+    decoded = decode_ids(words[:_EXPLAINED_BYTES] if len(ids.ranges) > _CROWDED else words)
     descriptors = [
         _Node(f"= {one.ids.abridged(_MOST_RANGES) or 'no ID'}", label=one.describe())
         for one in decoded.descriptors
     ]
+    if unexplained := (len(words) - decoded.size) // 4:
+        descriptors.append(_Node(f"{_count(unexplained, 'more word')}, not explained"))
     plain = 4 * len(ids)
-    saved = plain - decoded.size
-    verdict = f"{_count(saved, 'byte')} saved" if saved >= 0 else f"{_count(-saved, 'byte')} lost"
-    sizes = f"{_count(decoded.size, 'byte')} for a plain list's {plain:,}: {verdict}"
+    saved = plain - len(words)
+    verdict = f"{_count(abs(saved), 'byte')} {'lost' if saved < 0 else 'saved'}"
+    sizes = f"{_count(len(words), 'byte')} for a plain list's {plain:,}: {verdict}"
     return [*nodes, _Node(sizes, descriptors, "descriptors")]

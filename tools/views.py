@@ -65,7 +65,7 @@ class JsonView(View):
     """A Bundle's record is always whole, so that it can be crafted again."""
 
     def body(self, message: Message, wanted: Wanted) -> str:
-        return message_json(message, self.max_ids, self.resolver and extra_keys(self.resolver))
+        return message_json(message, self.max_ids, extra_keys(self.resolver))
 
     def text(self, captured: Captured, body: str) -> str:
         return f"{frame_json(captured, self.file)}{body}\n"

@@ -13,7 +13,6 @@ from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers.message import RSVP
 from scapy_rsvpext.layers.messages import RSVPBundle, RSVPIntegrityChallenge
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
-from scapy_rsvpext.layers.objects import RSVPUnknownObject
 from scapy_rsvpext.layers.problems import Problem, Severity
 from scapy_rsvpext.layers.rfc2205 import RSVPStyle
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
@@ -94,18 +93,19 @@ def _problems(message: Message, integrity: str | None) -> list[Problem]:
 
 def _by_shape(message: Message) -> tuple[list[Problem], list[Rule]]:
     """The problems of the message's shape, and the rules that its values must then meet."""
-    if issubclass(message.kind, RSVPBundle):
-        return [], [refresh_rules.bundle]
     style = message.by_class.get(_STYLE)
     shape = (message.kind, message.whole, style and style.wire, *map(_kind, message.objects))
     known = _shapes.get(shape)
     if known is None:
+        if issubclass(message.kind, RSVPBundle):
+            return [], [refresh_rules.bundle]
         known = (
             [problem for rule in _SHAPE_RULES for problem in rule(message)],
             [rule for rule, kinds in _VALUE_RULES if any(map(message.get, kinds))],
         )
         # What is unknown has one kind for all its numbers, so its shape does not tell it apart.
-        if len(shape) <= _LONGEST_SHAPE and RSVP not in shape and RSVPUnknownObject not in shape:
+        is_vague = message.kind is RSVP or any(map(rfc2205_rules.is_unknown, message.objects))
+        if len(shape) <= _LONGEST_SHAPE and not is_vague:
             if len(_shapes) >= _MOST_SHAPES:
                 _shapes.clear()
             _shapes[shape] = known

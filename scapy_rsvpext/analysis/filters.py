@@ -151,7 +151,8 @@ def _message_type(word: str) -> str | int:
         if int(word) > 255:
             raise InputError(f"a message type is a name, or a number up to 255, not {word}")
         return int(word)
-    titles = {kind.title.lower(): kind.title for kind in [*message_kinds(), RSVP]}
+    kinds: list[type[RSVP]] = [*message_kinds(), RSVP]
+    titles = {kind.title.lower(): kind.title for kind in kinds}
     if title := titles.get(normal_name(word).replace("_", "")):
         return title
     raise InputError(f'no message type "{word}"{did_you_mean(word, titles.values())}')

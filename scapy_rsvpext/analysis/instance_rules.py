@@ -41,7 +41,7 @@ def _members(group: Values) -> list[Values]:
 
 
 def _is_priority(element: Values) -> bool:
-    return element.get("p_type") == layers.RSVPPreemptionPri.key[0]
+    return bool(element.get("p_type") == layers.RSVPPreemptionPri.key[0])
 
 
 def multi_instance(message: Message) -> Iterator[Problem]:

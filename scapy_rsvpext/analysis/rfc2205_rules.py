@@ -13,7 +13,7 @@ from scapy_rsvpext.layers.message import RSVP
 from scapy_rsvpext.layers.objects import RSVPNull, RSVPUnknownObject, Treatment, class_name
 from scapy_rsvpext.layers.problems import Problem, Severity
 from scapy_rsvpext.layers.rfc2205 import Style
-from scapy_rsvpext.layers.wire import Message
+from scapy_rsvpext.layers.wire import Message, Object
 
 __all__: list[str] = []
 
@@ -62,16 +62,23 @@ _FATES = {
 }
 
 
+def is_unknown(item: Object) -> bool:
+    return issubclass(item.kind, RSVPUnknownObject)
+
+
 def unknowns(message: Message) -> Iterator[Problem]:
     """RFC 2205 §3.10. These are warnings, since the sender may know more than we do."""
     if message.kind is RSVP and len(message.wire) > 1:
         yield Problem("unknown-type", f"message type {message.type} is unknown", WARNING)
     for item in message.objects:
         number = item.class_num
-        if item.kind is not RSVPUnknownObject or item.problems or number == RSVPNull.key[0]:
+        if not is_unknown(item) or item.problems or number == RSVPNull.key[0]:
             continue
-        if "treatment" in item.values:
-            fate = _FATES[Treatment.of(number)]
+        fate = _FATES[Treatment.of(number)]
+        if item.kind is not RSVPUnknownObject:
+            text = f"class {number} is vendor-private; another vendor's node {fate}"
+            yield Problem("unknown-class", text, WARNING)
+        elif "treatment" in item.values:
             text = f"class {number} is unknown; a node that does not know it {fate}"
             yield Problem("unknown-class", text, WARNING)
         else:
@@ -145,7 +152,10 @@ def flow_descriptors(message: Message) -> Iterator[Problem]:
     if flows and classes.index(flows[0]) < classes.index(_STYLE):
         yield Problem("object-order", "the flow descriptors must follow STYLE", WARNING)
     if flows and message.whole:
-        for text in _flow_faults(message, Style(style["style"] & _STYLE_BITS), flows):
+        name = Style(style["style"] & _STYLE_BITS)
+        if name is Style.FF and _FILTER_SPEC not in flows:
+            severity = WARNING  # Click sends this, and it reserves nothing.
+        for text in _flow_faults(message, name, flows):
             yield Problem("flow-descriptor", text, severity)
 
 

@@ -6,10 +6,12 @@ several times sooner, since each object's text is made once; a test holds the tw
 
 import json
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.layers.message import RSVP
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.objects import RSVPObject
 from scapy_rsvpext.layers.summary import needs_context, values_in_context
@@ -28,7 +30,20 @@ MOST_RECORD_IDS = 20_000_000
 #: Gives further keys for the record of an object in a message.
 Extra = Callable[[Message, Object], Mapping[str, Any]]
 
-_dumps = json.JSONEncoder(check_circular=False, allow_nan=False, separators=(",", ":")).encode
+
+def _encoder() -> Callable[[Any], str]:
+    """Compact, strict, ASCII JSON. ``json.dumps`` spends half its time making this anew."""
+    general = json.JSONEncoder(check_circular=False, allow_nan=False, separators=(",", ":"))
+    try:
+        make = vars(json.encoder)["c_make_encoder"]
+        quote = json.encoder.encode_basestring_ascii
+        chunks = make(None, general.default, quote, None, ":", ",", False, False, False)
+    except (KeyError, TypeError):  # Not CPython as we know it.
+        return general.encode
+    return lambda value: "".join(chunks(value, 0))
+
+
+_dumps = _encoder()
 
 
 class _Speller:
@@ -84,16 +99,20 @@ def message_record(
     }
 
 
-def _body(message: Message, speller: _Speller) -> dict[str, Any]:
-    record = {
+def _header(message: Message) -> dict[str, Any]:
+    return {
         "message": message.title,
         "type": message.type,
         "flags": message.flags,
         "send_ttl": message.send_ttl,
         "checksum": message.checksum,
-        "size": len(message.wire),
-        "objects": [speller.object(item, message) for item in message.objects],
     }
+
+
+def _body(message: Message, speller: _Speller) -> dict[str, Any]:
+    record = _header(message)
+    record["size"] = len(message.wire)
+    record["objects"] = [speller.object(item, message) for item in message.objects]
     if issubclass(message.kind, RSVPBundle):
         record["messages"] = [_body(part, speller) for part in message.messages]
     return record | _remarks(message)
@@ -144,21 +163,25 @@ def _body_json(message: Message, speller: _Speller) -> str:
         objects = [_dumps(speller.object(item, message)) for item in message.objects]
     else:
         objects = [item.json or _object_json(item, message, speller) for item in message.objects]
+    wire = message.wire
     end = '"problems":[]}'
-    if message.problems or message.integrity or message.wire[5]:
+    if message.problems or message.integrity or wire[5]:
         end = _dumps(_remarks(message))[1:]
-    if issubclass(message.kind, RSVPBundle):
+    if not objects and issubclass(message.kind, RSVPBundle):
         parts = ["{" + _body_json(part, speller) for part in message.messages]
         end = f'"messages":[{",".join(parts)}],{end}'
-    return (
-        f'"message":"{message.kind.title}","type":{message.type},"flags":{message.flags},'
-        f'"send_ttl":{message.send_ttl},"checksum":"{message.checksum}",'
-        f'"size":{len(message.wire)},"objects":[{",".join(objects)}],{end}'
-    )
+    start = _header_json(message.kind, wire[:2], wire[4:5], message.checksum)
+    return f'{start},"size":{len(wire)},"objects":[{",".join(objects)}],{end}'
+
+
+@lru_cache(maxsize=256)
+def _header_json(kind: type[RSVP], first: bytes, send_ttl: bytes, checksum: str) -> str:
+    message = Message(kind, first.ljust(4, b"\0") + send_ttl, checksum, [], {}, [], [])
+    return _dumps(_header(message))[1:-1]
 
 
 def _object_json(item: Object, message: Message, speller: _Speller) -> str:
     if item.has_ids or needs_context(item):
         return _dumps(speller.object(item, message))
-    item.json = _dumps(item.values)
-    return item.json
+    text = item.json = _dumps(item.values)
+    return text

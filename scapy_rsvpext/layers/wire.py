@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from scapy_rsvpext import codepoints
-from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.framing import (
     HEADER_SIZE,
     MAX_BUNDLE_DEPTH,
@@ -17,6 +16,7 @@ from scapy_rsvpext.layers.framing import (
     split_messages,
     split_objects,
 )
+from scapy_rsvpext.layers.idlists import IdListBase
 from scapy_rsvpext.layers.message import RSVP, kind_of
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.objects import RSVPObject, RSVPUnknownObject
@@ -32,6 +32,8 @@ _CACHE_BUDGET = 24 << 20
 _STRUCTURE_COST = 900
 _BYTE_COST = 28
 _RANGE_COST = 130
+#: An object longer than this can take as much memory as the whole cache, which makes way for it.
+HUGE = 16_384
 
 
 @dataclass(slots=True, eq=False)
@@ -121,22 +123,43 @@ class Message:
         return [self]
 
 
+class _Decoder:
+    """One class's methods, looked up once: Scapy's metaclass makes every look-up slow."""
+
+    def __init__(self, kind: type[RSVPObject]) -> None:
+        layout = kind.layout()
+        has_own = next(base for base in kind.__mro__ if "decode" in vars(base)) is not Structure
+        self.kind, self.check = kind, kind.check
+        self.decode = kind.decode if has_own else layout.decode
+        self.is_nested = issubclass(kind, IdListBase) or any(
+            isinstance(field, Items) for field in layout.variables
+        )
+
+
 class _ObjectCache(dict[bytes, Object]):
     """Decodes on a miss. It starts afresh when full, which costs less than keeping an order."""
 
-    weight = 0
+    __slots__ = ("decoders", "weight")
+
+    def __init__(self) -> None:
+        self.weight = 0
+        #: By Class-Num and C-Type, the class that the family tries first, once it has fitted.
+        self.decoders: dict[bytes, _Decoder] = {}
 
     def __missing__(self, wire: bytes) -> Object:
+        if len(wire) > HUGE:
+            self.clear()
         try:
-            kind, values = RSVPObject.family.decode(wire)
-            problems = kind.check(values)
-        except MalformedError as error:
-            kind, values = RSVPUnknownObject, RSVPUnknownObject.decode(wire)
-            problems = (Problem("object-malformed", str(error)),)
-        decoded = Object(kind, wire[2], wire, values, problems)
+            decoder = self.decoders[wire[2:4]]
+            values = decoder.decode(wire)
+        except (KeyError, MalformedError):
+            decoded, is_nested = self._decode_any(wire), True
+        else:
+            decoded = Object(decoder.kind, wire[2], wire, values, decoder.check(values))
+            is_nested = decoder.is_nested
         weight = _STRUCTURE_COST + _BYTE_COST * len(wire)
-        if kind.layout().variables:
-            weight += _survey(decoded, kind, values)
+        if is_nested:
+            weight += _survey(decoded, decoded.kind, decoded.values)
         if weight < _CACHE_BUDGET >> 3:
             if self.weight > _CACHE_BUDGET:
                 self.clear()
@@ -144,15 +167,28 @@ class _ObjectCache(dict[bytes, Object]):
             self[wire] = decoded
         return decoded
 
+    def _decode_any(self, wire: bytes) -> Object:
+        family = RSVPObject.family
+        try:
+            kind, values = family.decode(wire)
+        except MalformedError as error:
+            malformed = (Problem("object-malformed", str(error)),)
+            values = RSVPUnknownObject.decode(wire)
+            return Object(RSVPUnknownObject, wire[2], wire, values, malformed)
+        if family.by_key.get((wire[2], wire[3]), [None])[0] is kind:
+            self.decoders[wire[2:4]] = _Decoder(kind)
+        return Object(kind, wire[2], wire, values, kind.check(values))
+
     def clear(self) -> None:
         super().clear()
+        self.decoders.clear()
         self.weight = 0
 
 
 def _survey(owner: Object, kind: type[Structure], values: Mapping[str, Any]) -> int:
     """Add to ``owner`` what is found inside ``values``, and give the memory that this takes."""
     weight = 0
-    if isinstance(values.get("ids"), IdSet):
+    if issubclass(kind, IdListBase):
         owner.has_ids = True
         weight = _RANGE_COST * len(values["ids"].ranges)
     for field in kind.layout().variables:
