@@ -112,9 +112,9 @@ class NodeConfig:
         if not addresses:
             raise InputError("a node needs at least one address")
         settled = {
-            "addresses": tuple(map(_interface, addresses)),
+            "addresses": tuple(map(parse_interface, addresses)),
             "features": parse_features(self.features),
-            "routes": {_prefix(p): parse_address(via) for p, via in self.routes.items()},
+            "routes": {parse_prefix(p): parse_address(via) for p, via in self.routes.items()},
             "neighbors": tuple(map(parse_address, self.neighbors)),
             "capacities": {parse_address(a): rate for a, rate in self.capacities.items()},
         }
@@ -160,16 +160,16 @@ _BOUNDS: dict[str, tuple[float, float]] = {
 }
 
 
-def _interface(text: str) -> str:
+def parse_interface(text: str) -> str:
     address, slash, length = str(text).strip().partition("/")
     address = parse_address(address)
     if not is_unicast(address):
         raise InputError(f"{address} is not a unicast address")
-    _prefix(address + slash + length)
+    parse_prefix(address + slash + length)
     return address + slash + length
 
 
-def _prefix(text: str) -> str:
+def parse_prefix(text: str) -> str:
     try:
         return str(ipaddress.ip_network(str(text).strip(), strict=False))
     except ValueError:

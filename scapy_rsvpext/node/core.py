@@ -25,7 +25,7 @@ from scapy_rsvpext.node.redo import Redo
 from scapy_rsvpext.node.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.reports import Reports
 from scapy_rsvpext.node.reservations import Reservations
-from scapy_rsvpext.node.routing import Route, Routing
+from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.scalability import Scalability
 from scapy_rsvpext.node.state import Held, Neighbor, PathState, ResvState, Session, session_key
 from scapy_rsvpext.node.strong import StrongRefresh
@@ -40,15 +40,13 @@ _FIRST_LIH = 0x52450001
 
 
 class Core:
-    def __init__(
-        self, config: NodeConfig, route: Route | None, seed: int | None, now: float
-    ) -> None:
+    def __init__(self, config: NodeConfig, routing: Routing, seed: int | None, now: float) -> None:
         self.config = config
         self.features = frozenset(config.features)
         self.now = now
         self.random = random.Random(seed)
         self.timers = Timers()
-        self.routing = Routing(config, route)
+        self.routing = routing
         self.neighbors: dict[str, Neighbor] = {}
         self.links: dict[int, Neighbor] = {}
         self._next_lih = _FIRST_LIH

@@ -13,7 +13,7 @@ from scapy_rsvpext.node.core import Core
 from scapy_rsvpext.node.events import Event, FlowState
 from scapy_rsvpext.node.flows import Flow, Request, path_body, session_object, template_object
 from scapy_rsvpext.node.mechanism import RefusalError
-from scapy_rsvpext.node.routing import Route
+from scapy_rsvpext.node.routing import Route, Routing
 from scapy_rsvpext.node.state import Advert, Cover, PathState, objects_in, sender_key, template_of
 
 __all__ = ["Node"]
@@ -25,6 +25,7 @@ class Node:
     After any call that takes ``now``, collect ``take_datagrams()`` and ``take_events()``, and call
     ``advance`` again no later than ``deadline()``. ``route`` gives the next hop for a destination
     that ``config`` has no route to; without it, every destination is taken to be adjacent.
+    ``source`` chooses among the node's addresses for a neighbour in none of their prefixes.
     """
 
     def __init__(
@@ -33,10 +34,11 @@ class Node:
         *,
         now: float = 0.0,
         route: Route | None = None,
+        source: Route | None = None,
         seed: int | None = None,
     ) -> None:
         self.config = config
-        self._core = Core(config, route, seed, now)
+        self._core = Core(config, Routing(config, route, source), seed, now)
         self._core.settle()
 
     @property

@@ -21,13 +21,13 @@ def in_prefix(address: str, prefix: str, length: int) -> bool:
 class Routing:
     """Own prefixes first, then static routes, then ``route``; without one, all is on-link."""
 
-    def __init__(self, config: NodeConfig, route: Route | None) -> None:
+    def __init__(self, config: NodeConfig, route: Route | None, source: Route | None) -> None:
         interfaces = [address.partition("/") for address in config.addresses]
         self.addresses = [address for address, _, _ in interfaces]
         self.local = frozenset(self.addresses)
         self._links = [(address, int(length)) for address, _, length in interfaces if length]
         self._static: dict[tuple[int, str], str] = {}
-        self._route = route
+        self._route, self._source = route, source
         for prefix, next_hop in config.routes.items():
             self.set(prefix, next_hop)
 
@@ -49,6 +49,8 @@ class Routing:
         for own, length in self._links:
             if in_prefix(address, own, length):
                 return own
+        if hint not in self.local and self._source:
+            hint = self._source(address)
         candidates = [hint] if hint in self.local else self.addresses
         return next((own for own in candidates if own and is_ipv6(own) == is_ipv6(address)), None)
 

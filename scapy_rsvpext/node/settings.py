@@ -1,0 +1,234 @@
+"""A node's settings and the flows that it originates, from a TOML file and from options."""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from scapy_rsvpext.addresses import parse_address
+from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.layers.rfc2205 import Style
+from scapy_rsvpext.node.config import NodeConfig, parse_features, parse_interface, parse_prefix
+from scapy_rsvpext.node.flows import Flow, Instance, path_body
+from scapy_rsvpext.textfile import known_keys, parse_toml, read_text, source_name
+from scapy_rsvpext.units import parse_duration, parse_rate, parse_size
+
+__all__ = ["Settings", "parse_flows", "read_settings"]
+
+FORMAT = 1
+MAX_FLOWS = 1_000_000
+#: The fields of a flow that may be a range, each number of which makes one flow.
+_RANGED = ("tunnel_id", "port")
+
+_Reader = Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Settings:
+    config: NodeConfig
+    flows: tuple[Flow, ...] = ()
+
+
+def read_settings(path: str | os.PathLike[str] | None = None, **overrides: Any) -> Settings:
+    """The settings in a file, if there is one. ``overrides`` are fields of ``NodeConfig``.
+
+    They replace the file's values, except that routes are added to the file's.
+    """
+    values: dict[str, Any] = {}
+    flows: list[Flow] = []
+    if path is not None:
+        name = source_name(path)
+        table = parse_toml(read_text(path), name)
+        table = known_keys(table, [*_NODE, "format", "flow"], name, "setting")
+        with _at(f"{name}: format"):
+            if _integer(table.pop("format", FORMAT)) != FORMAT:
+                raise InputError(f"this version reads only format {FORMAT}")
+        for number, entry in enumerate(_listed(table.pop("flow", [])), 1):
+            flows += _flows(entry, f"{name}: flow {number}", MAX_FLOWS - len(flows))
+        values = _read(table, _NODE, name)
+        with _at(name):
+            NodeConfig(**values | {"addresses": values.get("addresses") or "192.0.2.1"})
+    values |= overrides | {"routes": {**values.get("routes", {}), **overrides.get("routes", {})}}
+    if not values.get("addresses"):
+        raise InputError('the node has no address; give --address, or set "addresses" in a file')
+    return Settings(NodeConfig(**values), tuple(flows))
+
+
+def parse_flows(text: str) -> list[Flow]:
+    """The flows in text such as ``192.0.2.9,tunnel_id=1-10,bandwidth=2Mbps,record_route``.
+
+    The names are those of a ``[[flow]]`` table, and ``+`` separates the items of a list.
+    """
+    table: dict[str, Any] = {}
+    for number, part in enumerate(text.split(",")):
+        name, equals, value = part.partition("=")
+        if not equals:
+            name, value = (name, "true") if number else ("destination", name)
+        if name in table:
+            raise InputError(f'"{name}" is given twice')
+        table[name] = value
+    return _flows(table, f'"{text[:60]}"', MAX_FLOWS)
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _read(table: Mapping[str, Any], readers: Mapping[str, _Reader], place: str) -> dict[str, Any]:
+    values = {}
+    for name, value in known_keys(table, readers, place, "setting").items():
+        with _at(f"{place}: {name}"):
+            values[name] = readers[name](value)
+    return values
+
+
+def _flows(table: Any, place: str, room: int) -> list[Flow]:
+    values = _read(table, _FLOW, place)
+    with _at(place):
+        if "destination" not in values:
+            raise InputError('it needs a "destination"')
+        for name in _CLASSIC_ONLY if "tunnel_id" in values else _LSP_ONLY:
+            if name in values:
+                kind = "without" if "tunnel_id" in values else "with"
+                raise InputError(f'"{name}" is only for a flow {kind} a "tunnel_id"')
+        ranged = {name: values.pop(name) for name in _RANGED if name in values}
+        first = Flow(**values, **{name: numbers[0] for name, numbers in ranged.items()})
+        path_body(first, first.source or first.destination)
+        for name, numbers in ranged.items():
+            if len(numbers) > room:
+                raise InputError(f"over the limit of {MAX_FLOWS:,} flows")
+            return [replace(first, **{name: number}) for number in numbers]
+    return [first]
+
+
+def _expected(what: str, value: Any) -> InputError:
+    return InputError(f"expected {what}, not {value!r:.40}")
+
+
+def _integer(value: Any) -> int:
+    if isinstance(value, int | str) and re.fullmatch(r"\s*-?[0-9]{1,30}\s*", str(value)):
+        return int(value)
+    raise _expected("a whole number", value)
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(str(value))
+    except ValueError:
+        raise _expected("a number", value) from None
+
+
+def _boolean(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "false"):
+        raise _expected("true or false", value)
+    return word == "true"
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise _expected("text in quotes", value)
+    return value
+
+
+def _range(value: Any) -> range:
+    found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[-–]\s*([0-9]{1,9})\s*)?", str(value))
+    if not found or int(found[1]) > int(found[2] or found[1]):
+        raise _expected('a number or a rising range such as "100-199"', value)
+    return range(int(found[1]), int(found[2] or found[1]) + 1)
+
+
+def _style(value: Any) -> Style:
+    name = str(value).strip().upper()
+    if name not in Style.__members__:
+        raise InputError(f'no style "{value}"{did_you_mean(name, Style.__members__)}')
+    return Style[name]
+
+
+def _listed(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return value.split("+")
+    return value if isinstance(value, list) else [value]
+
+
+def _each(read: _Reader) -> _Reader:
+    return lambda value: tuple(map(read, _listed(value)))
+
+
+def _table(read_key: _Reader, read_value: _Reader) -> _Reader:
+    def read(table: Any) -> dict[str, Any]:
+        if not isinstance(table, dict):
+            raise _expected("a table", table)
+        values = {}
+        for key, value in table.items():
+            if isinstance(value, dict):
+                raise InputError('an address before "=" goes in quotes')
+            with _at(key):
+                if read_key(key) in values:
+                    raise InputError("it is given twice")
+                values[read_key(key)] = read_value(value)
+        return values
+
+    return read
+
+
+def _instance(value: Any) -> Instance:
+    if not isinstance(value, dict):
+        return Instance(parse_rate(value))
+    values = _read(value, {"bandwidth": parse_rate, "priority": _integer}, "an alternative")
+    if "bandwidth" not in values:
+        raise InputError('an alternative needs a "bandwidth"')
+    return Instance(**values)
+
+
+def _object(value: Any) -> bytes:
+    return RSVPObject.family.encode(RSVPObject.family.clean(value, "an object"))
+
+
+_DURATIONS = (
+    "refresh_period hello_interval retransmit_interval max_delay retry_interval "
+    "fem_initial fem_repair fem_hold heartbeat_period temporization"
+)
+_COUNTS = "max_sessions missed_refreshes replay_window first_sequence retry_limit first_message_id"
+#: The key is left out on purpose: a settings file gets shown and shared.
+_NODE: dict[str, _Reader] = {
+    "addresses": _each(parse_interface),
+    "features": lambda value: parse_features(value if isinstance(value, list) else _text(value)),
+    "routes": _table(parse_prefix, parse_address),
+    "neighbors": _each(parse_address),
+    "capacity": parse_rate,
+    "capacities": _table(parse_address, parse_rate),
+    "mtu": lambda value: int(parse_size(value)),
+    "labels": _range,
+    "style": _style,
+    **dict.fromkeys(("auto_reserve", "summary_refresh"), _boolean),
+    **dict.fromkeys(("retransmit_backoff", "fem_backoff"), _number),
+    **dict.fromkeys(_DURATIONS.split(), parse_duration),
+    **dict.fromkeys(_COUNTS.split(), _integer),
+}
+_CLASSIC_ONLY: dict[str, _Reader] = {"protocol": _integer, "port": _range, "source_port": _integer}
+_LSP_ONLY: dict[str, _Reader] = {
+    "name": _text,
+    "shared_explicit": _boolean,
+    **dict.fromkeys(("lsp_id", "setup_priority", "holding_priority"), _integer),
+}
+_FLOW: dict[str, _Reader] = {
+    "destination": parse_address,
+    "source": parse_address,
+    "bandwidth": parse_rate,
+    "alternatives": _each(_instance),
+    "priority": _integer,
+    "objects": _each(_object),
+    "tunnel_id": _range,
+    "explicit_route": _each(_text),
+    **dict.fromkeys(("guaranteed", "urgent", "record_route"), _boolean),
+    **_CLASSIC_ONLY,
+    **_LSP_ONLY,
+}

@@ -1,0 +1,163 @@
+"""``rsvpext peer``: the reference node, live."""
+
+import time
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.tools.interrupts import stop_requests
+from scapy_rsvpext.tools.options import DURATION, Parsed, codepoints_option, key_options
+from scapy_rsvpext.tools.terminal import complain
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.keys import IntegrityKey
+    from scapy_rsvpext.node import Feature, Flow
+
+EXAMPLES = """\b
+Examples:
+  sudo rsvpext peer --address 127.0.0.2
+  sudo rsvpext peer --address 127.0.0.3 --flow 127.0.0.2,tunnel_id=1-10,bandwidth=2Mbps
+  sudo rsvpext peer --address 192.0.2.1 --features hello,refresh-reduction -w peer.pcap
+  sudo rsvpext peer docs/peer.toml --duration 10min --format json
+
+\b
+Features: hello, refresh-reduction, hierarchical, base, compressed, strong,
+order, unknown-trigger, multi-instance, fem, redo.
+
+\b
+Exit status: 0 done, also on Ctrl-C and SIGTERM; 2 wrong usage or settings,
+or no privilege.
+"""
+_FORWARDING = {"IPv4": "net.ipv4.ip_forward", "IPv6": "net.ipv6.conf.all.forwarding"}
+
+
+def _features(text: str) -> "frozenset[Feature]":
+    from scapy_rsvpext.node.config import parse_features
+
+    return parse_features(text)
+
+
+def _rate(text: str) -> float:
+    from scapy_rsvpext.units import parse_rate
+
+    return parse_rate(text)
+
+
+def _route(text: str) -> tuple[str, str]:
+    prefix, equals, next_hop = text.partition("=")
+    if not equals:
+        raise InputError(f'"{text}" is not a route such as 203.0.113.0/24=192.0.2.2')
+    return prefix, next_hop
+
+
+def _flows(texts: tuple[str, ...]) -> "list[Flow]":
+    from scapy_rsvpext.node.settings import parse_flows
+
+    try:
+        return [flow for text in texts for flow in parse_flows(text)]
+    except InputError as error:
+        raise click.BadParameter(str(error), param_hint="--flow") from None
+
+
+@click.command("peer", epilog=EXAMPLES)
+@click.argument("settings_file", metavar="[SETTINGS.toml]", required=False)
+@click.option(
+    "--address",
+    "addresses",
+    metavar="ADDR",
+    multiple=True,
+    help="An address of this host to be the node's. Repeat it for each interface.",
+)
+@click.option(
+    "--features",
+    type=Parsed("features", _features),
+    metavar="all|none|a,b",
+    help="The extensions to use.  [default: all]",
+)
+@click.option(
+    "--flow",
+    "flows",
+    metavar="DEST[,NAME=VALUE...]",
+    multiple=True,
+    help="Originate a flow; with tunnel_id=N or N-M, LSPs. Repeatable.",
+)
+@click.option(
+    "--route",
+    "routes",
+    type=Parsed("route", _route),
+    metavar="PREFIX=NEXT_HOP",
+    multiple=True,
+    help="A route that comes before the kernel's. Repeatable.",
+)
+@click.option(
+    "--capacity",
+    type=Parsed("rate", _rate),
+    help="What can be reserved towards each next hop.  [default: 10Gbps]",
+)
+@click.option("--refresh-period", type=DURATION, help="R of RFC 2205.  [default: 30s]")
+@click.option("--duration", type=DURATION, help="Stop after this long.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json"], case_sensitive=False),
+    default="text",
+    show_default=True,
+    help="Events in words, or one JSON object a line.",
+)
+@click.option("-w", "--write", metavar="FILE", help="Save what is sent and received.")
+@key_options
+@codepoints_option
+def command(
+    settings_file: str | None,
+    flows: tuple[str, ...],
+    routes: tuple[tuple[str, str], ...],
+    duration: float | None,
+    form: str,
+    write: str | None,
+    key: "IntegrityKey | None",
+    **options: Any,
+) -> None:
+    """Run an RSVP node: sender, transit and receiver.
+
+    It signals only, and programs no forwarding. When stopped, it tears down what it originated.
+    Options override the settings file. This needs root or CAP_NET_RAW.
+    """
+    if write == "-":
+        raise click.BadParameter("standard output shows the events; name a file.", param_hint="-w")
+
+    with ExitStack() as stack:
+        stop = stack.enter_context(stop_requests())
+
+        from dataclasses import replace
+
+        from scapy_rsvpext.node.settings import read_settings
+        from scapy_rsvpext.tools.eventlog import EventLog
+        from scapy_rsvpext.transport.peer import Peer
+        from scapy_rsvpext.transport.recording import Recording
+
+        given = {name: value for name, value in options.items() if value not in (None, ())}
+        settings = read_settings(settings_file, routes=dict(routes), key=key, **given)
+        config = settings.config
+        if config.first_sequence == 1:
+            # RFC 2747 §3.2: the clock keeps the numbers rising across restarts.
+            config = replace(config, first_sequence=int(time.time() * 2**32))
+        originated = _flows(flows) or settings.flows
+        log = EventLog(as_json=form == "json")
+        capture = stack.enter_context(Recording(write)) if write else None
+        peer = stack.enter_context(Peer(config, originated, on_event=log.write, capture=capture))
+        click.echo(f"listening on {', '.join(peer.node.addresses)}", err=True)
+        for family in peer.families_without_transit():
+            complain(
+                f"{family} forwarding is off, so this node can send and receive flows but sees "
+                f"none in transit; for that, run: sysctl {_FORWARDING[family]}=1"
+            )
+
+        def finished() -> bool:
+            log.tick(peer.now())
+            return stop() or log.closed
+
+        peer.run(duration, finished)
+        peer.shut_down()
+        log.finish(peer.now(), peer.counters)
