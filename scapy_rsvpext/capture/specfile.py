@@ -12,6 +12,7 @@ __all__: list[str] = []
 
 # A line of TOML may start with a bracket too, but then a name follows.
 _JSON_START = re.compile(r"\s*(\{|\[\s*([{\]]|$))")
+_NOT_A_SPEC = re.compile(r"\s*(//|/\*|```)")
 _STRING = re.compile(r'"(?:\\.|[^"\\])*+"?')
 
 _Lines = Iterable[tuple[int, str]]
@@ -23,6 +24,11 @@ def documents(text: Iterable[str], name: str) -> Iterator[tuple[Any, int | None]
     first = next((pair for pair in lines if pair[1].strip()), None)
     if first is None:
         return
+    if stray := _NOT_A_SPEC.match(first[1]):
+        raise InputError(
+            f"{name}: line {first[0]}: neither TOML nor JSON may start with {stray[1]}; "
+            "remove the comment or the Markdown fence"
+        )
     if _JSON_START.match(first[1]):
         yield from _json_values(chain([first], lines), name)
     else:

@@ -34,6 +34,7 @@ __all__: list[str] = []
 
 _RFC_2961_CLASSES = {kind.key[0] for kind in (RSVPMessageId, RSVPMessageIdAck, RSVPMessageIdList)}
 _ONLY_OUTERMOST = ("via", "interval", "mtu")
+_MOST_OBJECTS = (MAX_MESSAGE_SIZE - HEADER_SIZE) // 4
 _CACHE_BUDGET = 4 << 20
 
 
@@ -160,6 +161,8 @@ class Builder:
             table, repeat = _without(table, "repeat")
             for inner, here in self._rounds(repeat, outer, place):
                 items.append((_filled(table, inner, here + where), here + where))
+                if len(items) > _MOST_OBJECTS and "mtu" not in values:
+                    raise InputError(f"{place}: a message holds at most {_MOST_OBJECTS:,} objects")
         return items
 
     def _split(self, items: list[tuple[Any, str]], room: int, place: str) -> Iterator[list[bytes]]:

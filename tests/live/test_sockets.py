@@ -98,6 +98,15 @@ def test_via_overrides_the_route_to_the_destination(hosts):
     assert arrived == {replace(one, via=None) for one in sent}
 
 
+def test_a_link_local_gateway_serves_as_via(hosts):
+    a, b, c = hosts
+    c.ip("address add fe80::c/64 dev left nodad", "address add 2001:db8:98::8/128 dev lo")
+    b.ip("route add 2001:db8:98::8 via fe80::c dev right")
+    assert b.call(ask_routing, ["2001:db8:98::8"])[0][:2] == ("fe80::c", False)
+    sent = Datagram(a.ipv6, "2001:db8:98::8", LARGE, via="fe80::c")
+    assert exchange(b, [sent], c, [sent.dst]) == {replace(sent, via=None)}
+
+
 def test_a_host_without_rsvp_and_a_short_ttl_are_reported(hosts, tmp_path):
     a, b, c = hosts
     pairs = [(a.ipv4, c.ipv4), (a.ipv6, c.ipv6)]
