@@ -9,7 +9,7 @@ import sys
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -145,6 +145,7 @@ def parse_json(text: str, name: str) -> Any:
     return value
 
 
+@lru_cache(maxsize=4096)
 def normal_name(name: str) -> str:
     """A name as the library spells it: ``" Tunnel-ID"`` is ``"tunnel_id"``."""
     return "_".join(name.lower().split()).replace("-", "_")

@@ -123,10 +123,14 @@ class CaptureWriter:
 
     def write_ip(self, packet: bytes, time: float) -> int:
         """Add any IP packet, such as an ICMP error. Returns its frame number."""
+        return self.write_frame(_ethernet_frame(packet), time)
+
+    def write_frame(self, frame: bytes, time: float) -> int:
+        """Add an Ethernet frame as it was captured. Returns its frame number."""
         if not 0 <= time <= 0xFFFFFFFF:
             raise InputError(f"a frame's time is from 0 to 4294967295 seconds, not {time}")
         seconds = int(time)
         microseconds = seconds * 1_000_000 + round((time - seconds) * 1e6)
-        self._write(self._record(_ethernet_frame(packet), microseconds))
+        self._write(self._record(frame, microseconds))
         self.frames += 1
         return self.frames

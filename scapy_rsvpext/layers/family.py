@@ -44,6 +44,7 @@ class Family:
 
     def forget(self) -> None:
         self.__dict__.pop("by_key", None)
+        self.__dict__.pop("_by_name", None)
 
     @cached_property
     def by_key(self) -> dict[tuple[int, ...], list[Any]]:
@@ -133,13 +134,23 @@ class Family:
         table = known_keys(item, [normal_name(str(key)) for key in item], place)
         kinds = self._candidates(table, place)
         place = f"{place.rpartition(', object ')[0] or place}, {kinds[0]._name}"
-        failures: list[tuple[Any, int, InputError]] = []
-        for kind in kinds:
+        failures: dict[Any, InputError] = {}
+        fitting = [kind for kind in kinds if table.keys() <= set(kind.accepted())]
+        for kind in fitting or [min(kinds, key=lambda kind: _distance(kind, table))]:
             try:
                 return kind.clean(table, place)  # type: ignore[no-any-return]
             except InputError as error:
-                failures.append((_distance(kind, table), len(failures), error))
-        raise min(failures)[2]
+                failures[kind] = error
+        raise failures[min(failures, key=lambda kind: _distance(kind, table))]
+
+    @cached_property
+    def _by_name(self) -> dict[str | None, list[Any]]:
+        """By the specification's name and by the class's; all of them under ``None``."""
+        table: dict[str | None, list[Any]] = {None: []}
+        for kind in (kind for same in self.by_key.values() for kind in same):
+            for name in (None, normal_name(kind._name), kind.__name__.lower()):
+                table.setdefault(name, []).append(kind)
+        return table
 
     def _candidates(self, table: Plain, place: str) -> list[Any]:
         layout = self.head.layout()
@@ -149,8 +160,9 @@ class Family:
             for index, field in enumerate(layout.keys)
             if field in table
         }
-        kinds = [kind for same in self.by_key.values() for kind in same]
-        by_key = [k for k in kinds if all(k.key[index] == number for index, number in key.items())]
+        kinds = self._by_name[None]
+        named = self._by_name.get(None if name is None else normal_name(str(name)), [])
+        by_key = [k for k in named if all(k.key[index] == number for index, number in key.items())]
         other = self.catch_all
         if other and other.takes(table, name, unknown=not by_key):
             return [other]
@@ -158,15 +170,15 @@ class Family:
             raise InputError(
                 f'{place}: say what this is with "name"{did_you_mean("", _names(kinds))}'
             )
-        if name is not None:
-            wanted = normal_name(str(name))
-            named = [k for k in kinds if wanted in (normal_name(k._name), k.__name__.lower())]
-            if not named:
-                hint = did_you_mean(str(name), _names([*kinds, *filter(None, [other])]))
-                raise InputError(f'{place}: no {self.head._name} "{name}"{hint}')
-            by_key = [kind for kind in by_key if kind in named]
-            if not by_key:
-                return [self._renumbered(named[0], table, place)]
+        if not named:
+            hint = did_you_mean(str(name), _names([*kinds, *filter(None, [other])]))
+            raise InputError(f'{place}: no {self.head._name} "{name}"{hint}')
+        if not by_key:
+            stated = ", ".join(f"{field} {table[field]}" for field in layout.keys if field in table)
+            raise InputError(
+                f"{place}: no {named[0]._name} has {stated}; leave the numbers out, give the same "
+                "--codepoints as when it was dissected, or give its body as raw hex"
+            )
         formed = [
             k for k in by_key if form is None or normal_name(k.form) == normal_name(str(form))
         ]
@@ -174,13 +186,6 @@ class Family:
             hint = did_you_mean(str(form), [kind.form for kind in by_key if kind.form])
             raise InputError(f'{place}: no form "{form}" has that name and number{hint}')
         return formed
-
-    def _renumbered(self, kind: Any, table: Plain, place: str) -> Any:
-        stated = ", ".join(f"{k} {table[k]}" for k in self.head.layout().keys if k in table)
-        raise InputError(
-            f"{place}: no {kind._name} has {stated}; leave the numbers out, give the same "
-            "--codepoints as when it was dissected, or give its body as raw hex"
-        )
 
 
 def families() -> list[Family]:

@@ -21,8 +21,3 @@ class Recording(CaptureWriter):
         if self.frames and not isinstance(error, InputError):
             kind = error = traceback = None
         super().__exit__(kind, error, traceback)
-
-    def write_frame(self, frame: bytes, time: float) -> None:
-        """Add an Ethernet frame as it was captured."""
-        self._write(self._record(frame, round(time * 1e6)))
-        self.frames += 1
