@@ -29,7 +29,10 @@ _LARGEST = 1e300
 
 @dataclass(frozen=True, slots=True)
 class Curve:
-    """A line, with error bars if ``errors`` gives their half-widths."""
+    """A line, with error bars if ``errors`` gives their half-widths.
+
+    Without a label it stays out of the legend.
+    """
 
     label: str
     x: Sequence[float]
@@ -90,13 +93,18 @@ def curves(
     ]
 
 
-def draw(path: str, panels: Sequence[Panel]) -> None:
-    """Write the panels, two to a row, in the format that the file's name asks for."""
-    kind = _file_format(path)
-    if len(panels) > MAX_PANELS or any(len(panel.curves) > MAX_CURVES for panel in panels):
+def check_size(panels: Sequence[Panel]) -> None:
+    named = (sum(bool(curve.label) for curve in panel.curves) for panel in panels)
+    if len(panels) > MAX_PANELS or max(named) > MAX_CURVES:
         raise InputError(
             f"--plot draws at most {MAX_PANELS} panels of {MAX_CURVES} curves; sweep fewer values"
         )
+
+
+def draw(path: str, panels: Sequence[Panel]) -> None:
+    """Write the panels, two to a row, in the format that the file's name asks for."""
+    kind = _file_format(path)
+    check_size(panels)
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.errors import InputError, did_you_mean
 
 MAX_VALUES = 10_000
 
@@ -71,6 +71,26 @@ class NumberList(click.ParamType):  # type: ignore[type-arg]  # Not generic in c
         if count > room:
             raise InputError(f"a list holds at most {MAX_VALUES:,} values")
         return [first + index * step for index in range(count)]
+
+
+class NameList(click.ParamType):  # type: ignore[type-arg]
+    """An option such as ``classic,fem``, or ``all``; its value is a tuple."""
+
+    name = "list"
+
+    def __init__(self, names: str) -> None:
+        self.names = tuple(names.split(","))
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[Any, ...]:
+        if isinstance(value, tuple):
+            return value
+        words = [word.strip().lower() for word in str(value).split(",")]
+        for word in words:
+            if word not in (*self.names, "all"):
+                self.fail(f"{word[:40]!r} is unknown{did_you_mean(word, self.names)}", param, ctx)
+        return self.names if "all" in words else tuple(dict.fromkeys(words))
 
 
 @dataclass(frozen=True, slots=True)

@@ -28,7 +28,7 @@ class EstablishmentModel:
     refresh_period: float = 30.0
 
     def __post_init__(self) -> None:
-        _check_count("nodes", self.nodes, 2, MAX_NODES)
+        check_count("nodes", self.nodes, 2, MAX_NODES)
         if not 0 < self.p <= 1:
             raise InputError(f"p must be above 0 and at most 1, not {self.p}")
         if not 0 < self.refresh_period < math.inf:
@@ -68,7 +68,7 @@ class EstablishmentModel:
 
     def transition_matrix(self) -> list[list[float]]:
         """The chance of going from state i to state j in one period (equations 1 to 3)."""
-        _check_count("nodes, for a matrix,", self.nodes, 2, MAX_MATRIX_NODES)
+        check_count("nodes, for a matrix,", self.nodes, 2, MAX_MATRIX_NODES)
         stops = [self.p**made * (1 - self.p) for made in range(self.hops)]
         return [
             [0.0] * state + stops[: self.hops - state] + [self.p ** (self.hops - state)]
@@ -77,7 +77,7 @@ class EstablishmentModel:
 
     def state_probabilities(self, periods: int) -> list[float]:
         """The chance of each state after so many periods (equation 4)."""
-        _check_count("periods", periods, 0, MAX_PERIODS)
+        check_count("periods", periods, 0, MAX_PERIODS)
         if not periods:
             return [1.0] + [0.0] * self.hops
         # The last event was a loss, and the others came in any order.
@@ -86,7 +86,7 @@ class EstablishmentModel:
 
     def pmf(self, periods: int) -> list[float]:
         """P[S = k], the chance of needing exactly k periods, for k from 1 to ``periods``."""
-        _check_count("periods", periods, 1, MAX_PERIODS)
+        check_count("periods", periods, 1, MAX_PERIODS)
         # The last event was a hop, and the others came in any order.
         later = (self._chance(self.hops - 1, lost, self.hops, lost) for lost in range(1, periods))
         return [self.first_try, *later]
@@ -112,6 +112,6 @@ class EstablishmentModel:
         return math.exp(orders + hops * math.log(self.p) + losses * math.log1p(-self.p))
 
 
-def _check_count(name: str, value: int, least: int, most: int) -> None:
+def check_count(name: str, value: int, least: int, most: int) -> None:
     if not isinstance(value, int) or not least <= value <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value}")
