@@ -6,6 +6,7 @@ from typing import Any, SupportsBytes
 
 from scapy_rsvpext.addresses import is_ipv6, is_unicast, parse_address
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.layers.framing import split_objects
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.objects import RSVPObject
 from scapy_rsvpext.layers.rfc2205 import (
@@ -98,6 +99,15 @@ class Flow:
                 raise InputError(f"{self.source} and {self.destination} are of different families")
         if not 0 <= self.holding_priority <= self.setup_priority <= 7:
             raise InputError("priorities must satisfy 0 <= holding_priority <= setup_priority <= 7")
+        for name, most in _LARGEST.items():
+            if not 0 <= (getattr(self, name) or 0) <= most:
+                raise InputError(f"{name} is from 0 to {most}, not {getattr(self, name)}")
+        if len(self.name.encode(errors="replace")) > 252 or not self.name.isprintable():
+            raise InputError("a name is printable text of at most 252 bytes")
+        _check_wish(self)
+
+
+_LARGEST = {"protocol": 255} | dict.fromkeys(("port", "source_port", "tunnel_id", "lsp_id"), 0xFFFF)
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +121,16 @@ class Request:
     confirm: bool = False
     #: Further objects for the Resv, as packets or bytes.
     objects: tuple[SupportsBytes | bytes, ...] = ()
+
+    def __post_init__(self) -> None:
+        _check_wish(self)
+
+
+def _check_wish(wish: Flow | Request) -> None:
+    Instance(wish.bandwidth or 0, wish.priority)
+    for data in map(bytes, wish.objects):
+        if split_objects(data, 0, len(data))[1] != len(data):
+            raise InputError(f"{data[:16].hex()} is not a whole RSVP object")
 
 
 def session_object(flow: Flow, source: str) -> bytes:

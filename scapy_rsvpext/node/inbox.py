@@ -8,6 +8,7 @@ from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.message import RSVP
 from scapy_rsvpext.layers.messages import (
     RSVPBundle,
+    RSVPIntegrityChallenge,
     RSVPPath,
     RSVPPathTear,
     RSVPResv,
@@ -48,7 +49,7 @@ class Inbox:
             self._receive(message, datagram, lost_ttl)
         elif not self._takes_bundles:
             self.core.count_drop("unsupported", "Bundle", datagram.src)
-        elif fault := _fault(message):
+        elif fault := _fault(message, self.vocabulary):
             self.core.count_drop("malformed", f"Bundle, {fault}", datagram.src)
         elif datagram.dst in self.core.routing.local:
             # RFC 2961 §3.4: each is handled as if it had come alone. No handler takes a Bundle.
@@ -64,12 +65,16 @@ class Inbox:
         if datagram.dst not in core.routing.local and not message.kind.router_alert:
             return
         core.counters["received"] += 1
-        if fault := _fault(message) or _address_fault(message, address, datagram):
+        fault = _fault(message, self.vocabulary)
+        if fault := fault or _address_fault(message, address, datagram, self.vocabulary):
             return core.count_drop("malformed", f"{message.title}, {fault}", datagram.src)
-        if message.kind not in self._handlers:
+        is_challenge = message.kind is RSVPIntegrityChallenge and core.integrity.key
+        if message.kind not in self._handlers and not is_challenge:
             return core.count_drop("unsupported", f"message type {message.type}", datagram.src)
         if fault := core.integrity.fault(message, address):
             return core.count_drop("unauthenticated", f"{message.title}, {fault}", address)
+        if is_challenge:
+            return core.integrity.answer(message, address, datagram.dst)
         neighbor = core.neighbor(address, datagram.dst)
         if neighbor is None:
             return core.count_drop("limit", "no room for another neighbour", address)
@@ -96,10 +101,12 @@ class Inbox:
         core.urgent = False
 
 
-def _fault(message: Message) -> str | None:
-    for problem in message.problems:
-        if problem.severity is Severity.ERROR:
-            return problem.text
+def _fault(message: Message, vocabulary: Vocabulary) -> str | None:
+    if message.problems:
+        unread = {id(p) for o in message.objects if not vocabulary.knows(o) for p in o.problems}
+        for problem in message.problems:
+            if problem.severity is Severity.ERROR and id(problem) not in unread:
+                return problem.text
     for need in message.missing():
         return f"no {(need[0] if isinstance(need, tuple) else need)._name}"
     if message.kind in STATE_MESSAGES:
@@ -111,7 +118,9 @@ def _fault(message: Message) -> str | None:
     return None
 
 
-def _address_fault(message: Message, address: str, datagram: Datagram) -> str | None:
+def _address_fault(
+    message: Message, address: str, datagram: Datagram, vocabulary: Vocabulary
+) -> str | None:
     """Any of these addresses may end up in the IP header of a packet of ours."""
     ipv6 = is_ipv6(datagram.dst)
     if not address or is_ipv6(address) != ipv6 or not is_unicast(address):
@@ -122,6 +131,7 @@ def _address_fault(message: Message, address: str, datagram: Datagram) -> str | 
                 (value := item.values.get(name))
                 and isinstance(value, str)
                 and is_ipv6(value) != ipv6
+                and vocabulary.knows(item)
             ):
                 return f"its {item['name']} is not of the packet's address family"
     return None

@@ -1,15 +1,14 @@
 """Hop-by-hop authentication (RFC 2747), with one key for all neighbours."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from scapy_rsvpext.layers.message import RSVP
 from scapy_rsvpext.layers.messages import RSVPIntegrityChallenge, RSVPIntegrityResponse
 from scapy_rsvpext.layers.rfc2747 import HANDSHAKE, RSVPChallenge, RSVPIntegrity
 from scapy_rsvpext.layers.signing import sign, signature_size, verify
 from scapy_rsvpext.layers.wire import Message
-from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
+from scapy_rsvpext.node.mechanism import Mechanism, Outgoing
+from scapy_rsvpext.node.state import Neighbor
 
 if TYPE_CHECKING:
     from scapy_rsvpext.node.core import Core
@@ -53,9 +52,6 @@ class Integrity(Mechanism):
         self._sequence = core.config.first_sequence
         self._windows: dict[str, _Window] = {}
 
-    def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
-        return {RSVPIntegrityChallenge: self._challenge} if self.key else {}
-
     def sign(self, message: bytes) -> bytes:
         if self.key is None:
             return message
@@ -86,15 +82,11 @@ class Integrity(Mechanism):
             return f"sequence number {integrity['sequence']} is a replay"
         return None
 
-    def admit(self, arrival: Arrival) -> bool:
-        """A Challenge is not authenticated, so no other mechanism may learn anything from it."""
-        if arrival.message.kind is RSVPIntegrityChallenge:
-            self._challenge(arrival)
-            return False
-        return True
-
-    def _challenge(self, arrival: Arrival) -> None:
-        challenge = arrival.message.objects[0]
+    def answer(self, message: Message, sender: str, local: str) -> None:
+        """A Challenge is not authenticated, so nothing is learnt or kept, not even its sender."""
+        challenge = message.objects[0]
         if self.key and challenge["key_id"] == self.key.key_id:
-            response = Outgoing(RSVPIntegrityResponse, arrival.neighbor, challenge.wire, alone=True)
-            self.core.outbox.send(response)
+            stranger = Neighbor(sender, local, 0, self.core.now)
+            self.core.outbox.emit(Outgoing(RSVPIntegrityResponse, stranger, challenge.wire))
+        else:
+            self.core.count_drop("unauthenticated", "a Challenge for another key ID", sender)

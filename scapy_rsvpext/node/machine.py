@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from scapy_rsvpext.addresses import parse_address
+from scapy_rsvpext.addresses import is_ipv6, parse_address
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.errorcodes import describe_error
@@ -100,10 +100,8 @@ class Node:
 
     def withdraw(self, flow: Flow, now: float) -> None:
         """Tear down a flow that this node sends."""
-        core, source = self._at(now), self._source(flow)
-        session = core.sessions.get(session_object(flow, source))
-        sender = sender_key(parse_object(template_object(flow, source)))
-        if session and (path := session.path_from(sender, None)):
+        core = self._at(now)
+        if path := self._sent(flow, self._source(flow)):
             core.urgent = flow.urgent
             core.paths.remove(path, "withdrawn")
         core.settle()
@@ -134,8 +132,17 @@ class Node:
         core.settle()
         core.outbox.bundler.flush_all()
 
+    def _sent(self, flow: Flow, source: str) -> PathState | None:
+        session = self._core.sessions.get(session_object(flow, source))
+        sender = sender_key(parse_object(template_object(flow, source)))
+        return session.path_from(sender, None) if session else None
+
     def _source(self, flow: Flow) -> str:
         routing = self._core.routing
+        # A flow keeps the source that it started with, wherever its route has gone since.
+        for own in routing.addresses if not flow.source and len(routing.addresses) > 1 else ():
+            if is_ipv6(own) == is_ipv6(flow.destination) and self._sent(flow, own):
+                return own
         source = flow.source or routing.source_for(
             routing.next_hop(flow.destination) or flow.destination
         )

@@ -77,9 +77,11 @@ class Outgoing:
 class RefusalError(Exception):
     """A request is answered with an error message."""
 
-    def __init__(self, code: int, value: int = 0) -> None:
+    def __init__(self, code: int, value: int = 0, culprit: bytes = b"") -> None:
         self.code = code
         self.value = value
+        #: An object for the error message to show.
+        self.culprit = culprit
 
 
 class Mechanism:

@@ -59,6 +59,8 @@ class Merging:
     def __init__(self, core: "Core") -> None:
         self.core = core
         self._marked: dict[Session, _Work] = {}
+        #: The senders that found no label, in the order that they came.
+        self._unlabelled: dict[PathState, None] = {}
 
     def touch(self, session: Session, tear_objects: bytes = b"") -> None:
         if session not in self._marked:
@@ -138,9 +140,21 @@ class Merging:
         if path.wants_label and path.label is None:
             path.label = self.core.labels.take()
             if path.label is None:
+                self._unlabelled[path] = None
                 self.core.reports.path_error(path, te.ROUTING_PROBLEM, te.NO_LABEL_LEFT)
                 return False
+            self._unlabelled.pop(path, None)
         return True
+
+    def free_label(self, path: PathState) -> None:
+        """A refresh changes nothing, so a sender that found no label is woken for this one."""
+        self._unlabelled.pop(path, None)
+        self.core.labels.give_back(path.label)
+        while path.label is not None and self._unlabelled:
+            waiting = next(iter(self._unlabelled))
+            del self._unlabelled[waiting]
+            if waiting.wants_label and waiting.session.resvs_for(waiting):
+                return self.touch(waiting.session)
 
     def _unblockaded(self, path: PathState, resvs: list[ResvState]) -> list[ResvState]:
         blockades = path.session.blockades
@@ -186,13 +200,22 @@ class Merging:
             style_object(session.style),
             intserv.least_upper_bound([r.flowspec for r in resvs]),
         ]
+        recorded: dict[int, ResvState] = {}
         for path, selected in senders.items() if session.style != Style.WF else ():
             parts.append(filter_of(path.sender))
             if path.wants_label:
                 parts.append(RSVPLabel.encode({"label": path.label}))
             if path.recording and (selected[0].record_route or selected[0].neighbor is None):
                 label = path.label if path.recording > 1 else None
+                recorded[len(parts)] = selected[0]
                 parts.append(te.record(selected[0].record_route, local, label))
+        if recorded and sum(map(len, parts)) + te.OVERHEAD > self.core.outbox.room(advert.neighbor):
+            # RFC 3209 §4.4.3: the message goes on without, and the receiver is told.
+            body = b"".join(part for number, part in enumerate(parts) if number not in recorded)
+            for resv in recorded.values() if body != advert.body else ():
+                if resv.neighbor:
+                    self.core.reports.resv_error(resv, te.NOTIFY, te.RRO_TOO_LARGE, in_place=True)
+            return body
         return b"".join(parts)
 
     def _extras(self, resvs: list[ResvState], largest: ResvState) -> bytes:

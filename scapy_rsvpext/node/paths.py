@@ -43,8 +43,6 @@ __all__: list[str] = []
 
 MAX_SENDERS = 256
 CONFLICTING_PORTS, CONFLICTING_SENDER_PORTS, SYSTEM_ERROR = 7, 8, 23
-#: Room for the objects that come before a Path's body, in an IPv6 packet.
-_PATH_OVERHEAD = 128
 
 _HEAD = (RSVPSession.key[0], RSVPHop.key[0], RSVPTimeValues.key[0])
 _DESCRIPTOR = (RSVPSenderTemplate.key[0], RSVPSenderTSpec.key[0], RSVPAdspec.key[0])
@@ -224,7 +222,7 @@ class Paths(Mechanism):
         body = b"".join(parts)
         if rro := first_of(objects, RSVPRecordRoute):
             recorded = te.record(rro.wire, next_hop.local)
-            if len(body) + len(recorded) + _PATH_OVERHEAD <= core.outbox.room(next_hop):
+            if len(body) + len(recorded) + te.OVERHEAD <= core.outbox.room(next_hop):
                 body += recorded
             else:
                 core.reports.path_error(path, te.NOTIFY, te.RRO_TOO_LARGE)
@@ -311,7 +309,7 @@ class Paths(Mechanism):
 
     def _drop(self, path: PathState, reason: str) -> None:
         self.core.release(path, reason)
-        self.core.labels.give_back(path.label)
+        self.core.merging.free_label(path)
         self.core.report(EventKind.PATH_REMOVED, path, reason)
 
     def _succeed(self, heir: PathState) -> None:

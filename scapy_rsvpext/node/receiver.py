@@ -37,7 +37,8 @@ class Receiver:
             self._requests.pop(key, None)
         else:
             self._requests[key] = request
-        if session := self.core.sessions.get(key):
+        session = self.core.sessions.get(key)
+        if session and session.destination in self.core.routing.local:
             for resv in session.resvs:
                 if request is None or request.style not in (None, session.style):
                     self.core.reservations.remove(resv, "released")

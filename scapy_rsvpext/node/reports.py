@@ -75,7 +75,7 @@ class Reports(Mechanism):
         message, neighbor = arrival.message, arrival.neighbor
         session = message.by_class[RSVPSession.key[0]].wire
         if message.kind is RSVPPath:
-            body = sender_descriptor(message.objects)
+            body = refusal.culprit + sender_descriptor(message.objects)
             return self._send(RSVPPathErr, neighbor, session, refusal.code, refusal.value, body)
         body = message.by_class[RSVPStyle.key[0]].wire
         if (refusal.code, refusal.value) == (ADMISSION, NONE_FITS):

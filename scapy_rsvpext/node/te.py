@@ -24,9 +24,12 @@ ROUTING_PROBLEM, NOTIFY = 24, 25
 BAD_ERO, BAD_STRICT, BAD_LOOSE, BAD_INITIAL, NO_ROUTE, BAD_LABEL, LOOP = range(1, 8)
 NO_LABEL_LEFT, BAD_L3PID = 9, 10
 RRO_TOO_LARGE = 1
+#: Room for the objects that come before a message's body, in an IPv6 packet.
+OVERHEAD = 128
 L3PIDS = (0x0800, 0x86DD, 0x8847)
 
 _PREFIX_TYPES = (RSVPEroIPv4.key[0], RSVPEroIPv6.key[0])
+_KNOWN_TYPES = (*_PREFIX_TYPES, RSVPEroAS.key[0])
 
 
 def follow_route(ero: Object, routing: Routing, *, first: bool) -> tuple[str | None, bytes]:
@@ -43,7 +46,7 @@ def follow_route(ero: Object, routing: Routing, *, first: bool) -> tuple[str | N
     hops = list(ero["subobjects"])
     if not hops:
         raise RefusalError(ROUTING_PROBLEM, BAD_ERO)
-    if not (first or hops[0]["loose"] or is_us(hops[0])):
+    if not (first or hops[0]["loose"] or is_us(hops[0])) and hops[0]["type"] in _KNOWN_TYPES:
         raise RefusalError(ROUTING_PROBLEM, BAD_INITIAL)
     while hops and is_us(hops[0]):
         del hops[0]
@@ -51,13 +54,10 @@ def follow_route(ero: Object, routing: Routing, *, first: bool) -> tuple[str | N
         return None, b""
     target = hops[0]
     unreachable = RefusalError(ROUTING_PROBLEM, BAD_LOOSE if target["loose"] else BAD_STRICT)
-    if target["type"] not in _PREFIX_TYPES:
-        raise (
-            unreachable
-            if target["type"] == RSVPEroAS.key[0]
-            else RefusalError(ROUTING_PROBLEM, BAD_ERO)
-        )
-    next_hop = routing.next_hop(target["address"])
+    if target["type"] not in _KNOWN_TYPES:
+        # §4.3.6: the error shows the route from the offending subobject on.
+        raise RefusalError(ROUTING_PROBLEM, BAD_ERO, RSVPExplicitRoute.encode({"subobjects": hops}))
+    next_hop = routing.next_hop(target["address"]) if target["type"] in _PREFIX_TYPES else None
     if next_hop is None:
         raise unreachable
     if not in_prefix(next_hop, target["address"], target["prefix_length"]):

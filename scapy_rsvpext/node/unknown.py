@@ -54,6 +54,11 @@ class Vocabulary:
         # Without the extension, 110bbbbb is treated as 111bbbbb.
         self._first_lazy = 0xE0 if Feature.UNKNOWN_TRIGGER in core.features else 0xC0
 
+    def knows(self, item: Object) -> bool:
+        """Whether the node reads this object. The content of any other cannot be at fault."""
+        key = (item.class_num, item.wire[3])
+        return key in self._passed_on or key in self._for_this_hop
+
     def screen(self, message: Message) -> list[Object]:
         """The objects that go on into state or into forwarded messages; or error 13 or 14."""
         kept = []

@@ -75,12 +75,12 @@ class Peer:
         return self._transport.now() + self._offset
 
     def families_without_transit(self) -> list[str]:
-        """ "IPv4" or "IPv6" if the host does not forward it, and so intercepts no Path."""
+        """Those of IPv4 and IPv6 that the host does not forward, and so cannot intercept."""
         used = {is_ipv6(address) for address in self.node.addresses if not _is_loopback(address)}
         return [("IPv4", "IPv6")[ipv6] for ipv6 in sorted(used) if not is_forwarding(ipv6)]
 
     def run(self, duration: float | None = None, stop: Callable[[], bool] = lambda: False) -> None:
-        """Work until ``duration`` seconds have passed or ``stop()`` is true. May be called again."""
+        """Work until ``duration`` seconds have passed or ``stop()`` is true; it can be resumed."""
         end = math.inf if duration is None else self.now() + duration
         while not stop() and self.now() < end:
             if self._routes.changed():
