@@ -137,12 +137,17 @@ class _Decoder:
 
 
 class _ObjectCache(dict[bytes, Object]):
-    """Decodes on a miss. It starts afresh when full, which costs less than keeping an order."""
+    """Decodes on a miss. It starts afresh when full, which costs less than keeping an order.
 
-    __slots__ = ("decoders", "weight")
+    Objects with parts, such as routes, are slow to decode and shared by many RSVP sessions, so
+    they are carried over until they fill half of it.
+    """
+
+    __slots__ = ("decoders", "nested", "nested_weight", "weight")
 
     def __init__(self) -> None:
-        self.weight = 0
+        self.weight = self.nested_weight = 0
+        self.nested: dict[bytes, Object] = {}
         #: By Class-Num and C-Type, the class that the family tries first, once it has fitted.
         self.decoders: dict[bytes, _Decoder] = {}
 
@@ -158,14 +163,24 @@ class _ObjectCache(dict[bytes, Object]):
             decoded = Object(decoder.kind, wire[2], wire, values, decoder.check(values))
             is_nested = decoder.is_nested
         weight = _STRUCTURE_COST + _BYTE_COST * len(wire)
-        if is_nested:
-            weight += _survey(decoded, decoded.kind, decoded.values)
-        if weight < _CACHE_BUDGET >> 3:
+        inside = _survey(decoded, decoded.kind, decoded.values) if is_nested else 0
+        if inside < _CACHE_BUDGET >> 3:
             if self.weight > _CACHE_BUDGET:
-                self.clear()
-            self.weight += weight
+                self._make_room()
+            self.weight += weight + inside
             self[wire] = decoded
+            if inside:
+                self.nested_weight += weight + inside
+                self.nested[wire] = decoded
         return decoded
+
+    def _make_room(self) -> None:
+        if self.nested_weight > _CACHE_BUDGET >> 1:
+            self.clear()
+        else:
+            super().clear()
+            self.update(self.nested)
+            self.weight = self.nested_weight
 
     def _decode_any(self, wire: bytes) -> Object:
         family = RSVPObject.family
@@ -182,7 +197,8 @@ class _ObjectCache(dict[bytes, Object]):
     def clear(self) -> None:
         super().clear()
         self.decoders.clear()
-        self.weight = 0
+        self.nested.clear()
+        self.weight = self.nested_weight = 0
 
 
 def _survey(owner: Object, kind: type[Structure], values: Mapping[str, Any]) -> int:

@@ -13,6 +13,7 @@ from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.layers import wire
 from scapy_rsvpext.layers.signing import sign
 from scapy_rsvpext.layers.wire import assemble
 from scapy_rsvpext.tools.ink import Ink, columns
@@ -210,6 +211,11 @@ def test_a_pasted_dump_is_dissected_and_text_without_hex_gets_a_hint():
     assert (result.exit_code, "add --hex" in result.stderr) == (2, True)
 
 
+def test_a_capture_given_as_hex_gets_a_hint(write):
+    result = rsvpext("dissect", "--hex", write(path()))
+    assert (result.exit_code, "leave out --hex" in result.stderr) == (2, True)
+
+
 @pytest.mark.parametrize("style", FORMATS)
 def test_a_hostile_session_name_stays_text(write, style):
     file = write(tunnel(1, "\x1b[2J\n\x9b\u202e[bold]{0}%s")[0])
@@ -304,3 +310,14 @@ def test_a_resolver_sees_every_packet_and_adds_to_objects_with_ids(write, capsys
     printer.print(CaptureReader(write(path(), listed, path(), listed, bundle(listed))), live=True)
     output = capsys.readouterr().out
     assert [part[0] for part in output.split("after ")[1:]] == ["2", "4", "5"]
+
+
+def test_full_caches_stay_small_and_change_no_output(write, monkeypatch):
+    routes = [obj("EXPLICIT_ROUTE", subobjects=[f"198.51.100.{n}"]) for n in range(100)]
+    file = write(*[path(route, obj("LABEL", label=n)) for n, route in enumerate(routes)] * 2)
+    expected = records(file)
+    monkeypatch.setattr(wire, "_CACHE_BUDGET", 30_000)
+    monkeypatch.setattr("scapy_rsvpext.tools.printer._MEMO_BUDGET", 30_000)
+    wire._objects.clear()
+    assert records(file) == expected
+    assert len(wire._objects) < 40
