@@ -17,6 +17,9 @@ _VIEWS = {"summary": SummaryView, "tree": TreeView, "jsonl": JsonView}
 #: The bytes of memory for the text of messages already seen, and what an entry costs besides.
 _MEMO_BUDGET = 16 << 20
 _ENTRY_COST = 250
+#: A full memo is kept for this many misses: refreshes come round in a cycle, so one that made
+#: way for each new message would lose every entry just before its use.
+_PATIENCE = 100_000
 _BATCH = 1 << 16
 
 
@@ -39,7 +42,7 @@ class Printer:
         #: The messages given, those printed, and those printed that have an error.
         self.seen = self.shown = self.faulty = 0
         self._memo: dict[bytes, tuple[str | None, bool]] = {}
-        self._weight = self._generation = 0
+        self._weight = self._misses = self._generation = 0
         self._pending: list[str] = []
 
     @property
@@ -99,14 +102,18 @@ class Printer:
         wanted = set(selection.parts(message)) if selection.by_content else None
         body = view.body(message, wanted) if wanted is None or wanted else None
         result = body, has_errors(message)
-        if self._weight > _MEMO_BUDGET or self._generation != selection.generation:
+        if self._misses > _PATIENCE or self._generation != selection.generation:
             self._forget()
-        weight = _ENTRY_COST + len(captured.payload) + sys.getsizeof(body)
-        if not (view.resolver or captured.missing or weight > _MEMO_BUDGET >> 3):
-            self._memo[captured.payload] = result
-            self._weight += weight
+        if self._weight > _MEMO_BUDGET:
+            self._misses += 1
+        elif not view.resolver and not captured.missing:
+            weight = _ENTRY_COST + len(captured.payload) + sys.getsizeof(body)
+            if weight < _MEMO_BUDGET >> 3:
+                self._memo[captured.payload] = result
+                self._weight += weight
         return result
 
     def _forget(self) -> None:
         self._memo.clear()
-        self._weight, self._generation = 0, self.selection.generation
+        self._weight = self._misses = 0
+        self._generation = self.selection.generation
