@@ -19,6 +19,7 @@ from scapy_rsvpext.layers.message import RSVP
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPResv
 from scapy_rsvpext.layers.rfc2205 import (
     RSVPFilterSpec,
+    RSVPHop,
     RSVPSenderTemplate,
     RSVPSession,
     RSVPStyle,
@@ -135,7 +136,7 @@ class Fem(Mechanism):
     def admit(self, arrival: Arrival) -> bool:
         if arrival.message.kind in (RSVPPath, RSVPResv):
             mark = arrival.exactly(RSVPFem)
-            (self._plain.discard if mark else self._plain.add)(arrival.neighbor)
+            self._learn(arrival.neighbor, runs_fem=mark is not None)
             if mark and mark["flags"] & RESV_ACK_DESIRED and arrival.message.kind is RSVPResv:
                 neighbor = arrival.neighbor
                 head = arrival.message.by_class[RSVPSession.key[0]].wire
@@ -144,6 +145,14 @@ class Fem(Mechanism):
                     Outgoing(RSVPResvAck, neighbor, _reservation(arrival.objects), head)
                 )
         return True
+
+    def _learn(self, neighbor: Neighbor, runs_fem: bool) -> None:
+        if runs_fem:
+            self._plain.discard(neighbor)
+        elif neighbor not in self._plain:
+            self._plain.add(neighbor)
+            for advert in neighbor.adverts:
+                self._backoff.stop(advert)
 
     def accepted(self, arrival: Arrival) -> None:
         for held in arrival.states:
@@ -181,7 +190,9 @@ class Fem(Mechanism):
     def _path_ack(self, arrival: Arrival) -> None:
         session, template = self.core.session_of(arrival), arrival.message.get(RSVPSenderTemplate)
         path = session.paths.get(sender_key(template)) if session and template else None
-        if path and path.advert and path.neighbor is not arrival.neighbor:
+        # Behind a router without RSVP, only the handle tells which link it has come by.
+        link = self.core.links.get(arrival.message.by_class[RSVPHop.key[0]]["lih"])
+        if path and path.advert and path.advert.neighbor in (arrival.neighbor, link):
             self._answered(path)
             self.core.merging.touch(path.session)
             if not path.acknowledged:

@@ -1,7 +1,9 @@
 """What an application asks of its node: to send a flow, or to reserve for one."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, SupportsBytes
 
 from scapy_rsvpext.addresses import is_ipv6, is_unicast, parse_address
@@ -152,6 +154,7 @@ def template_object(flow: Flow, source: str) -> bytes:
     return kind.encode({"source": source, "lsp_id": flow.lsp_id})
 
 
+@lru_cache(maxsize=256)
 def traffic_object(kind: Any, bandwidth: float, guaranteed: bool) -> bytes:
     """A SENDER_TSPEC or FLOWSPEC. A Guaranteed one has its RSpec, as MULTI_INSTANCE §4 asks."""
     service = CONTROLLED_LOAD if kind is RSVPFlowSpec else GENERAL
@@ -172,13 +175,15 @@ def priority_element(priority: int) -> dict[str, Any]:
     }
 
 
-def multi_instance_object(specs: list[bytes], elements: list[dict[str, Any]]) -> bytes:
+def multi_instance_object(
+    specs: list[bytes], elements: list[dict[str, Any]], other_groups: Sequence[dict[str, Any]] = ()
+) -> bytes:
     """MULTI_INSTANCE around whole TSPECs or FLOWSPECs, and their policy elements."""
     instances = [RSVPObject.family.decode(spec)[1] for spec in specs]
-    groups: list[dict[str, Any]] = [{"name": "objects", "instances": instances}]
+    groups: list[dict[str, Any]] = [{"name": "objects", "instances": instances}] if specs else []
     if elements:
         groups.append({"name": "policy", "class_num": 14, "elements": elements})
-    return RSVPMultiInstance.encode({"groups": groups})
+    return RSVPMultiInstance.encode({"groups": [*groups, *other_groups]})
 
 
 def wish_objects(wish: Flow | Request, kind: Any, guaranteed: bool) -> list[bytes]:

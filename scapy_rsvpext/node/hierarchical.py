@@ -72,9 +72,11 @@ class HierarchicalRefresh(RefreshReduction):
         keys = array("Q", listed_keys(arrival))
         if own and own["flags"] & ACK_DESIRED:
             key = message_key(own["epoch"], own["message_id"])
-            if not self._store(arrival, peer, key, keys):
-                return self.core.drop(arrival, "limit", "no room to store another list")
-            keys = array("Q", [key])
+            if self._store(arrival, peer, key, keys):
+                keys = array("Q", [key])
+            else:
+                # It still refreshes. Left without an Ack, its sender goes on sending it whole.
+                self.core.drop(arrival, "limit", "no room to store another list")
         self.refresh_listed(peer, self._unfold(peer, keys))
 
     def _store(self, arrival: Arrival, peer: Peer, key: int, keys: "array[int]") -> bool:
@@ -99,14 +101,16 @@ class HierarchicalRefresh(RefreshReduction):
 
     @staticmethod
     def _unfold(peer: Peer, keys: "array[int]") -> Iterator[int]:
-        """The IDs and all beneath them. No list is opened twice, so a loop does no harm."""
-        waiting, opened = [keys], set()
+        """The IDs and all beneath them. None is taken twice, so a loop does no harm."""
+        waiting, seen = [keys], set()
         while waiting:
             for key in waiting.pop():
+                if key in seen:
+                    continue
+                seen.add(key)
                 yield key
                 for held in peer.held.get(key, ()):
-                    if type(held) is _StoredList and held not in opened:
-                        opened.add(held)
+                    if type(held) is _StoredList:
                         waiting.append(held.keys)
 
     # Sending

@@ -5,7 +5,7 @@ refreshes it. The two schemes differ in their objects, their negotiation and the
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -20,7 +20,7 @@ from scapy_rsvpext.layers.messages import (
     RSVPResvErr,
     RSVPResvTear,
 )
-from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec
+from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, Style
 from scapy_rsvpext.layers.wire import Object
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
 from scapy_rsvpext.node.state import Advert, Cover, Held, Neighbor, PathState, ResvState
@@ -70,6 +70,8 @@ class Peer:
     round_trip: float | None = None
     #: The scalability draft's flags that it sets.
     flags: int = 0
+    #: The epoch of its IDs that we last acknowledged.
+    answered_epoch: int | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -140,15 +142,24 @@ class IdScheme(Mechanism):
 
     def fall_back(self, peer: Peer, why: str, resend: bool = False) -> None:
         """Use plain RSVP for a while. ``resend`` when what we have sent has not got through."""
-        if peer.status is not Status.PLAIN:
-            self.core.note(peer.neighbor, f"no {self.title}: {why}")
+        if peer.status is Status.PLAIN:
+            return
+        self.core.note(peer.neighbor, f"no {self.title}: {why}")
         peer.status = Status.PLAIN
         peer.retry_at = self.core.now + self.config.retry_interval
+        # RFC 2961 §4.8: what waits for its Ack may be being rejected, so it goes again, plain.
         for advert in [a for a in peer.neighbor.adverts if a.scheme is self]:
-            lost = resend and not advert.covered & Cover.ID.value
-            self.withdrawn(advert)
+            lost = advert.message_id in self._pending or (
+                resend and not advert.covered & Cover.ID.value
+            )
+            self.changed(advert)
             if lost:
                 self.core.adverts.transmit(advert)
+        for message_id, pending in list(self._pending.items()):
+            if pending.outgoing.neighbor is peer.neighbor:
+                self.stop_retransmitting(message_id)
+                if pending.outgoing.kind in _ONE_OFF:
+                    self.core.outbox.post(replace(pending.outgoing, message_id=b""))
 
     def _usable(self, peer: Peer) -> bool:
         if peer.status is Status.PLAIN and self.core.now >= peer.retry_at:
@@ -177,6 +188,7 @@ class IdScheme(Mechanism):
             # A node that rejects an ID does so in silence, unless it is in a Path or a Resv.
             if (
                 outgoing.kind in _ONE_OFF
+                and outgoing.reliable
                 and peer.status is Status.AGREED
                 and not outgoing.message_id
             ):
@@ -301,10 +313,14 @@ class IdScheme(Mechanism):
 
     def admit(self, arrival: Arrival) -> bool:
         peer = self.peer(arrival.neighbor)
-        if arrival.message.kind in (RSVPPathErr, RSVPResvErr) and self._takes_error(arrival, peer):
+        is_error = arrival.message.kind in (RSVPPathErr, RSVPResvErr)
+        if is_error and self._takes_rejection(arrival, peer):
             return False
         self.learn(arrival, peer)
-        own = arrival.exactly(self.id_kind)
+        if is_error and peer.status is Status.AGREED and len(ours := self._in_error(arrival)) == 1:
+            # RFC 2961 §4.5: an error is an implicit acknowledgment.
+            self.stop_retransmitting(ours[0].message_id)
+        own = self.id_of(arrival)
         if own is None:
             return True
         for held in self._named_by(arrival):
@@ -319,6 +335,10 @@ class IdScheme(Mechanism):
         self.note_epoch(peer, own["epoch"])
         return True
 
+    def id_of(self, arrival: Arrival) -> Object | None:
+        """The MESSAGE_ID that the neighbour gave a message."""
+        return arrival.exactly(self.id_kind)
+
     def _named_by(self, arrival: Arrival) -> Iterable[Held]:
         if arrival.message.kind in (RSVPPath, RSVPPathTear):
             return self.core.paths.named_by(arrival)
@@ -326,24 +346,27 @@ class IdScheme(Mechanism):
             return self.core.reservations.named_by(arrival)
         return ()
 
-    def _takes_error(self, arrival: Arrival, peer: Peer) -> bool:
-        """True if the error rejects our MESSAGE_ID. Any other is an implicit acknowledgment."""
-        error = arrival.message.by_class[RSVPErrorSpec.key[0]]
-        unknown = error["error_code"] in (UNKNOWN_CLASS, UNKNOWN_C_TYPE)
-        rejected = unknown and error["error_value"] >> 8 == self.id_kind.key[0]
+    def _in_error(self, arrival: Arrival) -> list[Advert]:
+        """The adverts with an ID of ours that an error message may be about."""
         session = self.core.session_of(arrival)
         adverts = (
             [*session.upstream, *(p.advert for p in session.paths.values())] if session else []
         )
         kind = RSVPPath if arrival.message.kind is RSVPPathErr else RSVPResv
-        ours = [a for a in adverts if a and a.kind is kind and a.scheme is self]
-        if rejected:
-            # Behind a router without RSVP, the error comes from beyond the next hop.
-            for each in dict.fromkeys([peer, *(self.peer(a.neighbor) for a in ours[:1])]):
-                self.fall_back(each, "it rejects MESSAGE_ID", resend=True)
-        elif len(ours) == 1 and peer.status is Status.AGREED and not arrival.exactly(self.id_kind):
-            self.stop_retransmitting(ours[0].message_id)
-        return bool(rejected)
+        return [a for a in adverts if a and a.kind is kind and a.scheme is self]
+
+    def _takes_rejection(self, arrival: Arrival, peer: Peer) -> bool:
+        """True if the error rejects our MESSAGE_ID."""
+        error = arrival.message.by_class[RSVPErrorSpec.key[0]]
+        unknown = error["error_code"] in (UNKNOWN_CLASS, UNKNOWN_C_TYPE)
+        if not unknown or error["error_value"] >> 8 != self.id_kind.key[0]:
+            return False
+        # Behind a router without RSVP, the error comes from beyond the next hop.
+        next_hops = [advert.neighbor for advert in self._in_error(arrival)]
+        if arrival.neighbor not in next_hops and next_hops:
+            self.fall_back(self.peer(next_hops[0]), "it rejects MESSAGE_ID", resend=True)
+        self.fall_back(peer, "it rejects MESSAGE_ID", resend=True)
+        return True
 
     def note_epoch(self, peer: Peer, epoch: int) -> None:
         """A new epoch means a restart, in which the neighbour has lost what we told it."""
@@ -355,36 +378,46 @@ class IdScheme(Mechanism):
                     self.resend(advert)
 
     def accepted(self, arrival: Arrival) -> None:
-        own = arrival.exactly(self.id_kind)
+        own = self.id_of(arrival)
         key = message_key(own["epoch"], own["message_id"]) if own else None
-        for held in arrival.states:
-            if held.scheme is self and held.message_key != key:
-                if (
-                    key is not None
-                    and isinstance(held, PathState)
-                    and (key ^ held.message_key) >> 32
-                ):
+        # A refused change leaves state in place whose old ID its sender has given up.
+        for held in arrival.states if arrival.granted else self._named_by(arrival):
+            if key is not None:
+                if isinstance(held, PathState) and self._lacks_resv(held, key):
                     self.core.merging.repeat(held)
+                # A request that was not met in full gets no shorthand, so it is sent whole again.
+                self.index(held, key, shorthand=arrival.granted)
+            elif held.scheme is self:
                 self._unindex(held)
-            # A request that was not met in full gets no shorthand, so that it is sent whole again.
-            if key is not None and arrival.granted and held.scheme is not self:
-                self.index(held, key)
         if own:
             self.acknowledge(arrival, own)
 
-    def index(self, held: Held, key: int) -> None:
+    def _lacks_resv(self, path: PathState, key: int) -> bool:
+        """Whether a previous hop that gives its Path a new ID may have lost our reservation.
+
+        It has if it restarted. In the SE style it could not say so: the Resv's ID would still
+        name the other senders' state.
+        """
+        if path.scheme is not self or path.message_key == key:
+            return False
+        shared = path.session.style == Style.SE and len(path.session.paths) > 1
+        return shared or key >> 32 != path.message_key >> 32
+
+    def index(self, held: Held, key: int, shorthand: bool = True) -> None:
+        """Keep the ID of the message that set some state; as a shorthand, it refreshes that."""
         assert held.neighbor is not None
         if held.scheme is not None:
             held.scheme._unindex(held)
         table = self.peer(held.neighbor).held
         held.scheme, held.message_key = self, key
-        table[key] = (*table.get(key, ()), held)
+        if shorthand:
+            table[key] = (*table.get(key, ()), held)
 
     def _unindex(self, held: Held) -> None:
         assert held.neighbor is not None
         table = self.peer(held.neighbor).held
         held.scheme = None
-        if others := tuple(h for h in table.pop(held.message_key) if h is not held):
+        if others := tuple(h for h in table.pop(held.message_key, ()) if h is not held):
             table[held.message_key] = others
 
     def forgot(self, held: Held, reason: str) -> None:

@@ -64,6 +64,8 @@ class Outgoing:
     #: Not to be delayed; not even to be bundled.
     urgent: bool = False
     alone: bool = False
+    #: False for a message whose loss is made up for without a message ID.
+    reliable: bool = True
     #: When it first left.
     departed: float | None = None
 

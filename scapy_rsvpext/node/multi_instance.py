@@ -17,6 +17,7 @@ __all__: list[str] = []
 
 #: The error value under Admission Control Failure (§6).
 NONE_FITS = 6
+_FALLING_BACK = (RSVPFlowSpec.key[0], RSVPPolicyData.key[0])
 
 Element = dict[str, Any]
 
@@ -71,6 +72,8 @@ def _with_priority(objects: list[Object], element: Element) -> list[bytes]:
 
 def offers(flowspec: bytes, extras: bytes, default: Priority | None, enabled: bool) -> list[Offer]:
     """The primary FLOWSPEC and then each instance, as the Resv would be with it moved in place."""
+    if not extras:
+        return [Offer(flowspec, intserv.demand(flowspec), default or Priority(), extras)]
     objects = objects_in(extras)
     own = _priorities([e for o in objects if o.kind is RSVPPolicyData for e in o["elements"]])
     priority = _priority(own[0]) if own else default or Priority()
@@ -80,10 +83,13 @@ def offers(flowspec: bytes, extras: bytes, default: Priority | None, enabled: bo
         return result
     specs, elements = _instances(multi, RSVPFlowSpec, flowspec)
     others = [item for item in objects if item.kind is not RSVPMultiInstance]
+    # §3, figure 8: a group of another class may have nothing to do with the FLOWSPEC.
+    unrelated = [group for group in multi["groups"] if group["class_num"] not in _FALLING_BACK]
     for number, spec in enumerate(specs):
         wires = _with_priority(others, elements[number]) if elements else [o.wire for o in others]
-        if specs[number + 1 :]:
-            wires.append(multi_instance_object(specs[number + 1 :], elements[number + 1 :]))
+        rest = slice(number + 1, None)
+        if specs[rest] or unrelated:
+            wires.append(multi_instance_object(specs[rest], elements[rest], unrelated))
         paired = _priority(elements[number]) if elements else priority
         result.append(Offer(spec, intserv.demand(spec), paired, b"".join(wires)))
     return result

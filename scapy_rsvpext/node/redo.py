@@ -31,7 +31,8 @@ from scapy_rsvpext.layers.messages import (
     RSVPResvTear,
 )
 from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.rfc2205 import RSVPResvConfirm, RSVPResvConfirm6
+from scapy_rsvpext.layers.problems import Severity
+from scapy_rsvpext.layers.rfc2205 import RSVPResvConfirm, RSVPResvConfirm6, RSVPSenderTemplate
 from scapy_rsvpext.layers.wire import Object, assemble, parse
 from scapy_rsvpext.node.fem import Backoff, repair_time
 from scapy_rsvpext.node.heartbeats import Heartbeats, Link, Stage
@@ -45,9 +46,12 @@ from scapy_rsvpext.node.state import (
     Neighbor,
     PathState,
     ResvState,
+    first_of,
     objects_in,
+    sender_key,
     template_of,
 )
+from scapy_rsvpext.node.timers import Timer
 
 if TYPE_CHECKING:
     from scapy_rsvpext.node.core import Core
@@ -70,6 +74,8 @@ class Redo(Heartbeats):
         self._serials: dict[Advert, int] = {}
         self._unconfirmed = Backoff(core)
         self._swept: dict[Neighbor, float] = {}
+        #: The local repairs that have had no answer yet, by old next hop, SESSION and sender.
+        self._repairs: dict[tuple[Neighbor, bytes, bytes], Timer] = {}
 
     def _link(self, neighbor: Neighbor | None) -> Link | None:
         link = self.links.get(neighbor) if neighbor else None
@@ -123,11 +129,12 @@ class Redo(Heartbeats):
         self._unconfirmed.stop(advert)
 
     def on_tick(self, link: Link) -> None:
-        """A Path that only its ID refreshes would never be offered for REDO mode."""
+        """An advert that only its ID refreshes would never be offered for REDO mode."""
         if self.core.now >= self._swept.get(link.neighbor, 0.0):
             self._swept[link.neighbor] = self.core.now + self.config.refresh_period
             for advert in list(link.neighbor.adverts):
-                if advert.kind is RSVPPath and advert.covered == Cover.ID.value:
+                eligible = advert.kind is RSVPPath or all(path.pinned for path in advert.paths)
+                if eligible and advert.covered == Cover.ID.value:
                     self.core.adverts.transmit(advert)
 
     # Classical modes (§5.3)
@@ -140,7 +147,14 @@ class Redo(Heartbeats):
     def _unpin_reservations(self, path: PathState, neighbor: Neighbor) -> None:
         for resv in path.session.resvs_for(path):
             if resv.neighbor is neighbor:
-                self.core.unpin(resv)
+                self._unpin_reservation(resv)
+
+    def _unpin_reservation(self, resv: ResvState) -> None:
+        """Only a Path draws a Resv from a next hop in REDO mode, and any sender's may go first."""
+        self.core.unpin(resv)
+        for path in resv.session.paths_for(resv):
+            if path.advert and path.advert.neighbor is resv.neighbor:
+                self.core.adverts.uncover(path.advert, Cover.REDO)
 
     def _downstream_classical(self, advert: Advert) -> None:
         """Periodic Resv messages."""
@@ -221,6 +235,7 @@ class Redo(Heartbeats):
             self.core.merging.repeat(path)
         elif path.pinned:
             self._unpin_path(path)
+            self.core.merging.repeat(path)
 
     def _resv(self, resv: ResvState, marks: list[Object]) -> None:
         held_serials = {mark["acknowledged"] for mark in marks if mark["flags"] & HELD}
@@ -235,11 +250,8 @@ class Redo(Heartbeats):
             self.core.pin(resv)
             for advert in adverts:
                 self.core.adverts.cover(advert, Cover.REDO)
-            return
-        self.core.unpin(resv)
-        for advert in adverts:
-            if advert.neighbor is resv.neighbor:
-                self.core.adverts.uncover(advert, Cover.REDO)
+        else:
+            self._unpin_reservation(resv)
 
     def _confirm(self, link: Link, resv: Held, serial: int) -> None:
         assert isinstance(resv, ResvState)
@@ -249,6 +261,7 @@ class Redo(Heartbeats):
         outgoing = Outgoing(RSVPResvConf, neighbor, body, resv.session.key)
         outgoing.marks = self._mark(link, 0, acknowledged=serial)
         # Our Resv is sent again until this arrives, so it needs no ID of its own.
+        outgoing.reliable = False
         self.core.outbox.send(outgoing)
 
     def _confirmed(self, arrival: Arrival) -> None:
@@ -275,17 +288,28 @@ class Redo(Heartbeats):
     def retires(self, tear: Outgoing) -> bool:
         if link := self._link(tear.neighbor):
             self._carry(link, self.next_serial(link), tear)
+            session, *objects = objects_in(tear.head + tear.body)
+            template = first_of(objects, RSVPSenderTemplate)
+            assert template is not None
+            self._end_repair((tear.neighbor, session.wire, sender_key(template)))
         return link is not None
 
     def rerouted(self, path: PathState, old: Neighbor) -> None:
         self._unpin_reservations(path, old)
         if self._link(old):
-            self.core.after(repair_time(self.config), self._unrepaired, (path, old))
+            key, patience = (old, path.session.key, path.sender), repair_time(self.config)
+            self._end_repair(key)
+            self._repairs[key] = self.core.after(patience, self._unrepaired, (path, old))
+
+    def _end_repair(self, key: tuple[Neighbor, bytes, bytes]) -> None:
+        self.core.timers.cancel(self._repairs.pop(key, None))
 
     def _unrepaired(self, flow: tuple[PathState, Neighbor]) -> None:
         """§5.4.1: the old route may still be needed, so it is left to time out, not torn down."""
         path, old = flow
-        current = path.session.paths.get(path.sender)
+        self._end_repair((old, path.session.key, path.sender))
+        session = self.core.sessions.get(path.session.key)
+        current = session.paths.get(path.sender) if session else None
         if current is None or current.next_hop is not old:
             self._go_classical(current or path, old)
 
@@ -307,7 +331,8 @@ class Redo(Heartbeats):
         message = parse(
             assemble(kind or RSVPPathTear, map(RSVPObject.family.encode, notice["objects"]))
         )
-        if kind is None or message.problems or (kind is RSVPResvTear and message.missing()):
+        malformed = any(problem.severity is Severity.ERROR for problem in message.problems)
+        if kind is None or malformed or (kind is RSVPResvTear and message.missing()):
             return
         try:
             arrival = Arrival(message, link.neighbor, core.inbox.vocabulary.screen(message), 1)

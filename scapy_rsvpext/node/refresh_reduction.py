@@ -94,20 +94,23 @@ class RefreshReduction(IdScheme):
 
     def learn(self, arrival: Arrival, peer: Peer) -> None:
         message = arrival.message
-        if not message.flags & REFRESH_REDUCTION:
-            # §2. Without the flag there is nothing to try later: setting it is how a node tells.
-            if peer.status is not Status.PLAIN:
-                self.fall_back(peer, "its messages lack the flag")
-            peer.retry_at = float("inf")
-            self._rejecting.discard(peer)
-        elif peer.status is not Status.AGREED and (
-            peer not in self._rejecting or self.core.now >= peer.retry_at
+        capable = message.flags & REFRESH_REDUCTION
+        if (
+            capable
+            and peer.status is not Status.AGREED
+            and (peer not in self._rejecting or self.core.now >= peer.retry_at)
         ):
             self._rejecting.discard(peer)
             self.agree(peer)
-        if RSVPMessageIdAck.key[0] not in message.by_class:
-            return
-        replies = message.all(RSVPMessageIdAck)
+        if RSVPMessageIdAck.key[0] in message.by_class:
+            self._take_replies(peer, message.all(RSVPMessageIdAck))
+        if not capable:
+            # §2. Without the flag there is nothing to try later: setting it is how a node tells.
+            self.fall_back(peer, "its messages lack the flag")
+            peer.retry_at = float("inf")
+            self._rejecting.discard(peer)
+
+    def _take_replies(self, peer: Peer, replies: list[Object]) -> None:
         acks = [
             r["message_id"]
             for r in replies
@@ -154,7 +157,7 @@ class RefreshReduction(IdScheme):
         return False
 
     def srefresh(self, arrival: Arrival) -> None:
-        self.refresh_listed(self.peer(arrival.neighbor), listed_keys(arrival))
+        self.refresh_listed(self.peer(arrival.neighbor), dict.fromkeys(listed_keys(arrival)))
 
     def refresh_listed(self, peer: Peer, keys: Iterable[int]) -> None:
         """§5.3: refresh the state that each ID names, and NACK those that name none."""

@@ -45,6 +45,8 @@ _FLAGS = {
 }
 #: An uncompressed answer names at most this many IDs more than its question had words.
 SPARE_IDS = 256
+#: The messages whose lists hold their receiver's IDs.
+_ECHOES = (RSVPDraftAck, RSVPMessageRequest)
 
 
 class Scalability(IdScheme):
@@ -80,23 +82,21 @@ class Scalability(IdScheme):
         message = arrival.message
         carrier = message.get(RSVPDraftMessageId) or message.get(RSVPListDescriptor)
         if carrier is None:
-            if message.kind in (RSVPPath, RSVPResv) and peer.status is not Status.PLAIN:
+            if message.kind in (RSVPPath, RSVPResv):
                 self.fall_back(peer, "it sends plain messages")
             return
         flags = carrier["flags"] & ~URGENT if carrier["flags"] & BASE else 0
-        if message.kind in (RSVPDraftAck, RSVPMessageRequest):
+        if message.kind in _ECHOES:
             # These name our own IDs, and their flags may be no more than an echo of ours (§5).
             flags = peer.flags | BASE
         elif message.kind in (RSVPCompactRefresh, RSVPIDExchange, RSVPInvalidateID):
             flags |= BASE
         if not flags:
-            if peer.status is not Status.PLAIN:
-                self.fall_back(peer, "it does not set the Base flag")
+            self.fall_back(peer, "it does not set the Base flag")
         elif peer.status is not Status.AGREED or flags != peer.flags:
             peer.flags = flags
             names = [feature for feature, flag in _FLAGS.items() if flag & flags & self.flags]
             self.agree(peer, f": {', '.join(names)}")
-            self._prompt.add(peer)
 
     def bundling(self, neighbor: Neighbor) -> Bundling | None:
         peer = self.peers.get(neighbor)
@@ -125,15 +125,16 @@ class Scalability(IdScheme):
 
     def acknowledge(self, arrival: Arrival, message_id: Object) -> None:
         peer = self.peer(arrival.neighbor)
-        if arrival.message.kind is not RSVPDraftAck and peer.status is Status.AGREED:
-            self._acks.setdefault((peer, message_id["epoch"]), []).append(message_id["message_id"])
-            if message_id["flags"] & URGENT:
+        if peer.status is Status.AGREED:
+            epoch = message_id["epoch"]
+            self._acks.setdefault((peer, epoch), []).append(message_id["message_id"])
+            if message_id["flags"] & URGENT or peer.answered_epoch != epoch:
                 self._prompt.add(peer)
+            peer.answered_epoch = epoch
 
-    def note_epoch(self, peer: Peer, epoch: int) -> None:
-        # The MESSAGE_ID in an Ack is our own.
-        if epoch != self.epoch:
-            super().note_epoch(peer, epoch)
+    def id_of(self, arrival: Arrival) -> Object | None:
+        """The MESSAGE_ID in an Ack is our own (§2)."""
+        return None if arrival.message.kind is RSVPDraftAck else super().id_of(arrival)
 
     def settle(self) -> None:
         """One Ack for all the messages of a Bundle (§6).
@@ -163,7 +164,7 @@ class Scalability(IdScheme):
     ) -> None:
         # With the neighbour's IDs go those of its flags that we set too: §5's echo, but no claim
         # to an extension that we lack.
-        flags = self.flags if epoch == self.epoch else self.agreed(peer)
+        flags = self.agreed(peer) if kind in _ECHOES else self.flags
         room = self.core.outbox.room(peer.neighbor)
         for body in list_objects(self.list_kind(peer), ids, room, epoch=epoch, flags=flags):
             self.core.outbox.send(Outgoing(kind, peer.neighbor, body, urgent=urgent))
