@@ -1,0 +1,109 @@
+"""What a capture says as a whole."""
+
+import os
+from collections.abc import Callable, Iterable
+from typing import Any, BinaryIO
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.checks import examine
+from scapy_rsvpext.analysis.filters import Selection, Words
+from scapy_rsvpext.analysis.ladder import Recorder, Rungs
+from scapy_rsvpext.analysis.ledger import Session
+from scapy_rsvpext.analysis.report import CaptureReport, Report
+from scapy_rsvpext.analysis.signalling import Signal
+from scapy_rsvpext.analysis.stories import neighbor_reports, session_report
+from scapy_rsvpext.analysis.tracker import Tracker
+from scapy_rsvpext.capture.reader import Captured, CaptureReader
+from scapy_rsvpext.errors import InputError
+
+__all__ = ["analyze"]
+
+#: Ladders are kept for no more sessions than this.
+MAX_LADDERS = 16
+_PROGRESS_STEP = 1024
+
+
+class _Chooser:
+    """Marks the sessions that were asked for, and has their ladders recorded."""
+
+    def __init__(self, selection: Selection, recorder: Recorder | None) -> None:
+        self.selection, self.recorder = selection, recorder
+        self.chosen = 0
+
+    def signal(self, session: Session, signal: Signal, refresh: bool) -> None:
+        if not session.selected:
+            if self.selection.takes(signal.message):
+                session.selected = True
+                self.chosen += 1
+            # Only a Path has the name, so what comes before the first may yet be wanted.
+            wanted = session.selected or not (
+                session.name or signal.message.kind is layers.RSVPPath
+            )
+            drawn = self.recorder and wanted and self.chosen <= MAX_LADDERS
+            session.rungs = (session.rungs or Rungs()) if drawn else None
+        if self.recorder:
+            self.recorder.signal(session, signal, refresh)
+
+
+def analyze(
+    source: str | os.PathLike[str] | BinaryIO | Iterable[Captured],
+    *,
+    sessions: Words = (),
+    ladder: bool = False,
+    on_progress: Callable[[int, float | None], None] | None = None,
+) -> Report:
+    """Read a capture once, and report on its RSVP sessions, neighbours, problems and savings.
+
+    ``sessions`` narrows the sessions by destination, tunnel ID, port or name. With ``ladder``,
+    each of the first 16 has its messages in order. ``on_progress`` is given the packets so far
+    and the share of the file read. A file that is damaged part-way still gives its report, in
+    which ``capture.complete`` is false.
+    """
+    selection, tracker = Selection(sessions=sessions), Tracker()
+    recorder = Recorder(tracker.timeline) if ladder else None
+    if recorder or selection.by_content:
+        tracker.on_signal = _Chooser(selection, recorder).signal
+        tracker.delivery.on_trace = recorder.trace if recorder else None
+    notices: list[str] = []
+    stream: Any = source
+    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+        stream = CaptureReader(stream, on_notice=notices.append)
+    elif isinstance(source, bytes) or not isinstance(source, Iterable):
+        raise InputError(
+            f"analyze takes a capture's path or open file, not {type(source).__name__}"
+        )
+    reader = stream if isinstance(stream, CaptureReader) else None
+    for captured in stream:
+        if not isinstance(captured, Captured):
+            raise InputError("analyze takes a capture's path; save packets with wrpcap first")
+        tracker.see(captured, examine(captured.payload, None, captured.missing))
+        if on_progress and not tracker.packets % _PROGRESS_STEP:
+            share = reader.position / reader.size if reader and reader.size else None
+            on_progress(tracker.packets, share)
+    tracker.finish()
+
+    known = tracker.signalling.sessions.values()
+    wanted = [session for session in known if session.selected or not selection.by_content]
+    if known and not wanted:
+        raise InputError(f"no RSVP session in the capture matches{selection.hint()}")
+    rows = [session_report(session, tracker.lifetimes) for session in wanted]
+    titles = {row.session for row in rows}
+    timeline = tracker.timeline
+    capture = CaptureReport(
+        name=reader.name if reader else None,
+        packets=tracker.packets,
+        messages=tracker.messages,
+        damaged=tracker.damaged,
+        start=timeline.start,
+        duration=round(max(timeline.age(timeline.now.time), 0.0), 6),
+        complete=reader.complete if reader else True,
+        notices=notices,
+        has_gaps=not timeline.is_whole(),
+    )
+    return Report(
+        capture,
+        rows,
+        neighbor_reports(tracker.neighbors, tracker.ids),
+        [f for f in tracker.findings.result() if f.session is None or f.session in titles],
+        tracker.savings.result(),
+    )

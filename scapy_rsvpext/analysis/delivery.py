@@ -1,0 +1,280 @@
+"""Following messages that carry IDs: acknowledgments, summary refreshes and requests."""
+
+from collections.abc import Callable
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.exchanges import Exchanges
+from scapy_rsvpext.analysis.filters import carried_ids
+from scapy_rsvpext.analysis.findings import counted
+from scapy_rsvpext.analysis.identifiers import DRAFT, RFC, SAME_PACKET, Entry, Identifiers, Trace
+from scapy_rsvpext.analysis.ledger import Ending, Hop, SessionState, lifetime
+from scapy_rsvpext.analysis.neighbors import ANSWERS, Direction, exactly
+from scapy_rsvpext.analysis.signalling import Signalling, period_of
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.layers.problems import Severity
+from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED
+from scapy_rsvpext.layers.scalability import LAST
+from scapy_rsvpext.layers.wire import Message, Object
+
+__all__: list[str] = []
+
+
+class Delivery:
+    def __init__(self, ids: Identifiers, signalling: Signalling) -> None:
+        self.ids, self.signalling = ids, signalling
+        self.timeline, self.findings = signalling.timeline, signalling.findings
+        self.neighbors = signalling.neighbors
+        self.exchanges = Exchanges(self.timeline, self.findings)
+        #: Told where each object's IDs lead, and whether the object is a mere refresh.
+        self.on_trace: Callable[[Message, Object, Direction, Trace, bool], None] | None = None
+
+    def _tell(
+        self, message: Message, item: Object, way: Direction, trace: Trace, refresh: bool = False
+    ) -> None:
+        if self.on_trace:
+            self.on_trace(message, item, way, trace, refresh)
+
+    # A message's own ID
+
+    def introduce(self, message: Message, way: Direction, hop: Hop | None) -> Entry | None:
+        if own := exactly(message, layers.RSVPMessageId):
+            scheme, wants_ack = RFC, bool(own["flags"] & ACK_DESIRED)
+        elif message.kind not in ANSWERS and (own := exactly(message, layers.RSVPDraftMessageId)):
+            scheme, wants_ack = DRAFT, True
+        else:
+            return None
+        now, number, period = self.timeline.now, own["message_id"], period_of(message)
+        space = self.ids.own(way.src, scheme, own["epoch"])
+        members = None
+        if message.kind is layers.RSVPSrefresh and wants_ack:
+            members = tuple((o["epoch"], carried_ids(o)) for o in _lists(message))
+            way.used.add("hierarchical")
+        way.used.add("message-id")
+        entry = space.entries.get(number)
+        if entry and entry.members and members and not _same(entry.members, members):
+            self._check_list(entry, members, way)
+            entry = None
+        if entry is None or entry.title != message.title or not _same_flow(entry, hop):
+            entry = Entry(space, number, message.title, now, way, hop, now.time, wants_ack)
+            entry.members, entry.period, entry.refreshed = members, period, now.time
+            space.add(entry)
+            if wants_ack and space.floor is None:
+                space.floor = number
+        elif now.time - entry.sent > SAME_PACKET:
+            if wants_ack and not entry.requested and now.time - entry.sent < period / 2:
+                way.counts["retransmissions"] += 1
+                entry.retransmitted = True
+            entry.sent, entry.requested = now.time, False
+        if self.on_trace and entry.at is not now:
+            self._tell(message, own, way, Trace(way.src, remark=f"as in frame {entry.at.frame}"))
+        elif self.on_trace and members:
+            self._tell(message, own, way, Trace(way.src, remark="this list is stored as that ID"))
+        return entry
+
+    def _check_list(
+        self, old: Entry, members: tuple[tuple[int, IdSet], ...], way: Direction
+    ) -> None:
+        """Hierarchical draft §3: a list that changes must get a higher ID."""
+        if self.timeline.now.time - old.refreshed > lifetime(old.period):
+            return
+        before, after = (IdSet([ids for _, ids in m]) for m in (old.members or (), members))
+        changes = [
+            f"{verb} {ids.abridged(4)}"
+            for verb, ids in (("adds", after - before), ("drops", before - after))
+            if ids
+        ]
+        self.findings.add(
+            "list-changed",
+            f"{way.src} changed the list of frame {old.at.frame} and kept its ID {old.number}: "
+            f"it {' and '.join(changes) or 'has another epoch'}",
+            self.timeline.now,
+            way.src,
+            way.dst,
+            severity=Severity.ERROR,
+            subject=old.number,
+        )
+
+    # The IDs that a message names
+
+    def follow(self, message: Message, way: Direction) -> None:
+        kind = message.kind
+        if message.get(layers.RSVPMessageIdAck):
+            for item in message.all(layers.RSVPMessageIdAck):
+                if "epoch" in item.values:
+                    self._answer(message, item, way, RFC, item.kind is layers.RSVPMessageIdAck)
+        if kind is layers.RSVPSrefresh:
+            for item in _lists(message):
+                trace = self._refresh(way, RFC, item["epoch"], carried_ids(item))
+                self._tell(message, item, way, trace, True)
+        elif kind is layers.RSVPIDExchange:
+            self._exchange(message, way)
+        elif kind in (*ANSWERS, layers.RSVPCompactRefresh, layers.RSVPInvalidateID):
+            for item in message.objects:
+                if "epoch" in item.values and item.class_num in _draft_classes():
+                    self._draft_object(message, item, way)
+
+    def _draft_object(self, message: Message, item: Object, way: Direction) -> None:
+        kind = message.kind
+        if item.kind is layers.RSVPListId:
+            self._exchange_acknowledged(message, item, way)
+        elif kind in ANSWERS:
+            self._answer(message, item, way, DRAFT, kind is layers.RSVPDraftAck)
+        elif "ids" not in item.values:
+            return
+        elif kind is layers.RSVPCompactRefresh:
+            trace = self._refresh(way, DRAFT, item["epoch"], item["ids"])
+            self._tell(message, item, way, trace, True)
+        else:
+            now = self.timeline.now
+            trace = self.ids.trace(way.src, DRAFT, item["epoch"], item["ids"], deep=False)
+            self._tell(message, item, way, trace)
+            words = f"{way.src} sent InvalidateID in frame {now.frame}"
+            for state in [state for entry in trace.leaves for state in entry.states]:
+                state.end(Ending(SessionState.TORN_DOWN, now, words))
+
+    def _answer(
+        self, message: Message, item: Object, way: Direction, scheme: str, is_ack: bool
+    ) -> None:
+        """An Ack, a NACK or a MessageRequest names IDs of the node that it is sent to."""
+        ids, epoch, now = carried_ids(item), item["epoch"], self.timeline.now
+        owner = way.dst or self._owner(way.src, scheme, epoch)
+        space = self.ids.find(owner, scheme, epoch)
+        if space is None and item.kind is layers.RSVPMessageIdNack:
+            space = self.ids.latest(owner, scheme)  # Some routers put their own epoch in a NACK.
+        trace = self.ids.trace(owner, scheme, space.epoch if space else epoch, ids, deep=False)
+        if is_ack:
+            self.ids.note_untraced(space, trace.untraced, refresh=False)
+        else:
+            way.counts["requested"] += len(ids)
+        for entry in (*trace.leaves, *trace.lists):
+            self._pair(entry, way.src)
+            if not is_ack:
+                entry.requested = True
+            elif not entry.acknowledged:
+                entry.acknowledged = True
+                entry.way.real.counts["acknowledged"] += 1
+                entry.way.real.acknowledged_after(max(now.time - entry.at.time, 0.0))
+        if self.on_trace:
+            if trace.lists:
+                trace = self.ids.trace(owner, scheme, trace.lists[0].space.epoch, ids, deep=True)
+            self._tell(message, item, way, trace)
+
+    def _owner(self, src: str, scheme: str, epoch: int) -> str:
+        """An Ack that rides on a Path goes to a neighbour that only its epoch can tell."""
+        peers = [dst for one, dst in self.neighbors.directions if one == src and dst]
+        peers += [one for one, dst in self.neighbors.directions if dst == src]
+        return next((peer for peer in peers if self.ids.find(peer, scheme, epoch)), "")
+
+    def _pair(self, entry: Entry, neighbor: str | None) -> None:
+        hop = entry.hop
+        if neighbor and hop and hop.downstream is None and entry.way.src == hop.upstream:
+            self.signalling.pair(hop, neighbor)
+
+    def _refresh(self, way: Direction, scheme: str, epoch: int, ids: IdSet) -> Trace:
+        space, now = self.ids.own(way.src, scheme, epoch), self.timeline.now
+        trace = self.ids.trace(way.src, scheme, epoch, ids, deep=True)
+        self.ids.note_untraced(space, trace.untraced, refresh=True)
+        way.counts["untraced"] += len(trace.untraced)
+        signalling, refresh = self.signalling, self.signalling.lifetimes.refresh
+        for entry in trace.lists:
+            entry.refreshed = now.time
+            entry.space.lists.move_to_end(entry.number)
+        for entry in trace.leaves:
+            for state in entry.states:
+                refresh(state, whole=False)
+                if state.hop.flow.refusal and not state.is_path:
+                    signalling.retried(state, changed=False, whole=False)
+            if entry.states:
+                entry.states[0].refreshes += 1
+                if entry.way.real.dst is None:
+                    self._pair(entry, way.dst)
+        way.counts["refreshed by ID"] += len(trace.leaves)
+        # A stored list is processed as it arrives, and so may be reached from itself.
+        early = [
+            entry
+            for entry in (*trace.leaves, *trace.lists)
+            if entry.wants_ack and not entry.acknowledged and entry.at is not now
+        ]
+        if early:
+            self._unacknowledged(way, early)
+        return trace
+
+    def _unacknowledged(self, way: Direction, entries: list[Entry]) -> None:
+        """Scalability draft §7.1, hierarchical draft §3: only an acknowledged ID may refresh."""
+        timeline, first = self.timeline, entries[0]
+        if timeline.silence(first.at.time, first.sent, first.period):
+            return
+        numbers = IdSet([entry.number for entry in entries])
+        self.findings.add(
+            "refresh-unacknowledged",
+            f"{way.src} refreshed {counted(len(numbers), 'ID')} ({numbers.abridged(4)}) that "
+            f"{way.dst} was not seen to acknowledge; the first is the {first.title} of frame "
+            f"{first.at.frame}",
+            timeline.now,
+            way.src,
+            way.dst,
+            holds=lambda: self.neighbors.reverse(way) is not None and timeline.is_whole(),
+        )
+
+    # Strong refresh
+
+    def _exchange(self, message: Message, way: Direction) -> None:
+        name, place = exactly(message, layers.RSVPListId), exactly(message, layers.RSVPSequence)
+        listed = message.get(layers.RSVPListDescriptor)
+        if not (name and place and listed and "ids" in listed.values):
+            return
+        epoch, is_last = listed["epoch"], bool(place["flags"] & LAST)
+        self.ids.own(way.src, DRAFT, epoch)
+        sequence, whole = self.exchanges.add(
+            way, name["epoch"], name["list_id"], place["sequence"], is_last, listed["ids"]
+        )
+        if whole is not None:
+            self._refresh(way, DRAFT, epoch, whole)
+        elif self.neighbors.reverse(way) is None:
+            # No Ack will tell whether the neighbour got the parts that the capture lacks.
+            self.ids.unread[way.src] = self.timeline.now.time if sequence.gaps() else 0.0
+        if self.on_trace:
+            remark = sequence.describe() + ("" if sequence.complete or is_last else " so far")
+            self._tell(message, name, way, Trace(way.src, remark=remark))
+            trace = self.ids.trace(way.src, DRAFT, epoch, listed["ids"], deep=False)
+            self._tell(message, listed, way, trace, True)
+
+    def _exchange_acknowledged(self, message: Message, item: Object, way: Direction) -> None:
+        back = self.neighbors.reverse(way)
+        sequence = self.exchanges.find(back, item["epoch"], item["list_id"])
+        remark = f"list {item['list_id']} is not in the capture"
+        if back and sequence:
+            remark = f"the IDExchange of frame {sequence.at.frame}: {sequence.describe()}"
+            sequence.acknowledged = True
+        if back and not (sequence and sequence.complete):
+            # The neighbour had all of it, so it is the capture that lacks parts.
+            self.timeline.missed += self.timeline.age(self.timeline.now.time) > 1
+            self.ids.unread[back.src] = self.timeline.now.time
+        self._tell(message, item, way, Trace(way.dst or "", remark=remark))
+
+
+def _draft_classes() -> tuple[int, int]:
+    return layers.RSVPDraftMessageId.key[0], layers.RSVPListDescriptor.key[0]
+
+
+def _lists(message: Message) -> list[Object]:
+    return [item for item in message.all(layers.RSVPMessageIdList) if "epoch" in item.values]
+
+
+def _same(one: tuple[tuple[int, IdSet], ...], other: tuple[tuple[int, IdSet], ...]) -> bool:
+    """The same IDs, however they are spread over objects."""
+
+    def joined(members: tuple[tuple[int, IdSet], ...]) -> dict[int, IdSet]:
+        by_epoch: dict[int, list[IdSet]] = {}
+        for epoch, ids in members:
+            by_epoch.setdefault(epoch, []).append(ids)
+        return {epoch: IdSet(parts) for epoch, parts in by_epoch.items()}
+
+    return one == other or joined(one) == joined(other)
+
+
+def _same_flow(entry: Entry, hop: Hop | None) -> bool:
+    """After a wrap, an ID may be given to another message."""
+    if entry.hop is None or hop is None:
+        return entry.hop is hop
+    return entry.hop.flow.session is hop.flow.session

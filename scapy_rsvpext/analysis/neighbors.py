@@ -1,0 +1,291 @@
+"""What two neighbours have told each other, and the rules on using an extension.
+
+The rules are those of RFC 2961 §2 and of the scalability draft's §9 and §11.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.findings import Findings, Moment, Timeline
+from scapy_rsvpext.layers.fem_redo import RUNS_REDO, Phase
+from scapy_rsvpext.layers.problems import Severity
+from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
+from scapy_rsvpext.layers.scalability import DraftFlag
+from scapy_rsvpext.layers.summary import summarize
+from scapy_rsvpext.layers.wire import Message, Object
+from scapy_rsvpext.node.ordering import order_key
+
+__all__: list[str] = []
+
+REDUCTION, BASE = "refresh-reduction", "base"
+_DRAFT_FLAGS = {
+    BASE: DraftFlag.BASE.value,
+    "compressed": DraftFlag.COMPRESSED.value,
+    "strong": DraftFlag.STRONG.value,
+    "order": DraftFlag.ORDER.value,
+}
+#: What a message needs its receiver to have advertised: any one of these.
+_NEEDS: dict[type, tuple[str, ...]] = {
+    layers.RSVPSrefresh: (REDUCTION,),
+    layers.RSVPBundle: (REDUCTION, BASE),
+    layers.RSVPDraftBundle: (REDUCTION, BASE),
+    layers.RSVPCompactRefresh: (BASE,),
+    layers.RSVPInvalidateID: (BASE,),
+    layers.RSVPIDExchange: ("strong",),
+}
+#: Their flags may be no more than an echo of the other side's (draft §5).
+ANSWERS = (layers.RSVPDraftAck, layers.RSVPMessageRequest)
+_STATE = (layers.RSVPPath, layers.RSVPResv)
+#: A node that drops a flag must have said so this often before its neighbour is blamed.
+_TOLD = 3
+#: RFC 3209 §5.3 gives a neighbour up after 3.5 intervals.
+_DEAD_HELLOS = 4
+
+
+@dataclass(slots=True)
+class Hellos:
+    instance: int = 0
+    #: Requests since the other side was last heard, and when the first of them was sent.
+    unanswered: int = 0
+    since: Moment | None = None
+    gave_up: bool = False
+    losses: int = 0
+    resets: int = 0
+
+
+@dataclass(slots=True)
+class Heartbeats:
+    instance: int = 0
+    sequence: int = 0
+    #: When this synchronisation began, its last heartbeat, and the last of the one before.
+    since: float = -math.inf
+    last: float = -math.inf
+    before: float = -math.inf
+
+
+@dataclass(slots=True, eq=False)
+class Direction:
+    """All that one node sends to one neighbour. A Path's ``dst`` is unknown until it answers."""
+
+    src: str
+    dst: str | None
+    messages: Counter[str] = field(default_factory=Counter)
+    counts: Counter[str] = field(default_factory=Counter)
+    #: When each extension was first advertised.
+    shown: dict[str, float] = field(default_factory=dict)
+    #: How many messages in a row have left each extension out.
+    denied: dict[str, int] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)
+    ack_times: tuple[float, float, float] = (math.inf, 0.0, 0.0)
+    hellos: Hellos | None = None
+    heartbeats: Heartbeats | None = None
+    merged: "Direction | None" = None
+
+    @property
+    def real(self) -> "Direction":
+        return self.merged or self
+
+    def state(self, extension: str, advertised: object, now: float) -> None:
+        if advertised:
+            self.shown.setdefault(extension, now)
+            self.denied.pop(extension, None)
+        else:
+            self.denied[extension] = self.denied.get(extension, 0) + 1
+
+    def acknowledged_after(self, delay: float) -> None:
+        least, total, most = self.ack_times
+        self.ack_times = min(least, delay), total + delay, max(most, delay)
+        self.counts["timed"] += 1
+
+
+class Neighbors:
+    def __init__(self, timeline: Timeline, findings: Findings) -> None:
+        self.timeline, self.findings = timeline, findings
+        self.directions: dict[tuple[str, str | None], Direction] = {}
+        #: The addresses to which anything has been sent, other than by Router Alert.
+        self.addressed: set[str | None] = set()
+        #: By sender, the directions that carry heartbeats.
+        self.beating: dict[str, set[Direction]] = {}
+
+    def direction(self, src: str, dst: str | None) -> Direction:
+        found = self.directions.get((src, dst))
+        if found is None:
+            found = self.directions[src, dst] = Direction(src, dst)
+            self.addressed.add(dst)
+        return found
+
+    def reverse(self, direction: Direction) -> Direction | None:
+        """The other way, if the capture sees it."""
+        found = self.directions.get((direction.dst or "", direction.src))
+        return found if found and found.messages else None
+
+    def merge(self, loose: Direction, dst: str | None) -> Direction:
+        """Book what was sent to an unknown neighbour, now that it is known or never will be."""
+        whole = self.direction(loose.src, dst)
+        if loose.merged is None and loose is not whole:
+            loose.merged = whole
+            whole.messages.update(loose.messages)
+            whole.counts.update(loose.counts)
+            whole.used |= loose.used
+            for extension, count in loose.denied.items():
+                whole.denied.setdefault(extension, count)
+            for extension, time in loose.shown.items():
+                whole.state(extension, True, time)
+        return whole
+
+    def see(self, message: Message, way: Direction) -> None:
+        """Learn what a message advertises, and check what it uses."""
+        kind, now = message.kind, self.timeline.now.time
+        way.messages[message.title] += 1
+        way.state(REDUCTION, message.flags & REFRESH_REDUCTION, now)
+        carrier = message.get(layers.RSVPDraftMessageId) or message.get(layers.RSVPListDescriptor)
+        if kind in ANSWERS:
+            way.state(BASE, True, now)
+        elif carrier and "flags" in carrier.values:
+            flags = carrier["flags"]
+            if kind is layers.RSVPIDExchange:
+                flags = _joint_flags(message)
+            for extension, flag in _DRAFT_FLAGS.items():
+                way.state(extension, flags & flag, now)
+        elif kind in _STATE and BASE not in way.shown:
+            way.state(BASE, False, now)
+        if fem := exactly(message, layers.RSVPFem):
+            way.state("fem", True, now)
+            if fem["flags"] & RUNS_REDO:
+                way.state("redo", True, now)
+        if message.get(layers.RSVPIntegrity):
+            way.used.add("integrity")
+        if needs := _NEEDS.get(kind):
+            self._check_use(way, message.title, needs)
+        if exactly(message, layers.RSVPCompressedList):
+            self._check_use(way, "a compressed list", ("compressed",))
+        if hello := message.get(layers.RSVPHelloRequest):
+            self._hello(message, hello, way)
+        elif beat := exactly(message, layers.RSVPHeartbeatState):
+            self._heartbeat(beat, way)
+
+    def _check_use(self, way: Direction, what: str, needs: tuple[str, ...]) -> None:
+        way.used.add(needs[0] if len(needs) == 1 else "bundle")
+        back = self.reverse(way)
+        if back is None or not all(_lacks(back, extension) for extension in needs):
+            return
+        withdrawn = [extension for extension in needs if extension in back.shown]
+        if any(back.denied.get(extension, 0) < _TOLD for extension in withdrawn):
+            return
+        verb = "no longer advertises" if withdrawn else "has not advertised"
+        self.findings.add(
+            "extension-not-agreed",
+            f"{way.src} sent {what} to {way.dst}, which {verb} {' or '.join(needs)}",
+            self.timeline.now,
+            way.src,
+            way.dst,
+            severity=Severity.ERROR,
+            subject=what,
+            # If it advertises it later, it may have done so in a frame that the capture lacks.
+            holds=lambda: all(_lacks(back, extension) for extension in needs),
+        )
+
+    def check_order(self, parts: list[Message], way: Direction) -> None:
+        """Draft §9. Only a Bundle shows for certain which messages were sent as one set."""
+        back, now = self.reverse(way), self.timeline.now
+        if back is None or any("order" not in d.shown or "order" in d.denied for d in (way, back)):
+            return
+        keyed = [(order_key(part.kind, part.objects), part) for part in parts]
+        for (one, early), (other, late) in pairwise(keyed):
+            if one > other:
+                # Until it has acknowledged something, the sender may not have heard the flag.
+                heard = bool(back.counts["acknowledged"])
+                if not heard and now.time - back.shown["order"] <= way.ack_times[2]:
+                    return
+                return self.findings.add(
+                    "order-broken",
+                    f"{way.src} and {way.dst} agreed on the order of the scalability draft's §9, "
+                    f"but a Bundle has {_named(early)} before {_named(late)}",
+                    now,
+                    way.src,
+                    way.dst,
+                    holds=None if heard else lambda: self._is_lossless(way, back),
+                )
+
+    def _is_lossless(self, *ways: Direction) -> bool:
+        return self.timeline.is_whole() and not any(w.counts["retransmissions"] for w in ways)
+
+    def _hello(self, message: Message, hello: Object, way: Direction) -> None:
+        """RFC 3209 §5.3."""
+        if "src_instance" not in hello.values:
+            return
+        now = self.timeline.now
+        way.state("hello", True, now.time)
+        if message.get(layers.RSVPRestartCap):
+            way.state("graceful-restart", True, now.time)
+        ours = way.hellos = way.hellos or Hellos(hello["src_instance"])
+        back = self.reverse(way)
+        theirs = back.hellos if back else None
+        if ours.instance != hello["src_instance"]:
+            ours.instance = hello["src_instance"]
+            ours.resets += 1
+            ours.gave_up = ours.unanswered > 1
+        if theirs:
+            theirs.losses += theirs.gave_up or theirs.unanswered >= _DEAD_HELLOS
+            theirs.unanswered, theirs.gave_up = 0, False
+            if hello.kind is layers.RSVPHelloRequest:
+                ours.since = ours.since if ours.unanswered else now
+                ours.unanswered += 1
+
+    def _heartbeat(self, beat: Object, way: Direction) -> None:
+        now = self.timeline.now.time
+        way.state("redo", True, now)
+        self.beating.setdefault(way.src, set()).add(way)
+        beats = way.heartbeats = way.heartbeats or Heartbeats(beat["src_instance"])
+        if beats.instance != beat["src_instance"]:
+            beats.instance, beats.since, beats.before = beat["src_instance"], now, beats.last
+            way.counts["resynchronisations"] += 1
+        elif beats.sequence and beat["sequence"] > beats.sequence + 1:
+            self.timeline.missed += 1
+        beats.sequence = beat["sequence"]
+        if beat["phase"] == Phase.ACK:
+            beats.last = now
+            way.used.add("redo")
+
+    def finish(self) -> None:
+        for way in self.directions.values():
+            hellos = way.hellos
+            if not (hellos and hellos.since):
+                continue
+            if hellos.unanswered >= _DEAD_HELLOS * (1 if hellos.gave_up else 2):
+                hellos.losses += 1
+                text = (
+                    f"{way.dst} stopped answering the Hellos of {way.src}: "
+                    f"the last {hellos.unanswered:,} got no answer"
+                )
+                self.findings.add("hello-lost", text, hellos.since, way.src, way.dst)
+
+
+def exactly(message: Message, kind: type) -> Object | None:
+    """The first object of this very class and C-Type."""
+    first = message.get(kind)
+    if first is None or first.kind is kind:
+        return first
+    return next((item for item in message.objects if item.kind is kind), None)
+
+
+def _joint_flags(message: Message) -> int:
+    flags = 0
+    for item in message.objects:
+        flags |= item["flags"] if "epoch" in item.values else 0
+    return flags
+
+
+def _lacks(way: Direction, extension: str) -> bool:
+    """Whether a node has shown that it does without an extension. Silence shows nothing."""
+    return extension in way.denied or (extension in _DRAFT_FLAGS and BASE in way.denied)
+
+
+def _named(message: Message) -> str:
+    session = message.get(layers.RSVPSession)
+    sender = message.get(layers.RSVPSenderTemplate) or message.get(layers.RSVPFilterSpec)
+    words = ", ".join(item.describe() for item in (session, sender) if item)
+    return f"{message.title} ({words or summarize(message)})"

@@ -1,0 +1,204 @@
+"""What ``analyze`` gives back. Times are in seconds and bandwidths in bytes a second."""
+
+import math
+from dataclasses import dataclass, fields, is_dataclass
+from enum import Enum
+from typing import Any
+
+from scapy_rsvpext.analysis.findings import Finding, counted
+from scapy_rsvpext.analysis.ladder import Ladder
+from scapy_rsvpext.analysis.ledger import SessionState
+from scapy_rsvpext.analysis.savings import Saving
+
+__all__ = [
+    "CaptureReport",
+    "DirectionReport",
+    "HopReport",
+    "NeighborReport",
+    "Report",
+    "SenderReport",
+    "SessionReport",
+]
+
+FORMAT = 1
+_MOST_SHOWN = 20
+
+
+@dataclass(frozen=True, slots=True)
+class HopReport:
+    """One link that a flow was seen on. ``refresh`` is "full", "id" or "redo"."""
+
+    upstream: str
+    downstream: str | None
+    label: int | None
+    bandwidth: float | None
+    refresh: str | None
+    active: bool
+
+
+@dataclass(frozen=True, slots=True)
+class ErrorReport:
+    message: str
+    node: str
+    code: int
+    value: int
+    text: str
+    frame: int
+    count: int
+
+
+@dataclass(frozen=True, slots=True)
+class _Outcome:
+    state: SessionState
+    reason: str
+    source: str | None
+    lsp_id: int | None
+    #: What the Path offers, and what is reserved.
+    requested: float | None
+    bandwidth: float | None
+    style: str | None
+    labels: list[int]
+    explicit_route: list[str]
+    recorded_route: list[str]
+    protection: list[str]
+    setup_time: float | None
+    error: ErrorReport | None
+    notes: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class SenderReport(_Outcome):
+    """One sender of a session: an LSP, a P2MP sub-group, or a source of IntServ traffic."""
+
+    sender: str | None
+    leaves: list[str]
+    first_frame: int
+    last_frame: int
+    hops: list[HopReport]
+
+
+@dataclass(frozen=True, slots=True)
+class SessionReport(_Outcome):
+    """An RSVP session, with the outcome of its newest sender that is up, or else of its newest."""
+
+    session: str
+    name: str | None
+    destination: str | None
+    tunnel_id: int | None
+    senders: list[SenderReport]
+    #: Senders that ended long ago, and are not listed.
+    earlier_senders: int
+    ladder: Ladder | None
+
+    @property
+    def title(self) -> str:
+        return f'"{self.name}" ({self.session})' if self.name else self.session
+
+
+@dataclass(frozen=True, slots=True)
+class AckTimes:
+    min: float
+    mean: float
+    max: float
+
+
+@dataclass(frozen=True, slots=True)
+class EpochReport:
+    scheme: str
+    epoch: int
+    frame: int
+
+
+@dataclass(frozen=True, slots=True)
+class DirectionReport:
+    """What one neighbour sent the other."""
+
+    src: str
+    dst: str | None
+    messages: dict[str, int]
+    advertised: list[str]
+    used: list[str]
+    epochs: list[EpochReport]
+    restarts: int
+    #: How often its Hellos went unanswered for good, and how often it changed its instance.
+    hello_losses: int
+    hello_resets: int
+    resynchronisations: int
+    retransmissions: int
+    fem_retransmissions: int
+    acknowledged: int
+    ack_time: AckTimes | None
+    #: None when the capture lacks the other direction.
+    never_acknowledged: int | None
+    refreshed_by_id: int
+    untraced_ids: int
+    #: The other side's IDs that it did not know, and its errors that reject MESSAGE_ID.
+    requested_ids: int
+    rejected_ids: int
+    exchanges: int
+    broken_exchanges: int
+
+
+@dataclass(frozen=True, slots=True)
+class NeighborReport:
+    """A pair of neighbours. The second address is None for Paths that nothing answered."""
+
+    addresses: list[str | None]
+    agreed: list[str]
+    directions: list[DirectionReport]
+
+
+@dataclass(frozen=True, slots=True)
+class CaptureReport:
+    name: str | None
+    packets: int
+    messages: int
+    damaged: int
+    start: float | None
+    duration: float
+    #: Whether all of the file could be read, and what was wrong if not.
+    complete: bool
+    notices: list[str]
+    #: Whether it shows that messages were sent which it lacks.
+    has_gaps: bool
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Report:
+    capture: CaptureReport
+    sessions: list[SessionReport]
+    neighbors: list[NeighborReport]
+    problems: list[Finding]
+    savings: list[Saving]
+
+    def to_dict(self) -> dict[str, Any]:
+        """As ``--format json`` prints it. A float that is not finite is a string."""
+        return {"format": FORMAT, **_plain(self)}
+
+    def headline(self) -> str:
+        states = [session.state for session in self.sessions]
+        counts = ", ".join(f"{n:,} {state}" for state in SessionState if (n := states.count(state)))
+        sessions = counted(len(states), "RSVP session") + (f": {counts}" if counts else "")
+        return f"{sessions}; {counted(len(self.problems), 'problem')}"
+
+    def __repr__(self) -> str:
+        down = [s for s in self.sessions if s.state is not SessionState.UP]
+        lines = [f"{s.title} is {s.state}: {s.reason}" for s in down[:_MOST_SHOWN]]
+        return "\n  ".join([f"<Report of {self.headline()}>", *lines])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Enum):
+        return value.value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if value is not None and not isinstance(value, str | int) and is_dataclass(value):
+        # What names a thing comes before what became of it.
+        names = sorted((f.name for f in fields(value)), key=lambda name: name not in _LEADING)
+        return {name: _plain(getattr(value, name)) for name in names}
+    return value
+
+
+_LEADING = ("session", "name", "sender", "code")

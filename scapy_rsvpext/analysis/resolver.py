@@ -1,0 +1,98 @@
+"""What the IDs in each message stand for, for ``dissect --resolve`` and ``sniff --resolve``."""
+
+from collections import Counter
+from typing import Any
+
+from scapy_rsvpext.analysis.findings import counted
+from scapy_rsvpext.analysis.identifiers import Entry, Trace
+from scapy_rsvpext.analysis.neighbors import Direction
+from scapy_rsvpext.analysis.tracker import Tracker
+from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.layers.wire import Message, Object
+
+__all__ = ["IdResolver"]
+
+
+class IdResolver:
+    """Give one to ``dissect`` as its ``resolver``. It learns from the messages that it sees.
+
+    Text names at most ``max_lines`` messages for one object, and a record at most ``max_ids``.
+    """
+
+    def __init__(self, max_lines: int = 8, max_ids: int = 65_536) -> None:
+        self._max_lines, self._max_ids = max_lines, max_ids
+        self._traces: dict[tuple[Message, Object], Trace] = {}
+        self._tracker = Tracker()
+        self._tracker.delivery.on_trace = self._keep
+
+    def _keep(
+        self, message: Message, item: Object, way: Direction, trace: Trace, refresh: bool
+    ) -> None:
+        self._traces[message, item] = trace
+
+    def see(self, captured: Captured, message: Message) -> None:
+        self._traces.clear()
+        self._tracker.see(captured, message)
+
+    def lines(self, message: Message, item: Object) -> list[str]:
+        trace = self._traces.get((message, item))
+        if trace is None:
+            return []
+        entries = [*trace.lists, *trace.leaves]
+        lines = [trace.remark] if trace.remark else []
+        lines += map(_line, entries[: self._max_lines])
+        if rest := Counter(_title(entry) for entry in entries[self._max_lines :]):
+            lines.append("and " + ", ".join(f"{n:,} more {title}" for title, n in rest.items()))
+        if untraced := trace.untraced:
+            lines.append(f"{counted(len(untraced), 'ID')} not traced: {untraced.abridged(4)}")
+        return lines
+
+    def record(self, message: Message, item: Object) -> dict[str, Any]:
+        trace = self._traces.get((message, item))
+        if trace is None:
+            return {}
+        resolved = {
+            "owner": trace.owner,
+            "traced": len(trace.leaves),
+            "messages": [_record(entry) for entry in trace.leaves[: self._max_ids]],
+            "lists": [_record(entry) for entry in trace.lists[: self._max_ids]],
+            "untraced": [list(span) for span in trace.untraced.ranges],
+            "remark": trace.remark,
+        }
+        return {"resolved": resolved}
+
+
+def _title(entry: Entry) -> str:
+    return entry.title if entry.members is None else "stored list"
+
+
+def _members(entry: Entry) -> IdSet:
+    return IdSet([ids for _, ids in entry.members or ()])
+
+
+def _is_stale(entry: Entry) -> bool:
+    return entry.title in ("Path", "Resv") and not entry.states
+
+
+def _line(entry: Entry) -> str:
+    what = _title(entry)
+    if entry.members is not None:
+        ids = _members(entry)
+        what += f" of {counted(len(ids), 'ID')} {ids.abridged(4)}"
+    elif entry.hop:
+        what += f" {entry.hop.flow.title}"
+    stale = ", since replaced or torn down" * _is_stale(entry)
+    return f"ID {entry.number}: {what}, frame {entry.at.frame}{stale}"
+
+
+def _record(entry: Entry) -> dict[str, Any]:
+    record: dict[str, Any] = {"id": entry.number, "message": entry.title, "frame": entry.at.frame}
+    if entry.members is not None:
+        record["ranges"] = [list(span) for span in _members(entry).ranges]
+    elif entry.hop:
+        flow = entry.hop.flow
+        record["session"], record["name"] = flow.session.key.describe(), flow.session.name
+        record["sender"] = flow.template.describe() if flow.template else None
+        record["current"] = not _is_stale(entry)
+    return record

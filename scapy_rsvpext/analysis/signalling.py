@@ -1,0 +1,423 @@
+"""Following Path and Resv messages, teardowns and errors (RFC 2205 §3.1, RFC 3209)."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.findings import Findings, Timeline
+from scapy_rsvpext.analysis.forwarding import Forwarding
+from scapy_rsvpext.analysis.identifiers import SAME_PACKET, Entry
+from scapy_rsvpext.analysis.ledger import (
+    DEFAULT_PERIOD,
+    Ending,
+    Flow,
+    Hop,
+    Refusal,
+    Session,
+    SessionState,
+    State,
+    lifetime,
+)
+from scapy_rsvpext.analysis.lifetimes import Lifetimes
+from scapy_rsvpext.analysis.neighbors import BASE, Direction, Neighbors, exactly
+from scapy_rsvpext.layers.fem_redo import HELD
+from scapy_rsvpext.layers.problems import Severity
+from scapy_rsvpext.layers.summary import values_in_context
+from scapy_rsvpext.layers.variable import shown
+from scapy_rsvpext.layers.wire import Message, Object, parse_object
+from scapy_rsvpext.node.state import sender_key, session_key
+
+__all__: list[str] = []
+
+DOWNSTREAM = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPResvErr, layers.RSVPResvAck)
+_UPSTREAM = (layers.RSVPResv, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPPathAck)
+_BY_TEMPLATE = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPPathErr, layers.RSVPPathAck)
+#: What differs between two copies of one Path or Resv.
+_DELIVERY = (
+    layers.RSVPIntegrity,
+    layers.RSVPMessageId,
+    layers.RSVPMessageIdAck,
+    layers.RSVPDraftMessageId,
+    layers.RSVPRedoMark,
+    layers.RSVPResvConfirm,
+)
+IN_PLACE, PATH_STATE_REMOVED = 0x01, 0x04
+_UNKNOWN_OBJECT = (13, 14)
+#: Confirmation, Notify, Alarms and Reroute tell of something without removing state.
+_NOTICES = (0, 25, 31, 34)
+_PARTIAL_PREEMPT = (2, 102)
+#: Of one flow: the notices and the hops kept.
+_MOST_NOTICES, _MOST_HOPS = 8, 64
+#: An answer this quick shows that the Path was a first one.
+_ANSWER_TIME = 1.0
+
+
+@dataclass(slots=True)
+class Signal:
+    """A message about an RSVP session, and where it was going."""
+
+    message: Message
+    #: The RSVP node that sent it, and the packet's IP destination.
+    src: str
+    dst: str
+    #: Whether ``dst`` is the neighbour. A Path's is the far end, unless it came in a Bundle.
+    direct: bool
+    hops: list[Hop] = field(default_factory=list)
+    entry: Entry | None = None
+    #: REDO's instance and serial.
+    serial: tuple[int, int] | None = None
+    in_heartbeat: bool = False
+
+
+def period_of(message: Message) -> float:
+    values = message.get(layers.RSVPTimeValues)
+    return (values.values.get("refresh_period", 0) / 1000 if values else 0) or DEFAULT_PERIOD
+
+
+class Signalling:
+    def __init__(
+        self, timeline: Timeline, findings: Findings, neighbors: Neighbors, lifetimes: Lifetimes
+    ) -> None:
+        self.timeline, self.findings = timeline, findings
+        self.neighbors, self.lifetimes = neighbors, lifetimes
+        self.forwarding = Forwarding(timeline, findings)
+        self.sessions: dict[bytes, Session] = {}
+        #: Called before a sender is added to a session that has too many.
+        self.on_crowded: Callable[[Session], None] = lambda session: None
+        self._delivery = {kind.key[0] for kind in _DELIVERY}
+        self._handlers: dict[type, Callable[[Signal], bool | None]] = {
+            layers.RSVPPath: self._path,
+            layers.RSVPResv: self._resv,
+            layers.RSVPPathTear: self._tear,
+            layers.RSVPResvTear: self._tear,
+            layers.RSVPPathErr: self._error,
+            layers.RSVPResvErr: self._error,
+            layers.RSVPResvConf: self._confirmation,
+            layers.RSVPPathAck: self._path_ack,
+        }
+
+    # Finding what a message is about
+
+    def locate(self, signal: Signal) -> Session | None:
+        """Find or make the message's session, and fill in its hops."""
+        message, kind = signal.message, signal.message.kind
+        item = message.get(layers.RSVPSession)
+        if item is None:
+            return None
+        key = session_key(item)
+        session = self.sessions.get(key)
+        if kind not in DOWNSTREAM and kind not in _UPSTREAM:
+            return session
+        if session is None:
+            session = self.sessions[key] = Session(parse_object(key))
+        attribute = message.get(layers.RSVPSessionAttribute)
+        if attribute and "session_name" in attribute.values:
+            session.name = shown(attribute["session_name"]) or session.name
+        signal.hops = [self._hop(flow, signal) for flow in self._flows(session, message)]
+        return session
+
+    def knows(self, message: Message) -> bool:
+        item = message.get(layers.RSVPSession)
+        return item is not None and session_key(item) in self.sessions
+
+    def _flows(self, session: Session, message: Message) -> Iterator[Flow]:
+        by_template = message.kind in _BY_TEMPLATE
+        named = message.all(layers.RSVPSenderTemplate if by_template else layers.RSVPFilterSpec)
+        flows = session.flows
+        if not named and flows:
+            yield from list(flows.values())
+            return
+        if len(flows) >= session.room:
+            self.on_crowded(session)
+        for sender in dict.fromkeys(map(sender_key, named)) or [b""]:
+            if sender not in flows:
+                flows[sender] = flows.pop(b"", None) or Flow(session, sender, self.timeline.now)
+                flows[sender].sender = sender
+            yield flows[sender]
+
+    def _hop(self, flow: Flow, signal: Signal) -> Hop:
+        """A Resv goes to the Path's RSVP_HOP and echoes its handle (RFC 2205 §3.3)."""
+        kind, item = signal.message.kind, signal.message.get(layers.RSVPHop)
+        lih = item.values.get("lih", 0) if item else 0
+        if kind in DOWNSTREAM:
+            upstream, downstream = signal.src, signal.dst if signal.direct else None
+        else:
+            upstream, downstream = signal.dst, signal.src
+        near = [h for h in flow.hops if h.upstream == upstream]
+        near = near or [h for h in flow.hops if kind in _UPSTREAM and upstream in h.aliases]
+        hop = next((h for h in near if item and h.lih == lih), None)
+        if hop is None and kind is layers.RSVPPath:
+            if hop := next((h for h in near if h.path is None), None):
+                hop.lih = lih
+        elif hop is None:
+            near = [h for h in near if h.downstream == downstream] or [
+                h for h in near if not (h.downstream and downstream and item)
+            ]
+            hop = near[-1] if near else None
+        if hop is None:
+            if len(flow.hops) >= _MOST_HOPS:
+                self.forget_hop(flow.hops.pop(0))
+            hop = Hop(flow, upstream, lih, self.timeline.now, Direction(upstream, None))
+            flow.hops.append(hop)
+        # A PathErr has no RSVP_HOP, and may come from any address of its sender.
+        if downstream and (item or not hop.downstream):
+            self.pair(hop, downstream)
+        return hop
+
+    def pair(self, hop: Hop, downstream: str) -> None:
+        if hop.downstream is None:
+            hop.way = self.neighbors.merge(hop.way, downstream)
+        elif hop.downstream != downstream:
+            hop.way = self.neighbors.direction(hop.upstream, downstream)
+        hop.downstream = downstream
+
+    def close_hop(self, hop: Hop) -> None:
+        """Nothing has answered. The Path's destination is the neighbour if it is known as one."""
+        if hop.downstream is None:
+            directions, towards = self.neighbors.directions, hop.towards or ""
+            if (towards, hop.upstream) in directions or (hop.upstream, towards) in directions:
+                self.pair(hop, towards)
+            else:
+                hop.way = self.neighbors.merge(hop.way, None)
+
+    def forget_hop(self, hop: Hop) -> None:
+        self.close_hop(hop)
+        for state in hop.states():
+            state.name_by(None)
+
+    def apply(self, signal: Signal) -> bool:
+        """Returns whether the message was a mere refresh."""
+        handler = self._handlers.get(signal.message.kind)
+        return bool(handler and handler(signal))
+
+    # State
+
+    def _state(self, hop: Hop, title: str, signal: Signal) -> State | None:
+        """None if the message is older than one already seen (RFC 2961 §4.5)."""
+        state = hop.path if title == "Path" else hop.resvs.get(signal.src)
+        if state is None:
+            state = State(title, hop, signal.src, self.timeline.now, self.timeline.now)
+            if title == "Path":
+                hop.path = state
+            else:
+                hop.resvs[signal.src] = state
+        entry, newest, serial = signal.entry, state.newest, signal.serial
+        if entry and newest and newest[0] is entry.space:
+            recent = self.timeline.now.time - state.sent < lifetime(state.period)
+            if recent and entry.space.is_older(entry.number, newest[1]):
+                return None
+        if serial and state.serial and serial[0] == state.serial[0] and serial < state.serial:
+            return None
+        state.newest = (entry.space, entry.number) if entry else newest
+        state.serial = serial or state.serial
+        return state
+
+    def _body(self, message: Message) -> bytes:
+        delivery = self._delivery
+        return b"".join([o.wire for o in message.objects if o.class_num not in delivery])
+
+    def _install(self, state: State, signal: Signal, body: bytes) -> bool:
+        """Returns whether the state was there already, just so."""
+        now, entry = self.timeline.now, signal.entry
+        was_there = bool(state.body) and not state.ended
+        same = was_there and body == state.body
+        if was_there:
+            self.lifetimes.refresh(state, whole=True)
+        if was_there and not same:
+            self.forwarding.changed(state, body)
+            if entry and entry is state.entry and sorted(body) != sorted(state.body):
+                self._changed_under_old_id(state, entry)
+        elif same and len(state.hop.flow.hops) > 1:
+            self.forwarding.repeated(state)
+        if not same:
+            state.body, state.period = body, period_of(signal.message)
+            self.timeline.shortest_period = min(self.timeline.shortest_period, state.period)
+        state.last, state.sent, state.ended = max(state.last, now), now.time, None
+        state.classical = False
+        state.name_by(entry)
+        return same
+
+    def _changed_under_old_id(self, state: State, entry: Entry) -> None:
+        flow = state.hop.flow
+        self.findings.add(
+            "message-changed",
+            f"{state.sender} changed its {state.title} for {flow.title} and kept ID "
+            f"{entry.number} of frame {entry.at.frame}, so the change looks like a refresh",
+            self.timeline.now,
+            state.sender,
+            state.receiver,
+            session=flow.session.key.describe(),
+            severity=Severity.ERROR,
+        )
+
+    def _path(self, signal: Signal) -> bool:
+        message, now, hop = signal.message, self.timeline.now, signal.hops[0]
+        state = self._state(hop, "Path", signal)
+        if state is None:
+            return False
+        gap, again = now.time - state.sent, state.ended is not None
+        if again:
+            hop.first, hop.reserved, hop.setup_time, hop.path_acknowledged = now, None, None, False
+            hop.resvs = {at: resv for at, resv in hop.resvs.items() if not resv.ended}
+        if again or not state.body:
+            running = self.timeline.age(now.time) > 1.5 * period_of(message)
+            asks = bool(signal.entry and signal.entry.wants_ack)
+            hop.fresh = again or running or asks
+            hop.towards, hop.send_ttl = signal.dst, message.send_ttl
+            hop.aliases = _interface_addresses(message.get(layers.RSVPHop))
+        same = self._install(state, signal, self._body(message))
+        hurried = same and gap < state.period / 2 and hop.reserved is None
+        if hurried and gap > SAME_PACKET and exactly(message, layers.RSVPFem):
+            hop.way.counts["fem retransmissions"] += 1
+            hop.fresh = True
+            return False
+        return same and self._counts_as_refresh(state, signal, gap)
+
+    @staticmethod
+    def _counts_as_refresh(state: State, signal: Signal, gap: float) -> bool:
+        entry = signal.entry
+        retransmitted = entry and entry.retransmitted and gap < state.period / 2
+        if retransmitted or gap <= SAME_PACKET:
+            return False
+        state.refreshes += 1
+        return True
+
+    def _resv(self, signal: Signal) -> bool:
+        now, body, refresh = self.timeline.now, self._body(signal.message), False
+        marks = signal.message.all(layers.RSVPRedoMark)
+        held = any(m.kind is layers.RSVPRedoMark and m["flags"] & HELD for m in marks)
+        for hop in signal.hops:
+            state = self._state(hop, "Resv", signal)
+            if state is None:
+                continue
+            gap, flow = now.time - state.sent, hop.flow
+            if held and hop.path and not hop.path.ended:
+                hop.path.last = now
+            same = self._install(state, signal, body)
+            if hop is signal.hops[0]:
+                refresh = same and self._counts_as_refresh(state, signal, gap)
+            if hop.reserved is None:
+                hop.reserved = now.time
+                if hop.path and hop.path.body and not hop.path.ended:
+                    took = now.time - hop.first.time
+                    if hop.fresh or not _ANSWER_TIME < took <= lifetime(state.period):
+                        hop.setup_time = took
+            if not same and hop.refused:
+                flow.trimmed = None
+            self.retried(state, changed=not same, whole=True)
+        return refresh
+
+    def retried(self, state: State, *, changed: bool, whole: bool) -> None:
+        """A Resv has come. A refused one is refreshed too, so that alone does not end a refusal."""
+        hop, refusal = state.hop, state.hop.flow.refusal
+        if refusal is None or not refusal.standing:
+            return
+        if refusal.title == "PathErr":
+            over = hop is refusal.hop or changed
+        elif hop is refusal.hop:
+            refusal.retries += whole
+            near = refusal.error["node"] == hop.upstream
+            quiet = self.timeline.now.time - refusal.last.time > lifetime(state.period)
+            over = changed or quiet or (near and refusal.retries >= min(refusal.count, 3))
+        else:
+            over = changed and not hop.refused
+        refusal.standing = not over
+
+    def _tear(self, signal: Signal) -> None:
+        now, title = self.timeline.now, signal.message.title
+        how = f"a {title} inside a heartbeat" if signal.in_heartbeat else f"a {title}"
+        ending = Ending(
+            SessionState.TORN_DOWN, now, f"{signal.src} sent {how} in frame {now.frame}"
+        )
+        for hop in signal.hops:
+            if state := self._state(hop, title.removesuffix("Tear"), signal):
+                state.sent = now.time
+                for each in hop.states() if state.is_path else [state]:
+                    each.end(ending)
+
+    def go_classical(self, signal: Signal) -> None:
+        """Mathy et al. §5.4.1: from now on the flow needs refreshes on this hop."""
+        for hop in signal.hops:
+            path = self._state(hop, "Path", signal) if hop.path else None
+            for state in hop.states() if path and not path.classical else ():
+                state.classical, state.last = True, self.timeline.now
+
+    # Reports
+
+    def _error(self, signal: Signal) -> None:
+        message, now = signal.message, self.timeline.now
+        error = message.get(layers.RSVPErrorSpec)
+        if error is None or "error_code" not in error.values:
+            return
+        code, value = error["error_code"], error["error_value"]
+        if code in _UNKNOWN_OBJECT and self._is_negotiation(signal, value >> 8):
+            return
+        words = error.kind.describe(values_in_context(error, message))
+        removed = message.kind is layers.RSVPPathErr and error["flags"] & PATH_STATE_REMOVED
+        in_place = message.kind is layers.RSVPResvErr and error["flags"] & IN_PLACE
+        trimmed = (code, value) == _PARTIAL_PREEMPT
+        for hop in signal.hops:
+            flow = hop.flow
+            refused = hop.path if message.kind is layers.RSVPPathErr else hop.resvs.get(signal.dst)
+            if refused and refused.entry:
+                refused.entry.acknowledged = True  # RFC 2961 §4.5: an error implies an Ack.
+            if trimmed:
+                flow.trimmed, hop.refused = message.get(layers.RSVPFlowSpec), True
+            if not removed and (code in _NOTICES or trimmed or in_place):
+                notice = words if trimmed or not in_place else f"a change was refused: {words}"
+                flow.notices.setdefault(notice, now.frame)
+                if len(flow.notices) > _MOST_NOTICES:
+                    del flow.notices[next(iter(flow.notices))]
+                continue
+            hop.refused = True
+            self._refuse(hop, message.title, error, words.removesuffix(f" at {error['node']}"))
+            for state in hop.states() if removed else ():
+                state.end(Ending(SessionState.FAILED, now, words))
+
+    def _refuse(self, hop: Hop, title: str, error: Object, words: str) -> None:
+        now, old = self.timeline.now, hop.flow.refusal
+        if old is None or (old.title, old.error.wire) != (title, error.wire):
+            hop.flow.refusal = Refusal(title, error, words, hop, now, now)
+            return
+        # The same error on a further link is the same refusal, on its way.
+        if hop is old.hop or now.time - old.last.time > _ANSWER_TIME:
+            old.count += 1
+            old.hop = hop if error["node"] in (hop.upstream, hop.downstream) else old.hop
+        old.last, old.retries, old.standing = now, 0, True
+
+    def _is_negotiation(self, signal: Signal, class_num: int) -> bool:
+        """Rejecting MESSAGE_ID is how a plain router asks for plain messages (draft §11)."""
+        is_draft = class_num == layers.RSVPDraftMessageId.key[0]
+        if not is_draft and class_num != layers.RSVPMessageId.key[0]:
+            return False
+        way = self.neighbors.direction(signal.src, signal.dst)
+        way.counts["rejected IDs"] += 1
+        if is_draft:
+            way.state(BASE, False, self.timeline.now.time)
+        for state in (state for hop in signal.hops for state in hop.states()):
+            if state.entry and state.sender == signal.dst:
+                state.entry.wants_ack = False
+        return True
+
+    def _confirmation(self, signal: Signal) -> None:
+        session, now = self.locate(signal), self.timeline.now
+        senders = set(map(sender_key, signal.message.all(layers.RSVPFilterSpec)))
+        for flow in session.flows.values() if session else ():
+            if senders and flow.sender not in senders:
+                continue
+            if signal.serial is None:
+                flow.confirmed = True
+                continue
+            for state in flow.states():
+                if state.hop.upstream == signal.src and not state.ended:
+                    state.last = now
+
+    def _path_ack(self, signal: Signal) -> None:
+        for hop in signal.hops:
+            hop.path_acknowledged = True
+
+
+def _interface_addresses(hop: Object | None) -> tuple[str, ...]:
+    """RFC 3473 §8.1: an IF_ID hop names data interfaces beside its control address."""
+    tlvs = hop.values.get("tlvs", ()) if hop else ()
+    return tuple(tlv["address"] for tlv in tlvs if isinstance(tlv.get("address"), str))

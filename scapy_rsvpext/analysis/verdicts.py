@@ -1,0 +1,138 @@
+"""What became of one sender's flow, and why, in words."""
+
+from typing import NamedTuple
+
+from scapy_rsvpext.analysis.ledger import Ending, Flow, Hop, Refusal, SessionState, State, lifetime
+from scapy_rsvpext.analysis.lifetimes import Lifetimes
+from scapy_rsvpext.units import format_duration
+
+__all__: list[str] = []
+
+#: "No path information" and "No sender information".
+NO_PATH = (3, 4)
+_PREEMPTED = (2, 5)
+_SERVICE_PREEMPTED = 12
+
+
+class Verdict(NamedTuple):
+    state: SessionState
+    reason: str
+
+
+def is_over(flow: Flow, lifetimes: Lifetimes) -> bool:
+    """Whether nothing of the flow is kept up, or its Path was refused and never sent again."""
+    refusal = flow.refusal
+    if refusal and refusal.standing and all(s.last <= refusal.last for s in flow.states()):
+        return True
+    return all(lifetimes.ending(state) for state in flow.states())
+
+
+def judge(flow: Flow, lifetimes: Lifetimes) -> Verdict:
+    """What first went wrong on the present route decides. A timeout is reported too."""
+    endings = {state: lifetimes.ending(state) for state in flow.states()}
+    reserved = [hop for hop in flow.hops if _is_reserved(hop, endings)]
+    causes = [
+        (ending, state)
+        for state, ending in endings.items()
+        if ending and state.hop not in reserved and not _was_left(state, ending, reserved)
+    ]
+    ending, state = min(causes, key=lambda cause: cause[0].at.time, default=(None, None))
+    refusal = flow.refusal
+    if refusal and refusal.standing and not _follows(refusal, ending):
+        return Verdict(SessionState.FAILED, _refusal_words(refusal))
+    if ending and state:
+        if ending.state is SessionState.TIMED_OUT and lifetimes.is_watched(state):
+            lifetimes.report(state, ending.words, ending.at.time)
+        return Verdict(ending.state, ending.words + _aftermath(state, endings, refusal))
+    waiting = [
+        hop for hop in flow.hops if hop.path and not endings[hop.path] and hop not in reserved
+    ]
+    if reserved:
+        # Where the capture began after the Path, or sees one direction, no Resv means nothing.
+        addressed = lifetimes.neighbors.addressed
+        waiting = [
+            hop
+            for hop in waiting
+            if hop.fresh
+            and hop.upstream in addressed
+            and not hop.resvs
+            and any(other.path and other.first > hop.first for other in reserved)
+            and all(other.upstream != hop.upstream for other in reserved)
+        ]
+        if not waiting:
+            return Verdict(SessionState.UP, _up_words(reserved))
+    return Verdict(SessionState.PENDING, _waiting_words(waiting, bool(reserved), lifetimes))
+
+
+def _is_reserved(hop: Hop, endings: dict[State, Ending | None]) -> bool:
+    has_path = hop.path is None or not endings[hop.path]
+    return has_path and any(not endings[resv] for resv in hop.resvs.values())
+
+
+def _was_left(state: State, ending: Ending, reserved: list[Hop]) -> bool:
+    """Whether the flow has moved to another route, so that this one's end is no loss."""
+    hop = state.hop
+    settled = hop.first.time + 1 if hop.reserved is None else hop.reserved
+    for other in hop.flow.hops:
+        if other is hop or other.reserved is None:
+            continue
+        kept = min(each.last.time for each in other.states()) - ending.at.time
+        is_newer = other.first.time > settled or other.upstream == hop.upstream
+        if kept > lifetime(state.period) or (is_newer and (other in reserved or kept > 0)):
+            return True
+    return False
+
+
+def _follows(refusal: Refusal, ending: Ending | None) -> bool:
+    """A Resv for a sender that is gone is refused because the flow has ended, not the reverse."""
+    if ending is None or ending.state is SessionState.FAILED:
+        return False
+    is_stale = refusal.title == "ResvErr" and refusal.error["error_code"] in NO_PATH
+    return is_stale or (refusal.title == "ResvErr" and ending.at.time < refusal.first.time - 1)
+
+
+def _refusal_words(refusal: Refusal) -> str:
+    error = refusal.error
+    code, value = error["error_code"], error["error_value"]
+    what = "the Path" if refusal.title == "PathErr" else "the reservation"
+    verb = "refused"
+    if code == _SERVICE_PREEMPTED or (code, value) == _PREEMPTED:
+        verb = "preempted"
+    times = f", {refusal.count:,} times in all" if refusal.count > 1 else ""
+    return (
+        f"{error['node']} {verb} {what}: {refusal.words}; "
+        f"{refusal.title} in frame {refusal.first.frame}{times}"
+    )
+
+
+def _aftermath(state: State, endings: dict[State, Ending | None], refusal: Refusal | None) -> str:
+    path = state.hop.path
+    if refusal and refusal.standing and path is None:
+        return f", after {refusal.error['node']} had answered: {refusal.words}"
+    if not state.is_path and path and not endings[path]:
+        return "; the path state is still there"
+    return ""
+
+
+def _up_words(reserved: list[Hop]) -> str:
+    resvs = [resv for hop in reserved for resv in hop.resvs.values() if not resv.ended]
+    words = f"reserved since frame {min(resv.first.frame for resv in resvs)}"
+    if all(hop.path is None for hop in reserved):
+        words += "; the capture has its Resv and no Path"
+    return words
+
+
+def _waiting_words(waiting: list[Hop], partly: bool, lifetimes: Lifetimes) -> str:
+    if not waiting:
+        return "the capture has neither its Path nor its Resv"
+    hop = max(waiting, key=lambda each: each.first)
+    sent = f"the Path that {hop.upstream} sent in frame {hop.first.frame}"
+    if hop.path_acknowledged:
+        return f"{hop.downstream} acknowledged {sent}, and the receiver has made no reservation"
+    if partly:
+        return f"no Resv has answered {sent}, though one came further downstream"
+    waited = format_duration(round(max(lifetimes.timeline.now.time - hop.first.time, 0), 3))
+    words = f"no Resv or error has answered {sent} in the {waited} that the capture goes on"
+    if hop.upstream not in lifetimes.neighbors.addressed:
+        words += f"; nothing at all goes to {hop.upstream}, so it may see one direction only"
+    return words
