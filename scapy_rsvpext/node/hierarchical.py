@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import RSVPSrefresh
 from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RSVPMessageId, RSVPMessageIdList
-from scapy_rsvpext.node.identifiers import Peer, message_key
+from scapy_rsvpext.node.identifiers import Peer, among, message_key
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.refresh_reduction import RefreshReduction, listed_keys
 from scapy_rsvpext.node.state import Held, Neighbor
@@ -44,9 +45,6 @@ class _SentList:
     ids: list[int]
     message_id: int
     acknowledged: bool = False
-
-    def acknowledge(self) -> None:
-        self.acknowledged = True
 
 
 @dataclass(slots=True)
@@ -163,8 +161,14 @@ class HierarchicalRefresh(RefreshReduction):
             {"epoch": self.epoch, "ids": sent.ids}
         )
         outgoing = Outgoing(RSVPSrefresh, peer.neighbor, body)
-        self.send_reliably(outgoing, sent.message_id, sent.acknowledge)
+        self.send_reliably(outgoing, sent.message_id)
         self.core.outbox.send(outgoing)
+
+    def acknowledged(self, peer: Peer, ids: IdSet) -> None:
+        super().acknowledged(peer, ids)
+        if tree := self._trees.get(peer.neighbor):
+            for message_id in among(ids, tree.by_id):
+                tree.by_id[message_id].acknowledged = True
 
     def nacked(self, peer: Peer, message_id: int) -> None:
         tree = self._trees.get(peer.neighbor)

@@ -4,7 +4,7 @@ A trigger gets a new ID and is retransmitted until acknowledged. From then on th
 refreshes it. The two schemes differ in their objects, their negotiation and their lists.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -78,7 +78,6 @@ class Peer:
 class _Pending:
     outgoing: Outgoing
     interval: float
-    on_ack: Callable[[], None] | None
     tries: int = 1
     timer: Timer | None = None
 
@@ -206,16 +205,14 @@ class IdScheme(Mechanism):
         else:
             self.send_reliably(outgoing, advert.message_id)
 
-    def send_reliably(
-        self, outgoing: Outgoing, message_id: int, on_ack: Callable[[], None] | None = None
-    ) -> None:
+    def send_reliably(self, outgoing: Outgoing, message_id: int) -> None:
         """Give a message its ID, and retransmit it until that is acknowledged."""
         outgoing.message_id = self.id_object(message_id, outgoing, False)
         if pending := self._pending.get(message_id):
             pending.outgoing = outgoing
             pending.tries += 1
         else:
-            pending = _Pending(outgoing, self.config.retransmit_interval, on_ack)
+            pending = _Pending(outgoing, self.config.retransmit_interval)
             pending.timer = self.core.after(pending.interval, self._retransmit, message_id)
             self._pending[message_id] = pending
 
@@ -246,8 +243,6 @@ class IdScheme(Mechanism):
                 peer.round_trip = (
                     sample if peer.round_trip is None else min(peer.round_trip, sample)
                 )
-            if pending and pending.on_ack:
-                pending.on_ack()
             if advert and advert.message_id == message_id and advert.neighbor is peer.neighbor:
                 self._cover(peer, advert, message_id)
 

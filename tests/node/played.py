@@ -1,0 +1,107 @@
+"""A node between two neighbours that a test plays by hand, and the messages that they send."""
+
+from itertools import pairwise
+
+from scapy_rsvpext.layers import (
+    RSVPErrorSpec,
+    RSVPFilterSpec,
+    RSVPFlowSpec,
+    RSVPHop,
+    RSVPPath,
+    RSVPPathErr,
+    RSVPPathTear,
+    RSVPResv,
+    RSVPResvErr,
+    RSVPResvTear,
+    RSVPSenderTemplate,
+    RSVPSenderTSpec,
+    RSVPSession,
+    RSVPStyle,
+    RSVPTimeValues,
+)
+from scapy_rsvpext.node import Flow
+from tests.node.lab import Lab
+
+NODE, UP, DOWN = "192.0.2.1", "192.0.2.100", "192.0.2.200"
+#: L for R = 30 s and K = 3 (RFC 2205 §3.7).
+LIFETIME = 157.5
+
+
+class Bench:
+    """``up`` sends flows to the node, or through it to ``down``; the node sends to ``down``."""
+
+    def __init__(self, features, delay=0.001, **settings):
+        self.lab = Lab()
+        self.node = self.lab.add_node(NODE, features=features, **settings)
+        self.up, self.down = self.lab.tester(self.node, UP), self.lab.tester(self.node, DOWN)
+        self.lab.connect(self.node, self.down.host, delay=delay)
+
+    def originate(self, *ports, wait=0.3, **settings):
+        for port in ports:
+            self.node.originate(Flow(DOWN, port=port, **settings))
+        return self.down.wait(wait)
+
+    def withdraw(self, *ports, wait=0.3):
+        for port in ports:
+            self.node.withdraw(Flow(DOWN, port=port))
+        return self.down.wait(wait)
+
+    def sent(self, title=None, since=0.0):
+        return self.lab.seen(title, self.node, since=since)
+
+    def ports(self):
+        """The destination ports of the sessions that the node holds."""
+        return sorted(int(flow.session.split("/")[-1]) for flow in self.node.node.flows())
+
+
+def until(tester, title, limit=46):
+    """Wait for a kind of message. Gives those that come within 0.2 s of the first."""
+    end = tester.lab.now + limit
+    while tester.lab.now < end:
+        tester.lab.run(end - tester.lab.now, until=lambda: bool(tester.host.inbox))
+        if found := only(tester.wait(0), title):
+            return found + only(tester.wait(0.2), title)
+    return []
+
+
+def only(messages, title):
+    return [message for message in messages if message.title == title]
+
+
+def gaps(seen):
+    return [later.time - earlier.time for earlier, later in pairwise(seen)]
+
+
+def path(port, *first, to=NODE, rate=1000, extra=(), flags=0, hop=UP, source=UP, period=30_000):
+    objects = [*first, RSVPSession(destination=to, port=port), RSVPHop(address=hop)]
+    objects += [RSVPTimeValues(refresh_period=period), *extra, RSVPSenderTemplate(source=source)]
+    return RSVPPath(flags=flags, objects=[*objects, RSVPSenderTSpec(rate=rate)])
+
+
+def path_tear(port, *first, to=NODE, extra=(), flags=0):
+    objects = [*first, RSVPSession(destination=to, port=port), RSVPHop(address=UP), *extra]
+    return RSVPPathTear(flags=flags, objects=[*objects, RSVPSenderTemplate(source=UP)])
+
+
+def path_err(port, code, value, source=NODE, extra=(), flags=0):
+    error = RSVPErrorSpec(node=DOWN, error_code=code, error_value=value)
+    objects = [RSVPSession(destination=DOWN, port=port), error, *extra]
+    return RSVPPathErr(flags=flags, objects=[*objects, RSVPSenderTemplate(source=source)])
+
+
+def resv(port, *first, source=NODE, rate=1000, spec=None, extra=(), flags=0, hop=DOWN):
+    objects = [*first, RSVPSession(destination=DOWN, port=port), RSVPHop(address=hop)]
+    objects += [RSVPTimeValues(), *extra, RSVPStyle(), spec or RSVPFlowSpec(rate=rate)]
+    return RSVPResv(flags=flags, objects=[*objects, RSVPFilterSpec(source=source)])
+
+
+def resv_tear(port, *first, source=NODE, extra=()):
+    objects = [*first, RSVPSession(destination=DOWN, port=port), RSVPHop(address=DOWN), *extra]
+    return RSVPResvTear(objects=[*objects, RSVPStyle(), RSVPFilterSpec(source=source)])
+
+
+def resv_err(port, code, value, to=DOWN, extra=()):
+    error = RSVPErrorSpec(node=UP, error_code=code, error_value=value)
+    objects = [RSVPSession(destination=to, port=port), RSVPHop(address=UP), error, *extra]
+    descriptor = [RSVPStyle(), RSVPFlowSpec(rate=1000), RSVPFilterSpec(source=UP)]
+    return RSVPResvErr(objects=objects + descriptor)
