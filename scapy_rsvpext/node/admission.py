@@ -1,7 +1,9 @@
 """Admission control on each link, with preemption (RFC 3181) and trimming (RFC 4495)."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from scapy_rsvpext.layers.rfc2205 import Style
@@ -17,6 +19,8 @@ __all__: list[str] = []
 
 ADMISSION, NO_BANDWIDTH = 1, 2
 POLICY, PREEMPTED, PARTIAL_PREEMPT = 2, 5, 102
+_BANDWIDTH: Callable[[ResvState], int] = attrgetter("bandwidth")
+_DEFENDING: Callable[[ResvState], int] = attrgetter("priority.defending")
 
 
 def _units(session: Session) -> dict[tuple[Neighbor, bytes], list[ResvState]]:
@@ -30,20 +34,20 @@ def _units(session: Session) -> dict[tuple[Neighbor, bytes], list[ResvState]]:
 
 
 def _largest(resvs: list[ResvState]) -> int:
-    return max((resv.bandwidth for resv in resvs), default=0)
+    return max(map(_BANDWIDTH, resvs)) if resvs else 0
 
 
 def _defending(resvs: list[ResvState]) -> int:
-    return max(resv.priority.defending for resv in resvs)
+    return max(map(_DEFENDING, resvs))
 
 
 class Admission:
     def __init__(self, core: "Core") -> None:
         self.core = core
-        self.used: Counter[Neighbor] = Counter()
+        self.used: dict[Neighbor, int] = {}
         #: Link to defending priority to what each session has there; and the sums of those.
-        self._tiers: dict[Neighbor, dict[int, Counter[Session]]] = defaultdict(dict)
-        self._totals: Counter[tuple[Neighbor, int]] = Counter()
+        self._tiers: dict[Neighbor, dict[int, dict[Session, int]]] = defaultdict(dict)
+        self._totals: dict[tuple[Neighbor, int], int] = {}
 
     def capacity(self, link: Neighbor) -> float:
         config = self.core.config
@@ -65,32 +69,35 @@ class Admission:
 
     def _enter(self, session: Session, link: Neighbor, defending: int, amount: int) -> None:
         tiers = self._tiers[link]
-        if defending not in tiers:
-            tiers[defending] = Counter()
-        tiers[defending][session] += amount
-        self._totals[link, defending] += amount
-        self.used[link] += amount
-        if not tiers[defending][session]:
-            del tiers[defending][session]
-        if not tiers[defending]:
+        tier = tiers.setdefault(defending, {})
+        tier[session] = tier.get(session, 0) + amount
+        self._totals[link, defending] = self._totals.get((link, defending), 0) + amount
+        self.used[link] = self.used.get(link, 0) + amount
+        if not tier[session]:
+            del tier[session]
+        if not tier:
             del tiers[defending], self._totals[link, defending]
         if not tiers:
             del self._tiers[link], self.used[link]
 
     def admit(self, resvs: list[ResvState], link: Neighbor, offer: Offer) -> bool:
         """Whether ``resvs`` can have ``offer``. Room is made by preemption if that is enough."""
+        if self.used.get(link, 0) + offer.bandwidth <= self.capacity(link):
+            return True
         session = resvs[0].session
         unit = (link, resvs[0].sender if session.style == Style.FF else b"")
         more = offer.bandwidth - _largest(_units(session).get(unit, []))
-        if more <= 0 or self.used[link] + more <= self.capacity(link):
+        if more <= 0 or self.used.get(link, 0) + more <= self.capacity(link):
             return True
         limit = int(self.capacity(link)) - more
         tiers = self._tiers.get(link, {})
         weaker = sorted(defending for defending in tiers if defending < offer.priority.preemption)
-        within_reach = sum(self._totals[link, tier] - tiers[tier][session] for tier in weaker)
-        if self.used[link] - within_reach > limit:
+        within_reach = sum(
+            self._totals[link, tier] - tiers[tier].get(session, 0) for tier in weaker
+        )
+        if self.used.get(link, 0) - within_reach > limit:
             return False
-        while self.used[link] > limit:
+        while self.used.get(link, 0) > limit:
             victim = self._weakest(link, session, offer.priority.preemption)
             if victim is None:
                 return False

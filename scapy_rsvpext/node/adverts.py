@@ -1,5 +1,6 @@
 """Keeping our Path and Resv messages alive at the neighbours (RFC 2205 §3.7)."""
 
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from scapy_rsvpext.layers.message import RSVP
@@ -16,16 +17,18 @@ if TYPE_CHECKING:
 __all__: list[str] = []
 
 
+@lru_cache(maxsize=1024)
+def _source_of(sender: bytes) -> str:
+    source: str = parse_object(template_of(sender))["source"]
+    return source
+
+
 def downstream(kind: type[RSVP], path: PathState, neighbor: Neighbor, body: bytes) -> Outgoing:
     """A Path or PathTear: addressed like the flow's data (RFC 2205 §3.1.3)."""
+    head = path.session.key + hop_object(neighbor.local, neighbor.lih)
+    ttl = path.ttl - 1 if path.neighbor else path.ttl
     return Outgoing(
-        kind,
-        neighbor,
-        body,
-        path.session.key + hop_object(neighbor.local, neighbor.lih),
-        destination=path.session.destination,
-        source=parse_object(template_of(path.sender))["source"],
-        ttl=path.ttl - 1 if path.neighbor else path.ttl,
+        kind, neighbor, body, head, None, path.session.destination, _source_of(path.sender), ttl
     )
 
 
@@ -102,5 +105,6 @@ class Adverts:
             advert.timer = self.core.after(self.core.jitter(self.period), self.refresh, advert)
 
     def _disarm(self, advert: Advert) -> None:
-        self.core.timers.cancel(advert.timer)
-        advert.timer = None
+        if advert.timer:
+            self.core.timers.cancel(advert.timer)
+            advert.timer = None

@@ -43,7 +43,9 @@ class Bundler:
     def take(self, outgoing: Outgoing) -> bool:
         """Buffer a message, if its neighbour takes Bundles."""
         neighbor = outgoing.neighbor
-        if outgoing.alone or not (neighbor in self._buffers or self._terms(neighbor)):
+        if outgoing.alone or not self._schemes:
+            return False
+        if not (neighbor in self._buffers or self._terms(neighbor)):
             return False
         buffer = self._buffers.setdefault(neighbor, _Buffer())
         buffer.messages.append(outgoing)

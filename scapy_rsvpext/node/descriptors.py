@@ -10,6 +10,9 @@ from scapy_rsvpext.node.state import filter_of, sender_key
 
 __all__: list[str] = []
 
+_FLOWSPEC, _FILTER_SPEC = RSVPFlowSpec.key[0], RSVPFilterSpec.key[0]
+_LABEL, _RECORD_ROUTE = RSVPLabel.key[0], RSVPRecordRoute.key[0]
+
 
 @dataclass(slots=True)
 class Filter:
@@ -35,15 +38,15 @@ def flow_descriptors(objects: list[Object], style: int) -> list[FlowDescriptor]:
     descriptors: list[FlowDescriptor] = []
     flowspec, last = b"", None
     for item in objects:
-        if item.class_num == RSVPFlowSpec.key[0]:
+        if item.class_num == _FLOWSPEC:
             flowspec = item.wire
-        elif item.class_num == RSVPFilterSpec.key[0]:
+        elif item.class_num == _FILTER_SPEC:
             if style != Style.SE or not descriptors:
                 descriptors.append(FlowDescriptor(flowspec))
             last = Filter(sender_key(item))
             descriptors[-1].filters.append(last)
-        elif last and item.class_num == RSVPLabel.key[0]:
+        elif last and item.class_num == _LABEL:
             last.label = item.values.get("label")
-        elif last and item.class_num == RSVPRecordRoute.key[0]:
+        elif last and item.class_num == _RECORD_ROUTE:
             last.record_route = item
     return [FlowDescriptor(flowspec, [Filter(b"")])] if style == Style.WF else descriptors

@@ -1,7 +1,8 @@
 """RFC 2209's MESSAGE ARRIVES: what is checked before a message may touch any state."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING, Any
 
 from scapy_rsvpext.addresses import is_ipv6, is_unicast
 from scapy_rsvpext.datagram import Datagram
@@ -75,7 +76,7 @@ class Inbox:
             return core.count_drop("unauthenticated", f"{message.title}, {fault}", address)
         if is_challenge:
             return core.integrity.answer(message, address, datagram.dst)
-        neighbor = core.neighbor(address, datagram.dst)
+        neighbor = core.neighbor(address, datagram.dst, not message.kind.router_alert)
         if neighbor is None:
             return core.count_drop("limit", "no room for another neighbour", address)
         neighbor.heard = core.now
@@ -107,8 +108,9 @@ def _fault(message: Message, vocabulary: Vocabulary) -> str | None:
         for problem in message.problems:
             if problem.severity is Severity.ERROR and id(problem) not in unread:
                 return problem.text
-    for need in message.missing():
-        return f"no {(need[0] if isinstance(need, tuple) else need)._name}"
+    if not message.by_class.keys() >= vocabulary.required[message.kind]:
+        for need in message.missing():
+            return f"no {(need[0] if isinstance(need, tuple) else need)._name}"
     if message.kind in STATE_MESSAGES:
         period = message.get(RSVPTimeValues)
         if period and period.values.get("refresh_period") == 0:
@@ -118,17 +120,28 @@ def _fault(message: Message, vocabulary: Vocabulary) -> str | None:
     return None
 
 
+@lru_cache(maxsize=1024)
+def _can_answer(address: str, ipv6: bool) -> bool:
+    return bool(address) and is_ipv6(address) == ipv6 and is_unicast(address)
+
+
+@cache
+def _address_fields(kind: Any) -> list[str]:
+    return [name for name in _ADDRESS_FIELDS if name in kind.accepted()]
+
+
 def _address_fault(
     message: Message, address: str, datagram: Datagram, vocabulary: Vocabulary
 ) -> str | None:
     """Any of these addresses may end up in the IP header of a packet of ours."""
     ipv6 = is_ipv6(datagram.dst)
-    if not address or is_ipv6(address) != ipv6 or not is_unicast(address):
+    if not _can_answer(address, ipv6):
         return "its sender has no unicast address of the packet's family"
     for item in message.objects:
-        for name in _ADDRESS_FIELDS:
+        for name in _address_fields(item.kind):
+            value = item.values.get(name)
             if (
-                (value := item.values.get(name))
+                value
                 and isinstance(value, str)
                 and is_ipv6(value) != ipv6
                 and vocabulary.knows(item)

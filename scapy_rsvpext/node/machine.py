@@ -77,7 +77,8 @@ class Node:
         return events
 
     def _at(self, now: float) -> Core:
-        self._core.now = max(self._core.now, now)
+        if now > self._core.now:
+            self._core.now = now
         return self._core
 
     # The application

@@ -4,7 +4,7 @@ A session is marked when anything in it changes. Its Resv messages are then work
 from its state, and only those that differ are sent.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -45,14 +45,19 @@ def style_object(style: int) -> bytes:
     return RSVPStyle.encode({"style": int(style)})
 
 
+@lru_cache(maxsize=1024)
+def _label_object(label: int | None) -> bytes:
+    return RSVPLabel.encode({"label": label})
+
+
 @dataclass(slots=True)
 class _Work:
     """Why a session is marked, beyond a change of state."""
 
     #: Senders whose Resv is to be sent even if it is unchanged.
-    repeat: list[PathState] = field(default_factory=list)
+    repeat: list[PathState]
     #: Unknown objects for the ResvTear to carry on.
-    tear_objects: bytes = b""
+    tear_objects: bytes
 
 
 class Merging:
@@ -64,8 +69,9 @@ class Merging:
 
     def touch(self, session: Session, tear_objects: bytes = b"") -> None:
         if session not in self._marked:
-            self._marked[session] = _Work()
-        self._marked[session].tear_objects = tear_objects or self._marked[session].tear_objects
+            self._marked[session] = _Work([], tear_objects)
+        elif tear_objects:
+            self._marked[session].tear_objects = tear_objects
 
     def repeat(self, path: PathState) -> None:
         self.touch(path.session)
@@ -99,11 +105,12 @@ class Merging:
 
     def _reconcile(self, session: Session, work: _Work) -> None:
         core = self.core
-        if not session.upstream and any(defers(session) for defers in core.hooks["defers"]):
-            return
+        for defers in () if session.upstream else core.hooks["defers"]:
+            if defers(session):
+                return
         # One Resv for each previous hop; in the FF style, for each sender too.
         wanted: dict[tuple[Neighbor, bytes], dict[PathState, list[ResvState]]] = {}
-        for path in session.all_paths():
+        for path in (*session.paths.values(), *session.standby):
             resvs = session.resvs_for(session.paths[path.sender])
             if path.neighbor is None:
                 self._tell_sender(path, resvs)
@@ -112,7 +119,7 @@ class Merging:
                 wanted.setdefault((path.neighbor, unit), {})[path] = self._unblockaded(path, resvs)
         adverts = {}
         for advert in session.upstream:
-            style = _style_of(advert)
+            style = advert.style
             key = (advert.neighbor, advert.paths[0].sender if style == Style.FF else b"")
             staying = wanted.get(key, {}) if style == session.style else {}
             if staying:
@@ -169,14 +176,13 @@ class Merging:
     ) -> None:
         core, paths = self.core, tuple(senders)
         resvs = list({resv: None for selected in senders.values() for resv in selected})
-        largest = max(resvs, key=lambda resv: resv.bandwidth)
+        largest = resvs[0] if len(resvs) == 1 else max(resvs, key=lambda resv: resv.bandwidth)
         body = self._body(advert, senders, resvs, largest)
         # A new previous hop, or one that has started afresh, lacks the Resv that we last sent.
-        repeat = (
-            any(p not in advert.paths or p in work.repeat for p in paths)
-            or paths[0].lih != advert.lih
-        )
-        advert.paths, advert.lih = paths, paths[0].lih
+        repeat = paths[0].lih != advert.lih
+        for path in paths:
+            repeat |= path not in advert.paths or path in work.repeat
+        advert.paths, advert.lih, advert.style = paths, paths[0].lih, advert.session.style
         if body != advert.body:
             advert.once = b""
         if largest.confirm and (body != advert.body or largest.confirm == advert.once):
@@ -204,7 +210,7 @@ class Merging:
         for path, selected in senders.items() if session.style != Style.WF else ():
             parts.append(filter_of(path.sender))
             if path.wants_label:
-                parts.append(RSVPLabel.encode({"label": path.label}))
+                parts.append(_label_object(path.label))
             if path.recording and (selected[0].record_route or selected[0].neighbor is None):
                 label = path.label if path.recording > 1 else None
                 recorded[len(parts)] = selected[0]
@@ -240,15 +246,10 @@ class Merging:
         paths = [path for path in paths if not path.removed]
         if not paths:
             return
-        style, flowspec = _style_of(advert), first_of(objects_in(advert.body), RSVPFlowSpec)
+        style, flowspec = advert.style, first_of(objects_in(advert.body), RSVPFlowSpec)
         filters = [filter_of(path.sender) for path in paths if style != Style.WF]
         body = b"".join(
             [unknown, style_object(style), flowspec.wire if flowspec else b"", *filters]
         )
         head = advert.session.key + hop_object(advert.neighbor.local, advert.lih)
         self.core.outbox.send(Outgoing(RSVPResvTear, advert.neighbor, body, head))
-
-
-def _style_of(advert: Advert) -> int:
-    style = first_of(objects_in(advert.body), RSVPStyle)
-    return int(style["style"]) if style else 0

@@ -1,7 +1,6 @@
 """Path state: RFC 2209's PATH and PTEAR MESSAGE ARRIVES, PATH REFRESH and PATH LOCAL REPAIR."""
 
 import math
-from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -44,20 +43,22 @@ __all__: list[str] = []
 MAX_SENDERS = 256
 CONFLICTING_PORTS, CONFLICTING_SENDER_PORTS, SYSTEM_ERROR = 7, 8, 23
 
+_TE_PRIORITIES = [[Priority(setup, holding) for holding in range(8)] for setup in range(8)]
 _HEAD = (RSVPSession.key[0], RSVPHop.key[0], RSVPTimeValues.key[0])
-_DESCRIPTOR = (RSVPSenderTemplate.key[0], RSVPSenderTSpec.key[0], RSVPAdspec.key[0])
+_TSPEC = RSVPSenderTSpec.key[0]
+_DESCRIPTOR = (RSVPSenderTemplate.key[0], _TSPEC, RSVPAdspec.key[0])
 
 
 def sender_descriptor(objects: list[Object]) -> bytes:
     """With its ADSPEC, without which some routers ignore a PathTear."""
-    return b"".join(item.wire for item in objects if item.class_num in _DESCRIPTOR)
+    return b"".join([item.wire for item in objects if item.class_num in _DESCRIPTOR])
 
 
 class Paths(Mechanism):
     def __init__(self, core: "Core") -> None:
         super().__init__(core)
         #: Sessions by destination, protocol and whether the port is zero.
-        self._ports: Counter[tuple[bytes, bool]] = Counter()
+        self._ports: dict[tuple[bytes, bool], int] = {}
 
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
         return {RSVPPath: self._path, RSVPPathTear: self.tear}
@@ -67,7 +68,7 @@ class Paths(Mechanism):
         template = message.get(RSVPSenderTemplate)
         if template is None or message.get(RSVPSenderTSpec) is None:
             return core.drop(arrival, "malformed", "no sender descriptor")
-        session_object, hop, period = (message.by_class[class_num] for class_num in _HEAD)
+        session_object, hop, period = map(message.by_class.__getitem__, _HEAD)
         key, sender = session_key(session_object), sender_key(template)
         objects = [item for item in arrival.objects if item.class_num not in _HEAD]
         body = b"".join([item.wire for item in objects])
@@ -135,7 +136,7 @@ class Paths(Mechanism):
         if session is None:
             if len(self.core.sessions) >= self.config.max_sessions:
                 raise RefusalError(SYSTEM_ERROR)
-            if is_classic(key) and self._ports[key[:-3], any(key[-2:])]:
+            if is_classic(key) and (key[:-3], any(key[-2:])) in self._ports:
                 raise RefusalError(CONFLICTING_PORTS)
         elif sender not in session.paths:
             if len(session.paths) >= MAX_SENDERS:
@@ -146,7 +147,7 @@ class Paths(Mechanism):
                 if theirs["source"] == ours["source"] and 0 in (theirs.get("port"), ours["port"]):
                     raise RefusalError(CONFLICTING_SENDER_PORTS)
         for item in objects:
-            if item.class_num == RSVPSenderTSpec.key[0]:
+            if item.class_num == _TSPEC:
                 intserv.demand(item.wire, intserv.BAD_TSPEC)
             elif item.kind is RSVPLabelRequest and item["l3pid"] not in te.L3PIDS:
                 raise RefusalError(te.ROUTING_PROBLEM, te.BAD_L3PID)
@@ -156,9 +157,8 @@ class Paths(Mechanism):
     def _count_port(self, key: bytes, step: int) -> None:
         if is_classic(key):
             entry = (key[:-3], not any(key[-2:]))
-            self._ports[entry] += step
-            if not self._ports[entry]:
-                del self._ports[entry]
+            if count := self._ports.pop(entry, 0) + step:
+                self._ports[entry] = count
 
     def _activate(self, path: PathState) -> None:
         """Make ``path`` the sender's state, taking over from another previous hop if need be."""
@@ -347,7 +347,7 @@ def _read_attributes(path: PathState, objects: list[Object]) -> None:
     path.priority = None
     if attributes:
         # SESSION_ATTRIBUTE counts down from 7; PREEMPTION_PRI, which the ledger uses, counts up.
-        setup, holding = (min(attributes[f"{name}_priority"], 7) for name in ("setup", "holding"))
-        path.priority = Priority(7 - setup, 7 - min(holding, setup))
+        setup = min(attributes["setup_priority"], 7)
+        path.priority = _TE_PRIORITIES[7 - setup][7 - min(attributes["holding_priority"], setup)]
         if path.recording and attributes["flags"] & LABEL_RECORDING:
             path.recording = 2

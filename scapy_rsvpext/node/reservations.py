@@ -68,7 +68,7 @@ class Reservations(Mechanism):
     def _extras(self, arrival: Arrival, first: bool) -> bytes:
         """MULTI_INSTANCE belongs to the first FLOWSPEC: one message, one reservation (§7)."""
         unknown = self.core.inbox.vocabulary.unknown(arrival.objects)
-        wanted = (RSVPPolicyData, RSVPMultiInstance) if first else (RSVPPolicyData,)
+        wanted = {RSVPPolicyData, RSVPMultiInstance} if first else {RSVPPolicyData}
         known = [o.wire for o in arrival.objects if o.kind in wanted and o.wire not in unknown]
         return b"".join(known + unknown)
 
@@ -102,19 +102,18 @@ class Reservations(Mechanism):
                     # What is in place stays in place, whatever becomes of a change.
                     core.hold(resv, period)
                 else:
+                    sender = item.sender and paths[0].sender  # Equal bytes, held once.
                     resv = ResvState(
-                        neighbor=arrival.neighbor, session=session, sender=item.sender, link=None
+                        neighbor=arrival.neighbor, session=session, sender=sender, link=None
                     )
                 wanted[item.sender] = (resv, item, paths)
         if not wanted:
             raise RefusalError(NO_SENDER)
-        if (
-            len(session.resvs) + sum(resv.link is None for resv, _, _ in wanted.values())
-            > MAX_RESERVATIONS
-        ):
+        resvs = [resv for resv, _, _ in wanted.values()]
+        room = MAX_RESERVATIONS - len(session.resvs)
+        if len(resvs) > room and sum(resv.link is None for resv in resvs) > room:
             raise RefusalError(SYSTEM_ERROR)
 
-        resvs = [resv for resv, _, _ in wanted.values()]
         first_path = next(iter(wanted.values()))[2][0]
         link = first_path.next_hop
         if any(resv.asked != asked or resv.trimmed or resv.link is not link for resv in resvs):
@@ -206,7 +205,7 @@ class Reservations(Mechanism):
     def remove(self, resv: ResvState, reason: str) -> None:
         core, session = self.core, resv.session
         core.release(resv, reason)
-        session.resvs = tuple(other for other in session.resvs if other is not resv)
+        session.resvs = tuple([other for other in session.resvs if other is not resv])
         if resv.neighbor:
             core.report(EventKind.RELEASED, resv, reason, resv.bandwidth)
             core.admission.account(session)

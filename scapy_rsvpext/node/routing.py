@@ -38,19 +38,28 @@ class Routing:
         self._static = {k: via for k in sorted(routes, reverse=True) if (via := routes[k])}
 
     def next_hop(self, destination: str) -> str | None:
-        on_link = max((n for own, n in self._links if in_prefix(destination, own, n)), default=-1)
+        on_link = -1
+        for own, length in self._links:
+            if length > on_link and in_prefix(destination, own, length):
+                on_link = length
         for (length, prefix), next_hop in self._static.items():
             if length > on_link and in_prefix(destination, prefix, length):
                 return next_hop
         return self._route(destination) if self._route and on_link < 0 else destination
 
-    def source_for(self, address: str, hint: str | None = None) -> str | None:
-        """Our address towards a neighbour; ``hint`` is the one that it has used for us."""
+    def source_for(
+        self, address: str, hint: str | None = None, addressed: bool = False
+    ) -> str | None:
+        """Our address towards a neighbour; ``hint`` is the one that it has used for us.
+
+        A Path is not ``addressed`` to a neighbour but to its session's end, which may be any
+        address of ours, so there the address that routing would choose comes first.
+        """
         for own, length in self._links:
             if in_prefix(address, own, length):
                 return own
-        if hint not in self.local and self._source:
-            hint = self._source(address)
+        if self._source and (routed := self._source(address)) in self.local:
+            hint = hint if addressed and hint in self.local else routed
         candidates = [hint] if hint in self.local else self.addresses
         return next((own for own in candidates if own and is_ipv6(own) == is_ipv6(address)), None)
 

@@ -4,6 +4,7 @@ Objects are kept as their bytes and decoded again when needed, which is what kee
 """
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntFlag
@@ -19,7 +20,7 @@ __all__: list[str] = []
 
 
 def objects_in(data: bytes) -> list[Object]:
-    return list(map(parse_object, split_objects(data, 0, len(data))[0]))
+    return list(map(parse_object, split_objects(data, 0, len(data))[0])) if data else []
 
 
 def first_of(objects: list[Object], kind: Any) -> Object | None:
@@ -178,6 +179,8 @@ class Advert:
     lih: int
     #: The objects after TIME_VALUES.
     body: bytes = b""
+    #: The STYLE in a Resv's body.
+    style: int = 0
     #: RESV_CONFIRM, which goes with the trigger and not with refreshes.
     once: bytes = b""
     timer: Timer | None = None
@@ -207,11 +210,10 @@ class Session:
     booked: tuple[tuple[Neighbor, int, int], ...] = ()
     #: Blockade state (RFC 2205 §3.5): sender, or empty for WF, to bandwidth and expiry.
     blockades: dict[bytes, tuple[int, float]] | None = None
+    destination: str = field(init=False)
 
-    @property
-    def destination(self) -> str:
-        address: str = parse_object(self.key)["destination"]
-        return address
+    def __post_init__(self) -> None:
+        self.destination = sys.intern(parse_object(self.key)["destination"])
 
     def all_paths(self) -> Iterator[PathState]:
         yield from self.paths.values()
@@ -233,6 +235,8 @@ class Session:
 
     def resvs_for(self, path: PathState) -> list[ResvState]:
         """The reservations that select a sender."""
+        if not self.resvs:
+            return []
         return [r for r in self.resvs if r.sender == path.sender or self._wildcard(r, path)]
 
     def paths_for(self, resv: ResvState) -> list[PathState]:

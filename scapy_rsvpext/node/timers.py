@@ -44,9 +44,10 @@ class Timers:
 
     def fire_next(self, now: float) -> bool:
         """Run the first timer that is due, if there is one."""
-        if self.deadline() > now:
+        heap = self._heap
+        if not (heap and heap[0][2] and heap[0][0] <= now) and self.deadline() > now:
             return False
-        timer = heapq.heappop(self._heap)
+        timer = heapq.heappop(heap)
         action, argument = timer[2], timer[3]
         timer[2] = timer[3] = None
         action(argument)

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from scapy_rsvpext.layers.message import RSVP
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
-from scapy_rsvpext.layers.objects import RSVPNull, RSVPUnknownObject, Treatment
+from scapy_rsvpext.layers.objects import RSVPNull, RSVPObject, RSVPUnknownObject, Treatment
 from scapy_rsvpext.layers.wire import Message, Object
 from scapy_rsvpext.node.config import Feature
 from scapy_rsvpext.node.mechanism import RefusalError
@@ -42,6 +43,12 @@ _SIGNALLING = {
 }
 
 
+class _Required(dict[type[RSVP], set[int]]):
+    def __missing__(self, kind: type[RSVP]) -> set[int]:
+        needs = [need[0] if isinstance(need, tuple) else need for need in kind.requires]
+        return self.setdefault(kind, {need.key[0] for need in needs})
+
+
 class Vocabulary:
     """What one node knows, given its features."""
 
@@ -49,8 +56,12 @@ class Vocabulary:
         self._passed_on = {(n, c_type) for n, c_types in _SIGNALLING.items() for c_type in c_types}
         if Feature.MULTI_INSTANCE in core.features:
             self._passed_on.add((RSVPMultiInstance.key[0], RSVPMultiInstance.key[1]))
+        by_key = RSVPObject.family.by_key
+        self._usual_kinds = {kind for key in self._passed_on for kind in by_key.get(key, ())}
         self._for_this_hop = {kind.key for m in core.mechanisms for kind in m.hop_objects}
         self._classes = {key[0] for key in (*self._passed_on, *self._for_this_hop)}
+        #: For each message, class numbers that are enough to meet its ``requires``.
+        self.required = _Required()
         # Without the extension, 110bbbbb is treated as 111bbbbb.
         self._first_lazy = 0xE0 if Feature.UNKNOWN_TRIGGER in core.features else 0xC0
 
@@ -63,6 +74,9 @@ class Vocabulary:
         """The objects that go on into state or into forwarded messages; or error 13 or 14."""
         kept = []
         for item in message.objects:
+            if item.kind in self._usual_kinds:
+                kept.append(item)
+                continue
             key = (item.class_num, item.wire[3])
             if item.kind is not RSVPUnknownObject and key in self._passed_on:
                 kept.append(item)
@@ -80,7 +94,7 @@ class Vocabulary:
 
     def unknown(self, objects: Iterable[Object]) -> list[bytes]:
         """One copy of each unknown object (§2.2, rule 3)."""
-        return list(dict.fromkeys(o.wire for o in objects if o.class_num not in self._classes))
+        return list({o.wire: None for o in objects if o.class_num not in self._classes})
 
     def is_trigger(self, old: bytes, new: bytes) -> bool:
         """Whether a changed message goes out now, rather than at the next refresh (§2.1)."""

@@ -248,7 +248,8 @@ class VirtualNetwork:
             if deadline > end or deadline == math.inf:
                 self.now = end if end < math.inf else self.now
                 return False
-            self.now = max(self.now, deadline)
+            if deadline > self.now:
+                self.now = deadline
             timers.fire_next(self.now)
         return True
 
