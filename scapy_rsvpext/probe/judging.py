@@ -1,0 +1,139 @@
+"""From findings to a report: what silence is worth, and what the reader should do next."""
+
+from dataclasses import replace
+
+from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.probe.bench import Bench
+from scapy_rsvpext.probe.link import MAX_PACKETS
+from scapy_rsvpext.probe.questions import Finding
+from scapy_rsvpext.probe.registry import Check
+from scapy_rsvpext.probe.report import Outcome, Report, Result, Verdict
+from scapy_rsvpext.probe.scheduler import CONTROL, Scheduler
+
+__all__: list[str] = []
+
+#: A verdict from silence stands only if loss explains that silence less often than this.
+_DOUBT = 1e-3
+_UNFINISHED = {
+    Outcome.NO_ANSWER: "the peer answers nothing",
+    Outcome.PEER_DIED: "the peer stopped answering",
+    Outcome.INTERRUPTED: "interrupted",
+    Outcome.OUT_OF_PACKETS: f"the limit of {MAX_PACKETS} packets was reached",
+}
+
+
+def judge(scheduler: Scheduler, checks: list[Check], outcome: Outcome, cite: bool) -> Report:
+    """With ``cite``, the evidence names its frames."""
+    bench, link = scheduler.bench, scheduler.link
+    answered, culprit = _last_words(scheduler) if outcome is Outcome.PEER_DIED else (None, None)
+    results = {}
+    for check in checks:
+        finding = _weigh(scheduler, scheduler.results.get(check.function), check, outcome)
+        if check.name == culprit and finding.verdict is Verdict.UNKNOWN:
+            finding = replace(finding, evidence="the peer stopped answering after this check")
+        evidence, frames = finding.evidence, tuple(sorted(set(finding.frames)))
+        if cite and frames:
+            evidence += f" [frame{'s' * (len(frames) > 1)} {IdSet(frames)}]"
+        results[check.name] = Result(
+            finding.verdict, evidence, check.specification, finding.rtt, frames
+        )
+    settings = bench.settings
+    return Report(
+        peer=settings.peer,
+        source=settings.source,
+        far_end=settings.far_end,
+        outcome=outcome,
+        checks=results,
+        agreed=bench.agreed,
+        died_after=culprit,
+        notes=tuple(_notes(bench, outcome, results, answered, culprit)),
+        packets_sent=link.sent,
+        packets_received=len(link.frames) - link.sent,
+        duration=link.now() - link.started,
+    )
+
+
+def _weigh(scheduler: Scheduler, found: Finding | None, check: Check, outcome: Outcome) -> Finding:
+    bench = scheduler.bench
+    if outcome is Outcome.NO_RSVP and (refusal := bench.link.refusal()):
+        if check.name != "rsvp":
+            return Finding(Verdict.SKIPPED, "needs RSVP")
+        evidence = "no RSVP here: ICMP protocol unreachable"
+        return Finding(Verdict.UNSUPPORTED, evidence, (1, refusal[0]))
+    if found is None:
+        return Finding(Verdict.UNKNOWN, _UNFINISHED[outcome])
+    if not found.silent_tries or found.verdict is Verdict.UNKNOWN:
+        return found
+    # With a margin, since the loss is estimated from a few dozen tries.
+    loss = (bench.lost + 2) / (bench.asked + 2) if bench.lost else 0.0
+    if scheduler.alive <= found.frames[-1]:
+        why = _UNFINISHED[outcome]
+    elif found.about_path and not bench.has_reserved():
+        why = "no Path at all drew a Resv"
+    elif loss**found.silent_tries > _DOUBT:
+        why = "loss could explain that"
+    else:
+        return found
+    return replace(found, verdict=Verdict.UNKNOWN, evidence=f"{found.evidence}, but {why}")
+
+
+def _last_words(scheduler: Scheduler) -> tuple[str, str]:
+    """The last check that the peer lived through, and the first that it did not."""
+    names = [frame.check for frame in scheduler.link.frames]
+    before, after = (
+        [name for name in part if name not in (None, CONTROL, "teardown") and name]
+        for part in (names[: scheduler.alive], names[scheduler.alive :])
+    )
+    return before[-1], scheduler.suspect or (after or before[-1:])[0]
+
+
+def _notes(
+    bench: Bench,
+    outcome: Outcome,
+    results: dict[str, Result],
+    answered: str | None,
+    culprit: str | None,
+) -> list[str]:
+    link, settings, notes = bench.link, bench.settings, []
+    if outcome is Outcome.NO_RSVP:
+        family = "IPv6" if is_ipv6(settings.peer) else "IPv4"
+        notes.append(f"No RSVP here: {settings.peer} does not run it over {family}.")
+    elif outcome is Outcome.NO_ANSWER:
+        signed = "this key, key ID and algorithm" if settings.key else "no INTEGRITY (--key-file)"
+        notes += [
+            "Nothing answered. Check that:",
+            f"- RSVP is enabled on the interface of {settings.peer} that faces this host",
+            f"- it has a route back to {settings.source} (--source)",
+            "- no firewall on the way drops IP protocol 46 or the Router Alert option",
+            f"- it expects {signed}",
+            f"- it answers within {settings.timeout:g} s (--timeout)",
+        ]
+    elif outcome is Outcome.PEER_DIED:
+        earlier = f" It was still alive after {answered}." if answered != culprit else ""
+        notes.append(
+            f"The peer stopped answering after the {culprit} check, and may have crashed.{earlier}"
+        )
+    elif outcome is not Outcome.COMPLETE:
+        notes.append(f"The probe ended early: {_UNFINISHED[outcome]}. Its state was torn down.")
+    if outcome is not Outcome.NO_RSVP:
+        errors = dict.fromkeys(f"{e.reporter}: {e.reason}" for e in link.errors.values())
+        notes += [f"ICMP from {error}." for error in [*errors][:3]]
+    if link.strangers and not bench.has_reserved():
+        others = ", ".join(link.strangers)
+        notes.append(
+            f"Answers from {others} were not counted. If that is the peer, probe it there."
+        )
+    if link.send_error:
+        notes.append(f"Some packets did not leave: {link.send_error}.")
+    if bench.lost:
+        notes.append(
+            f"Lost or late: {bench.lost} of {bench.asked} tries. More --retries or a longer "
+            "--timeout would settle an unknown verdict."
+        )
+    if any(result.evidence.startswith("no Path reached") for result in results.values()):
+        notes.append(
+            f"Check that the peer routes to {settings.far_end}. Linux drops an IPv4 Path that "
+            "comes back with a local source unless the interface has accept_local set."
+        )
+    return notes

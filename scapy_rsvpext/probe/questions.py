@@ -1,0 +1,155 @@
+"""What checks and the scheduler say to each other.
+
+A check is a generator. It yields ``Ask``, ``Need`` or ``Alone``, and returns a ``Finding``.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from scapy_rsvpext.layers.errorcodes import describe_error
+from scapy_rsvpext.layers.message import RSVP
+from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSession
+from scapy_rsvpext.layers.wire import Message, Object
+from scapy_rsvpext.probe.report import Verdict
+
+__all__: list[str] = []
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, slots=True)
+class Stimulus:
+    """A message to send. It is signed only as it leaves, so that sequence numbers rise."""
+
+    kind: type[RSVP]
+    objects: tuple[bytes, ...]
+    flags: int = 0
+    #: When it is not from the source to the peer.
+    src: str | None = None
+    dst: str | None = None
+    bundled: bool = False
+    checksum: bool = True
+    #: The message that removes the state which this one makes.
+    undo: "Stimulus | None" = None
+
+
+@dataclass(frozen=True, slots=True)
+class Heard:
+    """A sound message from the peer, alone or out of a Bundle."""
+
+    message: Message
+    frame: int
+    time: float
+    #: The address of ours that it came to.
+    dst: str
+
+    def is_a(self, *kinds: type[RSVP]) -> bool:
+        return self.message.kind in kinds
+
+    def each(self, *kinds: Any) -> list[Object]:
+        """The objects of exactly these kinds."""
+        return [item for item in self.message.objects if item.kind in kinds]
+
+    def holds(self, wire: bytes) -> bool:
+        return any(item.wire == wire for item in self.message.objects)
+
+    @property
+    def session(self) -> bytes | None:
+        session = self.message.get(RSVPSession)
+        return session.wire if session else None
+
+    @property
+    def error(self) -> tuple[int, int] | None:
+        """The error code and value."""
+        spec = self.message.get(RSVPErrorSpec)
+        if spec is None or "error_code" not in spec.values:
+            return None
+        return spec["error_code"], spec["error_value"]
+
+    def __str__(self) -> str:
+        title = self.message.title
+        if self.error:
+            return f"{title}, {describe_error(*self.error)}"
+        return f"{'an' if title[0] in 'AI' else 'a'} {title}"
+
+
+@dataclass(slots=True, eq=False)
+class Question:
+    """One try: what to send, and how to know its answer."""
+
+    send: Sequence[Stimulus]
+    accept: Callable[[Heard], bool]
+    #: Whatever the check wants back with the answer, such as the tunnel of this try.
+    about: Any = None
+    #: The frame and the time of its last packet; the scheduler fills them in.
+    frame: int = 0
+    time: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Ask:
+    """Send the last of ``tries``, and wait for an answer to any. Gives a ``Reply``."""
+
+    tries: Sequence[Question]
+    #: Seconds, if not the timeout.
+    wait: float | None = None
+    #: The peer has survived the like of it, so no control need follow.
+    familiar: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Need:
+    """Run another check, once for all who need it. Gives what that returns."""
+
+    check: Callable[[Any], "Steps[Any]"]
+
+
+class Alone:
+    """Wait until every check that does not depend on this one has ended."""
+
+
+Steps = Generator[Ask | Need | Alone, Any, _Result]
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    verdict: Verdict
+    evidence: str
+    frames: tuple[int, ...] = ()
+    rtt: float | None = None
+    #: For a verdict that rests on silence, how many tries went unanswered.
+    silent_tries: int = 0
+    #: Whether that silence means something only from a peer that answers Paths with Resvs.
+    about_path: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    """An answer, or the lack of one. It is true if there is an answer."""
+
+    tries: Sequence[Question] = field(repr=False)
+    question: Question
+    answer: Heard | None = None
+
+    def __bool__(self) -> bool:
+        return self.answer is not None
+
+    @property
+    def heard(self) -> Heard:
+        assert self.answer is not None
+        return self.answer
+
+    @property
+    def rtt(self) -> float:
+        return self.heard.time - self.question.time
+
+    def shows(self, verdict: Verdict, evidence: str) -> Finding:
+        """A finding that cites this exchange. One that rests on silence is not yet final."""
+        if self.answer is not None:
+            return Finding(verdict, evidence, (self.question.frame, self.answer.frame), self.rtt)
+        count = len(self.tries)
+        about_path = any(s.undo for s in self.question.send)
+        evidence += f" ({count} {'try' if count == 1 else 'tries'})"
+        frames = tuple(question.frame for question in self.tries)
+        return Finding(verdict, evidence, frames, None, count, about_path)

@@ -1,0 +1,110 @@
+"""A whole probe, from the first sign of life to the teardown."""
+
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from os import PathLike
+
+from scapy_rsvpext.capture.writer import CaptureWriter
+from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.probe.bench import Bench
+from scapy_rsvpext.probe.judging import judge
+from scapy_rsvpext.probe.link import Frame, Link
+from scapy_rsvpext.probe.registry import Check, select
+from scapy_rsvpext.probe.report import Outcome, Report
+from scapy_rsvpext.probe.scheduler import HaltError, Procedure, Scheduler
+from scapy_rsvpext.probe.settings import Settings, unicast
+from scapy_rsvpext.transport.base import Transport
+from scapy_rsvpext.transport.routing import source_for
+from scapy_rsvpext.transport.sockets import RawTransport
+
+__all__ = ["probe"]
+
+Progress = Callable[[str, int, int], None]
+
+
+def probe(
+    peer: str,
+    source: str | None = None,
+    *,
+    far_end: str | None = None,
+    only: str | Iterable[str] | None = None,
+    timeout: float = Settings.timeout,
+    retries: int = Settings.retries,
+    rate: float = Settings.rate,
+    key: IntegrityKey | None = None,
+    risky: bool = False,
+    capture: str | PathLike[str] | None = None,
+    transport: Transport | None = None,
+    progress: Progress | None = None,
+    stop: Callable[[], bool] | None = None,
+) -> Report:
+    """Find out what the router at ``peer`` supports.
+
+    ``source`` must not be an address that an RSVP daemon uses: the peer would take the probe for
+    that daemon's restart. ``far_end`` is a second local address, behind the router. ``timeout``
+    is in seconds for each answer, and ``rate`` in packets a second. ``risky`` adds stripped and
+    malformed messages. ``capture`` names a file for the whole exchange.
+
+    Without a ``transport`` it uses raw sockets. ``progress`` is told the name of each check that
+    ends, how many have, and how many there are. Ctrl-C, or ``stop`` returning true, tears the
+    state down and gives the report so far.
+    """
+    checks = select(only, risky)
+    peer = unicast(peer, "peer")
+    settings = Settings(peer, source or source_for(peer), far_end, timeout, retries, rate, key)
+    with ExitStack() as stack:
+        if transport is None:
+            transport = stack.enter_context(RawTransport(settings.addresses))
+        # Opened first, so that a path which cannot be written is found before anything is sent.
+        writer = stack.enter_context(CaptureWriter(capture)) if capture is not None else None
+        link, began = Link(transport, settings), time.time()
+        report = conduct(Bench(link), checks, writer is not None, progress, stop)
+        if writer:
+            write_frames(writer, link.frames, began)
+    return report
+
+
+def conduct(
+    bench: Bench,
+    checks: list[Check],
+    cite: bool = False,
+    progress: Progress | None = None,
+    stop: Callable[[], bool] | None = None,
+) -> Report:
+    names: dict[Procedure, str] = {check.function: check.name for check in checks}
+
+    def on_result(procedure: Procedure) -> None:
+        if progress and procedure in names:
+            progress(names[procedure], len(names.keys() & scheduler.results), len(names))
+
+    scheduler = Scheduler(bench, stop or (lambda: False), on_result)
+    try:
+        outcome = _run(scheduler, checks)
+    except HaltError as halt:
+        outcome = halt.outcome
+    except KeyboardInterrupt:
+        outcome = Outcome.INTERRUPTED
+    finally:
+        bench.link.tear_down(lossy=bool(bench.lost))
+    return judge(scheduler, checks, outcome, cite)
+
+
+def _run(scheduler: Scheduler, checks: list[Check]) -> Outcome:
+    first, *rest = [(c.name, c.function) for c in sorted(checks, key=lambda check: check.late)]
+    scheduler.run([first])
+    if scheduler.bench.control is None:
+        return Outcome.NO_ANSWER
+    if rest:
+        scheduler.run(rest)
+        scheduler.confirm()
+    return Outcome.COMPLETE
+
+
+def write_frames(writer: CaptureWriter, frames: Iterable[Frame], began: float) -> None:
+    for frame in frames:
+        if isinstance(frame.packet, Datagram):
+            writer.write(frame.packet, began + frame.time)
+        elif frame.packet.packet:  # The virtual network's ICMP errors have no bytes.
+            writer.write_ip(frame.packet.packet, began + frame.time)

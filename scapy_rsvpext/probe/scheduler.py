@@ -1,0 +1,166 @@
+"""Runs checks side by side, so that they share their waiting.
+
+Two rules make silence mean something. After each new kind of message, nothing more is sent until
+the peer has answered it or a control, so a message that kills the peer is known by name. And a
+last control follows every retry.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from scapy_rsvpext.probe.bench import Bench
+from scapy_rsvpext.probe.questions import Alone, Ask, Heard, Need, Reply, Steps
+from scapy_rsvpext.probe.report import Outcome
+
+__all__: list[str] = []
+
+CONTROL = "control"
+#: Packets that only a control may use, so that the last one can always be sent.
+_SPARE = 20
+_POLL = 0.1
+
+Procedure = Callable[[Bench], Steps[Any]]
+
+
+class HaltError(Exception):
+    """The run cannot go on."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome = outcome
+
+
+@dataclass(slots=True, eq=False)
+class _Task:
+    procedure: Procedure
+    name: str
+    steps: Steps[Any]
+    #: None once it has ended.
+    step: Ask | Need | Alone | None = None
+    #: When its question times out; infinite until that is sent.
+    deadline: float = math.inf
+
+    @property
+    def unsent(self) -> bool:
+        return isinstance(self.step, Ask) and self.deadline == math.inf
+
+
+def _control(bench: Bench) -> Steps[Reply]:
+    """It is given twice the tries, since its failure ends the run."""
+    assert bench.control is not None
+    return bench.ask(bench.control, tries=2 * max(bench.settings.retries + 1, 3))
+
+
+class Scheduler:
+    def __init__(
+        self, bench: Bench, stop: Callable[[], bool], on_result: Callable[[Procedure], None]
+    ) -> None:
+        self.bench, self.link = bench, bench.link
+        self.results: dict[Procedure, Any] = {}
+        #: The last frame of ours that the peer is known to have lived to answer.
+        self.alive = 0
+        #: The check whose new message has had no sign of life after it.
+        self.suspect: str | None = None
+        self._stop, self._on_result = stop, on_result
+        self._tasks: list[_Task] = []
+        self._control: _Task | None = None
+        self._doubted, self._control_due = 0, math.inf
+
+    def run(self, checks: Iterable[tuple[str, Procedure]]) -> None:
+        """Earlier checks send first. Raises ``HaltError``."""
+        for name, procedure in checks:
+            self._start(name, procedure)
+        while self._release() or self._doubted or self._control:
+            self._turn()
+
+    def confirm(self) -> None:
+        """Send a control, to show that the peer has lived through all that went before."""
+        self._doubted, self._control_due = len(self.link.frames) + 1, 0.0
+        self.run(())
+
+    def _start(self, name: str, procedure: Procedure, before: _Task | None = None) -> None:
+        if procedure not in self.results and all(t.procedure is not procedure for t in self._tasks):
+            task = _Task(procedure, name, procedure(self.bench))
+            self._tasks.insert(self._tasks.index(before) if before else len(self._tasks), task)
+            self._resume(task, None)
+
+    def _resume(self, task: _Task, value: Any) -> None:
+        task.step, task.deadline = None, math.inf
+        try:
+            task.step = task.steps.send(value)
+        except StopIteration as end:
+            if task is self._control:
+                self._control = None
+                if not end.value and self.alive < end.value.tries[0].frame:
+                    raise HaltError(Outcome.PEER_DIED) from None
+            else:
+                self._tasks.remove(task)
+                self.results[task.procedure] = end.value
+                self._on_result(task.procedure)
+
+    def _release(self) -> bool:
+        """Resume the checks that wait for other checks. False when none is left."""
+        while True:
+            for task in self._tasks:
+                if isinstance(task.step, Need):
+                    needed = task.step.check
+                    if needed in self.results:
+                        self._resume(task, self.results[needed])
+                        break
+                    if all(other.procedure is not needed for other in self._tasks):
+                        self._start(task.name, needed, before=task)
+                        break
+            else:
+                if not self._tasks or any(isinstance(t.step, Ask) for t in self._tasks):
+                    return bool(self._tasks)
+                self._resume(next(t for t in self._tasks if isinstance(t.step, Alone)), None)
+
+    def _turn(self) -> None:
+        if self._stop():
+            raise HaltError(Outcome.INTERRUPTED)
+        if self._doubted and not self._control and self.link.now() >= self._control_due:
+            self._control = _Task(_control, CONTROL, _control(self.bench))
+            self._resume(self._control, None)
+        tasks = [*filter(None, [self._control]), *self._tasks]
+        ready = [t for t in tasks if t.unsent and (t is self._control or not self._doubted)]
+        if ready:
+            self._send(ready[0])
+            wake = 0.0
+        else:
+            due = self._control_due if self._doubted and not self._control else math.inf
+            wake = min([due, *(task.deadline for task in tasks)])
+        for heard in self.link.receive(min(wake - self.link.now(), _POLL)):
+            for task in tasks:
+                self._offer(task, heard)
+        if self.bench.control is None and self.link.refusal():
+            raise HaltError(Outcome.NO_RSVP)
+        for task in tasks:
+            if isinstance(task.step, Ask) and self.link.now() >= task.deadline:
+                self._resume(task, Reply(task.step.tries, task.step.tries[-1]))
+
+    def _send(self, task: _Task) -> None:
+        ask, link, bench = task.step, self.link, self.bench
+        assert isinstance(ask, Ask)
+        question, is_control = ask.tries[-1], task is self._control
+        if not link.affords(question, 0 if is_control else _SPARE, bool(bench.lost)):
+            raise HaltError(Outcome.OUT_OF_PACKETS)
+        for stimulus in question.send:
+            question.frame = link.send(stimulus, task.name)
+        question.time = link.started + link.frames[question.frame - 1].time
+        timeout = bench.settings.timeout
+        task.deadline = question.time + (timeout if ask.wait is None else ask.wait)
+        if bench.control and not (is_control or ask.familiar):
+            self.suspect, self._doubted = task.name, question.frame
+            self._control_due = question.time + min(timeout, max(0.02, 3 * bench.rtt))
+
+    def _offer(self, task: _Task, heard: Heard) -> None:
+        if not isinstance(task.step, Ask):
+            return
+        tries = task.step.tries
+        for question in reversed(tries):
+            if 0 < question.frame < heard.frame and question.accept(heard):
+                self.alive = max(self.alive, question.frame)
+                if self.alive >= self._doubted:
+                    self.suspect, self._doubted = None, 0
+                return self._resume(task, Reply([q for q in tries if q.frame], question, heard))

@@ -1,0 +1,53 @@
+"""Whom to probe, from where, and how gently."""
+
+from dataclasses import dataclass
+
+from scapy_rsvpext.addresses import is_ipv6, is_unicast, parse_address
+from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.keys import IntegrityKey
+
+__all__: list[str] = []
+
+_BOUNDS = {"timeout": (0.001, 60), "retries": (0, 10), "rate": (1, 1000)}
+
+
+def unicast(text: str, role: str) -> str:
+    address = parse_address(text)
+    if not is_unicast(address):
+        raise InputError(f"the {role}, {address}, is not a unicast address")
+    return address
+
+
+@dataclass(frozen=True)
+class Settings:
+    peer: str
+    source: str
+    far_end: str | None = None
+    #: Seconds to wait for each answer.
+    timeout: float = 1.0
+    retries: int = 2
+    #: Packets a second.
+    rate: float = 100.0
+    key: IntegrityKey | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "peer", unicast(self.peer, "peer"))
+        for name in ("source", "far_end") if self.far_end is not None else ("source",):
+            role = name.replace("_", " ")
+            address = unicast(getattr(self, name), role)
+            object.__setattr__(self, name, address)
+            if is_ipv6(address) != is_ipv6(self.peer):
+                raise InputError(
+                    f"the {role}, {address}, and the peer, {self.peer}, "
+                    "are not both IPv4 or both IPv6"
+                )
+            if address == self.peer:
+                raise InputError(f"the {role} and the peer are both {address}; name another {role}")
+        for name, (least, most) in _BOUNDS.items():
+            if not least <= (value := getattr(self, name)) <= most:
+                raise InputError(f"{name} must be from {least:g} to {most:g}, not {value:g}")
+
+    @property
+    def addresses(self) -> list[str]:
+        """Our own."""
+        return list(dict.fromkeys(filter(None, (self.source, self.far_end))))

@@ -1,0 +1,176 @@
+"""``rsvpext probe``: what a router supports, with evidence."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from scapy_rsvpext.errors import InputError, RsvpextError, did_you_mean
+from scapy_rsvpext.tools.interrupts import stop_requests
+from scapy_rsvpext.tools.options import ADDRESS, DURATION, codepoints_option, key_options
+from scapy_rsvpext.tools.terminal import complain
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.probe import Report, Verdict
+    from scapy_rsvpext.probe.settings import Settings
+
+EXAMPLES = """\b
+Examples:
+  rsvpext probe --demo
+  rsvpext probe 192.0.2.2 --dry-run
+  sudo rsvpext probe 192.0.2.2 -w exchange.pcap
+  sudo rsvpext probe 192.0.2.2 --require hello,srefresh,order=advertised
+  sudo rsvpext probe 192.0.2.2 --format json > before.json
+  sudo rsvpext probe 192.0.2.2 --compare before.json
+"""
+
+
+@click.command(epilog=EXAMPLES)
+@click.argument("peer", type=ADDRESS, required=False)
+@click.option("--source", type=ADDRESS, help="Local address to send from [default: by route].")
+@click.option(
+    "--far-end", type=ADDRESS, help="Local address behind the router, for transit checks."
+)
+@click.option("--only", metavar="CHECKS", multiple=True, help="Run only these, such as hello,ack.")
+@click.option(
+    "--require", metavar="CHECKS", multiple=True, help="Exit 1 unless these are supported."
+)
+@click.option("--compare", metavar="OLD.json", help="Show what has changed since this report.")
+@click.option("--timeout", type=DURATION, default="1s", show_default=True, help="For each answer.")
+@click.option("--retries", type=int, default=2, show_default=True, help="Doubled if there is loss.")
+@click.option("--rate", type=float, default=100, show_default=True, help="Most packets a second.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "json"]),
+    default="table",
+    help="How to print the report.",
+)
+@click.option("-w", "--write", metavar="FILE", help="Capture the exchange; evidence cites frames.")
+@click.option("--risky", is_flag=True, help="Add stripped and malformed Paths. They can crash it.")
+@click.option("--dry-run", is_flag=True, help="Show what would be sent, and send nothing.")
+@click.option("--demo", is_flag=True, help="Probe the reference node on a virtual network.")
+@key_options
+@codepoints_option
+def command(
+    peer: str | None,
+    only: tuple[str, ...],
+    require: tuple[str, ...],
+    compare: str | None,
+    form: str,
+    write: str | None,
+    risky: bool,
+    dry_run: bool,
+    demo: bool,
+    **options: Any,
+) -> None:
+    """Find out what the router at PEER supports, with evidence.
+
+    It sends at most 300 well-formed packets, reserves next to nothing at the lowest priority, and
+    tears all of it down. The source address must not be one that an RSVP daemon uses.
+    """
+    if demo == (peer is not None):
+        raise click.UsageError("Give either the address of a PEER or --demo.")
+    if write in ("-", "/dev/stdout"):
+        raise click.UsageError("The report goes to standard output; give -w a file name.")
+    if dry_run and (require or compare):
+        raise click.UsageError("A dry run has no verdicts for --require or --compare.")
+
+    from scapy_rsvpext.probe import Outcome, probe, read_verdicts, rehearsal
+    from scapy_rsvpext.probe.registry import check_names, select
+    from scapy_rsvpext.tools import verdicts
+
+    required = _requirements(",".join(require)) if require else {}
+    names = [*check_names(",".join(only)), *required] if only else None
+    select([*required, *(names or ["rsvp"])], risky)
+    before = read_verdicts(compare) if compare is not None else None
+    settings = _settings(peer, options, dry_run)
+    if dry_run:
+        frames = rehearsal.dry_run(settings, names, risky, write)
+        if form == "json":
+            plan = {"peer": settings.peer, "packets": verdicts.plan_rows(frames)}
+            return click.echo(json.dumps(plan, indent=2))
+        return verdicts.show_plan(frames, settings.peer)
+
+    if not demo:
+        complain(
+            f"warning: no RSVP daemon may be using {' or '.join(settings.addresses)}; "
+            "the peer would take this probe for its restart"
+        )
+    with stop_requests() as stop, verdicts.showing_progress(settings.peer) as progress:
+        report = probe(
+            **vars(settings),
+            only=names,
+            risky=risky,
+            capture=write,
+            transport=rehearsal.stage(settings) if demo else None,
+            progress=progress,
+            stop=stop,
+        )
+    changes = None if before is None else report.changes(before)
+    if form == "json":
+        document = report.to_dict()
+        if changes is not None:
+            document["changes"] = {c.check: {"before": c.before, "after": c.after} for c in changes}
+        click.echo(json.dumps(document, indent=2))
+    else:
+        verdicts.show_report(report, changes)
+    if report.outcome is Outcome.INTERRUPTED:
+        raise KeyboardInterrupt
+    _enforce(report, required)
+
+
+def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "Settings":
+    from scapy_rsvpext.keys import IntegrityKey
+    from scapy_rsvpext.probe.rehearsal import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE
+    from scapy_rsvpext.probe.settings import Settings, unicast
+    from scapy_rsvpext.transport.routing import source_for
+
+    if peer is None:
+        given = {name: value for name, value in options.items() if value is not None}
+        defaults: dict[str, Any] = {
+            "source": DEMO_SOURCE,
+            "far_end": DEMO_FAR_END,
+            "key": IntegrityKey(b"demo"),
+        }
+        return Settings(DEMO_PEER, **(defaults | given))
+    if options["source"] is None:
+        try:
+            options["source"] = source_for(unicast(peer, "peer"))
+        except RsvpextError as error:
+            if isinstance(error, InputError) or not dry_run:
+                raise
+            complain(f"{error}; the dry run makes up a source address")
+        if options["source"] is None or (dry_run and options["source"] == peer):
+            spare = ("2001:db8::1", "2001:db8::3") if ":" in peer else (DEMO_SOURCE, "192.0.2.3")
+            options["source"] = spare[peer == spare[0]]
+    return Settings(peer, **options)
+
+
+def _requirements(text: str) -> "dict[str, Verdict]":
+    """For each check in ``a,b=advertised``, the verdict that will do besides ``supported``."""
+    from scapy_rsvpext.probe import Verdict
+    from scapy_rsvpext.probe.registry import check_names
+
+    required = {}
+    for word in text.replace(",", " ").split() or [""]:
+        name, _, verdict = word.partition("=")
+        choices = (Verdict.SUPPORTED, Verdict.ADVERTISED)
+        if (verdict := verdict.lower() or Verdict.SUPPORTED) not in choices:
+            raise InputError(
+                f'--require cannot ask for "{verdict}"{did_you_mean(verdict, choices)}'
+            )
+        required[check_names(name)[0]] = Verdict(verdict)
+    return required
+
+
+def _enforce(report: "Report", required: "dict[str, Verdict]") -> None:
+    from scapy_rsvpext.probe import Verdict
+
+    unmet = [n for n, v in required.items() if report[n].verdict not in (v, Verdict.SUPPORTED)]
+    for name in unmet:
+        verdict = report[name].verdict
+        hint = f"; --require {name}=advertised accepts that" * (verdict is Verdict.ADVERTISED)
+        complain(f"{name} is required, and is {verdict}{hint}")
+    if unmet:
+        click.get_current_context().exit(1)
