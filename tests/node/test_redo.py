@@ -1,92 +1,28 @@
-"""REDO RSVP (Mathy et al. 2002, §5.2 to §5.4)."""
+"""REDO RSVP (Mathy et al. 2002, §5.2 and §5.3)."""
 
 import pytest
 
 from scapy_rsvpext.layers import (
-    RSVPFem,
-    RSVPGoClassicalNotice,
-    RSVPHeartbeat,
     RSVPHeartbeatState,
-    RSVPHop,
     RSVPRedoMark,
-    RSVPSenderTemplate,
-    RSVPSession,
     RSVPTeardownNotice,
     Style,
 )
 from scapy_rsvpext.node import Flow, Request
-from tests.node.by_hand import titles
 from tests.node.lab import Lab, bandwidths
-from tests.node.played import LIFETIME, NODE, UP, Bench, gaps, only, path, path_tear
-
-SYN, SYN_ACK, ACK = 1, 2, 3
-#: The lifetime of a neighbour's soft state for H = 2 s, and the longest wait for a heartbeat.
-PATIENCE, BEAT = 10.5, 3
-#: Alone, and on top of each scheme of message IDs.
-combinations = pytest.mark.parametrize("features", ["redo", "redo,hierarchical", "redo,strong"])
-
-
-def modes(*hosts):
-    states = [state for host in hosts for state in host.node.flows()]
-    return {mode for s in states for mode in (s.path_refresh, s.resv_refresh) if mode}
-
-
-def traffic(lab, seconds, start=None, end=None):
-    since = lab.now
-    lab.run(seconds)
-    return {seen.message.title for seen in lab.seen(None, start, end, since)}
-
-
-def notices(lab, kind, start=None, end=None):
-    return [
-        s
-        for s in lab.seen("Heartbeat", start, end)
-        if any(o.kind is kind for o in s.message.objects)
-    ]
-
-
-def established(features="redo", **settings):
-    lab = Lab()
-    hosts = lab.line(features, features, features, **settings)
-    flow = Flow(hosts[2].address)
-    hosts[0].originate(flow)
-    lab.run(130)
-    assert modes(*hosts) == {"redo"}
-    return lab, flow, *hosts
-
-
-class Played(Bench):
-    """The previous hop's side of the handshake, by hand."""
-
-    def __init__(self, **settings):
-        super().__init__("redo", **settings)
-        self.sequence = 0
-        (self.answer,) = self.beat(SYN, wait=0.1, theirs=0)
-        self.theirs = self.answer[RSVPHeartbeatState].src_instance
-
-    def beat(self, phase=ACK, *carried, wait=2, theirs=None):
-        self.sequence += 1
-        theirs = self.theirs if theirs is None else theirs
-        state = RSVPHeartbeatState(
-            phase=phase, src_instance=77, dst_instance=theirs, sequence=self.sequence
-        )
-        return self.up.send(RSVPHeartbeat(objects=[state, *carried]), wait=wait)
-
-    def keep_beating(self, seconds):
-        for _ in range(seconds // 2):
-            self.beat(wait=0)
-            self.lab.run(2)
-        self.up.host.inbox.clear()
-
-    def path(self, serial, port=1):
-        marks = [RSVPFem(flags=2), RSVPRedoMark(instance=77, serial=serial)]
-        return self.up.send(path(port, extra=marks))
-
-
-def flow_objects(port=1):
-    session = RSVPSession(destination=NODE, port=port)
-    return [session, RSVPHop(address=UP), RSVPSenderTemplate(source=UP)]
-
+from tests.node.played import LIFETIME, gaps, path_tear
+from tests.node.redo_lab import (
+    ACK,
+    BEAT,
+    SYN,
+    SYN_ACK,
+    Played,
+    combinations,
+    established,
+    modes,
+    notices,
+    traffic,
+)
 
 # §5.3
 
@@ -275,176 +211,3 @@ def test_a_wildcard_reservation_outlives_a_sender_whose_path_never_arrived():
     sender.withdraw(passing)
     lab.run(2 * LIFETIME)
     assert bandwidths(sender) == [1000] and modes(sender, transit, receiver) == {"redo"}
-
-
-# §5.4.1
-
-
-def diamond(features="redo", old=None, **new):
-    """A flow in REDO mode on head, old, older, junction, tail. ``new`` joins head to junction."""
-    lab = Lab()
-    head, first, second, junction, tail = lab.line(
-        features, *[old or features] * 2, *[features] * 2
-    )
-    other = lab.add_node(
-        "192.0.2.9", features=features, neighbors=[head.address, junction.address], **new
-    )
-    lab.connect(head, other, junction)
-    for host, via in ((head, first), (first, second)):
-        host.set_route(tail.address, via.address)
-    head.originate(Flow(tail.address))
-    lab.run(130)
-    return lab, head, first, second, other, junction, tail
-
-
-@combinations
-def test_after_a_repair_the_old_route_is_torn_down_as_far_as_the_junction(features):
-    lab, head, first, second, other, junction, tail = diamond(features)
-    head.set_route(tail.address, other.address)
-    lab.run(BEAT + 0.5)
-    assert first.node.flows() == second.node.flows() == []
-    assert notices(lab, RSVPTeardownNotice, head, first) and not lab.seen("PathTear", head)
-    lab.run(2 * LIFETIME)
-    assert head.node.reserved() == {other.address: 1000} and not lab.events(head, "down")
-    assert [state.previous_hop for state in junction.node.flows()] == [other.address]
-    assert not lab.events(tail, "path-removed") and not notices(lab, RSVPGoClassicalNotice)
-    assert traffic(lab, 100) == {"Heartbeat"}
-
-
-@pytest.mark.parametrize("cause", ["no resources", "Path", "Resv"])
-def test_a_repair_that_gets_no_resv_sends_go_classical_down_the_old_route(cause):
-    lab, head, first, second, other, junction, tail = diamond(
-        capacity=1e9 * (cause != "no resources")
-    )
-    lab.lose(*((other, junction) if cause == "Path" else (junction, other)), cause)
-    head.set_route(tail.address, other.address)
-    lab.run(140)
-    last_path = 130 + sum(1.3**n for n in range(13))
-    assert 0 <= notices(lab, RSVPGoClassicalNotice, head, first)[0].time - last_path <= BEAT
-    assert notices(lab, RSVPGoClassicalNotice, first, second)
-    # It goes past the junction only if the Path on the new route has not got there.
-    assert bool(notices(lab, RSVPGoClassicalNotice, junction, tail)) == (cause == "Path")
-    assert not notices(lab, RSVPTeardownNotice, head) and bandwidths(first) == [1000]
-    lab.run(LIFETIME)
-    assert first.node.flows() == second.node.flows() == []
-    assert len(tail.node.flows()) == (cause != "Path")
-
-
-def test_go_classical_brings_back_the_paths_timer_and_periodic_resv_messages():
-    played = Played(temporization=0)
-    played.beat()
-    played.path(serial=1)
-    played.keep_beating(200)
-    session, _, template = flow_objects()
-    start = played.lab.now
-    played.beat(ACK, RSVPGoClassicalNotice(serial=2, objects=[session, template]))
-    played.keep_beating(150)
-    assert played.ports() == [1] and len(played.sent("Resv", start)) >= 3
-    played.keep_beating(10)
-    assert played.ports() == []
-
-
-def test_a_teardown_from_any_neighbour_but_the_previous_hop_is_discarded():
-    played = Played(temporization=0)
-    played.down.send(path(1, hop=played.down.address))
-    played.path(serial=1, port=2)
-    carried = [RSVPTeardownNotice(serial=n + 1, objects=flow_objects(n)) for n in (1, 2)]
-    answers = played.beat(ACK, *carried, wait=BEAT)
-    assert played.ports() == [1]
-    assert only(answers, "Heartbeat")[-1][RSVPHeartbeatState].acknowledged == played.sequence
-
-
-def test_misleading_paths_from_a_classical_old_route_do_not_unsettle_the_junction():
-    lab, head, _, second, other, junction, tail = diamond(old="none")
-    head.set_route(tail.address, other.address)
-    lab.run(3 * LIFETIME)
-    assert len(lab.seen("Path", second, since=131)) >= 2 and lab.seen("PathTear", second)
-    assert not lab.seen("Path", other, since=131)
-    assert [state.previous_hop for state in junction.node.flows()] == [other.address]
-    assert not lab.events(tail, "path-removed") and not lab.events(head, "down")
-
-
-def test_redo_is_not_used_across_a_router_without_rsvp():
-    lab = Lab()
-    sender = lab.add_node("192.0.2.1", features="redo", neighbors=["192.0.2.3"])
-    receiver = lab.add_node("192.0.2.3", features="redo")
-    lab.connect(sender, lab.add_router("192.0.2.2"), receiver)
-    sender.originate(Flow(receiver.address))
-    lab.run(400)
-    assert modes(sender, receiver) == {"full"} and bandwidths(sender) == [1000]
-    assert not lab.seen("Heartbeat", receiver)
-
-
-# §5.4.2 and §5.4.3
-
-
-@combinations
-def test_a_failed_link_puts_its_flows_in_classical_mode_until_it_is_back(features):
-    lab, _, sender, transit, receiver = established(features)
-    lab.cut(transit, receiver)
-    lab.run(PATIENCE - BEAT - 0.1)
-    assert modes(transit, receiver) == {"redo"}
-    lab.run(2 * BEAT + 0.2)
-    assert "redo" not in modes(receiver) and transit.node.flows()[0].path_refresh != "redo"
-    assert modes(sender) == {"redo"}
-    lab.run(60)
-    lab.cut(transit, receiver, up=True)
-    lab.run(200)
-    assert modes(sender, transit, receiver) == {"redo"} and not lab.events(sender, "down")
-
-
-@pytest.mark.parametrize("downstream", [True, False])
-def test_a_link_that_fails_one_way_puts_both_ends_in_classical_mode(downstream):
-    lab, _, sender, transit, receiver = established()
-    talker, deaf = (transit, receiver) if downstream else (receiver, transit)
-    talker.wires[deaf].up = False
-    lab.run(PATIENCE + BEAT)
-    silent_from = lab.now
-    lab.run(PATIENCE + BEAT)
-    assert modes(receiver) == {transit.node.flows()[0].path_refresh} == {"full"}
-    lab.run(2 * LIFETIME)
-    probes = lab.seen("Heartbeat", deaf, talker, silent_from)
-    assert {seen.packet[RSVPHeartbeatState].phase for seen in probes} == {SYN}
-    assert bandwidths(sender) == [None]
-
-
-def test_a_probe_finds_a_link_that_is_back_even_with_no_flow_on_it():
-    lab = Lab()
-    one, other = lab.line({"features": "redo", "neighbors": ["192.0.2.2"]}, "redo")
-    for up in (True, False, True):
-        lab.cut(one, other, up=up)
-        lab.run(100)
-    assert [event.detail for event in lab.events(other)].count("REDO mode") == 2
-
-
-def test_a_classical_message_from_a_redo_node_starts_a_synchronisation():
-    answers = Bench("redo").up.send(path(1, extra=[RSVPFem(flags=2)]))
-    assert sorted(titles(answers)) == ["Heartbeat", "Resv"]
-
-
-@combinations
-def test_the_state_that_a_failed_node_kept_alive_times_out_on_both_sides(features):
-    lab, _, sender, transit, receiver = established(features)
-    transit.crash()
-    lab.run(LIFETIME)
-    assert bandwidths(sender) == bandwidths(receiver) == [1000]
-    lab.run(PATIENCE + BEAT)
-    assert (bandwidths(sender), bandwidths(receiver)) == ([None], [])
-
-
-@combinations
-def test_a_node_that_restarts_unnoticed_has_its_flows_back_in_seconds(features):
-    lab, _, sender, transit, receiver = established(features)
-    transit.restart()
-    lab.run(BEAT + 3.5)
-    assert bandwidths(transit) == [1000] and "redo" not in modes(sender, transit, receiver)
-    lab.run(130)
-    assert modes(sender, transit, receiver) == {"redo"}
-    assert not lab.events(sender, "down") and not lab.events(receiver, "path-removed")
-
-
-def test_the_flows_that_a_restarted_sender_has_forgotten_time_out():
-    lab, _, sender, transit, receiver = established()
-    sender.restart()
-    lab.run(LIFETIME + BEAT + 1)
-    assert transit.node.flows() == receiver.node.flows() == []

@@ -1,4 +1,4 @@
-"""The scalability draft: negotiation (§11), bundling (§4), Acks (§6), weak refresh (§7), order."""
+"""The scalability draft: negotiation (§11), Acks (§6) and weak refresh (§7)."""
 
 import pytest
 
@@ -12,16 +12,27 @@ from scapy_rsvpext.layers import (
     RSVPInvalidateID,
     RSVPListDescriptor,
     RSVPMessageRequest,
-    RSVPSenderTemplate,
     RSVPSession,
 )
 from scapy_rsvpext.node import Flow
 from tests.node.by_hand import titles
+from tests.node.draft_lab import (
+    ALL,
+    BASE,
+    COMPRESSED,
+    REJECTION,
+    STRONG,
+    ack,
+    agreed,
+    id_of,
+    ids_in,
+    listing,
+    named,
+)
 from tests.node.lab import Lab, bandwidths
 from tests.node.played import (
     DOWN,
     LIFETIME,
-    UP,
     Bench,
     gaps,
     only,
@@ -29,45 +40,8 @@ from tests.node.played import (
     path_err,
     path_tear,
     resv,
-    resv_tear,
     until,
 )
-
-URGENT, BASE, COMPRESSED, STRONG, ORDER = 0x10, 0x08, 0x04, 0x02, 0x01
-ALL = "base,compressed,strong,order"
-#: RFC 2205 appendix B: "unknown object class", with the Class-Num and C-Type of MESSAGE_ID.
-REJECTION = (13, 117 << 8 | 1)
-
-
-def named(number, flags=BASE, epoch=7):
-    return RSVPDraftMessageId(flags=flags, epoch=epoch, message_id=number)
-
-
-def listing(kind, ids, epoch=7, flags=BASE, form=RSVPListDescriptor):
-    return kind(objects=[form(flags=flags, epoch=epoch, ids=ids)])
-
-
-def id_of(message):
-    return message[RSVPDraftMessageId].message_id
-
-
-def ids_in(messages):
-    return sorted(number for message in messages for number in message.objects[-1].ids)
-
-
-def ack(messages):
-    epoch = messages[0][RSVPDraftMessageId].epoch
-    return listing(RSVPDraftAck, sorted(map(id_of, messages)), epoch)
-
-
-def agreed(features="base", flags=BASE, **settings):
-    """The node has sent flow 1, and its next hop has answered after one round trip."""
-    bench = Bench(features, **settings)
-    (first,) = bench.originate(1, wait=settings.get("delay", 0.001))
-    bench.epoch, bench.first_id = first[RSVPDraftMessageId].epoch, id_of(first)
-    bench.down.send(RSVPDraftBundle(messages=[ack([first]), resv(1, named(1, flags))]), wait=3)
-    return bench
-
 
 # §2 and §11
 
@@ -157,91 +131,6 @@ def test_flows_that_cross_come_up_at_once_with_a_plain_neighbour():
     other.originate(Flow(one.address))
     lab.run(0.1)
     assert bandwidths(one) == bandwidths(other) == [1000, 1000]
-
-
-# §4
-
-
-@pytest.mark.parametrize(("round_trip", "td"), [(0.04, 0.01), (0.2, 0.05), (0.48, 0.1)])
-def test_messages_wait_a_quarter_of_the_round_trip_and_100_ms_at_most(round_trip, td):
-    bench = agreed(delay=round_trip / 2)
-    start = bench.lab.now
-    bench.originate(2, wait=td / 2)
-    bench.originate(3, wait=td)
-    (bundle,) = bench.sent("Bundle", start)
-    assert bundle.time - start == pytest.approx(td)
-    assert titles(bundle.message.messages) == ["Path", "Path"]
-    assert (bundle.datagram.dst, bundle.datagram.router_alert) == (DOWN, False)
-
-
-def test_td_is_100_ms_while_the_round_trip_is_unknown():
-    bench = Bench("base", auto_reserve=False)
-    bench.up.send(path(1, named(1)), wait=1)
-    bench.up.send(path(2, named(2)))
-    assert [seen.time for seen in bench.sent("Ack")] == pytest.approx([0.001, 1.101])
-
-
-def test_a_delayed_ack_does_not_inflate_td():
-    lab = Lab()
-    sender, transit, receiver = lab.line("base", "base", "base", link={"delay": 0.02})
-    sender.originate(Flow(receiver.address))
-    lab.run(5)
-    receiver.release(Flow(receiver.address))
-    lab.run(1)
-    (first,), (second,) = lab.seen("ResvTear", receiver), lab.seen("ResvTear", transit)
-    assert (first.time, second.time) == pytest.approx((5.01, 5.04))
-
-
-def test_a_bundle_leaves_as_soon_as_it_fills_the_mtu():
-    bench = agreed(delay=0.2, mtu=576)
-    start = bench.lab.now
-    bench.originate(*range(2, 12), wait=0.3)
-    paths = bench.sent("Path", start)
-    size = len(paths[0].message.wire)
-    each = (576 - 20 - 8) // size
-    full = 9 // each * each
-    assert [seen.time - start for seen in paths] == pytest.approx([0] * full + [0.1] * (10 - full))
-    assert max(len(seen.datagram.payload) for seen in paths) == 8 + each * size
-
-
-def test_an_urgent_message_leaves_at_once_and_takes_those_that_wait():
-    bench = agreed(delay=0.2)
-    start = bench.lab.now
-    bench.originate(2, wait=0.01)
-    sent = bench.originate(3, urgent=True)
-    assert [seen.time - start for seen in bench.sent("Path", start)] == pytest.approx([0.01, 0.01])
-    assert [int(message[RSVPDraftMessageId].flags) for message in sent] == [BASE, BASE | URGENT]
-
-
-@pytest.mark.parametrize("max_delay", [0.1, 0])
-@pytest.mark.parametrize("urgent", [True, False])
-def test_the_urgent_bit_goes_hop_by_hop_in_the_four_state_messages_only(urgent, max_delay):
-    lab = Lab()
-    hosts = lab.line("base", "base", "base", link={"delay": 0.02}, max_delay=max_delay)
-    flow = Flow(hosts[2].address, urgent=urgent)
-    for act in (hosts[0].originate, hosts[2].release, hosts[0].withdraw):
-        act(flow)
-        lab.run(1)
-    for title in ("Path", "Resv", "ResvTear", "PathTear"):
-        hops = lab.seen(title)
-        assert [bool(s.packet[RSVPDraftMessageId].flags & URGENT) for s in hops] == [urgent] * 2
-        assert gaps(hops) == pytest.approx([0.02]) or not urgent
-    assert not any(seen.packet.objects[0].flags & URGENT for seen in lab.seen("Ack"))
-
-
-def test_an_error_caused_by_an_urgent_message_is_not_urgent():
-    bench = agreed(capacity=1000)
-    (error,) = only(bench.down.send(resv(1, named(2, BASE | URGENT), rate=2000)), "ResvErr")
-    assert int(error[RSVPDraftMessageId].flags) == BASE
-
-
-def test_a_message_without_an_id_is_urgent():
-    bench = agreed(delay=0.2)
-    start = bench.lab.now
-    bench.up.send(path(2, to=DOWN), DOWN)
-    (forwarded,) = bench.sent("Path", start)
-    assert forwarded.time - start == pytest.approx(0.001)
-    assert forwarded.packet[RSVPDraftMessageId].flags & URGENT
 
 
 # §5 and §6
@@ -356,107 +245,3 @@ def test_a_range_of_16_million_unknown_ids_gets_one_packet_for_an_answer(kind, f
     (answer,) = bench.up.send(question, wait=LIFETIME / 2)
     assert len(answer) <= (24 if flags & COMPRESSED else 1480)
     assert (len(bench.sent(since=start)), bench.ports()) == (1, [1])
-
-
-# §9 and §10
-
-
-def burst(features, flags):
-    """What the node sends to one neighbour when all kinds of message fall into one Td."""
-    bench = agreed(features, flags, delay=0.2)
-    theirs = {port: Flow(bench.node.address, port=port) for port in (20, 21, 22, 23)}
-    for port, flow in theirs.items():
-        bench.down.send(path(port, named(port, flags), hop=DOWN, source=DOWN), wait=0)
-        if port > 21:
-            bench.node.release(flow)
-    bench.originate(8, 9, wait=9)
-    bench.withdraw(9, 8, wait=0)
-    for port, source_port in ((4, 1), (3, 2), (3, 1)):
-        bench.originate(port, source_port=source_port, wait=0)
-    for port in (23, 22):
-        bench.node.reserve(theirs[port])
-    for port in (21, 20):
-        bench.node.release(theirs[port])
-    return [m for m in bench.down.wait(0.35) if RSVPSession in m]
-
-
-def test_messages_go_by_type_then_session_then_sender():
-    sent = burst("order", BASE | ORDER)
-    assert [(m.title, m[RSVPSession].port) for m in sent] == [
-        *[("ResvTear", 20), ("ResvTear", 21), ("Resv", 22), ("Resv", 23)],
-        *[("Path", 3), ("Path", 3), ("Path", 4), ("PathTear", 8), ("PathTear", 9)],
-    ]
-    assert [m[RSVPSenderTemplate].port for m in only(sent, "Path")[:2]] == [1, 2]
-
-
-@pytest.mark.parametrize(("features", "flags"), [("order", BASE), ("base", BASE | ORDER)])
-def test_messages_are_ordered_only_if_both_set_the_flag(features, flags):
-    assert [m[RSVPSession].port for m in burst(features, flags)] == [9, 8, 4, 3, 3, 23, 22, 21, 20]
-
-
-def test_addresses_are_ordered_as_numbers_and_before_protocol_and_port():
-    bench = agreed("order", BASE | ORDER, routes={"198.51.100.0/24": DOWN})
-    wanted = [("198.51.100.9", 6, 9), ("198.51.100.9", 17, 2), ("198.51.100.10", 6, 1)]
-    for address, protocol, port in reversed(wanted):
-        bench.node.originate(Flow(address, protocol=protocol, port=port))
-    sessions = [message[RSVPSession] for message in bench.down.wait(0.2)]
-    assert [(s.destination, s.protocol, s.port) for s in sessions] == wanted
-
-
-def test_ordering_does_not_undo_the_later_of_two_messages_about_one_flow():
-    lab = Lab()
-    sender, receiver = lab.line("order", "order", link={"delay": 0.1})
-    kept, released = Flow(receiver.address, port=1), Flow(receiver.address, port=2)
-    sender.originate(kept)
-    sender.originate(released)
-    lab.run(5)
-    sender.withdraw(kept)
-    sender.originate(kept)
-    for act in (receiver.release, receiver.reserve, receiver.release):
-        act(released)
-    lab.run(50)
-    assert {flow.session[-1]: flow.bandwidth for flow in sender.node.flows()} == {
-        "1": 1000,
-        "2": None,
-    }
-
-
-def test_a_resv_tear_from_the_next_hop_goes_upstream_with_a_new_id():
-    bench = agreed()
-    bench.up.send(path(2, named(1), to=DOWN), DOWN)
-    bench.down.send(resv(2, named(2), source=UP))
-    (request,) = only(bench.up.wait(0), "Resv")
-    bench.down.send(resv_tear(2, named(3), source=UP), wait=0.15)
-    (tear,) = only(bench.up.wait(0), "ResvTear")
-    assert id_of(tear) > id_of(request)
-
-
-@pytest.mark.parametrize("failed", [True, False])
-def test_a_route_change_moves_many_flows_in_few_packets_and_moves_them_back(failed):
-    lab = Lab()
-    r1, r2, r3, r4 = (lab.add_node(f"192.0.2.{n}", features=ALL) for n in (1, 2, 3, 4))
-    lab.connect(r1, r2, r4, r3, r1, delay=0.01)
-    r1.set_route(r4.address, r2.address)
-    # One flow on the other route, so that its nodes have agreed on their flags.
-    r1.originate(Flow(r3.address))
-    r3.originate(Flow(r4.address, port=999))
-    for port in range(1, 61):
-        r1.originate(Flow(r4.address, port=port))
-    lab.run(5)
-    if failed:
-        r2.crash()
-    r1.set_route(r4.address, r3.address)
-    lab.run(1)
-    assert r1.node.reserved() == {r3.address: 61_000} and r3.node.reserved() == {r4.address: 61_000}
-    paths = lab.seen("Path", r1, r3, since=5)
-    assert len(paths) == 60 and len({id(seen.datagram) for seen in paths}) <= 7
-    assert [seen.packet[RSVPSession].port for seen in paths] == list(range(1, 61))
-    assert len(lab.seen("Ack", r3, r1, since=5)) <= 7
-    assert failed or r2.node.flows() == []
-    lab.run(45)
-    (refresh, *_) = lab.seen("IDExchange", r1, r3, since=6)
-    assert len(ids_in([refresh.packet])) == 61 and len(refresh.message.wire) <= 48
-    r2.restart()
-    r1.set_route(r4.address, r2.address)
-    lab.run(1)
-    assert r2.node.reserved() == {r4.address: 60_000} and r3.node.reserved() == {r4.address: 1000}
