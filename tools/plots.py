@@ -1,5 +1,6 @@
 """Figures for ``model`` and ``simulate``. This is the only module that needs matplotlib."""
 
+import io
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -53,6 +54,7 @@ class Panel:
     curves: Sequence[Curve]
     log_x: bool = False
     log_y: bool = False
+    from_zero: bool = True
 
 
 def _check_option(ctx: click.Context, param: click.Parameter, path: str | None) -> str | None:
@@ -113,8 +115,20 @@ def draw(path: str, panels: Sequence[Panel]) -> None:
         figure = Figure(figsize=(5.4 * across, 3.2 * down), layout="constrained")
         for number, panel in enumerate(panels, 1):
             _draw_panel(figure.add_subplot(down, across, number), panel)
-        with replacing(path) as file:
-            figure.savefig(file, format=kind, dpi=80, metadata=_FORMATS[kind])
+        drawing = io.BytesIO()
+        figure.savefig(drawing, format=kind, dpi=80, metadata=_FORMATS[kind])
+    with replacing(path) as file:
+        file.write(_with_palette(drawing) if kind == "png" else drawing.getvalue())
+
+
+def _with_palette(png: io.BytesIO) -> bytes:
+    """A third of the size. Pillow comes with matplotlib."""
+    from PIL import Image
+
+    small = io.BytesIO()
+    image = Image.open(png).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+    image.save(small, "png", optimize=True)
+    return small.getvalue()
 
 
 def _file_format(path: str) -> str:
@@ -146,7 +160,7 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     if panel.log_y:
         axes.set_yscale("log")
-    else:
+    elif panel.from_zero:
         axes.set_ylim(bottom=0)
     axes.grid(alpha=0.3)
     # Beside the axes, where it can hide no curve.

@@ -9,10 +9,11 @@ from scapy_rsvpext.tools.sweeps import Row
 
 @dataclass(frozen=True, slots=True)
 class Figure:
-    """The values of ``--nodes`` and ``--p`` as they would be typed, and a panel for each what."""
+    """The values of ``--nodes`` and ``--p``, as they would be typed."""
 
     nodes: str
     p: str
+    #: The key whose values each get a panel.
     split: str = "nodes"
 
 
@@ -48,8 +49,8 @@ def _labeller(keys: Sequence[str]) -> Callable[[Row], str]:
 def _route_panels(
     rows: Sequence[Row], figure: Figure | None, y: str, title: str, unit: str
 ) -> list[Panel]:
-    x, *others = _varying(rows, "p", "nodes", "flows", "seed", "loss") or ["p"]
-    x, others = ("p", [x]) if x == "loss" else (x, others)
+    x, *others = _varying(rows, "p", "nodes", "flows", "seed") or ["p"]
+    others += _varying(rows, "loss")
     split = "protocol" if others else "nodes" if x != "nodes" else "p"
     split = figure.split if figure else split
     label = _labeller([key for key in ("protocol", *others) if key != split] or ["protocol"])
@@ -64,7 +65,9 @@ def _route_panels(
         where = _name(split, group[0])
         if split == "nodes" and value in _SCENARIOS:
             where += f" ({_SCENARIOS[value]})"
-        panels.append(Panel(f"{title}: {where}", _AXES.get(x, x), unit, lines))
+        panels.append(
+            Panel(f"{title}: {where}", _AXES.get(x, x), unit, lines, from_zero=y != "mopl")
+        )
     return panels
 
 

@@ -81,8 +81,9 @@ class LossyRoute:
     loss: Loss = Loss.BURSTS
     #: The mean length of a burst.
     burst: float = 0.2
-    #: How long a flow is used before its sender tears it down.
-    hold: float = 0.0
+    #: How long a flow is used before its sender tears it down. After less than a few bursts'
+    #: time, the teardown would find the wires as clear as the Path did.
+    hold: float = 60.0
     #: How long a sender waits for its reservation.
     give_up: float = 3600.0
     #: R, T0 and H.

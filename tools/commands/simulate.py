@@ -178,7 +178,7 @@ def establish(figure: str | None, **options: Any) -> None:
     chosen = figures.ESTABLISH_FIGURES.get(figure or "")
     usual = {**_ESTABLISH, "nodes": chosen.nodes, "p": chosen.p} if chosen else _ESTABLISH
     panels = partial(figures.establish_panels, figure=chosen)
-    _sweep(LossyRoute, usual, establish_row, _ESTABLISH_COLUMNS, panels, **options)
+    _sweep(LossyRoute, usual, establish_row, _ESTABLISH_COLUMNS, panels, hold=0.0, **options)
 
 
 @command.command(epilog=WASTE_EXAMPLES)
