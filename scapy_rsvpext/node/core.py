@@ -55,6 +55,8 @@ class Core:
         self.counters: Counter[str] = Counter()
         #: Whether what is being processed is Urgent (scalability draft §4.1).
         self.urgent = False
+        # Bound once, or each state's timer would hold a method object of its own.
+        self._on_expiry = self._expire
 
         self.labels = Labels(config.labels)
         self.admission = Admission(self)
@@ -109,7 +111,8 @@ class Core:
         """Finish what the last input started, and put what is due on the wire."""
         self.merging.reconcile()
         self.urgent = False
-        self.call("settle")
+        for settle in self.hooks["settle"]:
+            settle()
         self.outbox.settle()
 
     # Time
@@ -148,11 +151,13 @@ class Core:
 
     # Neighbours
 
-    def neighbor(self, address: str, hint: str | None = None) -> Neighbor | None:
+    def neighbor(
+        self, address: str, hint: str | None = None, addressed: bool = False
+    ) -> Neighbor | None:
         """The neighbour at an address; ``None`` if the table is full or we lack its family."""
         neighbor = self.neighbors.get(address)
         if neighbor is None and len(self.neighbors) < MAX_NEIGHBORS:
-            if (local := self.routing.source_for(address, hint)) is None:
+            if (local := self.routing.source_for(address, hint, addressed)) is None:
                 return None
             neighbor = Neighbor(address, local, self._next_lih, self.now)
             self.neighbors[address] = self.links[neighbor.lih] = neighbor
@@ -197,7 +202,7 @@ class Core:
         # A refresh only moves ``expires``; the timer finds that out when it fires.
         if not held.pinned and (held.timer is None or held.timer[0] > held.expires):
             self.timers.cancel(held.timer)
-            held.timer = self.timers.at(held.expires, self._expire, held)
+            held.timer = self.timers.at(held.expires, self._on_expiry, held)
 
     def _expire(self, held: Held) -> None:
         held.timer = None

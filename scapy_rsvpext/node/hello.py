@@ -1,5 +1,6 @@
 """Hello (RFC 3209 §5): noticing that a neighbour has failed or restarted."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -84,7 +85,8 @@ class Hello(Mechanism):
         neighbor, hello = arrival.neighbor, arrival.message.by_class[RSVPHelloRequest.key[0]]
         peer = self._peer(neighbor)
         if peer.up and hello["src_instance"] != peer.theirs:
-            self._lost(neighbor, "it has restarted")
+            # What has come since its last Hello may be the new instance's, which won't repeat it.
+            self._lost(neighbor, "it has restarted", older_than=peer.heard)
         peer.theirs = hello["src_instance"]
         if peer.theirs and hello["dst_instance"] == peer.ours:
             peer.heard, peer.unanswered = self.core.now, 0
@@ -94,14 +96,15 @@ class Hello(Mechanism):
         if hello.kind is RSVPHelloRequest:
             self._send(neighbor, RSVPHelloAck)
 
-    def _lost(self, neighbor: Neighbor, why: str) -> None:
+    def _lost(self, neighbor: Neighbor, why: str, older_than: float = math.inf) -> None:
         """As for a failed link: its state goes at once, and ours is offered to it afresh."""
         core, peer = self.core, self._peers[neighbor]
         peer.ours, peer.theirs, peer.up = self._instance(), 0, False
         core.note(neighbor, why)
         core.call("reset", neighbor)
         for held in list(neighbor.held):
-            core.remove(held, why)
+            if held.expires <= older_than + held.lifetime:
+                core.remove(held, why)
         core.merging.reconcile()
         for advert in list(neighbor.adverts):
             core.adverts.trigger(advert)

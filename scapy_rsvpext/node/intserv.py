@@ -25,6 +25,7 @@ _BUCKET = ("rate", "bucket_size", "peak_rate", "min_policed_unit", "max_packet_s
 _CACHED = 1024
 
 
+@lru_cache(maxsize=_CACHED)
 def demand(spec: bytes, fault: int = BAD_FLOWSPEC) -> int:
     """The whole bytes a second that a TSPEC or FLOWSPEC takes; error 21 if it makes no sense."""
     bandwidth = bandwidth_of(parse_object(spec).values)
@@ -32,7 +33,8 @@ def demand(spec: bytes, fault: int = BAD_FLOWSPEC) -> int:
         raise RefusalError(TRAFFIC_CONTROL, SERVICE_UNSUPPORTED)
     if not 0 <= bandwidth < math.inf:
         raise RefusalError(TRAFFIC_CONTROL, fault)
-    return math.ceil(bandwidth)
+    # Some routers return a rate one bit too high, which must still fit a link that it fills.
+    return round(bandwidth)
 
 
 def is_guaranteed(spec: bytes) -> bool:

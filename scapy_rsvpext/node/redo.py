@@ -226,8 +226,9 @@ class Redo(Heartbeats):
             elif isinstance(held, ResvState):
                 self._resv(held, marks if safe and arrival.granted else [])
         wanted = any(mark["flags"] & CONFIRM_DESIRED for mark in marks)
-        if link and wanted and arrival.states and all(held.pinned for held in arrival.states):
-            self._confirm(link, arrival.states[0], marks[0]["serial"])
+        resvs = [held for held in arrival.states if isinstance(held, ResvState)]
+        if link and wanted and resvs and all(resv.pinned for resv in resvs):
+            self._confirm(link, resvs[0], marks[0]["serial"])
 
     def _path(self, path: PathState, safe: bool) -> None:
         if safe:
@@ -253,8 +254,7 @@ class Redo(Heartbeats):
         else:
             self._unpin_reservation(resv)
 
-    def _confirm(self, link: Link, resv: Held, serial: int) -> None:
-        assert isinstance(resv, ResvState)
+    def _confirm(self, link: Link, resv: ResvState, serial: int) -> None:
         neighbor = link.neighbor
         kind = RSVPResvConfirm6 if is_ipv6(neighbor.address) else RSVPResvConfirm
         body = confirmation(neighbor.local, kind.encode({"receiver": neighbor.address}), resv)
