@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 from scapy_rsvpext.addresses import parse_address
@@ -13,7 +14,7 @@ from scapy_rsvpext.layers.objects import RSVPObject
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.node.config import NodeConfig, parse_features, parse_interface, parse_prefix
 from scapy_rsvpext.node.flows import Flow, Instance, path_body
-from scapy_rsvpext.textfile import known_keys, parse_toml, read_text, source_name
+from scapy_rsvpext.textfile import known_keys, normal_name, parse_toml, read_text, source_name
 from scapy_rsvpext.units import parse_duration, parse_rate, parse_size
 
 __all__ = ["Settings", "parse_flows", "read_settings"]
@@ -22,6 +23,7 @@ FORMAT = 1
 MAX_FLOWS = 1_000_000
 #: The fields of a flow that may be a range, each number of which makes one flow.
 _RANGED = ("tunnel_id", "port")
+_IDENTITY = attrgetter("destination", "source", "protocol", "source_port", "lsp_id", *_RANGED)
 
 _Reader = Callable[[Any], Any]
 
@@ -46,11 +48,11 @@ def read_settings(path: str | os.PathLike[str] | None = None, **overrides: Any) 
         with _at(f"{name}: format"):
             if _integer(table.pop("format", FORMAT)) != FORMAT:
                 raise InputError(f"this version reads only format {FORMAT}")
-        for number, entry in enumerate(_listed(table.pop("flow", [])), 1):
-            flows += _flows(entry, f"{name}: flow {number}", MAX_FLOWS - len(flows))
+        flows = _flow_tables(_listed(table.pop("flow", [])), name)
         values = _read(table, _NODE, name)
         with _at(name):
-            NodeConfig(**values | {"addresses": values.get("addresses") or "192.0.2.1"})
+            # The file's own values are judged here, where an error can name the file.
+            replace(NodeConfig(("192.0.2.1",)), **values)
     values |= overrides | {"routes": {**values.get("routes", {}), **overrides.get("routes", {})}}
     if not values.get("addresses"):
         raise InputError('the node has no address; give --address, or set "addresses" in a file')
@@ -89,6 +91,21 @@ def _read(table: Mapping[str, Any], readers: Mapping[str, _Reader], place: str) 
     return values
 
 
+def _flow_tables(tables: list[Any], name: str) -> list[Flow]:
+    flows: list[Flow] = []
+    numbers: dict[tuple[Any, ...], int] = {}
+    for number, table in enumerate(tables, 1):
+        place = f"{name}: flow {number}"
+        for key in table if isinstance(table, dict) else ():
+            if normal_name(key) in _NODE:
+                raise InputError(f'{place}: "{key}" is the node\'s; move it above the first table')
+        for flow in _flows(table, place, MAX_FLOWS - len(flows)):
+            if (first := numbers.setdefault(_IDENTITY(flow), number)) != number:
+                raise InputError(f"{place}: it names the same session and sender as flow {first}")
+            flows.append(flow)
+    return flows
+
+
 def _flows(table: Any, place: str, room: int) -> list[Flow]:
     values = _read(table, _FLOW, place)
     with _at(place):
@@ -102,6 +119,7 @@ def _flows(table: Any, place: str, room: int) -> list[Flow]:
         first = Flow(**values, **{name: numbers[0] for name, numbers in ranged.items()})
         path_body(first, first.source or first.destination)
         for name, numbers in ranged.items():
+            replace(first, **{name: numbers[-1]})
             if len(numbers) > room:
                 raise InputError(f"over the limit of {MAX_FLOWS:,} flows")
             return [replace(first, **{name: number}) for number in numbers]

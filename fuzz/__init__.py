@@ -1,0 +1,1 @@
+"""Fuzzing of our own parsers and of the node: ``python -m fuzz TARGET``."""
