@@ -66,6 +66,9 @@ _OPTIONS = (
     click.option(
         "-c", "--count", metavar="N", type=click.IntRange(1), help="Stop after showing N messages."
     ),
+    click.option(
+        "--resolve", is_flag=True, help="Show the Path, Resv or list that each ID stands for."
+    ),
     click.option("--strict", is_flag=True, help="Exit with 1 if a message shown has an error."),
     click.option(
         "--key-file",
@@ -108,6 +111,10 @@ def printer_options(command: Command) -> Command:
             count=take("count"),
             strict=take("strict"),
         )
+        if take("resolve"):
+            from scapy_rsvpext.analysis.resolver import IdResolver
+
+            printer.resolve_with(IdResolver(max_ids=printer.view.max_ids))
         # Decoding makes many containers and no cycles, so looking for them often is wasted time.
         thresholds = gc.get_threshold()
         gc.set_threshold(200_000)

@@ -18,6 +18,8 @@ from scapy_rsvpext.layers.wire import Message, Object
 
 __all__: list[str] = []
 
+_TOLERATED = 3
+
 
 class Delivery:
     def __init__(self, ids: Identifiers, signalling: Signalling) -> None:
@@ -66,9 +68,10 @@ class Delivery:
                 entry.retransmitted = True
             entry.sent, entry.requested = now.time, False
         if self.on_trace and entry.at is not now:
-            self._tell(message, own, way, Trace(way.src, remark=f"as in frame {entry.at.frame}"))
+            remark = f"ID {number} was first sent in frame {entry.at.frame}"
+            self._tell(message, own, way, Trace(way.src, remark=remark))
         elif self.on_trace and members:
-            self._tell(message, own, way, Trace(way.src, remark="this list is stored as that ID"))
+            self._tell(message, own, way, Trace(way.src, remark=f"stores this list as ID {number}"))
         return entry
 
     def _check_list(
@@ -149,7 +152,7 @@ class Delivery:
         for entry in (*trace.leaves, *trace.lists):
             self._pair(entry, way.src)
             if not is_ack:
-                entry.requested = True
+                entry.requested, entry.tolerated = True, 0
             elif not entry.acknowledged:
                 entry.acknowledged = True
                 entry.way.real.counts["acknowledged"] += 1
@@ -205,6 +208,15 @@ class Delivery:
         if timeline.silence(first.at.time, first.sent, first.period):
             return
         numbers = IdSet([entry.number for entry in entries])
+        first.tolerated += 1
+
+        def holds() -> bool:
+            # Sent once, and long accepted by a neighbour that acknowledges: the Ack was missed.
+            accepted = first.tolerated >= _TOLERATED and not first.retransmitted
+            if accepted and way.counts["acknowledged"]:
+                return False
+            return self.neighbors.reverse(way) is not None and timeline.is_whole()
+
         self.findings.add(
             "refresh-unacknowledged",
             f"{way.src} refreshed {counted(len(numbers), 'ID')} ({numbers.abridged(4)}) that "
@@ -213,7 +225,8 @@ class Delivery:
             timeline.now,
             way.src,
             way.dst,
-            holds=lambda: self.neighbors.reverse(way) is not None and timeline.is_whole(),
+            subject=first.retransmitted,
+            holds=holds,
         )
 
     # Strong refresh

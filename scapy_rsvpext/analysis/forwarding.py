@@ -10,6 +10,8 @@ __all__: list[str] = []
 
 #: "Immediately", with room for bundling and a retransmission.
 PROMPT = 2.0
+#: Passed on this soon after a later copy, the change was probably lost the first time.
+_AT_ONCE = 0.2
 #: FAST_REROUTE and SESSION_ATTRIBUTE, which §2.3 names. A node that knows any other class of
 #: the range may rewrite it.
 _NAMED_CLASSES = (205, 207)
@@ -47,7 +49,7 @@ class Forwarding:
         debt = state.debt
         if debt and debt.objects <= objects:
             state.debt = None
-            if now.time - debt.repeated > PROMPT:
+            if now.time - debt.at.time > PROMPT and now.time - debt.repeated > _AT_ONCE:
                 delay = format_duration(round(now.time - debt.at.time, 1))
                 self._report(state, debt, f"passed it on only after {delay}")
         news = objects - _prompt_objects(state.body)

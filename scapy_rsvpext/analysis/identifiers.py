@@ -47,6 +47,8 @@ class Entry:
     retransmitted: bool = False
     #: The neighbour has said that it does not know the ID.
     requested: bool = False
+    #: How often it has refreshed without an Ack, since the neighbour last asked for it.
+    tolerated: int = 0
     states: tuple[State, ...] = ()
     #: For a stored list, the epoch and the IDs of each of its objects, and when it lapses.
     members: Members | None = None
@@ -86,7 +88,7 @@ class Space:
     lists: OrderedDict[int, None] = field(default_factory=OrderedDict)
     weight: int = 0
     most_held: int = 0
-    #: The first ID that the capture saw being made, and the highest that has been forgotten.
+    #: Every later ID than this should be in ``entries``, unless the capture has a gap.
     floor: int | None = None
     #: The lowest and highest ID of recent refreshes that could not be traced, with the time.
     untraced: deque[tuple[int, int, float]] = field(default_factory=lambda: deque(maxlen=16))
@@ -167,10 +169,10 @@ class Identifiers:
 
     def trace(self, address: str, scheme: str, epoch: int, ids: IdSet, *, deep: bool) -> Trace:
         """No list is opened twice, so one that names itself or an ancestor does no harm."""
-        trace, waiting, seen = Trace(address), [(epoch, ids)], set()
+        trace, waiting, seen = Trace(address), deque([(epoch, ids)]), set()
         unknown: list[tuple[int, int]] = []
         while waiting:
-            epoch, ids = waiting.pop()
+            epoch, ids = waiting.popleft()
             space = self.find(address, scheme, epoch)
             entries = space.entries if space else {}
             known = among(ids, entries)

@@ -1,5 +1,6 @@
 """The soft state that a capture shows: sessions, their senders, and the hops that those cross."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -59,6 +60,8 @@ class State:
     #: The objects of its last whole message, less those that concern one hop's delivery.
     body: bytes = b""
     sent: float = 0.0
+    #: When an answer last showed that its receiver holds it.
+    vouched: float = -math.inf
     period: float = DEFAULT_PERIOD
     refreshes: int = 0
     ended: Ending | None = None

@@ -56,7 +56,8 @@ class Lifetimes:
         return state.is_path or state.hop.path is not None
 
     def _kept_until(self, state: State) -> float:
-        return max(state.last.time, self._heartbeat(state), self.ids.unseen_refresh(state))
+        unseen = self.ids.unseen_refresh(state)
+        return max(state.last.time, state.vouched, self._heartbeat(state), unseen)
 
     def _heartbeat(self, state: State) -> float:
         """In REDO mode the heartbeats of one synchronisation stand for every refresh."""

@@ -131,7 +131,8 @@ class Signalling:
             self.on_crowded(session)
         for sender in dict.fromkeys(map(sender_key, named)) or [b""]:
             if sender not in flows:
-                flows[sender] = flows.pop(b"", None) or Flow(session, sender, self.timeline.now)
+                new = Flow(session, sender, self.timeline.now)
+                flows[sender] = flows.pop(b"", new)
                 flows[sender].sender = sender
             yield flows[sender]
 
@@ -291,8 +292,8 @@ class Signalling:
             if state is None:
                 continue
             gap, flow = now.time - state.sent, hop.flow
-            if held and hop.path and not hop.path.ended:
-                hop.path.last = now
+            if hop.path and (held or hop.reserved is None):
+                hop.path.vouched = now.time
             same = self._install(state, signal, body)
             if hop is signal.hops[0]:
                 refresh = same and self._counts_as_refresh(state, signal, gap)
@@ -312,12 +313,12 @@ class Signalling:
         hop, refusal = state.hop, state.hop.flow.refusal
         if refusal is None or not refusal.standing:
             return
+        quiet = self.timeline.now.time - refusal.last.time > lifetime(state.period)
         if refusal.title == "PathErr":
-            over = hop is refusal.hop or changed
+            over = hop is refusal.hop or changed or (quiet and hop.upstream == refusal.hop.upstream)
         elif hop is refusal.hop:
             refusal.retries += whole
             near = refusal.error["node"] == hop.upstream
-            quiet = self.timeline.now.time - refusal.last.time > lifetime(state.period)
             over = changed or quiet or (near and refusal.retries >= min(refusal.count, 3))
         else:
             over = changed and not hop.refused
@@ -410,7 +411,7 @@ class Signalling:
                 continue
             for state in flow.states():
                 if state.hop.upstream == signal.src and not state.ended:
-                    state.last = now
+                    state.vouched = now.time
 
     def _path_ack(self, signal: Signal) -> None:
         for hop in signal.hops:

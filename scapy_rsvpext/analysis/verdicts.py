@@ -38,6 +38,8 @@ def judge(flow: Flow, lifetimes: Lifetimes) -> Verdict:
     ]
     ending, state = min(causes, key=lambda cause: cause[0].at.time, default=(None, None))
     refusal = flow.refusal
+    if refusal and _is_of_old_route(refusal, reserved):
+        refusal = None
     if refusal and refusal.standing and not _follows(refusal, ending):
         return Verdict(SessionState.FAILED, _refusal_words(refusal))
     if ending and state:
@@ -55,7 +57,7 @@ def judge(flow: Flow, lifetimes: Lifetimes) -> Verdict:
             for hop in waiting
             if hop.fresh
             and hop.upstream in addressed
-            and not hop.resvs
+            and not (hop.resvs or _is_obscured(hop, lifetimes))
             and any(other.path and other.first > hop.first for other in reserved)
             and all(other.upstream != hop.upstream for other in reserved)
         ]
@@ -67,6 +69,13 @@ def judge(flow: Flow, lifetimes: Lifetimes) -> Verdict:
 def _is_reserved(hop: Hop, endings: dict[State, Ending | None]) -> bool:
     has_path = hop.path is None or not endings[hop.path]
     return has_path and any(not endings[resv] for resv in hop.resvs.values())
+
+
+def _is_obscured(hop: Hop, lifetimes: Lifetimes) -> bool:
+    """Whether a Resv that the capture lacks may be living on, by its ID or in REDO mode."""
+    back = lifetimes.neighbors.reverse(hop.way)
+    has_gaps = not (hop.fresh and lifetimes.timeline.is_whole())
+    return bool(back and has_gaps and (back.counts["untraced"] or back.heartbeats))
 
 
 def _was_left(state: State, ending: Ending, reserved: list[Hop]) -> bool:
@@ -81,6 +90,16 @@ def _was_left(state: State, ending: Ending, reserved: list[Hop]) -> bool:
         if kept > lifetime(state.period) or (is_newer and (other in reserved or kept > 0)):
             return True
     return False
+
+
+def _is_of_old_route(refusal: Refusal, reserved: list[Hop]) -> bool:
+    """The old route goes on sending its Resv for a while, and is told that there is no Path."""
+    old, is_stale = refusal.hop, refusal.error["error_code"] in NO_PATH
+    return any(
+        hop.upstream == old.upstream or (is_stale and hop.first.time > (old.reserved or 0))
+        for hop in reserved
+        if hop.path and not hop.refused and hop.first > old.first
+    )
 
 
 def _follows(refusal: Refusal, ending: Ending | None) -> bool:
@@ -135,4 +154,6 @@ def _waiting_words(waiting: list[Hop], partly: bool, lifetimes: Lifetimes) -> st
     words = f"no Resv or error has answered {sent} in the {waited} that the capture goes on"
     if hop.upstream not in lifetimes.neighbors.addressed:
         words += f"; nothing at all goes to {hop.upstream}, so it may see one direction only"
+    elif _is_obscured(hop, lifetimes):
+        words += "; a Resv that the capture lacks may be kept alive by its ID or by heartbeats"
     return words

@@ -1,0 +1,123 @@
+"""How the time and memory of ``analyze`` follow the messages, for a fixed number of sessions."""
+
+import gc
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from pathlib import Path
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.analyzer import analyze
+from scapy_rsvpext.capture.writer import CaptureWriter
+from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.layers.splitting import plain_parts
+from scapy_rsvpext.layers.wire import assemble
+from scapy_rsvpext.node.flows import Flow, path_body, session_object
+from scapy_rsvpext.node.outbox import hop_object
+
+HEAD, TAIL = "192.0.2.1", "192.0.2.2"
+SESSIONS = 500
+#: One LSP in this many is signalled again each period, under a new LSP ID and new message IDs.
+CHURN = 10
+
+
+def _path(tunnel: int, lsp_id: int) -> list[bytes]:
+    flow = Flow(TAIL, tunnel_id=tunnel, lsp_id=lsp_id, name=f"lsp{tunnel}")
+    head = [session_object(flow, HEAD), hop_object(HEAD, 1), layers.RSVPTimeValues.encode({})]
+    return [*head, path_body(flow, HEAD)]
+
+
+def _resv(path: list[bytes], lsp_id: int) -> list[bytes]:
+    return [
+        path[0],
+        hop_object(TAIL, 1),
+        path[2],
+        layers.RSVPStyle.encode({}),
+        layers.RSVPFlowSpec.encode({}),
+        layers.RSVPTunnelFilterSpec.encode({"source": HEAD, "lsp_id": lsp_id}),
+        layers.RSVPLabel.encode({}),
+    ]
+
+
+def _down(kind: type[layers.RSVP], parts: list[bytes]) -> Datagram:
+    return Datagram(HEAD, TAIL, assemble(kind, parts, 1), router_alert=kind.router_alert)
+
+
+def _up(kind: type[layers.RSVP], parts: list[bytes]) -> Datagram:
+    return Datagram(TAIL, HEAD, assemble(kind, parts, 1))
+
+
+def traffic(sessions: int, periods: int) -> Iterator[tuple[float, Datagram]]:
+    """LSPs that keep being replaced, and are refreshed by Srefresh in between."""
+    live: dict[int, tuple[int, int]] = {}
+    number = 0
+    for period in range(periods):
+        for tunnel in range(period % CHURN, sessions, CHURN) if period else range(sessions):
+            number, now, lsp_id = number + 1, 30.0 * period + tunnel / sessions, period + 1
+            own = layers.RSVPMessageId.encode({"flags": 1, "message_id": number})
+            ack = layers.RSVPMessageIdAck.encode({"message_id": number})
+            path = _path(tunnel, lsp_id)
+            yield now, _down(layers.RSVPPath, [own, *path])
+            yield now, _up(layers.RSVPResv, [ack, own, *_resv(path, lsp_id)])
+            yield now, _down(layers.RSVPAck, [ack])
+            if tunnel in live:
+                sender = {"source": HEAD, "lsp_id": live[tunnel][0]}
+                template = layers.RSVPTunnelSenderTemplate.encode(sender)
+                yield now, _down(layers.RSVPPathTear, [*path[:2], template])
+            live[tunnel] = lsp_id, number
+        for part in plain_parts(IdSet([own_id for _, own_id in live.values()]), 366):
+            listed = [layers.RSVPMessageIdList.encode({"ids": part})]
+            yield 30.0 * period + 15, _down(layers.RSVPSrefresh, listed)
+            yield 30.0 * period + 15, _up(layers.RSVPSrefresh, listed)
+
+
+def steady(sessions: int, periods: int) -> Iterator[tuple[float, Datagram]]:
+    """Plain RSVP: every Path and Resv again in every period."""
+    paths = [_path(tunnel, 1) for tunnel in range(sessions)]
+    pairs = [(_down(layers.RSVPPath, p), _up(layers.RSVPResv, _resv(p, 1))) for p in paths]
+    for period in range(periods):
+        for tunnel, pair in enumerate(pairs):
+            for datagram in pair:
+                yield 30.0 * period + tunnel / sessions, datagram
+
+
+def _measure(path: Path, packets: Iterator[tuple[float, Datagram]]) -> tuple[int, float, int]:
+    with CaptureWriter(path) as writer:
+        for moment, datagram in packets:
+            writer.write(datagram, moment)
+    times = []
+    for _ in range(2):
+        gc.collect()
+        start = time.process_time()
+        analyze(path)
+        times.append(time.process_time() - start)
+    tracemalloc.start()
+    report = analyze(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    if report.problems or any(session.state != "up" for session in report.sessions):
+        raise SystemExit(f"healthy traffic gave {report!r}")
+    return report.capture.messages, min(times), peak
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "a.pcap")
+        for title, make, sessions, periods in [
+            ("plain refresh", steady, SESSIONS, 15),
+            ("IDs and churn", traffic, SESSIONS // 10, 400),
+        ]:
+            rows = [_measure(path, make(sessions, periods * scale)) for scale in (1, 10)]
+            for messages, seconds, peak in rows:
+                print(
+                    f"{title}, {sessions:3} sessions: {messages:7,} messages in {seconds:5.2f} s "
+                    f"({messages / seconds:6,.0f} a second), peak {peak / 1e6:4.1f} MB"
+                )
+            ratios = [large / small for small, large in zip(*rows, strict=True)]
+            print("  messages x{:.1f}, time x{:.1f}, memory x{:.2f}".format(*ratios), flush=True)
+
+
+if __name__ == "__main__":
+    main()
