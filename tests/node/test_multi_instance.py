@@ -110,7 +110,7 @@ def test_a_single_instance_is_enough_and_order_goes_before_size():
 
 @pytest.mark.parametrize("peak", ["7f800000", "7fc00001", "7f800001", "00000001", "80000000"])
 def test_an_instance_is_moved_bit_for_bit(peak):
-    odd = bytearray(bytes(RSVPFlowSpec(rate=3.3, bucket_size=0.1, min_policed_unit=77)))
+    odd = bytearray(bytes(RSVPFlowSpec(rate=4, bucket_size=0.1, min_policed_unit=77)))
     odd[5], odd[9], odd[13], odd[24:28] = 0x5A, 0x2B, 0x01, bytes.fromhex(peak)
     raw = RSVPUnknownObject(class_num=9, c_type=2, raw=bytes(odd[4:]))
     router = Router(5).ask(12, instances(raw, raw))
