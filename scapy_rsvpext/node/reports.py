@@ -35,6 +35,7 @@ from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, objects_in,
 __all__: list[str] = []
 
 IN_PLACE = 0x01
+_LAST_TTL = 129
 _FLOW_CLASSES = (RSVPFlowSpec.key[0], RSVPFilterSpec.key[0])
 
 
@@ -132,8 +133,19 @@ class Reports(Mechanism):
             return
         self._report(arrival, path)
         if path.neighbor:
-            body = _without(arrival.objects, RSVPSession, RSVPHop)
-            self.core.outbox.send(Outgoing(RSVPPathErr, path.neighbor, body, path.session.key))
+            self._relay(arrival, path.neighbor, path.session.key)
+
+    def _relay(self, arrival: Arrival, neighbor: Neighbor, head: bytes) -> None:
+        """An error follows state, which a routing loop can bend into a ring; so hops are counted.
+
+        The count stays in the TTL's upper half, because a router may start from 1, 64 or 128.
+        """
+        ttl = arrival.message.send_ttl
+        if ttl == _LAST_TTL:
+            return self.core.drop(arrival, "loop", f"it has made {255 - _LAST_TTL} hops")
+        body = _without(arrival.objects, RSVPSession, RSVPHop)
+        ttl = ttl - 1 if ttl > _LAST_TTL else 255
+        self.core.outbox.send(Outgoing(arrival.message.kind, neighbor, body, head, ttl=ttl))
 
     def _resv_err(self, arrival: Arrival) -> None:
         core, session = self.core, self.core.session_of(arrival)
@@ -162,8 +174,7 @@ class Reports(Mechanism):
             elif resv.neighbor not in told and resv.neighbor is not arrival.neighbor:
                 told.add(resv.neighbor)
                 head = session.key + hop_object(resv.neighbor.local, resv.neighbor.lih)
-                body = _without(arrival.objects, RSVPSession, RSVPHop)
-                core.outbox.send(Outgoing(RSVPResvErr, resv.neighbor, body, head))
+                self._relay(arrival, resv.neighbor, head)
 
     # Confirmations
 

@@ -22,6 +22,7 @@ from tests.node.by_hand import (
     transit,
     without,
 )
+from tests.node.lab import Lab
 
 
 def unknown(class_num, c_type=1, body=b"\xde\xad\xbe\xef"):
@@ -86,6 +87,20 @@ def test_errors_pass_through_and_leave_state_alone():
     assert errors([path_err, resv_err]) == [("PathErr", 2, 3), ("ResvErr", 2, 3)]
     assert {m[rsvp.RSVPErrorSpec].node for m in (path_err, resv_err)} == {"203.0.113.7"}
     assert node.node.flows() == before
+
+
+@pytest.mark.parametrize("features", ["none", "all"])
+def test_an_error_does_not_circle_for_ever_in_a_routing_loop(features):
+    lab, far = Lab(), "203.0.113.1"
+    ring = lab.line(*({"features": features, "routes": {far: via}} for via in (NODE, DOWN, UP)))
+    lab.connect(ring[-1], ring[0])
+    tester = lab.tester(ring[0])
+    message = path(to=far, hop=tester.address, source=tester.address)
+    tester.send(message, far, wait=2)
+    error = rsvp.RSVPPathErr(objects=[session(far), rsvp.RSVPErrorSpec(), *message.objects[3:]])
+    tester.send(error, wait=20)
+    assert 3 < len(lab.seen("PathErr")) < 256
+    assert lab.seen("PathErr", since=20) == []
 
 
 def test_an_error_message_never_draws_another():
