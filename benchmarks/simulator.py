@@ -17,7 +17,7 @@ from scapy_rsvpext.simulation.lossy import LossyRoute, Protocol
 
 ROUNDS = 3
 TARGET = 5
-ESTABLISH = LossyRoute(nodes=10, p=0.99, flows=100)
+ESTABLISH = LossyRoute(nodes=10, p=0.99, flows=100, hold=0)
 WASTE = replace(ESTABLISH, flows=60, hold=60)
 RUNS = {
     "establish, classic": ESTABLISH,
@@ -74,7 +74,7 @@ def main() -> None:
     print(f"{'':28}{'small':>7}{'large':>7}{'ratio':>7}{'messages':>10}")
     for protocol in (Protocol.CLASSIC, Protocol.REDO):
         # Without loss: with it, a longer route takes more retransmissions on each link too.
-        route = LossyRoute(nodes=6, p=1, protocol=protocol, flows=100)
+        route = LossyRoute(nodes=6, p=1, protocol=protocol, flows=100, hold=0)
         growth(f"{protocol}, 100 to 1,000 flows", route, replace(route, flows=1000))
         growth(f"{protocol}, 5 to 50 links", route, replace(route, nodes=51))
 

@@ -88,7 +88,7 @@ _WASTE_COLUMNS = (
 )
 _OVERHEAD_COLUMNS = (
     *(Column(key, key) for key in ("sessions", "churn", "scheme")),
-    Column("packets", "packets", ",.0f"),
+    Column("packets", "packets", ",.7g"),
     Column("bytes", "bytes", ",.0f"),
     Column("bytes_per_session", "a session", ".2f"),
 )
