@@ -60,7 +60,7 @@ def show_report(report: Report, changes: list[Change] | None = None) -> None:
     if report.agreed:
         out.print(f"Scalability extensions agreed: {', '.join(report.agreed)}")
     out.print(
-        f"{report.packets_sent} packets sent, {report.packets_received} received, "
+        f"Packets: {report.packets_sent} sent, {report.packets_received} received, "
         f"in {report.duration:.1f} s"
     )
     if report.notes:
@@ -86,8 +86,8 @@ def _rtt(result: Result) -> str:
 def _show_checks(out: Console, report: Report) -> None:
     """On a narrow terminal the specification and the time go under the name and the verdict."""
     rows = [[Text(title, "bold") for title in _TITLES]]
-    for name, result in report.checks.items():
-        cells = (Text(name), Text(result.specification, "dim"), _verdict(result.verdict))
+    for check, result in report.checks.items():
+        cells = (Text(check), Text(result.specification, "dim"), _verdict(result.verdict))
         rows.append([*cells, Text(_rtt(result), "dim"), Text(printable(result.evidence))])
     fixed = sum(max(map(len, column)) + 2 for column in [*zip(*rows, strict=True)][:-1])
     table = Table.grid(padding=(0, 2))

@@ -32,6 +32,8 @@ DRAFT_FLAGS = DraftFlag.BASE | DraftFlag.COMPRESSED | DraftFlag.STRONG | DraftFl
 #: RFC 5612's enterprise number for documentation; a vendor-private object begins with one.
 _NOBODY = 32473
 _LABEL = 1000
+#: Extra tries stop when only this many packets are left for the checks to come.
+_KEPT = 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,9 +86,18 @@ class Bench:
         return self.first_reply.rtt if self.first_reply else 0.0
 
     def ask(
-        self, build: Callable[[], Question], *, wait: float | None = None, tries: int = 0
+        self,
+        build: Callable[[], Question],
+        *,
+        wait: float | None = None,
+        tries: int = 0,
+        owed: bool = False,
     ) -> Steps[Reply]:
-        """Put a question until it is answered. ``build`` makes each try."""
+        """Put a question until it is answered. ``build`` makes each try.
+
+        When an answer is ``owed``, loss is the likelier cause of silence, so the tries are doubled.
+        """
+        tries = tries or owed * 2 * (self.settings.retries + 1)
         questions: list[Question] = []
         while True:
             questions.append(build())
@@ -96,14 +107,17 @@ class Bench:
                 self.lost += len(questions) - 1
             if reply or len(questions) >= (tries or self.tries):
                 return reply
+            extra = len(questions) > self.settings.retries and build is not self.control
+            if extra and self.control and not self.link.affords(questions[-1], _KEPT, True):
+                return reply
 
     def tell(self, stimulus: Stimulus) -> Steps[None]:
         """Send a message that has no answer."""
         yield Ask([Question([stimulus], lambda heard: False)], wait=0.0, familiar=True)
 
-    def ask_path(self, make: Callable[[], Tunnel]) -> Steps[Reply]:
+    def ask_path(self, make: Callable[[], Tunnel], *, owed: bool = True) -> Steps[Reply]:
         """Each try has a tunnel of its own, as some routers answer a Path only once."""
-        return self.ask(lambda: self.path_question(make()))
+        return self.ask(lambda: self.path_question(make()), owed=owed and self.has_reserved())
 
     def path_question(self, tunnel: Tunnel) -> Question:
         return Question([self.path(tunnel)], tunnel.is_answered, tunnel)

@@ -35,14 +35,16 @@ def fem(bench: Bench) -> Steps[Finding]:
         return Question([bench.path(tunnel)], accept, tunnel)
 
     mark = RSVPFem.encode({"flags": 0})
-    first = yield from bench.ask(lambda: question(bench.tunnel().adding(mark, canary)))
+    first = yield from bench.ask(
+        lambda: question(bench.tunnel().adding(mark, canary)), owed=bench.has_reserved()
+    )
     if first and first.heard.is_a(RSVPPathAck):
         return first.shows(Verdict.SUPPORTED, "a Path drew a PathAck")
     if not first or not first.heard.is_a(RSVPResv):
         return refused(first, "a Path with the FEM object")
     if not first.heard.each(RSVPFem) or first.heard.holds(canary):
         return first.shows(Verdict.UNSUPPORTED, "its Resv has no FEM object of its own")
-    reply = yield from bench.ask(lambda: question(first.question.about))
+    reply = yield from bench.ask(lambda: question(first.question.about), owed=True)
     if not reply:
         return reply.shows(Verdict.BROKEN, "FEM object, but no Resv for a hurried Path")
     if not reply.heard.is_a(RSVPResv, RSVPPathAck):

@@ -75,7 +75,7 @@ def _weigh(scheduler: Scheduler, found: Finding | None, check: Check, outcome: O
         why = "loss could explain that"
     else:
         return found
-    return replace(found, verdict=Verdict.UNKNOWN, evidence=f"{found.evidence}, but {why}")
+    return replace(found, verdict=Verdict.UNKNOWN, evidence=f"{found.evidence}; in doubt: {why}")
 
 
 def _last_words(scheduler: Scheduler) -> tuple[str, str]:

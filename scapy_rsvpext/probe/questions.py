@@ -82,7 +82,9 @@ class Question:
     accept: Callable[[Heard], bool]
     #: Whatever the check wants back with the answer, such as the tunnel of this try.
     about: Any = None
-    #: The frame and the time of its last packet; the scheduler fills them in.
+    #: The scheduler fills these in: the frames of its packets, and the frame and the time of the
+    #: last one to leave before the answer came.
+    frames: Sequence[int] = ()
     frame: int = 0
     time: float = 0.0
 

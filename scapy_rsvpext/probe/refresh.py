@@ -71,7 +71,7 @@ def _identified_path(bench: Bench) -> Steps[Reply]:
         is_error = heard.is_a(RSVPPathErr) and tunnel.is_answered(heard)
         return is_error or _acknowledges(heard, number)
 
-    return bench.ask(lambda: Question([path], accept, (tunnel, number)))
+    return bench.ask(lambda: Question([path], accept, (tunnel, number)), owed=bool(bench.flags))
 
 
 @check("ack", "RFC 2961 §4")
@@ -102,7 +102,7 @@ def _name(bench: Bench, *ids: int) -> Question:
 
 @check("srefresh", "RFC 2961 §5")
 def summary_refresh(bench: Bench) -> Steps[Finding]:
-    reply = yield from bench.ask(lambda: srefresh_question(bench))
+    reply = yield from bench.ask(lambda: srefresh_question(bench), owed=bool(bench.flags))
     if not reply:
         return (yield from _ignored(reply, "no NACK for an unknown ID"))
     ours = any(nack["epoch"] == bench.epoch for nack in reply.heard.each(RSVPMessageIdNack))
@@ -125,7 +125,7 @@ def bundle(bench: Bench) -> Steps[Finding]:
         path = replace(bench.path(tunnel, flags=REFRESH_REDUCTION), bundled=True)
         return Question([path], tunnel.is_answered)
 
-    reply = yield from bench.ask(build)
+    reply = yield from bench.ask(build, owed=bool(bench.flags))
     if not reply:
         return (yield from _ignored(reply, "no answer to a Path in a Bundle"))
     return reply.shows(Verdict.SUPPORTED, f"a Path in a Bundle drew a {reply.heard.message.title}")
@@ -144,12 +144,12 @@ def hierarchical(bench: Bench) -> Steps[Finding]:
     """No message removes a stored list, so ours gets a period that lets it expire in seconds."""
     period = 0.3 + 4 * bench.rtt
     for _ in range(bench.tries + 1):
-        stored = yield from bench.ask(partial(_store, bench, period))
+        stored = yield from bench.ask(partial(_store, bench, period), owed=bool(bench.flags))
         if not stored:
             return stored.shows(Verdict.UNSUPPORTED, "no Ack for an Srefresh with a MESSAGE_ID")
         (inner, number), shown = stored.question.about, 0
         while shown < 4:
-            reply = yield from bench.ask(partial(_name, bench, number))
+            reply = yield from bench.ask(partial(_name, bench, number), owed=bool(bench.flags))
             if not reply:
                 return reply.shows(Verdict.UNSUPPORTED, "no NACK for made-up IDs beside a list")
             if number in reply.question.about:

@@ -92,7 +92,7 @@ def _offer(bench: Bench, *, needs_ack: bool) -> Steps[Reply]:
         in_kind = not needs_ack and _own_flags(bench, heard) is not None
         return tunnel.is_answered(heard) and (heard.is_a(RSVPPathErr) or in_kind)
 
-    return bench.ask(lambda: Question([path], accept, (tunnel, number)))
+    return bench.ask(lambda: Question([path], accept, (tunnel, number)), owed=needs_ack)
 
 
 def _negotiate(bench: Bench) -> Steps[_Terms | Finding]:
@@ -129,9 +129,7 @@ def _agreed(flag: DraftFlag) -> Steps[_Terms | Finding]:
     """The terms if the peer sets ``flag``, or else the finding."""
     terms: _Terms | Finding = yield Need(_negotiate)
     if isinstance(terms, Finding):
-        needs = "needs the base extensions, " + (
-            "which it lacks" if terms.verdict is Verdict.UNSUPPORTED else "which were not shown"
-        )
+        needs = "no sign of the base extensions, which it needs"
         return terms if flag is DraftFlag.BASE else replace(terms, evidence=needs)
     if not terms.flags & flag:
         evidence = f"its flags, 0x{terms.flags & DRAFT_FLAGS:02x}, lack {str(flag.name).title()}"
@@ -158,7 +156,9 @@ def base(bench: Bench) -> Steps[Finding]:
     tunnel, number = terms.path.question.about
     known, made_up = [number] * bench.has_reserved(tunnel), bench.new_id()
     refresh = bench.message(RSVPCompactRefresh, _list(bench, [*known, made_up]))
-    reply = yield from bench.ask(lambda: Question([refresh], lambda h: _requests(h, made_up)))
+    reply = yield from bench.ask(
+        lambda: Question([refresh], lambda h: _requests(h, made_up)), owed=True
+    )
     if not reply:
         return reply.shows(Verdict.BROKEN, "an Ack, but no MessageRequest for an unknown ID")
     if known and number in _listed(reply.heard):
@@ -202,7 +202,7 @@ def compressed(bench: Bench) -> Steps[Finding]:
         refresh = bench.message(RSVPCompactRefresh, RSVPCompressedList.encode(values))
         return Question([refresh], expansion.accept, expansion)
 
-    reply = yield from bench.ask(build)
+    reply = yield from bench.ask(build, owed=terms.own)
     expansions = [question.about for question in ([reply.question] if reply else reply.tries)]
     best = max(expansions, key=lambda expansion: len(expansion.got))
     if best.got == best.wanted:
@@ -245,7 +245,7 @@ def strong(bench: Bench) -> Steps[Finding]:
 
         return Question(parts, accept)
 
-    reply = yield from bench.ask(build)
+    reply = yield from bench.ask(build, owed=terms.own)
     if not reply:
         return terms.failed(reply, "an IDExchange in two parts was not answered as §8.1 says")
     return reply.shows(Verdict.SUPPORTED, "Ack by LIST_ID for an IDExchange in two parts")

@@ -6,12 +6,13 @@ last control follows every retry.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from scapy_rsvpext.probe.bench import Bench
-from scapy_rsvpext.probe.questions import Alone, Ask, Heard, Need, Reply, Steps
+from scapy_rsvpext.probe.questions import Alone, Ask, Heard, Need, Question, Reply, Steps
 from scapy_rsvpext.probe.report import Outcome
 
 __all__: list[str] = []
@@ -63,14 +64,14 @@ class Scheduler:
         #: The check whose new message has had no sign of life after it.
         self.suspect: str | None = None
         self._stop, self._on_result = stop, on_result
+        self._queue: deque[tuple[str, Procedure]] = deque()
         self._tasks: list[_Task] = []
         self._control: _Task | None = None
         self._doubted, self._control_due = 0, math.inf
 
     def run(self, checks: Iterable[tuple[str, Procedure]]) -> None:
         """Earlier checks send first. Raises ``HaltError``."""
-        for name, procedure in checks:
-            self._start(name, procedure)
+        self._queue = deque(checks)
         while self._release() or self._doubted or self._control:
             self._turn()
 
@@ -100,7 +101,7 @@ class Scheduler:
                 self._on_result(task.procedure)
 
     def _release(self) -> bool:
-        """Resume the checks that wait for other checks. False when none is left."""
+        """Start checks, and resume those that wait for others. False when none is left."""
         while True:
             for task in self._tasks:
                 if isinstance(task.step, Need):
@@ -112,9 +113,13 @@ class Scheduler:
                         self._start(task.name, needed, before=task)
                         break
             else:
-                if not self._tasks or any(isinstance(t.step, Ask) for t in self._tasks):
+                # A check starts only when it is next to send, so that message IDs leave in order.
+                if self._queue and not any(task.unsent for task in self._tasks):
+                    self._start(*self._queue.popleft())
+                elif not self._tasks or any(isinstance(t.step, Ask) for t in self._tasks):
                     return bool(self._tasks)
-                self._resume(next(t for t in self._tasks if isinstance(t.step, Alone)), None)
+                else:
+                    self._resume(next(t for t in self._tasks if isinstance(t.step, Alone)), None)
 
     def _turn(self) -> None:
         if self._stop():
@@ -145,21 +150,25 @@ class Scheduler:
         question, is_control = ask.tries[-1], task is self._control
         if not link.affords(question, 0 if is_control else _SPARE, bool(bench.lost)):
             raise HaltError(Outcome.OUT_OF_PACKETS)
-        for stimulus in question.send:
-            question.frame = link.send(stimulus, task.name)
-        question.time = link.started + link.frames[question.frame - 1].time
+        question.frames = [link.send(stimulus, task.name) for stimulus in question.send]
+        self._date(question, question.frames[-1])
         timeout = bench.settings.timeout
         task.deadline = question.time + (timeout if ask.wait is None else ask.wait)
         if bench.control and not (is_control or ask.familiar):
             self.suspect, self._doubted = task.name, question.frame
             self._control_due = question.time + min(timeout, max(0.02, 3 * bench.rtt))
 
+    def _date(self, question: Question, frame: int) -> None:
+        question.frame, question.time = frame, self.link.started + self.link.frames[frame - 1].time
+
     def _offer(self, task: _Task, heard: Heard) -> None:
         if not isinstance(task.step, Ask):
             return
         tries = task.step.tries
         for question in reversed(tries):
-            if 0 < question.frame < heard.frame and question.accept(heard):
+            earlier = [frame for frame in question.frames if frame < heard.frame]
+            if earlier and question.accept(heard):
+                self._date(question, earlier[-1])
                 self.alive = max(self.alive, question.frame)
                 if self.alive >= self._doubted:
                     self.suspect, self._doubted = None, 0

@@ -63,6 +63,9 @@ def _sign_of_life(bench: Bench) -> Steps[tuple[str, Reply]]:
         return "", reply
     signs = reply.question.about
     name = next(name for name, sign in signs.items() if sign.accept(reply.heard))
+    # A round without this sign was not lost: it held nothing that the peer answers.
+    bench.asked = sum(name in question.about for question in reply.tries)
+    bench.lost = bench.asked - 1
     if name == _TE and refused(reply, name).verdict is Verdict.UNSUPPORTED:
         classic = yield from bench.ask(lambda: _SIGNS[_CLASSIC](bench))
         if classic:
@@ -73,8 +76,8 @@ def _sign_of_life(bench: Bench) -> Steps[tuple[str, Reply]]:
 @check("rsvp", "RFC 2205")
 def rsvp(bench: Bench) -> Steps[Finding]:
     """The first message to be answered is the control for the rest of the run."""
-    reply: Reply
-    name, reply = yield Need(_sign_of_life)
+    life: tuple[str, Reply] = yield Need(_sign_of_life)
+    name, reply = life
     if not reply:
         evidence = "no answer to a TE or IntServ Path, a Resv, an Srefresh or a Hello"
         return Finding(Verdict.UNKNOWN, evidence)
@@ -84,8 +87,8 @@ def rsvp(bench: Bench) -> Steps[Finding]:
 
 
 def _plain_path(bench: Bench, wanted: str) -> Steps[Reply]:
-    reply: Reply
-    name, reply = yield Need(_sign_of_life)
+    life: tuple[str, Reply] = yield Need(_sign_of_life)
+    name, reply = life
     if name != wanted:
         return (yield from bench.ask(lambda: _SIGNS[wanted](bench)))
     return reply
@@ -147,7 +150,7 @@ def p2mp(bench: Bench) -> Steps[Finding]:
         leaf = (RSVPS2LSubLsp6 if ipv6 else RSVPS2LSubLsp).encode({"destination": peer})
         return Tunnel(session, (*tunnel.replacing(template).body, leaf))
 
-    return _labelled((yield from bench.ask_path(make)), "a P2MP Path")
+    return _labelled((yield from bench.ask_path(make, owed=False)), "a P2MP Path")
 
 
 @check("integrity", "RFC 2747 §4")

@@ -27,6 +27,7 @@ from tests.probe.doubles import (
     FreeRtr,
     Kom,
     Scene,
+    c_type,
     thing,
     verdicts,
     wires,
@@ -42,6 +43,28 @@ def test_a_mute_peer_gives_unknown_only_and_advice():
     assert set(verdicts(report).values()) == {"unknown"}
     assert report.outcome == "no-answer"
     assert "protocol 46" in repr(report)
+
+
+@pytest.mark.parametrize("answered", ["Resv", "Srefresh"])
+def test_a_peer_that_ignores_every_path_is_found_by_another_sign_of_life(answered):
+    class NoApplication(Kom):
+        def answer(self, message, transit):
+            return super().answer(message, transit) if message.title == answered else []
+
+    report = Scene(NoApplication).probe()
+    found = verdicts(report)
+    assert (report.outcome, report.notes) == ("complete", ())
+    assert (found["rsvp"], found["te"], found["bundle"]) == ("supported", "unknown", "unknown")
+
+
+def test_a_router_without_te_is_probed_with_intserv_paths():
+    class Classic(Double):
+        def answer(self, message, transit):
+            return super().answer(message, transit) if c_type(message, 1) == 1 else []
+
+    found = verdicts(Scene(Classic).probe())
+    assert (found["intserv"], found["te"]) == ("supported", "unsupported")
+    assert found["unknown-class"] == "broken"
 
 
 def test_protocol_unreachable_means_no_rsvp_here():

@@ -89,8 +89,9 @@ def test_a_router_that_swallows_the_drafts_message_id_gets_none_of_its_messages(
 @pytest.mark.parametrize("router", [FreeRtr, Kom])
 def test_checks_share_their_waiting(router):
     report = Scene(router).probe(timeout=10)
-    assert sum(result.evidence.endswith("(3 tries)") for result in report.checks.values()) >= 8
-    assert report.duration < 4 * 10
+    assert sum(result.evidence.endswith(" tries)") for result in report.checks.values()) >= 8
+    # As long as its most patient check alone: 3 tries, or 6 for what KOM's flag promises.
+    assert report.duration < (7 if router is Kom else 4) * 10
 
 
 def test_the_stripped_path_that_kills_kom_is_named():

@@ -138,6 +138,15 @@ def test_the_p2mp_path_has_the_objects_of_rfc_4875():
     assert {(1, 13), (11, 12), (50, 1)} <= {tuple(item.wire[2:4]) for item in path.objects}
 
 
+def test_message_ids_rise_from_one_message_to_the_next():
+    scene = Scene("all")
+    scene.probe(True)
+    messages = [parse(c.datagram.payload) for c in scene.sent()]
+    ids = [m.by_class[23]["message_id"] for m in messages if 23 in m.by_class]
+    assert len(ids) > 1
+    assert ids == sorted(set(ids))
+
+
 def test_hellos_never_read_as_a_restart_nor_start_an_adjacency():
     scene = Scene("all")
     scene.probe()

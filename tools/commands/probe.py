@@ -94,8 +94,8 @@ def command(
 
     if not demo:
         complain(
-            f"warning: no RSVP daemon may be using {' or '.join(settings.addresses)}; "
-            "the peer would take this probe for its restart"
+            f"warning: {' and '.join(settings.addresses)} must not be in use by an RSVP daemon, "
+            "or the peer will take this probe for that daemon's restart"
         )
     with stop_requests() as stop, verdicts.showing_progress(settings.peer) as progress:
         report = probe(
