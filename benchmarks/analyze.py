@@ -1,10 +1,11 @@
 """How the time and memory of ``analyze`` follow the messages, for a fixed number of sessions."""
 
-import gc
+import multiprocessing
+import resource
 import tempfile
 import time
-import tracemalloc
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from scapy_rsvpext import layers
@@ -83,23 +84,23 @@ def steady(sessions: int, periods: int) -> Iterator[tuple[float, Datagram]]:
                 yield 30.0 * period + tunnel / sessions, datagram
 
 
+def _run(path: Path) -> tuple[int, float, int]:
+    start = time.process_time()
+    report = analyze(path)
+    seconds = time.process_time() - start
+    if report.problems or any(session.state != "up" for session in report.sessions):
+        raise RuntimeError(f"healthy traffic gave {report!r}")
+    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return report.capture.messages, seconds, kilobytes << 10
+
+
 def _measure(path: Path, packets: Iterator[tuple[float, Datagram]]) -> tuple[int, float, int]:
+    """In a new process, so that its caches start empty and its peak is its own."""
     with CaptureWriter(path) as writer:
         for moment, datagram in packets:
             writer.write(datagram, moment)
-    times = []
-    for _ in range(2):
-        gc.collect()
-        start = time.process_time()
-        analyze(path)
-        times.append(time.process_time() - start)
-    tracemalloc.start()
-    report = analyze(path)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    if report.problems or any(session.state != "up" for session in report.sessions):
-        raise SystemExit(f"healthy traffic gave {report!r}")
-    return report.capture.messages, min(times), peak
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_run, path).result()
 
 
 def main() -> None:
@@ -107,7 +108,7 @@ def main() -> None:
         path = Path(folder, "a.pcap")
         for title, make, sessions, periods in [
             ("plain refresh", steady, SESSIONS, 15),
-            ("IDs and churn", traffic, SESSIONS // 10, 400),
+            ("IDs and churn", traffic, SESSIONS // 10, 300),
         ]:
             rows = [_measure(path, make(sessions, periods * scale)) for scale in (1, 10)]
             for messages, seconds, peak in rows:

@@ -1,8 +1,10 @@
 """What a capture says as a whole."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, BinaryIO
+
+from scapy.packet import Packet
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.checks import examine
@@ -13,7 +15,8 @@ from scapy_rsvpext.analysis.report import CaptureReport, Report
 from scapy_rsvpext.analysis.signalling import Signal
 from scapy_rsvpext.analysis.stories import neighbor_reports, session_report
 from scapy_rsvpext.analysis.tracker import Tracker
-from scapy_rsvpext.capture.reader import Captured, CaptureReader
+from scapy_rsvpext.capture.links import RAW_IP
+from scapy_rsvpext.capture.reader import Captured, CaptureReader, FrameDecoder
 from scapy_rsvpext.errors import InputError
 
 __all__ = ["analyze"]
@@ -46,7 +49,7 @@ class _Chooser:
 
 
 def analyze(
-    source: str | os.PathLike[str] | BinaryIO | Iterable[Captured],
+    source: str | os.PathLike[str] | BinaryIO | Iterable[Captured | Packet],
     *,
     sessions: Words = (),
     ladder: bool = False,
@@ -54,6 +57,7 @@ def analyze(
 ) -> Report:
     """Read a capture once, and report on its RSVP sessions, neighbours, problems and savings.
 
+    ``source`` is a path, an open file, or packets such as ``rdpcap`` and ``sniff`` give.
     ``sessions`` narrows the sessions by destination, tunnel ID, port or name. With ``ladder``,
     each of the first 16 has its messages in order. ``on_progress`` is given the packets so far
     and the share of the file read. A file that is damaged part-way still gives its report, in
@@ -68,14 +72,8 @@ def analyze(
     stream: Any = source
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
         stream = CaptureReader(stream, on_notice=notices.append)
-    elif isinstance(source, bytes) or not isinstance(source, Iterable):
-        raise InputError(
-            f"analyze takes a capture's path or open file, not {type(source).__name__}"
-        )
     reader = stream if isinstance(stream, CaptureReader) else None
-    for captured in stream:
-        if not isinstance(captured, Captured):
-            raise InputError("analyze takes a capture's path; save packets with wrpcap first")
+    for captured in reader or _datagrams(source):
         tracker.see(captured, examine(captured.payload, None, captured.missing))
         if on_progress and not tracker.packets % _PROGRESS_STEP:
             share = reader.position / reader.size if reader and reader.size else None
@@ -107,3 +105,18 @@ def analyze(
         [f for f in tracker.findings.result() if f.session is None or f.session in titles],
         tracker.savings.result(),
     )
+
+
+def _datagrams(packets: Any) -> Iterator[Captured]:
+    """Only a packet's IP part is built: an unfinished Ethernet header would have Scapy send ARP."""
+    decoder = FrameDecoder()
+    for number, packet in enumerate(packets if hasattr(packets, "__iter__") else [packets], 1):
+        if isinstance(packet, Captured):
+            yield packet
+        elif not isinstance(packet, Packet):
+            given = type(packet).__name__
+            raise InputError(f"analyze takes a path, an open file or packets, and got {given}")
+        else:
+            ip = next((each for each in packet.iterpayloads() if each.name in ("IP", "IPv6")), None)
+            if ip and (found := decoder.decode(RAW_IP, bytes(ip), float(packet.time), number)):
+                yield found

@@ -131,6 +131,6 @@ class Recorder:
         title = names.get(item.kind, message.title)
         for entry in trace.leaves:
             if entry.hop and (rungs := entry.hop.flow.session.rungs):
-                text = f"{title} of {entry.title} ID {entry.number}"
-                text += " through a stored list" * bool(trace.lists)
+                text = f"{title} of {'a stored list with ' * bool(trace.lists)}"
+                text += f"{entry.title} ID {entry.number}"
                 rungs.add(_Row(self.timeline.now, way.src, way.dst or trace.owner, text, refresh))

@@ -57,7 +57,8 @@ def judge(flow: Flow, lifetimes: Lifetimes) -> Verdict:
             for hop in waiting
             if hop.fresh
             and hop.upstream in addressed
-            and not (hop.resvs or _is_obscured(hop, lifetimes))
+            and not hop.resvs
+            and (lifetimes.timeline.is_whole() or not _is_obscured(hop, lifetimes))
             and any(other.path and other.first > hop.first for other in reserved)
             and all(other.upstream != hop.upstream for other in reserved)
         ]
@@ -74,8 +75,10 @@ def _is_reserved(hop: Hop, endings: dict[State, Ending | None]) -> bool:
 def _is_obscured(hop: Hop, lifetimes: Lifetimes) -> bool:
     """Whether a Resv that the capture lacks may be living on, by its ID or in REDO mode."""
     back = lifetimes.neighbors.reverse(hop.way)
-    has_gaps = not (hop.fresh and lifetimes.timeline.is_whole())
-    return bool(back and has_gaps and (back.counts["untraced"] or back.heartbeats))
+    if back is None:
+        return False
+    is_certain = hop.fresh and lifetimes.timeline.is_whole()
+    return bool(back.counts["untraced"] or (back.heartbeats and not is_certain))
 
 
 def _was_left(state: State, ending: Ending, reserved: list[Hop]) -> bool:

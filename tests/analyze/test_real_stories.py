@@ -2,6 +2,7 @@
 
 import pytest
 
+from scapy_rsvpext.all import InputError, rdpcap
 from scapy_rsvpext.analysis.analyzer import analyze
 from tests.analyze.recordings import codes
 from tests.support import real_captures, shared, tool
@@ -100,3 +101,10 @@ def test_a_real_routers_refusal_names_the_router_and_the_cause():
     [session] = analyze(shared("routers/kom_11a_transit_path_resv_tear.pcap")).sessions
     assert session.state == "failed"
     assert session.reason.startswith("198.51.100.2 refused the reservation: Unknown reservation st")
+
+
+def test_scapys_packets_tell_the_same_story_as_their_file():
+    path = shared("captures/jakub_traffic_P3-P7.pcap")
+    assert analyze(rdpcap(str(path))).sessions == analyze(path).sessions
+    with pytest.raises(InputError, match="a path, an open file or packets"):
+        analyze(7)
