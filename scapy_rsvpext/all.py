@@ -23,6 +23,10 @@ from scapy.all import (  # type: ignore[attr-defined]
 )
 
 from scapy_rsvpext import layers as _layers
+from scapy_rsvpext.analysis.analyzer import analyze
+from scapy_rsvpext.analysis.checks import examine
+from scapy_rsvpext.analysis.dissection import dissect
+from scapy_rsvpext.capture.specs import craft
 from scapy_rsvpext.codepoints import (
     CodePoints,
     get_codepoints,
@@ -34,29 +38,49 @@ from scapy_rsvpext.errors import InputError, RsvpextError
 from scapy_rsvpext.ids import IdSet, decode_ids, encode_ids
 from scapy_rsvpext.keys import IntegrityKey, read_key
 from scapy_rsvpext.layers import *  # noqa: F403
+from scapy_rsvpext.node import Feature, Flow, Instance, Node, NodeConfig, Request
+from scapy_rsvpext.probe import Verdict, probe
+from scapy_rsvpext.simulation import EstablishmentModel, LossyRoute, SteadyLink
+from scapy_rsvpext.transport.virtual import VirtualNetwork
 
 __all__ = [
     "IP",
     "UDP",
     "CodePoints",
+    "EstablishmentModel",
     "Ether",
+    "Feature",
+    "Flow",
     "IPOption_Router_Alert",
     "IPv6",
     "IPv6ExtHdrHopByHop",
     "IdSet",
     "InputError",
+    "Instance",
     "IntegrityKey",
+    "LossyRoute",
+    "Node",
+    "NodeConfig",
     "Raw",
+    "Request",
     "RouterAlert",
     "RsvpextError",
+    "SteadyLink",
+    "Verdict",
+    "VirtualNetwork",
+    "analyze",
     "conf",
+    "craft",
     "decode_ids",
+    "dissect",
     "encode_ids",
+    "examine",
     "fuzz",
     "get_codepoints",
     "hexdump",
     "load_codepoints",
     "ls",
+    "probe",
     "raw",
     "rdpcap",
     "read_key",

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-__all__ = ["PROTOCOL", "Datagram", "header_size"]
+__all__ = ["Datagram"]
 
 PROTOCOL = 46
 

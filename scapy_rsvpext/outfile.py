@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 from scapy_rsvpext.errors import InputError
 
-__all__ = ["replacing"]
+__all__: list[str] = []
 
 
 @contextmanager

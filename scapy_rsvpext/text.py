@@ -1,6 +1,6 @@
 """Making text from packets and files safe to show."""
 
-__all__ = ["printable"]
+__all__: list[str] = []
 
 
 def printable(text: str) -> str:

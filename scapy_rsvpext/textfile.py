@@ -16,16 +16,7 @@ from typing import Any, TypeVar
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.text import printable
 
-__all__ = [
-    "decode_text",
-    "known_keys",
-    "normal_name",
-    "parse_json",
-    "parse_toml",
-    "read_text",
-    "source_name",
-    "text_lines",
-]
+__all__: list[str] = []
 
 MAX_TEXT_BYTES = 64 * 2**20
 MAX_LINE_LENGTH = 64 * 2**20

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
 
-__all__ = ["parse_ip"]
+__all__: list[str] = []
 
 _HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION = 0, 43, 44, 51, 60
 EXTENSIONS = frozenset({_HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION})

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.text import printable
 
-__all__ = ["parse_ranges"]
+__all__: list[str] = []
 
 _DASH = r"(?:[-\u2010-\u2015\u2212]|\.\.)"
 _NUMBER = r"(0[xX][0-9a-fA-F]{1,32}|[0-9]{1,32})"

@@ -14,7 +14,18 @@ from scapy.volatile import RandNum
 
 from scapy_rsvpext.units import format_duration, format_rate, parse_duration, parse_rate, parse_size
 
-__all__: list[str] = []
+__all__ = [
+    "Constant",
+    "Duration",
+    "Float",
+    "Key",
+    "Length",
+    "Rate",
+    "Reserved",
+    "SizeOf",
+    "ipv4",
+    "ipv6",
+]
 
 _FLOAT = struct.Struct("!f")
 _QUIET_NAN = 0x7FC00000

@@ -17,7 +17,7 @@ from scapy_rsvpext.layers.problems import MalformedError
 from scapy_rsvpext.layers.scalars import scalar_of
 from scapy_rsvpext.text import printable
 
-__all__: list[str] = []
+__all__ = ["Items", "Octets", "Pad", "Text", "Values"]
 
 _ESCAPE = re.compile(rb"\\x([0-9a-f]{2})")
 

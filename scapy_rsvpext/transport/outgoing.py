@@ -19,7 +19,7 @@ from scapy_rsvpext.textfile import decode_text, source_name
 from scapy_rsvpext.transport.rewriting import rewrite, signed
 from scapy_rsvpext.transport.routing import is_local, source_for
 
-__all__ = ["listening_addresses", "load_datagrams"]
+__all__: list[str] = []
 
 MAX_INPUT_BYTES = 256 << 20
 _MOST_ADDRESSES = 64

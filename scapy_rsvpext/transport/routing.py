@@ -8,7 +8,7 @@ from typing import NamedTuple
 from scapy_rsvpext.addresses import is_ipv6, pack_address, parse_address, unpack_address
 from scapy_rsvpext.errors import InputError, RsvpextError
 
-__all__ = ["is_local", "is_on_link", "route_to", "source_for"]
+__all__: list[str] = []
 
 # rtnetlink(7): a netlink header, a route message, and the header of one attribute.
 _REQUEST = struct.Struct("=IHHIIBB10xHH")
