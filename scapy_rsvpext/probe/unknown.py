@@ -16,7 +16,7 @@ from scapy_rsvpext.probe.transit import is_forwarded, send_through
 __all__: list[str] = []
 
 #: Classes of the forms 0bbbbbbb, 10bbbbbb, 110bbbbb and 111bbbbb that recorded routers survive.
-REJECT, DROP, PROMPT, LAZY = 120, 188, 220, 252
+REJECT, DROP, PROMPT, LAZY = 110, 180, 220, 245
 
 
 @check("unknown-class", "RFC 2205 §3.10")

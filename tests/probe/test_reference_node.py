@@ -63,7 +63,7 @@ def test_the_source_can_be_its_own_far_end(features):
 
 
 def test_overridden_code_points_are_used():
-    with using_codepoints(CodePoints(message_id_class=120, ack_type=113, multi_instance_class=252)):
+    with using_codepoints(CodePoints(message_id_class=110, ack_type=113, multi_instance_class=245)):
         assert verdicts(Scene("all").probe(True)) == expected("all", True)
 
 
