@@ -15,7 +15,7 @@ from scapy_rsvpext.probe.transit import is_forwarded, send_through
 
 __all__: list[str] = []
 
-#: Classes of the forms 0bbbbbbb, 10bbbbbb, 110bbbbb and 111bbbbb that recorded routers survive.
+#: Classes of the forms 0bbbbbbb, 10bbbbbb, 110bbbbb and 111bbbbb that IANA has not assigned.
 REJECT, DROP, PROMPT, LAZY = 110, 180, 220, 245
 
 
