@@ -1,7 +1,7 @@
 """``python -m benchmarks [NAME...]`` runs the named benchmarks, or all of them."""
 
-import importlib
 import pkgutil
+import subprocess
 import sys
 
 import benchmarks
@@ -11,4 +11,5 @@ for name in sys.argv[1:] or names:
     if name not in names:
         sys.exit(f"no benchmark {name!r}; choose from {', '.join(names)}")
     print(f"\n== {name} ==", flush=True)
-    importlib.import_module(f"benchmarks.{name}").main()
+    # A process each, so that none inherits another's caches, memory or Scapy bindings.
+    subprocess.run([sys.executable, "-c", f"import benchmarks.{name} as b; b.main()"], check=True)

@@ -2,7 +2,8 @@
 
 A simulated message is built, put on a wire, parsed, checked and acted on. Scapy's layer reads on
 past a SESSION only if it is a tunnel's, and leaves the rest of an IntServ message as one ``Raw``.
-So both kinds of flow are timed, beside the share of the bytes that Scapy has parsed.
+So both kinds of flow are timed, beside the share of the bytes that Scapy has parsed. Scapy is
+timed on whole IP packets, as its users meet them, and on the bare messages.
 """
 
 import time
@@ -11,8 +12,11 @@ from dataclasses import replace
 from functools import partial
 
 from scapy.contrib.rsvp import RSVP
-from scapy.packet import Raw
+from scapy.layers.inet import IP
+from scapy.packet import Packet, Raw
 
+from scapy_rsvpext.capture.writer import ip_packet
+from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.simulation.lossy import LossyRoute, Protocol
 
 ROUNDS = 3
@@ -39,20 +43,25 @@ def best(*jobs: Callable[[], object]) -> list[float]:
     return [min(times) for times in zip(*rounds, strict=True)]
 
 
-def parse_all(messages: list[bytes]) -> None:
-    for message in messages:
-        RSVP(message)
+def parse_all(layer: type[Packet], packets: list[bytes]) -> None:
+    for packet in packets:
+        layer(packet)
 
 
 def compare(name: str, route: LossyRoute) -> None:
-    messages: list[bytes] = []
-    route.run(tap=lambda crossing: messages.append(crossing.datagram.payload))
-    ours, theirs = best(route.run, partial(parse_all, messages))
+    datagrams: list[Datagram] = []
+    route.run(tap=lambda crossing: datagrams.append(crossing.datagram))
+    messages = [datagram.payload for datagram in datagrams]
+    ours, packets, bare = best(
+        route.run,
+        partial(parse_all, IP, list(map(ip_packet, datagrams))),
+        partial(parse_all, RSVP, messages),
+    )
     unread = sum(len(RSVP(message).getlayer(Raw) or b"") for message in messages)
-    count, ratio, parsed = len(messages), theirs / ours, 1 - unread / sum(map(len, messages))
+    count, parsed = len(messages), 1 - unread / sum(map(len, messages))
     print(
-        f"{name:28}{count:9,}{count / ours:11,.0f}{count / theirs:8,.0f}{parsed:8.0%}{ratio:7.1f}",
-        " met" if ratio >= TARGET else " MISSED",
+        f"{name:28}{count / ours:10,.0f}{count / packets:12,.0f}{packets / ours:7.1f}"
+        f"{count / bare:12,.0f}{bare / ours:7.1f}{parsed:8.0%}",
         flush=True,
     )
 
@@ -64,8 +73,10 @@ def growth(name: str, small: LossyRoute, large: LossyRoute) -> None:
 
 
 def main() -> None:
+    # Our layers have put their own binding first.
+    IP.payload_guess = [({"proto": 46}, RSVP)]
     print(f"Messages a processor second, best of {ROUNDS}; the target is a ratio of {TARGET}.")
-    print(f"{'run':28}{'messages':>9}{'simulator':>11}{'Scapy':>8}{'parsed':>8}{'ratio':>7}")
+    print(f"{'run':28} simulator   Scapy, IP  ratio Scapy, bare  ratio  parsed")
     for name, route in RUNS.items():
         compare(f"{name}, LSPs", replace(route, lsp=True))
     for name, route in RUNS.items():

@@ -43,8 +43,8 @@ class Family:
         return [*self.members, self.catch_all] if self.catch_all else list(self.members)
 
     def forget(self) -> None:
-        self.__dict__.pop("by_key", None)
-        self.__dict__.pop("_by_name", None)
+        for index in ("by_key", "_by_name", "_by_label"):
+            self.__dict__.pop(index, None)
 
     @cached_property
     def by_key(self) -> dict[tuple[int, ...], list[Any]]:
@@ -113,9 +113,16 @@ class Family:
 
     def kind_of(self, values: Mapping[str, Any]) -> Any:
         """The class that decoded or cleaned ``values``."""
-        kinds = self.by_key.get(tuple(values.get(name, -1) for name in self.head.layout().keys), ())
-        label = (values.get("name"), values.get("form", ""))
-        return next((k for k in kinds if (k._name, k.form) == label), self.catch_all or self.head)
+        label = (values.get("name"), values.get("form", ""), *map(values.get, self._key_names))
+        return self._by_label.get(label) or self.catch_all or self.head
+
+    @cached_property
+    def _key_names(self) -> list[str]:
+        return list(self.head.layout().keys)
+
+    @cached_property
+    def _by_label(self) -> dict[tuple[Any, ...], Any]:
+        return {(kind._name, kind.form, *kind.key): kind for kind in reversed(self._by_name[None])}
 
     def encode(self, values: Mapping[str, Any]) -> bytes:
         data: bytes = self.kind_of(values).encode(values)

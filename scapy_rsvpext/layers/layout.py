@@ -96,6 +96,11 @@ class Layout:
         }
         self._label: Plain = kind.labels()
         self._default_parts = {f.name: f.addfield(None, b"", f.default) for f in self.variables}  # type: ignore[arg-type]
+        # Without variable fields every length is known already, so encoding is one step.
+        self._whole: _Run | None = None
+        if not self.variables and not self.fixed_size % kind.align:
+            self._whole = _Run(waiting)
+            self._whole.default = int.from_bytes(self._whole.write(self.complete({}, {})))
 
     def header(self, name: str) -> tuple[int, int]:
         """The shift and mask of a field among the fixed ones that the structure starts with."""
@@ -148,6 +153,8 @@ class Layout:
 
     def encode(self, values: Mapping[str, Any]) -> bytes:
         """The bytes of plain ``values``. What is missing takes its default or is worked out."""
+        if self._whole:
+            return self._whole.write(values)
         parts = {
             f.name: f.encode(values[f.name]) if f.name in values else self._default_parts[f.name]
             for f in self.variables

@@ -8,9 +8,10 @@ from scapy_rsvpext.layers.fields import Address, Reserved, ipv4, ipv6
 from scapy_rsvpext.layers.objects import RSVPObject
 from scapy_rsvpext.layers.rfc3209 import tunnel_sender_fields
 from scapy_rsvpext.layers.subobjects import RSVPEroSubobject, RSVPRroSubobject
-from scapy_rsvpext.layers.variable import Items
+from scapy_rsvpext.layers.variable import Items, Octets
 
 __all__ = [
+    "RSVPJuniperProperties",
     "RSVPP2MPFilterSpec",
     "RSVPP2MPFilterSpec6",
     "RSVPP2MPSecondaryExplicitRoute",
@@ -123,6 +124,19 @@ class RSVPS2LSubLspFrag(RSVPObject):
         ShortField("fragment_id", 1),
         ByteField("fragments_total", 1),
         ByteField("fragment_number", 1),
+    ]
+
+
+class RSVPJuniperProperties(RSVPObject):
+    """Juniper's use of class 204, which is older than RFC 8149's. The layout is Wireshark's."""
+
+    name, class_num, c_type = "JUNIPER_PROPERTIES", 204, 1
+    brief = "{tlv_count} TLVs"
+    fields_desc = [
+        RSVPObject,
+        ShortField("tlv_count", 1),
+        ShortField("pad_length", 2),
+        Octets("tlvs", bytes.fromhex("0206000000010000")),
     ]
 
 

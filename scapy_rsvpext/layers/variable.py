@@ -209,7 +209,8 @@ class Items(PacketList):
         return [decode(piece, depth + 1)[1] for piece in self.family.split(data)]
 
     def encode(self, value: Any) -> bytes:
-        return b"".join(map(self.family.encode, value))
+        """Members that are bytes already may be given as such."""
+        return value if isinstance(value, bytes) else b"".join(map(self.family.encode, value))
 
     def clean(self, value: Any, place: str) -> Any:
         items = enumerate(as_list(value), 1)

@@ -175,6 +175,9 @@ class Paths(Mechanism):
         if old.pinned and not old.removed:
             session.standby += (old,)
         elif not old.removed:
+            if path.label is None:
+                # While the old route lives, the two hops take turns; each turn needs no new label.
+                path.label, old.label = old.label, None
             self._drop(old, "the previous hop changed")
 
     # Forwarding

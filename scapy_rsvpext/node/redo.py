@@ -30,7 +30,6 @@ from scapy_rsvpext.layers.messages import (
     RSVPResvConf,
     RSVPResvTear,
 )
-from scapy_rsvpext.layers.objects import RSVPObject
 from scapy_rsvpext.layers.problems import Severity
 from scapy_rsvpext.layers.rfc2205 import RSVPResvConfirm, RSVPResvConfirm6, RSVPSenderTemplate
 from scapy_rsvpext.layers.wire import Object, assemble, parse
@@ -281,8 +280,7 @@ class Redo(Heartbeats):
     # Notices
 
     def _carry(self, link: Link, serial: int, tear: Outgoing) -> None:
-        objects = [item.values for item in objects_in(tear.head + tear.body)]
-        values = {"serial": serial, "tear": tear.kind.key[0], "objects": objects}
+        values = {"serial": serial, "tear": tear.kind.key[0], "objects": tear.head + tear.body}
         link.notices[serial] = RSVPTeardownNotice.encode(values)
 
     def retires(self, tear: Outgoing) -> bool:
@@ -318,7 +316,7 @@ class Redo(Heartbeats):
         if link is None:
             return
         serial = self.next_serial(link)
-        objects = [item.values for item in objects_in(path.session.key + template_of(path.sender))]
+        objects = path.session.key + template_of(path.sender)
         link.notices[serial] = RSVPGoClassicalNotice.encode({"serial": serial, "objects": objects})
         if path.advert and path.advert.neighbor is neighbor:
             self._serials.pop(path.advert, None)
@@ -328,9 +326,8 @@ class Redo(Heartbeats):
         """It is read as the teardown that it stands for; going classical, as a PathTear's like."""
         core = self.core
         kind = _TEARS.get(notice.values.get("tear", RSVPPathTear.key[0]))
-        message = parse(
-            assemble(kind or RSVPPathTear, map(RSVPObject.family.encode, notice["objects"]))
-        )
+        objects = notice.wire[notice.kind.layout().fixed_size :]
+        message = parse(assemble(kind or RSVPPathTear, [objects]))
         malformed = any(problem.severity is Severity.ERROR for problem in message.problems)
         if kind is None or malformed or (kind is RSVPResvTear and message.missing()):
             return
