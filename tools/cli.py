@@ -2,7 +2,6 @@
 
 import importlib
 import logging
-import os
 import pkgutil
 import sys
 
@@ -11,7 +10,7 @@ import click
 from scapy_rsvpext import __version__
 from scapy_rsvpext.errors import RsvpextError
 from scapy_rsvpext.tools import commands
-from scapy_rsvpext.tools.terminal import complain
+from scapy_rsvpext.tools.terminal import complain, discard
 
 EXAMPLES = """\b
 Examples:
@@ -38,14 +37,16 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> None:
+        if sys.stdout is None:
+            complain("standard output is closed")
+            ctx.exit(2)
         try:
             try:
                 super().invoke(ctx)
             finally:
                 sys.stdout.flush()
         except BrokenPipeError:
-            # The reader has all it wants; keep Python's last flush from failing too.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            discard(sys.stdout)
         except KeyboardInterrupt:
             ctx.exit(130)
         except RsvpextError as error:

@@ -1,7 +1,8 @@
 """Where output goes: results to standard output, progress and errors to standard error."""
 
+import os
 import sys
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from scapy_rsvpext.text import printable
 
@@ -17,15 +18,24 @@ def complain(message: str) -> None:
     print("rsvpext:", "\n".join(lines), file=sys.stderr, flush=True)
 
 
+def discard(stream: IO[str]) -> None:
+    """The reader has all it wants; keep later writes, and Python's last flush, from failing."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def console(*, stderr: bool = False) -> "Console":
     """A rich console that takes every string literally, and honours ``NO_COLOR``."""
-    import os
-
     from rich.console import Console
+
+    class PipeConsole(Console):
+        def on_broken_pipe(self) -> None:
+            """Go on unheard. Rich would exit with 1, which here means a finding."""
+            self.quiet = True
+            discard(self.file)
 
     stream = sys.stderr if stderr else sys.stdout
     sized = stream.isatty() or "COLUMNS" in os.environ
-    return Console(
+    return PipeConsole(
         stderr=stderr,
         markup=False,
         emoji=False,
