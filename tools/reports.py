@@ -157,7 +157,8 @@ class ReportView:
 
     def _savings(self, report: Report) -> None:
         if report.savings:
-            self._heading(f"Cost of the {report.savings[0].refreshes:,} refreshes")
+            count = report.savings[0].refreshes
+            self._heading("Cost of the " + ("refresh" if count == 1 else f"{count:,} refreshes"))
             rows = (
                 (row.scheme, f"{row.packets:,}", f"{row.bytes:,}", f"{row.saved:.1%}")
                 for row in report.savings

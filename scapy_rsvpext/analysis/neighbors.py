@@ -130,6 +130,9 @@ class Neighbors:
             whole.messages.update(loose.messages)
             whole.counts.update(loose.counts)
             whole.used |= loose.used
+            # As in see(), only the draft's flags take Base back; a Path without any does not.
+            if BASE in whole.shown and "compressed" not in (*loose.shown, *loose.denied):
+                loose.denied.pop(BASE, None)
             for extension, count in loose.denied.items():
                 whole.denied.setdefault(extension, count)
             for extension, time in loose.shown.items():

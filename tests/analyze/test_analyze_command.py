@@ -177,3 +177,28 @@ def test_resolved_records_can_still_be_crafted(tmp_path):
     assert '"resolved"' in records
     assert rsvpext("craft", "-", "-o", tmp_path / "a.pcap", input=records).exit_code == 0
     assert rsvpext("dissect", tmp_path / "a.pcap").stdout == rsvpext("dissect", file).stdout
+
+
+def crafted(tmp_path, *messages):
+    path = tmp_path / "crafted.pcap"
+    assert rsvpext("craft", "-", "-o", path, input=json.dumps(messages)).exit_code == 0
+    return path
+
+
+def test_a_plain_path_of_a_new_session_does_not_take_base_back(tmp_path):
+    draft = [{"name": "MESSAGE_ID", "form": "draft", "flags": "base+compressed", "message_id": 1}]
+    back = {"message": "Resv", "src": B, "dst": A}
+    path = crafted(
+        tmp_path,
+        {"message": "Path", "template": {"tunnel": 1}, "objects": draft},
+        {**back, "template": {"tunnel": 1}, "objects": draft},
+        {"message": "Path", "template": {"tunnel": 2}},
+        {**back, "template": {"tunnel": 2}},
+    )
+    (pair,) = json.loads(rsvpext("analyze", path, "--format", "json").stdout)["neighbors"]
+    assert pair["agreed"] == ["base", "compressed"]
+
+
+def test_one_refresh_is_not_called_refreshes(tmp_path):
+    path = crafted(tmp_path, {"message": "Path", "template": {}, "repeat": 2, "interval": "30s"})
+    assert "Cost of the refresh\n" in rsvpext("analyze", path).stdout
