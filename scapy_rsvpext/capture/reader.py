@@ -43,6 +43,14 @@ def looks_like_capture(head: bytes) -> bool:
     return head[:4] in pcap.MAGICS or head.startswith(GZIP)
 
 
+def is_capture_file(path: str) -> bool:
+    """Whether ``path`` is a regular file that looks like a capture. A pipe is left unread."""
+    if path != "-" and os.path.isfile(path):
+        with suppress(OSError), open(path, "rb") as file:
+            return looks_like_capture(file.read(12))
+    return False
+
+
 class CaptureReader:
     """Iterates once over the RSVP datagrams in pcap or pcapng, gzipped or not.
 

@@ -115,8 +115,13 @@ def command(
     if output == "-" and sys.stdout.isatty():
         raise click.UsageError("A capture is binary: name a file with -o, or pipe it on.")
 
+    from scapy_rsvpext.capture.reader import is_capture_file
     from scapy_rsvpext.capture.specs import SpecOptions, read_spec
 
+    if spec is not None and is_capture_file(spec):
+        raise InputError(
+            f"{spec}: this is a capture, not a spec; rsvpext dissect --format jsonl makes it one"
+        )
     options = SpecOptions(src, dst, mtu, bundle, key, sequence, name="options")
     count = _write(read_spec(spec or _spec_of(message or "", settings), options), output)
     if count == 0:

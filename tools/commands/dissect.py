@@ -1,8 +1,6 @@
 """``rsvpext dissect``: decode and check the RSVP in captures."""
 
-import os
 import sys
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import click
@@ -85,15 +83,13 @@ def _print_capture(name: str, printer: "Printer") -> bool:
 
 def _print_hex(name: str, printer: "Printer") -> bool:
     from scapy_rsvpext.capture.hexdump import read_hex
-    from scapy_rsvpext.capture.reader import looks_like_capture
+    from scapy_rsvpext.capture.reader import is_capture_file
     from scapy_rsvpext.textfile import read_text, source_name
 
     if name == "-" and sys.stdin and sys.stdin.isatty():
         complain("paste the dump, then press Ctrl-D")
-    elif os.path.isfile(name):
-        with suppress(OSError), open(name, "rb") as file:
-            if looks_like_capture(file.read(12)):
-                raise InputError(f"{name}: this is a capture, not a hex dump; leave out --hex")
+    elif is_capture_file(name):
+        raise InputError(f"{name}: this is a capture, not a hex dump; leave out --hex")
     notices: list[str] = []
     messages = read_hex(read_text(name), source_name(name), on_notice=notices.append)
     printer.print(messages)
