@@ -22,11 +22,11 @@ from scapy_rsvpext.layers.wire import assemble
 __all__ = ["Saving"]
 
 MTU = 1500
-SCHEMES = ("classic", "bundle", "srefresh", "plain-list", "compressed-list", "hierarchy")
+SCHEMES = ("classic", "bundle", "srefresh", "plain", "compressed", "hierarchical")
 _LISTS = {
     "srefresh": (layers.RSVPSrefresh, layers.RSVPMessageIdList),
-    "plain-list": (layers.RSVPCompactRefresh, layers.RSVPListDescriptor),
-    "compressed-list": (layers.RSVPCompactRefresh, layers.RSVPCompressedList),
+    "plain": (layers.RSVPCompactRefresh, layers.RSVPListDescriptor),
+    "compressed": (layers.RSVPCompactRefresh, layers.RSVPCompressedList),
 }
 
 
@@ -84,8 +84,8 @@ class Savings:
             for scheme, (message_kind, list_kind) in _LISTS.items():
                 self._book(scheme, _listing(message_kind, list_kind, ids, room), header, periods)
             first_period, later = tree.refresh(alive)
-            self._book("hierarchy", first_period, header, 1)
-            self._book("hierarchy", later, header, periods - 1)
+            self._book("hierarchical", first_period, header, 1)
+            self._book("hierarchical", later, header, periods - 1)
 
     def _book(self, scheme: str, messages: Iterable[bytes], header: int, times: int) -> None:
         for message in messages:

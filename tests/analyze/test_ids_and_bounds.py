@@ -99,10 +99,10 @@ def test_savings_follow_from_the_formats():
     cost = {row.scheme: (row.packets, row.bytes) for row in report.savings}
     assert cost["classic"] == cost["captured"] == (4000, 10 * sum(d.size for _, d in paths))
     # 20 bytes of IP, 8 of RSVP and 8 of list header leave room for 366 IDs.
-    assert cost["srefresh"] == cost["plain-list"] == (20, 10 * (2 * 36 + 400 * 4))
-    assert cost["compressed-list"] == (10, 10 * (36 + 2 * 4))
+    assert cost["srefresh"] == cost["plain"] == (20, 10 * (2 * 36 + 400 * 4))
+    assert cost["compressed"] == (10, 10 * (36 + 2 * 4))
     # Two stored lists with MESSAGE_ID and TIME_VALUES, their Acks, then two IDs a period.
-    assert cost["hierarchy"] == (4 + 9, 2 * 56 + 400 * 4 + 2 * 40 + 9 * (36 + 2 * 4))
+    assert cost["hierarchical"] == (4 + 9, 2 * 56 + 400 * 4 + 2 * 40 + 9 * (36 + 2 * 4))
     fitting = (1500 - 28) // max(len(d.payload) for _, d in paths)
     assert cost["bundle"][0] == 10 * -(-400 // fitting)
 
