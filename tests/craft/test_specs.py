@@ -12,7 +12,7 @@ from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers import wire
 from scapy_rsvpext.layers.signing import verify
-from tests.support import ROOT, rsvpext, tool
+from tests.support import ROOT, rsvpext
 
 PATH = {"message": "Path", "template": {}}
 KEY = IntegrityKey(b"secret")
@@ -187,7 +187,8 @@ def test_a_broken_json_line_is_named_by_its_number():
         list(read_spec(iter(lines)))
 
 
-def test_empty_input_gives_an_empty_capture(tmp_path):
-    result = rsvpext("craft", "-", "-o", tmp_path / "empty.pcap", input="")
-    assert result.exit_code == 0 and "no messages" in result.stderr
-    assert tool("tcpdump", "-nr", tmp_path / "empty.pcap") == ""
+def test_empty_input_leaves_the_output_as_it_was(tmp_path):
+    (tmp_path / "good.pcap").write_bytes(b"earlier work")
+    result = rsvpext("craft", "-", "-o", tmp_path / "good.pcap", input="")
+    assert result.exit_code == 2 and "no messages" in result.stderr
+    assert (tmp_path / "good.pcap").read_bytes() == b"earlier work"

@@ -11,7 +11,6 @@ import click
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.options import ADDRESS, Command, codepoints_option, key_options
-from scapy_rsvpext.tools.terminal import complain
 
 if TYPE_CHECKING:
     from scapy_rsvpext.datagram import Datagram
@@ -124,9 +123,7 @@ def command(
         )
     options = SpecOptions(src, dst, mtu, bundle, key, sequence, name="options")
     count = _write(read_spec(spec or _spec_of(message or "", settings), options), output)
-    if count == 0:
-        complain("the input holds no messages, so the capture is empty")
-    elif output != "-":
+    if output != "-":
         click.echo(f"{output}: {count:,} packet{'s' * (count != 1)}", err=True)
 
 
@@ -167,4 +164,7 @@ def _write(datagrams: "Iterable[tuple[Datagram, float]]", output: str) -> int:
     with CaptureWriter(output) as writer:
         for datagram, time in datagrams:
             writer.write(datagram, time)
+        if not writer.frames:
+            # Most likely the command before us in a pipe has failed.
+            raise InputError("the input holds no messages, so nothing was written")
     return writer.frames
