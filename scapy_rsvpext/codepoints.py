@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, fields
 from os import PathLike
 from typing import Any
 
-from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.textfile import known_keys, parse_toml, read_text
 
 __all__ = ["CodePoints", "get_codepoints", "load_codepoints", "set_codepoints", "using_codepoints"]
@@ -88,10 +88,8 @@ def load_codepoints(path: str | PathLike[str]) -> CodePoints:
     place = str(path)
     names = [field.name for field in fields(CodePoints)]
     table = known_keys(parse_toml(read_text(path), place), names, place, "code point")
-    try:
+    with at_place(place):
         return CodePoints(**{name: _number(value) for name, value in table.items()})
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _number(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The errors that the library raises on purpose, and help in wording them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 __all__ = ["InputError", "RsvpextError"]
@@ -12,6 +13,15 @@ class RsvpextError(Exception):
 
 class InputError(RsvpextError, ValueError):
     """A file, option or value that cannot be used."""
+
+
+@contextmanager
+def at_place(place: str) -> Iterator[None]:
+    """Put ``place`` before the text of an ``InputError`` that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def did_you_mean(wrong: str, names: Iterable[str]) -> str:

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ from scapy_rsvpext.capture.packing import bundle_kind, pack, split_list
 from scapy_rsvpext.capture.placeholders import MAX_REPEATS, Variables, fill, rounds
 from scapy_rsvpext.capture.specvalues import MESSAGE_KEYS, Table, checked, spelled
 from scapy_rsvpext.datagram import header_size
-from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.keys import KEY_VARIABLE, IntegrityKey
 from scapy_rsvpext.layers import wire
@@ -81,7 +80,7 @@ class Builder:
                 yield kind, original.wire
                 continue
             chosen = kind if "type" in values else _chosen_by_body(kind, body)
-            with _at(place):
+            with at_place(place):
                 data = seal(_header(chosen, values, body) + b"".join(body))
                 data = data if is_bundle else self._signed(data, values)
                 data = _with_faults(data, values, original)
@@ -175,7 +174,7 @@ class Builder:
                 list(itertools.starmap(self._object, part))
                 for part in (items[:at], items[at + 1 :])
             )
-            with _at(f"{place}, {empty.kind._name}, ids"):
+            with at_place(f"{place}, {empty.kind._name}, ids"):
                 ids = IdSet(_ids_of(items[at][0]))
                 too_long = 4 * len(ids) + sum(map(len, [*before, empty.wire, *after])) > room
                 if issubclass(empty.kind, IdListBase) and too_long:
@@ -193,7 +192,7 @@ class Builder:
             if self._cached > _CACHE_BUDGET:
                 self._objects, self._cached = {}, 0
             values = RSVPObject.family.clean(_without(table, "resolved")[0], place)
-            with _at(place):
+            with at_place(place):
                 self._objects[text] = RSVPObject.family.encode(values)
             self._cached += len(text) + len(self._objects[text])
         return self._objects[text]
@@ -219,19 +218,11 @@ class Builder:
         )
 
 
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
 def _filled(value: Any, variables: Variables, place: str) -> Any:
     """Outside a repeat, a brace is only a brace."""
     if not variables:
         return value
-    with _at(place):
+    with at_place(place):
         return fill(value, variables)
 
 

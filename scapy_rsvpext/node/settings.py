@@ -2,14 +2,13 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
 
 from scapy_rsvpext.addresses import parse_address
-from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.errors import InputError, at_place, did_you_mean
 from scapy_rsvpext.layers.objects import RSVPObject
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.node.config import NodeConfig, parse_features, parse_interface, parse_prefix
@@ -45,12 +44,12 @@ def read_settings(path: str | os.PathLike[str] | None = None, **overrides: Any) 
         name = source_name(path)
         table = parse_toml(read_text(path), name)
         table = known_keys(table, [*_NODE, "format", "flow"], name, "setting")
-        with _at(f"{name}: format"):
+        with at_place(f"{name}: format"):
             if _integer(table.pop("format", FORMAT)) != FORMAT:
                 raise InputError(f"this version reads only format {FORMAT}")
         flows = _flow_tables(_listed(table.pop("flow", [])), name)
         values = _read(table, _NODE, name)
-        with _at(name):
+        with at_place(name):
             # The file's own values are judged here, where an error can name the file.
             replace(NodeConfig(("192.0.2.1",)), **values)
     values |= overrides | {"routes": {**values.get("routes", {}), **overrides.get("routes", {})}}
@@ -75,18 +74,10 @@ def parse_flows(text: str) -> list[Flow]:
     return _flows(table, f'"{text[:60]}"', MAX_FLOWS)
 
 
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
 def _read(table: Mapping[str, Any], readers: Mapping[str, _Reader], place: str) -> dict[str, Any]:
     values = {}
     for name, value in known_keys(table, readers, place, "setting").items():
-        with _at(f"{place}: {name}"):
+        with at_place(f"{place}: {name}"):
             values[name] = readers[name](value)
     return values
 
@@ -108,7 +99,7 @@ def _flow_tables(tables: list[Any], name: str) -> list[Flow]:
 
 def _flows(table: Any, place: str, room: int) -> list[Flow]:
     values = _read(table, _FLOW, place)
-    with _at(place):
+    with at_place(place):
         if "destination" not in values:
             raise InputError('it needs a "destination"')
         for name in _CLASSIC_ONLY if "tunnel_id" in values else _LSP_ONLY:
@@ -188,7 +179,7 @@ def _table(read_key: _Reader, read_value: _Reader) -> _Reader:
         for key, value in table.items():
             if isinstance(value, dict):
                 raise InputError('an address before "=" goes in quotes')
-            with _at(key):
+            with at_place(key):
                 if read_key(key) in values:
                     raise InputError("it is given twice")
                 values[read_key(key)] = read_value(value)
