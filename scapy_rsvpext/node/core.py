@@ -3,9 +3,10 @@
 import math
 import random
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear, RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
 from scapy_rsvpext.node.admission import Admission
 from scapy_rsvpext.node.adverts import Adverts
@@ -180,6 +181,14 @@ class Core:
     def session_of(self, arrival: Arrival) -> Session | None:
         session = arrival.message.get(RSVPSession)
         return self.sessions.get(session_key(session)) if session else None
+
+    def named_by(self, arrival: Arrival) -> Sequence[Held]:
+        """The neighbour's state that a Path, a Resv or a teardown is about."""
+        if arrival.message.kind in (RSVPPath, RSVPPathTear):
+            return self.paths.named_by(arrival)
+        if arrival.message.kind in (RSVPResv, RSVPResvTear):
+            return self.reservations.named_by(arrival)
+        return ()
 
     def hold(self, held: Held, refresh_period: float) -> None:
         """Start or restart the cleanup timer of state that a neighbour has just sent."""

@@ -4,7 +4,6 @@ A trigger gets a new ID and is retransmitted until acknowledged. From then on th
 refreshes it. The two schemes differ in their objects, their negotiation and their lists.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -318,7 +317,7 @@ class IdScheme(Mechanism):
         own = self.id_of(arrival)
         if own is None:
             return True
-        for held in self._named_by(arrival):
+        for held in self.core.named_by(arrival):
             epoch, last = divmod(held.message_key, 1 << 32)
             if (
                 held.scheme is self
@@ -333,13 +332,6 @@ class IdScheme(Mechanism):
     def id_of(self, arrival: Arrival) -> Object | None:
         """The MESSAGE_ID that the neighbour gave a message."""
         return arrival.exactly(self.id_kind)
-
-    def _named_by(self, arrival: Arrival) -> Iterable[Held]:
-        if arrival.message.kind in (RSVPPath, RSVPPathTear):
-            return self.core.paths.named_by(arrival)
-        if arrival.message.kind in (RSVPResv, RSVPResvTear):
-            return self.core.reservations.named_by(arrival)
-        return ()
 
     def _in_error(self, arrival: Arrival) -> list[Advert]:
         """The adverts with an ID of ours that an error message may be about."""
@@ -376,7 +368,7 @@ class IdScheme(Mechanism):
         own = self.id_of(arrival)
         key = message_key(own["epoch"], own["message_id"]) if own else None
         # A refused change leaves state in place whose old ID its sender has given up.
-        for held in arrival.states if arrival.granted else self._named_by(arrival):
+        for held in arrival.states if arrival.granted else self.core.named_by(arrival):
             if key is not None:
                 if isinstance(held, PathState) and self._lacks_resv(held, key):
                     self.core.merging.repeat(held)

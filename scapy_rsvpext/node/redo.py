@@ -187,11 +187,6 @@ class Redo(Heartbeats):
         marks = (item for item in arrival.message.objects if item.kind is RSVPRedoMark)
         return [mark for mark in marks if mark["instance"] == link.theirs]
 
-    def _named_by(self, arrival: Arrival) -> list[Held]:
-        if arrival.message.kind in (RSVPPath, RSVPPathTear):
-            return [*self.core.paths.named_by(arrival)]
-        return [*self.core.reservations.named_by(arrival)]
-
     def admit(self, arrival: Arrival) -> bool:
         kind, fem = arrival.message.kind, arrival.exactly(RSVPFem)
         if fem and fem["flags"] & RUNS_REDO and not arrival.behind_cloud:
@@ -206,7 +201,7 @@ class Redo(Heartbeats):
     def _is_news(self, link: Link, arrival: Arrival, serial: int) -> bool:
         if arrival.message.kind in _TEARS.values():
             link.torn = max(link.torn, serial)
-        return all(held.serial <= serial for held in self._named_by(arrival))
+        return all(held.serial <= serial for held in self.core.named_by(arrival))
 
     def accepted(self, arrival: Arrival) -> None:
         marks, link = self._marks(arrival), self._link(arrival.neighbor)
