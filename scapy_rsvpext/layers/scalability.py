@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from enum import IntFlag
+from functools import lru_cache
 from typing import Any
 
 from scapy.fields import BitField, FlagsField
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.ids import MAX_ID, IdSet, decode_ids, encode_ids
+from scapy_rsvpext.ids import MAX_ID, DecodedList, IdSet, decode_ids, encode_ids
 from scapy_rsvpext.layers.descriptors import Descriptors
 from scapy_rsvpext.layers.fields import Reserved
 from scapy_rsvpext.layers.idlists import IdListBase, IdWords, ids_to_words, words_to_ids
@@ -76,16 +77,22 @@ class RSVPSequence(RSVPObject):
         return f"part {values['sequence']}{' (last)' if values['flags'] & LAST else ''}"
 
 
+@lru_cache(maxsize=1)
+def _decoded(words: bytes, compressed: bool) -> DecodedList:
+    """A list is checked straight after it is expanded, and need not be decoded for each."""
+    return decode_ids(words, compressed=compressed)
+
+
 class _DraftList(IdListBase):
     compressed = False
 
     @classmethod
     def expand(cls, words: bytes) -> IdSet:
-        return decode_ids(words, compressed=cls.compressed).ids
+        return _decoded(words, cls.compressed).ids
 
     @classmethod
     def check(cls, values: Mapping[str, Any]) -> tuple[Problem, ...]:
-        fault = decode_ids(bytes.fromhex(values["words"]), compressed=cls.compressed).fault
+        fault = _decoded(bytes.fromhex(values["words"]), cls.compressed).fault
         return (Problem(fault.code, f"{cls._name}: {fault.text}"),) if fault else ()
 
 
