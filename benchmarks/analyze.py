@@ -11,12 +11,12 @@ from pathlib import Path
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.capture.writer import CaptureWriter
+from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.layers.splitting import plain_parts
-from scapy_rsvpext.layers.wire import assemble
-from scapy_rsvpext.node.flows import Flow, path_body, session_object
-from scapy_rsvpext.node.outbox import hop_object
+from scapy_rsvpext.protocol.building import hop_object
+from scapy_rsvpext.protocol.flows import Flow, path_body, session_object
+from scapy_rsvpext.protocol.splitting import plain_parts
 
 HEAD, TAIL = "192.0.2.1", "192.0.2.2"
 SESSIONS = 500

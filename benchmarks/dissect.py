@@ -19,9 +19,9 @@ from typing import Any
 from scapy_rsvpext import layers
 from scapy_rsvpext.capture.pcap import HEADER_SIZE
 from scapy_rsvpext.capture.writer import CaptureWriter, ip_packet
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.wire import assemble
 
 MESSAGES = int(os.environ.get("RSVPEXT_BENCH_MESSAGES", 200_000))
 RUNS = int(os.environ.get("RSVPEXT_BENCH_RUNS", 3))

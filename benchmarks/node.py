@@ -11,8 +11,8 @@ import time
 from collections.abc import Iterable
 from types import FunctionType, ModuleType
 
+from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.layers.wire import parse
 from scapy_rsvpext.node import Flow, Node, NodeConfig
 
 SIZES = (10_000, 100_000)

@@ -11,11 +11,11 @@ from dataclasses import replace
 from typing import TypeVar
 
 from scapy_rsvpext.capture.writer import ip_packet
+from scapy_rsvpext.codec.framing import seal
+from scapy_rsvpext.codec.wire import Message, assemble, parse
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.layers.framing import seal
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.rfc2205 import Style
-from scapy_rsvpext.layers.wire import Message, assemble, parse
 from scapy_rsvpext.node import Flow, Instance, Node, Request
 from scapy_rsvpext.transport.virtual import Crossing, VirtualNetwork, VirtualNode
 

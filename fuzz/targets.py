@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from fuzz.node import exercise
-from scapy_rsvpext.analysis.checks import examine
 from scapy_rsvpext.analysis.dissection import dissect
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.capture.records import message_record
-from scapy_rsvpext.capture.specs import read_spec
+from scapy_rsvpext.craft.specs import read_spec
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.textfile import decode_text
 
 SAMPLES = Path(__file__).resolve().parent.parent / "pcaps"

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from scapy_rsvpext.capture.writer import CaptureWriter
-from scapy_rsvpext.layers.wire import parse
+from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.node import Flow
 from scapy_rsvpext.transport.virtual import Crossing, VirtualNetwork, VirtualNode
 

@@ -24,9 +24,7 @@ from scapy.all import (  # type: ignore[attr-defined]
 
 from scapy_rsvpext import layers as _layers
 from scapy_rsvpext.analysis.analyzer import analyze
-from scapy_rsvpext.analysis.checks import examine
 from scapy_rsvpext.analysis.dissection import dissect
-from scapy_rsvpext.capture.specs import craft
 from scapy_rsvpext.codepoints import (
     CodePoints,
     get_codepoints,
@@ -34,10 +32,12 @@ from scapy_rsvpext.codepoints import (
     set_codepoints,
     using_codepoints,
 )
+from scapy_rsvpext.craft.specs import craft
 from scapy_rsvpext.errors import InputError, RsvpextError
 from scapy_rsvpext.ids import IdSet, decode_ids, encode_ids
 from scapy_rsvpext.keys import IntegrityKey, read_key
 from scapy_rsvpext.layers import *  # noqa: F403
+from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.node import Feature, Flow, Instance, Node, NodeConfig, Request
 from scapy_rsvpext.probe import Verdict, probe
 from scapy_rsvpext.simulation import EstablishmentModel, LossyRoute, SteadyLink

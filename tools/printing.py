@@ -10,7 +10,7 @@ from scapy_rsvpext.tools.options import Command, Parsed, codepoints_option
 from scapy_rsvpext.tools.terminal import complain
 
 if TYPE_CHECKING:
-    from scapy_rsvpext.tools.printer import Printer
+    from scapy_rsvpext.tools.views.printer import Printer
 
 
 def _ids(text: Any) -> Any:
@@ -98,8 +98,8 @@ def printer_options(command: Command) -> Command:
     def with_printer(**options: Any) -> Any:
         from scapy_rsvpext.analysis.filters import Selection
         from scapy_rsvpext.keys import read_key
-        from scapy_rsvpext.tools.ink import Ink
-        from scapy_rsvpext.tools.printer import Printer
+        from scapy_rsvpext.tools.views.ink import Ink
+        from scapy_rsvpext.tools.views.printer import Printer
 
         take = options.pop
         printer = Printer(

@@ -1,1 +1,1 @@
-"""What is wrong with a message, and what a whole capture says."""
+"""What a whole capture says."""

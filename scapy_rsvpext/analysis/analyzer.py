@@ -7,17 +7,17 @@ from typing import Any, BinaryIO
 from scapy.packet import Packet
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.checks import examine
 from scapy_rsvpext.analysis.filters import Selection, Words
 from scapy_rsvpext.analysis.ladder import Recorder, Rungs
-from scapy_rsvpext.analysis.ledger import Session
 from scapy_rsvpext.analysis.report import CaptureReport, Report
+from scapy_rsvpext.analysis.rows import neighbor_reports, session_report
 from scapy_rsvpext.analysis.signalling import Signal
-from scapy_rsvpext.analysis.stories import neighbor_reports, session_report
+from scapy_rsvpext.analysis.state import Session
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.capture.links import RAW_IP
 from scapy_rsvpext.capture.reader import Captured, CaptureReader, FrameDecoder
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.lint.checks import examine
 
 __all__ = ["analyze"]
 

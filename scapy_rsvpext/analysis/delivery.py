@@ -7,14 +7,15 @@ from scapy_rsvpext.analysis.exchanges import Exchanges
 from scapy_rsvpext.analysis.filters import carried_ids
 from scapy_rsvpext.analysis.findings import counted
 from scapy_rsvpext.analysis.identifiers import DRAFT, RFC, SAME_PACKET, Entry, Identifiers, Trace
-from scapy_rsvpext.analysis.ledger import Ending, Hop, SessionState, lifetime
 from scapy_rsvpext.analysis.neighbors import ANSWERS, Direction, exactly
 from scapy_rsvpext.analysis.signalling import Signalling, period_of
+from scapy_rsvpext.analysis.state import Ending, Hop, SessionState
+from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.layers.problems import Severity
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED
 from scapy_rsvpext.layers.scalability import LAST
-from scapy_rsvpext.layers.wire import Message, Object
+from scapy_rsvpext.protocol.lifetimes import lifetime
 
 __all__: list[str] = []
 

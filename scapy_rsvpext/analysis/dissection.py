@@ -4,13 +4,13 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, BinaryIO, Protocol
 
-from scapy_rsvpext.analysis.checks import examine
 from scapy_rsvpext.analysis.filters import Selection, Words
 from scapy_rsvpext.capture.reader import Captured, CaptureReader
 from scapy_rsvpext.capture.records import MAX_IDS, Extra, message_record
+from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.keys import IntegrityKey
-from scapy_rsvpext.layers.wire import Message, Object
+from scapy_rsvpext.lint.checks import examine
 
 __all__ = ["dissect"]
 

@@ -8,13 +8,13 @@ from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from typing import Any
 
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.codec.message import RSVP, message_kinds
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.layers.message import RSVP, message_kinds
-from scapy_rsvpext.layers.objects import RSVPObject
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
 from scapy_rsvpext.layers.rfc3209 import RSVPSessionAttribute
-from scapy_rsvpext.layers.wire import Message, Object
 from scapy_rsvpext.textfile import normal_name
 
 __all__ = ["Selection"]

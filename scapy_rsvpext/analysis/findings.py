@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from scapy_rsvpext.layers.problems import Severity
+from scapy_rsvpext.codec.problems import Severity
 
 __all__ = ["Finding"]
 

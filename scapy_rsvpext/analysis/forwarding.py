@@ -1,9 +1,9 @@
 """A new or changed object of class 110bbbbb must go on at once (unknown-objects draft §2.2)."""
 
 from scapy_rsvpext.analysis.findings import Findings, Timeline
-from scapy_rsvpext.analysis.ledger import Debt, State
-from scapy_rsvpext.layers.objects import RSVPUnknownObject
-from scapy_rsvpext.node.state import objects_in
+from scapy_rsvpext.analysis.state import Debt, State
+from scapy_rsvpext.codec.objects import RSVPUnknownObject
+from scapy_rsvpext.codec.wire import objects_in
 from scapy_rsvpext.units import format_duration
 
 __all__: list[str] = []

@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from scapy_rsvpext.analysis.findings import Moment, Timeline
-from scapy_rsvpext.analysis.ledger import DEFAULT_PERIOD, Hop, State, lifetime
 from scapy_rsvpext.analysis.neighbors import Direction
+from scapy_rsvpext.analysis.state import DEFAULT_PERIOD, Hop, State
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.node.identifiers import among
+from scapy_rsvpext.protocol.lifetimes import lifetime
+from scapy_rsvpext.protocol.message_ids import among
 
 __all__: list[str] = []
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Moment, Timeline
 from scapy_rsvpext.analysis.identifiers import Trace
-from scapy_rsvpext.analysis.ledger import Hop, Session
 from scapy_rsvpext.analysis.neighbors import Direction
 from scapy_rsvpext.analysis.signalling import DOWNSTREAM, Signal
-from scapy_rsvpext.layers.summary import phrase
-from scapy_rsvpext.layers.wire import Message, Object
+from scapy_rsvpext.analysis.state import Hop, Session
+from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.protocol.summary import phrase
 
 __all__ = ["Ladder", "Rung"]
 

@@ -4,9 +4,10 @@ import math
 
 from scapy_rsvpext.analysis.findings import Findings, Moment, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
-from scapy_rsvpext.analysis.ledger import Ending, SessionState, State, lifetime
 from scapy_rsvpext.analysis.neighbors import Neighbors
-from scapy_rsvpext.layers.problems import Severity
+from scapy_rsvpext.analysis.state import Ending, SessionState, State
+from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.protocol.lifetimes import lifetime
 from scapy_rsvpext.units import format_duration
 
 __all__: list[str] = []

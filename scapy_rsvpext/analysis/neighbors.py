@@ -10,13 +10,13 @@ from itertools import pairwise
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings, Moment, Timeline
+from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.fem_redo import RUNS_REDO, Phase
-from scapy_rsvpext.layers.problems import Severity
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.scalability import DraftFlag
-from scapy_rsvpext.layers.summary import summarize
-from scapy_rsvpext.layers.wire import Message, Object
-from scapy_rsvpext.node.ordering import order_key
+from scapy_rsvpext.protocol.ordering import order_key
+from scapy_rsvpext.protocol.summary import summarize
 
 __all__: list[str] = []
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from scapy_rsvpext.analysis.findings import Finding, counted
 from scapy_rsvpext.analysis.ladder import Ladder
-from scapy_rsvpext.analysis.ledger import SessionState
 from scapy_rsvpext.analysis.savings import Saving
+from scapy_rsvpext.analysis.state import SessionState
 
 __all__ = [
     "CaptureReport",

@@ -8,8 +8,8 @@ from scapy_rsvpext.analysis.identifiers import Entry, Trace
 from scapy_rsvpext.analysis.neighbors import Direction
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.layers.wire import Message, Object
 
 __all__ = ["IdResolver"]
 

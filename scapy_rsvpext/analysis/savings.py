@@ -11,13 +11,13 @@ from itertools import count, pairwise
 from typing import Any
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.ledger import State
+from scapy_rsvpext.analysis.state import State
+from scapy_rsvpext.codec.framing import HEADER_SIZE
+from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.datagram import header_size
 from scapy_rsvpext.ids import MAX_ID, IdSet
-from scapy_rsvpext.layers.framing import HEADER_SIZE
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED
-from scapy_rsvpext.layers.splitting import list_objects, plain_parts
-from scapy_rsvpext.layers.wire import assemble
+from scapy_rsvpext.protocol.splitting import list_objects, plain_parts
 
 __all__ = ["Saving"]
 

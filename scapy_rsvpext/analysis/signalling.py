@@ -7,7 +7,9 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings, Timeline
 from scapy_rsvpext.analysis.forwarding import Forwarding
 from scapy_rsvpext.analysis.identifiers import SAME_PACKET, Entry
-from scapy_rsvpext.analysis.ledger import (
+from scapy_rsvpext.analysis.lifetimes import Lifetimes
+from scapy_rsvpext.analysis.neighbors import BASE, Direction, Neighbors, exactly
+from scapy_rsvpext.analysis.state import (
     DEFAULT_PERIOD,
     Ending,
     Flow,
@@ -16,16 +18,14 @@ from scapy_rsvpext.analysis.ledger import (
     Session,
     SessionState,
     State,
-    lifetime,
 )
-from scapy_rsvpext.analysis.lifetimes import Lifetimes
-from scapy_rsvpext.analysis.neighbors import BASE, Direction, Neighbors, exactly
+from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.codec.variable import shown
+from scapy_rsvpext.codec.wire import Message, Object, parse_object
 from scapy_rsvpext.layers.fem_redo import HELD
-from scapy_rsvpext.layers.problems import Severity
-from scapy_rsvpext.layers.summary import values_in_context
-from scapy_rsvpext.layers.variable import shown
-from scapy_rsvpext.layers.wire import Message, Object, parse_object
-from scapy_rsvpext.node.state import sender_key, session_key
+from scapy_rsvpext.protocol.identity import sender_key, session_key
+from scapy_rsvpext.protocol.lifetimes import lifetime
+from scapy_rsvpext.protocol.summary import values_in_context
 
 __all__: list[str] = []
 

@@ -6,16 +6,16 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.delivery import Delivery
 from scapy_rsvpext.analysis.findings import Findings, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
-from scapy_rsvpext.analysis.ledger import Session
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.neighbors import Direction, Neighbors, exactly
 from scapy_rsvpext.analysis.savings import Savings
 from scapy_rsvpext.analysis.signalling import DOWNSTREAM, Signal, Signalling
+from scapy_rsvpext.analysis.state import Session
 from scapy_rsvpext.analysis.verdicts import is_over, judge
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
 from scapy_rsvpext.datagram import header_size
-from scapy_rsvpext.layers.problems import Severity
-from scapy_rsvpext.layers.wire import Message, Object, assemble, parse
 
 __all__: list[str] = []
 

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from scapy_rsvpext.analysis.ledger import Ending, Flow, Hop, Refusal, SessionState, State, lifetime
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
+from scapy_rsvpext.analysis.state import Ending, Flow, Hop, Refusal, SessionState, State
+from scapy_rsvpext.protocol.lifetimes import lifetime
 from scapy_rsvpext.units import format_duration
 
 __all__: list[str] = []

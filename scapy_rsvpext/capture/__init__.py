@@ -1,1 +1,1 @@
-"""Files and interfaces in, messages out; records and specs both ways."""
+"""From files and pipes to datagrams, and back."""

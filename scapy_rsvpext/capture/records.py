@@ -10,12 +10,12 @@ from functools import lru_cache
 from typing import Any
 
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.layers.message import RSVP
 from scapy_rsvpext.layers.messages import RSVPBundle
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.summary import needs_context, values_in_context
-from scapy_rsvpext.layers.wire import Message, Object
+from scapy_rsvpext.protocol.summary import needs_context, values_in_context
 
 __all__ = ["message_record"]
 

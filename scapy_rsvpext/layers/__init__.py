@@ -11,12 +11,13 @@ __all__: list[str] = []
 
 # Where one name has several classes, a spec gets the first that fits: the plainest must be first.
 _FIRST = ("rfc2205", "rfc2210", "rfc3209", "rfc2961", "scalability", "messages")
-# What an author of a new object imports by name, and a shell has no use for.
-_FOR_AUTHORS = ("fields", "variable")
+_ALSO = "codec.message codec.objects codec.problems codec.wire protocol.signing protocol.splitting"
+_ALSO += " craft.reference"
 
-for _name in (*_FIRST, *(module.name for module in pkgutil.iter_modules(__path__))):
-    _module = importlib.import_module(f"{__name__}.{_name}")
-    for _export in () if _name in _FOR_AUTHORS else _module.__all__:
+_own = (*_FIRST, *(module.name for module in pkgutil.iter_modules(__path__)))
+for _name in (*(f"layers.{name}" for name in _own), *_ALSO.split()):
+    _module = importlib.import_module(f"scapy_rsvpext.{_name}")
+    for _export in _module.__all__:
         if _export not in __all__:
             globals()[_export] = getattr(_module, _export)
             __all__ += [_export]

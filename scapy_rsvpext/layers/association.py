@@ -5,10 +5,10 @@ from typing import Any
 
 from scapy.fields import IntField, ShortEnumField, ShortField
 
-from scapy_rsvpext.layers.fields import Address, ipv4, ipv6
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.fields import Address, ipv4, ipv6
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.layers.subobjects import RSVPEroIPv4, RSVPEroSubobject
-from scapy_rsvpext.layers.variable import Items, Octets
 
 __all__ = [
     "RSVPAssociation",

@@ -4,8 +4,8 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
 from scapy.packet import bind_bottom_up, bind_top_down
 
+from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.datagram import PROTOCOL
-from scapy_rsvpext.layers.message import RSVP
 
 __all__: list[str] = []
 

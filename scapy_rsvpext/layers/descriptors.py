@@ -8,8 +8,8 @@ from typing import Any
 from scapy.fields import BitField, ByteEnumField, XBitField, XIntField
 from scapy.packet import Packet
 
+from scapy_rsvpext.codec.variable import Octets, PacketList, Values
 from scapy_rsvpext.ids import Code
-from scapy_rsvpext.layers.variable import Octets, PacketList, Values
 
 __all__ = [
     "RSVP3xWord",

@@ -1,6 +1,6 @@
 """The message types of diagnostics, GMPLS, graceful restart and the Subnet Bandwidth Manager."""
 
-from scapy_rsvpext.layers.message import RSVP
+from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.layers.messages import RSVPPath
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPHop, RSVPSession
 from scapy_rsvpext.layers.rfc2745 import RSVPDiagnostic

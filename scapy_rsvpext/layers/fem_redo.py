@@ -10,11 +10,11 @@ from typing import Any
 
 from scapy.fields import ByteEnumField, FlagsField, IntField, XIntField
 
-from scapy_rsvpext.layers.fields import Duration, Reserved
-from scapy_rsvpext.layers.message import RSVP
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.fields import Duration, Reserved
+from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.variable import Items
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPSession, RSVPStyle
-from scapy_rsvpext.layers.variable import Items
 
 __all__ = [
     "RSVPFem",

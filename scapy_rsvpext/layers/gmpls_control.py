@@ -9,16 +9,16 @@ from scapy.fields import (
     IntField,
 )
 
-from scapy_rsvpext.layers.fields import (
+from scapy_rsvpext.codec.fields import (
     Key,
     Length,
     Reserved,
     ipv4,
     ipv6,
 )
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items, Octets
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Octets
 
 __all__ = [
     "RSVPAdminStatus",

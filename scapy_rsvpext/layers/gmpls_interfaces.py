@@ -6,14 +6,14 @@ from typing import Any
 from scapy.fields import BitEnumField, ByteEnumField, IntField
 
 from scapy_rsvpext.addresses import is_ipv6
-from scapy_rsvpext.layers.fields import Key, Length, Reserved, SizeOf, ipv4, ipv6
-from scapy_rsvpext.layers.layout import Plain
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.problems import MalformedError
+from scapy_rsvpext.codec.fields import Key, Length, Reserved, SizeOf, ipv4, ipv6
+from scapy_rsvpext.codec.layout import Plain
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.problems import MalformedError
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Octets, Pad, Text
 from scapy_rsvpext.layers.rfc2205 import ErrorSpecBase, error_fields, hop_fields
-from scapy_rsvpext.layers.structure import Structure
 from scapy_rsvpext.layers.subobjects import RSVPEroSubobject
-from scapy_rsvpext.layers.variable import Items, Octets, Pad, Text
 
 __all__ = [
     "RSVPAlarmSpec",

@@ -12,10 +12,10 @@ from scapy.fields import (
     XIntField,
 )
 
-from scapy_rsvpext.layers.fields import Length, Reserved
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items, Values
+from scapy_rsvpext.codec.fields import Length, Reserved
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Values
 
 __all__ = [
     "RSVPAcceptableLabelSet",

@@ -15,14 +15,16 @@ from scapy.fields import (
     ShortField,
 )
 
-from scapy_rsvpext.layers.fields import (
+from scapy_rsvpext.codec.fields import (
     Float,
     Key,
     Length,
     Rate,
     Reserved,
 )
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.layers.rfc2210 import (
     CONTROLLED_LOAD,
     GENERAL,
@@ -31,8 +33,6 @@ from scapy_rsvpext.layers.rfc2210 import (
     services_fields,
     traffic_fields,
 )
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items, Octets
 
 __all__ = [
     "RSVPBandwidthProfile",

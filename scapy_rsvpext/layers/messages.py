@@ -4,8 +4,8 @@ from typing import Any
 
 from scapy.packet import Packet, Padding
 
-from scapy_rsvpext.layers.framing import MAX_BUNDLE_DEPTH, split_messages
-from scapy_rsvpext.layers.message import RSVP, Body, message_fields
+from scapy_rsvpext.codec.framing import MAX_BUNDLE_DEPTH, split_messages
+from scapy_rsvpext.codec.message import RSVP, Body, message_fields
 from scapy_rsvpext.layers.rfc2205 import (
     RSVPErrorSpec,
     RSVPHop,

@@ -6,11 +6,11 @@ The draft leaves the format open (§3.1). This one is ours, after its figures 6 
 from collections.abc import Mapping
 from typing import Any
 
-from scapy_rsvpext.layers.fields import Constant, Key, Length, Measure, Reserved
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.fields import Constant, Key, Length, Measure, Reserved
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyElement
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items
 
 __all__ = ["RSVPInstanceGroup", "RSVPMultiInstance", "RSVPPolicyGroup"]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from scapy.fields import FlagsField
 
-from scapy_rsvpext.layers.fields import Duration
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.fields import Duration
+from scapy_rsvpext.codec.objects import RSVPObject
 
 __all__ = ["RSVPCapability", "RSVPRestartCap"]
 

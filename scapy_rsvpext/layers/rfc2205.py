@@ -7,11 +7,11 @@ from typing import Any
 from scapy.fields import BitEnumField, BitField, ByteEnumField, FlagsField, IntField, ShortField
 from scapy.packet import Packet
 
+from scapy_rsvpext.codec.fields import Address, Duration, Reserved, ipv4, ipv6
+from scapy_rsvpext.codec.layout import Plain
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.variable import Values
 from scapy_rsvpext.layers.errorcodes import ERROR_CODES, describe_error, error_name, value_name
-from scapy_rsvpext.layers.fields import Address, Duration, Reserved, ipv4, ipv6
-from scapy_rsvpext.layers.layout import Plain
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.variable import Values
 
 __all__ = [
     "RSVPErrorSpec",

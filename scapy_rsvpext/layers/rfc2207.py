@@ -4,8 +4,8 @@ from typing import Any
 
 from scapy.fields import ByteEnumField, ShortField, XIntField
 
-from scapy_rsvpext.layers.fields import Address, ipv4, ipv6
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.fields import Address, ipv4, ipv6
+from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.layers.rfc2205 import (
     RSVPSession,
 )

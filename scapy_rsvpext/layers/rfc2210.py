@@ -6,12 +6,12 @@ from typing import Any
 
 from scapy.fields import ByteEnumField, IntField
 
-from scapy_rsvpext.layers.fields import Constant, Duration, Float, Key, Length, Rate, Reserved
-from scapy_rsvpext.layers.layout import Plain
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.problems import Problem, Severity
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items, Octets
+from scapy_rsvpext.codec.fields import Constant, Duration, Float, Key, Length, Rate, Reserved
+from scapy_rsvpext.codec.layout import Plain
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.problems import Problem, Severity
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.units import format_rate
 
 __all__ = [

@@ -12,21 +12,21 @@ from scapy.fields import (
     XIntField,
 )
 
-from scapy_rsvpext.layers.fields import (
+from scapy_rsvpext.codec.fields import (
     Address,
     Reserved,
     ipv4,
     ipv6,
 )
-from scapy_rsvpext.layers.objects import RSVPObject, class_name
+from scapy_rsvpext.codec.objects import RSVPObject, class_name
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Pad, Values
 from scapy_rsvpext.layers.rfc2205 import (
     RSVPFilterSpec,
     RSVPFilterSpec6,
     RSVPSenderTemplate,
     RSVPSenderTemplate6,
 )
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items, Pad, Values
 
 __all__ = [
     "RSVPDiagResponse",

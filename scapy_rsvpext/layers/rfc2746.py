@@ -2,9 +2,9 @@
 
 from scapy.fields import FlagsField
 
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.variable import Items
 from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPSession
-from scapy_rsvpext.layers.variable import Items
 
 __all__ = ["RSVPNodeChar", "RSVPSessionAssoc"]
 

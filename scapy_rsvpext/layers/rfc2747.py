@@ -2,9 +2,9 @@
 
 from scapy.fields import BitField, FlagsField, LongField, XLongField
 
-from scapy_rsvpext.layers.fields import Reserved
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.variable import Octets
+from scapy_rsvpext.codec.fields import Reserved
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.variable import Octets
 
 __all__ = ["RSVPChallenge", "RSVPIntegrity"]
 

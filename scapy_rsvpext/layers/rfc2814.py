@@ -2,11 +2,11 @@
 
 from scapy.fields import BitField, ByteField
 
-from scapy_rsvpext.layers.fields import Reserved, ipv4, ipv6
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.fields import Reserved, ipv4, ipv6
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.spelled import MacAddress
+from scapy_rsvpext.codec.variable import Items
 from scapy_rsvpext.layers.rfc2210 import RSVPSenderTSpec
-from scapy_rsvpext.layers.spelled import MacAddress
-from scapy_rsvpext.layers.variable import Items
 
 __all__ = [
     "RSVPDsbmAddress",

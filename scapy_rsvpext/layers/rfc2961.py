@@ -4,11 +4,11 @@ from typing import Any
 
 from scapy.fields import BitField, FlagsField, IntField
 
-from scapy_rsvpext.layers.fields import Address, ipv4, ipv6
-from scapy_rsvpext.layers.idlists import IdListBase, IdWords
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items
+from scapy_rsvpext.codec.fields import Address, ipv4, ipv6
+from scapy_rsvpext.codec.idlists import IdListBase, IdWords
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items
 
 __all__ = [
     "RSVPMessageId",

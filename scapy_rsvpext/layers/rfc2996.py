@@ -5,10 +5,10 @@ from typing import Any
 from scapy.fields import BitField
 from scapy.packet import Packet
 
-from scapy_rsvpext.layers.fields import Reserved
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items, as_list
+from scapy_rsvpext.codec.fields import Reserved
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, as_list
 
 __all__ = ["RSVPDClass", "RSVPDscp"]
 

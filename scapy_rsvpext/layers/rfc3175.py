@@ -4,8 +4,8 @@ from typing import Any
 
 from scapy.fields import BitField, ByteField, ShortField, XShortField
 
-from scapy_rsvpext.layers.fields import Address, Rate, Reserved, ipv4, ipv6
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.fields import Address, Rate, Reserved, ipv4, ipv6
+from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.layers.rfc2205 import (
     RSVPSession,
 )

@@ -14,10 +14,10 @@ from scapy.fields import (
     XShortEnumField,
 )
 
-from scapy_rsvpext.layers.fields import Address, Reserved, SizeOf, ipv4, ipv6
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.fields import Address, Reserved, SizeOf, ipv4, ipv6
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.variable import Items, Pad, Text, shown
 from scapy_rsvpext.layers.subobjects import RSVPEroSubobject, RSVPRroSubobject
-from scapy_rsvpext.layers.variable import Items, Pad, Text, shown
 
 __all__ = [
     "RSVPAffinitySessionAttribute",

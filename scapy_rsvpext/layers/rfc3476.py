@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from scapy_rsvpext.layers.fields import (
+from scapy_rsvpext.codec.fields import (
     Key,
     Length,
     ipv4,
     ipv6,
 )
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.layers.rfc3209 import tunnel_session_fields
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items, Octets
 
 __all__ = [
     "RSVPEnniSession",

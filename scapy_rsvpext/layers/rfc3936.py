@@ -5,10 +5,10 @@ from typing import Any
 
 from scapy.fields import IntEnumField
 
+from scapy_rsvpext.codec.layout import Plain
+from scapy_rsvpext.codec.objects import PRIVATE_CLASSES, RSVPObject, RSVPUnknownObject, Treatment
+from scapy_rsvpext.codec.variable import Octets
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.layers.layout import Plain
-from scapy_rsvpext.layers.objects import PRIVATE_CLASSES, RSVPObject, RSVPUnknownObject, Treatment
-from scapy_rsvpext.layers.variable import Octets
 from scapy_rsvpext.textfile import normal_name
 
 __all__ = ["RSVPVendorPrivate"]

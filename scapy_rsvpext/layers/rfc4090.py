@@ -5,10 +5,10 @@ from typing import Any
 
 from scapy.fields import ByteField, FlagsField, XIntField
 
-from scapy_rsvpext.layers.fields import Address, Rate, Reserved, ipv4, ipv6
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items
+from scapy_rsvpext.codec.fields import Address, Rate, Reserved, ipv4, ipv6
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items
 
 __all__ = [
     "RSVPConditions",

@@ -5,16 +5,16 @@ from typing import Any, ClassVar
 
 from scapy.fields import ByteField
 
+from scapy_rsvpext.codec.fields import Constant, Reserved
+from scapy_rsvpext.codec.layout import Plain
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.problems import Problem
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Octets
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.layers.fields import Constant, Reserved
 from scapy_rsvpext.layers.gmpls_control import RSVPProtection, RSVPRecoveryProtection
-from scapy_rsvpext.layers.layout import Plain
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.problems import Problem
 from scapy_rsvpext.layers.rfc8400 import RSVPEgressProtection
-from scapy_rsvpext.layers.structure import Structure
 from scapy_rsvpext.layers.subobjects import RSVPEroSubobject, RSVPRroSubobject
-from scapy_rsvpext.layers.variable import Octets
 
 __all__ = [
     "RSVPEroEgressProtection",

@@ -5,12 +5,13 @@ from typing import Any
 
 from scapy.fields import BitField, ByteEnumField, ByteField, IntField, ShortField
 
+from scapy_rsvpext.codec.fields import Key, Length, Reserved, ipv4, ipv6
+from scapy_rsvpext.codec.layout import Plain
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.layers.fields import Key, Length, Reserved, ipv4, ipv6
 from scapy_rsvpext.layers.gmpls_labels import SWITCHING_TYPES
-from scapy_rsvpext.layers.layout import Plain
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.structure import Structure
 from scapy_rsvpext.layers.subobjects import (
     OTHER_TYPES,
     UNNUMBERED_BRIEF,
@@ -26,7 +27,6 @@ from scapy_rsvpext.layers.subobjects import (
     prefix_from_text,
     unnumbered_fields,
 )
-from scapy_rsvpext.layers.variable import Items, Octets
 
 __all__ = [
     "RSVPEroExclusion",

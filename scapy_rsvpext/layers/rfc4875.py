@@ -4,11 +4,11 @@ from typing import Any
 
 from scapy.fields import ByteField, IntField, ShortField
 
-from scapy_rsvpext.layers.fields import Address, Reserved, ipv4, ipv6
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.fields import Address, Reserved, ipv4, ipv6
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.layers.rfc3209 import tunnel_sender_fields
 from scapy_rsvpext.layers.subobjects import RSVPEroSubobject, RSVPRroSubobject
-from scapy_rsvpext.layers.variable import Items, Octets
 
 __all__ = [
     "RSVPJuniperProperties",

@@ -11,7 +11,7 @@ from scapy.fields import (
     XLongField,
 )
 
-from scapy_rsvpext.layers.fields import (
+from scapy_rsvpext.codec.fields import (
     Constant,
     Key,
     Length,
@@ -19,12 +19,12 @@ from scapy_rsvpext.layers.fields import (
     ipv4,
     ipv6,
 )
-from scapy_rsvpext.layers.layout import Plain
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.spelled import Characters, MacAddress
-from scapy_rsvpext.layers.structure import Structure
+from scapy_rsvpext.codec.layout import Plain
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.spelled import Characters, MacAddress
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Octets, Values
 from scapy_rsvpext.layers.subobjects import describe_prefix, prefix_fields, prefix_from_text
-from scapy_rsvpext.layers.variable import Items, Octets, Values
 
 __all__ = [
     "RSVPCallAttributes",

@@ -6,13 +6,13 @@ from typing import Any
 from scapy.fields import ByteField, ShortField
 from scapy.packet import Packet
 
-from scapy_rsvpext.layers.fields import Length, SizeOf
-from scapy_rsvpext.layers.layout import Layout
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.problems import MalformedError
+from scapy_rsvpext.codec.fields import Length, SizeOf
+from scapy_rsvpext.codec.layout import Layout
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.problems import MalformedError
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Octets, Text, shown
 from scapy_rsvpext.layers.rfc3936 import describe_enterprise, enterprise_field
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items, Octets, Text, shown
 
 __all__ = ["RSVPUserErrorSpec", "RSVPUserErrorSubobject"]
 

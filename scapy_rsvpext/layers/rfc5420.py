@@ -5,12 +5,12 @@ from typing import Any
 
 from scapy.fields import FlagsField, XIntField
 
-from scapy_rsvpext.layers.fields import Key, Length, Reserved
-from scapy_rsvpext.layers.layout import Plain
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.structure import Structure
+from scapy_rsvpext.codec.fields import Key, Length, Reserved
+from scapy_rsvpext.codec.layout import Plain
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Octets, Values
 from scapy_rsvpext.layers.subobjects import RSVPRroSubobject
-from scapy_rsvpext.layers.variable import Items, Octets, Values
 
 __all__ = [
     "RSVPAttributeFlags",

@@ -4,13 +4,13 @@ from typing import Any
 
 from scapy.fields import IntField
 
-from scapy_rsvpext.layers.fields import Address, Reserved, ipv4, ipv6
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.fields import Address, Reserved, ipv4, ipv6
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.spelled import RouteDistinguisher
 from scapy_rsvpext.layers.rfc2205 import (
     RSVPSession,
 )
 from scapy_rsvpext.layers.rfc3175 import aggregate_fields, generic_aggregate_fields
-from scapy_rsvpext.layers.spelled import RouteDistinguisher
 
 __all__ = [
     "RSVPAggregateVpnFilterSpec",

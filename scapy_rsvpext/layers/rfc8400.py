@@ -5,11 +5,11 @@ from typing import Any
 
 from scapy.fields import FlagsField
 
-from scapy_rsvpext.layers.fields import Key, Length, Reserved, ipv4, ipv6
-from scapy_rsvpext.layers.objects import RSVPObject
+from scapy_rsvpext.codec.fields import Key, Length, Reserved, ipv4, ipv6
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.layers.rfc3209 import tunnel_session_fields
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items, Octets
 
 __all__ = [
     "RSVPBackupLsp",

@@ -7,13 +7,13 @@ from typing import Any
 
 from scapy.fields import BitField, FlagsField
 
+from scapy_rsvpext.codec.fields import Reserved
+from scapy_rsvpext.codec.idlists import IdListBase, IdWords, ids_to_words, words_to_ids
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.problems import Problem
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import MAX_ID, DecodedList, IdSet, decode_ids, encode_ids
 from scapy_rsvpext.layers.descriptors import Descriptors
-from scapy_rsvpext.layers.fields import Reserved
-from scapy_rsvpext.layers.idlists import IdListBase, IdWords, ids_to_words, words_to_ids
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.problems import Problem
 
 __all__ = [
     "DraftFlag",

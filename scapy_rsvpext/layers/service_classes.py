@@ -5,10 +5,10 @@ from typing import Any
 
 from scapy.fields import BitEnumField, BitField, XShortEnumField
 
-from scapy_rsvpext.layers.fields import Reserved, SizeOf
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Items
+from scapy_rsvpext.codec.fields import Reserved, SizeOf
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items
 
 __all__ = [
     "RSVPAtmServiceClass",

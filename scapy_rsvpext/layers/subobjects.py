@@ -6,13 +6,13 @@ from typing import Any
 from scapy.fields import BitField, ByteField, FlagsField, IntField, ShortField, XIntField
 
 from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.codec.fields import Address, Key, Length, Reserved, ipv4, ipv6
+from scapy_rsvpext.codec.layout import Plain
+from scapy_rsvpext.codec.problems import Problem
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Octets, Values
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.layers.fields import Address, Key, Length, Reserved, ipv4, ipv6
-from scapy_rsvpext.layers.layout import Plain
-from scapy_rsvpext.layers.problems import Problem
 from scapy_rsvpext.layers.rfc3936 import describe_enterprise
-from scapy_rsvpext.layers.structure import Structure
-from scapy_rsvpext.layers.variable import Octets, Values
 
 __all__ = [
     "RSVPEroAS",

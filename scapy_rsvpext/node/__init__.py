@@ -2,8 +2,8 @@
 
 from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.events import Event, EventKind, FlowState
-from scapy_rsvpext.node.flows import Flow, Instance, Request
 from scapy_rsvpext.node.machine import Node
+from scapy_rsvpext.protocol.flows import Flow, Instance, Request
 
 __all__ = [
     "Event",

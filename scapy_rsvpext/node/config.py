@@ -10,6 +10,7 @@ from scapy_rsvpext.addresses import is_unicast, parse_address
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers.rfc2205 import Style
+from scapy_rsvpext.protocol.lifetimes import lifetime
 
 __all__ = ["Feature", "NodeConfig", "parse_features"]
 
@@ -132,7 +133,7 @@ class NodeConfig:
 
     def lifetime(self, refresh_period: float) -> float:
         """L of RFC 2205 §3.7, for state that is refreshed with the given period."""
-        return (self.missed_refreshes + 0.5) * 1.5 * refresh_period
+        return lifetime(refresh_period, self.missed_refreshes)
 
 
 _PERIOD = (0.001, 4e6)

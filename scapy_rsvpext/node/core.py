@@ -8,30 +8,31 @@ from typing import Any
 
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear, RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
-from scapy_rsvpext.node.admission import Admission
-from scapy_rsvpext.node.adverts import Adverts
 from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.events import Event, EventKind
-from scapy_rsvpext.node.fem import Fem
-from scapy_rsvpext.node.hello import Hello
-from scapy_rsvpext.node.hierarchical import HierarchicalRefresh
+from scapy_rsvpext.node.extensions.fem import Fem
+from scapy_rsvpext.node.extensions.hello import Hello
+from scapy_rsvpext.node.extensions.hierarchical import HierarchicalRefresh
+from scapy_rsvpext.node.extensions.integrity import Integrity
+from scapy_rsvpext.node.extensions.redo import Redo
+from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
+from scapy_rsvpext.node.extensions.scalability import Scalability
+from scapy_rsvpext.node.extensions.strong import StrongRefresh
 from scapy_rsvpext.node.inbox import Inbox
-from scapy_rsvpext.node.integrity import Integrity
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism
-from scapy_rsvpext.node.merging import Merging
 from scapy_rsvpext.node.outbox import Outbox
-from scapy_rsvpext.node.paths import Paths
-from scapy_rsvpext.node.receiver import Receiver
-from scapy_rsvpext.node.redo import Redo
-from scapy_rsvpext.node.refresh_reduction import RefreshReduction
-from scapy_rsvpext.node.reports import Reports
-from scapy_rsvpext.node.reservations import Reservations
 from scapy_rsvpext.node.routing import Routing
-from scapy_rsvpext.node.scalability import Scalability
-from scapy_rsvpext.node.state import Held, Neighbor, PathState, ResvState, Session, session_key
-from scapy_rsvpext.node.strong import StrongRefresh
-from scapy_rsvpext.node.te import Labels
+from scapy_rsvpext.node.signalling.admission import Admission
+from scapy_rsvpext.node.signalling.errors import Reports
+from scapy_rsvpext.node.signalling.merging import Merging
+from scapy_rsvpext.node.signalling.paths import Paths
+from scapy_rsvpext.node.signalling.receiver import Receiver
+from scapy_rsvpext.node.signalling.refreshing import Adverts
+from scapy_rsvpext.node.signalling.reservations import Reservations
+from scapy_rsvpext.node.signalling.te import Labels
+from scapy_rsvpext.node.state import Held, Neighbor, PathState, ResvState, Session
 from scapy_rsvpext.node.timers import Timer, Timers
+from scapy_rsvpext.protocol.identity import session_key
 
 __all__: list[str] = []
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from scapy_rsvpext.layers.wire import parse_object
-from scapy_rsvpext.node.state import template_of
+from scapy_rsvpext.codec.wire import parse_object
+from scapy_rsvpext.protocol.identity import template_of
 from scapy_rsvpext.units import format_rate
 
 __all__ = ["Event", "EventKind", "FlowState"]

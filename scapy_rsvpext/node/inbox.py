@@ -5,8 +5,10 @@ from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from scapy_rsvpext.addresses import is_ipv6, is_unicast
+from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.codec.wire import Message, parse
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.layers.message import RSVP
 from scapy_rsvpext.layers.messages import (
     RSVPBundle,
     RSVPIntegrityChallenge,
@@ -15,13 +17,12 @@ from scapy_rsvpext.layers.messages import (
     RSVPResv,
     RSVPResvTear,
 )
-from scapy_rsvpext.layers.problems import Severity
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPTimeValues
 from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
-from scapy_rsvpext.layers.wire import Message, parse
 from scapy_rsvpext.node.config import Feature
-from scapy_rsvpext.node.mechanism import Arrival, RefusalError
-from scapy_rsvpext.node.unknown import Vocabulary
+from scapy_rsvpext.node.extensions.unknown import Vocabulary
+from scapy_rsvpext.node.mechanism import Arrival
+from scapy_rsvpext.protocol.errors import RefusalError
 
 if TYPE_CHECKING:
     from scapy_rsvpext.node.core import Core

@@ -3,18 +3,19 @@
 from collections import Counter
 
 from scapy_rsvpext.addresses import is_ipv6, parse_address
+from scapy_rsvpext.codec.wire import objects_in, parse_object
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.errorcodes import describe_error
 from scapy_rsvpext.layers.rfc2205 import Style
-from scapy_rsvpext.layers.wire import parse_object
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.core import Core
 from scapy_rsvpext.node.events import Event, FlowState
-from scapy_rsvpext.node.flows import Flow, Request, path_body, session_object, template_object
-from scapy_rsvpext.node.mechanism import RefusalError
 from scapy_rsvpext.node.routing import Route, Routing
-from scapy_rsvpext.node.state import Advert, Cover, PathState, objects_in, sender_key, template_of
+from scapy_rsvpext.node.state import Advert, Cover, PathState
+from scapy_rsvpext.protocol.errors import RefusalError
+from scapy_rsvpext.protocol.flows import Flow, Request, path_body, session_object, template_object
+from scapy_rsvpext.protocol.identity import sender_key, template_of
 
 __all__ = ["Node"]
 

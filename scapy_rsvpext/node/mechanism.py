@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from scapy_rsvpext.layers.framing import HEADER_SIZE
-from scapy_rsvpext.layers.message import RSVP
-from scapy_rsvpext.layers.wire import Message, Object
+from scapy_rsvpext.codec.framing import HEADER_SIZE
+from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.node.state import Advert, Held, Neighbor, PathState, Session
 
 if TYPE_CHECKING:
@@ -74,16 +74,6 @@ class Outgoing:
 
     def size(self) -> int:
         return HEADER_SIZE + sum(map(len, self.parts()))
-
-
-class RefusalError(Exception):
-    """A request is answered with an error message."""
-
-    def __init__(self, code: int, value: int = 0, culprit: bytes = b"") -> None:
-        self.code = code
-        self.value = value
-        #: An object for the error message to show.
-        self.culprit = culprit
 
 
 class Mechanism:

@@ -1,14 +1,11 @@
 """From outgoing messages to datagrams."""
 
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.codec.framing import HEADER_SIZE
+from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.datagram import Datagram, header_size
-from scapy_rsvpext.layers.framing import HEADER_SIZE
-from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPHop6
-from scapy_rsvpext.layers.wire import assemble
-from scapy_rsvpext.node.bundling import Bundler
+from scapy_rsvpext.node.extensions.bundling import Bundler
 from scapy_rsvpext.node.mechanism import Outgoing
 from scapy_rsvpext.node.state import Neighbor
 
@@ -19,11 +16,6 @@ __all__: list[str] = []
 
 #: What one IP packet can carry, with room for its header and for INTEGRITY.
 _LARGEST = 65_400
-
-
-@lru_cache(maxsize=8192)
-def hop_object(address: str, lih: int) -> bytes:
-    return (RSVPHop6 if is_ipv6(address) else RSVPHop).encode({"address": address, "lih": lih})
 
 
 class Outbox:

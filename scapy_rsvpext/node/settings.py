@@ -8,11 +8,11 @@ from operator import attrgetter
 from typing import Any
 
 from scapy_rsvpext.addresses import parse_address
+from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
-from scapy_rsvpext.layers.objects import RSVPObject
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.node.config import NodeConfig, parse_features, parse_interface, parse_prefix
-from scapy_rsvpext.node.flows import Flow, Instance, path_body
+from scapy_rsvpext.protocol.flows import Flow, Instance, path_body
 from scapy_rsvpext.textfile import known_keys, normal_name, parse_toml, read_text, source_name
 from scapy_rsvpext.units import parse_duration, parse_rate, parse_size
 

@@ -10,45 +10,14 @@ from dataclasses import dataclass, field
 from enum import IntFlag
 from typing import Any, NamedTuple
 
-from scapy_rsvpext.layers.framing import split_objects
-from scapy_rsvpext.layers.message import RSVP
-from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPSenderTemplate, RSVPSession
-from scapy_rsvpext.layers.wire import Object, parse_object
+from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.node.timers import Timer
+from scapy_rsvpext.protocol.identity import (
+    template_of,
+)
 
 __all__: list[str] = []
-
-
-def objects_in(data: bytes) -> list[Object]:
-    return list(map(parse_object, split_objects(data, 0, len(data))[0])) if data else []
-
-
-def first_of(objects: list[Object], kind: Any) -> Object | None:
-    class_num = kind.key[0]
-    for item in objects:
-        if item.class_num == class_num:
-            return item
-    return None
-
-
-def session_key(session: Object) -> bytes:
-    """The SESSION's bytes without its flags, which may change on the way (RFC 2205 A.1)."""
-    if session.values.get("flags"):
-        return session.kind.encode({**session.values, "flags": 0})
-    return session.wire
-
-
-def sender_key(item: Object) -> bytes:
-    """What a SENDER_TEMPLATE and the FILTER_SPEC that selects it have in common."""
-    return item.wire[3:]
-
-
-def template_of(sender: bytes) -> bytes:
-    return bytes((0, len(sender) + 3, RSVPSenderTemplate.key[0])) + sender
-
-
-def filter_of(sender: bytes) -> bytes:
-    return bytes((0, len(sender) + 3, RSVPFilterSpec.key[0])) + sender
 
 
 class Priority(NamedTuple):
@@ -252,8 +221,3 @@ class Session:
         ):
             return False
         return resv.scope is None or parse_object(template_of(path.sender))["source"] in resv.scope
-
-
-def is_classic(key: bytes) -> bool:
-    """Whether a SESSION has a protocol and a port."""
-    return key[2] == RSVPSession.key[0] and key[3] in (1, 2)

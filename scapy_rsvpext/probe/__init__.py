@@ -2,8 +2,8 @@
 
 # Importing a module registers its checks, and this is their order in the report.
 # isort: off
-from scapy_rsvpext.probe import signalling, neighbors, refresh, scalability  # noqa: F401
-from scapy_rsvpext.probe import unknown, multi_instance, fem_redo, risky  # noqa: F401
+from scapy_rsvpext.probe.checks import signalling, neighbors, refresh, scalability  # noqa: F401
+from scapy_rsvpext.probe.checks import unknown, multi_instance, fem_redo, risky  # noqa: F401
 
 # isort: on
 from scapy_rsvpext.probe.report import Change, Outcome, Report, Result, Verdict, read_verdicts

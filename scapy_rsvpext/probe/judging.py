@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.probe.bench import Bench
 from scapy_rsvpext.probe.link import MAX_PACKETS
 from scapy_rsvpext.probe.questions import Finding
 from scapy_rsvpext.probe.registry import Check
 from scapy_rsvpext.probe.report import Outcome, Report, Result, Verdict
 from scapy_rsvpext.probe.scheduler import CONTROL, Scheduler
+from scapy_rsvpext.probe.tester import Bench
 
 __all__: list[str] = []
 

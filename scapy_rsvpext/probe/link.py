@@ -3,15 +3,15 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
+from scapy_rsvpext.codec.framing import seal
+from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.codec.wire import Message, assemble, parse
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.layers.framing import seal
 from scapy_rsvpext.layers.messages import RSVPBundle
-from scapy_rsvpext.layers.problems import Severity
 from scapy_rsvpext.layers.rfc2205 import RSVPHop
-from scapy_rsvpext.layers.signing import sign
-from scapy_rsvpext.layers.wire import Message, assemble, parse
 from scapy_rsvpext.probe.questions import Heard, Question, Stimulus
 from scapy_rsvpext.probe.settings import Settings
+from scapy_rsvpext.protocol.signing import sign
 from scapy_rsvpext.transport.base import SendError, Transport, Unreachable
 from scapy_rsvpext.transport.rewriting import clock_sequences
 

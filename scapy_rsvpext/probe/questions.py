@@ -7,10 +7,10 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.errorcodes import describe_error
-from scapy_rsvpext.layers.message import RSVP
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSession
-from scapy_rsvpext.layers.wire import Message, Object
 from scapy_rsvpext.probe.report import Verdict
 
 __all__: list[str] = []

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from scapy_rsvpext.errors import InputError, did_you_mean
-from scapy_rsvpext.probe.bench import Bench
 from scapy_rsvpext.probe.questions import Finding, Steps
+from scapy_rsvpext.probe.tester import Bench
 
 __all__: list[str] = []
 

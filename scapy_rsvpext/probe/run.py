@@ -8,13 +8,13 @@ from os import PathLike
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.keys import IntegrityKey
-from scapy_rsvpext.probe.bench import Bench
 from scapy_rsvpext.probe.judging import judge
 from scapy_rsvpext.probe.link import Frame, Link
 from scapy_rsvpext.probe.registry import Check, select
 from scapy_rsvpext.probe.report import Outcome, Report
 from scapy_rsvpext.probe.scheduler import HaltError, Procedure, Scheduler
 from scapy_rsvpext.probe.settings import Settings, unicast
+from scapy_rsvpext.probe.tester import Bench
 from scapy_rsvpext.transport.base import Transport
 from scapy_rsvpext.transport.routing import source_for
 from scapy_rsvpext.transport.sockets import RawTransport

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from scapy_rsvpext.probe.bench import Bench
 from scapy_rsvpext.probe.questions import Alone, Ask, Heard, Need, Question, Reply, Steps
 from scapy_rsvpext.probe.report import Outcome
+from scapy_rsvpext.probe.tester import Bench
 
 __all__: list[str] = []
 

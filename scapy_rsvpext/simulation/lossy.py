@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from statistics import fmean
 
-from scapy_rsvpext.layers.framing import HEADER_SIZE
+from scapy_rsvpext.codec.framing import HEADER_SIZE
 from scapy_rsvpext.node import Event, EventKind, Flow
-from scapy_rsvpext.node.flows import session_object
 from scapy_rsvpext.node.timers import Timer
+from scapy_rsvpext.protocol.flows import session_object
 from scapy_rsvpext.simulation.estimates import Estimate, batch_means
 from scapy_rsvpext.simulation.losses import Bursts
 from scapy_rsvpext.simulation.model import EstablishmentModel, check_count

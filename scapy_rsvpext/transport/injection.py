@@ -5,14 +5,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+from scapy_rsvpext.codec import wire
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.keys import IntegrityKey
-from scapy_rsvpext.layers import wire
-from scapy_rsvpext.layers.answers import answers, ids_in
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
 from scapy_rsvpext.layers.rfc2961 import RSVPMessageIdAck
 from scapy_rsvpext.layers.scalability import RSVPCompressedList, RSVPListDescriptor
+from scapy_rsvpext.protocol.answers import answers, ids_in
 from scapy_rsvpext.transport.base import SendError, Transport, Unreachable
 from scapy_rsvpext.transport.rewriting import clock_sequences, signed
 

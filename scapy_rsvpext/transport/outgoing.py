@@ -9,11 +9,11 @@ from dataclasses import replace
 
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.capture.reader import CaptureReader, looks_like_capture
-from scapy_rsvpext.capture.specs import SpecOptions, read_spec
+from scapy_rsvpext.codec import wire
+from scapy_rsvpext.craft.specs import SpecOptions, read_spec
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, RsvpextError
 from scapy_rsvpext.keys import IntegrityKey
-from scapy_rsvpext.layers import wire
 from scapy_rsvpext.layers.rfc2205 import RSVPHop
 from scapy_rsvpext.textfile import decode_text, source_name
 from scapy_rsvpext.transport.rewriting import rewrite, signed

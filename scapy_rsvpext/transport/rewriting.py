@@ -9,15 +9,15 @@ from typing import Any
 from scapy.fields import IP6Field, IPField
 
 from scapy_rsvpext.addresses import is_ipv6, parse_address
+from scapy_rsvpext.codec import wire
+from scapy_rsvpext.codec.framing import HEADER_SIZE, seal
+from scapy_rsvpext.codec.variable import Items
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.keys import IntegrityKey
-from scapy_rsvpext.layers import wire
-from scapy_rsvpext.layers.framing import HEADER_SIZE, seal
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
-from scapy_rsvpext.layers.signing import sign
-from scapy_rsvpext.layers.variable import Items
+from scapy_rsvpext.protocol.signing import sign
 
 __all__ = ["rewrite"]
 

@@ -3,8 +3,8 @@
 import pytest
 
 from scapy_rsvpext.capture.reader import CaptureReader
+from scapy_rsvpext.codec import wire
 from scapy_rsvpext.ids import Code, decode_ids
-from scapy_rsvpext.layers import wire
 from tests.support import ROOT, rsvpext, shared, tool
 
 SPECS = ["scalability", "hierarchical", "unknown-objects", "multi-instance", "rsvp-te"]

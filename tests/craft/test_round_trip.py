@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.capture.writer import CaptureWriter
+from scapy_rsvpext.codec import wire
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.layers import wire
 from tests.support import ROOT, real_captures, rsvpext, shared, tool
 
 SAMPLES = sorted((ROOT / "pcaps").glob("*.pcap"))

@@ -6,12 +6,12 @@ import struct
 import pytest
 
 from scapy_rsvpext.all import IP, IntegrityKey, RSVPTunnelSession
-from scapy_rsvpext.capture.specs import SpecOptions, craft, read_spec
+from scapy_rsvpext.codec import wire
 from scapy_rsvpext.codepoints import CodePoints, using_codepoints
+from scapy_rsvpext.craft.specs import SpecOptions, craft, read_spec
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.layers import wire
-from scapy_rsvpext.layers.signing import verify
+from scapy_rsvpext.protocol.signing import verify
 from tests.support import ROOT, rsvpext
 
 PATH = {"message": "Path", "template": {}}

@@ -6,12 +6,12 @@ import pytest
 
 import scapy_rsvpext.all as rsvp
 from scapy_rsvpext.capture.writer import CaptureWriter
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.wire import assemble, parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import RSVPPath
-from scapy_rsvpext.layers.objects import RSVPObject
 from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
 from scapy_rsvpext.layers.rfc3209 import RSVPTunnelSession
-from scapy_rsvpext.layers.wire import assemble, parse
 from tests.support import tool
 
 V4, V6 = "198.51.100.7", "2001:db8::77"

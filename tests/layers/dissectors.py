@@ -6,9 +6,9 @@ from collections import defaultdict
 from xml.etree import ElementTree
 
 from scapy_rsvpext.addresses import pack_address
-from scapy_rsvpext.layers.idlists import IdListBase
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.variable import Items
+from scapy_rsvpext.codec.idlists import IdListBase
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.variable import Items
 from tests.support import tool
 
 _BUCKET = {"rate": "token_bucket_rate", "bucket_size": "token_bucket_size"}

@@ -5,12 +5,12 @@ import random
 
 from scapy.packet import Packet
 
+from scapy_rsvpext.codec.family import families
+from scapy_rsvpext.codec.fields import Constant, Key, Measure, Reserved, SizeOf
+from scapy_rsvpext.codec.idlists import IdListBase
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.variable import Items, Octets, Pad, Text, Values
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.layers.family import families
-from scapy_rsvpext.layers.fields import Constant, Key, Measure, Reserved, SizeOf
-from scapy_rsvpext.layers.idlists import IdListBase
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.variable import Items, Octets, Pad, Text, Values
 
 KINDS = [kind for family in families() for kind in family.kinds]
 

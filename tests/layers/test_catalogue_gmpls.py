@@ -3,7 +3,7 @@
 import pytest
 
 import scapy_rsvpext.all as rsvp
-from scapy_rsvpext.layers.wire import assemble, parse
+from scapy_rsvpext.codec.wire import assemble, parse
 from tests.layers.conformance import (
     OTHER4,
     OTHER4_HEX,

@@ -3,8 +3,8 @@
 import pytest
 
 import scapy_rsvpext.all as rsvp
+from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.layers.objects import RSVPObject
 from tests.layers.conformance import (
     OTHER4,
     OTHER4_HEX,

@@ -7,6 +7,7 @@ addresses with their bytes reversed.
 
 import pytest
 
+from scapy_rsvpext.codec.wire import assemble, parse
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers import (
     RSVP,
@@ -18,7 +19,6 @@ from scapy_rsvpext.layers import (
     RSVPVendorPrivate,
     Treatment,
 )
-from scapy_rsvpext.layers.wire import assemble, parse
 
 A, B, A6, B6 = "198.51.100.7", "203.0.113.9", "2001:db8::a", "2001:db8::b"
 HEX = {

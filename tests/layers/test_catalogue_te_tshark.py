@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 import pytest
 
 from scapy_rsvpext.capture.writer import CaptureWriter
+from scapy_rsvpext.codec.wire import assemble, parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers import RSVPObject, RSVPPath, RSVPTunnelSession
-from scapy_rsvpext.layers.wire import assemble, parse
 from tests.support import tool
 
 A, B, A6, B6 = "198.51.100.7", "203.0.113.9", "2001:db8::a", "2001:db8::b"

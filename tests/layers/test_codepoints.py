@@ -7,7 +7,7 @@ import dataclasses
 import pytest
 
 from scapy_rsvpext.all import *
-from scapy_rsvpext.layers.message import message_kinds
+from scapy_rsvpext.codec.message import message_kinds
 
 
 def kinds_in(data):

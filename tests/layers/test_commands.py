@@ -10,8 +10,8 @@ import tomllib
 
 import pytest
 
+from scapy_rsvpext.codec.family import families
 from scapy_rsvpext.layers import RSVPObject, object_types
-from scapy_rsvpext.layers.family import families
 from tests.support import ROOT, RSVPEXT, rsvpext
 
 

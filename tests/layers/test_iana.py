@@ -4,10 +4,10 @@ import re
 
 import pytest
 
+from scapy_rsvpext.codec.message import kind_of
+from scapy_rsvpext.codec.variable import Octets
 from scapy_rsvpext.layers import RSVP, RSVPObject, describe_error
 from scapy_rsvpext.layers.errorcodes import ERROR_CODES, error_name, value_name
-from scapy_rsvpext.layers.message import kind_of
-from scapy_rsvpext.layers.variable import Octets
 from tests.support import shared
 
 #: Names that we word differently from the registry.

@@ -16,11 +16,11 @@ from hypothesis import strategies as st
 from scapy.packet import Packet, fuzz, ls
 
 import scapy_rsvpext.all
-from scapy_rsvpext.layers.message import RSVP, message_kinds
+from scapy_rsvpext.codec.message import RSVP, message_kinds
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.wire import assemble, parse
 from scapy_rsvpext.layers.messages import RSVPBundle, RSVPDraftBundle, RSVPPath
-from scapy_rsvpext.layers.objects import RSVPObject
-from scapy_rsvpext.layers.summary import summarize
-from scapy_rsvpext.layers.wire import assemble, parse
+from scapy_rsvpext.protocol.summary import summarize
 from tests.layers.samples import KINDS, assert_same_fields, sample, samples, through_json
 
 NAMES = dict(vars(scapy_rsvpext.all))

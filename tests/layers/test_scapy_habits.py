@@ -12,7 +12,7 @@ from scapy.layers.inet6 import ICMPv6ParamProblem
 from scapy.utils import checksum
 
 from scapy_rsvpext.all import *
-from scapy_rsvpext.layers.framing import seal
+from scapy_rsvpext.codec.framing import seal
 
 V4 = {"src": "192.0.2.1", "dst": "192.0.2.2"}
 V6 = {"src": "2001:db8::1", "dst": "2001:db8::2"}

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from scapy_rsvpext.codec.wire import Message, parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers import RSVP
-from scapy_rsvpext.layers.wire import Message, parse
 from scapy_rsvpext.transport.virtual import VirtualNetwork
 
 MBPS = 125_000

@@ -5,12 +5,12 @@ import re
 from tests.support import ROOT
 
 PAGE = (ROOT / "docs/conformance.md").read_text(encoding="utf-8")
-TESTS, CODE = ROOT / "tests/node", ROOT / "scapy_rsvpext/node"
+TESTS, CODE = ROOT / "tests/node", ROOT / "scapy_rsvpext"
 
 
 def test_every_file_that_the_page_names_exists():
     names = set(re.findall(r"`(\w+\.py)`", PAGE))
-    present = {path.name for folder in (TESTS, CODE) for path in folder.iterdir()}
+    present = {path.name for folder in (TESTS, CODE) for path in folder.rglob("*.py")}
     assert names and names - present == set()
 
 

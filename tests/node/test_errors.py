@@ -3,12 +3,12 @@
 import pytest
 
 from scapy_rsvpext import layers as rsvp
+from scapy_rsvpext.codec.framing import seal
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers import Style
-from scapy_rsvpext.layers.framing import seal
 from scapy_rsvpext.node import Node, NodeConfig
 from scapy_rsvpext.node.core import MAX_NEIGHBORS
-from scapy_rsvpext.node.paths import MAX_SENDERS
+from scapy_rsvpext.node.signalling.paths import MAX_SENDERS
 from tests.node.by_hand import (
     DOWN,
     NODE,

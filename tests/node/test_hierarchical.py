@@ -11,7 +11,8 @@ from scapy_rsvpext.layers import (
     RSVPSrefresh,
     RSVPTimeValues,
 )
-from scapy_rsvpext.node import Flow, hierarchical
+from scapy_rsvpext.node import Flow
+from scapy_rsvpext.node.extensions import hierarchical
 from tests.node.lab import Lab, bandwidths
 from tests.node.played import LIFETIME, Bench, only, path, resv, until
 

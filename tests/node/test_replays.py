@@ -5,6 +5,7 @@ import runpy
 import pytest
 
 from scapy_rsvpext.capture.reader import CaptureReader
+from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.layers import (
     RSVPErrorSpec,
     RSVPFlowSpec,
@@ -13,7 +14,6 @@ from scapy_rsvpext.layers import (
     RSVPSession,
     RSVPTeardownNotice,
 )
-from scapy_rsvpext.layers.wire import parse
 from tests.support import ROOT, rsvpext
 
 REPLAY = runpy.run_path(str(ROOT / "pcaps/replay.py"))

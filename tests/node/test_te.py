@@ -4,8 +4,8 @@ import pytest
 
 from scapy_rsvpext import layers as rsvp
 from scapy_rsvpext.capture.reader import CaptureReader
+from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.layers import RSVP
-from scapy_rsvpext.layers.wire import parse
 from scapy_rsvpext.node import Flow, Node, NodeConfig
 from tests.node.by_hand import (
     DOWN,

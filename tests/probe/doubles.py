@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from scapy_rsvpext.codec.wire import assemble, parse, parse_object
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers import (
     RSVPAck,
@@ -16,7 +17,6 @@ from scapy_rsvpext.layers import (
     RSVPResvErr,
     RSVPSrefresh,
 )
-from scapy_rsvpext.layers.wire import assemble, parse, parse_object
 from scapy_rsvpext.probe import probe
 from scapy_rsvpext.transport.virtual import VirtualHost, VirtualNetwork
 

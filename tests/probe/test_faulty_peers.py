@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers import (
@@ -15,7 +16,6 @@ from scapy_rsvpext.layers import (
     RSVPPath,
     RSVPSrefresh,
 )
-from scapy_rsvpext.layers.wire import parse
 from scapy_rsvpext.node.config import Feature
 from scapy_rsvpext.transport.virtual import VirtualHost
 from tests.probe.doubles import (

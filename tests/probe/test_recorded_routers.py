@@ -3,7 +3,7 @@
 import pytest
 
 from scapy_rsvpext.capture.reader import CaptureReader
-from scapy_rsvpext.layers.wire import parse
+from scapy_rsvpext.codec.wire import parse
 from tests.probe.doubles import FreeRtr, Kom, Scene, verdicts
 from tests.support import shared
 

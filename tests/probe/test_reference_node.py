@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import pytest
 
+from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.codepoints import CodePoints, using_codepoints
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers import RSVPSenderTSpec, RSVPSessionAttribute
-from scapy_rsvpext.layers.wire import parse
 from scapy_rsvpext.node.config import Feature, parse_features
 from tests.probe.doubles import PEER, SOURCE, Scene, verdicts
 

@@ -62,7 +62,7 @@ def command(
     FILE is pcap or pcapng, gzipped or not; - is standard input. It is read once.
     """
     from scapy_rsvpext.analysis.analyzer import analyze
-    from scapy_rsvpext.tools.reports import ReportView
+    from scapy_rsvpext.tools.views.reports import ReportView
 
     ladder = ladder or style == "mermaid"
     with _progress() as on_progress:
@@ -101,7 +101,7 @@ def _check_choice(report: "Report", several: bool) -> None:
 
 
 def _draw(report: "Report", style: str) -> None:
-    from scapy_rsvpext.tools.ladders import ladder_lines, mermaid_lines
+    from scapy_rsvpext.tools.views.ladders import ladder_lines, mermaid_lines
 
     start = report.capture.start or 0.0
     for session in report.sessions:

@@ -115,7 +115,7 @@ def command(
         raise click.UsageError("A capture is binary: name a file with -o, or pipe it on.")
 
     from scapy_rsvpext.capture.reader import is_capture_file
-    from scapy_rsvpext.capture.specs import SpecOptions, read_spec
+    from scapy_rsvpext.craft.specs import SpecOptions, read_spec
 
     if spec is not None and is_capture_file(spec):
         raise InputError(
@@ -128,7 +128,7 @@ def command(
 
 
 def _spec_of(message: str, settings: dict[str, Any]) -> dict[str, Any]:
-    from scapy_rsvpext.capture.specs import DEFAULT_MTU
+    from scapy_rsvpext.craft.specs import DEFAULT_MTU
     from scapy_rsvpext.ids import IdSet
 
     header = {name: settings.pop(name) for name in _HEADER_OPTIONS if name in settings}

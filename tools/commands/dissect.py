@@ -10,7 +10,7 @@ from scapy_rsvpext.tools.printing import conclude, printer_options
 from scapy_rsvpext.tools.terminal import complain
 
 if TYPE_CHECKING:
-    from scapy_rsvpext.tools.printer import Printer
+    from scapy_rsvpext.tools.views.printer import Printer
 
 EXAMPLES = """\b
 Examples:

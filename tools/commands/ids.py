@@ -78,7 +78,7 @@ def decode(
 
     A faulty list gives the IDs before the fault, and exit status 1.
     """
-    from scapy_rsvpext.tools.idlists import parse_words
+    from scapy_rsvpext.tools.views.idlists import parse_words
 
     _show(_read(words, file, parse_words, "words"), plain, explain, output)
 
@@ -106,7 +106,7 @@ def _show(data: bytes, plain: bool, explain: bool, output: str) -> None:
     import json
 
     from scapy_rsvpext.ids import decode_ids
-    from scapy_rsvpext.tools.idlists import explanation, record
+    from scapy_rsvpext.tools.views.idlists import explanation, record
 
     decoded = decode_ids(data, compressed=not plain)
     if output == "json":

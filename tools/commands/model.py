@@ -3,9 +3,9 @@
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.tools.modelfigures import FIGURES, Sweep, panels
-from scapy_rsvpext.tools.plots import draw, plot_option
 from scapy_rsvpext.tools.sweeps import Column, NumberList, format_option, print_rows
+from scapy_rsvpext.tools.views.modelfigures import FIGURES, Sweep, panels
+from scapy_rsvpext.tools.views.plots import draw, plot_option
 
 EXAMPLES = """\b
 Examples:

@@ -33,8 +33,8 @@ def command(name: str | None, output: str) -> None:
     NAME is an object's name, a Scapy class, a class number, or a class number and C-Type. Its
     fields come with a sample to paste into a spec for craft.
     """
-    from scapy_rsvpext.layers.reference import object_types
-    from scapy_rsvpext.tools import typetables
+    from scapy_rsvpext.craft.reference import object_types
+    from scapy_rsvpext.tools.views import typetables
 
     entries = object_types(name)
     if output == "json":

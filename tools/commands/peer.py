@@ -133,7 +133,7 @@ def command(
         from dataclasses import replace
 
         from scapy_rsvpext.node.settings import read_settings
-        from scapy_rsvpext.tools.eventlog import EventLog
+        from scapy_rsvpext.tools.views.eventlog import EventLog
         from scapy_rsvpext.transport.peer import Peer
         from scapy_rsvpext.transport.recording import Recording
 

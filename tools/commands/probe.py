@@ -76,9 +76,10 @@ def command(
     if dry_run and (require or compare):
         raise click.UsageError("A dry run has no verdicts for --require or --compare.")
 
-    from scapy_rsvpext.probe import Outcome, probe, read_verdicts, rehearsal
+    from scapy_rsvpext.probe import Outcome, probe, read_verdicts
+    from scapy_rsvpext.probe import demo as rehearsal
     from scapy_rsvpext.probe.registry import check_names, select
-    from scapy_rsvpext.tools import verdicts
+    from scapy_rsvpext.tools.views import verdicts
 
     required = _requirements(",".join(require)) if require else {}
     names = [*check_names(",".join(only)), *required] if only else None
@@ -122,7 +123,7 @@ def command(
 
 def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "Settings":
     from scapy_rsvpext.keys import IntegrityKey
-    from scapy_rsvpext.probe.rehearsal import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE
+    from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE
     from scapy_rsvpext.probe.settings import Settings, unicast
     from scapy_rsvpext.transport.routing import source_for
 

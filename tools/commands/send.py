@@ -142,8 +142,8 @@ def _rehearse(
     key: "IntegrityKey | None",
     writer: "CaptureWriter | None",
 ) -> None:
-    from scapy_rsvpext.layers.wire import parse
-    from scapy_rsvpext.tools.exchanges import sent_line
+    from scapy_rsvpext.codec.wire import parse
+    from scapy_rsvpext.tools.views.exchanges import sent_line
     from scapy_rsvpext.transport.rewriting import clock_sequences, signed
 
     start, sequences, number = time.time(), clock_sequences(), 0
@@ -159,7 +159,7 @@ def _show(
     events: "Iterable[Sent | Received]", writer: "CaptureWriter | None", epoch: float
 ) -> bool:
     """Whether every packet was sent. ``epoch`` is when the transport's clock was 0."""
-    from scapy_rsvpext.tools.exchanges import received_line, sent_line
+    from scapy_rsvpext.tools.views.exchanges import received_line, sent_line
     from scapy_rsvpext.transport.base import Unreachable
     from scapy_rsvpext.transport.injection import Sent
 

@@ -10,9 +10,7 @@ from typing import Any
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.tools import simulationfigures as figures
 from scapy_rsvpext.tools.options import DURATION, Command, Parsed
-from scapy_rsvpext.tools.plots import Panel, check_size, draw, plot_option
 from scapy_rsvpext.tools.sweeps import (
     MAX_VALUES,
     Column,
@@ -22,6 +20,8 @@ from scapy_rsvpext.tools.sweeps import (
     format_option,
     print_rows,
 )
+from scapy_rsvpext.tools.views import simulationfigures as figures
+from scapy_rsvpext.tools.views.plots import Panel, check_size, draw, plot_option
 from scapy_rsvpext.units import parse_duration
 
 _LISTS = "A LIST is values between commas, and ranges: 2,3,5 or 2-25 or 0.9-1:0.02 (with a step)."

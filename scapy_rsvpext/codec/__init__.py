@@ -1,0 +1,3 @@
+"""How any class becomes bytes and back: fields, structures, framing and the quick codec."""
+
+import scapy_rsvpext.layers  # noqa: F401

@@ -1,0 +1,231 @@
+"""Families of structures that share a header: objects, route subobjects, parameters and TLVs."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+from scapy.packet import Packet
+
+from scapy_rsvpext import codepoints
+from scapy_rsvpext.codec.layout import Layout, Plain
+from scapy_rsvpext.codec.problems import MalformedError
+from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.textfile import known_keys, normal_name
+
+__all__: list[str] = []
+
+_families: list["Family"] = []
+
+
+class Family:
+    """The classes under one header, found by the header's key fields or by name.
+
+    Several classes may share a key. The first whose layout fits the bytes is used.
+    """
+
+    def __init__(self, head: Any) -> None:
+        self.head = head
+        self.members: list[Any] = []
+        #: The member that takes every key that no other has.
+        self.catch_all: Any = None
+        _families.append(self)
+
+    def add(self, kind: Any) -> None:
+        if kind.catch_all:
+            self.catch_all = kind
+        else:
+            self.members.append(kind)
+        self.forget()
+
+    @property
+    def kinds(self) -> list[Any]:
+        """The members, and last the catch-all."""
+        return [*self.members, self.catch_all] if self.catch_all else list(self.members)
+
+    def forget(self) -> None:
+        for index in ("by_key", "_by_name", "_by_label"):
+            self.__dict__.pop(index, None)
+
+    @cached_property
+    def by_key(self) -> dict[tuple[int, ...], list[Any]]:
+        moved = codepoints.get_codepoints().overrides()
+        claimed = {kind.key[0] for kind in self.members if kind.code_point in moved}
+        table: dict[tuple[int, ...], list[Any]] = {}
+        for kind in self.members:
+            if kind.code_point or not claimed.intersection(kind.key[:1]):
+                table.setdefault(kind.key, []).append(kind)
+        return table
+
+    @cached_property
+    def _header(self) -> tuple[int, list[tuple[int, int]], tuple[int, int, int, int] | None]:
+        layout: Layout = self.head.layout()
+        keys = [layout.header(name) for name in layout.keys]
+        length = layout.length
+        if length is None:
+            return layout.fixed_size, keys, None
+        return layout.steps[0].size, keys, (*layout.header(length.name), length.unit, length.skip)  # type: ignore[union-attr]
+
+    def size_at(self, data: bytes, at: int = 0) -> int:
+        """The size that the header at ``at`` states, without the padding of an aligned TLV."""
+        header_size, _, length = self._header
+        if len(data) - at < header_size:
+            raise MalformedError(f"{len(data) - at} bytes are left, too few for a header")
+        if length is None:
+            return header_size
+        shift, mask, unit, skip = length
+        size = (int.from_bytes(data[at : at + header_size]) >> shift & mask) * unit + skip
+        if not header_size <= size <= len(data) - at:
+            raise MalformedError(
+                f"{self.head._name} at byte {at} has length {size}, where {len(data) - at} are left"
+            )
+        return size
+
+    def split(self, data: bytes) -> Iterator[bytes]:
+        at, align, granule = 0, self.head.align, self.head.granule
+        while at < len(data):
+            end = at + self.size_at(data, at)
+            if (end - at) % granule:
+                raise MalformedError(
+                    f"{self.head._name} at byte {at} has length {end - at}, "
+                    f"which is not a multiple of {granule}"
+                )
+            yield data[at:end]
+            padding = -(end - at) % align
+            if padding and data[end : end + padding] != bytes(padding):
+                raise MalformedError(f"{self.head._name} at byte {at} is not padded with zeros")
+            at = end + padding
+
+    def decode(self, data: bytes, depth: int = 0) -> tuple[Any, Plain]:
+        """The class and values of one member. Raises ``MalformedError`` if no layout fits."""
+        header_size, keys, _ = self._header
+        number = int.from_bytes(data[:header_size])
+        kinds = self.by_key.get(tuple([number >> shift & mask for shift, mask in keys]))
+        for kind in kinds or (self.catch_all,):
+            try:
+                return kind, kind.decode(data, depth)
+            except MalformedError as error:
+                fault = f"{kind._name}: {error}"
+        raise MalformedError(fault)
+
+    def dissect(self, data: bytes, parent: Packet | None = None) -> Any:
+        """One member as a Scapy packet."""
+        return self.decode(data)[0](data, _internal=1, _parent=parent)
+
+    def kind_of(self, values: Mapping[str, Any]) -> Any:
+        """The class that decoded or cleaned ``values``."""
+        label = (values.get("name"), values.get("form", ""), *map(values.get, self._key_names))
+        return self._by_label.get(label) or self.catch_all or self.head
+
+    @cached_property
+    def _key_names(self) -> list[str]:
+        return list(self.head.layout().keys)
+
+    @cached_property
+    def _by_label(self) -> dict[tuple[Any, ...], Any]:
+        return {(kind._name, kind.form, *kind.key): kind for kind in reversed(self._by_name[None])}
+
+    def encode(self, values: Mapping[str, Any]) -> bytes:
+        data: bytes = self.kind_of(values).encode(values)
+        return data
+
+    def clean(self, item: Any, place: str) -> Plain:
+        """The plain values of what a user wrote for one member.
+
+        The class is the first that has the name or key given and takes all the fields, so that
+        ``SESSION`` with a ``tunnel_id`` and an IPv6 address needs no C-Type.
+        """
+        if isinstance(item, str):
+            item = self.head.from_text(item, place)
+        if not isinstance(item, Mapping):
+            raise InputError(f"{place}: expected a table of fields, not {item!r}")
+        table = known_keys(item, [normal_name(str(key)) for key in item], place)
+        kinds = self._candidates(table, place)
+        place = f"{place.rpartition(', object ')[0] or place}, {kinds[0]._name}"
+        failures: dict[Any, InputError] = {}
+        fitting = [kind for kind in kinds if table.keys() <= set(kind.accepted())]
+        for kind in fitting or [min(kinds, key=lambda kind: _distance(kind, table))]:
+            try:
+                return kind.clean(table, place)  # type: ignore[no-any-return]
+            except InputError as error:
+                failures[kind] = error
+        raise failures[min(failures, key=lambda kind: _distance(kind, table))]
+
+    @cached_property
+    def _by_name(self) -> dict[str | None, list[Any]]:
+        """By the specification's name and by the class's; all of them under ``None``."""
+        table: dict[str | None, list[Any]] = {None: []}
+        for kind in (kind for same in self.by_key.values() for kind in same):
+            for name in (None, normal_name(kind._name), kind.__name__.lower()):
+                table.setdefault(name, []).append(kind)
+        return table
+
+    def _candidates(self, table: Plain, place: str) -> list[Any]:
+        layout = self.head.layout()
+        name, form = table.pop("name", None), table.pop("form", None)
+        key = {
+            index: layout.scalars[field].clean(table[field], f"{place}, {field}")
+            for index, field in enumerate(layout.keys)
+            if field in table
+        }
+        kinds = self._by_name[None]
+        named = self._by_name.get(None if name is None else normal_name(str(name)), [])
+        by_key = [k for k in named if all(k.key[index] == number for index, number in key.items())]
+        other = self.catch_all
+        if other and other.takes(table, name, unknown=not by_key):
+            return [other]
+        if name is None and not key and len(kinds) > 1:
+            raise InputError(
+                f'{place}: say what this is with "name"{did_you_mean("", _names(kinds))}'
+            )
+        if not named:
+            hint = did_you_mean(str(name), _names([*kinds, *filter(None, [other])]))
+            raise InputError(f'{place}: no {self.head._name} "{name}"{hint}')
+        if not by_key:
+            stated = ", ".join(f"{field} {table[field]}" for field in layout.keys if field in table)
+            raise InputError(
+                f"{place}: no {named[0]._name} has {stated}; leave the numbers out, give the same "
+                "--codepoints as when it was dissected, or give its body as raw hex"
+            )
+        formed = [
+            k for k in by_key if form is None or normal_name(k.form) == normal_name(str(form))
+        ]
+        if not formed:
+            hint = did_you_mean(str(form), [kind.form for kind in by_key if kind.form])
+            raise InputError(f'{place}: no form "{form}" has that name and number{hint}')
+        return formed
+
+
+def families() -> list[Family]:
+    """Every family, in the order of their definition."""
+    return list(_families)
+
+
+def _names(kinds: list[Any]) -> list[str]:
+    return list(dict.fromkeys(kind._name for kind in kinds))
+
+
+def _distance(kind: Any, table: Plain) -> tuple[int, float, int]:
+    """How far ``table`` is from fitting ``kind``: the nearest class gives the error to show."""
+    from difflib import SequenceMatcher
+
+    names = kind.accepted()
+    strangers = [key for key in table if key not in names]
+    likeness = sum(max(SequenceMatcher(None, key, n).ratio() for n in names) for key in strangers)
+    bad_values = 0
+    for key, scalar in kind.layout().scalars.items():
+        try:
+            scalar.clean(table.get(key, scalar.plain(scalar.field.default) or 0), "")
+        except InputError:
+            bad_values += 1
+    return len(strangers), -likeness, bad_values
+
+
+def _renumber() -> None:
+    for family in _families:
+        for kind in family.members:
+            if kind.code_point:
+                kind.renumber()
+        family.forget()
+
+
+codepoints.on_change(_renumber)

@@ -1,0 +1,155 @@
+"""What messages and structures share: Scapy's habits, carried into their lists of packets."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+from scapy.config import conf
+from scapy.fields import FlagValue
+from scapy.packet import NoPayload, Packet
+from scapy.themes import AnsiColorTheme
+
+from scapy_rsvpext.codec.fields import Key, Measured
+from scapy_rsvpext.codepoints import get_codepoints
+
+__all__: list[str] = []
+
+
+class Layer(Packet):
+    """A packet whose lengths follow edits, whose numbers can move, and whose lists ``/`` fills."""
+
+    match_subclass = True
+    fields_desc: ClassVar[list[Any]] = []
+    _name: ClassVar[str]
+    #: The values of the key fields, such as (Class-Num, C-Type).
+    key: ClassVar[tuple[int, ...]] = ()
+    #: The field of ``CodePoints`` that gives the first key, where no registry does.
+    code_point: ClassVar[str | None] = None
+
+    @classmethod
+    def renumber(cls) -> None:
+        """Work out ``key``, from the code points in force if it depends on them."""
+        places = [index for index, field in enumerate(cls.fields_desc) if isinstance(field, Key)]
+        if cls.code_point:
+            moved = cls.fields_desc[places[0]].copy()
+            moved.default = getattr(get_codepoints(), cls.code_point)
+            cls.fields_desc = [moved if f.name == moved.name else f for f in cls.fields_desc]
+            Packet.class_default_fields.pop(cls, None)
+        cls.key = tuple(cls.fields_desc[index].default for index in places)
+
+    def init_fields(self, for_dissect_only: bool = False) -> None:
+        super().init_fields(for_dissect_only)
+        # Scapy copies a default list but not its packets, so an edit would reach every instance.
+        for field in self.packetfields:
+            if self.fields.get(field.name):
+                self.fields[field.name] = [item.copy() for item in self.fields[field.name]]
+
+    def is_open(self, name: str) -> bool:
+        """Whether a length or checksum is to be worked out rather than taken as set."""
+        value = self.getfieldval(name)
+        return value is None or isinstance(value, Measured)
+
+    def setfieldval(self, attr: str, val: Any) -> None:
+        """A length or checksum that is set stays as set, even if it was read from a packet."""
+        super().setfieldval(attr, int(val) if isinstance(val, Measured) else val)
+
+    def add_payload(self, payload: Packet | bytes | None) -> None:
+        """Stacking with ``/`` fills the lists, so both ways of building give the same packet."""
+        while isinstance(payload, Packet) and isinstance(self.payload, NoPayload):
+            rest = payload.payload
+            payload.remove_payload()
+            if not self.absorb(payload):
+                if rest:
+                    payload.add_payload(rest)
+                break
+            payload = rest or None
+        super().add_payload(payload)  # type: ignore[arg-type]
+
+    def absorb(self, layer: Packet) -> bool:
+        """Take one stacked layer into the last list, or into its last item, if it belongs there."""
+        if not self.packetfields:
+            return False
+        field: Any = self.packetfields[-1]
+        items = self.getfieldval(field.name)
+        if field.holds(layer):
+            self.setfieldval(field.name, [*items, layer])
+            return True
+        if items and isinstance(items[-1], Layer) and (last := items[-1].copy()).absorb(layer):
+            self.setfieldval(field.name, [*items[:-1], last])
+            return True
+        return False
+
+    def __iter__(self) -> Iterator[Packet]:
+        """Scapy's generators, such as ``tunnel_id=(1, 100)``, also work inside the lists."""
+        for packet in super().__iter__():
+            lists = {field.name: packet.getfieldval(field.name) for field in self.packetfields}
+            lists = {name: items for name, items in lists.items() if isinstance(items, list)}
+            if not any(lists.values()):
+                yield packet
+                continue
+            for choice in _combinations([item for items in lists.values() for item in items]):
+                chosen = iter(choice)
+                filled = {name: [next(chosen) for _ in items] for name, items in lists.items()}
+                payload = packet.payload.copy() or None
+                yield packet.clone_with(payload, **{**packet.fields, **filled})
+
+    def _command(self, json: bool = False) -> list[tuple[str, Any]]:
+        fields = super()._command(json)
+        return fields if json else [pair for pair in fields if not self._goes_unsaid(pair[0])]
+
+    def _goes_unsaid(self, name: str) -> bool:
+        field, value = self.get_field(name), self.getfieldval(name)
+        if self.is_open(name):
+            return True
+        if field.default is None or not isinstance(value, int | float | str | bytes | FlagValue):
+            return False
+        return bool(field.i2m(self, value) == field.i2m(self, field.default))
+
+    def remark(self) -> tuple[str, str] | None:
+        """A line that ``show()`` adds above the last field: what the fields amount to."""
+        return None
+
+    def _show_or_dump(
+        self,
+        dump: bool = False,
+        indent: int = 3,
+        lvl: str = "",
+        label_lvl: str = "",
+        first_call: bool = True,
+    ) -> str | None:
+        remark = self.remark()
+        if remark is None:
+            return super()._show_or_dump(dump, indent, lvl, label_lvl, first_call)
+        lines = str(super()._show_or_dump(dump, indent, lvl, label_lvl, False)).split("\n")
+        theme = AnsiColorTheme() if dump else conf.color_theme
+        name, words = theme.field_name(remark[0].ljust(10)), theme.field_value(remark[1])
+        lines.insert(len(self.fields_desc), f"{label_lvl}{lvl}  {name}{theme.punct('=')} {words}")
+        if dump or not first_call:
+            return "\n".join(lines)
+        print("\n".join(lines))  # This is show(), whose job is to print.
+        return None
+
+
+def _combinations(packets: list[Packet]) -> Iterator[list[Packet]]:
+    """One packet from each generator, the last changing fastest.
+
+    ``itertools.product`` would first exhaust each, and a range of 32 bits is one generator.
+    """
+
+    def start(packet: Packet) -> Iterator[Packet]:
+        return iter([packet] if packet.explicit and not packet.packetfields else packet)
+
+    sources = [start(packet) for packet in packets]
+    current: list[Any] = [next(source, None) for source in sources]
+    if any(packet is None for packet in current):
+        return
+    while True:
+        yield current
+        for index in reversed(range(len(packets))):
+            if (following := next(sources[index], None)) is not None:
+                current[index] = following
+                break
+        else:
+            return
+        for later in range(index + 1, len(packets)):
+            sources[later] = start(packets[later])
+            current[later] = next(sources[later])

@@ -1,0 +1,170 @@
+"""The common header (RFC 2205 §3.1.1), and how a type number and a body name a message."""
+
+from collections.abc import Container
+from typing import Any, ClassVar
+
+from scapy.config import conf
+from scapy.fields import BitField, ByteField, FlagsField, ShortField, XShortField
+from scapy.packet import Packet
+
+from scapy_rsvpext import codepoints
+from scapy_rsvpext.codec.fields import Key, Measured, Reserved
+from scapy_rsvpext.codec.framing import HEADER_SIZE, ones_complement_sum, seal, split_objects
+from scapy_rsvpext.codec.layer import Layer
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.codec.variable import Octets, PacketList
+from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
+
+__all__ = ["RSVP"]
+
+_kinds: list[type["RSVP"]] = []
+_by_type: dict[int, list[type["RSVP"]]] = {}
+
+
+def message_kinds() -> list[type["RSVP"]]:
+    return list(_kinds)
+
+
+def kind_of(message_type: int, class_nums: Container[int]) -> type["RSVP"]:
+    """The class of a message. Where two share a type number, the body decides."""
+    kinds = _by_type.get(message_type)
+    if not kinds:
+        return RSVP
+    if len(kinds) > 1:
+        for kind in kinds:
+            if kind.marker and kind.marker.key[0] in class_nums:
+                return kind
+    return kinds[0]
+
+
+def _index() -> None:
+    moved = codepoints.get_codepoints().overrides()
+    for kind in _kinds:
+        kind.renumber()
+    claimed = {kind.key[0] for kind in _kinds if kind.code_point in moved}
+    _by_type.clear()
+    for kind in sorted(_kinds, key=lambda kind: kind.marker is not None):
+        if kind.code_point in moved or kind.key[0] not in claimed:
+            _by_type.setdefault(kind.key[0], []).append(kind)
+
+
+codepoints.on_change(_index)
+
+
+class _Type(Key):
+    def i2repr(self, pkt: Packet | None, x: Any) -> str:
+        known = isinstance(pkt, RSVP) and pkt.key == (x,)
+        return f"{x} ({pkt.title})" if known else str(x)  # type: ignore[union-attr]
+
+
+class Body(PacketList):
+    """What follows the header. Bytes that cannot be framed are left for ``trailer``."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, [])
+
+    def holds(self, layer: Packet) -> bool:
+        return isinstance(layer, RSVPObject)
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
+        pieces, end = split_objects(s, 0, len(s))
+        return s[end:], [RSVPObject(piece, _internal=1, _parent=pkt) for piece in pieces]
+
+
+class _Trailer(Octets):
+    def randval(self) -> Any:
+        return None
+
+
+def message_fields(body: Body) -> list[Any]:
+    return [
+        BitField("version", 1, 4),
+        FlagsField("flags", 0, 4, {REFRESH_REDUCTION: "refresh_reduction"}),
+        _Type("type", 8),
+        XShortField("checksum", None),
+        ByteField("send_ttl", 255),
+        Reserved(8),
+        ShortField("length", None),
+        body,
+        _Trailer("trailer"),
+    ]
+
+
+class RSVP(Layer):
+    """Any message. ``RSVP(data)`` gives the class that the type and the body name."""
+
+    name = "RSVP"
+    fields_desc = message_fields(Body("objects"))
+    #: The message's name in its specification.
+    title: ClassVar[str] = "Unknown"
+    #: The classes that it must hold, each named by any one of its C-Types. A tuple is a choice.
+    requires: ClassVar[tuple[Any, ...]] = ()
+    #: A class whose presence tells this message from another with the same type number.
+    marker: ClassVar[type[RSVPObject] | None] = None
+    #: Whether it is addressed past the next node and so needs Router Alert (RFC 2205 §3.11.5).
+    router_alert: ClassVar[bool] = False
+
+    @classmethod
+    def register_variant(cls) -> None:
+        """Scapy calls this for each new class."""
+        if "title" in cls.__dict__ and cls.__name__ != "RSVP":
+            cls._name = f"RSVP {cls.title}"
+            _kinds.append(cls)
+            _index()
+
+    @classmethod
+    def dispatch_hook(cls, _pkt: bytes = b"", *args: Any, **fields: Any) -> type[Packet]:
+        if not _pkt:
+            return cls
+        if len(_pkt) < HEADER_SIZE:
+            return conf.raw_layer
+        end = min(int.from_bytes(_pkt[6:8]), len(_pkt))
+        return kind_of(_pkt[1], {piece[2] for piece in split_objects(_pkt, HEADER_SIZE, end)[0]})
+
+    def do_dissect(self, s: bytes) -> bytes:
+        length = int.from_bytes(s[6:8])
+        size = length if length >= HEADER_SIZE else len(s)
+        data: Any = s[:size]
+        for field in self.fields_desc:
+            data, self.fields[field.name] = field.getfield(self, data)
+        if length == len(s[:size]):
+            self.fields["length"] = Measured(length)
+            if self.checksum and not ones_complement_sum(s[:size]):
+                self.fields["checksum"] = Measured(self.checksum)
+        self.explicit = 1
+        return s[size:]
+
+    def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
+        return b"", s
+
+    def post_build(self, pkt: bytes, pay: bytes) -> bytes:
+        given = {
+            name: None if self.is_open(name) else int.from_bytes(pkt[at : at + 2])
+            for name, at in (("checksum", 2), ("length", 6))
+        }
+        return seal(pkt + pay, **given)
+
+    def mysummary(self) -> tuple[str, list[type[Packet]]]:  # type: ignore[override]
+        # These modules build on the message classes, so they cannot be imported before them.
+        from scapy_rsvpext.codec.wire import parse
+        from scapy_rsvpext.protocol.summary import summarize
+
+        message = parse(bytes(self))
+        return f"RSVP {message.title} {summarize(message)}".rstrip(), []
+
+    def hashret(self) -> bytes:
+        """The same for all: a Path and the Ack that answers it have no field in common."""
+        return b""
+
+    def answers(self, other: Packet) -> int:
+        from scapy_rsvpext.codec.wire import parse
+        from scapy_rsvpext.protocol.answers import answers
+
+        # Under IPv6, Scapy hands over the request's hop-by-hop header with the message behind it.
+        request = other.getlayer(RSVP)
+        if request is None:
+            return 0
+        ours, theirs = bytes(self), bytes(request)
+        if type(self.underlayer).__name__ in ("IPerror", "IPerror6"):
+            return ours[: len(theirs)] == theirs[: len(ours)]
+        return answers(parse(ours), parse(theirs))

@@ -1,0 +1,124 @@
+"""What a fixed-size Scapy field means, without Scapy: its width, and its value in a record."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from socket import AF_INET6, inet_ntoa, inet_ntop
+from typing import Any
+
+from scapy.fields import AnyField, FlagsField, IP6Field, IPField, _BitField
+
+from scapy_rsvpext.addresses import is_ipv6, pack_address, parse_address
+from scapy_rsvpext.codec.fields import Duration, Float, float_from_bits, float_to_bits
+from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.textfile import normal_name
+
+__all__: list[str] = []
+
+
+@dataclass(frozen=True, slots=True)
+class Scalar:
+    field: Any
+    bits: int
+    #: From the unsigned number on the wire to the record's value, and back; ``None`` if the same.
+    load: Callable[[int], Any] | None = None
+    dump: Callable[[Any], int] | None = None
+    signed: bool = False
+
+    def plain(self, value: Any) -> Any:
+        """The record's form of a value as Scapy holds it."""
+        if isinstance(self.field, Float):
+            return float_from_bits(self.field.i2m(None, value))
+        return value if value is None or isinstance(value, str) else int(value)
+
+    def clean(self, value: Any, place: str) -> Any:
+        """The value that a user means: names, units and hex are understood."""
+        try:
+            return self._clean(value)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+
+    def _clean(self, value: Any) -> Any:
+        field = self.field
+        if isinstance(field, IPField | IP6Field):
+            address = parse_address(value)
+            if is_ipv6(address) != (self.bits == 128):
+                raise InputError(f"{address} is not an IPv{6 if self.bits == 128 else 4} address")
+            return address
+        if isinstance(field, Float):
+            try:
+                number = field.read(value) if isinstance(value, str) else float(value)
+                return float_from_bits(float_to_bits(number))
+            except InputError:
+                raise
+            except (OverflowError, TypeError, ValueError):
+                raise InputError(f"{value!r} is not a number that fits a 32-bit float") from None
+        whole = self._whole(value)
+        low = -(1 << self.bits - 1) if self.signed else 0
+        high = low + (1 << self.bits) - 1
+        if not low <= whole <= high:
+            raise InputError(f"{value} is out of range: {self.bits} bits hold {low} to {high}")
+        return whole
+
+    def _whole(self, value: Any) -> int:
+        field = self.field
+        if isinstance(value, int) or (isinstance(value, float) and value.is_integer()):
+            return int(value)
+        if isinstance(value, str):
+            text = value.strip()
+            try:
+                return int(text, 10 if text.isdecimal() else 0)
+            except ValueError:
+                pass
+            if isinstance(field, Duration):
+                try:
+                    return field.read(text)
+                except (OverflowError, ValueError) as error:
+                    raise InputError(str(error)) from None
+            if getattr(field, "s2i", None):
+                return _named(text, field.s2i, "value")
+        if isinstance(field, FlagsField) and isinstance(value, str | list):
+            words = (
+                value.replace("+", " ").replace(",", " ").split()
+                if isinstance(value, str)
+                else value
+            )
+            bits = {name: 1 << bit for bit, name in enumerate(field.names) if name[:4] != "bit_"}
+            return sum({_named(str(word), bits, "flag") for word in words})
+        raise InputError(f"expected a whole number, not {value!r}")
+
+
+def _named(word: str, numbers: dict[str, int], what: str) -> int:
+    for name, number in numbers.items():
+        if normal_name(name) == normal_name(word):
+            return number
+    raise InputError(f'no {what} "{word}"{did_you_mean(word, numbers)}')
+
+
+def _address_number(address: str) -> int:
+    return int.from_bytes(pack_address(address))
+
+
+def scalar_of(field: AnyField) -> Scalar:
+    """Describe ``field``, or raise ``TypeError`` if a layout cannot use it."""
+    if own := getattr(field, "as_scalar", None):
+        return own()  # type: ignore[no-any-return]
+    if isinstance(field, _BitField):
+        return Scalar(field, field.size)
+    if isinstance(field, IPField):
+        return Scalar(field, 32, lambda number: inet_ntoa(number.to_bytes(4)), _address_number)
+    if isinstance(field, IP6Field):
+        return Scalar(field, 128, lambda n: inet_ntop(AF_INET6, n.to_bytes(16)), _address_number)
+    if isinstance(field, Float):
+        return Scalar(field, 32, float_from_bits, float_to_bits)
+    code = getattr(field, "fmt", "")
+    if code in ("!B", "!H", "!I", "!Q") and not hasattr(field, "length_from"):
+        # ThreeBytesField claims four bytes, so measure rather than trust ``sz``.
+        return Scalar(field, 8 * len(field.addfield(None, b"", 0)))  # type: ignore[arg-type]
+    if code in ("!b", "!h", "!i", "!q"):
+        span = 1 << 8 * field.sz
+        half = span // 2
+        return Scalar(field, 8 * field.sz, lambda n: (n ^ half) - half, lambda n: n % span, True)
+    raise TypeError(
+        f"{type(field).__name__} {field.name!r} cannot be part of an RSVP layout; use an integer, "
+        "bit, flag or address field, or one from scapy_rsvpext.codec.fields or .variable"
+    )

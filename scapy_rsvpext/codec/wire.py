@@ -1,0 +1,329 @@
+"""Messages as plain values, for code that handles too many to make Scapy packets of them.
+
+``parse`` never raises: what cannot be read becomes a ``Problem``, beside all that can.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from scapy_rsvpext import codepoints
+from scapy_rsvpext.codec.framing import (
+    HEADER_SIZE,
+    MAX_BUNDLE_DEPTH,
+    ones_complement_sum,
+    seal,
+    split_messages,
+    split_objects,
+)
+from scapy_rsvpext.codec.idlists import IdListBase
+from scapy_rsvpext.codec.message import RSVP, kind_of
+from scapy_rsvpext.codec.objects import RSVPObject, RSVPUnknownObject
+from scapy_rsvpext.codec.problems import MalformedError, Problem, Severity
+from scapy_rsvpext.codec.structure import Structure
+from scapy_rsvpext.codec.variable import Items
+from scapy_rsvpext.layers.messages import RSVPBundle
+
+__all__ = ["Message", "Object", "parse"]
+
+#: The bytes of memory that decoded objects may take, and what each part of one costs at most,
+#: its texts included.
+_CACHE_BUDGET = 24 << 20
+_STRUCTURE_COST = 900
+_BYTE_COST = 28
+_RANGE_COST = 130
+#: An object longer than this can take as much memory as the whole cache, which makes way for it.
+HUGE = 16_384
+
+
+@dataclass(slots=True, eq=False)
+class Object:
+    """One decoded object. Equal bytes share one instance, so treat it as read-only."""
+
+    kind: type[RSVPObject]
+    class_num: int
+    wire: bytes
+    values: dict[str, Any]
+    problems: tuple[Problem, ...]
+    #: Whether there is an ``IdSet`` in its values, at any depth.
+    has_ids: bool = False
+    #: Its summary and its record, kept here by those who work them out.
+    phrase: str | None = None
+    json: str | None = None
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def describe(self) -> str:
+        return self.kind.describe(self.values)
+
+
+@dataclass(slots=True, eq=False)
+class Message:
+    """One decoded message. ``problems`` has the faults of format, its objects' included."""
+
+    kind: type[RSVP]
+    #: All the bytes given to ``parse``, which may be more or fewer than the length field says.
+    wire: bytes
+    #: "ok", "bad", or "none" when it is zero or the message is not all there.
+    checksum: str
+    objects: list[Object]
+    #: The first object of each class number.
+    by_class: dict[int, Object]
+    #: A Bundle's sub-messages.
+    messages: list["Message"]
+    problems: list[Problem]
+    #: Whether every object or sub-message is there to see, so that an absence means something.
+    whole: bool = True
+    #: Once checked against a key: "ok", "bad", "missing", or "unchecked" if not all there.
+    integrity: str | None = None
+
+    @property
+    def title(self) -> str:
+        return self.kind.title
+
+    @property
+    def type(self) -> int:
+        return self.wire[1] if len(self.wire) > 1 else 0
+
+    @property
+    def flags(self) -> int:
+        return self.wire[0] & 0x0F if self.wire else 0
+
+    @property
+    def send_ttl(self) -> int:
+        return self.wire[4] if len(self.wire) > 4 else 0
+
+    def get(self, kind: Any) -> Object | None:
+        """The first object with the class number of ``kind``, whatever its C-Type."""
+        return self.by_class.get(kind.key[0])
+
+    def all(self, kind: Any) -> list[Object]:
+        """Every object with the class number of ``kind``."""
+        class_num = kind.key[0]
+        return [item for item in self.objects if item.class_num == class_num]
+
+    def missing(self) -> list[Any]:
+        """The entries of the class's ``requires`` that the message does not meet."""
+        present = self.by_class
+        return [
+            need
+            for need in self.kind.requires
+            if not (
+                any(kind.key[0] in present for kind in need)
+                if isinstance(need, tuple)
+                else need.key[0] in present
+            )
+        ]
+
+    def leaves(self) -> list["Message"]:
+        """The message itself, or the sub-messages of a Bundle."""
+        if issubclass(self.kind, RSVPBundle):
+            return [leaf for message in self.messages for leaf in message.leaves()]
+        return [self]
+
+
+class _Decoder:
+    """One class's methods, looked up once: Scapy's metaclass makes every look-up slow."""
+
+    def __init__(self, kind: type[RSVPObject]) -> None:
+        layout = kind.layout()
+        has_own = next(base for base in kind.__mro__ if "decode" in vars(base)) is not Structure
+        self.kind, self.check = kind, kind.check
+        self.decode = kind.decode if has_own else layout.decode
+        self.is_nested = issubclass(kind, IdListBase) or any(
+            isinstance(field, Items) for field in layout.variables
+        )
+
+
+class _ObjectCache(dict[bytes, Object]):
+    """Decodes on a miss. It starts afresh when full, which costs less than keeping an order.
+
+    Objects with parts, such as routes, are slow to decode and shared by many RSVP sessions, so
+    they are carried over until they fill half of it.
+    """
+
+    __slots__ = ("decoders", "nested", "nested_weight", "weight")
+
+    def __init__(self) -> None:
+        self.weight = self.nested_weight = 0
+        self.nested: dict[bytes, Object] = {}
+        #: By Class-Num and C-Type, the class that the family tries first, once it has fitted.
+        self.decoders: dict[bytes, _Decoder] = {}
+
+    def __missing__(self, wire: bytes) -> Object:
+        if len(wire) > HUGE:
+            self.clear()
+        try:
+            decoder = self.decoders[wire[2:4]]
+            values = decoder.decode(wire)
+        except (KeyError, MalformedError):
+            decoded, is_nested = self._decode_any(wire), True
+        else:
+            decoded = Object(decoder.kind, wire[2], wire, values, decoder.check(values))
+            is_nested = decoder.is_nested
+        weight = _STRUCTURE_COST + _BYTE_COST * len(wire)
+        inside = _survey(decoded, decoded.kind, decoded.values) if is_nested else 0
+        if inside < _CACHE_BUDGET >> 3:
+            if self.weight > _CACHE_BUDGET:
+                self._make_room()
+            self.weight += weight + inside
+            self[wire] = decoded
+            if inside:
+                self.nested_weight += weight + inside
+                self.nested[wire] = decoded
+        return decoded
+
+    def _make_room(self) -> None:
+        if self.nested_weight > _CACHE_BUDGET >> 1:
+            self.clear()
+        else:
+            super().clear()
+            self.update(self.nested)
+            self.weight = self.nested_weight
+
+    def _decode_any(self, wire: bytes) -> Object:
+        family = RSVPObject.family
+        try:
+            kind, values = family.decode(wire)
+        except MalformedError as error:
+            malformed = (Problem("object-malformed", str(error)),)
+            values = RSVPUnknownObject.decode(wire)
+            return Object(RSVPUnknownObject, wire[2], wire, values, malformed)
+        if family.by_key.get((wire[2], wire[3]), [None])[0] is kind:
+            self.decoders[wire[2:4]] = _Decoder(kind)
+        return Object(kind, wire[2], wire, values, kind.check(values))
+
+    def clear(self) -> None:
+        super().clear()
+        self.decoders.clear()
+        self.nested.clear()
+        self.weight = self.nested_weight = 0
+
+
+def _survey(owner: Object, kind: type[Structure], values: Mapping[str, Any]) -> int:
+    """Add to ``owner`` what is found inside ``values``, and give the memory that this takes."""
+    weight = 0
+    if issubclass(kind, IdListBase):
+        owner.has_ids = True
+        weight = _RANGE_COST * len(values["ids"].ranges)
+    for field in kind.layout().variables:
+        if isinstance(field, Items):
+            for item in values[field.name]:
+                inner = field.family.kind_of(item)
+                owner.problems += inner.check(item)
+                weight += _STRUCTURE_COST + _survey(owner, inner, item)
+    return weight
+
+
+_objects = _ObjectCache()
+codepoints.on_change(_objects.clear)
+
+#: Decode the bytes of one whole object.
+parse_object = _objects.__getitem__
+
+
+def parse(data: bytes, depth: int = 1, *, cut: int = 0) -> Message:
+    """Decode the payload of one IP packet, of which a capture's snap length took ``cut`` bytes."""
+    size = len(data)
+    if size < HEADER_SIZE:
+        kind = kind_of(data[1], ()) if size > 1 else RSVP
+        short = Problem("truncated", f"{size} bytes are too few for the 8-byte common header")
+        problems = [_snap_length(size, cut) if cut else short]
+        return Message(kind, data, "none", [], {}, [], problems, whole=False)
+    problems = []
+    if data[0] >> 4 != 1:
+        problems.append(Problem("version", f"the version is {data[0] >> 4}, not 1"))
+    end = length = data[6] << 8 | data[7]
+    if length != size or cut:
+        problems += _length_problems(length, size, cut)
+        end = length if HEADER_SIZE <= length < size else size
+    # With a length too short to be believed, the message is all that was sent.
+    complete = length <= size and not (cut and length < HEADER_SIZE)
+    checksum = "none"
+    if (data[2] or data[3]) and complete:
+        checksum = "bad" if ones_complement_sum(data[:end]) else "ok"
+        if checksum == "bad":
+            right = seal(data[:end], length=length)[2:4].hex()
+            problems.append(
+                Problem("checksum", f"the checksum is 0x{data[2:4].hex()}, not 0x{right}")
+            )
+
+    kind = kind_of(data[1], ())
+    if issubclass(kind, RSVPBundle):
+        pieces, stop = split_messages(data, HEADER_SIZE, end if depth <= MAX_BUNDLE_DEPTH else 0)
+        messages = [
+            parse(piece, depth + 1, cut=0 if complete else min(cut, _lacking(piece)))
+            for piece in pieces
+        ]
+        if stop < end and complete:
+            text = f"no sub-message can be read in the {end - stop} bytes from byte {stop} on"
+            problems.append(Problem("bundle-length", text))
+        return Message(kind, data, checksum, [], {}, messages, problems, complete and stop == end)
+
+    pieces, stop = split_objects(data, HEADER_SIZE, end)
+    objects = list(map(parse_object, pieces))
+    by_class = {}
+    for item in objects:
+        if item.class_num not in by_class:
+            by_class[item.class_num] = item
+        if item.problems:
+            problems += item.problems
+    if stop < end and (complete or _unusable_length(data, stop, end)):
+        problems.append(_object_length_problem(data, stop, end))
+    kind = kind_of(data[1], by_class)
+    return Message(kind, data, checksum, objects, by_class, [], problems, complete and stop == end)
+
+
+def _lacking(message: bytes) -> int:
+    return int.from_bytes(message[6:8]) - len(message)
+
+
+def _snap_length(size: int, cut: int) -> Problem:
+    text = f"the capture's snap length kept {size} of its {size + cut} bytes"
+    return Problem("snap-length", text, Severity.WARNING)
+
+
+def _length_problems(length: int, size: int, cut: int) -> list[Problem]:
+    problems = [_snap_length(size, cut)] if cut else []
+    says, sent = f"the length field says {length} bytes", size + cut
+    if length > sent:
+        problems.append(Problem("truncated", f"{says}, and {sent} are there"))
+    elif length < sent:
+        problems.append(Problem("message-length", f"{says}, but {sent} were sent"))
+    return problems
+
+
+def _unusable_length(data: bytes, at: int, end: int) -> bool:
+    length = int.from_bytes(data[at : at + 2])
+    return end - at >= 4 and (length < 4 or length % 4 != 0)
+
+
+def _object_length_problem(data: bytes, at: int, end: int) -> Problem:
+    if end - at < 4:
+        return Problem("object-length", f"the {end - at} bytes from byte {at} on are no object")
+    why = f"but only {end - at} bytes are left"
+    if _unusable_length(data, at, end):
+        why = "which is not a positive multiple of 4"
+    length = int.from_bytes(data[at : at + 2])
+    return Problem("object-length", f"class {data[at + 2]} at byte {at} has length {length}, {why}")
+
+
+def assemble(
+    kind: type[RSVP], parts: Iterable[bytes], flags: int = 0, send_ttl: int = 255
+) -> bytes:
+    """A message of class ``kind`` around the bytes of its objects or sub-messages."""
+    header = bytes((0x10 | flags, kind.key[0], 0, 0, send_ttl, 0, 0, 0))
+    return seal(header + b"".join(parts))
+
+
+def objects_in(data: bytes) -> list[Object]:
+    return list(map(parse_object, split_objects(data, 0, len(data))[0])) if data else []
+
+
+def first_of(objects: list[Object], kind: Any) -> Object | None:
+    class_num = kind.key[0]
+    for item in objects:
+        if item.class_num == class_num:
+            return item
+    return None

@@ -1,0 +1,3 @@
+"""From specs, templates and records to messages."""
+
+import scapy_rsvpext.layers  # noqa: F401

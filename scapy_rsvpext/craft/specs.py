@@ -1,0 +1,182 @@
+"""Specs: messages described in TOML, JSON or ``dissect``'s JSON Lines, made into datagrams."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import chain, groupby, tee
+from typing import Any
+
+from scapy.plist import PacketList
+
+from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.capture.writer import ip_packet
+from scapy_rsvpext.codec.framing import HEADER_SIZE
+from scapy_rsvpext.codec.message import kind_of
+from scapy_rsvpext.codec.wire import assemble
+from scapy_rsvpext.craft.packing import bundle_kind, pack
+from scapy_rsvpext.craft.specfile import documents
+from scapy_rsvpext.craft.specmessages import Builder
+from scapy_rsvpext.craft.specvalues import DEFAULTS, SPEC_KEYS, Table, checked, spelled
+from scapy_rsvpext.datagram import Datagram, header_size
+from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.layers.messages import RSVPBundle
+from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
+from scapy_rsvpext.textfile import normal_name, source_name, text_lines
+
+__all__ = ["SpecOptions", "craft", "read_spec"]
+
+DEFAULT_MTU = 1500
+DEFAULT_INTERVAL = 0.001
+_LAST_TIME = 0xFFFFFFFF
+
+Spec = str | os.PathLike[str] | Mapping[str, Any] | list[Any] | Iterator[str]
+Timed = tuple[Datagram, float]
+
+
+def documentation_addresses(src: str | None, dst: str | None) -> tuple[str, str]:
+    """What a message gets for the addresses that it leaves out."""
+    prefix = "2001:db8::" if is_ipv6(src or dst or "") else "192.0.2."
+    return src or f"{prefix}1", dst or f"{prefix}2"
+
+
+@dataclass(frozen=True)
+class SpecOptions:
+    """What the caller adds to a spec. ``src``, ``dst`` and ``mtu`` win over the spec's own."""
+
+    src: str | None = None
+    dst: str | None = None
+    mtu: int | None = None
+    #: Put messages that follow each other between the same addresses into Bundles.
+    bundle: bool = False
+    key: IntegrityKey | None = None
+    #: The first INTEGRITY sequence number.
+    sequence: int = 1
+    #: What errors call a spec that is no file.
+    name: str = "spec"
+    missing_addresses: Callable[[str | None, str | None], tuple[str, str]] = documentation_addresses
+
+
+def read_spec(spec: Spec, options: SpecOptions | None = None) -> Iterator[Timed]:
+    """Each datagram of a spec, with its time. A mistake raises InputError when it is reached.
+
+    ``spec`` is a path, ``-`` for standard input, an iterator over lines, or what a spec holds:
+    a table with ``messages``, one message, or a list of messages.
+    """
+    return _Reader(options or SpecOptions()).read(spec)
+
+
+def craft(spec: Spec, **options: Any) -> PacketList:
+    """The Scapy packets of a spec, for ``wrpcap`` or ``send``. ``options`` are SpecOptions'."""
+    from scapy.layers.inet import IP
+    from scapy.layers.inet6 import IPv6
+
+    packets: list[Any] = []
+    for datagram, time in read_spec(spec, SpecOptions(**options)):
+        packets.append((IPv6 if is_ipv6(datagram.dst) else IP)(ip_packet(datagram)))
+        packets[-1].time = time
+    return PacketList(packets, name="Crafted")
+
+
+class _Reader:
+    def __init__(self, options: SpecOptions) -> None:
+        self._options = options
+        given = {"src": options.src, "dst": options.dst, "mtu": options.mtu}
+        self._overrides = checked({k: v for k, v in given.items() if v is not None}, "options")
+        self._builder = Builder(options.key, options.sequence)
+        self._time = 0.0
+        self._starting = True
+
+    def read(self, spec: Spec) -> Iterator[Timed]:
+        name = self._options.name
+        if isinstance(spec, str | os.PathLike):
+            name, spec = source_name(spec), text_lines(spec)
+        if isinstance(spec, Iterator):
+            made = chain.from_iterable(
+                self._document(value, name, line) for value, line in documents(spec, name)
+            )
+        else:
+            made = chain(self._document(spec, name, None))
+        if self._options.bundle:
+            return _bundled(made, self._overrides.get("mtu", DEFAULT_MTU))
+        return made
+
+    def _document(self, document: Any, name: str, line: int | None) -> Iterator[Timed]:
+        if isinstance(document, list):
+            document = {"messages": document}
+        keys = (
+            {normal_name(str(key)) for key in document} if isinstance(document, Mapping) else None
+        )
+        if keys is None or keys & {"message", "type", "bytes", "objects"}:
+            return self._message(document, {}, f"{name}: line {line}" if line else name)
+        if line and line > 1:
+            name = f"{name}: line {line}"
+        settings = checked(spelled(document, SPEC_KEYS, name), name)
+        if "messages" not in settings:
+            raise InputError(
+                f'{name}: no messages; each starts [[messages]], then message = "Path"'
+            )
+        if "time" in settings:
+            self._time, self._starting = settings["time"], True
+        defaults = {key: settings[key] for key in DEFAULTS if key in settings}
+        made = chain.from_iterable(
+            self._message(entry, defaults, f"{name}: message {number}")
+            for number, entry in enumerate(settings["messages"], 1)
+        )
+        if settings.get("bundle"):
+            return _bundled(made, {**settings, **self._overrides}.get("mtu", DEFAULT_MTU))
+        return made
+
+    def _message(self, entry: Any, defaults: Table, place: str) -> Iterator[Timed]:
+        previous = None
+        for own, variables, here in self._builder.expand(entry, {}, place):
+            values = {**defaults, **own, **self._overrides}
+            try:
+                src, dst = self._options.missing_addresses(values.get("src"), values.get("dst"))
+                if len({is_ipv6(address) for address in (src, dst, values.get("via", dst))}) > 1:
+                    raise InputError(f"from {src} to {dst} mixes IPv4 and IPv6")
+            except InputError as error:
+                raise InputError(f"{here}: {error}") from None
+            # A fixed time is where a repeat starts, not the time of every round.
+            if own.get("time", previous) != previous:
+                self._time = previous = own["time"]
+                self._starting = True
+            values.update(src=src, dst=dst)
+            ttl = values.get("ttl", values.get("send_ttl", 255))
+            for kind, payload in self._builder.build(values, variables, here):
+                alert = values.get("router_alert", kind.router_alert)
+                datagram = Datagram(src, dst, payload, ttl, alert, values.get("via"))
+                if datagram.size - 40 * is_ipv6(dst) > 0xFFFF:
+                    raise InputError(f"{here}: {len(payload):,} bytes do not fit in an IP packet")
+                yield datagram, self._next_time(values.get("interval", DEFAULT_INTERVAL), here)
+
+    def _next_time(self, interval: float, place: str) -> float:
+        if not self._starting:
+            self._time = round(self._time + interval, 6)
+        self._starting = False
+        if self._time > _LAST_TIME:
+            raise InputError(f"{place}: a capture's time ends at {_LAST_TIME} seconds after 1970")
+        return self._time
+
+
+def _bundled(made: Iterable[Timed], mtu: int) -> Iterator[Timed]:
+    """RFC 2961 §3.3: no Router Alert and no nesting. A Bundle has its last message's time."""
+
+    def way(timed: Timed) -> Datagram | None:
+        datagram, payload = timed[0], timed[0].payload
+        if len(payload) < HEADER_SIZE or issubclass(kind_of(payload[1], ()), RSVPBundle):
+            return None
+        if header_size(datagram.dst) + HEADER_SIZE + len(payload) > mtu:
+            return None
+        return replace(datagram, payload=b"", router_alert=False)
+
+    for envelope, run in groupby(made, way):
+        if envelope is None:
+            yield from run
+            continue
+        payloads, times = tee(run)
+        room = mtu - envelope.size - HEADER_SIZE
+        for group in pack((datagram.payload for datagram, _ in payloads), room):
+            kind = bundle_kind(group)
+            payload = assemble(kind, group, REFRESH_REDUCTION * (kind is RSVPBundle), envelope.ttl)
+            yield replace(envelope, payload=payload), [next(times)[1] for _ in group][-1]

@@ -1,0 +1,1 @@
+"""What is wrong with one message: a file of rules for each specification."""

@@ -1,0 +1,185 @@
+"""Hierarchical summary refresh (draft-swallow-rsvp-hierarchical-refresh-00 §3).
+
+An Srefresh that carries a MESSAGE_ID is stored, and a later Srefresh names it by that ID.
+"""
+
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.layers.messages import RSVPSrefresh
+from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
+from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RSVPMessageId, RSVPMessageIdList
+from scapy_rsvpext.node.extensions.identifiers import Peer
+from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction, listed_keys
+from scapy_rsvpext.node.mechanism import Arrival, Outgoing
+from scapy_rsvpext.node.state import Held, Neighbor
+from scapy_rsvpext.protocol.message_ids import among, message_key
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.node.core import Core
+
+__all__: list[str] = []
+
+#: What all neighbours together may have stored here. A list costs its IDs and this overhead.
+MAX_STORED_IDS = 4_000_000
+_LIST_COST = 64
+#: MESSAGE_ID, TIME_VALUES and the list's own header.
+_LIST_OVERHEAD = 12 + 8 + 8
+#: The extension has no flag. A neighbour that lacks it NACKs our lists period after period.
+_NACKED_PERIODS = 2
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class _StoredList(Held):
+    """A neighbour's list, here."""
+
+    keys: "array[int]"
+
+
+@dataclass(slots=True, eq=False)
+class _SentList:
+    """A list of ours."""
+
+    ids: list[int]
+    message_id: int
+    acknowledged: bool = False
+
+
+@dataclass(slots=True)
+class _Tree:
+    #: Level 0 lists states, level 1 lists those lists, and so on.
+    levels: list[list[_SentList]] = field(default_factory=list)
+    by_id: dict[int, _SentList] = field(default_factory=dict)
+    nacked: bool = False
+    nacked_periods: int = 0
+    retry_at: float = 0.0
+
+
+class HierarchicalRefresh(RefreshReduction):
+    def __init__(self, core: "Core") -> None:
+        super().__init__(core)
+        self._trees: dict[Neighbor, _Tree] = {}
+        self._stored = 0
+
+    # Receiving
+
+    def srefresh(self, arrival: Arrival) -> None:
+        peer, own = self.peer(arrival.neighbor), arrival.exactly(RSVPMessageId)
+        keys = array("Q", listed_keys(arrival))
+        if own and own["flags"] & ACK_DESIRED:
+            key = message_key(own["epoch"], own["message_id"])
+            if self._store(arrival, peer, key, keys):
+                keys = array("Q", [key])
+            else:
+                # It still refreshes. Left without an Ack, its sender goes on sending it whole.
+                self.core.drop(arrival, "limit", "no room to store another list")
+        self.refresh_listed(peer, self._unfold(peer, keys))
+
+    def _store(self, arrival: Arrival, peer: Peer, key: int, keys: "array[int]") -> bool:
+        for held in peer.held.get(key, ()):
+            if isinstance(held, _StoredList):
+                self.core.remove(held, "replaced")
+        if self._stored + len(keys) + _LIST_COST > MAX_STORED_IDS:
+            return False
+        self._stored += len(keys) + _LIST_COST
+        stored = _StoredList(neighbor=arrival.neighbor, keys=keys)
+        period = arrival.message.get(RSVPTimeValues)
+        self.core.hold(
+            stored, period["refresh_period"] / 1000 if period else self.config.refresh_period
+        )
+        self.index(stored, key)
+        return True
+
+    def forgot(self, held: Held, reason: str) -> None:
+        super().forgot(held, reason)
+        if isinstance(held, _StoredList):
+            self._stored -= len(held.keys) + _LIST_COST
+
+    @staticmethod
+    def _unfold(peer: Peer, keys: "array[int]") -> Iterator[int]:
+        """The IDs and all beneath them. None is taken twice, so a loop does no harm."""
+        waiting, seen = [keys], set()
+        while waiting:
+            for key in waiting.pop():
+                if key in seen:
+                    continue
+                seen.add(key)
+                yield key
+                for held in peer.held.get(key, ()):
+                    if type(held) is _StoredList:
+                        waiting.append(held.keys)
+
+    # Sending
+
+    def summarize(self, peer: Peer, ids: list[int]) -> bool:
+        tree = self._trees.setdefault(peer.neighbor, _Tree())
+        tree.nacked_periods = tree.nacked_periods + 1 if tree.nacked else 0
+        tree.nacked = False
+        if tree.nacked_periods >= _NACKED_PERIODS:
+            self.core.note(peer.neighbor, "no hierarchical refresh: it does not keep our lists")
+            tree.retry_at = self.core.now + self.config.retry_interval
+        room = self.core.outbox.room(peer.neighbor)
+        old, tree.levels, tree.by_id = tree.levels, [], {}
+        # One level always pays; another only when the top would not fit one message.
+        while self.core.now >= tree.retry_at and len(ids) > ((room - 8) // 4 if tree.levels else 1):
+            level = len(tree.levels)
+            lists = self._regroup(old[level] if level < len(old) else [], ids, room)
+            tree.levels.append(lists)
+            tree.by_id |= {each.message_id: each for each in lists}
+            ids = sorted(each.message_id for each in lists if each.acknowledged)
+            for each in lists:
+                if not each.acknowledged:
+                    self._send(peer, each)
+        return super().summarize(peer, ids)
+
+    def _regroup(self, lists: list[_SentList], ids: list[int], room: int) -> list[_SentList]:
+        """Keep the lists that are unchanged. Any other gets a new, higher, ID."""
+        size, unplaced, kept = (room - _LIST_OVERHEAD) // 4, set(ids), []
+        for each in lists:
+            if unplaced.issuperset(each.ids):
+                unplaced.difference_update(each.ids)
+                kept.append(each)
+            else:
+                self.stop_retransmitting(each.message_id)
+        # Fill up a short list rather than add another, or churn would leave ever more of them.
+        if (
+            unplaced
+            and kept
+            and len(shortest := min(kept, key=lambda each: len(each.ids)).ids) < size
+        ):
+            kept = [each for each in kept if each.ids is not shortest]
+            unplaced.update(shortest)
+        rest = sorted(unplaced)
+        return kept + [
+            _SentList(rest[at : at + size], self.new_id()) for at in range(0, len(rest), size)
+        ]
+
+    def _send(self, peer: Peer, sent: _SentList) -> None:
+        body = self.core.adverts.time_values + RSVPMessageIdList.encode(
+            {"epoch": self.epoch, "ids": sent.ids}
+        )
+        outgoing = Outgoing(RSVPSrefresh, peer.neighbor, body)
+        self.send_reliably(outgoing, sent.message_id)
+        self.core.outbox.send(outgoing)
+
+    def acknowledged(self, peer: Peer, ids: IdSet) -> None:
+        super().acknowledged(peer, ids)
+        if tree := self._trees.get(peer.neighbor):
+            for message_id in among(ids, tree.by_id):
+                tree.by_id[message_id].acknowledged = True
+
+    def nacked(self, peer: Peer, message_id: int) -> None:
+        tree = self._trees.get(peer.neighbor)
+        sent = tree.by_id.get(message_id) if tree else None
+        if tree is None or sent is None:
+            return super().nacked(peer, message_id)
+        if sent.acknowledged:
+            tree.nacked, sent.acknowledged = True, False
+            self._send(peer, sent)
+
+    def forget(self, neighbor: Neighbor) -> None:
+        self._trees.pop(neighbor, None)
+        super().forget(neighbor)

@@ -1,0 +1,406 @@
+"""Message IDs: what RFC 2961 (§4.5, §6) and the scalability draft have in common.
+
+A trigger gets a new ID and is retransmitted until acknowledged. From then on the ID alone
+refreshes it. The two schemes differ in their objects, their negotiation and their lists.
+"""
+
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.wire import Object
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.layers.messages import (
+    RSVPPath,
+    RSVPPathErr,
+    RSVPPathTear,
+    RSVPResv,
+    RSVPResvConf,
+    RSVPResvErr,
+    RSVPResvTear,
+)
+from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, Style
+from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
+from scapy_rsvpext.node.state import Advert, Cover, Held, Neighbor, PathState, ResvState
+from scapy_rsvpext.node.timers import Timer
+from scapy_rsvpext.protocol.errors import UNKNOWN_C_TYPE, UNKNOWN_CLASS
+from scapy_rsvpext.protocol.message_ids import among, message_key
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.node.core import Core
+
+__all__: list[str] = []
+
+_ONE_OFF = (RSVPPathTear, RSVPResvTear, RSVPPathErr, RSVPResvErr, RSVPResvConf)
+_MAX_OLD_IDS = 8
+
+
+class Status(Enum):
+    #: Worth a try.
+    UNKNOWN = auto()
+    AGREED = auto()
+    #: Plain RSVP until ``retry_at``.
+    PLAIN = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Bundling:
+    """The terms on which a neighbour takes Bundles."""
+
+    kind: type[RSVP]
+    delay: float = 0.0
+    ordered: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Peer:
+    """What one scheme knows of one neighbour."""
+
+    neighbor: Neighbor
+    status: Status = Status.UNKNOWN
+    retry_at: float = 0.0
+    epoch: int | None = None
+    #: Its state here, by ``message_key``.
+    held: dict[int, tuple[Held, ...]] = field(default_factory=dict)
+    #: Our adverts that it has acknowledged, by ID.
+    acknowledged: dict[int, Advert] = field(default_factory=dict)
+    timer: Timer | None = None
+    #: The shortest time that it has taken to acknowledge.
+    round_trip: float | None = None
+    #: The scalability draft's flags that it sets.
+    flags: int = 0
+    #: The epoch of its IDs that we last acknowledged.
+    answered_epoch: int | None = None
+
+
+@dataclass(slots=True, eq=False)
+class _Pending:
+    outgoing: Outgoing
+    interval: float
+    tries: int = 1
+    timer: Timer | None = None
+
+
+class IdScheme(Mechanism):
+    #: How events name the scheme.
+    title: ClassVar[str]
+    id_kind: ClassVar[Any]
+    modulus: ClassVar[int]
+
+    def __init__(self, core: "Core") -> None:
+        super().__init__(core)
+        self.epoch = core.random.randrange(1, 1 << 24)
+        self._next_id = core.config.first_message_id % self.modulus
+        self.peers: dict[Neighbor, Peer] = {}
+        self.adverts: dict[int, Advert] = {}
+        self._pending: dict[int, _Pending] = {}
+
+    # What a scheme defines
+
+    def id_object(self, message_id: int, outgoing: Outgoing, acknowledged: bool) -> bytes:
+        raise NotImplementedError
+
+    def learn(self, arrival: Arrival, peer: Peer) -> None:
+        """Update what is agreed with the neighbour, and take the acknowledgments in a message."""
+        raise NotImplementedError
+
+    def acknowledge(self, arrival: Arrival, message_id: Object) -> None:
+        raise NotImplementedError
+
+    def summarize(self, peer: Peer, ids: list[int]) -> bool:
+        """Refresh the adverts with these IDs. True to be called again even if none are left."""
+        raise NotImplementedError
+
+    def bundling(self, neighbor: Neighbor) -> Bundling | None:
+        raise NotImplementedError
+
+    # Negotiation
+
+    def peer(self, neighbor: Neighbor) -> Peer:
+        peer = self.peers.get(neighbor)
+        if peer is None:
+            peer = self.peers[neighbor] = Peer(neighbor)
+        return peer
+
+    def agree(self, peer: Peer, detail: str = "") -> None:
+        peer.status = Status.AGREED
+        self.core.note(peer.neighbor, f"{self.title} agreed{detail}")
+
+    def fall_back(self, peer: Peer, why: str, resend: bool = False) -> None:
+        """Use plain RSVP for a while. ``resend`` when what we have sent has not got through."""
+        if peer.status is Status.PLAIN:
+            return
+        self.core.note(peer.neighbor, f"no {self.title}: {why}")
+        peer.status = Status.PLAIN
+        peer.retry_at = self.core.now + self.config.retry_interval
+        # RFC 2961 §4.8: what waits for its Ack may be being rejected, so it goes again, plain.
+        for advert in [a for a in peer.neighbor.adverts if a.scheme is self]:
+            lost = advert.message_id in self._pending or (
+                resend and not advert.covered & Cover.ID.value
+            )
+            self.changed(advert)
+            if lost:
+                self.core.adverts.transmit(advert)
+        for message_id, pending in list(self._pending.items()):
+            if pending.outgoing.neighbor is peer.neighbor:
+                self.stop_retransmitting(message_id)
+                if pending.outgoing.kind in _ONE_OFF:
+                    self.core.outbox.post(replace(pending.outgoing, message_id=b""))
+
+    def _usable(self, peer: Peer) -> bool:
+        if peer.status is Status.PLAIN and self.core.now >= peer.retry_at:
+            peer.status = Status.UNKNOWN
+        return peer.status is not Status.PLAIN
+
+    def reset(self, neighbor: Neighbor) -> None:
+        if peer := self.peers.get(neighbor):
+            peer.status, peer.epoch = Status.UNKNOWN, None
+
+    def forget(self, neighbor: Neighbor) -> None:
+        if peer := self.peers.pop(neighbor, None):
+            self.core.timers.cancel(peer.timer)
+
+    # Sending
+
+    def new_id(self) -> int:
+        while True:
+            number, self._next_id = self._next_id, (self._next_id + 1) % self.modulus
+            if number not in self.adverts and number not in self._pending:
+                return number
+
+    def decorate(self, outgoing: Outgoing) -> None:
+        advert, peer = outgoing.advert, self.peer(outgoing.neighbor)
+        if advert is None:
+            # A node that rejects an ID does so in silence, unless it is in a Path or a Resv.
+            if (
+                outgoing.kind in _ONE_OFF
+                and outgoing.reliable
+                and peer.status is Status.AGREED
+                and not outgoing.message_id
+            ):
+                self.send_reliably(outgoing, self.new_id())
+            return
+        if outgoing.message_id or not self._usable(peer):
+            return self.withdrawn(advert)
+        if advert.scheme is not self and advert.scheme is not None:
+            advert.scheme.withdrawn(advert)
+        if advert.message_id is None:
+            advert.scheme, advert.message_id = self, self.new_id()
+            self.adverts[advert.message_id] = advert
+        if advert.message_id in peer.acknowledged:
+            outgoing.message_id = self.id_object(advert.message_id, outgoing, True)
+        else:
+            self.send_reliably(outgoing, advert.message_id)
+
+    def send_reliably(self, outgoing: Outgoing, message_id: int) -> None:
+        """Give a message its ID, and retransmit it until that is acknowledged."""
+        outgoing.message_id = self.id_object(message_id, outgoing, False)
+        if pending := self._pending.get(message_id):
+            pending.outgoing = outgoing
+            pending.tries += 1
+        else:
+            pending = _Pending(outgoing, self.config.retransmit_interval)
+            pending.timer = self.core.after(pending.interval, self._retransmit, message_id)
+            self._pending[message_id] = pending
+
+    def _retransmit(self, message_id: int) -> None:
+        pending = self._pending[message_id]
+        if pending.tries < self.config.retry_limit:
+            pending.tries += 1
+            pending.interval *= 1 + self.config.retransmit_backoff
+            pending.timer = self.core.after(pending.interval, self._retransmit, message_id)
+            self.core.counters["retransmitted"] += 1
+            return self.core.outbox.post(pending.outgoing)
+        del self._pending[message_id]
+        peer = self.peer(pending.outgoing.neighbor)
+        if peer.status is Status.UNKNOWN:
+            self.fall_back(peer, "nothing was acknowledged", resend=True)
+
+    def stop_retransmitting(self, message_id: int | None) -> _Pending | None:
+        pending = self._pending.pop(message_id, None) if message_id is not None else None
+        if pending:
+            self.core.timers.cancel(pending.timer)
+        return pending
+
+    def acknowledged(self, peer: Peer, ids: IdSet) -> None:
+        for message_id in dict.fromkeys(among(ids, self._pending) + among(ids, self.adverts)):
+            pending, advert = self.stop_retransmitting(message_id), self.adverts.get(message_id)
+            if pending and pending.tries == 1 and pending.outgoing.departed is not None:
+                sample = self.core.now - pending.outgoing.departed
+                peer.round_trip = (
+                    sample if peer.round_trip is None else min(peer.round_trip, sample)
+                )
+            if advert and advert.message_id == message_id and advert.neighbor is peer.neighbor:
+                self._cover(peer, advert, message_id)
+
+    def _cover(self, peer: Peer, advert: Advert, message_id: int) -> None:
+        self._drop_old_ids(advert)
+        advert.urgent = False
+        if peer.status is Status.AGREED:
+            peer.acknowledged[message_id] = advert
+            self.core.adverts.cover(advert, Cover.ID)
+            if peer.timer is None:
+                self._schedule(peer)
+
+    def _schedule(self, peer: Peer) -> None:
+        peer.timer = self.core.after(self.core.jitter(self.config.refresh_period), self._tick, peer)
+
+    def _tick(self, peer: Peer) -> None:
+        peer.timer = None
+        due = {n: a for n, a in peer.acknowledged.items() if not a.covered & Cover.REDO.value}
+        again = False
+        if not self.config.summary_refresh:
+            for advert in due.values():
+                self.core.adverts.refresh(advert)
+        elif peer.status is Status.AGREED:
+            again = self.summarize(peer, sorted(due))
+        if (again or peer.acknowledged) and peer.timer is None:
+            self._schedule(peer)
+
+    def resend(self, advert: Advert) -> None:
+        """The neighbour lacks state that it had acknowledged."""
+        self._uncover(advert)
+        self.core.adverts.transmit(advert)
+
+    def _uncover(self, advert: Advert) -> None:
+        if advert.message_id is not None:
+            self.peer(advert.neighbor).acknowledged.pop(advert.message_id, None)
+        self.core.adverts.uncover(advert, Cover.ID)
+
+    def changed(self, advert: Advert) -> None:
+        """The old ID stays known until the new one is acknowledged, or it would be invalidated."""
+        if advert.scheme is self and advert.message_id is not None:
+            self._uncover(advert)
+            self.stop_retransmitting(advert.message_id)
+            advert.old_ids += (advert.message_id,)
+            advert.message_id = None
+            self._drop_old_ids(advert, keep=_MAX_OLD_IDS)
+
+    def withdrawn(self, advert: Advert) -> None:
+        if advert.scheme is self:
+            self.changed(advert)
+            self._drop_old_ids(advert)
+            advert.scheme = None
+
+    def _drop_old_ids(self, advert: Advert, keep: int = 0) -> None:
+        cut = max(len(advert.old_ids) - keep, 0)
+        for message_id in advert.old_ids[:cut]:
+            del self.adverts[message_id]
+        advert.old_ids = advert.old_ids[cut:]
+
+    # Receiving
+
+    def is_older(self, message_id: int, than: int) -> bool:
+        return 0 < (than - message_id) % self.modulus < self.modulus // 2
+
+    def admit(self, arrival: Arrival) -> bool:
+        peer = self.peer(arrival.neighbor)
+        is_error = arrival.message.kind in (RSVPPathErr, RSVPResvErr)
+        if is_error and self._takes_rejection(arrival, peer):
+            return False
+        self.learn(arrival, peer)
+        if is_error and peer.status is Status.AGREED and len(ours := self._in_error(arrival)) == 1:
+            # RFC 2961 §4.5: an error is an implicit acknowledgment.
+            self.stop_retransmitting(ours[0].message_id)
+        own = self.id_of(arrival)
+        if own is None:
+            return True
+        for held in self.core.named_by(arrival):
+            epoch, last = divmod(held.message_key, 1 << 32)
+            if (
+                held.scheme is self
+                and epoch == own["epoch"]
+                and self.is_older(own["message_id"], last)
+            ):
+                self.core.drop(arrival, "out-of-order", f"ID {own['message_id']} after {last}")
+                return False
+        self.note_epoch(peer, own["epoch"])
+        return True
+
+    def id_of(self, arrival: Arrival) -> Object | None:
+        """The MESSAGE_ID that the neighbour gave a message."""
+        return arrival.exactly(self.id_kind)
+
+    def _in_error(self, arrival: Arrival) -> list[Advert]:
+        """The adverts with an ID of ours that an error message may be about."""
+        session = self.core.session_of(arrival)
+        adverts = (
+            [*session.upstream, *(p.advert for p in session.paths.values())] if session else []
+        )
+        kind = RSVPPath if arrival.message.kind is RSVPPathErr else RSVPResv
+        return [a for a in adverts if a and a.kind is kind and a.scheme is self]
+
+    def _takes_rejection(self, arrival: Arrival, peer: Peer) -> bool:
+        """True if the error rejects our MESSAGE_ID."""
+        error = arrival.message.by_class[RSVPErrorSpec.key[0]]
+        unknown = error["error_code"] in (UNKNOWN_CLASS, UNKNOWN_C_TYPE)
+        if not unknown or error["error_value"] >> 8 != self.id_kind.key[0]:
+            return False
+        # Behind a router without RSVP, the error comes from beyond the next hop.
+        next_hops = [advert.neighbor for advert in self._in_error(arrival)]
+        if arrival.neighbor not in next_hops and next_hops:
+            self.fall_back(self.peer(next_hops[0]), "it rejects MESSAGE_ID", resend=True)
+        self.fall_back(peer, "it rejects MESSAGE_ID", resend=True)
+        return True
+
+    def note_epoch(self, peer: Peer, epoch: int) -> None:
+        """A new epoch means a restart, in which the neighbour has lost what we told it."""
+        known, peer.epoch = peer.epoch, epoch
+        if known is not None and known != epoch:
+            self.core.note(peer.neighbor, f"it has restarted: epoch {epoch} after {known}")
+            for advert in list(peer.acknowledged.values()):
+                if advert.kind is RSVPPath:
+                    self.resend(advert)
+
+    def accepted(self, arrival: Arrival) -> None:
+        own = self.id_of(arrival)
+        key = message_key(own["epoch"], own["message_id"]) if own else None
+        # A refused change leaves state in place whose old ID its sender has given up.
+        for held in arrival.states if arrival.granted else self.core.named_by(arrival):
+            if key is not None:
+                if isinstance(held, PathState) and self._lacks_resv(held, key):
+                    self.core.merging.repeat(held)
+                # A request that was not met in full gets no shorthand, so it is sent whole again.
+                self.index(held, key, shorthand=arrival.granted)
+            elif held.scheme is self:
+                self._unindex(held)
+        if own:
+            self.acknowledge(arrival, own)
+
+    def _lacks_resv(self, path: PathState, key: int) -> bool:
+        """Whether a previous hop that gives its Path a new ID may have lost our reservation.
+
+        It has if it restarted. In the SE style it could not say so: the Resv's ID would still
+        name the other senders' state.
+        """
+        if path.scheme is not self or path.message_key == key:
+            return False
+        shared = path.session.style == Style.SE and len(path.session.paths) > 1
+        return shared or key >> 32 != path.message_key >> 32
+
+    def index(self, held: Held, key: int, shorthand: bool = True) -> None:
+        """Keep the ID of the message that set some state; as a shorthand, it refreshes that."""
+        assert held.neighbor is not None
+        if held.scheme is not None:
+            held.scheme._unindex(held)
+        table = self.peer(held.neighbor).held
+        held.scheme, held.message_key = self, key
+        if shorthand:
+            table[key] = (*table.get(key, ()), held)
+
+    def _unindex(self, held: Held) -> None:
+        assert held.neighbor is not None
+        table = self.peer(held.neighbor).held
+        held.scheme = None
+        if others := tuple(h for h in table.pop(held.message_key, ()) if h is not held):
+            table[held.message_key] = others
+
+    def forgot(self, held: Held, reason: str) -> None:
+        if held.scheme is self:
+            self._unindex(held)
+        if reason == "timed out" and isinstance(held, ResvState):
+            # The next hop may have lost our Path, and with it the means to say so.
+            for path in held.session.paths_for(held):
+                if path.advert and path.advert.scheme is self:
+                    self._uncover(path.advert)

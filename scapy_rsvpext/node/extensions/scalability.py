@@ -1,0 +1,214 @@
+"""The scalability draft's base extensions: negotiation (§11), Acks (§6) and weak refresh (§7)."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.wire import Object
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.layers.messages import (
+    RSVPCompactRefresh,
+    RSVPDraftAck,
+    RSVPDraftBundle,
+    RSVPIDExchange,
+    RSVPInvalidateID,
+    RSVPMessageRequest,
+    RSVPPath,
+    RSVPResv,
+)
+from scapy_rsvpext.layers.scalability import (
+    DraftFlag,
+    RSVPCompressedList,
+    RSVPDraftMessageId,
+    RSVPListDescriptor,
+)
+from scapy_rsvpext.node.config import Feature
+from scapy_rsvpext.node.extensions.identifiers import Bundling, IdScheme, Peer, Status
+from scapy_rsvpext.node.inbox import STATE_MESSAGES
+from scapy_rsvpext.node.mechanism import Arrival, Outgoing
+from scapy_rsvpext.node.state import Neighbor
+from scapy_rsvpext.protocol.message_ids import among, message_key
+from scapy_rsvpext.protocol.splitting import list_objects
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.node.core import Core
+
+__all__: list[str] = []
+
+BASE, COMPRESSED, STRONG, ORDER, URGENT = (
+    DraftFlag[name].value for name in ("BASE", "COMPRESSED", "STRONG", "ORDER", "URGENT")
+)
+_FLAGS = {
+    Feature.BASE: BASE,
+    Feature.COMPRESSED: COMPRESSED,
+    Feature.STRONG: STRONG,
+    Feature.ORDER: ORDER,
+}
+#: An uncompressed answer names at most this many IDs more than its question had words.
+SPARE_IDS = 256
+#: The messages whose lists hold their receiver's IDs.
+_ECHOES = (RSVPDraftAck, RSVPMessageRequest)
+
+
+class Scalability(IdScheme):
+    title = "scalability extensions"
+    id_kind = RSVPDraftMessageId
+    modulus = 1 << 31
+
+    def __init__(self, core: "Core") -> None:
+        super().__init__(core)
+        self.flags = sum(flag for feature, flag in _FLAGS.items() if feature in core.features)
+        self.hop_objects = (RSVPDraftMessageId, RSVPListDescriptor)
+        if self.flags & COMPRESSED:
+            self.hop_objects += (RSVPCompressedList,)
+        #: The IDs to acknowledge, by neighbour and epoch; and the neighbours not to keep waiting.
+        self._acks: dict[tuple[Peer, int], list[int]] = {}
+        self._prompt: set[Peer] = set()
+
+    def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
+        return {
+            RSVPDraftAck: self.ack,
+            RSVPCompactRefresh: self._compact_refresh,
+            RSVPMessageRequest: self._message_request,
+            RSVPInvalidateID: self._invalidate,
+        }
+
+    # Negotiation
+
+    def agreed(self, peer: Peer) -> int:
+        """§11: an extension is used only when both sides set its flag."""
+        return self.flags & peer.flags if peer.status is Status.AGREED else 0
+
+    def learn(self, arrival: Arrival, peer: Peer) -> None:
+        message = arrival.message
+        carrier = message.get(RSVPDraftMessageId) or message.get(RSVPListDescriptor)
+        if carrier is None:
+            if message.kind in (RSVPPath, RSVPResv):
+                self.fall_back(peer, "it sends plain messages")
+            return
+        flags = carrier["flags"] & ~URGENT if carrier["flags"] & BASE else 0
+        if message.kind in _ECHOES:
+            # These name our own IDs, and their flags may be no more than an echo of ours (§5).
+            flags = peer.flags | BASE
+        elif message.kind in (RSVPCompactRefresh, RSVPIDExchange, RSVPInvalidateID):
+            flags |= BASE
+        if not flags:
+            self.fall_back(peer, "it does not set the Base flag")
+        elif peer.status is not Status.AGREED or flags != peer.flags:
+            peer.flags = flags
+            names = [feature for feature, flag in _FLAGS.items() if flag & flags & self.flags]
+            self.agree(peer, f": {', '.join(names)}")
+
+    def bundling(self, neighbor: Neighbor) -> Bundling | None:
+        peer = self.peers.get(neighbor)
+        if peer is None or peer.status is not Status.AGREED:
+            return None
+        delay = self.config.max_delay
+        if peer.round_trip is not None:
+            delay = min(delay, peer.round_trip / 4)
+        return Bundling(RSVPDraftBundle, delay, bool(self.agreed(peer) & ORDER))
+
+    def retires(self, tear: Outgoing) -> bool:
+        """§10: the state on the old route is deleted if possible."""
+        reachable = self.bundling(tear.neighbor) is not None
+        if reachable:
+            self.core.outbox.send(tear)
+        return reachable
+
+    # Message IDs
+
+    def id_object(self, message_id: int, outgoing: Outgoing, acknowledged: bool) -> bytes:
+        outgoing.urgent = outgoing.kind in STATE_MESSAGES and (outgoing.urgent or self.core.urgent)
+        flags = self.flags | URGENT * outgoing.urgent
+        return RSVPDraftMessageId.encode(
+            {"flags": flags, "epoch": self.epoch, "message_id": message_id}
+        )
+
+    def acknowledge(self, arrival: Arrival, message_id: Object) -> None:
+        peer = self.peer(arrival.neighbor)
+        if peer.status is Status.AGREED:
+            epoch = message_id["epoch"]
+            self._acks.setdefault((peer, epoch), []).append(message_id["message_id"])
+            if message_id["flags"] & URGENT or peer.answered_epoch != epoch:
+                self._prompt.add(peer)
+            peer.answered_epoch = epoch
+
+    def id_of(self, arrival: Arrival) -> Object | None:
+        """The MESSAGE_ID in an Ack is our own (§2)."""
+        return None if arrival.message.kind is RSVPDraftAck else super().id_of(arrival)
+
+    def settle(self) -> None:
+        """One Ack for all the messages of a Bundle (§6).
+
+        The first Ack is not delayed, so that the neighbour measures the true round trip for Td.
+        """
+        while self._acks:
+            (peer, epoch), ids = self._acks.popitem()
+            self.send_list(RSVPDraftAck, peer, IdSet(ids), epoch, urgent=peer in self._prompt)
+        self._prompt.clear()
+
+    def ack(self, arrival: Arrival) -> None:
+        peer = self.peer(arrival.neighbor)
+        for item in arrival.message.objects:
+            if item.kind is RSVPDraftMessageId and item["epoch"] == self.epoch:
+                self.acknowledged(peer, IdSet(item["message_id"]))
+            elif item.class_num == RSVPListDescriptor.key[0] and item["epoch"] == self.epoch:
+                self.acknowledged(peer, item["ids"])
+
+    # Lists
+
+    def list_kind(self, peer: Peer) -> Any:
+        return RSVPCompressedList if self.agreed(peer) & COMPRESSED else RSVPListDescriptor
+
+    def send_list(
+        self, kind: type[RSVP], peer: Peer, ids: IdSet, epoch: int, urgent: bool = False
+    ) -> None:
+        # With the neighbour's IDs go those of its flags that we set too: §5's echo, but no claim
+        # to an extension that we lack.
+        flags = self.agreed(peer) if kind in _ECHOES else self.flags
+        room = self.core.outbox.room(peer.neighbor)
+        for body in list_objects(self.list_kind(peer), ids, room, epoch=epoch, flags=flags):
+            self.core.outbox.send(Outgoing(kind, peer.neighbor, body, urgent=urgent))
+
+    def answer(self, kind: type[RSVP], peer: Peer, ids: IdSet, epoch: int, words: int) -> None:
+        """Four bytes of RANGE claim 16 million IDs; uncompressed, the answer must not follow."""
+        if self.list_kind(peer) is RSVPListDescriptor:
+            ids = ids.first(words + SPARE_IDS)
+        self.send_list(kind, peer, ids, epoch)
+
+    def summarize(self, peer: Peer, ids: list[int]) -> bool:
+        self.send_list(RSVPCompactRefresh, peer, IdSet(ids), self.epoch)
+        return False
+
+    def refresh_known(self, peer: Peer, ids: IdSet, epoch: int) -> IdSet:
+        """Refresh the state that the IDs name, and give back the IDs that name none."""
+        known, now = among(ids, peer.held, epoch), self.core.now
+        for message_id in known:
+            for held in peer.held[message_key(epoch, message_id)]:
+                held.refresh(now)
+        return IdSet() if len(known) == len(ids) else ids - IdSet(known)
+
+    def _one_list(self, arrival: Arrival) -> tuple[Peer, IdSet, int, int]:
+        """These messages hold one list (§7), so any more are passed over."""
+        item = arrival.message.by_class[RSVPListDescriptor.key[0]]
+        return self.peer(arrival.neighbor), item["ids"], item["epoch"], len(item.wire) // 4
+
+    def _compact_refresh(self, arrival: Arrival) -> None:
+        """§7.1."""
+        peer, ids, epoch, words = self._one_list(arrival)
+        self.answer(RSVPMessageRequest, peer, self.refresh_known(peer, ids, epoch), epoch, words)
+
+    def _message_request(self, arrival: Arrival) -> None:
+        """§7.2."""
+        peer, ids, epoch, words = self._one_list(arrival)
+        known = among(ids, self.adverts) if epoch == self.epoch else []
+        for advert in dict.fromkeys([self.adverts[message_id] for message_id in known]):
+            self.resend(advert)
+        self.answer(RSVPInvalidateID, peer, ids - IdSet(known), epoch, words)
+
+    def _invalidate(self, arrival: Arrival) -> None:
+        """§7.3."""
+        peer, ids, epoch, _ = self._one_list(arrival)
+        for message_id in among(ids, peer.held, epoch):
+            for held in peer.held.get(message_key(epoch, message_id), ()):
+                self.core.remove(held, "invalidated")

@@ -1,0 +1,105 @@
+"""Objects that the node does not know: RFC 2205 §3.10 and draft-cai-rsvp-unknown-objects."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.objects import RSVPNull, RSVPObject, RSVPUnknownObject, Treatment
+from scapy_rsvpext.codec.wire import Message, Object, objects_in
+from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
+from scapy_rsvpext.node.config import Feature
+from scapy_rsvpext.protocol.errors import UNKNOWN_C_TYPE, UNKNOWN_CLASS, RefusalError
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.node.core import Core
+
+__all__: list[str] = []
+
+
+#: The C-Types that the node acts on, by class. The layers decode many more, but to a node that
+#: does not implement them they are unknown. IF_ID hops and generalized labels are read because
+#: some routers answer a plain LSP with them.
+_SIGNALLING = {
+    1: (1, 2, 7, 8),  # SESSION
+    3: (1, 2, 3, 4),  # RSVP_HOP
+    5: (1,),  # TIME_VALUES
+    6: (1, 2, 3, 4),  # ERROR_SPEC
+    7: (1, 2),  # SCOPE
+    8: (1,),  # STYLE
+    9: (2,),  # FLOWSPEC
+    10: (1, 2, 3, 7, 8),  # FILTER_SPEC
+    11: (1, 2, 3, 7, 8),  # SENDER_TEMPLATE
+    12: (2,),  # SENDER_TSPEC
+    13: (2,),  # ADSPEC
+    14: (1,),  # POLICY_DATA
+    15: (1, 2),  # RESV_CONFIRM
+    16: (1, 2),  # LABEL
+    19: (1,),  # LABEL_REQUEST
+    20: (1,),  # EXPLICIT_ROUTE
+    21: (1,),  # RECORD_ROUTE
+    207: (1, 7),  # SESSION_ATTRIBUTE
+}
+
+
+class _Required(dict[type[RSVP], set[int]]):
+    def __missing__(self, kind: type[RSVP]) -> set[int]:
+        needs = [need[0] if isinstance(need, tuple) else need for need in kind.requires]
+        return self.setdefault(kind, {need.key[0] for need in needs})
+
+
+class Vocabulary:
+    """What one node knows, given its features."""
+
+    def __init__(self, core: "Core") -> None:
+        self._passed_on = {(n, c_type) for n, c_types in _SIGNALLING.items() for c_type in c_types}
+        if Feature.MULTI_INSTANCE in core.features:
+            self._passed_on.add((RSVPMultiInstance.key[0], RSVPMultiInstance.key[1]))
+        by_key = RSVPObject.family.by_key
+        self._usual_kinds = {kind for key in self._passed_on for kind in by_key.get(key, ())}
+        self._for_this_hop = {kind.key for m in core.mechanisms for kind in m.hop_objects}
+        self._classes = {key[0] for key in (*self._passed_on, *self._for_this_hop)}
+        #: For each message, class numbers that are enough to meet its ``requires``.
+        self.required = _Required()
+        # Without the extension, 110bbbbb is treated as 111bbbbb.
+        self._first_lazy = 0xE0 if Feature.UNKNOWN_TRIGGER in core.features else 0xC0
+
+    def knows(self, item: Object) -> bool:
+        """Whether the node reads this object. The content of any other cannot be at fault."""
+        key = (item.class_num, item.wire[3])
+        return key in self._passed_on or key in self._for_this_hop
+
+    def screen(self, message: Message) -> list[Object]:
+        """The objects that go on into state or into forwarded messages; or error 13 or 14."""
+        kept = []
+        for item in message.objects:
+            if item.kind in self._usual_kinds:
+                kept.append(item)
+                continue
+            key = (item.class_num, item.wire[3])
+            if item.kind is not RSVPUnknownObject and key in self._passed_on:
+                kept.append(item)
+            elif key in self._for_this_hop or item.class_num == RSVPNull.key[0]:
+                pass
+            elif item.class_num in self._classes:
+                # Our own 10bbbbbb classes hold the marks of several features, not all switched on.
+                if Treatment.of(item.class_num) is not Treatment.DROP:
+                    raise RefusalError(UNKNOWN_C_TYPE, key[0] << 8 | key[1])
+            elif (treatment := Treatment.of(item.class_num)) is Treatment.REJECT:
+                raise RefusalError(UNKNOWN_CLASS, key[0] << 8 | key[1])
+            elif treatment is not Treatment.DROP:
+                kept.append(item)
+        return kept
+
+    def unknown(self, objects: Iterable[Object]) -> list[bytes]:
+        """One copy of each unknown object (§2.2, rule 3)."""
+        return list({o.wire: None for o in objects if o.class_num not in self._classes})
+
+    def is_trigger(self, old: bytes, new: bytes) -> bool:
+        """Whether a changed message goes out now, rather than at the next refresh (§2.1)."""
+        return self._prompt_part(old) != self._prompt_part(new)
+
+    def _prompt_part(self, body: bytes) -> tuple[list[bytes], set[bytes]]:
+        objects = objects_in(body)
+        known = [item.wire for item in objects if item.class_num in self._classes]
+        # The order of unknown objects carries no meaning (§2.2, rule 4).
+        return known, {wire for wire in self.unknown(objects) if wire[2] < self._first_lazy}

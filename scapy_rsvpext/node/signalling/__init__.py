@@ -1,0 +1,1 @@
+"""Path and Resv state, admission, labels and errors."""

@@ -1,0 +1,243 @@
+"""What goes upstream: RFC 2209's RESV REFRESH, and the ResvTear for what is no longer wanted.
+
+A session is marked when anything in it changes. Its Resv messages are then worked out afresh
+from its state, and only those that differ are sent.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from scapy_rsvpext.addresses import is_ipv6, pack_address
+from scapy_rsvpext.codec.wire import first_of, objects_in, parse_object
+from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvTear
+from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
+from scapy_rsvpext.layers.rfc2205 import RSVPScope, RSVPScope6, Style
+from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
+from scapy_rsvpext.layers.rfc3209 import RSVPLabel
+from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.mechanism import Outgoing
+from scapy_rsvpext.node.signalling import te
+from scapy_rsvpext.node.state import Advert, Neighbor, PathState, ResvState, Session
+from scapy_rsvpext.protocol import intserv
+from scapy_rsvpext.protocol.building import hop_object, record, style_object
+from scapy_rsvpext.protocol.errors import NO_LABEL_LEFT, NOTIFY, ROUTING_PROBLEM, RRO_TOO_LARGE
+from scapy_rsvpext.protocol.identity import filter_of, template_of
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.node.core import Core
+
+__all__: list[str] = []
+
+#: Kb of RFC 2205 §3.5, in refresh periods.
+_BLOCKADE_PERIODS = 10
+
+
+@lru_cache(maxsize=1024)
+def _label_object(label: int | None) -> bytes:
+    return RSVPLabel.encode({"label": label})
+
+
+@dataclass(slots=True)
+class _Work:
+    """Why a session is marked, beyond a change of state."""
+
+    #: Senders whose Resv is to be sent even if it is unchanged.
+    repeat: list[PathState]
+    #: Unknown objects for the ResvTear to carry on.
+    tear_objects: bytes
+
+
+class Merging:
+    def __init__(self, core: "Core") -> None:
+        self.core = core
+        self._marked: dict[Session, _Work] = {}
+        #: The senders that found no label, in the order that they came.
+        self._unlabelled: dict[PathState, None] = {}
+
+    def touch(self, session: Session, tear_objects: bytes = b"") -> None:
+        if session not in self._marked:
+            self._marked[session] = _Work([], tear_objects)
+        elif tear_objects:
+            self._marked[session].tear_objects = tear_objects
+
+    def repeat(self, path: PathState) -> None:
+        self.touch(path.session)
+        self._marked[path.session].repeat.append(path)
+
+    def blockade(self, session: Session, senders: list[bytes], bandwidth: int) -> None:
+        """Keep a request that failed upstream from taking smaller ones down with it (§3.5)."""
+        if len(session.resvs) < 2:
+            return
+        duration = _BLOCKADE_PERIODS * self.core.config.refresh_period
+        if session.blockades is None:
+            session.blockades = {}
+            self.core.after(duration, self._lift_blockades, session)
+        for sender in senders:
+            if not sender or sender in session.paths:
+                session.blockades[sender] = (bandwidth, self.core.now + duration)
+        self.touch(session)
+
+    def _lift_blockades(self, session: Session) -> None:
+        live = {k: v for k, v in (session.blockades or {}).items() if v[1] > self.core.now}
+        session.blockades = live or None
+        if live:
+            self.core.timers.at(min(v[1] for v in live.values()), self._lift_blockades, session)
+        self.touch(session)
+
+    def reconcile(self) -> None:
+        while self._marked:
+            marked, self._marked = self._marked, {}
+            for session, work in marked.items():
+                self._reconcile(session, work)
+
+    def _reconcile(self, session: Session, work: _Work) -> None:
+        core = self.core
+        for defers in () if session.upstream else core.hooks["defers"]:
+            if defers(session):
+                return
+        # One Resv for each previous hop; in the FF style, for each sender too.
+        wanted: dict[tuple[Neighbor, bytes], dict[PathState, list[ResvState]]] = {}
+        for path in (*session.paths.values(), *session.standby):
+            resvs = session.resvs_for(session.paths[path.sender])
+            if path.neighbor is None:
+                self._tell_sender(path, resvs)
+            elif resvs and self._has_label(path):
+                unit = path.sender if session.style == Style.FF else b""
+                wanted.setdefault((path.neighbor, unit), {})[path] = self._unblockaded(path, resvs)
+        adverts = {}
+        for advert in session.upstream:
+            style = advert.style
+            key = (advert.neighbor, advert.paths[0].sender if style == Style.FF else b"")
+            staying = wanted.get(key, {}) if style == session.style else {}
+            if staying:
+                adverts[key] = advert
+            else:
+                core.adverts.withdraw(advert)
+            if not (staying and style == Style.WF):
+                self._tear(advert, [p for p in advert.paths if p not in staying], work.tear_objects)
+        for key, senders in wanted.items():
+            paths = tuple(senders)
+            if key not in adverts:
+                adverts[key] = Advert(RSVPResv, key[0], session, paths, paths[0].lih)
+            self._advertise(adverts[key], senders, work)
+        session.upstream = tuple(adverts.values())
+
+    def _tell_sender(self, path: PathState, resvs: list[ResvState]) -> None:
+        bandwidth = max((resv.bandwidth for resv in resvs), default=None)
+        if bandwidth != path.up:
+            path.up = bandwidth
+            self.core.report(EventKind.UP if resvs else EventKind.DOWN, path, "", bandwidth)
+        for resv in resvs:
+            self.core.reports.confirm(resv)
+
+    def _has_label(self, path: PathState) -> bool:
+        if path.wants_label and path.label is None:
+            path.label = self.core.labels.take()
+            if path.label is None:
+                self._unlabelled[path] = None
+                self.core.reports.path_error(path, ROUTING_PROBLEM, NO_LABEL_LEFT)
+                return False
+            self._unlabelled.pop(path, None)
+        return True
+
+    def free_label(self, path: PathState) -> None:
+        """A refresh changes nothing, so a sender that found no label is woken for this one."""
+        self._unlabelled.pop(path, None)
+        self.core.labels.give_back(path.label)
+        while path.label is not None and self._unlabelled:
+            waiting = next(iter(self._unlabelled))
+            del self._unlabelled[waiting]
+            if waiting.wants_label and waiting.session.resvs_for(waiting):
+                return self.touch(waiting.session)
+
+    def _unblockaded(self, path: PathState, resvs: list[ResvState]) -> list[ResvState]:
+        blockades = path.session.blockades
+        blockade = blockades and (blockades.get(path.sender) or blockades.get(b""))
+        if not blockade:
+            return resvs
+        smaller = [resv for resv in resvs if resv.bandwidth < blockade[0]]
+        return smaller or [min(resvs, key=lambda resv: resv.bandwidth)]
+
+    def _advertise(
+        self, advert: Advert, senders: dict[PathState, list[ResvState]], work: _Work
+    ) -> None:
+        core, paths = self.core, tuple(senders)
+        resvs = list({resv: None for selected in senders.values() for resv in selected})
+        largest = resvs[0] if len(resvs) == 1 else max(resvs, key=lambda resv: resv.bandwidth)
+        body = self._body(advert, senders, resvs, largest)
+        # A new previous hop, or one that has started afresh, lacks the Resv that we last sent.
+        repeat = paths[0].lih != advert.lih
+        for path in paths:
+            repeat |= path not in advert.paths or path in work.repeat
+        advert.paths, advert.lih, advert.style = paths, paths[0].lih, advert.session.style
+        if body != advert.body:
+            advert.once = b""
+        if largest.confirm and (body != advert.body or largest.confirm == advert.once):
+            # RFC 2205 §2.6: only the request that changes the merged one goes on unconfirmed.
+            advert.once, largest.confirm, repeat = largest.confirm, b"", True
+        for resv in resvs:
+            core.reports.confirm(resv)
+        if not core.adverts.update(advert, body) and repeat:
+            core.adverts.transmit(advert)
+
+    def _body(
+        self,
+        advert: Advert,
+        senders: dict[PathState, list[ResvState]],
+        resvs: list[ResvState],
+        largest: ResvState,
+    ) -> bytes:
+        session, local = advert.session, advert.neighbor.local
+        parts = [self._scope(session, senders), self._extras(resvs, largest)]
+        parts += [
+            style_object(session.style),
+            intserv.least_upper_bound([r.flowspec for r in resvs]),
+        ]
+        recorded: dict[int, ResvState] = {}
+        for path, selected in senders.items() if session.style != Style.WF else ():
+            parts.append(filter_of(path.sender))
+            if path.wants_label:
+                parts.append(_label_object(path.label))
+            if path.recording and (selected[0].record_route or selected[0].neighbor is None):
+                label = path.label if path.recording > 1 else None
+                recorded[len(parts)] = selected[0]
+                parts.append(record(selected[0].record_route, local, label))
+        if recorded and sum(map(len, parts)) + te.OVERHEAD > self.core.outbox.room(advert.neighbor):
+            # RFC 3209 §4.4.3: the message goes on without, and the receiver is told.
+            body = b"".join(part for number, part in enumerate(parts) if number not in recorded)
+            for resv in recorded.values() if body != advert.body else ():
+                if resv.neighbor:
+                    self.core.reports.resv_error(resv, NOTIFY, RRO_TOO_LARGE, in_place=True)
+            return body
+        return b"".join(parts)
+
+    def _extras(self, resvs: list[ResvState], largest: ResvState) -> bytes:
+        """The largest request's policy and instances, and everybody's unknown objects."""
+        if not any(resv.extras for resv in resvs):
+            return b""
+        unknown = self.core.inbox.vocabulary.unknown(o for r in resvs for o in objects_in(r.extras))
+        wires = [o.wire for o in objects_in(largest.extras) if o.wire not in unknown] + unknown
+        return b"".join(sorted(wires, key=lambda wire: wire[2] == RSVPMultiInstance.key[0]))
+
+    @staticmethod
+    def _scope(session: Session, senders: dict[PathState, list[ResvState]]) -> bytes:
+        """RFC 2205 §3.4: a wildcard that goes to several previous hops names its senders."""
+        if session.style != Style.WF or len({p.neighbor for p in session.paths.values()}) < 2:
+            return b""
+        sources = {parse_object(template_of(path.sender))["source"] for path in senders}
+        kind = RSVPScope6 if is_ipv6(session.destination) else RSVPScope
+        return kind.encode({"sources": sorted(sources, key=pack_address)})
+
+    def _tear(self, advert: Advert, paths: list[PathState], unknown: bytes) -> None:
+        """A previous hop whose path state is gone has dropped the reservation by itself."""
+        paths = [path for path in paths if not path.removed]
+        if not paths:
+            return
+        style, flowspec = advert.style, first_of(objects_in(advert.body), RSVPFlowSpec)
+        filters = [filter_of(path.sender) for path in paths if style != Style.WF]
+        body = b"".join(
+            [unknown, style_object(style), flowspec.wire if flowspec else b"", *filters]
+        )
+        head = advert.session.key + hop_object(advert.neighbor.local, advert.lih)
+        self.core.outbox.send(Outgoing(RSVPResvTear, advert.neighbor, body, head))

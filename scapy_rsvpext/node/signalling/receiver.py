@@ -1,0 +1,120 @@
+"""The receiving application: it asks for what the sender offers, unless told otherwise."""
+
+import math
+from typing import TYPE_CHECKING
+
+from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.codec.wire import Object, first_of, objects_in
+from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
+from scapy_rsvpext.layers.rfc2205 import RSVPResvConfirm, RSVPResvConfirm6, Style
+from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
+from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
+from scapy_rsvpext.layers.rfc3209 import SE_STYLE, RSVPSessionAttribute
+from scapy_rsvpext.node.config import Feature
+from scapy_rsvpext.node.extensions.multi_instance import Offer, answer_instances, offers
+from scapy_rsvpext.node.state import PathState, Priority, ResvState
+from scapy_rsvpext.protocol import intserv
+from scapy_rsvpext.protocol.errors import RefusalError
+from scapy_rsvpext.protocol.flows import Request, traffic_object, wish_objects
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.node.core import Core
+
+__all__: list[str] = []
+
+_AS_OFFERED = Request()
+
+
+class Receiver:
+    def __init__(self, core: "Core") -> None:
+        self.core = core
+        #: By SESSION. ``None`` is a refusal to reserve.
+        self._requests: dict[bytes, Request | None] = {}
+        self._default = _AS_OFFERED if core.config.auto_reserve else None
+
+    def request(self, key: bytes, request: Request | None) -> None:
+        if request is self._default:
+            self._requests.pop(key, None)
+        else:
+            self._requests[key] = request
+        session = self.core.sessions.get(key)
+        if session and session.destination in self.core.routing.local:
+            for resv in session.resvs:
+                if request is None or request.style not in (None, session.style):
+                    self.core.reservations.remove(resv, "released")
+            for path in list(session.paths.values()):
+                path.granted = b""
+                self.update(path)
+
+    def release_all(self) -> None:
+        self._requests.clear()
+        self._default = None
+        for session in self.core.sessions.values():
+            for resv in session.resvs:
+                if resv.neighbor is None:
+                    self.core.reservations.remove(resv, "released")
+
+    def update(self, path: PathState) -> None:
+        """Make or change the reservation for a Path that ends here."""
+        core, session = self.core, path.session
+        request = self._requests.get(session.key, self._default)
+        if request is None or session.destination not in core.routing.local:
+            return
+        objects = objects_in(path.body)
+        if not session.resvs:
+            session.style = request.style or self._style(path, objects)
+        sender = b"" if session.style == Style.WF else path.sender
+        resv = session.resv_from(sender, None)
+        if resv is None:
+            resv = ResvState(
+                neighbor=None, session=session, sender=sender, link=None, expires=math.inf
+            )
+            session.resvs += (resv,)
+        paths = [path] if sender else list(session.paths.values())
+        wishes = [self._offer(each, request) for each in paths]
+        changed = core.reservations.grant(resv, max(wishes, key=lambda offer: offer.bandwidth))
+        if changed and request.confirm:
+            kind = RSVPResvConfirm6 if is_ipv6(session.destination) else RSVPResvConfirm
+            resv.confirm = kind.encode({"receiver": session.destination})
+
+    def _style(self, path: PathState, objects: list[Object]) -> Style:
+        attributes = first_of(objects, RSVPSessionAttribute)
+        if attributes and attributes["flags"] & SE_STYLE:
+            return Style.SE
+        style = self.core.config.style
+        # RFC 3209 §2.4.2 does not use WF for LSPs.
+        return Style.FF if path.wants_label and style == Style.WF else style
+
+    def _offer(self, path: PathState, request: Request) -> Offer:
+        objects = objects_in(path.body)
+        tspec = first_of(objects, RSVPSenderTSpec)
+        assert tspec is not None
+        flowspec = intserv.flowspec_for(tspec.wire)
+        guaranteed = intserv.is_guaranteed(flowspec)
+        enabled = Feature.MULTI_INSTANCE in self.core.features
+        extras = wish_objects(request, RSVPFlowSpec, guaranteed)
+        if request.priority is None:
+            extras[:0] = [item.wire for item in objects if item.kind is RSVPPolicyData]
+        if request.bandwidth is not None:
+            flowspec = traffic_object(RSVPFlowSpec, request.bandwidth, guaranteed)
+        elif (
+            enabled and not request.alternatives and (multi := first_of(objects, RSVPMultiInstance))
+        ):
+            extras.append(answer_instances(multi, tspec.wire))
+        choices = offers(flowspec, b"".join(extras), Priority(), enabled)
+        if not path.granted:
+            return choices[0]
+        limit = intserv.demand(path.granted)
+        fitting = next((offer for offer in choices if offer.bandwidth <= limit), None)
+        return fitting or Offer(path.granted, limit, choices[-1].priority, choices[-1].extras)
+
+    def trimmed(self, resv: ResvState, flowspec: bytes) -> None:
+        """RFC 4495 §5.3: ask for no more than the network has said that it can give."""
+        try:
+            if not flowspec or intserv.demand(flowspec) >= resv.bandwidth:
+                return
+        except RefusalError:
+            return
+        for path in resv.session.paths_for(resv):
+            path.granted = flowspec
+            self.update(path)

@@ -1,0 +1,88 @@
+"""RSVP-TE (RFC 3209): explicit routes, recorded routes and labels."""
+
+from collections import deque
+from typing import Any
+
+from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.codec.wire import Object
+from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute
+from scapy_rsvpext.layers.subobjects import (
+    RSVPEroAS,
+    RSVPEroIPv4,
+    RSVPEroIPv6,
+)
+from scapy_rsvpext.node.routing import Routing, in_prefix
+from scapy_rsvpext.protocol.errors import (
+    BAD_ERO,
+    BAD_INITIAL,
+    BAD_LOOSE,
+    BAD_STRICT,
+    ROUTING_PROBLEM,
+    RefusalError,
+)
+
+__all__: list[str] = []
+
+#: Room for the objects that come before a message's body, in an IPv6 packet.
+OVERHEAD = 128
+L3PIDS = (0x0800, 0x86DD, 0x8847)
+
+_PREFIX_TYPES = (RSVPEroIPv4.key[0], RSVPEroIPv6.key[0])
+_KNOWN_TYPES = (*_PREFIX_TYPES, RSVPEroAS.key[0])
+
+
+def follow_route(ero: Object, routing: Routing, *, first: bool) -> tuple[str | None, bytes]:
+    """§4.3.4.1: the next hop and the EXPLICIT_ROUTE to send it; neither at the route's end.
+
+    ``first`` is set at the head end, whose own address need not be on the route.
+    """
+
+    def is_us(hop: dict[str, Any]) -> bool:
+        return hop["type"] in _PREFIX_TYPES and routing.is_part_of(
+            hop["address"], hop["prefix_length"]
+        )
+
+    hops = list(ero["subobjects"])
+    if not hops:
+        raise RefusalError(ROUTING_PROBLEM, BAD_ERO)
+    if not (first or hops[0]["loose"] or is_us(hops[0])) and hops[0]["type"] in _KNOWN_TYPES:
+        raise RefusalError(ROUTING_PROBLEM, BAD_INITIAL)
+    while hops and is_us(hops[0]):
+        del hops[0]
+    if not hops:
+        return None, b""
+    target = hops[0]
+    unreachable = RefusalError(ROUTING_PROBLEM, BAD_LOOSE if target["loose"] else BAD_STRICT)
+    if target["type"] not in _KNOWN_TYPES:
+        # §4.3.6: the error shows the route from the offending subobject on.
+        raise RefusalError(ROUTING_PROBLEM, BAD_ERO, RSVPExplicitRoute.encode({"subobjects": hops}))
+    next_hop = routing.next_hop(target["address"]) if target["type"] in _PREFIX_TYPES else None
+    if next_hop is None:
+        raise unreachable
+    if not in_prefix(next_hop, target["address"], target["prefix_length"]):
+        if not target["loose"]:
+            raise unreachable
+        kind = RSVPEroIPv6 if is_ipv6(next_hop) else RSVPEroIPv4
+        hops.insert(0, kind.decode(kind.encode({"address": next_hop})))
+    return next_hop, RSVPExplicitRoute.encode({"subobjects": hops})
+
+
+def has_loop(rro: Object, routing: Routing) -> bool:
+    """§4.4.4."""
+    return any(hop.get("address") in routing.local for hop in rro["subobjects"])
+
+
+class Labels:
+    """One label space. A freed label is used again as late as possible."""
+
+    def __init__(self, labels: range) -> None:
+        self._unused = iter(labels)
+        self._freed: deque[int] = deque()
+
+    def take(self) -> int | None:
+        label = next(self._unused, None)
+        return self._freed.popleft() if label is None and self._freed else label
+
+    def give_back(self, label: int | None) -> None:
+        if label is not None:
+            self._freed.append(label)

@@ -1,0 +1,203 @@
+"""What the checks of one run share: fresh identifiers, messages to send, and asking again."""
+
+import ipaddress
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.wire import objects_in
+from scapy_rsvpext.codepoints import get_codepoints
+from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPPathTear, RSVPResv
+from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPSenderTemplate, RSVPTimeValues, Style
+from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
+from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
+from scapy_rsvpext.layers.rfc3209 import RSVPLabel
+from scapy_rsvpext.layers.rfc4875 import RSVPS2LSubLsp
+from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
+from scapy_rsvpext.probe.link import Link
+from scapy_rsvpext.probe.questions import Ask, Heard, Question, Reply, Steps, Stimulus
+from scapy_rsvpext.protocol.building import hop_object, sender_descriptor, style_object
+from scapy_rsvpext.protocol.flows import Flow, path_body, session_object, traffic_object
+
+__all__: list[str] = []
+
+#: Bytes a second that a Path offers.
+BANDWIDTH = 8.0
+#: Its length is a multiple of 4, which one router insists on.
+NAME = "rsvpext-test"
+DRAFT_FLAGS = DraftFlag.BASE | DraftFlag.COMPRESSED | DraftFlag.STRONG | DraftFlag.ORDER
+#: RFC 5612's enterprise number for documentation; a vendor-private object begins with one.
+_NOBODY = 32473
+_LABEL = 1000
+#: Extra tries stop when only this many packets are left for the checks to come.
+_KEPT = 60
+
+
+@dataclass(frozen=True, slots=True)
+class Tunnel:
+    """A session of ours, with the objects that follow TIME_VALUES in its Path."""
+
+    session: bytes
+    body: tuple[bytes, ...]
+    #: Where its Path is addressed, if not to the peer.
+    dst: str | None = None
+
+    def adding(self, *objects: bytes) -> "Tunnel":
+        """With more objects, just before the sender descriptor."""
+        at = [wire[2] for wire in self.body].index(RSVPSenderTemplate.key[0])
+        return replace(self, body=(*self.body[:at], *objects, *self.body[at:]))
+
+    def replacing(self, new: bytes) -> "Tunnel":
+        return replace(self, body=tuple(new if old[2] == new[2] else old for old in self.body))
+
+    def is_answered(self, heard: Heard) -> bool:
+        return heard.session == self.session and heard.is_a(RSVPResv, RSVPPathErr)
+
+
+class Bench:
+    def __init__(self, link: Link, seed: int | None = None) -> None:
+        self.link, self.settings, self.random = link, link.settings, random.Random(seed)
+        self.epoch = self.random.randrange(1, 1 << 24)
+        self.first_id = self.next_id = self.random.randrange(1 << 16, 1 << 30)
+        self._tunnel_id = self.random.randrange(1 << 14, 1 << 15)
+        self._lsp_id = self.random.randrange(1, 1 << 16)
+        #: A question that the peer has answered, and the reply in which it did.
+        self.control: Callable[[], Question] | None = None
+        self.first_reply: Reply | None = None
+        #: Whether a Path that is only a vehicle is an IntServ one, and has the draft's MESSAGE_ID.
+        self.classic = self.draft = False
+        #: The draft's IDs that our Paths have carried.
+        self.draft_ids: list[int] = []
+        self.agreed: tuple[str, ...] = ()
+        #: Of the questions that were answered in the end: their tries, and those that failed.
+        self.asked = self.lost = 0
+
+    # Asking
+
+    @property
+    def tries(self) -> int:
+        return (self.settings.retries + 1) * (2 if self.lost else 1)
+
+    @property
+    def rtt(self) -> float:
+        return self.first_reply.rtt if self.first_reply else 0.0
+
+    def ask(
+        self,
+        build: Callable[[], Question],
+        *,
+        wait: float | None = None,
+        tries: int = 0,
+        owed: bool = False,
+    ) -> Steps[Reply]:
+        """Put a question until it is answered. ``build`` makes each try.
+
+        When an answer is ``owed``, loss is the likelier cause of silence, so the tries are doubled.
+        """
+        tries = tries or owed * 2 * (self.settings.retries + 1)
+        questions: list[Question] = []
+        while True:
+            questions.append(build())
+            reply: Reply = yield Ask(tuple(questions), wait, familiar=len(questions) > 1)
+            if reply:
+                self.asked += len(questions)
+                self.lost += len(questions) - 1
+            if reply or len(questions) >= (tries or self.tries):
+                return reply
+            extra = len(questions) > self.settings.retries and build is not self.control
+            if extra and self.control and not self.link.affords(questions[-1], _KEPT, True):
+                return reply
+
+    def tell(self, stimulus: Stimulus) -> Steps[None]:
+        """Send a message that has no answer."""
+        yield Ask([Question([stimulus], lambda heard: False)], wait=0.0, familiar=True)
+
+    def ask_path(self, make: Callable[[], Tunnel], *, owed: bool = True) -> Steps[Reply]:
+        """Each try has a tunnel of its own, as some routers answer a Path only once."""
+        return self.ask(lambda: self.path_question(make()), owed=owed and self.has_reserved())
+
+    def path_question(self, tunnel: Tunnel) -> Question:
+        return Question([self.path(tunnel)], tunnel.is_answered, tunnel)
+
+    def has_reserved(self, tunnel: Tunnel | None = None) -> bool:
+        """Whether a Resv has come for this tunnel, or for any of ours."""
+        wanted = {tunnel.session} if tunnel else self.link.sessions
+        return any(h.is_a(RSVPResv) and h.session in wanted for h in self.link.heard)
+
+    # Identifiers
+
+    def new_id(self, count: int = 1) -> int:
+        """The first of ``count`` message IDs that the peer has never seen."""
+        self.next_id += count
+        return self.next_id - count
+
+    def unknown_object(self, class_num: int) -> bytes:
+        """An object that nobody knows, and unlike any before it. The class keeps its top bits."""
+        while class_num in get_codepoints().overrides().values():
+            class_num += 1
+        return bytes([0, 12, class_num, 1]) + _NOBODY.to_bytes(4) + self.new_id().to_bytes(4)
+
+    def tunnel(self, *, classic: bool | None = None, transit: bool = False) -> Tunnel:
+        """A fresh session at the lowest priority, with every object that real routers want."""
+        peer, source = self.settings.peer, self.settings.source
+        end = self.settings.far_end if transit and self.settings.far_end else peer
+        self._tunnel_id += 1
+        flow = Flow(end, bandwidth=BANDWIDTH, port=self._tunnel_id, source_port=self._tunnel_id)
+        if not (self.classic if classic is None else classic):
+            route = (peer, end) if transit else (peer,)
+            flow = replace(
+                flow, tunnel_id=flow.port, lsp_id=self._lsp_id, name=NAME, explicit_route=route
+            )
+        body = tuple(item.wire for item in objects_in(path_body(flow, source)))
+        # Nothing on loopback is forwarded, so there the peer sees only what is addressed to it.
+        direct = end in (peer, source) or ipaddress.ip_address(peer).is_loopback
+        return Tunnel(session_object(flow, source), body, None if direct else end)
+
+    # Messages
+
+    @property
+    def flags(self) -> int:
+        """Once the peer sets RFC 2961's flag so do we, as a message without it would undo it."""
+        first = self.first_reply
+        return first.heard.message.flags & REFRESH_REDUCTION if first else 0
+
+    def message(self, kind: type[RSVP], *objects: bytes, flags: int = 0) -> Stimulus:
+        return Stimulus(kind, objects, flags | self.flags)
+
+    def _time_values(self) -> bytes:
+        """Short, so that state whose every PathTear is lost soon expires; yet outlasting a run."""
+        period = max(10.0, 8 * self.settings.timeout)
+        return RSVPTimeValues.encode({"refresh_period": round(period * 1000)})
+
+    def draft_id(self) -> bytes:
+        self.draft_ids.append(self.new_id())
+        flags = int(DRAFT_FLAGS | DraftFlag.URGENT)
+        values = {"flags": flags, "epoch": self.epoch, "message_id": self.draft_ids[-1]}
+        return RSVPDraftMessageId.encode(values)
+
+    def path(self, tunnel: Tunnel, message_id: bytes = b"", *, flags: int = 0) -> Stimulus:
+        message_id = message_id or (self.draft_id() if self.draft else b"")
+        hop = hop_object(self.settings.source, 0)
+        objects = (message_id, tunnel.session, hop, self._time_values(), *tunnel.body)
+        undo = self.path_tear(tunnel)
+        return Stimulus(RSVPPath, objects, flags | self.flags, dst=tunnel.dst, undo=undo)
+
+    def path_tear(self, tunnel: Tunnel) -> Stimulus:
+        descriptor = sender_descriptor(objects_in(b"".join(tunnel.body)))
+        leaves = [wire for wire in tunnel.body if wire[2] == RSVPS2LSubLsp.key[0]]
+        objects = (tunnel.session, hop_object(self.settings.source, 0), descriptor, *leaves)
+        return Stimulus(RSVPPathTear, objects, dst=tunnel.dst)
+
+    def resv(
+        self, tunnel: Tunnel, hop: bytes, bandwidth: float, extras: Sequence[bytes] = ()
+    ) -> Stimulus:
+        """In FF style, which every recorded router takes."""
+        template = next(wire for wire in tunnel.body if wire[2] == RSVPSenderTemplate.key[0])
+        return self.message(
+            RSVPResv,
+            *(tunnel.session, hop, self._time_values(), *extras, style_object(Style.FF)),
+            traffic_object(RSVPFlowSpec, bandwidth, False),
+            template[:2] + bytes([RSVPFilterSpec.key[0]]) + template[3:],
+            RSVPLabel.encode({"label": _LABEL}),
+        )

@@ -1,0 +1,96 @@
+"""Which message answers which, for ``sr1()`` and for showing replies beside their causes.
+
+Matching is by session and sender, or by message ID. Epochs are not compared, because some
+routers put their own in a NACK.
+"""
+
+from scapy_rsvpext.codec.wire import Message
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.layers.fem_redo import RSVPHeartbeatState
+from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPSenderTemplate, RSVPSession
+from scapy_rsvpext.layers.rfc2747 import RSVPChallenge
+from scapy_rsvpext.layers.rfc2961 import (
+    RSVPMessageId,
+    RSVPMessageIdAck,
+    RSVPMessageIdList,
+    RSVPMessageIdNack,
+)
+from scapy_rsvpext.layers.rfc3209 import RSVPHelloAck, RSVPHelloRequest
+from scapy_rsvpext.layers.scalability import (
+    RSVPCompressedList,
+    RSVPDraftMessageId,
+    RSVPListDescriptor,
+    RSVPListId,
+)
+
+__all__: list[str] = []
+
+_BY_SESSION = {
+    "Path": ("Resv", "PathErr", "PathAck"),
+    "Resv": ("ResvErr", "ResvConf", "ResvAck"),
+    "ResvTear": ("ResvTearConfirm",),
+    "DREQ": ("DREP",),
+}
+_BY_LIST = {
+    "CompactRefresh": ("MessageRequest",),
+    "IDExchange": ("MessageRequest",),
+    "MessageRequest": ("InvalidateID", "Path", "Resv"),
+}
+_DRAFT_IDS = (RSVPDraftMessageId, RSVPListDescriptor, RSVPCompressedList)
+
+
+def ids_in(message: Message, *kinds: type) -> IdSet:
+    """The message IDs in the objects of exactly these classes."""
+    ranges: list[tuple[int, int]] = []
+    for item in message.objects:
+        if item.kind in kinds:
+            ranges += item["ids"].ranges if "ids" in item.values else [(item["message_id"],) * 2]
+    return IdSet(ranges)
+
+
+def answers(reply: Message, request: Message) -> bool:
+    """Whether ``reply``, or a message bundled in it, answers ``request`` or one bundled in it."""
+    return any(_answers(one, other) for one in reply.leaves() for other in request.leaves())
+
+
+def _answers(reply: Message, request: Message) -> bool:
+    if ids_in(reply, RSVPMessageIdAck) & ids_in(request, RSVPMessageId):
+        return True
+    if ids_in(reply, RSVPMessageIdNack) & ids_in(request, RSVPMessageIdList):
+        return True
+    if reply.title in _BY_SESSION.get(request.title, ()):
+        return _same(reply, request, RSVPSession) and _share_a_sender(reply, request)
+    if reply.title in _BY_LIST.get(request.title, ()):
+        return bool(ids_in(reply, *_DRAFT_IDS) & ids_in(request, *_DRAFT_IDS))
+    if reply.title == "Ack" and request.title == "IDExchange":
+        ours, theirs = request.get(RSVPListId), reply.get(RSVPListId)
+        if ours and theirs and ours.kind is theirs.kind is RSVPListId:
+            return bool(theirs["list_id"] == ours["list_id"])
+    if reply.title == "Ack" and request.title != "Ack":
+        return bool(ids_in(reply, *_DRAFT_IDS) & ids_in(request, RSVPDraftMessageId))
+    if reply.title == "IntegrityResponse" and request.title == "IntegrityChallenge":
+        return _same(reply, request, RSVPChallenge)
+    if reply.title == request.title == "Heartbeat":
+        ours, theirs = request.get(RSVPHeartbeatState), reply.get(RSVPHeartbeatState)
+        if ours and theirs and ours.kind is theirs.kind is RSVPHeartbeatState:
+            return bool(theirs["dst_instance"] == ours["src_instance"])
+    hello, ack = request.get(RSVPHelloRequest), reply.get(RSVPHelloAck)
+    if hello and ack and hello.kind is RSVPHelloRequest and ack.kind is RSVPHelloAck:
+        return bool(ack["dst_instance"] == hello["src_instance"])
+    return False
+
+
+def _same(one: Message, other: Message, kind: type) -> bool:
+    first, second = one.get(kind), other.get(kind)
+    if first is None or second is None:
+        return False
+    # A SESSION's flags may change on the way (RFC 2205 A.1).
+    return {**first.values, "flags": 0} == {**second.values, "flags": 0}
+
+
+def _share_a_sender(one: Message, other: Message) -> bool:
+    first, second = (
+        {item.wire[3:] for item in (*m.all(RSVPSenderTemplate), *m.all(RSVPFilterSpec))}
+        for m in (one, other)
+    )
+    return not first or not second or bool(first & second)

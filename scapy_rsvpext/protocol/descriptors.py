@@ -1,0 +1,52 @@
+"""Reading a flow descriptor list (RFC 2205 §3.1.4, RFC 3209 §3.2)."""
+
+from dataclasses import dataclass, field
+
+from scapy_rsvpext.codec.wire import Object
+from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, Style
+from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
+from scapy_rsvpext.layers.rfc3209 import RSVPLabel, RSVPRecordRoute
+from scapy_rsvpext.protocol.identity import filter_of, sender_key
+
+__all__: list[str] = []
+
+_FLOWSPEC, _FILTER_SPEC = RSVPFlowSpec.key[0], RSVPFilterSpec.key[0]
+_LABEL, _RECORD_ROUTE = RSVPLabel.key[0], RSVPRecordRoute.key[0]
+
+
+@dataclass(slots=True)
+class Filter:
+    #: Empty for the wildcard.
+    sender: bytes
+    label: int | None = None
+    record_route: Object | None = None
+
+
+@dataclass(slots=True)
+class FlowDescriptor:
+    """One reservation: a FLOWSPEC and the senders that share it."""
+
+    flowspec: bytes
+    filters: list[Filter] = field(default_factory=list)
+
+    def wire(self) -> bytes:
+        return self.flowspec + b"".join(filter_of(f.sender) for f in self.filters if f.sender)
+
+
+def flow_descriptors(objects: list[Object], style: int) -> list[FlowDescriptor]:
+    """The FLOWSPEC is empty where the message has none, as a ResvTear may."""
+    descriptors: list[FlowDescriptor] = []
+    flowspec, last = b"", None
+    for item in objects:
+        if item.class_num == _FLOWSPEC:
+            flowspec = item.wire
+        elif item.class_num == _FILTER_SPEC:
+            if style != Style.SE or not descriptors:
+                descriptors.append(FlowDescriptor(flowspec))
+            last = Filter(sender_key(item))
+            descriptors[-1].filters.append(last)
+        elif last and item.class_num == _LABEL:
+            last.label = item.values.get("label")
+        elif last and item.class_num == _RECORD_ROUTE:
+            last.record_route = item
+    return [FlowDescriptor(flowspec, [Filter(b"")])] if style == Style.WF else descriptors

@@ -1,0 +1,246 @@
+"""What an application asks of its node: to send a flow, or to reserve for one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, SupportsBytes
+
+from scapy_rsvpext.addresses import is_ipv6, is_unicast, parse_address
+from scapy_rsvpext.codec.framing import split_objects
+from scapy_rsvpext.codec.objects import RSVPObject
+from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
+from scapy_rsvpext.layers.rfc2205 import (
+    RSVPSenderTemplate,
+    RSVPSenderTemplate6,
+    RSVPSession,
+    RSVPSession6,
+    Style,
+)
+from scapy_rsvpext.layers.rfc2210 import (
+    CONTROLLED_LOAD,
+    GENERAL,
+    GUARANTEED,
+    RSVPAdspec,
+    RSVPFlowSpec,
+    RSVPSenderTSpec,
+)
+from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
+from scapy_rsvpext.layers.rfc3209 import (
+    LABEL_RECORDING,
+    SE_STYLE,
+    RSVPExplicitRoute,
+    RSVPLabelRequest,
+    RSVPRecordRoute,
+    RSVPSessionAttribute,
+    RSVPTunnelSenderTemplate,
+    RSVPTunnelSenderTemplate6,
+    RSVPTunnelSession,
+    RSVPTunnelSession6,
+)
+
+__all__ = ["Flow", "Instance", "Request"]
+
+
+@dataclass(frozen=True, slots=True)
+class Instance:
+    """A bandwidth in bytes a second, with its PREEMPTION_PRI priority if it has one."""
+
+    bandwidth: float
+    priority: int | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.bandwidth < 1e38:
+            raise InputError(f"a bandwidth must be finite and not negative, not {self.bandwidth}")
+        if self.priority is not None and not 0 <= self.priority <= 0xFFFF:
+            raise InputError(f"a priority is from 0 to 65535, not {self.priority}")
+
+
+@dataclass(frozen=True, slots=True)
+class Flow:
+    """A flow that a node sends. With ``tunnel_id`` it is an LSP (RFC 3209), else IntServ."""
+
+    destination: str
+    #: The node's own address when left out.
+    source: str | None = None
+    #: Bytes a second.
+    bandwidth: float = 1000.0
+    #: What to settle for, best first: MULTI_INSTANCE.
+    alternatives: tuple[Instance | float, ...] = ()
+    #: PREEMPTION_PRI; a higher number wins.
+    priority: int | None = None
+    guaranteed: bool = False
+    #: Ask every hop not to delay its messages for bundling.
+    urgent: bool = False
+    #: Further objects for the Path, as packets or bytes.
+    objects: tuple[SupportsBytes | bytes, ...] = ()
+
+    protocol: int = 17
+    port: int = 5004
+    source_port: int = 5004
+
+    tunnel_id: int | None = None
+    lsp_id: int = 1
+    name: str = ""
+    #: Hops such as "192.0.2.2" or "192.0.2.9 loose".
+    explicit_route: tuple[str, ...] = ()
+    record_route: bool = False
+    shared_explicit: bool = True
+    #: As in SESSION_ATTRIBUTE; 0 is the highest.
+    setup_priority: int = 7
+    holding_priority: int = 7
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "destination", parse_address(self.destination))
+        if not is_unicast(self.destination):
+            raise InputError(f"{self.destination} is not unicast, and the node is unicast only")
+        if self.source is not None:
+            object.__setattr__(self, "source", parse_address(self.source))
+            if is_ipv6(self.source or "") != is_ipv6(self.destination):
+                raise InputError(f"{self.source} and {self.destination} are of different families")
+        if not 0 <= self.holding_priority <= self.setup_priority <= 7:
+            raise InputError("priorities must satisfy 0 <= holding_priority <= setup_priority <= 7")
+        for name, most in _LARGEST.items():
+            if not 0 <= (getattr(self, name) or 0) <= most:
+                raise InputError(f"{name} is from 0 to {most}, not {getattr(self, name)}")
+        if len(self.name.encode(errors="replace")) > 252 or not self.name.isprintable():
+            raise InputError("a name is printable text of at most 252 bytes")
+        _check_wish(self)
+
+
+_LARGEST = {"protocol": 255} | dict.fromkeys(("port", "source_port", "tunnel_id", "lsp_id"), 0xFFFF)
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """A receiver's wishes. What is left out follows the sender's Path."""
+
+    style: Style | None = None
+    bandwidth: float | None = None
+    alternatives: tuple[Instance | float, ...] = ()
+    priority: int | None = None
+    confirm: bool = False
+    #: Further objects for the Resv, as packets or bytes.
+    objects: tuple[SupportsBytes | bytes, ...] = ()
+
+    def __post_init__(self) -> None:
+        _check_wish(self)
+
+
+def _check_wish(wish: Flow | Request) -> None:
+    Instance(wish.bandwidth or 0, wish.priority)
+    for data in map(bytes, wish.objects):
+        if split_objects(data, 0, len(data))[1] != len(data):
+            raise InputError(f"{data[:16].hex()} is not a whole RSVP object")
+
+
+def session_object(flow: Flow, source: str) -> bytes:
+    ipv6 = is_ipv6(flow.destination)
+    values: dict[str, Any] = {"destination": flow.destination}
+    if flow.tunnel_id is None:
+        values |= {"protocol": flow.protocol, "port": flow.port}
+        return (RSVPSession6 if ipv6 else RSVPSession).encode(values)
+    values |= {"tunnel_id": flow.tunnel_id, "extended_tunnel_id": source}
+    return (RSVPTunnelSession6 if ipv6 else RSVPTunnelSession).encode(values)
+
+
+def template_object(flow: Flow, source: str) -> bytes:
+    ipv6 = is_ipv6(source)
+    if flow.tunnel_id is None:
+        values = {"source": source, "port": flow.source_port if flow.port else 0}
+        return (RSVPSenderTemplate6 if ipv6 else RSVPSenderTemplate).encode(values)
+    kind = RSVPTunnelSenderTemplate6 if ipv6 else RSVPTunnelSenderTemplate
+    return kind.encode({"source": source, "lsp_id": flow.lsp_id})
+
+
+@lru_cache(maxsize=256)
+def traffic_object(kind: Any, bandwidth: float, guaranteed: bool) -> bytes:
+    """A SENDER_TSPEC or FLOWSPEC. A Guaranteed one has its RSpec, as MULTI_INSTANCE §4 asks."""
+    service = CONTROLLED_LOAD if kind is RSVPFlowSpec else GENERAL
+    values: dict[str, Any] = {"service": service, "rate": bandwidth}
+    if guaranteed:
+        rspec = {"name": "rspec", "id": 130, "rate": bandwidth}
+        values |= {"service": GUARANTEED, "parameters": [rspec]}
+    data: bytes = kind.encode(values)
+    return data
+
+
+def priority_element(priority: int) -> dict[str, Any]:
+    return {
+        "name": "PREEMPTION_PRI",
+        "p_type": 1,
+        "preemption_priority": priority,
+        "defending_priority": priority,
+    }
+
+
+def multi_instance_object(
+    specs: list[bytes], elements: list[dict[str, Any]], other_groups: Sequence[dict[str, Any]] = ()
+) -> bytes:
+    """MULTI_INSTANCE around whole TSPECs or FLOWSPECs, and their policy elements."""
+    instances = [RSVPObject.family.decode(spec)[1] for spec in specs]
+    groups: list[dict[str, Any]] = [{"name": "objects", "instances": instances}] if specs else []
+    if elements:
+        groups.append({"name": "policy", "class_num": 14, "elements": elements})
+    return RSVPMultiInstance.encode({"groups": [*groups, *other_groups]})
+
+
+def wish_objects(wish: Flow | Request, kind: Any, guaranteed: bool) -> list[bytes]:
+    """POLICY_DATA, the application's own objects, and MULTI_INSTANCE, for a Path or a Resv."""
+    objects = [bytes(item) for item in wish.objects]
+    if wish.priority is not None:
+        element = priority_element(Instance(0, wish.priority).priority or 0)
+        objects.insert(0, RSVPPolicyData.encode({"elements": [element]}))
+    if wish.alternatives:
+        instances = [i if isinstance(i, Instance) else Instance(i) for i in wish.alternatives]
+        specs = [traffic_object(kind, instance.bandwidth, guaranteed) for instance in instances]
+        elements = [priority_element(i.priority) for i in instances if i.priority is not None]
+        objects.append(multi_instance_object(specs, elements))
+    return objects
+
+
+_ADSPEC = RSVPAdspec.encode(
+    RSVPObject.family.clean(
+        {
+            "name": "ADSPEC",
+            "services": [
+                {
+                    "parameters": [
+                        {"name": "hop_count", "hops": 0},
+                        {"name": "path_bandwidth", "bandwidth": math.inf},
+                        {"name": "path_latency"},
+                        {"name": "composed_mtu", "mtu": 65535},
+                    ]
+                },
+                {"service": CONTROLLED_LOAD},
+            ],
+        },
+        "ADSPEC",
+    )
+)
+
+
+def path_body(flow: Flow, source: str) -> bytes:
+    """The objects after TIME_VALUES. An LSP gets the full set, which real routers insist on."""
+    objects = []
+    if flow.explicit_route:
+        hops = RSVPExplicitRoute.clean({"subobjects": flow.explicit_route}, "explicit_route")
+        objects.append(RSVPExplicitRoute.encode(hops))
+    if flow.tunnel_id is not None:
+        name = flow.name or f"tunnel{flow.tunnel_id}"
+        attributes = {
+            "setup_priority": flow.setup_priority,
+            "holding_priority": flow.holding_priority,
+            "flags": SE_STYLE * flow.shared_explicit | LABEL_RECORDING * flow.record_route,
+            # Some routers ignore a Path whose name length is not a multiple of 4.
+            "session_name": name + "\0" * (-len(name.encode()) % 4),
+        }
+        objects.append(RSVPLabelRequest.encode({"l3pid": 0x86DD if is_ipv6(source) else 0x0800}))
+        objects.append(RSVPSessionAttribute.encode(attributes))
+    objects += wish_objects(flow, RSVPSenderTSpec, flow.guaranteed)
+    tspec = traffic_object(RSVPSenderTSpec, Instance(flow.bandwidth).bandwidth, flow.guaranteed)
+    objects += [template_object(flow, source), tspec, _ADSPEC]
+    if flow.record_route:
+        objects.append(RSVPRecordRoute.encode({}))
+    return b"".join(objects)

@@ -1,0 +1,119 @@
+"""Checking, filtering and printing a stream of captured messages, from a file or live."""
+
+import sys
+from collections.abc import Iterable
+
+from scapy_rsvpext.analysis.dissection import Resolver
+from scapy_rsvpext.analysis.filters import Selection
+from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.codec.wire import HUGE
+from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.lint.checks import examine, has_errors
+from scapy_rsvpext.tools.views.ink import Ink
+from scapy_rsvpext.tools.views.lines import JsonView, SummaryView
+from scapy_rsvpext.tools.views.tree import TreeView
+
+_VIEWS = {"summary": SummaryView, "tree": TreeView, "jsonl": JsonView}
+#: The bytes of memory for the text of messages already seen, and what an entry costs besides.
+_MEMO_BUDGET = 16 << 20
+_ENTRY_COST = 250
+#: A full memo is kept for this many misses: refreshes come round in a cycle, so one that made
+#: way for each new message would lose every entry just before its use.
+_PATIENCE = 100_000
+_BATCH = 1 << 16
+
+
+class Printer:
+    """Writes to standard output. Most messages are refreshes, so their text is kept."""
+
+    def __init__(
+        self,
+        style: str,
+        selection: Selection,
+        *,
+        ink: Ink,
+        max_ids: int,
+        key: IntegrityKey | None = None,
+        count: int | None = None,
+        strict: bool = False,
+    ) -> None:
+        self.view = _VIEWS[style](ink, max_ids)
+        self.selection, self.key, self.count, self.strict = selection, key, count, strict
+        #: The messages given, those printed, and those printed that have an error.
+        self.seen = self.shown = self.faulty = 0
+        self._memo: dict[bytes, tuple[str | None, bool]] = {}
+        self._weight = self._misses = self._generation = 0
+        self._pending: list[str] = []
+
+    @property
+    def done(self) -> bool:
+        """Whether as many messages were printed as were asked for."""
+        return self.shown == self.count
+
+    def resolve_with(self, resolver: Resolver) -> None:
+        self.view.resolver = resolver
+        self._forget()
+
+    def print(self, stream: Iterable[Captured], *, live: bool = False) -> None:
+        """Print until the stream ends or ``done``. ``live`` flushes after each message."""
+        selection, memo, pending, text_of = (
+            self.selection,
+            self._memo,
+            self._pending,
+            self.view.text,
+        )
+        waiting = 0
+        try:
+            for captured in stream:
+                self.seen += 1
+                known = None if captured.missing else memo.get(captured.payload)
+                body, faulty = known or self._render(captured)
+                if body is None or (
+                    selection.by_address and not selection.takes_addresses(captured)
+                ):
+                    continue
+                pending.append(text := text_of(captured, body))
+                self.shown += 1
+                self.faulty += faulty
+                waiting += len(text)
+                if live or waiting > _BATCH:
+                    waiting = 0
+                    self.flush()
+                    text = body = ""  # They may be megabytes, which the next message needs.
+                if self.shown == self.count:
+                    break
+        finally:
+            self.flush()
+
+    def flush(self) -> None:
+        text = "".join(self._pending)
+        self._pending.clear()
+        sys.stdout.write(text)
+        sys.stdout.flush()
+
+    def _render(self, captured: Captured) -> tuple[str | None, bool]:
+        """A message's text, or None if it is not wanted, and whether it has an error."""
+        view, selection = self.view, self.selection
+        if len(captured.payload) > 2 * HUGE:
+            self._forget()  # Decoding it may need the memory.
+        message = examine(captured.payload, self.key, captured.missing)
+        if view.resolver:
+            view.resolver.see(captured, message)
+        wanted = set(selection.parts(message)) if selection.by_content else None
+        body = view.body(message, wanted) if wanted is None or wanted else None
+        result = body, has_errors(message)
+        if self._misses > _PATIENCE or self._generation != selection.generation:
+            self._forget()
+        if self._weight > _MEMO_BUDGET:
+            self._misses += 1
+        elif not view.resolver and not captured.missing:
+            weight = _ENTRY_COST + len(captured.payload) + sys.getsizeof(body)
+            if weight < _MEMO_BUDGET >> 3:
+                self._memo[captured.payload] = result
+                self._weight += weight
+        return result
+
+    def _forget(self) -> None:
+        self._memo.clear()
+        self._weight = self._misses = 0
+        self._generation = self.selection.generation

@@ -1,0 +1,152 @@
+"""The reference of types, for the terminal, as JSON and as the page ``docs/objects.md``."""
+
+import json
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from scapy_rsvpext.craft.reference import (
+    FieldEntry,
+    TypeEntry,
+    family_types,
+    message_types,
+    object_types,
+)
+
+_WIDTH = 100
+
+_PREFACE = """\
+# Objects
+
+Every message, object, subobject and TLV that can be built and dissected. This page is written by
+`rsvpext objects --format markdown > docs/objects.md`.
+
+`rsvpext objects NAME` shows one type's defaults, its named values and a TOML sample. Below, a
+field has its width in bits, and a list the family of its items. Headers, lengths and reserved
+bits are left out; they fill themselves in unless they are set. Where several types share a
+number, the first whose layout fits the bytes is used. [formats.md](formats.md) says which numbers
+and formats are ours, and [layers.md](layers.md) how to use the classes.
+"""
+
+
+def record(entry: TypeEntry) -> dict[str, Any]:
+    """One type, for JSON."""
+    fields = [
+        {**vars(field), "values": {name: number for number, name in field.values.items()}}
+        for field in entry.fields
+    ]
+    return {
+        "name": entry.name,
+        "class_num": None,
+        "c_type": None,
+        **entry.key,
+        "form": entry.form,
+        "scapy_class": entry.scapy_class,
+        "family": entry.family,
+        "source": entry.source,
+        "fields": fields,
+        "toml": entry.toml,
+    }
+
+
+def _number(entry: TypeEntry) -> str:
+    return "/".join(map(str, entry.key.values()))
+
+
+def _columns(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+
+
+def overview(entries: Sequence[TypeEntry]) -> list[str]:
+    """A line for each type."""
+    rows = [(_number(e), e.name, e.form, e.scapy_class, e.source) for e in entries]
+    return _columns([("Class", "Name", "Form", "Scapy class", "Source"), *rows])
+
+
+def _default(field: FieldEntry) -> str:
+    if field.default is None or field.family:
+        return ""
+    return field.default if isinstance(field.default, str) else json.dumps(field.default)
+
+
+def _choices(field: FieldEntry) -> list[str]:
+    """What a field can hold, beyond its type."""
+    if field.family:
+        members = family_types().get(field.family)
+        if members is None:
+            return ["any objects"]
+        words = [f"{e.name} ({e.scapy_class})" for e in members]
+    else:
+        style = "#04x" if field.type == "flags" else "d"
+        words = [f"{number:{style}} {name}" for number, name in field.values.items()]
+    # Lines break between the choices only.
+    lines = textwrap.wrap(", ".join(word.replace(" ", "\0") for word in words), _WIDTH - 6)
+    return [line.replace("\0", " ") for line in lines]
+
+
+def details(entry: TypeEntry) -> Iterator[str]:
+    """One type's fields, and a sample for a spec."""
+    numbers = ", ".join(f"{name} {number}" for name, number in entry.key.items())
+    form = f" ({entry.form})" if entry.form else ""
+    yield "  ".join(filter(None, [entry.name + form, numbers, entry.scapy_class]))
+    yield from textwrap.wrap(entry.about, _WIDTH)
+    yield ""
+    rows = [
+        (f.name, str(f.bits or "any"), f"list of {f.family}" if f.family else f.type, _default(f))
+        for f in entry.fields
+    ]
+    heading, *lines = _columns([("Field", "Bits", "Type", "Default"), *rows], "  ")
+    yield heading
+    for field, line in zip(entry.fields, lines, strict=True):
+        yield line
+        yield from (f"      {choices}" for choices in _choices(field))
+    yield ""
+    yield entry.toml
+
+
+def _markdown_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    yield f"| {' | '.join(heading)} |"
+    yield "|---" * len(heading) + "|"
+    for row in rows:
+        yield f"| {' | '.join(str(cell).replace('|', '&#124;') for cell in row)} |"
+
+
+def _field_cell(field: FieldEntry) -> str:
+    if field.family:
+        anchor = "object-types" if field.family == "RSVPObject" else field.family.lower()
+        return f"`{field.name}` [{field.family}](#{anchor})"
+    return f"`{field.name}` {field.bits or field.type}"
+
+
+def markdown_types(entries: Iterable[TypeEntry], number: str = "Class/C-Type") -> Iterator[str]:
+    rows = (
+        (
+            _number(e),
+            f"{e.name} ({e.form})" if e.form else e.name,
+            f"`{e.scapy_class}`",
+            ", ".join(_field_cell(field) for field in e.fields if field.usually_given),
+            e.source,
+        )
+        for e in entries
+    )
+    return _markdown_table((number, "Name", "Scapy class", "Fields", "Source"), rows)
+
+
+def markdown_page() -> Iterator[str]:
+    objects = object_types()
+    yield from (_PREFACE, "## Message types", "")
+    yield from ("A required object may be of any C-Type of its class.", "")
+    messages = (
+        (m.type, m.name, f"`{m.scapy_class}`", ", ".join(m.requires), m.about)
+        for m in message_types()
+    )
+    yield from _markdown_table(("Type", "Name", "Scapy class", "Requires", "Source"), messages)
+    pairs = {_number(entry) for entry in objects}
+    yield from ("", "## Object types", "", f"{len(pairs)} pairs of class and C-Type.", "")
+    yield from markdown_types([*objects, *object_types("VENDOR_PRIVATE"), *object_types("UNKNOWN")])
+    yield from ("", "## Subobjects, parameters and TLVs", "")
+    yield "In a family with types, the row without one keeps the bytes of all others."
+    for family, entries in family_types().items():
+        yield from ("", f"### {family}", "")
+        yield from markdown_types(entries, "Type")
