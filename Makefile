@@ -22,13 +22,14 @@ demo: install
 test: $(VENV)/.test-tools
 	$(BIN)/python -m pytest -q -n auto
 
-# mypy reads the package as it is installed, with tools/ inside it.
+# mypy and import-linter read the package as it is installed, with tools/ inside it.
 lint: $(VENV)/.test-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@rm -rf build/typed && mkdir -p build/typed
 	@cp -rp scapy_rsvpext build/typed/ && cp -rp tools build/typed/scapy_rsvpext/
 	$(BIN)/mypy build/typed/scapy_rsvpext
+	cd build/typed && $(abspath $(BIN))/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 bench: install
 	$(BIN)/python -m benchmarks

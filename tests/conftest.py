@@ -1,6 +1,7 @@
-"""Settings for every test: seeded property tests, and no skips in CI."""
+"""Settings for every test: seeded property tests, signals that work, and no skips in CI."""
 
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -14,6 +15,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# A shell starts a background job with SIGINT ignored, and nohup does so with SIGHUP. The commands
+# that tests interrupt would inherit that; a handler, unlike SIG_IGN, is not passed on.
+for name in "SIGINT", "SIGHUP":
+    if hasattr(signal, name):
+        signal.signal(getattr(signal, name), signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True)
