@@ -4,18 +4,19 @@ from collections.abc import Callable
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.exchanges import Exchanges
-from scapy_rsvpext.analysis.filters import carried_ids
 from scapy_rsvpext.analysis.findings import counted
 from scapy_rsvpext.analysis.identifiers import DRAFT, RFC, SAME_PACKET, Entry, Identifiers, Trace
-from scapy_rsvpext.analysis.neighbors import ANSWERS, Direction, exactly
-from scapy_rsvpext.analysis.signalling import Signalling, period_of
+from scapy_rsvpext.analysis.neighbors import ANSWERS, Direction
+from scapy_rsvpext.analysis.signalling import Signalling
 from scapy_rsvpext.analysis.state import Ending, Hop, SessionState
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED
 from scapy_rsvpext.layers.scalability import LAST
-from scapy_rsvpext.protocol.lifetimes import lifetime
+from scapy_rsvpext.protocol.contents import exactly
+from scapy_rsvpext.protocol.lifetimes import lifetime, refresh_period_of
+from scapy_rsvpext.protocol.message_ids import carried_ids
 
 __all__: list[str] = []
 
@@ -46,7 +47,7 @@ class Delivery:
             scheme, wants_ack = DRAFT, True
         else:
             return None
-        now, number, period = self.timeline.now, own["message_id"], period_of(message)
+        now, number, period = self.timeline.now, own["message_id"], refresh_period_of(message)
         space = self.ids.own(way.src, scheme, own["epoch"])
         members = None
         if message.kind is layers.RSVPSrefresh and wants_ack:

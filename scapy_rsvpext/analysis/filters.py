@@ -10,11 +10,12 @@ from typing import Any
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.message import RSVP, message_kinds
 from scapy_rsvpext.codec.objects import RSVPObject
-from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
 from scapy_rsvpext.layers.rfc3209 import RSVPSessionAttribute
+from scapy_rsvpext.protocol.message_ids import carried_ids
 from scapy_rsvpext.textfile import normal_name
 
 __all__ = ["Selection"]
@@ -114,16 +115,6 @@ class Selection:
             or _within(session.get("destination", ""), self._destinations)
             or RSVPObject.family.kind_of(session).describe(session).casefold() in self._names
         )
-
-
-def carried_ids(item: Object) -> IdSet:
-    """The message IDs or the list ID that an object names; for most objects, none."""
-    values = item.values
-    if "epoch" not in values:
-        return IdSet()
-    if "entries" in values:
-        return IdSet([entry["message_id"] for entry in values["entries"]])
-    return IdSet(next((values[k] for k in ("ids", "message_id", "list_id") if k in values), ()))
 
 
 def _sessions(objects: Iterable[Mapping[str, Any]]) -> Iterator[Mapping[str, Any]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 
 __all__ = ["Finding"]
 
@@ -89,7 +90,7 @@ class Timeline:
         self.now = Moment(0, 0.0)
         #: The signs that messages were sent which are not in the capture.
         self.missed = 0
-        self.shortest_period = 30.0
+        self.shortest_period = DEFAULT_PERIOD
         #: The last silence that state outlived, which must have been a pause in capturing.
         self.pause = (-math.inf, -math.inf)
         self._silences: deque[tuple[float, float]] = deque(maxlen=_MOST_SILENCES)

@@ -2,7 +2,7 @@
 
 from scapy_rsvpext.analysis.findings import Findings, Timeline
 from scapy_rsvpext.analysis.state import Debt, State
-from scapy_rsvpext.codec.objects import RSVPUnknownObject
+from scapy_rsvpext.codec.objects import RSVPUnknownObject, Treatment
 from scapy_rsvpext.codec.wire import objects_in
 from scapy_rsvpext.units import format_duration
 
@@ -21,7 +21,7 @@ def _prompt_objects(body: bytes) -> frozenset[bytes]:
     return frozenset(
         item.wire
         for item in objects_in(body)
-        if item.class_num >> 5 == 0b110
+        if Treatment.of(item.class_num) is Treatment.TRIGGER
         and (item.kind is RSVPUnknownObject or item.class_num in _NAMED_CLASSES)
     )
 

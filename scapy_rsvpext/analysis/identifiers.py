@@ -10,15 +10,15 @@ from dataclasses import dataclass, field
 
 from scapy_rsvpext.analysis.findings import Moment, Timeline
 from scapy_rsvpext.analysis.neighbors import Direction
-from scapy_rsvpext.analysis.state import DEFAULT_PERIOD, Hop, State
+from scapy_rsvpext.analysis.state import Hop, State
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.protocol.lifetimes import lifetime
-from scapy_rsvpext.protocol.message_ids import among
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
+from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, RFC_MODULUS, among, is_older
 
 __all__: list[str] = []
 
 RFC, DRAFT = "RFC 2961", "draft"
-_MODULUS = {RFC: 1 << 32, DRAFT: 1 << 31}
+MODULUS = {RFC: RFC_MODULUS, DRAFT: DRAFT_MODULUS}
 #: IDs that name no state any more are kept for late Acks: this many, and one for each that does.
 SPARE_IDS = 512
 MAX_EPOCHS = 4
@@ -95,9 +95,7 @@ class Space:
     untraced: deque[tuple[int, int, float]] = field(default_factory=lambda: deque(maxlen=16))
 
     def is_older(self, number: int, than: int) -> bool:
-        """RFC 2961 §4.5: IDs wrap."""
-        modulus = _MODULUS[self.scheme]
-        return 0 < (than - number) % modulus < modulus // 2
+        return is_older(number, than, MODULUS[self.scheme])
 
     def add(self, entry: Entry) -> None:
         self.drop(entry.number)
@@ -207,7 +205,7 @@ class Identifiers:
         """
         latest = self.unread.get(state.sender, -math.inf)
         entry = state.entry
-        for scheme in _MODULUS:
+        for scheme in MODULUS:
             if space := self.latest(state.sender, scheme):
                 for low, high, time in space.untraced:
                     if (

@@ -15,6 +15,7 @@ from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.fem_redo import RUNS_REDO, Phase
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.scalability import DraftFlag
+from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.ordering import order_key
 from scapy_rsvpext.protocol.summary import summarize
 
@@ -265,14 +266,6 @@ class Neighbors:
                     f"the last {hellos.unanswered:,} got no answer"
                 )
                 self.findings.add("hello-lost", text, hellos.since, way.src, way.dst)
-
-
-def exactly(message: Message, kind: type) -> Object | None:
-    """The first object of this very class and C-Type."""
-    first = message.get(kind)
-    if first is None or first.kind is kind:
-        return first
-    return next((item for item in message.objects if item.kind is kind), None)
 
 
 def _joint_flags(message: Message) -> int:

@@ -24,14 +24,12 @@ from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.layers.rfc2210 import bandwidth_of
 from scapy_rsvpext.layers.subobjects import RSVPEroSubobject, RSVPRroSubobject
-from scapy_rsvpext.protocol.descriptors import Filter, flow_descriptors
+from scapy_rsvpext.protocol.descriptors import Filter, flow_descriptors, style_of
+from scapy_rsvpext.protocol.protection import describe_protection
 from scapy_rsvpext.units import format_rate
 
 __all__: list[str] = []
 
-#: In SESSION_ATTRIBUTE (RFC 4090 §4.3), and in a recorded hop (§4.4).
-_DESIRED = {0x01: "local", 0x08: "bandwidth", 0x10: "node"}
-_AVAILABLE, _IN_USE, _NODE, _NODE_ID = 0x01, 0x02, 0x08, 0x20
 _STYLES = {style.value: style.name for style in Style}
 _SHARED = [f.name for f in fields(SenderReport) if f.name in SessionReport.__dataclass_fields__]
 
@@ -67,8 +65,7 @@ class _Reservation:
         resvs = [resv for resv in hop.resvs.values() if resv.body]
         self.state = max(resvs, key=lambda resv: (not resv.ended, resv.last), default=None)
         objects = objects_in(self.state.body) if self.state else []
-        item = first_of(objects, layers.RSVPStyle)
-        style = item.values.get("style", 0) & 0x1F if item else 0
+        style = style_of(first_of(objects, layers.RSVPStyle))
         self.style, self.bandwidth, self.filter = _STYLES.get(style), None, Filter(b"")
         for descriptor in flow_descriptors(objects, style):
             for each in descriptor.filters:
@@ -126,7 +123,7 @@ def _sender_report(flow: Flow, lifetimes: Lifetimes) -> SenderReport:
         labels=[each.label for each in made if each.label is not None],
         explicit_route=_route(first_of(path, layers.RSVPExplicitRoute), RSVPEroSubobject),
         recorded_route=_route(recorded or first_of(path, layers.RSVPRecordRoute), RSVPRroSubobject),
-        protection=_protection(path, recorded),
+        protection=describe_protection(path, recorded),
         setup_time=None if setup is None or state is SessionState.FAILED else round(setup, 6),
         error=error,
         notes=notes,
@@ -164,33 +161,11 @@ def _bandwidth(spec: Object | None) -> float | None:
     return bandwidth_of(spec.values) if spec else None
 
 
-def _subobjects(route: Object | None) -> list[dict[str, Any]]:
-    return list(route.values.get("subobjects", ())) if route else []
-
-
 def _route(route: Object | None, kind: Any) -> list[str]:
     """A recorded hop without its flags, which are told under protection."""
-    hops = [{**hop, "flags": 0} if "flags" in hop else hop for hop in _subobjects(route)]
+    subobjects = route.values.get("subobjects", ()) if route else ()
+    hops = [{**hop, "flags": 0} if "flags" in hop else hop for hop in subobjects]
     return [kind.family.kind_of(hop).describe(hop) for hop in hops]
-
-
-def _protection(path: list[Object], recorded: Object | None) -> list[str]:
-    attribute = first_of(path, layers.RSVPSessionAttribute)
-    flags = attribute.values.get("flags", 0) if attribute else 0
-    desired = [name for flag, name in _DESIRED.items() if flags & flag]
-    words = [f"{' and '.join(desired)} protection desired"] if desired else []
-    for kind, title in ((layers.RSVPFastReroute, "fast reroute"), (layers.RSVPProtection, "GMPLS")):
-        if item := first_of(path, kind):
-            words.append(f"{title}: {item.describe()}")
-    hops = [hop for hop in _subobjects(recorded) if "address" in hop]
-    # A router may record its ID and then its interface, with the same flags (RFC 4561).
-    for hop in [hop for hop in hops if hop.get("flags", 0) & _NODE_ID] or hops:
-        flags = hop.get("flags", 0)
-        if flags & (_AVAILABLE | _IN_USE):
-            what = "node" if flags & _NODE else "link"
-            how = "in use" if flags & _IN_USE else "available"
-            words.append(f"{what} protection {how} at {hop['address']}")
-    return words
 
 
 def neighbor_reports(neighbors: Neighbors, ids: Identifiers) -> list[NeighborReport]:

@@ -8,9 +8,8 @@ from scapy_rsvpext.analysis.findings import Findings, Timeline
 from scapy_rsvpext.analysis.forwarding import Forwarding
 from scapy_rsvpext.analysis.identifiers import SAME_PACKET, Entry
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
-from scapy_rsvpext.analysis.neighbors import BASE, Direction, Neighbors, exactly
+from scapy_rsvpext.analysis.neighbors import BASE, Direction, Neighbors
 from scapy_rsvpext.analysis.state import (
-    DEFAULT_PERIOD,
     Ending,
     Flow,
     Hop,
@@ -23,29 +22,20 @@ from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.variable import shown
 from scapy_rsvpext.codec.wire import Message, Object, parse_object
 from scapy_rsvpext.layers.fem_redo import HELD
-from scapy_rsvpext.protocol.identity import sender_key, session_key
-from scapy_rsvpext.protocol.lifetimes import lifetime
+from scapy_rsvpext.protocol import errors
+from scapy_rsvpext.protocol.contents import exactly, state_objects
+from scapy_rsvpext.protocol.identity import (
+    DOWNSTREAM,
+    UPSTREAM,
+    interface_addresses,
+    senders_of,
+    session_key,
+)
+from scapy_rsvpext.protocol.lifetimes import lifetime, refresh_period_of
 from scapy_rsvpext.protocol.summary import values_in_context
 
 __all__: list[str] = []
 
-DOWNSTREAM = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPResvErr, layers.RSVPResvAck)
-_UPSTREAM = (layers.RSVPResv, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPPathAck)
-_BY_TEMPLATE = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPPathErr, layers.RSVPPathAck)
-#: What differs between two copies of one Path or Resv.
-_DELIVERY = (
-    layers.RSVPIntegrity,
-    layers.RSVPMessageId,
-    layers.RSVPMessageIdAck,
-    layers.RSVPDraftMessageId,
-    layers.RSVPRedoMark,
-    layers.RSVPResvConfirm,
-)
-IN_PLACE, PATH_STATE_REMOVED = 0x01, 0x04
-_UNKNOWN_OBJECT = (13, 14)
-#: Confirmation, Notify, Alarms and Reroute tell of something without removing state.
-_NOTICES = (0, 25, 31, 34)
-_PARTIAL_PREEMPT = (2, 102)
 #: Of one flow: the notices and the hops kept.
 _MOST_NOTICES, _MOST_HOPS = 8, 64
 #: An answer this quick shows that the Path was a first one.
@@ -69,11 +59,6 @@ class Signal:
     in_heartbeat: bool = False
 
 
-def period_of(message: Message) -> float:
-    values = message.get(layers.RSVPTimeValues)
-    return (values.values.get("refresh_period", 0) / 1000 if values else 0) or DEFAULT_PERIOD
-
-
 class Signalling:
     def __init__(
         self, timeline: Timeline, findings: Findings, neighbors: Neighbors, lifetimes: Lifetimes
@@ -84,7 +69,6 @@ class Signalling:
         self.sessions: dict[bytes, Session] = {}
         #: Called before a sender is added to a session that has too many.
         self.on_crowded: Callable[[Session], None] = lambda session: None
-        self._delivery = {kind.key[0] for kind in _DELIVERY}
         self._handlers: dict[type, Callable[[Signal], bool | None]] = {
             layers.RSVPPath: self._path,
             layers.RSVPResv: self._resv,
@@ -106,7 +90,7 @@ class Signalling:
             return None
         key = session_key(item)
         session = self.sessions.get(key)
-        if kind not in DOWNSTREAM and kind not in _UPSTREAM:
+        if kind not in DOWNSTREAM and kind not in UPSTREAM:
             return session
         if session is None:
             session = self.sessions[key] = Session(parse_object(key))
@@ -121,15 +105,13 @@ class Signalling:
         return item is not None and session_key(item) in self.sessions
 
     def _flows(self, session: Session, message: Message) -> Iterator[Flow]:
-        by_template = message.kind in _BY_TEMPLATE
-        named = message.all(layers.RSVPSenderTemplate if by_template else layers.RSVPFilterSpec)
-        flows = session.flows
+        named, flows = senders_of(message), session.flows
         if not named and flows:
             yield from list(flows.values())
             return
         if len(flows) >= session.room:
             self.on_crowded(session)
-        for sender in dict.fromkeys(map(sender_key, named)) or [b""]:
+        for sender in named or [b""]:
             if sender not in flows:
                 new = Flow(session, sender, self.timeline.now)
                 flows[sender] = flows.pop(b"", new)
@@ -145,7 +127,7 @@ class Signalling:
         else:
             upstream, downstream = signal.dst, signal.src
         near = [h for h in flow.hops if h.upstream == upstream]
-        near = near or [h for h in flow.hops if kind in _UPSTREAM and upstream in h.aliases]
+        near = near or [h for h in flow.hops if kind in UPSTREAM and upstream in h.aliases]
         hop = next((h for h in near if item and h.lih == lih), None)
         if hop is None and kind is layers.RSVPPath:
             if hop := next((h for h in near if h.path is None), None):
@@ -213,10 +195,6 @@ class Signalling:
         state.serial = serial or state.serial
         return state
 
-    def _body(self, message: Message) -> bytes:
-        delivery = self._delivery
-        return b"".join([o.wire for o in message.objects if o.class_num not in delivery])
-
     def _install(self, state: State, signal: Signal, body: bytes) -> bool:
         """Returns whether the state was there already, just so."""
         now, entry = self.timeline.now, signal.entry
@@ -231,7 +209,7 @@ class Signalling:
         elif same and len(state.hop.flow.hops) > 1:
             self.forwarding.repeated(state)
         if not same:
-            state.body, state.period = body, period_of(signal.message)
+            state.body, state.period = body, refresh_period_of(signal.message)
             self.timeline.shortest_period = min(self.timeline.shortest_period, state.period)
         state.last, state.sent, state.ended = max(state.last, now), now.time, None
         state.classical = False
@@ -261,12 +239,12 @@ class Signalling:
             hop.first, hop.reserved, hop.setup_time, hop.path_acknowledged = now, None, None, False
             hop.resvs = {at: resv for at, resv in hop.resvs.items() if not resv.ended}
         if again or not state.body:
-            running = self.timeline.age(now.time) > 1.5 * period_of(message)
+            running = self.timeline.age(now.time) > 1.5 * refresh_period_of(message)
             asks = bool(signal.entry and signal.entry.wants_ack)
             hop.fresh = again or running or asks
             hop.towards, hop.send_ttl = signal.dst, message.send_ttl
-            hop.aliases = _interface_addresses(message.get(layers.RSVPHop))
-        same = self._install(state, signal, self._body(message))
+            hop.aliases = interface_addresses(message.get(layers.RSVPHop))
+        same = self._install(state, signal, state_objects(message))
         hurried = same and gap < state.period / 2 and hop.reserved is None
         if hurried and gap > SAME_PACKET and exactly(message, layers.RSVPFem):
             hop.way.counts["fem retransmissions"] += 1
@@ -284,7 +262,7 @@ class Signalling:
         return True
 
     def _resv(self, signal: Signal) -> bool:
-        now, body, refresh = self.timeline.now, self._body(signal.message), False
+        now, body, refresh = self.timeline.now, state_objects(signal.message), False
         marks = signal.message.all(layers.RSVPRedoMark)
         held = any(m.kind is layers.RSVPRedoMark and m["flags"] & HELD for m in marks)
         for hop in signal.hops:
@@ -351,12 +329,12 @@ class Signalling:
         if error is None or "error_code" not in error.values:
             return
         code, value = error["error_code"], error["error_value"]
-        if code in _UNKNOWN_OBJECT and self._is_negotiation(signal, value >> 8):
+        if self._is_negotiation(signal, errors.rejected_class(code, value)):
             return
         words = error.kind.describe(values_in_context(error, message))
-        removed = message.kind is layers.RSVPPathErr and error["flags"] & PATH_STATE_REMOVED
-        in_place = message.kind is layers.RSVPResvErr and error["flags"] & IN_PLACE
-        trimmed = (code, value) == _PARTIAL_PREEMPT
+        removed = message.kind is layers.RSVPPathErr and error["flags"] & errors.PATH_STATE_REMOVED
+        in_place = message.kind is layers.RSVPResvErr and error["flags"] & errors.IN_PLACE
+        trimmed = (code, value) == (errors.POLICY, errors.PARTIAL_PREEMPT)
         for hop in signal.hops:
             flow = hop.flow
             refused = hop.path if message.kind is layers.RSVPPathErr else hop.resvs.get(signal.dst)
@@ -364,7 +342,7 @@ class Signalling:
                 refused.entry.acknowledged = True  # RFC 2961 §4.5: an error implies an Ack.
             if trimmed:
                 flow.trimmed, hop.refused = message.get(layers.RSVPFlowSpec), True
-            if not removed and (code in _NOTICES or trimmed or in_place):
+            if not removed and (code in errors.NOTICES or trimmed or in_place):
                 notice = words if trimmed or not in_place else f"a change was refused: {words}"
                 flow.notices.setdefault(notice, now.frame)
                 if len(flow.notices) > _MOST_NOTICES:
@@ -386,7 +364,7 @@ class Signalling:
             old.hop = hop if error["node"] in (hop.upstream, hop.downstream) else old.hop
         old.last, old.retries, old.standing = now, 0, True
 
-    def _is_negotiation(self, signal: Signal, class_num: int) -> bool:
+    def _is_negotiation(self, signal: Signal, class_num: int | None) -> bool:
         """Rejecting MESSAGE_ID is how a plain router asks for plain messages (draft §11)."""
         is_draft = class_num == layers.RSVPDraftMessageId.key[0]
         if not is_draft and class_num != layers.RSVPMessageId.key[0]:
@@ -402,7 +380,7 @@ class Signalling:
 
     def _confirmation(self, signal: Signal) -> None:
         session, now = self.locate(signal), self.timeline.now
-        senders = set(map(sender_key, signal.message.all(layers.RSVPFilterSpec)))
+        senders = set(senders_of(signal.message))
         for flow in session.flows.values() if session else ():
             if senders and flow.sender not in senders:
                 continue
@@ -416,9 +394,3 @@ class Signalling:
     def _path_ack(self, signal: Signal) -> None:
         for hop in signal.hops:
             hop.path_acknowledged = True
-
-
-def _interface_addresses(hop: Object | None) -> tuple[str, ...]:
-    """RFC 3473 §8.1: an IF_ID hop names data interfaces beside its control address."""
-    tlvs = hop.values.get("tlvs", ()) if hop else ()
-    return tuple(tlv["address"] for tlv in tlvs if isinstance(tlv.get("address"), str))

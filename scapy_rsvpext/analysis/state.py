@@ -14,10 +14,9 @@ from scapy_rsvpext.protocol.identity import template_of
 if TYPE_CHECKING:
     from scapy_rsvpext.analysis.identifiers import Entry, Space
     from scapy_rsvpext.analysis.ladder import Rungs
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 
 __all__ = ["SessionState"]
-
-DEFAULT_PERIOD = 30.0
 
 
 class SessionState(StrEnum):

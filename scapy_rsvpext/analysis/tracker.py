@@ -7,15 +7,17 @@ from scapy_rsvpext.analysis.delivery import Delivery
 from scapy_rsvpext.analysis.findings import Findings, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
-from scapy_rsvpext.analysis.neighbors import Direction, Neighbors, exactly
+from scapy_rsvpext.analysis.neighbors import Direction, Neighbors
 from scapy_rsvpext.analysis.savings import Savings
-from scapy_rsvpext.analysis.signalling import DOWNSTREAM, Signal, Signalling
+from scapy_rsvpext.analysis.signalling import Signal, Signalling
 from scapy_rsvpext.analysis.state import Session
 from scapy_rsvpext.analysis.verdicts import is_over, judge
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
 from scapy_rsvpext.datagram import header_size
+from scapy_rsvpext.protocol.contents import exactly
+from scapy_rsvpext.protocol.identity import DOWNSTREAM, is_sent_to_neighbor, neighbor_of
 
 __all__: list[str] = []
 
@@ -88,16 +90,13 @@ class Tracker:
         self.damaged += damaged
         self.timeline.missed += damaged or bool(cut)
         if cut:
-            self.ids.unread[_sender(captured, message)] = now.time
+            self.ids.unread[neighbor_of(message, captured.src)] = now.time
         return not damaged
 
     def _follow(self, captured: Captured, message: Message, bundled: bool) -> bool:
-        kind, src, dst = message.kind, _sender(captured, message), captured.dst
-        item = message.get(layers.RSVPSession)
-        far_end = item.values.get("destination", dst) if item else dst
-        direct = bundled or not kind.router_alert or (dst != far_end and kind in DOWNSTREAM)
-        signal = Signal(message, src, dst, direct)
-        session = self.signalling.locate(signal) if item else None
+        kind, src, dst = message.kind, neighbor_of(message, captured.src), captured.dst
+        signal = Signal(message, src, dst, bundled or is_sent_to_neighbor(message, dst))
+        session = self.signalling.locate(signal)
         hop = signal.hops[0] if signal.hops else None
         if mark := exactly(message, layers.RSVPRedoMark):
             signal.serial = mark["instance"], mark["serial"]
@@ -173,10 +172,3 @@ class Tracker:
         self.delivery.exchanges.finish()
         self.ids.finish()
         self.neighbors.finish()
-
-
-def _sender(captured: Captured, message: Message) -> str:
-    """RFC 2961 §4.5: the RSVP_HOP names the node; a Path's IP source is the flow's sender."""
-    hop = message.get(layers.RSVPHop)
-    address: str = hop.values.get("address", captured.src) if hop else captured.src
-    return address

@@ -4,15 +4,11 @@ from typing import NamedTuple
 
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.state import Ending, Flow, Hop, Refusal, SessionState, State
+from scapy_rsvpext.protocol.errors import NO_PATH_STATE, is_preemption
 from scapy_rsvpext.protocol.lifetimes import lifetime
 from scapy_rsvpext.units import format_duration
 
 __all__: list[str] = []
-
-#: "No path information" and "No sender information".
-NO_PATH = (3, 4)
-_PREEMPTED = (2, 5)
-_SERVICE_PREEMPTED = 12
 
 
 class Verdict(NamedTuple):
@@ -98,7 +94,7 @@ def _was_left(state: State, ending: Ending, reserved: list[Hop]) -> bool:
 
 def _is_of_old_route(refusal: Refusal, reserved: list[Hop]) -> bool:
     """The old route goes on sending its Resv for a while, and is told that there is no Path."""
-    old, is_stale = refusal.hop, refusal.error["error_code"] in NO_PATH
+    old, is_stale = refusal.hop, refusal.error["error_code"] in NO_PATH_STATE
     return any(
         hop.upstream == old.upstream or (is_stale and hop.first.time > (old.reserved or 0))
         for hop in reserved
@@ -110,17 +106,14 @@ def _follows(refusal: Refusal, ending: Ending | None) -> bool:
     """A Resv for a sender that is gone is refused because the flow has ended, not the reverse."""
     if ending is None or ending.state is SessionState.FAILED:
         return False
-    is_stale = refusal.title == "ResvErr" and refusal.error["error_code"] in NO_PATH
+    is_stale = refusal.title == "ResvErr" and refusal.error["error_code"] in NO_PATH_STATE
     return is_stale or (refusal.title == "ResvErr" and ending.at.time < refusal.first.time - 1)
 
 
 def _refusal_words(refusal: Refusal) -> str:
     error = refusal.error
-    code, value = error["error_code"], error["error_value"]
     what = "the Path" if refusal.title == "PathErr" else "the reservation"
-    verb = "refused"
-    if code == _SERVICE_PREEMPTED or (code, value) == _PREEMPTED:
-        verb = "preempted"
+    verb = "preempted" if is_preemption(error["error_code"], error["error_value"]) else "refused"
     times = f", {refusal.count:,} times in all" if refusal.count > 1 else ""
     return (
         f"{error['node']} {verb} {what}: {refusal.words}; "

@@ -18,9 +18,7 @@ from scapy_rsvpext.layers.rfc2205 import RSVPStyle
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
 from scapy_rsvpext.layers.rfc2961 import RSVPMessageIdAck, RSVPMessageIdList
 from scapy_rsvpext.layers.scalability import RSVPDraftMessageId, RSVPListDescriptor
-from scapy_rsvpext.lint import multi_instance as instance_rules
-from scapy_rsvpext.lint import refresh as refresh_rules
-from scapy_rsvpext.lint import rfc2205 as rfc2205_rules
+from scapy_rsvpext.lint import multi_instance, rfc2205, rfc2961, rfc3209, scalability
 from scapy_rsvpext.protocol.signing import verify
 
 __all__ = ["check_message", "examine"]
@@ -30,20 +28,23 @@ Rule = Callable[[Message], Iterable[Problem]]
 #: Rules that look only at a message's shape: its kind, its style, and the kinds of its objects.
 #: A capture has few shapes, so their findings are kept.
 _SHAPE_RULES: tuple[Rule, ...] = (
-    rfc2205_rules.unknowns,
-    rfc2205_rules.required_objects,
-    rfc2205_rules.duplicates,
-    rfc2205_rules.sender_descriptor,
-    rfc2205_rules.flow_descriptors,
-    rfc2205_rules.labels,
-    refresh_rules.placement,
-    refresh_rules.message_bodies,
+    rfc2205.unknowns,
+    rfc2205.required_objects,
+    rfc2205.duplicates,
+    rfc3209.duplicates,
+    rfc2205.sender_descriptor,
+    rfc3209.tunnel_path,
+    rfc2205.flow_descriptors,
+    rfc3209.labels,
+    rfc2961.placement,
+    rfc2961.message_bodies,
+    scalability.list_id,
 )
 #: Rules that look at values, each with the classes that call for it.
 _VALUE_RULES: tuple[tuple[Rule, tuple[Any, ...]], ...] = (
-    (refresh_rules.zero_flags, (RSVPMessageIdAck, RSVPMessageIdList)),
-    (refresh_rules.draft_flags, (RSVPDraftMessageId, RSVPListDescriptor)),
-    (instance_rules.multi_instance, (RSVPMultiInstance,)),
+    (rfc2961.zero_flags, (RSVPMessageIdAck, RSVPMessageIdList)),
+    (scalability.flags_in_use, (RSVPDraftMessageId, RSVPListDescriptor)),
+    (multi_instance.multi_instance, (RSVPMultiInstance,)),
 )
 
 _MOST_SHAPES = 1024
@@ -100,13 +101,13 @@ def _by_shape(message: Message) -> tuple[list[Problem], list[Rule]]:
     known = _shapes.get(shape)
     if known is None:
         if issubclass(message.kind, RSVPBundle):
-            return [], [refresh_rules.bundle]
+            return [], [rfc2961.bundle]
         known = (
             [problem for rule in _SHAPE_RULES for problem in rule(message)],
             [rule for rule, kinds in _VALUE_RULES if any(map(message.get, kinds))],
         )
         # What is unknown has one kind for all its numbers, so its shape does not tell it apart.
-        is_vague = message.kind is RSVP or any(map(rfc2205_rules.is_unknown, message.objects))
+        is_vague = message.kind is RSVP or any(map(rfc2205.is_unknown, message.objects))
         if len(shape) <= _LONGEST_SHAPE and not is_vague:
             if len(_shapes) >= _MOST_SHAPES:
                 _shapes.clear()

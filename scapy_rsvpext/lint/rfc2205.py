@@ -1,4 +1,4 @@
-"""Which objects a message holds, and in what order (RFC 2205 §3.1, RFC 3209 §3).
+"""Which objects a message holds, and in what order (RFC 2205 §3.1).
 
 These rules see only a message's shape; ``checks.py`` says what that is.
 """
@@ -14,6 +14,7 @@ from scapy_rsvpext.codec.objects import RSVPNull, RSVPUnknownObject, Treatment, 
 from scapy_rsvpext.codec.problems import Problem, Severity
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.rfc2205 import Style
+from scapy_rsvpext.protocol.descriptors import style_of
 
 __all__: list[str] = []
 
@@ -46,14 +47,8 @@ _ONCE_IN_CLASSIC = (
     layers.RSVPDraftMessageId,
     layers.RSVPMultiInstance,
 )
-#: A Path may repeat these, to no effect (RFC 3209 §4.3, §4.4 and §4.7).
-_FIRST_COUNTS = (layers.RSVPExplicitRoute, layers.RSVPRecordRoute, layers.RSVPSessionAttribute)
-
-_TUNNELS = (layers.RSVPTunnelSession, layers.RSVPTunnelSession6)
-_STYLE, _LABEL = layers.RSVPStyle.key[0], layers.RSVPLabel.key[0]
+_STYLE = layers.RSVPStyle.key[0]
 _FLOWSPEC, _FILTER_SPEC = layers.RSVPFlowSpec.key[0], layers.RSVPFilterSpec.key[0]
-#: The rest of the option vector is reserved (RFC 2205 A.7).
-_STYLE_BITS = 0x1F
 _FATES = {
     Treatment.REJECT: "rejects the message",
     Treatment.DROP: "drops the object",
@@ -90,14 +85,14 @@ def required_objects(message: Message) -> Iterator[Problem]:
     if message.whole:
         for need in message.missing():
             kinds = need if isinstance(need, tuple) else (need,)
-            yield _missing(message, " or ".join(map(_class_title, kinds)))
+            yield missing(message, " or ".join(map(_class_title, kinds)))
 
 
 def _class_title(kind: Any) -> str:
     return "HELLO" if kind is layers.RSVPHelloRequest else str(kind._name)
 
 
-def _missing(message: Message, what: str, severity: Severity = ERROR) -> Problem:
+def missing(message: Message, what: str, severity: Severity = ERROR) -> Problem:
     return Problem("missing-object", f"the {message.title} has no {what}", severity)
 
 
@@ -108,34 +103,19 @@ def duplicates(message: Message) -> Iterator[Problem]:
         if (count := counts[kind.key[0]]) > 1:
             text = f"there are {count} {_class_title(kind)} objects, and one is allowed"
             yield Problem("duplicate-object", text)
-    for kind in _FIRST_COUNTS if message.kind is layers.RSVPPath else ():
-        if (count := counts[kind.key[0]]) > 1:
-            text = f"there are {count} {kind._name} objects, and only the first counts"
-            yield Problem("duplicate-object", text, WARNING)
-
-
-def _is_tunnel(message: Message) -> bool:
-    session = message.get(layers.RSVPSession)
-    return session is not None and session.kind in _TUNNELS
 
 
 def sender_descriptor(message: Message) -> Iterator[Problem]:
-    """RFC 2205 §3.1.3 makes it optional and RFC 3209 §3.1 does not. A PathTear needs no TSPEC."""
+    """RFC 2205 §3.1.3 makes it optional. A PathTear needs no TSPEC."""
     if message.kind not in PATH_MESSAGES or not message.whole:
         return
-    is_path = message.kind is layers.RSVPPath
-    severity = ERROR if is_path else WARNING
+    severity = ERROR if message.kind is layers.RSVPPath else WARNING
     template, tspec = message.get(layers.RSVPSenderTemplate), message.get(layers.RSVPSenderTSpec)
     if not template and (rest := tspec or message.get(layers.RSVPAdspec)):
         text = f"{class_name(rest.class_num)} has no SENDER_TEMPLATE"
         yield Problem("sender-descriptor", text, severity)
     elif template and not tspec and message.kind is not layers.RSVPPathTear:
         yield Problem("sender-descriptor", "SENDER_TEMPLATE has no SENDER_TSPEC", severity)
-    if is_path and _is_tunnel(message):
-        if not template and not tspec:
-            yield Problem("sender-descriptor", "the Path of an LSP tunnel needs a sender")
-        if not message.get(layers.RSVPLabelRequest):
-            yield _missing(message, "LABEL_REQUEST, which an LSP tunnel needs", WARNING)
 
 
 def flow_descriptors(message: Message) -> Iterator[Problem]:
@@ -144,7 +124,7 @@ def flow_descriptors(message: Message) -> Iterator[Problem]:
     if message.kind not in RESV_MESSAGES or not style or style.kind is not layers.RSVPStyle:
         return
     severity = WARNING if message.kind in _ERROR_MESSAGES else ERROR
-    if style["style"] & _STYLE_BITS not in list(Style):
+    if style_of(style) not in list(Style):
         yield Problem("unknown-style", f"style {style['style']:#x} is not FF, SE or WF", severity)
         return
     classes = [item.class_num for item in message.objects]
@@ -152,7 +132,7 @@ def flow_descriptors(message: Message) -> Iterator[Problem]:
     if flows and classes.index(flows[0]) < classes.index(_STYLE):
         yield Problem("object-order", "the flow descriptors must follow STYLE", WARNING)
     if flows and message.whole:
-        name = Style(style["style"] & _STYLE_BITS)
+        name = Style(style_of(style))
         if name is Style.FF and _FILTER_SPEC not in flows:
             severity = WARNING  # Click sends this, and it reserves nothing.
         for text in _flow_faults(message, name, flows):
@@ -173,16 +153,3 @@ def _flow_faults(message: Message, style: Style, flows: list[int]) -> Iterator[s
         yield "the first flow descriptor must begin with a FLOWSPEC"
     elif style is Style.FF and (flows[-1] == _FLOWSPEC or (_FLOWSPEC,) * 2 in pairwise(flows)):
         yield "style FF needs a FILTER_SPEC after each FLOWSPEC"
-
-
-def labels(message: Message) -> Iterator[Problem]:
-    """RFC 3209 §3.2: a LABEL belongs to the FILTER_SPEC before it."""
-    if message.kind is not layers.RSVPResv:
-        return
-    order = [item.class_num for item in message.objects if item.class_num in (_FILTER_SPEC, _LABEL)]
-    if _FILTER_SPEC not in order:
-        return
-    if (_LABEL, _LABEL) in pairwise([_LABEL, *order]):
-        yield Problem("flow-descriptor", "each LABEL must follow a FILTER_SPEC of its own")
-    elif message.whole and _is_tunnel(message) and 2 * order.count(_LABEL) < len(order):
-        yield Problem("flow-descriptor", "a sender of an LSP tunnel has no LABEL", WARNING)

@@ -33,6 +33,11 @@ class FlowDescriptor:
         return self.flowspec + b"".join(filter_of(f.sender) for f in self.filters if f.sender)
 
 
+def style_of(item: Object | None) -> int:
+    """The style that a STYLE names, or 0. The rest of its option vector is reserved (A.7)."""
+    return item.values.get("style", 0) & 0x1F if item else 0
+
+
 def flow_descriptors(objects: list[Object], style: int) -> list[FlowDescriptor]:
     """The FLOWSPEC is empty where the message has none, as a ResvTear may."""
     descriptors: list[FlowDescriptor] = []

@@ -2,9 +2,10 @@
 
 __all__: list[str] = []
 
-#: A flag of ERROR_SPEC.
-IN_PLACE = 0x01
+#: Flags of ERROR_SPEC (RFC 2205 A.5, RFC 3473 §4.4).
+IN_PLACE, PATH_STATE_REMOVED = 0x01, 0x04
 
+CONFIRMATION, SERVICE_PREEMPTED, ALARMS, REROUTE = 0, 12, 31, 34
 ADMISSION, NO_BANDWIDTH = 1, 2
 NONE_FITS = 6
 POLICY, PREEMPTED, PARTIAL_PREEMPT = 2, 5, 102
@@ -17,6 +18,20 @@ ROUTING_PROBLEM, NOTIFY = 24, 25
 BAD_ERO, BAD_STRICT, BAD_LOOSE, BAD_INITIAL, NO_ROUTE, BAD_LABEL, LOOP = range(1, 8)
 NO_LABEL_LEFT, BAD_L3PID = 9, 10
 RRO_TOO_LARGE = 1
+
+#: These codes tell of something, and remove no state.
+NOTICES = (CONFIRMATION, NOTIFY, ALARMS, REROUTE)
+#: These answer a Resv that has no path state to go with it.
+NO_PATH_STATE = (NO_PATH, NO_SENDER)
+
+
+def is_preemption(code: int, value: int) -> bool:
+    return code == SERVICE_PREEMPTED or (code, value) == (POLICY, PREEMPTED)
+
+
+def rejected_class(code: int, value: int) -> int | None:
+    """The Class-Num of the object that the node did not know, if that is the error."""
+    return value >> 8 if code in (UNKNOWN_CLASS, UNKNOWN_C_TYPE) else None
 
 
 class RefusalError(Exception):

@@ -1,8 +1,20 @@
 """How long soft state lives (RFC 2205 §3.7)."""
 
+from scapy_rsvpext.codec.wire import Message
+from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
+
 __all__: list[str] = []
+
+#: R, in seconds.
+DEFAULT_PERIOD = 30.0
 
 
 def lifetime(refresh_period: float, missed_refreshes: int = 3) -> float:
     """L. No message says what K is, so the default is the 3 that the RFC suggests."""
     return (missed_refreshes + 0.5) * 1.5 * refresh_period
+
+
+def refresh_period_of(message: Message, default: float = DEFAULT_PERIOD) -> float:
+    """R in seconds, as TIME_VALUES gives it; ``default`` if that is absent or zero."""
+    item = message.get(RSVPTimeValues)
+    return (item.values.get("refresh_period", 0) / 1000 if item else 0) or default

@@ -1,10 +1,29 @@
-"""Message IDs (RFC 2961 §4.1), as keys of a table."""
+"""Message IDs (RFC 2961 §4): which an object names, which is older, and as keys of a table."""
 
 from typing import Any
 
+from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.ids import IdSet
 
 __all__: list[str] = []
+
+#: Where IDs wrap: RFC 2961's have 32 bits, and the scalability draft's 31.
+RFC_MODULUS, DRAFT_MODULUS = 1 << 32, 1 << 31
+
+
+def is_older(message_id: int, than: int, modulus: int) -> bool:
+    """RFC 2961 §4.5: IDs wrap."""
+    return 0 < (than - message_id) % modulus < modulus // 2
+
+
+def carried_ids(item: Object) -> IdSet:
+    """The message IDs or the list ID that an object names; for most objects, none."""
+    values = item.values
+    if "epoch" not in values:
+        return IdSet()
+    if "entries" in values:
+        return IdSet([entry["message_id"] for entry in values["entries"]])
+    return IdSet(next((values[k] for k in ("ids", "message_id", "list_id") if k in values), ()))
 
 
 def message_key(epoch: int, message_id: int) -> int:

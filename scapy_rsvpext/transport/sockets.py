@@ -17,12 +17,14 @@ from typing import Self
 from scapy_rsvpext.addresses import is_ipv6, pack_address
 from scapy_rsvpext.capture.decoder import FrameDecoder
 from scapy_rsvpext.capture.ip import parse_ip
+from scapy_rsvpext.capture.links import RAW_IP
 from scapy_rsvpext.capture.writer import ip_packet
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.transport import icmp
+from scapy_rsvpext.protocol.icmp import ICMP, ICMPV6
 from scapy_rsvpext.transport.base import SendError, Unreachable
 from scapy_rsvpext.transport.fragmenting import fragments
+from scapy_rsvpext.transport.icmp import read_error
 from scapy_rsvpext.transport.privilege import raw_socket
 from scapy_rsvpext.transport.routing import (
     SocketAddress,
@@ -45,7 +47,6 @@ _ANY = {AF_INET: "0.0.0.0", AF_INET6: "::"}
 _IP_ROUTER_ALERT, _IP_RECVERR = 5, 11
 _IPV6_ROUTER_ALERT, _IPV6_RECVERR, _IPV6_ROUTER_ALERT_ISOLATE, _IPV6_HDRINCL = 22, 25, 30, 36
 _ALERT_FOR_RSVP = 1  # RFC 2711 §2.1
-_RAW_IP_LINK = 101
 _LARGEST_PACKET = 0xFFFF + 40
 _NEVER_FRAGMENTED = 576
 _SEND_TIMEOUT = 1.0
@@ -166,13 +167,13 @@ class RawTransport:
     def _listen(self, address: SocketAddress, first: bool, intercept: bool) -> None:
         """What several sockets of a family could match is left to the ``first``."""
         if not is_ipv6(address[0]):
-            rsvp, errors = self._bound(address, PROTOCOL), self._bound(address, icmp.ICMP)
+            rsvp, errors = self._bound(address, PROTOCOL), self._bound(address, ICMP)
             if first and intercept:
                 rsvp.setsockopt(IPPROTO_IP, _IP_ROUTER_ALERT, 1)
             self._watch(rsvp, lambda: parse_ip(rsvp.recv(_LARGEST_PACKET)))
-            self._watch(errors, lambda: icmp.read_error(errors.recv(_LARGEST_PACKET)))
+            self._watch(errors, lambda: read_error(errors.recv(_LARGEST_PACKET)))
             return
-        for protocol in PROTOCOL, icmp.ICMPV6:
+        for protocol in PROTOCOL, ICMPV6:
             bound = self._bound(address, protocol)
             self._watch(bound, partial(self._read_ipv6, bound, first))
         if first and intercept:
@@ -221,7 +222,7 @@ class RawTransport:
             next_header, payload = 0, bytes([bound.proto]) + options[1:] + payload
         header = struct.pack("!IHBB", 6 << 28, min(len(payload), 0xFFFF), next_header, hop_limit)
         packet = header + pack_address(src) + dst + payload
-        return parse_ip(packet) if bound.proto == PROTOCOL else icmp.read_error(packet)
+        return parse_ip(packet) if bound.proto == PROTOCOL else read_error(packet)
 
     def _intercept_ipv6(self) -> None:
         """Linux takes this option only on an IPPROTO_RAW socket, and does not reassemble for it."""
@@ -233,7 +234,7 @@ class RawTransport:
         alerts.setsockopt(IPPROTO_IPV6, _IPV6_ROUTER_ALERT, _ALERT_FOR_RSVP)
 
         def read() -> Datagram | None:
-            captured = decoder.decode(_RAW_IP_LINK, alerts.recv(_LARGEST_PACKET), self.now(), 0)
+            captured = decoder.decode(RAW_IP, alerts.recv(_LARGEST_PACKET), self.now(), 0)
             return captured.datagram() if captured else None
 
         self._watch(alerts, read)

@@ -1,11 +1,10 @@
-"""The rules of refresh reduction (RFC 2961) and of the scalability draft."""
+"""The rules of refresh reduction (RFC 2961)."""
 
 from collections.abc import Iterator
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec.problems import Problem, Severity
 from scapy_rsvpext.codec.wire import Message
-from scapy_rsvpext.layers.scalability import DraftFlag
 
 __all__: list[str] = []
 
@@ -23,14 +22,6 @@ _RANKS = {class_num: rank for rank, class_num in enumerate(_LEADERS)}
 
 _SOURCE_LISTS = (layers.RSVPMessageIdSrcList, layers.RSVPMessageIdSrcList6)
 _FLAGLESS = (layers.RSVPMessageIdAck.key[0], layers.RSVPMessageIdList.key[0])
-_MAY_BE_URGENT = (layers.RSVPPath, layers.RSVPResv, layers.RSVPPathTear, layers.RSVPResvTear)
-_DRAFT_FLAGGED = (
-    layers.RSVPDraftMessageId,
-    layers.RSVPListId,
-    layers.RSVPListDescriptor,
-    layers.RSVPCompressedList,
-)
-_NEED_BASE = (DraftFlag.COMPRESSED, DraftFlag.STRONG, DraftFlag.ORDER)
 
 
 def placement(message: Message) -> Iterator[Problem]:
@@ -52,11 +43,6 @@ def message_bodies(message: Message) -> Iterator[Problem]:
         if len(by_source) > 1:
             text = "MESSAGE_ID_SRC_LIST must not be mixed with other lists (RFC 2961 §5.2)"
             yield Problem("forbidden-object", text)
-    if message.kind is layers.RSVPIDExchange:
-        kinds = {item.kind for item in message.objects}
-        # The two share a class, so the class alone does not show that LIST_ID is there.
-        if message.whole and layers.RSVPDraftMessageId in kinds and layers.RSVPListId not in kinds:
-            yield Problem("missing-object", "the IDExchange has no LIST_ID")
 
 
 def bundle(message: Message) -> Iterator[Problem]:
@@ -73,18 +59,3 @@ def zero_flags(message: Message) -> Iterator[Problem]:
         if item.class_num in _FLAGLESS and (flags := item.values.get("flags")):
             text = f"{item['name']} has flags {flags:#04x}, and none are defined"
             yield Problem("reserved-flags", text, Severity.WARNING)
-
-
-def draft_flags(message: Message) -> Iterator[Problem]:
-    """Scalability draft §2 and §4.1."""
-    for item in message.objects:
-        if item.kind not in _DRAFT_FLAGGED:
-            continue
-        name, flags = item["name"], item["flags"]
-        if flags & DraftFlag.URGENT.value and message.kind not in _MAY_BE_URGENT:
-            text = f"{name}: Urgent is only for Path, Resv, PathTear and ResvTear"
-            yield Problem("flag-urgent", text)
-        if not flags & DraftFlag.BASE.value:
-            needy = [str(flag.name).title() for flag in _NEED_BASE if flags & flag]
-            if needy:
-                yield Problem("flag-base", f"{name}: {' and '.join(needy)} set without Base")
