@@ -1,10 +1,15 @@
 """Scapy layers and tools for RSVP. Start with ``from scapy_rsvpext.all import *``."""
 
+import sys
 from typing import Any
+
+from scapy_rsvpext.loading import Finder as _Finder
 
 __version__ = "0.1.0"
 
 __all__ = ["__version__", "scapy_ext"]
+
+sys.meta_path.insert(0, _Finder())
 
 
 def scapy_ext(extension: Any) -> None:

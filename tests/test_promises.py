@@ -1,11 +1,12 @@
 """What a release has made public, and what its users have stored, keeps working.
 
 Files in ``stored/N`` were written with format N. Add to them and to ``public_names.txt``; never
-change or remove what is there.
+change or remove what is there. ``python -m tests.test_promises`` adds new names to the record.
 """
 
 import importlib
 import json
+import pickle
 import pkgutil
 
 import click
@@ -14,12 +15,15 @@ import pytest
 import scapy_rsvpext
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codepoints import load_codepoints
+from scapy_rsvpext.moved import MOVED
 from scapy_rsvpext.node.settings import read_settings
 from scapy_rsvpext.probe import read_verdicts
 from scapy_rsvpext.tools.cli import main
 from tests.support import ROOT, rsvpext
 
 STORED = ROOT / "tests/stored/1"
+RECORD = ROOT / "tests/public_names.txt"
+ROOT_PACKAGE = "scapy_rsvpext."
 
 
 def command_names(command, prefix):
@@ -32,19 +36,44 @@ def command_names(command, prefix):
 
 
 def public_names():
-    """Layer modules and ``all`` repeat what ``scapy_rsvpext.layers`` exports."""
-    layers = set(importlib.import_module("scapy_rsvpext.layers").__all__)
-    names = set(command_names(main, "rsvpext")) | {f"layers.{name}" for name in layers}
-    for module in pkgutil.walk_packages(scapy_rsvpext.__path__, "scapy_rsvpext."):
+    names = set(command_names(main, "rsvpext"))
+    for module in pkgutil.walk_packages(scapy_rsvpext.__path__, ROOT_PACKAGE):
         if ".tools" not in module.name:
             exported = getattr(importlib.import_module(module.name), "__all__", ())
-            short = module.name.removeprefix("scapy_rsvpext.")
-            names.update(f"{short}.{name}" for name in exported if name not in layers)
+            names.update(f"{module.name.removeprefix(ROOT_PACKAGE)}.{name}" for name in exported)
     return names
 
 
-def test_the_public_surface_is_the_one_on_record():
-    assert public_names() == set((ROOT / "tests/public_names.txt").read_text().splitlines())
+def recorded():
+    return set(RECORD.read_text().splitlines())
+
+
+def test_every_public_name_is_on_record():
+    assert public_names() - recorded() == set(), "run: python -m tests.test_promises"
+
+
+def test_every_name_on_record_is_still_offered():
+    offered = set(command_names(main, "rsvpext"))
+    for path in {line.rpartition(".")[0] for line in recorded() if " " not in line}:
+        module = importlib.import_module(ROOT_PACKAGE + path)
+        offered.update(f"{path}.{name}" for name in module.__all__ if hasattr(module, name))
+    assert recorded() - offered == set()
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_an_old_path_gives_the_same_object_as_the_new(old, monkeypatch):
+    new = pkgutil.resolve_name(ROOT_PACKAGE + MOVED[old])
+    parent, _, name = (ROOT_PACKAGE + old).rpartition(".")
+    package = importlib.import_module(parent)
+    assert name not in {module.name for module in pkgutil.iter_modules(package.__path__)}
+    monkeypatch.delitem(vars(package), name, raising=False)  # As if it had never been imported.
+    assert getattr(package, name) is new
+    if ":" not in MOVED[old]:
+        assert importlib.import_module(ROOT_PACKAGE + old) is new
+        assert new.__spec__.name == ROOT_PACKAGE + MOVED[old]
+        for export in new.__all__:
+            pickled = f"c{ROOT_PACKAGE}{old}\n{export}\n.".encode()
+            assert pickle.loads(pickled) is getattr(new, export)
 
 
 def payloads(path):
@@ -71,3 +100,7 @@ def test_stored_settings_and_reports_open():
     assert load_codepoints(STORED / "codepoints.toml").multi_instance_class == 250
     assert read_settings(STORED / "peer.toml").flows
     assert read_verdicts(STORED / "probe.json")["compressed"] == "supported"
+
+
+if __name__ == "__main__":
+    RECORD.write_text("".join(f"{name}\n" for name in sorted(recorded() | public_names())))

@@ -1,3 +1,1 @@
 """How any class becomes bytes and back: fields, structures, framing and the quick codec."""
-
-import scapy_rsvpext.layers  # noqa: F401

@@ -11,10 +11,9 @@ from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Octets
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.ids.encoder import MAX_WORDS
 
 __all__: list[str] = []
-
-MAX_WORDS = (0xFFFF - 8) // 4
 
 
 def words_to_ids(data: bytes) -> list[int]:

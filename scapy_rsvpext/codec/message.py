@@ -13,9 +13,11 @@ from scapy_rsvpext.codec.framing import HEADER_SIZE, ones_complement_sum, seal, 
 from scapy_rsvpext.codec.layer import Layer
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Octets, PacketList
-from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 
 __all__ = ["RSVP"]
+
+#: In ``flags`` (RFC 2961 §2).
+REFRESH_REDUCTION = 0x01
 
 _kinds: list[type["RSVP"]] = []
 _by_type: dict[int, list[type["RSVP"]]] = {}
@@ -91,7 +93,10 @@ def message_fields(body: Body) -> list[Any]:
 
 
 class RSVP(Layer):
-    """Any message. ``RSVP(data)`` gives the class that the type and the body name."""
+    """Any message. ``RSVP(data)`` gives the class that the type and the body name.
+
+    ``protocol`` gives it ``mysummary`` and ``answers``, which depend on what a message means.
+    """
 
     name = "RSVP"
     fields_desc = message_fields(Body("objects"))
@@ -103,6 +108,8 @@ class RSVP(Layer):
     marker: ClassVar[type[RSVPObject] | None] = None
     #: Whether it is addressed past the next node and so needs Router Alert (RFC 2205 §3.11.5).
     router_alert: ClassVar[bool] = False
+    #: Whether its body is messages, not objects.
+    is_bundle: ClassVar[bool] = False
 
     @classmethod
     def register_variant(cls) -> None:
@@ -144,27 +151,6 @@ class RSVP(Layer):
         }
         return seal(pkt + pay, **given)
 
-    def mysummary(self) -> tuple[str, list[type[Packet]]]:  # type: ignore[override]
-        # These modules build on the message classes, so they cannot be imported before them.
-        from scapy_rsvpext.codec.wire import parse
-        from scapy_rsvpext.protocol.summary import summarize
-
-        message = parse(bytes(self))
-        return f"RSVP {message.title} {summarize(message)}".rstrip(), []
-
     def hashret(self) -> bytes:
         """The same for all: a Path and the Ack that answers it have no field in common."""
         return b""
-
-    def answers(self, other: Packet) -> int:
-        from scapy_rsvpext.codec.wire import parse
-        from scapy_rsvpext.protocol.answers import answers
-
-        # Under IPv6, Scapy hands over the request's hop-by-hop header with the message behind it.
-        request = other.getlayer(RSVP)
-        if request is None:
-            return 0
-        ours, theirs = bytes(self), bytes(request)
-        if type(self.underlayer).__name__ in ("IPerror", "IPerror6"):
-            return ours[: len(theirs)] == theirs[: len(ours)]
-        return answers(parse(ours), parse(theirs))

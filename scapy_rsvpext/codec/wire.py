@@ -22,7 +22,6 @@ from scapy_rsvpext.codec.objects import RSVPObject, RSVPUnknownObject
 from scapy_rsvpext.codec.problems import MalformedError, Problem, Severity
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Items
-from scapy_rsvpext.layers.messages import RSVPBundle
 
 __all__ = ["Message", "Object", "parse"]
 
@@ -118,7 +117,7 @@ class Message:
 
     def leaves(self) -> list["Message"]:
         """The message itself, or the sub-messages of a Bundle."""
-        if issubclass(self.kind, RSVPBundle):
+        if self.kind.is_bundle:
             return [leaf for message in self.messages for leaf in message.leaves()]
         return [self]
 
@@ -250,7 +249,7 @@ def parse(data: bytes, depth: int = 1, *, cut: int = 0) -> Message:
             )
 
     kind = kind_of(data[1], ())
-    if issubclass(kind, RSVPBundle):
+    if kind.is_bundle:
         pieces, stop = split_messages(data, HEADER_SIZE, end if depth <= MAX_BUNDLE_DEPTH else 0)
         messages = [
             parse(piece, depth + 1, cut=0 if complete else min(cut, _lacking(piece)))

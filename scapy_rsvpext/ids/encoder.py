@@ -17,7 +17,7 @@ from scapy_rsvpext.ids.idset import Ids, IdSet, Span, from_merged
 __all__ = ["encode_explicit", "encode_ids", "split_ids"]
 
 # An object's 16-bit length, less its header and the word of flags and epoch.
-_OBJECT_WORDS = (0xFFFF - 8) // 4
+MAX_WORDS = (0xFFFF - 8) // 4
 _RANGE = Code.RANGE << FIELD_BITS
 _BITMAP = Code.BITMAP << FIELD_BITS
 # For each number of steps, the code with the widest sub-fields that holds so many.
@@ -67,9 +67,9 @@ def encode_ids(ids: Ids) -> bytes:
 def encode_explicit(ids: Ids) -> bytes:
     """The descriptors of a plain LIST_DESCRIPTOR (§5): one word for each ID."""
     ids = _on_31_bits(ids)
-    if len(ids) > _OBJECT_WORDS:
+    if len(ids) > MAX_WORDS:
         raise InputError(
-            f"{len(ids):,} IDs do not fit in one plain list, which holds {_OBJECT_WORDS:,}; "
+            f"{len(ids):,} IDs do not fit in one plain list, which holds {MAX_WORDS:,}; "
             "compress the list or split it"
         )
     return struct.pack(f"!{len(ids)}I", *ids)

@@ -120,7 +120,7 @@ class _SubMessages(Body):
 class RSVPBundle(RSVP):
     """RFC 2961 §3, and scalability draft §3."""
 
-    title, type = "Bundle", 12
+    title, type, is_bundle = "Bundle", 12, True
     fields_desc = message_fields(_SubMessages("messages"))
 
     def absorb(self, layer: Packet) -> bool:

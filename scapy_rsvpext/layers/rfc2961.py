@@ -4,6 +4,7 @@ from typing import Any
 
 from scapy.fields import BitField, FlagsField, IntField
 
+from scapy_rsvpext.codec import message
 from scapy_rsvpext.codec.fields import Address, ipv4, ipv6
 from scapy_rsvpext.codec.idlists import IdListBase, IdWords
 from scapy_rsvpext.codec.objects import RSVPObject
@@ -26,7 +27,7 @@ __all__ = [
 ]
 
 #: In the common header (§2).
-REFRESH_REDUCTION = 0x01
+REFRESH_REDUCTION = message.REFRESH_REDUCTION
 ACK_DESIRED = 0x01
 
 

@@ -4,7 +4,10 @@ Matching is by session and sender, or by message ID. Epochs are not compared, be
 routers put their own in a NACK.
 """
 
-from scapy_rsvpext.codec.wire import Message
+from scapy.packet import Packet
+
+from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.wire import Message, parse
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.fem_redo import RSVPHeartbeatState
 from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPSenderTemplate, RSVPSession
@@ -94,3 +97,17 @@ def _share_a_sender(one: Message, other: Message) -> bool:
         for m in (one, other)
     )
     return not first or not second or bool(first & second)
+
+
+def _packet_answers(packet: RSVP, other: Packet) -> int:
+    # Under IPv6, Scapy hands over the request's hop-by-hop header with the message behind it.
+    request = other.getlayer(RSVP)
+    if request is None:
+        return 0
+    ours, theirs = bytes(packet), bytes(request)
+    if type(packet.underlayer).__name__ in ("IPerror", "IPerror6"):
+        return ours[: len(theirs)] == theirs[: len(ours)]
+    return answers(parse(ours), parse(theirs))
+
+
+RSVP.answers = _packet_answers  # type: ignore[method-assign, assignment]

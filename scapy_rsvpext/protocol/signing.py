@@ -7,7 +7,6 @@ from scapy_rsvpext.codec.framing import HEADER_SIZE, seal, split_objects
 from scapy_rsvpext.codec.message import kind_of
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.keys import DIGEST_SIZES, IntegrityKey
-from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
 
 __all__ = ["sign", "verify"]
@@ -41,7 +40,7 @@ def sign(
     data = bytes(message)
     if len(data) < HEADER_SIZE:
         raise InputError("only a message with a whole common header can be signed")
-    if issubclass(kind_of(data[1], ()), RSVPBundle):
+    if kind_of(data[1], ()).is_bundle:
         raise InputError("a Bundle cannot be signed; sign its sub-messages, then bundle them")
     start, end = _find(data)
     blank = "00" * DIGEST_SIZES[key.algorithm]

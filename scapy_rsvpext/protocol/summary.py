@@ -5,7 +5,7 @@ from typing import Any
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.objects import RSVPUnknownObject
-from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.codec.wire import Message, Object, parse
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.errorcodes import MULTI_INSTANCE_UNAVAILABLE
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
@@ -108,3 +108,11 @@ def summarize(message: Message) -> str:
     if message.kind is RSVP:
         phrases.insert(0, f"type {message.type}")
     return "  ".join(phrases)
+
+
+def _mysummary(packet: RSVP) -> tuple[str, list[type]]:
+    message = parse(bytes(packet))
+    return f"RSVP {message.title} {summarize(message)}".rstrip(), []
+
+
+RSVP.mysummary = _mysummary  # type: ignore[method-assign, assignment]
