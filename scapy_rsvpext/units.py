@@ -55,9 +55,13 @@ def parse_rate(text: str | float) -> float:
     return _parse(text, "rate", "12Mbps, 1500kB/s or inf", _rate_unit, infinite=True)
 
 
-def parse_duration(text: str | float) -> float:
-    """Seconds, from ``30s``, ``100ms``, ``2min``, ``1h`` or a bare number of seconds."""
-    return _parse(text, "duration", "30s, 100ms or 2min", lambda unit: _SECONDS.get(unit.lower()))
+def parse_duration(text: str | float, *, per_second: int = 1) -> float:
+    """Seconds, from ``30s``, ``100ms``, ``2min``, ``1h`` or a bare number of seconds.
+
+    With ``per_second=1000`` the result is in milliseconds, and so is a bare whole number.
+    """
+    time = _parse(text, "duration", "30s, 100ms or 2min", lambda unit: _SECONDS.get(unit.lower()))
+    return time if str(text).strip().isdecimal() else time * per_second
 
 
 def parse_size(text: str | float) -> float:

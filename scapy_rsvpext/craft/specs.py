@@ -13,12 +13,12 @@ from scapy_rsvpext.capture.writer import ip_packet
 from scapy_rsvpext.codec.framing import HEADER_SIZE
 from scapy_rsvpext.codec.message import kind_of
 from scapy_rsvpext.codec.wire import assemble
+from scapy_rsvpext.craft.builder import Builder
+from scapy_rsvpext.craft.documents import documents
 from scapy_rsvpext.craft.packing import bundle_kind, pack
-from scapy_rsvpext.craft.specfile import documents
-from scapy_rsvpext.craft.specmessages import Builder
-from scapy_rsvpext.craft.specvalues import DEFAULTS, SPEC_KEYS, Table, checked, spelled
+from scapy_rsvpext.craft.schema import DEFAULTS, SPEC_KEYS, Table, checked, spelled
 from scapy_rsvpext.datagram import Datagram, header_size
-from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
@@ -131,12 +131,10 @@ class _Reader:
         previous = None
         for own, variables, here in self._builder.expand(entry, {}, place):
             values = {**defaults, **own, **self._overrides}
-            try:
+            with at_place(here):
                 src, dst = self._options.missing_addresses(values.get("src"), values.get("dst"))
                 if len({is_ipv6(address) for address in (src, dst, values.get("via", dst))}) > 1:
                     raise InputError(f"from {src} to {dst} mixes IPv4 and IPv6")
-            except InputError as error:
-                raise InputError(f"{here}: {error}") from None
             # A fixed time is where a repeat starts, not the time of every round.
             if own.get("time", previous) != previous:
                 self._time = previous = own["time"]
@@ -162,7 +160,7 @@ class _Reader:
 def _bundled(made: Iterable[Timed], mtu: int) -> Iterator[Timed]:
     """RFC 2961 §3.3: no Router Alert and no nesting. A Bundle has its last message's time."""
 
-    def way(timed: Timed) -> Datagram | None:
+    def envelope_of(timed: Timed) -> Datagram | None:
         datagram, payload = timed[0], timed[0].payload
         if len(payload) < HEADER_SIZE or issubclass(kind_of(payload[1], ()), RSVPBundle):
             return None
@@ -170,7 +168,7 @@ def _bundled(made: Iterable[Timed], mtu: int) -> Iterator[Timed]:
             return None
         return replace(datagram, payload=b"", router_alert=False)
 
-    for envelope, run in groupby(made, way):
+    for envelope, run in groupby(made, envelope_of):
         if envelope is None:
             yield from run
             continue

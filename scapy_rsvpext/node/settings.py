@@ -15,6 +15,7 @@ from scapy_rsvpext.node.config import NodeConfig, parse_features, parse_interfac
 from scapy_rsvpext.protocol.flows import Flow, Instance, path_body
 from scapy_rsvpext.textfile import known_keys, normal_name, parse_toml, read_text, source_name
 from scapy_rsvpext.units import parse_duration, parse_rate, parse_size
+from scapy_rsvpext.values import expected, parse_boolean, parse_integer, parse_number, parse_text
 
 __all__ = ["Settings", "parse_flows", "read_settings"]
 
@@ -45,7 +46,7 @@ def read_settings(path: str | os.PathLike[str] | None = None, **overrides: Any) 
         table = parse_toml(read_text(path), name)
         table = known_keys(table, [*_NODE, "format", "flow"], name, "setting")
         with at_place(f"{name}: format"):
-            if _integer(table.pop("format", FORMAT)) != FORMAT:
+            if parse_integer(table.pop("format", FORMAT)) != FORMAT:
                 raise InputError(f"this version reads only format {FORMAT}")
         flows = _flow_tables(_listed(table.pop("flow", [])), name)
         values = _read(table, _NODE, name)
@@ -117,40 +118,10 @@ def _flows(table: Any, place: str, room: int) -> list[Flow]:
     return [first]
 
 
-def _expected(what: str, value: Any) -> InputError:
-    return InputError(f"expected {what}, not {value!r:.40}")
-
-
-def _integer(value: Any) -> int:
-    if isinstance(value, int | str) and re.fullmatch(r"\s*-?[0-9]{1,30}\s*", str(value)):
-        return int(value)
-    raise _expected("a whole number", value)
-
-
-def _number(value: Any) -> float:
-    try:
-        return float(str(value))
-    except ValueError:
-        raise _expected("a number", value) from None
-
-
-def _boolean(value: Any) -> bool:
-    word = str(value).strip().lower()
-    if word not in ("true", "false"):
-        raise _expected("true or false", value)
-    return word == "true"
-
-
-def _text(value: Any) -> str:
-    if not isinstance(value, str):
-        raise _expected("text in quotes", value)
-    return value
-
-
 def _range(value: Any) -> range:
     found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[-–]\s*([0-9]{1,9})\s*)?", str(value))
     if not found or int(found[1]) > int(found[2] or found[1]):
-        raise _expected('a number or a rising range such as "100-199"', value)
+        raise expected('a number or a rising range such as "100-199"', value)
     return range(int(found[1]), int(found[2] or found[1]) + 1)
 
 
@@ -174,7 +145,7 @@ def _each(read: _Reader) -> _Reader:
 def _table(read_key: _Reader, read_value: _Reader) -> _Reader:
     def read(table: Any) -> dict[str, Any]:
         if not isinstance(table, dict):
-            raise _expected("a table", table)
+            raise expected("a table", table)
         values = {}
         for key, value in table.items():
             if isinstance(value, dict):
@@ -191,7 +162,7 @@ def _table(read_key: _Reader, read_value: _Reader) -> _Reader:
 def _instance(value: Any) -> Instance:
     if not isinstance(value, dict):
         return Instance(parse_rate(value))
-    values = _read(value, {"bandwidth": parse_rate, "priority": _integer}, "an alternative")
+    values = _read(value, {"bandwidth": parse_rate, "priority": parse_integer}, "an alternative")
     if "bandwidth" not in values:
         raise InputError('an alternative needs a "bandwidth"')
     return Instance(**values)
@@ -209,7 +180,9 @@ _COUNTS = "max_sessions missed_refreshes replay_window first_sequence retry_limi
 #: The key is left out on purpose: a settings file gets shown and shared.
 _NODE: dict[str, _Reader] = {
     "addresses": _each(parse_interface),
-    "features": lambda value: parse_features(value if isinstance(value, list) else _text(value)),
+    "features": lambda value: parse_features(
+        value if isinstance(value, list) else parse_text(value)
+    ),
     "routes": _table(parse_prefix, parse_address),
     "neighbors": _each(parse_address),
     "capacity": parse_rate,
@@ -217,27 +190,31 @@ _NODE: dict[str, _Reader] = {
     "mtu": lambda value: int(parse_size(value)),
     "labels": _range,
     "style": _style,
-    **dict.fromkeys(("auto_reserve", "summary_refresh"), _boolean),
-    **dict.fromkeys(("retransmit_backoff", "fem_backoff"), _number),
+    **dict.fromkeys(("auto_reserve", "summary_refresh"), parse_boolean),
+    **dict.fromkeys(("retransmit_backoff", "fem_backoff"), parse_number),
     **dict.fromkeys(_DURATIONS.split(), parse_duration),
-    **dict.fromkeys(_COUNTS.split(), _integer),
+    **dict.fromkeys(_COUNTS.split(), parse_integer),
 }
-_CLASSIC_ONLY: dict[str, _Reader] = {"protocol": _integer, "port": _range, "source_port": _integer}
+_CLASSIC_ONLY: dict[str, _Reader] = {
+    "protocol": parse_integer,
+    "port": _range,
+    "source_port": parse_integer,
+}
 _LSP_ONLY: dict[str, _Reader] = {
-    "name": _text,
-    "shared_explicit": _boolean,
-    **dict.fromkeys(("lsp_id", "setup_priority", "holding_priority"), _integer),
+    "name": parse_text,
+    "shared_explicit": parse_boolean,
+    **dict.fromkeys(("lsp_id", "setup_priority", "holding_priority"), parse_integer),
 }
 _FLOW: dict[str, _Reader] = {
     "destination": parse_address,
     "source": parse_address,
     "bandwidth": parse_rate,
     "alternatives": _each(_instance),
-    "priority": _integer,
+    "priority": parse_integer,
     "objects": _each(_object),
     "tunnel_id": _range,
-    "explicit_route": _each(_text),
-    **dict.fromkeys(("guaranteed", "urgent", "record_route"), _boolean),
+    "explicit_route": _each(parse_text),
+    **dict.fromkeys(("guaranteed", "urgent", "record_route"), parse_boolean),
     **_CLASSIC_ONLY,
     **_LSP_ONLY,
 }

@@ -13,7 +13,7 @@ from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.craft import templates
 from scapy_rsvpext.craft.packing import bundle_kind, pack, split_list
 from scapy_rsvpext.craft.placeholders import MAX_REPEATS, Variables, fill, rounds
-from scapy_rsvpext.craft.specvalues import MESSAGE_KEYS, Table, checked, spelled
+from scapy_rsvpext.craft.schema import MESSAGE_KEYS, Table, checked, spelled
 from scapy_rsvpext.datagram import header_size
 from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.ids import IdSet

@@ -1,6 +1,5 @@
 """The keys of a message in a spec, and what each may hold."""
 
-import math
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from functools import lru_cache, partial
@@ -12,6 +11,7 @@ from scapy_rsvpext.codec.scalars import Scalar, scalar_of
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.textfile import known_keys, normal_name
 from scapy_rsvpext.units import parse_duration
+from scapy_rsvpext.values import expected, parse_boolean
 
 __all__: list[str] = []
 
@@ -39,20 +39,6 @@ def _format(value: Any) -> int:
     return FORMAT
 
 
-def _boolean(value: Any) -> bool:
-    words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-    if normal_name(str(value)) not in words:
-        raise InputError(f"expected true or false, not {value!r:.40}")
-    return words[normal_name(str(value))]
-
-
-def _seconds(value: Any) -> float:
-    seconds = parse_duration(value)
-    if not 0 <= seconds < math.inf:
-        raise InputError(f"{value} is not a time of zero or more seconds")
-    return seconds
-
-
 def _time(value: Any) -> float:
     if isinstance(value, str) and ":" in value:
         try:
@@ -61,7 +47,7 @@ def _time(value: Any) -> float:
             raise InputError("expected seconds, or a date such as 2025-01-31T12:00:00Z") from None
     if isinstance(value, datetime):
         value = value.replace(tzinfo=value.tzinfo or UTC).timestamp()
-    return _seconds(value)
+    return parse_duration(value)
 
 
 def _checksum(value: Any) -> int | str:
@@ -94,7 +80,7 @@ def _hex(value: Any) -> bytes:
 
 def _list(value: Any) -> list[Any]:
     if not isinstance(value, list):
-        raise InputError(f"expected a list in square brackets, not {value!r:.40}")
+        raise expected("a list in square brackets", value)
     return value
 
 
@@ -126,9 +112,9 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("src", "dst", "via"), parse_address),
     "ttl": partial(_number, _HEADER["send_ttl"]),
     **{n: partial(_number, _HEADER[n]) for n in ("version", "flags", "send_ttl", "reserved")},
-    **dict.fromkeys(("router_alert", "sign", "bundle"), _boolean),
+    **dict.fromkeys(("router_alert", "sign", "bundle"), parse_boolean),
     "time": _time,
-    "interval": _seconds,
+    "interval": parse_duration,
     "mtu": _mtu,
     "checksum": _checksum,
     "length": _length,

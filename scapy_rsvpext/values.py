@@ -1,0 +1,49 @@
+"""Plain values as users write them, alike in specs, settings and options.
+
+Those with units are read by ``units``, and addresses by ``addresses``.
+"""
+
+from contextlib import suppress
+from typing import Any
+
+from scapy_rsvpext.errors import InputError
+
+__all__: list[str] = []
+
+_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+#: No field is wider, and a far longer number would overflow a float.
+_MOST_BITS = 128
+
+
+def expected(what: str, value: Any) -> InputError:
+    return InputError(f"expected {what}, not {value!r:.40}")
+
+
+def parse_boolean(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in _BOOLEANS:
+        raise expected("true or false", value)
+    return _BOOLEANS[word]
+
+
+def parse_integer(value: Any) -> int:
+    """From ``7``, ``7.0``, ``"007"`` or ``"0x07"``."""
+    text = str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+    with suppress(ValueError):
+        number = int(text, 10 if text.removeprefix("-").isdecimal() else 0)
+        if number.bit_length() <= _MOST_BITS:
+            return number
+    raise expected("a whole number", value)
+
+
+def parse_number(value: Any) -> float:
+    try:
+        return float(str(value))
+    except ValueError:
+        raise expected("a number", value) from None
+
+
+def parse_text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise expected("text in quotes", value)
+    return value
