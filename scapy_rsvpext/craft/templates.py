@@ -1,15 +1,15 @@
-"""The usual objects of the common messages, from a few settings.
-
-The Path of an LSP has every object that some router insists on, in the order of RFC 3209 §3.1.
-"""
+"""A spec's ``template``: the usual objects of the common messages, from a few settings."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from scapy_rsvpext import layers
 from scapy_rsvpext.addresses import is_ipv6
-from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.errors import InputError, at_place, did_you_mean
 from scapy_rsvpext.layers.scalability import DraftFlag
+from scapy_rsvpext.protocol import usual
+from scapy_rsvpext.protocol.usual import Fields
 from scapy_rsvpext.textfile import known_keys, normal_name
 
 __all__: list[str] = []
@@ -36,10 +36,25 @@ SETTINGS: Table = {
     "message_id": None,
 }
 _UPSTREAM = ("Resv", "ResvTear", "PathErr")
+#: The setting behind each field of the usual objects. One whose fields a message lacks is refused.
+_SETTING_OF = {
+    "tunnel_id": "tunnel",
+    "lsp_id": "lsp_id",
+    "source": "sender",
+    "extended_tunnel_id": "sender",
+    "destination": "receiver",
+    "rate": "bandwidth",
+    "refresh_period": "refresh",
+    "session_name": "name",
+    "subobjects": "route",
+    "label": "label",
+    "style": "style",
+    "error_code": "error",
+}
 
 
 @dataclass(frozen=True)
-class _Usual:
+class _Template:
     """Makes each object's table, and notes in ``used`` the settings that it looked at."""
 
     title: str
@@ -48,79 +63,54 @@ class _Usual:
     given: Table
     used: set[str]
 
-    def get(self, name: str, default: Any = None) -> Any:
-        self.used.add(name)
+    def peek(self, name: str, default: Any = None) -> Any:
         return self.given.get(name, default if SETTINGS[name] is None else SETTINGS[name])
 
-    @property
-    def sender(self) -> Any:
-        return self.get("sender", self.dst if self.title in _UPSTREAM else self.src)
+    def get(self, name: str) -> Any:
+        self.used.add(name)
+        return self.peek(name)
 
-    @property
-    def receiver(self) -> Any:
-        return self.get("receiver", self.src if self.title in _UPSTREAM else self.dst)
+    def signalling(self) -> list[Table]:
+        """The objects of a message about an RSVP session."""
+        tables = [_table(item) for item in usual.arrange(self.title, self._flow_objects())]
+        self.used.update(_SETTING_OF[key] for t in tables for key in t if key in _SETTING_OF)
+        return tables
 
-    @property
-    def is_lsp(self) -> bool:
-        return self.get("port") is None
-
-    def named(self, name: str, address: Any, tunnel: bool = False, /, **fields: Any) -> Table:
-        form = ("LSP_TUNNEL_" if tunnel else "") + ("IPv6" if is_ipv6(str(address)) else "IPv4")
-        return {"name": name, "form": form, **fields}
-
-    def session(self) -> list[Table]:
-        fields = {"port": self.get("port")}
-        if self.is_lsp:
-            fields = {"tunnel_id": self.get("tunnel"), "extended_tunnel_id": self.sender}
-        to = self.receiver
-        return [self.named("SESSION", to, self.is_lsp, destination=to, **fields)]
-
-    def hop(self) -> list[Table]:
-        return [self.named("RSVP_HOP", self.src, address=self.src)]
-
-    def time(self) -> list[Table]:
-        return [{"name": "TIME_VALUES", "refresh_period": self.get("refresh")}]
-
-    def request(self) -> list[Table]:
-        if not self.is_lsp:
-            return []
-        route = self.get("route", [self.dst])
-        hops = route.split(",") if isinstance(route, str) else route
-        # One router ignores a Path whose name needs padding, so ours has eight bytes.
-        name = self.get("name", f"lsp{self.get('tunnel')!s:0>5}")
-        return [
-            {"name": "EXPLICIT_ROUTE", "subobjects": hops},
-            {"name": "LABEL_REQUEST", "l3pid": 0x86DD if is_ipv6(self.dst) else 0x0800},
-            {"name": "SESSION_ATTRIBUTE", "flags": "se_style", "session_name": name},
+    def _flow_objects(self) -> list[Fields]:
+        """Every object that some message about this flow has."""
+        peek, port = self.peek, self.get("port")
+        sender, receiver = (self.dst, self.src) if self.title in _UPSTREAM else (self.src, self.dst)
+        sender, receiver = peek("sender", sender), peek("receiver", receiver)
+        style = peek("style", "SE" if port is None else "FF")
+        traffic = {"rate": peek("bandwidth"), "peak_rate": peek("bandwidth")}
+        error = peek("error", {"ResvConf": "0/0", "PathErr": "24/5"}.get(self.title, "1/2"))
+        code, _, value = str(error).partition("/")
+        error_spec = {"node": self.src, "error_code": code, "error_value": value or 0}
+        objects = [
+            usual.hop(self.src),
+            Fields(layers.RSVPTimeValues, {"refresh_period": peek("refresh")}),
+            Fields(layers.RSVPSenderTSpec, traffic),
+            Fields(layers.RSVPAdspec, {}),
+            Fields(layers.RSVPStyle, {"style": style}),
+            Fields(layers.RSVPFlowSpec, traffic),
+            usual.in_family(layers.RSVPErrorSpec, self.src, **error_spec),
+            usual.in_family(layers.RSVPResvConfirm, receiver, receiver=receiver),
         ]
-
-    def sender_of(self, name: str) -> Table:
-        fields = {"lsp_id": self.get("lsp_id")} if self.is_lsp else {"port": self.get("port")}
-        return self.named(name, self.sender, self.is_lsp, source=self.sender, **fields)
-
-    def traffic(self, name: str) -> Table:
-        return {"name": name, "rate": self.get("bandwidth"), "peak_rate": self.get("bandwidth")}
-
-    def sender_descriptor(self) -> list[Table]:
-        return [self.sender_of("SENDER_TEMPLATE"), self.traffic("SENDER_TSPEC"), {"name": "ADSPEC"}]
-
-    def flow_descriptor(self) -> list[Table]:
-        style = self.get("style", "SE" if self.is_lsp else "FF")
-        objects = [{"name": "STYLE", "style": style}, self.traffic("FLOWSPEC")]
+        if port is None:
+            identity = usual.lsp_identity(sender, receiver, peek("tunnel"), peek("lsp_id"))
+            route = peek("route", [self.dst])
+            # A name that is given is sent as it is. Ours has eight bytes, and needs no padding.
+            name = peek("name", f"lsp{peek('tunnel')!s:0>5}")
+            objects += [
+                usual.explicit_route(route.split(",") if isinstance(route, str) else route),
+                *usual.lsp_request(name, pad_name=False, ipv6=is_ipv6(self.dst)),
+                Fields(layers.RSVPLabel, {"label": peek("label")}),
+            ]
+        else:
+            identity = usual.intserv_identity(sender, receiver, port, port)
         if normal_name(str(style)) != "wf":
-            objects.append(self.sender_of("FILTER_SPEC"))
-        if self.is_lsp and self.title == "Resv":
-            objects.append({"name": "LABEL", "label": self.get("label")})
-        return objects
-
-    def error(self) -> list[Table]:
-        usual = {"ResvConf": "0/0", "PathErr": "24/5"}.get(self.title, "1/2")
-        code, _, value = str(self.get("error", usual)).partition("/")
-        fields = {"node": self.src, "error_code": code, "error_value": value or 0}
-        return [self.named("ERROR_SPEC", self.src, **fields)]
-
-    def confirm(self) -> list[Table]:
-        return [self.named("RESV_CONFIRM", self.receiver, receiver=self.receiver)]
+            objects.append(identity.filter_spec)
+        return [identity.session, identity.template, *objects]
 
     def hello(self) -> list[Table]:
         return [{"name": "HELLO_REQUEST"}]
@@ -156,28 +146,27 @@ class _Usual:
         return [{"name": "MESSAGE_ID", "flags": "ack_desired", **fields}]
 
 
+def _table(item: Fields) -> Table:
+    """Only an address fixes the form, so that a spec's own fields may choose another C-Type."""
+    kind = item.kind
+    is_fixed = kind in usual.IPV6_FORMS or kind in usual.IPV6_FORMS.values()
+    return {"name": kind._name, **({"form": kind.form} if is_fixed else {}), **item.values}
+
+
 def _numbers(ids: Any) -> Any:
     """To ``repeat``, a bare number is a count."""
     return [ids] if isinstance(ids, int) else ids
 
 
-_U = _Usual
-_START = (_U.message_id, _U.session)
-RECIPES: dict[str, tuple[Callable[[_Usual], list[Table]], ...]] = {
-    "Path": (*_START, _U.hop, _U.time, _U.request, _U.sender_descriptor),
-    "Resv": (*_START, _U.hop, _U.time, _U.flow_descriptor),
-    "PathTear": (*_START, _U.hop, _U.sender_descriptor),
-    "ResvTear": (*_START, _U.hop, _U.flow_descriptor),
-    "PathErr": (*_START, _U.error, _U.sender_descriptor),
-    "ResvErr": (*_START, _U.hop, _U.error, _U.flow_descriptor),
-    "ResvConf": (*_START, _U.error, _U.confirm, _U.flow_descriptor),
-    "Hello": (_U.hello,),
-    "Ack": (_U.acks,),
-    "Srefresh": (_U.message_id, _U.id_list),
-    "CompactRefresh": (_U.draft_list,),
-    "MessageRequest": (_U.draft_list,),
-    "InvalidateID": (_U.draft_list,),
-    "IDExchange": (_U.exchange, _U.draft_list),
+RECIPES: dict[str, tuple[Callable[[_Template], list[Table]], ...]] = {
+    **dict.fromkeys(usual.LAYOUTS, (_Template.message_id, _Template.signalling)),
+    "Hello": (_Template.hello,),
+    "Ack": (_Template.acks,),
+    "Srefresh": (_Template.message_id, _Template.id_list),
+    "CompactRefresh": (_Template.draft_list,),
+    "MessageRequest": (_Template.draft_list,),
+    "InvalidateID": (_Template.draft_list,),
+    "IDExchange": (_Template.exchange, _Template.draft_list),
 }
 
 
@@ -186,25 +175,23 @@ def usual_objects(title: str, settings: Any, src: str, dst: str, place: str) -> 
     if title not in RECIPES:
         raise InputError(f"{place}: there is none for {title}{did_you_mean('', RECIPES)}")
     given = known_keys({} if settings is True else settings, SETTINGS, place, "setting")
-    usual = _Usual(title, src, dst, given, set())
-    try:
-        objects = [table for step in RECIPES[title] for table in step(usual)]
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-    if unused := [name for name in given if name not in usual.used]:
-        takes = ", ".join(name for name in SETTINGS if name in usual.used) or "no settings"
+    template = _Template(title, src, dst, given, set())
+    with at_place(place):
+        objects = [table for step in RECIPES[title] for table in step(template)]
+    if unused := [name for name in given if name not in template.used]:
+        takes = ", ".join(name for name in SETTINGS if name in template.used) or "no settings"
         raise InputError(f'{place}: this {title} has no use for "{unused[0]}"; it takes {takes}')
     return objects
 
 
-def merge(usual: list[Table], extra: list[Any]) -> list[Any]:
+def merge(template: list[Table], extra: list[Any]) -> list[Any]:
     """The template's objects with a spec's own. One of the same name changes those fields.
 
     Any other goes where the RFCs put it: at the front if it is about the message itself, and
     otherwise before the sender descriptor or STYLE.
     """
-    objects: list[Any] = list(usual)
-    unchanged = {name_of(table): table for table in usual}
+    objects: list[Any] = list(template)
+    unchanged = {name_of(table): table for table in template}
     front = 0
     for item in extra:
         name = name_of(item)

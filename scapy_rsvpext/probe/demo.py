@@ -6,11 +6,11 @@ from os import PathLike
 from time import time
 
 from scapy_rsvpext.capture.writer import CaptureWriter
-from scapy_rsvpext.probe.link import Frame, Link
+from scapy_rsvpext.probe.link import Frame, ProbeLink
 from scapy_rsvpext.probe.registry import select
-from scapy_rsvpext.probe.run import conduct, write_frames
-from scapy_rsvpext.probe.settings import Settings
-from scapy_rsvpext.probe.tester import Bench
+from scapy_rsvpext.probe.run import run_checks, write_frames
+from scapy_rsvpext.probe.settings import ProbeSettings
+from scapy_rsvpext.probe.tester import Tester
 from scapy_rsvpext.transport.virtual import VirtualNetwork, VirtualTransport
 
 __all__: list[str] = []
@@ -18,25 +18,25 @@ __all__: list[str] = []
 DEMO_PEER, DEMO_SOURCE, DEMO_FAR_END = "192.0.2.2", "192.0.2.1", "198.51.100.6"
 
 
-def stage(settings: Settings) -> VirtualTransport:
+def demo_transport(settings: ProbeSettings) -> VirtualTransport:
     """A transport that leads to a reference node with every feature, at the peer's address."""
     network = VirtualNetwork()
-    tester = network.add_transport(*settings.addresses)
-    network.connect(tester, network.add_node(settings.peer, key=settings.key))
-    return tester
+    transport = network.add_transport(*settings.addresses)
+    network.connect(transport, network.add_node(settings.peer, key=settings.key))
+    return transport
 
 
-def dry_run(
-    settings: Settings,
+def planned_frames(
+    settings: ProbeSettings,
     only: Iterable[str] | None,
     risky: bool,
     capture: str | PathLike[str] | None = None,
 ) -> list[Frame]:
     """What would be sent to a peer that answers everything. No socket is opened."""
-    link = Link(stage(settings), settings)
+    link = ProbeLink(demo_transport(settings), settings)
     with ExitStack() as stack:
         writer = stack.enter_context(CaptureWriter(capture)) if capture is not None else None
-        conduct(Bench(link), select(only, risky))
+        run_checks(Tester(link), select(only, risky))
         frames = [frame for frame in link.frames if frame.check]
         if writer:
             write_frames(writer, frames, time())

@@ -1,20 +1,20 @@
-"""From findings to a report: what silence is worth, and what the reader should do next."""
+"""From conclusions to a report: what silence is worth, and what the reader should do next."""
 
 from dataclasses import replace
 
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.probe.link import MAX_PACKETS
-from scapy_rsvpext.probe.questions import Finding
+from scapy_rsvpext.probe.questions import Conclusion
 from scapy_rsvpext.probe.registry import Check
 from scapy_rsvpext.probe.report import Outcome, Report, Result, Verdict
 from scapy_rsvpext.probe.scheduler import CONTROL, Scheduler
-from scapy_rsvpext.probe.tester import Bench
+from scapy_rsvpext.probe.tester import Tester
 
 __all__: list[str] = []
 
 #: A verdict from silence stands only if loss explains that silence less often than this.
-_DOUBT = 1e-3
+_SIGNIFICANCE = 1e-3
 _UNFINISHED = {
     Outcome.NO_ANSWER: "the peer answers nothing",
     Outcome.PEER_DIED: "the peer stopped answering",
@@ -25,60 +25,62 @@ _UNFINISHED = {
 
 def judge(scheduler: Scheduler, checks: list[Check], outcome: Outcome, cite: bool) -> Report:
     """With ``cite``, the evidence names its frames."""
-    bench, link = scheduler.bench, scheduler.link
-    answered, culprit = _last_words(scheduler) if outcome is Outcome.PEER_DIED else (None, None)
+    tester, link = scheduler.tester, scheduler.link
+    answered, culprit = _last_answered(scheduler) if outcome is Outcome.PEER_DIED else (None, None)
     results = {}
     for check in checks:
-        finding = _weigh(scheduler, scheduler.results.get(check.function), check, outcome)
-        if check.name == culprit and finding.verdict is Verdict.UNKNOWN:
-            finding = replace(finding, evidence="the peer stopped answering after this check")
-        evidence, frames = finding.evidence, tuple(sorted(set(finding.frames)))
+        conclusion = _weigh(scheduler, scheduler.results.get(check.function), check, outcome)
+        if check.name == culprit and conclusion.verdict is Verdict.UNKNOWN:
+            conclusion = replace(conclusion, evidence="the peer stopped answering after this check")
+        evidence, frames = conclusion.evidence, tuple(sorted(set(conclusion.frames)))
         if cite and frames:
             evidence += f" [frame{'s' * (len(frames) > 1)} {IdSet(frames)}]"
         results[check.name] = Result(
-            finding.verdict, evidence, check.specification, finding.rtt, frames
+            conclusion.verdict, evidence, check.specification, conclusion.rtt, frames
         )
-    settings = bench.settings
+    settings = tester.settings
     return Report(
         peer=settings.peer,
         source=settings.source,
         far_end=settings.far_end,
         outcome=outcome,
         checks=results,
-        agreed=bench.agreed,
+        agreed=tester.agreed,
         died_after=culprit,
-        notes=tuple(_notes(bench, outcome, results, answered, culprit)),
+        notes=tuple(_notes(tester, outcome, results, answered, culprit)),
         packets_sent=link.sent,
         packets_received=len(link.frames) - link.sent,
         duration=link.now() - link.started,
     )
 
 
-def _weigh(scheduler: Scheduler, found: Finding | None, check: Check, outcome: Outcome) -> Finding:
-    bench = scheduler.bench
-    if outcome is Outcome.NO_RSVP and (refusal := bench.link.refusal()):
+def _weigh(
+    scheduler: Scheduler, found: Conclusion | None, check: Check, outcome: Outcome
+) -> Conclusion:
+    tester = scheduler.tester
+    if outcome is Outcome.NO_RSVP and (refusal := tester.link.refusal()):
         if check.name != "rsvp":
-            return Finding(Verdict.SKIPPED, "needs RSVP")
+            return Conclusion(Verdict.SKIPPED, "needs RSVP")
         evidence = "no RSVP here: ICMP protocol unreachable"
-        return Finding(Verdict.UNSUPPORTED, evidence, (1, refusal[0]))
+        return Conclusion(Verdict.UNSUPPORTED, evidence, (1, refusal[0]))
     if found is None:
-        return Finding(Verdict.UNKNOWN, _UNFINISHED[outcome])
+        return Conclusion(Verdict.UNKNOWN, _UNFINISHED[outcome])
     if not found.silent_tries or found.verdict is Verdict.UNKNOWN:
         return found
     # With a margin, since the loss is estimated from a few dozen tries.
-    loss = (bench.lost + 2) / (bench.asked + 2) if bench.lost else 0.0
+    loss = (tester.lost + 2) / (tester.asked + 2) if tester.lost else 0.0
     if scheduler.alive <= found.frames[-1]:
         why = _UNFINISHED[outcome]
-    elif found.about_path and not bench.has_reserved():
+    elif found.about_path and not tester.has_reserved():
         why = "no Path at all drew a Resv"
-    elif loss**found.silent_tries > _DOUBT:
+    elif loss**found.silent_tries > _SIGNIFICANCE:
         why = "loss could explain that"
     else:
         return found
     return replace(found, verdict=Verdict.UNKNOWN, evidence=f"{found.evidence}; in doubt: {why}")
 
 
-def _last_words(scheduler: Scheduler) -> tuple[str, str]:
+def _last_answered(scheduler: Scheduler) -> tuple[str, str]:
     """The last check that the peer lived through, and the first that it did not."""
     names = [frame.check for frame in scheduler.link.frames]
     before, after = (
@@ -89,13 +91,13 @@ def _last_words(scheduler: Scheduler) -> tuple[str, str]:
 
 
 def _notes(
-    bench: Bench,
+    tester: Tester,
     outcome: Outcome,
     results: dict[str, Result],
     answered: str | None,
     culprit: str | None,
 ) -> list[str]:
-    link, settings, notes = bench.link, bench.settings, []
+    link, settings, notes = tester.link, tester.settings, []
     if outcome is Outcome.NO_RSVP:
         family = "IPv6" if is_ipv6(settings.peer) else "IPv4"
         notes.append(f"No RSVP here: {settings.peer} does not run it over {family}.")
@@ -119,16 +121,16 @@ def _notes(
     if outcome is not Outcome.NO_RSVP:
         errors = dict.fromkeys(f"{e.reporter}: {e.reason}" for e in link.errors.values())
         notes += [f"ICMP from {error}." for error in [*errors][:3]]
-    if link.strangers and not bench.has_reserved():
-        others = ", ".join(link.strangers)
+    if link.other_senders and not tester.has_reserved():
+        others = ", ".join(link.other_senders)
         notes.append(
             f"Answers from {others} were not counted. If that is the peer, probe it there."
         )
     if link.send_error:
         notes.append(f"Some packets did not leave: {link.send_error}.")
-    if bench.lost:
+    if tester.lost:
         notes.append(
-            f"Lost or late: {bench.lost} of {bench.asked} tries. More --retries or a longer "
+            f"Lost or late: {tester.lost} of {tester.asked} tries. More --retries or a longer "
             "--timeout would settle an unknown verdict."
         )
     if any(result.evidence.startswith("no Path reached") for result in results.values()):

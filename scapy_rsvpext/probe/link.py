@@ -9,8 +9,8 @@ from scapy_rsvpext.codec.wire import Message, assemble, parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.rfc2205 import RSVPHop
-from scapy_rsvpext.probe.questions import Heard, Question, Stimulus
-from scapy_rsvpext.probe.settings import Settings
+from scapy_rsvpext.probe.questions import PeerMessage, ProbeMessage, Question
+from scapy_rsvpext.probe.settings import ProbeSettings
 from scapy_rsvpext.protocol.signing import sign
 from scapy_rsvpext.transport.base import SendError, Transport, Unreachable
 from scapy_rsvpext.transport.rewriting import clock_sequences
@@ -35,37 +35,37 @@ class Frame:
     check: str | None = None
 
 
-class Link:
-    def __init__(self, transport: Transport, settings: Settings) -> None:
+class ProbeLink:
+    def __init__(self, transport: Transport, settings: ProbeSettings) -> None:
         self.settings, self._transport = settings, transport
         self.now = transport.now
         self.started = self._next_slot = self.now()
         self.frames: list[Frame] = []
         self.sent = 0
-        self.heard: list[Heard] = []
+        self.received: list[PeerMessage] = []
         #: ICMP errors about our packets, by frame.
         self.errors: dict[int, Unreachable] = {}
         #: Other addresses that have answered for our sessions.
-        self.strangers: dict[str, None] = {}
+        self.other_senders: dict[str, None] = {}
         self.send_error: SendError | None = None
-        self._unread: list[Heard] = []
+        self._unread: list[PeerMessage] = []
         self._payloads: set[bytes] = set()
         self.sessions: set[bytes] = set()
-        self._undo: dict[Stimulus, None] = {}
+        self._teardowns: dict[ProbeMessage, None] = {}
         self._sequences = clock_sequences()
 
-    def affords(self, question: Question, spare: int, lossy: bool) -> bool:
+    def has_room(self, question: Question, spare: int, lossy: bool) -> bool:
         """Whether the budget has room for a question, for every teardown, and ``spare`` more."""
-        tears = len(self._undo.keys() | {s.undo for s in question.send if s.undo})
+        tears = len(self._teardowns.keys() | {s.teardown for s in question.send if s.teardown})
         return self.sent + len(question.send) + tears * (TEARS + lossy) + spare <= MAX_PACKETS
 
-    def send(self, stimulus: Stimulus, check: str) -> int:
+    def send(self, message: ProbeMessage, check: str) -> int:
         """Send as soon as the rate limit allows. Gives the frame number."""
         self._await_slot()
-        datagram = self._datagram(stimulus)
-        if stimulus.undo:
-            self._undo[stimulus.undo] = None
-            self.sessions.add(stimulus.undo.objects[0])
+        datagram = self._datagram(message)
+        if message.teardown:
+            self._teardowns[message.teardown] = None
+            self.sessions.add(message.teardown.objects[0])
         self._payloads.add(datagram.payload)
         now = self.now()
         self._next_slot = now + 1 / self.settings.rate
@@ -73,14 +73,14 @@ class Link:
             self._transport.send(datagram)
         except SendError as error:
             if not self.sent:
-                self._undo.clear()
+                self._teardowns.clear()
                 raise
             self.send_error = error  # To the checks it is a loss like any other.
         self.sent += 1
         self.frames.append(Frame(now - self.started, datagram, check))
         return len(self.frames)
 
-    def receive(self, timeout: float) -> list[Heard]:
+    def receive(self, timeout: float) -> list[PeerMessage]:
         self._listen(0 if self._unread else max(timeout, _TICK))
         unread, self._unread = self._unread, []
         return unread
@@ -97,9 +97,11 @@ class Link:
 
     def tear_down(self, lossy: bool) -> None:
         """In rounds, so that one burst of loss does not take every copy of a PathTear."""
-        if self.refusal() and not self.heard:
+        if self.refusal() and not self.received:
             return
-        for tear in ([*self._undo] * (LOSSY_TEARS if lossy else TEARS))[: MAX_PACKETS - self.sent]:
+        for tear in ([*self._teardowns] * (LOSSY_TEARS if lossy else TEARS))[
+            : MAX_PACKETS - self.sent
+        ]:
             with suppress(SendError):
                 self.send(tear, "teardown")
         self._await_slot()
@@ -108,21 +110,21 @@ class Link:
         while (wait := self._next_slot - self.now()) > 0:
             self._listen(max(wait, _TICK))
 
-    def _datagram(self, stimulus: Stimulus) -> Datagram:
+    def _datagram(self, message: ProbeMessage) -> Datagram:
         settings = self.settings
-        data = assemble(stimulus.kind, stimulus.objects, stimulus.flags)
+        data = assemble(message.kind, message.objects, message.flags)
         if settings.key:
             data = sign(data, settings.key, next(self._sequences))
-        if not stimulus.checksum:
+        if not message.checksum:
             data = seal(data, checksum=0)
-        if stimulus.bundled:
-            data = assemble(RSVPBundle, [data], stimulus.flags)
+        if message.bundled:
+            data = assemble(RSVPBundle, [data], message.flags)
         return Datagram(
-            stimulus.src or settings.source,
-            stimulus.dst or settings.peer,
+            message.src or settings.source,
+            message.dst or settings.peer,
             data,
-            router_alert=stimulus.kind.router_alert and not stimulus.bundled,
-            via=settings.peer if stimulus.dst and not stimulus.src else None,
+            router_alert=message.kind.router_alert and not message.bundled,
+            via=settings.peer if message.dst and not message.src else None,
         )
 
     def _listen(self, timeout: float) -> None:
@@ -143,27 +145,29 @@ class Link:
     def _take(self, datagram: Datagram, now: float) -> None:
         frame, whole = len(self.frames) + 1, parse(datagram.payload)
         leaves = whole.leaves() if _is_sound(whole) else []
-        heard = [Heard(leaf, frame, now, datagram.dst) for leaf in leaves if _is_sound(leaf)]
-        heard = [each for each in heard if self._is_from_peer(each, datagram)]
-        about_us = any(each.session in self.sessions for each in heard)
+        received = [
+            PeerMessage(leaf, frame, now, datagram.dst) for leaf in leaves if _is_sound(leaf)
+        ]
+        received = [each for each in received if self._is_from_peer(each, datagram)]
+        about_us = any(each.session in self.sessions for each in received)
         if frame <= _MAX_FRAMES * (1 + about_us):
             self._log(datagram, now)
-            self.heard += heard
-            self._unread += heard
+            self.received += received
+            self._unread += received
 
-    def _is_from_peer(self, heard: Heard, datagram: Datagram) -> bool:
-        settings, hop = self.settings, heard.message.get(RSVPHop)
+    def _is_from_peer(self, received: PeerMessage, datagram: Datagram) -> bool:
+        settings, hop = self.settings, received.message.get(RSVPHop)
         sender = hop.values.get("address") if hop else None
         if sender in settings.addresses:
             return False  # Ours, reflected or passed on untouched.
-        if heard.session not in self.sessions:
+        if received.session not in self.sessions:
             return datagram.src == settings.peer
         # Towards the far end the peer speaks from another interface, whose address we lack.
         if settings.peer in (datagram.src, sender) or datagram.dst != settings.source:
             return True
         # It may be a router on the way, whose abilities must not be put down to the peer.
-        if len(self.strangers) < 4:
-            self.strangers[datagram.src] = None
+        if len(self.other_senders) < 4:
+            self.other_senders[datagram.src] = None
         return False
 
 

@@ -1,17 +1,21 @@
 """What checks and the scheduler say to each other.
 
-A check is a generator. It yields ``Ask``, ``Need`` or ``Alone``, and returns a ``Finding``.
+A check is a generator. It yields ``Ask``, ``Need`` or ``RunAlone``, and returns a ``Conclusion``.
 """
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from scapy_rsvpext.codec.message import RSVP
-from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
+from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.errorcodes import describe_error
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSession
 from scapy_rsvpext.probe.report import Verdict
+from scapy_rsvpext.protocol.answers import answers, ids_in
+from scapy_rsvpext.protocol.identity import session_key
 
 __all__: list[str] = []
 
@@ -19,7 +23,7 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, slots=True)
-class Stimulus:
+class ProbeMessage:
     """A message to send. It is signed only as it leaves, so that sequence numbers rise."""
 
     kind: type[RSVP]
@@ -31,11 +35,11 @@ class Stimulus:
     bundled: bool = False
     checksum: bool = True
     #: The message that removes the state which this one makes.
-    undo: "Stimulus | None" = None
+    teardown: "ProbeMessage | None" = None
 
 
 @dataclass(frozen=True, slots=True)
-class Heard:
+class PeerMessage:
     """A sound message from the peer, alone or out of a Bundle."""
 
     message: Message
@@ -51,13 +55,20 @@ class Heard:
         """The objects of exactly these kinds."""
         return [item for item in self.message.objects if item.kind in kinds]
 
+    def ids(self, *kinds: type) -> IdSet:
+        return ids_in(self.message, *kinds)
+
+    def answers(self, kind: type[RSVP], *objects: bytes) -> bool:
+        """Whether it answers a message of ours, which is known by these objects alone."""
+        return answers(self.message, _request(kind, objects))
+
     def holds(self, wire: bytes) -> bool:
         return any(item.wire == wire for item in self.message.objects)
 
     @property
     def session(self) -> bytes | None:
         session = self.message.get(RSVPSession)
-        return session.wire if session else None
+        return session_key(session) if session else None
 
     @property
     def error(self) -> tuple[int, int] | None:
@@ -74,12 +85,17 @@ class Heard:
         return f"{'an' if title[0] in 'AI' else 'a'} {title}"
 
 
+@lru_cache(maxsize=256)
+def _request(kind: type[RSVP], objects: tuple[bytes, ...]) -> Message:
+    return parse(assemble(kind, objects))
+
+
 @dataclass(slots=True, eq=False)
 class Question:
     """One try: what to send, and how to know its answer."""
 
-    send: Sequence[Stimulus]
-    accept: Callable[[Heard], bool]
+    send: Sequence[ProbeMessage]
+    accept: Callable[[PeerMessage], bool]
     #: Whatever the check wants back with the answer, such as the tunnel of this try.
     about: Any = None
     #: The scheduler fills these in: the frames of its packets, and the frame and the time of the
@@ -107,15 +123,15 @@ class Need:
     check: Callable[[Any], "Steps[Any]"]
 
 
-class Alone:
+class RunAlone:
     """Wait until every check that does not depend on this one has ended."""
 
 
-Steps = Generator[Ask | Need | Alone, Any, _Result]
+Steps = Generator[Ask | Need | RunAlone, Any, _Result]
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
+class Conclusion:
     verdict: Verdict
     evidence: str
     frames: tuple[int, ...] = ()
@@ -132,26 +148,26 @@ class Reply:
 
     tries: Sequence[Question] = field(repr=False)
     question: Question
-    answer: Heard | None = None
+    answer: PeerMessage | None = None
 
     def __bool__(self) -> bool:
         return self.answer is not None
 
     @property
-    def heard(self) -> Heard:
+    def received(self) -> PeerMessage:
         assert self.answer is not None
         return self.answer
 
     @property
     def rtt(self) -> float:
-        return self.heard.time - self.question.time
+        return self.received.time - self.question.time
 
-    def shows(self, verdict: Verdict, evidence: str) -> Finding:
-        """A finding that cites this exchange. One that rests on silence is not yet final."""
+    def shows(self, verdict: Verdict, evidence: str) -> Conclusion:
+        """A conclusion that cites this exchange. One that rests on silence is not yet final."""
         if self.answer is not None:
-            return Finding(verdict, evidence, (self.question.frame, self.answer.frame), self.rtt)
+            return Conclusion(verdict, evidence, (self.question.frame, self.answer.frame), self.rtt)
         count = len(self.tries)
-        about_path = any(s.undo for s in self.question.send)
+        about_path = any(s.teardown for s in self.question.send)
         evidence += f" ({count} {'try' if count == 1 else 'tries'})"
         frames = tuple(question.frame for question in self.tries)
-        return Finding(verdict, evidence, frames, None, count, about_path)
+        return Conclusion(verdict, evidence, frames, None, count, about_path)

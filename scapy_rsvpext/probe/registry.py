@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from scapy_rsvpext.errors import InputError, did_you_mean
-from scapy_rsvpext.probe.questions import Finding, Steps
-from scapy_rsvpext.probe.tester import Bench
+from scapy_rsvpext.probe.questions import Conclusion, Steps
+from scapy_rsvpext.probe.tester import Tester
 
 __all__: list[str] = []
 
-CheckFunction = Callable[[Bench], Steps[Finding]]
+CheckFunction = Callable[[Tester], Steps[Conclusion]]
 
 
 @dataclass(frozen=True, slots=True)

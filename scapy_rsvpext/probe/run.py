@@ -9,12 +9,12 @@ from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.probe.judging import judge
-from scapy_rsvpext.probe.link import Frame, Link
+from scapy_rsvpext.probe.link import Frame, ProbeLink
 from scapy_rsvpext.probe.registry import Check, select
 from scapy_rsvpext.probe.report import Outcome, Report
 from scapy_rsvpext.probe.scheduler import HaltError, Procedure, Scheduler
-from scapy_rsvpext.probe.settings import Settings, unicast
-from scapy_rsvpext.probe.tester import Bench
+from scapy_rsvpext.probe.settings import ProbeSettings, unicast
+from scapy_rsvpext.probe.tester import Tester
 from scapy_rsvpext.transport.base import Transport
 from scapy_rsvpext.transport.routing import source_for
 from scapy_rsvpext.transport.sockets import RawTransport
@@ -30,9 +30,9 @@ def probe(
     *,
     far_end: str | None = None,
     only: str | Iterable[str] | None = None,
-    timeout: float = Settings.timeout,
-    retries: int = Settings.retries,
-    rate: float = Settings.rate,
+    timeout: float = ProbeSettings.timeout,
+    retries: int = ProbeSettings.retries,
+    rate: float = ProbeSettings.rate,
     key: IntegrityKey | None = None,
     risky: bool = False,
     capture: str | PathLike[str] | None = None,
@@ -53,21 +53,21 @@ def probe(
     """
     checks = select(only, risky)
     peer = unicast(peer, "peer")
-    settings = Settings(peer, source or source_for(peer), far_end, timeout, retries, rate, key)
+    settings = ProbeSettings(peer, source or source_for(peer), far_end, timeout, retries, rate, key)
     with ExitStack() as stack:
         if transport is None:
             transport = stack.enter_context(RawTransport(settings.addresses))
         # Opened first, so that a path which cannot be written is found before anything is sent.
         writer = stack.enter_context(CaptureWriter(capture)) if capture is not None else None
-        link, began = Link(transport, settings), time.time()
-        report = conduct(Bench(link), checks, writer is not None, progress, stop)
+        link, began = ProbeLink(transport, settings), time.time()
+        report = run_checks(Tester(link), checks, writer is not None, progress, stop)
         if writer:
             write_frames(writer, link.frames, began)
     return report
 
 
-def conduct(
-    bench: Bench,
+def run_checks(
+    tester: Tester,
     checks: list[Check],
     cite: bool = False,
     progress: Progress | None = None,
@@ -79,7 +79,7 @@ def conduct(
         if progress and procedure in names:
             progress(names[procedure], len(names.keys() & scheduler.results), len(names))
 
-    scheduler = Scheduler(bench, stop or (lambda: False), on_result)
+    scheduler = Scheduler(tester, stop or (lambda: False), on_result)
     try:
         outcome = _run(scheduler, checks)
     except HaltError as halt:
@@ -87,14 +87,14 @@ def conduct(
     except KeyboardInterrupt:
         outcome = Outcome.INTERRUPTED
     finally:
-        bench.link.tear_down(lossy=bool(bench.lost))
+        tester.link.tear_down(lossy=bool(tester.lost))
     return judge(scheduler, checks, outcome, cite)
 
 
 def _run(scheduler: Scheduler, checks: list[Check]) -> Outcome:
     first, *rest = [(c.name, c.function) for c in sorted(checks, key=lambda check: check.late)]
     scheduler.run([first])
-    if scheduler.bench.control is None:
+    if scheduler.tester.control is None:
         return Outcome.NO_ANSWER
     if rest:
         scheduler.run(rest)

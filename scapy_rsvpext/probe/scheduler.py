@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from scapy_rsvpext.probe.questions import Alone, Ask, Heard, Need, Question, Reply, Steps
+from scapy_rsvpext.probe.questions import Ask, Need, PeerMessage, Question, Reply, RunAlone, Steps
 from scapy_rsvpext.probe.report import Outcome
-from scapy_rsvpext.probe.tester import Bench
+from scapy_rsvpext.probe.tester import Tester
 
 __all__: list[str] = []
 
@@ -22,7 +22,7 @@ CONTROL = "control"
 _SPARE = 20
 _POLL = 0.1
 
-Procedure = Callable[[Bench], Steps[Any]]
+Procedure = Callable[[Tester], Steps[Any]]
 
 
 class HaltError(Exception):
@@ -38,7 +38,7 @@ class _Task:
     name: str
     steps: Steps[Any]
     #: None once it has ended.
-    step: Ask | Need | Alone | None = None
+    step: Ask | Need | RunAlone | None = None
     #: When its question times out; infinite until that is sent.
     deadline: float = math.inf
 
@@ -47,17 +47,17 @@ class _Task:
         return isinstance(self.step, Ask) and self.deadline == math.inf
 
 
-def _control(bench: Bench) -> Steps[Reply]:
+def _control(tester: Tester) -> Steps[Reply]:
     """It is given twice the tries, since its failure ends the run."""
-    assert bench.control is not None
-    return bench.ask(bench.control, tries=2 * max(bench.settings.retries + 1, 3))
+    assert tester.control is not None
+    return tester.ask(tester.control, tries=2 * max(tester.settings.retries + 1, 3))
 
 
 class Scheduler:
     def __init__(
-        self, bench: Bench, stop: Callable[[], bool], on_result: Callable[[Procedure], None]
+        self, tester: Tester, stop: Callable[[], bool], on_result: Callable[[Procedure], None]
     ) -> None:
-        self.bench, self.link = bench, bench.link
+        self.tester, self.link = tester, tester.link
         self.results: dict[Procedure, Any] = {}
         #: The last frame of ours that the peer is known to have lived to answer.
         self.alive = 0
@@ -67,22 +67,22 @@ class Scheduler:
         self._queue: deque[tuple[str, Procedure]] = deque()
         self._tasks: list[_Task] = []
         self._control: _Task | None = None
-        self._doubted, self._control_due = 0, math.inf
+        self._unconfirmed, self._control_due = 0, math.inf
 
     def run(self, checks: Iterable[tuple[str, Procedure]]) -> None:
         """Earlier checks send first. Raises ``HaltError``."""
         self._queue = deque(checks)
-        while self._release() or self._doubted or self._control:
+        while self._release() or self._unconfirmed or self._control:
             self._turn()
 
     def confirm(self) -> None:
         """Send a control, to show that the peer has lived through all that went before."""
-        self._doubted, self._control_due = len(self.link.frames) + 1, 0.0
+        self._unconfirmed, self._control_due = len(self.link.frames) + 1, 0.0
         self.run(())
 
     def _start(self, name: str, procedure: Procedure, before: _Task | None = None) -> None:
         if procedure not in self.results and all(t.procedure is not procedure for t in self._tasks):
-            task = _Task(procedure, name, procedure(self.bench))
+            task = _Task(procedure, name, procedure(self.tester))
             self._tasks.insert(self._tasks.index(before) if before else len(self._tasks), task)
             self._resume(task, None)
 
@@ -119,57 +119,57 @@ class Scheduler:
                 elif not self._tasks or any(isinstance(t.step, Ask) for t in self._tasks):
                     return bool(self._tasks)
                 else:
-                    self._resume(next(t for t in self._tasks if isinstance(t.step, Alone)), None)
+                    self._resume(next(t for t in self._tasks if isinstance(t.step, RunAlone)), None)
 
     def _turn(self) -> None:
         if self._stop():
             raise HaltError(Outcome.INTERRUPTED)
-        if self._doubted and not self._control and self.link.now() >= self._control_due:
-            self._control = _Task(_control, CONTROL, _control(self.bench))
+        if self._unconfirmed and not self._control and self.link.now() >= self._control_due:
+            self._control = _Task(_control, CONTROL, _control(self.tester))
             self._resume(self._control, None)
         tasks = [*filter(None, [self._control]), *self._tasks]
-        ready = [t for t in tasks if t.unsent and (t is self._control or not self._doubted)]
+        ready = [t for t in tasks if t.unsent and (t is self._control or not self._unconfirmed)]
         if ready:
             self._send(ready[0])
             wake = 0.0
         else:
-            due = self._control_due if self._doubted and not self._control else math.inf
+            due = self._control_due if self._unconfirmed and not self._control else math.inf
             wake = min([due, *(task.deadline for task in tasks)])
-        for heard in self.link.receive(min(wake - self.link.now(), _POLL)):
+        for received in self.link.receive(min(wake - self.link.now(), _POLL)):
             for task in tasks:
-                self._offer(task, heard)
-        if self.bench.control is None and self.link.refusal():
+                self._offer(task, received)
+        if self.tester.control is None and self.link.refusal():
             raise HaltError(Outcome.NO_RSVP)
         for task in tasks:
             if isinstance(task.step, Ask) and self.link.now() >= task.deadline:
                 self._resume(task, Reply(task.step.tries, task.step.tries[-1]))
 
     def _send(self, task: _Task) -> None:
-        ask, link, bench = task.step, self.link, self.bench
+        ask, link, tester = task.step, self.link, self.tester
         assert isinstance(ask, Ask)
         question, is_control = ask.tries[-1], task is self._control
-        if not link.affords(question, 0 if is_control else _SPARE, bool(bench.lost)):
+        if not link.has_room(question, 0 if is_control else _SPARE, bool(tester.lost)):
             raise HaltError(Outcome.OUT_OF_PACKETS)
-        question.frames = [link.send(stimulus, task.name) for stimulus in question.send]
+        question.frames = [link.send(message, task.name) for message in question.send]
         self._date(question, question.frames[-1])
-        timeout = bench.settings.timeout
+        timeout = tester.settings.timeout
         task.deadline = question.time + (timeout if ask.wait is None else ask.wait)
-        if bench.control and not (is_control or ask.familiar):
-            self.suspect, self._doubted = task.name, question.frame
-            self._control_due = question.time + min(timeout, max(0.02, 3 * bench.rtt))
+        if tester.control and not (is_control or ask.familiar):
+            self.suspect, self._unconfirmed = task.name, question.frame
+            self._control_due = question.time + min(timeout, max(0.02, 3 * tester.rtt))
 
     def _date(self, question: Question, frame: int) -> None:
         question.frame, question.time = frame, self.link.started + self.link.frames[frame - 1].time
 
-    def _offer(self, task: _Task, heard: Heard) -> None:
+    def _offer(self, task: _Task, received: PeerMessage) -> None:
         if not isinstance(task.step, Ask):
             return
         tries = task.step.tries
         for question in reversed(tries):
-            earlier = [frame for frame in question.frames if frame < heard.frame]
-            if earlier and question.accept(heard):
+            earlier = [frame for frame in question.frames if frame < received.frame]
+            if earlier and question.accept(received):
                 self._date(question, earlier[-1])
                 self.alive = max(self.alive, question.frame)
-                if self.alive >= self._doubted:
-                    self.suspect, self._doubted = None, 0
-                return self._resume(task, Reply([q for q in tries if q.frame], question, heard))
+                if self.alive >= self._unconfirmed:
+                    self.suspect, self._unconfirmed = None, 0
+                return self._resume(task, Reply([q for q in tries if q.frame], question, received))

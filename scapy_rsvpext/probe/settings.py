@@ -19,7 +19,7 @@ def unicast(text: str, role: str) -> str:
 
 
 @dataclass(frozen=True)
-class Settings:
+class ProbeSettings:
     peer: str
     source: str
     far_end: str | None = None

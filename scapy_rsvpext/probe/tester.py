@@ -6,25 +6,25 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from scapy_rsvpext.codec.message import RSVP
-from scapy_rsvpext.codec.wire import objects_in
+from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.codepoints import get_codepoints
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPPathTear, RSVPResv
-from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPSenderTemplate, RSVPTimeValues, Style
+from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate, Style
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.rfc3209 import RSVPLabel
-from scapy_rsvpext.layers.rfc4875 import RSVPS2LSubLsp
 from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
-from scapy_rsvpext.probe.link import Link
-from scapy_rsvpext.probe.questions import Ask, Heard, Question, Reply, Steps, Stimulus
-from scapy_rsvpext.protocol.building import hop_object, sender_descriptor, style_object
-from scapy_rsvpext.protocol.flows import Flow, path_body, session_object, traffic_object
+from scapy_rsvpext.probe.link import ProbeLink
+from scapy_rsvpext.probe.questions import Ask, PeerMessage, ProbeMessage, Question, Reply, Steps
+from scapy_rsvpext.protocol.building import hop_object, style_object, time_values_object
+from scapy_rsvpext.protocol.flows import Flow, path_objects, session_object, traffic_object
+from scapy_rsvpext.protocol.identity import filter_of, sender_key
+from scapy_rsvpext.protocol.usual import arrange, with_extras
 
 __all__: list[str] = []
 
 #: Bytes a second that a Path offers.
 BANDWIDTH = 8.0
-#: Its length is a multiple of 4, which one router insists on.
 NAME = "rsvpext-test"
 DRAFT_FLAGS = DraftFlag.BASE | DraftFlag.COMPRESSED | DraftFlag.STRONG | DraftFlag.ORDER
 #: RFC 5612's enterprise number for documentation; a vendor-private object begins with one.
@@ -45,18 +45,17 @@ class Tunnel:
 
     def adding(self, *objects: bytes) -> "Tunnel":
         """With more objects, just before the sender descriptor."""
-        at = [wire[2] for wire in self.body].index(RSVPSenderTemplate.key[0])
-        return replace(self, body=(*self.body[:at], *objects, *self.body[at:]))
+        return replace(self, body=tuple(with_extras(self.body, objects)))
 
     def replacing(self, new: bytes) -> "Tunnel":
         return replace(self, body=tuple(new if old[2] == new[2] else old for old in self.body))
 
-    def is_answered(self, heard: Heard) -> bool:
-        return heard.session == self.session and heard.is_a(RSVPResv, RSVPPathErr)
+    def is_answered(self, received: PeerMessage) -> bool:
+        return received.is_a(RSVPResv, RSVPPathErr) and received.answers(RSVPPath, self.session)
 
 
-class Bench:
-    def __init__(self, link: Link, seed: int | None = None) -> None:
+class Tester:
+    def __init__(self, link: ProbeLink, seed: int | None = None) -> None:
         self.link, self.settings, self.random = link, link.settings, random.Random(seed)
         self.epoch = self.random.randrange(1, 1 << 24)
         self.first_id = self.next_id = self.random.randrange(1 << 16, 1 << 30)
@@ -89,13 +88,13 @@ class Bench:
         *,
         wait: float | None = None,
         tries: int = 0,
-        owed: bool = False,
+        expected: bool = False,
     ) -> Steps[Reply]:
         """Put a question until it is answered. ``build`` makes each try.
 
-        When an answer is ``owed``, loss is the likelier cause of silence, so the tries are doubled.
+        The tries are doubled if an answer is ``expected``, as silence is then more likely loss.
         """
-        tries = tries or owed * 2 * (self.settings.retries + 1)
+        tries = tries or expected * 2 * (self.settings.retries + 1)
         questions: list[Question] = []
         while True:
             questions.append(build())
@@ -106,16 +105,18 @@ class Bench:
             if reply or len(questions) >= (tries or self.tries):
                 return reply
             extra = len(questions) > self.settings.retries and build is not self.control
-            if extra and self.control and not self.link.affords(questions[-1], _KEPT, True):
+            if extra and self.control and not self.link.has_room(questions[-1], _KEPT, True):
                 return reply
 
-    def tell(self, stimulus: Stimulus) -> Steps[None]:
+    def tell(self, message: ProbeMessage) -> Steps[None]:
         """Send a message that has no answer."""
-        yield Ask([Question([stimulus], lambda heard: False)], wait=0.0, familiar=True)
+        yield Ask([Question([message], lambda received: False)], wait=0.0, familiar=True)
 
-    def ask_path(self, make: Callable[[], Tunnel], *, owed: bool = True) -> Steps[Reply]:
+    def ask_path(self, make: Callable[[], Tunnel], *, expected: bool = True) -> Steps[Reply]:
         """Each try has a tunnel of its own, as some routers answer a Path only once."""
-        return self.ask(lambda: self.path_question(make()), owed=owed and self.has_reserved())
+        return self.ask(
+            lambda: self.path_question(make()), expected=expected and self.has_reserved()
+        )
 
     def path_question(self, tunnel: Tunnel) -> Question:
         return Question([self.path(tunnel)], tunnel.is_answered, tunnel)
@@ -123,7 +124,7 @@ class Bench:
     def has_reserved(self, tunnel: Tunnel | None = None) -> bool:
         """Whether a Resv has come for this tunnel, or for any of ours."""
         wanted = {tunnel.session} if tunnel else self.link.sessions
-        return any(h.is_a(RSVPResv) and h.session in wanted for h in self.link.heard)
+        return any(h.is_a(RSVPResv) and h.session in wanted for h in self.link.received)
 
     # Identifiers
 
@@ -149,7 +150,7 @@ class Bench:
             flow = replace(
                 flow, tunnel_id=flow.port, lsp_id=self._lsp_id, name=NAME, explicit_route=route
             )
-        body = tuple(item.wire for item in objects_in(path_body(flow, source)))
+        body = tuple(path_objects(flow, source))
         # Nothing on loopback is forwarded, so there the peer sees only what is addressed to it.
         direct = end in (peer, source) or ipaddress.ip_address(peer).is_loopback
         return Tunnel(session_object(flow, source), body, None if direct else end)
@@ -158,17 +159,16 @@ class Bench:
 
     @property
     def flags(self) -> int:
-        """Once the peer sets RFC 2961's flag so do we, as a message without it would undo it."""
+        """Once the peer sets RFC 2961's flag so do we: a message without it would withdraw it."""
         first = self.first_reply
-        return first.heard.message.flags & REFRESH_REDUCTION if first else 0
+        return first.received.message.flags & REFRESH_REDUCTION if first else 0
 
-    def message(self, kind: type[RSVP], *objects: bytes, flags: int = 0) -> Stimulus:
-        return Stimulus(kind, objects, flags | self.flags)
+    def message(self, kind: type[RSVP], *objects: bytes, flags: int = 0) -> ProbeMessage:
+        return ProbeMessage(kind, objects, flags | self.flags)
 
     def _time_values(self) -> bytes:
         """Short, so that state whose every PathTear is lost soon expires; yet outlasting a run."""
-        period = max(10.0, 8 * self.settings.timeout)
-        return RSVPTimeValues.encode({"refresh_period": round(period * 1000)})
+        return time_values_object(max(10.0, 8 * self.settings.timeout))
 
     def draft_id(self) -> bytes:
         self.draft_ids.append(self.new_id())
@@ -176,28 +176,31 @@ class Bench:
         values = {"flags": flags, "epoch": self.epoch, "message_id": self.draft_ids[-1]}
         return RSVPDraftMessageId.encode(values)
 
-    def path(self, tunnel: Tunnel, message_id: bytes = b"", *, flags: int = 0) -> Stimulus:
+    def path(self, tunnel: Tunnel, message_id: bytes = b"", *, flags: int = 0) -> ProbeMessage:
         message_id = message_id or (self.draft_id() if self.draft else b"")
         hop = hop_object(self.settings.source, 0)
-        objects = (message_id, tunnel.session, hop, self._time_values(), *tunnel.body)
-        undo = self.path_tear(tunnel)
-        return Stimulus(RSVPPath, objects, flags | self.flags, dst=tunnel.dst, undo=undo)
+        head = arrange(RSVPPath.title, [tunnel.session, hop, self._time_values()])
+        objects = (message_id, *head, *tunnel.body)
+        teardown = self.path_tear(tunnel)
+        return ProbeMessage(
+            RSVPPath, objects, flags | self.flags, dst=tunnel.dst, teardown=teardown
+        )
 
-    def path_tear(self, tunnel: Tunnel) -> Stimulus:
-        descriptor = sender_descriptor(objects_in(b"".join(tunnel.body)))
-        leaves = [wire for wire in tunnel.body if wire[2] == RSVPS2LSubLsp.key[0]]
-        objects = (tunnel.session, hop_object(self.settings.source, 0), descriptor, *leaves)
-        return Stimulus(RSVPPathTear, objects, dst=tunnel.dst)
+    def path_tear(self, tunnel: Tunnel) -> ProbeMessage:
+        objects = [tunnel.session, hop_object(self.settings.source, 0), *tunnel.body]
+        return ProbeMessage(
+            RSVPPathTear, tuple(arrange(RSVPPathTear.title, objects)), dst=tunnel.dst
+        )
 
     def resv(
         self, tunnel: Tunnel, hop: bytes, bandwidth: float, extras: Sequence[bytes] = ()
-    ) -> Stimulus:
+    ) -> ProbeMessage:
         """In FF style, which every recorded router takes."""
         template = next(wire for wire in tunnel.body if wire[2] == RSVPSenderTemplate.key[0])
-        return self.message(
-            RSVPResv,
-            *(tunnel.session, hop, self._time_values(), *extras, style_object(Style.FF)),
+        objects = [
+            *(tunnel.session, hop, self._time_values(), style_object(Style.FF)),
             traffic_object(RSVPFlowSpec, bandwidth, False),
-            template[:2] + bytes([RSVPFilterSpec.key[0]]) + template[3:],
+            filter_of(sender_key(parse_object(template))),
             RSVPLabel.encode({"label": _LABEL}),
-        )
+        ]
+        return self.message(RSVPResv, *with_extras(arrange(RSVPResv.title, objects), extras))

@@ -4,24 +4,25 @@ from functools import lru_cache
 
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.wire import Object
-from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPHop6, RSVPSenderTemplate, RSVPStyle
-from scapy_rsvpext.layers.rfc2210 import RSVPAdspec, RSVPSenderTSpec
+from scapy_rsvpext.layers.rfc2205 import RSVPStyle, RSVPTimeValues
 from scapy_rsvpext.layers.rfc3209 import RSVPRecordRoute
 from scapy_rsvpext.layers.subobjects import RSVPRroIPv4, RSVPRroIPv6, RSVPRroLabel
+from scapy_rsvpext.protocol.usual import SENDER_DESCRIPTOR, hop
 
 __all__: list[str] = []
 
-_DESCRIPTOR = (RSVPSenderTemplate.key[0], RSVPSenderTSpec.key[0], RSVPAdspec.key[0])
-
 
 def sender_descriptor(objects: list[Object]) -> bytes:
-    """With its ADSPEC, without which some routers ignore a PathTear."""
-    return b"".join([item.wire for item in objects if item.class_num in _DESCRIPTOR])
+    return b"".join([item.wire for item in objects if item.class_num in SENDER_DESCRIPTOR])
 
 
 @lru_cache(maxsize=8192)
 def hop_object(address: str, lih: int) -> bytes:
-    return (RSVPHop6 if is_ipv6(address) else RSVPHop).encode({"address": address, "lih": lih})
+    return bytes(hop(address, lih))
+
+
+def time_values_object(seconds: float) -> bytes:
+    return RSVPTimeValues.encode({"refresh_period": round(seconds * 1000)})
 
 
 @lru_cache(maxsize=8)

@@ -11,13 +11,7 @@ from scapy_rsvpext.codec.framing import split_objects
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
-from scapy_rsvpext.layers.rfc2205 import (
-    RSVPSenderTemplate,
-    RSVPSenderTemplate6,
-    RSVPSession,
-    RSVPSession6,
-    Style,
-)
+from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.layers.rfc2210 import (
     CONTROLLED_LOAD,
     GENERAL,
@@ -27,18 +21,8 @@ from scapy_rsvpext.layers.rfc2210 import (
     RSVPSenderTSpec,
 )
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
-from scapy_rsvpext.layers.rfc3209 import (
-    LABEL_RECORDING,
-    SE_STYLE,
-    RSVPExplicitRoute,
-    RSVPLabelRequest,
-    RSVPRecordRoute,
-    RSVPSessionAttribute,
-    RSVPTunnelSenderTemplate,
-    RSVPTunnelSenderTemplate6,
-    RSVPTunnelSession,
-    RSVPTunnelSession6,
-)
+from scapy_rsvpext.layers.rfc3209 import LABEL_RECORDING, SE_STYLE, RSVPRecordRoute
+from scapy_rsvpext.protocol import usual
 
 __all__ = ["Flow", "Instance", "Request"]
 
@@ -135,23 +119,21 @@ def _check_wish(wish: Flow | Request) -> None:
             raise InputError(f"{data[:16].hex()} is not a whole RSVP object")
 
 
+def _identity(flow: Flow, source: str) -> usual.Identity:
+    if flow.tunnel_id is not None:
+        return usual.lsp_identity(source, flow.destination, flow.tunnel_id, flow.lsp_id)
+    source_port = flow.source_port if flow.port else 0
+    return usual.intserv_identity(
+        source, flow.destination, flow.port, source_port, protocol=flow.protocol
+    )
+
+
 def session_object(flow: Flow, source: str) -> bytes:
-    ipv6 = is_ipv6(flow.destination)
-    values: dict[str, Any] = {"destination": flow.destination}
-    if flow.tunnel_id is None:
-        values |= {"protocol": flow.protocol, "port": flow.port}
-        return (RSVPSession6 if ipv6 else RSVPSession).encode(values)
-    values |= {"tunnel_id": flow.tunnel_id, "extended_tunnel_id": source}
-    return (RSVPTunnelSession6 if ipv6 else RSVPTunnelSession).encode(values)
+    return bytes(_identity(flow, source).session)
 
 
 def template_object(flow: Flow, source: str) -> bytes:
-    ipv6 = is_ipv6(source)
-    if flow.tunnel_id is None:
-        values = {"source": source, "port": flow.source_port if flow.port else 0}
-        return (RSVPSenderTemplate6 if ipv6 else RSVPSenderTemplate).encode(values)
-    kind = RSVPTunnelSenderTemplate6 if ipv6 else RSVPTunnelSenderTemplate
-    return kind.encode({"source": source, "lsp_id": flow.lsp_id})
+    return bytes(_identity(flow, source).template)
 
 
 @lru_cache(maxsize=256)
@@ -221,26 +203,28 @@ _ADSPEC = RSVPAdspec.encode(
 )
 
 
-def path_body(flow: Flow, source: str) -> bytes:
-    """The objects after TIME_VALUES. An LSP gets the full set, which real routers insist on."""
-    objects = []
-    if flow.explicit_route:
-        hops = RSVPExplicitRoute.clean({"subobjects": flow.explicit_route}, "explicit_route")
-        objects.append(RSVPExplicitRoute.encode(hops))
-    if flow.tunnel_id is not None:
-        name = flow.name or f"tunnel{flow.tunnel_id}"
-        attributes = {
-            "setup_priority": flow.setup_priority,
-            "holding_priority": flow.holding_priority,
-            "flags": SE_STYLE * flow.shared_explicit | LABEL_RECORDING * flow.record_route,
-            # Some routers ignore a Path whose name length is not a multiple of 4.
-            "session_name": name + "\0" * (-len(name.encode()) % 4),
-        }
-        objects.append(RSVPLabelRequest.encode({"l3pid": 0x86DD if is_ipv6(source) else 0x0800}))
-        objects.append(RSVPSessionAttribute.encode(attributes))
-    objects += wish_objects(flow, RSVPSenderTSpec, flow.guaranteed)
+def path_objects(flow: Flow, source: str) -> list[bytes]:
+    """The objects after TIME_VALUES."""
     tspec = traffic_object(RSVPSenderTSpec, Instance(flow.bandwidth).bandwidth, flow.guaranteed)
-    objects += [template_object(flow, source), tspec, _ADSPEC]
+    objects = [template_object(flow, source), tspec, _ADSPEC]
+    if hops := flow.explicit_route:
+        kind, values = usual.explicit_route(hops)
+        objects.append(kind.encode(kind.clean(values, "explicit_route")))
+    if flow.tunnel_id is not None:
+        request = usual.lsp_request(
+            flow.name or f"tunnel{flow.tunnel_id}",
+            pad_name=True,
+            ipv6=is_ipv6(source),
+            flags=SE_STYLE * flow.shared_explicit | LABEL_RECORDING * flow.record_route,
+            setup_priority=flow.setup_priority,
+            holding_priority=flow.holding_priority,
+        )
+        objects += map(bytes, request)
     if flow.record_route:
         objects.append(RSVPRecordRoute.encode({}))
-    return b"".join(objects)
+    extras = wish_objects(flow, RSVPSenderTSpec, flow.guaranteed)
+    return usual.with_extras(usual.arrange("Path", objects), extras)
+
+
+def path_body(flow: Flow, source: str) -> bytes:
+    return b"".join(path_objects(flow, source))

@@ -18,7 +18,7 @@ from scapy_rsvpext.layers import (
 )
 from scapy_rsvpext.node.config import Feature
 from scapy_rsvpext.transport.virtual import VirtualHost
-from tests.probe.doubles import (
+from tests.probe.mocks import (
     ID_LIST,
     MESSAGE_ID,
     PEER,

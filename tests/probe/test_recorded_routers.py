@@ -1,10 +1,10 @@
-"""The doubles answer as the recorded routers did, and the prober says so of them."""
+"""The mocks answer as the recorded routers did, and the prober says so of them."""
 
 import pytest
 
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codec.wire import parse
-from tests.probe.doubles import FreeRtr, Kom, Scene, verdicts
+from tests.probe.mocks import FreeRtr, Kom, Scene, verdicts
 from tests.support import shared
 
 

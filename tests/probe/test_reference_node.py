@@ -9,7 +9,7 @@ from scapy_rsvpext.codepoints import CodePoints, using_codepoints
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers import RSVPSenderTSpec, RSVPSessionAttribute
 from scapy_rsvpext.node.config import Feature, parse_features
-from tests.probe.doubles import PEER, SOURCE, Scene, verdicts
+from tests.probe.mocks import PEER, SOURCE, Scene, verdicts
 
 CONFIGURATIONS = ["none", "all", *map(str, Feature)]
 FLAGS_ONLY = ("refresh-reduction", "order")

@@ -12,7 +12,7 @@ from scapy_rsvpext.tools.terminal import complain
 
 if TYPE_CHECKING:
     from scapy_rsvpext.probe import Report, Verdict
-    from scapy_rsvpext.probe.settings import Settings
+    from scapy_rsvpext.probe.settings import ProbeSettings
 
 EXAMPLES = """\b
 Examples:
@@ -77,7 +77,7 @@ def command(
         raise click.UsageError("A dry run has no verdicts for --require or --compare.")
 
     from scapy_rsvpext.probe import Outcome, probe, read_verdicts
-    from scapy_rsvpext.probe import demo as rehearsal
+    from scapy_rsvpext.probe.demo import demo_transport, planned_frames
     from scapy_rsvpext.probe.registry import check_names, select
     from scapy_rsvpext.tools.views import verdicts
 
@@ -87,7 +87,7 @@ def command(
     before = read_verdicts(compare) if compare is not None else None
     settings = _settings(peer, options, dry_run)
     if dry_run:
-        frames = rehearsal.dry_run(settings, names, risky, write)
+        frames = planned_frames(settings, names, risky, write)
         if form == "json":
             plan = {"peer": settings.peer, "packets": verdicts.plan_rows(frames)}
             return click.echo(json.dumps(plan, indent=2))
@@ -104,7 +104,7 @@ def command(
             only=names,
             risky=risky,
             capture=write,
-            transport=rehearsal.stage(settings) if demo else None,
+            transport=demo_transport(settings) if demo else None,
             progress=progress,
             stop=stop,
         )
@@ -121,10 +121,10 @@ def command(
     _enforce(report, required)
 
 
-def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "Settings":
+def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "ProbeSettings":
     from scapy_rsvpext.keys import IntegrityKey
     from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE
-    from scapy_rsvpext.probe.settings import Settings, unicast
+    from scapy_rsvpext.probe.settings import ProbeSettings, unicast
     from scapy_rsvpext.transport.routing import source_for
 
     if peer is None:
@@ -134,7 +134,7 @@ def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "Sett
             "far_end": DEMO_FAR_END,
             "key": IntegrityKey(b"demo"),
         }
-        return Settings(DEMO_PEER, **(defaults | given))
+        return ProbeSettings(DEMO_PEER, **(defaults | given))
     if options["source"] is None:
         try:
             options["source"] = source_for(unicast(peer, "peer"))
@@ -145,7 +145,7 @@ def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "Sett
         if options["source"] is None or (dry_run and options["source"] == peer):
             spare = ("2001:db8::1", "2001:db8::3") if ":" in peer else (DEMO_SOURCE, "192.0.2.3")
             options["source"] = spare[peer == spare[0]]
-    return Settings(peer, **options)
+    return ProbeSettings(peer, **options)
 
 
 def _requirements(text: str) -> "dict[str, Verdict]":

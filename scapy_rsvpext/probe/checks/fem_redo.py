@@ -7,13 +7,13 @@ from scapy_rsvpext.layers.fem_redo import (
     RSVPHeartbeatState,
     RSVPPathAck,
 )
-from scapy_rsvpext.layers.messages import RSVPResv
+from scapy_rsvpext.layers.messages import RSVPPath, RSVPResv
 from scapy_rsvpext.probe.checks.common import refused
 from scapy_rsvpext.probe.checks.unknown import DROP
-from scapy_rsvpext.probe.questions import Finding, Heard, Question, Steps, Stimulus
+from scapy_rsvpext.probe.questions import Conclusion, ProbeMessage, Question, Steps
 from scapy_rsvpext.probe.registry import check
 from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import Bench, Tunnel
+from scapy_rsvpext.probe.tester import Tester, Tunnel
 
 __all__: list[str] = []
 
@@ -22,59 +22,51 @@ _HEARTBEAT_PERIOD = 200
 
 
 @check("fem", "Mathy et al. §4.1")
-def fem(bench: Bench) -> Steps[Finding]:
+def fem(tester: Tester) -> Steps[Conclusion]:
     """A repeated Resv proves nothing alone: some routers answer every Path."""
     # If this comes back as well, the peer merely echoes what it does not know.
-    canary = bench.unknown_object(DROP)
+    canary = tester.unknown_object(DROP)
 
     def question(tunnel: Tunnel) -> Question:
-        def accept(heard: Heard) -> bool:
-            is_ack = heard.is_a(RSVPPathAck) and heard.session == tunnel.session
-            return is_ack or tunnel.is_answered(heard)
-
-        return Question([bench.path(tunnel)], accept, tunnel)
+        path = tester.path(tunnel)
+        return Question([path], lambda received: received.answers(RSVPPath, tunnel.session), tunnel)
 
     mark = RSVPFem.encode({"flags": 0})
-    first = yield from bench.ask(
-        lambda: question(bench.tunnel().adding(mark, canary)), owed=bench.has_reserved()
+    first = yield from tester.ask(
+        lambda: question(tester.tunnel().adding(mark, canary)), expected=tester.has_reserved()
     )
-    if first and first.heard.is_a(RSVPPathAck):
+    if first and first.received.is_a(RSVPPathAck):
         return first.shows(Verdict.SUPPORTED, "a Path drew a PathAck")
-    if not first or not first.heard.is_a(RSVPResv):
+    if not first or not first.received.is_a(RSVPResv):
         return refused(first, "a Path with the FEM object")
-    if not first.heard.each(RSVPFem) or first.heard.holds(canary):
+    if not first.received.each(RSVPFem) or first.received.holds(canary):
         return first.shows(Verdict.UNSUPPORTED, "its Resv has no FEM object of its own")
-    reply = yield from bench.ask(lambda: question(first.question.about), owed=True)
+    reply = yield from tester.ask(lambda: question(first.question.about), expected=True)
     if not reply:
         return reply.shows(Verdict.BROKEN, "FEM object, but no Resv for a hurried Path")
-    if not reply.heard.is_a(RSVPResv, RSVPPathAck):
-        return reply.shows(Verdict.UNKNOWN, f"a hurried Path drew {reply.heard}")
+    if not reply.received.is_a(RSVPResv, RSVPPathAck):
+        return reply.shows(Verdict.UNKNOWN, f"a hurried Path drew {reply.received}")
     return reply.shows(Verdict.SUPPORTED, "FEM object, and a new Resv for a hurried Path")
 
 
 @check("redo", "Mathy et al. §5.3", late=True)
-def redo(bench: Bench) -> Steps[Finding]:
-    def heartbeat(phase: Phase, **values: int) -> Stimulus:
+def redo(tester: Tester) -> Steps[Conclusion]:
+    def heartbeat(phase: Phase, **values: int) -> ProbeMessage:
         state = {"phase": phase.value, "period": _HEARTBEAT_PERIOD, **values}
-        return bench.message(RSVPHeartbeat, RSVPHeartbeatState.encode(state))
+        return tester.message(RSVPHeartbeat, RSVPHeartbeatState.encode(state))
 
     def build() -> Question:
         # A SYN is answered once, so each try is a new synchronisation.
-        ours = bench.random.randrange(1, 1 << 32)
+        syn = heartbeat(Phase.SYN, src_instance=tester.random.randrange(1, 1 << 32))
+        return Question([syn], lambda received: received.answers(syn.kind, *syn.objects))
 
-        def accept(heard: Heard) -> bool:
-            states = heard.each(RSVPHeartbeatState) if heard.is_a(RSVPHeartbeat) else []
-            return any(state["dst_instance"] == ours for state in states)
-
-        return Question([heartbeat(Phase.SYN, src_instance=ours)], accept)
-
-    reply = yield from bench.ask(build)
+    reply = yield from tester.ask(build)
     if not reply:
         return reply.shows(Verdict.UNSUPPORTED, "no answer to a heartbeat")
-    theirs = reply.heard.each(RSVPHeartbeatState)[0]
+    theirs = reply.received.each(RSVPHeartbeatState)[0]
     if theirs["phase"] != Phase.SYN_ACK or not theirs["src_instance"]:
         return reply.shows(Verdict.BROKEN, "its answer to a SYN heartbeat is no valid SYN_ACK")
-    yield from bench.tell(
+    yield from tester.tell(
         heartbeat(
             Phase.ACK,
             src_instance=theirs["dst_instance"],

@@ -8,10 +8,10 @@ from scapy_rsvpext.layers.rfc2205 import RSVPHop
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
 from scapy_rsvpext.probe.checks.common import refused
 from scapy_rsvpext.probe.checks.transit import send_through
-from scapy_rsvpext.probe.questions import Finding, Heard, Question, Steps
+from scapy_rsvpext.probe.questions import Conclusion, PeerMessage, Question, Steps
 from scapy_rsvpext.probe.registry import check
 from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import BANDWIDTH, Bench
+from scapy_rsvpext.probe.tester import BANDWIDTH, Tester
 from scapy_rsvpext.protocol.building import hop_object
 from scapy_rsvpext.protocol.errors import ADMISSION
 from scapy_rsvpext.protocol.flows import multi_instance_object, traffic_object
@@ -28,14 +28,16 @@ def _alternatives(kind: type) -> bytes:
     return multi_instance_object([traffic_object(kind, rate, False) for rate in _ALTERNATIVES], [])
 
 
-def _as_receiver(bench: Bench) -> Steps[Finding]:
+def _as_receiver(tester: Tester) -> Steps[Conclusion]:
     """Figure 3. A peer that echoes an unknown object gives TSPECs back, not FLOWSPECs."""
-    reply = yield from bench.ask_path(lambda: bench.tunnel().adding(_alternatives(RSVPSenderTSpec)))
-    if not reply or not reply.heard.is_a(RSVPResv):
+    reply = yield from tester.ask_path(
+        lambda: tester.tunnel().adding(_alternatives(RSVPSenderTSpec))
+    )
+    if not reply or not reply.received.is_a(RSVPResv):
         return refused(reply, "a Path with MULTI_INSTANCE")
     rates = [
         instance.get("rate") or 0.0
-        for multi in reply.heard.each(RSVPMultiInstance)
+        for multi in reply.received.each(RSVPMultiInstance)
         for group in multi["groups"]
         for instance in group.get("instances", ())
         if instance["class_num"] == RSVPFlowSpec.key[0]
@@ -52,39 +54,39 @@ def _is_near(rate: float, wanted: float) -> bool:
     return isinstance(rate, float) and abs(rate - wanted) < wanted / 100
 
 
-def _as_router(bench: Bench) -> Steps[Finding]:
+def _as_router(tester: Tester) -> Steps[Conclusion]:
     """§3: a Resv for more than fits must go upstream with the next instance in its place."""
-    path = yield from send_through(bench)
-    if isinstance(path, Finding):
+    path = yield from send_through(tester)
+    if isinstance(path, Conclusion):
         return path
-    tunnel, far_end = path.question.about[0], path.heard.dst
-    hop = path.heard.message.by_class[RSVPHop.key[0]].values
+    tunnel, far_end = path.question.about[0], path.received.dst
+    hop = path.received.message.by_class[RSVPHop.key[0]].values
     ours = hop_object(far_end, hop.get("lih", 0))
-    resv = bench.resv(tunnel, ours, _TOO_MUCH, [_alternatives(RSVPFlowSpec)])
+    resv = tester.resv(tunnel, ours, _TOO_MUCH, [_alternatives(RSVPFlowSpec)])
     resv = replace(resv, src=far_end, dst=hop.get("address"))
 
-    def accept(heard: Heard) -> bool:
-        failed = heard.is_a(RSVPResvErr) and (heard.error or (0,))[0] == ADMISSION
-        return heard.session == tunnel.session and (failed or heard.is_a(RSVPResv))
+    def accept(received: PeerMessage) -> bool:
+        failed = received.is_a(RSVPResvErr) and (received.error or (0,))[0] == ADMISSION
+        return received.session == tunnel.session and (failed or received.is_a(RSVPResv))
 
-    reply = yield from bench.ask(lambda: Question([resv], accept))
+    reply = yield from tester.ask(lambda: Question([resv], accept))
     # With no admission control it now holds a huge reservation, which must not wait for the end.
-    yield from bench.tell(bench.path_tear(tunnel))
+    yield from tester.tell(tester.path_tear(tunnel))
     if not reply:
         return reply.shows(Verdict.UNKNOWN, "no Resv came through from the far end")
-    if reply.heard.is_a(RSVPResvErr):
+    if reply.received.is_a(RSVPResvErr):
         return reply.shows(Verdict.UNSUPPORTED, "it refused a Resv that it could have trimmed")
-    if any(_is_near(spec["rate"], _ALTERNATIVES[0]) for spec in reply.heard.each(RSVPFlowSpec)):
+    if any(_is_near(spec["rate"], _ALTERNATIVES[0]) for spec in reply.received.each(RSVPFlowSpec)):
         return reply.shows(Verdict.SUPPORTED, "it trimmed a Resv to its next instance")
     return reply.shows(Verdict.UNKNOWN, "it admits any bandwidth, so nothing is trimmed")
 
 
 @check("multi-instance", "MULTI_INSTANCE §3")
-def multi_instance(bench: Bench) -> Steps[Finding]:
-    receiver = yield from _as_receiver(bench)
-    if bench.settings.far_end is None or receiver.verdict is Verdict.BROKEN:
+def multi_instance(tester: Tester) -> Steps[Conclusion]:
+    receiver = yield from _as_receiver(tester)
+    if tester.settings.far_end is None or receiver.verdict is Verdict.BROKEN:
         return receiver
-    router = yield from _as_router(bench)
+    router = yield from _as_router(tester)
     if receiver.verdict is not Verdict.SUPPORTED:
         return receiver if router.verdict is Verdict.UNKNOWN else router
     if router.verdict is Verdict.UNKNOWN:

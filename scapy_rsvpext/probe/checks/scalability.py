@@ -1,7 +1,7 @@
 """The scalability draft: negotiation (§11), then each extension by its behaviour.
 
 Its message types mean other things to other routers, so none is sent until the peer has answered
-the draft's MESSAGE_ID in kind.
+the draft's MESSAGE_ID with one of its own.
 """
 
 from dataclasses import dataclass, replace
@@ -25,10 +25,18 @@ from scapy_rsvpext.layers.scalability import (
     RSVPSequence,
 )
 from scapy_rsvpext.probe.checks.common import rejects
-from scapy_rsvpext.probe.questions import Alone, Finding, Heard, Need, Question, Reply, Steps
+from scapy_rsvpext.probe.questions import (
+    Conclusion,
+    Need,
+    PeerMessage,
+    Question,
+    Reply,
+    RunAlone,
+    Steps,
+)
 from scapy_rsvpext.probe.registry import check
 from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import DRAFT_FLAGS, Bench, Tunnel
+from scapy_rsvpext.probe.tester import DRAFT_FLAGS, Tester, Tunnel
 
 __all__: list[str] = []
 
@@ -47,7 +55,7 @@ _BLOCK = 4096
 
 
 @dataclass(frozen=True, slots=True)
-class _Terms:
+class _Negotiation:
     """What negotiation has shown."""
 
     #: The exchange that shows the peer's flags, and the Path whose Ack was awaited.
@@ -57,78 +65,82 @@ class _Terms:
     #: False when the flags are from an Ack that only echoes ours, as §5 allows.
     own: bool
 
-    def failed(self, reply: Reply, evidence: str) -> Finding:
+    def failed(self, reply: Reply, evidence: str) -> Conclusion:
         if self.own:
             return reply.shows(Verdict.BROKEN, f"flag set, but {evidence}")
         return reply.shows(Verdict.UNSUPPORTED, evidence)
 
 
-def _listed(heard: Heard) -> IdSet:
-    lists = heard.each(RSVPListDescriptor, RSVPCompressedList)
-    return IdSet([span for item in lists for span in item["ids"].ranges])
+def _listed(received: PeerMessage) -> IdSet:
+    return received.ids(RSVPListDescriptor, RSVPCompressedList)
 
 
-def _acknowledges(heard: Heard, number: int) -> bool:
-    singles = [item["message_id"] for item in heard.each(RSVPDraftMessageId)]
-    return heard.is_a(RSVPDraftAck) and (number in singles or number in _listed(heard))
+def _acknowledges(received: PeerMessage, number: int) -> bool:
+    return received.is_a(RSVPDraftAck) and number in received.ids(RSVPDraftMessageId) | _listed(
+        received
+    )
 
 
-def _own_flags(bench: Bench, heard: Heard) -> int | None:
+def _own_flags(tester: Tester, received: PeerMessage) -> int | None:
     """The flags of a MESSAGE_ID of the peer's own, in a Resv for us."""
-    if heard.is_a(RSVPResv) and heard.session in bench.link.sessions:
-        for item in heard.each(RSVPDraftMessageId):
-            if (item["epoch"], item["message_id"] in bench.draft_ids) != (bench.epoch, True):
+    if received.is_a(RSVPResv) and received.session in tester.link.sessions:
+        for item in received.each(RSVPDraftMessageId):
+            if (item["epoch"], item["message_id"] in tester.draft_ids) != (tester.epoch, True):
                 return int(item["flags"])
     return None
 
 
-def _offer(bench: Bench, *, needs_ack: bool) -> Steps[Reply]:
-    tunnel = bench.tunnel()
-    path, number = bench.path(tunnel, bench.draft_id()), bench.draft_ids[-1]
+def _offer(tester: Tester, *, needs_ack: bool) -> Steps[Reply]:
+    tunnel = tester.tunnel()
+    path, number = tester.path(tunnel, tester.draft_id()), tester.draft_ids[-1]
 
-    def accept(heard: Heard) -> bool:
-        if _acknowledges(heard, number):
+    def accept(received: PeerMessage) -> bool:
+        if _acknowledges(received, number):
             return True
-        in_kind = not needs_ack and _own_flags(bench, heard) is not None
-        return tunnel.is_answered(heard) and (heard.is_a(RSVPPathErr) or in_kind)
+        has_own_id = not needs_ack and _own_flags(tester, received) is not None
+        return tunnel.is_answered(received) and (received.is_a(RSVPPathErr) or has_own_id)
 
-    return bench.ask(lambda: Question([path], accept, (tunnel, number)), owed=needs_ack)
+    return tester.ask(lambda: Question([path], accept, (tunnel, number)), expected=needs_ack)
 
 
-def _negotiate(bench: Bench) -> Steps[_Terms | Finding]:
-    reply = yield from _offer(bench, needs_ack=False)
+def _negotiate(tester: Tester) -> Steps[_Negotiation | Conclusion]:
+    reply = yield from _offer(tester, needs_ack=False)
     if not reply:
-        what = "a plain Resv" if bench.has_reserved(reply.question.about[0]) else "no answer"
+        what = "a plain Resv" if tester.has_reserved(reply.question.about[0]) else "no answer"
         return reply.shows(Verdict.UNSUPPORTED, f"the draft's MESSAGE_ID drew {what}")
-    if reply.heard.is_a(RSVPPathErr):
-        rejected = rejects(reply.heard, RSVPDraftMessageId.key[0])
-        return reply.shows(Verdict.UNSUPPORTED if rejected else Verdict.UNKNOWN, str(reply.heard))
+    if reply.received.is_a(RSVPPathErr):
+        rejected = rejects(reply.received, RSVPDraftMessageId.key[0])
+        return reply.shows(
+            Verdict.UNSUPPORTED if rejected else Verdict.UNKNOWN, str(reply.received)
+        )
     # A plain Path makes the peer fall back, so the rest waits until no check will send one.
-    yield Alone()
-    bench.draft = True
-    path = yield from _offer(bench, needs_ack=True)
+    yield RunAlone()
+    tester.draft = True
+    path = yield from _offer(tester, needs_ack=True)
     flags, own = 0, False
-    for heard in bench.link.heard:
-        if (found := _own_flags(bench, heard)) is not None:
-            asked = next((r for r in (path, reply) if r.question.about[0].is_answered(heard)), None)
+    for received in tester.link.received:
+        if (found := _own_flags(tester, received)) is not None:
+            asked = next(
+                (r for r in (path, reply) if r.question.about[0].is_answered(received)), None
+            )
             if asked:
-                reply, flags, own = replace(asked, answer=heard), found, True
+                reply, flags, own = replace(asked, answer=received), found, True
     if not own:
-        carrier = reply.heard.each(RSVPDraftMessageId, RSVPListDescriptor, RSVPCompressedList)[0]
+        carrier = reply.received.each(RSVPDraftMessageId, RSVPListDescriptor, RSVPCompressedList)[0]
         # Ours are Urgent, which an Ack of the peer's own making cannot be (§4.1).
         own = not carrier["flags"] & DraftFlag.URGENT
         flags = carrier["flags"] | DraftFlag.BASE
     if not flags & DraftFlag.BASE:
         return reply.shows(Verdict.UNSUPPORTED, "its MESSAGE_ID lacks the Base flag")
     if own:
-        bench.agreed = tuple(str(flag.name).lower() for flag in _EXTENSIONS if flag & flags)
-    return _Terms(reply, path, flags, own)
+        tester.agreed = tuple(str(flag.name).lower() for flag in _EXTENSIONS if flag & flags)
+    return _Negotiation(reply, path, flags, own)
 
 
-def _agreed(flag: DraftFlag) -> Steps[_Terms | Finding]:
-    """The terms if the peer sets ``flag``, or else the finding."""
-    terms: _Terms | Finding = yield Need(_negotiate)
-    if isinstance(terms, Finding):
+def _agreed(flag: DraftFlag) -> Steps[_Negotiation | Conclusion]:
+    """The terms if the peer sets ``flag``, or else the conclusion."""
+    terms: _Negotiation | Conclusion = yield Need(_negotiate)
+    if isinstance(terms, Conclusion):
         needs = "no sign of the base extensions, which it needs"
         return terms if flag is DraftFlag.BASE else replace(terms, evidence=needs)
     if not terms.flags & flag:
@@ -137,31 +149,31 @@ def _agreed(flag: DraftFlag) -> Steps[_Terms | Finding]:
     return terms
 
 
-def _list(bench: Bench, ids: list[int]) -> bytes:
-    return RSVPListDescriptor.encode({"flags": int(DRAFT_FLAGS), "epoch": bench.epoch, "ids": ids})
+def _list(tester: Tester, ids: list[int]) -> bytes:
+    return RSVPListDescriptor.encode({"flags": int(DRAFT_FLAGS), "epoch": tester.epoch, "ids": ids})
 
 
-def _requests(heard: Heard, number: int) -> bool:
-    return heard.is_a(RSVPMessageRequest) and number in _listed(heard)
+def _requests(received: PeerMessage, number: int) -> bool:
+    return received.is_a(RSVPMessageRequest) and number in _listed(received)
 
 
 @check("base", "scalability §7")
-def base(bench: Bench) -> Steps[Finding]:
+def base(tester: Tester) -> Steps[Conclusion]:
     terms = yield from _agreed(DraftFlag.BASE)
-    if isinstance(terms, Finding):
+    if isinstance(terms, Conclusion):
         return terms
     if not terms.path:
         return terms.path.shows(Verdict.BROKEN, "flag set, but no Ack for a Path")
     tunnel: Tunnel
     tunnel, number = terms.path.question.about
-    known, made_up = [number] * bench.has_reserved(tunnel), bench.new_id()
-    refresh = bench.message(RSVPCompactRefresh, _list(bench, [*known, made_up]))
-    reply = yield from bench.ask(
-        lambda: Question([refresh], lambda h: _requests(h, made_up)), owed=True
+    known, made_up = [number] * tester.has_reserved(tunnel), tester.new_id()
+    refresh = tester.message(RSVPCompactRefresh, _list(tester, [*known, made_up]))
+    reply = yield from tester.ask(
+        lambda: Question([refresh], lambda h: _requests(h, made_up)), expected=True
     )
     if not reply:
         return reply.shows(Verdict.BROKEN, "an Ack, but no MessageRequest for an unknown ID")
-    if known and number in _listed(reply.heard):
+    if known and number in _listed(reply.received):
         return reply.shows(Verdict.BROKEN, "MessageRequest for an ID that it had acknowledged")
     return reply.shows(Verdict.SUPPORTED, "Ack, and MessageRequest for an unknown ID")
 
@@ -170,17 +182,17 @@ def base(bench: Bench) -> Steps[Finding]:
 class _Expansion:
     """One compressed list of unknown IDs, and what the peer has made of it so far."""
 
-    bench: Bench
+    tester: Tester
     first: int
     wanted: IdSet
     got: IdSet
 
-    def accept(self, heard: Heard) -> bool:
+    def accept(self, received: PeerMessage) -> bool:
         block = IdSet(range(self.first, self.first + _BLOCK))
-        if heard.is_a(RSVPMessageRequest) and _listed(heard) & block:
+        if received.is_a(RSVPMessageRequest) and _listed(received) & block:
             # One message may also answer another check's question.
-            others = IdSet(range(self.bench.first_id, self.bench.next_id)) - block
-            self.got |= _listed(heard) - others
+            others = IdSet(range(self.tester.first_id, self.tester.next_id)) - block
+            self.got |= _listed(received) - others
         return self.got == self.wanted or bool(self.got - self.wanted)
 
     def __str__(self) -> str:
@@ -189,20 +201,20 @@ class _Expansion:
 
 
 @check("compressed", "scalability §5.1")
-def compressed(bench: Bench) -> Steps[Finding]:
+def compressed(tester: Tester) -> Steps[Conclusion]:
     terms = yield from _agreed(DraftFlag.COMPRESSED)
-    if isinstance(terms, Finding):
+    if isinstance(terms, Conclusion):
         return terms
 
     def build() -> Question:
-        first = bench.new_id(_BLOCK)
+        first = tester.new_id(_BLOCK)
         words = first.to_bytes(4) + _EVERY_CODE
-        values = {"flags": int(DRAFT_FLAGS), "epoch": bench.epoch, "words": words.hex()}
-        expansion = _Expansion(bench, first, decode_ids(words).ids, IdSet())
-        refresh = bench.message(RSVPCompactRefresh, RSVPCompressedList.encode(values))
+        values = {"flags": int(DRAFT_FLAGS), "epoch": tester.epoch, "words": words.hex()}
+        expansion = _Expansion(tester, first, decode_ids(words).ids, IdSet())
+        refresh = tester.message(RSVPCompactRefresh, RSVPCompressedList.encode(values))
         return Question([refresh], expansion.accept, expansion)
 
-    reply = yield from bench.ask(build, owed=terms.own)
+    reply = yield from tester.ask(build, expected=terms.own)
     expansions = [question.about for question in ([reply.question] if reply else reply.tries)]
     best = max(expansions, key=lambda expansion: len(expansion.got))
     if best.got == best.wanted:
@@ -214,48 +226,48 @@ def compressed(bench: Bench) -> Steps[Finding]:
 
 
 @check("strong", "scalability §8")
-def strong(bench: Bench) -> Steps[Finding]:
+def strong(tester: Tester) -> Steps[Conclusion]:
     terms = yield from _agreed(DraftFlag.STRONG)
-    if isinstance(terms, Finding):
+    if isinstance(terms, Conclusion):
         return terms
     own = terms.own
 
     def build() -> Question:
-        list_id, made_up = bench.new_id(), bench.new_id()
-        values = {"flags": int(DRAFT_FLAGS), "epoch": bench.epoch, "list_id": list_id}
+        list_id, made_up = tester.new_id(), tester.new_id()
+        values = {"flags": int(DRAFT_FLAGS), "epoch": tester.epoch, "list_id": list_id}
         parts = [
-            bench.message(
+            tester.message(
                 RSVPIDExchange,
                 RSVPListId.encode(values),
                 RSVPSequence.encode({"flags": LAST * number, "sequence": number}),
-                _list(bench, ids),
+                _list(tester, ids),
             )
-            for number, ids in enumerate([bench.draft_ids, [made_up]])
+            for number, ids in enumerate([tester.draft_ids, [made_up]])
         ]
         # A peer that echoes flags may echo a LIST_ID too, so it must also have read the list.
         awaited = {"ack"} if own else {"ack", "request"}
 
-        def accept(heard: Heard) -> bool:
-            names = [item["list_id"] for item in heard.each(RSVPListId)]
-            if heard.is_a(RSVPDraftAck) and list_id in names:
+        def accept(received: PeerMessage) -> bool:
+            names = [item["list_id"] for item in received.each(RSVPListId)]
+            if received.is_a(RSVPDraftAck) and list_id in names:
                 awaited.discard("ack")
-            if _requests(heard, made_up):
+            if _requests(received, made_up):
                 awaited.discard("request")
             return not awaited
 
         return Question(parts, accept)
 
-    reply = yield from bench.ask(build, owed=terms.own)
+    reply = yield from tester.ask(build, expected=terms.own)
     if not reply:
         return terms.failed(reply, "an IDExchange in two parts was not answered as §8.1 says")
     return reply.shows(Verdict.SUPPORTED, "Ack by LIST_ID for an IDExchange in two parts")
 
 
 @check("order", "scalability §9")
-def order(bench: Bench) -> Steps[Finding]:
+def order(tester: Tester) -> Steps[Conclusion]:
     """The flag says that the peer can profit from order, which no answer shows."""
     terms = yield from _agreed(DraftFlag.ORDER)
-    if isinstance(terms, Finding):
+    if isinstance(terms, Conclusion):
         return terms
     if not terms.own:
         return terms.reply.shows(Verdict.UNKNOWN, "its Ack only echoes our flags")

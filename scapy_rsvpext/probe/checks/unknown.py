@@ -7,10 +7,10 @@ from scapy_rsvpext.layers.messages import RSVPResv
 from scapy_rsvpext.layers.rfc2210 import RSVPSenderTSpec
 from scapy_rsvpext.probe.checks.common import refused, rejects
 from scapy_rsvpext.probe.checks.transit import is_forwarded, send_through
-from scapy_rsvpext.probe.questions import Ask, Finding, Need, Question, Reply, Steps
+from scapy_rsvpext.probe.questions import Ask, Conclusion, Need, Question, Reply, Steps
 from scapy_rsvpext.probe.registry import check
 from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import BANDWIDTH, Bench, Tunnel
+from scapy_rsvpext.probe.tester import BANDWIDTH, Tester, Tunnel
 from scapy_rsvpext.protocol.flows import traffic_object
 
 __all__: list[str] = []
@@ -20,33 +20,33 @@ REJECT, DROP, PROMPT, LAZY = 110, 180, 220, 245
 
 
 @check("unknown-class", "RFC 2205 §3.10")
-def unknown_class(bench: Bench) -> Steps[Finding]:
+def unknown_class(tester: Tester) -> Steps[Conclusion]:
     """It also tells the reader what the lack of an error is worth from this peer."""
-    unknown = bench.unknown_object(REJECT)
-    reply = yield from bench.ask_path(lambda: bench.tunnel().adding(unknown))
+    unknown = tester.unknown_object(REJECT)
+    reply = yield from tester.ask_path(lambda: tester.tunnel().adding(unknown))
     if not reply:
         return refused(reply, f"a Path with class {unknown[2]}")
-    if reply.heard.is_a(RSVPResv):
+    if reply.received.is_a(RSVPResv):
         return reply.shows(Verdict.BROKEN, f"unknown class {unknown[2]} drew a Resv, not error 13")
-    if rejects(reply.heard, unknown[2]):
-        code = (reply.heard.error or (0,))[0]
+    if rejects(reply.received, unknown[2]):
+        code = (reply.received.error or (0,))[0]
         return reply.shows(Verdict.SUPPORTED, f"unknown class {unknown[2]} drew PathErr {code}")
-    return reply.shows(Verdict.UNKNOWN, str(reply.heard))
+    return reply.shows(Verdict.UNKNOWN, str(reply.received))
 
 
-def _unknowns_in_transit(bench: Bench) -> Steps[Reply | Finding]:
-    return send_through(bench, lambda: list(map(bench.unknown_object, (DROP, PROMPT, LAZY))))
+def _unknowns_in_transit(tester: Tester) -> Steps[Reply | Conclusion]:
+    return send_through(tester, lambda: list(map(tester.unknown_object, (DROP, PROMPT, LAZY))))
 
 
 @check("unknown-forward", "RFC 2205 §3.10")
-def unknown_forward(bench: Bench) -> Steps[Finding]:
-    reply: Reply | Finding = yield Need(_unknowns_in_transit)
-    if isinstance(reply, Finding):
+def unknown_forward(tester: Tester) -> Steps[Conclusion]:
+    reply: Reply | Conclusion = yield Need(_unknowns_in_transit)
+    if isinstance(reply, Conclusion):
         return reply
     drop, *keep = reply.question.about[1]
-    present, faults = reply.heard.message.by_class, []
+    present, faults = reply.received.message.by_class, []
     for wire in keep:
-        if not reply.heard.holds(wire):
+        if not reply.received.holds(wire):
             faults.append(f"{'alters' if wire[2] in present else 'strips'} class {wire[2]}")
     if drop[2] in present:
         faults.append(f"forwards class {drop[2]}")
@@ -57,33 +57,35 @@ def unknown_forward(bench: Bench) -> Steps[Finding]:
 
 
 @check("unknown-trigger", "unknown objects §2")
-def unknown_trigger(bench: Bench) -> Steps[Finding]:
+def unknown_trigger(tester: Tester) -> Steps[Conclusion]:
     """A refresh can pass for one trigger, so three are asked for, around a change that is none."""
-    first: Reply | Finding = yield Need(_unknowns_in_transit)
-    if isinstance(first, Finding):
+    first: Reply | Conclusion = yield Need(_unknowns_in_transit)
+    if isinstance(first, Conclusion):
         return first
     tunnel: Tunnel
     tunnel, (_, prompt, lazy) = first.question.about
-    if not first.heard.holds(prompt):
+    if not first.received.holds(prompt):
         return first.shows(Verdict.UNSUPPORTED, f"it does not forward class {prompt[2]} at all")
-    at_once = min(bench.settings.timeout, 0.25 + 4 * first.rtt)
+    at_once = min(tester.settings.timeout, 0.25 + 4 * first.rtt)
     tspecs = (traffic_object(RSVPSenderTSpec, BANDWIDTH + more, False) for more in count(1))
 
     def change(new: bytes) -> Question:
         nonlocal tunnel
         tunnel = tunnel.replacing(new)
-        path = replace(bench.path(tunnel), undo=None)  # The first Path's teardown serves.
-        return Question([path], lambda heard: is_forwarded(tunnel, heard) and heard.holds(new))
+        path = replace(tester.path(tunnel), teardown=None)  # The first Path's teardown serves.
+        return Question(
+            [path], lambda received: is_forwarded(tunnel, received) and received.holds(new)
+        )
 
     for round_number in range(3):
-        reply = yield from bench.ask(lambda: change(bench.unknown_object(PROMPT)), wait=at_once)
+        reply = yield from tester.ask(lambda: change(tester.unknown_object(PROMPT)), wait=at_once)
         if not reply:
-            if not (yield from bench.ask(lambda: change(next(tspecs)), wait=at_once)):
+            if not (yield from tester.ask(lambda: change(next(tspecs)), wait=at_once)):
                 return reply.shows(Verdict.UNKNOWN, "not even a new TSPEC is forwarded at once")
             return reply.shows(Verdict.UNSUPPORTED, f"a change in class {prompt[2]} is no trigger")
         quiet = eager = 0
-        while round_number == 0 and quiet < max(bench.tries, 3):
-            passed = yield Ask([change(bench.unknown_object(LAZY))], at_once, familiar=True)
+        while round_number == 0 and quiet < max(tester.tries, 3):
+            passed = yield Ask([change(tester.unknown_object(LAZY))], at_once, familiar=True)
             quiet, eager = (0, eager + 1) if passed else (quiet + 1, eager)
             if eager == 2:
                 evidence = f"any change is a trigger, in class {lazy[2]} as in {prompt[2]}"
