@@ -8,11 +8,11 @@ from scapy.packet import Packet
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.filters import Selection, Words
-from scapy_rsvpext.analysis.ladder import Recorder, Rungs
+from scapy_rsvpext.analysis.ladder import Recorder
 from scapy_rsvpext.analysis.report import CaptureReport, Report
 from scapy_rsvpext.analysis.rows import neighbor_reports, session_report
 from scapy_rsvpext.analysis.signalling import Signal
-from scapy_rsvpext.analysis.state import Session
+from scapy_rsvpext.analysis.state import TrackedSession
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.capture.links import RAW_IP
 from scapy_rsvpext.capture.reader import Captured, CaptureReader, FrameDecoder
@@ -33,7 +33,7 @@ class _Chooser:
         self.selection, self.recorder = selection, recorder
         self.chosen = 0
 
-    def signal(self, session: Session, signal: Signal, refresh: bool) -> None:
+    def signal(self, session: TrackedSession, signal: Signal, refresh: bool) -> None:
         if not session.selected:
             if self.selection.takes(signal.message):
                 session.selected = True
@@ -42,8 +42,8 @@ class _Chooser:
             wanted = session.selected or not (
                 session.name or signal.message.kind is layers.RSVPPath
             )
-            drawn = self.recorder and wanted and self.chosen <= MAX_LADDERS
-            session.rungs = (session.rungs or Rungs()) if drawn else None
+            if self.recorder:
+                self.recorder.keep(session, wanted and self.chosen <= MAX_LADDERS)
         if self.recorder:
             self.recorder.signal(session, signal, refresh)
 
@@ -84,7 +84,7 @@ def analyze(
     wanted = [session for session in known if session.selected or not selection.by_content]
     if known and not wanted:
         raise InputError(f"no RSVP session in the capture matches{selection.hint()}")
-    rows = [session_report(session, tracker.lifetimes) for session in wanted]
+    rows = [session_report(session, tracker.lifetimes, recorder) for session in wanted]
     titles = {row.session for row in rows}
     timeline = tracker.timeline
     capture = CaptureReport(

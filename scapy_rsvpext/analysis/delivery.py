@@ -5,10 +5,19 @@ from collections.abc import Callable
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.exchanges import Exchanges
 from scapy_rsvpext.analysis.findings import counted
-from scapy_rsvpext.analysis.identifiers import DRAFT, RFC, SAME_PACKET, Entry, Identifiers, Trace
+from scapy_rsvpext.analysis.identifiers import SAME_PACKET, Identifiers, Trace
 from scapy_rsvpext.analysis.neighbors import ANSWERS, Direction
 from scapy_rsvpext.analysis.signalling import Signalling
-from scapy_rsvpext.analysis.state import Ending, Hop, SessionState
+from scapy_rsvpext.analysis.state import (
+    DRAFT,
+    RFC,
+    Ending,
+    Hop,
+    KnownId,
+    Members,
+    SessionState,
+    ids_of,
+)
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.ids import IdSet
@@ -29,18 +38,16 @@ class Delivery:
         self.timeline, self.findings = signalling.timeline, signalling.findings
         self.neighbors = signalling.neighbors
         self.exchanges = Exchanges(self.timeline, self.findings)
-        #: Told where each object's IDs lead, and whether the object is a mere refresh.
-        self.on_trace: Callable[[Message, Object, Direction, Trace, bool], None] | None = None
+        #: Told where each object's IDs lead.
+        self.on_trace: Callable[[Message, Object, Direction, Trace], None] | None = None
 
-    def _tell(
-        self, message: Message, item: Object, way: Direction, trace: Trace, refresh: bool = False
-    ) -> None:
+    def _tell(self, message: Message, item: Object, direction: Direction, trace: Trace) -> None:
         if self.on_trace:
-            self.on_trace(message, item, way, trace, refresh)
+            self.on_trace(message, item, direction, trace)
 
     # A message's own ID
 
-    def introduce(self, message: Message, way: Direction, hop: Hop | None) -> Entry | None:
+    def introduce(self, message: Message, direction: Direction, hop: Hop | None) -> KnownId | None:
         if own := exactly(message, layers.RSVPMessageId):
             scheme, wants_ack = RFC, bool(own["flags"] & ACK_DESIRED)
         elif message.kind not in ANSWERS and (own := exactly(message, layers.RSVPDraftMessageId)):
@@ -48,41 +55,41 @@ class Delivery:
         else:
             return None
         now, number, period = self.timeline.now, own["message_id"], refresh_period_of(message)
-        space = self.ids.own(way.src, scheme, own["epoch"])
+        space = self.ids.own(direction.src, scheme, own["epoch"])
         members = None
         if message.kind is layers.RSVPSrefresh and wants_ack:
             members = tuple((o["epoch"], carried_ids(o)) for o in _lists(message))
-            way.used.add("hierarchical")
-        way.used.add("message-id")
+            direction.used.add("hierarchical")
+        direction.used.add("message-id")
         entry = space.entries.get(number)
         if entry and entry.members and members and not _same(entry.members, members):
-            self._check_list(entry, members, way)
+            self._check_list(entry, members, direction)
             entry = None
         if entry is None or entry.title != message.title or not _same_flow(entry, hop):
-            entry = Entry(space, number, message.title, now, way, hop, now.time, wants_ack)
+            entry = KnownId(space, number, message.title, now, direction, hop, now.time, wants_ack)
             entry.members, entry.period, entry.refreshed = members, period, now.time
             space.add(entry)
             if wants_ack and space.floor is None:
                 space.floor = number
         elif now.time - entry.sent > SAME_PACKET:
             if wants_ack and not entry.requested and now.time - entry.sent < period / 2:
-                way.counts["retransmissions"] += 1
+                direction.counts["retransmissions"] += 1
                 entry.retransmitted = True
             entry.sent, entry.requested = now.time, False
         if self.on_trace and entry.at is not now:
             remark = f"ID {number} was first sent in frame {entry.at.frame}"
-            self._tell(message, own, way, Trace(way.src, remark=remark))
+            self._tell(message, own, direction, Trace(direction.src, remark=remark))
         elif self.on_trace and members:
-            self._tell(message, own, way, Trace(way.src, remark=f"stores this list as ID {number}"))
+            remark = f"stores this list as ID {number}"
+            self._tell(message, own, direction, Trace(direction.src, remark=remark))
         return entry
 
-    def _check_list(
-        self, old: Entry, members: tuple[tuple[int, IdSet], ...], way: Direction
-    ) -> None:
+    def _check_list(self, old: KnownId, members: Members, direction: Direction) -> None:
         """Hierarchical draft §3: a list that changes must get a higher ID."""
         if self.timeline.now.time - old.refreshed > lifetime(old.period):
             return
-        before, after = (IdSet([ids for _, ids in m]) for m in (old.members or (), members))
+        now, src = self.timeline.now, direction.src
+        before, after = ids_of(old.members), ids_of(members)
         changes = [
             f"{verb} {ids.abridged(4)}"
             for verb, ids in (("adds", after - before), ("drops", before - after))
@@ -90,59 +97,59 @@ class Delivery:
         ]
         self.findings.add(
             "list-changed",
-            f"{way.src} changed the list of frame {old.at.frame} and kept its ID {old.number}: "
+            f"{src} changed the list of frame {old.at.frame} and kept its ID {old.number}: "
             f"it {' and '.join(changes) or 'has another epoch'}",
-            self.timeline.now,
-            way.src,
-            way.dst,
+            now,
+            direction.place,
             severity=Severity.ERROR,
             subject=old.number,
         )
 
     # The IDs that a message names
 
-    def follow(self, message: Message, way: Direction) -> None:
+    def follow(self, message: Message, direction: Direction) -> None:
         kind = message.kind
         if message.get(layers.RSVPMessageIdAck):
             for item in message.all(layers.RSVPMessageIdAck):
                 if "epoch" in item.values:
-                    self._answer(message, item, way, RFC, item.kind is layers.RSVPMessageIdAck)
+                    is_ack = item.kind is layers.RSVPMessageIdAck
+                    self._answer(message, item, direction, RFC, is_ack)
         if kind is layers.RSVPSrefresh:
             for item in _lists(message):
-                trace = self._refresh(way, RFC, item["epoch"], carried_ids(item))
-                self._tell(message, item, way, trace, True)
+                trace = self._refresh(direction, RFC, item["epoch"], carried_ids(item))
+                self._tell(message, item, direction, trace)
         elif kind is layers.RSVPIDExchange:
-            self._exchange(message, way)
+            self._exchange(message, direction)
         elif kind in (*ANSWERS, layers.RSVPCompactRefresh, layers.RSVPInvalidateID):
             for item in message.objects:
                 if "epoch" in item.values and item.class_num in _draft_classes():
-                    self._draft_object(message, item, way)
+                    self._draft_object(message, item, direction)
 
-    def _draft_object(self, message: Message, item: Object, way: Direction) -> None:
+    def _draft_object(self, message: Message, item: Object, direction: Direction) -> None:
         kind = message.kind
         if item.kind is layers.RSVPListId:
-            self._exchange_acknowledged(message, item, way)
+            self._exchange_acknowledged(message, item, direction)
         elif kind in ANSWERS:
-            self._answer(message, item, way, DRAFT, kind is layers.RSVPDraftAck)
+            self._answer(message, item, direction, DRAFT, kind is layers.RSVPDraftAck)
         elif "ids" not in item.values:
             return
         elif kind is layers.RSVPCompactRefresh:
-            trace = self._refresh(way, DRAFT, item["epoch"], item["ids"])
-            self._tell(message, item, way, trace, True)
+            trace = self._refresh(direction, DRAFT, item["epoch"], item["ids"])
+            self._tell(message, item, direction, trace)
         else:
             now = self.timeline.now
-            trace = self.ids.trace(way.src, DRAFT, item["epoch"], item["ids"], deep=False)
-            self._tell(message, item, way, trace)
-            words = f"{way.src} sent InvalidateID in frame {now.frame}"
+            trace = self.ids.trace(direction.src, DRAFT, item["epoch"], item["ids"], deep=False)
+            self._tell(message, item, direction, trace)
+            words = f"{direction.src} sent InvalidateID in frame {now.frame}"
             for state in [state for entry in trace.leaves for state in entry.states]:
                 state.end(Ending(SessionState.TORN_DOWN, now, words))
 
     def _answer(
-        self, message: Message, item: Object, way: Direction, scheme: str, is_ack: bool
+        self, message: Message, item: Object, direction: Direction, scheme: str, is_ack: bool
     ) -> None:
         """An Ack, a NACK or a MessageRequest names IDs of the node that it is sent to."""
         ids, epoch, now = carried_ids(item), item["epoch"], self.timeline.now
-        owner = way.dst or self._owner(way.src, scheme, epoch)
+        owner = direction.dst or self._owner(direction.src, scheme, epoch)
         space = self.ids.find(owner, scheme, epoch)
         if space is None and item.kind is layers.RSVPMessageIdNack:
             space = self.ids.latest(owner, scheme)  # Some routers put their own epoch in a NACK.
@@ -150,19 +157,19 @@ class Delivery:
         if is_ack:
             self.ids.note_untraced(space, trace.untraced, refresh=False)
         else:
-            way.counts["requested"] += len(ids)
+            direction.counts["requested"] += len(ids)
         for entry in (*trace.leaves, *trace.lists):
-            self._pair(entry, way.src)
+            self._pair(entry, direction.src)
             if not is_ack:
                 entry.requested, entry.tolerated = True, 0
             elif not entry.acknowledged:
                 entry.acknowledged = True
-                entry.way.real.counts["acknowledged"] += 1
-                entry.way.real.acknowledged_after(max(now.time - entry.at.time, 0.0))
+                entry.direction.real.counts["acknowledged"] += 1
+                entry.direction.real.acknowledged_after(max(now.time - entry.at.time, 0.0))
         if self.on_trace:
             if trace.lists:
                 trace = self.ids.trace(owner, scheme, trace.lists[0].space.epoch, ids, deep=True)
-            self._tell(message, item, way, trace)
+            self._tell(message, item, direction, trace)
 
     def _owner(self, src: str, scheme: str, epoch: int) -> str:
         """An Ack that rides on a Path goes to a neighbour that only its epoch can tell."""
@@ -170,16 +177,16 @@ class Delivery:
         peers += [one for one, dst in self.neighbors.directions if dst == src]
         return next((peer for peer in peers if self.ids.find(peer, scheme, epoch)), "")
 
-    def _pair(self, entry: Entry, neighbor: str | None) -> None:
+    def _pair(self, entry: KnownId, neighbor: str | None) -> None:
         hop = entry.hop
-        if neighbor and hop and hop.downstream is None and entry.way.src == hop.upstream:
+        if neighbor and hop and hop.downstream is None and entry.direction.src == hop.upstream:
             self.signalling.pair(hop, neighbor)
 
-    def _refresh(self, way: Direction, scheme: str, epoch: int, ids: IdSet) -> Trace:
-        space, now = self.ids.own(way.src, scheme, epoch), self.timeline.now
-        trace = self.ids.trace(way.src, scheme, epoch, ids, deep=True)
+    def _refresh(self, direction: Direction, scheme: str, epoch: int, ids: IdSet) -> Trace:
+        space, now = self.ids.own(direction.src, scheme, epoch), self.timeline.now
+        trace = self.ids.trace(direction.src, scheme, epoch, ids, deep=True)
         self.ids.note_untraced(space, trace.untraced, refresh=True)
-        way.counts["untraced"] += len(trace.untraced)
+        direction.counts["untraced"] += len(trace.untraced)
         signalling, refresh = self.signalling, self.signalling.lifetimes.refresh
         for entry in trace.lists:
             entry.refreshed = now.time
@@ -191,9 +198,9 @@ class Delivery:
                     signalling.retried(state, changed=False, whole=False)
             if entry.states:
                 entry.states[0].refreshes += 1
-                if entry.way.real.dst is None:
-                    self._pair(entry, way.dst)
-        way.counts["refreshed by ID"] += len(trace.leaves)
+                if entry.direction.real.dst is None:
+                    self._pair(entry, direction.dst)
+        direction.counts["refreshed by ID"] += len(trace.leaves)
         # A stored list is processed as it arrives, and so may be reached from itself.
         early = [
             entry
@@ -201,10 +208,10 @@ class Delivery:
             if entry.wants_ack and not entry.acknowledged and entry.at is not now
         ]
         if early:
-            self._unacknowledged(way, early)
+            self._unacknowledged(direction, early)
         return trace
 
-    def _unacknowledged(self, way: Direction, entries: list[Entry]) -> None:
+    def _unacknowledged(self, direction: Direction, entries: list[KnownId]) -> None:
         """Scalability draft §7.1, hierarchical draft §3: only an acknowledged ID may refresh."""
         timeline, first = self.timeline, entries[0]
         if timeline.silence(first.at.time, first.sent, first.period):
@@ -215,47 +222,46 @@ class Delivery:
         def holds() -> bool:
             # Sent once, and long accepted by a neighbour that acknowledges: the Ack was missed.
             accepted = first.tolerated >= _TOLERATED and not first.retransmitted
-            if accepted and way.counts["acknowledged"]:
+            if accepted and direction.counts["acknowledged"]:
                 return False
-            return self.neighbors.reverse(way) is not None and timeline.is_whole()
+            return self.neighbors.reverse(direction) is not None and timeline.is_whole()
 
         self.findings.add(
             "refresh-unacknowledged",
-            f"{way.src} refreshed {counted(len(numbers), 'ID')} ({numbers.abridged(4)}) that "
-            f"{way.dst} was not seen to acknowledge; the first is the {first.title} of frame "
+            f"{direction.src} refreshed {counted(len(numbers), 'ID')} ({numbers.abridged(4)}) that "
+            f"{direction.dst} was not seen to acknowledge; the first is the {first.title} of frame "
             f"{first.at.frame}",
             timeline.now,
-            way.src,
-            way.dst,
+            direction.place,
             subject=first.retransmitted,
             holds=holds,
         )
 
     # Strong refresh
 
-    def _exchange(self, message: Message, way: Direction) -> None:
+    def _exchange(self, message: Message, direction: Direction) -> None:
         name, place = exactly(message, layers.RSVPListId), exactly(message, layers.RSVPSequence)
         listed = message.get(layers.RSVPListDescriptor)
         if not (name and place and listed and "ids" in listed.values):
             return
         epoch, is_last = listed["epoch"], bool(place["flags"] & LAST)
-        self.ids.own(way.src, DRAFT, epoch)
+        self.ids.own(direction.src, DRAFT, epoch)
         sequence, whole = self.exchanges.add(
-            way, name["epoch"], name["list_id"], place["sequence"], is_last, listed["ids"]
+            direction, name["epoch"], name["list_id"], place["sequence"], is_last, listed["ids"]
         )
         if whole is not None:
-            self._refresh(way, DRAFT, epoch, whole)
-        elif self.neighbors.reverse(way) is None:
+            self._refresh(direction, DRAFT, epoch, whole)
+        elif self.neighbors.reverse(direction) is None:
             # No Ack will tell whether the neighbour got the parts that the capture lacks.
-            self.ids.unread[way.src] = self.timeline.now.time if sequence.gaps() else 0.0
+            self.ids.unread[direction.src] = self.timeline.now.time if sequence.gaps() else 0.0
         if self.on_trace:
             remark = sequence.describe() + ("" if sequence.complete or is_last else " so far")
-            self._tell(message, name, way, Trace(way.src, remark=remark))
-            trace = self.ids.trace(way.src, DRAFT, epoch, listed["ids"], deep=False)
-            self._tell(message, listed, way, trace, True)
+            self._tell(message, name, direction, Trace(direction.src, remark=remark))
+            trace = self.ids.trace(direction.src, DRAFT, epoch, listed["ids"], deep=False)
+            self._tell(message, listed, direction, trace)
 
-    def _exchange_acknowledged(self, message: Message, item: Object, way: Direction) -> None:
-        back = self.neighbors.reverse(way)
+    def _exchange_acknowledged(self, message: Message, item: Object, direction: Direction) -> None:
+        back = self.neighbors.reverse(direction)
         sequence = self.exchanges.find(back, item["epoch"], item["list_id"])
         remark = f"list {item['list_id']} is not in the capture"
         if back and sequence:
@@ -265,7 +271,7 @@ class Delivery:
             # The neighbour had all of it, so it is the capture that lacks parts.
             self.timeline.missed += self.timeline.age(self.timeline.now.time) > 1
             self.ids.unread[back.src] = self.timeline.now.time
-        self._tell(message, item, way, Trace(way.dst or "", remark=remark))
+        self._tell(message, item, direction, Trace(direction.dst or "", remark=remark))
 
 
 def _draft_classes() -> tuple[int, int]:
@@ -276,10 +282,10 @@ def _lists(message: Message) -> list[Object]:
     return [item for item in message.all(layers.RSVPMessageIdList) if "epoch" in item.values]
 
 
-def _same(one: tuple[tuple[int, IdSet], ...], other: tuple[tuple[int, IdSet], ...]) -> bool:
+def _same(one: Members, other: Members) -> bool:
     """The same IDs, however they are spread over objects."""
 
-    def joined(members: tuple[tuple[int, IdSet], ...]) -> dict[int, IdSet]:
+    def joined(members: Members) -> dict[int, IdSet]:
         by_epoch: dict[int, list[IdSet]] = {}
         for epoch, ids in members:
             by_epoch.setdefault(epoch, []).append(ids)
@@ -288,7 +294,7 @@ def _same(one: tuple[tuple[int, IdSet], ...], other: tuple[tuple[int, IdSet], ..
     return one == other or joined(one) == joined(other)
 
 
-def _same_flow(entry: Entry, hop: Hop | None) -> bool:
+def _same_flow(entry: KnownId, hop: Hop | None) -> bool:
     """After a wrap, an ID may be given to another message."""
     if entry.hop is None or hop is None:
         return entry.hop is hop

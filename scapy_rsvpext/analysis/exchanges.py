@@ -15,8 +15,8 @@ _EDGE = 1.0
 
 
 @dataclass(slots=True, eq=False)
-class Sequence:
-    way: Direction
+class Exchange:
+    direction: Direction
     epoch: int
     list_id: int
     at: Moment
@@ -26,9 +26,6 @@ class Sequence:
     count: int = 0
     complete: bool = False
     acknowledged: bool = False
-
-    def ids(self) -> IdSet:
-        return IdSet([span for part in self.parts.values() for span in part.ranges])
 
     def gaps(self) -> IdSet:
         end = max(self.parts, default=0) if self.last is None else self.last
@@ -48,21 +45,23 @@ class Sequence:
 class Exchanges:
     def __init__(self, timeline: Timeline, findings: Findings) -> None:
         self.timeline, self.findings = timeline, findings
-        self._open: dict[Direction, dict[tuple[int, int], Sequence]] = {}
+        self._open: dict[Direction, dict[tuple[int, int], Exchange]] = {}
 
-    def find(self, way: Direction | None, epoch: int, list_id: int) -> Sequence | None:
-        return self._open.get(way, {}).get((epoch, list_id)) if way else None
+    def find(self, direction: Direction | None, epoch: int, list_id: int) -> Exchange | None:
+        return self._open.get(direction, {}).get((epoch, list_id)) if direction else None
 
     def add(
-        self, way: Direction, epoch: int, list_id: int, number: int, is_last: bool, ids: IdSet
-    ) -> tuple[Sequence, IdSet | None]:
+        self, direction: Direction, epoch: int, list_id: int, number: int, is_last: bool, ids: IdSet
+    ) -> tuple[Exchange, IdSet | None]:
         """Take one part. The IDs of the whole sequence come back when this part completes it."""
-        sequences = self._open.setdefault(way, {})
+        sequences = self._open.setdefault(direction, {})
         sequence = sequences.get((epoch, list_id))
         if sequence is None:
             if len(sequences) >= MAX_OPEN:
                 self._close(sequences.pop(next(iter(sequences))))
-            sequence = sequences[epoch, list_id] = Sequence(way, epoch, list_id, self.timeline.now)
+            sequence = sequences[epoch, list_id] = Exchange(
+                direction, epoch, list_id, self.timeline.now
+            )
         parts = sequence.parts
         if sequence.complete or number in parts or sequence.ranges > MAX_RANGES:
             return sequence, None
@@ -74,26 +73,21 @@ class Exchanges:
             return sequence, None
         whole = IdSet([span for n in range(last + 1) for span in parts[n].ranges])
         sequence.complete, sequence.count, sequence.parts = True, len(whole), {}
-        way.counts["exchanges"] += 1
+        direction.counts["exchanges"] += 1
         return sequence, whole
 
-    def _close(self, sequence: Sequence) -> None:
+    def _close(self, sequence: Exchange) -> None:
         if sequence.complete or sequence.acknowledged or sequence.ranges > MAX_RANGES:
             return
-        way, parts, timeline = sequence.way, sequence.parts, self.timeline
+        direction, parts, timeline = sequence.direction, sequence.parts, self.timeline
         cut_at_start = min(parts) == 0 or timeline.age(sequence.at.time) < _EDGE
         cut_at_end = sequence.last is not None or timeline.now.time - sequence.at.time < _EDGE
         if cut_at_start and cut_at_end and len(parts) == max(parts) - min(parts) + 1:
             return
-        way.counts["broken exchanges"] += 1
-        self.findings.add(
-            "sequence-gap",
-            f"IDExchange {sequence.describe()}, so {way.dst} could not use it",
-            sequence.at,
-            way.src,
-            way.dst,
-            subject=sequence.list_id,
-        )
+        direction.counts["broken exchanges"] += 1
+        text = f"IDExchange {sequence.describe()}, so {direction.dst} could not use it"
+        place = direction.place
+        self.findings.add("sequence-gap", text, sequence.at, place, subject=sequence.list_id)
 
     def finish(self) -> None:
         for sequences in self._open.values():

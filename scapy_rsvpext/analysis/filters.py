@@ -1,7 +1,7 @@
 """Choosing messages by type, address, RSVP session and message ID."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
@@ -10,11 +10,12 @@ from typing import Any
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.message import RSVP, message_kinds
 from scapy_rsvpext.codec.objects import RSVPObject
-from scapy_rsvpext.codec.wire import Message
+from scapy_rsvpext.codec.wire import Message, Object, parse_object
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
 from scapy_rsvpext.layers.rfc3209 import RSVPSessionAttribute
+from scapy_rsvpext.protocol.identity import session_key
 from scapy_rsvpext.protocol.message_ids import carried_ids
 from scapy_rsvpext.textfile import normal_name
 
@@ -50,7 +51,7 @@ class Selection:
         self._names = [word.casefold() for word in _words(sessions)]
         self._numbers = {int(word) for word in self._names if re.fullmatch("[0-9]{1,10}", word)}
         self._destinations = tuple(filter(None, map(_destination, self._names)))
-        self._named: dict[tuple[Any, ...], None] = {}
+        self._named: dict[bytes, None] = {}
         self._other_names: set[str] = set()
         #: Goes up whenever an answer given before may no longer hold.
         self.generation = 0
@@ -88,13 +89,13 @@ class Selection:
         )
 
     def _has_session(self, message: Message) -> bool:
-        sessions = list(_sessions(item.values for item in message.objects))
+        sessions = list(_sessions(message.objects))
         attribute = message.get(RSVPSessionAttribute)
         if sessions and attribute and "session_name" in attribute.values:
-            self._learn(attribute["session_name"].rstrip("\0"), _identity(sessions[0]))
+            self._learn(attribute["session_name"].rstrip("\0"), session_key(sessions[0]))
         return any(map(self._is_session, sessions))
 
-    def _learn(self, name: str, session: tuple[Any, ...]) -> None:
+    def _learn(self, name: str, session: bytes) -> None:
         if not self._is_name(name):
             if len(self._other_names) < _MOST_HINTS:
                 self._other_names.add(name)
@@ -108,25 +109,23 @@ class Selection:
         name = name.casefold()
         return any(name == wanted or fnmatchcase(name, wanted) for wanted in self._names)
 
-    def _is_session(self, session: Mapping[str, Any]) -> bool:
+    def _is_session(self, session: Object) -> bool:
+        values = session.values
         return (
-            _identity(session) in self._named
-            or any(session.get(field) in self._numbers for field in _SESSION_NUMBERS)
-            or _within(session.get("destination", ""), self._destinations)
-            or RSVPObject.family.kind_of(session).describe(session).casefold() in self._names
+            session_key(session) in self._named
+            or any(values.get(field) in self._numbers for field in _SESSION_NUMBERS)
+            or _within(values.get("destination", ""), self._destinations)
+            or session.kind.describe(values).casefold() in self._names
         )
 
 
-def _sessions(objects: Iterable[Mapping[str, Any]]) -> Iterator[Mapping[str, Any]]:
+def _sessions(objects: Iterable[Object]) -> Iterator[Object]:
     """The decoded SESSION objects, those in a heartbeat's notices included."""
-    for values in objects:
-        if values["class_num"] == RSVPSession.key[0] and "raw" not in values:
-            yield values
-        yield from _sessions(values.get("objects", ()))
-
-
-def _identity(session: Mapping[str, Any]) -> tuple[Any, ...]:
-    return tuple(value for value in session.values() if isinstance(value, int | str))
+    for item in objects:
+        if item.class_num == RSVPSession.key[0] and "raw" not in item.values:
+            yield item
+        if inner := item.values.get("objects"):
+            yield from _sessions(parse_object(RSVPObject.family.encode(each)) for each in inner)
 
 
 def _words(given: Words, split: bool = False) -> list[str]:

@@ -21,6 +21,12 @@ class Moment(NamedTuple):
     time: float
 
 
+class Place(NamedTuple):
+    src: str | None = None
+    dst: str | None = None
+    session: str | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Finding:
     """One problem. ``frame``, ``time`` and ``text`` are those of the first of ``count`` times."""
@@ -53,22 +59,20 @@ class Findings:
         code: str,
         text: str,
         at: Moment,
-        src: str | None = None,
-        dst: str | None = None,
+        place: Place,
         *,
-        session: str | None = None,
         severity: Severity = Severity.WARNING,
         subject: object = None,
         holds: Callable[[], bool] | None = None,
     ) -> None:
         """``holds`` is asked when the capture is over, for what later frames may explain away."""
-        key: tuple[object, ...] = (code, src, dst, session, subject)
+        key: tuple[object, ...] = (code, place, subject)
         if key not in self._tallies:
             if self._kept[code] >= MAX_PER_CODE:
                 key, text = (code,), f"more of this kind, the first being: {text}"
-                src = dst = session = None
+                place = Place()
             self._kept[code] += 1
-            finding = Finding(code, severity, text, at.frame, at.time, src, dst, session)
+            finding = Finding(code, severity, text, *at, *place)
             self._tallies.setdefault(key, _Tally(finding, holds))
         self._tallies[key].count += 1
 

@@ -1,7 +1,7 @@
 """A new or changed object of class 110bbbbb must go on at once (unknown-objects draft §2.2)."""
 
 from scapy_rsvpext.analysis.findings import Findings, Timeline
-from scapy_rsvpext.analysis.state import Debt, State
+from scapy_rsvpext.analysis.state import PendingChange, State
 from scapy_rsvpext.codec.objects import RSVPUnknownObject, Treatment
 from scapy_rsvpext.codec.wire import objects_in
 from scapy_rsvpext.units import format_duration
@@ -46,40 +46,37 @@ class Forwarding:
     def changed(self, state: State, body: bytes) -> None:
         """``state`` is about to take on ``body``."""
         now, objects = self.timeline.now, _prompt_objects(body)
-        debt = state.debt
-        if debt and debt.objects <= objects:
-            state.debt = None
-            if now.time - debt.at.time > PROMPT and now.time - debt.repeated > _AT_ONCE:
-                delay = format_duration(round(now.time - debt.at.time, 1))
-                self._report(state, debt, f"passed it on only after {delay}")
+        pending = state.pending
+        if pending and pending.objects <= objects:
+            state.pending = None
+            if now.time - pending.at.time > PROMPT and now.time - pending.repeated > _AT_ONCE:
+                delay = format_duration(round(now.time - pending.at.time, 1))
+                self._report(state, pending, f"passed it on only after {delay}")
         news = objects - _prompt_objects(state.body)
         for other in _onward(state):
-            if other.debt and not other.debt.objects <= objects:
-                other.debt = None
-            if owed := news - _prompt_objects(other.body):
-                other.debt = Debt(now, now.time, owed)
+            if other.pending and not other.pending.objects <= objects:
+                other.pending = None
+            if unsent := news - _prompt_objects(other.body):
+                other.pending = PendingChange(now, now.time, unsent)
 
     def repeated(self, state: State) -> None:
-        if any(other.debt for other in state.hop.flow.states()):
+        if any(other.pending for other in state.hop.flow.states()):
             for other in _onward(state):
-                if other.debt:
-                    other.debt = other.debt._replace(repeated=self.timeline.now.time)
+                if other.pending:
+                    other.pending = other.pending._replace(repeated=self.timeline.now.time)
 
     def finish(self, state: State) -> None:
         """Only a node that went on refreshing the old state is known to have held a change back."""
-        if state.debt and state.last.time - state.debt.at.time > PROMPT:
-            self._report(state, state.debt, "did not pass it on")
+        if state.pending and state.last.time - state.pending.at.time > PROMPT:
+            self._report(state, state.pending, "did not pass it on")
 
-    def _report(self, state: State, debt: Debt, outcome: str) -> None:
-        classes = ", ".join(str(number) for number in sorted({wire[2] for wire in debt.objects}))
-        flow = state.hop.flow
+    def _report(self, state: State, pending: PendingChange, outcome: str) -> None:
+        classes = ", ".join(str(number) for number in sorted({wire[2] for wire in pending.objects}))
         self.findings.add(
             "change-not-forwarded",
             f"{state.sender} got a {state.title} with a new or changed object of class {classes} "
-            f"(110bbbbb) for {flow.title}, and {outcome}",
-            debt.at,
-            state.sender,
-            state.receiver,
-            session=flow.session.key.describe(),
+            f"(110bbbbb) for {state.hop.flow.title}, and {outcome}",
+            pending.at,
+            state.place,
             holds=self.timeline.is_whole,
         )

@@ -8,23 +8,24 @@ from scapy_rsvpext.analysis.findings import Moment, Timeline
 from scapy_rsvpext.analysis.identifiers import Trace
 from scapy_rsvpext.analysis.neighbors import Direction
 from scapy_rsvpext.analysis.signalling import Signal
-from scapy_rsvpext.analysis.state import Hop, Session
+from scapy_rsvpext.analysis.state import Hop, TrackedSession
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.protocol.identity import DOWNSTREAM
+from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
 from scapy_rsvpext.protocol.summary import phrase
 
-__all__ = ["Ladder", "Rung"]
+__all__ = ["Arrow", "Ladder", "Rung"]
 
-#: The rungs kept from each end of a session's life.
+#: The arrows kept from each end of a session's life.
 KEPT = 100
 _MOST_PHRASES = 8
-#: What the heading says already, or what is drawn as a rung of its own.
+#: What the heading says already, or what is drawn as an arrow of its own.
 _LEFT_OUT = ("SESSION", "SESSION_ATTRIBUTE", "STYLE", "MESSAGE_ID_ACK", "MESSAGE_ID_NACK")
 
 
 @dataclass(frozen=True, slots=True)
-class Rung:
-    """One arrow. A refresh stands for ``count`` messages."""
+class Arrow:
+    """One message, or ``count`` like refreshes."""
 
     frame: int
     time: float
@@ -35,12 +36,15 @@ class Rung:
     refresh: bool
 
 
+Rung = Arrow
+
+
 @dataclass(frozen=True, slots=True)
 class Ladder:
-    """``nodes`` run downstream. ``omitted`` rungs are left out after the first hundred."""
+    """``nodes`` run downstream. ``omitted`` arrows are left out of ``rungs`` after the 100th."""
 
     nodes: list[str]
-    rungs: list[Rung]
+    rungs: list[Arrow]
     omitted: int
 
 
@@ -55,7 +59,9 @@ class _Row:
     count: int = 1
 
 
-class Rungs:
+class _Draft:
+    """A ladder while it grows."""
+
     def __init__(self) -> None:
         self._first: list[_Row] = []
         self._last: deque[_Row] = deque()
@@ -76,16 +82,16 @@ class Rungs:
                 self._last.popleft()
                 self._omitted += 1
 
-    def ladder(self, session: Session) -> Ladder:
-        rungs = [
-            Rung(*row.at, row.src, _address(row.dst), row.text, row.count, row.refresh)
+    def ladder(self, session: TrackedSession) -> Ladder:
+        arrows = [
+            Arrow(*row.at, row.src, _address(row.dst), row.text, row.count, row.refresh)
             for row in (*self._first, *self._last)
         ]
         hops = [hop for flow in session.flows.values() for hop in flow.hops]
-        drawn = dict.fromkeys(node for rung in rungs for node in (rung.src, rung.dst))
+        drawn = dict.fromkeys(node for arrow in arrows for node in (arrow.src, arrow.dst))
         nodes = [node for hop in downstream_order(hops) for node in (hop.upstream, _address(hop))]
         return Ladder(
-            [n for n in dict.fromkeys([*nodes, *drawn]) if n in drawn], rungs, self._omitted
+            [n for n in dict.fromkeys([*nodes, *drawn]) if n in drawn], arrows, self._omitted
         )
 
 
@@ -108,13 +114,25 @@ def _address(dst: Hop | str) -> str:
 
 
 class Recorder:
-    """Adds rungs to the sessions that have any."""
+    """Draws the ladders of the sessions that it is told to keep."""
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline = timeline
+        self._drafts: dict[TrackedSession, _Draft] = {}
 
-    def signal(self, session: Session, signal: Signal, refresh: bool) -> None:
-        if session.rungs is None:
+    def keep(self, session: TrackedSession, wanted: bool) -> None:
+        """Begin or go on recording a session, or drop what there is of it."""
+        if not wanted:
+            self._drafts.pop(session, None)
+        elif session not in self._drafts:
+            self._drafts[session] = _Draft()
+
+    def ladder(self, session: TrackedSession) -> Ladder | None:
+        draft = self._drafts.get(session)
+        return draft.ladder(session) if draft and session.selected else None
+
+    def signal(self, session: TrackedSession, signal: Signal, refresh: bool) -> None:
+        if session not in self._drafts:
             return
         message = signal.message
         items = (item for item in message.objects if item.values.get("name") not in _LEFT_OUT)
@@ -123,15 +141,22 @@ class Recorder:
         is_routed = signal.hops and message.kind in DOWNSTREAM and not signal.direct
         dst = signal.hops[0] if is_routed else signal.dst
         text = f"{title} {', '.join(words)}".rstrip()
-        session.rungs.add(_Row(self.timeline.now, signal.src, dst, text, refresh))
+        self._drafts[session].add(_Row(self.timeline.now, signal.src, dst, text, refresh))
 
-    def trace(
-        self, message: Message, item: Object, way: Direction, trace: Trace, refresh: bool
-    ) -> None:
+    def trace(self, message: Message, item: Object, direction: Direction, trace: Trace) -> None:
         names = {layers.RSVPMessageIdAck: "Ack", layers.RSVPMessageIdNack: "NACK"}
         title = names.get(item.kind, message.title)
+        refresh = message.kind in SUMMARY_REFRESHES and item.kind not in names
         for entry in trace.leaves:
-            if entry.hop and (rungs := entry.hop.flow.session.rungs):
+            if entry.hop and (draft := self._drafts.get(entry.hop.flow.session)):
                 text = f"{title} of {'a stored list with ' * bool(trace.lists)}"
                 text += f"{entry.title} ID {entry.number}"
-                rungs.add(_Row(self.timeline.now, way.src, way.dst or trace.owner, text, refresh))
+                draft.add(
+                    _Row(
+                        self.timeline.now,
+                        direction.src,
+                        direction.dst or trace.owner,
+                        text,
+                        refresh,
+                    )
+                )

@@ -58,21 +58,20 @@ class Lifetimes:
 
     def _kept_until(self, state: State) -> float:
         unseen = self.ids.unseen_refresh(state)
-        return max(state.last.time, state.vouched, self._heartbeat(state), unseen)
+        return max(state.last.time, state.proven_at, self._heartbeat(state), unseen)
 
     def _heartbeat(self, state: State) -> float:
         """In REDO mode the heartbeats of one synchronisation stand for every refresh."""
         if state.classical:
             return -math.inf
-        directions = self.neighbors.directions
         if state.receiver:
-            ways = [directions.get((state.sender, state.receiver))]
+            directions = [self.neighbors.directions.get((state.sender, state.receiver))]
         else:
-            ways = list(self.neighbors.beating.get(state.sender, ()))
+            directions = list(self.neighbors.beating.get(state.sender, ()))
         times = [
             beats.last if state.last.time >= beats.since else beats.before
-            for way in ways
-            if way and (beats := way.heartbeats)
+            for direction in directions
+            if direction and (beats := direction.heartbeats)
         ]
         return max(times, default=-math.inf)
 
@@ -104,13 +103,5 @@ class Lifetimes:
         )
 
     def report(self, state: State, words: str, time: float) -> None:
-        flow = state.hop.flow
-        self.findings.add(
-            "state-timed-out",
-            f"{flow.title}: {words}",
-            Moment(state.last.frame, time),
-            state.sender,
-            state.receiver,
-            session=flow.session.key.describe(),
-            severity=Severity.ERROR,
-        )
+        text, at = f"{state.hop.flow.title}: {words}", Moment(state.last.frame, time)
+        self.findings.add("state-timed-out", text, at, state.place, severity=Severity.ERROR)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.findings import Findings, Moment, Timeline
+from scapy_rsvpext.analysis.findings import Findings, Moment, Place, Timeline
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.fem_redo import RUNS_REDO, Phase
@@ -47,7 +47,7 @@ _DEAD_HELLOS = 4
 
 
 @dataclass(slots=True)
-class Hellos:
+class HelloHistory:
     instance: int = 0
     #: Requests since the other side was last heard, and when the first of them was sent.
     unanswered: int = 0
@@ -58,7 +58,7 @@ class Hellos:
 
 
 @dataclass(slots=True)
-class Heartbeats:
+class HeartbeatHistory:
     instance: int = 0
     sequence: int = 0
     #: When this synchronisation began, its last heartbeat, and the last of the one before.
@@ -81,13 +81,17 @@ class Direction:
     denied: dict[str, int] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
     ack_times: tuple[float, float, float] = (math.inf, 0.0, 0.0)
-    hellos: Hellos | None = None
-    heartbeats: Heartbeats | None = None
+    hellos: HelloHistory | None = None
+    heartbeats: HeartbeatHistory | None = None
     merged: "Direction | None" = None
 
     @property
     def real(self) -> "Direction":
         return self.merged or self
+
+    @property
+    def place(self) -> Place:
+        return Place(self.src, self.dst)
 
     def state(self, extension: str, advertised: object, now: float) -> None:
         if advertised:
@@ -95,6 +99,9 @@ class Direction:
             self.denied.pop(extension, None)
         else:
             self.denied[extension] = self.denied.get(extension, 0) + 1
+
+    def offers(self, extension: str) -> bool:
+        return extension in self.shown and extension not in self.denied
 
     def acknowledged_after(self, delay: float) -> None:
         least, total, most = self.ack_times
@@ -119,7 +126,7 @@ class Neighbors:
         return found
 
     def reverse(self, direction: Direction) -> Direction | None:
-        """The other way, if the capture sees it."""
+        """The other direction, if the capture sees it."""
         found = self.directions.get((direction.dst or "", direction.src))
         return found if found and found.messages else None
 
@@ -140,40 +147,40 @@ class Neighbors:
                 whole.state(extension, True, time)
         return whole
 
-    def see(self, message: Message, way: Direction) -> None:
+    def see(self, message: Message, direction: Direction) -> None:
         """Learn what a message advertises, and check what it uses."""
         kind, now = message.kind, self.timeline.now.time
-        way.messages[message.title] += 1
-        way.state(REDUCTION, message.flags & REFRESH_REDUCTION, now)
+        direction.messages[message.title] += 1
+        direction.state(REDUCTION, message.flags & REFRESH_REDUCTION, now)
         carrier = message.get(layers.RSVPDraftMessageId) or message.get(layers.RSVPListDescriptor)
         if kind in ANSWERS:
-            way.state(BASE, True, now)
+            direction.state(BASE, True, now)
         elif carrier and "flags" in carrier.values:
             flags = carrier["flags"]
             if kind is layers.RSVPIDExchange:
                 flags = _joint_flags(message)
             for extension, flag in _DRAFT_FLAGS.items():
-                way.state(extension, flags & flag, now)
-        elif kind in _STATE and BASE not in way.shown:
-            way.state(BASE, False, now)
+                direction.state(extension, flags & flag, now)
+        elif kind in _STATE and BASE not in direction.shown:
+            direction.state(BASE, False, now)
         if fem := exactly(message, layers.RSVPFem):
-            way.state("fem", True, now)
+            direction.state("fem", True, now)
             if fem["flags"] & RUNS_REDO:
-                way.state("redo", True, now)
+                direction.state("redo", True, now)
         if message.get(layers.RSVPIntegrity):
-            way.used.add("integrity")
+            direction.used.add("integrity")
         if needs := _NEEDS.get(kind):
-            self._check_use(way, message.title, needs)
+            self._check_use(direction, message.title, needs)
         if exactly(message, layers.RSVPCompressedList):
-            self._check_use(way, "a compressed list", ("compressed",))
+            self._check_use(direction, "a compressed list", ("compressed",))
         if hello := message.get(layers.RSVPHelloRequest):
-            self._hello(message, hello, way)
+            self._hello(message, hello, direction)
         elif beat := exactly(message, layers.RSVPHeartbeatState):
-            self._heartbeat(beat, way)
+            self._heartbeat(beat, direction)
 
-    def _check_use(self, way: Direction, what: str, needs: tuple[str, ...]) -> None:
-        way.used.add(needs[0] if len(needs) == 1 else "bundle")
-        back = self.reverse(way)
+    def _check_use(self, direction: Direction, what: str, needs: tuple[str, ...]) -> None:
+        direction.used.add(needs[0] if len(needs) == 1 else "bundle")
+        back = self.reverse(direction)
         if back is None or not all(_lacks(back, extension) for extension in needs):
             return
         withdrawn = [extension for extension in needs if extension in back.shown]
@@ -182,51 +189,49 @@ class Neighbors:
         verb = "no longer advertises" if withdrawn else "has not advertised"
         self.findings.add(
             "extension-not-agreed",
-            f"{way.src} sent {what} to {way.dst}, which {verb} {' or '.join(needs)}",
+            f"{direction.src} sent {what} to {direction.dst}, which {verb} {' or '.join(needs)}",
             self.timeline.now,
-            way.src,
-            way.dst,
+            direction.place,
             severity=Severity.ERROR,
             subject=what,
             # If it advertises it later, it may have done so in a frame that the capture lacks.
             holds=lambda: all(_lacks(back, extension) for extension in needs),
         )
 
-    def check_order(self, parts: list[Message], way: Direction) -> None:
+    def check_order(self, parts: list[Message], direction: Direction) -> None:
         """Draft §9. Only a Bundle shows for certain which messages were sent as one set."""
-        back, now = self.reverse(way), self.timeline.now
-        if back is None or any("order" not in d.shown or "order" in d.denied for d in (way, back)):
+        back, now = self.reverse(direction), self.timeline.now
+        if back is None or not (direction.offers("order") and back.offers("order")):
             return
         keyed = [(order_key(part.kind, part.objects), part) for part in parts]
         for (one, early), (other, late) in pairwise(keyed):
             if one > other:
                 # Until it has acknowledged something, the sender may not have heard the flag.
                 heard = bool(back.counts["acknowledged"])
-                if not heard and now.time - back.shown["order"] <= way.ack_times[2]:
+                if not heard and now.time - back.shown["order"] <= direction.ack_times[2]:
                     return
                 return self.findings.add(
                     "order-broken",
-                    f"{way.src} and {way.dst} agreed on the order of the scalability draft's §9, "
-                    f"but a Bundle has {_named(early)} before {_named(late)}",
+                    f"{direction.src} and {direction.dst} agreed on the order of the scalability "
+                    f"draft's §9, but a Bundle has {_named(early)} before {_named(late)}",
                     now,
-                    way.src,
-                    way.dst,
-                    holds=None if heard else lambda: self._is_lossless(way, back),
+                    direction.place,
+                    holds=None if heard else lambda: self._is_lossless(direction, back),
                 )
 
-    def _is_lossless(self, *ways: Direction) -> bool:
-        return self.timeline.is_whole() and not any(w.counts["retransmissions"] for w in ways)
+    def _is_lossless(self, *directions: Direction) -> bool:
+        return self.timeline.is_whole() and not any(d.counts["retransmissions"] for d in directions)
 
-    def _hello(self, message: Message, hello: Object, way: Direction) -> None:
+    def _hello(self, message: Message, hello: Object, direction: Direction) -> None:
         """RFC 3209 §5.3."""
         if "src_instance" not in hello.values:
             return
         now = self.timeline.now
-        way.state("hello", True, now.time)
+        direction.state("hello", True, now.time)
         if message.get(layers.RSVPRestartCap):
-            way.state("graceful-restart", True, now.time)
-        ours = way.hellos = way.hellos or Hellos(hello["src_instance"])
-        back = self.reverse(way)
+            direction.state("graceful-restart", True, now.time)
+        ours = direction.hellos = direction.hellos or HelloHistory(hello["src_instance"])
+        back = self.reverse(direction)
         theirs = back.hellos if back else None
         if ours.instance != hello["src_instance"]:
             ours.instance = hello["src_instance"]
@@ -239,33 +244,35 @@ class Neighbors:
                 ours.since = ours.since if ours.unanswered else now
                 ours.unanswered += 1
 
-    def _heartbeat(self, beat: Object, way: Direction) -> None:
+    def _heartbeat(self, beat: Object, direction: Direction) -> None:
         now = self.timeline.now.time
-        way.state("redo", True, now)
-        self.beating.setdefault(way.src, set()).add(way)
-        beats = way.heartbeats = way.heartbeats or Heartbeats(beat["src_instance"])
+        direction.state("redo", True, now)
+        self.beating.setdefault(direction.src, set()).add(direction)
+        beats = direction.heartbeats = direction.heartbeats or HeartbeatHistory(
+            beat["src_instance"]
+        )
         if beats.instance != beat["src_instance"]:
             beats.instance, beats.since, beats.before = beat["src_instance"], now, beats.last
-            way.counts["resynchronisations"] += 1
+            direction.counts["resynchronisations"] += 1
         elif beats.sequence and beat["sequence"] > beats.sequence + 1:
             self.timeline.missed += 1
         beats.sequence = beat["sequence"]
         if beat["phase"] == Phase.ACK:
             beats.last = now
-            way.used.add("redo")
+            direction.used.add("redo")
 
     def finish(self) -> None:
-        for way in self.directions.values():
-            hellos = way.hellos
+        for direction in self.directions.values():
+            hellos = direction.hellos
             if not (hellos and hellos.since):
                 continue
             if hellos.unanswered >= _DEAD_HELLOS * (1 if hellos.gave_up else 2):
                 hellos.losses += 1
                 text = (
-                    f"{way.dst} stopped answering the Hellos of {way.src}: "
+                    f"{direction.dst} stopped answering the Hellos of {direction.src}: "
                     f"the last {hellos.unanswered:,} got no answer"
                 )
-                self.findings.add("hello-lost", text, hellos.since, way.src, way.dst)
+                self.findings.add("hello-lost", text, hellos.since, direction.place)
 
 
 def _joint_flags(message: Message) -> int:
@@ -275,9 +282,9 @@ def _joint_flags(message: Message) -> int:
     return flags
 
 
-def _lacks(way: Direction, extension: str) -> bool:
+def _lacks(direction: Direction, extension: str) -> bool:
     """Whether a node has shown that it does without an extension. Silence shows nothing."""
-    return extension in way.denied or (extension in _DRAFT_FLAGS and BASE in way.denied)
+    return extension in direction.denied or (extension in _DRAFT_FLAGS and BASE in direction.denied)
 
 
 def _named(message: Message) -> str:

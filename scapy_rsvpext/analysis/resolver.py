@@ -4,12 +4,12 @@ from collections import Counter
 from typing import Any
 
 from scapy_rsvpext.analysis.findings import counted
-from scapy_rsvpext.analysis.identifiers import Entry, Trace
+from scapy_rsvpext.analysis.identifiers import Trace
 from scapy_rsvpext.analysis.neighbors import Direction
+from scapy_rsvpext.analysis.state import KnownId, ids_of
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.wire import Message, Object
-from scapy_rsvpext.ids import IdSet
 
 __all__ = ["IdResolver"]
 
@@ -26,9 +26,7 @@ class IdResolver:
         self._tracker = Tracker()
         self._tracker.delivery.on_trace = self._keep
 
-    def _keep(
-        self, message: Message, item: Object, way: Direction, trace: Trace, refresh: bool
-    ) -> None:
+    def _keep(self, message: Message, item: Object, direction: Direction, trace: Trace) -> None:
         self._traces[message, item] = trace
 
     def see(self, captured: Captured, message: Message) -> None:
@@ -63,22 +61,18 @@ class IdResolver:
         return {"resolved": resolved}
 
 
-def _title(entry: Entry) -> str:
+def _title(entry: KnownId) -> str:
     return entry.title if entry.members is None else "stored list"
 
 
-def _members(entry: Entry) -> IdSet:
-    return IdSet([ids for _, ids in entry.members or ()])
-
-
-def _is_stale(entry: Entry) -> bool:
+def _is_stale(entry: KnownId) -> bool:
     return entry.title in ("Path", "Resv") and not entry.states
 
 
-def _line(entry: Entry) -> str:
+def _line(entry: KnownId) -> str:
     what = _title(entry)
     if entry.members is not None:
-        ids = _members(entry)
+        ids = ids_of(entry.members)
         what += f" of {counted(len(ids), 'ID')} {ids.abridged(4)}"
     elif entry.hop:
         what += f" {entry.hop.flow.title}"
@@ -86,10 +80,10 @@ def _line(entry: Entry) -> str:
     return f"ID {entry.number}: {what}, frame {entry.at.frame}{stale}"
 
 
-def _record(entry: Entry) -> dict[str, Any]:
+def _record(entry: KnownId) -> dict[str, Any]:
     record: dict[str, Any] = {"id": entry.number, "message": entry.title, "frame": entry.at.frame}
     if entry.members is not None:
-        record["ranges"] = [list(span) for span in _members(entry).ranges]
+        record["ranges"] = [list(span) for span in ids_of(entry.members).ranges]
     elif entry.hop:
         flow = entry.hop.flow
         record["session"], record["name"] = flow.session.key.describe(), flow.session.name

@@ -4,10 +4,11 @@ from dataclasses import fields
 from typing import Any
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.identifiers import DRAFT, RFC, Identifiers
-from scapy_rsvpext.analysis.ladder import downstream_order
+from scapy_rsvpext.analysis.identifiers import Identifiers
+from scapy_rsvpext.analysis.ladder import Recorder, downstream_order
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.neighbors import Direction, Neighbors
+from scapy_rsvpext.analysis.outcomes import judge
 from scapy_rsvpext.analysis.report import (
     AckTimes,
     DirectionReport,
@@ -18,8 +19,15 @@ from scapy_rsvpext.analysis.report import (
     SenderReport,
     SessionReport,
 )
-from scapy_rsvpext.analysis.state import Flow, Hop, Session, SessionState, State
-from scapy_rsvpext.analysis.verdicts import judge
+from scapy_rsvpext.analysis.state import (
+    DRAFT,
+    RFC,
+    Hop,
+    SessionState,
+    State,
+    TrackedFlow,
+    TrackedSession,
+)
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.layers.rfc2210 import bandwidth_of
@@ -34,7 +42,9 @@ _STYLES = {style.value: style.name for style in Style}
 _SHARED = [f.name for f in fields(SenderReport) if f.name in SessionReport.__dataclass_fields__]
 
 
-def session_report(session: Session, lifetimes: Lifetimes) -> SessionReport:
+def session_report(
+    session: TrackedSession, lifetimes: Lifetimes, recorder: Recorder | None
+) -> SessionReport:
     senders = [_sender_report(flow, lifetimes) for flow in session.flows.values()]
     up = [sender for sender in senders if sender.state is SessionState.UP]
     lead = (up or senders)[-1]
@@ -54,7 +64,7 @@ def session_report(session: Session, lifetimes: Lifetimes) -> SessionReport:
         tunnel_id=values.get("tunnel_id"),
         senders=senders,
         earlier_senders=session.forgotten,
-        ladder=session.rungs.ladder(session) if session.rungs and session.selected else None,
+        ladder=recorder.ladder(session) if recorder else None,
     )
 
 
@@ -77,7 +87,7 @@ class _Reservation:
         self.label = label if isinstance(label, int) else None
 
 
-def _sender_report(flow: Flow, lifetimes: Lifetimes) -> SenderReport:
+def _sender_report(flow: TrackedFlow, lifetimes: Lifetimes) -> SenderReport:
     state, reason = judge(flow, lifetimes)
     hops = downstream_order(flow.hops)
     reservations = {hop: _Reservation(hop) for hop in hops}
@@ -170,43 +180,43 @@ def _route(route: Object | None, kind: Any) -> list[str]:
 
 def neighbor_reports(neighbors: Neighbors, ids: Identifiers) -> list[NeighborReport]:
     pairs: dict[frozenset[str | None], list[Direction]] = {}
-    for way in neighbors.directions.values():
-        if way.messages:
-            pairs.setdefault(frozenset((way.src, way.dst)), []).append(way)
+    for direction in neighbors.directions.values():
+        if direction.messages:
+            pairs.setdefault(frozenset((direction.src, direction.dst)), []).append(direction)
     reports = []
-    for ways in pairs.values():
-        both = [set(way.shown) - set(way.denied) for way in ways]
-        agreed = sorted(both[0] & both[1]) if len(ways) > 1 else []
-        directions = [_direction_report(way, len(ways) > 1, ids) for way in ways]
-        reports.append(NeighborReport([ways[0].src, ways[0].dst], agreed, directions))
+    for pair in pairs.values():
+        both = [set(filter(direction.offers, direction.shown)) for direction in pair]
+        agreed = sorted(both[0] & both[1]) if len(pair) > 1 else []
+        directions = [_direction_report(direction, len(pair) > 1, ids) for direction in pair]
+        reports.append(NeighborReport([pair[0].src, pair[0].dst], agreed, directions))
     return reports
 
 
-def _direction_report(way: Direction, two_way: bool, ids: Identifiers) -> DirectionReport:
-    counts, (least, total, most) = way.counts, way.ack_times
+def _direction_report(direction: Direction, both_seen: bool, ids: Identifiers) -> DirectionReport:
+    counts, (least, total, most) = direction.counts, direction.ack_times
     times = None
     if counts["timed"]:
         times = AckTimes(round(least, 6), round(total / counts["timed"], 6), round(most, 6))
     return DirectionReport(
-        src=way.src,
-        dst=way.dst,
-        messages=dict(way.messages),
-        advertised=sorted(way.shown),
-        used=sorted(way.used),
+        src=direction.src,
+        dst=direction.dst,
+        messages=dict(direction.messages),
+        advertised=sorted(direction.shown),
+        used=sorted(direction.used),
         epochs=[
             EpochReport(scheme, space.epoch, space.at.frame)
             for scheme in (RFC, DRAFT)
-            for space in ids.spaces.get((way.src, scheme), {}).values()
+            for space in ids.spaces.get((direction.src, scheme), {}).values()
         ],
-        restarts=max(ids.restarts.get((way.src, scheme), 0) for scheme in (RFC, DRAFT)),
-        hello_losses=way.hellos.losses if way.hellos else 0,
-        hello_resets=way.hellos.resets if way.hellos else 0,
+        restarts=max(ids.restarts.get((direction.src, scheme), 0) for scheme in (RFC, DRAFT)),
+        hello_losses=direction.hellos.losses if direction.hellos else 0,
+        hello_resets=direction.hellos.resets if direction.hellos else 0,
         resynchronisations=counts["resynchronisations"],
         retransmissions=counts["retransmissions"],
         fem_retransmissions=counts["fem retransmissions"],
         acknowledged=counts["acknowledged"],
         ack_time=times,
-        never_acknowledged=counts["unacknowledged"] if two_way else None,
+        never_acknowledged=counts["unacknowledged"] if both_seen else None,
         refreshed_by_id=counts["refreshed by ID"],
         untraced_ids=counts["untraced"],
         requested_ids=counts["requested"],

@@ -6,17 +6,18 @@ from dataclasses import dataclass, field
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings, Timeline
 from scapy_rsvpext.analysis.forwarding import Forwarding
-from scapy_rsvpext.analysis.identifiers import SAME_PACKET, Entry
+from scapy_rsvpext.analysis.identifiers import SAME_PACKET
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.neighbors import BASE, Direction, Neighbors
 from scapy_rsvpext.analysis.state import (
     Ending,
-    Flow,
     Hop,
+    KnownId,
     Refusal,
-    Session,
     SessionState,
     State,
+    TrackedFlow,
+    TrackedSession,
 )
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.variable import shown
@@ -53,7 +54,7 @@ class Signal:
     #: Whether ``dst`` is the neighbour. A Path's is the far end, unless it came in a Bundle.
     direct: bool
     hops: list[Hop] = field(default_factory=list)
-    entry: Entry | None = None
+    entry: KnownId | None = None
     #: REDO's instance and serial.
     serial: tuple[int, int] | None = None
     in_heartbeat: bool = False
@@ -66,9 +67,9 @@ class Signalling:
         self.timeline, self.findings = timeline, findings
         self.neighbors, self.lifetimes = neighbors, lifetimes
         self.forwarding = Forwarding(timeline, findings)
-        self.sessions: dict[bytes, Session] = {}
+        self.sessions: dict[bytes, TrackedSession] = {}
         #: Called before a sender is added to a session that has too many.
-        self.on_crowded: Callable[[Session], None] = lambda session: None
+        self.on_crowded: Callable[[TrackedSession], None] = lambda session: None
         self._handlers: dict[type, Callable[[Signal], bool | None]] = {
             layers.RSVPPath: self._path,
             layers.RSVPResv: self._resv,
@@ -82,7 +83,7 @@ class Signalling:
 
     # Finding what a message is about
 
-    def locate(self, signal: Signal) -> Session | None:
+    def locate(self, signal: Signal) -> TrackedSession | None:
         """Find or make the message's session, and fill in its hops."""
         message, kind = signal.message, signal.message.kind
         item = message.get(layers.RSVPSession)
@@ -93,7 +94,7 @@ class Signalling:
         if kind not in DOWNSTREAM and kind not in UPSTREAM:
             return session
         if session is None:
-            session = self.sessions[key] = Session(parse_object(key))
+            session = self.sessions[key] = TrackedSession(parse_object(key))
         attribute = message.get(layers.RSVPSessionAttribute)
         if attribute and "session_name" in attribute.values:
             session.name = shown(attribute["session_name"]) or session.name
@@ -104,7 +105,7 @@ class Signalling:
         item = message.get(layers.RSVPSession)
         return item is not None and session_key(item) in self.sessions
 
-    def _flows(self, session: Session, message: Message) -> Iterator[Flow]:
+    def _flows(self, session: TrackedSession, message: Message) -> Iterator[TrackedFlow]:
         named, flows = senders_of(message), session.flows
         if not named and flows:
             yield from list(flows.values())
@@ -113,12 +114,12 @@ class Signalling:
             self.on_crowded(session)
         for sender in named or [b""]:
             if sender not in flows:
-                new = Flow(session, sender, self.timeline.now)
+                new = TrackedFlow(session, sender, self.timeline.now)
                 flows[sender] = flows.pop(b"", new)
                 flows[sender].sender = sender
             yield flows[sender]
 
-    def _hop(self, flow: Flow, signal: Signal) -> Hop:
+    def _hop(self, flow: TrackedFlow, signal: Signal) -> Hop:
         """A Resv goes to the Path's RSVP_HOP and echoes its handle (RFC 2205 §3.3)."""
         kind, item = signal.message.kind, signal.message.get(layers.RSVPHop)
         lih = item.values.get("lih", 0) if item else 0
@@ -149,9 +150,9 @@ class Signalling:
 
     def pair(self, hop: Hop, downstream: str) -> None:
         if hop.downstream is None:
-            hop.way = self.neighbors.merge(hop.way, downstream)
+            hop.direction = self.neighbors.merge(hop.direction, downstream)
         elif hop.downstream != downstream:
-            hop.way = self.neighbors.direction(hop.upstream, downstream)
+            hop.direction = self.neighbors.direction(hop.upstream, downstream)
         hop.downstream = downstream
 
     def close_hop(self, hop: Hop) -> None:
@@ -161,7 +162,7 @@ class Signalling:
             if (towards, hop.upstream) in directions or (hop.upstream, towards) in directions:
                 self.pair(hop, towards)
             else:
-                hop.way = self.neighbors.merge(hop.way, None)
+                hop.direction = self.neighbors.merge(hop.direction, None)
 
     def forget_hop(self, hop: Hop) -> None:
         self.close_hop(hop)
@@ -216,16 +217,13 @@ class Signalling:
         state.name_by(entry)
         return same
 
-    def _changed_under_old_id(self, state: State, entry: Entry) -> None:
-        flow = state.hop.flow
+    def _changed_under_old_id(self, state: State, entry: KnownId) -> None:
         self.findings.add(
             "message-changed",
-            f"{state.sender} changed its {state.title} for {flow.title} and kept ID "
+            f"{state.sender} changed its {state.title} for {state.hop.flow.title} and kept ID "
             f"{entry.number} of frame {entry.at.frame}, so the change looks like a refresh",
             self.timeline.now,
-            state.sender,
-            state.receiver,
-            session=flow.session.key.describe(),
+            state.place,
             severity=Severity.ERROR,
         )
 
@@ -245,9 +243,9 @@ class Signalling:
             hop.towards, hop.send_ttl = signal.dst, message.send_ttl
             hop.aliases = interface_addresses(message.get(layers.RSVPHop))
         same = self._install(state, signal, state_objects(message))
-        hurried = same and gap < state.period / 2 and hop.reserved is None
-        if hurried and gap > SAME_PACKET and exactly(message, layers.RSVPFem):
-            hop.way.counts["fem retransmissions"] += 1
+        early = same and gap < state.period / 2 and hop.reserved is None
+        if early and gap > SAME_PACKET and exactly(message, layers.RSVPFem):
+            hop.direction.counts["fem retransmissions"] += 1
             hop.fresh = True
             return False
         return same and self._counts_as_refresh(state, signal, gap)
@@ -271,7 +269,7 @@ class Signalling:
                 continue
             gap, flow = now.time - state.sent, hop.flow
             if hop.path and (held or hop.reserved is None):
-                hop.path.vouched = now.time
+                hop.path.proven_at = now.time
             same = self._install(state, signal, body)
             if hop is signal.hops[0]:
                 refresh = same and self._counts_as_refresh(state, signal, gap)
@@ -369,10 +367,10 @@ class Signalling:
         is_draft = class_num == layers.RSVPDraftMessageId.key[0]
         if not is_draft and class_num != layers.RSVPMessageId.key[0]:
             return False
-        way = self.neighbors.direction(signal.src, signal.dst)
-        way.counts["rejected IDs"] += 1
+        direction = self.neighbors.direction(signal.src, signal.dst)
+        direction.counts["rejected IDs"] += 1
         if is_draft:
-            way.state(BASE, False, self.timeline.now.time)
+            direction.state(BASE, False, self.timeline.now.time)
         for state in (state for hop in signal.hops for state in hop.states()):
             if state.entry and state.sender == signal.dst:
                 state.entry.wants_ack = False
@@ -389,7 +387,7 @@ class Signalling:
                 continue
             for state in flow.states():
                 if state.hop.upstream == signal.src and not state.ended:
-                    state.vouched = now.time
+                    state.proven_at = now.time
 
     def _path_ack(self, signal: Signal) -> None:
         for hop in signal.hops:

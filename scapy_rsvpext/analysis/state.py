@@ -1,22 +1,32 @@
-"""The soft state that a capture shows: sessions, their senders, and the hops that those cross."""
+"""The soft state that a capture shows: sessions, their senders, the hops that those cross, and
+the message IDs that stand for their Path and Resv messages.
+"""
 
 import math
+from collections import OrderedDict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from scapy_rsvpext.analysis.findings import Moment
+from scapy_rsvpext.analysis.findings import Moment, Place
 from scapy_rsvpext.analysis.neighbors import Direction
 from scapy_rsvpext.codec.wire import Object, parse_object
+from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.protocol.identity import template_of
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.analysis.identifiers import Entry, Space
-    from scapy_rsvpext.analysis.ladder import Rungs
-from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
+from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, RFC_MODULUS, is_older
 
 __all__ = ["SessionState"]
+
+RFC, DRAFT = "RFC 2961", "draft"
+MODULUS = {RFC: RFC_MODULUS, DRAFT: DRAFT_MODULUS}
+#: IDs that name no state any more are kept for late Acks: this many, and one for each that does.
+SPARE_IDS = 512
+#: The ranges of IDs in one node's stored lists: this many, and a few for each of its states.
+_SPARE_RANGES = 100_000
+
+Members = tuple[tuple[int, IdSet], ...]
 
 
 class SessionState(StrEnum):
@@ -33,7 +43,7 @@ class Ending(NamedTuple):
     words: str
 
 
-class Debt(NamedTuple):
+class PendingChange(NamedTuple):
     """A change that came to a node, which has yet to pass it on."""
 
     at: Moment
@@ -55,17 +65,17 @@ class State:
     body: bytes = b""
     sent: float = 0.0
     #: When an answer last showed that its receiver holds it.
-    vouched: float = -math.inf
+    proven_at: float = -math.inf
     period: float = DEFAULT_PERIOD
     refreshes: int = 0
     ended: Ending | None = None
-    entry: "Entry | None" = None
+    entry: "KnownId | None" = None
     #: The highest message ID and REDO serial that have named it, teardowns included.
-    newest: "tuple[Space, int] | None" = None
+    newest: "tuple[IdSpace, int] | None" = None
     serial: tuple[int, int] | None = None
     #: Told to go classical, so that heartbeats no longer keep it alive.
     classical: bool = False
-    debt: Debt | None = None
+    pending: PendingChange | None = None
 
     @property
     def is_path(self) -> bool:
@@ -75,11 +85,15 @@ class State:
     def receiver(self) -> str | None:
         return self.hop.downstream if self.is_path else self.hop.upstream
 
+    @property
+    def place(self) -> Place:
+        return Place(self.sender, self.receiver, self.hop.flow.session.key.describe())
+
     def end(self, ending: Ending) -> None:
-        self.ended, self.debt = self.ended or ending, None
+        self.ended, self.pending = self.ended or ending, None
         self.name_by(None)
 
-    def name_by(self, entry: "Entry | None") -> None:
+    def name_by(self, entry: "KnownId | None") -> None:
         """From now on this ID stands for the state, and the one before does not."""
         if entry is not self.entry:
             if self.entry:
@@ -93,12 +107,12 @@ class State:
 class Hop:
     """One sender's flow on one link, known by the RSVP_HOP of its Path."""
 
-    flow: "Flow"
+    flow: "TrackedFlow"
     upstream: str
     lih: int
     first: Moment
     #: Where its Paths are booked.
-    way: Direction
+    direction: Direction
     downstream: str | None = None
     #: The IP destination of its Paths, and the other addresses that an IF_ID hop gives.
     towards: str | None = None
@@ -133,10 +147,10 @@ class Refusal:
 
 
 @dataclass(slots=True, eq=False)
-class Flow:
+class TrackedFlow:
     """One sender of a session: for RSVP-TE, one LSP or one P2MP sub-group."""
 
-    session: "Session"
+    session: "TrackedSession"
     #: Empty while only a wildcard reservation is known.
     sender: bytes
     first: Moment
@@ -162,17 +176,113 @@ class Flow:
 
 
 @dataclass(slots=True, eq=False)
-class Session:
+class TrackedSession:
     key: Object
     name: str | None = None
-    flows: dict[bytes, Flow] = field(default_factory=dict)
+    flows: dict[bytes, TrackedFlow] = field(default_factory=dict)
     #: Old senders that were dropped to bound memory, and how many there may be before more are.
     forgotten: int = 0
     room: int = 32
     selected: bool = False
-    rungs: "Rungs | None" = None
 
     @property
     def title(self) -> str:
         described = self.key.describe()
         return f'"{self.name}" ({described})' if self.name else described
+
+
+@dataclass(slots=True, eq=False)
+class KnownId:
+    """One message ID, and the message that introduced it."""
+
+    space: "IdSpace"
+    number: int
+    title: str
+    at: Moment
+    direction: Direction
+    hop: Hop | None
+    sent: float
+    wants_ack: bool = False
+    acknowledged: bool = False
+    retransmitted: bool = False
+    #: The neighbour has said that it does not know the ID.
+    requested: bool = False
+    #: How often it has refreshed without an Ack, since the neighbour last asked for it.
+    tolerated: int = 0
+    states: tuple[State, ...] = ()
+    #: For a stored list, the epoch and the IDs of each of its objects, and when it lapses.
+    members: Members | None = None
+    period: float = DEFAULT_PERIOD
+    refreshed: float = 0.0
+
+    def hold(self, state: State) -> None:
+        self.states += (state,)
+        self.space.spent.pop(self.number, None)
+
+    def release(self, state: State) -> None:
+        self.states = tuple(other for other in self.states if other is not state)
+        if not self.states and self.space.entries.get(self.number) is self:
+            self.space.spent[self.number] = None
+
+    @property
+    def weight(self) -> int:
+        return sum(len(ids.ranges) + 16 for _, ids in self.members or ())
+
+    def settle(self) -> None:
+        """No Ack will come any more."""
+        if self.wants_ack and not self.acknowledged:
+            self.direction.real.counts["unacknowledged"] += 1
+            self.wants_ack = False
+
+
+@dataclass(slots=True, eq=False)
+class IdSpace:
+    """The IDs of one node in one scheme and epoch."""
+
+    scheme: str
+    epoch: int
+    at: Moment
+    entries: dict[int, KnownId] = field(default_factory=dict)
+    #: The IDs that name no state, and those that name stored lists; the stalest first.
+    spent: OrderedDict[int, None] = field(default_factory=OrderedDict)
+    lists: OrderedDict[int, None] = field(default_factory=OrderedDict)
+    weight: int = 0
+    most_held: int = 0
+    #: Every later ID than this should be in ``entries``, unless the capture has a gap.
+    floor: int | None = None
+    #: The lowest and highest ID of recent refreshes that could not be traced, with the time.
+    untraced: deque[tuple[int, int, float]] = field(default_factory=lambda: deque(maxlen=16))
+
+    def is_older(self, number: int, than: int) -> bool:
+        return is_older(number, than, MODULUS[self.scheme])
+
+    def add(self, entry: KnownId) -> None:
+        self.drop(entry.number)
+        self.most_held = max(self.most_held, len(self.entries) - len(self.spent) - len(self.lists))
+        self.entries[entry.number] = entry
+        (self.spent if entry.members is None else self.lists)[entry.number] = None
+        self.weight += entry.weight
+        while len(self.spent) > SPARE_IDS + self.most_held:
+            self._forget(next(iter(self.spent)))
+        while self.lists:
+            stalest = self.entries[next(iter(self.lists))]
+            lapsed = entry.sent - stalest.refreshed > 4 * lifetime(stalest.period)
+            if not lapsed and self.weight <= _SPARE_RANGES + 4 * self.most_held:
+                break
+            self._forget(stalest.number)
+
+    def _forget(self, number: int) -> None:
+        self.drop(number)
+        if self.floor is not None and self.is_older(self.floor, number):
+            self.floor = number
+
+    def drop(self, number: int) -> None:
+        if entry := self.entries.pop(number, None):
+            entry.settle()
+            self.weight -= entry.weight
+            self.spent.pop(number, None)
+            self.lists.pop(number, None)
+
+
+def ids_of(members: Members | None) -> IdSet:
+    return IdSet([ids for _, ids in members or ()])

@@ -4,25 +4,25 @@ from collections.abc import Callable
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.delivery import Delivery
-from scapy_rsvpext.analysis.findings import Findings, Timeline
+from scapy_rsvpext.analysis.findings import Findings, Place, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.neighbors import Direction, Neighbors
+from scapy_rsvpext.analysis.outcomes import is_over, judge
 from scapy_rsvpext.analysis.savings import Savings
 from scapy_rsvpext.analysis.signalling import Signal, Signalling
-from scapy_rsvpext.analysis.state import Session
-from scapy_rsvpext.analysis.verdicts import is_over, judge
+from scapy_rsvpext.analysis.state import TrackedSession
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
 from scapy_rsvpext.datagram import header_size
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.identity import DOWNSTREAM, is_sent_to_neighbor, neighbor_of
+from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
 
 __all__: list[str] = []
 
 _FRAMING = {"version", "truncated", "message-length", "checksum"}
-_SUMMARIES = (layers.RSVPSrefresh, layers.RSVPCompactRefresh, layers.RSVPIDExchange)
 _TEARS = {kind.key[0]: kind for kind in (layers.RSVPPathTear, layers.RSVPResvTear)}
 #: Of a session's senders that are over, this many stay in the report.
 _KEPT_FLOWS = 16
@@ -42,7 +42,7 @@ class Tracker:
         self.savings = Savings()
         self.packets = self.messages = self.damaged = 0
         #: Told of each message about a session, and whether it is a mere refresh.
-        self.on_signal: Callable[[Session, Signal, bool], None] | None = None
+        self.on_signal: Callable[[TrackedSession, Signal, bool], None] | None = None
 
     def see(self, captured: Captured, message: Message) -> None:
         self.timeline.advance(captured.frame, captured.time)
@@ -60,10 +60,10 @@ class Tracker:
             return 0
         if not is_bundle:
             return len(message.wire) * self._follow(captured, message, bundled)
-        way = self.neighbors.direction(captured.src, captured.dst)
-        self.neighbors.see(message, way)
+        direction = self.neighbors.direction(captured.src, captured.dst)
+        self.neighbors.see(message, direction)
         refreshes = sum(self._take(captured, part, True) for part in message.messages)
-        self.neighbors.check_order([m for m in message.messages if not m.problems], way)
+        self.neighbors.check_order([m for m in message.messages if not m.problems], direction)
         inside = sum(len(part.wire) for part in message.messages)
         return len(message.wire) * refreshes // max(inside, 1)
 
@@ -82,8 +82,7 @@ class Tracker:
                 problem.code,
                 f"{message.title}: {problem.text}{'; it was passed over' * damaged}",
                 now,
-                captured.src,
-                captured.dst,
+                Place(captured.src, captured.dst),
                 severity=problem.severity,
                 subject=message.title,
             )
@@ -101,28 +100,28 @@ class Tracker:
         if mark := exactly(message, layers.RSVPRedoMark):
             signal.serial = mark["instance"], mark["serial"]
         if hop and kind in DOWNSTREAM:
-            way = hop.way
+            direction = hop.direction
         elif hop:
-            way = self.neighbors.direction(src, hop.upstream)
+            direction = self.neighbors.direction(src, hop.upstream)
         else:
-            way = self._way(signal, session)
-        self.neighbors.see(message, way)
-        signal.entry = self.delivery.introduce(message, way, hop)
+            direction = self._direction(signal, session)
+        self.neighbors.see(message, direction)
+        signal.entry = self.delivery.introduce(message, direction, hop)
         refresh = bool(session and self.signalling.apply(signal))
         if session and self.on_signal:
             self.on_signal(session, signal, refresh)
-        self.delivery.follow(message, way)
+        self.delivery.follow(message, direction)
         if beat := exactly(message, layers.RSVPHeartbeatState):
             for notice in message.all(layers.RSVPTeardownNotice):
                 self._notice(signal, notice, beat["src_instance"])
-        return refresh or kind in _SUMMARIES
+        return refresh or kind in SUMMARY_REFRESHES
 
-    def _way(self, signal: Signal, session: Session | None) -> Direction:
+    def _direction(self, signal: Signal, session: TrackedSession | None) -> Direction:
         """A ResvConf is addressed to the receiver, and goes to the flow's next hop."""
         if not signal.direct and signal.serial is None:
             hops = (hop for flow in session.flows.values() for hop in flow.hops) if session else ()
-            way = next((hop.way for hop in hops if hop.upstream == signal.src), None)
-            return way or self.neighbors.direction(signal.src, None)
+            direction = next((hop.direction for hop in hops if hop.upstream == signal.src), None)
+            return direction or self.neighbors.direction(signal.src, None)
         return self.neighbors.direction(signal.src, signal.dst)
 
     def _notice(self, beat: Signal, notice: Object, instance: int) -> None:
@@ -145,7 +144,7 @@ class Tracker:
             if self.on_signal:
                 self.on_signal(session, signal, False)
 
-    def _thin_out(self, session: Session) -> None:
+    def _thin_out(self, session: TrackedSession) -> None:
         """A head end that keeps trying makes a new LSP each time; only the last few are kept."""
         over = [flow for flow in session.flows.values() if is_over(flow, self.lifetimes)]
         gone = over[:-_KEPT_FLOWS]

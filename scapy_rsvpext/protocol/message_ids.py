@@ -4,9 +4,12 @@ from typing import Any
 
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.layers import RSVPCompactRefresh, RSVPIDExchange, RSVPSrefresh
 
 __all__: list[str] = []
 
+#: The messages that refresh state by naming its IDs.
+SUMMARY_REFRESHES = (RSVPSrefresh, RSVPCompactRefresh, RSVPIDExchange)
 #: Where IDs wrap: RFC 2961's have 32 bits, and the scalability draft's 31.
 RFC_MODULUS, DRAFT_MODULUS = 1 << 32, 1 << 31
 

@@ -13,6 +13,7 @@ from scapy_rsvpext.layers.rfc2205 import RSVPSession
 from scapy_rsvpext.layers.rfc2961 import RSVPMessageIdAck
 from scapy_rsvpext.layers.scalability import RSVPCompressedList, RSVPListDescriptor
 from scapy_rsvpext.protocol.answers import answers, ids_in
+from scapy_rsvpext.protocol.identity import session_key
 from scapy_rsvpext.transport.base import SendError, Transport, Unreachable
 from scapy_rsvpext.transport.rewriting import clock_sequences, signed
 
@@ -158,4 +159,4 @@ def _content(datagram: Datagram) -> tuple[str, str, bytes]:
 
 
 def _sessions(message: wire.Message) -> set[bytes]:
-    return {session.wire for leaf in message.leaves() if (session := leaf.get(RSVPSession))}
+    return {session_key(session) for leaf in message.leaves() if (session := leaf.get(RSVPSession))}

@@ -8,9 +8,8 @@ from dataclasses import replace
 from benchmarks.analyze import traffic
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.dissection import dissect
-from scapy_rsvpext.analysis.identifiers import Entry
 from scapy_rsvpext.analysis.resolver import IdResolver
-from scapy_rsvpext.analysis.state import State
+from scapy_rsvpext.analysis.state import KnownId, State
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.codec.wire import assemble, parse
 from scapy_rsvpext.lint.checks import examine
@@ -112,7 +111,7 @@ def held(stream):
     for packet in stream:
         tracker.see(packet, examine(packet.payload))
     gc.collect()
-    return sum(type(each) in (Entry, State) for each in gc.get_objects())
+    return sum(type(each) in (KnownId, State) for each in gc.get_objects())
 
 
 def test_what_is_held_does_not_grow_with_the_messages():

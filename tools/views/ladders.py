@@ -2,31 +2,31 @@
 
 from collections.abc import Iterator
 
-from scapy_rsvpext.analysis.ladder import KEPT, Ladder, Rung
+from scapy_rsvpext.analysis.ladder import KEPT, Arrow, Ladder
 from scapy_rsvpext.text import printable
 
 _MARGIN = 19
 
 
-def _label(rung: Rung) -> str:
-    return printable(rung.text) + (f" (x{rung.count:,})" if rung.count > 1 else "")
+def _label(arrow: Arrow) -> str:
+    return printable(arrow.text) + (f" (x{arrow.count:,})" if arrow.count > 1 else "")
 
 
 def ladder_lines(ladder: Ladder, start: float) -> Iterator[str]:
-    """A line a rung, with its words to the right. Refreshes are dotted."""
+    """A line an arrow, with its words to the right. Refreshes are dotted."""
     step = max(map(len, ladder.nodes), default=0) + 3
     column = {node: index * step for index, node in enumerate(ladder.nodes)}
     rails = "|".ljust(step) * (len(ladder.nodes) - 1) + "|"
     yield f"{'frame':>6} {'seconds':>10}  {''.join(n.ljust(step) for n in ladder.nodes)}".rstrip()
-    for index, rung in enumerate(ladder.rungs):
+    for index, arrow in enumerate(ladder.rungs):
         if index == KEPT and ladder.omitted:
             yield f"{'':{_MARGIN}}{rails}  ... {ladder.omitted:,} rungs left out"
-        src, dst = column[rung.src], column[rung.dst]
+        src, dst = column[arrow.src], column[arrow.dst]
         left, right = sorted((src, dst))
-        shaft = ("." if rung.refresh else "-") * (right - left - 2)
-        arrow = f"{shaft}>" if src < dst else f"<{shaft}"
-        line = rails[: left + 1] + arrow + rails[right:] if src != dst else rails
-        yield f"{rung.frame:6} {rung.time - start:10.3f}  {line}  {_label(rung)}"
+        shaft = ("." if arrow.refresh else "-") * (right - left - 2)
+        drawn = f"{shaft}>" if src < dst else f"<{shaft}"
+        line = rails[: left + 1] + drawn + rails[right:] if src != dst else rails
+        yield f"{arrow.frame:6} {arrow.time - start:10.3f}  {line}  {_label(arrow)}"
 
 
 def mermaid_lines(ladder: Ladder, title: str, start: float) -> Iterator[str]:
@@ -36,12 +36,12 @@ def mermaid_lines(ladder: Ladder, title: str, start: float) -> Iterator[str]:
     for node, name in names.items():
         yield f"    participant {name} as {_escaped(node)}"
     yield f"    Note over {span}: {_escaped(title)}"
-    for index, rung in enumerate(ladder.rungs):
+    for index, arrow in enumerate(ladder.rungs):
         if index == KEPT and ladder.omitted:
             yield f"    Note over {span}: {ladder.omitted:,} rungs left out"
-        arrow = "-->>" if rung.refresh else "->>"
-        text = _escaped(f"{rung.time - start:.3f} s, frame {rung.frame}, {_label(rung)}")
-        yield f"    {names[rung.src]}{arrow}{names[rung.dst]}: {text}"
+        line_style = "-->>" if arrow.refresh else "->>"
+        text = _escaped(f"{arrow.time - start:.3f} s, frame {arrow.frame}, {_label(arrow)}")
+        yield f"    {names[arrow.src]}{line_style}{names[arrow.dst]}: {text}"
 
 
 def _escaped(text: str) -> str:

@@ -197,33 +197,33 @@ def _details(sender: SenderReport) -> Iterator[str]:
     yield from sender.notes
 
 
-def _conduct(way: DirectionReport) -> Iterator[str]:
+def _conduct(direction: DirectionReport) -> Iterator[str]:
     for title, words in (
-        ("advertises", way.advertised),
-        ("uses", way.used),
-        ("epochs", [f"{e.epoch} ({e.scheme}, frame {e.frame})" for e in way.epochs]),
+        ("advertises", direction.advertised),
+        ("uses", direction.used),
+        ("epochs", [f"{e.epoch} ({e.scheme}, frame {e.frame})" for e in direction.epochs]),
     ):
         if words:
             yield f"{title}: {', '.join(words)}"
-    if times := way.ack_time:
+    if times := direction.ack_time:
         yield (
-            f"{way.acknowledged:,} acknowledged, in {_time(times.mean)} on average "
+            f"{direction.acknowledged:,} acknowledged, in {_time(times.mean)} on average "
             f"({_time(times.min)} to {_time(times.max)})"
         )
     counts = {
-        "restarts": way.restarts,
-        "Hello losses": way.hello_losses,
-        "new Hello instances": way.hello_resets,
-        "new REDO synchronisations": way.resynchronisations,
-        "retransmissions": way.retransmissions,
-        "FEM retransmissions": way.fem_retransmissions,
-        "never acknowledged": way.never_acknowledged,
-        "refreshes by ID": way.refreshed_by_id,
-        "refreshes of IDs not traced": way.untraced_ids,
-        "IDs asked for again": way.requested_ids,
-        "MESSAGE_IDs rejected": way.rejected_ids,
-        "whole IDExchange lists": way.exchanges,
-        "broken IDExchange lists": way.broken_exchanges,
+        "restarts": direction.restarts,
+        "Hello losses": direction.hello_losses,
+        "new Hello instances": direction.hello_resets,
+        "new REDO synchronisations": direction.resynchronisations,
+        "retransmissions": direction.retransmissions,
+        "FEM retransmissions": direction.fem_retransmissions,
+        "never acknowledged": direction.never_acknowledged,
+        "refreshes by ID": direction.refreshed_by_id,
+        "refreshes of IDs not traced": direction.untraced_ids,
+        "IDs asked for again": direction.requested_ids,
+        "MESSAGE_IDs rejected": direction.rejected_ids,
+        "whole IDExchange lists": direction.exchanges,
+        "broken IDExchange lists": direction.broken_exchanges,
     }
     if any(counts.values()):
         yield "; ".join(f"{title}: {count:,}" for title, count in counts.items() if count)

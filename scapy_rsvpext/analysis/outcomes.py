@@ -1,9 +1,7 @@
 """What became of one sender's flow, and why, in words."""
 
-from typing import NamedTuple
-
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
-from scapy_rsvpext.analysis.state import Ending, Flow, Hop, Refusal, SessionState, State
+from scapy_rsvpext.analysis.state import Ending, Hop, Refusal, SessionState, State, TrackedFlow
 from scapy_rsvpext.protocol.errors import NO_PATH_STATE, is_preemption
 from scapy_rsvpext.protocol.lifetimes import lifetime
 from scapy_rsvpext.units import format_duration
@@ -11,12 +9,7 @@ from scapy_rsvpext.units import format_duration
 __all__: list[str] = []
 
 
-class Verdict(NamedTuple):
-    state: SessionState
-    reason: str
-
-
-def is_over(flow: Flow, lifetimes: Lifetimes) -> bool:
+def is_over(flow: TrackedFlow, lifetimes: Lifetimes) -> bool:
     """Whether nothing of the flow is kept up, or its Path was refused and never sent again."""
     refusal = flow.refusal
     if refusal and refusal.standing and all(s.last <= refusal.last for s in flow.states()):
@@ -24,7 +17,7 @@ def is_over(flow: Flow, lifetimes: Lifetimes) -> bool:
     return all(lifetimes.ending(state) for state in flow.states())
 
 
-def judge(flow: Flow, lifetimes: Lifetimes) -> Verdict:
+def judge(flow: TrackedFlow, lifetimes: Lifetimes) -> tuple[SessionState, str]:
     """What first went wrong on the present route decides. A timeout is reported too."""
     endings = {state: lifetimes.ending(state) for state in flow.states()}
     reserved = [hop for hop in flow.hops if _is_reserved(hop, endings)]
@@ -38,11 +31,11 @@ def judge(flow: Flow, lifetimes: Lifetimes) -> Verdict:
     if refusal and _is_of_old_route(refusal, reserved):
         refusal = None
     if refusal and refusal.standing and not _follows(refusal, ending):
-        return Verdict(SessionState.FAILED, _refusal_words(refusal))
+        return SessionState.FAILED, _refusal_words(refusal)
     if ending and state:
         if ending.state is SessionState.TIMED_OUT and lifetimes.is_watched(state):
             lifetimes.report(state, ending.words, ending.at.time)
-        return Verdict(ending.state, ending.words + _aftermath(state, endings, refusal))
+        return ending.state, ending.words + _aftermath(state, endings, refusal)
     waiting = [
         hop for hop in flow.hops if hop.path and not endings[hop.path] and hop not in reserved
     ]
@@ -60,8 +53,8 @@ def judge(flow: Flow, lifetimes: Lifetimes) -> Verdict:
             and all(other.upstream != hop.upstream for other in reserved)
         ]
         if not waiting:
-            return Verdict(SessionState.UP, _up_words(reserved))
-    return Verdict(SessionState.PENDING, _waiting_words(waiting, bool(reserved), lifetimes))
+            return SessionState.UP, _up_words(reserved)
+    return SessionState.PENDING, _waiting_words(waiting, bool(reserved), lifetimes)
 
 
 def _is_reserved(hop: Hop, endings: dict[State, Ending | None]) -> bool:
@@ -71,7 +64,7 @@ def _is_reserved(hop: Hop, endings: dict[State, Ending | None]) -> bool:
 
 def _is_obscured(hop: Hop, lifetimes: Lifetimes) -> bool:
     """Whether a Resv that the capture lacks may be living on, by its ID or in REDO mode."""
-    back = lifetimes.neighbors.reverse(hop.way)
+    back = lifetimes.neighbors.reverse(hop.direction)
     if back is None:
         return False
     is_certain = hop.fresh and lifetimes.timeline.is_whole()
