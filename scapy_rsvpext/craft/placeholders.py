@@ -8,7 +8,7 @@ from math import prod
 from typing import Any
 
 from scapy_rsvpext.addresses import pack_address, parse_address, unpack_address
-from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.errors import InputError, at_place, did_you_mean
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.textfile import normal_name
 
@@ -39,14 +39,12 @@ def rounds(repeat: Any, place: str) -> tuple[int, Iterator[dict[str, int]]]:
 
 
 def _range(value: Any, place: str) -> IdSet:
-    try:
+    with at_place(place):
         if isinstance(value, int) and not isinstance(value, bool) and value > 0:
             return IdSet([(1, value)])
         if isinstance(value, str | list | range) and (numbers := IdSet(value)):
             return numbers
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-    raise InputError(f'{place}: expected a count such as 1000, or numbers such as "101-200"')
+        raise InputError('expected a count such as 1000, or numbers such as "101-200"')
 
 
 def _combinations(ranges: list[tuple[str, IdSet]]) -> Iterator[dict[str, int]]:

@@ -8,9 +8,9 @@ from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, assemble, parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import RSVPBundle
-from scapy_rsvpext.layers.rfc2205 import RSVPHop
 from scapy_rsvpext.probe.questions import PeerMessage, ProbeMessage, Question
 from scapy_rsvpext.probe.settings import ProbeSettings
+from scapy_rsvpext.protocol.identity import neighbor_of
 from scapy_rsvpext.protocol.signing import sign
 from scapy_rsvpext.transport.base import SendError, Transport, Unreachable
 from scapy_rsvpext.transport.rewriting import clock_sequences
@@ -156,8 +156,7 @@ class ProbeLink:
             self._unread += received
 
     def _is_from_peer(self, received: PeerMessage, datagram: Datagram) -> bool:
-        settings, hop = self.settings, received.message.get(RSVPHop)
-        sender = hop.values.get("address") if hop else None
+        settings, sender = self.settings, neighbor_of(received.message, ip_source="")
         if sender in settings.addresses:
             return False  # Ours, reflected or passed on untouched.
         if received.session not in self.sessions:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.tools.options import ADDRESS, Command, codepoints_option, key_options
 
 if TYPE_CHECKING:
@@ -138,12 +138,10 @@ def _spec_of(message: str, settings: dict[str, Any]) -> dict[str, Any]:
     varying = next((name for name in ("port", "tunnel") if name in settings), None)
     if varying is None:
         return {**entry, "mtu": DEFAULT_MTU}
-    try:
+    with at_place(f"--{varying}"):
         numbers = IdSet(settings[varying])
         if not numbers or numbers.ranges[-1][1] > 0xFFFF:
             raise InputError("expected numbers from 0 to 65535")
-    except InputError as error:
-        raise InputError(f"--{varying}: {error}") from None
     if "message_id" in settings:
         settings["message_id"] = f"{{{settings['message_id']}+n-{numbers.ranges[0][0]}}}"
     settings[varying] = "{n}"

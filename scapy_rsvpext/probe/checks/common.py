@@ -9,7 +9,7 @@ from scapy_rsvpext.layers.rfc3209 import RSVPHelloAck, RSVPHelloRequest
 from scapy_rsvpext.probe.questions import Conclusion, PeerMessage, ProbeMessage, Question, Reply
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import Tester
-from scapy_rsvpext.protocol.errors import UNKNOWN_C_TYPE, UNKNOWN_CLASS
+from scapy_rsvpext.protocol.errors import rejected_class
 
 __all__: list[str] = []
 
@@ -17,8 +17,8 @@ __all__: list[str] = []
 def rejects(received: PeerMessage, class_num: int | None = None) -> bool:
     """Whether it is error 13 or 14, about this class if one is given and the error names one."""
     code, value = received.error or (0, 0)
-    named = class_num is None or not value or class_num in (value >> 8, value)
-    return code in (UNKNOWN_CLASS, UNKNOWN_C_TYPE) and named
+    named = rejected_class(code, value)
+    return named is not None and (class_num is None or not value or class_num in (named, value))
 
 
 def refused(reply: Reply, what: str) -> Conclusion:
