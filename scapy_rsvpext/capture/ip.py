@@ -1,10 +1,10 @@
 """Reading IPv4 (RFC 791) and IPv6 (RFC 8200) headers."""
 
-import socket
 import struct
 from functools import lru_cache
 from typing import NamedTuple
 
+from scapy_rsvpext.addresses import unpack_address
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
 
 __all__: list[str] = []
@@ -45,8 +45,8 @@ def parse_ip(packet: bytes) -> Datagram | None:
 @lru_cache(maxsize=8192)
 def address_pair(addresses: bytes) -> tuple[str, str]:
     """The source and destination of a header, as text."""
-    family, size = (socket.AF_INET, 4) if len(addresses) == 8 else (socket.AF_INET6, 16)
-    return socket.inet_ntop(family, addresses[:size]), socket.inet_ntop(family, addresses[size:])
+    half = len(addresses) // 2
+    return unpack_address(addresses[:half]), unpack_address(addresses[half:])
 
 
 def read_ip(data: bytes, at: int, cut: int) -> Packet | None:

@@ -6,7 +6,6 @@ builds a few thousand packets a second.
 
 import gzip
 import os
-import socket
 import struct
 import zlib
 from contextlib import ExitStack
@@ -14,6 +13,7 @@ from functools import lru_cache
 from types import TracebackType
 from typing import Self
 
+from scapy_rsvpext.addresses import is_ipv6, pack_address
 from scapy_rsvpext.capture import pcap, pcapng
 from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
@@ -62,9 +62,7 @@ def _length(overhead: int, payload: bytes) -> int:
 @lru_cache(maxsize=4096)
 def _packed(address: str) -> bytes:
     try:
-        if ":" in address:
-            return socket.inet_pton(socket.AF_INET6, address.partition("%")[0])
-        return socket.inet_pton(socket.AF_INET, address)
+        return pack_address(address.partition("%")[0] if is_ipv6(address) else address)
     except (OSError, ValueError):
         raise InputError(f"{address!r} is not an IPv4 or IPv6 address") from None
 
