@@ -21,7 +21,7 @@ __all__: list[str] = []
 _ROOT = "scapy_rsvpext."
 _PACKAGES = ("codec", "layers", "protocol")
 # Where one name has several classes, a spec gets the first that fits: the plainest must be first.
-_FIRST = ("rfc2205", "rfc2210", "rfc3209", "rfc2961", "scalability", "messages")
+_FIRST = ("rfc2205", "rfc2210", "rfc3209", "rfc2961", "scalability", "messages", "fem_redo")
 #: What ``layers`` offers beside the wire formats.
 _BASICS = ("codec.message", "codec.objects", "codec.problems", "codec.wire")
 _BEHAVIOUR = ("protocol.answers", "protocol.summary")

@@ -1,18 +1,14 @@
 """Two ways to check an object's layout: against tshark, and against bytes from an RFC's figure."""
 
-import json
-
 import pytest
 
 import scapy_rsvpext.all as rsvp
-from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.wire import assemble, parse
-from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import RSVPPath
 from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
 from scapy_rsvpext.layers.rfc3209 import RSVPTunnelSession
-from tests.support import tool
+from tests.layers.dissectors import tshark_fields
 
 V4, V6 = "198.51.100.7", "2001:db8::77"
 V4_HEX, V6_HEX = "c6336407", "20010db8 00000000 00000000 00000077"
@@ -30,25 +26,31 @@ def each(cases):
     return pytest.mark.parametrize("index", range(len(cases)), ids=names)
 
 
-def read_by_tshark(cases, folder):
-    """For each (object, {tshark field: text}), what tshark has in those fields, and complaints."""
-    path = folder / "objects.pcap"
-    with CaptureWriter(path) as writer:
-        for item, _ in cases:
-            # tshark complains if there is no SESSION, and reads past the end of an aggregate's.
-            objects = [item] if item.class_num == 1 else [RSVPTunnelSession(), item]
-            payload = assemble(RSVPPath, map(bytes, [*objects, RSVPTimeValues()]))
-            writer.write(Datagram("192.0.2.1", "192.0.2.2", payload), 1)
-    names = {f"rsvp.{name}" for _, expected in cases for name in expected} | {"_ws.expert.message"}
-    output = tool("tshark", "-n", "-r", path, "-T", "json", *(f"-e{name}" for name in names))
-    frames = [frame["_source"]["layers"] for frame in json.loads(output)]
-    return [
-        (
-            {name: " ".join(frame.get(f"rsvp.{name}", [])) for name in expected},
-            frame.get("_ws.expert.message", []),
-        )
-        for frame, (_, expected) in zip(frames, cases, strict=True)
-    ]
+def catalogue(tshark_cases, figures):
+    """A class of tests for pairs (object, {tshark field: text}), and for ``assert_layout``."""
+
+    def message(item):
+        # tshark complains if there is no SESSION, and reads past the end of an aggregate's.
+        objects = [item] if item.class_num == 1 else [RSVPTunnelSession(), item]
+        return assemble(RSVPPath, map(bytes, [*objects, RSVPTimeValues()]))
+
+    class Catalogue:
+        @pytest.fixture(scope="class")
+        @staticmethod
+        def frames(tmp_path_factory):
+            items, expectations = zip(*tshark_cases, strict=True)
+            folder = tmp_path_factory.mktemp("catalogue")
+            return tshark_fields(map(message, items), expectations, folder)
+
+        @each(tshark_cases)
+        def test_tshark_reads_what_was_crafted_without_complaint(self, frames, index):
+            assert frames[index] == (tshark_cases[index][1], [])
+
+        @each(figures)
+        def test_an_object_has_the_bytes_of_its_figure(self, index):
+            assert_layout(*figures[index])
+
+    return Catalogue
 
 
 def wire_object(class_num, c_type, body):

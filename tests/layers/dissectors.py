@@ -1,14 +1,17 @@
 """What tshark says of a capture, and what it should say if our decoding is right."""
 
+import json
 import math
 import struct
 from collections import defaultdict
 from xml.etree import ElementTree
 
 from scapy_rsvpext.addresses import pack_address
+from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.codec.idlists import IdListBase
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Items
+from scapy_rsvpext.datagram import Datagram
 from tests.support import tool
 
 _BUCKET = {"rate": "token_bucket_rate", "bucket_size": "token_bucket_size"}
@@ -96,8 +99,26 @@ FIELDS = {
 
 def tshark_messages(capture):
     """The RSVP subtree of each frame, leaving out messages quoted in ICMP errors."""
-    pdml = tool("tshark", "-r", capture, "-Y", "rsvp && !icmp && !icmpv6", "-T", "pdml")
+    pdml = tool("tshark", "-n", "-r", capture, "-Y", "rsvp && !icmp && !icmpv6", "-T", "pdml")
     return list(ElementTree.fromstring(pdml).iter("packet"))
+
+
+def tshark_fields(messages, expectations, folder):
+    """For each message, tshark's texts in the fields that its expectation names, and complaints."""
+    path = folder / "messages.pcap"
+    with CaptureWriter(path) as writer:
+        for message in messages:
+            writer.write(Datagram("192.0.2.1", "192.0.2.2", message), 1)
+    names = {"_ws.expert.message", *(f"rsvp.{name}" for each in expectations for name in each)}
+    output = tool("tshark", "-n", "-r", path, "-T", "json", *(f"-e{name}" for name in names))
+    frames = [frame["_source"]["layers"] for frame in json.loads(output)]
+    return [
+        (
+            {name: " ".join(frame.get(f"rsvp.{name}", [])) for name in expected},
+            frame.get("_ws.expert.message", []),
+        )
+        for frame, expected in zip(frames, expectations, strict=True)
+    ]
 
 
 def complaints(packet):

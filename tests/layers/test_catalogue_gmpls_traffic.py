@@ -4,10 +4,8 @@ import pytest
 
 import scapy_rsvpext.all as rsvp
 from tests.layers.conformance import (
-    assert_layout,
-    each,
+    catalogue,
     kind,
-    read_by_tshark,
     words,
 )
 
@@ -124,19 +122,7 @@ FIGURES = [
 ]
 
 
-@pytest.fixture(scope="module")
-def tshark(tmp_path_factory):
-    return read_by_tshark(TSHARK, tmp_path_factory.mktemp("gmpls"))
-
-
-@each(TSHARK)
-def test_tshark_reads_what_was_crafted_without_complaint(tshark, index):
-    assert tshark[index] == (TSHARK[index][1], [])
-
-
-@each(FIGURES)
-def test_an_object_has_the_bytes_of_its_figure(index):
-    assert_layout(*FIGURES[index])
+TestCatalogue = catalogue(TSHARK, FIGURES)
 
 
 @pytest.mark.parametrize(

@@ -14,11 +14,9 @@ from tests.layers.conformance import (
     V4_HEX,
     V6,
     V6_HEX,
-    assert_layout,
+    catalogue,
     decoded,
-    each,
     from_spec,
-    read_by_tshark,
     wire_object,
     words,
 )
@@ -302,19 +300,7 @@ FIGURES = [
 ]
 
 
-@pytest.fixture(scope="module")
-def tshark(tmp_path_factory):
-    return read_by_tshark(TSHARK, tmp_path_factory.mktemp("other"))
-
-
-@each(TSHARK)
-def test_tshark_reads_what_was_crafted_without_complaint(tshark, index):
-    assert tshark[index] == (TSHARK[index][1], [])
-
-
-@each(FIGURES)
-def test_an_object_has_the_bytes_of_its_figure(index):
-    assert_layout(*FIGURES[index])
+TestCatalogue = catalogue(TSHARK, FIGURES)
 
 
 @pytest.mark.parametrize(

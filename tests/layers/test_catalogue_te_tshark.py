@@ -1,29 +1,24 @@
 """What we craft of the traffic-engineering extensions, tshark reads as we meant it."""
 
-from collections import defaultdict
-from xml.etree import ElementTree
-
 import pytest
 
-from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.codec.wire import assemble, parse
-from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers import RSVPObject, RSVPPath, RSVPTunnelSession
-from tests.support import tool
+from tests.layers.dissectors import tshark_fields
 
 A, B, A6, B6 = "198.51.100.7", "203.0.113.9", "2001:db8::a", "2001:db8::b"
 SENDER = {"source": A, "lsp_id": 17, "sub_group_originator": B, "sub_group_id": 300}
 SENDER_SEEN = {
     "template_filter.ipv4_tunnel_sender_address": A,
     "sender.lsp_id": "17",
-    "template_filter.sub_group_originator_id": "cb:00:71:09",
+    "template_filter.sub_group_originator_id": "cb007109",
     "template_filter.sub_group_id": "300",
 }
 SENDER6 = {**SENDER, "source": A6, "sub_group_originator": B6}
 SENDER6_SEEN = {
     "template_filter.ipv6_tunnel_sender_address": A6,
     "sender.lsp_id": "17",
-    "template_filter.sub_group_originator_id": "20:01:0d:b8" + ":00" * 11 + ":0b",
+    "template_filter.sub_group_originator_id": "20010db8" + "00" * 11 + "0b",
     "template_filter.sub_group_id": "300",
 }
 BACKUP = {
@@ -198,7 +193,7 @@ CASES = [
         (
             {"class_num": number, "c_type": 1, "enterprise": "Juniper", "data": "0a0b0c0d"},
             (number, 1),
-            {"obj_private.enterprise": "2636", "private.data": "0a:0b:0c:0d"},
+            {"obj_private.enterprise": "2636", "private.data": "0a0b0c0d"},
         )
         for number in (124, 127, 188, 191, 252, 255)
     ),
@@ -214,24 +209,14 @@ def crafted(spec):
 
 @pytest.fixture(scope="module")
 def frames(tmp_path_factory):
-    path = tmp_path_factory.mktemp("catalogue") / "te.pcap"
-    with CaptureWriter(path) as writer:
-        for number, (spec, _, _) in enumerate(CASES):
-            writer.write(Datagram(A, B, crafted(spec)), number)
-    frames = []
-    for packet in ElementTree.fromstring(tool("tshark", "-n", "-r", path, "-T", "pdml")):
-        frames.append(defaultdict(list))
-        for field in packet.iter("field"):
-            frames[-1][field.get("name").removeprefix("rsvp.")].append(field.get("show"))
-    return frames
+    specs, _, expectations = zip(*CASES, strict=True)
+    return tshark_fields(map(crafted, specs), expectations, tmp_path_factory.mktemp("catalogue"))
 
 
 @pytest.mark.parametrize("number", range(len(CASES)), ids=lambda n: "{}/{}".format(*CASES[n][1]))
 def test_tshark_reads_the_values_of_the_spec_without_complaint(frames, number):
     spec, key, expected = CASES[number]
-    seen = frames[number]
-    assert {name: " ".join(seen[name]) for name in expected} == expected
-    assert not seen["_ws.expert.message"]
+    assert frames[number] == (expected, [])
 
     message = parse(crafted(spec))
     item = message.objects[-1]

@@ -9,8 +9,8 @@ from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codec.framing import seal
 from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.layers import RSVP, RSVPObject, RSVPUnknownObject, parse
+from tests.codec.samples import assert_same_fields, through_json
 from tests.layers.dissectors import compare, tshark_messages
-from tests.layers.samples import assert_same_fields, through_json
 from tests.support import real_captures, shared, tool
 
 

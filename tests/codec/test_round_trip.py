@@ -1,6 +1,6 @@
 """Properties of every registered class. A new class is tested here without being named.
 
-To test one class: ``pytest tests/layers/test_round_trip.py -k RSVPHop``.
+To test one class: ``pytest tests/codec/test_round_trip.py -k RSVPHop``.
 """
 
 import contextlib
@@ -21,7 +21,7 @@ from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.wire import assemble, parse
 from scapy_rsvpext.layers.messages import RSVPBundle, RSVPDraftBundle, RSVPPath
 from scapy_rsvpext.protocol.summary import summarize
-from tests.layers.samples import KINDS, assert_same_fields, sample, samples, through_json
+from tests.codec.samples import KINDS, assert_same_fields, sample, samples, through_json
 
 NAMES = dict(vars(scapy_rsvpext.all))
 OBJECTS = RSVPObject.family.kinds
