@@ -10,6 +10,7 @@ import pkgutil
 import sys
 from collections.abc import Sequence
 from functools import partial
+from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
@@ -43,8 +44,7 @@ def load() -> None:
 
 def _import(path: str) -> Any:
     module, _, name = (_ROOT + path).partition(":")
-    __import__(module)  # Unlike import_module, it lets two threads load at once.
-    return getattr(sys.modules[module], name) if name else sys.modules[module]
+    return getattr(import_module(module), name) if name else import_module(module)
 
 
 def _moved_from(package: str, name: str) -> Any:

@@ -209,9 +209,7 @@ class Duration(Field[Any, int]):
         super().__init__(name, default, "I")
 
     def read(self, text: str) -> int:
-        return (
-            int(text) if text.strip().isdecimal() else round(parse_duration(text) * self.per_second)
-        )
+        return round(parse_duration(text, per_second=self.per_second))
 
     def any2i(self, pkt: Packet | None, x: Any) -> Any:
         if isinstance(x, list):

@@ -1,6 +1,7 @@
 """What a fixed-size Scapy field means, without Scapy: its width, and its value in a record."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from socket import AF_INET6, inet_ntoa, inet_ntop
 from typing import Any
@@ -11,6 +12,7 @@ from scapy_rsvpext.addresses import is_ipv6, pack_address, parse_address
 from scapy_rsvpext.codec.fields import Duration, Float, float_from_bits, float_to_bits
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.textfile import normal_name
+from scapy_rsvpext.values import expected, parse_integer
 
 __all__: list[str] = []
 
@@ -65,10 +67,8 @@ class Scalar:
             return int(value)
         if isinstance(value, str):
             text = value.strip()
-            try:
-                return int(text, 10 if text.isdecimal() else 0)
-            except ValueError:
-                pass
+            with suppress(InputError):
+                return parse_integer(text)
             if isinstance(field, Duration):
                 try:
                     return field.read(text)
@@ -84,7 +84,7 @@ class Scalar:
             )
             bits = {name: 1 << bit for bit, name in enumerate(field.names) if name[:4] != "bit_"}
             return sum({_named(str(word), bits, "flag") for word in words})
-        raise InputError(f"expected a whole number, not {value!r}")
+        raise expected("a whole number", value)
 
 
 def _named(word: str, numbers: dict[str, int], what: str) -> int:
