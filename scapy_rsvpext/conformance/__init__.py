@@ -1,0 +1,1 @@
+"""The scenario runner, and its cases as data."""

@@ -1,0 +1,1 @@
+"""Drives the node as the head-end of many LSPs, and measures the router."""

@@ -1,0 +1,1 @@
+"""One language of fields, for filters, columns, edits and expectations."""
