@@ -8,6 +8,7 @@ from typing import NamedTuple
 from scapy_rsvpext.capture.fragments import Reassembler
 from scapy_rsvpext.capture.ip import EXTENSIONS, Packet, address_pair, past_extensions, read_ip
 from scapy_rsvpext.capture.links import ETHERNET, IPV4, LINKS, TooDeep, find_ip
+from scapy_rsvpext.capture.stream import OriginalFrame
 from scapy_rsvpext.capture.tunnels import CARRIERS, PORTS, UDP, inside, is_udp_encapsulation
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
 
@@ -50,9 +51,11 @@ class FrameDecoder:
 
     def __init__(self, on_notice: Callable[[str], None] | None = None) -> None:
         self._on_notice = on_notice or (lambda notice: None)
+        #: Put a frame here before decoding it, and find here all those that its datagram came in.
+        self.originals: list[OriginalFrame] = []
         # Two buffers, so that the fragments of other traffic cannot crowd out those of RSVP.
-        self._rsvp_fragments = Reassembler(self._report_loss)
-        self._other_fragments = Reassembler(self._report_loss)
+        self._rsvp_fragments = Reassembler(self._report_loss, self.originals)
+        self._other_fragments = Reassembler(self._report_loss, self.originals)
 
     @staticmethod
     def knows(link_type: int) -> bool:

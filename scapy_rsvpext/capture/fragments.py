@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from scapy_rsvpext.capture.ip import Fragment, Packet
+from scapy_rsvpext.capture.stream import OriginalFrame
 
 __all__: list[str] = []
 
@@ -25,6 +26,7 @@ class _Partial:
     covered: int = 0  # A bit for every eight bytes that have come.
     length: int | None = None
     cost: int = 0
+    originals: list[OriginalFrame] = field(default_factory=list)
 
     def contradicts(self, packet: Packet, offset: int) -> bool:
         """Whether other bytes came for the same place, so that the identification was reused."""
@@ -50,10 +52,15 @@ class Reassembler:
     """Holds fragments until their packet is whole.
 
     ``on_loss`` gets the start of each packet that is given up, its first frame, and the reason.
+    The frames in ``originals`` are kept with each fragment that is added, and when a packet is
+    whole the list is set to those of all its fragments.
     """
 
-    def __init__(self, on_loss: Callable[[Packet, int, str], None]) -> None:
+    def __init__(
+        self, on_loss: Callable[[Packet, int, str], None], originals: list[OriginalFrame]
+    ) -> None:
         self._on_loss = on_loss
+        self._originals = originals
         self._partials: OrderedDict[_Key, _Partial] = OrderedDict()
         self._cost = 0
         # A mirror port may show each fragment twice; the copy that is left over is no loss.
@@ -77,6 +84,7 @@ class Reassembler:
         old = partial.pieces.get(start)
         if old is None or len(old.payload) < len(packet.payload):
             partial.pieces[start] = packet
+            partial.originals += self._originals
             cost = len(packet.payload) + _PIECE_COST
             partial.cost += cost
             self._cost += cost
@@ -87,6 +95,7 @@ class Reassembler:
         if partial.length is None or ~partial.covered & (1 << (partial.length + 7) // 8) - 1:
             return None
         self._remove(key)
+        self._originals[:] = sorted({*partial.originals, *self._originals})
         self._used.update(((key, digest), None) for digest in partial.digests())
         while len(self._used) > MAX_DATAGRAMS:
             self._used.popitem(last=False)

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from typing import Any
 
 from scapy_rsvpext.capture.stream import Damage, Frame, fill, need
 
@@ -30,9 +31,13 @@ def link_type(header: bytes) -> int:
     return int(struct.unpack_from(MAGICS[header[:4]][0] + "I", header, 20)[0] & 0xFFFF)
 
 
-def frames(chunks: Iterator[bytes], data: bytes) -> Iterator[Frame]:
-    """The frames of a file that begins with ``data``, which holds at least the file header."""
+def frames(chunks: Iterator[bytes], data: bytes, ticks_type: Any = int) -> Iterator[Frame]:
+    """The frames of a file that begins with ``data``, which holds at least the file header.
+
+    With ``Fraction`` as ``ticks_type``, the times are exact fractions.
+    """
     _, per_second, layout = MAGICS[data[:4]]
+    per_second = ticks_type(per_second)
     link, unpack, header_size = link_type(data), layout.unpack_from, layout.size
     at, size = HEADER_SIZE, len(data)
     while True:

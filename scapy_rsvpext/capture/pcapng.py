@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scapy_rsvpext.capture.pcap import SNAP_LENGTH
 from scapy_rsvpext.capture.stream import Damage, Frame, fill, need
@@ -31,8 +31,8 @@ class _Interface(NamedTuple):
     offset: int  # In ticks.
 
 
-def frames(chunks: Iterator[bytes], data: bytes) -> Iterator[Frame]:
-    """The frames of a file that begins with ``data``."""
+def frames(chunks: Iterator[bytes], data: bytes, ticks_type: Any = int) -> Iterator[Frame]:
+    """The frames of a file that begins with ``data``; ``ticks_type`` is as for pcap."""
     at, size, time = 0, len(data), 0.0
     interfaces: list[_Interface] = []
     order = "<"
@@ -74,7 +74,8 @@ def frames(chunks: Iterator[bytes], data: bytes) -> Iterator[Frame]:
         elif kind == _INTERFACE:
             if len(interfaces) == MAX_INTERFACES:
                 raise Damage(f"a section has more than {MAX_INTERFACES:,} interfaces")
-            interfaces.append(_interface(data[body:end], order))
+            interface = _interface(data[body:end], order)
+            interfaces.append(interface._replace(per_second=ticks_type(interface.per_second)))
         elif kind in _NUMBERED:
             yield NO_PACKET, b"", time, 0
 

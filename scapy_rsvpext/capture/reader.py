@@ -9,15 +9,25 @@ import stat
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from fractions import Fraction
 from typing import BinaryIO, Self
 
 from scapy_rsvpext.capture import pcap, pcapng
 from scapy_rsvpext.capture.decoder import Captured, FrameDecoder
 from scapy_rsvpext.capture.links import LINKS
-from scapy_rsvpext.capture.stream import CHUNK, GZIP, Damage, Frame, fill, need, unpacked
+from scapy_rsvpext.capture.stream import (
+    CHUNK,
+    GZIP,
+    Damage,
+    Frame,
+    OriginalFrame,
+    fill,
+    need,
+    unpacked,
+)
 from scapy_rsvpext.errors import InputError
 
-__all__ = ["CaptureReader", "Captured", "FrameDecoder", "looks_like_capture"]
+__all__ = ["CaptureReader", "Captured", "FrameDecoder", "OriginalFrame", "looks_like_capture"]
 
 MAX_NOTICES = 20
 
@@ -57,6 +67,8 @@ class CaptureReader:
     ``source`` is a path, ``-`` for standard input, or a binary file, which is left open.
     InputError means that nothing can be read. Damage part-way does not raise: all that can be
     read is yielded, ``on_notice`` gets a sentence, and ``complete`` becomes False.
+
+    With ``keep_frames``, ``originals`` gives the frames of the datagram that was yielded last.
     """
 
     def __init__(
@@ -64,7 +76,10 @@ class CaptureReader:
         source: str | os.PathLike[str] | BinaryIO,
         *,
         on_notice: Callable[[str], None] | None = None,
+        keep_frames: bool = False,
     ) -> None:
+        self._keep_frames = keep_frames
+        self._decoder = FrameDecoder(self._notice)
         self.on_notice = on_notice
         #: Called before a read that may block, so that a command can flush its output.
         self.on_wait: Callable[[], None] | None = None
@@ -88,14 +103,19 @@ class CaptureReader:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    @property
+    def originals(self) -> tuple[OriginalFrame, ...]:
+        """The frames of the last datagram, in order: one, or one for each of its fragments."""
+        return tuple(self._decoder.originals)
+
     def close(self) -> None:
         """Close the file, if it was opened here. Reading to the end does so too."""
         if self._owns_file:
             self._file.close()
 
     def _read(self) -> Iterator[Captured]:
-        decoder = FrameDecoder(self._notice)
-        decode = decoder.decode
+        decoder = self._decoder
+        decode = self._keep_and_decode if self._keep_frames else decoder.decode
         unread: dict[int, list[int]] = {}  # By link type: the first frame, and how many.
         number, damage = 0, None
         try:
@@ -116,7 +136,15 @@ class CaptureReader:
         if damage:
             self._tell(damage)
 
+    def _keep_and_decode(
+        self, link_type: int, frame: bytes, time: float, number: int, cut: int = 0
+    ) -> Captured | None:
+        original = OriginalFrame(number, link_type, frame, round(time * 10**9), len(frame) + cut)
+        self._decoder.originals[:] = [original]
+        return self._decoder.decode(link_type, frame, float(time), number, cut)
+
     def _frames(self) -> Iterator[Frame]:
+        ticks_type = Fraction if self._keep_frames else int
         chunks = unpacked(self._chunks())
         try:
             head = fill(chunks, b"", 4)
@@ -124,11 +152,11 @@ class CaptureReader:
                 head = need(chunks, head, pcap.HEADER_SIZE)
                 if pcap.link_type(head) not in LINKS:
                     raise self._unknown_link(pcap.link_type(head))
-                return pcap.frames(chunks, head)
+                return pcap.frames(chunks, head, ticks_type)
             if head.startswith(pcapng.MAGIC):
                 head = need(chunks, head, pcap.HEADER_SIZE)
                 if looks_like_capture(head):
-                    return pcapng.frames(chunks, head)
+                    return pcapng.frames(chunks, head, ticks_type)
         except Damage as error:
             raise InputError(f"{self.name}: {error}, before the end of its header") from None
         if not head:

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Generator, Iterator
 from contextlib import suppress
 from itertools import chain
+from typing import NamedTuple
 
 __all__: list[str] = []
 
@@ -12,6 +13,18 @@ CHUNK = 1 << 18
 
 #: A frame as a file holds it: link type, bytes, time, and how many bytes the snap length cut.
 Frame = tuple[int, bytes, float, int]
+
+
+class OriginalFrame(NamedTuple):
+    """A frame exactly as a capture holds it."""
+
+    number: int
+    link_type: int
+    data: bytes
+    #: Since 1970. A float would not hold all the digits.
+    nanoseconds: int
+    #: On the wire, before the snap length cut it.
+    length: int
 
 
 class Damage(Exception):

@@ -7,7 +7,7 @@ import threading
 import zlib
 
 import pytest
-from scapy.layers.inet import ICMP, IP, TCP, UDP
+from scapy.layers.inet import ICMP, IP, TCP, UDP, fragment
 from scapy.layers.l2 import GRE
 
 from scapy_rsvpext.capture.ip import parse_ip
@@ -95,6 +95,19 @@ def test_pcap_is_read_in_either_byte_order_and_resolution(order, magic, ticks):
     data = pcap([FRAME], order=order, magic=magic, times=[(1700000000, ticks)])
     assert looks_like_capture(data[:4])
     assert [(c.time, c.payload) for c in read_bytes(data)[0]] == [(1700000000.123456, MESSAGE)]
+
+
+def test_the_original_frames_of_a_message_are_kept_on_request():
+    tunnelled = [outer(id=n) / part for n, part in enumerate(fragment(ip(), 32))]
+    parts = [bytes(part) for packet in tunnelled for part in fragment(packet, 32)]
+    frames = [parts[0], FRAME + bytes(60), *parts[1:]]
+    times = [(1700000000, 123456789 + n) for n in range(len(frames))]
+    data = pcap(frames, magic=0xA1B23C4D, times=times, snap=len(FRAME))
+    reader = CaptureReader(io.BytesIO(data), keep_frames=True)
+    (first, whole), (second, pieces) = [(captured, reader.originals) for captured in reader]
+    assert whole == ((2, 1, FRAME, 1700000000_123456790, len(FRAME) + 60),)
+    assert [piece.data for piece in pieces] == parts and len(parts) == 4
+    assert [first, second] == read_bytes(data)[0]
 
 
 def test_fcs_bits_in_the_link_type_are_ignored():
