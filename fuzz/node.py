@@ -137,11 +137,11 @@ def _script(network: VirtualNetwork, hosts: list[VirtualNode], bender: Bender) -
         step()
         network.run(2.5)
         for host in hosts:
-            check_books(host.node)
+            check_resources(host.node)
 
 
-def check_books(node: Node) -> None:
-    """The ledger is the sum of the reservations, within capacity; no label is lost or shared."""
+def check_resources(node: Node) -> None:
+    """What is reserved is the sum of the reservations, and fits; no label is lost or shared."""
     core = node._core
     shares: dict[tuple[str, bytes, bytes], int] = {}
     labels = list(core.labels._freed)
@@ -153,11 +153,11 @@ def check_books(node: Node) -> None:
             if resv.link:
                 share = (resv.link.address, key, resv.sender if session.style == Style.FF else b"")
                 shares[share] = max(shares.get(share, 0), resv.bandwidth)
-    ledger = Counter[str]()
+    totals = Counter[str]()
     for (address, _, _), bandwidth in shares.items():
-        ledger[address] += bandwidth
-    assert node.reserved() == +ledger
-    assert all(used <= node.config.capacity for used in ledger.values())
+        totals[address] += bandwidth
+    assert node.reserved() == +totals
+    assert all(used <= node.config.capacity for used in totals.values())
     taken = len(_LABELS) - core.labels._unused.__length_hint__()  # type: ignore[attr-defined]
     assert sorted(labels) == list(_LABELS[:taken])
     node.flows()
@@ -169,6 +169,6 @@ def _run_down(node: Node, now: float) -> None:
     for _ in range(40):
         now += 1e9
         node.advance(now)
-    check_books(node)
+    check_resources(node)
     assert not node.flows() and not node.reserved()
     assert not node._core.neighbors and node.deadline() == math.inf

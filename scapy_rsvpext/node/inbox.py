@@ -1,48 +1,54 @@
 """RFC 2209's MESSAGE ARRIVES: what is checked before a message may touch any state."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scapy_rsvpext.addresses import is_ipv6, is_unicast
-from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import (
     RSVPBundle,
     RSVPIntegrityChallenge,
-    RSVPPath,
-    RSVPPathTear,
-    RSVPResv,
-    RSVPResvTear,
+    RSVPIntegrityResponse,
 )
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPTimeValues
 from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
-from scapy_rsvpext.node.config import Feature
-from scapy_rsvpext.node.extensions.unknown import Vocabulary
-from scapy_rsvpext.node.mechanism import Arrival
+from scapy_rsvpext.node.integrity import Integrity
+from scapy_rsvpext.node.log import EventLog
+from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Hooks, Outgoing
+from scapy_rsvpext.node.outbox import Outbox
+from scapy_rsvpext.node.routing import Routing
+from scapy_rsvpext.node.signalling.errors import Errors
+from scapy_rsvpext.node.signalling.merging import Merging
+from scapy_rsvpext.node.state import Neighbor
+from scapy_rsvpext.node.tables import Neighbors
+from scapy_rsvpext.node.timers import Clock
+from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol.errors import RefusalError
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
-#: Only these four may be Urgent (scalability draft §4.1).
-STATE_MESSAGES = (RSVPPath, RSVPResv, RSVPPathTear, RSVPResvTear)
 MAX_STATE_MESSAGE = 16384
 _ADDRESS_FIELDS = ("destination", "source", "receiver")
 
 
+@dataclass(eq=False)
 class Inbox:
-    def __init__(self, core: "Core") -> None:
-        self.core = core
-        self.vocabulary = Vocabulary(core)
-        self._takes_bundles = bool(core.features & {Feature.BASE, Feature.REFRESH_REDUCTION})
-        self._handlers: dict[type[RSVP], Callable[[Arrival], None]] = {}
-        for mechanism in core.mechanisms:
-            self._handlers |= mechanism.handlers()
+    routing: Routing
+    clock: Clock
+    hooks: Hooks
+    log: EventLog
+    neighbors: Neighbors
+    vocabulary: Vocabulary
+    integrity: Integrity
+    outbox: Outbox
+    errors: Errors
+    merging: Merging
+
+    def __post_init__(self) -> None:
+        self._takes_bundles = bool(self.hooks["bundling"])
 
     def receive(self, datagram: Datagram) -> None:
         message = parse(datagram.payload)
@@ -50,57 +56,66 @@ class Inbox:
         if not issubclass(message.kind, RSVPBundle):
             self._receive(message, datagram, lost_ttl)
         elif not self._takes_bundles:
-            self.core.count_drop("unsupported", "Bundle", datagram.src)
+            self.log.count_drop("unsupported", "Bundle", datagram.src)
         elif fault := _fault(message, self.vocabulary):
-            self.core.count_drop("malformed", f"Bundle, {fault}", datagram.src)
-        elif datagram.dst in self.core.routing.local:
+            self.log.count_drop("malformed", f"Bundle, {fault}", datagram.src)
+        elif datagram.dst in self.routing.local:
             # RFC 2961 §3.4: each is handled as if it had come alone. No handler takes a Bundle.
             for part in message.messages:
                 self._receive(part, datagram, lost_ttl)
 
     def _receive(self, message: Message, datagram: Datagram, lost_ttl: int) -> None:
-        core = self.core
         hop = message.get(RSVPHop)
         address = hop.values.get("address", "") if hop else datagram.src
-        if address in core.routing.local:
+        if address in self.routing.local:
             return  # Our own, come back over loopback.
-        if datagram.dst not in core.routing.local and not message.kind.router_alert:
+        if datagram.dst not in self.routing.local and not message.kind.router_alert:
             return
-        core.counters["received"] += 1
+        self.log.counters["received"] += 1
         fault = _fault(message, self.vocabulary)
         if fault := fault or _address_fault(message, address, datagram, self.vocabulary):
-            return core.count_drop("malformed", f"{message.title}, {fault}", datagram.src)
-        is_challenge = message.kind is RSVPIntegrityChallenge and core.integrity.key
-        if message.kind not in self._handlers and not is_challenge:
-            return core.count_drop("unsupported", f"message type {message.type}", datagram.src)
-        if fault := core.integrity.fault(message, address):
-            return core.count_drop("unauthenticated", f"{message.title}, {fault}", address)
+            return self.log.count_drop("malformed", f"{message.title}, {fault}", datagram.src)
+        is_challenge = message.kind is RSVPIntegrityChallenge and self.integrity.key
+        if message.kind not in self.hooks.handlers and not is_challenge:
+            return self.log.count_drop("unsupported", f"message type {message.type}", datagram.src)
+        if fault := self.integrity.fault(message, address):
+            return self.log.count_drop("unauthenticated", f"{message.title}, {fault}", address)
         if is_challenge:
-            return core.integrity.answer(message, address, datagram.dst)
-        neighbor = core.neighbor(address, datagram.dst, not message.kind.router_alert)
+            return self._answer_challenge(message, address, datagram.dst)
+        neighbor = self.neighbors.find_or_add(address, datagram.dst, not message.kind.router_alert)
         if neighbor is None:
-            return core.count_drop("limit", "no room for another neighbour", address)
-        neighbor.heard = core.now
+            return self.log.count_drop("limit", "no room for another neighbour", address)
+        neighbor.heard = self.clock.now
         arrival = Arrival(message, neighbor, [], message.send_ttl - lost_ttl, lost_ttl > 0)
         try:
             arrival.objects = self.vocabulary.screen(message)
         except RefusalError as refusal:
-            return core.reports.reject(arrival, refusal)
+            return self.errors.reject(arrival, refusal)
         self._handle(arrival)
 
+    def _answer_challenge(self, message: Message, sender: str, local: str) -> None:
+        """A Challenge is not authenticated, so nothing is learnt or kept, not even its sender."""
+        challenge, key = message.objects[0], self.integrity.key
+        if key and challenge["key_id"] == key.key_id:
+            stranger = Neighbor(sender, local, 0, self.clock.now)
+            self.outbox.emit(Outgoing(RSVPIntegrityResponse, stranger, challenge.wire))
+        else:
+            self.log.count_drop("unauthenticated", "a Challenge for another key ID", sender)
+
     def _handle(self, arrival: Arrival) -> None:
-        core = self.core
-        for admit in core.hooks["admit"]:
+        for admit in self.hooks["admit"]:
             if not admit(arrival):
                 return
         if arrival.message.kind in STATE_MESSAGES:
             message_id = arrival.exactly(RSVPDraftMessageId)
-            core.urgent = message_id is None or bool(message_id["flags"] & DraftFlag.URGENT.value)
-        self._handlers[arrival.message.kind](arrival)
+            self.outbox.urgent = message_id is None or bool(
+                message_id["flags"] & DraftFlag.URGENT.value
+            )
+        self.hooks.handlers[arrival.message.kind](arrival)
         if not arrival.dropped:
-            core.call("accepted", arrival)
-        core.merging.reconcile()
-        core.urgent = False
+            self.hooks.call("accepted", arrival)
+        self.merging.reconcile()
+        self.outbox.urgent = False
 
 
 def _fault(message: Message, vocabulary: Vocabulary) -> str | None:

@@ -12,7 +12,7 @@ from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.core import Core
 from scapy_rsvpext.node.events import Event, FlowState
 from scapy_rsvpext.node.routing import Route, Routing
-from scapy_rsvpext.node.state import Advert, Cover, PathState
+from scapy_rsvpext.node.state import PathState, SentState, Suppression
 from scapy_rsvpext.protocol.errors import RefusalError
 from scapy_rsvpext.protocol.flows import Flow, Request, path_body, session_object, template_object
 from scapy_rsvpext.protocol.identity import sender_key, template_of
@@ -49,7 +49,7 @@ class Node:
     @property
     def counters(self) -> Counter[str]:
         """Messages "received", "sent" and "retransmitted", and "dropped REASON" for each reason."""
-        return self._core.counters
+        return self._core.log.counters
 
     # Driving it
 
@@ -61,25 +61,29 @@ class Node:
     def advance(self, now: float) -> None:
         """Run the timers that are due."""
         core = self._at(now)
-        while core.timers.fire_next(core.now):
+        while core.clock.fire_next(core.clock.now):
             core.merging.reconcile()
         core.settle()
 
     def deadline(self) -> float:
         """When ``advance`` next has work to do; infinity if never."""
-        return self._core.timers.deadline()
+        return self._core.clock.deadline()
 
     def take_datagrams(self) -> list[Datagram]:
         datagrams, self._core.outbox.datagrams = self._core.outbox.datagrams, []
         return datagrams
 
     def take_events(self) -> list[Event]:
-        events, self._core.events = self._core.events, []
+        events, self._core.log.events = self._core.log.events, []
         return events
 
+    def stop_jitter(self) -> None:
+        """From now on keep every period at its mean, so that traffic can be counted exactly."""
+        self._core.clock.jittering = False
+
     def _at(self, now: float) -> Core:
-        if now > self._core.now:
-            self._core.now = now
+        if now > self._core.clock.now:
+            self._core.clock.now = now
         return self._core
 
     # The application
@@ -91,7 +95,7 @@ class Node:
             raise InputError(f"{flow.destination} is this node's own address")
         sender = sender_key(parse_object(template_object(flow, source)))
         objects = objects_in(path_body(flow, source))
-        core.urgent = flow.urgent
+        core.outbox.urgent = flow.urgent
         try:
             core.paths.install(session_object(flow, source), sender, objects, None)
         except RefusalError as refusal:
@@ -104,7 +108,7 @@ class Node:
         """Tear down a flow that this node sends."""
         core = self._at(now)
         if path := self._sent(flow, self._source(flow)):
-            core.urgent = flow.urgent
+            core.outbox.urgent = flow.urgent
             core.paths.remove(path, "withdrawn")
         core.settle()
 
@@ -120,7 +124,7 @@ class Node:
         if flow.tunnel_id is not None and flow.source is None:
             raise InputError("an LSP's session is named by its source too; give the flow a source")
         core = self._at(now)
-        core.urgent = flow.urgent
+        core.outbox.urgent = flow.urgent
         core.receiver.request(session_object(flow, flow.source or flow.destination), request)
         core.settle()
 
@@ -132,7 +136,7 @@ class Node:
                 core.paths.remove(path, "shutting down")
         core.receiver.release_all()
         core.settle()
-        core.outbox.bundler.flush_all()
+        core.hooks.call("shut_down")
 
     def _sent(self, flow: Flow, source: str) -> PathState | None:
         session = self._core.sessions.get(session_object(flow, source))
@@ -165,7 +169,7 @@ class Node:
     def routes_changed(self, now: float) -> None:
         """``route`` may give other answers than before: start local repair where it does."""
         core = self._at(now)
-        core.paths.repair_all()
+        core.forwarding.repair_all()
         core.settle()
 
     # Looking in
@@ -180,11 +184,11 @@ class Node:
         return {link.address: amount for link, amount in self._core.admission.used.items()}
 
 
-def _refresh(advert: Advert | None) -> str | None:
-    if advert is None:
+def _refresh(sent: SentState | None) -> str | None:
+    if sent is None:
         return None
-    cover = Cover(advert.covered)
-    return "redo" if Cover.REDO in cover else "id" if Cover.ID in cover else "full"
+    reason = Suppression(sent.suppressed)
+    return "redo" if Suppression.REDO in reason else "id" if Suppression.ID in reason else "full"
 
 
 def _flow_state(path: PathState) -> FlowState:
@@ -199,6 +203,6 @@ def _flow_state(path: PathState) -> FlowState:
         style=Style(session.style).name if resvs else None,
         in_label=path.label,
         out_label=resvs[-1].label if resvs else None,
-        path_refresh=_refresh(path.advert),
+        path_refresh=_refresh(path.downstream),
         resv_refresh=_refresh(next((a for a in session.upstream if path in a.paths), None)),
     )

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scapy_rsvpext.codec.framing import HEADER_SIZE
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Message, Object
-from scapy_rsvpext.node.state import Advert, Held, Neighbor, PathState, Session
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
+from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear, RSVPResv, RSVPResvTear
+from scapy_rsvpext.node.state import Neighbor, PathState, SentState, SessionEntry, SoftState
 
 __all__: list[str] = []
+
+#: Only these four may be Urgent (scalability draft §4.1).
+STATE_MESSAGES = (RSVPPath, RSVPResv, RSVPPathTear, RSVPResvTear)
 
 
 @dataclass(slots=True, eq=False)
@@ -27,7 +28,7 @@ class Arrival:
     ttl: int
     behind_cloud: bool = False
     #: The state that it installed or refreshed.
-    states: list[Held] = field(default_factory=list)
+    states: list[SoftState] = field(default_factory=list)
     #: False when something that it asked for was refused or trimmed.
     granted: bool = True
     #: Whether it changed that state.
@@ -52,7 +53,7 @@ class Outgoing:
     body: bytes
     #: SESSION, RSVP_HOP and TIME_VALUES, as far as it has them.
     head: bytes = b""
-    advert: Advert | None = None
+    state: SentState | None = None
     #: Set for the messages that are addressed past the neighbour, with Router Alert.
     destination: str | None = None
     source: str | None = None
@@ -76,15 +77,20 @@ class Outgoing:
         return HEADER_SIZE + sum(map(len, self.parts()))
 
 
+@dataclass(frozen=True, slots=True)
+class Bundling:
+    """The terms on which a neighbour takes Bundles."""
+
+    kind: type[RSVP]
+    delay: float = 0.0
+    ordered: bool = False
+
+
 class Mechanism:
-    """The hooks, each called on every mechanism in the order of ``Core.mechanisms``."""
+    """The hooks, each called on every mechanism in the order that they were added."""
 
     #: The classes of the objects that it understands, and that go no further than this node.
     hop_objects: tuple[Any, ...] = ()
-
-    def __init__(self, core: "Core") -> None:
-        self.core = core
-        self.config = core.config
 
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
         """The message types that it brings."""
@@ -93,6 +99,9 @@ class Mechanism:
     def start(self) -> None:
         """The node has come up."""
 
+    def shut_down(self) -> None:
+        """The node is going down, so nothing may be left waiting."""
+
     def admit(self, arrival: Arrival) -> bool:
         """Before a message is handled. False ends its processing."""
         return True
@@ -100,22 +109,30 @@ class Mechanism:
     def accepted(self, arrival: Arrival) -> None:
         """After a message was handled, and before our Resv messages are brought up to date."""
 
-    def forgot(self, held: Held, reason: str) -> None:
+    def forgot(self, state: SoftState, reason: str) -> None:
         """State has been removed."""
 
-    def changed(self, advert: Advert) -> None:
-        """An advert is new or different, and is about to be sent."""
+    def changed(self, sent: SentState) -> None:
+        """A sent state is new or different, and is about to be sent."""
 
-    def withdrawn(self, advert: Advert) -> None:
-        """An advert is no longer kept alive."""
+    def withdrawn(self, sent: SentState) -> None:
+        """A sent state is no longer kept alive."""
 
     def decorate(self, outgoing: Outgoing) -> None:
         """Add what the mechanism needs to a message."""
 
+    def bundling(self, neighbor: Neighbor) -> Bundling | None:
+        """The terms that the mechanism has agreed for Bundles, if any."""
+        return None
+
+    def buffer(self, outgoing: Outgoing) -> bool:
+        """True if the mechanism takes a message, to emit it later."""
+        return False
+
     def settle(self) -> None:
         """The node is about to hand back control."""
 
-    def defers(self, session: Session) -> bool:
+    def defers(self, session: SessionEntry) -> bool:
         """Whether a session's first Resv should wait."""
         return False
 
@@ -131,3 +148,21 @@ class Mechanism:
 
     def forget(self, neighbor: Neighbor) -> None:
         """An idle neighbour is being dropped from the table."""
+
+
+class Hooks(dict[str, list[Callable[..., Any]]]):
+    """For each hook, the methods that override it. It is how a part reaches those above it."""
+
+    def __init__(self) -> None:
+        super().__init__({name: [] for name, hook in vars(Mechanism).items() if callable(hook)})
+        self.handlers: dict[type[RSVP], Callable[[Arrival], None]] = {}
+
+    def add(self, mechanism: Mechanism) -> None:
+        self.handlers |= mechanism.handlers()
+        for name, methods in self.items():
+            if getattr(type(mechanism), name) is not getattr(Mechanism, name):
+                methods.append(getattr(mechanism, name))
+
+    def call(self, hook: str, *arguments: Any) -> None:
+        for method in self[hook]:
+            method(*arguments)

@@ -1,16 +1,16 @@
 """From outgoing messages to datagrams."""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 from scapy_rsvpext.codec.framing import HEADER_SIZE
 from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.datagram import Datagram, header_size
-from scapy_rsvpext.node.extensions.bundling import Bundler
-from scapy_rsvpext.node.mechanism import Outgoing
+from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.integrity import Integrity
+from scapy_rsvpext.node.log import EventLog
+from scapy_rsvpext.node.mechanism import Hooks, Outgoing
 from scapy_rsvpext.node.state import Neighbor
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
+from scapy_rsvpext.node.timers import Clock
 
 __all__: list[str] = []
 
@@ -18,19 +18,26 @@ __all__: list[str] = []
 _LARGEST = 65_400
 
 
+@dataclass(eq=False)
 class Outbox:
-    def __init__(self, core: "Core") -> None:
-        self.core = core
+    config: NodeConfig
+    clock: Clock
+    hooks: Hooks
+    log: EventLog
+    integrity: Integrity
+
+    def __post_init__(self) -> None:
         self.datagrams: list[Datagram] = []
-        self.bundler = Bundler(core)
+        #: Whether what is being processed is Urgent (scalability draft §4.1).
+        self.urgent = False
 
     def room(self, neighbor: Neighbor) -> int:
         """The bytes of objects that one message to a neighbour can have without fragmenting."""
-        headers = header_size(neighbor.address) + HEADER_SIZE + self.core.integrity.size
-        return min(self.core.config.mtu - headers, _LARGEST - HEADER_SIZE)
+        headers = header_size(neighbor.address) + HEADER_SIZE + self.integrity.size
+        return min(self.config.mtu - headers, _LARGEST - HEADER_SIZE)
 
     def send(self, outgoing: Outgoing) -> None:
-        for decorate in self.core.hooks["decorate"]:
+        for decorate in self.hooks["decorate"]:
             decorate(outgoing)
         self.post(outgoing)
 
@@ -38,18 +45,19 @@ class Outbox:
         """Send a message as it is; for retransmissions."""
         if outgoing.size() > _LARGEST:
             detail = f"our {outgoing.kind.title} does not fit an IP packet"
-            self.core.count_drop("limit", detail, outgoing.neighbor.address)
-        elif not self.bundler.take(outgoing):
-            self.emit(outgoing)
+            return self.log.count_drop("limit", detail, outgoing.neighbor.address)
+        for buffer in self.hooks["buffer"]:
+            if buffer(outgoing):
+                return
+        self.emit(outgoing)
 
     def finish(self, outgoing: Outgoing) -> bytes:
         """The message's bytes. It is signed only now, so that sequence numbers leave in order."""
-        core = self.core
-        core.counters["sent"] += 1
+        self.log.counters["sent"] += 1
         if outgoing.departed is None:
-            outgoing.departed = core.now
+            outgoing.departed = self.clock.now
         data = assemble(outgoing.kind, outgoing.parts(), outgoing.flags, outgoing.ttl)
-        return core.integrity.sign(data)
+        return self.integrity.sign(data)
 
     def emit(self, outgoing: Outgoing) -> None:
         neighbor, data = outgoing.neighbor, self.finish(outgoing)
@@ -61,6 +69,3 @@ class Outbox:
                 source, outgoing.destination, data, outgoing.ttl, True, neighbor.address
             )
         self.datagrams.append(datagram)
-
-    def settle(self) -> None:
-        self.bundler.settle()

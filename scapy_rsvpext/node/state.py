@@ -41,16 +41,16 @@ class Neighbor:
     lih: int
     heard: float
     #: Dictionaries serve as sets that keep their order, so that a run is repeatable.
-    adverts: dict["Advert", None] = field(default_factory=dict)
-    held: dict["Held", None] = field(default_factory=dict)
+    sent: dict["SentState", None] = field(default_factory=dict)
+    held: dict["SoftState", None] = field(default_factory=dict)
 
     @property
     def in_use(self) -> bool:
-        return bool(self.adverts or self.held)
+        return bool(self.sent or self.held)
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
-class Held:
+class SoftState:
     """Soft state that a neighbour keeps alive here. ``neighbor`` is ``None`` if it is our own."""
 
     neighbor: Neighbor | None
@@ -76,8 +76,8 @@ class Held:
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
-class PathState(Held):
-    session: "Session"
+class PathState(SoftState):
+    session: "SessionEntry"
     sender: bytes
     #: The objects as received, less SESSION, RSVP_HOP, TIME_VALUES and what is for one hop only.
     body: bytes = b""
@@ -87,7 +87,7 @@ class PathState(Held):
     #: When the last whole Path came.
     heard: float = -math.inf
     next_hop: Neighbor | None = None
-    advert: "Advert | None" = None
+    downstream: "SentState | None" = None
     #: The next hop before a local repair, until the new one answers.
     retired: Neighbor | None = None
     wants_label: bool = False
@@ -105,10 +105,10 @@ class PathState(Held):
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
-class ResvState(Held):
+class ResvState(SoftState):
     """One next hop's reservation for one sender, or for all of them in the WF style."""
 
-    session: "Session"
+    session: "SessionEntry"
     #: Empty in the WF style.
     sender: bytes
     #: The outgoing link, named by its next hop.
@@ -128,8 +128,8 @@ class ResvState(Held):
     trimmed: bool = False
 
 
-class Cover(IntFlag):
-    """Why an advert needs no periodic refresh of its own."""
+class Suppression(IntFlag):
+    """Why a sent state needs no periodic refresh of its own."""
 
     ID = 1
     FEM = 2
@@ -137,12 +137,12 @@ class Cover(IntFlag):
 
 
 @dataclass(slots=True, eq=False)
-class Advert:
+class SentState:
     """A Path or Resv that we keep alive at a neighbour."""
 
     kind: type[RSVP]
     neighbor: Neighbor
-    session: "Session"
+    session: "SessionEntry"
     #: The senders that it is about; one, for a Path.
     paths: tuple[PathState, ...]
     lih: int
@@ -153,7 +153,7 @@ class Advert:
     #: RESV_CONFIRM, which goes with the trigger and not with refreshes.
     once: bytes = b""
     timer: Timer | None = None
-    covered: int = 0
+    suppressed: int = 0
     #: The body has a change that waits for the next refresh.
     stale: bool = False
     urgent: bool = False
@@ -165,7 +165,7 @@ class Advert:
 
 
 @dataclass(slots=True, eq=False)
-class Session:
+class SessionEntry:
     #: The SESSION object.
     key: bytes
     paths: dict[bytes, PathState] = field(default_factory=dict)
@@ -174,9 +174,9 @@ class Session:
     resvs: tuple[ResvState, ...] = ()
     style: int = 0
     #: Our Resv messages.
-    upstream: tuple[Advert, ...] = ()
-    #: (link, defending priority, bytes a second), as entered in the ledger.
-    booked: tuple[tuple[Neighbor, int, int], ...] = ()
+    upstream: tuple[SentState, ...] = ()
+    #: (link, defending priority, bytes a second), as admission control counts them.
+    admitted: tuple[tuple[Neighbor, int, int], ...] = ()
     #: Blockade state (RFC 2205 §3.5): sender, or empty for WF, to bandwidth and expiry.
     blockades: dict[bytes, tuple[int, float]] | None = None
     destination: str = field(init=False)

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Callable
+from random import Random
 from typing import Any
 
 __all__: list[str] = []
@@ -52,3 +53,20 @@ class Timers:
         timer[2] = timer[3] = None
         action(argument)
         return True
+
+
+class Clock(Timers):
+    """A node's time, as its driver last told it, and its timers."""
+
+    def __init__(self, now: float, random: Random) -> None:
+        super().__init__()
+        self.now = now
+        self.jittering = True
+        self._random = random
+
+    def after(self, delay: float, action: Callable[[Any], None], argument: Any = None) -> Timer:
+        return self.at(self.now + delay, action, argument)
+
+    def jitter(self, period: float) -> float:
+        """RFC 2205 §3.7: a period drawn from half to one and a half times the nominal one."""
+        return period * (0.5 + self._random.random()) if self.jittering else period

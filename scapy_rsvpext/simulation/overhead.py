@@ -140,7 +140,7 @@ class _Run:
         # Jitter leaves the mean period as it is, but would put now no list in a window and now
         # two. It has scattered the timers' phases, and from here on they keep their mean.
         for host in self.hosts:
-            host.node._core.jitter = lambda period: period  # type: ignore[method-assign]
+            host.node.stop_jitter()
         period = link.refresh_period
         # A whole number of heartbeats, which need not make up a refresh period.
         beats = link.heartbeat_period * max(round(period / link.heartbeat_period), 1)

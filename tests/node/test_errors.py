@@ -7,8 +7,8 @@ from scapy_rsvpext.codec.framing import seal
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers import Style
 from scapy_rsvpext.node import Node, NodeConfig
-from scapy_rsvpext.node.core import MAX_NEIGHBORS
 from scapy_rsvpext.node.signalling.paths import MAX_SENDERS
+from scapy_rsvpext.node.tables import MAX_NEIGHBORS
 from tests.node.by_hand import (
     DOWN,
     NODE,

@@ -1,18 +1,15 @@
 """Bundles (RFC 2961 §3), and delaying messages to fill them (scalability draft §4)."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from scapy_rsvpext.codec.wire import assemble, objects_in
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.node.extensions.identifiers import Bundling, IdScheme
-from scapy_rsvpext.node.mechanism import Outgoing
+from scapy_rsvpext.node.integrity import Integrity
+from scapy_rsvpext.node.mechanism import Bundling, Hooks, Mechanism, Outgoing
+from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor
-from scapy_rsvpext.node.timers import Timer
+from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.ordering import order_key
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
@@ -25,31 +22,34 @@ class _Buffer:
     timer: Timer | None = None
 
 
-class Bundler:
+@dataclass(eq=False)
+class Bundler(Mechanism):
     """Buffers are looked at when the node settles, so all that one input causes can be ordered."""
 
-    def __init__(self, core: "Core") -> None:
-        self.core = core
-        self._schemes = [m for m in core.mechanisms if isinstance(m, IdScheme)]
+    clock: Clock
+    hooks: Hooks
+    integrity: Integrity
+    outbox: Outbox
+
+    def __post_init__(self) -> None:
         self._buffers: dict[Neighbor, _Buffer] = {}
         self._touched: dict[Neighbor, None] = {}
 
     def _terms(self, neighbor: Neighbor) -> Bundling | None:
-        for scheme in self._schemes:
-            if terms := scheme.bundling(neighbor):
+        for bundling in self.hooks["bundling"]:
+            terms: Bundling | None = bundling(neighbor)
+            if terms:
                 return terms
         return None
 
-    def take(self, outgoing: Outgoing) -> bool:
+    def buffer(self, outgoing: Outgoing) -> bool:
         """Buffer a message, if its neighbour takes Bundles."""
         neighbor = outgoing.neighbor
-        if outgoing.alone or not self._schemes:
-            return False
-        if not (neighbor in self._buffers or self._terms(neighbor)):
+        if outgoing.alone or not (neighbor in self._buffers or self._terms(neighbor)):
             return False
         buffer = self._buffers.setdefault(neighbor, _Buffer())
         buffer.messages.append(outgoing)
-        buffer.size += outgoing.size() + self.core.integrity.size
+        buffer.size += outgoing.size() + self.integrity.size
         buffer.urgent |= outgoing.urgent
         self._touched[neighbor] = None
         return True
@@ -62,30 +62,30 @@ class Bundler:
                 self._flush(neighbor)
                 continue
             if buffer.timer is None:
-                buffer.timer = self.core.after(terms.delay, self._flush, neighbor)
+                buffer.timer = self.clock.after(terms.delay, self._flush, neighbor)
             if buffer.size > self._room(neighbor):
                 self._flush(neighbor, keep_last=True)
 
-    def flush_all(self) -> None:
+    def shut_down(self) -> None:
         for neighbor in list(self._buffers):
             self._flush(neighbor)
 
     def _room(self, neighbor: Neighbor) -> int:
-        return self.core.outbox.room(neighbor) + self.core.integrity.size
+        return self.outbox.room(neighbor) + self.integrity.size
 
     def _flush(self, neighbor: Neighbor, keep_last: bool = False) -> None:
         """Send what waits. The last, unfilled Bundle may stay until its Td is over."""
-        core, terms = self.core, self._terms(neighbor)
+        terms = self._terms(neighbor)
         buffer = self._buffers.pop(neighbor)
         self._touched.pop(neighbor, None)
         # Ordering puts a ResvTear before a Resv, which must not bring the state back.
-        messages = [m for m in buffer.messages if not (m.advert and m.advert.withdrawn)]
+        messages = [m for m in buffer.messages if not (m.state and m.state.withdrawn)]
         if terms and terms.ordered and len(messages) > 1:
             messages.sort(key=lambda m: order_key(m.kind, objects_in(m.head + m.body)))
         room = self._room(neighbor) if terms else 0
         packets: list[_Buffer] = []
         for message in messages:
-            size = message.size() + core.integrity.size
+            size = message.size() + self.integrity.size
             if not packets or packets[-1].size + size > room:
                 packets.append(_Buffer())
             packets[-1].messages.append(message)
@@ -94,11 +94,11 @@ class Bundler:
             self._buffers[neighbor] = packets.pop()
             self._buffers[neighbor].timer = buffer.timer
         else:
-            core.timers.cancel(buffer.timer)
+            self.clock.cancel(buffer.timer)
         for packet in packets:
             if terms is None or len(packet.messages) == 1:
-                core.outbox.emit(packet.messages[0])
+                self.outbox.emit(packet.messages[0])
             else:
-                parts = [core.outbox.finish(message) for message in packet.messages]
+                parts = [self.outbox.finish(message) for message in packet.messages]
                 bundle = assemble(terms.kind, parts, packet.messages[0].flags)
-                core.outbox.datagrams.append(Datagram(neighbor.local, neighbor.address, bundle))
+                self.outbox.datagrams.append(Datagram(neighbor.local, neighbor.address, bundle))

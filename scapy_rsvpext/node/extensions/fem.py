@@ -6,7 +6,6 @@ come closer together than any refresh could takes it that its Resv was lost.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Object, objects_in
@@ -21,21 +20,30 @@ from scapy_rsvpext.layers.messages import RSVPPath, RSVPResv
 from scapy_rsvpext.layers.rfc2205 import (
     RSVPFilterSpec,
     RSVPHop,
-    RSVPSenderTemplate,
     RSVPSession,
     RSVPStyle,
     RSVPTimeValues,
 )
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
 from scapy_rsvpext.node.config import Feature, NodeConfig
+from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
-from scapy_rsvpext.node.state import Advert, Cover, Neighbor, PathState, ResvState, Session
-from scapy_rsvpext.node.timers import Timer
+from scapy_rsvpext.node.outbox import Outbox
+from scapy_rsvpext.node.routing import Routing
+from scapy_rsvpext.node.signalling.merging import Merging
+from scapy_rsvpext.node.signalling.refreshing import Refresher
+from scapy_rsvpext.node.state import (
+    Neighbor,
+    PathState,
+    ResvState,
+    SentState,
+    SessionEntry,
+    Suppression,
+)
+from scapy_rsvpext.node.tables import Neighbors, Sessions
+from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.building import hop_object
-from scapy_rsvpext.protocol.identity import sender_key, template_of
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
+from scapy_rsvpext.protocol.identity import template_of
 
 __all__: list[str] = []
 
@@ -52,28 +60,33 @@ class _Phase:
     timer: Timer
 
 
+@dataclass(eq=False)
 class Backoff:
-    """Retransmits adverts after T0, T0(1 + Δ), and so on, until stopped or the period passes R."""
+    """Retransmits sent states after T0, T0(1 + Δ), and so on, until stopped or the period passes R."""
 
-    def __init__(self, core: "Core") -> None:
-        self.core = core
-        self.running: dict[Advert, _Phase] = {}
+    config: NodeConfig
+    clock: Clock
+    log: EventLog
+    refresher: Refresher
 
-    def start(self, advert: Advert, period: float) -> None:
-        self.stop(advert)
-        if period <= self.core.config.refresh_period:
-            self.running[advert] = _Phase(period, self.core.after(period, self._retransmit, advert))
-            self.core.adverts.cover(advert, Cover.FEM)
+    def __post_init__(self) -> None:
+        self.running: dict[SentState, _Phase] = {}
 
-    def stop(self, advert: Advert) -> None:
-        if phase := self.running.pop(advert, None):
-            self.core.timers.cancel(phase.timer)
-            self.core.adverts.uncover(advert, Cover.FEM)
+    def start(self, sent: SentState, period: float) -> None:
+        self.stop(sent)
+        if period <= self.config.refresh_period:
+            self.running[sent] = _Phase(period, self.clock.after(period, self._retransmit, sent))
+            self.refresher.suppress(sent, Suppression.FEM)
 
-    def _retransmit(self, advert: Advert) -> None:
-        self.start(advert, self.running[advert].period * (1 + self.core.config.fem_backoff))
-        self.core.counters["retransmitted"] += 1
-        self.core.adverts.transmit(advert)
+    def stop(self, sent: SentState) -> None:
+        if phase := self.running.pop(sent, None):
+            self.clock.cancel(phase.timer)
+            self.refresher.resume(sent, Suppression.FEM)
+
+    def _retransmit(self, sent: SentState) -> None:
+        self.start(sent, self.running[sent].period * (1 + self.config.fem_backoff))
+        self.log.counters["retransmitted"] += 1
+        self.refresher.transmit(sent)
 
 
 def repair_time(config: NodeConfig) -> float:
@@ -84,19 +97,29 @@ def repair_time(config: NodeConfig) -> float:
     return total
 
 
+@dataclass(eq=False)
 class Fem(Mechanism):
+    config: NodeConfig
+    routing: Routing
+    clock: Clock
+    log: EventLog
+    neighbors: Neighbors
+    sessions: Sessions
+    outbox: Outbox
+    refresher: Refresher
+    merging: Merging
+
     hop_objects = (RSVPFem,)
 
-    def __init__(self, core: "Core") -> None:
-        super().__init__(core)
-        self._backoff = Backoff(core)
-        flags = RUNS_REDO if Feature.REDO in core.features else 0
+    def __post_init__(self) -> None:
+        self._backoff = Backoff(self.config, self.clock, self.log, self.refresher)
+        flags = RUNS_REDO if Feature.REDO in self.config.features else 0
         self._mark = RSVPFem.encode({"flags": flags})
         self._mark_for_ack = RSVPFem.encode({"flags": flags | RESV_ACK_DESIRED})
         #: Neighbours whose last Path or Resv did not say that they run FEM.
         self._plain: set[Neighbor] = set()
         #: Sessions whose first Resv is waiting, and until when.
-        self._holding: dict[Session, float] = {}
+        self._holding: dict[SessionEntry, float] = {}
 
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
         return {RSVPPathAck: self._path_ack, RSVPResvAck: self._resv_ack}
@@ -104,24 +127,22 @@ class Fem(Mechanism):
     def forget(self, neighbor: Neighbor) -> None:
         self._plain.discard(neighbor)
 
-    def changed(self, advert: Advert) -> None:
-        if advert.neighbor in self._plain:
+    def changed(self, sent: SentState) -> None:
+        if sent.neighbor in self._plain:
             return
-        if advert.kind is RSVPPath:
-            repair = advert.paths[0].retired is not None
-            self._backoff.start(
-                advert, self.config.fem_repair if repair else self.config.fem_initial
-            )
-        elif any(path.acknowledged for path in advert.paths):
+        if sent.kind is RSVPPath:
+            repair = sent.paths[0].retired is not None
+            self._backoff.start(sent, self.config.fem_repair if repair else self.config.fem_initial)
+        elif any(path.acknowledged for path in sent.paths):
             # The previous hop has stopped its Paths, so it will not ask again for a lost Resv.
-            self._backoff.start(advert, self.config.fem_initial)
+            self._backoff.start(sent, self.config.fem_initial)
 
-    def withdrawn(self, advert: Advert) -> None:
-        self._backoff.stop(advert)
+    def withdrawn(self, sent: SentState) -> None:
+        self._backoff.stop(sent)
 
     def decorate(self, outgoing: Outgoing) -> None:
-        if outgoing.advert:
-            waiting = outgoing.kind is RSVPResv and outgoing.advert in self._backoff.running
+        if outgoing.state:
+            waiting = outgoing.kind is RSVPResv and outgoing.state in self._backoff.running
             outgoing.marks += self._mark_for_ack if waiting else self._mark
 
     def admit(self, arrival: Arrival) -> bool:
@@ -132,7 +153,7 @@ class Fem(Mechanism):
                 neighbor = arrival.neighbor
                 head = arrival.message.by_class[RSVPSession.key[0]].wire
                 head += hop_object(neighbor.local, neighbor.lih)
-                self.core.outbox.send(
+                self.outbox.send(
                     Outgoing(RSVPResvAck, neighbor, _reservation(arrival.objects), head)
                 )
         return True
@@ -142,31 +163,31 @@ class Fem(Mechanism):
             self._plain.discard(neighbor)
         elif neighbor not in self._plain:
             self._plain.add(neighbor)
-            for advert in neighbor.adverts:
-                self._backoff.stop(advert)
+            for sent in neighbor.sent:
+                self._backoff.stop(sent)
 
     def accepted(self, arrival: Arrival) -> None:
-        for held in arrival.states:
-            if isinstance(held, PathState):
-                self._path(arrival, held)
-            elif isinstance(held, ResvState):
-                for path in held.session.paths_for(held):
+        for state in arrival.states:
+            if isinstance(state, PathState):
+                self._path(arrival, state)
+            elif isinstance(state, ResvState):
+                for path in state.session.paths_for(state):
                     self._answered(path)
 
     def _answered(self, path: PathState) -> None:
-        if path.advert:
-            self._backoff.stop(path.advert)
+        if path.downstream:
+            self._backoff.stop(path.downstream)
 
     def _path(self, arrival: Arrival, path: PathState) -> None:
         period = arrival.message.by_class[RSVPTimeValues.key[0]]["refresh_period"] / 1000
-        hurried, path.heard = self.core.now - path.heard < period / 2, self.core.now
+        too_soon, path.heard = self.clock.now - path.heard < period / 2, self.clock.now
         runs_fem = arrival.neighbor not in self._plain
-        if not (hurried or (arrival.changed and runs_fem)):
+        if not (too_soon or (arrival.changed and runs_fem)):
             return
         session = path.session
         if session.resvs_for(session.paths[path.sender]):
-            self.core.merging.repeat(path)
-        elif path.acknowledged or session.destination in self.core.routing.local:
+            self.merging.repeat(path)
+        elif path.acknowledged or session.destination in self.routing.local:
             self._acknowledge(path)
 
     # The variant for a receiver that is not ready
@@ -176,40 +197,41 @@ class Fem(Mechanism):
         neighbor = path.neighbor
         if neighbor and neighbor not in self._plain:
             head = path.session.key + hop_object(neighbor.local, path.lih)
-            self.core.outbox.send(Outgoing(RSVPPathAck, neighbor, template_of(path.sender), head))
+            self.outbox.send(Outgoing(RSVPPathAck, neighbor, template_of(path.sender), head))
 
     def _path_ack(self, arrival: Arrival) -> None:
-        session, template = self.core.session_of(arrival), arrival.message.get(RSVPSenderTemplate)
-        path = session.paths.get(sender_key(template)) if session and template else None
+        path = self.sessions.sender_of(arrival)
         # Behind a router without RSVP, only the handle tells which link it has come by.
-        link = self.core.links.get(arrival.message.by_class[RSVPHop.key[0]]["lih"])
-        if path and path.advert and path.advert.neighbor in (arrival.neighbor, link):
+        link = self.neighbors.by_lih.get(arrival.message.by_class[RSVPHop.key[0]]["lih"])
+        if path and path.downstream and path.downstream.neighbor in (arrival.neighbor, link):
             self._answered(path)
-            self.core.merging.touch(path.session)
+            self.merging.touch(path.session)
             if not path.acknowledged:
                 self._acknowledge(path)
 
     def _resv_ack(self, arrival: Arrival) -> None:
-        session = self.core.session_of(arrival)
-        for advert in session.upstream if session else ():
-            same = _reservation(objects_in(advert.body)) == _reservation(arrival.objects)
-            if advert.neighbor is arrival.neighbor and same:
-                self._backoff.stop(advert)
+        session = self.sessions.of(arrival)
+        for sent in session.upstream if session else ():
+            same = _reservation(objects_in(sent.body)) == _reservation(arrival.objects)
+            if sent.neighbor is arrival.neighbor and same:
+                self._backoff.stop(sent)
 
     # Several next hops
 
-    def defers(self, session: Session) -> bool:
+    def defers(self, session: SessionEntry) -> bool:
         """The second strategy: wait, for a while, until every next hop has answered."""
         if not self.config.fem_hold or not session.resvs:
             return False
-        if not any(p.advert in self._backoff.running for p in session.paths.values() if p.neighbor):
+        if not any(
+            p.downstream in self._backoff.running for p in session.paths.values() if p.neighbor
+        ):
             return False
         if session not in self._holding:
-            self._holding[session] = self.core.now + self.config.fem_hold
-            self.core.after(self.config.fem_hold, self._release, session)
-        return self.core.now < self._holding[session]
+            self._holding[session] = self.clock.now + self.config.fem_hold
+            self.clock.after(self.config.fem_hold, self._release, session)
+        return self.clock.now < self._holding[session]
 
-    def _release(self, session: Session) -> None:
-        self.core.merging.touch(session)
-        self.core.merging.reconcile()
+    def _release(self, session: SessionEntry) -> None:
+        self.merging.touch(session)
+        self.merging.reconcile()
         del self._holding[session]

@@ -7,7 +7,7 @@ then wait out the temporization. Their heartbeats carry notices until those are 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import TYPE_CHECKING
+from random import Random
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Object
@@ -19,12 +19,13 @@ from scapy_rsvpext.layers.fem_redo import (
     RSVPHeartbeatState,
     RSVPTeardownNotice,
 )
+from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
+from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor
-from scapy_rsvpext.node.timers import Timer
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
+from scapy_rsvpext.node.tables import Neighbors
+from scapy_rsvpext.node.timers import Clock, Timer
 
 __all__: list[str] = []
 
@@ -43,7 +44,7 @@ class Stage(Enum):
 
 
 @dataclass(slots=True, eq=False)
-class Link:
+class Synchronisation:
     """One synchronisation with one neighbour."""
 
     neighbor: Neighbor
@@ -69,163 +70,177 @@ class Link:
         return self.stage is Stage.READY or self.stage is Stage.TEMPORIZING
 
 
+@dataclass(eq=False)
 class Heartbeats(Mechanism):
     """The part of REDO that knows nothing of flows."""
 
-    def __init__(self, core: "Core") -> None:
-        super().__init__(core)
-        self.links: dict[Neighbor, Link] = {}
+    config: NodeConfig
+    random: Random
+    clock: Clock
+    log: EventLog
+    neighbors: Neighbors
+    outbox: Outbox
+
+    def __post_init__(self) -> None:
+        self.syncs: dict[Neighbor, Synchronisation] = {}
 
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
         return {RSVPHeartbeat: self._heartbeat}
 
-    def on_notice(self, link: Link, notice: Object) -> None:
+    def on_notice(self, sync: Synchronisation, notice: Object) -> None:
         raise NotImplementedError
 
-    def on_classical(self, link: Link) -> None:
+    def on_classical(self, sync: Synchronisation) -> None:
         """The synchronisation is over, so every flow must be refreshed again."""
         raise NotImplementedError
 
-    def on_tick(self, link: Link) -> None:
+    def on_tick(self, sync: Synchronisation) -> None:
         """Called with each heartbeat once REDO mode may be used."""
         raise NotImplementedError
 
     def start(self) -> None:
         for address in self.config.neighbors:
-            if neighbor := self.core.neighbor(address):
+            if neighbor := self.neighbors.find_or_add(address):
                 self.invite(neighbor)
 
     def invite(self, neighbor: Neighbor) -> None:
         """Start a synchronisation, unless one is under way."""
-        if neighbor not in self.links or self.links[neighbor].stage is Stage.IDLE:
+        if neighbor not in self.syncs or self.syncs[neighbor].stage is Stage.IDLE:
             self._beat(self._restart(neighbor, Stage.HANDSHAKE))
 
     def reset(self, neighbor: Neighbor) -> None:
-        if neighbor in self.links:
+        if neighbor in self.syncs:
             self._beat(self._restart(neighbor, Stage.HANDSHAKE))
 
     def forget(self, neighbor: Neighbor) -> None:
-        if link := self.links.pop(neighbor, None):
-            self.core.timers.cancel(link.timer)
+        if sync := self.syncs.pop(neighbor, None):
+            self.clock.cancel(sync.timer)
 
     def _restart(
         self, neighbor: Neighbor, stage: Stage, why: str = "it is synchronising again"
-    ) -> Link:
-        core, old = self.core, self.links.get(neighbor)
-        link = Link(neighbor, core.random.randrange(1, 1 << 32), 0, stage, core.now)
-        link.period = self.config.heartbeat_period
-        self.links[neighbor] = link
+    ) -> Synchronisation:
+        old = self.syncs.get(neighbor)
+        sync = Synchronisation(
+            neighbor, self.random.randrange(1, 1 << 32), 0, stage, self.clock.now
+        )
+        sync.period = self.config.heartbeat_period
+        self.syncs[neighbor] = sync
         if old:
-            core.timers.cancel(old.timer)
+            self.clock.cancel(old.timer)
             if old.synchronised:
-                core.note(neighbor, f"classical mode: {why}")
+                self.log.note(neighbor, f"classical mode: {why}")
                 self.on_classical(old)
-        return link
+        return sync
 
-    def next_serial(self, link: Link) -> int:
-        link.serial += 1
-        return link.serial
+    def next_serial(self, sync: Synchronisation) -> int:
+        sync.serial += 1
+        return sync.serial
 
     # Sending
 
-    def _tick(self, link: Link) -> None:
-        core, neighbor = self.core, link.neighbor
-        if link.stage is Stage.IDLE:
+    def _tick(self, sync: Synchronisation) -> None:
+        neighbor = sync.neighbor
+        if sync.stage is Stage.IDLE:
             # §5.4.2: a synchronisation probe, to discover that the failure is over.
             if neighbor.in_use or neighbor.address in self.config.neighbors:
                 self.invite(neighbor)
-        elif core.now - link.heard > self.config.lifetime(link.period):
+        elif self.clock.now - sync.heard > self.config.lifetime(sync.period):
             # Falling silent makes the neighbour go classical too, if it can still hear us.
             idle = self._restart(neighbor, Stage.IDLE, "its heartbeats have stopped")
-            idle.timer = core.after(core.jitter(self.config.refresh_period), self._tick, idle)
-        elif max(link.serial, link.sent) > _LAST_NUMBER or len(link.notices) > MAX_NOTICES:
+            idle.timer = self.clock.after(
+                self.clock.jitter(self.config.refresh_period), self._tick, idle
+            )
+        elif max(sync.serial, sync.sent) > _LAST_NUMBER or len(sync.notices) > MAX_NOTICES:
             self._beat(self._restart(neighbor, Stage.HANDSHAKE, "its numbers or notices ran over"))
         else:
-            self._check_ready(link)
-            self._beat(link)
-            if link.stage is Stage.READY:
-                self.on_tick(link)
+            self._check_ready(sync)
+            self._beat(sync)
+            if sync.stage is Stage.READY:
+                self.on_tick(sync)
 
-    def _check_ready(self, link: Link) -> None:
-        if link.stage is Stage.TEMPORIZING and self.core.now >= link.ready_at:
-            link.stage = Stage.READY
-            self.core.note(link.neighbor, "REDO mode")
+    def _check_ready(self, sync: Synchronisation) -> None:
+        if sync.stage is Stage.TEMPORIZING and self.clock.now >= sync.ready_at:
+            sync.stage = Stage.READY
+            self.log.note(sync.neighbor, "REDO mode")
 
-    def _beat(self, link: Link) -> None:
-        core, period = self.core, self.config.heartbeat_period
-        core.timers.cancel(link.timer)
-        link.timer = core.after(core.jitter(period), self._tick, link)
-        link.sent += 1
-        room = core.outbox.room(link.neighbor) - RSVPHeartbeatState.layout().fixed_size
+    def _beat(self, sync: Synchronisation) -> None:
+        period = self.config.heartbeat_period
+        self.clock.cancel(sync.timer)
+        sync.timer = self.clock.after(self.clock.jitter(period), self._tick, sync)
+        sync.sent += 1
+        room = self.outbox.room(sync.neighbor) - RSVPHeartbeatState.layout().fixed_size
         serials: list[int] = []
-        for serial, notice in link.notices.items():
+        for serial, notice in sync.notices.items():
             room -= len(notice)
             if room < 0 and serials:
                 break
             serials.append(serial)
         if serials:
-            link.carried[link.sent] = serials
-        link.carried.pop(link.sent - _REMEMBERED_HEARTBEATS, None)
-        phase = Phase.ACK if link.synchronised else Phase.SYN_ACK if link.theirs else Phase.SYN
+            sync.carried[sync.sent] = serials
+        sync.carried.pop(sync.sent - _REMEMBERED_HEARTBEATS, None)
+        phase = Phase.ACK if sync.synchronised else Phase.SYN_ACK if sync.theirs else Phase.SYN
         state = {
             "phase": phase.value,
-            "flags": MORE_NOTICES * (len(serials) < len(link.notices)),
+            "flags": MORE_NOTICES * (len(serials) < len(sync.notices)),
             "period": round(period * 1000),
-            "src_instance": link.ours,
-            "dst_instance": link.theirs,
-            "sequence": link.sent,
-            "acknowledged": link.received,
+            "src_instance": sync.ours,
+            "dst_instance": sync.theirs,
+            "sequence": sync.sent,
+            "acknowledged": sync.received,
         }
-        body = b"".join([RSVPHeartbeatState.encode(state), *map(link.notices.__getitem__, serials)])
-        core.outbox.send(Outgoing(RSVPHeartbeat, link.neighbor, body, alone=True))
+        body = b"".join([RSVPHeartbeatState.encode(state), *map(sync.notices.__getitem__, serials)])
+        self.outbox.send(Outgoing(RSVPHeartbeat, sync.neighbor, body, alone=True))
 
     # Receiving
 
     def _heartbeat(self, arrival: Arrival) -> None:
         neighbor, state = arrival.neighbor, arrival.exactly(RSVPHeartbeatState)
         if state is None or not state["src_instance"] or not state["period"]:
-            return self.core.drop(arrival, "malformed", "no usable HEARTBEAT object")
+            return self.log.drop(arrival, "malformed", "no usable HEARTBEAT object")
         if arrival.behind_cloud:
             # §5.4.1: a route could change between us, and neither would know.
-            return self.core.drop(arrival, "unsupported", "it came through a router without RSVP")
-        link = self.links.get(neighbor)
+            return self.log.drop(arrival, "unsupported", "it came through a router without RSVP")
+        sync = self.syncs.get(neighbor)
         if state["phase"] == Phase.SYN:
             if (
-                link is None
-                or link.stage is Stage.IDLE
-                or link.theirs not in (0, state["src_instance"])
+                sync is None
+                or sync.stage is Stage.IDLE
+                or sync.theirs not in (0, state["src_instance"])
             ):
-                link = self._restart(neighbor, Stage.HANDSHAKE)
-            if not link.theirs:
-                link.theirs, link.heard = state["src_instance"], self.core.now
-                self._beat(link)
-        elif link is None or link.stage is Stage.IDLE:
+                sync = self._restart(neighbor, Stage.HANDSHAKE)
+            if not sync.theirs:
+                sync.theirs, sync.heard = state["src_instance"], self.clock.now
+                self._beat(sync)
+        elif sync is None or sync.stage is Stage.IDLE:
             # §5.4.3: it still believes in a synchronisation that we have lost.
             self.invite(neighbor)
-        elif state["dst_instance"] == link.ours and link.theirs in (0, state["src_instance"]):
-            self._in_step(link, state, arrival)
+        elif state["dst_instance"] == sync.ours and sync.theirs in (0, state["src_instance"]):
+            self._in_step(sync, state, arrival)
 
-    def _in_step(self, link: Link, state: Object, arrival: Arrival) -> None:
-        link.theirs, link.heard, link.period = (
+    def _in_step(self, sync: Synchronisation, state: Object, arrival: Arrival) -> None:
+        sync.theirs, sync.heard, sync.period = (
             state["src_instance"],
-            self.core.now,
+            self.clock.now,
             state["period"] / 1000,
         )
         reply = False
-        if not link.synchronised:
-            link.stage, link.ready_at = Stage.TEMPORIZING, self.core.now + self.config.temporization
-            self.core.note(link.neighbor, "heartbeats synchronised")
-            self._check_ready(link)
+        if not sync.synchronised:
+            sync.stage, sync.ready_at = (
+                Stage.TEMPORIZING,
+                self.clock.now + self.config.temporization,
+            )
+            self.log.note(sync.neighbor, "heartbeats synchronised")
+            self._check_ready(sync)
             reply = state["phase"] == Phase.SYN_ACK
-        if state["sequence"] > link.received:
-            link.received = state["sequence"]
+        if state["sequence"] > sync.received:
+            sync.received = state["sequence"]
             for item in arrival.message.objects:
                 if item.kind in (RSVPTeardownNotice, RSVPGoClassicalNotice):
-                    self.on_notice(link, item)
+                    self.on_notice(sync, item)
             reply |= bool(state["flags"] & MORE_NOTICES)
-        carried = link.carried.pop(state["acknowledged"], ())
+        carried = sync.carried.pop(state["acknowledged"], ())
         for serial in carried:
-            link.notices.pop(serial, None)
+            sync.notices.pop(serial, None)
         # A backlog is worked off at the pace of the acknowledgments, not of the heartbeats.
-        if reply or (carried and len(link.notices) > len(carried)):
-            self._beat(link)
+        if reply or (carried and len(sync.notices) > len(carried)):
+            self._beat(sync)

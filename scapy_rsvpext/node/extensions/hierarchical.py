@@ -6,20 +6,17 @@ An Srefresh that carries a MESSAGE_ID is stored, and a later Srefresh names it b
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import RSVPSrefresh
 from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RSVPMessageId, RSVPMessageIdList
-from scapy_rsvpext.node.extensions.identifiers import Peer
+from scapy_rsvpext.node.extensions.identifiers import NeighborIds
 from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction, listed_keys
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
-from scapy_rsvpext.node.state import Held, Neighbor
+from scapy_rsvpext.node.state import Neighbor, SoftState
+from scapy_rsvpext.node.tables import Cleanup
 from scapy_rsvpext.protocol.message_ids import among, message_key
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
@@ -33,7 +30,7 @@ _NACKED_PERIODS = 2
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
-class _StoredList(Held):
+class _StoredList(SoftState):
     """A neighbour's list, here."""
 
     keys: "array[int]"
@@ -58,9 +55,12 @@ class _Tree:
     retry_at: float = 0.0
 
 
+@dataclass(eq=False)
 class HierarchicalRefresh(RefreshReduction):
-    def __init__(self, core: "Core") -> None:
-        super().__init__(core)
+    cleanup: Cleanup
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self._trees: dict[Neighbor, _Tree] = {}
         self._stored = 0
 
@@ -75,31 +75,31 @@ class HierarchicalRefresh(RefreshReduction):
                 keys = array("Q", [key])
             else:
                 # It still refreshes. Left without an Ack, its sender goes on sending it whole.
-                self.core.drop(arrival, "limit", "no room to store another list")
+                self.log.drop(arrival, "limit", "no room to store another list")
         self.refresh_listed(peer, self._unfold(peer, keys))
 
-    def _store(self, arrival: Arrival, peer: Peer, key: int, keys: "array[int]") -> bool:
-        for held in peer.held.get(key, ()):
-            if isinstance(held, _StoredList):
-                self.core.remove(held, "replaced")
+    def _store(self, arrival: Arrival, peer: NeighborIds, key: int, keys: "array[int]") -> bool:
+        for state in peer.states.get(key, ()):
+            if isinstance(state, _StoredList):
+                self.cleanup.remove(state, "replaced")
         if self._stored + len(keys) + _LIST_COST > MAX_STORED_IDS:
             return False
         self._stored += len(keys) + _LIST_COST
         stored = _StoredList(neighbor=arrival.neighbor, keys=keys)
         period = arrival.message.get(RSVPTimeValues)
-        self.core.hold(
+        self.cleanup.hold(
             stored, period["refresh_period"] / 1000 if period else self.config.refresh_period
         )
         self.index(stored, key)
         return True
 
-    def forgot(self, held: Held, reason: str) -> None:
-        super().forgot(held, reason)
-        if isinstance(held, _StoredList):
-            self._stored -= len(held.keys) + _LIST_COST
+    def forgot(self, state: SoftState, reason: str) -> None:
+        super().forgot(state, reason)
+        if isinstance(state, _StoredList):
+            self._stored -= len(state.keys) + _LIST_COST
 
     @staticmethod
-    def _unfold(peer: Peer, keys: "array[int]") -> Iterator[int]:
+    def _unfold(peer: NeighborIds, keys: "array[int]") -> Iterator[int]:
         """The IDs and all beneath them. None is taken twice, so a loop does no harm."""
         waiting, seen = [keys], set()
         while waiting:
@@ -108,23 +108,25 @@ class HierarchicalRefresh(RefreshReduction):
                     continue
                 seen.add(key)
                 yield key
-                for held in peer.held.get(key, ()):
-                    if type(held) is _StoredList:
-                        waiting.append(held.keys)
+                for state in peer.states.get(key, ()):
+                    if type(state) is _StoredList:
+                        waiting.append(state.keys)
 
     # Sending
 
-    def summarize(self, peer: Peer, ids: list[int]) -> bool:
+    def summarize(self, peer: NeighborIds, ids: list[int]) -> bool:
         tree = self._trees.setdefault(peer.neighbor, _Tree())
         tree.nacked_periods = tree.nacked_periods + 1 if tree.nacked else 0
         tree.nacked = False
         if tree.nacked_periods >= _NACKED_PERIODS:
-            self.core.note(peer.neighbor, "no hierarchical refresh: it does not keep our lists")
-            tree.retry_at = self.core.now + self.config.retry_interval
-        room = self.core.outbox.room(peer.neighbor)
+            self.log.note(peer.neighbor, "no hierarchical refresh: it does not keep our lists")
+            tree.retry_at = self.clock.now + self.config.retry_interval
+        room = self.outbox.room(peer.neighbor)
         old, tree.levels, tree.by_id = tree.levels, [], {}
         # One level always pays; another only when the top would not fit one message.
-        while self.core.now >= tree.retry_at and len(ids) > ((room - 8) // 4 if tree.levels else 1):
+        while self.clock.now >= tree.retry_at and len(ids) > (
+            (room - 8) // 4 if tree.levels else 1
+        ):
             level = len(tree.levels)
             lists = self._regroup(old[level] if level < len(old) else [], ids, room)
             tree.levels.append(lists)
@@ -157,21 +159,21 @@ class HierarchicalRefresh(RefreshReduction):
             _SentList(rest[at : at + size], self.new_id()) for at in range(0, len(rest), size)
         ]
 
-    def _send(self, peer: Peer, sent: _SentList) -> None:
-        body = self.core.adverts.time_values + RSVPMessageIdList.encode(
+    def _send(self, peer: NeighborIds, sent: _SentList) -> None:
+        body = self.refresher.time_values + RSVPMessageIdList.encode(
             {"epoch": self.epoch, "ids": sent.ids}
         )
         outgoing = Outgoing(RSVPSrefresh, peer.neighbor, body)
         self.send_reliably(outgoing, sent.message_id)
-        self.core.outbox.send(outgoing)
+        self.outbox.send(outgoing)
 
-    def acknowledged(self, peer: Peer, ids: IdSet) -> None:
+    def acknowledged(self, peer: NeighborIds, ids: IdSet) -> None:
         super().acknowledged(peer, ids)
         if tree := self._trees.get(peer.neighbor):
             for message_id in among(ids, tree.by_id):
                 tree.by_id[message_id].acknowledged = True
 
-    def nacked(self, peer: Peer, message_id: int) -> None:
+    def nacked(self, peer: NeighborIds, message_id: int) -> None:
         tree = self._trees.get(peer.neighbor)
         sent = tree.by_id.get(message_id) if tree else None
         if tree is None or sent is None:

@@ -6,9 +6,9 @@ refreshes it. The two schemes differ in their objects, their negotiation and the
 
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, ClassVar
+from random import Random
+from typing import Any, ClassVar
 
-from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import (
@@ -21,14 +21,24 @@ from scapy_rsvpext.layers.messages import (
     RSVPResvTear,
 )
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, Style
+from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
-from scapy_rsvpext.node.state import Advert, Cover, Held, Neighbor, PathState, ResvState
-from scapy_rsvpext.node.timers import Timer
+from scapy_rsvpext.node.outbox import Outbox
+from scapy_rsvpext.node.signalling.merging import Merging
+from scapy_rsvpext.node.signalling.refreshing import Refresher
+from scapy_rsvpext.node.state import (
+    Neighbor,
+    PathState,
+    ResvState,
+    SentState,
+    SoftState,
+    Suppression,
+)
+from scapy_rsvpext.node.tables import Sessions
+from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.errors import UNKNOWN_C_TYPE, UNKNOWN_CLASS
 from scapy_rsvpext.protocol.message_ids import among, message_key
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
@@ -44,17 +54,8 @@ class Status(Enum):
     PLAIN = auto()
 
 
-@dataclass(frozen=True, slots=True)
-class Bundling:
-    """The terms on which a neighbour takes Bundles."""
-
-    kind: type[RSVP]
-    delay: float = 0.0
-    ordered: bool = False
-
-
 @dataclass(slots=True, eq=False)
-class Peer:
+class NeighborIds:
     """What one scheme knows of one neighbour."""
 
     neighbor: Neighbor
@@ -62,9 +63,9 @@ class Peer:
     retry_at: float = 0.0
     epoch: int | None = None
     #: Its state here, by ``message_key``.
-    held: dict[int, tuple[Held, ...]] = field(default_factory=dict)
-    #: Our adverts that it has acknowledged, by ID.
-    acknowledged: dict[int, Advert] = field(default_factory=dict)
+    states: dict[int, tuple[SoftState, ...]] = field(default_factory=dict)
+    #: Our sent states that it has acknowledged, by ID.
+    acknowledged: dict[int, SentState] = field(default_factory=dict)
     timer: Timer | None = None
     #: The shortest time that it has taken to acknowledge.
     round_trip: float | None = None
@@ -82,18 +83,27 @@ class _Pending:
     timer: Timer | None = None
 
 
+@dataclass(eq=False)
 class IdScheme(Mechanism):
+    config: NodeConfig
+    random: Random
+    clock: Clock
+    log: EventLog
+    sessions: Sessions
+    outbox: Outbox
+    refresher: Refresher
+    merging: Merging
+
     #: How events name the scheme.
     title: ClassVar[str]
     id_kind: ClassVar[Any]
     modulus: ClassVar[int]
 
-    def __init__(self, core: "Core") -> None:
-        super().__init__(core)
-        self.epoch = core.random.randrange(1, 1 << 24)
-        self._next_id = core.config.first_message_id % self.modulus
-        self.peers: dict[Neighbor, Peer] = {}
-        self.adverts: dict[int, Advert] = {}
+    def __post_init__(self) -> None:
+        self.epoch = self.random.randrange(1, 1 << 24)
+        self._next_id = self.config.first_message_id % self.modulus
+        self.peers: dict[Neighbor, NeighborIds] = {}
+        self.by_id: dict[int, SentState] = {}
         self._pending: dict[int, _Pending] = {}
 
     # What a scheme defines
@@ -101,55 +111,52 @@ class IdScheme(Mechanism):
     def id_object(self, message_id: int, outgoing: Outgoing, acknowledged: bool) -> bytes:
         raise NotImplementedError
 
-    def learn(self, arrival: Arrival, peer: Peer) -> None:
+    def learn(self, arrival: Arrival, peer: NeighborIds) -> None:
         """Update what is agreed with the neighbour, and take the acknowledgments in a message."""
         raise NotImplementedError
 
     def acknowledge(self, arrival: Arrival, message_id: Object) -> None:
         raise NotImplementedError
 
-    def summarize(self, peer: Peer, ids: list[int]) -> bool:
-        """Refresh the adverts with these IDs. True to be called again even if none are left."""
-        raise NotImplementedError
-
-    def bundling(self, neighbor: Neighbor) -> Bundling | None:
+    def summarize(self, peer: NeighborIds, ids: list[int]) -> bool:
+        """Refresh the sent states with these IDs. True to be called again even if none are left."""
         raise NotImplementedError
 
     # Negotiation
 
-    def peer(self, neighbor: Neighbor) -> Peer:
+    def peer(self, neighbor: Neighbor) -> NeighborIds:
         peer = self.peers.get(neighbor)
         if peer is None:
-            peer = self.peers[neighbor] = Peer(neighbor)
+            peer = self.peers[neighbor] = NeighborIds(neighbor)
         return peer
 
-    def agree(self, peer: Peer, detail: str = "") -> None:
+    def agree(self, peer: NeighborIds, detail: str = "") -> None:
         peer.status = Status.AGREED
-        self.core.note(peer.neighbor, f"{self.title} agreed{detail}")
+        self.log.note(peer.neighbor, f"{self.title} agreed{detail}")
 
-    def fall_back(self, peer: Peer, why: str, resend: bool = False) -> None:
+    def fall_back(self, peer: NeighborIds, why: str, resend: bool = False) -> None:
         """Use plain RSVP for a while. ``resend`` when what we have sent has not got through."""
         if peer.status is Status.PLAIN:
             return
-        self.core.note(peer.neighbor, f"no {self.title}: {why}")
+        self.log.note(peer.neighbor, f"no {self.title}: {why}")
         peer.status = Status.PLAIN
-        peer.retry_at = self.core.now + self.config.retry_interval
+        peer.retry_at = self.clock.now + self.config.retry_interval
         # RFC 2961 §4.8: what waits for its Ack may be being rejected, so it goes again, plain.
-        for advert in [a for a in peer.neighbor.adverts if a.scheme is self]:
-            lost = advert.message_id in self._pending or (
-                resend and not advert.covered & Cover.ID.value
+        for sent in [a for a in peer.neighbor.sent if a.scheme is self]:
+            lost = sent.message_id in self._pending or (
+                resend and not sent.suppressed & Suppression.ID.value
             )
-            self.changed(advert)
+            self.changed(sent)
             if lost:
-                self.core.adverts.transmit(advert)
+                self.refresher.transmit(sent)
         for message_id, pending in list(self._pending.items()):
             if pending.outgoing.neighbor is peer.neighbor:
                 self.stop_retransmitting(message_id)
                 if pending.outgoing.kind in _ONE_OFF:
-                    self.core.outbox.post(replace(pending.outgoing, message_id=b""))
+                    self.outbox.post(replace(pending.outgoing, message_id=b""))
 
-    def _usable(self, peer: Peer) -> bool:
-        if peer.status is Status.PLAIN and self.core.now >= peer.retry_at:
+    def _usable(self, peer: NeighborIds) -> bool:
+        if peer.status is Status.PLAIN and self.clock.now >= peer.retry_at:
             peer.status = Status.UNKNOWN
         return peer.status is not Status.PLAIN
 
@@ -159,19 +166,19 @@ class IdScheme(Mechanism):
 
     def forget(self, neighbor: Neighbor) -> None:
         if peer := self.peers.pop(neighbor, None):
-            self.core.timers.cancel(peer.timer)
+            self.clock.cancel(peer.timer)
 
     # Sending
 
     def new_id(self) -> int:
         while True:
             number, self._next_id = self._next_id, (self._next_id + 1) % self.modulus
-            if number not in self.adverts and number not in self._pending:
+            if number not in self.by_id and number not in self._pending:
                 return number
 
     def decorate(self, outgoing: Outgoing) -> None:
-        advert, peer = outgoing.advert, self.peer(outgoing.neighbor)
-        if advert is None:
+        sent, peer = outgoing.state, self.peer(outgoing.neighbor)
+        if sent is None:
             # A node that rejects an ID does so in silence, unless it is in a Path or a Resv.
             if (
                 outgoing.kind in _ONE_OFF
@@ -182,16 +189,16 @@ class IdScheme(Mechanism):
                 self.send_reliably(outgoing, self.new_id())
             return
         if outgoing.message_id or not self._usable(peer):
-            return self.withdrawn(advert)
-        if advert.scheme is not self and advert.scheme is not None:
-            advert.scheme.withdrawn(advert)
-        if advert.message_id is None:
-            advert.scheme, advert.message_id = self, self.new_id()
-            self.adverts[advert.message_id] = advert
-        if advert.message_id in peer.acknowledged:
-            outgoing.message_id = self.id_object(advert.message_id, outgoing, True)
+            return self.withdrawn(sent)
+        if sent.scheme is not self and sent.scheme is not None:
+            sent.scheme.withdrawn(sent)
+        if sent.message_id is None:
+            sent.scheme, sent.message_id = self, self.new_id()
+            self.by_id[sent.message_id] = sent
+        if sent.message_id in peer.acknowledged:
+            outgoing.message_id = self.id_object(sent.message_id, outgoing, True)
         else:
-            self.send_reliably(outgoing, advert.message_id)
+            self.send_reliably(outgoing, sent.message_id)
 
     def send_reliably(self, outgoing: Outgoing, message_id: int) -> None:
         """Give a message its ID, and retransmit it until that is acknowledged."""
@@ -201,7 +208,7 @@ class IdScheme(Mechanism):
             pending.tries += 1
         else:
             pending = _Pending(outgoing, self.config.retransmit_interval)
-            pending.timer = self.core.after(pending.interval, self._retransmit, message_id)
+            pending.timer = self.clock.after(pending.interval, self._retransmit, message_id)
             self._pending[message_id] = pending
 
     def _retransmit(self, message_id: int) -> None:
@@ -209,9 +216,9 @@ class IdScheme(Mechanism):
         if pending.tries < self.config.retry_limit:
             pending.tries += 1
             pending.interval *= 1 + self.config.retransmit_backoff
-            pending.timer = self.core.after(pending.interval, self._retransmit, message_id)
-            self.core.counters["retransmitted"] += 1
-            return self.core.outbox.post(pending.outgoing)
+            pending.timer = self.clock.after(pending.interval, self._retransmit, message_id)
+            self.log.counters["retransmitted"] += 1
+            return self.outbox.post(pending.outgoing)
         del self._pending[message_id]
         peer = self.peer(pending.outgoing.neighbor)
         if peer.status is Status.UNKNOWN:
@@ -220,74 +227,78 @@ class IdScheme(Mechanism):
     def stop_retransmitting(self, message_id: int | None) -> _Pending | None:
         pending = self._pending.pop(message_id, None) if message_id is not None else None
         if pending:
-            self.core.timers.cancel(pending.timer)
+            self.clock.cancel(pending.timer)
         return pending
 
-    def acknowledged(self, peer: Peer, ids: IdSet) -> None:
-        for message_id in dict.fromkeys(among(ids, self._pending) + among(ids, self.adverts)):
-            pending, advert = self.stop_retransmitting(message_id), self.adverts.get(message_id)
+    def acknowledged(self, peer: NeighborIds, ids: IdSet) -> None:
+        for message_id in dict.fromkeys(among(ids, self._pending) + among(ids, self.by_id)):
+            pending, sent = self.stop_retransmitting(message_id), self.by_id.get(message_id)
             if pending and pending.tries == 1 and pending.outgoing.departed is not None:
-                sample = self.core.now - pending.outgoing.departed
+                sample = self.clock.now - pending.outgoing.departed
                 peer.round_trip = (
                     sample if peer.round_trip is None else min(peer.round_trip, sample)
                 )
-            if advert and advert.message_id == message_id and advert.neighbor is peer.neighbor:
-                self._cover(peer, advert, message_id)
+            if sent and sent.message_id == message_id and sent.neighbor is peer.neighbor:
+                self._suppress(peer, sent, message_id)
 
-    def _cover(self, peer: Peer, advert: Advert, message_id: int) -> None:
-        self._drop_old_ids(advert)
-        advert.urgent = False
+    def _suppress(self, peer: NeighborIds, sent: SentState, message_id: int) -> None:
+        self._drop_old_ids(sent)
+        sent.urgent = False
         if peer.status is Status.AGREED:
-            peer.acknowledged[message_id] = advert
-            self.core.adverts.cover(advert, Cover.ID)
+            peer.acknowledged[message_id] = sent
+            self.refresher.suppress(sent, Suppression.ID)
             if peer.timer is None:
                 self._schedule(peer)
 
-    def _schedule(self, peer: Peer) -> None:
-        peer.timer = self.core.after(self.core.jitter(self.config.refresh_period), self._tick, peer)
+    def _schedule(self, peer: NeighborIds) -> None:
+        peer.timer = self.clock.after(
+            self.clock.jitter(self.config.refresh_period), self._tick, peer
+        )
 
-    def _tick(self, peer: Peer) -> None:
+    def _tick(self, peer: NeighborIds) -> None:
         peer.timer = None
-        due = {n: a for n, a in peer.acknowledged.items() if not a.covered & Cover.REDO.value}
+        due = {
+            n: a for n, a in peer.acknowledged.items() if not a.suppressed & Suppression.REDO.value
+        }
         again = False
         if not self.config.summary_refresh:
-            for advert in due.values():
-                self.core.adverts.refresh(advert)
+            for sent in due.values():
+                self.refresher.refresh(sent)
         elif peer.status is Status.AGREED:
             again = self.summarize(peer, sorted(due))
         if (again or peer.acknowledged) and peer.timer is None:
             self._schedule(peer)
 
-    def resend(self, advert: Advert) -> None:
+    def resend(self, sent: SentState) -> None:
         """The neighbour lacks state that it had acknowledged."""
-        self._uncover(advert)
-        self.core.adverts.transmit(advert)
+        self._resume(sent)
+        self.refresher.transmit(sent)
 
-    def _uncover(self, advert: Advert) -> None:
-        if advert.message_id is not None:
-            self.peer(advert.neighbor).acknowledged.pop(advert.message_id, None)
-        self.core.adverts.uncover(advert, Cover.ID)
+    def _resume(self, sent: SentState) -> None:
+        if sent.message_id is not None:
+            self.peer(sent.neighbor).acknowledged.pop(sent.message_id, None)
+        self.refresher.resume(sent, Suppression.ID)
 
-    def changed(self, advert: Advert) -> None:
+    def changed(self, sent: SentState) -> None:
         """The old ID stays known until the new one is acknowledged, or it would be invalidated."""
-        if advert.scheme is self and advert.message_id is not None:
-            self._uncover(advert)
-            self.stop_retransmitting(advert.message_id)
-            advert.old_ids += (advert.message_id,)
-            advert.message_id = None
-            self._drop_old_ids(advert, keep=_MAX_OLD_IDS)
+        if sent.scheme is self and sent.message_id is not None:
+            self._resume(sent)
+            self.stop_retransmitting(sent.message_id)
+            sent.old_ids += (sent.message_id,)
+            sent.message_id = None
+            self._drop_old_ids(sent, keep=_MAX_OLD_IDS)
 
-    def withdrawn(self, advert: Advert) -> None:
-        if advert.scheme is self:
-            self.changed(advert)
-            self._drop_old_ids(advert)
-            advert.scheme = None
+    def withdrawn(self, sent: SentState) -> None:
+        if sent.scheme is self:
+            self.changed(sent)
+            self._drop_old_ids(sent)
+            sent.scheme = None
 
-    def _drop_old_ids(self, advert: Advert, keep: int = 0) -> None:
-        cut = max(len(advert.old_ids) - keep, 0)
-        for message_id in advert.old_ids[:cut]:
-            del self.adverts[message_id]
-        advert.old_ids = advert.old_ids[cut:]
+    def _drop_old_ids(self, sent: SentState, keep: int = 0) -> None:
+        cut = max(len(sent.old_ids) - keep, 0)
+        for message_id in sent.old_ids[:cut]:
+            del self.by_id[message_id]
+        sent.old_ids = sent.old_ids[cut:]
 
     # Receiving
 
@@ -306,14 +317,14 @@ class IdScheme(Mechanism):
         own = self.id_of(arrival)
         if own is None:
             return True
-        for held in self.core.named_by(arrival):
-            epoch, last = divmod(held.message_key, 1 << 32)
+        for state in self.sessions.named_by(arrival):
+            epoch, last = divmod(state.message_key, 1 << 32)
             if (
-                held.scheme is self
+                state.scheme is self
                 and epoch == own["epoch"]
                 and self.is_older(own["message_id"], last)
             ):
-                self.core.drop(arrival, "out-of-order", f"ID {own['message_id']} after {last}")
+                self.log.drop(arrival, "out-of-order", f"ID {own['message_id']} after {last}")
                 return False
         self.note_epoch(peer, own["epoch"])
         return True
@@ -322,49 +333,49 @@ class IdScheme(Mechanism):
         """The MESSAGE_ID that the neighbour gave a message."""
         return arrival.exactly(self.id_kind)
 
-    def _in_error(self, arrival: Arrival) -> list[Advert]:
-        """The adverts with an ID of ours that an error message may be about."""
-        session = self.core.session_of(arrival)
-        adverts = (
-            [*session.upstream, *(p.advert for p in session.paths.values())] if session else []
+    def _in_error(self, arrival: Arrival) -> list[SentState]:
+        """The sent states with an ID of ours that an error message may be about."""
+        session = self.sessions.of(arrival)
+        sent_states = (
+            [*session.upstream, *(p.downstream for p in session.paths.values())] if session else []
         )
         kind = RSVPPath if arrival.message.kind is RSVPPathErr else RSVPResv
-        return [a for a in adverts if a and a.kind is kind and a.scheme is self]
+        return [a for a in sent_states if a and a.kind is kind and a.scheme is self]
 
-    def _takes_rejection(self, arrival: Arrival, peer: Peer) -> bool:
+    def _takes_rejection(self, arrival: Arrival, peer: NeighborIds) -> bool:
         """True if the error rejects our MESSAGE_ID."""
         error = arrival.message.by_class[RSVPErrorSpec.key[0]]
         unknown = error["error_code"] in (UNKNOWN_CLASS, UNKNOWN_C_TYPE)
         if not unknown or error["error_value"] >> 8 != self.id_kind.key[0]:
             return False
         # Behind a router without RSVP, the error comes from beyond the next hop.
-        next_hops = [advert.neighbor for advert in self._in_error(arrival)]
+        next_hops = [sent.neighbor for sent in self._in_error(arrival)]
         if arrival.neighbor not in next_hops and next_hops:
             self.fall_back(self.peer(next_hops[0]), "it rejects MESSAGE_ID", resend=True)
         self.fall_back(peer, "it rejects MESSAGE_ID", resend=True)
         return True
 
-    def note_epoch(self, peer: Peer, epoch: int) -> None:
+    def note_epoch(self, peer: NeighborIds, epoch: int) -> None:
         """A new epoch means a restart, in which the neighbour has lost what we told it."""
         known, peer.epoch = peer.epoch, epoch
         if known is not None and known != epoch:
-            self.core.note(peer.neighbor, f"it has restarted: epoch {epoch} after {known}")
-            for advert in list(peer.acknowledged.values()):
-                if advert.kind is RSVPPath:
-                    self.resend(advert)
+            self.log.note(peer.neighbor, f"it has restarted: epoch {epoch} after {known}")
+            for sent in list(peer.acknowledged.values()):
+                if sent.kind is RSVPPath:
+                    self.resend(sent)
 
     def accepted(self, arrival: Arrival) -> None:
         own = self.id_of(arrival)
         key = message_key(own["epoch"], own["message_id"]) if own else None
         # A refused change leaves state in place whose old ID its sender has given up.
-        for held in arrival.states if arrival.granted else self.core.named_by(arrival):
+        for state in arrival.states if arrival.granted else self.sessions.named_by(arrival):
             if key is not None:
-                if isinstance(held, PathState) and self._lacks_resv(held, key):
-                    self.core.merging.repeat(held)
+                if isinstance(state, PathState) and self._lacks_resv(state, key):
+                    self.merging.repeat(state)
                 # A request that was not met in full gets no shorthand, so it is sent whole again.
-                self.index(held, key, shorthand=arrival.granted)
-            elif held.scheme is self:
-                self._unindex(held)
+                self.index(state, key, shorthand=arrival.granted)
+            elif state.scheme is self:
+                self._unindex(state)
         if own:
             self.acknowledge(arrival, own)
 
@@ -379,28 +390,28 @@ class IdScheme(Mechanism):
         shared = path.session.style == Style.SE and len(path.session.paths) > 1
         return shared or key >> 32 != path.message_key >> 32
 
-    def index(self, held: Held, key: int, shorthand: bool = True) -> None:
+    def index(self, state: SoftState, key: int, shorthand: bool = True) -> None:
         """Keep the ID of the message that set some state; as a shorthand, it refreshes that."""
-        assert held.neighbor is not None
-        if held.scheme is not None:
-            held.scheme._unindex(held)
-        table = self.peer(held.neighbor).held
-        held.scheme, held.message_key = self, key
+        assert state.neighbor is not None
+        if state.scheme is not None:
+            state.scheme._unindex(state)
+        table = self.peer(state.neighbor).states
+        state.scheme, state.message_key = self, key
         if shorthand:
-            table[key] = (*table.get(key, ()), held)
+            table[key] = (*table.get(key, ()), state)
 
-    def _unindex(self, held: Held) -> None:
-        assert held.neighbor is not None
-        table = self.peer(held.neighbor).held
-        held.scheme = None
-        if others := tuple(h for h in table.pop(held.message_key, ()) if h is not held):
-            table[held.message_key] = others
+    def _unindex(self, state: SoftState) -> None:
+        assert state.neighbor is not None
+        table = self.peer(state.neighbor).states
+        state.scheme = None
+        if others := tuple(h for h in table.pop(state.message_key, ()) if h is not state):
+            table[state.message_key] = others
 
-    def forgot(self, held: Held, reason: str) -> None:
-        if held.scheme is self:
-            self._unindex(held)
-        if reason == "timed out" and isinstance(held, ResvState):
+    def forgot(self, state: SoftState, reason: str) -> None:
+        if state.scheme is self:
+            self._unindex(state)
+        if reason == "timed out" and isinstance(state, ResvState):
             # The next hop may have lost our Path, and with it the means to say so.
-            for path in held.session.paths_for(held):
-                if path.advert and path.advert.scheme is self:
-                    self._uncover(path.advert)
+            for path in state.session.paths_for(state):
+                if path.downstream and path.downstream.scheme is self:
+                    self._resume(path.downstream)

@@ -1,7 +1,6 @@
 """Refresh reduction (RFC 2961): acknowledgments, Srefresh and NACKs."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Object
@@ -19,14 +18,11 @@ from scapy_rsvpext.layers.rfc2961 import (
     RSVPMessageIdSrcList,
     RSVPMessageIdSrcList6,
 )
-from scapy_rsvpext.node.extensions.identifiers import Bundling, IdScheme, Peer, Status
-from scapy_rsvpext.node.mechanism import Arrival, Outgoing
+from scapy_rsvpext.node.extensions.identifiers import IdScheme, NeighborIds, Status
+from scapy_rsvpext.node.mechanism import Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.protocol.message_ids import message_key
 from scapy_rsvpext.protocol.splitting import list_objects
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
@@ -60,11 +56,11 @@ class RefreshReduction(IdScheme):
         RSVPMessageIdMcastList6,
     )
 
-    def __init__(self, core: "Core") -> None:
-        super().__init__(core)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self._replies: dict[Neighbor, list[bytes]] = {}
         #: Neighbours that have rejected our MESSAGE_ID, whatever their flag says.
-        self._rejecting: set[Peer] = set()
+        self._rejecting: set[NeighborIds] = set()
 
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
         # An Ack's objects may come in any message, so ``learn`` has taken them already.
@@ -84,7 +80,7 @@ class RefreshReduction(IdScheme):
         )
         return _BUNDLING if proven else None
 
-    def fall_back(self, peer: Peer, why: str, resend: bool = False) -> None:
+    def fall_back(self, peer: NeighborIds, why: str, resend: bool = False) -> None:
         if resend and peer.status is Status.AGREED:
             self._rejecting.add(peer)
         super().fall_back(peer, why, resend)
@@ -93,13 +89,13 @@ class RefreshReduction(IdScheme):
         self._rejecting.discard(self.peer(neighbor))
         super().forget(neighbor)
 
-    def learn(self, arrival: Arrival, peer: Peer) -> None:
+    def learn(self, arrival: Arrival, peer: NeighborIds) -> None:
         message = arrival.message
         capable = message.flags & REFRESH_REDUCTION
         if (
             capable
             and peer.status is not Status.AGREED
-            and (peer not in self._rejecting or self.core.now >= peer.retry_at)
+            and (peer not in self._rejecting or self.clock.now >= peer.retry_at)
         ):
             self._rejecting.discard(peer)
             self.agree(peer)
@@ -111,7 +107,7 @@ class RefreshReduction(IdScheme):
             peer.retry_at = float("inf")
             self._rejecting.discard(peer)
 
-    def _take_replies(self, peer: Peer, replies: list[Object]) -> None:
+    def _take_replies(self, peer: NeighborIds, replies: list[Object]) -> None:
         acks = [
             r["message_id"]
             for r in replies
@@ -124,10 +120,10 @@ class RefreshReduction(IdScheme):
         ):
             self.nacked(peer, message_id)
 
-    def nacked(self, peer: Peer, message_id: int) -> None:
+    def nacked(self, peer: NeighborIds, message_id: int) -> None:
         """§5.4."""
-        if advert := peer.acknowledged.get(message_id):
-            self.resend(advert)
+        if sent := peer.acknowledged.get(message_id):
+            self.resend(sent)
 
     def acknowledge(self, arrival: Arrival, message_id: Object) -> None:
         if message_id["flags"] & ACK_DESIRED:
@@ -139,35 +135,35 @@ class RefreshReduction(IdScheme):
         super().decorate(outgoing)
         replies = self._replies.get(outgoing.neighbor)
         # §4.6. A Resv with the draft's ID may be rejected whole, so nothing rides on that.
-        ours = outgoing.advert is not None and outgoing.advert.scheme is self
+        ours = outgoing.state is not None and outgoing.state.scheme is self
         if replies and ours and outgoing.kind is RSVPResv and len(replies) <= _PIGGYBACKED:
             outgoing.acks = b"".join(self._replies.pop(outgoing.neighbor))
 
     def settle(self) -> None:
         while self._replies:
             neighbor, replies = self._replies.popitem()
-            count = self.core.outbox.room(neighbor) // _ACK_SIZE
+            count = self.outbox.room(neighbor) // _ACK_SIZE
             for start in range(0, len(replies), count):
                 body = b"".join(replies[start : start + count])
-                self.core.outbox.send(Outgoing(RSVPAck, neighbor, body, urgent=True))
+                self.outbox.send(Outgoing(RSVPAck, neighbor, body, urgent=True))
 
-    def summarize(self, peer: Peer, ids: list[int]) -> bool:
-        room = self.core.outbox.room(peer.neighbor)
+    def summarize(self, peer: NeighborIds, ids: list[int]) -> bool:
+        room = self.outbox.room(peer.neighbor)
         for body in list_objects(RSVPMessageIdList, IdSet(ids), room, epoch=self.epoch):
-            self.core.outbox.send(Outgoing(RSVPSrefresh, peer.neighbor, body))
+            self.outbox.send(Outgoing(RSVPSrefresh, peer.neighbor, body))
         return False
 
     def srefresh(self, arrival: Arrival) -> None:
         self.refresh_listed(self.peer(arrival.neighbor), dict.fromkeys(listed_keys(arrival)))
 
-    def refresh_listed(self, peer: Peer, keys: Iterable[int]) -> None:
+    def refresh_listed(self, peer: NeighborIds, keys: Iterable[int]) -> None:
         """§5.3: refresh the state that each ID names, and NACK those that name none."""
-        now, table = self.core.now, peer.held
+        now, table = self.clock.now, peer.states
         unknown: dict[int, dict[str, int]] = {}
         for key in keys:
             if states := table.get(key):
-                for held in states:
-                    held.refresh(now)
+                for state in states:
+                    state.refresh(now)
             elif len(unknown) < MAX_NACKS:
                 unknown[key] = {"epoch": key >> 32, "message_id": key & 0xFFFFFFFF}
         if unknown:

@@ -1,7 +1,8 @@
 """The scalability draft's base extensions: negotiation (§11), Acks (§6) and weak refresh (§7)."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Object
@@ -23,15 +24,12 @@ from scapy_rsvpext.layers.scalability import (
     RSVPListDescriptor,
 )
 from scapy_rsvpext.node.config import Feature
-from scapy_rsvpext.node.extensions.identifiers import Bundling, IdScheme, Peer, Status
-from scapy_rsvpext.node.inbox import STATE_MESSAGES
-from scapy_rsvpext.node.mechanism import Arrival, Outgoing
+from scapy_rsvpext.node.extensions.identifiers import IdScheme, NeighborIds, Status
+from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.state import Neighbor
+from scapy_rsvpext.node.tables import Cleanup
 from scapy_rsvpext.protocol.message_ids import among, message_key
 from scapy_rsvpext.protocol.splitting import list_objects
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
@@ -50,20 +48,25 @@ SPARE_IDS = 256
 _ECHOES = (RSVPDraftAck, RSVPMessageRequest)
 
 
+@dataclass(eq=False)
 class Scalability(IdScheme):
+    cleanup: Cleanup
+
     title = "scalability extensions"
     id_kind = RSVPDraftMessageId
     modulus = 1 << 31
 
-    def __init__(self, core: "Core") -> None:
-        super().__init__(core)
-        self.flags = sum(flag for feature, flag in _FLAGS.items() if feature in core.features)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.flags = sum(
+            flag for feature, flag in _FLAGS.items() if feature in self.config.features
+        )
         self.hop_objects = (RSVPDraftMessageId, RSVPListDescriptor)
         if self.flags & COMPRESSED:
             self.hop_objects += (RSVPCompressedList,)
         #: The IDs to acknowledge, by neighbour and epoch; and the neighbours not to keep waiting.
-        self._acks: dict[tuple[Peer, int], list[int]] = {}
-        self._prompt: set[Peer] = set()
+        self._acks: dict[tuple[NeighborIds, int], list[int]] = {}
+        self._prompt: set[NeighborIds] = set()
 
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
         return {
@@ -75,11 +78,11 @@ class Scalability(IdScheme):
 
     # Negotiation
 
-    def agreed(self, peer: Peer) -> int:
+    def agreed(self, peer: NeighborIds) -> int:
         """§11: an extension is used only when both sides set its flag."""
         return self.flags & peer.flags if peer.status is Status.AGREED else 0
 
-    def learn(self, arrival: Arrival, peer: Peer) -> None:
+    def learn(self, arrival: Arrival, peer: NeighborIds) -> None:
         message = arrival.message
         carrier = message.get(RSVPDraftMessageId) or message.get(RSVPListDescriptor)
         if carrier is None:
@@ -112,13 +115,15 @@ class Scalability(IdScheme):
         """§10: the state on the old route is deleted if possible."""
         reachable = self.bundling(tear.neighbor) is not None
         if reachable:
-            self.core.outbox.send(tear)
+            self.outbox.send(tear)
         return reachable
 
     # Message IDs
 
     def id_object(self, message_id: int, outgoing: Outgoing, acknowledged: bool) -> bytes:
-        outgoing.urgent = outgoing.kind in STATE_MESSAGES and (outgoing.urgent or self.core.urgent)
+        outgoing.urgent = outgoing.kind in STATE_MESSAGES and (
+            outgoing.urgent or self.outbox.urgent
+        )
         flags = self.flags | URGENT * outgoing.urgent
         return RSVPDraftMessageId.encode(
             {"flags": flags, "epoch": self.epoch, "message_id": message_id}
@@ -157,38 +162,40 @@ class Scalability(IdScheme):
 
     # Lists
 
-    def list_kind(self, peer: Peer) -> Any:
+    def list_kind(self, peer: NeighborIds) -> Any:
         return RSVPCompressedList if self.agreed(peer) & COMPRESSED else RSVPListDescriptor
 
     def send_list(
-        self, kind: type[RSVP], peer: Peer, ids: IdSet, epoch: int, urgent: bool = False
+        self, kind: type[RSVP], peer: NeighborIds, ids: IdSet, epoch: int, urgent: bool = False
     ) -> None:
         # With the neighbour's IDs go those of its flags that we set too: §5's echo, but no claim
         # to an extension that we lack.
         flags = self.agreed(peer) if kind in _ECHOES else self.flags
-        room = self.core.outbox.room(peer.neighbor)
+        room = self.outbox.room(peer.neighbor)
         for body in list_objects(self.list_kind(peer), ids, room, epoch=epoch, flags=flags):
-            self.core.outbox.send(Outgoing(kind, peer.neighbor, body, urgent=urgent))
+            self.outbox.send(Outgoing(kind, peer.neighbor, body, urgent=urgent))
 
-    def answer(self, kind: type[RSVP], peer: Peer, ids: IdSet, epoch: int, words: int) -> None:
+    def answer(
+        self, kind: type[RSVP], peer: NeighborIds, ids: IdSet, epoch: int, words: int
+    ) -> None:
         """Four bytes of RANGE claim 16 million IDs; uncompressed, the answer must not follow."""
         if self.list_kind(peer) is RSVPListDescriptor:
             ids = ids.first(words + SPARE_IDS)
         self.send_list(kind, peer, ids, epoch)
 
-    def summarize(self, peer: Peer, ids: list[int]) -> bool:
+    def summarize(self, peer: NeighborIds, ids: list[int]) -> bool:
         self.send_list(RSVPCompactRefresh, peer, IdSet(ids), self.epoch)
         return False
 
-    def refresh_known(self, peer: Peer, ids: IdSet, epoch: int) -> IdSet:
+    def refresh_known(self, peer: NeighborIds, ids: IdSet, epoch: int) -> IdSet:
         """Refresh the state that the IDs name, and give back the IDs that name none."""
-        known, now = among(ids, peer.held, epoch), self.core.now
+        known, now = among(ids, peer.states, epoch), self.clock.now
         for message_id in known:
-            for held in peer.held[message_key(epoch, message_id)]:
-                held.refresh(now)
+            for state in peer.states[message_key(epoch, message_id)]:
+                state.refresh(now)
         return IdSet() if len(known) == len(ids) else ids - IdSet(known)
 
-    def _one_list(self, arrival: Arrival) -> tuple[Peer, IdSet, int, int]:
+    def _one_list(self, arrival: Arrival) -> tuple[NeighborIds, IdSet, int, int]:
         """These messages hold one list (§7), so any more are passed over."""
         item = arrival.message.by_class[RSVPListDescriptor.key[0]]
         return self.peer(arrival.neighbor), item["ids"], item["epoch"], len(item.wire) // 4
@@ -201,14 +208,14 @@ class Scalability(IdScheme):
     def _message_request(self, arrival: Arrival) -> None:
         """§7.2."""
         peer, ids, epoch, words = self._one_list(arrival)
-        known = among(ids, self.adverts) if epoch == self.epoch else []
-        for advert in dict.fromkeys([self.adverts[message_id] for message_id in known]):
-            self.resend(advert)
+        known = among(ids, self.by_id) if epoch == self.epoch else []
+        for sent in dict.fromkeys([self.by_id[message_id] for message_id in known]):
+            self.resend(sent)
         self.answer(RSVPInvalidateID, peer, ids - IdSet(known), epoch, words)
 
     def _invalidate(self, arrival: Arrival) -> None:
         """§7.3."""
         peer, ids, epoch, _ = self._one_list(arrival)
-        for message_id in among(ids, peer.held, epoch):
-            for held in peer.held.get(message_key(epoch, message_id), ()):
-                self.core.remove(held, "invalidated")
+        for message_id in among(ids, peer.states, epoch):
+            for state in peer.states.get(message_key(epoch, message_id), ()):
+                self.cleanup.remove(state, "invalidated")

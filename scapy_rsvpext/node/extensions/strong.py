@@ -2,21 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import RSVPDraftAck, RSVPIDExchange, RSVPMessageRequest
 from scapy_rsvpext.layers.scalability import LAST, RSVPListDescriptor, RSVPListId, RSVPSequence
-from scapy_rsvpext.node.extensions.identifiers import Peer
-from scapy_rsvpext.node.extensions.scalability import STRONG, Scalability
+from scapy_rsvpext.node.extensions.identifiers import NeighborIds
+from scapy_rsvpext.node.extensions.scalability import Scalability
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.node.timers import Timer
 from scapy_rsvpext.protocol.splitting import exchange_bodies
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
@@ -41,7 +37,7 @@ class _Incoming:
 class _Exchange:
     """Our sequence that waits for its Ack."""
 
-    peer: Peer
+    peer: NeighborIds
     ids: list[int]
     interval: float
     tries: int = 0
@@ -50,8 +46,8 @@ class _Exchange:
 
 
 class StrongRefresh(Scalability):
-    def __init__(self, core: "Core") -> None:
-        super().__init__(core)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self.hop_objects += (RSVPListId, RSVPSequence)
         self._next_list_id = 1
         self._exchanges: dict[Neighbor, _Exchange] = {}
@@ -72,7 +68,7 @@ class StrongRefresh(Scalability):
 
     # Sending
 
-    def summarize(self, peer: Peer, ids: list[int]) -> bool:
+    def summarize(self, peer: NeighborIds, ids: list[int]) -> bool:
         """After the last ID has gone one empty list follows, in case its teardown was lost."""
         if not self.agreed(peer) & STRONG:
             return super().summarize(peer, ids)
@@ -94,18 +90,18 @@ class StrongRefresh(Scalability):
             return
         list_id, self._next_list_id = self._next_list_id, (self._next_list_id + 1) % self.modulus
         exchange.list_ids.append(list_id)
-        room = self.core.outbox.room(peer.neighbor)
+        room = self.outbox.room(peer.neighbor)
         for objects in exchange_bodies(
             self.list_kind(peer), IdSet(ids), room, list_id, epoch=self.epoch, flags=self.flags
         ):
-            self.core.outbox.send(Outgoing(RSVPIDExchange, peer.neighbor, b"".join(objects)))
-        exchange.timer = self.core.after(exchange.interval, self._transmit, exchange)
+            self.outbox.send(Outgoing(RSVPIDExchange, peer.neighbor, b"".join(objects)))
+        exchange.timer = self.clock.after(exchange.interval, self._transmit, exchange)
         exchange.tries += 1
         exchange.interval *= 1 + self.config.retransmit_backoff
 
     def _stop(self, neighbor: Neighbor) -> None:
         if exchange := self._exchanges.pop(neighbor, None):
-            self.core.timers.cancel(exchange.timer)
+            self.clock.cancel(exchange.timer)
 
     def ack(self, arrival: Arrival) -> None:
         name, exchange = arrival.exactly(RSVPListId), self._exchanges.get(arrival.neighbor)
@@ -121,12 +117,12 @@ class StrongRefresh(Scalability):
     # Receiving
 
     def _id_exchange(self, arrival: Arrival) -> None:
-        core, neighbor, message = self.core, arrival.neighbor, arrival.message
+        neighbor, message = arrival.neighbor, arrival.message
         list_id = arrival.exactly(RSVPListId)
         if list_id is None:
-            return core.drop(arrival, "malformed", "no LIST_ID")
+            return self.log.drop(arrival, "malformed", "no LIST_ID")
         if not self.agreed(self.peer(neighbor)) & STRONG:
-            return core.drop(arrival, "unsupported", "its sender does not set the Strong flag")
+            return self.log.drop(arrival, "unsupported", "its sender does not set the Strong flag")
         name = (list_id["epoch"], list_id["list_id"])
         done = self._completed.get(neighbor)
         if done == name:
@@ -138,7 +134,7 @@ class StrongRefresh(Scalability):
             return
         if number >= MAX_PARTS or self._ranges + len(ids.ranges) >= MAX_RANGES:
             self._close(sequence)
-            return core.drop(arrival, "limit", "the sequence is too long")
+            return self.log.drop(arrival, "limit", "the sequence is too long")
         sequence.parts[number] = ids
         sequence.words += len(listed.wire) // 4
         sequence.ranges += len(ids.ranges) + 1
@@ -155,12 +151,12 @@ class StrongRefresh(Scalability):
             if len(sequences) >= MAX_OPEN:
                 self._close(next(iter(sequences.values())))
             sequences[name] = _Incoming(neighbor, name)
-            sequences[name].timer = self.core.after(REASSEMBLY_TIME, self._close, sequences[name])
+            sequences[name].timer = self.clock.after(REASSEMBLY_TIME, self._close, sequences[name])
             self._incoming[neighbor] = sequences
         return sequences[name]
 
     def _close(self, sequence: _Incoming) -> None:
-        self.core.timers.cancel(sequence.timer)
+        self.clock.cancel(sequence.timer)
         self._ranges -= sequence.ranges
         sequences = self._incoming[sequence.neighbor]
         del sequences[sequence.name]
@@ -173,13 +169,13 @@ class StrongRefresh(Scalability):
         self._close(sequence)
         self._completed[peer.neighbor] = sequence.name
         values = {"flags": self.agreed(peer), "epoch": epoch, "list_id": list_id}
-        self.core.outbox.send(Outgoing(RSVPDraftAck, peer.neighbor, RSVPListId.encode(values)))
+        self.outbox.send(Outgoing(RSVPDraftAck, peer.neighbor, RSVPListId.encode(values)))
         ids = IdSet([span for part in range(last + 1) for span in sequence.parts[part].ranges])
         unknown = self.refresh_known(peer, ids, epoch)
         # State that REDO holds is left out of lists on purpose.
         unlisted = [
             key & 0xFFFFFFFF
-            for key, states in peer.held.items()
+            for key, states in peer.states.items()
             if key >> 32 == epoch and key & 0xFFFFFFFF not in ids and not states[0].pinned
         ]
         wanted = unknown | IdSet(unlisted)

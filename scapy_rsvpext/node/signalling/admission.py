@@ -2,14 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
 from scapy_rsvpext.layers.rfc2205 import Style
-from scapy_rsvpext.node.config import Feature
-from scapy_rsvpext.node.extensions.multi_instance import Offer, offers
-from scapy_rsvpext.node.state import Neighbor, ResvState, Session
+from scapy_rsvpext.node.config import Feature, NodeConfig
+from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.log import EventLog
+from scapy_rsvpext.node.mechanism import Hooks
+from scapy_rsvpext.node.signalling.errors import Errors
+from scapy_rsvpext.node.signalling.merging import Merging
+from scapy_rsvpext.node.signalling.multi_instance import Offer, offers
+from scapy_rsvpext.node.state import Neighbor, ResvState, SessionEntry
+from scapy_rsvpext.node.tables import Cleanup
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.errors import (
     PARTIAL_PREEMPT,
@@ -18,16 +23,13 @@ from scapy_rsvpext.protocol.errors import (
 )
 from scapy_rsvpext.protocol.identity import is_classic
 
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
-
 __all__: list[str] = []
 
 _BANDWIDTH: Callable[[ResvState], int] = attrgetter("bandwidth")
 _DEFENDING: Callable[[ResvState], int] = attrgetter("priority.defending")
 
 
-def _units(session: Session) -> dict[tuple[Neighbor, bytes], list[ResvState]]:
+def _units(session: SessionEntry) -> dict[tuple[Neighbor, bytes], list[ResvState]]:
     """The reservations that share bandwidth on a link: RFC 2209's traffic control state blocks."""
     units: dict[tuple[Neighbor, bytes], list[ResvState]] = {}
     for resv in session.resvs:
@@ -45,33 +47,40 @@ def _defending(resvs: list[ResvState]) -> int:
     return max(map(_DEFENDING, resvs))
 
 
+@dataclass(eq=False)
 class Admission:
-    def __init__(self, core: "Core") -> None:
-        self.core = core
+    config: NodeConfig
+    hooks: Hooks
+    log: EventLog
+    cleanup: Cleanup
+    errors: Errors
+    merging: Merging
+
+    def __post_init__(self) -> None:
         self.used: dict[Neighbor, int] = {}
         #: Link to defending priority to what each session has there; and the sums of those.
-        self._tiers: dict[Neighbor, dict[int, dict[Session, int]]] = defaultdict(dict)
+        self._tiers: dict[Neighbor, dict[int, dict[SessionEntry, int]]] = defaultdict(dict)
         self._totals: dict[tuple[Neighbor, int], int] = {}
 
     def capacity(self, link: Neighbor) -> float:
-        config = self.core.config
+        config = self.config
         return config.capacities.get(link.address, config.capacity)
 
-    def account(self, session: Session) -> None:
-        """Bring the ledger into line with a session's reservations."""
-        booked = tuple(
+    def account(self, session: SessionEntry) -> None:
+        """Bring the links' totals into line with a session's reservations."""
+        admitted = tuple(
             (link, _defending(resvs), amount)
             for (link, _), resvs in _units(session).items()
             if (amount := _largest(resvs))
         )
-        if booked != session.booked:
-            for entry in session.booked:
+        if admitted != session.admitted:
+            for entry in session.admitted:
                 self._enter(session, *entry[:2], -entry[2])
-            for entry in booked:
+            for entry in admitted:
                 self._enter(session, *entry)
-            session.booked = booked
+            session.admitted = admitted
 
-    def _enter(self, session: Session, link: Neighbor, defending: int, amount: int) -> None:
+    def _enter(self, session: SessionEntry, link: Neighbor, defending: int, amount: int) -> None:
         tiers = self._tiers[link]
         tier = tiers.setdefault(defending, {})
         tier[session] = tier.get(session, 0) + amount
@@ -108,7 +117,26 @@ class Admission:
             self._preempt(victim, self.used[link] - limit)
         return True
 
-    def _weakest(self, link: Neighbor, spared: Session, below: int) -> list[ResvState] | None:
+    def grant(self, resv: ResvState, offer: Offer, *, trimmed: bool = False) -> bool:
+        """Set what a reservation holds. True if that is a change."""
+        changed = (resv.flowspec, resv.extras) != (offer.flowspec, offer.extras)
+        if resv.neighbor and resv.flowspec != offer.flowspec:
+            self.log.report(EventKind.RESERVED, resv, "trimmed" if trimmed else "", offer.bandwidth)
+        resv.flowspec, resv.extras, resv.trimmed = offer.flowspec, offer.extras, trimmed
+        resv.bandwidth, resv.priority = offer.bandwidth, offer.priority
+        self.merging.touch(resv.session)
+        return changed
+
+    def remove(self, resv: ResvState, reason: str) -> None:
+        session = resv.session
+        self.cleanup.release(resv, reason)
+        session.resvs = tuple([other for other in session.resvs if other is not resv])
+        if resv.neighbor:
+            self.log.report(EventKind.RELEASED, resv, reason, resv.bandwidth)
+            self.account(session)
+        self.merging.touch(session)
+
+    def _weakest(self, link: Neighbor, spared: SessionEntry, below: int) -> list[ResvState] | None:
         """The newest reservation of the lowest priority."""
         tiers = self._tiers.get(link, {})
         for defending in sorted(tier for tier in tiers if tier < below):
@@ -119,26 +147,26 @@ class Admission:
         return None
 
     def _preempt(self, victim: list[ResvState], short: int) -> None:
-        core, session = self.core, victim[0].session
+        session = victim[0].session
         left = _largest(victim) - short
         for resv in victim:
             if resv.bandwidth <= left:
                 continue
             if offer := self._settle_for(resv, left):
-                core.reservations.grant(resv, offer, trimmed=True)
-                core.call("forgot", resv, "trimmed")
-                core.reports.resv_error(resv, POLICY, PARTIAL_PREEMPT, in_place=True)
+                self.grant(resv, offer, trimmed=True)
+                self.hooks.call("forgot", resv, "trimmed")
+                self.errors.resv_error(resv, POLICY, PARTIAL_PREEMPT, in_place=True)
             else:
-                core.reports.resv_error(resv, POLICY, PREEMPTED)
+                self.errors.resv_error(resv, POLICY, PREEMPTED)
                 for path in session.paths_for(resv):
                     if path.wants_label:
-                        core.reports.path_error(path, POLICY, PREEMPTED)
-                core.reservations.remove(resv, "preempted")
+                        self.errors.path_error(path, POLICY, PREEMPTED)
+                self.remove(resv, "preempted")
         self.account(session)
 
     def _settle_for(self, resv: ResvState, left: int) -> Offer | None:
         """What a preempted flow keeps: an instance that fits, or if it named none, what is left."""
-        if left <= 0 or Feature.MULTI_INSTANCE not in self.core.features:
+        if left <= 0 or Feature.MULTI_INSTANCE not in self.config.features:
             return None
         primary, *instances = offers(resv.flowspec, resv.extras, resv.priority, True)
         if instances or not is_classic(resv.session.key):

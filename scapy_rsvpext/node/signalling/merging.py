@@ -6,7 +6,6 @@ from its state, and only those that differ are sent.
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 from scapy_rsvpext.addresses import is_ipv6, pack_address
 from scapy_rsvpext.codec.wire import first_of, objects_in, parse_object
@@ -15,17 +14,22 @@ from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.rfc2205 import RSVPScope, RSVPScope6, Style
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
 from scapy_rsvpext.layers.rfc3209 import RSVPLabel
+from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.events import EventKind
-from scapy_rsvpext.node.mechanism import Outgoing
+from scapy_rsvpext.node.log import EventLog
+from scapy_rsvpext.node.mechanism import Hooks, Outgoing
+from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.signalling import te
-from scapy_rsvpext.node.state import Advert, Neighbor, PathState, ResvState, Session
+from scapy_rsvpext.node.signalling.errors import Errors
+from scapy_rsvpext.node.signalling.refreshing import Refresher
+from scapy_rsvpext.node.signalling.te import Labels
+from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, SentState, SessionEntry
+from scapy_rsvpext.node.timers import Clock
+from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import hop_object, record, style_object
 from scapy_rsvpext.protocol.errors import NO_LABEL_LEFT, NOTIFY, ROUTING_PROBLEM, RRO_TOO_LARGE
 from scapy_rsvpext.protocol.identity import filter_of, template_of
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
@@ -48,14 +52,24 @@ class _Work:
     tear_objects: bytes
 
 
+@dataclass(eq=False)
 class Merging:
-    def __init__(self, core: "Core") -> None:
-        self.core = core
-        self._marked: dict[Session, _Work] = {}
+    config: NodeConfig
+    clock: Clock
+    hooks: Hooks
+    log: EventLog
+    labels: Labels
+    vocabulary: Vocabulary
+    outbox: Outbox
+    refresher: Refresher
+    errors: Errors
+
+    def __post_init__(self) -> None:
+        self._marked: dict[SessionEntry, _Work] = {}
         #: The senders that found no label, in the order that they came.
         self._unlabelled: dict[PathState, None] = {}
 
-    def touch(self, session: Session, tear_objects: bytes = b"") -> None:
+    def touch(self, session: SessionEntry, tear_objects: bytes = b"") -> None:
         if session not in self._marked:
             self._marked[session] = _Work([], tear_objects)
         elif tear_objects:
@@ -65,24 +79,24 @@ class Merging:
         self.touch(path.session)
         self._marked[path.session].repeat.append(path)
 
-    def blockade(self, session: Session, senders: list[bytes], bandwidth: int) -> None:
+    def blockade(self, session: SessionEntry, senders: list[bytes], bandwidth: int) -> None:
         """Keep a request that failed upstream from taking smaller ones down with it (§3.5)."""
         if len(session.resvs) < 2:
             return
-        duration = _BLOCKADE_PERIODS * self.core.config.refresh_period
+        duration = _BLOCKADE_PERIODS * self.config.refresh_period
         if session.blockades is None:
             session.blockades = {}
-            self.core.after(duration, self._lift_blockades, session)
+            self.clock.after(duration, self._lift_blockades, session)
         for sender in senders:
             if not sender or sender in session.paths:
-                session.blockades[sender] = (bandwidth, self.core.now + duration)
+                session.blockades[sender] = (bandwidth, self.clock.now + duration)
         self.touch(session)
 
-    def _lift_blockades(self, session: Session) -> None:
-        live = {k: v for k, v in (session.blockades or {}).items() if v[1] > self.core.now}
+    def _lift_blockades(self, session: SessionEntry) -> None:
+        live = {k: v for k, v in (session.blockades or {}).items() if v[1] > self.clock.now}
         session.blockades = live or None
         if live:
-            self.core.timers.at(min(v[1] for v in live.values()), self._lift_blockades, session)
+            self.clock.at(min(v[1] for v in live.values()), self._lift_blockades, session)
         self.touch(session)
 
     def reconcile(self) -> None:
@@ -91,9 +105,8 @@ class Merging:
             for session, work in marked.items():
                 self._reconcile(session, work)
 
-    def _reconcile(self, session: Session, work: _Work) -> None:
-        core = self.core
-        for defers in () if session.upstream else core.hooks["defers"]:
+    def _reconcile(self, session: SessionEntry, work: _Work) -> None:
+        for defers in () if session.upstream else self.hooks["defers"]:
             if defers(session):
                 return
         # One Resv for each previous hop; in the FF style, for each sender too.
@@ -105,38 +118,38 @@ class Merging:
             elif resvs and self._has_label(path):
                 unit = path.sender if session.style == Style.FF else b""
                 wanted.setdefault((path.neighbor, unit), {})[path] = self._unblockaded(path, resvs)
-        adverts = {}
-        for advert in session.upstream:
-            style = advert.style
-            key = (advert.neighbor, advert.paths[0].sender if style == Style.FF else b"")
+        sent_states = {}
+        for sent in session.upstream:
+            style = sent.style
+            key = (sent.neighbor, sent.paths[0].sender if style == Style.FF else b"")
             staying = wanted.get(key, {}) if style == session.style else {}
             if staying:
-                adverts[key] = advert
+                sent_states[key] = sent
             else:
-                core.adverts.withdraw(advert)
+                self.refresher.withdraw(sent)
             if not (staying and style == Style.WF):
-                self._tear(advert, [p for p in advert.paths if p not in staying], work.tear_objects)
+                self._tear(sent, [p for p in sent.paths if p not in staying], work.tear_objects)
         for key, senders in wanted.items():
             paths = tuple(senders)
-            if key not in adverts:
-                adverts[key] = Advert(RSVPResv, key[0], session, paths, paths[0].lih)
-            self._advertise(adverts[key], senders, work)
-        session.upstream = tuple(adverts.values())
+            if key not in sent_states:
+                sent_states[key] = SentState(RSVPResv, key[0], session, paths, paths[0].lih)
+            self._send_resv(sent_states[key], senders, work)
+        session.upstream = tuple(sent_states.values())
 
     def _tell_sender(self, path: PathState, resvs: list[ResvState]) -> None:
         bandwidth = max((resv.bandwidth for resv in resvs), default=None)
         if bandwidth != path.up:
             path.up = bandwidth
-            self.core.report(EventKind.UP if resvs else EventKind.DOWN, path, "", bandwidth)
+            self.log.report(EventKind.UP if resvs else EventKind.DOWN, path, "", bandwidth)
         for resv in resvs:
-            self.core.reports.confirm(resv)
+            self.errors.confirm(resv)
 
     def _has_label(self, path: PathState) -> bool:
         if path.wants_label and path.label is None:
-            path.label = self.core.labels.take()
+            path.label = self.labels.take()
             if path.label is None:
                 self._unlabelled[path] = None
-                self.core.reports.path_error(path, ROUTING_PROBLEM, NO_LABEL_LEFT)
+                self.errors.path_error(path, ROUTING_PROBLEM, NO_LABEL_LEFT)
                 return False
             self._unlabelled.pop(path, None)
         return True
@@ -144,7 +157,7 @@ class Merging:
     def free_label(self, path: PathState) -> None:
         """A refresh changes nothing, so a sender that found no label is woken for this one."""
         self._unlabelled.pop(path, None)
-        self.core.labels.give_back(path.label)
+        self.labels.give_back(path.label)
         while path.label is not None and self._unlabelled:
             waiting = next(iter(self._unlabelled))
             del self._unlabelled[waiting]
@@ -159,36 +172,36 @@ class Merging:
         smaller = [resv for resv in resvs if resv.bandwidth < blockade[0]]
         return smaller or [min(resvs, key=lambda resv: resv.bandwidth)]
 
-    def _advertise(
-        self, advert: Advert, senders: dict[PathState, list[ResvState]], work: _Work
+    def _send_resv(
+        self, sent: SentState, senders: dict[PathState, list[ResvState]], work: _Work
     ) -> None:
-        core, paths = self.core, tuple(senders)
+        paths = tuple(senders)
         resvs = list({resv: None for selected in senders.values() for resv in selected})
         largest = resvs[0] if len(resvs) == 1 else max(resvs, key=lambda resv: resv.bandwidth)
-        body = self._body(advert, senders, resvs, largest)
+        body = self._body(sent, senders, resvs, largest)
         # A new previous hop, or one that has started afresh, lacks the Resv that we last sent.
-        repeat = paths[0].lih != advert.lih
+        repeat = paths[0].lih != sent.lih
         for path in paths:
-            repeat |= path not in advert.paths or path in work.repeat
-        advert.paths, advert.lih, advert.style = paths, paths[0].lih, advert.session.style
-        if body != advert.body:
-            advert.once = b""
-        if largest.confirm and (body != advert.body or largest.confirm == advert.once):
+            repeat |= path not in sent.paths or path in work.repeat
+        sent.paths, sent.lih, sent.style = paths, paths[0].lih, sent.session.style
+        if body != sent.body:
+            sent.once = b""
+        if largest.confirm and (body != sent.body or largest.confirm == sent.once):
             # RFC 2205 §2.6: only the request that changes the merged one goes on unconfirmed.
-            advert.once, largest.confirm, repeat = largest.confirm, b"", True
+            sent.once, largest.confirm, repeat = largest.confirm, b"", True
         for resv in resvs:
-            core.reports.confirm(resv)
-        if not core.adverts.update(advert, body) and repeat:
-            core.adverts.transmit(advert)
+            self.errors.confirm(resv)
+        if not self.refresher.update(sent, body) and repeat:
+            self.refresher.transmit(sent)
 
     def _body(
         self,
-        advert: Advert,
+        sent: SentState,
         senders: dict[PathState, list[ResvState]],
         resvs: list[ResvState],
         largest: ResvState,
     ) -> bytes:
-        session, local = advert.session, advert.neighbor.local
+        session, local = sent.session, sent.neighbor.local
         parts = [self._scope(session, senders), self._extras(resvs, largest)]
         parts += [
             style_object(session.style),
@@ -203,12 +216,12 @@ class Merging:
                 label = path.label if path.recording > 1 else None
                 recorded[len(parts)] = selected[0]
                 parts.append(record(selected[0].record_route, local, label))
-        if recorded and sum(map(len, parts)) + te.OVERHEAD > self.core.outbox.room(advert.neighbor):
+        if recorded and sum(map(len, parts)) + te.OVERHEAD > self.outbox.room(sent.neighbor):
             # RFC 3209 §4.4.3: the message goes on without, and the receiver is told.
             body = b"".join(part for number, part in enumerate(parts) if number not in recorded)
-            for resv in recorded.values() if body != advert.body else ():
+            for resv in recorded.values() if body != sent.body else ():
                 if resv.neighbor:
-                    self.core.reports.resv_error(resv, NOTIFY, RRO_TOO_LARGE, in_place=True)
+                    self.errors.resv_error(resv, NOTIFY, RRO_TOO_LARGE, in_place=True)
             return body
         return b"".join(parts)
 
@@ -216,12 +229,12 @@ class Merging:
         """The largest request's policy and instances, and everybody's unknown objects."""
         if not any(resv.extras for resv in resvs):
             return b""
-        unknown = self.core.inbox.vocabulary.unknown(o for r in resvs for o in objects_in(r.extras))
+        unknown = self.vocabulary.unknown(o for r in resvs for o in objects_in(r.extras))
         wires = [o.wire for o in objects_in(largest.extras) if o.wire not in unknown] + unknown
         return b"".join(sorted(wires, key=lambda wire: wire[2] == RSVPMultiInstance.key[0]))
 
     @staticmethod
-    def _scope(session: Session, senders: dict[PathState, list[ResvState]]) -> bytes:
+    def _scope(session: SessionEntry, senders: dict[PathState, list[ResvState]]) -> bytes:
         """RFC 2205 §3.4: a wildcard that goes to several previous hops names its senders."""
         if session.style != Style.WF or len({p.neighbor for p in session.paths.values()}) < 2:
             return b""
@@ -229,15 +242,15 @@ class Merging:
         kind = RSVPScope6 if is_ipv6(session.destination) else RSVPScope
         return kind.encode({"sources": sorted(sources, key=pack_address)})
 
-    def _tear(self, advert: Advert, paths: list[PathState], unknown: bytes) -> None:
+    def _tear(self, sent: SentState, paths: list[PathState], unknown: bytes) -> None:
         """A previous hop whose path state is gone has dropped the reservation by itself."""
         paths = [path for path in paths if not path.removed]
         if not paths:
             return
-        style, flowspec = advert.style, first_of(objects_in(advert.body), RSVPFlowSpec)
+        style, flowspec = sent.style, first_of(objects_in(sent.body), RSVPFlowSpec)
         filters = [filter_of(path.sender) for path in paths if style != Style.WF]
         body = b"".join(
             [unknown, style_object(style), flowspec.wire if flowspec else b"", *filters]
         )
-        head = advert.session.key + hop_object(advert.neighbor.local, advert.lih)
-        self.core.outbox.send(Outgoing(RSVPResvTear, advert.neighbor, body, head))
+        head = sent.session.key + hop_object(sent.neighbor.local, sent.lih)
+        self.outbox.send(Outgoing(RSVPResvTear, sent.neighbor, body, head))

@@ -1,7 +1,7 @@
 """The receiving application: it asks for what the sender offers, unless told otherwise."""
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in
@@ -10,38 +10,43 @@ from scapy_rsvpext.layers.rfc2205 import RSVPResvConfirm, RSVPResvConfirm6, Styl
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
 from scapy_rsvpext.layers.rfc3209 import SE_STYLE, RSVPSessionAttribute
-from scapy_rsvpext.node.config import Feature
-from scapy_rsvpext.node.extensions.multi_instance import Offer, answer_instances, offers
+from scapy_rsvpext.node.config import Feature, NodeConfig
+from scapy_rsvpext.node.routing import Routing
+from scapy_rsvpext.node.signalling.admission import Admission
+from scapy_rsvpext.node.signalling.multi_instance import Offer, answer_instances, offers
 from scapy_rsvpext.node.state import PathState, Priority, ResvState
+from scapy_rsvpext.node.tables import Sessions
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.errors import RefusalError
 from scapy_rsvpext.protocol.flows import Request, traffic_object, wish_objects
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
 _AS_OFFERED = Request()
 
 
+@dataclass(eq=False)
 class Receiver:
-    def __init__(self, core: "Core") -> None:
-        self.core = core
+    config: NodeConfig
+    routing: Routing
+    sessions: Sessions
+    admission: Admission
+
+    def __post_init__(self) -> None:
         #: By SESSION. ``None`` is a refusal to reserve.
         self._requests: dict[bytes, Request | None] = {}
-        self._default = _AS_OFFERED if core.config.auto_reserve else None
+        self._default = _AS_OFFERED if self.config.auto_reserve else None
 
     def request(self, key: bytes, request: Request | None) -> None:
         if request is self._default:
             self._requests.pop(key, None)
         else:
             self._requests[key] = request
-        session = self.core.sessions.get(key)
-        if session and session.destination in self.core.routing.local:
+        session = self.sessions.get(key)
+        if session and session.destination in self.routing.local:
             for resv in session.resvs:
                 if request is None or request.style not in (None, session.style):
-                    self.core.reservations.remove(resv, "released")
+                    self.admission.remove(resv, "released")
             for path in list(session.paths.values()):
                 path.granted = b""
                 self.update(path)
@@ -49,16 +54,16 @@ class Receiver:
     def release_all(self) -> None:
         self._requests.clear()
         self._default = None
-        for session in self.core.sessions.values():
+        for session in self.sessions.values():
             for resv in session.resvs:
                 if resv.neighbor is None:
-                    self.core.reservations.remove(resv, "released")
+                    self.admission.remove(resv, "released")
 
     def update(self, path: PathState) -> None:
         """Make or change the reservation for a Path that ends here."""
-        core, session = self.core, path.session
+        session = path.session
         request = self._requests.get(session.key, self._default)
-        if request is None or session.destination not in core.routing.local:
+        if request is None or session.destination not in self.routing.local:
             return
         objects = objects_in(path.body)
         if not session.resvs:
@@ -72,7 +77,7 @@ class Receiver:
             session.resvs += (resv,)
         paths = [path] if sender else list(session.paths.values())
         wishes = [self._offer(each, request) for each in paths]
-        changed = core.reservations.grant(resv, max(wishes, key=lambda offer: offer.bandwidth))
+        changed = self.admission.grant(resv, max(wishes, key=lambda offer: offer.bandwidth))
         if changed and request.confirm:
             kind = RSVPResvConfirm6 if is_ipv6(session.destination) else RSVPResvConfirm
             resv.confirm = kind.encode({"receiver": session.destination})
@@ -81,7 +86,7 @@ class Receiver:
         attributes = first_of(objects, RSVPSessionAttribute)
         if attributes and attributes["flags"] & SE_STYLE:
             return Style.SE
-        style = self.core.config.style
+        style = self.config.style
         # RFC 3209 §2.4.2 does not use WF for LSPs.
         return Style.FF if path.wants_label and style == Style.WF else style
 
@@ -91,7 +96,7 @@ class Receiver:
         assert tspec is not None
         flowspec = intserv.flowspec_for(tspec.wire)
         guaranteed = intserv.is_guaranteed(flowspec)
-        enabled = Feature.MULTI_INSTANCE in self.core.features
+        enabled = Feature.MULTI_INSTANCE in self.config.features
         extras = wish_objects(request, RSVPFlowSpec, guaranteed)
         if request.priority is None:
             extras[:0] = [item.wire for item in objects if item.kind is RSVPPolicyData]

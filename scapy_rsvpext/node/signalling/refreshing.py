@@ -1,19 +1,20 @@
 """Keeping our Path and Resv messages alive at the neighbours (RFC 2205 §3.7)."""
 
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.layers.messages import RSVPPath
 from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
-from scapy_rsvpext.node.mechanism import Outgoing
-from scapy_rsvpext.node.state import Advert, Cover, Neighbor, PathState
+from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.mechanism import Hooks, Outgoing
+from scapy_rsvpext.node.outbox import Outbox
+from scapy_rsvpext.node.state import Neighbor, PathState, SentState, Suppression
+from scapy_rsvpext.node.timers import Clock
+from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol.building import hop_object
 from scapy_rsvpext.protocol.identity import template_of
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
@@ -33,79 +34,85 @@ def downstream(kind: type[RSVP], path: PathState, neighbor: Neighbor, body: byte
     )
 
 
-class Adverts:
-    """Each advert has a refresh timer of its own, unless a mechanism covers it."""
+@dataclass(eq=False)
+class Refresher:
+    """Each sent state has a refresh timer of its own, unless a mechanism suppresses it."""
 
-    def __init__(self, core: "Core") -> None:
-        self.core = core
-        self.period = core.config.refresh_period
+    config: NodeConfig
+    clock: Clock
+    hooks: Hooks
+    vocabulary: Vocabulary
+    outbox: Outbox
+
+    def __post_init__(self) -> None:
+        self.period = self.config.refresh_period
         self.time_values = RSVPTimeValues.encode({"refresh_period": round(self.period * 1000)})
 
-    def update(self, advert: Advert, body: bytes) -> bool:
-        """Give an advert its body. True if that made it go out at once."""
-        old, advert.body = advert.body, body
+    def update(self, sent: SentState, body: bytes) -> bool:
+        """Give a sent state its body. True if that made it go out at once."""
+        old, sent.body = sent.body, body
         if old == body:
             return False
-        if not old or self.core.inbox.vocabulary.is_trigger(old, body):
-            advert.neighbor.adverts[advert] = None
-            self.trigger(advert)
+        if not old or self.vocabulary.is_trigger(old, body):
+            sent.neighbor.sent[sent] = None
+            self.trigger(sent)
             return True
-        advert.stale = True
-        self._arm(advert)
+        sent.stale = True
+        self._arm(sent)
         return False
 
-    def trigger(self, advert: Advert) -> None:
-        """Send an advert as new."""
-        advert.stale = False
-        advert.urgent = self.core.urgent
-        self.core.call("changed", advert)
-        self.transmit(advert)
+    def trigger(self, sent: SentState) -> None:
+        """Send a sent state as new."""
+        sent.stale = False
+        sent.urgent = self.outbox.urgent
+        self.hooks.call("changed", sent)
+        self.transmit(sent)
 
-    def transmit(self, advert: Advert) -> None:
-        """Send an advert whole, and start its refresh period again."""
-        if advert.stale:
-            return self.trigger(advert)
-        neighbor = advert.neighbor
-        body = advert.once + advert.body
-        if advert.kind is RSVPPath:
-            outgoing = downstream(RSVPPath, advert.paths[0], neighbor, body)
+    def transmit(self, sent: SentState) -> None:
+        """Send a sent state whole, and start its refresh period again."""
+        if sent.stale:
+            return self.trigger(sent)
+        neighbor = sent.neighbor
+        body = sent.once + sent.body
+        if sent.kind is RSVPPath:
+            outgoing = downstream(RSVPPath, sent.paths[0], neighbor, body)
         else:
-            head = advert.session.key + hop_object(neighbor.local, advert.lih)
-            outgoing = Outgoing(advert.kind, neighbor, body, head)
+            head = sent.session.key + hop_object(neighbor.local, sent.lih)
+            outgoing = Outgoing(sent.kind, neighbor, body, head)
         outgoing.head += self.time_values
-        outgoing.advert = advert
-        outgoing.urgent = advert.urgent
-        self.core.outbox.send(outgoing)
-        self._disarm(advert)
-        self._arm(advert)
+        outgoing.state = sent
+        outgoing.urgent = sent.urgent
+        self.outbox.send(outgoing)
+        self._disarm(sent)
+        self._arm(sent)
 
-    def withdraw(self, advert: Advert) -> None:
-        advert.withdrawn = True
-        self._disarm(advert)
-        advert.neighbor.adverts.pop(advert, None)
-        self.core.call("withdrawn", advert)
+    def withdraw(self, sent: SentState) -> None:
+        sent.withdrawn = True
+        self._disarm(sent)
+        sent.neighbor.sent.pop(sent, None)
+        self.hooks.call("withdrawn", sent)
 
-    def cover(self, advert: Advert, cover: Cover) -> None:
-        advert.covered |= cover.value
-        if not advert.stale:
-            self._disarm(advert)
+    def suppress(self, sent: SentState, reason: Suppression) -> None:
+        sent.suppressed |= reason.value
+        if not sent.stale:
+            self._disarm(sent)
 
-    def uncover(self, advert: Advert, cover: Cover) -> None:
-        if advert.covered & cover.value:
-            advert.covered &= ~cover.value
-            self._arm(advert)
+    def resume(self, sent: SentState, reason: Suppression) -> None:
+        if sent.suppressed & reason.value:
+            sent.suppressed &= ~reason.value
+            self._arm(sent)
 
-    def refresh(self, advert: Advert) -> None:
-        advert.once = b""
-        advert.urgent = False
-        self.transmit(advert)
+    def refresh(self, sent: SentState) -> None:
+        sent.once = b""
+        sent.urgent = False
+        self.transmit(sent)
 
-    def _arm(self, advert: Advert) -> None:
-        needed = advert.stale or not advert.covered
-        if needed and advert.timer is None and not advert.withdrawn:
-            advert.timer = self.core.after(self.core.jitter(self.period), self.refresh, advert)
+    def _arm(self, sent: SentState) -> None:
+        needed = sent.stale or not sent.suppressed
+        if needed and sent.timer is None and not sent.withdrawn:
+            sent.timer = self.clock.after(self.clock.jitter(self.period), self.refresh, sent)
 
-    def _disarm(self, advert: Advert) -> None:
-        if advert.timer:
-            self.core.timers.cancel(advert.timer)
-            advert.timer = None
+    def _disarm(self, sent: SentState) -> None:
+        if sent.timer:
+            self.clock.cancel(sent.timer)
+            sent.timer = None

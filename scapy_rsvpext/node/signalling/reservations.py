@@ -1,6 +1,7 @@
 """Reservation state: RFC 2209's RESV and RTEAR MESSAGE ARRIVES."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvTear
@@ -14,12 +15,19 @@ from scapy_rsvpext.layers.rfc2205 import (
     Style,
 )
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
-from scapy_rsvpext.node.config import Feature
-from scapy_rsvpext.node.events import EventKind
-from scapy_rsvpext.node.extensions.multi_instance import Offer, offers
+from scapy_rsvpext.node.config import Feature, NodeConfig
+from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism
+from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling import te
-from scapy_rsvpext.node.state import PathState, ResvState, Session
+from scapy_rsvpext.node.signalling.admission import Admission
+from scapy_rsvpext.node.signalling.errors import Errors
+from scapy_rsvpext.node.signalling.forwarding import Forwarding
+from scapy_rsvpext.node.signalling.merging import Merging
+from scapy_rsvpext.node.signalling.multi_instance import offers
+from scapy_rsvpext.node.state import PathState, ResvState, SessionEntry
+from scapy_rsvpext.node.tables import Cleanup, Neighbors, Sessions
+from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor, flow_descriptors
 from scapy_rsvpext.protocol.errors import (
@@ -46,21 +54,33 @@ MAX_RESERVATIONS = 1024
 _STYLES = frozenset(style.value for style in Style)
 
 
+@dataclass(eq=False)
 class Reservations(Mechanism):
+    config: NodeConfig
+    routing: Routing
+    log: EventLog
+    neighbors: Neighbors
+    sessions: Sessions
+    cleanup: Cleanup
+    vocabulary: Vocabulary
+    errors: Errors
+    merging: Merging
+    admission: Admission
+    forwarding: Forwarding
+
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
-        return {RSVPResv: self._resv, RSVPResvTear: self.tear}
+        return {RSVPResv: self._resv, RSVPResvTear: self._tear}
 
     def _resv(self, arrival: Arrival) -> None:
-        core = self.core
         style = arrival.message.by_class[RSVPStyle.key[0]]["style"] & 0x1F
         descriptors = flow_descriptors(arrival.objects, style)
         if not all(descriptor.flowspec for descriptor in descriptors):
-            return core.drop(arrival, "malformed", "a FILTER_SPEC without a FLOWSPEC")
+            return self.log.drop(arrival, "malformed", "a FILTER_SPEC without a FLOWSPEC")
         for descriptor in descriptors:
             for item in descriptor.filters:
-                if item.record_route and te.has_loop(item.record_route, core.routing):
-                    return core.drop(arrival, "loop", "its RECORD_ROUTE holds this node")
-        session = core.session_of(arrival)
+                if item.record_route and te.has_loop(item.record_route, self.routing):
+                    return self.log.drop(arrival, "loop", "its RECORD_ROUTE holds this node")
+        session = self.sessions.of(arrival)
         if session is None:
             return self._refuse(arrival, RefusalError(NO_PATH))
         if style not in _STYLES:
@@ -78,20 +98,20 @@ class Reservations(Mechanism):
         self, arrival: Arrival, refusal: RefusalError, descriptor: FlowDescriptor | None = None
     ) -> None:
         arrival.granted = False
-        self.core.reports.refuse(arrival, refusal, descriptor)
+        self.errors.refuse(arrival, refusal, descriptor)
 
     def _extras(self, arrival: Arrival, first: bool) -> bytes:
         """MULTI_INSTANCE belongs to the first FLOWSPEC: one message, one reservation (§7)."""
-        unknown = self.core.inbox.vocabulary.unknown(arrival.objects)
+        unknown = self.vocabulary.unknown(arrival.objects)
         wanted = {RSVPPolicyData, RSVPMultiInstance} if first else {RSVPPolicyData}
         known = [o.wire for o in arrival.objects if o.kind in wanted and o.wire not in unknown]
         return b"".join(known + unknown)
 
-    def _selected(self, arrival: Arrival, session: Session, item: Filter) -> list[PathState]:
+    def _selected(self, arrival: Arrival, session: SessionEntry, item: Filter) -> list[PathState]:
         """The senders that a filter names and that are routed to where the Resv came from."""
         neighbor = arrival.neighbor
         # Behind a router without RSVP, the next hop is not the one that routing names.
-        link = self.core.links.get(arrival.message.by_class[RSVPHop.key[0]]["lih"])
+        link = self.neighbors.by_lih.get(arrival.message.by_class[RSVPHop.key[0]]["lih"])
         paths = [session.paths.get(item.sender)] if item.sender else session.paths.values()
         return [
             path
@@ -101,9 +121,9 @@ class Reservations(Mechanism):
         ]
 
     def _reserve(
-        self, arrival: Arrival, session: Session, descriptor: FlowDescriptor, extras: bytes
+        self, arrival: Arrival, session: SessionEntry, descriptor: FlowDescriptor, extras: bytes
     ) -> None:
-        core, message = self.core, arrival.message
+        message = arrival.message
         scope, confirm = message.get(RSVPScope), message.get(RSVPResvConfirm)
         asked = hash((descriptor.flowspec, extras, scope and scope.wire))
         period = message.by_class[RSVPTimeValues.key[0]]["refresh_period"] / 1000
@@ -115,7 +135,7 @@ class Reservations(Mechanism):
                 resv = session.resv_from(item.sender, arrival.neighbor)
                 if resv:
                     # What is in place stays in place, whatever becomes of a change.
-                    core.hold(resv, period)
+                    self.cleanup.hold(resv, period)
                 else:
                     sender = item.sender and paths[0].sender  # Equal bytes, held once.
                     resv = ResvState(
@@ -136,16 +156,16 @@ class Reservations(Mechanism):
         for resv, item, paths in wanted.values():
             recorded = item.record_route.wire if item.record_route else b""
             if confirm or (resv.label, resv.record_route) != (item.label, recorded):
-                core.merging.touch(session)
+                self.merging.touch(session)
             resv.label, resv.record_route = item.label, recorded
             resv.lih = message.by_class[RSVPHop.key[0]]["lih"]
             resv.scope = tuple(scope["sources"]) if scope and not item.sender else None
             resv.confirm = confirm.wire if confirm else b""
-            core.hold(resv, period)
+            self.cleanup.hold(resv, period)
             arrival.states.append(resv)
             for path in paths:
                 if path.retired:
-                    core.paths.repaired(path)
+                    self.forwarding.repaired(path)
 
     def _admit(
         self,
@@ -157,7 +177,7 @@ class Reservations(Mechanism):
         asked: int,
     ) -> None:
         """Reserve the best of what is asked for that fits (MULTI_INSTANCE draft §3)."""
-        core, session, link = self.core, path.session, path.next_hop
+        session, link = path.session, path.next_hop
         assert link is not None
         others = [r for r in session.resvs if r not in resvs and self._merges(r, resvs[0])]
         if others and intserv.is_guaranteed(others[0].flowspec) != intserv.is_guaranteed(
@@ -165,9 +185,12 @@ class Reservations(Mechanism):
         ):
             raise RefusalError(TRAFFIC_CONTROL, SERVICE_CONFLICT)
         choices = offers(
-            descriptor.flowspec, extras, path.priority, Feature.MULTI_INSTANCE in core.features
+            descriptor.flowspec,
+            extras,
+            path.priority,
+            Feature.MULTI_INSTANCE in self.config.features,
         )
-        offer = next((o for o in choices if core.admission.admit(resvs, link, o)), None)
+        offer = next((o for o in choices if self.admission.admit(resvs, link, o)), None)
         if offer is None and not all(
             r.trimmed and r.asked == asked and r.link is link for r in resvs
         ):
@@ -177,12 +200,12 @@ class Reservations(Mechanism):
             if resv.link is None:
                 session.resvs += (resv,)
             resv.link, resv.asked = link, asked
-            arrival.changed |= self.grant(resv, offer, trimmed=offer is not choices[0])
-        core.admission.account(session)
+            arrival.changed |= self.admission.grant(resv, offer, trimmed=offer is not choices[0])
+        self.admission.account(session)
         if resvs[0].trimmed:
             arrival.granted = False
             granted = FlowDescriptor(resvs[0].flowspec, descriptor.filters)
-            core.reports.refuse(
+            self.errors.refuse(
                 arrival, RefusalError(POLICY, PARTIAL_PREEMPT), granted, in_place=True
             )
 
@@ -190,38 +213,8 @@ class Reservations(Mechanism):
     def _merges(one: ResvState, other: ResvState) -> bool:
         return one.session.style != Style.FF or one.sender == other.sender
 
-    def grant(self, resv: ResvState, offer: Offer, *, trimmed: bool = False) -> bool:
-        """Set what a reservation holds. True if that is a change."""
-        changed = (resv.flowspec, resv.extras) != (offer.flowspec, offer.extras)
-        if resv.neighbor and resv.flowspec != offer.flowspec:
-            self.core.report(
-                EventKind.RESERVED, resv, "trimmed" if trimmed else "", offer.bandwidth
-            )
-        resv.flowspec, resv.extras, resv.trimmed = offer.flowspec, offer.extras, trimmed
-        resv.bandwidth, resv.priority = offer.bandwidth, offer.priority
-        self.core.merging.touch(resv.session)
-        return changed
-
-    def named_by(self, arrival: Arrival) -> list[ResvState]:
-        """The state that a Resv or ResvTear is about."""
-        session = self.core.session_of(arrival)
-        style = arrival.message.by_class[RSVPStyle.key[0]]["style"] & 0x1F
-        if session is None or session.style != style:
-            return []
-        senders = {f.sender for d in flow_descriptors(arrival.objects, style) for f in d.filters}
-        return [r for r in session.resvs if r.neighbor is arrival.neighbor and r.sender in senders]
-
-    def tear(self, arrival: Arrival) -> None:
-        unknown = b"".join(self.core.inbox.vocabulary.unknown(arrival.objects))
-        for resv in self.named_by(arrival):
-            self.remove(resv, "torn down")
-            self.core.merging.touch(resv.session, tear_objects=unknown)
-
-    def remove(self, resv: ResvState, reason: str) -> None:
-        core, session = self.core, resv.session
-        core.release(resv, reason)
-        session.resvs = tuple([other for other in session.resvs if other is not resv])
-        if resv.neighbor:
-            core.report(EventKind.RELEASED, resv, reason, resv.bandwidth)
-            core.admission.account(session)
-        core.merging.touch(session)
+    def _tear(self, arrival: Arrival) -> None:
+        unknown = b"".join(self.vocabulary.unknown(arrival.objects))
+        for resv in self.sessions.resvs_named_by(arrival):
+            self.admission.remove(resv, "torn down")
+            self.merging.touch(resv.session, tear_objects=unknown)

@@ -1,17 +1,15 @@
 """Objects that the node does not know: RFC 2205 §3.10 and draft-cai-rsvp-unknown-objects."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import Any
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.objects import RSVPNull, RSVPObject, RSVPUnknownObject, Treatment
 from scapy_rsvpext.codec.wire import Message, Object, objects_in
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
-from scapy_rsvpext.node.config import Feature
+from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.protocol.errors import UNKNOWN_C_TYPE, UNKNOWN_CLASS, RefusalError
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
@@ -47,21 +45,30 @@ class _Required(dict[type[RSVP], set[int]]):
         return self.setdefault(kind, {need.key[0] for need in needs})
 
 
+@dataclass(eq=False)
 class Vocabulary:
     """What one node knows, given its features."""
 
-    def __init__(self, core: "Core") -> None:
+    config: NodeConfig
+
+    def __post_init__(self) -> None:
         self._passed_on = {(n, c_type) for n, c_types in _SIGNALLING.items() for c_type in c_types}
-        if Feature.MULTI_INSTANCE in core.features:
+        if Feature.MULTI_INSTANCE in self.config.features:
             self._passed_on.add((RSVPMultiInstance.key[0], RSVPMultiInstance.key[1]))
         by_key = RSVPObject.family.by_key
         self._usual_kinds = {kind for key in self._passed_on for kind in by_key.get(key, ())}
-        self._for_this_hop = {kind.key for m in core.mechanisms for kind in m.hop_objects}
-        self._classes = {key[0] for key in (*self._passed_on, *self._for_this_hop)}
+        self._for_this_hop: set[tuple[int, ...]] = set()
+        self._classes = {key[0] for key in self._passed_on}
         #: For each message, class numbers that are enough to meet its ``requires``.
         self.required = _Required()
         # Without the extension, 110bbbbb is treated as 111bbbbb.
-        self._first_lazy = 0xE0 if Feature.UNKNOWN_TRIGGER in core.features else 0xC0
+        self._first_lazy = 0xE0 if Feature.UNKNOWN_TRIGGER in self.config.features else 0xC0
+
+    def add(self, hop_objects: Iterable[Any]) -> None:
+        """Know the objects of a mechanism, which go no further than this node."""
+        for kind in hop_objects:
+            self._for_this_hop.add(kind.key)
+            self._classes.add(kind.key[0])
 
     def knows(self, item: Object) -> bool:
         """Whether the node reads this object. The content of any other cannot be at fault."""

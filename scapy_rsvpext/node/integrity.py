@@ -1,17 +1,13 @@
 """Hop-by-hop authentication (RFC 2747), with one key for all neighbours."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from scapy_rsvpext.codec.wire import Message
-from scapy_rsvpext.layers.messages import RSVPIntegrityChallenge, RSVPIntegrityResponse
+from scapy_rsvpext.layers.messages import RSVPIntegrityChallenge
 from scapy_rsvpext.layers.rfc2747 import HANDSHAKE, RSVPChallenge, RSVPIntegrity
-from scapy_rsvpext.node.mechanism import Mechanism, Outgoing
-from scapy_rsvpext.node.state import Neighbor
+from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.mechanism import Mechanism
 from scapy_rsvpext.protocol.signing import sign, signature_size, verify
-
-if TYPE_CHECKING:
-    from scapy_rsvpext.node.core import Core
 
 __all__: list[str] = []
 
@@ -40,16 +36,18 @@ class _Window:
         return True
 
 
+@dataclass(eq=False)
 class Integrity(Mechanism):
     """Without a key nothing is signed, and an INTEGRITY object is passed over."""
 
+    config: NodeConfig
+
     hop_objects = (RSVPIntegrity, RSVPChallenge)
 
-    def __init__(self, core: "Core") -> None:
-        super().__init__(core)
-        self.key = core.config.key
+    def __post_init__(self) -> None:
+        self.key = self.config.key
         self.size = signature_size(self.key)
-        self._sequence = core.config.first_sequence
+        self._sequence = self.config.first_sequence
         self._windows: dict[str, _Window] = {}
 
     def sign(self, message: bytes) -> bytes:
@@ -81,12 +79,3 @@ class Integrity(Mechanism):
         elif not window.accept(integrity["sequence"], self.config.replay_window):
             return f"sequence number {integrity['sequence']} is a replay"
         return None
-
-    def answer(self, message: Message, sender: str, local: str) -> None:
-        """A Challenge is not authenticated, so nothing is learnt or kept, not even its sender."""
-        challenge = message.objects[0]
-        if self.key and challenge["key_id"] == self.key.key_id:
-            stranger = Neighbor(sender, local, 0, self.core.now)
-            self.core.outbox.emit(Outgoing(RSVPIntegrityResponse, stranger, challenge.wire))
-        else:
-            self.core.count_drop("unauthenticated", "a Challenge for another key ID", sender)

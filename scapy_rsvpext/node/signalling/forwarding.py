@@ -1,0 +1,159 @@
+"""Where a Path goes next: RFC 2209's PATH REFRESH and PATH LOCAL REPAIR."""
+
+from dataclasses import dataclass
+
+from scapy_rsvpext.addresses import is_ipv6, is_unicast
+from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
+from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
+from scapy_rsvpext.layers.rfc2210 import RSVPAdspec
+from scapy_rsvpext.layers.rfc3209 import (
+    RSVPExplicitRoute,
+    RSVPRecordRoute,
+)
+from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.log import EventLog
+from scapy_rsvpext.node.mechanism import Hooks
+from scapy_rsvpext.node.outbox import Outbox
+from scapy_rsvpext.node.routing import Routing
+from scapy_rsvpext.node.signalling import te
+from scapy_rsvpext.node.signalling.admission import Admission
+from scapy_rsvpext.node.signalling.errors import Errors
+from scapy_rsvpext.node.signalling.merging import Merging
+from scapy_rsvpext.node.signalling.receiver import Receiver
+from scapy_rsvpext.node.signalling.refreshing import Refresher, downstream
+from scapy_rsvpext.node.state import Neighbor, PathState, SentState
+from scapy_rsvpext.node.tables import Neighbors, Sessions
+from scapy_rsvpext.protocol import intserv
+from scapy_rsvpext.protocol.building import record, sender_descriptor
+from scapy_rsvpext.protocol.errors import (
+    NO_ROUTE,
+    NOTIFY,
+    ROUTING_PROBLEM,
+    RRO_TOO_LARGE,
+    RefusalError,
+)
+
+__all__: list[str] = []
+
+
+@dataclass(eq=False)
+class Forwarding:
+    config: NodeConfig
+    routing: Routing
+    hooks: Hooks
+    log: EventLog
+    neighbors: Neighbors
+    sessions: Sessions
+    outbox: Outbox
+    refresher: Refresher
+    errors: Errors
+    merging: Merging
+    admission: Admission
+    receiver: Receiver
+
+    def route(
+        self, key: bytes, objects: list[Object], first: bool
+    ) -> tuple[Neighbor | None, bytes]:
+        """The next hop and the EXPLICIT_ROUTE for it. There is no next hop at the receiver."""
+        routing, destination = self.routing, parse_object(key)["destination"]
+        ero = first_of(objects, RSVPExplicitRoute)
+        address, rest = te.follow_route(ero, routing, first=first) if ero else (None, b"")
+        if destination in routing.local:
+            return None, b""
+        address = address or routing.next_hop(destination)
+        if (
+            address
+            and address not in routing.local
+            and is_ipv6(address) == is_ipv6(destination)
+            and is_unicast(address)
+            and (next_hop := self.neighbors.find_or_add(address))
+        ):
+            return next_hop, rest
+        raise RefusalError(ROUTING_PROBLEM, NO_ROUTE)
+
+    def forward(
+        self, path: PathState, objects: list[Object], next_hop: Neighbor | None, ero: bytes
+    ) -> None:
+        if path.next_hop is not next_hop:
+            self.leave_route(path, next_hop)
+        self.merging.touch(path.session)
+        if next_hop is None:
+            return self.receiver.update(path)
+        parts = []
+        for item in objects:
+            if item.kind is RSVPExplicitRoute:
+                parts.append(ero)
+            elif item.kind is RSVPAdspec:
+                capacity = self.admission.capacity(next_hop)
+                parts.append(
+                    intserv.advertise(item.wire, capacity, self.config.mtu, path.behind_cloud)
+                )
+            elif item.kind is not RSVPRecordRoute:
+                parts.append(item.wire)
+        body = b"".join(parts)
+        if rro := first_of(objects, RSVPRecordRoute):
+            recorded = record(rro.wire, next_hop.local)
+            if len(body) + len(recorded) + te.OVERHEAD <= self.outbox.room(next_hop):
+                body += recorded
+            else:
+                self.errors.path_error(path, NOTIFY, RRO_TOO_LARGE)
+        if path.downstream is None:
+            path.downstream = SentState(RSVPPath, next_hop, path.session, (path,), next_hop.lih)
+        self.refresher.update(path.downstream, body)
+
+    def repair_all(self) -> None:
+        """RFC 2205 §3.6: send each Path whose route has changed down the new one, at once."""
+        for session in list(self.sessions.values()):
+            for path in list(session.paths.values()):
+                objects = objects_in(path.body)
+                try:
+                    next_hop, ero = self.route(session.key, objects, path.neighbor is None)
+                except RefusalError as refusal:
+                    if path.next_hop:
+                        self.leave_route(path, None)
+                        self.errors.path_error(path, refusal.code, refusal.value)
+                else:
+                    if next_hop is not path.next_hop:
+                        self.forward(path, objects, next_hop, ero)
+
+    def leave_route(self, path: PathState, next_hop: Neighbor | None) -> None:
+        """The old route's reservation stays until the new route has one: make before break."""
+        old = path.next_hop
+        path.next_hop = next_hop
+        if path.downstream:
+            self.refresher.withdraw(path.downstream)
+            path.downstream = None
+        if old:
+            path.retired = old
+            where = next_hop.address if next_hop else "nowhere"
+            self.log.report(EventKind.REROUTED, path, f"from {old.address} to {where}")
+            self.hooks.call("rerouted", path, old)
+        elif path.retired is next_hop:
+            path.retired = None
+
+    def repaired(self, path: PathState) -> None:
+        """The new route has answered, so the old one's resources can go."""
+        old = path.retired
+        for resv in path.session.resvs_for(path):
+            if resv.link is old and path.session.paths_for(resv) == [path]:
+                self.admission.remove(resv, "rerouted")
+        self._tear_old_route(path)
+
+    def _tear_old_route(self, path: PathState) -> None:
+        """Plain RSVP cannot: its PathTear follows routing (Mathy et al. §5.4.1)."""
+        old, path.retired = path.retired, None
+        if old is None or self.neighbors.get(old.address) is not old:
+            return
+        objects = objects_in(path.body)
+        tear = downstream(RSVPPathTear, path, old, sender_descriptor(objects))
+        taken = any(retires(tear) for retires in reversed(self.hooks["retires"]))
+        if not taken and first_of(objects, RSVPExplicitRoute):
+            self.outbox.send(tear)
+
+    def tear(self, path: PathState, unknown: bytes) -> None:
+        if sent := path.downstream:
+            self.refresher.withdraw(sent)
+            body = unknown + sender_descriptor(objects_in(sent.body))
+            self.outbox.send(downstream(RSVPPathTear, path, sent.neighbor, body))
+        self._tear_old_route(path)
