@@ -10,7 +10,7 @@ from scapy_rsvpext.addresses import is_unicast, parse_address
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers.rfc2205 import Style
-from scapy_rsvpext.protocol.lifetimes import lifetime
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
 
 __all__ = ["Feature", "NodeConfig", "parse_features"]
 
@@ -77,7 +77,7 @@ class NodeConfig:
     style: Style = Style.FF
 
     #: R and K of RFC 2205 §3.7.
-    refresh_period: float = 30.0
+    refresh_period: float = DEFAULT_PERIOD
     missed_refreshes: int = 3
     hello_interval: float = 3.0
 

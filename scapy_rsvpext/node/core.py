@@ -25,7 +25,7 @@ from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.admission import Admission
 from scapy_rsvpext.node.signalling.errors import Errors
-from scapy_rsvpext.node.signalling.forwarding import Forwarding
+from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.paths import Paths
 from scapy_rsvpext.node.signalling.receiver import Receiver
@@ -34,7 +34,7 @@ from scapy_rsvpext.node.signalling.relaying import Relay
 from scapy_rsvpext.node.signalling.reservations import Reservations
 from scapy_rsvpext.node.signalling.te import Labels
 from scapy_rsvpext.node.state import PathState, ResvState
-from scapy_rsvpext.node.tables import Cleanup, Neighbors, Sessions
+from scapy_rsvpext.node.tables import Cleanup, NeighborTable, SessionTable
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
 
@@ -61,10 +61,10 @@ class Core:
         self.random = Random(seed)
         self.clock = Clock(now, self.random)
         self.hooks = Hooks()
-        self.sessions = Sessions()
+        self.sessions = SessionTable()
         self.labels = Labels(config.labels)
         self.log = self._build(EventLog)
-        self.neighbors = self._build(Neighbors)
+        self.neighbors = self._build(NeighborTable)
         self.cleanup = self._build(Cleanup)
         self.vocabulary = self._build(Vocabulary)
         self.integrity = self._build(Integrity)
@@ -75,7 +75,7 @@ class Core:
         self.merging = self._build(Merging)
         self.admission = self._build(Admission)
         self.receiver = self._build(Receiver)
-        self.forwarding = self._build(Forwarding)
+        self.forwarding = self._build(Forwarder)
         self.paths = self._build(Paths)
         self._build(Reservations)
         self._build(Relay)

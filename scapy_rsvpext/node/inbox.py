@@ -8,11 +8,7 @@ from scapy_rsvpext.addresses import is_ipv6, is_unicast
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, parse
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.layers.messages import (
-    RSVPBundle,
-    RSVPIntegrityChallenge,
-    RSVPIntegrityResponse,
-)
+from scapy_rsvpext.layers.messages import RSVPBundle, RSVPIntegrityChallenge, RSVPIntegrityResponse
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPTimeValues
 from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
 from scapy_rsvpext.node.integrity import Integrity
@@ -23,9 +19,10 @@ from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.state import Neighbor
-from scapy_rsvpext.node.tables import Neighbors
+from scapy_rsvpext.node.tables import NeighborTable
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
+from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.errors import RefusalError
 
 __all__: list[str] = []
@@ -40,7 +37,7 @@ class Inbox:
     clock: Clock
     hooks: Hooks
     log: EventLog
-    neighbors: Neighbors
+    neighbors: NeighborTable
     vocabulary: Vocabulary
     integrity: Integrity
     outbox: Outbox
@@ -107,7 +104,7 @@ class Inbox:
             if not admit(arrival):
                 return
         if arrival.message.kind in STATE_MESSAGES:
-            message_id = arrival.exactly(RSVPDraftMessageId)
+            message_id = exactly(arrival.message, RSVPDraftMessageId)
             self.outbox.urgent = message_id is None or bool(
                 message_id["flags"] & DraftFlag.URGENT.value
             )

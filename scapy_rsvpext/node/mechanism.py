@@ -35,14 +35,6 @@ class Arrival:
     changed: bool = False
     dropped: bool = False
 
-    def exactly(self, kind: Any) -> Object | None:
-        """The first object of this class and C-Type."""
-        if kind.key[0] in self.message.by_class:
-            for item in self.message.objects:
-                if item.kind is kind:
-                    return item
-        return None
-
 
 @dataclass(slots=True, eq=False)
 class Outgoing:

@@ -8,14 +8,12 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntFlag
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.node.timers import Timer
-from scapy_rsvpext.protocol.identity import (
-    template_of,
-)
+from scapy_rsvpext.protocol.identity import template_of
 
 __all__: list[str] = []
 
@@ -28,6 +26,14 @@ class Priority(NamedTuple):
 
 
 LOWEST = Priority()
+
+
+class MessageIdScheme(Protocol):
+    """What one scheme of message IDs asks of another, when it takes state over from it."""
+
+    def withdrawn(self, sent: "SentState") -> None: ...
+
+    def unindex(self, state: "SoftState") -> None: ...
 
 
 @dataclass(slots=True, eq=False)
@@ -60,7 +66,7 @@ class SoftState:
     expires: float = 0.0
     timer: Timer | None = None
     #: The mechanism whose message ID names it, and that epoch and ID as one number.
-    scheme: Any = None
+    scheme: "MessageIdScheme | None" = None
     message_key: int = 0
     #: The REDO serial of the message that last set it.
     serial: int = 0
@@ -159,7 +165,7 @@ class SentState:
     urgent: bool = False
     withdrawn: bool = False
     #: The mechanism that gave it a message ID, that ID, and the IDs that it replaces.
-    scheme: Any = None
+    scheme: "MessageIdScheme | None" = None
     message_id: int | None = None
     old_ids: tuple[int, ...] = ()
 

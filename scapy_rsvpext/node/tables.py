@@ -12,8 +12,9 @@ from scapy_rsvpext.node.mechanism import Arrival, Hooks
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, SessionEntry, SoftState
 from scapy_rsvpext.node.timers import Clock
-from scapy_rsvpext.protocol.descriptors import flow_descriptors
+from scapy_rsvpext.protocol.descriptors import flow_descriptors, style_of
 from scapy_rsvpext.protocol.identity import sender_key, session_key
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 
 __all__: list[str] = []
 
@@ -23,7 +24,7 @@ _FIRST_LIH = 0x52450001
 
 
 @dataclass(eq=False)
-class Neighbors(dict[str, Neighbor]):
+class NeighborTable(dict[str, Neighbor]):
     """By address."""
 
     config: NodeConfig
@@ -50,7 +51,7 @@ class Neighbors(dict[str, Neighbor]):
         return neighbor
 
     def _forget_if_idle(self, neighbor: Neighbor) -> None:
-        patience = 2 * self.config.lifetime(max(self.config.refresh_period, 30.0))
+        patience = 2 * self.config.lifetime(max(self.config.refresh_period, DEFAULT_PERIOD))
         if neighbor.in_use or neighbor.address in self.config.neighbors:
             neighbor.heard = self.clock.now
         if self.clock.now - neighbor.heard < patience:
@@ -60,7 +61,7 @@ class Neighbors(dict[str, Neighbor]):
             del self[neighbor.address], self.by_lih[neighbor.lih]
 
 
-class Sessions(dict[bytes, SessionEntry]):
+class SessionTable(dict[bytes, SessionEntry]):
     """By SESSION object."""
 
     def of(self, arrival: Arrival) -> SessionEntry | None:
@@ -93,7 +94,7 @@ class Sessions(dict[bytes, SessionEntry]):
     def resvs_named_by(self, arrival: Arrival) -> list[ResvState]:
         """The state that a Resv or ResvTear is about."""
         session = self.of(arrival)
-        style = arrival.message.by_class[RSVPStyle.key[0]]["style"] & 0x1F
+        style = style_of(arrival.message.get(RSVPStyle))
         if session is None or session.style != style:
             return []
         senders = {f.sender for d in flow_descriptors(arrival.objects, style) for f in d.filters}

@@ -115,7 +115,7 @@ class LossyRoute:
         self, progress: Progress | None = None, tap: Callable[[Crossing], object] | None = None
     ) -> RouteResult:
         """``tap`` is shown every packet that is put on a wire."""
-        return _Run(self, tap).finish(progress)
+        return _LossyRun(self, tap).finish(progress)
 
 
 @dataclass(slots=True, eq=False)
@@ -141,7 +141,7 @@ class _Sample:
         self.counted = now
 
 
-class _Run:
+class _LossyRun:
     def __init__(self, route: LossyRoute, tap: Callable[[Crossing], object] | None) -> None:
         self.route, self.tap = route, tap
         # A text seeds alike in every process, and gives each point of a sweep its own luck.

@@ -94,12 +94,12 @@ class SteadyLink:
         self, progress: Progress | None = None, tap: Callable[[Crossing], object] | None = None
     ) -> Traffic:
         """``tap`` is shown every packet, from the first Path on. The count is of the last ones."""
-        run = _Run(self, progress or (lambda done: None), tap)
+        run = _SteadyLinkRun(self, progress or (lambda done: None), tap)
         run.establish()
         return run.count()
 
 
-class _Run:
+class _SteadyLinkRun:
     def __init__(
         self, link: SteadyLink, progress: Progress, tap: Callable[[Crossing], object] | None
     ) -> None:

@@ -25,7 +25,7 @@ def path(*extra, to=DOWN, hop=UP, source=UP, sender=1, rate=1000, period=30, lih
     head = [
         session(to, **which),
         rsvp.RSVPHop(address=hop, lih=lih),
-        rsvp.RSVPTimeValues(refresh_period=period * 1000),
+        rsvp.RSVPTimeValues(refresh_period=round(period * 1000)),
     ]
     template = rsvp.RSVPSenderTemplate(source=source, port=sender)
     if "tunnel" in which:
@@ -35,15 +35,26 @@ def path(*extra, to=DOWN, hop=UP, source=UP, sender=1, rate=1000, period=30, lih
     return rsvp.RSVPPath(objects=[*head, *extra, template, rsvp.RSVPSenderTSpec(rate=rate)])
 
 
-def resv(*extra, to=DOWN, hop=DOWN, style=Style.FF, senders=(1,), rate=1000, after=(), **which):
+def resv(
+    *extra,
+    to=DOWN,
+    hop=DOWN,
+    style=Style.FF,
+    source=UP,
+    senders=(1,),
+    rate=1000,
+    spec=None,
+    after=(),
+    **which,
+):
     objects = [session(to, **which), rsvp.RSVPHop(address=hop), rsvp.RSVPTimeValues(), *extra]
-    objects += [rsvp.RSVPStyle(style=int(style)), rsvp.RSVPFlowSpec(rate=rate)]
+    objects += [rsvp.RSVPStyle(style=int(style)), spec or rsvp.RSVPFlowSpec(rate=rate)]
     for sender in senders if style != Style.WF else ():
         if "tunnel" in which:
-            objects += [rsvp.RSVPTunnelFilterSpec(source=UP, lsp_id=sender)]
+            objects += [rsvp.RSVPTunnelFilterSpec(source=source, lsp_id=sender)]
             objects += [rsvp.RSVPLabel(label=500 + sender)]
         else:
-            objects += [rsvp.RSVPFilterSpec(source=UP, port=sender)]
+            objects += [rsvp.RSVPFilterSpec(source=source, port=sender)]
     return rsvp.RSVPResv(objects=[*objects, *after])
 
 

@@ -1,4 +1,4 @@
-"""A node between two neighbours that a test plays by hand, and the messages that they send."""
+"""A node between two neighbours that a test plays, with the messages of ``by_hand`` by port."""
 
 from itertools import pairwise
 
@@ -7,22 +7,20 @@ from scapy_rsvpext.layers import (
     RSVPFilterSpec,
     RSVPFlowSpec,
     RSVPHop,
-    RSVPPath,
     RSVPPathErr,
-    RSVPPathTear,
-    RSVPResv,
     RSVPResvErr,
-    RSVPResvTear,
     RSVPSenderTemplate,
     RSVPSenderTSpec,
     RSVPSession,
     RSVPStyle,
-    RSVPTimeValues,
 )
 from scapy_rsvpext.node import Flow
+from tests.node import by_hand
 from tests.node.lab import Lab
 
 NODE, UP, DOWN = "192.0.2.1", "192.0.2.100", "192.0.2.200"
+#: The source port of a flow that names none.
+PORT = 5004
 #: L for R = 30 s and K = 3 (RFC 2205 §3.7).
 LIFETIME = 157.5
 
@@ -72,15 +70,18 @@ def gaps(seen):
     return [later.time - earlier.time for earlier, later in pairwise(seen)]
 
 
+def _dressed(message, first, flags=0):
+    return type(message)(flags=flags, objects=[*first, *message.objects])
+
+
 def path(port, *first, to=NODE, rate=1000, extra=(), flags=0, hop=UP, source=UP, period=30_000):
-    objects = [*first, RSVPSession(destination=to, port=port), RSVPHop(address=hop)]
-    objects += [RSVPTimeValues(refresh_period=period), *extra, RSVPSenderTemplate(source=source)]
-    return RSVPPath(flags=flags, objects=[*objects, RSVPSenderTSpec(rate=rate)])
+    who = {"to": to, "port": port, "hop": hop, "lih": 0, "source": source, "sender": PORT}
+    return _dressed(by_hand.path(*extra, rate=rate, period=period / 1000, **who), first, flags)
 
 
 def path_tear(port, *first, to=NODE, extra=(), flags=0):
-    objects = [*first, RSVPSession(destination=to, port=port), RSVPHop(address=UP), *extra]
-    return RSVPPathTear(flags=flags, objects=[*objects, RSVPSenderTemplate(source=UP)])
+    tear = by_hand.tear(path(port, to=to, extra=extra))
+    return _dressed(by_hand.without(tear, RSVPSenderTSpec), first, flags)
 
 
 def path_err(port, code, value, source=NODE, extra=(), flags=0):
@@ -90,14 +91,13 @@ def path_err(port, code, value, source=NODE, extra=(), flags=0):
 
 
 def resv(port, *first, source=NODE, rate=1000, spec=None, extra=(), flags=0, hop=DOWN):
-    objects = [*first, RSVPSession(destination=DOWN, port=port), RSVPHop(address=hop)]
-    objects += [RSVPTimeValues(), *extra, RSVPStyle(), spec or RSVPFlowSpec(rate=rate)]
-    return RSVPResv(flags=flags, objects=[*objects, RSVPFilterSpec(source=source)])
+    who = {"to": DOWN, "port": port, "hop": hop, "source": source, "senders": [PORT]}
+    return _dressed(by_hand.resv(*extra, rate=rate, spec=spec, **who), first, flags)
 
 
 def resv_tear(port, *first, source=NODE, extra=()):
-    objects = [*first, RSVPSession(destination=DOWN, port=port), RSVPHop(address=DOWN), *extra]
-    return RSVPResvTear(objects=[*objects, RSVPStyle(), RSVPFilterSpec(source=source)])
+    tear = by_hand.tear(resv(port, source=source, extra=extra))
+    return _dressed(by_hand.without(tear, RSVPFlowSpec), first)
 
 
 def resv_err(port, code, value, to=DOWN, extra=()):

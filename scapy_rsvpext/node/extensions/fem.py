@@ -17,13 +17,7 @@ from scapy_rsvpext.layers.fem_redo import (
     RSVPResvAck,
 )
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPResv
-from scapy_rsvpext.layers.rfc2205 import (
-    RSVPFilterSpec,
-    RSVPHop,
-    RSVPSession,
-    RSVPStyle,
-    RSVPTimeValues,
-)
+from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPHop, RSVPSession, RSVPStyle
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
 from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.log import EventLog
@@ -40,10 +34,12 @@ from scapy_rsvpext.node.state import (
     SessionEntry,
     Suppression,
 )
-from scapy_rsvpext.node.tables import Neighbors, Sessions
+from scapy_rsvpext.node.tables import NeighborTable, SessionTable
 from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.building import hop_object
+from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.identity import template_of
+from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 
 __all__: list[str] = []
 
@@ -62,7 +58,7 @@ class _Phase:
 
 @dataclass(eq=False)
 class Backoff:
-    """Retransmits sent states after T0, T0(1 + Δ), and so on, until stopped or the period passes R."""
+    """Retransmits after T0, T0(1 + Δ), and so on, until stopped or the period passes R."""
 
     config: NodeConfig
     clock: Clock
@@ -103,8 +99,8 @@ class Fem(Mechanism):
     routing: Routing
     clock: Clock
     log: EventLog
-    neighbors: Neighbors
-    sessions: Sessions
+    neighbors: NeighborTable
+    sessions: SessionTable
     outbox: Outbox
     refresher: Refresher
     merging: Merging
@@ -147,7 +143,7 @@ class Fem(Mechanism):
 
     def admit(self, arrival: Arrival) -> bool:
         if arrival.message.kind in (RSVPPath, RSVPResv):
-            mark = arrival.exactly(RSVPFem)
+            mark = exactly(arrival.message, RSVPFem)
             self._learn(arrival.neighbor, runs_fem=mark is not None)
             if mark and mark["flags"] & RESV_ACK_DESIRED and arrival.message.kind is RSVPResv:
                 neighbor = arrival.neighbor
@@ -179,7 +175,7 @@ class Fem(Mechanism):
             self._backoff.stop(path.downstream)
 
     def _path(self, arrival: Arrival, path: PathState) -> None:
-        period = arrival.message.by_class[RSVPTimeValues.key[0]]["refresh_period"] / 1000
+        period = refresh_period_of(arrival.message)
         too_soon, path.heard = self.clock.now - path.heard < period / 2, self.clock.now
         runs_fem = arrival.neighbor not in self._plain
         if not (too_soon or (arrival.changed and runs_fem)):

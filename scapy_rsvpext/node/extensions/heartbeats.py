@@ -24,8 +24,9 @@ from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor
-from scapy_rsvpext.node.tables import Neighbors
+from scapy_rsvpext.node.tables import NeighborTable
 from scapy_rsvpext.node.timers import Clock, Timer
+from scapy_rsvpext.protocol.contents import exactly
 
 __all__: list[str] = []
 
@@ -78,7 +79,7 @@ class Heartbeats(Mechanism):
     random: Random
     clock: Clock
     log: EventLog
-    neighbors: Neighbors
+    neighbors: NeighborTable
     outbox: Outbox
 
     def __post_init__(self) -> None:
@@ -194,7 +195,7 @@ class Heartbeats(Mechanism):
     # Receiving
 
     def _heartbeat(self, arrival: Arrival) -> None:
-        neighbor, state = arrival.neighbor, arrival.exactly(RSVPHeartbeatState)
+        neighbor, state = arrival.neighbor, exactly(arrival.message, RSVPHeartbeatState)
         if state is None or not state["src_instance"] or not state["period"]:
             return self.log.drop(arrival, "malformed", "no usable HEARTBEAT object")
         if arrival.behind_cloud:

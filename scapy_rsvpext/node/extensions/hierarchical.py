@@ -16,6 +16,7 @@ from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction, li
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.state import Neighbor, SoftState
 from scapy_rsvpext.node.tables import Cleanup
+from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.message_ids import among, message_key
 
 __all__: list[str] = []
@@ -67,7 +68,7 @@ class HierarchicalRefresh(RefreshReduction):
     # Receiving
 
     def srefresh(self, arrival: Arrival) -> None:
-        peer, own = self.peer(arrival.neighbor), arrival.exactly(RSVPMessageId)
+        peer, own = self.peer(arrival.neighbor), exactly(arrival.message, RSVPMessageId)
         keys = array("Q", listed_keys(arrival))
         if own and own["flags"] & ACK_DESIRED:
             key = message_key(own["epoch"], own["message_id"])

@@ -35,10 +35,11 @@ from scapy_rsvpext.node.state import (
     SoftState,
     Suppression,
 )
-from scapy_rsvpext.node.tables import Sessions
+from scapy_rsvpext.node.tables import SessionTable
 from scapy_rsvpext.node.timers import Clock, Timer
-from scapy_rsvpext.protocol.errors import UNKNOWN_C_TYPE, UNKNOWN_CLASS
-from scapy_rsvpext.protocol.message_ids import among, message_key
+from scapy_rsvpext.protocol.contents import exactly
+from scapy_rsvpext.protocol.errors import rejected_class
+from scapy_rsvpext.protocol.message_ids import among, is_older, message_key
 
 __all__: list[str] = []
 
@@ -89,7 +90,7 @@ class IdScheme(Mechanism):
     random: Random
     clock: Clock
     log: EventLog
-    sessions: Sessions
+    sessions: SessionTable
     outbox: Outbox
     refresher: Refresher
     merging: Merging
@@ -302,9 +303,6 @@ class IdScheme(Mechanism):
 
     # Receiving
 
-    def is_older(self, message_id: int, than: int) -> bool:
-        return 0 < (than - message_id) % self.modulus < self.modulus // 2
-
     def admit(self, arrival: Arrival) -> bool:
         peer = self.peer(arrival.neighbor)
         is_error = arrival.message.kind in (RSVPPathErr, RSVPResvErr)
@@ -322,7 +320,7 @@ class IdScheme(Mechanism):
             if (
                 state.scheme is self
                 and epoch == own["epoch"]
-                and self.is_older(own["message_id"], last)
+                and is_older(own["message_id"], last, self.modulus)
             ):
                 self.log.drop(arrival, "out-of-order", f"ID {own['message_id']} after {last}")
                 return False
@@ -331,7 +329,7 @@ class IdScheme(Mechanism):
 
     def id_of(self, arrival: Arrival) -> Object | None:
         """The MESSAGE_ID that the neighbour gave a message."""
-        return arrival.exactly(self.id_kind)
+        return exactly(arrival.message, self.id_kind)
 
     def _in_error(self, arrival: Arrival) -> list[SentState]:
         """The sent states with an ID of ours that an error message may be about."""
@@ -345,8 +343,7 @@ class IdScheme(Mechanism):
     def _takes_rejection(self, arrival: Arrival, peer: NeighborIds) -> bool:
         """True if the error rejects our MESSAGE_ID."""
         error = arrival.message.by_class[RSVPErrorSpec.key[0]]
-        unknown = error["error_code"] in (UNKNOWN_CLASS, UNKNOWN_C_TYPE)
-        if not unknown or error["error_value"] >> 8 != self.id_kind.key[0]:
+        if rejected_class(error["error_code"], error["error_value"]) != self.id_kind.key[0]:
             return False
         # Behind a router without RSVP, the error comes from beyond the next hop.
         next_hops = [sent.neighbor for sent in self._in_error(arrival)]
@@ -375,7 +372,7 @@ class IdScheme(Mechanism):
                 # A request that was not met in full gets no shorthand, so it is sent whole again.
                 self.index(state, key, shorthand=arrival.granted)
             elif state.scheme is self:
-                self._unindex(state)
+                self.unindex(state)
         if own:
             self.acknowledge(arrival, own)
 
@@ -394,13 +391,13 @@ class IdScheme(Mechanism):
         """Keep the ID of the message that set some state; as a shorthand, it refreshes that."""
         assert state.neighbor is not None
         if state.scheme is not None:
-            state.scheme._unindex(state)
+            state.scheme.unindex(state)
         table = self.peer(state.neighbor).states
         state.scheme, state.message_key = self, key
         if shorthand:
             table[key] = (*table.get(key, ()), state)
 
-    def _unindex(self, state: SoftState) -> None:
+    def unindex(self, state: SoftState) -> None:
         assert state.neighbor is not None
         table = self.peer(state.neighbor).states
         state.scheme = None
@@ -409,7 +406,7 @@ class IdScheme(Mechanism):
 
     def forgot(self, state: SoftState, reason: str) -> None:
         if state.scheme is self:
-            self._unindex(state)
+            self.unindex(state)
         if reason == "timed out" and isinstance(state, ResvState):
             # The next hop may have lost our Path, and with it the means to say so.
             for path in state.session.paths_for(state):

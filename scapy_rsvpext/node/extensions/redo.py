@@ -12,7 +12,6 @@ Sending a Path again, for any reason, goes back to step 1.
 
 from dataclasses import dataclass
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Object, assemble, first_of, objects_in, parse
 from scapy_rsvpext.layers.fem_redo import (
@@ -32,11 +31,11 @@ from scapy_rsvpext.layers.messages import (
     RSVPResvConf,
     RSVPResvTear,
 )
-from scapy_rsvpext.layers.rfc2205 import RSVPResvConfirm, RSVPResvConfirm6, RSVPSenderTemplate
+from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate
 from scapy_rsvpext.node.extensions.fem import Backoff, repair_time
 from scapy_rsvpext.node.extensions.heartbeats import Heartbeats, Stage, Synchronisation
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Hooks, Outgoing
-from scapy_rsvpext.node.signalling.errors import confirmation
+from scapy_rsvpext.node.signalling.errors import confirm_object, confirmation
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.refreshing import Refresher
 from scapy_rsvpext.node.state import (
@@ -47,9 +46,10 @@ from scapy_rsvpext.node.state import (
     SoftState,
     Suppression,
 )
-from scapy_rsvpext.node.tables import Cleanup, Sessions
+from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.timers import Timer
 from scapy_rsvpext.node.unknown import Vocabulary
+from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.errors import RefusalError
 from scapy_rsvpext.protocol.identity import sender_key, template_of
 
@@ -65,7 +65,7 @@ def _in_redo_mode(sent: SentState) -> bool:
 @dataclass(eq=False)
 class Redo(Heartbeats):
     hooks: Hooks
-    sessions: Sessions
+    sessions: SessionTable
     cleanup: Cleanup
     vocabulary: Vocabulary
     refresher: Refresher
@@ -196,10 +196,10 @@ class Redo(Heartbeats):
         return [mark for mark in marks if mark["instance"] == sync.theirs]
 
     def admit(self, arrival: Arrival) -> bool:
-        kind, fem = arrival.message.kind, arrival.exactly(RSVPFem)
+        kind, fem = arrival.message.kind, exactly(arrival.message, RSVPFem)
         if fem and fem["flags"] & RUNS_REDO and not arrival.behind_cloud:
             self.invite(arrival.neighbor)
-        if kind is RSVPResvConf and arrival.exactly(RSVPRedoMark):
+        if kind is RSVPResvConf and exactly(arrival.message, RSVPRedoMark):
             self._confirmed(arrival)
             return False
         if kind in STATE_MESSAGES and (marks := self._marks(arrival)):
@@ -258,8 +258,7 @@ class Redo(Heartbeats):
 
     def _confirm(self, sync: Synchronisation, resv: ResvState, serial: int) -> None:
         neighbor = sync.neighbor
-        kind = RSVPResvConfirm6 if is_ipv6(neighbor.address) else RSVPResvConfirm
-        body = confirmation(neighbor.local, kind.encode({"receiver": neighbor.address}), resv)
+        body = confirmation(neighbor.local, confirm_object(neighbor.address), resv)
         outgoing = Outgoing(RSVPResvConf, neighbor, body, resv.session.key)
         outgoing.marks = self._mark(sync, 0, acknowledged=serial)
         # Our Resv is sent again until this arrives, so it needs no ID of its own.

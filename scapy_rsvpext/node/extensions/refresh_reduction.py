@@ -21,7 +21,7 @@ from scapy_rsvpext.layers.rfc2961 import (
 from scapy_rsvpext.node.extensions.identifiers import IdScheme, NeighborIds, Status
 from scapy_rsvpext.node.mechanism import Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.state import Neighbor
-from scapy_rsvpext.protocol.message_ids import message_key
+from scapy_rsvpext.protocol.message_ids import RFC_MODULUS, message_key
 from scapy_rsvpext.protocol.splitting import list_objects
 
 __all__: list[str] = []
@@ -44,7 +44,7 @@ def listed_keys(arrival: Arrival) -> Iterator[int]:
 class RefreshReduction(IdScheme):
     title = "RFC 2961 refresh reduction"
     id_kind = RSVPMessageId
-    modulus = 1 << 32
+    modulus = RFC_MODULUS
     hop_objects = (
         RSVPMessageId,
         RSVPMessageIdAck,

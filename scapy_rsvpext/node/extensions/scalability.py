@@ -28,7 +28,7 @@ from scapy_rsvpext.node.extensions.identifiers import IdScheme, NeighborIds, Sta
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.node.tables import Cleanup
-from scapy_rsvpext.protocol.message_ids import among, message_key
+from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, among, message_key
 from scapy_rsvpext.protocol.splitting import list_objects
 
 __all__: list[str] = []
@@ -54,7 +54,7 @@ class Scalability(IdScheme):
 
     title = "scalability extensions"
     id_kind = RSVPDraftMessageId
-    modulus = 1 << 31
+    modulus = DRAFT_MODULUS
 
     def __post_init__(self) -> None:
         super().__post_init__()

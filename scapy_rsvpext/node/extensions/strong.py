@@ -8,10 +8,11 @@ from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import RSVPDraftAck, RSVPIDExchange, RSVPMessageRequest
 from scapy_rsvpext.layers.scalability import LAST, RSVPListDescriptor, RSVPListId, RSVPSequence
 from scapy_rsvpext.node.extensions.identifiers import NeighborIds
-from scapy_rsvpext.node.extensions.scalability import Scalability
+from scapy_rsvpext.node.extensions.scalability import STRONG, Scalability
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.node.timers import Timer
+from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.splitting import exchange_bodies
 
 __all__: list[str] = []
@@ -104,7 +105,7 @@ class StrongRefresh(Scalability):
             self.clock.cancel(exchange.timer)
 
     def ack(self, arrival: Arrival) -> None:
-        name, exchange = arrival.exactly(RSVPListId), self._exchanges.get(arrival.neighbor)
+        name, exchange = exactly(arrival.message, RSVPListId), self._exchanges.get(arrival.neighbor)
         if (
             name
             and exchange
@@ -118,7 +119,7 @@ class StrongRefresh(Scalability):
 
     def _id_exchange(self, arrival: Arrival) -> None:
         neighbor, message = arrival.neighbor, arrival.message
-        list_id = arrival.exactly(RSVPListId)
+        list_id = exactly(arrival.message, RSVPListId)
         if list_id is None:
             return self.log.drop(arrival, "malformed", "no LIST_ID")
         if not self.agreed(self.peer(neighbor)) & STRONG:

@@ -16,11 +16,7 @@ from scapy_rsvpext.node.signalling.multi_instance import Offer, offers
 from scapy_rsvpext.node.state import Neighbor, ResvState, SessionEntry
 from scapy_rsvpext.node.tables import Cleanup
 from scapy_rsvpext.protocol import intserv
-from scapy_rsvpext.protocol.errors import (
-    PARTIAL_PREEMPT,
-    POLICY,
-    PREEMPTED,
-)
+from scapy_rsvpext.protocol.errors import PARTIAL_PREEMPT, POLICY, PREEMPTED
 from scapy_rsvpext.protocol.identity import is_classic
 
 __all__: list[str] = []

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from scapy_rsvpext.addresses import is_ipv6, is_unicast
+from scapy_rsvpext.addresses import is_unicast
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import objects_in, parse_object
 from scapy_rsvpext.layers.errorcodes import MULTI_INSTANCE_UNAVAILABLE, describe_error
@@ -10,8 +10,8 @@ from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPResv, RSVPR
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.rfc2205 import (
     RSVPErrorSpec,
-    RSVPErrorSpec6,
     RSVPFilterSpec,
+    RSVPResvConfirm,
     RSVPSession,
     RSVPStyle,
 )
@@ -21,15 +21,11 @@ from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor, PathState, ResvState
-from scapy_rsvpext.node.tables import Sessions
+from scapy_rsvpext.node.tables import SessionTable
 from scapy_rsvpext.protocol.building import hop_object, sender_descriptor, style_object
 from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor
-from scapy_rsvpext.protocol.errors import (
-    ADMISSION,
-    IN_PLACE,
-    NONE_FITS,
-    RefusalError,
-)
+from scapy_rsvpext.protocol.errors import ADMISSION, CONFIRMATION, IN_PLACE, NONE_FITS, RefusalError
+from scapy_rsvpext.protocol.usual import in_family
 
 __all__: list[str] = []
 
@@ -37,14 +33,19 @@ _FLOW_CLASSES = (RSVPFlowSpec.key[0], RSVPFilterSpec.key[0])
 
 
 def error_spec(node: str, code: int, value: int, flags: int = 0) -> bytes:
-    kind = RSVPErrorSpec6 if is_ipv6(node) else RSVPErrorSpec
-    return kind.encode({"node": node, "flags": flags, "error_code": code, "error_value": value})
+    return bytes(
+        in_family(RSVPErrorSpec, node, node=node, flags=flags, error_code=code, error_value=value)
+    )
+
+
+def confirm_object(receiver: str) -> bytes:
+    return bytes(in_family(RSVPResvConfirm, receiver, receiver=receiver))
 
 
 @dataclass(eq=False)
 class Errors:
     log: EventLog
-    sessions: Sessions
+    sessions: SessionTable
     outbox: Outbox
 
     def reject(self, arrival: Arrival, refusal: RefusalError) -> None:
@@ -135,4 +136,9 @@ def _descriptor(resv: ResvState) -> bytes:
 
 def confirmation(node: str, request: bytes, resv: ResvState) -> bytes:
     """What follows SESSION in a ResvConf."""
-    return error_spec(node, 0, 0) + request + style_object(resv.session.style) + _descriptor(resv)
+    return (
+        error_spec(node, CONFIRMATION, 0)
+        + request
+        + style_object(resv.session.style)
+        + _descriptor(resv)
+    )

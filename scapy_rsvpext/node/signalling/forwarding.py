@@ -6,10 +6,7 @@ from scapy_rsvpext.addresses import is_ipv6, is_unicast
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
 from scapy_rsvpext.layers.rfc2210 import RSVPAdspec
-from scapy_rsvpext.layers.rfc3209 import (
-    RSVPExplicitRoute,
-    RSVPRecordRoute,
-)
+from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPRecordRoute
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
@@ -23,7 +20,7 @@ from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.receiver import Receiver
 from scapy_rsvpext.node.signalling.refreshing import Refresher, downstream
 from scapy_rsvpext.node.state import Neighbor, PathState, SentState
-from scapy_rsvpext.node.tables import Neighbors, Sessions
+from scapy_rsvpext.node.tables import NeighborTable, SessionTable
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import record, sender_descriptor
 from scapy_rsvpext.protocol.errors import (
@@ -38,13 +35,13 @@ __all__: list[str] = []
 
 
 @dataclass(eq=False)
-class Forwarding:
+class Forwarder:
     config: NodeConfig
     routing: Routing
     hooks: Hooks
     log: EventLog
-    neighbors: Neighbors
-    sessions: Sessions
+    neighbors: NeighborTable
+    sessions: SessionTable
     outbox: Outbox
     refresher: Refresher
     errors: Errors

@@ -28,6 +28,7 @@ from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import hop_object, record, style_object
+from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor
 from scapy_rsvpext.protocol.errors import NO_LABEL_LEFT, NOTIFY, ROUTING_PROBLEM, RRO_TOO_LARGE
 from scapy_rsvpext.protocol.identity import filter_of, template_of
 
@@ -248,9 +249,8 @@ class Merging:
         if not paths:
             return
         style, flowspec = sent.style, first_of(objects_in(sent.body), RSVPFlowSpec)
-        filters = [filter_of(path.sender) for path in paths if style != Style.WF]
-        body = b"".join(
-            [unknown, style_object(style), flowspec.wire if flowspec else b"", *filters]
-        )
+        filters = [Filter(path.sender) for path in paths if style != Style.WF]
+        descriptor = FlowDescriptor(flowspec.wire if flowspec else b"", filters)
+        body = unknown + style_object(style) + descriptor.wire()
         head = sent.session.key + hop_object(sent.neighbor.local, sent.lih)
         self.outbox.send(Outgoing(RSVPResvTear, sent.neighbor, body, head))

@@ -24,10 +24,10 @@ from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling import te
 from scapy_rsvpext.node.signalling.admission import Admission
 from scapy_rsvpext.node.signalling.errors import Errors
-from scapy_rsvpext.node.signalling.forwarding import Forwarding
+from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.state import PathState, Priority, SessionEntry
-from scapy_rsvpext.node.tables import Cleanup, Sessions
+from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.errors import (
@@ -41,6 +41,7 @@ from scapy_rsvpext.protocol.errors import (
     RefusalError,
 )
 from scapy_rsvpext.protocol.identity import is_classic, sender_key, session_key, template_of
+from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 
 __all__: list[str] = []
 
@@ -56,13 +57,13 @@ class Paths(Mechanism):
     config: NodeConfig
     routing: Routing
     log: EventLog
-    sessions: Sessions
+    sessions: SessionTable
     cleanup: Cleanup
     vocabulary: Vocabulary
     errors: Errors
     merging: Merging
     admission: Admission
-    forwarding: Forwarding
+    forwarding: Forwarder
 
     def __post_init__(self) -> None:
         #: Sessions by destination, protocol and whether the port is zero.
@@ -76,7 +77,7 @@ class Paths(Mechanism):
         template = message.get(RSVPSenderTemplate)
         if template is None or message.get(RSVPSenderTSpec) is None:
             return self.log.drop(arrival, "malformed", "no sender descriptor")
-        session_object, hop, period = map(message.by_class.__getitem__, _HEAD)
+        session_object, hop, _ = map(message.by_class.__getitem__, _HEAD)
         key, sender = session_key(session_object), sender_key(template)
         objects = [item for item in arrival.objects if item.class_num not in _HEAD]
         body = b"".join([item.wire for item in objects])
@@ -91,7 +92,7 @@ class Paths(Mechanism):
                 arrival.granted = False
                 return self.errors.refuse(arrival, refusal)
             arrival.changed = True
-        self.cleanup.hold(path, period["refresh_period"] / 1000)
+        self.cleanup.hold(path, refresh_period_of(message))
         arrival.states.append(path)
 
     def _fault(

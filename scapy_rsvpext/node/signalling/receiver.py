@@ -3,19 +3,19 @@
 import math
 from dataclasses import dataclass
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
-from scapy_rsvpext.layers.rfc2205 import RSVPResvConfirm, RSVPResvConfirm6, Style
+from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
 from scapy_rsvpext.layers.rfc3209 import SE_STYLE, RSVPSessionAttribute
 from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.admission import Admission
+from scapy_rsvpext.node.signalling.errors import confirm_object
 from scapy_rsvpext.node.signalling.multi_instance import Offer, answer_instances, offers
 from scapy_rsvpext.node.state import PathState, Priority, ResvState
-from scapy_rsvpext.node.tables import Sessions
+from scapy_rsvpext.node.tables import SessionTable
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.errors import RefusalError
 from scapy_rsvpext.protocol.flows import Request, traffic_object, wish_objects
@@ -29,7 +29,7 @@ _AS_OFFERED = Request()
 class Receiver:
     config: NodeConfig
     routing: Routing
-    sessions: Sessions
+    sessions: SessionTable
     admission: Admission
 
     def __post_init__(self) -> None:
@@ -79,8 +79,7 @@ class Receiver:
         wishes = [self._offer(each, request) for each in paths]
         changed = self.admission.grant(resv, max(wishes, key=lambda offer: offer.bandwidth))
         if changed and request.confirm:
-            kind = RSVPResvConfirm6 if is_ipv6(session.destination) else RSVPResvConfirm
-            resv.confirm = kind.encode({"receiver": session.destination})
+            resv.confirm = confirm_object(session.destination)
 
     def _style(self, path: PathState, objects: list[Object]) -> Style:
         attributes = first_of(objects, RSVPSessionAttribute)

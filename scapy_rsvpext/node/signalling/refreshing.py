@@ -6,14 +6,13 @@ from functools import lru_cache
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.layers.messages import RSVPPath
-from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.mechanism import Hooks, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor, PathState, SentState, Suppression
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
-from scapy_rsvpext.protocol.building import hop_object
+from scapy_rsvpext.protocol.building import hop_object, time_values_object
 from scapy_rsvpext.protocol.identity import template_of
 
 __all__: list[str] = []
@@ -46,7 +45,7 @@ class Refresher:
 
     def __post_init__(self) -> None:
         self.period = self.config.refresh_period
-        self.time_values = RSVPTimeValues.encode({"refresh_period": round(self.period * 1000)})
+        self.time_values = time_values_object(self.period)
 
     def update(self, sent: SentState, body: bytes) -> bool:
         """Give a sent state its body. True if that made it go out at once."""

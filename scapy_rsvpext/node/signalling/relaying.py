@@ -5,14 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.messages import RSVPPathErr, RSVPResvConf, RSVPResvErr
-from scapy_rsvpext.layers.rfc2205 import (
-    RSVPErrorSpec,
-    RSVPHop,
-    RSVPResvConfirm,
-    RSVPSession,
-)
+from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPHop, RSVPResvConfirm, RSVPSession
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
@@ -22,17 +18,11 @@ from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.receiver import Receiver
 from scapy_rsvpext.node.state import Neighbor, PathState, ResvState
-from scapy_rsvpext.node.tables import Sessions
+from scapy_rsvpext.node.tables import SessionTable
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import hop_object
 from scapy_rsvpext.protocol.descriptors import flow_descriptors
-from scapy_rsvpext.protocol.errors import (
-    ADMISSION,
-    IN_PLACE,
-    PARTIAL_PREEMPT,
-    POLICY,
-    RefusalError,
-)
+from scapy_rsvpext.protocol.errors import ADMISSION, IN_PLACE, PARTIAL_PREEMPT, POLICY, RefusalError
 from scapy_rsvpext.protocol.summary import values_in_context
 
 __all__: list[str] = []
@@ -40,8 +30,8 @@ __all__: list[str] = []
 _LAST_TTL = 129
 
 
-def _without(objects: list[Object], *kinds: type) -> bytes:
-    class_nums = [kind.key[0] for kind in kinds]  # type: ignore[attr-defined]
+def _without(objects: list[Object], *kinds: type[RSVPObject]) -> bytes:
+    class_nums = [kind.key[0] for kind in kinds]
     return b"".join(item.wire for item in objects if item.class_num not in class_nums)
 
 
@@ -49,7 +39,7 @@ def _without(objects: list[Object], *kinds: type) -> bytes:
 class Relay(Mechanism):
     routing: Routing
     log: EventLog
-    sessions: Sessions
+    sessions: SessionTable
     outbox: Outbox
     errors: Errors
     merging: Merging

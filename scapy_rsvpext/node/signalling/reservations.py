@@ -6,14 +6,7 @@ from dataclasses import dataclass
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
-from scapy_rsvpext.layers.rfc2205 import (
-    RSVPHop,
-    RSVPResvConfirm,
-    RSVPScope,
-    RSVPStyle,
-    RSVPTimeValues,
-    Style,
-)
+from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPResvConfirm, RSVPScope, RSVPStyle, Style
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
 from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.log import EventLog
@@ -22,14 +15,14 @@ from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling import te
 from scapy_rsvpext.node.signalling.admission import Admission
 from scapy_rsvpext.node.signalling.errors import Errors
-from scapy_rsvpext.node.signalling.forwarding import Forwarding
+from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.multi_instance import offers
 from scapy_rsvpext.node.state import PathState, ResvState, SessionEntry
-from scapy_rsvpext.node.tables import Cleanup, Neighbors, Sessions
+from scapy_rsvpext.node.tables import Cleanup, NeighborTable, SessionTable
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
-from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor, flow_descriptors
+from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor, flow_descriptors, style_of
 from scapy_rsvpext.protocol.errors import (
     ADMISSION,
     BAD_LABEL,
@@ -47,6 +40,7 @@ from scapy_rsvpext.protocol.errors import (
     UNKNOWN_STYLE,
     RefusalError,
 )
+from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 
 __all__: list[str] = []
 
@@ -59,20 +53,20 @@ class Reservations(Mechanism):
     config: NodeConfig
     routing: Routing
     log: EventLog
-    neighbors: Neighbors
-    sessions: Sessions
+    neighbors: NeighborTable
+    sessions: SessionTable
     cleanup: Cleanup
     vocabulary: Vocabulary
     errors: Errors
     merging: Merging
     admission: Admission
-    forwarding: Forwarding
+    forwarding: Forwarder
 
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
         return {RSVPResv: self._resv, RSVPResvTear: self._tear}
 
     def _resv(self, arrival: Arrival) -> None:
-        style = arrival.message.by_class[RSVPStyle.key[0]]["style"] & 0x1F
+        style = style_of(arrival.message.get(RSVPStyle))
         descriptors = flow_descriptors(arrival.objects, style)
         if not all(descriptor.flowspec for descriptor in descriptors):
             return self.log.drop(arrival, "malformed", "a FILTER_SPEC without a FLOWSPEC")
@@ -126,7 +120,7 @@ class Reservations(Mechanism):
         message = arrival.message
         scope, confirm = message.get(RSVPScope), message.get(RSVPResvConfirm)
         asked = hash((descriptor.flowspec, extras, scope and scope.wire))
-        period = message.by_class[RSVPTimeValues.key[0]]["refresh_period"] / 1000
+        period = refresh_period_of(message)
         wanted: dict[bytes, tuple[ResvState, Filter, list[PathState]]] = {}
         for item in descriptor.filters:
             if paths := self._selected(arrival, session, item):

@@ -6,11 +6,7 @@ from typing import Any
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute
-from scapy_rsvpext.layers.subobjects import (
-    RSVPEroAS,
-    RSVPEroIPv4,
-    RSVPEroIPv6,
-)
+from scapy_rsvpext.layers.subobjects import RSVPEroAS, RSVPEroIPv4, RSVPEroIPv6
 from scapy_rsvpext.node.routing import Routing, in_prefix
 from scapy_rsvpext.protocol.errors import (
     BAD_ERO,
