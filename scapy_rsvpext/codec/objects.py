@@ -6,6 +6,7 @@ from typing import Any
 
 from scapy.packet import Packet
 
+from scapy_rsvpext.codec.aliases import OBJECT_ALIASES
 from scapy_rsvpext.codec.family import Family
 from scapy_rsvpext.codec.fields import Key, Length
 from scapy_rsvpext.codec.layout import Plain
@@ -65,6 +66,8 @@ class _Objects(Family):
         if self.private.takes(table, table.get("name"), unknown=False):
             table.pop("name", None)
             return [self.private]
+        if (alias := str(table.get("name")).strip().upper()) in OBJECT_ALIASES:
+            table["name"] = OBJECT_ALIASES[alias]
         return super()._candidates(table, place)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from scapy.fields import FlagsField, IP6Field, IPField
 
+from scapy_rsvpext.codec.aliases import OBJECT_ALIASES
 from scapy_rsvpext.codec.family import Family, families
 from scapy_rsvpext.codec.fields import Constant, Duration, Float, Key, Measure, Rate, Reserved
 from scapy_rsvpext.codec.idlists import IdListBase
@@ -154,6 +155,7 @@ def _find(query: str) -> list[Any]:
         unknown = f"; a node treats it as {Treatment.of(key[0]).value}" if key[0] < 256 else ""
         raise InputError(f"no object of class {key[0]} is known{unknown}")
 
+    query = OBJECT_ALIASES.get(query.upper(), query)
     # Objects come first, so that LABEL is the object and not the subobjects of that name.
     names: dict[str, list[Any]] = {}
     for family in families():

@@ -6,6 +6,7 @@ from typing import Any
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.codec.aliases import object_name
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
 from scapy_rsvpext.layers.scalability import DraftFlag
 from scapy_rsvpext.protocol import usual
@@ -215,4 +216,4 @@ def merge(template: list[Table], extra: list[Any]) -> list[Any]:
 def name_of(item: Any) -> str:
     if isinstance(item, Mapping):
         item = next((value for key, value in item.items() if normal_name(str(key)) == "name"), "")
-    return normal_name(str(item))
+    return object_name(str(item))
