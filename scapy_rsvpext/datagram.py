@@ -1,10 +1,12 @@
 """An RSVP message with the parts of its IP header that RSVP cares about."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 __all__ = ["Datagram"]
 
 PROTOCOL = 46
+#: The DSCP of network control traffic (RFC 4594 §3.2), which routers give to RSVP.
+CS6 = 48
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +20,12 @@ class Datagram:
     router_alert: bool = False
     #: The neighbour to hand the packet to, when that is not what routing says for ``dst``.
     via: str | None = None
+    #: If None, it is CS6 on a network and 0 in a crafted file. RSVP itself does not look at it.
+    dscp: int | None = field(default=None, compare=False, repr=False)
+
+    def marked(self) -> "Datagram":
+        """As it goes onto a network: CS6, unless it has a DSCP."""
+        return replace(self, dscp=CS6) if self.dscp is None else self
 
     @property
     def size(self) -> int:

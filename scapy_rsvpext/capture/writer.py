@@ -36,15 +36,18 @@ def ip_packet(datagram: Datagram) -> bytes:
         raise InputError(f"{datagram.src} and {datagram.dst} are not both IPv4 or both IPv6")
     if not 0 <= ttl <= 255:
         raise InputError(f"a TTL is from 0 to 255, not {ttl}")
+    if not 0 <= (dscp := datagram.dscp or 0) <= 63:
+        raise InputError(f"a DSCP is from 0 to 63, not {dscp}")
     if len(src) == 16:
         alert = _IPV6_ALERT if datagram.router_alert else b""
         length = _length(len(alert), datagram.payload)
-        header = _IPV6.pack(6 << 28, length, 0 if alert else PROTOCOL, ttl, src, dst)
+        header = _IPV6.pack(6 << 28 | dscp << 22, length, 0 if alert else PROTOCOL, ttl, src, dst)
         return header + alert + datagram.payload
     alert = _IPV4_ALERT if datagram.router_alert else b""
     size = 20 + len(alert)
     length = _length(size, datagram.payload)
-    header = _IPV4.pack(0x40 | size // 4, 0, length, 0, 0, ttl, PROTOCOL, 0, src, dst) + alert
+    header = _IPV4.pack(0x40 | size // 4, dscp << 2, length, 0, 0, ttl, PROTOCOL, 0, src, dst)
+    header += alert
     # The one's complement sum of 16-bit words is their number modulo 0xFFFF.
     checksum = -int.from_bytes(header) % 0xFFFF
     return header[:10] + checksum.to_bytes(2) + header[12:] + datagram.payload

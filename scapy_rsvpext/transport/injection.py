@@ -78,7 +78,7 @@ def inject(
         yield from listen(due)
         if stop():
             return
-        now, error = transport.now(), None
+        now, error, datagram = transport.now(), None, datagram.marked()
         # After a stall, only a short burst makes up for the lost time.
         due = max(due, now - 0.01) + 1 / rate
         try:

@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, IPPROTO_RAW
 from typing import Self
@@ -105,13 +106,16 @@ class RawTransport:
         return time.monotonic()
 
     def send(self, datagram: Datagram) -> None:
-        """Send from any source address, to ``via`` if that is set, in fragments if need be."""
+        """Send from any source address, to ``via`` if that is set, in fragments if need be.
+
+        A datagram without a DSCP is marked CS6.
+        """
         via = datagram.via
         where = f"cannot send to {datagram.dst}" + (f" via {via}" if via else "")
         if via and is_ipv6(via) != is_ipv6(datagram.dst):
             raise SendError(f"{where}: they are not both IPv4 or both IPv6")
         try:
-            pieces = [ip_packet(datagram)]
+            pieces = [ip_packet(datagram.marked())]
             # With the header included, this address alone chooses the route and the neighbour.
             target = self._target(datagram)
             if len(pieces[0]) > _NEVER_FRAGMENTED:
@@ -170,7 +174,7 @@ class RawTransport:
             rsvp, errors = self._bound(address, PROTOCOL), self._bound(address, ICMP)
             if first and intercept:
                 rsvp.setsockopt(IPPROTO_IP, _IP_ROUTER_ALERT, 1)
-            self._watch(rsvp, lambda: parse_ip(rsvp.recv(_LARGEST_PACKET)))
+            self._watch(rsvp, lambda: _datagram(rsvp.recv(_LARGEST_PACKET)))
             self._watch(errors, lambda: read_error(errors.recv(_LARGEST_PACKET)))
             return
         for protocol in PROTOCOL, ICMPV6:
@@ -183,7 +187,7 @@ class RawTransport:
         host = address[0]
         bound = self._open(family_of(host), protocol)
         if is_ipv6(host):
-            for option in socket.IPV6_RECVPKTINFO, socket.IPV6_RECVHOPLIMIT:
+            for option in socket.IPV6_RECVTCLASS, socket.IPV6_RECVPKTINFO, socket.IPV6_RECVHOPLIMIT:
                 bound.setsockopt(IPPROTO_IPV6, option, 1)
             bound.setsockopt(IPPROTO_IPV6, socket.IPV6_RECVHOPOPTS, 1)
         if _is_link_local(host) and not address[-1]:
@@ -206,7 +210,7 @@ class RawTransport:
         """An IPv6 socket gives only the payload, so the headers are put back in front of it."""
         payload, ancillary, _, (src, *_) = bound.recvmsg(_LARGEST_PACKET, 4096)
         extras = {kind: value for _, kind, value in ancillary}
-        if socket.IPV6_PKTINFO not in extras or socket.IPV6_HOPLIMIT not in extras:
+        if not extras.keys() >= {socket.IPV6_TCLASS, socket.IPV6_PKTINFO, socket.IPV6_HOPLIMIT}:
             return None  # It came before the options were set.
         dst, interface = struct.unpack("=16sI", extras[socket.IPV6_PKTINFO])
         if dst[0] == 0xFF and not first:
@@ -220,9 +224,10 @@ class RawTransport:
         next_header = bound.proto
         if options := extras.get(socket.IPV6_HOPOPTS):
             next_header, payload = 0, bytes([bound.proto]) + options[1:] + payload
-        header = struct.pack("!IHBB", 6 << 28, min(len(payload), 0xFFFF), next_header, hop_limit)
+        first_word = 6 << 28 | int.from_bytes(extras[socket.IPV6_TCLASS], sys.byteorder) << 20
+        header = struct.pack("!IHBB", first_word, min(len(payload), 0xFFFF), next_header, hop_limit)
         packet = header + pack_address(src) + dst + payload
-        return parse_ip(packet) if bound.proto == PROTOCOL else read_error(packet)
+        return _datagram(packet) if bound.proto == PROTOCOL else read_error(packet)
 
     def _intercept_ipv6(self) -> None:
         """Linux takes this option only on an IPPROTO_RAW socket, and does not reassemble for it."""
@@ -234,10 +239,20 @@ class RawTransport:
         alerts.setsockopt(IPPROTO_IPV6, _IPV6_ROUTER_ALERT, _ALERT_FOR_RSVP)
 
         def read() -> Datagram | None:
-            captured = decoder.decode(RAW_IP, alerts.recv(_LARGEST_PACKET), self.now(), 0)
-            return captured.datagram() if captured else None
+            packet = alerts.recv(_LARGEST_PACKET)
+            captured = decoder.decode(RAW_IP, packet, self.now(), 0)
+            return replace(captured.datagram(), dscp=_dscp(packet)) if captured else None
 
         self._watch(alerts, read)
+
+
+def _datagram(packet: bytes) -> Datagram | None:
+    datagram = parse_ip(packet)
+    return datagram and replace(datagram, dscp=_dscp(packet))
+
+
+def _dscp(packet: bytes) -> int:
+    return packet[1] >> 2 if packet[0] >> 4 == 4 else int.from_bytes(packet[:2]) >> 6 & 63
 
 
 def _drain(read: _Reader, limit: int) -> list[Arrival]:
