@@ -10,6 +10,7 @@ import click
 from scapy_rsvpext import __version__
 from scapy_rsvpext.errors import RsvpextError
 from scapy_rsvpext.tools import commands
+from scapy_rsvpext.tools.interrupts import dying_cleanly
 from scapy_rsvpext.tools.terminal import complain, discard
 
 EXAMPLES = """\b
@@ -42,7 +43,8 @@ class _Commands(click.Group):
             ctx.exit(2)
         try:
             try:
-                super().invoke(ctx)
+                with dying_cleanly():
+                    super().invoke(ctx)
             finally:
                 sys.stdout.flush()
         except BrokenPipeError:

@@ -1,8 +1,11 @@
-"""Ending a live command in good order."""
+"""What signals do: a live command ends in good order, and no command leaves a temporary file."""
 
 import signal
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+from scapy_rsvpext.outfile import remove_temporaries
 
 
 @contextmanager
@@ -19,12 +22,34 @@ def stop_requests() -> Iterator[Callable[[], bool]]:
             raise KeyboardInterrupt
         requests.append(number)
 
-    wanted = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # As nohup leaves it.
-        wanted.append(signal.SIGHUP)
-    before = {number: signal.signal(number, note) for number in wanted}
-    try:
+    with _handling([signal.SIGINT, *_terminating()], note):
         yield lambda: bool(requests)
+
+
+def dying_cleanly() -> AbstractContextManager[None]:
+    """SIGTERM and a hang-up still kill the process, but its temporary files go first."""
+
+    def die(number: int, frame: object) -> None:
+        remove_temporaries()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    return _handling(_terminating(), die)
+
+
+def _terminating() -> list[int]:
+    """Windows has SIGBREAK and no SIGHUP. Under nohup, SIGHUP stays ignored."""
+    others = [getattr(signal, name) for name in ("SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    return [signal.SIGTERM, *(n for n in others if signal.getsignal(n) is not signal.SIG_IGN)]
+
+
+@contextmanager
+def _handling(numbers: Iterable[int], handler: Callable[[int, object], None]) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        numbers = ()  # Only the main thread may set a handler.
+    before = {number: signal.signal(number, handler) for number in numbers}
+    try:
+        yield
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        for number, old in before.items():
+            signal.signal(number, old)
