@@ -51,7 +51,7 @@ class Family:
         moved = codepoints.get_codepoints().overrides()
         claimed = {kind.key[0] for kind in self.members if kind.code_point in moved}
         table: dict[tuple[int, ...], list[Any]] = {}
-        for kind in self.members:
+        for kind in sorted(self.members, key=lambda kind: kind.precedence):
             if kind.code_point or not claimed.intersection(kind.key[:1]):
                 table.setdefault(kind.key, []).append(kind)
         return table
@@ -104,7 +104,8 @@ class Family:
             try:
                 return kind, kind.decode(data, depth)
             except MalformedError as error:
-                fault = f"{kind._name}: {error}"
+                if not kind.precedence:
+                    fault = f"{kind._name}: {error}"
         raise MalformedError(fault)
 
     def dissect(self, data: bytes, parent: Packet | None = None) -> Any:
@@ -154,7 +155,9 @@ class Family:
     def _by_name(self) -> dict[str | None, list[Any]]:
         """By the specification's name and by the class's; all of them under ``None``."""
         table: dict[str | None, list[Any]] = {None: []}
-        for kind in (kind for same in self.by_key.values() for kind in same):
+        in_force = {kind for same in self.by_key.values() for kind in same}
+        usual = [kind for same in self.by_key.values() for kind in same if not kind.precedence]
+        for kind in usual + [k for k in self.members if k.precedence and k in in_force]:
             for name in (None, normal_name(kind._name), kind.__name__.lower()):
                 table.setdefault(name, []).append(kind)
         return table
@@ -171,7 +174,9 @@ class Family:
         named = self._by_name.get(None if name is None else normal_name(str(name)), [])
         by_key = [k for k in named if all(k.key[index] == number for index, number in key.items())]
         other = self.catch_all
-        if other and other.takes(table, name, unknown=not by_key):
+        # A type number with its bytes is always understood, also where the type has a layout.
+        as_bytes = "data" in table and not any("data" in kind.accepted() for kind in by_key)
+        if other and other.takes(table, name, unknown=not by_key or bool(key and as_bytes)):
             return [other]
         if name is None and not key and len(kinds) > 1:
             raise InputError(

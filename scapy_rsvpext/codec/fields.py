@@ -29,6 +29,7 @@ __all__ = [
 
 _FLOAT = struct.Struct("!f")
 _QUIET_NAN = 0x7FC00000
+_ALL_ONES = 0xFFFFFFFF
 
 #: ``ipv4`` or ``ipv6``: what a layout shared by both families takes as its argument.
 Address = Callable[..., Any]
@@ -59,6 +60,10 @@ class Constant(BitField):
 
     def randval(self) -> Any:
         return None
+
+
+class Selector(Constant, BitEnumField):
+    """A ``Constant`` with a name: the value of a type field that picks a ``Refined`` layout."""
 
 
 class Reserved(BitField):
@@ -200,15 +205,23 @@ class Rate(Float):
 
 
 class Duration(Field[Any, int]):
-    """A 32-bit time in ticks, milliseconds by default. It takes units: ``"30s"``."""
+    """A 32-bit time in ticks, milliseconds by default. It takes units: ``"30s"``.
 
-    __slots__ = ["per_second"]
+    ``all_ones`` is the word for 0xFFFFFFFF, where that is not a time.
+    """
 
-    def __init__(self, name: str, default: int, *, per_second: int = 1000) -> None:
+    __slots__ = ["all_ones", "per_second"]
+
+    def __init__(
+        self, name: str, default: int, *, per_second: int = 1000, all_ones: str | None = None
+    ) -> None:
         self.per_second = per_second
+        self.all_ones = all_ones
         super().__init__(name, default, "I")
 
     def read(self, text: str) -> int:
+        if text.strip().lower() == self.all_ones:
+            return _ALL_ONES
         return round(parse_duration(text, per_second=self.per_second))
 
     def any2i(self, pkt: Packet | None, x: Any) -> Any:
@@ -217,4 +230,6 @@ class Duration(Field[Any, int]):
         return self.read(x) if isinstance(x, str) else x
 
     def i2repr(self, pkt: Packet | None, x: Any) -> str:
+        if self.all_ones and isinstance(x, int) and x == _ALL_ONES:
+            return self.all_ones
         return format_duration(x / self.per_second) if isinstance(x, int) else str(x)

@@ -43,6 +43,9 @@ class Layer(Packet):
             if self.fields.get(field.name):
                 self.fields[field.name] = [item.copy() for item in self.fields[field.name]]
 
+    def has_field(self, name: str) -> bool:
+        return name in self.fieldtype
+
     def is_open(self, name: str) -> bool:
         """Whether a length or checksum is to be worked out rather than taken as set."""
         value = self.getfieldval(name)

@@ -5,7 +5,7 @@ from typing import Any
 
 from scapy.fields import IntField, ShortEnumField, ShortField
 
-from scapy_rsvpext.codec.fields import Address, ipv4, ipv6
+from scapy_rsvpext.codec.fields import Address, Selector, ipv4, ipv6
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.layers.subobjects import RSVPEroIPv4, RSVPEroSubobject
@@ -18,12 +18,15 @@ __all__ = [
     "RSVPPrimaryPathRoute",
 ]
 
-#: RFC 4872 §16.1, RFC 4873 §3.1 and RFC 7551 §4.2.
+BYPASS_READY, BYPASS_ACTIVE = 5, 6
+#: RFC 4872 §16.1, RFC 4873 §3.1, RFC 7551 §4.2 and RFC 8796 §3.
 _TYPES = {
     1: "recovery",
     2: "resource-sharing",
     3: "double-sided-bidirectional",
     4: "single-sided-bidirectional",
+    BYPASS_READY: "b-sfrr-ready",
+    BYPASS_ACTIVE: "b-sfrr-active",
 }
 
 
@@ -38,6 +41,13 @@ def _association(address: Address) -> list[Any]:
 
 def _extended(address: Address) -> list[Any]:
     return [*_association(address), IntField("global_source", 0), Octets("extended_id")]
+
+
+def extended_header(address: Address, association_type: int) -> list[Any]:
+    """The fields before the Extended Association ID, for a layout of one type's ID."""
+    fields = _extended(address)[:-1]
+    fields[1] = Selector("association_type", association_type, 16, _TYPES)
+    return fields
 
 
 class _Association(RSVPObject):

@@ -10,7 +10,6 @@ from scapy_rsvpext.codec.objects import RSVPObject
 
 __all__ = ["RSVPCapability", "RSVPRestartCap"]
 
-_INDETERMINATE = 0xFFFFFFFF
 _CAPABILITIES = {
     0x01: "recovery_path_srefresh",
     0x02: "recovery_path_desired",
@@ -24,13 +23,11 @@ class RSVPRestartCap(RSVPObject):
     """RFC 3473 §9.1. Times are in milliseconds; a recovery time of 0 says that state was lost."""
 
     name, class_num, c_type = "RESTART_CAP", 131, 1
-    fields_desc = [RSVPObject, Duration("restart_time", 60_000), Duration("recovery_time", 0)]
-
-    @classmethod
-    def show_value(cls, name: str, value: Any) -> str:
-        if (name, value) == ("restart_time", _INDETERMINATE):
-            return "indeterminate"
-        return super().show_value(name, value)
+    fields_desc = [
+        RSVPObject,
+        Duration("restart_time", 60_000, all_ones="indeterminate"),
+        Duration("recovery_time", 0),
+    ]
 
     @classmethod
     def describe(cls, values: Mapping[str, Any]) -> str:

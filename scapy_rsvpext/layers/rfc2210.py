@@ -88,10 +88,13 @@ class RSVPPathBandwidth(RSVPParameter):
 
 
 class RSVPPathLatency(RSVPParameter):
-    """RFC 2210 §3.3.2, in microseconds."""
+    """RFC 2210 §3.3.2, in microseconds. RFC 2215 §3.4 gives the value "indeterminate"."""
 
     name, id = "path_latency", 8
-    fields_desc = [RSVPParameter, Duration("latency", 0, per_second=_MICROSECONDS)]
+    fields_desc = [
+        RSVPParameter,
+        Duration("latency", 0, per_second=_MICROSECONDS, all_ones="indeterminate"),
+    ]
 
 
 class RSVPComposedMTU(RSVPParameter):

@@ -29,10 +29,13 @@ __all__ = [
 #: In the common header (§2).
 REFRESH_REDUCTION = message.REFRESH_REDUCTION
 ACK_DESIRED = 0x01
+#: In a list, an ACK or a NACK: the IDs are of Paths that RecoveryPath can restore (RFC 5063 §5.1).
+RECOVERY_PATH = 0x02
 
 
 def _epoch(flags: dict[int, str] | None = None) -> list[Any]:
-    return [RSVPObject, FlagsField("flags", 0, 8, flags or {}), BitField("epoch", 1, 24)]
+    names = flags or {RECOVERY_PATH: "recovery_path"}
+    return [RSVPObject, FlagsField("flags", 0, 8, names), BitField("epoch", 1, 24)]
 
 
 class _OneId(RSVPObject):

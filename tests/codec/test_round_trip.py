@@ -43,7 +43,8 @@ def test_a_class_is_exported_and_its_defaults_decode_as_itself(kind):
     assert kind.__doc__
     data = bytes(kind())
     assert data == kind.encode({})
-    assert kind.family.decode(first_piece(kind, data))[0] is kind
+    found = kind.family.decode(first_piece(kind, data))[0]
+    assert kind in (found, getattr(found, "general", None))
     assert kind not in OBJECTS or len(data) % 4 == 0
     assert kind.family.encode(kind.family.clean({"name": kind.__name__}, "spec")) == data
 
