@@ -2,6 +2,7 @@
 
 import functools
 import gc
+import re
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -20,6 +21,14 @@ def _ids(text: Any) -> Any:
     if not (ids := IdSet(text)):
         raise InputError("expected IDs such as 7 or 1-5,9")
     return ids
+
+
+def complete_fields(context: Any, parameter: Any, typed: str) -> list[str]:
+    """For the shell: the fields that the last word of an option's value could become."""
+    from scapy_rsvpext.query.fields import completions
+
+    word = re.split(r"[\s,(=<>!'\"]", typed)[-1]
+    return [typed.removesuffix(word) + name for name in completions(word)]
 
 
 _OPTIONS = (

@@ -1,0 +1,196 @@
+"""The keys of a record and of each class: what sort of value each holds, and how it is written."""
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from enum import Enum
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from scapy.fields import IP6Field, IPField
+
+from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.codec.fields import Constant, Float, Measure, Reserved
+from scapy_rsvpext.codec.message import RSVP, message_kinds
+from scapy_rsvpext.codec.scalars import Scalar, scalar_of
+from scapy_rsvpext.codec.variable import Items, Octets, Values
+from scapy_rsvpext.codec.wire import Message
+from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.textfile import normal_name
+from scapy_rsvpext.values import parse_boolean, parse_integer, parse_number
+
+__all__ = ["Seen"]
+
+
+class Seen(NamedTuple):
+    """A message, with what is known of where it was seen."""
+
+    message: Message
+    packet: Captured | Datagram | None = None
+    file: str | None = None
+    #: The Bundle that it came in.
+    bundle: Message | None = None
+
+
+class Sort(Enum):
+    NUMBER = "a number"
+    #: One bit, or true and false.
+    SWITCH = "true or false"
+    ADDRESS = "an address"
+    TEXT = "text"
+    IDS = "a list of IDs"
+    #: An object, a subobject, a TLV or a parameter.
+    PART = "a part with fields of its own"
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ValueType:
+    """What one key holds."""
+
+    sort: Sort
+    #: From what a user writes to the value in a record. Raises ``InputError``.
+    read: Callable[[str], Any] = str
+    #: For a list of parts, their family.
+    family: Any = None
+    #: The value of a reserved field that a record leaves out.
+    usual: int | None = None
+
+
+def _choice(what: str, names: Callable[[], Iterable[str]]) -> ValueType:
+    def read(text: str) -> str:
+        for name in names():
+            if name.lower() == normal_name(text).replace("_", ""):
+                return name
+        raise InputError(f'no {what} "{text}"{did_you_mean(text, names())}')
+
+    return ValueType(Sort.TEXT, read)
+
+
+def _cleaned(clean: Callable[[Any, str], Any], text: str) -> Any:
+    try:
+        return clean(text, "")
+    except InputError as error:
+        raise InputError(str(error).removeprefix(": ")) from None
+
+
+def _number(scalar: Scalar, text: str) -> Any:
+    """A bound need not fit the field: ``ttl < 256`` is a fair question."""
+    if not isinstance(scalar.field, Float):
+        with suppress(InputError):
+            return parse_integer(text)
+    number = _cleaned(scalar.clean, text)
+    return float(number) if isinstance(number, str) else number
+
+
+def _switch(text: str) -> int:
+    return int(parse_boolean(text))
+
+
+def _time(text: str) -> float:
+    try:
+        if text.count("-") < 2:
+            return parse_number(text)
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except (OverflowError, ValueError):
+        raise InputError(
+            f'expected seconds since 1970 or a date such as 2025-01-31T12:00:00, not "{text}"'
+        ) from None
+
+
+NUMBER, TEXT = ValueType(Sort.NUMBER, parse_integer), ValueType(Sort.TEXT)
+ADDRESS, IDS = ValueType(Sort.ADDRESS), ValueType(Sort.IDS, parse_integer)
+SWITCH, PART = ValueType(Sort.SWITCH, _switch), ValueType(Sort.PART)
+_HEX = ValueType(Sort.TEXT, partial(_cleaned, Octets("hex").clean))
+_TITLE = _choice("message", lambda: [kind.title for kind in (*message_kinds(), RSVP)])
+_DERIVED = {"ids": IDS, "ranges": IDS, "count": NUMBER, "words": _HEX}
+
+
+def _scalar_type(scalar: Scalar) -> ValueType:
+    field = scalar.field
+    if isinstance(field, IPField | IP6Field):
+        return ADDRESS
+    if isinstance(field.default, str) and not isinstance(field, Float):
+        return ValueType(Sort.TEXT, partial(_cleaned, scalar.clean))
+    usual = field.default if isinstance(field, Reserved) else None
+    if scalar.bits == 1 and usual is None and not getattr(field, "s2i", None):
+        return SWITCH
+    return ValueType(Sort.NUMBER, partial(_number, scalar), usual=usual)
+
+
+@cache
+def keys_of(kind: Any) -> Mapping[str, ValueType]:
+    """The keys that a class of object, subobject, TLV or parameter has in a record."""
+    layout = kind.layout()
+    keys = {"name": TEXT, "form": TEXT} if kind.form else {"name": TEXT}
+    for name in kind.accepted():
+        field = layout.fields.get(name)
+        if name in kind.derived:
+            keys[name] = _DERIVED.get(name, TEXT)
+        elif isinstance(field, Constant) or (isinstance(field, Measure) and field.implied):
+            continue
+        elif isinstance(field, Items):
+            keys[name] = ValueType(Sort.PART, family=field.family)
+        elif isinstance(field, Values):
+            keys[name] = _scalar_type(field.scalar)
+        elif name in layout.scalars:
+            keys[name] = _scalar_type(layout.scalars[name])
+        else:
+            keys[name] = _HEX if isinstance(field, Octets) else TEXT
+    return keys
+
+
+def _header(name: str) -> ValueType:
+    return _scalar_type(scalar_of(next(f for f in RSVP.fields_desc if f.name == name)))
+
+
+def _of_packet(name: str) -> Callable[[Seen], Any]:
+    def value(seen: Seen) -> Any:
+        found = getattr(seen.packet, name, None)
+        return None if found == "" else found  # A bare message in a hex dump has no addresses.
+
+    return value
+
+
+def _of_problems(name: str) -> Callable[[Seen], Any]:
+    return lambda seen: [str(getattr(problem, name)) for problem in seen.message.problems]
+
+
+def _byte(message: Message, at: int) -> int:
+    return message.wire[at] if len(message.wire) > at else 0
+
+
+#: The keys of a record that do not follow from the message's bytes.
+PACKET_KEYS: dict[str, tuple[ValueType, Callable[[Seen], Any]]] = {
+    "file": (TEXT, lambda seen: seen.file),
+    "frame": (NUMBER, _of_packet("frame")),
+    "time": (ValueType(Sort.NUMBER, _time), _of_packet("time")),
+    "src": (ADDRESS, _of_packet("src")),
+    "dst": (ADDRESS, _of_packet("dst")),
+    "ttl": (NUMBER, _of_packet("ttl")),
+    "router_alert": (SWITCH, _of_packet("router_alert")),
+}
+#: All the keys of a record but ``objects``. Each gives a value, a list of them, or None.
+RECORD_KEYS: dict[str, tuple[ValueType, Callable[[Seen], Any]]] = {
+    **PACKET_KEYS,
+    "message": (_TITLE, lambda seen: seen.message.title),
+    "type": (NUMBER, lambda seen: seen.message.type),
+    "version": (NUMBER, lambda seen: _byte(seen.message, 0) >> 4),
+    "flags": (_header("flags"), lambda seen: seen.message.flags),
+    "send_ttl": (NUMBER, lambda seen: seen.message.send_ttl),
+    "reserved": (NUMBER, lambda seen: _byte(seen.message, 5)),
+    "checksum": (_choice("checksum", lambda: ("ok", "bad", "none")), lambda s: s.message.checksum),
+    "size": (NUMBER, lambda seen: len(seen.message.wire)),
+    "bytes": (_HEX, lambda seen: seen.message.wire.hex()),
+    "integrity": (TEXT, lambda seen: seen.message.integrity),
+    "messages": (_TITLE, lambda seen: [part.title for part in seen.message.messages]),
+    "problems": (TEXT, _of_problems("code")),
+    "problems.code": (TEXT, _of_problems("code")),
+    "problems.severity": (
+        _choice("severity", lambda: ("error", "warning")),
+        _of_problems("severity"),
+    ),
+    "problems.text": (TEXT, _of_problems("text")),
+}
