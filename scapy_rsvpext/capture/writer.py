@@ -8,6 +8,7 @@ import gzip
 import os
 import struct
 import zlib
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import lru_cache
 from types import TracebackType
@@ -102,7 +103,7 @@ class CaptureWriter:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             file = stack.enter_context(replacing(self.name))
-            self._write = file.write
+            self._write: Callable[[bytes], object] = file.write
             if self.name.lower().endswith(".gz"):
                 packer = gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0)
                 self._write = stack.enter_context(packer).write

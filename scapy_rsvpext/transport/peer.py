@@ -43,6 +43,7 @@ class Peer:
         capture: CaptureWriter | None = None,
     ) -> None:
         self._on_event, self._capture = on_event, capture
+        self._capture_error: Exception | None = None
         self._waiting, self._unrouted = deque(flows), list[Flow]()
         self._counters: Counter[str] = Counter()
         addresses = [address.partition("/")[0] for address in config.addresses]
@@ -80,7 +81,14 @@ class Peer:
         return [("IPv4", "IPv6")[ipv6] for ipv6 in sorted(used) if not is_forwarding(ipv6)]
 
     def run(self, duration: float | None = None, stop: Callable[[], bool] = lambda: False) -> None:
-        """Work until ``duration`` seconds have passed or ``stop()`` is true; it can be resumed."""
+        """Work until ``duration`` seconds have passed or ``stop()`` is true; it can be resumed.
+
+        If the capture cannot be written, this raises that error, and ``shut_down`` still works.
+        """
+        self._work(duration, lambda: self._capture_error is not None or stop())
+        self._raise_capture_error()
+
+    def _work(self, duration: float | None, stop: Callable[[], bool]) -> None:
         end = math.inf if duration is None else self.now() + duration
         while not stop() and self.now() < end:
             if self._routes.changed():
@@ -103,7 +111,23 @@ class Peer:
         self.node.shut_down(self.now())
         if self._flush() and _ACKNOWLEDGED & set(config.features):
             two_retries = config.retransmit_interval * (2 + config.retransmit_backoff)
-            self.run(min(two_retries + _POLL, MAX_LINGER))
+            self._work(min(two_retries + _POLL, MAX_LINGER), lambda: False)
+        self._raise_capture_error()
+
+    def _record(self, packet: Datagram | Unreachable) -> None:
+        """A full disk must not keep the rest of a batch, which may be teardowns, from leaving."""
+        try:
+            if self._capture and isinstance(packet, Unreachable):
+                self._capture.write_ip(packet.packet, self.now())
+            elif self._capture and isinstance(packet, Datagram):
+                self._capture.write(packet.marked(), self.now())
+        except (InputError, OSError) as error:
+            self._capture, self._capture_error = None, error
+
+    def _raise_capture_error(self) -> None:
+        error, self._capture_error = self._capture_error, None
+        if error:
+            raise error
 
     def _route(self, destination: str) -> str | None:
         if self._confined and not _is_loopback(destination):
@@ -121,13 +145,11 @@ class Peer:
 
     def _receive(self, arrival: Datagram | Unreachable) -> None:
         if isinstance(arrival, Unreachable):
-            if self._capture:
-                self._capture.write_ip(arrival.packet, self.now())
+            self._record(arrival)
             detail = f"unreachable: {arrival.reporter} says {arrival.reason}"
             self._report("icmp errors", EventKind.DROPPED, detail, arrival.dst)
         elif arrival.dst in self.node.addresses or not _is_loopback(arrival.dst):
-            if self._capture:
-                self._capture.write(arrival, self.now())
+            self._record(arrival)
             self.node.receive(arrival, self.now())
 
     def _flush(self) -> int:
@@ -147,8 +169,7 @@ class Peer:
         except SendError as error:
             self._report("dropped unsent", EventKind.DROPPED, f"unsent: {error}", neighbor)
         else:
-            if self._capture:
-                self._capture.write(datagram, self.now())
+            self._record(datagram)
 
     def _report(self, counter: str, kind: EventKind, detail: str, neighbor: str | None) -> None:
         self._counters[counter] += 1

@@ -9,7 +9,8 @@ import click
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import DURATION, Parsed, codepoints_option, key_options
-from scapy_rsvpext.tools.terminal import complain
+from scapy_rsvpext.tools.outputs import protect_inputs
+from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.keys import IntegrityKey
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 EXAMPLES = """\b
 Examples:
   sudo rsvpext peer --address 127.0.0.2
-  sudo rsvpext peer --address 127.0.0.3 --flow 127.0.0.2,tunnel_id=1-10,bandwidth=2Mbps
+  sudo rsvpext peer --address 127.0.0.3 --flow 127.0.0.2,tunnel_id=1-10,lsp_id=1-10
   sudo rsvpext peer --address 192.0.2.1 --features hello,refresh-reduction -w peer.pcap
   sudo rsvpext peer docs/peer.toml --duration 10min --format json
 
@@ -27,8 +28,8 @@ Features: hello, refresh-reduction, hierarchical, base, compressed, strong,
 order, unknown-trigger, multi-instance, fem, redo.
 
 \b
-Exit status: 0 done, also on Ctrl-C and SIGTERM; 2 wrong usage or settings,
-or no privilege.
+Exit status: 0 done, also on Ctrl-C, SIGTERM and SIGHUP; 2 wrong usage or
+settings, no privilege, or a full disk. It tears down in each case.
 """
 _FORWARDING = {"IPv4": "net.ipv4.ip_forward", "IPv6": "net.ipv6.conf.all.forwarding"}
 
@@ -43,6 +44,12 @@ def _rate(text: str) -> float:
     from scapy_rsvpext.units import parse_rate
 
     return parse_rate(text)
+
+
+def _timer(text: str) -> float:
+    from scapy_rsvpext.units import parse_timer
+
+    return parse_timer(text)
 
 
 def _route(text: str) -> tuple[str, str]:
@@ -81,7 +88,8 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
     "flows",
     metavar="DEST[,NAME=VALUE...]",
     multiple=True,
-    help="Originate a flow; with tunnel_id=N or N-M, LSPs. Repeatable.",
+    help="Originate a flow; with tunnel_id=N or N-M, LSPs. lsp_id takes a range too. "
+    "Give bandwidth its unit, as in bandwidth=2Mbps: a bare number is bytes a second. Repeatable.",
 )
 @click.option(
     "--route",
@@ -94,10 +102,17 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
 @click.option(
     "--capacity",
     type=Parsed("rate", _rate),
-    help="What can be reserved towards each next hop.  [default: 10Gbps]",
+    help="What can be reserved towards each next hop; a bare number is bytes a second.  "
+    "[default: 10Gbps]",
 )
-@click.option("--refresh-period", type=DURATION, help="R of RFC 2205.  [default: 30s]")
-@click.option("--duration", type=DURATION, help="Stop after this long.")
+@click.option(
+    "--refresh-period",
+    type=Parsed("duration", _timer),
+    help="R of RFC 2205; a bare number is seconds.  [default: 30s]",
+)
+@click.option(
+    "--duration", type=DURATION, help="Stop after this long: 10min, or a number of seconds."
+)
 @click.option(
     "--format",
     "form",
@@ -126,6 +141,7 @@ def command(
     """
     if write == "-":
         raise click.BadParameter("standard output shows the events; name a file.", param_hint="-w")
+    protect_inputs([write, "-"], [settings_file])
 
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
@@ -147,7 +163,7 @@ def command(
         log = EventLog(as_json=form == "json")
         capture = stack.enter_context(Recording(write)) if write else None
         peer = stack.enter_context(Peer(config, originated, on_event=log.write, capture=capture))
-        click.echo(f"listening on {', '.join(peer.node.addresses)}", err=True)
+        tell(f"listening on {', '.join(peer.node.addresses)}")
         for family in peer.families_without_transit():
             complain(
                 f"{family} forwarding is off, so this node can send and receive flows but sees "
@@ -158,6 +174,8 @@ def command(
             log.tick(peer.now())
             return stop() or log.closed
 
-        peer.run(duration, finished)
-        peer.shut_down()
-        log.finish(peer.now(), peer.counters)
+        try:
+            peer.run(duration, finished)
+        finally:
+            peer.shut_down()
+            log.finish(peer.now(), peer.counters)

@@ -7,8 +7,9 @@ import click
 
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import DURATION
+from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.printing import conclude, printer_options
-from scapy_rsvpext.tools.terminal import complain
+from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.tools.views.printer import Printer
@@ -20,8 +21,9 @@ Examples:
   sudo rsvpext sniff -i any --timeout 2min -w rsvp.pcap
 
 \b
-Exit status: 0 done, also on Ctrl-C; 1 an error under --strict, or the
-kernel dropped frames; 2 wrong usage, or the interface cannot be read.
+Exit status: 0 done, also on Ctrl-C, SIGTERM and SIGHUP; 1 an error under
+--strict, or the kernel dropped frames; 2 wrong usage, an interface that
+cannot be read, or a full disk.
 """
 
 
@@ -34,7 +36,9 @@ kernel dropped frames; 2 wrong usage, or the interface cannot be read.
     show_default=True,
     help="The interface to listen on.",
 )
-@click.option("--timeout", type=DURATION, help="Stop after this long.")
+@click.option(
+    "--timeout", type=DURATION, help="Stop after this long: 2min, or a number of seconds."
+)
 @click.option(
     "-w", "--write", metavar="FILE", help="Save every RSVP frame, whether or not it is shown."
 )
@@ -55,6 +59,7 @@ def command(
         raise click.BadParameter(
             "standard output shows the messages; name a file.", param_hint="-w"
         )
+    protect_inputs([write, "-"])
 
     from scapy_rsvpext.transport.recording import Recording
     from scapy_rsvpext.transport.sniffer import Sniffer
@@ -63,11 +68,11 @@ def command(
         stop = stack.enter_context(stop_requests())
         sniffer = stack.enter_context(Sniffer(interface, promiscuous=not no_promiscuous))
         keep = stack.enter_context(Recording(write)).write_frame if write else None
-        click.echo(f"listening on {interface}", err=True)
+        tell(f"listening on {interface}")
         stream = sniffer.capture(timeout, stop=stop, on_frame=keep, on_notice=complain)
         printer.print(stream, live=True)
         dropped = sniffer.dropped()
-    click.echo(f"{printer.seen:,} RSVP message{'s' * (printer.seen != 1)} captured", err=True)
+    tell(f"{printer.seen:,} RSVP message{'s' * (printer.seen != 1)} captured")
     if dropped:
         complain(f"the kernel dropped {dropped:,} frames that came faster than they were read")
     click.get_current_context().exit(max(conclude(printer), int(dropped > 0)))
