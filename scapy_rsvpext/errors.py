@@ -1,10 +1,14 @@
 """The errors that the library raises on purpose, and help in wording them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 
-__all__ = ["InputError", "RsvpextError"]
+__all__ = ["InputError", "RsvpextError", "on_warning"]
+
+_places: ContextVar[tuple[str, ...]] = ContextVar("places", default=())
+_listener: ContextVar[Callable[[str, str], None] | None] = ContextVar("listener", default=None)
 
 
 class RsvpextError(Exception):
@@ -17,11 +21,36 @@ class InputError(RsvpextError, ValueError):
 
 @contextmanager
 def at_place(place: str) -> Iterator[None]:
-    """Put ``place`` before the text of an ``InputError`` that the block raises."""
+    """Put ``place`` before the text of an ``InputError`` that the block raises.
+
+    It is the place of the block's warnings too.
+    """
+    outer = _places.get()
+    _places.set((*outer, place))
     try:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+    finally:
+        _places.set(outer)
+
+
+@contextmanager
+def on_warning(listener: Callable[[str, str], None] | None) -> Iterator[None]:
+    """Call ``listener(place, text)`` for each value in the block that may not mean what it seems.
+
+    ``place`` may be empty. Without a listener, the library keeps its warnings to itself.
+    """
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def warn(text: str) -> None:
+    if listener := _listener.get():
+        listener(": ".join(filter(None, _places.get())), text)
 
 
 def did_you_mean(wrong: str, names: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from decimal import Context, Decimal
 
-from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.errors import InputError, warn
 from scapy_rsvpext.text import printable
 
 __all__ = [
@@ -28,6 +28,8 @@ _PREFIXES = {"": 1} | {
     for power, letter in enumerate("kmgt", 1)
     for binary, base in (("", 1000), ("i", 1024))
 }
+#: No usual timer of RSVP has this many seconds, and no usual refresh period fewer milliseconds.
+_LONG_TIMER = 1000
 _PREFIX = r"((?ai:[kmgt]i?)?)\s*"
 _BIT_RATE = re.compile(_PREFIX + r"(?:(?i:bps|bits?(?:/s(?:ec)?)?)|b/(?i:s(?:ec)?))?")
 _BYTE_RATE = re.compile(_PREFIX + r"(?:B|(?i:bytes?))/(?i:s(?:ec)?)")
@@ -51,8 +53,45 @@ def parse_rate(text: str | float) -> float:
     """Bytes per second, from ``12Mbps``, ``10G`` (bits), ``1500kB/s``, ``inf`` or a bare number.
 
     A bare number is bytes per second, as on the wire. ``bps`` means bits in any letter case.
+    Both give a warning (``errors.on_warning``) that says how the text was read.
     """
-    return _parse(text, "rate", "12Mbps, 1500kB/s or inf", _rate_unit, infinite=True)
+    rate = _parse(text, "rate", "12Mbps, 1500kB/s or inf", _rate_unit, infinite=True)
+    warn_of_rate(text)
+    return rate
+
+
+def warn_of_rate(value: object) -> None:
+    """Warn of a rate that people and the wire read differently: ``10000`` and ``10MBps``."""
+    number, unit = _split(value)
+    if not 0 < float(number) < math.inf:
+        return
+    if not unit:
+        warn(
+            f"{number} is read as {number} bytes a second, which is "
+            f"{format_rate(float(number))}; write {number}bps for bits, or {number}B/s"
+        )
+    elif unit.endswith("Bps"):
+        prefix = unit.removesuffix("Bps").strip()
+        warn(
+            f"{number}{prefix}Bps is read as {number} {prefix}bps, which is bits; "
+            f"write {number}{prefix}B/s for bytes, or {number}{prefix}bps"
+        )
+
+
+def warn_of_milliseconds(value: object) -> None:
+    """Warn of a bare number of milliseconds so small that it looks like seconds."""
+    number, unit = _split(value)
+    if not unit and 0 < float(number) < _LONG_TIMER:
+        warn(f"{number} is read as {number} ms; write {number}s for seconds, or {number}ms")
+
+
+def parse_timer(text: str | float) -> float:
+    """``parse_duration``, with a warning if a bare number of seconds looks like milliseconds."""
+    seconds = parse_duration(text)
+    number, unit = _split(text)
+    if not unit and seconds >= _LONG_TIMER:
+        warn(f"{number} is read as {number} s; write {number}ms for milliseconds, or {number}s")
+    return seconds
 
 
 def parse_duration(text: str | float, *, per_second: int = 1) -> float:
@@ -88,6 +127,12 @@ def format_size(size: float) -> str:
     if abs(size) < 10_000:
         return _format(size, (), "B")
     return _format(size, ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")), "B")
+
+
+def _split(value: object) -> tuple[str, str]:
+    """The number and the unit as they were written."""
+    found = _QUANTITY.fullmatch(str(value).strip())
+    return (found[1].removesuffix(".0"), found[2]) if found else ("0", "")
 
 
 def _rate_unit(unit: str) -> Decimal | None:

@@ -3,6 +3,7 @@
 Those with units are read by ``units``, and addresses by ``addresses``.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -41,6 +42,15 @@ def parse_number(value: Any) -> float:
         return float(str(value))
     except ValueError:
         raise expected("a number", value) from None
+
+
+def in_step(sizes: Mapping[str, int]) -> int:
+    """How many things ranges of these sizes make: they count up together, and one number stays."""
+    ranges = {name: size for name, size in sizes.items() if size > 1}
+    if len(set(ranges.values())) > 1:
+        told = " and ".join(f"{name} has {size:,}" for name, size in ranges.items())
+        raise InputError(f"ranges count up together, so they need as many numbers each; {told}")
+    return max(sizes.values(), default=1)
 
 
 def parse_text(value: Any) -> str:

@@ -8,7 +8,7 @@ import sys
 import click
 
 from scapy_rsvpext import __version__
-from scapy_rsvpext.errors import RsvpextError
+from scapy_rsvpext.errors import RsvpextError, on_warning
 from scapy_rsvpext.tools import commands
 from scapy_rsvpext.tools.interrupts import dying_cleanly
 from scapy_rsvpext.tools.terminal import complain, discard
@@ -27,6 +27,24 @@ only in part; 2 wrong usage or unreadable input.
 """
 
 
+class _Warnings:
+    """Shows each warning once, and only the first few: a repeat may give a million."""
+
+    _MOST = 5
+
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+
+    def __call__(self, place: str, text: str) -> None:
+        if text in self._shown or len(self._shown) > self._MOST:
+            return
+        self._shown.add(text)
+        if len(self._shown) > self._MOST:
+            complain("warning: further warnings are left out")
+        else:
+            complain(f"warning: {place}: {text}" if place else f"warning: {text}")
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
@@ -43,7 +61,7 @@ class _Commands(click.Group):
             ctx.exit(2)
         try:
             try:
-                with dying_cleanly():
+                with dying_cleanly(), on_warning(_Warnings()):
                     super().invoke(ctx)
             finally:
                 sys.stdout.flush()

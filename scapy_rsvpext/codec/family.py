@@ -9,7 +9,7 @@ from scapy.packet import Packet
 from scapy_rsvpext import codepoints
 from scapy_rsvpext.codec.layout import Layout, Plain
 from scapy_rsvpext.codec.problems import MalformedError
-from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.errors import InputError, did_you_mean, on_warning
 from scapy_rsvpext.textfile import known_keys, normal_name
 
 __all__: list[str] = []
@@ -219,7 +219,8 @@ def _distance(kind: Any, table: Plain) -> tuple[int, float, int]:
     bad_values = 0
     for key, scalar in kind.layout().scalars.items():
         try:
-            scalar.clean(table.get(key, scalar.plain(scalar.field.default) or 0), "")
+            with on_warning(None):
+                scalar.clean(table.get(key, scalar.plain(scalar.field.default) or 0), "")
         except InputError:
             bad_values += 1
     return len(strangers), -likeness, bad_values

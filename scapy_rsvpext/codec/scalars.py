@@ -9,9 +9,10 @@ from typing import Any
 from scapy.fields import AnyField, FlagsField, IP6Field, IPField, _BitField
 
 from scapy_rsvpext.addresses import is_ipv6, pack_address, parse_address
-from scapy_rsvpext.codec.fields import Duration, Float, float_from_bits, float_to_bits
-from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.codec.fields import Duration, Float, Rate, float_from_bits, float_to_bits
+from scapy_rsvpext.errors import InputError, at_place, did_you_mean
 from scapy_rsvpext.textfile import normal_name
+from scapy_rsvpext.units import warn_of_milliseconds, warn_of_rate
 from scapy_rsvpext.values import expected, parse_integer
 
 __all__: list[str] = []
@@ -34,10 +35,19 @@ class Scalar:
 
     def clean(self, value: Any, place: str) -> Any:
         """The value that a user means: names, units and hex are understood."""
-        try:
-            return self._clean(value)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
+        if not isinstance(self.field, Rate | Duration):
+            try:
+                return self._clean(value)
+            except InputError as error:
+                raise InputError(f"{place}: {error}") from None
+        with at_place(place):  # It is slower, and gives warnings their place.
+            cleaned = self._clean(value)
+            if isinstance(self.field, Duration):
+                if self.field.per_second == 1000 and (value == cleaned or "." not in str(value)):
+                    warn_of_milliseconds(value)
+            elif not isinstance(value, str):  # Text was warned of as it was parsed.
+                warn_of_rate(value)
+            return cleaned
 
     def _clean(self, value: Any) -> Any:
         field = self.field

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from scapy_rsvpext.craft.packing import bundle_kind, pack, split_list
 from scapy_rsvpext.craft.placeholders import MAX_REPEATS, Variables, fill, rounds
 from scapy_rsvpext.craft.schema import MESSAGE_KEYS, Table, checked, spelled
 from scapy_rsvpext.datagram import header_size
-from scapy_rsvpext.errors import InputError, at_place
+from scapy_rsvpext.errors import InputError, at_place, on_warning
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.keys import KEY_VARIABLE, IntegrityKey
 from scapy_rsvpext.layers.messages import RSVPAck, RSVPBundle, RSVPDraftAck
@@ -43,6 +44,8 @@ class Builder:
     def __init__(self, key: IntegrityKey | None, sequence: int) -> None:
         self._key = key
         self._sequences = itertools.count(sequence)
+        #: Whether ``dissect`` wrote the message at hand, whose bare numbers then mislead nobody.
+        self.is_record = False
         self._repeats = 0
         self._objects: dict[str, bytes] = {}
         self._cached = 0
@@ -191,7 +194,8 @@ class Builder:
         if text not in self._objects:
             if self._cached > _CACHE_BUDGET:
                 self._objects, self._cached = {}, 0
-            values = RSVPObject.family.clean(_without(table, "resolved")[0], place)
+            with on_warning(None) if self.is_record else nullcontext():
+                values = RSVPObject.family.clean(_without(table, "resolved")[0], place)
             with at_place(place):
                 self._objects[text] = RSVPObject.family.encode(values)
             self._cached += len(text) + len(self._objects[text])

@@ -129,6 +129,7 @@ class _Reader:
 
     def _message(self, entry: Any, defaults: Table, place: str) -> Iterator[Timed]:
         previous = None
+        self._builder.is_record = isinstance(entry, Mapping) and bool({"bytes", "frame"} & {*entry})
         for own, variables, here in self._builder.expand(entry, {}, place):
             values = {**defaults, **own, **self._overrides}
             with at_place(here):

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
@@ -14,16 +15,23 @@ from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.node.config import NodeConfig, parse_features, parse_interface, parse_prefix
 from scapy_rsvpext.protocol.flows import Flow, Instance, path_body
 from scapy_rsvpext.textfile import known_keys, normal_name, parse_toml, read_text, source_name
-from scapy_rsvpext.units import parse_duration, parse_rate, parse_size
-from scapy_rsvpext.values import expected, parse_boolean, parse_integer, parse_number, parse_text
+from scapy_rsvpext.units import parse_rate, parse_size, parse_timer
+from scapy_rsvpext.values import (
+    expected,
+    in_step,
+    parse_boolean,
+    parse_integer,
+    parse_number,
+    parse_text,
+)
 
 __all__ = ["Settings", "parse_flows", "read_settings"]
 
 FORMAT = 1
 MAX_FLOWS = 1_000_000
 #: The fields of a flow that may be a range, each number of which makes one flow.
-_RANGED = ("tunnel_id", "port")
-_IDENTITY = attrgetter("destination", "source", "protocol", "source_port", "lsp_id", *_RANGED)
+_RANGED = ("tunnel_id", "lsp_id", "port")
+_IDENTITY = attrgetter("destination", "source", "protocol", "source_port", *_RANGED)
 
 _Reader = Callable[[Any], Any]
 
@@ -110,15 +118,21 @@ def _flows(table: Any, place: str, room: int) -> list[Flow]:
         ranged = {name: values.pop(name) for name in _RANGED if name in values}
         first = Flow(**values, **{name: numbers[0] for name, numbers in ranged.items()})
         path_body(first, first.source or first.destination)
-        for name, numbers in ranged.items():
-            replace(first, **{name: numbers[-1]})
-            if len(numbers) > room:
-                raise InputError(f"over the limit of {MAX_FLOWS:,} flows")
-            return [replace(first, **{name: number}) for number in numbers]
-    return [first]
+        count = in_step({name: len(numbers) for name, numbers in ranged.items()})
+        replace(first, **{name: numbers[-1] for name, numbers in ranged.items()})
+        if count > room:
+            raise InputError(f"over the limit of {MAX_FLOWS:,} flows")
+        varying: dict[str, Any] = {name: each for name, each in ranged.items() if len(each) > 1}
+        return [
+            replace(first, **{name: numbers[index] for name, numbers in varying.items()})
+            for index in range(count)
+        ]
 
 
 def _range(value: Any) -> range:
+    with suppress(InputError):
+        if (number := parse_integer(value)) >= 0:
+            return range(number, number + 1)
     found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[-–]\s*([0-9]{1,9})\s*)?", str(value))
     if not found or int(found[1]) > int(found[2] or found[1]):
         raise expected('a number or a rising range such as "100-199"', value)
@@ -192,7 +206,7 @@ _NODE: dict[str, _Reader] = {
     "style": _style,
     **dict.fromkeys(("auto_reserve", "summary_refresh"), parse_boolean),
     **dict.fromkeys(("retransmit_backoff", "fem_backoff"), parse_number),
-    **dict.fromkeys(_DURATIONS.split(), parse_duration),
+    **dict.fromkeys(_DURATIONS.split(), parse_timer),
     **dict.fromkeys(_COUNTS.split(), parse_integer),
 }
 _CLASSIC_ONLY: dict[str, _Reader] = {
@@ -203,7 +217,8 @@ _CLASSIC_ONLY: dict[str, _Reader] = {
 _LSP_ONLY: dict[str, _Reader] = {
     "name": parse_text,
     "shared_explicit": parse_boolean,
-    **dict.fromkeys(("lsp_id", "setup_priority", "holding_priority"), parse_integer),
+    "lsp_id": _range,
+    **dict.fromkeys(("setup_priority", "holding_priority"), parse_integer),
 }
 _FLOW: dict[str, _Reader] = {
     "destination": parse_address,
