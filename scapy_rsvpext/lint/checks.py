@@ -1,29 +1,37 @@
 """What is wrong with one message, by the rules of its specification.
 
-A rule is a function from a message to its problems. Adding one is a line in one of two tables.
+A rule is a function from a message, or from one object, to its problems.
+Adding one is a line in one of three tables.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
+from dataclasses import replace
+from functools import cache
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
-from scapy_rsvpext import codepoints
+from scapy_rsvpext import codepoints, layers
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.problems import Problem, Severity
-from scapy_rsvpext.codec.wire import Message, parse
+from scapy_rsvpext.codec.wire import Message, Object, parse
 from scapy_rsvpext.keys import IntegrityKey
-from scapy_rsvpext.layers.messages import RSVPBundle, RSVPIntegrityChallenge
-from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
-from scapy_rsvpext.layers.rfc2205 import RSVPStyle
-from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
-from scapy_rsvpext.layers.rfc2961 import RSVPMessageIdAck, RSVPMessageIdList
-from scapy_rsvpext.layers.scalability import RSVPDraftMessageId, RSVPListDescriptor
-from scapy_rsvpext.lint import multi_instance, rfc2205, rfc2961, rfc3209, scalability
+from scapy_rsvpext.lint import (
+    multi_instance,
+    rfc2205,
+    rfc2961,
+    rfc3032,
+    rfc3209,
+    rfc4090,
+    rfc4875,
+    rfc8370,
+    scalability,
+)
 from scapy_rsvpext.protocol.signing import verify
 
 __all__ = ["check_message", "examine"]
 
 Rule = Callable[[Message], Iterable[Problem]]
+ObjectRule = Callable[[Object], Iterable[Problem]]
 
 #: Rules that look only at a message's shape: its kind, its style, and the kinds of its objects.
 #: A capture has few shapes, so their findings are kept.
@@ -36,23 +44,80 @@ _SHAPE_RULES: tuple[Rule, ...] = (
     rfc3209.tunnel_path,
     rfc2205.flow_descriptors,
     rfc3209.labels,
+    rfc3209.label_position,
+    rfc3209.recorded_route_position,
     rfc2961.placement,
     rfc2961.message_bodies,
+    rfc4090.request_in_resv,
+    rfc4090.request_in_detour,
+    rfc4875.primary_route,
+    rfc4875.secondary_route_order,
     scalability.list_id,
 )
 #: Rules that look at values, each with the classes that call for it.
 _VALUE_RULES: tuple[tuple[Rule, tuple[Any, ...]], ...] = (
-    (rfc2961.zero_flags, (RSVPMessageIdAck, RSVPMessageIdList)),
-    (scalability.flags_in_use, (RSVPDraftMessageId, RSVPListDescriptor)),
-    (multi_instance.multi_instance, (RSVPMultiInstance,)),
+    (rfc2961.zero_flags, (layers.RSVPMessageIdAck, layers.RSVPMessageIdList)),
+    (rfc2961.empty_lists, (layers.RSVPMessageIdList,)),
+    (rfc4090.detour_flags, (layers.RSVPDetour,)),
+    (rfc4090.label_recording, (layers.RSVPSessionAttribute, layers.RSVPFastReroute)),
+    (rfc4875.branches, (layers.RSVPP2MPSecondaryExplicitRoute,)),
+    (rfc4875.one_label_for_each_lsp, (layers.RSVPS2LSubLsp,)),
+    (rfc4875.one_lsp_for_each_label, (layers.RSVPS2LSubLsp,)),
+    (rfc8370.refresh_reduction, (layers.RSVPCapability,)),
+    (rfc8370.flow_control, (layers.RSVPCapability,)),
+    (scalability.flags_in_use, (layers.RSVPDraftMessageId, layers.RSVPListDescriptor)),
+    (multi_instance.multi_instance, (layers.RSVPMultiInstance,)),
+)
+_ROUTES = rfc3209.EXPLICIT_ROUTES + rfc3209.RECORDED_ROUTES
+#: Rules that look at one object alone, each with the very kinds that it is for.
+_OBJECT_RULES: tuple[tuple[ObjectRule, Container[Any]], ...] = (
+    (rfc3032.reserved_label, (layers.RSVPLabel, *_ROUTES)),
+    (rfc3032.label_range, (layers.RSVPLabel, *_ROUTES)),
+    (rfc3209.priority_range, rfc3209.PRIORITIES),
+    (rfc3209.setup_priority, rfc3209.PRIORITIES),
+    (rfc3209.hello_instance, (layers.RSVPHelloRequest, layers.RSVPHelloAck)),
+    (rfc3209.reserved_bits, rfc3209.MUST_BE_ZERO),
+    (rfc3209.dlci_range, (layers.RSVPFrameRelayLabelRequest,)),
+    (rfc3209.empty_route, (layers.RSVPExplicitRoute, layers.RSVPRecordRoute)),
+    (rfc3209.subobject_lengths, _ROUTES),
+    (rfc3209.prefix_lengths, _ROUTES),
+    (rfc3209.route_loop, rfc3209.RECORDED_ROUTES),
+    (rfc3209.recorded_label, (layers.RSVPRecordRoute,)),
+    (rfc4090.empty_detour, (layers.RSVPDetour, layers.RSVPDetour6)),
+    (rfc4090.recorded_protection, rfc3209.RECORDED_ROUTES),
 )
 
+
+class _Shape(NamedTuple):
+    """The problems of a shape, and the rules that a message of that shape must then meet."""
+
+    problems: list[Problem]
+    value_rules: list[Rule]
+    #: Each with the index of its object.
+    object_rules: list[tuple[int, list[ObjectRule]]]
+
+
+class _Faultless(set[bytes]):
+    """The bytes of objects that have met their rules: refreshes repeat them."""
+
+    _BUDGET, _ENTRY_COST = 4 << 20, 100
+    weight = 0
+
+    def keep(self, wire: bytes) -> None:
+        if self.weight > self._BUDGET:
+            self.clear()
+            self.weight = 0
+        self.weight += self._ENTRY_COST + len(wire)
+        self.add(wire)
+
+
+_faultless = _Faultless()
 _MOST_SHAPES = 1024
 _LONGEST_SHAPE = 128
-_shapes: dict[tuple[Any, ...], tuple[list[Problem], list[Rule]]] = {}
+_shapes: dict[tuple[Any, ...], _Shape] = {}
 codepoints.on_change(_shapes.clear)
 _kind = attrgetter("kind")
-_STYLE = RSVPStyle.key[0]
+_STYLE = layers.RSVPStyle.key[0]
 
 
 def check_message(message: Message, key: IntegrityKey | None = None) -> list[Problem]:
@@ -85,26 +150,46 @@ def _examine(message: Message, key: IntegrityKey | None) -> Message:
 
 
 def _problems(message: Message, integrity: str | None) -> list[Problem]:
-    found, rules = _by_shape(message)
+    found, value_rules, object_rules = _by_shape(message)
     problems = message.problems + found
-    for rule in rules:
+    for rule in value_rules:
         problems += rule(message)
+    for index, rules in object_rules:
+        item = message.objects[index]
+        if item.wire not in _faultless:
+            problems += _object_problems(message, item, rules)
     if integrity:
         problems += _integrity_problems(integrity)
     return list(dict.fromkeys(problems)) if problems else problems
 
 
-def _by_shape(message: Message) -> tuple[list[Problem], list[Rule]]:
-    """The problems of the message's shape, and the rules that its values must then meet."""
+def _object_problems(message: Message, item: Object, rules: list[ObjectRule]) -> list[Problem]:
+    problems: list[Problem] = []
+    for rule in rules:
+        problems += rule(item)
+    if not problems:
+        _faultless.keep(item.wire)
+    elif message.kind in rfc2205.ERROR_MESSAGES:
+        return [replace(problem, severity=Severity.WARNING) for problem in problems]
+    return problems
+
+
+@cache
+def _rules_for(kind: type) -> list[ObjectRule]:
+    return [rule for rule, kinds in _OBJECT_RULES if kind in kinds]
+
+
+def _by_shape(message: Message) -> _Shape:
     style = message.by_class.get(_STYLE)
     shape = (message.kind, message.whole, style and style.wire, *map(_kind, message.objects))
     known = _shapes.get(shape)
     if known is None:
-        if issubclass(message.kind, RSVPBundle):
-            return [], [rfc2961.bundle]
-        known = (
+        if issubclass(message.kind, layers.RSVPBundle):
+            return _Shape([], [rfc2961.bundle], [])
+        known = _Shape(
             [problem for rule in _SHAPE_RULES for problem in rule(message)],
             [rule for rule, kinds in _VALUE_RULES if any(map(message.get, kinds))],
+            [(at, rules) for at, o in enumerate(message.objects) if (rules := _rules_for(o.kind))],
         )
         # What is unknown has one kind for all its numbers, so its shape does not tell it apart.
         is_vague = message.kind is RSVP or any(map(rfc2205.is_unknown, message.objects))
@@ -117,8 +202,8 @@ def _by_shape(message: Message) -> tuple[list[Problem], list[Rule]]:
 
 def _integrity(message: Message, key: IntegrityKey) -> str | None:
     """RFC 2747 §4.2. Neither a Bundle (RFC 2961 §3.4) nor a challenge (§4.3) is signed."""
-    signed = message.get(RSVPIntegrity)
-    if not signed and issubclass(message.kind, RSVPBundle | RSVPIntegrityChallenge):
+    signed = message.get(layers.RSVPIntegrity)
+    if not signed and issubclass(message.kind, layers.RSVPBundle | layers.RSVPIntegrityChallenge):
         return None
     if not message.whole:
         return "unchecked"

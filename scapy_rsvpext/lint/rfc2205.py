@@ -23,7 +23,7 @@ ERROR, WARNING = Severity.ERROR, Severity.WARNING
 PATH_MESSAGES = (layers.RSVPPath, layers.RSVPPathErr, layers.RSVPPathTear)
 RESV_MESSAGES = (layers.RSVPResv, layers.RSVPResvErr, layers.RSVPResvTear, layers.RSVPResvConf)
 #: Their descriptors are copied from the message in error, faults and all.
-_ERROR_MESSAGES = (layers.RSVPPathErr, layers.RSVPResvErr)
+ERROR_MESSAGES = (layers.RSVPPathErr, layers.RSVPResvErr, layers.RSVPNotify)
 
 _ONCE_IN_ANY = (
     layers.RSVPIntegrity,
@@ -123,7 +123,7 @@ def flow_descriptors(message: Message) -> Iterator[Problem]:
     style = message.get(layers.RSVPStyle)
     if message.kind not in RESV_MESSAGES or not style or style.kind is not layers.RSVPStyle:
         return
-    severity = WARNING if message.kind in _ERROR_MESSAGES else ERROR
+    severity = WARNING if message.kind in ERROR_MESSAGES else ERROR
     if style_of(style) not in list(Style):
         yield Problem("unknown-style", f"style {style['style']:#x} is not FF, SE or WF", severity)
         return

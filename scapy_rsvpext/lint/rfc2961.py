@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec.problems import Problem, Severity
 from scapy_rsvpext.codec.wire import Message
+from scapy_rsvpext.layers.rfc2961 import RECOVERY_PATH
 
 __all__: list[str] = []
 
@@ -21,6 +22,7 @@ _LEADERS = {
 _RANKS = {class_num: rank for rank, class_num in enumerate(_LEADERS)}
 
 _SOURCE_LISTS = (layers.RSVPMessageIdSrcList, layers.RSVPMessageIdSrcList6)
+_LIST_HEADER_SIZE = 8
 _FLAGLESS = (layers.RSVPMessageIdAck.key[0], layers.RSVPMessageIdList.key[0])
 
 
@@ -54,8 +56,16 @@ def bundle(message: Message) -> Iterator[Problem]:
 
 
 def zero_flags(message: Message) -> Iterator[Problem]:
-    """RFC 2961 §4.3 and §5.1. Receivers ignore them."""
+    """RFC 2961 §4.3 and §5.1. Receivers ignore all but the one that RFC 5063 §5.1 adds."""
     for item in message.objects:
-        if item.class_num in _FLAGLESS and (flags := item.values.get("flags")):
-            text = f"{item['name']} has flags {flags:#04x}, and none are defined"
+        if item.class_num in _FLAGLESS and (flags := item.values.get("flags", 0) & ~RECOVERY_PATH):
+            text = f"{item['name']} has flags {flags:#04x}, which are not defined"
             yield Problem("reserved-flags", text, Severity.WARNING)
+
+
+def empty_lists(message: Message) -> Iterator[Problem]:
+    """A warning, since it refreshes nothing and harms nothing."""
+    for item in message.all(layers.RSVPMessageIdList):
+        if len(item.wire) == _LIST_HEADER_SIZE and "epoch" in item.values:
+            text = f"{item['name']} holds no message ID (RFC 2961 §5.1)"
+            yield Problem("id-list-empty", text, Severity.WARNING)

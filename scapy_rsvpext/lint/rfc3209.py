@@ -1,20 +1,68 @@
-"""The rules of LSP tunnels (RFC 3209). They see only a message's shape."""
+"""The rules of LSP tunnels (RFC 3209)."""
 
+import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
+from operator import itemgetter
+from typing import Any
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.codec.problems import Problem
-from scapy_rsvpext.codec.wire import Message
-from scapy_rsvpext.lint.rfc2205 import WARNING, missing
+from scapy_rsvpext.codec.problems import Problem, Severity
+from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.layers.subobjects import UNNUMBERED_BRIEF
+from scapy_rsvpext.lint.rfc2205 import ERROR, WARNING, missing
 
 __all__: list[str] = []
 
 #: A Path may repeat these, to no effect (§4.3, §4.4 and §4.7).
 _FIRST_COUNTS = (layers.RSVPExplicitRoute, layers.RSVPRecordRoute, layers.RSVPSessionAttribute)
 
-_TUNNELS = (layers.RSVPTunnelSession, layers.RSVPTunnelSession6)
+_TUNNELS = (
+    layers.RSVPTunnelSession,
+    layers.RSVPTunnelSession6,
+    layers.RSVPP2MPSession,
+    layers.RSVPP2MPSession6,
+)
 _LABEL, _FILTER_SPEC = layers.RSVPLabel.key[0], layers.RSVPFilterSpec.key[0]
+_LABEL_HOP, _UNNUMBERED_HOP = layers.RSVPRroLabel.key[0], layers.RSVPRroUnnumbered.key[0]
+_RECORD_ROUTE, _NULL = layers.RSVPRecordRoute.key[0], layers.RSVPNull.key[0]
+
+#: A secondary route has the subobjects of its primary (RFC 4873 §4.1 and §5.1, RFC 4875 §19.5).
+EXPLICIT_ROUTES = (
+    layers.RSVPExplicitRoute,
+    layers.RSVPSecondaryExplicitRoute,
+    layers.RSVPP2MPSecondaryExplicitRoute,
+)
+RECORDED_ROUTES = (
+    layers.RSVPRecordRoute,
+    layers.RSVPSecondaryRecordRoute,
+    layers.RSVPP2MPSecondaryRecordRoute,
+)
+#: Where each object that has priorities is defined.
+PRIORITIES: dict[Any, str] = {
+    layers.RSVPSessionAttribute: "RFC 3209 §4.7.1",
+    layers.RSVPAffinitySessionAttribute: "RFC 3209 §4.7.2",
+    layers.RSVPFastReroute: "RFC 4090 §4.1",
+    layers.RSVPLegacyFastReroute: "RFC 4090 §4.1",
+}
+#: Where each says that its reserved bits must be zero. RFC 4974 took those of a tunnel's SESSION.
+MUST_BE_ZERO: dict[Any, str] = {
+    layers.RSVPLabelRequest: "RFC 3209 §4.2.1",
+    layers.RSVPAtmLabelRequest: "RFC 3209 §4.2.2",
+    layers.RSVPFrameRelayLabelRequest: "RFC 3209 §4.2.3",
+    layers.RSVPTunnelSenderTemplate: "RFC 3209 §4.6.2",
+    layers.RSVPTunnelSenderTemplate6: "RFC 3209 §4.6.2",
+    layers.RSVPTunnelFilterSpec: "RFC 3209 §4.6.3",
+    layers.RSVPTunnelFilterSpec6: "RFC 3209 §4.6.3",
+    layers.RSVPP2MPSession: "RFC 4875 §19.1",
+    layers.RSVPP2MPSession6: "RFC 4875 §19.1",
+}
+_RESERVED = frozenset(("reserved", "reserved2", "reserved3"))
+_LOWEST_PRIORITY = 7
+_LARGEST_SHORT_DLCI = 1023
+_ADDRESS_BITS = {"IPv4": 32, "IPv6": 128}
+#: Different routers may record the same one of these: it is unspecified, or link-local.
+_AMBIGUOUS = re.compile(r"0\.0\.0\.0$|::$|169\.254\.|fe[89ab].:")
 
 
 def _is_tunnel(message: Message) -> bool:
@@ -49,3 +97,133 @@ def labels(message: Message) -> Iterator[Problem]:
         yield Problem("flow-descriptor", "each LABEL must follow a FILTER_SPEC of its own")
     elif message.whole and _is_tunnel(message) and 2 * order.count(_LABEL) < len(order):
         yield Problem("flow-descriptor", "a sender of an LSP tunnel has no LABEL", WARNING)
+
+
+def label_position(message: Message) -> Iterator[Problem]:
+    """A warning, since §3 has receivers accept any order within one sender's objects."""
+    if message.kind is not layers.RSVPResv or any(labels(message)):
+        return
+    classes = [item.class_num for item in message.objects if item.class_num != _NULL]
+    before_labels = {first for first, second in pairwise(classes) if second == _LABEL}
+    if _FILTER_SPEC in classes and before_labels - {_FILTER_SPEC}:
+        text = "a LABEL must come right after its FILTER_SPEC (RFC 3209 §4.1)"
+        yield Problem("object-order", text, WARNING)
+
+
+def recorded_route_position(message: Message) -> Iterator[Problem]:
+    """In a Resv, a RECORD_ROUTE belongs to the FILTER_SPEC before it."""
+    order = [o.class_num for o in message.objects if o.class_num in (_FILTER_SPEC, _RECORD_ROUTE)]
+    if message.kind is not layers.RSVPResv or _FILTER_SPEC not in order:
+        return
+    if order[0] == _RECORD_ROUTE:
+        yield Problem("flow-descriptor", "a RECORD_ROUTE must follow its FILTER_SPEC (RFC 3209 §3)")
+    elif (_RECORD_ROUTE, _RECORD_ROUTE) in pairwise(order):
+        text = "only the first RECORD_ROUTE of a sender counts (RFC 3209 §4.4)"
+        yield Problem("duplicate-object", text, WARNING)
+
+
+def priority_range(item: Object) -> Iterator[Problem]:
+    for name in ("setup", "holding"):
+        if (value := item[f"{name}_priority"]) > _LOWEST_PRIORITY:
+            text = f"{item['name']}: {name} priority {value} is not 0 to 7"
+            yield Problem("priority-range", f"{text} ({PRIORITIES[item.kind]})")
+
+
+def setup_priority(item: Object) -> Iterator[Problem]:
+    """Two such LSPs can preempt each other without end. 0 is the highest priority."""
+    setup, holding = item["setup_priority"], item["holding_priority"]
+    if setup < holding <= _LOWEST_PRIORITY:
+        text = f"{item['name']}: setup priority {setup} outranks holding priority {holding}"
+        yield Problem("setup-priority", f"{text} (RFC 3209 §4.7.3)", WARNING)
+
+
+def hello_instance(item: Object) -> Iterator[Problem]:
+    """The neighbour takes it for a loss of communication (§5.3)."""
+    if not item["src_instance"]:
+        text = f"{item['name']}: the source instance must not be 0 (RFC 3209 §5.2.2)"
+        yield Problem("hello-instance", text)
+
+
+def reserved_bits(item: Object) -> Iterator[Problem]:
+    """A warning, since receivers ignore them. Values hold a reserved field only if it is set."""
+    if not _RESERVED.isdisjoint(item.values):
+        text = f"{item['name']}: reserved bits are not zero ({MUST_BE_ZERO[item.kind]})"
+        yield Problem("reserved-bits", text, WARNING)
+
+
+def dlci_range(item: Object) -> Iterator[Problem]:
+    dlci = max(item["min_dlci"], item["max_dlci"])
+    if item["dli"] == 0 and dlci > _LARGEST_SHORT_DLCI:
+        text = f"LABEL_REQUEST: DLCI {dlci} does not fit in the 10 bits stated (RFC 3209 §4.2.3)"
+        yield Problem("label-range", text)
+
+
+def _route_problem(item: Object, code: str, text: str, severity: Severity = ERROR) -> Problem:
+    section = "§4.3.3" if item.kind in EXPLICIT_ROUTES else "§4.4.1"
+    return Problem(code, f"{item['name']}: {text} (RFC 3209 {section})", severity)
+
+
+def empty_route(item: Object) -> Iterator[Problem]:
+    """freeRtr's head-end asks for a recorded route with an empty one, and gets away with it."""
+    if item["subobjects"]:
+        return
+    if item.class_num == _RECORD_ROUTE:
+        yield Problem("route-empty", "RECORD_ROUTE has no subobject (RFC 3209 §4.4.1)", WARNING)
+    else:
+        yield Problem("route-empty", "EXPLICIT_ROUTE has no subobject (RFC 3209 §4.3.4.1)")
+
+
+def subobject_lengths(item: Object) -> Iterator[Problem]:
+    """A subobject of a fixed size has been measured already, when it was decoded."""
+    at = 4
+    for number in range(1, len(item["subobjects"]) + 1):
+        length = item.wire[at + 1]
+        if length % 4:
+            text = f"subobject {number} has length {length}, not a multiple of 4"
+            yield _route_problem(item, "subobject-length", text)
+            return
+        at += length
+
+
+def prefix_lengths(item: Object) -> Iterator[Problem]:
+    """An explicit hop may be a subnet. A recorded one is a host."""
+    odd = [
+        (hop["prefix_length"] - bits, bits, hop)
+        for hop in item["subobjects"]
+        if (bits := _ADDRESS_BITS.get(hop["name"])) and hop["prefix_length"] != bits
+    ]
+    if not odd:
+        return
+    excess, bits, hop = max(odd, key=itemgetter(0))
+    text = f"{hop['address']} has prefix length {hop['prefix_length']}"
+    if excess > 0:
+        yield _route_problem(item, "prefix-length", f"{text}, more than {bits}")
+    elif item.kind in RECORDED_ROUTES:
+        yield _route_problem(item, "prefix-length", f"{text}, not {bits}", WARNING)
+
+
+def _recorded_hops(item: Object) -> Iterator[str]:
+    for hop in item["subobjects"]:
+        if hop["name"] in _ADDRESS_BITS and not _AMBIGUOUS.match(hop["address"]):
+            yield hop["address"]
+        elif hop["type"] == _UNNUMBERED_HOP:
+            yield UNNUMBERED_BRIEF.format_map(hop)
+
+
+def route_loop(item: Object) -> Iterator[Problem]:
+    """Twice in a row is no loop: a router may record its ID and then an interface (RFC 4561 §3)."""
+    seen = set()
+    for hop, _ in groupby(_recorded_hops(item)):
+        if hop in seen:
+            text = f"{item['name']} has a loop: it passes {hop} twice (RFC 3209 §4.4.4)"
+            yield Problem("route-loop", text)
+            return
+        seen.add(hop)
+
+
+def recorded_label(item: Object) -> Iterator[Problem]:
+    """A router pushes its label and then its address, so a label is never on top."""
+    hops = item["subobjects"]
+    if hops and hops[0]["type"] == _LABEL_HOP:
+        text = "RECORD_ROUTE begins with a label, and not with an address (RFC 3209 §4.4.3)"
+        yield Problem("route-label", text)

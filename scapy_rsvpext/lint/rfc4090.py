@@ -1,0 +1,69 @@
+"""The rules of fast reroute (RFC 4090)."""
+
+from collections.abc import Iterator
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.codec.problems import Problem
+from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.layers.rfc3209 import LABEL_RECORDING
+from scapy_rsvpext.lint.rfc2205 import RESV_MESSAGES, WARNING
+
+__all__: list[str] = []
+
+_ATTRIBUTE, _FAST_REROUTE = layers.RSVPSessionAttribute.key[0], layers.RSVPFastReroute.key[0]
+_DETOUR = layers.RSVPDetour.key[0]
+#: In SESSION_ATTRIBUTE (§4.3): local protection, and that with bandwidth and node protection.
+_LOCAL_DESIRED, _ANY_DESIRED = 0x01, 0x19
+#: In a recorded hop (§4.4): protection available, and those with in use, bandwidth and node.
+_AVAILABLE, _ANY_GIVEN = 0x01, 0x0F
+
+
+def _attribute_flags(message: Message) -> int:
+    item = message.by_class.get(_ATTRIBUTE)
+    return item.values.get("flags", 0) if item else 0
+
+
+def request_in_resv(message: Message) -> Iterator[Problem]:
+    if message.kind in RESV_MESSAGES and _FAST_REROUTE in message.by_class:
+        text = f"FAST_REROUTE belongs in a Path, not in a {message.title} (RFC 4090 §4.1)"
+        yield Problem("forbidden-object", text)
+
+
+def request_in_detour(message: Message) -> Iterator[Problem]:
+    if message.kind is layers.RSVPPath and {_DETOUR, _FAST_REROUTE} <= message.by_class.keys():
+        text = "the Path of a detour must not have FAST_REROUTE (RFC 4090 §6.3)"
+        yield Problem("forbidden-object", text)
+
+
+def detour_flags(message: Message) -> Iterator[Problem]:
+    if message.kind is layers.RSVPPath and _attribute_flags(message) & _ANY_DESIRED:
+        text = "the SESSION_ATTRIBUTE of a detour must not ask for protection (RFC 4090 §6.3)"
+        yield Problem("detour-flags", text)
+
+
+def empty_detour(item: Object) -> Iterator[Problem]:
+    if not item["detours"]:
+        yield Problem("detour-empty", "DETOUR names no point of local repair (RFC 4090 §4.2)")
+
+
+def label_recording(message: Message) -> Iterator[Problem]:
+    """A warning: the head-end must set the flag, but a repairing router may clear it (§6.4.3)."""
+    flags, present = _attribute_flags(message), message.by_class
+    is_protected = flags & _LOCAL_DESIRED or _FAST_REROUTE in present
+    if not is_protected or flags & LABEL_RECORDING or _DETOUR in present:
+        return
+    attribute = present.get(_ATTRIBUTE)
+    flags_are_known = "flags" in attribute.values if attribute else message.whole
+    if message.kind is layers.RSVPPath and flags_are_known:
+        text = "the LSP asks for protection, but not for label recording (RFC 4090 §5)"
+        yield Problem("label-recording", text, WARNING)
+
+
+def recorded_protection(item: Object) -> Iterator[Problem]:
+    """A warning, since the LSP works and only the report of its protection is in doubt."""
+    for hop in item["subobjects"]:
+        address, flags = hop.get("address") or hop.get("router_id"), hop.get("flags", 0)
+        if address and flags & _ANY_GIVEN and not flags & _AVAILABLE:
+            text = f'{item["name"]}: {address} has protection flags without "available"'
+            yield Problem("protection-flags", f"{text} (RFC 4090 §6, §6.5)", WARNING)
+            return
