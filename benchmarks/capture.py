@@ -1,5 +1,6 @@
 """How fast datagrams are taken out of capture files and put into them, and in how much memory."""
 
+import random
 import tempfile
 import time
 import tracemalloc
@@ -10,7 +11,7 @@ from scapy_rsvpext.capture.writer import CaptureWriter, ip_packet
 from scapy_rsvpext.datagram import Datagram
 
 FRAMES = 200_000
-PAYLOAD = bytes(200)
+PAYLOAD = random.Random(1).randbytes(200)
 
 
 def _read(path: Path) -> float:
@@ -48,6 +49,7 @@ def main() -> None:
             ("RSVP, IPv6, pcap", "a.pcap", ipv6),
             ("TCP, IPv4, pcap", "a.pcap", plain[:9] + b"\x06" + plain[10:]),
             ("UDP, IPv4, pcap", "a.pcap", plain[:9] + b"\x11" + plain[10:]),
+            ("UDP, IPv6, pcap", "a.pcap", ipv6[:6] + b"\x11" + ipv6[7:40] + PAYLOAD),
             ("TCP, IPv6, pcap", "a.pcap", ipv6[:6] + b"\x06" + ipv6[7:]),
         ]:
             _measure(title, Path(folder, name), packet)

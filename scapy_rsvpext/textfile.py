@@ -40,6 +40,7 @@ _UNMARKED = (
     (re.compile(rb"\0[^\0]"), "utf-16-be"),
 )
 _BINARY = re.compile("[\0-\x08\x0e-\x19]")
+_NOT_IN_LOGS = re.compile("[\x01-\x06\x10-\x19]")
 _ODD_SPACES = dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), " ") | {0x200B: ""}
 _ODD_SPACE = re.compile(f"[{''.join(map(chr, _ODD_SPACES))}]")
 # A quoted string runs to its line's end if it is not closed, which keeps the search linear.
@@ -66,11 +67,25 @@ def decode_text(data: bytes, name: str) -> str:
 
 def read_text(path: _Path) -> str:
     """The whole of a text file; ``-`` is standard input."""
-    with _open(path) as stream:
-        data = stream.read(MAX_TEXT_BYTES + 1)
-    if len(data) > MAX_TEXT_BYTES:
-        raise InputError(f"{source_name(path)}: over the limit of {MAX_TEXT_BYTES >> 20} MiB")
-    return decode_text(data, source_name(path))
+    return decode_text(_read(path), source_name(path))
+
+
+def read_log(path: _Path) -> str:
+    """The whole of a terminal's log, with its control characters; ``-`` is standard input.
+
+    Only the ASCII in a log matters, so a line that is not UTF-8 is taken as Latin-1.
+    """
+    data = _read(path)
+    encoding, head = _encoding(data), data[:4096]
+    is_marked = data.startswith(tuple(mark for mark, _ in _MARKS))
+    # Telnet sends a NUL after a carriage return, which at the start looks like UTF-16.
+    if encoding != "utf-8" and (is_marked or head.count(0) > len(head) // 3):
+        text = data.decode(encoding, "replace")
+    else:
+        text = "".join(map(_utf8_or_latin1, data.splitlines(keepends=True)))
+    if len(_NOT_IN_LOGS.findall(text, 0, 4096)) > len(head) // 32:
+        raise InputError(f"{source_name(path)}: binary data, where text was expected")
+    return text.translate(_ODD_SPACES)
 
 
 def text_lines(path: _Path) -> Iterator[str]:
@@ -162,6 +177,21 @@ def known_keys(
             )
         spelled[name] = key
     return {name: table[key] for name, key in spelled.items()}
+
+
+def _read(path: _Path) -> bytes:
+    with _open(path) as stream:
+        data: bytes = stream.read(MAX_TEXT_BYTES + 1)
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{source_name(path)}: over the limit of {MAX_TEXT_BYTES >> 20} MiB")
+    return data
+
+
+def _utf8_or_latin1(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("latin-1")
 
 
 def _open(path: _Path) -> AbstractContextManager[Any]:

@@ -69,7 +69,7 @@ def dissect(
                 resolver.see(captured, message)
             if selection.takes(message) and selection.takes_addresses(captured):
                 yield message_record(message, captured, max_ids=max_ids, extra=extra)
-        if notices:
+        if notices and not stream.complete:
             raise InputError("\n".join(notices))
 
     return records()

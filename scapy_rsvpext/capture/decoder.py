@@ -1,4 +1,4 @@
-"""From a frame of any known link type to the RSVP datagram in it."""
+"""From a frame of any link type to the RSVP datagram in it."""
 
 import struct
 from collections.abc import Callable
@@ -6,10 +6,28 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from scapy_rsvpext.capture.fragments import Reassembler
-from scapy_rsvpext.capture.ip import EXTENSIONS, Packet, address_pair, past_extensions, read_ip
-from scapy_rsvpext.capture.links import ETHERNET, IPV4, LINKS, TooDeep, find_ip
+from scapy_rsvpext.capture.ip import Packet, address_pair, past_extensions, read_ip
+from scapy_rsvpext.capture.links import (
+    ETHERNET,
+    IPV4,
+    LINKS,
+    PPP,
+    PPP_LINK,
+    SEARCHED_LINKS,
+    MultilinkFragment,
+    TooDeep,
+    find_ip,
+)
+from scapy_rsvpext.capture.multilink import Multilink
+from scapy_rsvpext.capture.search import (
+    FRAME_REACH,
+    PAYLOAD_REACH,
+    is_sound,
+    search_ip,
+    shows_protocol,
+)
 from scapy_rsvpext.capture.stream import OriginalFrame
-from scapy_rsvpext.capture.tunnels import CARRIERS, PORTS, UDP, inside, is_udp_encapsulation
+from scapy_rsvpext.capture.tunnels import OPAQUE, PORTS, UDP, inside, is_udp_encapsulation
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
 
 __all__ = ["Captured", "FrameDecoder"]
@@ -17,10 +35,13 @@ __all__ = ["Captured", "FrameDecoder"]
 #: The most tunnels, one inside another, that are opened.
 MAX_TUNNELS = 8
 
-_WANTED = CARRIERS | EXTENSIONS | {PROTOCOL}
+_FOUND = "RSVP was found by searching behind a header that is not decoded"
+_DOUBTED = "a search found IP protocol 46, but no sound RSVP message; such frames are left out"
 
 # Ethernet, IPv4, and the next word: an IP option, or the ports of UDP.
-_PLAIN = struct.Struct("!12xHBxH2xHBB2x8sHH")
+_PLAIN = struct.Struct("!12xHBxH2xHB3x8sH2x")
+_plain_udp = struct.Struct("!12x3s5xH12xHH").unpack_from
+_UDP_REACH = 34 + PAYLOAD_REACH
 _plain, _PLAIN_SIZE = _PLAIN.unpack_from, _PLAIN.size
 _ROUTER_ALERT = 0x9404
 _new = tuple.__new__  # A third of the time of a NamedTuple's own constructor.
@@ -51,15 +72,22 @@ class FrameDecoder:
 
     def __init__(self, on_notice: Callable[[str], None] | None = None) -> None:
         self._on_notice = on_notice or (lambda notice: None)
+        #: Gets a sentence when a search behind unknown headers first finds RSVP.
+        self.on_search: Callable[[str], None] | None = None
+        #: The link types in whose frames a search has found an IP header.
+        self.links_with_ip: set[int] = set()
+        self._searched = False  # In the frame in hand.
+        self._explained: set[bool] = set()
         #: Put a frame here before decoding it, and find here all those that its datagram came in.
         self.originals: list[OriginalFrame] = []
         # Two buffers, so that the fragments of other traffic cannot crowd out those of RSVP.
         self._rsvp_fragments = Reassembler(self._report_loss, self.originals)
         self._other_fragments = Reassembler(self._report_loss, self.originals)
+        self._multilink = Multilink(self._report_multilink_loss, self.originals)
 
     @staticmethod
     def knows(link_type: int) -> bool:
-        """Whether frames of this link type can be read."""
+        """Whether frames of this link type are known to carry IP. Others are searched for it."""
         return link_type in LINKS
 
     def decode(
@@ -68,31 +96,42 @@ class FrameDecoder:
         """The datagram that ``frame`` holds or completes; the snap length took ``cut`` bytes."""
         # Short cuts for what most frames are; the general way below gives the same answers.
         if link_type == ETHERNET and len(frame) >= _PLAIN_SIZE:
-            kind, first, length, flags, ttl, protocol, addresses, one, two = _plain(frame)
-            if kind == IPV4:
-                if protocol == PROTOCOL:
-                    alert = first == 0x46 and one == _ROUTER_ALERT
+            protocol = frame[23]
+            if protocol == PROTOCOL:
+                kind, first, length, flags, ttl, addresses, option = _plain(frame)
+                if kind == IPV4:
+                    alert = first == 0x46 and option == _ROUTER_ALERT
                     whole = not flags & 0x3FFF and 24 <= length <= len(frame) - 14
                     if whole and (alert or first == 0x45):
                         src, dst = address_pair(addresses)
                         payload = frame[38 if alert else 34 : 14 + length]
                         return _new(Captured, (number, time, src, dst, ttl, alert, payload, 0))
-                elif protocol == UDP:
-                    if first == 0x45 and not (flags & 0x3FFF or one in PORTS or two in PORTS):
-                        return None
-                elif protocol not in _WANTED:
+            elif protocol == UDP:
+                start, flags, source, destination = _plain_udp(frame)
+                is_plain = start == b"\x08\x00\x45" and not flags & 0x3FFF
+                if (
+                    is_plain
+                    and source not in PORTS
+                    and destination not in PORTS
+                    and not shows_protocol(frame, 34, _UDP_REACH)
+                ):
                     return None
-        if link_type not in LINKS:
-            return None
+            elif protocol in OPAQUE and frame[12] == 0x08 and not frame[13]:
+                return None
+        self._searched = False
         try:
-            kind, at = LINKS[link_type](frame, 0)
-            packet = self._unwrap(_next_packet(frame, kind, at, cut), time, number)
+            try:
+                packet = self._unwrap(self._outermost(link_type, frame, cut), time, number)
+            except MultilinkFragment as fragment:
+                whole_frame = self._multilink.add(fragment.args[0], number, cut)
+                packet = whole_frame and self._outermost(PPP_LINK, *whole_frame)
+                packet = self._unwrap(packet, time, number)
         except IndexError:  # The frame ends inside a header.
             return None
         except TooDeep:
             self._on_notice(f"frame {number} is skipped: its headers are nested too deeply")
             return None
-        if packet is None:
+        if packet is None or (self._searched and not self._believes(packet, link_type, number)):
             return None
         addresses, ttl, alert, _, payload, missing, _ = packet
         src, dst = address_pair(addresses)
@@ -100,6 +139,7 @@ class FrameDecoder:
 
     def finish(self) -> None:
         """Report the fragments that were never completed. Call it after the last frame."""
+        self._multilink.finish()
         self._rsvp_fragments.finish()
         self._other_fragments.finish()
 
@@ -114,48 +154,84 @@ class FrameDecoder:
                 return packet
             if packet.protocol == UDP and is_udp_encapsulation(packet.payload):
                 return packet._replace(payload=packet.payload[8:])
-            packet = _tunnelled(packet)
+            packet = self._tunnelled(packet)
         if packet is None:
             return None
         raise TooDeep
 
-    def _report_loss(self, start: Packet, frame: int, reason: str) -> None:
-        if _leads_to_rsvp(start):
+    def _outermost(self, link_type: int, frame: bytes, cut: int) -> Packet | None:
+        if link_type in LINKS and link_type not in SEARCHED_LINKS:
+            kind, at = LINKS[link_type](frame, 0)
+            start = find_ip(frame, kind, at)
+            if start is not None:
+                return _wanted_packet(frame, start, cut)
+            if not shows_protocol(frame, 0, FRAME_REACH):
+                return None
+        start = search_ip(frame, cut, in_tunnel=False)
+        if start is None:
+            return None
+        self._searched = True
+        self.links_with_ip.add(link_type)
+        return _wanted_packet(frame, start, cut)
+
+    def _tunnelled(self, packet: Packet) -> Packet | None:
+        data, cut = packet.payload, packet.missing
+        start = find_ip(data, *inside(packet.protocol, data))
+        if start is None and shows_protocol(data, 0, PAYLOAD_REACH):
+            start = search_ip(data, cut, in_tunnel=True)
+            self._searched = True
+        return None if start is None else _wanted_packet(data, start, cut)
+
+    def _believes(self, packet: Packet, link_type: int, number: int) -> bool:
+        """Whether to take a message that the search found. Each answer is explained once."""
+        believed = is_sound(packet.payload, packet.missing)
+        if not believed and len(packet.addresses) == 32:
+            return False  # Without a checksum, the IPv6 header may be there by chance.
+        believed = believed or link_type in SEARCHED_LINKS
+        if self.on_search and believed not in self._explained:
+            self._explained.add(believed)
+            self.on_search(f"frame {number}: {_FOUND if believed else _DOUBTED}")
+        return believed
+
+    def _report_loss(self, start: Packet, frame: int, reason: str, layer: str = "IP") -> None:
+        searched = self._searched
+        if self._leads_to_rsvp(start):
             src, dst = address_pair(start.addresses)
-            self._on_notice(f"frame {frame}: IP fragments of RSVP from {src} to {dst} {reason}")
+            what = f"{layer} fragments of RSVP from {src} to {dst}"
+            self._on_notice(f"frame {frame}: {what} {reason}")
+        self._searched = searched
+
+    def _report_multilink_loss(self, start: bytes, frame: int) -> None:
+        with suppress(IndexError, TooDeep):
+            at = find_ip(start, PPP, 0)
+            if at is not None and (packet := read_ip(start, at, 0)):
+                self._report_loss(packet, frame, "were never completed", "multilink PPP")
+
+    def _leads_to_rsvp(self, start: Packet) -> bool:
+        """Whether the start of a packet that was never completed shows RSVP inside."""
+        packet: Packet | None = past_extensions(start)
+        with suppress(IndexError, TooDeep):
+            for _ in range(MAX_TUNNELS + 1):
+                if packet is None:
+                    break
+                if packet.protocol == PROTOCOL or (
+                    packet.protocol == UDP and is_udp_encapsulation(packet.payload)
+                ):
+                    return True
+                packet = self._tunnelled(packet)
+        return False
 
 
-def _next_packet(data: bytes, kind: int, at: int, cut: int) -> Packet | None:
-    """The IP packet behind a header of EtherType ``kind``, unless it cannot hold RSVP."""
-    start = find_ip(data, kind, at)
-    if start is None:
-        return None
+def _wanted_packet(data: bytes, start: int, cut: int) -> Packet | None:
+    """The IP packet at ``start``, unless it cannot hold RSVP."""
     first = data[start]
     protocol = data[start + 6] if first >> 4 == 6 else data[start + 9]
-    if protocol not in _WANTED:
+    if protocol in OPAQUE:
         return None
     if protocol == UDP and (first >> 4 == 6 or not (data[start + 6] & 0x3F or data[start + 7])):
         at = start + (40 if first >> 4 == 6 else (first & 15) * 4)
         source, destination = data[at] << 8 | data[at + 1], data[at + 2] << 8 | data[at + 3]
-        if source not in PORTS and destination not in PORTS:
+        is_known = source in PORTS or destination in PORTS
+        if not (is_known or shows_protocol(data, at, at + PAYLOAD_REACH)):
             return None
     return read_ip(data, start, cut)
-
-
-def _tunnelled(packet: Packet) -> Packet | None:
-    return _next_packet(packet.payload, *inside(packet.protocol, packet.payload), packet.missing)
-
-
-def _leads_to_rsvp(start: Packet) -> bool:
-    """Whether the start of a packet that was never completed shows RSVP inside."""
-    packet: Packet | None = past_extensions(start)
-    with suppress(IndexError, TooDeep):
-        for _ in range(MAX_TUNNELS + 1):
-            if packet is None:
-                break
-            if packet.protocol == PROTOCOL or (
-                packet.protocol == UDP and is_udp_encapsulation(packet.payload)
-            ):
-                return True
-            packet = _tunnelled(packet)
-    return False

@@ -1,6 +1,5 @@
 """The RSVP datagrams in a pasted hex dump."""
 
-import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -9,7 +8,9 @@ from typing import NamedTuple
 
 from scapy_rsvpext.capture.decoder import Captured, FrameDecoder
 from scapy_rsvpext.capture.hexlines import Line, read_line
-from scapy_rsvpext.capture.links import ETHERNET, LINKS, RAW_IP, TooDeep, find_ip
+from scapy_rsvpext.capture.links import ETHERNET, LINKS, RAW_IP, UNKNOWN_LINK, TooDeep, find_ip
+from scapy_rsvpext.capture.search import search_ip
+from scapy_rsvpext.capture.terminal import screen_lines
 from scapy_rsvpext.errors import InputError
 
 __all__ = ["read_hex"]
@@ -77,10 +78,15 @@ def read_hex(
     number = 0
     packets = [packet for dump in _dumps(_lines(text, name), name) for packet in _packets(dump)]
     # tcpdump -vv also dumps each object, and some look like the start of a bare message.
-    has_headers = any(start and start.link != _BARE_RSVP for _, start, _ in packets)
+    whole = [(line, data) for line, start, data in packets if start and start.link != _BARE_RSVP]
     for line, start, data in packets:
+        if start is None and search_ip(data, 0, in_tunnel=False) is not None:
+            start = _Start(UNKNOWN_LINK, len(data))
         is_bare = start is not None and start.link == _BARE_RSVP
-        if start is None or (is_bare and has_headers and start.length != len(data)):
+        if start is None or (is_bare and whole and start.length != len(data)):
+            following = bisect_right(whole, line, key=lambda packet: packet[0])
+            if following < len(whole) and data in whole[following][1]:
+                continue
             notices.append(
                 f"line {line}: the bytes {data[:8].hex(' ')} do not begin "
                 "an Ethernet, IP or RSVP header"
@@ -103,7 +109,7 @@ def read_hex(
 def _lines(text: str, name: str) -> list[tuple[int, Line | None]]:
     """The lines with hex, by number. None stands for hexdump's ``*``, "the same again"."""
     lines: list[tuple[int, Line | None]] = []
-    for number, content in enumerate(re.split(r"\r\n?|\n", text.removeprefix("\ufeff")), 1):
+    for number, content in enumerate(screen_lines(text), 1):
         try:
             if content.strip() == "*":
                 lines.append((number, None))

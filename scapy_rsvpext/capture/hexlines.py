@@ -15,6 +15,8 @@ _ODD = re.compile(r"(?:[0-9a-f]{2}){7,}[0-9a-f]", re.IGNORECASE)
 _TIME = re.compile(r"\d:\d\d:\d\d\S*")
 _JOINED = re.compile(r"(?<!\S)[0-9a-f]{2}(?:[:-][0-9a-f]{2}){6,}(?!\S)", re.IGNORECASE)
 _JOINED_ALONE = re.compile(r"\s*[0-9a-f]{2}(?:[:-][0-9a-f]{2})+\s*", re.IGNORECASE)
+# The text form of Tektronix K12 files, which Wireshark also saves: a whole frame on one line.
+_K12 = re.compile(r"\s*\|0 +\|([0-9a-f]{2}(?:\|[0-9a-f]{2})*)\|?\s*", re.IGNORECASE)
 _C_BYTES = re.compile(r"(?:0x[0-9a-f]{1,2}(?:\s*,\s*|[\s};\])]*$))+", re.IGNORECASE)
 _ESCAPE = re.compile(r"\\(?:x([0-9a-fA-F]{2})|([0-3][0-7]{2})|(.))")
 _NAMED_ESCAPES = {"n": "\n", "r": "\r", "t": "\t", "0": "\0"}
@@ -38,6 +40,8 @@ class Line:
 
 def read_line(text: str) -> Line | None:
     """The hex on one line, if it has any. InputError means a slip in the middle of it."""
+    if k12 := _K12.fullmatch(text):
+        return Line("", k12[1].split("|"), "0", certain=True)
     if line := _with_ascii_column(text) or _source_code(text):
         return line
     if joined := _JOINED.search(text) or _JOINED_ALONE.fullmatch(text):

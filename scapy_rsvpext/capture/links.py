@@ -1,14 +1,17 @@
 """Finding the IP header behind link headers, tags, labels and tunnel headers.
 
 Each function reads one header, and returns the EtherType of what follows and where that
-starts. A frame that ends too soon raises IndexError, which the decoder catches.
+starts. A frame that ends too soon raises IndexError, which the decoder catches. Headers that
+have no function here are left to ``search``.
 """
 
 from collections.abc import Callable
 
 __all__: list[str] = []
 
-ETHERNET, RAW_IP = 1, 101
+ETHERNET, PPP_LINK, RAW_IP = 1, 9, 101
+#: Stands for a link whose type is not known.
+UNKNOWN_LINK = 147
 
 #: The most tags, labels and other headers before one IP header.
 MAX_HEADERS = 32
@@ -19,8 +22,11 @@ NOTHING: Next = (0, 0)
 # EtherTypes.
 IPV4, IPV6, MPLS, BRIDGED, PPP = 0x0800, 0x86DD, 0x8847, 0x6558, 0x880B
 _LLC = 0x0004  # As Linux numbers it.
+_MULTILINK = 0x003D  # As PPP numbers it.
 
-_PPP_PROTOCOLS = {0x21: IPV4, 0x57: IPV6, 0x281: MPLS, 0x283: MPLS}
+MULTILINK_BEGINS, MULTILINK_ENDS = 0x80, 0x40
+
+_PPP_PROTOCOLS = {0x21: IPV4, 0x3D: _MULTILINK, 0x57: IPV6, 0x281: MPLS, 0x283: MPLS}
 _IP_VERSIONS = {4: IPV4, 6: IPV6}
 # AF_INET6 differs between Linux, Windows, NetBSD and OpenBSD, FreeBSD, and macOS.
 _FAMILIES = {2: IPV4} | dict.fromkeys([10, 23, 24, 28, 30], IPV6)
@@ -30,6 +36,10 @@ _JUNIPER_PROTOCOLS = {2: IPV4, 3: IPV4, 4: MPLS, 5: MPLS, 6: IPV6, 7: IPV6, 8: M
 
 class TooDeep(Exception):
     """A frame has more headers, one inside another, than are read."""
+
+
+class MultilinkFragment(IndexError):
+    """A frame goes on in others. The argument is this part, from its multilink header on."""
 
 
 def _typed(type_at: int, size: int) -> Callable[[bytes, int], Next]:
@@ -73,6 +83,25 @@ def _ppp(data: bytes, at: int) -> Next:
     return _PPP_PROTOCOLS.get(data[at] << 8 | data[at + 1], 0), at + 2
 
 
+def multilink_header(data: bytes, at: int) -> tuple[int, int, int]:
+    """The size, the sequence number and its modulus (RFC 1990 §3).
+
+    Which of the two sizes is in use was agreed before the capture began. The long one has zeros
+    where the short one has the top of its number; if those are zero too, it is taken as long,
+    unless a first fragment shows IP straight after two bytes.
+    """
+    starts_ip = data[at + 2 : at + 6].lstrip(b"\0")[:2] in (b"\x21\x45", b"\x21\x46")
+    if data[at] & 0x03 or (data[at] & MULTILINK_BEGINS and starts_ip and not data[at + 2]):
+        return 2, (data[at] & 0x0F) << 8 | data[at + 1], 1 << 12
+    return 4, data[at + 1] << 16 | data[at + 2] << 8 | data[at + 3], 1 << 24
+
+
+def _multilink(data: bytes, at: int) -> Next:
+    if ~data[at] & (MULTILINK_BEGINS | MULTILINK_ENDS):
+        raise MultilinkFragment(data[at:])
+    return PPP, at + multilink_header(data, at)[0]
+
+
 def _pppoe(data: bytes, at: int) -> Next:
     return PPP, at + 6
 
@@ -112,11 +141,23 @@ def _erspan_3(data: bytes, at: int) -> Next:
     return _raw_ip(data, at) if holds_ip else (BRIDGED, at)
 
 
+def _unread(data: bytes, at: int) -> Next:
+    return NOTHING
+
+
+#: Link types that are known to carry IP, and whose headers are searched rather than read.
+SEARCHED_LINKS = frozenset(
+    {*range(130, 138), 164, 167, 168, 179, 180, 181, 183, 194, 200, 232, 233, 234, 238}  # Juniper
+    | {107, 11, 100, 106, 123}  # Frame Relay, and four kinds of ATM
+    | {239, 149, 258, 192, 252}  # NFLOG, PKTAP twice, PPI, and exported PDUs
+)
+
 #: By link type, as tcpdump.org lists them.
 LINKS: dict[int, Callable[[bytes, int], Next]] = {
+    **dict.fromkeys(SEARCHED_LINKS, _unread),
     0: _loopback,
     ETHERNET: _ethernet,
-    9: _ppp,
+    PPP_LINK: _ppp,
     12: _raw_ip,
     14: _raw_ip,
     50: _ppp,
@@ -140,7 +181,11 @@ _ETHERTYPES: dict[int, Callable[[bytes, int], Next]] = {
     0x9100: _tag,
     MPLS: _mpls,
     0x8848: _mpls,
+    0x88E7: _typed(16, 18),  # PBB (IEEE 802.1ah)
+    0x8926: _typed(4, 6),  # VN-Tag
+    0x8909: _typed(6, 8),  # Cisco metadata
     PPP: _ppp,
+    _MULTILINK: _multilink,
     0x8864: _pppoe,
     0x88BE: _erspan_2,
     0x22EB: _erspan_3,

@@ -12,15 +12,18 @@ __all__: list[str] = []
 MAX_FRAME = 1 << 20
 SNAP_LENGTH = 262_144
 HEADER_SIZE = 24
+_ENOUGH_RECORDS = 4
+_LONGEST_PAUSE = 366 * 86_400
 
-#: By magic number: the byte order, the ticks in a second, and the layout of a record header.
+#: By magic number: the byte order, the ticks in a second, and the sizes of a record header,
+#: the usual one first. Nokia, Red Hat 6.1 and SuSE 6.3 added to it, and kept the magic number.
 MAGICS = {
-    struct.pack(order + "I", magic): (order, per_second, struct.Struct(order + layout))
+    struct.pack(order + "I", magic): (order, per_second, sizes)
     for order in "<>"
-    for magic, per_second, layout in [
-        (0xA1B2C3D4, 10**6, "IIII"),
-        (0xA1B23C4D, 10**9, "IIII"),
-        (0xA1B2CD34, 10**6, "IIII8x"),  # The "modified" format of some embedded Linux systems.
+    for magic, per_second, sizes in [
+        (0xA1B2C3D4, 10**6, (16, 20, 24)),
+        (0xA1B23C4D, 10**9, (16,)),
+        (0xA1B2CD34, 10**6, (24, 28)),  # The "modified" format of some embedded Linux systems.
     ]
 }
 _RECORD = struct.Struct("<IIII")
@@ -36,9 +39,14 @@ def frames(chunks: Iterator[bytes], data: bytes, ticks_type: Any = int) -> Itera
 
     With ``Fraction`` as ``ticks_type``, the times are exact fractions.
     """
-    _, per_second, layout = MAGICS[data[:4]]
-    per_second = ticks_type(per_second)
-    link, unpack, header_size = link_type(data), layout.unpack_from, layout.size
+    order, per_second, sizes = MAGICS[data[:4]]
+    layout = struct.Struct(order + "IIII")
+    data = fill(chunks, data, HEADER_SIZE + layout.size)
+    if len(data) >= HEADER_SIZE + layout.size:
+        first = min(layout.unpack_from(data, HEADER_SIZE)[2], MAX_FRAME)
+        data = fill(chunks, data, HEADER_SIZE + sizes[0] + first)
+    header_size = max(sizes, key=lambda size: _likely_records(data, order, per_second, size))
+    link, unpack, per_second = link_type(data), layout.unpack_from, ticks_type(per_second)
     at, size = HEADER_SIZE, len(data)
     while True:
         start = at + header_size
@@ -57,6 +65,28 @@ def frames(chunks: Iterator[bytes], data: bytes, ticks_type: Any = int) -> Itera
             start, at, size = 0, captured, len(data)
         # One division of integers gives the float nearest to the time; a sum might not.
         yield link, data[start:at], (seconds * per_second + ticks) / per_second, original - captured
+
+
+def _likely_records(data: bytes, order: str, per_second: int, header_size: int) -> int:
+    """How many of the first few records follow each other, if their headers have this size.
+
+    Only what has arrived is looked at, since a pipe may have no second record for a long time.
+    """
+    at, start = HEADER_SIZE, None
+    for count in range(_ENOUGH_RECORDS):
+        if at + 4 > len(data):
+            return count + (at == len(data))
+        header = data[at : at + 16]
+        seconds, ticks, captured, original = struct.unpack(order + "IIII", header.ljust(16, b"\0"))
+        start = seconds if start is None else start
+        if abs(seconds - start) > _LONGEST_PAUSE:
+            return count
+        if len(header) < 16:
+            return count + 1
+        if ticks >= per_second or not 0 < captured <= original <= MAX_FRAME:
+            return count
+        at += header_size + captured
+    return _ENOUGH_RECORDS
 
 
 def file_header(link: int) -> bytes:

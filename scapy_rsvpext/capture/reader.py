@@ -66,7 +66,8 @@ class CaptureReader:
 
     ``source`` is a path, ``-`` for standard input, or a binary file, which is left open.
     InputError means that nothing can be read. Damage part-way does not raise: all that can be
-    read is yielded, ``on_notice`` gets a sentence, and ``complete`` becomes False.
+    read is yielded, ``on_notice`` gets a sentence, and ``complete`` becomes False. One more
+    sentence, which leaves ``complete`` alone, says when RSVP was found behind unknown headers.
 
     With ``keep_frames``, ``originals`` gives the frames of the datagram that was yielded last.
     """
@@ -80,6 +81,7 @@ class CaptureReader:
     ) -> None:
         self._keep_frames = keep_frames
         self._decoder = FrameDecoder(self._notice)
+        self._decoder.on_search = self._say
         self.on_notice = on_notice
         #: Called before a read that may block, so that a command can flush its output.
         self.on_wait: Callable[[], None] | None = None
@@ -150,8 +152,6 @@ class CaptureReader:
             head = fill(chunks, b"", 4)
             if head[:4] in pcap.MAGICS:
                 head = need(chunks, head, pcap.HEADER_SIZE)
-                if pcap.link_type(head) not in LINKS:
-                    raise self._unknown_link(pcap.link_type(head))
                 return pcap.frames(chunks, head, ticks_type)
             if head.startswith(pcapng.MAGIC):
                 head = need(chunks, head, pcap.HEADER_SIZE)
@@ -180,6 +180,8 @@ class CaptureReader:
             yield chunk
 
     def _report_unread(self, unread: dict[int, list[int]]) -> None:
+        for link in self._decoder.links_with_ip:
+            unread.pop(link, None)
         unknown = [link for link in unread if link >= 0]
         if unknown and sum(count for _, count in unread.values()) == self.frames:
             raise self._unknown_link(unknown[0])
@@ -191,8 +193,7 @@ class CaptureReader:
 
     def _unknown_link(self, link: int) -> InputError:
         return InputError(
-            f"{self.name}: unknown link type {link}; Ethernet, Linux SLL, raw IP, BSD loopback, "
-            "PPP, Cisco HDLC and Juniper Ethernet can be read"
+            f"{self.name}: unknown link type {link}, and no IP header is found in its frames"
         )
 
     def _notice(self, text: str) -> None:
@@ -204,6 +205,9 @@ class CaptureReader:
 
     def _tell(self, text: str) -> None:
         self.complete = False
+        self._say(text)
+
+    def _say(self, text: str) -> None:
         if self.on_notice:
             self.on_notice(f"{self.name}: {text}")
 

@@ -9,14 +9,18 @@ _BARE = {4: IPV4, 41: IPV6, 137: MPLS}
 
 #: The IP protocols that are looked into.
 CARRIERS = frozenset({UDP, _GRE, *_BARE})
+#: Those that are not even searched: ICMP, IGMP, TCP, ESP, ICMPv6, EIGRP, OSPF, PIM, VRRP and SCTP.
+OPAQUE = frozenset({1, 2, 6, 50, 58, 88, 89, 103, 112, 132})
 
 # Pu and Pu' of RFC 2205 appendix C, and the port that IANA lists as "RSVP Port".
 _RSVP_PORTS = frozenset({1698, 1699, 3455})
 _VXLAN_PORTS = frozenset({4789, 8472})  # IANA's, and the default of Linux.
 _GRE_PORT, _GENEVE_PORT, _MPLS_PORT = 4754, 6081, 6635
 
-#: A UDP datagram with neither of its ports among these holds no RSVP.
-PORTS = _RSVP_PORTS | _VXLAN_PORTS | {_GRE_PORT, _GENEVE_PORT, _MPLS_PORT}
+_SEARCHED_PORTS = frozenset({4790, 37008})  # VXLAN-GPE and TZSP.
+
+#: The UDP ports that are known to lead to RSVP.
+PORTS = _RSVP_PORTS | _VXLAN_PORTS | _SEARCHED_PORTS | {_GRE_PORT, _GENEVE_PORT, _MPLS_PORT}
 
 
 def is_udp_encapsulation(udp: bytes) -> bool:
@@ -54,6 +58,8 @@ def _gre(data: bytes, at: int) -> Next:
     flags, kind = data[at], data[at + 2] << 8 | data[at + 3]
     if flags & 0x40:  # RFC 1701's source routes.
         return NOTHING
+    if kind == 0x6400:  # MikroTik's EoIP.
+        return BRIDGED, at + 8
     if kind == 0x88BE and not flags & 0x10:  # ERSPAN type I has no header of its own.
         kind = BRIDGED
     acknowledgment = data[at + 1] >> 7  # RFC 2637

@@ -157,7 +157,7 @@ def read(source):
     notices = []
     reader = CaptureReader(source, on_notice=notices.append)
     found = list(reader)
-    assert reader.complete == (not notices)
+    assert reader.complete == all("search" in notice for notice in notices)
     assert reader.messages == len(found)
     return found, notices
 

@@ -184,7 +184,7 @@ def test_a_faulty_packet_block_is_skipped_and_keeps_its_number():
 
 
 def test_an_interface_of_unknown_link_type_does_not_hide_the_others():
-    data = section() + interface(147) + interface(1) + enhanced(FRAME) * 3 + enhanced(FRAME, 1)
+    data = section() + interface(147) + interface(1) + enhanced(bytes(99)) * 3 + enhanced(FRAME, 1)
     found, notices = read_bytes(data)
     assert [c.frame for c in found] == [4]
     assert notices == ["the input: frame 1 and 2 more are skipped: unknown link type 147"]
@@ -200,8 +200,8 @@ def test_an_interface_of_unknown_link_type_does_not_hide_the_others():
         (b"\x28\xb5\x2f\xfd....", "zstd"),
         (b"\x1f\x8bjunk and more junk", "gzip data is corrupt"),
         (pcap([])[:10], "cut short"),
-        (pcap([FRAME], link=147), "unknown link type 147"),
-        (section() + interface(147) + enhanced(FRAME), "unknown link type 147"),
+        (pcap([bytes(99)], link=147), "unknown link type 147"),
+        (section() + interface(147) + enhanced(bytes(99)), "unknown link type 147"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

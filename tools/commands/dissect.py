@@ -84,14 +84,14 @@ def _print_capture(name: str, printer: "Printer") -> bool:
 def _print_hex(name: str, printer: "Printer") -> bool:
     from scapy_rsvpext.capture.hexdump import read_hex
     from scapy_rsvpext.capture.reader import is_capture_file
-    from scapy_rsvpext.textfile import read_text, source_name
+    from scapy_rsvpext.textfile import read_log, source_name
 
     if name == "-" and sys.stdin and sys.stdin.isatty():
         complain("paste the dump, then press Ctrl-D")
     elif is_capture_file(name):
         raise InputError(f"{name}: this is a capture, not a hex dump; leave out --hex")
     notices: list[str] = []
-    messages = read_hex(read_text(name), source_name(name), on_notice=notices.append)
+    messages = read_hex(read_log(name), source_name(name), on_notice=notices.append)
     printer.print(messages)
     for notice in notices:
         complain(notice)
