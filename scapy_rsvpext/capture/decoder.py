@@ -34,14 +34,16 @@ __all__ = ["Captured", "FrameDecoder"]
 
 #: The most tunnels, one inside another, that are opened.
 MAX_TUNNELS = 8
+#: To search all UDP would take two thirds longer, so tunnels on unknown ports are found from
+#: samples. The step is a prime, so as not to fall in with the rhythm of other traffic.
+FIRST_SAMPLES, SAMPLE_EVERY = 1024, 509
 
 _FOUND = "RSVP was found by searching behind a header that is not decoded"
 _DOUBTED = "a search found IP protocol 46, but no sound RSVP message; such frames are left out"
 
 # Ethernet, IPv4, and the next word: an IP option, or the ports of UDP.
 _PLAIN = struct.Struct("!12xHBxH2xHB3x8sH2x")
-_plain_udp = struct.Struct("!12x3s5xH12xHH").unpack_from
-_UDP_REACH = 34 + PAYLOAD_REACH
+_plain_udp = struct.Struct("!12xHB5xH12xHH").unpack_from
 _plain, _PLAIN_SIZE = _PLAIN.unpack_from, _PLAIN.size
 _ROUTER_ALERT = 0x9404
 _new = tuple.__new__  # A third of the time of a NamedTuple's own constructor.
@@ -76,6 +78,8 @@ class FrameDecoder:
         self.on_search: Callable[[str], None] | None = None
         #: The link types in whose frames a search has found an IP header.
         self.links_with_ip: set[int] = set()
+        self._ports = set(PORTS)  # With those that have shown themselves to be tunnels.
+        self._samples = self._to_skip = 0
         self._searched = False  # In the frame in hand.
         self._explained: set[bool] = set()
         #: Put a frame here before decoding it, and find here all those that its datagram came in.
@@ -107,15 +111,12 @@ class FrameDecoder:
                         payload = frame[38 if alert else 34 : 14 + length]
                         return _new(Captured, (number, time, src, dst, ttl, alert, payload, 0))
             elif protocol == UDP:
-                start, flags, source, destination = _plain_udp(frame)
-                is_plain = start == b"\x08\x00\x45" and not flags & 0x3FFF
-                if (
-                    is_plain
-                    and source not in PORTS
-                    and destination not in PORTS
-                    and not shows_protocol(frame, 34, _UDP_REACH)
-                ):
-                    return None
+                kind, first, flags, source, destination = _plain_udp(frame)
+                if kind == IPV4 and first == 0x45 and not flags & 0x3FFF:
+                    ports = self._ports
+                    if self._to_skip and source not in ports and destination not in ports:
+                        self._to_skip -= 1
+                        return None
             elif protocol in OPAQUE and frame[12] == 0x08 and not frame[13]:
                 return None
         self._searched = False
@@ -164,7 +165,7 @@ class FrameDecoder:
             kind, at = LINKS[link_type](frame, 0)
             start = find_ip(frame, kind, at)
             if start is not None:
-                return _wanted_packet(frame, start, cut)
+                return self._wanted_packet(frame, start, cut)
             if not shows_protocol(frame, 0, FRAME_REACH):
                 return None
         start = search_ip(frame, cut, in_tunnel=False)
@@ -172,7 +173,7 @@ class FrameDecoder:
             return None
         self._searched = True
         self.links_with_ip.add(link_type)
-        return _wanted_packet(frame, start, cut)
+        return self._wanted_packet(frame, start, cut)
 
     def _tunnelled(self, packet: Packet) -> Packet | None:
         data, cut = packet.payload, packet.missing
@@ -180,7 +181,27 @@ class FrameDecoder:
         if start is None and shows_protocol(data, 0, PAYLOAD_REACH):
             start = search_ip(data, cut, in_tunnel=True)
             self._searched = True
-        return None if start is None else _wanted_packet(data, start, cut)
+        return None if start is None else self._wanted_packet(data, start, cut)
+
+    def _wanted_packet(self, data: bytes, start: int, cut: int) -> Packet | None:
+        """The IP packet at ``start``, unless it cannot hold RSVP."""
+        first = data[start]
+        protocol = data[start + 6] if first >> 4 == 6 else data[start + 9]
+        if protocol in OPAQUE:
+            return None
+        if protocol == UDP and (first >> 4 == 6 or not (data[start + 6] & 0x3F or data[start + 7])):
+            at = start + (40 if first >> 4 == 6 else (first & 15) * 4)
+            source, destination = data[at] << 8 | data[at + 1], data[at + 2] << 8 | data[at + 3]
+            if source not in self._ports and destination not in self._ports:
+                if self._to_skip:
+                    self._to_skip -= 1
+                    return None
+                self._samples += 1
+                self._to_skip = SAMPLE_EVERY - 1 if self._samples >= FIRST_SAMPLES else 0
+                if search_ip(data[at:], cut, in_tunnel=True) is None:
+                    return None
+                self._ports.add(destination)
+        return read_ip(data, start, cut)
 
     def _believes(self, packet: Packet, link_type: int, number: int) -> bool:
         """Whether to take a message that the search found. Each answer is explained once."""
@@ -220,18 +241,3 @@ class FrameDecoder:
                     return True
                 packet = self._tunnelled(packet)
         return False
-
-
-def _wanted_packet(data: bytes, start: int, cut: int) -> Packet | None:
-    """The IP packet at ``start``, unless it cannot hold RSVP."""
-    first = data[start]
-    protocol = data[start + 6] if first >> 4 == 6 else data[start + 9]
-    if protocol in OPAQUE:
-        return None
-    if protocol == UDP and (first >> 4 == 6 or not (data[start + 6] & 0x3F or data[start + 7])):
-        at = start + (40 if first >> 4 == 6 else (first & 15) * 4)
-        source, destination = data[at] << 8 | data[at + 1], data[at + 2] << 8 | data[at + 3]
-        is_known = source in PORTS or destination in PORTS
-        if not (is_known or shows_protocol(data, at, at + PAYLOAD_REACH)):
-            return None
-    return read_ip(data, start, cut)

@@ -140,7 +140,8 @@ def _source_code(text: str) -> Line | None:
     """A line of a C array, or of a string with escapes as Wireshark and Python write them."""
     code = text.partition("/*")[0].partition("//")[0].strip()
     code = re.sub(r"^[^{\[]*(?:\[\d*\][^{]*\{|[{\[])\s*", "", code)
-    if _C_BYTES.fullmatch(code):
+    is_flags = re.search(r"\[0x\w\w\]", text)  # As tcpdump -v prints them.
+    if _C_BYTES.fullmatch(code) and not is_flags:
         digits = re.findall(r"0x([0-9a-f]+)", code.lower())
         return Line("", [byte.zfill(2) for byte in digits], certain=True)
     if not re.search(r"\\(?:x[0-9a-fA-F]{2}|[0-3][0-7]{2})", text):

@@ -92,7 +92,8 @@ def _read(path: str | os.PathLike[str], name: str) -> bytes:
 
 
 def _captured(data: bytes, name: str, on_notice: Callable[[str], None]) -> list[Datagram]:
-    reader = CaptureReader(io.BytesIO(data), on_notice=on_notice)
+    reader = CaptureReader(io.BytesIO(data))
+    reader.on_notice = lambda notice: None if reader.complete else on_notice(notice)
     reader.name = name
     datagrams, cut, size = [], 0, 0
     for captured in reader:

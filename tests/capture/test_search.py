@@ -128,6 +128,16 @@ def test_any_unknown_header_is_searched(link):
     assert len(list(dissect(io.BytesIO(pcap(frames, link))))) == 99
 
 
+def test_a_tunnel_on_an_unknown_port_is_learned_from_its_other_traffic():
+    def to(port, payload):
+        return bytes(outer() / UDP(sport=50000, dport=port) / (bytes(8) + bytes(payload)))
+
+    busy, other = [to(443, bytes(60))] * 3000, ether() / ip(TCP(), proto=6)
+    early, late = [to(7000, other)], [to(7001, other)] * 509
+    frames = [*early, *busy, *late, *busy, to(7000, FRAME), to(7001, FRAME)]
+    assert payloads(pcap(frames))[0] == [MESSAGE] * 2
+
+
 def test_a_snap_length_does_not_defeat_the_search():
     frame = forms(V4)["tzsp"][1]
     (captured,) = CaptureReader(io.BytesIO(pcap([frame], snap=len(frame) - 10)))
