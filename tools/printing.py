@@ -14,6 +14,17 @@ if TYPE_CHECKING:
     from scapy_rsvpext.tools.views.printer import Printer
 
 
+#: For the end of ``--help``.
+FIELDS_HELP = """\b
+A field is frame, time, src, dst, ttl, router_alert, message, flags,
+send_ttl, checksum, size or problems, or an object and one of its keys:
+SESSION.tunnel_id, ERO.subobjects.address. `rsvpext objects` lists the
+objects, and `rsvpext objects NAME` the keys. A filter has and, or, not,
+== != < <= > >=, in (1, 5-9), has FLAG, matches 'pe1-*', count(FIELD),
+prefixes and units. A bare name asks whether it is there.
+"""
+
+
 def _ids(text: Any) -> Any:
     from scapy_rsvpext.errors import InputError
     from scapy_rsvpext.ids import IdSet
@@ -36,9 +47,22 @@ _OPTIONS = (
         "-f",
         "--format",
         "style",
-        type=click.Choice(["summary", "tree", "jsonl"], case_sensitive=False),
-        default="summary",
-        help="A line a message (the default), every field, or JSON Lines.",
+        type=click.Choice(["summary", "tree", "jsonl", "csv"], case_sensitive=False),
+        help="A line a message (the default), every field, JSON Lines, or CSV of --fields.",
+    ),
+    click.option(
+        "--fields",
+        metavar="A,B",
+        multiple=True,
+        shell_complete=complete_fields,
+        help="The columns of CSV: frame,src,SESSION.tunnel_id,LABEL.label.",
+    ),
+    click.option(
+        "--where",
+        metavar="FILTER",
+        multiple=True,
+        shell_complete=complete_fields,
+        help="Only messages whose fields meet this: 'message == Resv and LABEL.label >= 16'.",
     ),
     click.option(
         "-t",
@@ -62,7 +86,7 @@ _OPTIONS = (
         "sessions",
         metavar="WHICH",
         multiple=True,
-        help="Only this RSVP session: its destination, tunnel ID, port or name ('pe1-*').",
+        help="Only these RSVP sessions, by destination, tunnel ID, port or name: 1-5,9 or 'pe1-*'.",
     ),
     click.option(
         "-m",
@@ -89,7 +113,7 @@ _OPTIONS = (
         metavar="N",
         type=click.IntRange(0),
         default=65_536,
-        help="In JSON, give longer lists as ranges only [default: 65536].",
+        help="In JSON and CSV, give longer lists as ranges only [default: 65536].",
     ),
     click.option(
         "--color",
@@ -98,6 +122,13 @@ _OPTIONS = (
         help="By default, colour goes to a terminal unless NO_COLOR is set.",
     ),
 )
+
+
+def chosen_style(style: str | None, fields: Any) -> str:
+    """``--fields`` alone means CSV."""
+    if fields and style not in (None, "csv"):
+        raise click.UsageError(f"--fields chooses the columns of --format csv, not of {style}")
+    return style or ("csv" if fields else "summary")
 
 
 def printer_options(command: Command) -> Command:
@@ -111,9 +142,11 @@ def printer_options(command: Command) -> Command:
         from scapy_rsvpext.tools.views.printer import Printer
 
         take = options.pop
+        fields = take("fields")
         printer = Printer(
-            take("style"),
-            Selection(take("types"), take("addresses"), take("sessions"), take("message_ids")),
+            chosen_style(take("style"), fields),
+            Selection(*map(take, ("types", "addresses", "sessions", "message_ids", "where"))),
+            fields=fields,
             ink=Ink.for_stdout(take("color")),
             max_ids=take("max_ids"),
             key=read_key(take("key_file")),

@@ -1,11 +1,11 @@
-"""Choosing messages by type, address, RSVP session and message ID."""
+"""Choosing messages by type, address, RSVP session, message ID and any field."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.message import RSVP, message_kinds
@@ -19,6 +19,9 @@ from scapy_rsvpext.protocol.identity import session_key
 from scapy_rsvpext.protocol.message_ids import carried_ids
 from scapy_rsvpext.textfile import normal_name
 
+if TYPE_CHECKING:
+    from scapy_rsvpext.query import Filter
+
 __all__ = ["Selection"]
 
 Networks = tuple[IPv4Network | IPv6Network, ...]
@@ -28,6 +31,8 @@ Words = str | int | Iterable[str | int]
 MAX_NAMED_SESSIONS = 50_000
 _MOST_HINTS = 2_000
 _SESSION_NUMBERS = ("tunnel_id", "port", "p2mp_id")
+_RANGE = re.compile(r"([0-9]{1,10})(?:\s*(?:-|\.\.)\s*([0-9]{1,10}))?")
+_LIST_ITEM = re.compile(r"(?:\[[^\[\]]*\]|[^,])+")
 _LIKE_AN_ADDRESS = re.compile(r"\d+\.\d+\.[\d.]+(/\d*)?")
 
 
@@ -44,19 +49,23 @@ class Selection:
         addresses: Words = (),
         sessions: Words = (),
         message_ids: Any = (),
+        where: "str | Filter | Iterable[str | Filter]" = (),
     ) -> None:
         self._types = {_message_type(word) for word in _words(types, split=True)}
         self._networks = tuple(map(_network, _words(addresses, split=True)))
         self._ids = IdSet(message_ids)
-        self._names = [word.casefold() for word in _words(sessions)]
-        self._numbers = {int(word) for word in self._names if re.fullmatch("[0-9]{1,10}", word)}
+        self._filters = _filters(where) if where != () else []
+        self._names = [item.casefold() for word in _words(sessions) for item in _list_items(word)]
+        self._numbers = tuple(filter(None, map(_range, self._names)))
         self._destinations = tuple(filter(None, map(_destination, self._names)))
         self._named: dict[bytes, None] = {}
         self._other_names: set[str] = set()
         #: Goes up whenever an answer given before may no longer hold.
         self.generation = 0
         self.by_address = bool(self._networks)
-        self.by_content = bool(self._types or self._names or self._ids)
+        self.by_content = bool(self._types or self._names or self._ids or self._filters)
+        #: Whether equal bytes may be wanted in one packet and not in another.
+        self.by_packet = any(field.of_packet for each in self._filters for field in each.fields)
 
     def takes_addresses(self, captured: Captured) -> bool:
         """Whether the packet's source or destination is among those wanted."""
@@ -67,23 +76,36 @@ class Selection:
         """Whether the message's content is wanted."""
         return not self.by_content or bool(self.parts(message))
 
-    def parts(self, message: Message, type_met: bool = False) -> list[Message]:
+    def parts(
+        self, message: Message, captured: Captured | None = None, file: str | None = None
+    ) -> list[Message]:
         """The wanted messages: itself, or those of its sub-messages and the Bundles around them."""
+        passed: set[Message] | None = None
+        for each in self._filters:
+            leaves = set(each.chosen(message, captured, file))
+            passed = leaves if passed is None else passed & leaves
+        return self._parts(message, False, passed)
+
+    def _parts(
+        self, message: Message, type_met: bool, passed: Container[Message] | None
+    ) -> list[Message]:
         types = self._types
         type_met = type_met or not types or message.type in types or message.title in types
         if message.messages:
-            found = [part for inner in message.messages for part in self.parts(inner, type_met)]
+            found = [
+                part for inner in message.messages for part in self._parts(inner, type_met, passed)
+            ]
             return [message, *found] if found else []
         # The session comes first, so that a name is learnt from a Path that is not itself wanted.
         if (self._names and not self._has_session(message)) or not type_met:
             return []
         if self._ids and not any(carried_ids(item) & self._ids for item in message.objects):
             return []
-        return [message]
+        return [message] if passed is None or message in passed else []
 
     def hint(self) -> str:
         """For when nothing was taken: the nearest name of an RSVP session that was seen."""
-        names = [n for n in self._names if not n.isdecimal() and not _destination(n)]
+        names = [n for n in self._names if not (_range(n) or _destination(n) or "," in n)]
         return (
             did_you_mean(names[0], sorted(self._other_names)) if names and not self._named else ""
         )
@@ -113,7 +135,9 @@ class Selection:
         values = session.values
         return (
             session_key(session) in self._named
-            or any(values.get(field) in self._numbers for field in _SESSION_NUMBERS)
+            or any(
+                values.get(key, -1) in span for key in _SESSION_NUMBERS for span in self._numbers
+            )
             or _within(values.get("destination", ""), self._destinations)
             or session.kind.describe(values).casefold() in self._names
         )
@@ -134,6 +158,27 @@ def _words(given: Words, split: bool = False) -> list[str]:
     if texts and not any(words):
         raise InputError("a filter is empty; give it a value or leave it out")
     return list(filter(None, words))
+
+
+def _list_items(word: str) -> list[str]:
+    """The items between commas, and the whole, since a name may have a comma in it."""
+    items = [item.strip() for item in _LIST_ITEM.findall(word)]
+    return list(dict.fromkeys(filter(None, [*items, word])))
+
+
+def _range(word: str) -> range:
+    found = _RANGE.fullmatch(word)
+    return range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+
+
+def _filters(where: "str | Filter | Iterable[str | Filter]") -> "list[Filter]":
+    from scapy_rsvpext.query import Filter  # Only on use, so that a plain run starts as soon.
+
+    given = [where] if isinstance(where, str | Filter) else where
+    filters = [Filter(each) if isinstance(each, str) else each for each in given]
+    if names := [name for each in filters for name in each.variables]:
+        raise InputError(f"${min(names)} has a value only in a scenario; put text in quotes")
+    return filters
 
 
 def _message_type(word: str) -> str | int:

@@ -155,7 +155,11 @@ def _of_packet(name: str) -> Callable[[Seen], Any]:
 
 
 def _of_problems(name: str) -> Callable[[Seen], Any]:
-    return lambda seen: [str(getattr(problem, name)) for problem in seen.message.problems]
+    def values(seen: Seen) -> list[str]:
+        messages = (seen.message, *seen.message.messages)
+        return [str(getattr(problem, name)) for each in messages for problem in each.problems]
+
+    return values
 
 
 def _byte(message: Message, at: int) -> int:

@@ -11,6 +11,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.query.conditions import (
@@ -225,6 +226,9 @@ def _check(left: Operand, operator: str, right: Right) -> None:
         Sort.NUMBER in sorts and all(_is_mask(left, word) for word in right.words.words)
     ):
         raise InputError('"has" tests the bits of a number; for other values use ==')
+    if left.field.path == ("name",) and not left.field.object_name and operator in ("==", "!="):
+        for word in right.words.words:
+            Field(f"objects[{word}]")
     for other in right.operands:
         others = {held.sort for held in other.types}
         if not (sorts & others or (sorts & _NUMERIC and others & _NUMERIC)):
@@ -275,6 +279,11 @@ class Filter:
         """The message or the sub-messages that it holds for."""
         holds = self._condition.holds
         return [each.message for each in self._subjects(seen) if holds(each, variables or {})]
+
+    def chosen(self, message: Message, packet: Captured | None, file: str | None) -> list[Message]:
+        """What to show of a message: if only a Bundle itself passes, all that is in it."""
+        found = self.parts(Seen(message, packet, file))
+        return (message.leaves() or found) if found == [message] else found
 
     def explain(self, seen: Seen | Message, variables: Variables | None = None) -> str:
         """The values that decided, such as ``LABEL.label is 3; STYLE is absent``."""

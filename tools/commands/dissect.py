@@ -1,22 +1,32 @@
 """``rsvpext dissect``: decode and check the RSVP in captures."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.tools.printing import conclude, printer_options
-from scapy_rsvpext.tools.terminal import complain
+from scapy_rsvpext.tools.outputs import protect_inputs
+from scapy_rsvpext.tools.printing import FIELDS_HELP, conclude, printer_options
+from scapy_rsvpext.tools.progress import ProgressLine
+from scapy_rsvpext.tools.terminal import complain, even_if_unread, tell
 
 if TYPE_CHECKING:
+    from scapy_rsvpext.capture.saver import FrameSaver
     from scapy_rsvpext.tools.views.printer import Printer
 
-EXAMPLES = """\b
+EXAMPLES = f"""{FIELDS_HELP}
+\b
 Examples:
   rsvpext dissect capture.pcap
   rsvpext dissect capture.pcap --format tree --session 'pe1-to-*'
   rsvpext dissect *.pcapng.gz --type PathErr,ResvErr
+  rsvpext dissect capture.pcap --where 'LABEL.label in 16-99'
+  rsvpext dissect capture.pcap --where 'ERROR_SPEC.error_code == 24'
+  rsvpext dissect capture.pcap --session 1-5,9 -w chosen.pcap
+  rsvpext dissect capture.pcap -f csv --fields src,LABEL.label > x.csv
   rsvpext dissect capture.pcap --message-id 4711 --format jsonl
   rsvpext dissect capture.pcap --strict --key-file rsvp.key
   tcpdump -Uw - ip proto 46 | rsvpext dissect -
@@ -36,8 +46,14 @@ in part; 2 wrong usage, or a file that cannot be read.
     is_flag=True,
     help="Read hex dumps from a debug log, tcpdump or Wireshark; with no FILE, paste one.",
 )
+@click.option(
+    "-w",
+    "--write",
+    metavar="FILE",
+    help="Save the frames that pass the filters, byte for byte, as pcap or .pcapng.",
+)
 @printer_options
-def command(files: tuple[str, ...], is_hex: bool, printer: "Printer") -> None:
+def command(files: tuple[str, ...], is_hex: bool, write: str | None, printer: "Printer") -> None:
     """Decode and check the RSVP messages in captures.
 
     FILE is pcap or pcapng, gzipped or not; - is standard input. Filters look inside Bundles,
@@ -45,40 +61,95 @@ def command(files: tuple[str, ...], is_hex: bool, printer: "Printer") -> None:
     """
     if not files and not is_hex:
         raise click.UsageError("name a capture FILE, or - for standard input")
+    if write is None:
+        status = _print_all(files or ("-",), printer, _print_hex if is_hex else _print_capture)
+    elif is_hex:
+        raise click.UsageError(
+            "a hex dump has no frames for -w; pipe --format jsonl into rsvpext craft - -o FILE"
+        )
+    else:
+        status = _print_and_save(files, printer, write)
+    click.get_current_context().exit(max(status, conclude(printer)))
+
+
+def _print_all(
+    files: tuple[str, ...], printer: "Printer", print_one: Callable[[str, "Printer"], bool]
+) -> int:
     status = 0
-    for name in files or ("-",):
+    for name in files:
+        printer.view.capture = name
         printer.view.file = name if len(files) > 1 else None
         try:
-            complete = _print_hex(name, printer) if is_hex else _print_capture(name, printer)
-            status = max(status, 0 if complete else 1)
+            status = max(status, 0 if print_one(name, printer) else 1)
         except InputError as error:
             complain(str(error))
             status = 2
         if printer.done:
             break
-    click.get_current_context().exit(max(status, conclude(printer)))
+    return status
 
 
-def _print_capture(name: str, printer: "Printer") -> bool:
+def _print_and_save(files: tuple[str, ...], printer: "Printer", output: str) -> int:
+    from scapy_rsvpext.capture.saver import saving
+
+    protect_inputs([output], files)
+    is_stdout = output in ("-", "/dev/stdout")
+    if is_stdout and sys.stdout.isatty():
+        raise click.UsageError("-w - would write a capture to the terminal; name a file")
+    show = printer.write
+
+    def show_too(text: str) -> None:
+        with even_if_unread():
+            show(text)
+
+    printer.write = (lambda text: None) if is_stdout else show_too
+    with saving(output) as saver:
+        try:
+            status = _print_all(files, printer, lambda *both: _print_capture(*both, saver))
+        except KeyboardInterrupt:
+            if files[-1] != "-":
+                raise
+            status = 130  # The usual end of a pipe from tcpdump.
+        if status == 2:
+            raise InputError(f"{output} is not written, since it would be incomplete")
+    if not is_stdout:
+        why = ", as pcapng, since pcap cannot hold their link types or times"
+        tell(f"{_frames(saver.frames)} saved to {output}{why if saver.changed_format else ''}")
+    return status
+
+
+def _frames(count: int) -> str:
+    return f"{count:,} frame{'' if count == 1 else 's'}"
+
+
+def _print_capture(name: str, printer: "Printer", saver: "FrameSaver | None" = None) -> bool:
     """Returns whether all of the capture could be read."""
     from scapy_rsvpext.capture.reader import CaptureReader
 
-    def tell(notice: str) -> None:
+    def notify(notice: str) -> None:
         printer.flush()
         complain(notice)
 
-    with CaptureReader(name, on_notice=tell) as reader:
+    with CaptureReader(name, on_notice=notify, keep_frames=saver is not None) as reader:
         reader.on_wait = printer.flush
-        try:
-            printer.print(reader)
-        except InputError as error:
-            if str(error).endswith("not a capture in pcap or pcapng format"):
-                raise InputError(f"{error}; for a hex dump, add --hex") from None
-            raise
+        if saver:
+            saver.end_capture()
+            printer.on_shown = lambda: saver.add(reader.originals)
+        with _hinting_at_hex(), ProgressLine("messages", prints=True) as progress:
+            printer.print(progress.counting(reader))
     if not reader.messages:
-        frames = f"{reader.frames:,} frame{'' if reader.frames == 1 else 's'}"
-        complain(f"{reader.name}: no RSVP messages in {frames}")
+        complain(f"{reader.name}: no RSVP messages in {_frames(reader.frames)}")
     return reader.complete
+
+
+@contextmanager
+def _hinting_at_hex() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if str(error).endswith("not a capture in pcap or pcapng format"):
+            raise InputError(f"{error}; for a hex dump, add --hex") from None
+        raise
 
 
 def _print_hex(name: str, printer: "Printer") -> bool:

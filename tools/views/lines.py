@@ -38,6 +38,12 @@ class View:
     resolver: Resolver | None = None
     #: The capture being read, when there are several.
     file: str | None = None
+    #: Its name even if it is the only one, for the field ``file``.
+    capture: str | None = None
+
+    def heading(self) -> str:
+        """What comes before the first message."""
+        return ""
 
     def body(self, message: Message, wanted: Wanted) -> str:
         """All that follows from the message's bytes."""
@@ -130,14 +136,14 @@ class SummaryView(View):
         text = f"{ink.paint(when, Colour.DIM) if ink.colour else when}{where}  {body}"
         if ink.width is None:
             return text + "\n" if self.file is None else self._prefixed(text)
-        return self._heading() + "".join(map(self._folded, text.split("\n")))
+        return self._file_line() + "".join(map(self._folded, text.split("\n")))
 
     def _prefixed(self, text: str) -> str:
         """In a pipe, every line names its file, for grep's sake."""
         name = printable(self.file or "")
         return "".join(f"{name}:{line}\n" for line in text.split("\n"))
 
-    def _heading(self) -> str:
+    def _file_line(self) -> str:
         if self.file is None or self.file == self._headed:
             return ""
         gap, self._headed = "\n" if self._headed else "", self.file

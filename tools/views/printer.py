@@ -1,7 +1,7 @@
 """Checking, filtering and printing a stream of captured messages, from a file or live."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from scapy_rsvpext.analysis.dissection import Resolver
 from scapy_rsvpext.analysis.filters import Selection
@@ -10,7 +10,7 @@ from scapy_rsvpext.codec.wire import HUGE
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.lint.checks import examine, has_errors
 from scapy_rsvpext.tools.views.ink import Ink
-from scapy_rsvpext.tools.views.lines import JsonView, SummaryView
+from scapy_rsvpext.tools.views.lines import JsonView, SummaryView, View
 from scapy_rsvpext.tools.views.tree import TreeView
 
 _VIEWS = {"summary": SummaryView, "tree": TreeView, "jsonl": JsonView}
@@ -21,6 +21,20 @@ _ENTRY_COST = 250
 #: way for each new message would lose every entry just before its use.
 _PATIENCE = 100_000
 _BATCH = 1 << 16
+
+
+def write_out(text: str) -> None:
+    sys.stdout.write(text)
+    sys.stdout.flush()
+
+
+def _view(style: str, ink: Ink, max_ids: int, fields: str | Iterable[str]) -> View:
+    if style != "csv":
+        return _VIEWS[style](ink, max_ids)
+    from scapy_rsvpext.query.columns import USUAL_FIELDS, Columns
+    from scapy_rsvpext.tools.views.rows import CsvView
+
+    return CsvView(ink, max_ids, columns=Columns(fields or USUAL_FIELDS, max_ids))
 
 
 class Printer:
@@ -36,14 +50,19 @@ class Printer:
         key: IntegrityKey | None = None,
         count: int | None = None,
         strict: bool = False,
+        fields: str | Iterable[str] = (),
     ) -> None:
-        self.view = _VIEWS[style](ink, max_ids)
+        self.view = _view(style, ink, max_ids, fields)
+        #: Called as each wanted message is met, before the stream moves on.
+        self.on_shown: Callable[[], None] | None = None
+        #: Where the text goes.
+        self.write: Callable[[str], None] = write_out
         self.selection, self.key, self.count, self.strict = selection, key, count, strict
         #: The messages given, those printed, and those printed that have an error.
         self.seen = self.shown = self.faulty = 0
         self._memo: dict[bytes, tuple[str | None, bool]] = {}
         self._weight = self._misses = self._generation = 0
-        self._pending: list[str] = []
+        self._pending = [self.view.heading()]
 
     @property
     def done(self) -> bool:
@@ -62,7 +81,7 @@ class Printer:
             self._pending,
             self.view.text,
         )
-        waiting = 0
+        waiting, on_shown = 0, self.on_shown
         try:
             for captured in stream:
                 self.seen += 1
@@ -74,6 +93,8 @@ class Printer:
                     continue
                 pending.append(text := text_of(captured, body))
                 self.shown += 1
+                if on_shown:
+                    on_shown()
                 self.faulty += faulty
                 waiting += len(text)
                 if live or waiting > _BATCH:
@@ -88,8 +109,7 @@ class Printer:
     def flush(self) -> None:
         text = "".join(self._pending)
         self._pending.clear()
-        sys.stdout.write(text)
-        sys.stdout.flush()
+        self.write(text)
 
     def _render(self, captured: Captured) -> tuple[str | None, bool]:
         """A message's text, or None if it is not wanted, and whether it has an error."""
@@ -99,14 +119,16 @@ class Printer:
         message = examine(captured.payload, self.key, captured.missing)
         if view.resolver:
             view.resolver.see(captured, message)
-        wanted = set(selection.parts(message)) if selection.by_content else None
+        wanted = (
+            set(selection.parts(message, captured, view.capture)) if selection.by_content else None
+        )
         body = view.body(message, wanted) if wanted is None or wanted else None
         result = body, has_errors(message)
         if self._misses > _PATIENCE or self._generation != selection.generation:
             self._forget()
         if self._weight > _MEMO_BUDGET:
             self._misses += 1
-        elif not view.resolver and not captured.missing:
+        elif not (view.resolver or captured.missing or selection.by_packet):
             weight = _ENTRY_COST + len(captured.payload) + sys.getsizeof(body)
             if weight < _MEMO_BUDGET >> 3:
                 self._memo[captured.payload] = result
