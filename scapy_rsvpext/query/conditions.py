@@ -123,8 +123,6 @@ class Right:
 
     def reader(self, variables: Variables) -> Reader:
         """The words, with the variables' values as if they had been written out."""
-        if not self.variables:
-            return self.words
         given = [word for name in self.variables for word in _words(_given(name, variables))]
         if self.offset:
             given = [str(NUMBER.read(word) + self.offset) for word in given]
@@ -159,10 +157,7 @@ class Comparison(Condition):
     every: bool = False
 
     def holds(self, seen: Seen, variables: Variables) -> bool:
-        with at_place(self.left.text):
-            reader = self.right.reader(variables)
-            if self.right.variables and self.operator != "matches":
-                reader.check(self.left.types)
+        reader = self._reader(variables) if self.right.variables else self.right.words
         if seen.bundle and self._asks_for_bundle(seen, reader):
             seen = seen._replace(message=seen.bundle)
         found = self.left.find(seen, variables)
@@ -181,6 +176,13 @@ class Comparison(Condition):
         if self.every:
             return bool(pairs) and all(self._wholly(span, target) for span, target in pairs)
         return any(target.met_by(span, self.operator) for span, target in pairs)
+
+    def _reader(self, variables: Variables) -> Reader:
+        with at_place(self.left.text):
+            reader = self.right.reader(variables)
+            if self.operator != "matches":
+                reader.check(self.left.types)
+        return reader
 
     def _wholly(self, span: Span, target: Target) -> bool:
         opposite = OPPOSITE[self.operator]

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 from scapy.fields import IP6Field, IPField
 
 from scapy_rsvpext.capture.decoder import Captured
-from scapy_rsvpext.codec.fields import Constant, Float, Measure, Reserved
+from scapy_rsvpext.codec.fields import Constant, Float, Measure, Reserved, Selector
 from scapy_rsvpext.codec.message import RSVP, message_kinds
+from scapy_rsvpext.codec.refined import Refined
 from scapy_rsvpext.codec.scalars import Scalar, scalar_of
 from scapy_rsvpext.codec.variable import Items, Octets, Values
 from scapy_rsvpext.codec.wire import Message
@@ -129,7 +130,7 @@ def keys_of(kind: Any) -> Mapping[str, ValueType]:
         field = layout.fields.get(name)
         if name in kind.derived:
             keys[name] = _DERIVED.get(name, TEXT)
-        elif isinstance(field, Constant) or (isinstance(field, Measure) and field.implied):
+        elif _is_implied(field):
             continue
         elif isinstance(field, Items):
             keys[name] = ValueType(Sort.PART, family=field.family)
@@ -139,7 +140,14 @@ def keys_of(kind: Any) -> Mapping[str, ValueType]:
             keys[name] = _scalar_type(layout.scalars[name])
         else:
             keys[name] = _HEX if isinstance(field, Octets) else TEXT
-    return keys
+    return {**keys, **keys_of(kind.general)} if issubclass(kind, Refined) else keys
+
+
+def _is_implied(field: Any) -> bool:
+    """Whether records leave it out."""
+    if isinstance(field, Measure):
+        return field.implied
+    return isinstance(field, Constant) and not isinstance(field, Selector)
 
 
 def _header(name: str) -> ValueType:
