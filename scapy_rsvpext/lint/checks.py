@@ -1,6 +1,6 @@
 """What is wrong with one message, by the rules of its specification.
 
-A rule is a function from a message, or from one object, to its problems.
+A rule is a function from a message to its problems, or from one object to its problem or None.
 Adding one is a line in one of three tables.
 """
 
@@ -31,7 +31,7 @@ from scapy_rsvpext.protocol.signing import verify
 __all__ = ["check_message", "examine"]
 
 Rule = Callable[[Message], Iterable[Problem]]
-ObjectRule = Callable[[Object], Iterable[Problem]]
+ObjectRule = Callable[[Object], Problem | None]
 
 #: Rules that look only at a message's shape: its kind, its style, and the kinds of its objects.
 #: A capture has few shapes, so their findings are kept.
@@ -93,14 +93,16 @@ class _Shape(NamedTuple):
 
     problems: list[Problem]
     value_rules: list[Rule]
-    #: Each with the index of its object.
-    object_rules: list[tuple[int, list[ObjectRule]]]
+    #: Each with the index of its object. Those of routes are not here.
+    object_rules: list[tuple[int, ObjectRule]]
+    #: The indexes of the routes.
+    routes: list[int]
 
 
 class _Faultless(set[bytes]):
-    """The bytes of objects that have met their rules: refreshes repeat them."""
+    """The bytes of routes that have met their rules. They are slow to check, and much repeated."""
 
-    _BUDGET, _ENTRY_COST = 4 << 20, 100
+    _BUDGET, _ENTRY_COST = 8 << 20, 100
     weight = 0
 
     def keep(self, wire: bytes) -> None:
@@ -150,28 +152,32 @@ def _examine(message: Message, key: IntegrityKey | None) -> Message:
 
 
 def _problems(message: Message, integrity: str | None) -> list[Problem]:
-    found, value_rules, object_rules = _by_shape(message)
-    problems = message.problems + found
+    found, value_rules, object_rules, routes = _by_shape(message)
+    problems, objects = message.problems + found, message.objects
     for rule in value_rules:
         problems += rule(message)
-    for index, rules in object_rules:
-        item = message.objects[index]
-        if item.wire not in _faultless:
-            problems += _object_problems(message, item, rules)
+    for index, object_rule in object_rules:
+        if problem := object_rule(objects[index]):
+            problems.append(_in_message(message, problem))
+    for index in routes:
+        if objects[index].wire not in _faultless:
+            problems += _route_problems(message, objects[index])
     if integrity:
         problems += _integrity_problems(integrity)
     return list(dict.fromkeys(problems)) if problems else problems
 
 
-def _object_problems(message: Message, item: Object, rules: list[ObjectRule]) -> list[Problem]:
-    problems: list[Problem] = []
-    for rule in rules:
-        problems += rule(item)
+def _in_message(message: Message, problem: Problem) -> Problem:
+    """An error message copies objects from the one that it complains of, faults and all."""
+    is_copy = message.kind in rfc2205.ERROR_MESSAGES
+    return replace(problem, severity=Severity.WARNING) if is_copy else problem
+
+
+def _route_problems(message: Message, route: Object) -> list[Problem]:
+    problems = [problem for rule in _rules_for(route.kind) if (problem := rule(route))]
     if not problems:
-        _faultless.keep(item.wire)
-    elif message.kind in rfc2205.ERROR_MESSAGES:
-        return [replace(problem, severity=Severity.WARNING) for problem in problems]
-    return problems
+        _faultless.keep(route.wire)
+    return [_in_message(message, problem) for problem in problems]
 
 
 @cache
@@ -185,11 +191,13 @@ def _by_shape(message: Message) -> _Shape:
     known = _shapes.get(shape)
     if known is None:
         if issubclass(message.kind, layers.RSVPBundle):
-            return _Shape([], [rfc2961.bundle], [])
+            return _Shape([], [rfc2961.bundle], [], [])
+        placed = list(enumerate(map(_kind, message.objects)))
         known = _Shape(
             [problem for rule in _SHAPE_RULES for problem in rule(message)],
             [rule for rule, kinds in _VALUE_RULES if any(map(message.get, kinds))],
-            [(at, rules) for at, o in enumerate(message.objects) if (rules := _rules_for(o.kind))],
+            [(at, rule) for at, kind in placed if kind not in _ROUTES for rule in _rules_for(kind)],
+            [at for at, kind in placed if kind in _ROUTES],
         )
         # What is unknown has one kind for all its numbers, so its shape does not tell it apart.
         is_vague = message.kind is RSVP or any(map(rfc2205.is_unknown, message.objects))

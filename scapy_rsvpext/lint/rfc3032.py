@@ -1,7 +1,5 @@
 """The values that an MPLS label can have (RFC 3032 §2.1)."""
 
-from collections.abc import Iterator
-
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec.problems import Problem, Severity
 from scapy_rsvpext.codec.wire import Object
@@ -11,25 +9,29 @@ __all__: list[str] = []
 #: IPv4 explicit null, IPv6 explicit null and implicit null: any number of LSPs may share them.
 NULL_LABELS = (0, 2, 3)
 _FIRST_ORDINARY, _LARGEST = 16, (1 << 20) - 1
-_MPLS = layers.RSVPLabel.key[1]
+_LABEL, _MPLS = layers.RSVPLabel.key
 
 
 def _labels(item: Object) -> list[int]:
     """Of a LABEL, or of a route's subobjects. A generalized label may be a wavelength or a port."""
-    holders = item.values.get("subobjects", (item.values,))
-    return [each["label"] for each in holders if "label" in each and each.get("c_type") == _MPLS]
+    if item.class_num == _LABEL:
+        return [item.values["label"]]
+    hops = item["subobjects"]
+    return [hop["label"] for hop in hops if "label" in hop and hop.get("c_type") == _MPLS]
 
 
-def reserved_label(item: Object) -> Iterator[Problem]:
+def reserved_label(item: Object) -> Problem | None:
     for label in _labels(item):
         if label < _FIRST_ORDINARY and label not in NULL_LABELS:
             text = f"{item['name']}: label {label} is reserved (RFC 3032 §2.1)"
-            yield Problem("label-reserved", text)
-            return
+            return Problem("label-reserved", text)
+    return None
 
 
-def label_range(item: Object) -> Iterator[Problem]:
+def label_range(item: Object) -> Problem | None:
     """A warning, since ATM and Frame Relay labels have the same C-Type and can be longer."""
-    if (label := max(_labels(item), default=0)) > _LARGEST:
-        text = f"{item['name']}: label {label} is too large for MPLS's 20 bits (RFC 3209 §4.1)"
-        yield Problem("label-range", text, Severity.WARNING)
+    for label in _labels(item):
+        if label > _LARGEST:
+            text = f"{item['name']}: label {label} is too large for MPLS's 20 bits (RFC 3209 §4.1)"
+            return Problem("label-range", text, Severity.WARNING)
+    return None

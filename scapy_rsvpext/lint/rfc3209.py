@@ -122,40 +122,45 @@ def recorded_route_position(message: Message) -> Iterator[Problem]:
         yield Problem("duplicate-object", text, WARNING)
 
 
-def priority_range(item: Object) -> Iterator[Problem]:
-    for name in ("setup", "holding"):
-        if (value := item[f"{name}_priority"]) > _LOWEST_PRIORITY:
-            text = f"{item['name']}: {name} priority {value} is not 0 to 7"
-            yield Problem("priority-range", f"{text} ({PRIORITIES[item.kind]})")
+def priority_range(item: Object) -> Problem | None:
+    for name in ("setup_priority", "holding_priority"):
+        if item.values[name] > _LOWEST_PRIORITY:
+            text = f"{item['name']}: {name.replace('_', ' ')} {item[name]} is not 0 to 7"
+            return Problem("priority-range", f"{text} ({PRIORITIES[item.kind]})")
+    return None
 
 
-def setup_priority(item: Object) -> Iterator[Problem]:
+def setup_priority(item: Object) -> Problem | None:
     """Two such LSPs can preempt each other without end. 0 is the highest priority."""
-    setup, holding = item["setup_priority"], item["holding_priority"]
+    setup, holding = item.values["setup_priority"], item.values["holding_priority"]
     if setup < holding <= _LOWEST_PRIORITY:
         text = f"{item['name']}: setup priority {setup} outranks holding priority {holding}"
-        yield Problem("setup-priority", f"{text} (RFC 3209 §4.7.3)", WARNING)
+        return Problem("setup-priority", f"{text} (RFC 3209 §4.7.3)", WARNING)
+    return None
 
 
-def hello_instance(item: Object) -> Iterator[Problem]:
+def hello_instance(item: Object) -> Problem | None:
     """The neighbour takes it for a loss of communication (§5.3)."""
     if not item["src_instance"]:
         text = f"{item['name']}: the source instance must not be 0 (RFC 3209 §5.2.2)"
-        yield Problem("hello-instance", text)
+        return Problem("hello-instance", text)
+    return None
 
 
-def reserved_bits(item: Object) -> Iterator[Problem]:
+def reserved_bits(item: Object) -> Problem | None:
     """A warning, since receivers ignore them. Values hold a reserved field only if it is set."""
     if not _RESERVED.isdisjoint(item.values):
         text = f"{item['name']}: reserved bits are not zero ({MUST_BE_ZERO[item.kind]})"
-        yield Problem("reserved-bits", text, WARNING)
+        return Problem("reserved-bits", text, WARNING)
+    return None
 
 
-def dlci_range(item: Object) -> Iterator[Problem]:
+def dlci_range(item: Object) -> Problem | None:
     dlci = max(item["min_dlci"], item["max_dlci"])
     if item["dli"] == 0 and dlci > _LARGEST_SHORT_DLCI:
         text = f"LABEL_REQUEST: DLCI {dlci} does not fit in the 10 bits stated (RFC 3209 §4.2.3)"
-        yield Problem("label-range", text)
+        return Problem("label-range", text)
+    return None
 
 
 def _route_problem(item: Object, code: str, text: str, severity: Severity = ERROR) -> Problem:
@@ -163,29 +168,28 @@ def _route_problem(item: Object, code: str, text: str, severity: Severity = ERRO
     return Problem(code, f"{item['name']}: {text} (RFC 3209 {section})", severity)
 
 
-def empty_route(item: Object) -> Iterator[Problem]:
+def empty_route(item: Object) -> Problem | None:
     """freeRtr's head-end asks for a recorded route with an empty one, and gets away with it."""
     if item["subobjects"]:
-        return
+        return None
     if item.class_num == _RECORD_ROUTE:
-        yield Problem("route-empty", "RECORD_ROUTE has no subobject (RFC 3209 §4.4.1)", WARNING)
-    else:
-        yield Problem("route-empty", "EXPLICIT_ROUTE has no subobject (RFC 3209 §4.3.4.1)")
+        return Problem("route-empty", "RECORD_ROUTE has no subobject (RFC 3209 §4.4.1)", WARNING)
+    return Problem("route-empty", "EXPLICIT_ROUTE has no subobject (RFC 3209 §4.3.4.1)")
 
 
-def subobject_lengths(item: Object) -> Iterator[Problem]:
+def subobject_lengths(item: Object) -> Problem | None:
     """A subobject of a fixed size has been measured already, when it was decoded."""
     at = 4
     for number in range(1, len(item["subobjects"]) + 1):
         length = item.wire[at + 1]
         if length % 4:
             text = f"subobject {number} has length {length}, not a multiple of 4"
-            yield _route_problem(item, "subobject-length", text)
-            return
+            return _route_problem(item, "subobject-length", text)
         at += length
+    return None
 
 
-def prefix_lengths(item: Object) -> Iterator[Problem]:
+def prefix_lengths(item: Object) -> Problem | None:
     """An explicit hop may be a subnet. A recorded one is a host."""
     odd = [
         (hop["prefix_length"] - bits, bits, hop)
@@ -193,13 +197,14 @@ def prefix_lengths(item: Object) -> Iterator[Problem]:
         if (bits := _ADDRESS_BITS.get(hop["name"])) and hop["prefix_length"] != bits
     ]
     if not odd:
-        return
+        return None
     excess, bits, hop = max(odd, key=itemgetter(0))
     text = f"{hop['address']} has prefix length {hop['prefix_length']}"
     if excess > 0:
-        yield _route_problem(item, "prefix-length", f"{text}, more than {bits}")
-    elif item.kind in RECORDED_ROUTES:
-        yield _route_problem(item, "prefix-length", f"{text}, not {bits}", WARNING)
+        return _route_problem(item, "prefix-length", f"{text}, more than {bits}")
+    if item.kind in RECORDED_ROUTES:
+        return _route_problem(item, "prefix-length", f"{text}, not {bits}", WARNING)
+    return None
 
 
 def _recorded_hops(item: Object) -> Iterator[str]:
@@ -210,20 +215,21 @@ def _recorded_hops(item: Object) -> Iterator[str]:
             yield UNNUMBERED_BRIEF.format_map(hop)
 
 
-def route_loop(item: Object) -> Iterator[Problem]:
+def route_loop(item: Object) -> Problem | None:
     """Twice in a row is no loop: a router may record its ID and then an interface (RFC 4561 §3)."""
     seen = set()
     for hop, _ in groupby(_recorded_hops(item)):
         if hop in seen:
             text = f"{item['name']} has a loop: it passes {hop} twice (RFC 3209 §4.4.4)"
-            yield Problem("route-loop", text)
-            return
+            return Problem("route-loop", text)
         seen.add(hop)
+    return None
 
 
-def recorded_label(item: Object) -> Iterator[Problem]:
+def recorded_label(item: Object) -> Problem | None:
     """A router pushes its label and then its address, so a label is never on top."""
     hops = item["subobjects"]
     if hops and hops[0]["type"] == _LABEL_HOP:
         text = "RECORD_ROUTE begins with a label, and not with an address (RFC 3209 §4.4.3)"
-        yield Problem("route-label", text)
+        return Problem("route-label", text)
+    return None

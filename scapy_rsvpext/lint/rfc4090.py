@@ -41,9 +41,10 @@ def detour_flags(message: Message) -> Iterator[Problem]:
         yield Problem("detour-flags", text)
 
 
-def empty_detour(item: Object) -> Iterator[Problem]:
+def empty_detour(item: Object) -> Problem | None:
     if not item["detours"]:
-        yield Problem("detour-empty", "DETOUR names no point of local repair (RFC 4090 §4.2)")
+        return Problem("detour-empty", "DETOUR names no point of local repair (RFC 4090 §4.2)")
+    return None
 
 
 def label_recording(message: Message) -> Iterator[Problem]:
@@ -59,11 +60,11 @@ def label_recording(message: Message) -> Iterator[Problem]:
         yield Problem("label-recording", text, WARNING)
 
 
-def recorded_protection(item: Object) -> Iterator[Problem]:
+def recorded_protection(item: Object) -> Problem | None:
     """A warning, since the LSP works and only the report of its protection is in doubt."""
     for hop in item["subobjects"]:
         address, flags = hop.get("address") or hop.get("router_id"), hop.get("flags", 0)
         if address and flags & _ANY_GIVEN and not flags & _AVAILABLE:
             text = f'{item["name"]}: {address} has protection flags without "available"'
-            yield Problem("protection-flags", f"{text} (RFC 4090 §6, §6.5)", WARNING)
-            return
+            return Problem("protection-flags", f"{text} (RFC 4090 §6, §6.5)", WARNING)
+    return None
