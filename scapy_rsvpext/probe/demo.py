@@ -1,13 +1,12 @@
 """Probing the reference node on the virtual network: the demo, and dry runs."""
 
-from collections.abc import Iterable
 from contextlib import ExitStack
 from os import PathLike
 from time import time
 
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.probe.link import Frame, ProbeLink
-from scapy_rsvpext.probe.registry import select
+from scapy_rsvpext.probe.registry import Check
 from scapy_rsvpext.probe.run import run_checks, write_frames
 from scapy_rsvpext.probe.settings import ProbeSettings
 from scapy_rsvpext.probe.tester import Tester
@@ -22,21 +21,22 @@ def demo_transport(settings: ProbeSettings) -> VirtualTransport:
     """A transport that leads to a reference node with every feature, at the peer's address."""
     network = VirtualNetwork()
     transport = network.add_transport(*settings.addresses)
-    network.connect(transport, network.add_node(settings.peer, key=settings.key))
+    addresses = dict.fromkeys([settings.peer, settings.endpoint or settings.peer])
+    node = network.add_node(*addresses, key=settings.key)
+    network.connect(transport, node)
     return transport
 
 
 def planned_frames(
     settings: ProbeSettings,
-    only: Iterable[str] | None,
-    risky: bool,
+    checks: list[Check],
     capture: str | PathLike[str] | None = None,
 ) -> list[Frame]:
     """What would be sent to a peer that answers everything. No socket is opened."""
     link = ProbeLink(demo_transport(settings), settings)
     with ExitStack() as stack:
         writer = stack.enter_context(CaptureWriter(capture)) if capture is not None else None
-        run_checks(Tester(link), select(only, risky))
+        run_checks(Tester(link), checks)
         frames = [frame for frame in link.frames if frame.check]
         if writer:
             write_frames(writer, frames, time())

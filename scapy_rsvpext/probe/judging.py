@@ -5,7 +5,7 @@ from dataclasses import replace
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.probe.link import MAX_PACKETS
-from scapy_rsvpext.probe.questions import Conclusion
+from scapy_rsvpext.probe.questions import Conclusion, PeerMessage
 from scapy_rsvpext.probe.registry import Check
 from scapy_rsvpext.probe.report import Outcome, Report, Result, Verdict
 from scapy_rsvpext.probe.scheduler import CONTROL, Scheduler
@@ -13,11 +13,9 @@ from scapy_rsvpext.probe.tester import Tester
 
 __all__: list[str] = []
 
-#: A verdict from silence stands only if loss explains that silence less often than this.
-_SIGNIFICANCE = 1e-3
 _UNFINISHED = {
-    Outcome.NO_ANSWER: "the peer answers nothing",
-    Outcome.PEER_DIED: "the peer stopped answering",
+    Outcome.NO_ANSWER: "the router answers nothing",
+    Outcome.PEER_DIED: "the router stopped answering",
     Outcome.INTERRUPTED: "interrupted",
     Outcome.OUT_OF_PACKETS: f"the limit of {MAX_PACKETS} packets was reached",
 }
@@ -31,7 +29,9 @@ def judge(scheduler: Scheduler, checks: list[Check], outcome: Outcome, cite: boo
     for check in checks:
         conclusion = _weigh(scheduler, scheduler.results.get(check.function), check, outcome)
         if check.name == culprit and conclusion.verdict is Verdict.UNKNOWN:
-            conclusion = replace(conclusion, evidence="the peer stopped answering after this check")
+            conclusion = replace(
+                conclusion, evidence="the router stopped answering after this check"
+            )
         evidence, frames = conclusion.evidence, tuple(sorted(set(conclusion.frames)))
         if cite and frames:
             evidence += f" [frame{'s' * (len(frames) > 1)} {IdSet(frames)}]"
@@ -43,6 +43,7 @@ def judge(scheduler: Scheduler, checks: list[Check], outcome: Outcome, cite: boo
         peer=settings.peer,
         source=settings.source,
         far_end=settings.far_end,
+        endpoint=settings.endpoint,
         outcome=outcome,
         checks=results,
         agreed=tester.agreed,
@@ -58,6 +59,8 @@ def _weigh(
     scheduler: Scheduler, found: Conclusion | None, check: Check, outcome: Outcome
 ) -> Conclusion:
     tester = scheduler.tester
+    if check.skipped:
+        return Conclusion(Verdict.SKIPPED, "left out with --skip")
     if outcome is Outcome.NO_RSVP and (refusal := tester.link.refusal()):
         if check.name != "rsvp":
             return Conclusion(Verdict.SKIPPED, "needs RSVP")
@@ -65,19 +68,22 @@ def _weigh(
         return Conclusion(Verdict.UNSUPPORTED, evidence, (1, refusal[0]))
     if found is None:
         return Conclusion(Verdict.UNKNOWN, _UNFINISHED[outcome])
-    if not found.silent_tries or found.verdict is Verdict.UNKNOWN:
+    if found.malformed:
+        return _malformed(tester, found, found.malformed)
+    rests_on_silence = found.silent_tries and found.verdict is not Verdict.UNKNOWN
+    if rests_on_silence and (why := scheduler.doubt(found)):
+        return replace(found, verdict=Verdict.UNKNOWN, evidence=f"{found.evidence}, but {why}")
+    return found
+
+
+def _malformed(tester: Tester, found: Conclusion, answer: PeerMessage) -> Conclusion:
+    """A fault that even the control's answer has does not make an absent feature a broken one."""
+    usual = tester.first_reply.received.faults if tester.first_reply else ()
+    new = [fault for fault in answer.faults if all(fault.code != old.code for old in usual)]
+    if not new and found.verdict not in (Verdict.SUPPORTED, Verdict.ADVERTISED):
         return found
-    # With a margin, since the loss is estimated from a few dozen tries.
-    loss = (tester.lost + 2) / (tester.asked + 2) if tester.lost else 0.0
-    if scheduler.alive <= found.frames[-1]:
-        why = _UNFINISHED[outcome]
-    elif found.about_path and not tester.has_reserved():
-        why = "no Path at all drew a Resv"
-    elif loss**found.silent_tries > _SIGNIFICANCE:
-        why = "loss could explain that"
-    else:
-        return found
-    return replace(found, verdict=Verdict.UNKNOWN, evidence=f"{found.evidence}; in doubt: {why}")
+    evidence = f"malformed {answer.message.title}: {(new or answer.faults)[0].text}"
+    return replace(found, verdict=Verdict.BROKEN, evidence=evidence)
 
 
 def _last_answered(scheduler: Scheduler) -> tuple[str, str]:
@@ -109,22 +115,33 @@ def _notes(
             f"- it has a route back to {settings.source} (--source)",
             "- no firewall on the way drops IP protocol 46 or the Router Alert option",
             f"- it expects {signed}",
+            f"- LSPs may end at {settings.endpoint or settings.peer} (--endpoint)",
             f"- it answers within {settings.timeout:g} s (--timeout)",
         ]
     elif outcome is Outcome.PEER_DIED:
         earlier = f" It was still alive after {answered}." if answered != culprit else ""
         notes.append(
-            f"The peer stopped answering after the {culprit} check, and may have crashed.{earlier}"
+            f"The router stopped answering after the {culprit} check, and may have crashed."
+            + earlier
         )
     elif outcome is not Outcome.COMPLETE:
         notes.append(f"The probe ended early: {_UNFINISHED[outcome]}. Its state was torn down.")
     if outcome is not Outcome.NO_RSVP:
         errors = dict.fromkeys(f"{e.reporter}: {e.reason}" for e in link.errors.values())
         notes += [f"ICMP from {error}." for error in [*errors][:3]]
-    if link.other_senders and not tester.has_reserved():
-        others = ", ".join(link.other_senders)
+    if settings.key and not link.key:
         notes.append(
-            f"Answers from {others} were not counted. If that is the peer, probe it there."
+            "Signed messages got no answer and an unsigned one did, so the checks ran unsigned."
+        )
+    if aliases := ", ".join(link.arrivals.aliases):
+        notes.append(f"The router answers from {aliases}, taken for another of its addresses.")
+    strangers = ", ".join(link.arrivals.strangers)
+    if strangers and tester.has_reserved() and not link.alerts:
+        notes.append(f"{strangers} is a router on the way; Paths passed it without Router Alert.")
+    elif strangers and not tester.has_reserved():
+        notes.append(
+            f"Answers from {strangers} were not counted, as it may be a router on the way. If it "
+            f"is the same router, probe it there with --endpoint {settings.peer}."
         )
     if link.send_error:
         notes.append(f"Some packets did not leave: {link.send_error}.")
@@ -135,7 +152,7 @@ def _notes(
         )
     if any(result.evidence.startswith("no Path reached") for result in results.values()):
         notes.append(
-            f"Check that the peer routes to {settings.far_end}. Linux drops an IPv4 Path that "
-            "comes back with a local source unless the interface has accept_local set."
+            f"Check that the router has a route to {settings.far_end}. Linux drops an IPv4 Path "
+            "that comes back with a local source unless the interface has accept_local set."
         )
     return notes

@@ -1,16 +1,15 @@
 """The one place where a probe's packets leave and arrive: its limits, its log and its teardown."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scapy_rsvpext.codec.framing import seal
-from scapy_rsvpext.codec.problems import Severity
-from scapy_rsvpext.codec.wire import Message, assemble, parse
+from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import RSVPBundle
+from scapy_rsvpext.probe.arrivals import Arrivals
 from scapy_rsvpext.probe.questions import PeerMessage, ProbeMessage, Question
 from scapy_rsvpext.probe.settings import ProbeSettings
-from scapy_rsvpext.protocol.identity import neighbor_of
 from scapy_rsvpext.protocol.signing import sign
 from scapy_rsvpext.transport.base import SendError, Transport, Unreachable
 from scapy_rsvpext.transport.rewriting import clock_sequences
@@ -18,8 +17,8 @@ from scapy_rsvpext.transport.rewriting import clock_sequences
 __all__: list[str] = []
 
 MAX_PACKETS = 300
-#: Nothing acknowledges a PathTear, so each is repeated; more often once loss has been seen.
-TEARS, LOSSY_TEARS = 3, 6
+#: Nothing acknowledges a PathTear, so each is repeated; by how many tries the run has lost.
+TEARS = (3, 4, 6)
 #: Past this many frames, a flood is read and no longer logged, unless it is about our sessions.
 _MAX_FRAMES = 20_000
 #: A virtual clock does not move for a wait that is lost in rounding.
@@ -36,8 +35,16 @@ class Frame:
 
 
 class ProbeLink:
-    def __init__(self, transport: Transport, settings: ProbeSettings) -> None:
-        self.settings, self._transport = settings, transport
+    """It sends at most ``budget`` packets, teardown included."""
+
+    def __init__(
+        self, transport: Transport, settings: ProbeSettings, budget: int = MAX_PACKETS
+    ) -> None:
+        self.settings, self._transport, self.budget = settings, transport, budget
+        #: The key that signs what is sent from now on.
+        self.key = settings.key
+        #: False keeps Router Alert off what is addressed to the peer, to pass routers on the way.
+        self.alerts = True
         self.now = transport.now
         self.started = self._next_slot = self.now()
         self.frames: list[Frame] = []
@@ -45,27 +52,27 @@ class ProbeLink:
         self.received: list[PeerMessage] = []
         #: ICMP errors about our packets, by frame.
         self.errors: dict[int, Unreachable] = {}
-        #: Other addresses that have answered for our sessions.
-        self.other_senders: dict[str, None] = {}
+        self.arrivals = Arrivals(settings)
         self.send_error: SendError | None = None
         self._unread: list[PeerMessage] = []
         self._payloads: set[bytes] = set()
-        self.sessions: set[bytes] = set()
+        self.sessions = self.arrivals.sessions
         self._teardowns: dict[ProbeMessage, None] = {}
         self._sequences = clock_sequences()
 
     def has_room(self, question: Question, spare: int, lossy: bool) -> bool:
         """Whether the budget has room for a question, for every teardown, and ``spare`` more."""
         tears = len(self._teardowns.keys() | {s.teardown for s in question.send if s.teardown})
-        return self.sent + len(question.send) + tears * (TEARS + lossy) + spare <= MAX_PACKETS
+        return self.sent + len(question.send) + tears * TEARS[lossy] + spare <= self.budget
 
     def send(self, message: ProbeMessage, check: str) -> int:
         """Send as soon as the rate limit allows. Gives the frame number."""
         self._await_slot()
         datagram = self._datagram(message)
-        if message.teardown:
-            self._teardowns[message.teardown] = None
-            self.sessions.add(message.teardown.objects[0])
+        if tear := message.teardown:
+            is_signed = message.signed and self.key is self.settings.key
+            self._teardowns[tear if is_signed else replace(tear, signed=False)] = None
+        self.arrivals.note_sent(datagram)
         self._payloads.add(datagram.payload)
         now = self.now()
         self._next_slot = now + 1 / self.settings.rate
@@ -95,15 +102,18 @@ class ProbeLink:
         )
         return next(refusals, None)
 
-    def tear_down(self, lossy: bool) -> None:
-        """In rounds, so that one burst of loss does not take every copy of a PathTear."""
+    def tear_down(self, lost: int = 0) -> None:
+        """Remove all state made since the last call, the more insistently the more was ``lost``.
+
+        It goes in rounds, so that one burst of loss does not take every copy of a PathTear.
+        """
         if self.refusal() and not self.received:
             return
-        for tear in ([*self._teardowns] * (LOSSY_TEARS if lossy else TEARS))[
-            : MAX_PACKETS - self.sent
-        ]:
+        tears = [*self._teardowns] * TEARS[min(lost, len(TEARS) - 1)]
+        for tear in tears[: self.budget - self.sent]:
             with suppress(SendError):
                 self.send(tear, "teardown")
+        self._teardowns.clear()
         self._await_slot()
 
     def _await_slot(self) -> None:
@@ -113,19 +123,20 @@ class ProbeLink:
     def _datagram(self, message: ProbeMessage) -> Datagram:
         settings = self.settings
         data = assemble(message.kind, message.objects, message.flags)
-        if settings.key:
-            data = sign(data, settings.key, next(self._sequences))
+        if self.key and message.signed:
+            data = sign(data, self.key, next(self._sequences))
         if not message.checksum:
             data = seal(data, checksum=0)
         if message.bundled:
             data = assemble(RSVPBundle, [data], message.flags)
+        alerts = (self.alerts or bool(message.dst)) and not message.bundled
         return Datagram(
             message.src or settings.source,
             message.dst or settings.peer,
             data,
-            router_alert=message.kind.router_alert and not message.bundled,
+            router_alert=message.kind.router_alert and alerts,
             via=settings.peer if message.dst and not message.src else None,
-        )
+        ).marked()
 
     def _listen(self, timeout: float) -> None:
         arrivals = self._transport.receive(timeout)
@@ -143,33 +154,10 @@ class ProbeLink:
         return len(self.frames)
 
     def _take(self, datagram: Datagram, now: float) -> None:
-        frame, whole = len(self.frames) + 1, parse(datagram.payload)
-        leaves = whole.leaves() if _is_sound(whole) else []
-        received = [
-            PeerMessage(leaf, frame, now, datagram.dst) for leaf in leaves if _is_sound(leaf)
-        ]
-        received = [each for each in received if self._is_from_peer(each, datagram)]
+        frame = len(self.frames) + 1
+        received = self.arrivals.read(datagram, frame, now)
         about_us = any(each.session in self.sessions for each in received)
         if frame <= _MAX_FRAMES * (1 + about_us):
             self._log(datagram, now)
             self.received += received
             self._unread += received
-
-    def _is_from_peer(self, received: PeerMessage, datagram: Datagram) -> bool:
-        settings, sender = self.settings, neighbor_of(received.message, ip_source="")
-        if sender in settings.addresses:
-            return False  # Ours, reflected or passed on untouched.
-        if received.session not in self.sessions:
-            return datagram.src == settings.peer
-        # Towards the far end the peer speaks from another interface, whose address we lack.
-        if settings.peer in (datagram.src, sender) or datagram.dst != settings.source:
-            return True
-        # It may be a router on the way, whose abilities must not be put down to the peer.
-        if len(self.other_senders) < 4:
-            self.other_senders[datagram.src] = None
-        return False
-
-
-def _is_sound(message: Message) -> bool:
-    faulty = any(problem.severity is Severity.ERROR for problem in message.problems)
-    return not faulty and not message.missing()

@@ -9,12 +9,13 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.problems import Problem
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.errorcodes import describe_error
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSession
 from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.protocol.answers import answers, ids_in
+from scapy_rsvpext.protocol.answers import answers, ids_in, quotes
 from scapy_rsvpext.protocol.identity import session_key
 
 __all__: list[str] = []
@@ -34,19 +35,23 @@ class ProbeMessage:
     dst: str | None = None
     bundled: bool = False
     checksum: bool = True
+    #: False leaves INTEGRITY out although the run has a key.
+    signed: bool = True
     #: The message that removes the state which this one makes.
     teardown: "ProbeMessage | None" = None
 
 
 @dataclass(frozen=True, slots=True)
 class PeerMessage:
-    """A sound message from the peer, alone or out of a Bundle."""
+    """A message from the peer, alone or out of a Bundle."""
 
     message: Message
     frame: int
     time: float
     #: The address of ours that it came to.
     dst: str
+    #: What makes it malformed. Two faults of one kind in one object have the same code.
+    faults: tuple[Problem, ...] = ()
 
     def is_a(self, *kinds: type[RSVP]) -> bool:
         return self.message.kind in kinds
@@ -61,6 +66,9 @@ class PeerMessage:
     def answers(self, kind: type[RSVP], *objects: bytes) -> bool:
         """Whether it answers a message of ours, which is known by these objects alone."""
         return answers(self.message, _request(kind, objects))
+
+    def quotes(self, sent: ProbeMessage) -> bool:
+        return quotes(self.message, _request(sent.kind, sent.objects))
 
     def holds(self, wire: bytes) -> bool:
         return any(item.wire == wire for item in self.message.objects)
@@ -103,6 +111,8 @@ class Question:
     frames: Sequence[int] = ()
     frame: int = 0
     time: float = 0.0
+    #: An answer that is too malformed for ``accept`` to know it.
+    unreadable: PeerMessage | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,6 +150,8 @@ class Conclusion:
     silent_tries: int = 0
     #: Whether that silence means something only from a peer that answers Paths with Resvs.
     about_path: bool = False
+    #: The answer that it rests on, if that is malformed.
+    malformed: PeerMessage | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -164,10 +176,16 @@ class Reply:
 
     def shows(self, verdict: Verdict, evidence: str) -> Conclusion:
         """A conclusion that cites this exchange. One that rests on silence is not yet final."""
-        if self.answer is not None:
-            return Conclusion(verdict, evidence, (self.question.frame, self.answer.frame), self.rtt)
+        for question, answer in (self.question, self.answer), *self._unreadable():
+            if answer is not None:
+                frames, rtt = (question.frame, answer.frame), answer.time - question.time
+                malformed = answer if answer.faults else None
+                return Conclusion(verdict, evidence, frames, rtt, malformed=malformed)
         count = len(self.tries)
         about_path = any(s.teardown for s in self.question.send)
         evidence += f" ({count} {'try' if count == 1 else 'tries'})"
-        frames = tuple(question.frame for question in self.tries)
-        return Conclusion(verdict, evidence, frames, None, count, about_path)
+        sent = tuple(question.frame for question in self.tries)
+        return Conclusion(verdict, evidence, sent, None, count, about_path)
+
+    def _unreadable(self) -> list[tuple[Question, PeerMessage | None]]:
+        return [(question, question.unreadable) for question in self.tries]

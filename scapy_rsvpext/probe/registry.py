@@ -1,7 +1,8 @@
 """The list of checks. A function becomes one by ``@check``."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.probe.questions import Conclusion, Steps
@@ -14,6 +15,8 @@ CheckFunction = Callable[[Tester], Steps[Conclusion]]
 
 @dataclass(frozen=True, slots=True)
 class Check:
+    #: Its heading in the report.
+    topic: str
     name: str
     specification: str
     function: CheckFunction
@@ -21,17 +24,32 @@ class Check:
     late: bool
     #: It sends a stripped or malformed message, and runs only when asked for.
     risky: bool
+    #: It sends a Hello.
+    greets: bool
+    #: It is in the report, and is not run.
+    skipped: bool = False
 
 
 #: In the order of the report.
 CHECKS: dict[str, Check] = {}
 
 
-def check(
-    name: str, specification: str, *, late: bool = False, risky: bool = False
+def topic(title: str) -> Callable[..., Callable[[CheckFunction], CheckFunction]]:
+    """The ``@check`` decorator for the checks under one heading."""
+    return partial(_check, title)
+
+
+def _check(
+    title: str,
+    name: str,
+    specification: str,
+    *,
+    late: bool = False,
+    risky: bool = False,
+    greets: bool = False,
 ) -> Callable[[CheckFunction], CheckFunction]:
     def register(function: CheckFunction) -> CheckFunction:
-        CHECKS[name] = Check(name, specification, function, late, risky)
+        CHECKS[name] = Check(title, name, specification, function, late, risky, greets)
         return function
 
     return register
@@ -50,8 +68,20 @@ def check_names(names: str | Iterable[str]) -> list[str]:
     return found
 
 
-def select(only: str | Iterable[str] | None, risky: bool) -> list[Check]:
-    """``rsvp`` is always among them: it finds the control."""
+def select(
+    only: str | Iterable[str] | None, risky: bool, skip: str | Iterable[str] | None = None
+) -> list[Check]:
+    """``rsvp`` is always among them. To skip ``hello`` is to skip all that send a Hello."""
+    left_out = check_names(skip) if skip else []
+    if "rsvp" in left_out:
+        raise InputError("rsvp cannot be skipped: every other check needs its answer")
+    return [
+        replace(each, skipped=each.name in left_out or (each.greets and "hello" in left_out))
+        for each in _chosen(only, risky)
+    ]
+
+
+def _chosen(only: str | Iterable[str] | None, risky: bool) -> list[Check]:
     if only is None:
         return [each for each in CHECKS.values() if risky or not each.risky]
     names = check_names(only)

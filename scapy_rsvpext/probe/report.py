@@ -1,4 +1,4 @@
-"""What a probe found: verdicts with their evidence, as values, as text and as JSON."""
+"""What a probe found: verdicts with their evidence, as values, as text, as JSON and as JUnit."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,12 +7,14 @@ from os import PathLike
 from typing import Any
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.probe.junit import JUnitCase, JUnitStatus, junit_xml
 from scapy_rsvpext.textfile import parse_json, read_text, source_name
 
 __all__ = ["Change", "Outcome", "Report", "Result", "Verdict", "read_verdicts"]
 
 #: The version of the JSON report. Keys may be added without raising it.
 FORMAT = 1
+ADVICE = "make one with rsvpext probe PEER --format json"
 
 
 class Verdict(StrEnum):
@@ -20,7 +22,7 @@ class Verdict(StrEnum):
     SUPPORTED = "supported"
     #: The peer sets the flag, and behaviour cannot show more.
     ADVERTISED = "advertised"
-    #: Advertised or attempted, and behaviour contradicts the specification.
+    #: Advertised or attempted, and behaviour contradicts the specification; or a malformed answer.
     BROKEN = "broken"
     #: Rejected, left out of the peer's flags, or always ignored while the control was answered.
     UNSUPPORTED = "unsupported"
@@ -28,6 +30,13 @@ class Verdict(StrEnum):
     UNKNOWN = "unknown"
     #: Not run; the evidence says what it needs.
     SKIPPED = "skipped"
+
+
+_JUNIT = {
+    Verdict.SUPPORTED: JUnitStatus.PASSED,
+    Verdict.ADVERTISED: JUnitStatus.PASSED,
+    Verdict.BROKEN: JUnitStatus.FAILED,
+}
 
 
 class Outcome(StrEnum):
@@ -79,6 +88,8 @@ class Report:
     packets_sent: int
     packets_received: int
     duration: float
+    #: Where the LSPs ended, if not at the peer.
+    endpoint: str | None = None
 
     def __getitem__(self, check: str) -> Result:
         return self.checks[check]
@@ -98,6 +109,7 @@ class Report:
             "peer": self.peer,
             "source": self.source,
             "far_end": self.far_end,
+            "endpoint": self.endpoint,
             "outcome": self.outcome.value,
             "died_after": self.died_after,
             "agreed": list(self.agreed),
@@ -117,6 +129,33 @@ class Report:
             },
         }
 
+    def unmet(self, required: Mapping[str, Verdict]) -> list[str]:
+        """The checks in ``required`` that are neither supported nor have the verdict given."""
+        return [
+            name
+            for name, enough in required.items()
+            if name not in self.checks or self[name].verdict not in (enough, Verdict.SUPPORTED)
+        ]
+
+    def to_junit(self, required: Mapping[str, Verdict] | None = None) -> str:
+        """JUnit XML. What is broken fails, as does what is ``required`` and missing.
+
+        Any other lack is a skip, and a run that ended early adds an error.
+        """
+        group, unmet = f"probe.{self.peer.replace('.', '_')}", self.unmet(required or {})
+        cases = []
+        for name, result in self.checks.items():
+            status = JUnitStatus.FAILED if name in unmet else _JUNIT.get(result.verdict)
+            message = f"{result.verdict}: {result.evidence}"
+            detail = f"{message} ({result.specification})"
+            cases.append(
+                JUnitCase(group, name, status or JUnitStatus.SKIPPED, message, detail, result.rtt)
+            )
+        notes = "\n".join(self.notes)
+        if self.outcome is not Outcome.COMPLETE:
+            cases.append(JUnitCase(group, "run", JUnitStatus.ERROR, self.outcome, notes))
+        return junit_xml(f"rsvpext probe {self.peer}", cases, self.duration, notes)
+
     def __repr__(self) -> str:
         width = max(map(len, self.checks), default=0)
         head = f"Probe of {self.peer}: {self.packets_sent} packets sent in {self.duration:.1f} s"
@@ -126,16 +165,28 @@ class Report:
 
 def read_verdicts(path: str | PathLike[str]) -> dict[str, Verdict]:
     """The verdicts in a JSON report."""
-    name, advice = source_name(path), "make one with rsvpext probe PEER --format json"
-    text = read_text(path)
+    return verdicts_in(read_report(path, "probe report"), source_name(path))
+
+
+def read_report(path: str | PathLike[str], what: str) -> dict[str, Any]:
+    """A saved report's JSON. ``what`` names the kinds that will do, for the error."""
+    name, text = source_name(path), read_text(path)
     if not text.lstrip().startswith("{"):
-        raise InputError(f"{name}: not a probe report; {advice}")
-    report = parse_json(text, name)
-    if not isinstance(report.get("checks"), dict):
-        raise InputError(f'{name}: not a probe report, as it has no table of "checks"; {advice}')
+        raise InputError(f"{name}: not a {what}; {ADVICE}")
+    report: dict[str, Any] = parse_json(text, name)
+    return report
+
+
+def check_format(report: Mapping[str, Any], name: str) -> None:
     version = report.get("format", FORMAT)
     if type(version) is not int or version != FORMAT:
         raise InputError(f"{name}: its format is {version!r:.20}, and this version reads {FORMAT}")
+
+
+def verdicts_in(report: Mapping[str, Any], name: str) -> dict[str, Verdict]:
+    if not isinstance(report.get("checks"), dict):
+        raise InputError(f'{name}: not a probe report, as it has no table of "checks"; {ADVICE}')
+    check_format(report, name)
     verdicts = {}
     for check, entry in report["checks"].items():
         verdict = entry.get("verdict") if isinstance(entry, dict) else None

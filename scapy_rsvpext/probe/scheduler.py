@@ -2,7 +2,7 @@
 
 Two rules make silence mean something. After each new kind of message, nothing more is sent until
 the peer has answered it or a control, so a message that kills the peer is known by name. And a
-last control follows every retry.
+control follows the last retry: before a check that runs alone, and at the end.
 """
 
 import math
@@ -11,9 +11,19 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from scapy_rsvpext.probe.questions import Ask, Need, PeerMessage, Question, Reply, RunAlone, Steps
+from scapy_rsvpext.probe.control import find_control
+from scapy_rsvpext.probe.questions import (
+    Ask,
+    Conclusion,
+    Need,
+    PeerMessage,
+    Question,
+    Reply,
+    RunAlone,
+    Steps,
+)
 from scapy_rsvpext.probe.report import Outcome
-from scapy_rsvpext.probe.tester import Tester
+from scapy_rsvpext.probe.tester import SIGNIFICANCE, Tester
 
 __all__: list[str] = []
 
@@ -55,7 +65,10 @@ def _control(tester: Tester) -> Steps[Reply]:
 
 class Scheduler:
     def __init__(
-        self, tester: Tester, stop: Callable[[], bool], on_result: Callable[[Procedure], None]
+        self,
+        tester: Tester,
+        stop: Callable[[], bool] | None = None,
+        on_result: Callable[[Procedure], None] | None = None,
     ) -> None:
         self.tester, self.link = tester, tester.link
         self.results: dict[Procedure, Any] = {}
@@ -64,10 +77,45 @@ class Scheduler:
         #: The check whose new message has had no sign of life after it.
         self.suspect: str | None = None
         self._stop, self._on_result = stop, on_result
+        #: The last frame of ours whose answer did not come in time.
+        self._unanswered = 0
         self._queue: deque[tuple[str, Procedure]] = deque()
         self._tasks: list[_Task] = []
         self._control: _Task | None = None
         self._unconfirmed, self._control_due = 0, math.inf
+
+    def conduct(self, *batches: Iterable[tuple[str, Procedure]]) -> Outcome:
+        """A whole run: find the control, then run each batch of named procedures side by side.
+
+        A control and the teardown follow each batch. However the run ends, its state is removed.
+        """
+        try:
+            self.run([("rsvp", find_control)])
+            if self.tester.control is None:
+                return Outcome.NO_ANSWER
+            for batch in batches:
+                sent = self.link.sent
+                self.run(batch)
+                if self.link.sent > sent:
+                    self.confirm()
+                self.link.tear_down(self.tester.lost)
+        except HaltError as halt:
+            return halt.outcome
+        except KeyboardInterrupt:
+            return Outcome.INTERRUPTED
+        finally:
+            self.link.tear_down(self.tester.lost)
+        return Outcome.COMPLETE
+
+    def doubt(self, silence: Conclusion) -> str | None:
+        """Why a conclusion that rests on silence cannot stand, if it cannot."""
+        if self.alive <= silence.frames[-1]:
+            return "nothing was answered after it"
+        if silence.about_path and not self.tester.has_reserved():
+            return "no Path at all got a Resv"
+        if self.tester.loss**silence.silent_tries > SIGNIFICANCE:
+            return "packet loss could explain it"
+        return None
 
     def run(self, checks: Iterable[tuple[str, Procedure]]) -> None:
         """Earlier checks send first. Raises ``HaltError``."""
@@ -98,7 +146,8 @@ class Scheduler:
             else:
                 self._tasks.remove(task)
                 self.results[task.procedure] = end.value
-                self._on_result(task.procedure)
+                if self._on_result:
+                    self._on_result(task.procedure)
 
     def _release(self) -> bool:
         """Start checks, and resume those that wait for others. False when none is left."""
@@ -118,11 +167,16 @@ class Scheduler:
                     self._start(*self._queue.popleft())
                 elif not self._tasks or any(isinstance(t.step, Ask) for t in self._tasks):
                     return bool(self._tasks)
+                elif self._unanswered > self.alive:
+                    # What runs alone may kill the peer, and must not put earlier silence in doubt.
+                    self._unconfirmed = max(self._unconfirmed, self._unanswered)
+                    self._control_due = 0.0
+                    return True
                 else:
                     self._resume(next(t for t in self._tasks if isinstance(t.step, RunAlone)), None)
 
     def _turn(self) -> None:
-        if self._stop():
+        if self._stop and self._stop():
             raise HaltError(Outcome.INTERRUPTED)
         if self._unconfirmed and not self._control and self.link.now() >= self._control_due:
             self._control = _Task(_control, CONTROL, _control(self.tester))
@@ -142,6 +196,7 @@ class Scheduler:
             raise HaltError(Outcome.NO_RSVP)
         for task in tasks:
             if isinstance(task.step, Ask) and self.link.now() >= task.deadline:
+                self._unanswered = max(self._unanswered, task.step.tries[-1].frame)
                 self._resume(task, Reply(task.step.tries, task.step.tries[-1]))
 
     def _send(self, task: _Task) -> None:
@@ -173,3 +228,5 @@ class Scheduler:
                 if self.alive >= self._unconfirmed:
                     self.suspect, self._unconfirmed = None, 0
                 return self._resume(task, Reply([q for q in tries if q.frame], question, received))
+            if earlier and received.faults and any(map(received.quotes, question.send)):
+                question.unreadable = received

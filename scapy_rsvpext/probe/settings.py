@@ -29,10 +29,13 @@ class ProbeSettings:
     #: Packets a second.
     rate: float = 100.0
     key: IntegrityKey | None = None
+    #: Where LSPs end, if not at the peer's address: usually its router ID.
+    endpoint: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "peer", unicast(self.peer, "peer"))
-        for name in ("source", "far_end") if self.far_end is not None else ("source",):
+        given = [name for name in ("far_end", "endpoint") if getattr(self, name) is not None]
+        for name in "source", *given:
             role = name.replace("_", " ")
             address = unicast(getattr(self, name), role)
             object.__setattr__(self, name, address)
@@ -41,8 +44,10 @@ class ProbeSettings:
                     f"the {role}, {address}, and the peer, {self.peer}, "
                     "are not both IPv4 or both IPv6"
                 )
-            if address == self.peer:
+            if address == self.peer and name != "endpoint":
                 raise InputError(f"the {role} and the peer are both {address}; name another {role}")
+        if self.endpoint in self.addresses:
+            raise InputError(f"the endpoint, {self.endpoint}, is our own address, not the router's")
         for name, (least, most) in _BOUNDS.items():
             if not least <= (value := getattr(self, name)) <= most:
                 raise InputError(f"{name} must be from {least:g} to {most:g}, not {value:g}")

@@ -1,12 +1,14 @@
 """What the checks of one run share: fresh identifiers, messages to send, and asking again."""
 
 import ipaddress
+import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 
 from scapy_rsvpext.codec.message import RSVP
-from scapy_rsvpext.codec.wire import parse_object
+from scapy_rsvpext.codec.wire import Object, parse_object
 from scapy_rsvpext.codepoints import get_codepoints
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPPathTear, RSVPResv
 from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate, Style
@@ -29,7 +31,11 @@ NAME = "rsvpext-test"
 DRAFT_FLAGS = DraftFlag.BASE | DraftFlag.COMPRESSED | DraftFlag.STRONG | DraftFlag.ORDER
 #: RFC 5612's enterprise number for documentation; a vendor-private object begins with one.
 _NOBODY = 32473
-_LABEL = 1000
+#: Tunnel IDs, LSP IDs, ports and labels. People and routers count up from 0 or 1, voice has the
+#: ports below this range, and automatic tunnels are often numbered above it.
+IDENTIFIERS = range(0x8000, 0xF000)
+#: A verdict from silence stands only if loss explains that silence less often than this.
+SIGNIFICANCE = 1e-3
 #: Extra tries stop when only this many packets are left for the checks to come.
 _KEPT = 60
 
@@ -50,6 +56,10 @@ class Tunnel:
     def replacing(self, new: bytes) -> "Tunnel":
         return replace(self, body=tuple(new if old[2] == new[2] else old for old in self.body))
 
+    @property
+    def sender(self) -> Object:
+        return next(parse_object(w) for w in self.body if w[2] == RSVPSenderTemplate.key[0])
+
     def is_answered(self, received: PeerMessage) -> bool:
         return received.is_a(RSVPResv, RSVPPathErr) and received.answers(RSVPPath, self.session)
 
@@ -59,8 +69,9 @@ class Tester:
         self.link, self.settings, self.random = link, link.settings, random.Random(seed)
         self.epoch = self.random.randrange(1, 1 << 24)
         self.first_id = self.next_id = self.random.randrange(1 << 16, 1 << 30)
-        self._tunnel_id = self.random.randrange(1 << 14, 1 << 15)
-        self._lsp_id = self.random.randrange(1, 1 << 16)
+        self._tunnel_ids, self._lsp_ids = self._identifiers(), self._identifiers()
+        #: Whether a Hello may be sent to find a control. A router may take it for an adjacency.
+        self.may_greet = False
         #: A question that the peer has answered, and the reply in which it did.
         self.control: Callable[[], Question] | None = None
         self.first_reply: Reply | None = None
@@ -76,7 +87,17 @@ class Tester:
 
     @property
     def tries(self) -> int:
-        return (self.settings.retries + 1) * (2 if self.lost else 1)
+        """After loss, as many as make silence count even if one more is lost; at most double."""
+        usual = self.settings.retries + 1
+        if not self.lost:
+            return usual
+        loss = min(self.loss + 1 / self.asked, 0.9)
+        return min(max(usual, math.ceil(math.log(SIGNIFICANCE, loss))), 2 * usual)
+
+    @property
+    def loss(self) -> float:
+        """The share of tries that are lost; with a margin, as it rests on a few dozen."""
+        return (self.lost + 2) / (self.asked + 2) if self.lost else 0.0
 
     @property
     def rtt(self) -> float:
@@ -128,6 +149,9 @@ class Tester:
 
     # Identifiers
 
+    def _identifiers(self) -> Iterator[int]:
+        return islice(cycle(IDENTIFIERS), self.random.randrange(len(IDENTIFIERS)), None)
+
     def new_id(self, count: int = 1) -> int:
         """The first of ``count`` message IDs that the peer has never seen."""
         self.next_id += count
@@ -139,16 +163,23 @@ class Tester:
             class_num += 1
         return bytes([0, 12, class_num, 1]) + _NOBODY.to_bytes(4) + self.new_id().to_bytes(4)
 
-    def tunnel(self, *, classic: bool | None = None, transit: bool = False) -> Tunnel:
-        """A fresh session at the lowest priority, with every object that real routers want."""
+    def tunnel(
+        self, *, classic: bool | None = None, transit: bool = False, shared: bool = True
+    ) -> Tunnel:
+        """A fresh session at the lowest priority, with every object that real routers want.
+
+        Its LSP ID is fresh too, as some routers tell LSPs apart by that and the sender alone.
+        ``classic`` makes it an IntServ flow, ``transit`` ends it at the far end, and ``shared``
+        asks for the SE style.
+        """
         peer, source = self.settings.peer, self.settings.source
-        end = self.settings.far_end if transit and self.settings.far_end else peer
-        self._tunnel_id += 1
-        flow = Flow(end, bandwidth=BANDWIDTH, port=self._tunnel_id, source_port=self._tunnel_id)
+        end = (transit and self.settings.far_end) or self.settings.endpoint or peer
+        number, lsp_id = next(self._tunnel_ids), next(self._lsp_ids)
+        flow = Flow(end, bandwidth=BANDWIDTH, port=number, source_port=lsp_id, name=NAME)
         if not (self.classic if classic is None else classic):
             route = (peer, end) if transit else (peer,)
             flow = replace(
-                flow, tunnel_id=flow.port, lsp_id=self._lsp_id, name=NAME, explicit_route=route
+                flow, tunnel_id=number, lsp_id=lsp_id, explicit_route=route, shared_explicit=shared
             )
         body = tuple(path_objects(flow, source))
         # Nothing on loopback is forwarded, so there the peer sees only what is addressed to it.
@@ -193,14 +224,20 @@ class Tester:
         )
 
     def resv(
-        self, tunnel: Tunnel, hop: bytes, bandwidth: float, extras: Sequence[bytes] = ()
+        self,
+        tunnel: Tunnel,
+        hop: bytes,
+        bandwidth: float,
+        extras: Sequence[bytes] = (),
+        style: Style = Style.FF,
     ) -> ProbeMessage:
-        """In FF style, which every recorded router takes."""
-        template = next(wire for wire in tunnel.body if wire[2] == RSVPSenderTemplate.key[0])
+        """FF is the style that every recorded router takes."""
         objects = [
-            *(tunnel.session, hop, self._time_values(), style_object(Style.FF)),
+            *(tunnel.session, hop, self._time_values(), style_object(style)),
             traffic_object(RSVPFlowSpec, bandwidth, False),
-            filter_of(sender_key(parse_object(template))),
-            RSVPLabel.encode({"label": _LABEL}),
         ]
+        if style is not Style.WF:
+            objects.append(filter_of(sender_key(tunnel.sender)))
+        if lsp_id := tunnel.sender.values.get("lsp_id"):
+            objects.append(RSVPLabel.encode({"label": lsp_id}))
         return self.message(RSVPResv, *with_extras(arrange(RSVPResv.title, objects), extras))

@@ -25,6 +25,7 @@ from scapy_rsvpext.layers.scalability import (
     RSVPListDescriptor,
     RSVPListId,
 )
+from scapy_rsvpext.protocol.identity import sender_key
 
 __all__: list[str] = []
 
@@ -40,6 +41,8 @@ _BY_LIST = {
     "MessageRequest": ("InvalidateID", "Path", "Resv"),
 }
 _DRAFT_IDS = (RSVPDraftMessageId, RSVPListDescriptor, RSVPCompressedList)
+_IDENTIFIERS = ("message_id", "list_id", "src_instance")
+_MOST_QUOTED = 16
 
 
 def ids_in(message: Message, *kinds: type) -> IdSet:
@@ -56,13 +59,26 @@ def answers(reply: Message, request: Message) -> bool:
     return any(_answers(one, other) for one in reply.leaves() for other in request.leaves())
 
 
+def quotes(reply: Message, request: Message) -> bool:
+    """Whether a reply too damaged to read holds a message ID or an instance of the request's."""
+    numbers: list[int] = []
+    for item in (item for leaf in request.leaves() for item in leaf.objects):
+        numbers += [item[name] for name in _IDENTIFIERS if item.values.get(name)]
+        numbers += item["ids"].first(_MOST_QUOTED) if "ids" in item.values else ()
+    return any(number.to_bytes(4) in reply.wire for number in numbers)
+
+
 def _answers(reply: Message, request: Message) -> bool:
     if ids_in(reply, RSVPMessageIdAck) & ids_in(request, RSVPMessageId):
         return True
     if ids_in(reply, RSVPMessageIdNack) & ids_in(request, RSVPMessageIdList):
         return True
     if reply.title in _BY_SESSION.get(request.title, ()):
-        return _same(reply, request, RSVPSession) and _share_a_sender(reply, request)
+        asked, named = _senders(request), _senders(reply)
+        if (session := reply.get(RSVPSession)) and session.problems and asked & named:
+            return True  # Its SESSION is malformed, so the sender alone must tell.
+        is_shared = not asked or not named or bool(asked & named)
+        return is_shared and _same(reply, request, RSVPSession)
     if reply.title in _BY_LIST.get(request.title, ()):
         return bool(ids_in(reply, *_DRAFT_IDS) & ids_in(request, *_DRAFT_IDS))
     if reply.title == "Ack" and request.title == "IDExchange":
@@ -91,12 +107,8 @@ def _same(one: Message, other: Message, kind: type) -> bool:
     return {**first.values, "flags": 0} == {**second.values, "flags": 0}
 
 
-def _share_a_sender(one: Message, other: Message) -> bool:
-    first, second = (
-        {item.wire[3:] for item in (*m.all(RSVPSenderTemplate), *m.all(RSVPFilterSpec))}
-        for m in (one, other)
-    )
-    return not first or not second or bool(first & second)
+def _senders(message: Message) -> set[bytes]:
+    return set(map(sender_key, [*message.all(RSVPSenderTemplate), *message.all(RSVPFilterSpec)]))
 
 
 def _packet_answers(packet: RSVP, other: Packet) -> int:

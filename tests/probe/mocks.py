@@ -56,6 +56,8 @@ class Double(VirtualHost):
     """Answers every Path with a Resv. ``respond`` gives the answers to one datagram."""
 
     flags, style, label_type = 0, SE, 1
+    #: The addresses that an explicit route may name.
+    own = (PEER,)
 
     def __init__(self, network=None):
         super().__init__(network, [PEER, INNER])
@@ -113,7 +115,7 @@ class FreeRtr(Double):
         if message.kind is not RSVPPath or any(c_type(message, n) != c for n, c in wanted.items()):
             return []
         route = [each["address"] for each in message.by_class[ERO]["subobjects"]]
-        if not set(route) <= {PEER, FAR_END}:
+        if not set(route) <= {*self.own, FAR_END}:
             return []
         self.paths[session] = message
         if transit:

@@ -2,6 +2,7 @@
 
 import json
 import socket
+from xml.etree import ElementTree
 
 import pytest
 
@@ -10,7 +11,7 @@ from tests.support import rsvpext, tool
 CHECKS = (
     "hello refresh-reduction hierarchical base compressed strong order unknown-trigger "
     "multi-instance fem redo rsvp intserv te record-route p2mp graceful-restart integrity ack "
-    "srefresh bundle unknown-class unknown-forward"
+    "srefresh bundle unknown-class unknown-forward style-ff style-se style-wf"
 )
 
 
@@ -38,13 +39,42 @@ def test_the_table_fits_the_terminal_and_loses_no_word(width):
     for name, check in demo()["checks"].items():
         row = next(line for line in text.splitlines() if line.startswith(f"{name} "))
         assert check["verdict"] in row
-        assert check["specification"] in text
+        assert check["evidence"] in " ".join(text.split())
+
+
+def test_at_80_columns_a_check_of_the_demo_takes_one_line():
+    text = rsvpext("probe", "--demo", "--skip", "p2mp", env={"COLUMNS": "80"}).stdout
+    assert [line for line in text.splitlines() if line.startswith(" ")] == []
+    assert "Refresh reduction (RFC 2961" in text
+
+
+def test_a_wide_terminal_shows_each_checks_section():
+    text = rsvpext("probe", "--demo", env={"COLUMNS": "120", "FORCE_COLOR": "1"}).stdout
+    assert all(check["specification"] in text for check in demo()["checks"].values())
+
+
+def test_junit_fails_what_is_required_and_missing():
+    result = rsvpext("probe", "--demo", "--format", "junit", "--require", "order,te")
+    suite = ElementTree.fromstring(result.stdout).find("testsuite")
+    cases = {case.get("name"): case for case in suite.iter("testcase")}
+    assert (result.exit_code, set(cases)) == (1, set(CHECKS.split()))
+    assert (suite.get("tests"), suite.get("failures")) == (str(len(cases)), "1")
+    assert cases["order"].find("failure").get("message").startswith("advertised: ")
+    assert [child.tag for child in cases["te"]] == ["system-out"]
+
+
+def test_skipped_checks_are_reported_and_send_nothing():
+    assert demo("--skip", "hello")["checks"]["graceful-restart"]["verdict"] == "skipped"
+    plan = demo("--skip", "hello", "--dry-run")
+    assert "Hello" not in {packet["message"] for packet in plan["packets"]}
 
 
 def test_the_evidence_cites_frames_of_the_capture(tmp_path):
     report = demo("-w", tmp_path / "run.pcap")
     types = tool("tshark", "-r", tmp_path / "run.pcap", "-T", "fields", "-e", "rsvp.msg").split()
     assert len(types) == report["packets_sent"] + report["packets_received"]
+    marks = ("-Y", "ip.dst == 192.0.2.2", "-T", "fields", "-e", "ip.dsfield.dscp")
+    assert set(tool("tshark", "-r", tmp_path / "run.pcap", *marks).split()) == {"48"}
     for name, wanted in {"hello": ["20", "20"], "te": ["1", "2"], "base": ["14", "15"]}.items():
         check = report["checks"][name]
         for frame, kind in zip(check["frames"], wanted, strict=True):
@@ -77,6 +107,12 @@ def test_compare_shows_what_changed(tmp_path):
     assert demo("--compare", path)["changes"] == {
         "hello": {"before": "broken", "after": "supported"}
     }
+
+
+def test_the_capture_does_not_replace_the_earlier_report(tmp_path):
+    (path := tmp_path / "old.json").write_text(text := json.dumps(demo("--only", "te")))
+    assert rsvpext("probe", "--demo", "--compare", path, "-w", path).exit_code == 2
+    assert path.read_text() == text
 
 
 @pytest.mark.parametrize(
@@ -119,6 +155,11 @@ def test_a_dry_run_lists_the_packets_and_opens_no_socket():
         ("--demo --only ,", "at least one check"),
         ("--demo --require minimal-path", "needs --risky"),
         ("--demo --require te=broken", "cannot ask for"),
+        ("--demo --skip rsvp", "cannot be skipped"),
+        ("--demo --skip hello --require graceful-restart", "--skip leaves it out"),
+        ("--demo --dry-run --format junit", "no verdicts"),
+        ("--demo --endpoint 2001:db8::2", "both IPv4 or both IPv6"),
+        ("--demo --endpoint 192.0.2.1", "our own address"),
         ("--demo --rate nan", "rate must be"),
         ("--demo --retries -1", "retries must be"),
         ("--demo -w /nonexistent/x.pcap", "cannot write"),

@@ -21,7 +21,7 @@ def outline(datagram):
 
 
 @pytest.mark.parametrize(("prefix", "router"), [("freertr", FreeRtr), ("kom", Kom)])
-def test_a_double_answers_every_recorded_stimulus_as_its_router_did(prefix, router):
+def test_a_mock_answers_every_recorded_stimulus_as_its_router_did(prefix, router):
     paths = [p for p in shared("routers").glob(f"{prefix}_*.pcap") if "ipv6" not in p.name]
     assert len(paths) > 35
     wrong = []
@@ -44,6 +44,8 @@ COMMON = dict.fromkeys([*ABSENT.split(), "intserv"], "unsupported") | {
     "integrity": "skipped",
     "unknown-class": "broken",
     "unknown-trigger": "unsupported",
+    "style-ff": "supported",
+    "style-wf": "unsupported",
 }
 
 
@@ -53,6 +55,7 @@ def test_the_report_on_freertr_says_what_was_recorded():
     assert verdicts(report) == COMMON | {
         "record-route": "supported",
         "p2mp": "supported",
+        "style-se": "supported",
         "unknown-forward": "broken",
         **dict.fromkeys(["refresh-reduction", "ack", "srefresh", "bundle"], "unsupported"),
     }
@@ -66,12 +69,13 @@ def test_the_report_on_kom_says_what_was_recorded():
     assert verdicts(report) == COMMON | {
         "record-route": "unsupported",
         "p2mp": "unsupported",
+        "style-se": "unsupported",
         "refresh-reduction": "advertised",
         "ack": "broken",
         "srefresh": "supported",
         "bundle": "broken",
         "unknown-forward": "supported",
-        "unknown-trigger": "unknown",  # No recording has a changed Path, so the double is silent.
+        "unknown-trigger": "unknown",  # No recording has a changed Path, so the mock is silent.
     }
     assert "its own epoch" in report["srefresh"].evidence
     assert scene.peer.alive
@@ -99,6 +103,7 @@ def test_the_stripped_path_that_kills_kom_is_named():
     report = scene.probe(risky=True)
     assert (report.outcome, report.died_after) == ("peer-died", "minimal-path")
     assert verdicts(report)["zero-checksum"] == "supported"
+    assert verdicts(report)["unknown-c-type"] == "unsupported"  # The crash came after it.
     assert verdicts(report)["minimal-path"] == "unknown"
 
 

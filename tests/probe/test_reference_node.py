@@ -32,8 +32,9 @@ def expected(features, far):
         wanted |= dict.fromkeys(["ack", "srefresh", "bundle"], "supported")
     if "base" in on:
         wanted["bundle"] = "supported"  # The draft's Bundle is RFC 2961's, byte for byte.
+    wanted |= dict.fromkeys(["style-ff", "style-se", "style-wf"], "supported")
     if not far:
-        wanted |= dict.fromkeys(["unknown-forward", "unknown-trigger"], "skipped")
+        wanted |= dict.fromkeys(["unknown-forward", "unknown-trigger", "style-wf"], "skipped")
     return wanted | {"integrity": "skipped"}
 
 
@@ -147,7 +148,7 @@ def test_message_ids_rise_from_one_message_to_the_next():
     assert ids == sorted(set(ids))
 
 
-def test_hellos_never_read_as_a_restart_nor_start_an_adjacency():
+def test_hellos_never_read_as_a_restart():
     scene = Scene("all")
     scene.probe()
     scene.probe()

@@ -8,6 +8,7 @@ import click
 from scapy_rsvpext.errors import InputError, RsvpextError, did_you_mean
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import ADDRESS, DURATION, codepoints_option, key_options
+from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.terminal import complain
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ Examples:
   rsvpext probe --demo
   rsvpext probe 192.0.2.2 --dry-run
   sudo rsvpext probe 192.0.2.2 -w exchange.pcap
+  sudo rsvpext probe 192.0.2.2 --endpoint 203.0.113.2 --skip hello
   sudo rsvpext probe 192.0.2.2 --require hello,srefresh,order=advertised
   sudo rsvpext probe 192.0.2.2 --format json > before.json
   sudo rsvpext probe 192.0.2.2 --compare before.json
@@ -29,32 +31,41 @@ Examples:
 @click.argument("peer", type=ADDRESS, required=False)
 @click.option("--source", type=ADDRESS, help="Local address to send from [default: by route].")
 @click.option(
-    "--far-end", type=ADDRESS, help="Local address behind the router, for transit checks."
+    "--endpoint", type=ADDRESS, help="Where LSPs end, such as the router ID [default: PEER]."
 )
-@click.option("--only", metavar="CHECKS", multiple=True, help="Run only these, such as hello,ack.")
+@click.option(
+    "--far-end", type=ADDRESS, help="Local address behind the router, to test it in transit."
+)
+@click.option("--only", metavar="CHECKS", multiple=True, help="Run only these, such as te,ack.")
+@click.option("--skip", metavar="CHECKS", multiple=True, help="Leave these out, such as hello.")
 @click.option(
     "--require", metavar="CHECKS", multiple=True, help="Exit 1 unless these are supported."
 )
 @click.option("--compare", metavar="OLD.json", help="Show what has changed since this report.")
-@click.option("--timeout", type=DURATION, default="1s", show_default=True, help="For each answer.")
-@click.option("--retries", type=int, default=2, show_default=True, help="Doubled if there is loss.")
+@click.option(
+    "--timeout", type=DURATION, default="1s", show_default=True, help="Wait for each answer."
+)
+@click.option(
+    "--retries", type=int, default=2, show_default=True, help="Extra tries; more after loss."
+)
 @click.option("--rate", type=float, default=100, show_default=True, help="Most packets a second.")
 @click.option(
     "--format",
     "form",
-    type=click.Choice(["table", "json"]),
+    type=click.Choice(["table", "json", "junit"]),
     default="table",
     help="How to print the report.",
 )
-@click.option("-w", "--write", metavar="FILE", help="Capture the exchange; evidence cites frames.")
-@click.option("--risky", is_flag=True, help="Add stripped and malformed Paths. They can crash it.")
+@click.option("-w", "--write", metavar="FILE", help="Save the packets; the report cites frames.")
+@click.option("--risky", is_flag=True, help="Add Paths that can crash a router.")
 @click.option("--dry-run", is_flag=True, help="Show what would be sent, and send nothing.")
-@click.option("--demo", is_flag=True, help="Probe the reference node on a virtual network.")
+@click.option("--demo", is_flag=True, help="Probe a built-in router; needs no root.")
 @key_options
 @codepoints_option
 def command(
     peer: str | None,
     only: tuple[str, ...],
+    skip: tuple[str, ...],
     require: tuple[str, ...],
     compare: str | None,
     form: str,
@@ -68,26 +79,34 @@ def command(
 
     It sends at most 300 well-formed packets, reserves next to nothing at the lowest priority, and
     tears all of it down. The source address must not be one that an RSVP daemon uses.
+
+    A router may bring up a Hello adjacency on the probe's request, and start fast reroute when no
+    more Hellos come. With --skip hello, none is sent.
     """
     if demo == (peer is not None):
         raise click.UsageError("Give either the address of a PEER or --demo.")
     if write in ("-", "/dev/stdout"):
         raise click.UsageError("The report goes to standard output; give -w a file name.")
-    if dry_run and (require or compare):
-        raise click.UsageError("A dry run has no verdicts for --require or --compare.")
+    if dry_run and (require or compare or form == "junit"):
+        raise click.UsageError("A dry run has no verdicts for --require, --compare or JUnit.")
 
     from scapy_rsvpext.probe import Outcome, probe, read_verdicts
     from scapy_rsvpext.probe.demo import demo_transport, planned_frames
     from scapy_rsvpext.probe.registry import check_names, select
     from scapy_rsvpext.tools.views import verdicts
 
+    protect_inputs([write], [compare])
     required = _requirements(",".join(require)) if require else {}
     names = [*check_names(",".join(only)), *required] if only else None
-    select([*required, *(names or ["rsvp"])], risky)
+    skipped = check_names(",".join(skip)) if skip else []
+    for check in select([*required, *(names or ["rsvp"])], risky, skipped):
+        if check.skipped and check.name in required:
+            raise click.UsageError(f"{check.name} is required, and --skip leaves it out.")
+    checks = select(names, risky, skipped)
     before = read_verdicts(compare) if compare is not None else None
     settings = _settings(peer, options, dry_run)
     if dry_run:
-        frames = planned_frames(settings, names, risky, write)
+        frames = planned_frames(settings, checks, write)
         if form == "json":
             plan = {"peer": settings.peer, "packets": verdicts.plan_rows(frames)}
             return click.echo(json.dumps(plan, indent=2))
@@ -95,13 +114,16 @@ def command(
 
     if not demo:
         complain(
-            f"warning: {' and '.join(settings.addresses)} must not be in use by an RSVP daemon, "
-            "or the peer will take this probe for that daemon's restart"
+            f"warning: no RSVP daemon may be using {' or '.join(settings.addresses)};\n"
+            "  the router would take this probe for that daemon's restart"
         )
+        if any(check.greets and not check.skipped for check in checks):
+            complain("warning: a Hello can set off fast reroute; --skip hello sends none")
     with stop_requests() as stop, verdicts.showing_progress(settings.peer) as progress:
         report = probe(
             **vars(settings),
             only=names,
+            skip=skipped,
             risky=risky,
             capture=write,
             transport=demo_transport(settings) if demo else None,
@@ -114,6 +136,8 @@ def command(
         if changes is not None:
             document["changes"] = {c.check: {"before": c.before, "after": c.after} for c in changes}
         click.echo(json.dumps(document, indent=2))
+    elif form == "junit":
+        click.echo(report.to_junit(required))
     else:
         verdicts.show_report(report, changes)
     if report.outcome is Outcome.INTERRUPTED:
@@ -168,7 +192,7 @@ def _requirements(text: str) -> "dict[str, Verdict]":
 def _enforce(report: "Report", required: "dict[str, Verdict]") -> None:
     from scapy_rsvpext.probe import Verdict
 
-    unmet = [n for n, v in required.items() if report[n].verdict not in (v, Verdict.SUPPORTED)]
+    unmet = report.unmet(required)
     for name in unmet:
         verdict = report[name].verdict
         hint = f"; --require {name}=advertised accepts that" * (verdict is Verdict.ADVERTISED)

@@ -1,34 +1,44 @@
-"""A probe's report as a table, its progress, and the packets of a dry run."""
+"""A probe's report as a table, its progress, the packets of a dry run, and reports compared."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import groupby
+from textwrap import TextWrapper, wrap
 from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
-from rich.table import Table
 from rich.text import Text
 
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.probe import Change, Report, Result, Verdict
+from scapy_rsvpext.probe import Change, Comparison, Outcome, Report, Result, Use, Verdict
 from scapy_rsvpext.probe.link import MAX_PACKETS, Frame
+from scapy_rsvpext.probe.registry import CHECKS
 from scapy_rsvpext.protocol.summary import summarize
 from scapy_rsvpext.text import printable
 from scapy_rsvpext.tools.terminal import console
 
-_STYLES = {
+_STYLES: dict[str, str] = {
     Verdict.SUPPORTED: "bold green",
     Verdict.ADVERTISED: "cyan",
     Verdict.BROKEN: "bold red",
     Verdict.UNSUPPORTED: "yellow",
     Verdict.UNKNOWN: "magenta",
     Verdict.SKIPPED: "dim",
+    "pass": "bold green",
+    "fail": "bold red",
+    "inconclusive": "magenta",
 }
-_TITLES = ("Check", "Specification", "Verdict", "RTT", "Evidence")
-#: The evidence needs this many columns for a check to have one line.
-_LEAST_EVIDENCE = 38
+#: The columns of prose, and those that a table needs to show each check's section and round trip.
+_PROSE, _WIDE = 80, 110
+_USES = {
+    Use.YES: "They would use",
+    Use.BROKEN: "They would try, and it would go wrong",
+    Use.UNKNOWN: "The reports do not show",
+    Use.NO: "They would not use",
+}
 
 
 @contextmanager
@@ -42,7 +52,7 @@ def showing_progress(peer: str) -> Iterator[Callable[[str, int, int], None]]:
         "{task.description}",
     )
     with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
-        task = bar.add_task("waiting for a sign of life", total=None)
+        task = bar.add_task("waiting for a first answer", total=None)
         yield lambda name, done, total: bar.update(
             task, description=name, completed=done, total=total
         )
@@ -50,8 +60,9 @@ def showing_progress(peer: str) -> Iterator[Callable[[str, int, int], None]]:
 
 def show_report(report: Report, changes: list[Change] | None = None) -> None:
     out = console()
-    far_end = f", far end {report.far_end}" if report.far_end else ""
-    out.print(Text(f"{report.peer}, probed from {report.source}{far_end}\n", "bold"))
+    others = {"endpoint": report.endpoint, "far end": report.far_end}
+    title = "".join(f", {role} {address}" for role, address in others.items() if address)
+    _say(out, f"{report.peer}, probed from {report.source}{title}", "bold")
     _show_checks(out, report)
     counts = Counter(result.verdict for result in report.checks.values())
     totals = [Text(f"{counts[v]} {v}", _STYLES[v]) for v in Verdict if counts[v]]
@@ -65,7 +76,8 @@ def show_report(report: Report, changes: list[Change] | None = None) -> None:
     )
     if report.notes:
         out.print()
-        out.print(Text("\n".join(map(printable, report.notes)), "bold"))
+        for note in report.notes:
+            _say(out, note, "bold", hang="  " * note.startswith("- "))
     if changes is not None:
         out.print("\nChanged since the earlier report:" if changes else "\nNo verdict has changed.")
         width = max((len(change.check) for change in changes), default=0)
@@ -75,8 +87,15 @@ def show_report(report: Report, changes: list[Change] | None = None) -> None:
             out.print(Text.assemble(name, before, " -> ", _verdict(change.after)))
 
 
-def _verdict(verdict: Verdict) -> Text:
-    return Text(verdict, _STYLES[verdict])
+def _say(out: Console, text: str, style: str = "", first: str = "", hang: str = "") -> None:
+    """Prose, which fits 80 columns in a pipe too."""
+    wrapper = TextWrapper(min(out.width, _PROSE), first, hang, break_on_hyphens=False)
+    for line in wrapper.wrap(printable(text)):
+        out.print(Text(line, style))
+
+
+def _verdict(verdict: str) -> Text:
+    return Text(verdict, _STYLES.get(verdict, "dim"))
 
 
 def _rtt(result: Result) -> str:
@@ -84,26 +103,76 @@ def _rtt(result: Result) -> str:
 
 
 def _show_checks(out: Console, report: Report) -> None:
-    """On a narrow terminal the specification and the time go under the name and the verdict."""
-    rows = [[Text(title, "bold") for title in _TITLES]]
-    for check, result in report.checks.items():
-        cells = (Text(check), Text(result.specification, "dim"), _verdict(result.verdict))
-        rows.append([*cells, Text(_rtt(result), "dim"), Text(printable(result.evidence))])
-    fixed = sum(max(map(len, column)) + 2 for column in [*zip(*rows, strict=True)][:-1])
-    table = Table.grid(padding=(0, 2))
-    for name, specification, verdict, rtt, evidence in rows:
-        if out.width - fixed >= _LEAST_EVIDENCE:
-            rtt.justify = "right"
-            table.add_row(name, specification, verdict, rtt, evidence)
-        else:
-            below = Text("\n  ")
-            table.add_row(name + below + specification, verdict + below + rtt, evidence)
-    for column in table.columns:
-        column.no_wrap, column.overflow = column is not table.columns[-1], "fold"
-    for segments in out.render_lines(table, pad=False):
-        line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+    """A line a check, under headings. Only a wide terminal shows sections and round trips."""
+    names = [*report.checks]
+    if report.outcome in (Outcome.NO_ANSWER, Outcome.NO_RSVP):
+        names = names[:1]  # The rest would all say the same.
+    is_wide = out.is_terminal and out.width >= _WIDE
+    widest = max(map(len, names)), max(len(report[name].specification) for name in names)
+    for topic, group in groupby(names, lambda name: CHECKS[name].topic):
+        results = {name: report[name] for name in group}
+        cited = sorted({result.specification.split(" §")[0] for result in results.values()})
+        cited = [each for each in cited if each.lower() not in topic.lower()]
+        sources = ", ".join(cited).replace(", RFC", ",")
+        out.print()
+        _say(out, f"{topic} ({sources})" if sources else topic, "bold underline")
+        for name, result in results.items():
+            head = Text.assemble(f"{name:{widest[0]}}  ", _verdict(result.verdict))
+            head.pad_right(len(Verdict.UNSUPPORTED) - len(result.verdict) + 2)
+            if is_wide:
+                head.append(f"{result.specification:{widest[1]}} {_rtt(result):>8}  ", "dim")
+            for line in wrap(printable(result.evidence), max(out.width - len(head), 10)):
+                out.print(head + line)
+                head = Text(" " * len(head))
+
+
+def show_comparison(comparison: Comparison, only_differences: bool) -> None:
+    out, differing = console(), dict.fromkeys(comparison.differences)
+    noun = "check" if comparison.kind == "probe" else "case"
+    numbers = [f"[{number}]" for number, _ in enumerate(comparison.names, 1)]
+    for number, name, peer in zip(numbers, comparison.names, comparison.peers, strict=True):
+        out.print(printable(f"{number} {name}  {peer}".rstrip()), soft_wrap=True)
+    rows = [(f"  {noun.title()}", [Text(number, "bold") for number in numbers])]
+    for name in differing if only_differences else comparison.rows:
+        cells = [_verdict(result or "-") for result in comparison.rows[name]]
+        rows.append((f"{'*' if name in differing else ' '} {printable(name)}", cells))
+    if len(rows) > 1:
+        out.print()
+        _show_rows(out, rows)
+    verb = "differs" if len(differing) == 1 else "differ"
+    out.print(
+        f"\n{len(differing)} of {len(comparison.rows)} {noun}s {verb}{' (*)' * bool(differing)}."
+    )
+    if comparison.extensions:
+        out.print(Text("\nWith each other", "bold underline"))
+        _show_agreements(out, comparison)
+
+
+def _show_rows(out: Console, rows: list[tuple[str, list[Text]]]) -> None:
+    """A name that leaves its results no room in 80 columns has a line to itself."""
+    widths = [max(map(len, column)) + 2 for column in zip(*(r[1] for r in rows), strict=True)]
+    room = max(min(out.width, out.width if out.is_terminal else _PROSE) - sum(widths), 20)
+    first = min(max(len(name) for name, _ in rows), room)
+    for name, cells in rows:
+        if len(name) > first:
+            out.print(name, soft_wrap=True)
+        line = Text(f"{name if len(name) <= first else '':{first}}  ")
+        for cell, width in zip(cells, widths, strict=True):
+            line += cell + " " * (width - len(cell))
         line.rstrip()
-        out.print(line)
+        out.print(line, soft_wrap=True)
+
+
+def _show_agreements(out: Console, comparison: Comparison) -> None:
+    for use, heading in _USES.items():
+        by_reason: dict[str, list[str]] = {}
+        for name, agreement in comparison.extensions.items():
+            if agreement.use is use:
+                by_reason.setdefault(agreement.reason, []).append(name)
+        if by_reason or use is Use.YES:
+            out.print(f"{heading}:{'' if by_reason else ' none of the extensions'}")
+        for reason, names in by_reason.items():
+            _say(out, f"{', '.join(names)} ({reason})", first="  ", hang="    ")
 
 
 def plan_rows(frames: list[Frame]) -> list[dict[str, Any]]:
@@ -126,13 +195,19 @@ def plan_rows(frames: list[Frame]) -> list[dict[str, Any]]:
 
 def show_plan(frames: list[Frame], peer: str) -> None:
     out, rows = console(), plan_rows(frames)
-    out.print(f"Dry run: nothing is sent. If {peer} answered everything, it would get:\n")
+    _say(out, f"Dry run: nothing is sent. If {peer} answered everything, it would get:")
+    out.print()
     width = max(len(row["check"]) for row in rows)
     counts = Counter((row["check"], f"{row['message']} {row['summary']}".strip()) for row in rows)
     for (check, words), count in counts.items():
         times = f"  ({count} times)" if count > 1 else ""
-        out.print(f"{check:{width}}  {words}{times}", soft_wrap=True)
-    out.print(
-        f"\n{len(rows)} packets. A peer that answers less gets retries and controls, and none of "
-        f"the scalability draft's messages; never more than {MAX_PACKETS} packets."
+        line = printable(f"{check:{width}}  {words}{times}")
+        for part in wrap(line, out.width, subsequent_indent=" " * (width + 4)):
+            out.print(part)
+    out.print()
+    _say(
+        out,
+        f"{len(rows)} packets, and never more than {MAX_PACKETS}. A router that answers less gets "
+        "retries, and none of the scalability draft's messages. A control is a message that the "
+        "router has answered before, sent to show that it is still alive.",
     )

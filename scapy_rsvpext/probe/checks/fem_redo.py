@@ -11,11 +11,13 @@ from scapy_rsvpext.layers.messages import RSVPPath, RSVPResv
 from scapy_rsvpext.probe.checks.common import refused
 from scapy_rsvpext.probe.checks.unknown import DROP
 from scapy_rsvpext.probe.questions import Conclusion, ProbeMessage, Question, Steps
-from scapy_rsvpext.probe.registry import check
+from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import Tester, Tunnel
 
 __all__: list[str] = []
+
+check = topic("Fast set-up, heartbeats")
 
 #: Our H in milliseconds: short, so that the peer soon gives the synchronisation up.
 _HEARTBEAT_PERIOD = 200
@@ -36,17 +38,17 @@ def fem(tester: Tester) -> Steps[Conclusion]:
         lambda: question(tester.tunnel().adding(mark, canary)), expected=tester.has_reserved()
     )
     if first and first.received.is_a(RSVPPathAck):
-        return first.shows(Verdict.SUPPORTED, "a Path drew a PathAck")
+        return first.shows(Verdict.SUPPORTED, "PathAck for a Path")
     if not first or not first.received.is_a(RSVPResv):
         return refused(first, "a Path with the FEM object")
     if not first.received.each(RSVPFem) or first.received.holds(canary):
         return first.shows(Verdict.UNSUPPORTED, "its Resv has no FEM object of its own")
     reply = yield from tester.ask(lambda: question(first.question.about), expected=True)
     if not reply:
-        return reply.shows(Verdict.BROKEN, "FEM object, but no Resv for a hurried Path")
+        return reply.shows(Verdict.BROKEN, "FEM object, but no Resv for a repeated Path")
     if not reply.received.is_a(RSVPResv, RSVPPathAck):
-        return reply.shows(Verdict.UNKNOWN, f"a hurried Path drew {reply.received}")
-    return reply.shows(Verdict.SUPPORTED, "FEM object, and a new Resv for a hurried Path")
+        return reply.shows(Verdict.UNKNOWN, f"for a repeated Path: {reply.received}")
+    return reply.shows(Verdict.SUPPORTED, "FEM object, and a new Resv for a repeated Path")
 
 
 @check("redo", "Mathy et al. §5.3", late=True)

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvErr
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
-from scapy_rsvpext.layers.rfc2205 import RSVPHop
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
 from scapy_rsvpext.probe.checks.common import refused
-from scapy_rsvpext.probe.checks.transit import send_through
+from scapy_rsvpext.probe.checks.transit import far_resv, send_through
 from scapy_rsvpext.probe.questions import Conclusion, PeerMessage, Question, Steps
-from scapy_rsvpext.probe.registry import check
+from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import BANDWIDTH, Tester
-from scapy_rsvpext.protocol.building import hop_object
 from scapy_rsvpext.protocol.errors import ADMISSION
 from scapy_rsvpext.protocol.flows import multi_instance_object, traffic_object
 
 __all__: list[str] = []
+
+check = topic("Alternative reservations")
 
 #: They differ from the Path's own rate, so that a FLOWSPEC cut down to that is not taken for one.
 _ALTERNATIVES = (BANDWIDTH / 2, BANDWIDTH / 4)
@@ -43,10 +43,10 @@ def _as_receiver(tester: Tester) -> Steps[Conclusion]:
         if instance["class_num"] == RSVPFlowSpec.key[0]
     ]
     if not rates:
-        return reply.shows(Verdict.UNSUPPORTED, "3 TSPECs drew a Resv with one FLOWSPEC")
+        return reply.shows(Verdict.UNSUPPORTED, "Resv with 1 FLOWSPEC for 3 TSPECs")
     if len(rates) != len(_ALTERNATIVES) or not all(map(_is_near, rates, _ALTERNATIVES)):
         return reply.shows(Verdict.BROKEN, "the Resv's FLOWSPECs do not match the Path's TSPECs")
-    return reply.shows(Verdict.SUPPORTED, "3 TSPECs drew a Resv with 3 FLOWSPECs")
+    return reply.shows(Verdict.SUPPORTED, "Resv with 3 FLOWSPECs for 3 TSPECs")
 
 
 def _is_near(rate: float, wanted: float) -> bool:
@@ -59,11 +59,8 @@ def _as_router(tester: Tester) -> Steps[Conclusion]:
     path = yield from send_through(tester)
     if isinstance(path, Conclusion):
         return path
-    tunnel, far_end = path.question.about[0], path.received.dst
-    hop = path.received.message.by_class[RSVPHop.key[0]].values
-    ours = hop_object(far_end, hop.get("lih", 0))
-    resv = tester.resv(tunnel, ours, _TOO_MUCH, [_alternatives(RSVPFlowSpec)])
-    resv = replace(resv, src=far_end, dst=hop.get("address"))
+    tunnel = path.question.about[0]
+    resv = far_resv(tester, path, _TOO_MUCH, [_alternatives(RSVPFlowSpec)])
 
     def accept(received: PeerMessage) -> bool:
         failed = received.is_a(RSVPResvErr) and (received.error or (0,))[0] == ADMISSION
@@ -93,4 +90,4 @@ def multi_instance(tester: Tester) -> Steps[Conclusion]:
         return replace(receiver, evidence=f"{receiver.evidence}; trimming not shown")
     if router.verdict is Verdict.UNSUPPORTED:
         return replace(router, verdict=Verdict.BROKEN)
-    return replace(router, evidence="it answers 3 TSPECs in kind, and trims a Resv")
+    return replace(router, evidence="3 FLOWSPECs for 3 TSPECs, and it trims a Resv")

@@ -1,13 +1,15 @@
 """Hello and graceful restart."""
 
 from scapy_rsvpext.layers.restart import RSVPRestartCap
-from scapy_rsvpext.probe.checks.common import hello_question
+from scapy_rsvpext.probe.control import hello_question
 from scapy_rsvpext.probe.questions import Conclusion, Need, Reply, Steps
-from scapy_rsvpext.probe.registry import check
+from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import Tester
 
 __all__: list[str] = []
+
+check = topic("Neighbours")
 
 
 def _hello_exchange(tester: Tester) -> Steps[Reply]:
@@ -15,15 +17,15 @@ def _hello_exchange(tester: Tester) -> Steps[Reply]:
     return tester.ask(lambda: hello_question(tester))
 
 
-@check("hello", "RFC 3209 §5", late=True)
+@check("hello", "RFC 3209 §5", late=True, greets=True)
 def hello(tester: Tester) -> Steps[Conclusion]:
     reply: Reply = yield Need(_hello_exchange)
     if not reply:
         return reply.shows(Verdict.UNSUPPORTED, "no answer to a Hello request")
-    return reply.shows(Verdict.SUPPORTED, "its Hello reflects our instance")
+    return reply.shows(Verdict.SUPPORTED, "Hello request answered")
 
 
-@check("graceful-restart", "RFC 3473 §9", late=True)
+@check("graceful-restart", "RFC 3473 §9", late=True, greets=True)
 def graceful_restart(tester: Tester) -> Steps[Conclusion]:
     """Only a restart could show more. We offer no RESTART_CAP, or it would keep our state."""
     reply: Reply = yield Need(_hello_exchange)

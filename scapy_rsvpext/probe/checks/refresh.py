@@ -11,14 +11,17 @@ from scapy_rsvpext.layers.rfc2961 import (
     RSVPMessageIdAck,
     RSVPMessageIdNack,
 )
-from scapy_rsvpext.probe.checks.common import nacked, rejects, srefresh, srefresh_question
+from scapy_rsvpext.probe.checks.common import rejects
+from scapy_rsvpext.probe.control import nacked, srefresh, srefresh_question
 from scapy_rsvpext.probe.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
-from scapy_rsvpext.probe.registry import check
+from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import Tester
 from scapy_rsvpext.protocol.building import time_values_object
 
 __all__: list[str] = []
+
+check = topic("Refresh reduction")
 
 
 def _message_id(tester: Tester, number: int) -> bytes:
@@ -81,8 +84,8 @@ def ack(tester: Tester) -> Steps[Conclusion]:
     reply: Reply = yield Need(_identified_path)
     tunnel, number = reply.question.about
     if not reply:
-        what = "a Resv and no Ack" if tester.has_reserved(tunnel) else "no answer"
-        return (yield from _ignored(reply, f"ACK_Desired drew {what}"))
+        what = "no Ack" if tester.has_reserved(tunnel) else "no answer"
+        return (yield from _ignored(reply, f"{what} for ACK_Desired"))
     if _acknowledges(reply.received, number):
         return reply.shows(Verdict.SUPPORTED, "MESSAGE_ID_ACK for our Path's ID")
     if rejects(reply.received, RSVPMessageId.key[0]):
@@ -130,13 +133,11 @@ def bundle(tester: Tester) -> Steps[Conclusion]:
     reply = yield from tester.ask(build, expected=bool(tester.flags))
     if not reply:
         return (yield from _ignored(reply, "no answer to a Path in a Bundle"))
-    return reply.shows(
-        Verdict.SUPPORTED, f"a Path in a Bundle drew a {reply.received.message.title}"
-    )
+    return reply.shows(Verdict.SUPPORTED, f"{reply.received.message.title} for a Path in a Bundle")
 
 
 def _store(tester: Tester, period: float) -> Question:
-    """An Srefresh to be stored. It lists one made-up ID, which draws a NACK whenever it is read."""
+    """An Srefresh to be stored. It lists one made-up ID, which gets a NACK whenever it is read."""
     inner, number = tester.new_id(), tester.new_id()
     store = srefresh(tester, [inner], _message_id(tester, number), time_values_object(period))
     return Question([store], lambda received: _acknowledges(received, number), (inner, number))
@@ -156,14 +157,14 @@ def hierarchical(tester: Tester) -> Steps[Conclusion]:
                 partial(_name, tester, number), expected=bool(tester.flags)
             )
             if not reply:
-                return reply.shows(Verdict.UNSUPPORTED, "no NACK for made-up IDs beside a list")
+                return reply.shows(Verdict.UNSUPPORTED, "no NACK for unknown IDs beside a list")
             if number in reply.question.about:
                 break
             # When NACKs come one to a packet, that of the list may have been lost.
             shown += 2 if len(nacked(reply.received)) > 1 else 1
         else:
             if inner in reply.question.about:
-                return reply.shows(Verdict.SUPPORTED, "naming a stored list had it read again")
+                return reply.shows(Verdict.SUPPORTED, "it expands the ID of a stored list")
             return (yield from _kept_as_list(tester, reply))
         if reply.question.time - stored.question.time < period:
             return reply.shows(Verdict.UNSUPPORTED, "NACK for a list that it had acknowledged")
@@ -185,5 +186,5 @@ def _kept_as_list(tester: Tester, reply: Reply) -> Steps[Conclusion]:
     for _ in range(max(tester.tries, 3)):
         spent = yield from tester.ask(build)
         if not spent or number not in spent.question.about:
-            return reply.shows(Verdict.UNKNOWN, "no NACK for a stored list, nor for a spent ID")
-    return reply.shows(Verdict.SUPPORTED, "NACK for made-up IDs, not for a stored list")
+            return reply.shows(Verdict.UNKNOWN, "no NACK for a stored list, nor for a dead ID")
+    return reply.shows(Verdict.SUPPORTED, "NACK for unknown IDs, not for a stored list")

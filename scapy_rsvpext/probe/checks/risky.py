@@ -7,18 +7,20 @@ from scapy_rsvpext.layers.rfc2210 import RSVPAdspec
 from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPLabelRequest, RSVPSessionAttribute
 from scapy_rsvpext.probe.checks.common import refused, rejects
 from scapy_rsvpext.probe.questions import Conclusion, Question, Reply, RunAlone, Steps
-from scapy_rsvpext.probe.registry import check
+from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import Tester, Tunnel
 
 __all__: list[str] = []
+
+check = topic("Risky messages")
 
 _UNASSIGNED_C_TYPE = 99
 
 
 def _accepted(reply: Reply, what: str) -> Conclusion:
     if reply and reply.received.is_a(RSVPResv):
-        return reply.shows(Verdict.SUPPORTED, f"{what} drew a Resv")
+        return reply.shows(Verdict.SUPPORTED, f"Resv for {what}")
     return refused(reply, what)
 
 
@@ -42,7 +44,7 @@ def unknown_c_type(tester: Tester) -> Steps[Conclusion]:
     if not reply:
         return refused(reply, what)
     if reply.received.is_a(RSVPResv):
-        return reply.shows(Verdict.BROKEN, f"{what} drew a Resv, not error 14")
+        return reply.shows(Verdict.BROKEN, f"Resv, not error 14, for {what}")
     verdict = Verdict.SUPPORTED if rejects(reply.received, odd[2]) else Verdict.UNKNOWN
     return reply.shows(verdict, str(reply.received))
 

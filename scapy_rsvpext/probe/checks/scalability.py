@@ -34,11 +34,13 @@ from scapy_rsvpext.probe.questions import (
     RunAlone,
     Steps,
 )
-from scapy_rsvpext.probe.registry import check
+from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import DRAFT_FLAGS, Tester, Tunnel
 
 __all__: list[str] = []
+
+check = topic("Scalability draft")
 
 _EXTENSIONS = (DraftFlag.BASE, DraftFlag.COMPRESSED, DraftFlag.STRONG, DraftFlag.ORDER)
 #: Every code of §5.1 after an EXPLICIT. It has no padding, and its BITMAP comes last, so that
@@ -106,8 +108,8 @@ def _offer(tester: Tester, *, needs_ack: bool) -> Steps[Reply]:
 def _negotiate(tester: Tester) -> Steps[_Negotiation | Conclusion]:
     reply = yield from _offer(tester, needs_ack=False)
     if not reply:
-        what = "a plain Resv" if tester.has_reserved(reply.question.about[0]) else "no answer"
-        return reply.shows(Verdict.UNSUPPORTED, f"the draft's MESSAGE_ID drew {what}")
+        what = "no Ack" if tester.has_reserved(reply.question.about[0]) else "no answer"
+        return reply.shows(Verdict.UNSUPPORTED, f"{what} for the draft's MESSAGE_ID")
     if reply.received.is_a(RSVPPathErr):
         rejected = rejects(reply.received, RSVPDraftMessageId.key[0])
         return reply.shows(
@@ -141,7 +143,7 @@ def _agreed(flag: DraftFlag) -> Steps[_Negotiation | Conclusion]:
     """The terms if the peer sets ``flag``, or else the conclusion."""
     terms: _Negotiation | Conclusion = yield Need(_negotiate)
     if isinstance(terms, Conclusion):
-        needs = "no sign of the base extensions, which it needs"
+        needs = "needs base"
         return terms if flag is DraftFlag.BASE else replace(terms, evidence=needs)
     if not terms.flags & flag:
         evidence = f"its flags, 0x{terms.flags & DRAFT_FLAGS:02x}, lack {str(flag.name).title()}"
@@ -218,7 +220,7 @@ def compressed(tester: Tester) -> Steps[Conclusion]:
     expansions = [question.about for question in ([reply.question] if reply else reply.tries)]
     best = max(expansions, key=lambda expansion: len(expansion.got))
     if best.got == best.wanted:
-        evidence = f"MessageRequest for exactly the {len(best.got)} IDs of all 6 codes"
+        evidence = f"it reads all {len(best.got)} IDs of a list with 6 codes"
         return reply.shows(Verdict.SUPPORTED, evidence)
     if best.got and terms.own:
         return reply.shows(Verdict.BROKEN, str(best))

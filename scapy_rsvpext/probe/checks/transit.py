@@ -1,11 +1,21 @@
 """Sending a Path through the peer to our own far end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr
-from scapy_rsvpext.probe.questions import Conclusion, PeerMessage, Question, Reply, Steps
+from scapy_rsvpext.layers.rfc2205 import RSVPHop, Style
+from scapy_rsvpext.probe.questions import (
+    Conclusion,
+    PeerMessage,
+    ProbeMessage,
+    Question,
+    Reply,
+    Steps,
+)
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import Tester, Tunnel
+from scapy_rsvpext.protocol.building import hop_object
 
 __all__: list[str] = []
 
@@ -15,15 +25,19 @@ def is_forwarded(tunnel: Tunnel, received: PeerMessage) -> bool:
 
 
 def send_through(
-    tester: Tester, extras: Callable[[], list[bytes]] = list
+    tester: Tester,
+    extras: Callable[[], list[bytes]] = list,
+    *,
+    classic: bool = False,
+    shared: bool = True,
 ) -> Steps[Reply | Conclusion]:
     """The Path as the far end got it, about its tunnel and ``extras``; or why there is none."""
     if tester.settings.far_end is None:
-        return Conclusion(Verdict.SKIPPED, "needs --far-end, an address behind the router")
+        return Conclusion(Verdict.SKIPPED, "needs --far-end")
 
     def build() -> Question:
         objects = extras()
-        tunnel = tester.tunnel(classic=False, transit=True).adding(*objects)
+        tunnel = tester.tunnel(classic=classic, transit=True, shared=shared).adding(*objects)
 
         def accept(received: PeerMessage) -> bool:
             return received.session == tunnel.session and received.is_a(RSVPPath, RSVPPathErr)
@@ -34,5 +48,20 @@ def send_through(
     if not reply:
         return reply.shows(Verdict.UNKNOWN, "no Path reached the far end")
     if reply.received.is_a(RSVPPathErr):
-        return reply.shows(Verdict.UNKNOWN, f"a Path to the far end drew {reply.received}")
+        return reply.shows(Verdict.UNKNOWN, f"towards the far end: {reply.received}")
     return reply
+
+
+def far_resv(
+    tester: Tester,
+    path: Reply,
+    bandwidth: float,
+    extras: Sequence[bytes] = (),
+    style: Style = Style.FF,
+) -> ProbeMessage:
+    """The far end's answer to a Path that ``send_through`` gave."""
+    far_end, hop = path.received.dst, path.received.message.get(RSVPHop)
+    theirs = hop.values if hop else {}
+    ours = hop_object(far_end, theirs.get("lih", 0))
+    resv = tester.resv(path.question.about[0], ours, bandwidth, extras, style)
+    return replace(resv, src=far_end, dst=theirs.get("address"))

@@ -8,12 +8,14 @@ from scapy_rsvpext.layers.rfc2210 import RSVPSenderTSpec
 from scapy_rsvpext.probe.checks.common import refused, rejects
 from scapy_rsvpext.probe.checks.transit import is_forwarded, send_through
 from scapy_rsvpext.probe.questions import Ask, Conclusion, Need, Question, Reply, Steps
-from scapy_rsvpext.probe.registry import check
+from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import BANDWIDTH, Tester, Tunnel
 from scapy_rsvpext.protocol.flows import traffic_object
 
 __all__: list[str] = []
+
+check = topic("Unknown objects")
 
 #: Classes of the forms 0bbbbbbb, 10bbbbbb, 110bbbbb and 111bbbbb that IANA has not assigned.
 REJECT, DROP, PROMPT, LAZY = 110, 180, 220, 245
@@ -27,10 +29,10 @@ def unknown_class(tester: Tester) -> Steps[Conclusion]:
     if not reply:
         return refused(reply, f"a Path with class {unknown[2]}")
     if reply.received.is_a(RSVPResv):
-        return reply.shows(Verdict.BROKEN, f"unknown class {unknown[2]} drew a Resv, not error 13")
+        return reply.shows(Verdict.BROKEN, f"Resv, not error 13, for unknown class {unknown[2]}")
     if rejects(reply.received, unknown[2]):
         code = (reply.received.error or (0,))[0]
-        return reply.shows(Verdict.SUPPORTED, f"unknown class {unknown[2]} drew PathErr {code}")
+        return reply.shows(Verdict.SUPPORTED, f"PathErr {code} for unknown class {unknown[2]}")
     return reply.shows(Verdict.UNKNOWN, str(reply.received))
 
 
@@ -82,13 +84,13 @@ def unknown_trigger(tester: Tester) -> Steps[Conclusion]:
         if not reply:
             if not (yield from tester.ask(lambda: change(next(tspecs)), wait=at_once)):
                 return reply.shows(Verdict.UNKNOWN, "not even a new TSPEC is forwarded at once")
-            return reply.shows(Verdict.UNSUPPORTED, f"a change in class {prompt[2]} is no trigger")
+            return reply.shows(Verdict.UNSUPPORTED, f"a changed class {prompt[2]} is held back")
         quiet = eager = 0
         while round_number == 0 and quiet < max(tester.tries, 3):
             passed = yield Ask([change(tester.unknown_object(LAZY))], at_once, familiar=True)
             quiet, eager = (0, eager + 1) if passed else (quiet + 1, eager)
             if eager == 2:
-                evidence = f"any change is a trigger, in class {lazy[2]} as in {prompt[2]}"
+                evidence = f"any change goes on at once, in class {lazy[2]} too"
                 return reply.shows(Verdict.UNKNOWN, evidence)
-    evidence = f"a change in class {prompt[2]} is a trigger, one in {lazy[2]} is not"
+    evidence = f"a changed class {prompt[2]} goes on at once, {lazy[2]} waits"
     return reply.shows(Verdict.SUPPORTED, evidence)

@@ -1,0 +1,123 @@
+"""Finding the control: a message that the router is known to answer.
+
+Silence means something only while the control is still answered.
+"""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import count
+
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.layers.messages import RSVPHello, RSVPResv, RSVPResvErr, RSVPSrefresh
+from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION, RSVPMessageIdList, RSVPMessageIdNack
+from scapy_rsvpext.layers.rfc3209 import RSVPHelloAck, RSVPHelloRequest
+from scapy_rsvpext.probe.questions import PeerMessage, ProbeMessage, Question, Reply, Steps
+from scapy_rsvpext.probe.tester import BANDWIDTH, Tester
+from scapy_rsvpext.protocol.building import hop_object
+from scapy_rsvpext.protocol.errors import rejected_class
+
+__all__: list[str] = []
+
+TE_PATH, INTSERV_PATH, HELLO = "a TE Path", "an IntServ Path", "a Hello"
+
+
+def nacked(received: PeerMessage) -> IdSet:
+    """Whatever their epoch: one router puts its own there."""
+    return received.ids(RSVPMessageIdNack)
+
+
+def srefresh(tester: Tester, ids: list[int], *before: bytes) -> ProbeMessage:
+    listed = RSVPMessageIdList.encode({"epoch": tester.epoch, "ids": ids})
+    return tester.message(RSVPSrefresh, *before, listed, flags=REFRESH_REDUCTION)
+
+
+def srefresh_question(tester: Tester) -> Question:
+    made_up = tester.new_id()
+    return Question([srefresh(tester, [made_up])], lambda received: made_up in nacked(received))
+
+
+def hello_question(tester: Tester) -> Question:
+    """A Hello request, which a router may take for the start of an adjacency (RFC 3209 §5.3).
+
+    The instance is the same in every run from one address, so it never reads as a restart.
+    """
+    instance = zlib.crc32(tester.settings.source.encode()) or 1
+    request = RSVPHelloRequest.encode({"src_instance": instance, "dst_instance": 0})
+
+    def accept(received: PeerMessage) -> bool:
+        hellos = received.each(RSVPHelloAck, RSVPHelloRequest)
+        return received.is_a(RSVPHello) and any(h["dst_instance"] == instance for h in hellos)
+
+    return Question([tester.message(RSVPHello, request)], accept)
+
+
+def _orphan_resv(tester: Tester) -> Question:
+    tunnel = tester.tunnel(classic=False)
+    resv = tester.resv(tunnel, hop_object(tester.settings.source, 0), BANDWIDTH)
+    return Question([resv], lambda h: h.is_a(RSVPResvErr) and h.answers(RSVPResv, tunnel.session))
+
+
+#: The messages that can serve as the control, best first.
+CONTROLS: dict[str, Callable[[Tester], Question]] = {
+    TE_PATH: lambda tester: tester.path_question(tester.tunnel(classic=False)),
+    INTSERV_PATH: lambda tester: tester.path_question(tester.tunnel(classic=True)),
+    "a Resv without a Path": _orphan_resv,
+    "an Srefresh": srefresh_question,
+    HELLO: hello_question,
+}
+
+
+def find_control(tester: Tester) -> Steps[tuple[str, Reply]]:
+    """Set ``tester.control``. Gives its key in ``CONTROLS``, and the reply that it got."""
+    name, reply = yield from _first_answer(tester)
+    if not reply and tester.link.key:
+        name, reply = TE_PATH, (yield from _unsigned(tester))
+    elif name == TE_PATH and rejected_class(*reply.received.error or (0, 0)) is not None:
+        classic = yield from tester.ask(lambda: CONTROLS[INTSERV_PATH](tester))
+        if classic:
+            name, reply = INTSERV_PATH, classic
+    if reply:
+        tester.control, tester.first_reply = lambda: CONTROLS[name](tester), reply
+        tester.classic = name == INTSERV_PATH
+    return name, reply
+
+
+def _first_answer(tester: Tester) -> Steps[tuple[str, Reply]]:
+    """Each round tries more kinds of message; Hello, which touches the adjacency, comes last."""
+    link, rounds, last = tester.link, count(1), tester.tries + 1
+    allowed = [name for name in CONTROLS if name != HELLO or tester.may_greet]
+
+    def build() -> Question:
+        number = next(rounds)
+        # Is an unknown address that answered the router's own, or that of a router on the way?
+        # Only the router itself can answer a Path without Router Alert.
+        link.alerts = not link.arrivals.strangers
+        names = allowed[: None if number == last else min(2 * number - 1, len(CONTROLS) - 1)]
+        signs = {name: CONTROLS[name](tester) for name in names}
+        send = [message for sign in signs.values() for message in sign.send]
+        return Question(
+            send, lambda received: any(s.accept(received) for s in signs.values()), signs
+        )
+
+    reply = yield from tester.ask(build, tries=last)
+    link.alerts = not link.arrivals.strangers
+    if not reply:
+        return "", reply
+    signs = reply.question.about
+    name = next(name for name, sign in signs.items() if sign.accept(reply.received))
+    # A round without this sign was not lost: it held nothing that the router answers. And the
+    # very first packet says nothing of the link, as it is often dropped while ARP or ND runs.
+    tester.asked = max(sum(name in question.about for question in reply.tries[1:]), 1)
+    tester.lost = tester.asked - 1
+    return name, reply
+
+
+def _unsigned(tester: Tester) -> Steps[Reply]:
+    """Only one, as a router that wants a signature logs it. If it is answered, signing stops."""
+    question = CONTROLS[TE_PATH](tester)
+    question.send = [replace(message, signed=False) for message in question.send]
+    reply = yield from tester.ask(lambda: question, tries=1)
+    if reply:
+        tester.link.key = None
+    return reply
