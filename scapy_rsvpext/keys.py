@@ -9,8 +9,9 @@ from scapy_rsvpext.textfile import normal_name, read_text
 __all__ = ["IntegrityKey", "read_key"]
 
 KEY_VARIABLE = "RSVPEXT_KEY"
-#: The bytes of digest that each algorithm gives.
-DIGEST_SIZES = {"md5": 16, "sha1": 20, "sha256": 32}
+#: The bytes of digest that each algorithm gives. ``sha1-96`` is HMAC-SHA-1, cut to 96 bits.
+DIGEST_SIZES = {"md5": 16, "sha1": 20, "sha1-96": 12, "sha256": 32, "sha384": 48, "sha512": 64}
+_BY_LETTERS = {name.replace("-", ""): name for name in DIGEST_SIZES}
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,10 @@ class IntegrityKey:
         if isinstance(self.secret, str):
             object.__setattr__(self, "secret", self.secret.encode())
         algorithm = normal_name(self.algorithm).replace("_", "").removeprefix("hmac")
-        if algorithm not in DIGEST_SIZES:
+        if algorithm not in _BY_LETTERS:
             hint = did_you_mean(algorithm, DIGEST_SIZES)
             raise InputError(f'no INTEGRITY algorithm "{self.algorithm}"{hint}')
-        object.__setattr__(self, "algorithm", algorithm)
+        object.__setattr__(self, "algorithm", _BY_LETTERS[algorithm])
         if not 0 <= self.key_id < 1 << 48:
             raise InputError(f"a key ID has 48 bits; {self.key_id} does not fit")
         if not self.secret:

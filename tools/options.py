@@ -72,10 +72,10 @@ def key_options(command: Command) -> Command:
     @click.option("--key-id", type=int, default=1, show_default=True, help="Key ID to sign with.")
     @click.option(
         "--key-algorithm",
-        metavar="md5|sha1|sha256",
+        metavar="HMAC",
         default="md5",
         show_default=True,
-        help="HMAC to sign with.",
+        help="What to sign with: md5, sha1, sha1-96, sha256, sha384 or sha512.",
     )
     @functools.wraps(command)
     def with_key(key_file: str | None, key_id: int, key_algorithm: str, **options: Any) -> Any:

@@ -74,7 +74,8 @@ class Message:
     problems: list[Problem]
     #: Whether every object or sub-message is there to see, so that an absence means something.
     whole: bool = True
-    #: Once checked against a key: "ok", "bad", "missing", or "unchecked" if not all there.
+    #: Once checked against a key: "ok", "bad", "missing", "unchecked" if not all there, or
+    #: "unsupported" if the digest's length is that of no HMAC that we know.
     integrity: str | None = None
 
     @property

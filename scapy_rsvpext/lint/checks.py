@@ -26,7 +26,7 @@ from scapy_rsvpext.lint import (
     rfc8370,
     scalability,
 )
-from scapy_rsvpext.protocol.signing import verify
+from scapy_rsvpext.protocol.signing import algorithm_of, verify
 
 __all__ = ["check_message", "examine"]
 
@@ -217,11 +217,16 @@ def _integrity(message: Message, key: IntegrityKey) -> str | None:
         return "unchecked"
     if not signed:
         return "missing"
+    if signed.kind is layers.RSVPIntegrity and algorithm_of(signed.wire) is None:
+        return "unsupported"
     return "ok" if verify(message.wire[: int.from_bytes(message.wire[6:8])], key) else "bad"
 
 
 def _integrity_problems(verdict: str) -> Iterator[Problem]:
     if verdict == "missing":
         yield Problem("integrity-missing", "a key was given, and the message has no INTEGRITY")
+    elif verdict == "unsupported":
+        text = "the INTEGRITY digest was not checked: no HMAC that we know has its length"
+        yield Problem("integrity-unsupported", text, Severity.WARNING)
     elif verdict == "bad":
         yield Problem("integrity-bad", "the INTEGRITY digest does not match the key")

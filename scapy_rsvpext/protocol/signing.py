@@ -20,6 +20,15 @@ def signature_size(key: IntegrityKey | None) -> int:
     return _DIGEST_OFFSET + DIGEST_SIZES[key.algorithm] if key else 0
 
 
+def algorithm_of(integrity: bytes) -> str | None:
+    """The HMAC that an INTEGRITY object's size implies, or ``None`` if it is none of ours."""
+    return _ALGORITHMS.get(len(integrity) - _DIGEST_OFFSET)
+
+
+def _digest(secret: bytes, data: bytes, algorithm: str) -> bytes:
+    return hmac.digest(secret, data, algorithm.partition("-")[0])[: DIGEST_SIZES[algorithm]]
+
+
 def _find(data: bytes) -> tuple[int, int]:
     """Where the INTEGRITY object starts and ends; both are the header's end if there is none."""
     at = HEADER_SIZE
@@ -47,7 +56,7 @@ def sign(
     values = {"flags": flags, "key_id": key.key_id, "sequence": sequence, "digest": blank}
     integrity = RSVPIntegrity.encode(values)
     unsigned = seal(data[:start] + integrity + data[end:], checksum=0)
-    digest = hmac.digest(key.secret, unsigned, key.algorithm)
+    digest = _digest(key.secret, unsigned, key.algorithm)
     return seal(unsigned[: start + _DIGEST_OFFSET] + digest + unsigned[start + len(integrity) :])
 
 
@@ -55,9 +64,9 @@ def verify(message: SupportsBytes | bytes, key: IntegrityKey) -> bool:
     """Whether the message was signed with the key's secret. The digest's size names the HMAC."""
     data = bytes(message)
     start, end = _find(data)
+    algorithm = algorithm_of(data[start:end])
     start += _DIGEST_OFFSET
-    algorithm = _ALGORITHMS.get(end - start)
     if algorithm is None:
         return False
     blanked = data[:2] + b"\0\0" + data[4:start] + bytes(end - start) + data[end:]
-    return hmac.compare_digest(hmac.digest(key.secret, blanked, algorithm), data[start:end])
+    return hmac.compare_digest(_digest(key.secret, blanked, algorithm), data[start:end])
