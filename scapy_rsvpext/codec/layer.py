@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from scapy.config import conf
-from scapy.fields import FlagValue
+from scapy.fields import FlagsField, FlagValue
 from scapy.packet import NoPayload, Packet
 from scapy.themes import AnsiColorTheme
 
+from scapy_rsvpext.codec import nesting
 from scapy_rsvpext.codec.fields import Key, Measured
+from scapy_rsvpext.codec.scalars import scalar_of
 from scapy_rsvpext.codepoints import get_codepoints
 
 __all__: list[str] = []
@@ -36,6 +38,26 @@ class Layer(Packet):
             Packet.class_default_fields.pop(cls, None)
         cls.key = tuple(cls.fields_desc[index].default for index in places)
 
+    def __init__(self, _pkt: bytes = b"", *args: Any, **fields: Any) -> None:
+        for field in self.fields_desc if fields else ():
+            if field.name in fields:
+                fields[field.name] = self._by_name(field, fields[field.name])
+        super().__init__(_pkt, *args, **fields)
+
+    def _by_name(self, field: Any, value: Any) -> Any:
+        """Names of values and flags may be spelled as in a spec, and a wrong one gets a hint."""
+        is_flags = isinstance(field, FlagsField)
+        if not (is_flags or getattr(field, "s2i", None)):
+            return value
+        if isinstance(value, list) and not is_flags:
+            return [self._by_name(field, item) for item in value]
+        if isinstance(value, str):
+            try:
+                field.any2i(None, value)
+            except (KeyError, ValueError):
+                return scalar_of(field).clean(value, f"{self._name}, {field.name}")
+        return value
+
     def init_fields(self, for_dissect_only: bool = False) -> None:
         super().init_fields(for_dissect_only)
         # Scapy copies a default list but not its packets, so an edit would reach every instance.
@@ -44,7 +66,9 @@ class Layer(Packet):
                 self.fields[field.name] = [item.copy() for item in self.fields[field.name]]
 
     def has_field(self, name: str) -> bool:
-        return name in self.fieldtype
+        """Whether it has the field, or a property that is set like one, such as ``ids``."""
+        own = vars(type(self)).get(name)
+        return name in self.default_fields or (isinstance(own, property) and bool(own.fset))
 
     def is_open(self, name: str) -> bool:
         """Whether a length or checksum is to be worked out rather than taken as set."""
@@ -53,7 +77,51 @@ class Layer(Packet):
 
     def setfieldval(self, attr: str, val: Any) -> None:
         """A length or checksum that is set stays as set, even if it was read from a packet."""
+        if holder := self._holder(attr):
+            setattr(holder, attr, val)
+            # What the packet holds may now be a generator.
+            self.explicit = 0
+            return
+        val = self._by_name(self.fieldtype.get(attr), val)
         super().setfieldval(attr, int(val) if isinstance(val, Measured) else val)
+
+    def getfieldval(self, attr: str) -> Any:
+        if attr not in self.default_fields and (holder := self._holder(attr)):
+            return getattr(holder, attr)
+        return super().getfieldval(attr)
+
+    def getfield_and_val(self, attr: str) -> tuple[Any, Any]:
+        if attr not in self.default_fields and (holder := self._holder(attr)):
+            return None, getattr(holder, attr)
+        return super().getfield_and_val(attr)
+
+    def delfieldval(self, attr: str) -> None:
+        if holder := self._holder(attr):
+            holder.delfieldval(attr)
+        else:
+            super().delfieldval(attr)
+
+    def _holder(self, name: str) -> "Layer | None":
+        """For a field that is not its own, the first packet in its lists that has it."""
+        if name.startswith("_") or name == "payload" or self.has_field(name):
+            return None
+        layers = (layer for layer in nesting.nested(self) if isinstance(layer, Layer))
+        return next((layer for layer in layers if layer.has_field(name)), None)
+
+    def getlayer(self, *args: Any, **filters: Any) -> Any:
+        found = super().getlayer(*args, **filters)
+        for name, item in nesting.held(self):
+            if item is found:
+                item.underlayer = nesting.Place(self, name, item)  # type: ignore[assignment]
+        return found
+
+    def sprintf(self, fmt: str, relax: int = 1) -> str:
+        return nesting.sprintf(self, fmt, relax)
+
+    def hide_defaults(self) -> None:
+        for _, item in nesting.held(self):
+            item.hide_defaults()
+        super().hide_defaults()
 
     def add_payload(self, payload: Packet | bytes | None) -> None:
         """Stacking with ``/`` fills the lists, so both ways of building give the same packet."""

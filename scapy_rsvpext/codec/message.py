@@ -1,6 +1,7 @@
 """The common header (RFC 2205 §3.1.1), and how a type number and a body name a message."""
 
 from collections.abc import Container
+from contextlib import suppress
 from typing import Any, ClassVar
 
 from scapy.config import conf
@@ -13,6 +14,8 @@ from scapy_rsvpext.codec.framing import HEADER_SIZE, ones_complement_sum, seal, 
 from scapy_rsvpext.codec.layer import Layer
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Octets, PacketList
+from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.textfile import normal_name
 
 __all__ = ["RSVP"]
 
@@ -53,7 +56,22 @@ def _index() -> None:
 codepoints.on_change(_index)
 
 
+def _named(name: str) -> type["RSVP"]:
+    """The class with that title or class name. Of two with one title, the RFC's comes first."""
+    letters = normal_name(name).replace("_", "")
+    for kind in _kinds:
+        if letters in (normal_name(kind.title).replace("_", ""), kind.__name__.lower()):
+            return kind
+    titles = dict.fromkeys(kind.title for kind in _kinds)
+    raise InputError(f'no message type "{name}"{did_you_mean(name, titles)}')
+
+
 class _Type(Key):
+    def any2i(self, pkt: Packet | None, x: Any) -> Any:
+        if isinstance(x, list):
+            return [self.any2i(pkt, item) for item in x]
+        return _named(x).key[0] if isinstance(x, str) else x
+
     def i2repr(self, pkt: Packet | None, x: Any) -> str:
         known = isinstance(pkt, RSVP) and pkt.key == (x,)
         return f"{x} ({pkt.title})" if known else str(x)  # type: ignore[union-attr]
@@ -122,6 +140,10 @@ class RSVP(Layer):
     @classmethod
     def dispatch_hook(cls, _pkt: bytes = b"", *args: Any, **fields: Any) -> type[Packet]:
         if not _pkt:
+            # Scapy would hide an error raised here; the field raises it again.
+            with suppress(InputError):
+                if cls is RSVP and isinstance(fields.get("type"), str):
+                    return _named(fields["type"])
             return cls
         if len(_pkt) < HEADER_SIZE:
             return conf.raw_layer

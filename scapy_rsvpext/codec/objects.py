@@ -6,13 +6,15 @@ from typing import Any
 
 from scapy.packet import Packet
 
-from scapy_rsvpext.codec.aliases import OBJECT_ALIASES
+from scapy_rsvpext.codec.aliases import OBJECT_ALIASES, object_name
 from scapy_rsvpext.codec.family import Family
 from scapy_rsvpext.codec.fields import Key, Length
 from scapy_rsvpext.codec.layout import Plain
 from scapy_rsvpext.codec.problems import MalformedError
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Octets
+from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.textfile import normal_name
 
 __all__ = ["RSVPNull", "RSVPObject", "RSVPUnknownObject", "Treatment"]
 
@@ -71,11 +73,23 @@ class _Objects(Family):
         return super()._candidates(table, place)
 
 
+class _ClassNum(Key):
+    def any2i(self, pkt: Packet | None, x: Any) -> Any:
+        """Besides a number, take the name of a class."""
+        if not isinstance(x, str):
+            return super().any2i(pkt, x)
+        numbers = {kind._name: kind.key[0] for kind in RSVPObject.family.members}
+        for name, number in numbers.items():
+            if normal_name(name) == object_name(x):
+                return number
+        raise InputError(f'no object "{x}"{did_you_mean(x, numbers)}')
+
+
 class RSVPObject(Structure):
     """Any object. ``RSVPObject(data)`` gives the class that the header names."""
 
     name, granule = "object", 4
-    fields_desc = [Length("length", 16), Key("class_num", 8), Key("c_type", 8)]
+    fields_desc = [Length("length", 16), _ClassNum("class_num", 8), Key("c_type", 8)]
 
     @classmethod
     def register_variant(cls) -> None:

@@ -1,10 +1,11 @@
 """Integrated Services: SENDER_TSPEC, FLOWSPEC and ADSPEC (RFC 2210), parameter by parameter."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from scapy.fields import ByteEnumField, IntField
+from scapy.packet import Packet
 
 from scapy_rsvpext.codec.fields import Constant, Duration, Float, Key, Length, Rate, Reserved
 from scapy_rsvpext.codec.layout import Plain
@@ -199,6 +200,14 @@ def bandwidth_of(values: Mapping[str, Any]) -> float | None:
     return float(values["rate"]) if "rate" in values else None
 
 
+class _TokenRate(float):
+    """The rate of an RSpec that nobody gave, which follows the token rate until it is set."""
+
+
+def _is_implied(parameter: Packet) -> bool:
+    return isinstance(parameter.fields.get("rate"), _TokenRate)
+
+
 class TrafficBase(RSVPObject):
     """The objects made of ``traffic_fields``.
 
@@ -207,12 +216,45 @@ class TrafficBase(RSVPObject):
 
     def __init__(self, _pkt: bytes = b"", *args: Any, **fields: Any) -> None:
         super().__init__(_pkt, *args, **fields)
-        if "service" in fields and "parameters" not in fields and self.service == GUARANTEED:
-            self.parameters = [RSVPGuaranteedRSpec(rate=self.rate)]
+        if "service" in fields and "parameters" not in fields:
+            self._fit_rspec(add=True)
+
+    def setfieldval(self, attr: str, val: Any) -> None:
+        super().setfieldval(attr, val)
+        if attr in ("service", "rate"):
+            self._fit_rspec(add=attr == "service")
+
+    def __iter__(self) -> Iterator[Packet]:
+        for packet in super().__iter__():
+            assert isinstance(packet, TrafficBase)
+            packet._fit_rspec(add=False)
+            yield packet
+
+    def _fit_rspec(self, add: bool) -> None:
+        """Fit an implied RSpec to the service and the rate, either of which may be a generator."""
+        parameters, service, rate = self.parameters, self.service, self.rate
+        if not isinstance(parameters, list):
+            return
+        implied = next(filter(_is_implied, parameters), None)
+        given = [parameter for parameter in parameters if parameter is not implied]
+        if implied is None and (not add or any(RSVPGuaranteedRSpec in p for p in given)):
+            return
+        self.fields["parameters"] = given
+        if service == GUARANTEED or not isinstance(service, int):
+            rspec = implied.copy() if implied else RSVPGuaranteedRSpec()
+            number = rate if isinstance(rate, int | float) else 0
+            rspec.rate = _TokenRate(number) if math.isfinite(number) else number
+            given.insert(0, rspec)
 
     def _command(self, json: bool = False) -> list[tuple[str, Any]]:
-        lacks_rspec = self.service == GUARANTEED and not self.parameters and not json
-        return [*super()._command(json), *[("parameters", "[]")] * lacks_rspec]
+        fields = super()._command(json)
+        if json:
+            return fields
+        if self.service == GUARANTEED and not self.parameters:
+            return [*fields, ("parameters", "[]")]
+        if all(_is_implied(p) and not p.slack for p in self.parameters):
+            return [pair for pair in fields if pair[0] != "parameters"]
+        return fields
 
     @classmethod
     def describe(cls, values: Mapping[str, Any]) -> str:
