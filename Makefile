@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test test-floor lint bench clean
 
 install: $(VENV)/.installed
 
@@ -21,6 +21,15 @@ demo: install
 
 test: $(VENV)/.test-tools
 	$(BIN)/python -m pytest -q -n auto
+
+# The layers on the oldest Scapy that pyproject.toml allows, put ahead of the installed one.
+SCAPY_FLOOR = $(shell sed -n 's/.*"scapy>=\([0-9.]*\).*/\1/p' pyproject.toml)
+FLOOR = $(abspath build/scapy-$(SCAPY_FLOOR))
+test-floor: $(VENV)/.test-tools
+	test -d $(FLOOR)/scapy || $(BIN)/pip install --quiet --disable-pip-version-check \
+		--no-deps --target $(FLOOR) scapy==$(SCAPY_FLOOR)
+	PYTHONPATH=$(FLOOR) $(BIN)/python -c 'import scapy; assert scapy.VERSION == "$(SCAPY_FLOOR)"'
+	PYTHONPATH=$(FLOOR) $(BIN)/python -m pytest -q tests/codec tests/layers
 
 # mypy and import-linter read the package as it is installed, with tools/ inside it.
 lint: $(VENV)/.test-tools

@@ -360,6 +360,9 @@ def test_an_icmpv6_error_answers_the_message_that_it_quotes():
 
 
 LOAD = 'conf.exts.load("scapy-rsvpext"); load_contrib("rsvpext")'
+if conf.version.startswith("2.6."):
+    # It cannot load an extension by name; this is what docs/layers.md says to do there.
+    LOAD = "from scapy_rsvpext.all import *"
 
 
 @pytest.mark.parametrize(
