@@ -51,10 +51,10 @@ class Family:
         moved = codepoints.get_codepoints().overrides()
         claimed = {kind.key[0] for kind in self.members if kind.code_point in moved}
         table: dict[tuple[int, ...], list[Any]] = {}
-        for kind in sorted(self.members, key=lambda kind: kind.precedence):
+        for kind in self.members:
             if kind.code_point or not claimed.intersection(kind.key[:1]):
                 table.setdefault(kind.key, []).append(kind)
-        return table
+        return {key: sorted(same, key=lambda kind: kind.precedence) for key, same in table.items()}
 
     @cached_property
     def _header(self) -> tuple[int, list[tuple[int, int]], tuple[int, int, int, int] | None]:
@@ -155,9 +155,8 @@ class Family:
     def _by_name(self) -> dict[str | None, list[Any]]:
         """By the specification's name and by the class's; all of them under ``None``."""
         table: dict[str | None, list[Any]] = {None: []}
-        in_force = {kind for same in self.by_key.values() for kind in same}
-        usual = [kind for same in self.by_key.values() for kind in same if not kind.precedence]
-        for kind in usual + [k for k in self.members if k.precedence and k in in_force]:
+        in_force = [kind for same in self.by_key.values() for kind in same]
+        for kind in sorted(in_force, key=lambda kind: kind.precedence != 0):
             for name in (None, normal_name(kind._name), kind.__name__.lower()):
                 table.setdefault(name, []).append(kind)
         return table

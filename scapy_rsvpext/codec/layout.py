@@ -94,6 +94,11 @@ class Layout:
             for index, step in enumerate(self.steps)
             if isinstance(step, Variable)
         }
+        #: For each variable field, those after it. Any whose size is stated are not its to take.
+        self.later = {
+            field.name: [other.name for other in self.variables[index + 1 :]]
+            for index, field in enumerate(self.variables)
+        }
         self._label: Plain = kind.labels()
         self._default_parts = {f.name: f.addfield(None, b"", f.default) for f in self.variables}  # type: ignore[arg-type]
         # Without variable fields every length is known already, so encoding is one step.
@@ -107,6 +112,12 @@ class Layout:
         first = self.steps[0]
         assert isinstance(first, _Run)
         return first.places[name]
+
+    def span(self, name: str, room: int, stated: Mapping[str, int]) -> int:
+        """The bytes of a variable field, given those left for it and the sizes stated so far."""
+        if name in stated:
+            return stated[name]
+        return room - sum(stated.get(other, 0) for other in self.later[name])
 
     def decode(self, data: bytes, depth: int = 0) -> Plain:
         """The values in ``data``, which is one whole structure. Raises ``MalformedError``."""
@@ -141,7 +152,7 @@ class Layout:
                         )
             else:
                 room = size - self.after[step.name] - at
-                span = spans.get(step.name, room)
+                span = self.span(step.name, room, spans) if spans else room
                 if not 0 <= span <= room:
                     raise MalformedError(f"{step.name} claims {span} bytes, and {room} are there")
                 if (value := step.decode(data[at : at + span], depth)) is not None:

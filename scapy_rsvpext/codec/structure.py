@@ -182,7 +182,7 @@ class Structure(Layer):
         spans: dict[str, int] = {}
         for field in self.fields_desc:
             if isinstance(field, Variable):
-                span = spans.get(field.name, len(data) - layout.after[field.name])
+                span = layout.span(field.name, len(data) - layout.after[field.name], spans)
                 data, value = data[span:], field.getfield(self, data[:span])[1]
             else:
                 data, value = field.getfield(self, data)

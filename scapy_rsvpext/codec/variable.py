@@ -1,6 +1,6 @@
 """Fields of variable size.
 
-Each takes the bytes that a ``SizeOf`` announces, or else all that the fixed fields after it
+Each takes the bytes that a ``SizeOf`` announces, or else all that the fields after it
 leave. Besides Scapy's methods it converts between bytes and a record's plain value.
 """
 

@@ -56,7 +56,7 @@ _RECOVERY_FLAGS = {
     0x08: "unidirectional_1_plus_1",
     0x10: "bidirectional_1_plus_1",
 }
-#: RFC 3471 §8.1, RFC 4974 §5.5, RFC 4783, RFC 4872 and RFC 5852.
+#: RFC 3471 §8.1, RFC 4974 §5.5, RFC 4783, RFC 4872, RFC 5852 and RFC 7260 §4.3.
 _STATUS_FLAGS = {
     0x01: "deleting",
     0x02: "down",
@@ -65,6 +65,8 @@ _STATUS_FLAGS = {
     0x10: "inhibit_alarms",
     0x20: "lockout",
     0x40: "handover",
+    0x80: "oam_alarms",
+    0x100: "oam_flows",
     0x80000000: "reflect",
 }
 #: RFC 6107 §3.1.2.

@@ -49,7 +49,7 @@ __all__ = [
     "RSVPWavebandUpstreamLabel",
 ]
 
-#: RFC 3471 §3.1.1 and RFC 4328 §3.1.1.
+#: RFC 3471 §3.1.1, RFC 4328 §3.1.1 and RFC 6004.
 ENCODINGS = {
     1: "packet",
     2: "ethernet",
@@ -61,18 +61,23 @@ ENCODINGS = {
     11: "fiber-channel",
     12: "g709-oduk",
     13: "g709-och",
+    14: "line",
 }
-#: RFC 3471 §3.1.1, RFC 6002 §2 and RFC 7138.
+#: RFC 3471 §3.1.1, RFC 6002 §2, and RFC 6004, 6060, 7138, 7688 and 8363.
 SWITCHING_TYPES = {
     1: "PSC-1",
     2: "PSC-2",
     3: "PSC-3",
     4: "PSC-4",
+    30: "EVPL",
+    40: "PBB-TE",
     51: "L2SC",
     100: "TDM",
     110: "OTN-TDM",
     125: "DCSC",
     150: "LSC",
+    151: "WSON-LSC",
+    152: "Flexi-Grid-LSC",
     200: "FSC",
 }
 #: RFC 3471 §3.1.1, RFC 4328 §3.1.3 and RFC 7139 §4; packet and Ethernet LSPs use Ethertypes.

@@ -13,7 +13,6 @@ from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.gmpls_labels import SWITCHING_TYPES
 from scapy_rsvpext.layers.subobjects import (
-    OTHER_TYPES,
     UNNUMBERED_BRIEF,
     RSVPEroSubobject,
     check_long_label,
@@ -93,7 +92,7 @@ class RSVPXroUnknown(RSVPXroSubobject):
 
     @classmethod
     def describe_target(cls, values: Mapping[str, Any]) -> str:
-        return describe_unknown(values, OTHER_TYPES)
+        return describe_unknown(values, {})
 
 
 class _Interfaces(RSVPXroSubobject):

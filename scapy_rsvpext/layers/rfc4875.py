@@ -128,7 +128,7 @@ class RSVPS2LSubLspFrag(RSVPObject):
 
 
 class RSVPJuniperProperties(RSVPObject):
-    """Juniper's use of class 204, which is older than RFC 8149's. The layout is Wireshark's."""
+    """Juniper's own: the properties of an LSP as bytes, for TLVs that do not add up."""
 
     name, class_num, c_type = "JUNIPER_PROPERTIES", 204, 1
     brief = "{tlv_count} TLVs"

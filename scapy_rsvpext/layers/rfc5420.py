@@ -46,21 +46,20 @@ _FLAGS = (
 )
 _OTHER_TLVS = {
     2: "Service ID",
-    3: "OAM Configuration",
     4: "WSON Processing Hop Attribute",
     5: "RTM_SET",
-    6: "ETLD",
 }
 
 
-def _flags() -> list[Any]:
+def bitmap_fields(names: tuple[str, ...] = _FLAGS) -> list[Any]:
+    """Flags in as many words as they need, named from the most significant bit."""
     return [
-        FlagsField("flags", 0, 32, {1 << 31 - bit: name for bit, name in enumerate(_FLAGS)}),
+        FlagsField("flags", 0, 32, {1 << 31 - bit: name for bit, name in enumerate(names)}),
         Values("more_flags", XIntField("word", 0)),
     ]
 
 
-def _describe_flags(values: Mapping[str, Any]) -> str:
+def describe_bitmap(values: Mapping[str, Any], names: tuple[str, ...] = _FLAGS) -> str:
     words = [values["flags"], *values.get("more_flags", ())]
     bits = [
         32 * index + bit
@@ -68,7 +67,7 @@ def _describe_flags(values: Mapping[str, Any]) -> str:
         for bit in range(32)
         if word >> 31 - bit & 1
     ]
-    return "+".join(_FLAGS[bit] if bit < len(_FLAGS) else f"bit {bit}" for bit in bits) or "none"
+    return "+".join(names[bit] if bit < len(names) else f"bit {bit}" for bit in bits) or "none"
 
 
 class RSVPAttributeTlv(Structure):
@@ -98,11 +97,11 @@ class RSVPAttributeFlags(RSVPAttributeTlv):
     """RFC 5420 §3.1. ``more_flags`` has the words after the first, in which no bit is assigned."""
 
     name, type = "flags", 1
-    fields_desc = [RSVPAttributeTlv, *_flags()]
+    fields_desc = [RSVPAttributeTlv, *bitmap_fields()]
 
     @classmethod
     def describe(cls, values: Mapping[str, Any]) -> str:
-        return _describe_flags(values)
+        return describe_bitmap(values)
 
 
 class RSVPEmptyAttributeFlags(RSVPAttributeTlv):
@@ -129,8 +128,8 @@ class RSVPRroAttributes(RSVPRroSubobject):
     """RFC 5420 §7.2."""
 
     name, type = "attributes", 5
-    fields_desc = [RSVPRroSubobject, Reserved(16), *_flags()]
+    fields_desc = [RSVPRroSubobject, Reserved(16), *bitmap_fields()]
 
     @classmethod
     def describe(cls, values: Mapping[str, Any]) -> str:
-        return f"attributes {_describe_flags(values)}"
+        return f"attributes {describe_bitmap(values)}"

@@ -49,22 +49,8 @@ HOP_FLAGS = {
 }
 
 #: The types that IANA lists and that have no class here.
-OTHER_TYPES = {
-    5: "4-byte AS number",
-    6: "OSPF area",
-    7: "IS-IS area",
-    38: "IPv4 diversity",
-    39: "IPv6 diversity",
-}
-_OTHER_ERO_TYPES = {**OTHER_TYPES, 35: "hop attributes", 36: "SR-ERO", 40: "SRv6-ERO"}
-_OTHER_RRO_TYPES = {
-    34: "SRLG",
-    35: "hop attributes",
-    36: "SR-RRO",
-    38: "IPv4 bypass assignment",
-    39: "IPv6 bypass assignment",
-    40: "SRv6-RRO",
-}
+_OTHER_ERO_TYPES = {36: "SR-ERO", 40: "SRv6-ERO"}
+_OTHER_RRO_TYPES = {36: "SR-RRO", 40: "SRv6-RRO"}
 
 
 def prefix_from_text(text: str, place: str) -> Plain:
@@ -76,6 +62,10 @@ def prefix_from_text(text: str, place: str) -> Plain:
         return {**table, "name": "label", "label": rest[1]}
     if len(rest) == 3 and rest[1] == "interface":
         return {**table, "name": "unnumbered", "router_id": rest[0], "interface_id": rest[2]}
+    if len(rest) == 3 and rest[:2] == ["ospf", "area"]:
+        return {**table, "name": "OSPF area", "area": rest[2]}
+    if len(rest) == 3 and rest[:2] in (["is-is", "area"], ["isis", "area"]):
+        return {**table, "name": "IS-IS area", "area": rest[2].replace(".", "")}
     if len(rest) != 1:
         raise InputError(f'{place}: "{text}" is not a hop such as "192.0.2.9" or "192.0.2.9 loose"')
     if rest[0].startswith("as"):
@@ -241,6 +231,9 @@ class RSVPRroSubobject(Structure):
 
     @classmethod
     def from_text(cls, text: str, place: str) -> Plain:
+        words = text.lower().split()
+        if words[:1] == ["srlg"]:
+            return {"name": "SRLG", "srlg_ids": words[1:]}
         return prefix_from_text(text, place)
 
     @classmethod

@@ -154,9 +154,9 @@ FIGURES = [
     ),
     (
         "RFC 5420 3, padding",
-        {"name": "LSP_ATTRIBUTES", "tlvs": [{"type": 6, "data": "aa"}, "stitching"]},
-        "0014c501 00060005 aa000000 00010008 04000000",
-        "TLV type 6 (ETLD), stitching",
+        {"name": "LSP_ATTRIBUTES", "tlvs": [{"type": 5, "data": "aa"}, "stitching"]},
+        "0014c501 00050005 aa000000 00010008 04000000",
+        "TLV type 5 (RTM_SET), stitching",
     ),
     (
         "RFC 5420 3.1, two words and none",

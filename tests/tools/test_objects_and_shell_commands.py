@@ -29,8 +29,9 @@ def test_the_table_and_the_json_list_every_object():
     }
     assert all(row["source"] for row in listed)
     lines = [line.split() for line in rsvpext("objects").stdout.splitlines()]
-    assert len(lines) == len(listed) + 1
-    assert ["5/1", "TIME_VALUES", "RSVPTimeValues", "RFC", "2205", "A.4"] in lines
+    assert lines.index([]) == len(listed) + 1
+    assert ["5/1", "TIME_VALUES", "RFC", "2205"] in lines
+    assert max(len(line) for line in rsvpext("objects").stdout.splitlines()) <= 80
 
 
 @pytest.mark.parametrize("name", ["5", "5/1", "TIME_VALUES", "time-values", "RSVPTimeValues"])

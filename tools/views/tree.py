@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from scapy.fields import FlagsField
+
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.codec.fields import Constant, Key
 from scapy_rsvpext.codec.idlists import IdListBase
 from scapy_rsvpext.codec.objects import RSVPObject, RSVPUnknownObject, Treatment, class_name
 from scapy_rsvpext.codec.variable import Items
@@ -28,7 +31,7 @@ _CROWDED, _EXPLAINED_BYTES = 50_000, 4096
 _GUIDES = {True: ("├─ ", "└─ ", "│  "), False: ("|- ", "`- ", "|  ")}
 #: The units that a field's type does not already give.
 _UNITS = dict.fromkeys(("bucket_size", "min_policed_unit", "max_packet_size", "mtu"), " bytes")
-_ACRONYMS = {"id", "lih", "lsp", "mtu", "p2mp", "l3pid", "vpi", "vci", "dlci"}
+_ACRONYMS = {"id", "lih", "lsp", "mtu", "p2mp", "l3pid", "vpi", "vci", "dlci", "oam"}
 
 
 class _Node(NamedTuple):
@@ -134,7 +137,8 @@ class TreeView(View):
         facts = [
             _value(kind, name, values) if name == kind._name else _fact(kind, name, values)
             for name in layout.fields
-            if name in values and layout.fields[name] not in lists
+            if name in values and layout.fields[name] not in lists and name not in layout.keys
+            if values[name] or name not in ("loose", "required")
         ]
         items = [self._item(f.family.kind_of(item), item) for f in lists for item in values[f.name]]
         if kind in (RSVPInstanceGroup, RSVPPolicyGroup):
@@ -165,15 +169,25 @@ def _value(kind: Any, name: str, values: Values) -> str:
 
 
 def _leaf(kind: Any, values: Values) -> str:
-    """The class's own words, and any field that its ``brief`` passes over."""
+    """The class's own words, and the flags and the fields of a ``brief`` that they pass over."""
     layout = kind.layout()
+    words = kind.describe(values)
+
+    def goes_unsaid(name: str, without: Any) -> bool:
+        return bool(kind.describe({**values, name: without}) == words)
+
     rest = [
         _fact(kind, name, values)
-        for name in layout.fields
-        if kind.brief and values.get(name) and name not in (*layout.keys, "loose")
-        if f"{{{name}" not in kind.brief
+        for name, field in layout.fields.items()
+        if kind.brief and values.get(name) and not isinstance(field, Key | Constant | FlagsField)
+        if f"{{{name}" not in kind.brief and goes_unsaid(name, type(values[name])())
     ]
-    text = printable(kind.describe(values))
+    text = printable(words)
+    for name, field in layout.fields.items():
+        if isinstance(field, FlagsField) and (flags := values.get(name)):
+            bits = (1 << bit for bit in range(field.size) if flags >> bit & 1)
+            if unsaid := sum(bit for bit in bits if goes_unsaid(name, flags ^ bit)):
+                text += f" ({kind.show_value(name, unsaid)})"
     if text.startswith(f"{kind._name} "):
         text = _label(kind._name) + text.removeprefix(kind._name)
     return ", ".join([text, *rest])

@@ -1,6 +1,7 @@
 """The reference of types, for the terminal, as JSON and as the page ``docs/objects.md``."""
 
 import json
+import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -13,7 +14,7 @@ from scapy_rsvpext.craft.reference import (
     object_types,
 )
 
-_WIDTH = 100
+_WIDTH = 80
 
 _PREFACE = """\
 # Objects
@@ -59,9 +60,16 @@ def _columns(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
 
 
 def overview(entries: Sequence[TypeEntry]) -> list[str]:
-    """A line for each type."""
-    rows = [(_number(e), e.name, e.form, e.scapy_class, e.source) for e in entries]
-    return _columns([("Class", "Name", "Form", "Scapy class", "Source"), *rows])
+    """A line for each type, with its specification but not the section."""
+    rows = [
+        (_number(e), f"{e.name} ({e.form})" if e.form else e.name, _document(e)) for e in entries
+    ]
+    table = _columns([("Class", "Name (form)", "Source"), *rows])
+    return [*table, "", "`rsvpext objects NAME` gives the fields, the Scapy class and a sample."]
+
+
+def _document(entry: TypeEntry) -> str:
+    return re.sub(r"(?<=^RFC \d{4}).*|,? §.*", "", entry.source)
 
 
 def _default(field: FieldEntry) -> str:
@@ -89,7 +97,9 @@ def details(entry: TypeEntry) -> Iterator[str]:
     """One type's fields, and a sample for a spec."""
     numbers = ", ".join(f"{name} {number}" for name, number in entry.key.items())
     form = f" ({entry.form})" if entry.form else ""
-    yield "  ".join(filter(None, [entry.name + form, numbers, entry.scapy_class]))
+    title = "  ".join(filter(None, [entry.name + form, numbers]))
+    fits = len(title) + 2 + len(entry.scapy_class) <= _WIDTH
+    yield f"{title}  {entry.scapy_class}" if fits else f"{title}\n{entry.scapy_class}"
     yield from textwrap.wrap(entry.about, _WIDTH)
     yield ""
     rows = [
