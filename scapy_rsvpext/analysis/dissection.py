@@ -130,10 +130,11 @@ class _Wanted:
     ) -> None:
         self._selection, self._key, self._resolver = selection, key, resolver
         self._notices: list[str] = []
-        self.stream: Any = source
+        stream: Any = source
         if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
             tell = on_notice or self._notices.append
-            self.stream = CaptureReader(self.stream, on_notice=tell, keep_frames=keep_frames)
+            stream = CaptureReader(stream, on_notice=tell, keep_frames=keep_frames)
+        self.stream = stream
         self.name = self.stream.name if isinstance(self.stream, CaptureReader) else None
 
     def __iter__(self) -> Iterator[tuple[Captured, Message, list[Message] | None]]:

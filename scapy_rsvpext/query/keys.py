@@ -105,7 +105,7 @@ NUMBER, TEXT = ValueType(Sort.NUMBER, parse_integer), ValueType(Sort.TEXT)
 ADDRESS, IDS = ValueType(Sort.ADDRESS), ValueType(Sort.IDS, parse_integer)
 SWITCH, PART = ValueType(Sort.SWITCH, _switch), ValueType(Sort.PART)
 _HEX = ValueType(Sort.TEXT, partial(_cleaned, Octets("hex").clean))
-_TITLE = _choice("message", lambda: [kind.title for kind in (*message_kinds(), RSVP)])
+_TITLE = _choice("message", lambda: [*(kind.title for kind in message_kinds()), RSVP.title])
 _DERIVED = {"ids": IDS, "ranges": IDS, "count": NUMBER, "words": _HEX}
 
 

@@ -246,7 +246,9 @@ def _is_mask(left: Operand, word: str) -> bool:
 
 def _example(field: Field) -> str:
     keys = [] if field.path else field.kinds[0].accepted()[3:]
-    return f", such as {field.name}.{keys[0]}" if keys and field.object_name else " after a dot"
+    return (
+        f", such as {field.object_name}.{keys[0]}" if keys and field.object_name else " after a dot"
+    )
 
 
 class Filter:

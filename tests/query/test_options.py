@@ -181,3 +181,15 @@ def test_saving_outlives_the_reader_of_the_text(tmp_path):
         process.stdout.close()
         assert process.wait(60) == 0
     assert (tmp_path / "b.pcap").read_bytes() == source.read_bytes()
+
+
+def test_ctrl_c_ends_standard_input_and_keeps_the_frames(file, tmp_path):
+    class Interrupted(io.BytesIO):
+        def read1(self, size=-1):
+            if data := super().read1(size):
+                return data
+            raise KeyboardInterrupt
+
+    output = tmp_path / "b.pcap"
+    result = rsvpext("dissect", "-", "-w", output, input=Interrupted(file.read_bytes()))
+    assert (result.exit_code, output.read_bytes()) == (130, file.read_bytes())

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
 import click
@@ -105,7 +106,7 @@ def _print_and_save(files: tuple[str, ...], printer: "Printer", output: str) -> 
     printer.write = (lambda text: None) if is_stdout else show_too
     with saving(output) as saver:
         try:
-            status = _print_all(files, printer, lambda *both: _print_capture(*both, saver))
+            status = _print_all(files, printer, partial(_print_capture, saver=saver))
         except KeyboardInterrupt:
             if files[-1] != "-":
                 raise
