@@ -20,7 +20,7 @@ def ladder_lines(ladder: Ladder, start: float) -> Iterator[str]:
     yield f"{'frame':>6} {'seconds':>10}  {''.join(n.ljust(step) for n in ladder.nodes)}".rstrip()
     for index, arrow in enumerate(ladder.rungs):
         if index == KEPT and ladder.omitted:
-            yield f"{'':{_MARGIN}}{rails}  ... {ladder.omitted:,} rungs left out"
+            yield f"{'':{_MARGIN}}{rails}  ... {ladder.omitted:,} arrows left out"
         src, dst = column[arrow.src], column[arrow.dst]
         left, right = sorted((src, dst))
         shaft = ("." if arrow.refresh else "-") * (right - left - 2)
@@ -38,7 +38,7 @@ def mermaid_lines(ladder: Ladder, title: str, start: float) -> Iterator[str]:
     yield f"    Note over {span}: {_escaped(title)}"
     for index, arrow in enumerate(ladder.rungs):
         if index == KEPT and ladder.omitted:
-            yield f"    Note over {span}: {ladder.omitted:,} rungs left out"
+            yield f"    Note over {span}: {ladder.omitted:,} arrows left out"
         line_style = "-->>" if arrow.refresh else "->>"
         text = _escaped(f"{arrow.time - start:.3f} s, frame {arrow.frame}, {_label(arrow)}")
         yield f"    {names[arrow.src]}{line_style}{names[arrow.dst]}: {text}"
