@@ -18,8 +18,7 @@ end
 protocol.fields, protocol.experts = fields, { malformed, unlisted }
 
 local rsvp, icmp, icmpv6 = Field.new("rsvp"), Field.new("icmp"), Field.new("icmpv6")
-local gave_up, cut_short = Field.new("_ws.malformed"), Field.new("_ws.short")
-local layers = Field.new("frame.protocols")
+local ip, ipv6, layers = Field.new("ip"), Field.new("ipv6"), Field.new("frame.protocols")
 
 -- Of the frame in hand: the message as a string and as a range, and the IDs still to be listed.
 local data, whole, ids_left
@@ -140,26 +139,28 @@ local function show_message(tree, at, size, depth)
   return kind
 end
 
--- Wireshark's dissector may give up on a faulty or cut message before it adds any item. Its
--- complaint then marks the place.
-local function message_range()
-  local found, size = rsvp(), nil
-  if found then
-    size = found.len
-  else
-    found = gave_up() or cut_short()
-    if not found or not tostring(layers()):find(":rsvp$") then return nil end
-  end
-  local left = found.source:len() - found.offset
-  if left < 8 then return nil end
-  size = math.min(size or found.source:range(found.offset + 6, 2):uint(), left)
-  return size >= 8 and found.source:range(found.offset, size) or nil
+-- The source, offset and size of the message. Wireshark's dissector may give up on a faulty or cut
+-- one before it adds any item; that one lies behind the innermost IP header.
+local function find_message()
+  local found = rsvp()
+  if found then return found.source, found.offset, found.len end
+  local carrier = tostring(layers()):match(":(ip[v6]*)[.%a]*:rsvp$")
+  if not carrier then return nil end
+  local headers = { (carrier == "ipv6" and ipv6 or ip)() }
+  local header = headers[#headers]
+  if not header then return nil end
+  local source, at = header.source, header.offset + header.len
+  if at + 8 > source:len() or source:range(at, 1):bitfield(0, 4) ~= 1 then return nil end
+  return source, at, source:range(at + 6, 2):uint()
 end
 
 function protocol.dissector(_, pinfo, root)
   -- A message that an ICMP error quotes is left out, as it is by rsvpext dissect.
-  whole = not icmp() and not icmpv6() and message_range()
-  if not whole then return end
+  if icmp() or icmpv6() then return end
+  local source, at, size = find_message()
+  size = source and math.min(size, source:len() - at) or 0
+  if size < 8 then return end
+  whole = source:range(at, size)
   data, ids_left = whole:raw(), LIMITS.listed_ids
   local kind = show_message(root:add(protocol, whole), 0, #data, 1)
   if kind.renamed then pinfo.cols.info:prepend("[" .. kind.title .. "] ") end

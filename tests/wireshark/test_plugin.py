@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 from scapy.layers.inet import ICMP, fragment
+from scapy.layers.inet6 import IPv6ExtHdrHopByHop
 
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.capture.writer import CaptureWriter
@@ -26,7 +27,7 @@ from scapy_rsvpext.layers import (
 from scapy_rsvpext.query import Field, field_names
 from scapy_rsvpext.wireshark import plugin_source, write_plugin
 from scapy_rsvpext.wireshark.tables import MAX_LISTED_IDS, filter_word, tables
-from tests.capture.frames import FRAME, MESSAGE, WRAPPINGS, ether, ip, outer, pcap
+from tests.capture.frames import FRAME, MESSAGE, WRAPPINGS, ether, ip, ip6, outer, pcap
 from tests.codec.samples import KINDS, samples
 from tests.support import ROOT, real_captures, rsvpext, tool
 
@@ -237,11 +238,12 @@ def test_the_message_is_found_in_tunnels_fragments_and_cut_frames(tmp_path):
     frames = [WRAPPINGS[name][1] for name in ("vxlan", "gre", "v6", "udp 3455", "padding and fcs")]
     frames += [*fragment(ether() / ip(), 32), outer() / ICMP(type=3, code=2) / ip()]
     cut = pcap([FRAME], snap=48)[24:] + pcap([FRAME], snap=60)[24:]
+    cut += pcap([ether() / ip6() / IPv6ExtHdrHopByHop(nh=46) / MESSAGE], snap=76)[24:]
     (capture := tmp_path / "a.pcap").write_bytes(pcap(frames) + cut)
     write_plugin(plugin := tmp_path / "a.lua")
     fields = "-T", "fields", "-e", "rsvpext.size", "-e", "_ws.lua.error"
     sizes = tool("tshark", "-X", f"lua_script:{plugin}", "-nr", capture, *fields).split()
-    assert sizes == [str(len(MESSAGE))] * 6 + ["14", "26"]
+    assert sizes == [str(len(MESSAGE))] * 6 + ["14", "26", "14"]
 
 
 def test_the_filter_names_are_the_fields():
