@@ -173,9 +173,8 @@ class Family:
         named = self._by_name.get(None if name is None else normal_name(str(name)), [])
         by_key = [k for k in named if all(k.key[index] == number for index, number in key.items())]
         other = self.catch_all
-        # A type number with its bytes is always understood, also where the type has a layout.
-        as_bytes = "data" in table and not any("data" in kind.accepted() for kind in by_key)
-        if other and other.takes(table, name, unknown=not by_key or bool(key and as_bytes)):
+        is_bare = other and key.get(0) in other.bare_types and table.keys() <= set(other.accepted())
+        if other and other.takes(table, name, unknown=not by_key or is_bare):
             return [other]
         if name is None and not key and len(kinds) > 1:
             raise InputError(

@@ -90,5 +90,5 @@ def sprintf(packet: Packet, text: str, relax: int) -> str:
     """``Packet.sprintf``, in which a class may also be one in a list, or a base such as RSVP."""
     view = packet.clone_with(None, **packet.fields)
     view.explicit = packet.explicit
-    view.payload = _Contents(packet)  # type: ignore[assignment]
+    view.payload = _Contents(packet)
     return Packet.sprintf(view, text, relax)

@@ -35,6 +35,9 @@ class Structure(Layer):
     granule: ClassVar[int] = 1
     #: True for the member of a family that keeps what no other member understands.
     catch_all: ClassVar[bool] = False
+    #: For a catch-all: types that have a layout, yet are its own in a table that has neither a name
+    #: nor a field of that layout. Stored specs give them so.
+    bare_types: ClassVar[tuple[int, ...]] = ()
     #: Among classes with one key, bytes are tried against the lowest first. Those that are not 0
     #: are special cases: a spec gets one only by its form or fields, and their faults go unsaid.
     precedence: ClassVar[int] = 0

@@ -88,6 +88,7 @@ class RSVPXroUnknown(RSVPXroSubobject):
     """A subobject that we do not know."""
 
     name, catch_all, type = "unknown", True, 127
+    bare_types = (5, 6, 7, 38, 39)
     fields_desc = [RSVPXroSubobject, Octets("data", bytes(2))]
 
     @classmethod

@@ -85,6 +85,7 @@ class RSVPUnknownAttribute(RSVPAttributeTlv):
     """An attribute that we do not know."""
 
     name, catch_all, type = "unknown", True, 0xFFFF
+    bare_types = (3, 6)
     fields_desc = [RSVPAttributeTlv, Octets("data")]
 
     @classmethod

@@ -155,6 +155,7 @@ class RSVPEroUnknown(RSVPEroSubobject):
     """A subobject that we do not know."""
 
     name, catch_all, type = "unknown", True, 127
+    bare_types = (5, 6, 7, 35)
     fields_desc = [RSVPEroSubobject, Octets("data", bytes(2))]
 
     @classmethod
@@ -247,6 +248,7 @@ class RSVPRroUnknown(RSVPRroSubobject):
     """A subobject that we do not know."""
 
     name, catch_all, type = "unknown", True, 255
+    bare_types = (34, 35, 38, 39)
     fields_desc = [RSVPRroSubobject, Octets("data", bytes(2))]
 
     @classmethod

@@ -154,6 +154,7 @@ JUNIPER = {"name": "JUNIPER_PROPERTIES", "tlv_count": 1, "pad_length": 0, "tlvs"
     [
         (route("RRO", {"name": "unknown", "type": 34, "data": "000000000065"}), "2208000000000065"),
         (route("ERO", {"type": 5, "data": "000000010001"}), "0508000000010001"),
+        (route("ERO", {"type": 6, "loose": 1}), "86040000"),
         (route("XRO", {"type": 38, "data": f"2050{A}00000102"}), f"260c2050 {A} 00000102"),
         (attributes({"name": "unknown", "type": 6, "data": "00000003"}), "00060008 00000003"),
         ({**EXTENDED, "association_type": 5, "extended_id": READY[36:]}, READY[9:]),

@@ -80,6 +80,8 @@ def _default(field: FieldEntry) -> str:
 
 def _choices(field: FieldEntry) -> list[str]:
     """What a field can hold, beyond its type."""
+    if field.type == "constant":
+        return []
     if field.family:
         members = family_types().get(field.family)
         if members is None:
@@ -89,7 +91,9 @@ def _choices(field: FieldEntry) -> list[str]:
         style = "#04x" if field.type == "flags" else "d"
         words = [f"{number:{style}} {name}" for number, name in field.values.items()]
     # Lines break between the choices only.
-    lines = textwrap.wrap(", ".join(word.replace(" ", "\0") for word in words), _WIDTH - 6)
+    lines = textwrap.wrap(
+        ", ".join(word.replace(" ", "\0") for word in words), _WIDTH - 6, break_on_hyphens=False
+    )
     return [line.replace("\0", " ") for line in lines]
 
 
