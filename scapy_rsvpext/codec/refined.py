@@ -48,29 +48,13 @@ class Refined(Structure):
                 values.pop(field.name, None)
         return values
 
-    def getfieldval(self, attr: str) -> Any:
-        return self.getfield_and_val(attr)[1] if attr == self.packed else super().getfieldval(attr)
-
-    def getfield_and_val(self, attr: str) -> tuple[Any, Any]:
-        if attr == self.packed:
-            return self._as_general().getfield_and_val(attr)
-        return super().getfield_and_val(attr)
-
-    def has_field(self, name: str) -> bool:
-        return name == self.packed or super().has_field(name)
+    @classmethod
+    def general_for(cls, name: str) -> type[Structure] | None:
+        return cls.general if name == cls.packed else super().general_for(name)
 
     def setfieldval(self, attr: str, val: Any) -> None:
-        """Setting what only the general class can hold turns the packet into one of that class."""
-        if attr != self.packed and not isinstance(self.fieldtype.get(attr), Selector):
+        if isinstance(self.fieldtype.get(attr), Selector):
+            self.become(self.general)
+            self.setfieldval(attr, val)
+        else:
             super().setfieldval(attr, val)
-            return
-        general = self._as_general()
-        general.setfieldval(attr, val)
-        for slot in ("__class__", "fields", "default_fields", "fieldtype", "packetfields"):
-            object.__setattr__(self, slot, getattr(general, slot))
-        self.explicit = 0
-
-    def _as_general(self) -> Structure:
-        general = self.general()
-        general.do_dissect(bytes(self))
-        return general

@@ -144,6 +144,43 @@ class Structure(Layer):
 
     # Scapy
 
+    @classmethod
+    def general_for(cls, name: str) -> "type[Structure] | None":
+        """The class, if any, whose field ``name`` has as bytes what this class spells out."""
+        other = cls.family.catch_all if name == "data" else None
+        return other if other and cls.key[0] in other.bare_types else None
+
+    def become(self, general: "type[Structure]") -> None:
+        """Turn into a more general class with the same bytes, to take what only it can hold."""
+        other = self._read_as(general)
+        for slot in ("__class__", "fields", "default_fields", "fieldtype", "packetfields"):
+            object.__setattr__(self, slot, getattr(other, slot))
+
+    def _read_as(self, general: "type[Structure]") -> "Structure":
+        other = general()
+        other.do_dissect(bytes(self))
+        return other
+
+    def has_field(self, name: str) -> bool:
+        return super().has_field(name) or self.general_for(name) is not None
+
+    def getfieldval(self, attr: str) -> Any:
+        if attr not in self.default_fields and (general := self.general_for(attr)):
+            return self._read_as(general).getfieldval(attr)
+        return super().getfieldval(attr)
+
+    def getfield_and_val(self, attr: str) -> tuple[Any, Any]:
+        if attr not in self.default_fields and (general := self.general_for(attr)):
+            return self._read_as(general).getfield_and_val(attr)
+        return super().getfield_and_val(attr)
+
+    def setfieldval(self, attr: str, val: Any) -> None:
+        if attr not in self.default_fields and (general := self.general_for(attr)):
+            self.become(general)
+            self.setfieldval(attr, val)
+        else:
+            super().setfieldval(attr, val)
+
     def self_build(self) -> bytes:
         layout = self.layout()
         parts = {field.name: self._add(field, b"") for field in layout.variables}

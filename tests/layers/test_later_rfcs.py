@@ -174,6 +174,14 @@ def test_the_general_class_and_its_bytes_still_reach_a_spelled_out_object():
     assert bytes(packet)[8:] == bytes.fromhex(f"0014c703 00050009 {A} 00000000 61626364")
 
 
+def test_a_subobject_with_a_layout_still_has_its_data():
+    packet = RSVPPath(assemble(RSVPPath, [crafted(route("RRO", "srlg 101"))]))
+    (srlg,) = packet[layers.RSVPRecordRoute].subobjects
+    assert (srlg.srlg_ids, srlg.data.hex()) == ([101], "000000000065")
+    srlg.data = bytes(2)
+    assert bytes(packet)[8:].hex() == "0008150122040000"
+
+
 def test_an_edited_record_is_written_from_its_fields():
     record = json.loads(json.dumps(parse_object(crafted(JUNIPER)).values))
     assert record["tlvs"] == "02040001"
