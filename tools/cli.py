@@ -1,7 +1,9 @@
 """The entry point: finds the subcommands, and turns failures into messages and exit statuses."""
 
+import errno
 import importlib
 import logging
+import os
 import pkgutil
 import sys
 
@@ -73,6 +75,9 @@ class _Commands(click.Group):
             complain(str(error))
             ctx.exit(2)
         except OSError as error:
+            if os.name == "nt" and error.errno == errno.EINVAL and not error.filename:
+                discard(sys.stdout)  # This is how Windows reports a broken pipe.
+                return
             place = f"{error.filename}: " if error.filename else ""
             complain(f"{place}{error.strerror or error}")
             ctx.exit(2)

@@ -1,6 +1,5 @@
 """Running the experiments of ``simulate``: their progress, their capture, and their rows."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict
@@ -11,8 +10,9 @@ from scapy_rsvpext.simulation.lossy import LossyRoute, RouteResult
 from scapy_rsvpext.simulation.overhead import SteadyLink, Traffic
 from scapy_rsvpext.simulation.parallel import run_all
 from scapy_rsvpext.simulation.routes import Progress
+from scapy_rsvpext.tools.progress import ProgressLine
 from scapy_rsvpext.tools.sweeps import Row
-from scapy_rsvpext.tools.terminal import complain, console
+from scapy_rsvpext.tools.terminal import complain
 
 
 def establish_row(route: LossyRoute, result: RouteResult) -> Row:
@@ -77,21 +77,5 @@ def warn_of_unfinished(rows: Sequence[Row]) -> None:
 
 @contextmanager
 def _progress_bar(runs: int) -> Iterator[Progress | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich import progress
-
-    # It is drawn by our calls: a thread of its own would be a hazard when the workers are forked.
-    bar = progress.Progress(console=console(stderr=True), transient=True, auto_refresh=False)
-    with bar:
-        task = bar.add_task(f"{runs} run{'s' * (runs > 1)}", total=1.0)
-        drawn = 0.0
-
-        def show(done: float) -> None:
-            nonlocal drawn
-            if bar.get_time() - drawn >= 0.1:
-                drawn = bar.get_time()
-                bar.update(task, completed=done, refresh=True)
-
-        yield show
+    with ProgressLine(f"run{'s' * (runs > 1)}", runs) as line:
+        yield lambda done: line.update(done * runs)

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -17,6 +18,7 @@ __all__ = ["run_all"]
 
 _Result = TypeVar("_Result", covariant=True)
 _POLL = 0.1
+_MOST_WINDOWS_WORKERS = 61  # ProcessPoolExecutor refuses more.
 
 
 class Experiment(Protocol[_Result]):
@@ -37,6 +39,8 @@ def run_all(
     """The index and the result of each experiment, as it ends. Closing it stops the rest."""
     report = progress or (lambda done: None)
     workers = min(workers or usable_cores(), len(experiments))
+    if os.name == "nt":
+        workers = min(workers, _MOST_WINDOWS_WORKERS)
     if workers > 1:
         yield from _in_processes(experiments, workers, report)
         return
@@ -54,16 +58,12 @@ def _in_processes(
     done, stop = multiprocessing.RawArray("d", len(experiments)), multiprocessing.RawValue("b")
     pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(done, stop))
     try:
-        # The workers are born with Ctrl-C held back, so that none dies of it before ignoring it.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
+        with _ctrl_c_held_back():
             # Sweeps go from small to large, and a large run is better not left to the end.
             waiting: dict[Future[_Result], int] = {
                 pool.submit(_work, experiment, index): index
                 for index, experiment in reversed(list(enumerate(experiments)))
             }
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         while waiting:
             for future in wait(waiting, _POLL, FIRST_COMPLETED).done:
                 yield waiting.pop(future), future.result()
@@ -73,6 +73,19 @@ def _in_processes(
     finally:
         stop.value = 1
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """So that no new worker dies of it before ignoring it. Windows has no such mask."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 # In a worker

@@ -3,6 +3,7 @@
 import click
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.sweeps import Column, NumberList, format_option, print_rows
 from scapy_rsvpext.tools.views.modelfigures import FIGURES, Sweep, panels
 from scapy_rsvpext.tools.views.plots import draw, plot_option
@@ -40,7 +41,11 @@ _COLUMNS = (
     help=f"The chance that a message survives one hop.  [default: {_USUAL.p}]",
 )
 @click.option(
-    "--refresh-period", metavar="TIME", default="30s", show_default=True, help="The period R."
+    "--refresh-period",
+    metavar="TIME",
+    default="30s",
+    show_default=True,
+    help="The period R; a bare number is seconds.",
 )
 @click.option(
     "--periods",
@@ -72,13 +77,14 @@ def command(
     the route, and "by K" the chance of a reservation within K refresh periods.
     """
     from scapy_rsvpext.simulation.model import EstablishmentModel
-    from scapy_rsvpext.units import parse_duration
+    from scapy_rsvpext.units import parse_timer
 
+    protect_inputs([plot, "-"])
     sweep = FIGURES[figure] if figure else _USUAL
     nodes = nodes or NumberList(int).convert(sweep.nodes, None, None)
     p = p or NumberList(float).convert(sweep.p, None, None)
     try:
-        seconds = parse_duration(refresh_period)
+        seconds = parse_timer(refresh_period)
     except InputError as error:
         raise click.BadParameter(str(error), param_hint="'--refresh-period'") from None
     if len(nodes) * len(p) * max(periods, 10) > _MAX_POINTS:

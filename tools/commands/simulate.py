@@ -11,6 +11,7 @@ import click
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.options import DURATION, Command, Parsed
+from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.sweeps import (
     MAX_VALUES,
     Column,
@@ -24,7 +25,10 @@ from scapy_rsvpext.tools.views import simulationfigures as figures
 from scapy_rsvpext.tools.views.plots import Panel, check_size, draw, plot_option
 from scapy_rsvpext.units import parse_duration
 
-_LISTS = "A LIST is values between commas, and ranges: 2,3,5 or 2-25 or 0.9-1:0.02 (with a step)."
+_LISTS = (
+    "A LIST is values between commas, and ranges: 2,3,5 or 2-25 or 0.9-1:0.02 (with a step). "
+    "A TIME is such as 200ms, 30s or 1h; a bare number is seconds."
+)
 EXAMPLES = """\b
 Examples:
   rsvpext simulate establish --nodes 10 --p 0.99
@@ -206,7 +210,9 @@ def waste(figure: str | None, **options: Any) -> None:
 @_list_option(
     _OVERHEAD, "churn", "Replacements of a random session before the count, for each session."
 )
-@click.option("--mtu", type=int, default=1500, show_default=True, help="The largest IP packet.")
+@click.option(
+    "--mtu", type=int, default=1500, show_default=True, help="The largest IP packet, in bytes."
+)
 @_common_options(_OVERHEAD, ["7"])
 def overhead(figure: str | None, **options: Any) -> None:
     """Count the traffic that keeps sessions alive.
@@ -247,6 +253,7 @@ def _sweep(
         raise InputError(f"-w captures one run; give --{swept[0]} one value")
     if write in ("-", "/dev/stdout"):
         raise InputError("-w needs a file, because the results go to standard output")
+    protect_inputs([write, plot, "-"])
     if math.prod(map(len, lists.values())) > MAX_VALUES:
         raise InputError(f"a sweep has at most {MAX_VALUES:,} runs; give fewer values")
     points = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
