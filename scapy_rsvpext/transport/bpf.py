@@ -27,6 +27,8 @@ _LINK_PROTOCOL, _DEVICE_TYPE, _NETWORK_HEADER = 0xFFFFF000, 0xFFFFF01C, 0xFFF000
 
 _TAGS = (0x8100, 0x88A8, 0x9100)
 _MPLS_MULTICAST, _PPPOE, _AUTHENTICATION = 0x8848, 0x8864, 51
+#: PBB, VN-Tag, Cisco metadata and MACsec.
+_WRAPPERS = (0x88E7, 0x8926, 0x8909, 0x88E5)
 #: Deeper stacks than these are passed unread.
 _MOST_TAGS, _MOST_LABELS = 2, 6
 
@@ -43,7 +45,10 @@ def rsvp_filter() -> bytes:
         lines += [*_one_of(_TAGS, f"tag {depth}", "untagged"), f"tag {depth}"]
         lines += [(_HALF_AT_X, 2), (_STORE, 0), *_advance(4), (_RECALL, 0)]
     lines += ["untagged", *_one_of([IPV4], "ipv4"), *_one_of([IPV6], "ipv6")]
-    lines += [*_one_of([*_TAGS, _PPPOE], "pass"), *_one_of([MPLS, _MPLS_MULTICAST], "mpls", "drop")]
+    lines += [
+        *_one_of([*_TAGS, _PPPOE, *_WRAPPERS], "pass"),
+        *_one_of([MPLS, _MPLS_MULTICAST], "mpls", "drop"),
+    ]
 
     lines += ["mpls"]
     for depth in range(1, _MOST_LABELS + 1):

@@ -142,3 +142,9 @@ def test_an_unknown_interface_and_missing_privilege_are_explained(hosts):
     assert unknown.returncode == 2 and 'did you mean "left"?' in unknown.stderr
     unprivileged = hosts[1].run("unshare", "-U", *RSVPEXT, "sniff", "-i", "lo")
     assert unprivileged.returncode == 2 and "CAP_NET_RAW" in unprivileged.stderr
+
+
+def test_the_kernel_passes_the_wrappers_that_only_python_opens(hosts):
+    types = 0x88E7, 0x8926, 0x8909, 0x88E5
+    frames = [bytes(Ether(**MACS, type=number) / bytes(60)) for number in types]
+    assert hosts[0].call(passed_by_the_kernel, frames) == frames
