@@ -90,23 +90,27 @@ def read_log(path: _Path) -> str:
 
 def text_lines(path: _Path) -> Iterator[str]:
     """Each line of a file of any size as it arrives, blank ones too, without its line end."""
-    name = source_name(path)
+    with open_input(path) as stream:
+        yield from stream_lines(stream, source_name(path))
+
+
+def stream_lines(stream: Any, name: str) -> Iterator[str]:
+    """``text_lines`` for a binary file that is open."""
     unfinished: list[str] = []
     number, length = 1, 0
-    with _open(path) as stream:
-        for text in _decode(iter(partial(stream.read1, 2**16), b""), name):
-            *lines, rest = text.split("\n")
-            length += len(lines[0] if lines else rest)
-            if length > MAX_LINE_LENGTH:
-                raise InputError(
-                    f"{name}: line {number}: over the limit of {MAX_LINE_LENGTH:,} characters"
-                )
-            if lines:
-                lines[0] = "".join([*unfinished, lines[0]])
-                unfinished, length = [], len(rest)
-                number += len(lines)
-                yield from map(_plain_spaces, lines)
-            unfinished.append(rest)
+    for text in _decode(iter(partial(stream.read1, 2**16), b""), name):
+        *lines, rest = text.split("\n")
+        length += len(lines[0] if lines else rest)
+        if length > MAX_LINE_LENGTH:
+            raise InputError(
+                f"{name}: line {number}: over the limit of {MAX_LINE_LENGTH:,} characters"
+            )
+        if lines:
+            lines[0] = "".join([*unfinished, lines[0]])
+            unfinished, length = [], len(rest)
+            number += len(lines)
+            yield from map(_plain_spaces, lines)
+        unfinished.append(rest)
     if length:
         yield _plain_spaces("".join(unfinished))
 
@@ -180,7 +184,7 @@ def known_keys(
 
 
 def _read(path: _Path) -> bytes:
-    with _open(path) as stream:
+    with open_input(path) as stream:
         data: bytes = stream.read(MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{source_name(path)}: over the limit of {MAX_TEXT_BYTES >> 20} MiB")
@@ -194,7 +198,7 @@ def _utf8_or_latin1(line: bytes) -> str:
         return line.decode("latin-1")
 
 
-def _open(path: _Path) -> AbstractContextManager[Any]:
+def open_input(path: _Path) -> AbstractContextManager[Any]:
     if os.fspath(path) == "-":
         if sys.stdin is None:
             raise InputError("standard input is closed")

@@ -12,6 +12,13 @@ from scapy_rsvpext.errors import InputError
 __all__: list[str] = []
 
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+#: RFC 4594 §1.5.
+_DSCPS = {
+    **dict.fromkeys(("df", "be", "default"), 0),
+    **{f"cs{level}": 8 * level for level in range(8)},
+    **{f"af{level}{drop}": 8 * level + 2 * drop for level in range(1, 5) for drop in range(1, 4)},
+    "ef": 46,
+}
 #: No field is wider, and a far longer number would overflow a float.
 _MOST_BITS = 128
 
@@ -35,6 +42,15 @@ def parse_integer(value: Any) -> int:
         if number.bit_length() <= _MOST_BITS:
             return number
     raise expected("a whole number", value)
+
+
+def parse_dscp(value: Any) -> int:
+    """From ``48`` or ``"CS6"``."""
+    with suppress(InputError):
+        word = str(value).strip().lower()
+        if 0 <= (number := _DSCPS[word] if word in _DSCPS else parse_integer(value)) <= 63:
+            return number
+    raise expected("a DSCP from 0 to 63 (not the whole ToS byte), or CS6, EF, AF41...", value)
 
 
 def parse_number(value: Any) -> float:

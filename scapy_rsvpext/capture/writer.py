@@ -6,13 +6,15 @@ builds a few thousand packets a second.
 
 import gzip
 import os
+import shutil
 import struct
+import tempfile
 import zlib
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from types import TracebackType
-from typing import Self
+from typing import BinaryIO, Self
 
 from scapy_rsvpext.addresses import is_ipv6, pack_address
 from scapy_rsvpext.capture import pcap, pcapng
@@ -86,14 +88,24 @@ def _ethernet_frame(packet: bytes) -> bytes:
     raise InputError("the packet does not begin with an IPv4 or IPv6 header")
 
 
+@contextmanager
+def _held_back(file: BinaryIO) -> Iterator[BinaryIO]:
+    with tempfile.TemporaryFile() as spool:
+        yield spool
+        spool.seek(0)
+        shutil.copyfileobj(spool, file)
+
+
 class CaptureWriter:
     """A context manager that writes an Ethernet capture; the same calls give the same bytes.
 
     The file is pcapng if its name ends in ``.pcapng``, otherwise pcap, and is compressed if
-    ``.gz`` follows. ``-`` is standard output. An exception leaves the old file as it was.
+    ``.gz`` follows. ``-`` is standard output. An exception leaves the old file as it was;
+    with ``all_or_nothing``, it leaves no half of a capture in standard output either.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], *, all_or_nothing: bool = False) -> None:
+        self._all_or_nothing = all_or_nothing
         self.name = os.fspath(path)
         self.frames = 0
         is_pcapng = self.name.lower().removesuffix(".gz").endswith(".pcapng")
@@ -103,6 +115,8 @@ class CaptureWriter:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             file = stack.enter_context(replacing(self.name))
+            if self._all_or_nothing and self.name == "-":
+                file = stack.enter_context(_held_back(file))
             self._write: Callable[[bytes], object] = file.write
             if self.name.lower().endswith(".gz"):
                 packer = gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0)

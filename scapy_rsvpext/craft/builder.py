@@ -13,7 +13,8 @@ from scapy_rsvpext.codec.message import RSVP, kind_of, message_kinds
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.craft import templates
 from scapy_rsvpext.craft.packing import bundle_kind, pack, split_list
-from scapy_rsvpext.craft.placeholders import MAX_REPEATS, Variables, fill, rounds
+from scapy_rsvpext.craft.placeholders import Variables, fill, rounds
+from scapy_rsvpext.craft.resealing import with_checksum
 from scapy_rsvpext.craft.schema import MESSAGE_KEYS, Table, checked, spelled
 from scapy_rsvpext.datagram import header_size
 from scapy_rsvpext.errors import InputError, at_place, on_warning
@@ -33,20 +34,19 @@ from scapy_rsvpext.textfile import normal_name
 __all__: list[str] = []
 
 _RFC_2961_CLASSES = {kind.key[0] for kind in (RSVPMessageId, RSVPMessageIdAck, RSVPMessageIdList)}
-_ONLY_OUTERMOST = ("via", "interval", "mtu")
+_ONLY_OUTERMOST = ("via", "dscp", "interval", "mtu")
 _MOST_OBJECTS = (MAX_MESSAGE_SIZE - HEADER_SIZE) // 4
 _CACHE_BUDGET = 4 << 20
 
 
 class Builder:
-    """Builds messages in order. It holds the next sequence number, and what repeats have spent."""
+    """Builds messages in order. It holds the next sequence number."""
 
     def __init__(self, key: IntegrityKey | None, sequence: int) -> None:
         self._key = key
         self._sequences = itertools.count(sequence)
         #: Whether ``dissect`` wrote the message at hand, whose bare numbers then mislead nobody.
         self.is_record = False
-        self._repeats = 0
         self._objects: dict[str, bytes] = {}
         self._cached = 0
 
@@ -93,10 +93,7 @@ class Builder:
         if repeat is None:
             yield outer, place
             return
-        count, each = rounds(_filled(repeat, outer, place), f"{place}, repeat")
-        self._repeats += count
-        if self._repeats > MAX_REPEATS:
-            raise InputError(f"{place}, repeat: a spec's repeats are limited to {MAX_REPEATS:,}")
+        _, each = rounds(_filled(repeat, outer, place), f"{place}, repeat")
         for own in each:
             shown = ", ".join(f"{name} = {number}" for name, number in own.items())
             yield {**outer, **own}, f"{place} ({shown})"
@@ -297,10 +294,7 @@ def _with_faults(data: bytes, values: Table, original: wire.Message | None) -> b
             raise InputError(f"the length would be {length}, which its field cannot hold")
     if length is not None:
         data = seal(data, length=length)
-    if checksum == "ok":
-        return data
-    wrong = {"none": 0, "bad": int.from_bytes(data[2:4]) % 0xFFFF + 1}
-    return seal(data, length=length, checksum=wrong.get(checksum, checksum))
+    return with_checksum(data, checksum)
 
 
 def _is_unedited(original: wire.Message, values: Table, body: list[bytes]) -> bool:

@@ -11,7 +11,7 @@ from scapy_rsvpext.codec.scalars import Scalar, scalar_of
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.textfile import known_keys, normal_name
 from scapy_rsvpext.units import parse_duration
-from scapy_rsvpext.values import expected, parse_boolean
+from scapy_rsvpext.values import expected, parse_boolean, parse_dscp
 
 __all__: list[str] = []
 
@@ -113,6 +113,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "ttl": partial(_number, _HEADER["send_ttl"]),
     **{n: partial(_number, _HEADER[n]) for n in ("version", "flags", "send_ttl", "reserved")},
     **dict.fromkeys(("router_alert", "sign", "bundle"), parse_boolean),
+    "dscp": parse_dscp,
     "time": _time,
     "interval": parse_duration,
     "mtu": _mtu,
@@ -131,6 +132,7 @@ DEFAULTS = (
     "dst",
     "via",
     "ttl",
+    "dscp",
     "flags",
     "send_ttl",
     "router_alert",

@@ -1,10 +1,14 @@
-"""Specs: messages described in TOML, JSON or ``dissect``'s JSON Lines, made into datagrams."""
+"""Specs: messages described in TOML, JSON or ``dissect``'s JSON Lines, made into datagrams.
 
+A capture may stand for a spec, and either may be edited on the way.
+"""
+
+import io
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from itertools import chain, groupby, tee
-from typing import Any
+from dataclasses import dataclass, field, replace
+from itertools import chain, count, groupby, tee
+from typing import Any, BinaryIO, cast
 
 from scapy.plist import PacketList
 
@@ -15,14 +19,18 @@ from scapy_rsvpext.codec.message import kind_of
 from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.craft.builder import Builder
 from scapy_rsvpext.craft.documents import documents
+from scapy_rsvpext.craft.editing import Editor
+from scapy_rsvpext.craft.limits import Budget
 from scapy_rsvpext.craft.packing import bundle_kind, pack
+from scapy_rsvpext.craft.resealing import signed
 from scapy_rsvpext.craft.schema import DEFAULTS, SPEC_KEYS, Table, checked, spelled
+from scapy_rsvpext.craft.sources import identify, whole_messages
 from scapy_rsvpext.datagram import Datagram, header_size
 from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
-from scapy_rsvpext.textfile import normal_name, source_name, text_lines
+from scapy_rsvpext.textfile import normal_name, open_input, source_name, stream_lines
 
 __all__ = ["SpecOptions", "craft", "read_spec"]
 
@@ -30,7 +38,7 @@ DEFAULT_MTU = 1500
 DEFAULT_INTERVAL = 0.001
 _LAST_TIME = 0xFFFFFFFF
 
-Spec = str | os.PathLike[str] | Mapping[str, Any] | list[Any] | Iterator[str]
+Spec = str | os.PathLike[str] | Mapping[str, Any] | list[Any] | Iterator[str] | BinaryIO
 Timed = tuple[Datagram, float]
 
 
@@ -42,7 +50,7 @@ def documentation_addresses(src: str | None, dst: str | None) -> tuple[str, str]
 
 @dataclass(frozen=True)
 class SpecOptions:
-    """What the caller adds to a spec. ``src``, ``dst`` and ``mtu`` win over the spec's own."""
+    """What the caller adds to a spec. Addresses, ``mtu`` and ``dscp`` win over the spec's own."""
 
     src: str | None = None
     dst: str | None = None
@@ -55,13 +63,21 @@ class SpecOptions:
     #: What errors call a spec that is no file.
     name: str = "spec"
     missing_addresses: Callable[[str | None, str | None], tuple[str, str]] = documentation_addresses
+    #: New values for fields such as ``SESSION.tunnel_id``, in every message that has them.
+    set: Mapping[str, Any] = field(default_factory=dict)
+    #: The objects to leave out, such as ``ADSPEC`` or ``ERO.subobjects[0]``.
+    omit: Iterable[str] = ()
+    #: A number, or a name such as ``CS6``.
+    dscp: int | str | None = None
+    #: Gets a sentence whenever a part of a capture is left out. By default that is an error.
+    on_notice: Callable[[str], None] | None = None
 
 
 def read_spec(spec: Spec, options: SpecOptions | None = None) -> Iterator[Timed]:
     """Each datagram of a spec, with its time. A mistake raises InputError when it is reached.
 
-    ``spec`` is a path, ``-`` for standard input, an iterator over lines, or what a spec holds:
-    a table with ``messages``, one message, or a list of messages.
+    ``spec`` is a spec or a capture (a path, ``-`` for standard input, or a binary file), an
+    iterator over lines, or what a spec holds: a table with ``messages``, one message, or a list.
     """
     return _Reader(options or SpecOptions()).read(spec)
 
@@ -81,25 +97,49 @@ def craft(spec: Spec, **options: Any) -> PacketList:
 class _Reader:
     def __init__(self, options: SpecOptions) -> None:
         self._options = options
-        given = {"src": options.src, "dst": options.dst, "mtu": options.mtu}
+        given = {"src": options.src, "dst": options.dst, "mtu": options.mtu, "dscp": options.dscp}
         self._overrides = checked({k: v for k, v in given.items() if v is not None}, "options")
         self._builder = Builder(options.key, options.sequence)
+        self._editor = Editor(options.set, options.omit, options.key)
+        self._budget = Budget()
         self._time = 0.0
         self._starting = True
 
     def read(self, spec: Spec) -> Iterator[Timed]:
-        name = self._options.name
-        if isinstance(spec, str | os.PathLike):
-            name, spec = source_name(spec), text_lines(spec)
-        if isinstance(spec, Iterator):
-            made = chain.from_iterable(
-                self._document(value, name, line) for value, line in documents(spec, name)
-            )
-        else:
-            made = chain(self._document(spec, name, None))
+        made = self._source(spec, self._options.name)
         if self._options.bundle:
-            return _bundled(made, self._overrides.get("mtu", DEFAULT_MTU))
-        return made
+            made = _bundled(made, self._overrides.get("mtu", DEFAULT_MTU))
+        is_empty = True
+        for timed in made:
+            is_empty = False
+            yield timed
+        if not is_empty:
+            self._editor.finish()
+
+    def _source(self, spec: Any, name: str) -> Iterator[Timed]:
+        if isinstance(spec, str | os.PathLike):
+            with open_input(spec) as file:
+                yield from self._file(file, source_name(spec))
+        elif isinstance(spec, io.BufferedIOBase):
+            yield from self._file(cast(BinaryIO, spec), name)
+        elif isinstance(spec, Iterator):
+            for value, line in documents(spec, name):
+                yield from self._document(value, name, line)
+        else:
+            yield from self._document(spec, name, None)
+
+    def _file(self, file: BinaryIO, name: str) -> Iterator[Timed]:
+        is_capture, file = identify(file)
+        if not is_capture:
+            yield from self._source(stream_lines(file, name), name)
+            return
+        key, sequences = self._options.key, count(self._options.sequence)
+        overrides = {k: value for k, value in self._overrides.items() if k != "mtu"}
+        for captured in whole_messages(file, name, self._options.on_notice or _refuse):
+            with at_place(f"{name}: frame {captured.frame}"):
+                datagram = replace(captured.datagram(), **overrides)
+                datagram = self._editor.edit(signed(datagram, key, sequences) if key else datagram)
+            yield datagram, captured.time
 
     def _document(self, document: Any, name: str, line: int | None) -> Iterator[Timed]:
         if isinstance(document, list):
@@ -108,7 +148,9 @@ class _Reader:
             {normal_name(str(key)) for key in document} if isinstance(document, Mapping) else None
         )
         if keys is None or keys & {"message", "type", "bytes", "objects"}:
-            return self._message(document, {}, f"{name}: line {line}" if line else name)
+            place = f"{name}: line {line}" if line else name
+            self._budget.spend(document, place)
+            return self._message(document, {}, place)
         if line and line > 1:
             name = f"{name}: line {line}"
         settings = checked(spelled(document, SPEC_KEYS, name), name)
@@ -118,6 +160,8 @@ class _Reader:
             )
         if "time" in settings:
             self._time, self._starting = settings["time"], True
+        for number, entry in enumerate(settings["messages"], 1):
+            self._budget.spend(entry, f"{name}: message {number}")
         defaults = {key: settings[key] for key in DEFAULTS if key in settings}
         made = chain.from_iterable(
             self._message(entry, defaults, f"{name}: message {number}")
@@ -129,7 +173,7 @@ class _Reader:
 
     def _message(self, entry: Any, defaults: Table, place: str) -> Iterator[Timed]:
         previous = None
-        self._builder.is_record = isinstance(entry, Mapping) and bool({"bytes", "frame"} & {*entry})
+        self._builder.is_record = _is_record(entry)
         for own, variables, here in self._builder.expand(entry, {}, place):
             values = {**defaults, **own, **self._overrides}
             with at_place(here):
@@ -144,9 +188,15 @@ class _Reader:
             ttl = values.get("ttl", values.get("send_ttl", 255))
             for kind, payload in self._builder.build(values, variables, here):
                 alert = values.get("router_alert", kind.router_alert)
-                datagram = Datagram(src, dst, payload, ttl, alert, values.get("via"))
+                datagram = Datagram(
+                    src, dst, payload, ttl, alert, values.get("via"), values.get("dscp")
+                )
+                with at_place(here):
+                    datagram = self._editor.edit(datagram, keep_faults=not self._builder.is_record)
                 if datagram.size - 40 * is_ipv6(dst) > 0xFFFF:
-                    raise InputError(f"{here}: {len(payload):,} bytes do not fit in an IP packet")
+                    raise InputError(
+                        f"{here}: {len(datagram.payload):,} bytes do not fit in an IP packet"
+                    )
                 yield datagram, self._next_time(values.get("interval", DEFAULT_INTERVAL), here)
 
     def _next_time(self, interval: float, place: str) -> float:
@@ -156,6 +206,15 @@ class _Reader:
         if self._time > _LAST_TIME:
             raise InputError(f"{place}: a capture's time ends at {_LAST_TIME} seconds after 1970")
         return self._time
+
+
+def _is_record(entry: Any) -> bool:
+    """Whether ``dissect`` wrote it. Then its bare numbers and its faults are those of a wire."""
+    return isinstance(entry, Mapping) and "frame" in entry
+
+
+def _refuse(notice: str) -> None:
+    raise InputError(notice)
 
 
 def _bundled(made: Iterable[Timed], mtu: int) -> Iterator[Timed]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from scapy_rsvpext.codec import wire
+from scapy_rsvpext.craft.resealing import signed
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.keys import IntegrityKey
@@ -15,7 +16,7 @@ from scapy_rsvpext.layers.scalability import RSVPCompressedList, RSVPListDescrip
 from scapy_rsvpext.protocol.answers import answers, ids_in
 from scapy_rsvpext.protocol.identity import session_key
 from scapy_rsvpext.transport.base import SendError, Transport, Unreachable
-from scapy_rsvpext.transport.rewriting import clock_sequences, signed
+from scapy_rsvpext.transport.rewriting import clock_sequences
 
 __all__ = ["Received", "Sent", "inject"]
 

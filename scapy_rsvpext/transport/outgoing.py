@@ -1,22 +1,20 @@
 """The datagrams of a spec or of a capture, all checked before the first is sent."""
 
 import io
-import itertools
 import os
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from scapy_rsvpext.addresses import is_ipv6
-from scapy_rsvpext.capture.reader import CaptureReader, looks_like_capture
 from scapy_rsvpext.codec import wire
 from scapy_rsvpext.craft.specs import SpecOptions, read_spec
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, RsvpextError
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers.rfc2205 import RSVPHop
-from scapy_rsvpext.textfile import decode_text, source_name
-from scapy_rsvpext.transport.rewriting import rewrite, signed
+from scapy_rsvpext.textfile import open_input, source_name
+from scapy_rsvpext.transport.rewriting import rewrite
 from scapy_rsvpext.transport.routing import is_local, source_for
 
 __all__: list[str] = []
@@ -26,38 +24,42 @@ _MOST_ADDRESSES = 64
 
 
 def load_datagrams(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Mapping[str, Any],
     *,
     src: str | None = None,
     dst: str | None = None,
     addresses: Mapping[str, str] | None = None,
     key: IntegrityKey | None = None,
     on_notice: Callable[[str], None] | None = None,
+    on_progress: Callable[[int], None] = lambda loaded: None,
+    **edits: Any,
 ) -> list[Datagram]:
-    """The datagrams in a spec or a capture; ``-`` is standard input.
+    """The datagrams in a spec or a capture; ``-`` is standard input, and a table is a spec.
 
     ``src`` and ``dst`` replace those of every IP header. ``addresses`` maps old to new, inside
     objects too. ``on_notice`` gets a sentence whenever a part of a capture is left out.
+    ``edits`` are ``set``, ``omit`` and ``dscp``, as in ``SpecOptions``.
     """
-    name = source_name(path)
-    data = _read(path, name)
-    if looks_like_capture(data[:12]):
-        datagrams = _captured(data, name, on_notice or (lambda notice: None))
-        if key:
-            datagrams = [signed(datagram, key, itertools.count(1)) for datagram in datagrams]
-    else:
-        options = SpecOptions(src, dst, key=key, name=name, missing_addresses=_routed)
-        lines = iter(decode_text(data, name).split("\n"))
-        datagrams = [datagram for datagram, _ in read_spec(lines, options)]
-    if addresses:
-        datagrams = [rewrite(datagram, addresses) for datagram in datagrams]
-    datagrams = [replace(one, src=src or one.src, dst=dst or one.dst) for one in datagrams]
-    for number, one in enumerate(datagrams, 1):
-        if is_ipv6(one.src) != is_ipv6(one.dst):
-            raise InputError(
-                f"{name}: message {number}: from {one.src} to {one.dst} mixes IPv4 and IPv6; "
-                "give both --src and --dst"
-            )
+    name = "options" if isinstance(path, Mapping) else source_name(path)
+    spec = path if isinstance(path, Mapping) else io.BytesIO(_read(path, name))
+    options = SpecOptions(
+        src,
+        dst,
+        key=key,
+        name=name,
+        missing_addresses=_routed,
+        on_notice=on_notice or (lambda notice: None),
+        **edits,
+    )
+    datagrams, size = [], 0
+    for datagram, _ in read_spec(spec, options):
+        if (size := size + len(datagram.payload) + 100) > 2 * MAX_INPUT_BYTES:
+            raise InputError(f"{name}: too much RSVP to hold at once; send it in parts")
+        if addresses:
+            datagram = rewrite(datagram, addresses)
+            datagram = replace(datagram, src=src or datagram.src, dst=dst or datagram.dst)
+        datagrams.append(datagram)
+        on_progress(len(datagrams))
     return datagrams
 
 
@@ -76,36 +78,11 @@ def listening_addresses(datagrams: Iterable[Datagram]) -> list[str]:
 
 
 def _read(path: str | os.PathLike[str], name: str) -> bytes:
-    if os.fspath(path) != "-":
-        try:
-            with open(path, "rb") as file:
-                data = file.read(MAX_INPUT_BYTES + 1)
-        except OSError as error:
-            raise InputError(f"{name}: {error.strerror}") from None
-    elif sys.stdin is None:
-        raise InputError("standard input is closed")
-    else:
-        data = sys.stdin.buffer.read(MAX_INPUT_BYTES + 1)
+    with open_input(path) as file:
+        data: bytes = file.read(MAX_INPUT_BYTES + 1)
     if len(data) > MAX_INPUT_BYTES:
         raise InputError(f"{name}: over the limit of {MAX_INPUT_BYTES >> 20} MiB; send it in parts")
     return data
-
-
-def _captured(data: bytes, name: str, on_notice: Callable[[str], None]) -> list[Datagram]:
-    reader = CaptureReader(io.BytesIO(data))
-    reader.on_notice = lambda notice: None if reader.complete else on_notice(notice)
-    reader.name = name
-    datagrams, cut, size = [], 0, 0
-    for captured in reader:
-        if (size := size + len(captured.payload) + 100) > 2 * MAX_INPUT_BYTES:
-            raise InputError(f"{name}: too much RSVP to hold at once; send it in parts")
-        if captured.missing:
-            cut += 1
-        else:
-            datagrams.append(captured.datagram())
-    if cut:
-        on_notice(f"{name}: the snap length cut {cut:,} of its messages short; they are left out")
-    return datagrams
 
 
 def _routed(src: str | None, dst: str | None) -> tuple[str, str]:

@@ -79,7 +79,7 @@ def test_tcpdump_accepts_the_signature(made):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ([], "either a SPEC or --message"),
+        ([], "either a FILE"),
         (["x.toml", "--tunnel", "5"], "--tunnel goes with --message"),
         (["-m", "path", "--tunnel", "1-70000"], "--tunnel: expected numbers from 0 to 65535"),
         (["-m", "srefresh"], "needs ids"),
@@ -106,9 +106,3 @@ def test_the_scalability_sample_has_every_message_type_and_descriptor_code():
     lists = [item["words"] for one in sample for item in one.objects if item.class_num == 118]
     codes = {d.code for words in lists for d in decode_ids(bytes.fromhex(words)).descriptors}
     assert codes == set(Code)
-
-
-def test_a_capture_given_as_the_spec_is_called_that(tmp_path):
-    result = rsvpext("craft", ROOT / "pcaps/rsvp-te.pcap", "-o", tmp_path / "out.pcap")
-    assert result.exit_code == 2 and "this is a capture, not a spec" in result.stderr
-    assert not (tmp_path / "out.pcap").exists()

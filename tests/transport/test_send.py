@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 
 import pytest
 
@@ -172,3 +173,45 @@ def test_only_a_dry_run_works_without_privilege(hosts):
     assert hosts[0].run(*command, "--dry-run").returncode == 0
     done = hosts[0].run(*command)
     assert done.returncode == 2 and "sudo" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_all_is_sent_and_recorded_though_nobody_reads_the_output(hosts, tmp_path):
+    options = "-m", "hello", "--dst", hosts[1].ipv4, "-c", "100", "--rate", "5000", "--wait", "0"
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "wb") as pipe:
+        command = *RSVPEXT, "send", *options, "-w", tmp_path / "sent.pcap"
+        assert hosts[0].run(*command, stdout=pipe, stderr=pipe).returncode == 0
+    assert len(list(CaptureReader(tmp_path / "sent.pcap"))) == 100
+
+
+@pytest.mark.parametrize(("family", "mark"), [("ipv4", "ip.dsfield"), ("ipv6", "ipv6.tclass")])
+def test_edited_paths_arrive_marked_and_their_answers_come_as_csv(hosts, family, mark, tmp_path):
+    near, far = hosts
+    heard, there = tmp_path / "heard.pcap", getattr(far, family)
+    peer = far.start(*RSVPEXT, "peer", "--address", there, "--features=none", "-w", heard)
+    wait_for(peer.stderr, "listening")
+    paths = "-m", "path", "--dst", there, "--lsp-id", "5-6", "--set", "SESSION.tunnel_id=9"
+    fields = "message,SESSION.tunnel_id"
+    sender = near.start(*RSVPEXT, "send", *paths, "--dscp=ef", "--wait=60", "--fields", fields)
+    assert wait_for(sender.stdout, "Resv").split() == [fields, "Resv,9"]
+    for _ in "56":
+        wait_for(peer.stdout, " path: ")
+    for process in sender, peer:
+        process.terminate()
+        assert process.wait(60) == 0
+    marks = tool(
+        "tshark",
+        "-nr",
+        heard,
+        "-Yrsvp && !icmp && !icmpv6",
+        "-Tfields",
+        "-ersvp.msg",
+        f"-e{mark}.dscp",
+    )
+    assert set(marks.splitlines()) >= {"1\t46", "2\t48"}
+
+
+def test_a_dry_run_shows_what_would_be_sent_in_a_format_of_dissect():
+    result = rsvpext("send", SAMPLE, "--dry-run", "--format", "jsonl", "--set", "send_ttl=3")
+    assert {json.loads(line)["send_ttl"] for line in result.stdout.splitlines()} == {3}

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain, repeat
 from typing import TYPE_CHECKING, Any
@@ -10,22 +10,33 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scapy_rsvpext.errors import InputError, RsvpextError
+from scapy_rsvpext.tools.composing import HELP, edit_options, message_options
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import ADDRESS, Parsed, codepoints_option, key_options
-from scapy_rsvpext.tools.terminal import complain
+from scapy_rsvpext.tools.outputs import protect_inputs
+from scapy_rsvpext.tools.printing import chosen_style, complete_fields
+from scapy_rsvpext.tools.progress import ProgressLine
+from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.capture.writer import CaptureWriter
     from scapy_rsvpext.datagram import Datagram
     from scapy_rsvpext.keys import IntegrityKey
+    from scapy_rsvpext.tools.views.exchanges import ExchangeLog
     from scapy_rsvpext.transport.injection import Received, Sent
 
-EXAMPLES = """\b
+EXAMPLES = f"""\b
 Examples:
   rsvpext send pcaps/rsvp-te.toml --dry-run
-  rsvpext craft -m path --src 192.0.2.1 --dst 192.0.2.2 | sudo rsvpext send -
+  sudo rsvpext send -m path --dst 192.0.2.2 --tunnel 1-10 --lsp-id 1-10
   sudo rsvpext send paths.toml --dst 192.0.2.2 --rate 1000 -w exchange.pcap
   sudo rsvpext send old.pcap --rewrite 192.0.2.1=198.51.100.1 --count 3
+  sudo rsvpext send path.pcap --set SENDER_TSPEC.rate=5Mbps --format tree
+
+{HELP}
+\b
+Exit status: 0 done; 1 a part of the input was not sent; 2 wrong usage or
+input, nothing was sent, or the disk is full.
 """
 
 
@@ -44,7 +55,7 @@ def _wait(text: Any) -> float:
 
 
 @click.command("send", epilog=EXAMPLES)
-@click.argument("file", type=click.Path(allow_dash=True))
+@click.argument("file", required=False, type=click.Path(allow_dash=True))
 @click.option(
     "-c",
     "--count",
@@ -68,30 +79,50 @@ def _wait(text: Any) -> float:
     multiple=True,
     help="Replace an address in IP headers and inside objects. May be repeated.",
 )
+@edit_options("CS6")
 @click.option(
     "--wait",
     type=Parsed("duration", _wait),
     default="1s",
     show_default=True,
-    help="How long to listen after the last packet.",
+    help="How long to listen after the last packet; a bare number is seconds.",
+)
+@click.option(
+    "-f",
+    "--format",
+    "form",
+    type=click.Choice(["summary", "tree", "jsonl", "csv"], case_sensitive=False),
+    help="Show only the answers, as dissect would; with --dry-run, what would be sent "
+    "[default: a line for each packet, with its answers under it].",
+)
+@click.option(
+    "--fields",
+    metavar="A,B",
+    multiple=True,
+    shell_complete=complete_fields,
+    help="The columns of CSV: src,message,LABEL.label.",
 )
 @click.option("-w", "--write", metavar="FILE", help="Record what is sent and received.")
 @click.option("-n", "--dry-run", is_flag=True, help="Only show what would be sent.")
 @key_options
 @codepoints_option
+@message_options
 def command(
-    file: str,
+    source: str | dict[str, Any],
     count: int,
     rate: float,
     src: str | None,
     dst: str | None,
     rewrite: tuple[tuple[str, str], ...],
+    edits: dict[str, Any],
     wait: float,
+    form: str | None,
+    fields: tuple[str, ...],
     write: str | None,
     dry_run: bool,
     key: "IntegrityKey | None",
 ) -> None:
-    """Send the RSVP in a spec or a capture, and show the answers.
+    """Send RSVP from a spec, a capture or options, and show the answers.
 
     FILE is what craft or dissect reads; - is standard input. Sending needs root or CAP_NET_RAW.
     """
@@ -101,26 +132,43 @@ def command(
         raise click.BadParameter("standard output shows the answers; name a file.", param_hint="-w")
     if len(dict(rewrite)) < len(set(rewrite)):
         raise click.BadParameter("one address is given two new ones.", param_hint="--rewrite")
+    file = source if isinstance(source, str) else None
+    protect_inputs([write, "-"], [file])
 
     from scapy_rsvpext.textfile import source_name
+    from scapy_rsvpext.tools.views.exchanges import ExchangeLog
     from scapy_rsvpext.transport.injection import inject
     from scapy_rsvpext.transport.outgoing import listening_addresses, load_datagrams
     from scapy_rsvpext.transport.recording import Recording
     from scapy_rsvpext.transport.sockets import RawTransport
 
+    style = chosen_style(form, fields) if form or fields else None
+    log = ExchangeLog(style, fields, key, dry_run=dry_run)
+    log.outlives_reader = bool(write) or not dry_run
     notices: list[str] = []
-    datagrams = load_datagrams(
-        file, src=src, dst=dst, addresses=dict(rewrite), key=key, on_notice=notices.append
-    )
+    with ProgressLine("packets prepared") as progress:
+        datagrams = load_datagrams(
+            source,
+            src=src,
+            dst=dst,
+            addresses=dict(rewrite),
+            key=key,
+            on_notice=notices.append,
+            on_progress=progress.update,
+            **edits,
+        )
     for notice in notices:
         complain(notice)
     if not datagrams:
-        raise InputError(f"{source_name(file)}: it holds no RSVP to send")
-    rounds = chain.from_iterable(repeat(datagrams, count))
+        raise InputError(f"{source_name(file or 'options')}: it holds no RSVP to send")
+    total = len(datagrams) * count
     with ExitStack() as stack:
         writer = stack.enter_context(Recording(write)) if write else None
+        progress = stack.enter_context(ProgressLine("packets", total, prints=True))
+        rounds = progress.counting(chain.from_iterable(repeat(datagrams, count)))
+        stop = stack.enter_context(stop_requests())
         if dry_run:
-            _rehearse(rounds, rate, key, writer)
+            totals = _follow(_rehearse(rounds, rate, key, stop), log, writer, time.time())
         else:
             transport = stack.enter_context(RawTransport(listening_addresses(datagrams)))
             if not transport.addresses:
@@ -128,11 +176,15 @@ def command(
                     "no source or RSVP_HOP address is this host's, so no answer will be seen; "
                     "--src and --rewrite change them"
                 )
-            stop = stack.enter_context(stop_requests())
             events = inject(transport, rounds, rate=rate, wait=wait, key=key, stop=stop)
-            if not _show(events, writer, time.time() - transport.now()):
-                notices.append("not all was sent")
-    if notices:
+            totals = _follow(events, log, writer, time.time() - transport.now())
+    if totals["not sent"] and not totals["sent"]:
+        raise RsvpextError("nothing was sent")
+    if (left := total - totals["sent"]) > 0:
+        totals["not sent"] = left
+    summary = ", ".join(f"{number:,} {name}" for name, number in totals.items())
+    tell(f"dry run: {totals['sent']:,} would be sent" if dry_run else summary)
+    if notices or left:
         raise click.exceptions.Exit(1)
 
 
@@ -140,26 +192,29 @@ def _rehearse(
     datagrams: "Iterable[Datagram]",
     rate: float,
     key: "IntegrityKey | None",
-    writer: "CaptureWriter | None",
-) -> None:
+    stop: Callable[[], bool],
+) -> "Iterator[Sent]":
+    """What ``inject`` would yield if nothing answered, without the waiting."""
     from scapy_rsvpext.codec.wire import parse
-    from scapy_rsvpext.tools.views.exchanges import sent_line
-    from scapy_rsvpext.transport.rewriting import clock_sequences, signed
+    from scapy_rsvpext.craft.resealing import signed
+    from scapy_rsvpext.transport.injection import Sent
+    from scapy_rsvpext.transport.rewriting import clock_sequences
 
-    start, sequences, number = time.time(), clock_sequences(), 0
+    sequences = clock_sequences()
     for number, datagram in enumerate(datagrams, 1):
+        if stop():
+            return
         datagram = signed(datagram, key, sequences, only_again=True) if key else datagram
-        print(sent_line(number, datagram, parse(datagram.payload)))
-        if writer:
-            writer.write(datagram, start + (number - 1) / rate)
-    click.echo(f"dry run: {number:,} would be sent", err=True)
+        yield Sent(number, (number - 1) / rate, datagram.marked(), parse(datagram.payload))
 
 
-def _show(
-    events: "Iterable[Sent | Received]", writer: "CaptureWriter | None", epoch: float
-) -> bool:
-    """Whether every packet was sent. ``epoch`` is when the transport's clock was 0."""
-    from scapy_rsvpext.tools.views.exchanges import received_line, sent_line
+def _follow(
+    events: "Iterable[Sent | Received]",
+    log: "ExchangeLog",
+    writer: "CaptureWriter | None",
+    epoch: float,
+) -> Counter[str]:
+    """Record, show and count the events. ``epoch`` is when their clock was 0."""
     from scapy_rsvpext.transport.base import Unreachable
     from scapy_rsvpext.transport.injection import Sent
 
@@ -172,18 +227,15 @@ def _show(
                 errors.add(event.error)
                 complain(f"#{event.number}: {event.error}")
             continue
+        log.write(event, epoch + event.time)
         packet = event.datagram if isinstance(event, Sent) else event.arrival
-        if writer and isinstance(packet, Unreachable):
-            writer.write_ip(packet.packet, epoch + event.time)
-        elif writer and not isinstance(packet, Unreachable):
-            writer.write(packet, epoch + event.time)
-        if isinstance(event, Sent):
-            totals["sent"] += 1
-            print(sent_line(event.number, event.datagram, event.message), flush=True)
+        if isinstance(packet, Unreachable):
+            totals["ICMP"] += 1
+            if writer:
+                writer.write_ip(packet.packet, epoch + event.time)
         else:
-            totals["ICMP" if isinstance(packet, Unreachable) else "received"] += 1
-            print(received_line(event), flush=True)
-    if errors and not totals["sent"]:
-        raise RsvpextError("nothing was sent")
-    click.echo(", ".join(f"{count:,} {name}" for name, count in totals.items()), err=True)
-    return not errors
+            totals["sent" if isinstance(event, Sent) else "received"] += 1
+            if writer:
+                writer.write(packet, epoch + event.time)
+    log.finish()
+    return totals

@@ -1,11 +1,66 @@
 """Showing what ``send`` sent, and the answers under it."""
 
+from collections.abc import Iterable
+from contextlib import nullcontext
+
+from scapy_rsvpext.analysis.filters import Selection
+from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec import wire
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.protocol.summary import summarize
+from scapy_rsvpext.tools.terminal import even_if_unread, tell
+from scapy_rsvpext.tools.views.ink import Ink
+from scapy_rsvpext.tools.views.printer import Printer
 from scapy_rsvpext.transport.base import Unreachable
-from scapy_rsvpext.transport.injection import Received
+from scapy_rsvpext.transport.injection import Received, Sent
+
+_MAX_IDS = 65_536
+
+
+class ExchangeLog:
+    """Prints each packet on a line or, with a ``style``, only the answers as ``dissect`` would.
+
+    Frames are numbered as in the recording.
+    """
+
+    def __init__(
+        self, style: str | None, fields: Iterable[str], key: IntegrityKey | None, *, dry_run: bool
+    ) -> None:
+        self._dry_run, self._frames = dry_run, 0
+        #: Whether there is more to the command than printing.
+        self.outlives_reader = True
+        self._printer = None
+        if style:
+            ink = Ink.for_stdout()
+            self._printer = Printer(
+                style, Selection(), ink=ink, max_ids=_MAX_IDS, key=key, fields=fields
+            )
+
+    def write(self, event: Sent | Received, time: float) -> None:
+        self._frames += 1
+        packet = event.datagram if isinstance(event, Sent) else event.arrival
+        with even_if_unread() if self.outlives_reader else nullcontext():
+            if self._printer is None:
+                print(_line(event), flush=True)
+            elif isinstance(packet, Unreachable):
+                tell(_line(event).strip())
+            elif self._dry_run or isinstance(event, Received):
+                header = packet.src, packet.dst, packet.ttl, packet.router_alert
+                self._printer.print([Captured(self._frames, time, *header, packet.payload, 0)])
+
+    def finish(self) -> None:
+        """CSV has its header even if nothing answered."""
+        if self._printer:
+            with even_if_unread():
+                self._printer.print([])
+
+
+def _line(event: Sent | Received) -> str:
+    if isinstance(event, Sent):
+        return sent_line(event.number, event.datagram, event.message)
+    return received_line(event)
 
 
 def sent_line(number: int, datagram: Datagram, message: wire.Message) -> str:

@@ -1,0 +1,124 @@
+"""Counting what a spec's repeats would make, before the minutes that making it would take."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from scapy_rsvpext.craft.packing import MAX_PLAIN_IDS
+from scapy_rsvpext.craft.placeholders import MAX_REPEATS, Variables, fill, rounds
+from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.textfile import normal_name
+from scapy_rsvpext.values import parse_boolean
+
+__all__: list[str] = []
+
+#: The objects that take a word for each ID.
+_PLAIN_LISTS = ("message_id_list", "list_descriptor", "rsvpmessageidlist", "rsvplistdescriptor")
+
+
+class _Sizes(NamedTuple):
+    """All that decides the size of a message or an object, with its placeholders still in."""
+
+    repeat: Any
+    #: IDs that each become an object, and IDs that each become a word.
+    acks: Any
+    plain_ids: Any
+    parts: list["_Sizes"]
+
+
+class Budget:
+    """What the repeats of one spec have spent."""
+
+    def __init__(self) -> None:
+        self._rounds = self._ids = 0
+
+    def spend(self, entry: Any, place: str) -> None:
+        """Raise InputError if the message ``entry`` takes the spec past a limit."""
+        # Any other mistake is left to the builder, which knows its exact place.
+        with suppress(InputError):
+            if sizes := _sizes(entry):
+                for count, ids in _costs(sizes, {}):
+                    self._rounds, self._ids = self._rounds + count, self._ids + ids
+                    if self._rounds > MAX_REPEATS or self._ids > MAX_PLAIN_IDS:
+                        break
+        if self._rounds > MAX_REPEATS:
+            raise InputError(
+                f"{place}, repeat: a spec's repeats are limited to {MAX_REPEATS:,}, counting "
+                "each round of a repeat inside another, and each ID of an Ack"
+            )
+        if self._ids > MAX_PLAIN_IDS:
+            raise InputError(
+                f"{place}: repeat times ids is over the limit of {MAX_PLAIN_IDS:,} IDs "
+                "for a spec's plain lists"
+            )
+
+
+def _spelled(table: Any) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        return {}
+    return {_normal(str(key)): value for key, value in table.items()}
+
+
+_normal = lru_cache(1024)(normal_name)
+
+
+def _sizes(entry: Any) -> _Sizes | None:
+    """None if it neither repeats nor lists IDs."""
+    table = _spelled(entry)
+    template, acks, plain_ids = _spelled(table.get("template")), None, None
+    title = _normal(str(table.get("message"))).replace("_", "")
+    if title == "ack" or table.get("type") == 13:
+        acks = template.get("ids")
+    elif title == "srefresh" or table.get("type") == 15 or _is_true(template.get("plain")):
+        plain_ids = template.get("ids")
+    if _normal(str(table.get("name"))) in _PLAIN_LISTS:
+        plain_ids = table.get("ids")
+    lists = (table.get(name) for name in ("objects", "messages"))
+    parts = [_sizes(part) for each in lists if isinstance(each, list) for part in each]
+    sizes = _Sizes(table.get("repeat"), acks, plain_ids, [part for part in parts if part])
+    return sizes if any(sizes) else None
+
+
+def _is_true(value: Any) -> bool:
+    return value is not None and "{" not in str(value) and parse_boolean(value)
+
+
+def _costs(sizes: _Sizes, outer: Variables) -> Iterator[tuple[int, int]]:
+    """Rounds and plain IDs, a piece at a time, so that the counting can stop at a limit."""
+    if sizes.repeat is None:
+        yield from _costs_of_round(sizes, outer)
+        return
+    count, each = rounds(fill(sizes.repeat, outer) if outer else sizes.repeat, "")
+    yield count, 0
+    are_alike = not _varies(sizes._replace(repeat=None))
+    for own in each:
+        for inner, ids in _costs_of_round(sizes, {**outer, **own}):
+            yield (inner * count, ids * count) if are_alike else (inner, ids)
+        if are_alike:
+            return
+
+
+def _costs_of_round(sizes: _Sizes, variables: Variables) -> Iterator[tuple[int, int]]:
+    # Outside a repeat, a list costs no more than its own limit allows.
+    yield _count(sizes.acks, variables), _count(sizes.plain_ids, variables) if variables else 0
+    for part in sizes.parts:
+        yield from _costs(part, variables)
+
+
+def _count(ids: Any, variables: Variables) -> int:
+    if ids is None:
+        return 0
+    ids = fill(ids, variables) if variables else ids
+    if isinstance(ids, list):
+        ids = [tuple(item) if isinstance(item, list) else item for item in ids]
+    try:
+        return len(IdSet(ids))
+    except TypeError:
+        return 0
+
+
+def _varies(sizes: _Sizes) -> bool:
+    given = [*(sizes.repeat.values() if isinstance(sizes.repeat, Mapping) else [sizes.repeat])]
+    return "{" in str([given, sizes.acks, sizes.plain_ids]) or any(map(_varies, sizes.parts))
