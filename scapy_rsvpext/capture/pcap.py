@@ -45,7 +45,8 @@ def frames(chunks: Iterator[bytes], data: bytes, ticks_type: Any = int) -> Itera
     if len(data) >= HEADER_SIZE + layout.size:
         first = min(layout.unpack_from(data, HEADER_SIZE)[2], MAX_FRAME)
         data = fill(chunks, data, HEADER_SIZE + sizes[0] + first)
-    header_size = max(sizes, key=lambda size: _likely_records(data, order, per_second, size))
+    fitting = (size for size in sizes if _records_fit(data, order, per_second, size))
+    header_size = next(fitting, sizes[0])
     link, unpack, per_second = link_type(data), layout.unpack_from, ticks_type(per_second)
     at, size = HEADER_SIZE, len(data)
     while True:
@@ -67,26 +68,26 @@ def frames(chunks: Iterator[bytes], data: bytes, ticks_type: Any = int) -> Itera
         yield link, data[start:at], (seconds * per_second + ticks) / per_second, original - captured
 
 
-def _likely_records(data: bytes, order: str, per_second: int, header_size: int) -> int:
-    """How many of the first few records follow each other, if their headers have this size.
+def _records_fit(data: bytes, order: str, per_second: int, header_size: int) -> bool:
+    """Whether the first few records follow each other, if their headers have this size.
 
     Only what has arrived is looked at, since a pipe may have no second record for a long time.
     """
     at, start = HEADER_SIZE, None
     for count in range(_ENOUGH_RECORDS):
         if at + 4 > len(data):
-            return count + (at == len(data))
+            return count > 1 or at <= len(data)
         header = data[at : at + 16]
         seconds, ticks, captured, original = struct.unpack(order + "IIII", header.ljust(16, b"\0"))
         start = seconds if start is None else start
         if abs(seconds - start) > _LONGEST_PAUSE:
-            return count
+            return False
         if len(header) < 16:
-            return count + 1
+            return True
         if ticks >= per_second or not 0 < captured <= original <= MAX_FRAME:
-            return count
+            return False
         at += header_size + captured
-    return _ENOUGH_RECORDS
+    return True
 
 
 def file_header(link: int) -> bytes:

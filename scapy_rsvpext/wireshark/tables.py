@@ -108,7 +108,7 @@ def _message(number: int) -> list[Table]:
     return [
         {
             "title": kind.title,
-            "marker": None if kind is usual else kind.marker.key[0],
+            "marker": kind.marker.key[0] if kind.marker and kind is not usual else None,
             "bundle": kind.is_bundle or None,
             "renamed": bool(kind.code_point and not kind.is_bundle) or None,
         }

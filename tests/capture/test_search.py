@@ -217,6 +217,12 @@ def test_variants_of_pcap_give_what_the_plain_file_gives(tmp_path, variant, coun
     assert read(tmp_path / "b.pcap") == read(plain)
 
 
+def test_a_clock_that_is_set_does_not_make_a_plain_file_look_like_a_variant():
+    frame = b"\0\0\x0c\0" + FRAME[4:]  # Read four bytes late, its address is a likely length.
+    times = [(5, 0), *[(1700000000, 7)] * 3]
+    assert payloads(pcap([frame] * 4, times=times)) == ([MESSAGE] * 4, [], True)
+
+
 def test_the_collected_forms_are_read():
     for path in sorted(shared("cases/forms").iterdir()):
         is_text = path.suffix == ".txt"
