@@ -107,6 +107,8 @@ class NodeConfig:
     #: H and the temporization (Mathy et al. §5.3).
     heartbeat_period: float = 2.0
     temporization: float = 30.0
+    #: By neighbour, how long its heartbeats may stay away (§5.4.3); otherwise L for its H.
+    heartbeat_lifetimes: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         addresses = (self.addresses,) if isinstance(self.addresses, str) else self.addresses
@@ -118,6 +120,9 @@ class NodeConfig:
             "routes": {parse_prefix(p): parse_address(via) for p, via in self.routes.items()},
             "neighbors": tuple(map(parse_address, self.neighbors)),
             "capacities": {parse_address(a): rate for a, rate in self.capacities.items()},
+            "heartbeat_lifetimes": {
+                parse_address(a): t for a, t in self.heartbeat_lifetimes.items()
+            },
         }
         for name, value in settled.items():
             object.__setattr__(self, name, value)
@@ -128,6 +133,8 @@ class NodeConfig:
                 )
         if not all(rate >= 0 for rate in self.capacities.values()):
             raise InputError("a capacity cannot be negative")
+        if not all(time > 0 for time in self.heartbeat_lifetimes.values()):
+            raise InputError("a heartbeat lifetime must be more than 0")
         if not self.labels or self.labels[0] < 16 or self.labels[-1] >= 1 << 20:
             raise InputError("labels must be a range within 16 to 1048575")
 

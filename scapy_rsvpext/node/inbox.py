@@ -82,7 +82,9 @@ class Inbox:
         neighbor = self.neighbors.find_or_add(address, datagram.dst, not message.kind.router_alert)
         if neighbor is None:
             return self.log.count_drop("limit", "no room for another neighbour", address)
-        neighbor.heard = self.clock.now
+        self.neighbors.hear(neighbor)
+        if not message.kind.router_alert:
+            neighbor.behind_cloud = lost_ttl > 0
         arrival = Arrival(message, neighbor, [], message.send_ttl - lost_ttl, lost_ttl > 0)
         try:
             arrival.objects = self.vocabulary.screen(message)

@@ -50,6 +50,8 @@ class Outgoing:
     destination: str | None = None
     source: str | None = None
     ttl: int = 255
+    #: The next hop that routing names for those, if the neighbour answers from another address.
+    via: str | None = None
     flags: int = 0
     acks: bytes = b""
     message_id: bytes = b""
@@ -57,7 +59,7 @@ class Outgoing:
     #: Not to be delayed; not even to be bundled.
     urgent: bool = False
     alone: bool = False
-    #: False for a message whose loss is made up for without a message ID.
+    #: False for a message whose loss is made up for without retransmission, such as a refresh.
     reliable: bool = True
     #: When it first left.
     departed: float | None = None
@@ -134,6 +136,9 @@ class Mechanism:
     def retires(self, tear: Outgoing) -> bool:
         """Take a PathTear down a route that routing no longer uses, if the mechanism can."""
         return False
+
+    def identified(self, link: Neighbor) -> None:
+        """A next hop's ``speaker`` has changed."""
 
     def reset(self, neighbor: Neighbor) -> None:
         """Nothing that was agreed with the neighbour can be relied on any more."""

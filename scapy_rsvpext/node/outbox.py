@@ -65,7 +65,6 @@ class Outbox:
         if outgoing.destination is None:
             datagram = Datagram(source, neighbor.address, data, outgoing.ttl)
         else:
-            datagram = Datagram(
-                source, outgoing.destination, data, outgoing.ttl, True, neighbor.address
-            )
+            via = outgoing.via or neighbor.address
+            datagram = Datagram(source, outgoing.destination, data, outgoing.ttl, True, via)
         self.datagrams.append(datagram)

@@ -49,6 +49,14 @@ class Neighbor:
     #: Dictionaries serve as sets that keep their order, so that a run is repeatable.
     sent: dict["SentState", None] = field(default_factory=dict)
     held: dict["SoftState", None] = field(default_factory=dict)
+    #: Whether anything has come from this address.
+    spoken: bool = False
+    #: The same node under the address that it answers from, if that is another.
+    speaker: "Neighbor | None" = None
+    #: Whether what it addresses to us crosses a router without RSVP.
+    behind_cloud: bool = False
+    #: The latest times that it took to answer, by the destination that the answer came from.
+    round_trips: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def in_use(self) -> bool:
@@ -68,6 +76,8 @@ class SoftState:
     #: The mechanism whose message ID names it, and that epoch and ID as one number.
     scheme: "MessageIdScheme | None" = None
     message_key: int = 0
+    #: The last refresh came without that ID, so its sender may have given the ID up.
+    unnamed: bool = False
     #: The REDO serial of the message that last set it.
     serial: int = 0
     removed: bool = False
@@ -106,6 +116,8 @@ class PathState(SoftState):
     granted: bytes = b""
     #: At the sender, the bandwidth last reported as up.
     up: float | None = None
+    #: A hash of the last Path from each previous hop that this state has taken over from.
+    earlier: dict[Neighbor, int] | None = None
     #: FEM: a PathAck stood in for the Resv.
     acknowledged: bool = False
 
@@ -175,7 +187,7 @@ class SessionEntry:
     #: The SESSION object.
     key: bytes
     paths: dict[bytes, PathState] = field(default_factory=dict)
-    #: Path state from other previous hops that REDO does not let us drop (Mathy et al. §5.4.1).
+    #: Path state from other previous hops that is kept beside the one in use (Mathy et al. §5.4.1).
     standby: tuple[PathState, ...] = ()
     resvs: tuple[ResvState, ...] = ()
     style: int = 0

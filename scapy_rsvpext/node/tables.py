@@ -50,15 +50,30 @@ class NeighborTable(dict[str, Neighbor]):
             self._forget_if_idle(neighbor)
         return neighbor
 
+    def hear(self, neighbor: Neighbor) -> None:
+        neighbor.heard, neighbor.spoken = self.clock.now, True
+        if neighbor.speaker:
+            neighbor.speaker = None
+            self.hooks.call("identified", neighbor)
+
+    def identify(self, link: Neighbor, speaker: Neighbor) -> None:
+        """``speaker`` has answered a Path sent to ``link``: they are one node, if adjacent."""
+        if not (link.spoken or link.speaker or speaker.behind_cloud):
+            link.speaker = speaker
+            self.hooks.call("identified", link)
+
     def _forget_if_idle(self, neighbor: Neighbor) -> None:
         patience = 2 * self.config.lifetime(max(self.config.refresh_period, DEFAULT_PERIOD))
-        if neighbor.in_use or neighbor.address in self.config.neighbors:
+        if (neighbor.speaker or neighbor).in_use or neighbor.address in self.config.neighbors:
             neighbor.heard = self.clock.now
         if self.clock.now - neighbor.heard < patience:
             self.clock.after(patience, self._forget_if_idle, neighbor)
         else:
             self.hooks.call("forget", neighbor)
             del self[neighbor.address], self.by_lih[neighbor.lih]
+            for link in self.values() if neighbor.spoken else ():
+                if link.speaker is neighbor:
+                    link.speaker = None
 
 
 class SessionTable(dict[bytes, SessionEntry]):

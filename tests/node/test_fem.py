@@ -142,3 +142,14 @@ def test_a_classical_router_drops_the_mark_and_keeps_the_message():
     lab.run(100)
     assert came_up(lab, sender) < 0.01 and not lab.events(transit, "dropped")
     assert not any(RSVPFem in seen.packet for seen in lab.seen(start=transit))
+
+
+def test_t0_is_kept_above_the_round_trip_once_that_is_known():
+    lab = Lab()
+    sender, _, receiver = lab.line("fem", "fem", "fem", link={"delay": 1.2})
+    sender.originate(Flow(receiver.address, port=1))
+    lab.run(10)
+    assert sender.node.counters["retransmitted"] == 1
+    sender.originate(Flow(receiver.address, port=2))
+    lab.run(10)
+    assert sender.node.counters["retransmitted"] == 1 and bandwidths(sender) == [1000, 1000]

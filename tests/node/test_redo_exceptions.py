@@ -197,3 +197,26 @@ def test_the_flows_that_a_restarted_sender_has_forgotten_time_out():
     sender.restart()
     lab.run(LIFETIME + BEAT + 1)
     assert transit.node.flows() == receiver.node.flows() == []
+
+
+@pytest.mark.parametrize("wait", [0, 50])
+def test_a_stale_path_from_the_old_route_does_not_bring_the_old_rate_back(wait):
+    lab, head, _, _, other, _, tail = diamond(old="none")
+    head.set_route(tail.address, other.address)
+    lab.run(1 + wait)
+    head.originate(Flow(tail.address, bandwidth=5000))
+    lab.run(3 * LIFETIME)
+    assert [event.bandwidth for event in lab.events(head, "up")] == [1000, 5000]
+
+
+def test_the_lifetime_of_heartbeats_is_set_for_each_neighbour():
+    lab = Lab()
+    patient = {"features": "redo", "heartbeat_lifetimes": {"192.0.2.3": 60}}
+    first, middle, last = lab.line("redo", patient, "redo")
+    first.originate(Flow(last.address))
+    lab.run(130)
+    first.crash()
+    last.crash()
+    lab.run(70)
+    lost = {e.neighbor: e.time - 130 for e in lab.events(middle) if "stopped" in e.detail}
+    assert lost[first.address] < 14 and 57 <= lost[last.address] <= 63

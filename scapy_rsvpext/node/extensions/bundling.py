@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from scapy_rsvpext.codec.wire import assemble, objects_in
+from scapy_rsvpext.codec.wire import assemble, first_of, objects_in
 from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
+from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate
 from scapy_rsvpext.node.integrity import Integrity
 from scapy_rsvpext.node.mechanism import Bundling, Hooks, Mechanism, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
@@ -20,6 +22,29 @@ class _Buffer:
     size: int = 0
     urgent: bool = False
     timer: Timer | None = None
+
+
+def _ordered(messages: list[Outgoing]) -> list[Outgoing]:
+    """Scalability draft §9, as far as it leaves the neighbour with the same state.
+
+    A ResvTear overtakes Resv messages, so only the latest of those is kept. A Path must not
+    overtake its own sender's PathTear, so it starts a new round.
+    """
+    latest = {message.state: message for message in messages}
+    keyed, rounds, torn = [], 0, set[tuple[bytes, bytes]]()
+    for message in messages:
+        if message.state and latest[message.state] is not message:
+            continue
+        objects = objects_in(message.head + message.body)
+        if template := first_of(objects, RSVPSenderTemplate):
+            flow = (objects[0].wire, template.wire)
+            if message.kind is RSVPPathTear:
+                torn.add(flow)
+            elif message.kind is RSVPPath and flow in torn:
+                rounds += 1
+                torn.clear()
+        keyed.append(((rounds, order_key(message.kind, objects)), message))
+    return [message for _, message in sorted(keyed, key=lambda pair: pair[0])]
 
 
 @dataclass(eq=False)
@@ -81,7 +106,7 @@ class Bundler(Mechanism):
         # Ordering puts a ResvTear before a Resv, which must not bring the state back.
         messages = [m for m in buffer.messages if not (m.state and m.state.withdrawn)]
         if terms and terms.ordered and len(messages) > 1:
-            messages.sort(key=lambda m: order_key(m.kind, objects_in(m.head + m.body)))
+            messages = _ordered(messages)
         room = self._room(neighbor) if terms else 0
         packets: list[_Buffer] = []
         for message in messages:

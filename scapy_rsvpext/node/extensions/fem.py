@@ -44,6 +44,9 @@ from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 __all__: list[str] = []
 
 _RESERVATION = (RSVPStyle.key[0], RSVPFlowSpec.key[0], RSVPFilterSpec.key[0])
+#: The round trips that are remembered for one destination, and the destinations for a neighbour.
+_SAMPLES, _DESTINATIONS = 4, 1024
+_MARGIN = 1.25
 
 
 def _reservation(objects: list[Object]) -> bytes:
@@ -54,6 +57,9 @@ def _reservation(objects: list[Object]) -> bytes:
 class _Phase:
     period: float
     timer: Timer
+    began: float
+    #: Where the answer starts from: a destination, or empty for the neighbour itself.
+    answerer: str
 
 
 @dataclass(eq=False)
@@ -69,10 +75,34 @@ class Backoff:
         self.running: dict[SentState, _Phase] = {}
 
     def start(self, sent: SentState, period: float) -> None:
+        """§4.1: T0 is ``period``, but never less than the round trip.
+
+        A loss lengthens a sample, so the estimate is the shortest of the last few.
+        """
         self.stop(sent)
+        path, known = sent.paths[0], sent.neighbor.round_trips
+        near = sent.kind is not RSVPPath or any(
+            resv.link is path.next_hop for resv in sent.session.resvs_for(path)
+        )
+        answerer = "" if near else sent.session.destination
+        if samples := known.get(answerer) or known.get(""):
+            period = max(period, _MARGIN * min(samples))
+        self._wait(sent, period, self.clock.now, answerer)
+
+    def _wait(self, sent: SentState, period: float, began: float, answerer: str) -> None:
         if period <= self.config.refresh_period:
-            self.running[sent] = _Phase(period, self.clock.after(period, self._retransmit, sent))
+            timer = self.clock.after(period, self._retransmit, sent)
+            self.running[sent] = _Phase(period, timer, began, answerer)
             self.refresher.suppress(sent, Suppression.FEM)
+
+    def answered(self, sent: SentState) -> None:
+        if phase := self.running.get(sent):
+            known = sent.neighbor.round_trips
+            samples = [*known.pop(phase.answerer, ()), self.clock.now - phase.began]
+            known[phase.answerer] = samples[-_SAMPLES:]
+            if len(known) > _DESTINATIONS:
+                del known[next(iter(known))]
+            self.stop(sent)
 
     def stop(self, sent: SentState) -> None:
         if phase := self.running.pop(sent, None):
@@ -80,9 +110,11 @@ class Backoff:
             self.refresher.resume(sent, Suppression.FEM)
 
     def _retransmit(self, sent: SentState) -> None:
-        self.start(sent, self.running[sent].period * (1 + self.config.fem_backoff))
+        phase = self.running[sent]
+        self.stop(sent)
+        self._wait(sent, phase.period * (1 + self.config.fem_backoff), phase.began, phase.answerer)
         self.log.counters["retransmitted"] += 1
-        self.refresher.transmit(sent)
+        self.refresher.transmit(sent, reliable=False)
 
 
 def repair_time(config: NodeConfig) -> float:
@@ -172,7 +204,7 @@ class Fem(Mechanism):
 
     def _answered(self, path: PathState) -> None:
         if path.downstream:
-            self._backoff.stop(path.downstream)
+            self._backoff.answered(path.downstream)
 
     def _path(self, arrival: Arrival, path: PathState) -> None:
         period = refresh_period_of(arrival.message)
@@ -201,6 +233,8 @@ class Fem(Mechanism):
         link = self.neighbors.by_lih.get(arrival.message.by_class[RSVPHop.key[0]]["lih"])
         if path and path.downstream and path.downstream.neighbor in (arrival.neighbor, link):
             self._answered(path)
+            if link:
+                self.neighbors.identify(link, arrival.neighbor)
             self.merging.touch(path.session)
             if not path.acknowledged:
                 self._acknowledge(path)
@@ -210,7 +244,7 @@ class Fem(Mechanism):
         for sent in session.upstream if session else ():
             same = _reservation(objects_in(sent.body)) == _reservation(arrival.objects)
             if sent.neighbor is arrival.neighbor and same:
-                self._backoff.stop(sent)
+                self._backoff.answered(sent)
 
     # Several next hops
 

@@ -106,8 +106,14 @@ class Heartbeats(Mechanism):
 
     def invite(self, neighbor: Neighbor) -> None:
         """Start a synchronisation, unless one is under way."""
+        neighbor = neighbor.speaker or neighbor
         if neighbor not in self.syncs or self.syncs[neighbor].stage is Stage.IDLE:
             self._beat(self._restart(neighbor, Stage.HANDSHAKE))
+
+    def identified(self, link: Neighbor) -> None:
+        if link.speaker and link in self.syncs:
+            self.forget(link)
+            self.invite(link)
 
     def reset(self, neighbor: Neighbor) -> None:
         if neighbor in self.syncs:
@@ -145,7 +151,7 @@ class Heartbeats(Mechanism):
             # §5.4.2: a synchronisation probe, to discover that the failure is over.
             if neighbor.in_use or neighbor.address in self.config.neighbors:
                 self.invite(neighbor)
-        elif self.clock.now - sync.heard > self.config.lifetime(sync.period):
+        elif self.clock.now - sync.heard > self._lifetime(sync):
             # Falling silent makes the neighbour go classical too, if it can still hear us.
             idle = self._restart(neighbor, Stage.IDLE, "its heartbeats have stopped")
             idle.timer = self.clock.after(
@@ -158,6 +164,14 @@ class Heartbeats(Mechanism):
             self._beat(sync)
             if sync.stage is Stage.READY:
                 self.on_tick(sync)
+
+    def _lifetime(self, sync: Synchronisation) -> float:
+        """§5.4.3: it can be set for each neighbour, under any of its addresses."""
+        for address, lifetime in self.config.heartbeat_lifetimes.items():
+            named = self.neighbors.get(address)
+            if named and (named.speaker or named) is sync.neighbor:
+                return lifetime
+        return self.config.lifetime(sync.period)
 
     def _check_ready(self, sync: Synchronisation) -> None:
         if sync.stage is Stage.TEMPORIZING and self.clock.now >= sync.ready_at:
@@ -201,6 +215,11 @@ class Heartbeats(Mechanism):
         if arrival.behind_cloud:
             # §5.4.1: a route could change between us, and neither would know.
             return self.log.drop(arrival, "unsupported", "it came through a router without RSVP")
+        if state["dst_instance"] and not self._is_ours(neighbor, state["dst_instance"]):
+            for other in [
+                s.neighbor for s in self.syncs.values() if s.ours == state["dst_instance"]
+            ]:
+                self.neighbors.identify(other, neighbor)
         sync = self.syncs.get(neighbor)
         if state["phase"] == Phase.SYN:
             if (
@@ -217,6 +236,9 @@ class Heartbeats(Mechanism):
             self.invite(neighbor)
         elif state["dst_instance"] == sync.ours and sync.theirs in (0, state["src_instance"]):
             self._in_step(sync, state, arrival)
+
+    def _is_ours(self, neighbor: Neighbor, instance: int) -> bool:
+        return neighbor in self.syncs and self.syncs[neighbor].ours == instance
 
     def _in_step(self, sync: Synchronisation, state: Object, arrival: Arrival) -> None:
         sync.theirs, sync.heard, sync.period = (

@@ -55,6 +55,8 @@ class Hello(Mechanism):
 
     def __post_init__(self) -> None:
         self._peers: dict[Neighbor, _HelloState] = {}
+        # One for all, since two addresses may turn out to be one neighbour's.
+        self._first_instance = self._instance()
 
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
         return {RSVPHello: self._hello}
@@ -64,7 +66,7 @@ class Hello(Mechanism):
 
     def _peer(self, neighbor: Neighbor) -> _HelloState:
         if neighbor not in self._peers:
-            self._peers[neighbor] = _HelloState(self._instance())
+            self._peers[neighbor] = _HelloState(self._first_instance)
         return self._peers[neighbor]
 
     def changed(self, sent: SentState) -> None:

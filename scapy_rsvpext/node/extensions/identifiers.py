@@ -4,8 +4,10 @@ A trigger gets a new ID and is retransmitted until acknowledged. From then on th
 refreshes it. The two schemes differ in their objects, their negotiation and their lists.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from itertools import islice
 from random import Random
 from typing import Any, ClassVar
 
@@ -35,7 +37,7 @@ from scapy_rsvpext.node.state import (
     SoftState,
     Suppression,
 )
-from scapy_rsvpext.node.tables import SessionTable
+from scapy_rsvpext.node.tables import NeighborTable, SessionTable
 from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.errors import rejected_class
@@ -74,6 +76,11 @@ class NeighborIds:
     flags: int = 0
     #: The epoch of its IDs that we last acknowledged.
     answered_epoch: int | None = None
+    #: When it last showed that it has the scheme, when we last tested that, and with which ID.
+    heard: float = 0.0
+    tested: float = -math.inf
+    test_id: int | None = None
+    retry_timer: Timer | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -84,12 +91,18 @@ class _Pending:
     timer: Timer | None = None
 
 
+def _crosses_cloud(sent: SentState) -> bool:
+    """RFC 2961 §5.6: only a whole Path finds a change of route beyond a router without RSVP."""
+    return sent.kind is RSVPPath and sent.neighbor.behind_cloud
+
+
 @dataclass(eq=False)
 class IdScheme(Mechanism):
     config: NodeConfig
     random: Random
     clock: Clock
     log: EventLog
+    neighbors: NeighborTable
     sessions: SessionTable
     outbox: Outbox
     refresher: Refresher
@@ -144,17 +157,25 @@ class IdScheme(Mechanism):
         peer.retry_at = self.clock.now + self.config.retry_interval
         # RFC 2961 §4.8: what waits for its Ack may be being rejected, so it goes again, plain.
         for sent in [a for a in peer.neighbor.sent if a.scheme is self]:
-            lost = sent.message_id in self._pending or (
-                resend and not sent.suppressed & Suppression.ID.value
-            )
+            pending = None if sent.message_id is None else self._pending.get(sent.message_id)
             self.changed(sent)
-            if lost:
-                self.refresher.transmit(sent)
+            if pending or resend:
+                self.refresher.transmit(sent, reliable=not pending or pending.outgoing.reliable)
         for message_id, pending in list(self._pending.items()):
             if pending.outgoing.neighbor is peer.neighbor:
                 self.stop_retransmitting(message_id)
                 if pending.outgoing.kind in _ONE_OFF:
                     self.outbox.post(replace(pending.outgoing, message_id=b""))
+
+    def doubt(self, peer: NeighborIds) -> None:
+        """It may have restarted without the scheme, and could not say so in answer to a list.
+
+        One whole message finds out: it is acknowledged, or else all state is sent plain.
+        """
+        if peer.status is Status.AGREED and self.clock.now - peer.tested >= self.refresher.period:
+            for message_id, sent in islice(peer.acknowledged.items(), 1):
+                peer.tested, peer.test_id = self.clock.now, message_id
+                return self.resend(sent)
 
     def _usable(self, peer: NeighborIds) -> bool:
         if peer.status is Status.PLAIN and self.clock.now >= peer.retry_at:
@@ -168,6 +189,7 @@ class IdScheme(Mechanism):
     def forget(self, neighbor: Neighbor) -> None:
         if peer := self.peers.pop(neighbor, None):
             self.clock.cancel(peer.timer)
+            self.clock.cancel(peer.retry_timer)
 
     # Sending
 
@@ -198,13 +220,17 @@ class IdScheme(Mechanism):
             self.by_id[sent.message_id] = sent
         if sent.message_id in peer.acknowledged:
             outgoing.message_id = self.id_object(sent.message_id, outgoing, True)
-        else:
+        elif outgoing.reliable or peer.status is Status.UNKNOWN or sent.message_id in self._pending:
             self.send_reliably(outgoing, sent.message_id)
+        else:
+            # RFC 2961 §6 retransmits triggers. A refresh asks for an Ack, and does not wait for it.
+            outgoing.message_id = self.id_object(sent.message_id, outgoing, False)
 
     def send_reliably(self, outgoing: Outgoing, message_id: int) -> None:
         """Give a message its ID, and retransmit it until that is acknowledged."""
         outgoing.message_id = self.id_object(message_id, outgoing, False)
         if pending := self._pending.get(message_id):
+            outgoing.reliable |= pending.outgoing.reliable
             pending.outgoing = outgoing
             pending.tries += 1
         else:
@@ -218,12 +244,16 @@ class IdScheme(Mechanism):
             pending.tries += 1
             pending.interval *= 1 + self.config.retransmit_backoff
             pending.timer = self.clock.after(pending.interval, self._retransmit, message_id)
-            self.log.counters["retransmitted"] += 1
-            return self.outbox.post(pending.outgoing)
-        del self._pending[message_id]
+            if pending.outgoing.reliable:
+                self.log.counters["retransmitted"] += 1
+                self.outbox.post(pending.outgoing)
+            return
         peer = self.peer(pending.outgoing.neighbor)
-        if peer.status is Status.UNKNOWN:
+        if peer.status is Status.UNKNOWN or (
+            message_id == peer.test_id and peer.heard <= peer.tested
+        ):
             self.fall_back(peer, "nothing was acknowledged", resend=True)
+        self._pending.pop(message_id, None)
 
     def stop_retransmitting(self, message_id: int | None) -> _Pending | None:
         pending = self._pending.pop(message_id, None) if message_id is not None else None
@@ -241,11 +271,13 @@ class IdScheme(Mechanism):
                 )
             if sent and sent.message_id == message_id and sent.neighbor is peer.neighbor:
                 self._suppress(peer, sent, message_id)
+            elif sent and sent.kind is RSVPPath and sent.neighbor is not peer.neighbor:
+                self.neighbors.identify(sent.neighbor, peer.neighbor)
 
     def _suppress(self, peer: NeighborIds, sent: SentState, message_id: int) -> None:
         self._drop_old_ids(sent)
         sent.urgent = False
-        if peer.status is Status.AGREED:
+        if peer.status is Status.AGREED and not _crosses_cloud(sent):
             peer.acknowledged[message_id] = sent
             self.refresher.suppress(sent, Suppression.ID)
             if peer.timer is None:
@@ -258,6 +290,9 @@ class IdScheme(Mechanism):
 
     def _tick(self, peer: NeighborIds) -> None:
         peer.timer = None
+        if peer.neighbor.behind_cloud:
+            for sent in list(filter(_crosses_cloud, peer.acknowledged.values())):
+                self._resume(sent)
         due = {
             n: a for n, a in peer.acknowledged.items() if not a.suppressed & Suppression.REDO.value
         }
@@ -267,6 +302,13 @@ class IdScheme(Mechanism):
                 self.refresher.refresh(sent)
         elif peer.status is Status.AGREED:
             again = self.summarize(peer, sorted(due))
+        # A neighbour that keeps no state alive here has no other occasion to show what it runs.
+        if (
+            due
+            and not peer.neighbor.held
+            and self.clock.now - peer.heard > 2 * self.refresher.period
+        ):
+            self.doubt(peer)
         if (again or peer.acknowledged) and peer.timer is None:
             self._schedule(peer)
 
@@ -371,8 +413,10 @@ class IdScheme(Mechanism):
                     self.merging.repeat(state)
                 # A request that was not met in full gets no shorthand, so it is sent whole again.
                 self.index(state, key, shorthand=arrival.granted)
-            elif state.scheme is self:
+            elif state.scheme is self and (arrival.changed or not arrival.granted):
                 self.unindex(state)
+            elif state.scheme is self:
+                state.unnamed = True
         if own:
             self.acknowledge(arrival, own)
 
@@ -393,7 +437,7 @@ class IdScheme(Mechanism):
         if state.scheme is not None:
             state.scheme.unindex(state)
         table = self.peer(state.neighbor).states
-        state.scheme, state.message_key = self, key
+        state.scheme, state.message_key, state.unnamed = self, key, False
         if shorthand:
             table[key] = (*table.get(key, ()), state)
 

@@ -271,7 +271,7 @@ class Redo(Heartbeats):
             ours = sent.neighbor is arrival.neighbor and all(path.pinned for path in sent.paths)
             if ours and self._serials.get(sent) == marks[0]["acknowledged"]:
                 self.refresher.suppress(sent, Suppression.REDO)
-                self._unconfirmed.stop(sent)
+                self._unconfirmed.answered(sent)
 
     def forgot(self, state: SoftState, reason: str) -> None:
         """A next hop in REDO mode would never ask again for what we have taken from it."""
@@ -310,7 +310,7 @@ class Redo(Heartbeats):
         self._end_repair((old, path.session.key, path.sender))
         session = self.sessions.get(path.session.key)
         current = session.paths.get(path.sender) if session else None
-        if current is None or current.next_hop is not old:
+        if current is None or current.downstream is None or current.downstream.neighbor is not old:
             self._go_classical(current or path, old)
 
     def _go_classical(self, path: PathState, neighbor: Neighbor | None) -> None:

@@ -92,6 +92,8 @@ class RefreshReduction(IdScheme):
     def learn(self, arrival: Arrival, peer: NeighborIds) -> None:
         message = arrival.message
         capable = message.flags & REFRESH_REDUCTION
+        if capable:
+            peer.heard = self.clock.now
         if (
             capable
             and peer.status is not Status.AGREED

@@ -26,7 +26,7 @@ from scapy_rsvpext.layers.scalability import (
 from scapy_rsvpext.node.config import Feature
 from scapy_rsvpext.node.extensions.identifiers import IdScheme, NeighborIds, Status
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Bundling, Outgoing
-from scapy_rsvpext.node.state import Neighbor
+from scapy_rsvpext.node.state import Neighbor, Suppression
 from scapy_rsvpext.node.tables import Cleanup
 from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, among, message_key
 from scapy_rsvpext.protocol.splitting import list_objects
@@ -86,9 +86,13 @@ class Scalability(IdScheme):
         message = arrival.message
         carrier = message.get(RSVPDraftMessageId) or message.get(RSVPListDescriptor)
         if carrier is None:
-            if message.kind in (RSVPPath, RSVPResv):
+            # §2 asks for an ID only in triggers, so what may be a refresh is left to ``accepted``.
+            if message.kind in (RSVPPath, RSVPResv) and not (
+                peer.status is Status.AGREED and self.sessions.named_by(arrival)
+            ):
                 self.fall_back(peer, "it sends plain messages")
             return
+        peer.heard = self.clock.now
         flags = carrier["flags"] & ~URGENT if carrier["flags"] & BASE else 0
         if message.kind in _ECHOES:
             # These name our own IDs, and their flags may be no more than an echo of ours (§5).
@@ -101,6 +105,39 @@ class Scalability(IdScheme):
             peer.flags = flags
             names = [feature for feature, flag in _FLAGS.items() if flag & flags & self.flags]
             self.agree(peer, f": {', '.join(names)}")
+
+    def accepted(self, arrival: Arrival) -> None:
+        super().accepted(arrival)
+        if arrival.message.kind in (RSVPPath, RSVPResv) and self.id_of(arrival) is None:
+            if arrival.changed:
+                self.fall_back(self.peer(arrival.neighbor), "it sends plain messages")
+            else:
+                self.doubt(self.peer(arrival.neighbor))
+
+    def agree(self, peer: NeighborIds, detail: str = "") -> None:
+        super().agree(peer, detail)
+        self._take_over(peer.neighbor)
+
+    def fall_back(self, peer: NeighborIds, why: str, resend: bool = False) -> None:
+        if peer.status is not Status.PLAIN:
+            super().fall_back(peer, why, resend)
+            self.clock.cancel(peer.retry_timer)
+            peer.retry_timer = self.clock.at(peer.retry_at, self._retry, peer)
+
+    def _retry(self, peer: NeighborIds) -> None:
+        """§11's later try needs a whole message, and RFC 2961's lists may have left none."""
+        if peer.status is not Status.AGREED and peer.neighbor.sent:
+            peer.retry_timer = self.clock.after(self.config.retry_interval, self._retry, peer)
+            self._take_over(peer.neighbor, 1)
+
+    def _take_over(self, neighbor: Neighbor, most: int | None = None) -> None:
+        """State that the other scheme refreshes is sent whole at its next refresh, with our ID."""
+        theirs = [
+            s for s in neighbor.sent if s.scheme is not self and s.suppressed == Suppression.ID
+        ]
+        for sent in theirs[:most]:
+            if sent.scheme:
+                sent.scheme.withdrawn(sent)
 
     def bundling(self, neighbor: Neighbor) -> Bundling | None:
         peer = self.peers.get(neighbor)
@@ -218,4 +255,7 @@ class Scalability(IdScheme):
         peer, ids, epoch, _ = self._one_list(arrival)
         for message_id in among(ids, peer.states, epoch):
             for state in peer.states.get(message_key(epoch, message_id), ()):
-                self.cleanup.remove(state, "invalidated")
+                if state.unnamed:
+                    self.unindex(state)
+                else:
+                    self.cleanup.remove(state, "invalidated")

@@ -10,7 +10,7 @@ from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPRecordRoute
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
-from scapy_rsvpext.node.mechanism import Hooks
+from scapy_rsvpext.node.mechanism import Hooks, Mechanism
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling import te
@@ -35,7 +35,7 @@ __all__: list[str] = []
 
 
 @dataclass(eq=False)
-class Forwarder:
+class Forwarder(Mechanism):
     config: NodeConfig
     routing: Routing
     hooks: Hooks
@@ -96,8 +96,19 @@ class Forwarder:
             else:
                 self.errors.path_error(path, NOTIFY, RRO_TOO_LARGE)
         if path.downstream is None:
-            path.downstream = SentState(RSVPPath, next_hop, path.session, (path,), next_hop.lih)
+            neighbor = next_hop.speaker or next_hop
+            path.downstream = SentState(RSVPPath, neighbor, path.session, (path,), next_hop.lih)
         self.refresher.update(path.downstream, body)
+
+    def identified(self, link: Neighbor) -> None:
+        """What is agreed with a node holds under the address that it answers from."""
+        for session in self.sessions.values():
+            for path in session.paths.values():
+                if path.next_hop is link and (old := path.downstream):
+                    self.refresher.withdraw(old)
+                    neighbor = link.speaker or link
+                    path.downstream = SentState(RSVPPath, neighbor, session, (path,), link.lih)
+                    self.refresher.update(path.downstream, old.body)
 
     def repair_all(self) -> None:
         """RFC 2205 §3.6: send each Path whose route has changed down the new one, at once."""
@@ -125,7 +136,7 @@ class Forwarder:
             path.retired = old
             where = next_hop.address if next_hop else "nowhere"
             self.log.report(EventKind.REROUTED, path, f"from {old.address} to {where}")
-            self.hooks.call("rerouted", path, old)
+            self.hooks.call("rerouted", path, old.speaker or old)
         elif path.retired is next_hop:
             path.retired = None
 
@@ -152,5 +163,5 @@ class Forwarder:
         if sent := path.downstream:
             self.refresher.withdraw(sent)
             body = unknown + sender_descriptor(objects_in(sent.body))
-            self.outbox.send(downstream(RSVPPathTear, path, sent.neighbor, body))
+            self.outbox.send(downstream(RSVPPathTear, path, path.next_hop or sent.neighbor, body))
         self._tear_old_route(path)

@@ -181,7 +181,7 @@ class Merging:
         largest = resvs[0] if len(resvs) == 1 else max(resvs, key=lambda resv: resv.bandwidth)
         body = self._body(sent, senders, resvs, largest)
         # A new previous hop, or one that has started afresh, lacks the Resv that we last sent.
-        repeat = paths[0].lih != sent.lih
+        repeat, differs = False, paths[0].lih != sent.lih
         for path in paths:
             repeat |= path not in sent.paths or path in work.repeat
         sent.paths, sent.lih, sent.style = paths, paths[0].lih, sent.session.style
@@ -189,10 +189,14 @@ class Merging:
             sent.once = b""
         if largest.confirm and (body != sent.body or largest.confirm == sent.once):
             # RFC 2205 §2.6: only the request that changes the merged one goes on unconfirmed.
-            sent.once, largest.confirm, repeat = largest.confirm, b"", True
+            sent.once, largest.confirm, differs = largest.confirm, b"", True
         for resv in resvs:
             self.errors.confirm(resv)
-        if not self.refresher.update(sent, body) and repeat:
+        if self.refresher.update(sent, body):
+            return
+        if differs:
+            self.refresher.trigger(sent)  # RFC 2961 §4.5: another message, so another ID.
+        elif repeat:
             self.refresher.transmit(sent)
 
     def _body(

@@ -131,15 +131,23 @@ class Paths(Mechanism):
         path = session.path_from(sender, neighbor)
         if path is None:
             path = PathState(neighbor=neighbor, session=session, sender=sender)
-        self._activate(path)
-        path.body, path.lih = b"".join([item.wire for item in objects]), lih
+        body = b"".join([item.wire for item in objects])
+        stale = _is_stale(path, body, objects)
+        if not stale:
+            self._activate(path)
+        elif path not in session.standby:
+            session.standby += (path,)
+        path.body, path.lih = body, lih
         if arrival:
             path.ttl, path.behind_cloud = min(arrival.ttl, 255), arrival.behind_cloud
         else:
             path.expires = math.inf
         _read_attributes(path, objects)
         self.log.report(EventKind.PATH, path)
-        self.forwarding.forward(path, objects, next_hop, ero)
+        if stale:
+            self.merging.touch(session)
+        else:
+            self.forwarding.forward(path, objects, next_hop, ero)
         return path
 
     def _vet(
@@ -184,9 +192,14 @@ class Paths(Mechanism):
         old.next_hop = old.downstream = old.retired = None
         if path.downstream:
             path.downstream.paths = (path,)
+        path.earlier = {**(old.earlier or {})}
+        if path.neighbor:
+            path.earlier.pop(path.neighbor, None)
         if old.pinned and not old.removed:
             session.standby += (old,)
         elif not old.removed:
+            if old.neighbor:
+                path.earlier[old.neighbor] = hash(old.body)
             if path.label is None:
                 # While the old route lives, the two hops take turns; each turn needs no new label.
                 path.label, old.label = old.label, None
@@ -240,6 +253,20 @@ class Paths(Mechanism):
                 self.admission.remove(resv, "its path is gone")
             del self.sessions[session.key]
             self._count_port(session.key, -1)
+
+
+def _is_stale(path: PathState, body: bytes, objects: list[Object]) -> bool:
+    """Whether a Path only repeats what the old route last said (Mathy et al. §5.4.1).
+
+    It waits beside the new route's state if it would undo a change, or if no refresh would.
+    """
+    active = path.session.paths.get(path.sender)
+    if not (active and active.earlier and path.neighbor):
+        return False
+    if active.earlier.get(path.neighbor) != hash(body):
+        return False
+    ours, theirs = (first_of(o, RSVPSenderTSpec) for o in (objects_in(active.body), objects))
+    return active.pinned or (ours and ours.wire) != (theirs and theirs.wire)
 
 
 def _read_attributes(path: PathState, objects: list[Object]) -> None:

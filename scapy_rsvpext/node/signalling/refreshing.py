@@ -24,12 +24,20 @@ def _source_of(sender: bytes) -> str:
     return source
 
 
-def downstream(kind: type[RSVP], path: PathState, neighbor: Neighbor, body: bytes) -> Outgoing:
-    """A Path or PathTear: addressed like the flow's data (RFC 2205 §3.1.3)."""
-    head = path.session.key + hop_object(neighbor.local, neighbor.lih)
-    ttl = path.ttl - 1 if path.neighbor else path.ttl
+def downstream(kind: type[RSVP], path: PathState, link: Neighbor, body: bytes) -> Outgoing:
+    """A Path or PathTear for a next hop: addressed like the flow's data (RFC 2205 §3.1.3)."""
+    neighbor = link.speaker or link
     return Outgoing(
-        kind, neighbor, body, head, None, path.session.destination, _source_of(path.sender), ttl
+        kind,
+        neighbor,
+        body,
+        path.session.key + hop_object(neighbor.local, link.lih),
+        destination=path.session.destination,
+        source=_source_of(path.sender),
+        ttl=path.ttl - 1 if path.neighbor else path.ttl,
+        via=link.address,
+        # RFC 2961 §3.3: in a Bundle it would not follow the route beyond a router without RSVP.
+        alone=neighbor.behind_cloud,
     )
 
 
@@ -67,19 +75,19 @@ class Refresher:
         self.hooks.call("changed", sent)
         self.transmit(sent)
 
-    def transmit(self, sent: SentState) -> None:
+    def transmit(self, sent: SentState, *, reliable: bool = True) -> None:
         """Send a sent state whole, and start its refresh period again."""
         if sent.stale:
             return self.trigger(sent)
         neighbor = sent.neighbor
         body = sent.once + sent.body
         if sent.kind is RSVPPath:
-            outgoing = downstream(RSVPPath, sent.paths[0], neighbor, body)
+            outgoing = downstream(RSVPPath, sent.paths[0], sent.paths[0].next_hop or neighbor, body)
         else:
             head = sent.session.key + hop_object(neighbor.local, sent.lih)
             outgoing = Outgoing(sent.kind, neighbor, body, head)
         outgoing.head += self.time_values
-        outgoing.state = sent
+        outgoing.state, outgoing.reliable = sent, reliable
         outgoing.urgent = sent.urgent
         self.outbox.send(outgoing)
         self._disarm(sent)
@@ -104,7 +112,7 @@ class Refresher:
     def refresh(self, sent: SentState) -> None:
         sent.once = b""
         sent.urgent = False
-        self.transmit(sent)
+        self.transmit(sent, reliable=False)
 
     def _arm(self, sent: SentState) -> None:
         needed = sent.stale or not sent.suppressed

@@ -145,6 +145,8 @@ class Reservations(Mechanism):
 
         first_path = next(iter(wanted.values()))[2][0]
         link = first_path.next_hop
+        if link and link.lih == message.by_class[RSVPHop.key[0]]["lih"]:
+            self.neighbors.identify(link, arrival.neighbor)
         if any(resv.asked != asked or resv.trimmed or resv.link is not link for resv in resvs):
             self._admit(arrival, descriptor, resvs, first_path, extras, asked)
         for resv, item, paths in wanted.values():
