@@ -22,6 +22,10 @@ class EventKind(StrEnum):
     #: A flow that this node sends has got its reservation, or has lost it.
     UP = "up"
     DOWN = "down"
+    #: A flow that this node sends has still not got its first reservation.
+    PENDING = "pending"
+    #: This node has given the previous hop a label.
+    LABEL = "label"
     CONFIRMED = "confirmed"
     ERROR_SENT = "error-sent"
     ERROR_RECEIVED = "error-received"
@@ -41,6 +45,8 @@ class Event(NamedTuple):
     sender_key: bytes = b""
     #: Bytes a second, for ``RESERVED``, ``RELEASED`` and ``UP``.
     bandwidth: float | None = None
+    #: For those three, the next hop's label; for ``LABEL``, our own.
+    label: int | None = None
 
     @property
     def session(self) -> str | None:
@@ -54,7 +60,8 @@ class Event(NamedTuple):
         flow = " from ".join(filter(None, (self.session, self.sender)))
         rate = None if self.bandwidth is None else format_rate(self.bandwidth)
         neighbor = self.neighbor and f"neighbour {self.neighbor}"
-        return f"{self.kind}: {', '.join(filter(None, (flow, neighbor, rate, self.detail)))}"
+        label = None if self.label is None else f"label {self.label}"
+        return f"{self.kind}: {', '.join(filter(None, (flow, neighbor, rate, label, self.detail)))}"
 
 
 @dataclass(frozen=True, slots=True)

@@ -28,10 +28,20 @@ class EventLog:
         state: PathState | ResvState,
         detail: str = "",
         bandwidth: float | None = None,
+        label: int | None = None,
     ) -> None:
         address = state.neighbor.address if state.neighbor else None
         self.events.append(
-            Event(self.clock.now, kind, detail, address, state.session.key, state.sender, bandwidth)
+            Event(
+                self.clock.now,
+                kind,
+                detail,
+                address,
+                state.session.key,
+                state.sender,
+                bandwidth,
+                label,
+            )
         )
 
     def note(self, neighbor: Neighbor, detail: str) -> None:

@@ -1,6 +1,7 @@
 """The node as its driver sees it: bytes and time go in; datagrams, events and a deadline out."""
 
 from collections import Counter
+from dataclasses import replace
 
 from scapy_rsvpext.addresses import is_ipv6, parse_address
 from scapy_rsvpext.codec.wire import objects_in, parse_object
@@ -94,6 +95,9 @@ class Node:
         if flow.destination in core.routing.local:
             raise InputError(f"{flow.destination} is this node's own address")
         sender = sender_key(parse_object(template_object(flow, source)))
+        if flow.tunnel_id is not None and not flow.explicit_route:
+            # Some routers ignore an LSP without an EXPLICIT_ROUTE. This one follows routing.
+            flow = replace(flow, explicit_route=(f"{flow.destination} loose",))
         objects = objects_in(path_body(flow, source))
         core.outbox.urgent = flow.urgent
         try:
@@ -133,6 +137,7 @@ class Node:
         core = self._at(now)
         for session in list(core.sessions.values()):
             for path in [path for path in session.paths.values() if path.neighbor is None]:
+                core.merging.report_if_pending(path)
                 core.paths.remove(path, "shutting down")
         core.receiver.release_all()
         core.settle()

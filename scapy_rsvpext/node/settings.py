@@ -176,7 +176,11 @@ def _table(read_key: _Reader, read_value: _Reader) -> _Reader:
 def _instance(value: Any) -> Instance:
     if not isinstance(value, dict):
         return Instance(parse_rate(value))
-    values = _read(value, {"bandwidth": parse_rate, "priority": parse_integer}, "an alternative")
+    values = _read(
+        value,
+        {"bandwidth": parse_rate, "priority": parse_integer, "defending_priority": parse_integer},
+        "an alternative",
+    )
     if "bandwidth" not in values:
         raise InputError('an alternative needs a "bandwidth"')
     return Instance(**values)
@@ -201,6 +205,7 @@ _NODE: dict[str, _Reader] = {
     "neighbors": _each(parse_address),
     "capacity": parse_rate,
     "capacities": _table(parse_address, parse_rate),
+    "heartbeat_lifetimes": _table(parse_address, parse_timer),
     "mtu": lambda value: int(parse_size(value)),
     "labels": _range,
     "style": _style,
@@ -226,6 +231,8 @@ _FLOW: dict[str, _Reader] = {
     "bandwidth": parse_rate,
     "alternatives": _each(_instance),
     "priority": parse_integer,
+    "defending_priority": parse_integer,
+    "merge_strategy": parse_text,
     "objects": _each(_object),
     "tunnel_id": _range,
     "explicit_route": _each(parse_text),

@@ -144,6 +144,8 @@ class ResvState(SoftState):
     confirm: bytes = b""
     #: Whether less is reserved than was asked for.
     trimmed: bool = False
+    #: Whether it has been told that it merges with an unequal request (RFC 3181 §6).
+    heterogeneous: bool = False
 
 
 class Suppression(IntFlag):

@@ -12,6 +12,10 @@ __all__: list[str] = []
 Timer = list[Any]
 
 
+def is_running(timer: Timer | None) -> bool:
+    return timer is not None and timer[2] is not None
+
+
 class Timers:
     def __init__(self) -> None:
         self._heap: list[Timer] = []

@@ -9,7 +9,7 @@ from typing import Any, SupportsBytes
 from scapy_rsvpext.addresses import is_ipv6, is_unicast, parse_address
 from scapy_rsvpext.codec.framing import split_objects
 from scapy_rsvpext.codec.objects import RSVPObject
-from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.layers.rfc2210 import (
@@ -26,6 +26,11 @@ from scapy_rsvpext.protocol import usual
 
 __all__ = ["Flow", "Instance", "Request"]
 
+#: RFC 3181 §5.1.
+MERGE_STRATEGIES = {"highest-qos": 1, "highest-priority": 2, "error": 3}
+#: RFC 3209 §4.7.3: each SESSION_ATTRIBUTE priority as a PREEMPTION_PRI. 7 preempts nothing.
+TE_PRIORITIES = (*(1 << 14 - 2 * priority for priority in range(7)), 0)
+
 
 @dataclass(frozen=True, slots=True)
 class Instance:
@@ -33,12 +38,19 @@ class Instance:
 
     bandwidth: float
     priority: int | None = None
+    #: What it holds on with once admitted; ``priority`` when left out.
+    defending_priority: int | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.bandwidth < 1e38:
             raise InputError(f"a bandwidth must be finite and not negative, not {self.bandwidth}")
         if self.priority is not None and not 0 <= self.priority <= 0xFFFF:
             raise InputError(f"a priority is from 0 to 65535, not {self.priority}")
+        least, defending = self.priority or 0, self.defending_priority
+        if defending is not None and not least <= defending <= 0xFFFF:
+            raise InputError(
+                f"defending_priority is from the priority, {least}, to 65535, not {defending}"
+            )
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,13 +79,17 @@ class Flow:
     tunnel_id: int | None = None
     lsp_id: int = 1
     name: str = ""
-    #: Hops such as "192.0.2.2" or "192.0.2.9 loose".
+    #: Hops such as "192.0.2.2" or "192.0.2.9 loose". Without any, a node gives an LSP its
+    #: destination as a loose hop; "none" sends no EXPLICIT_ROUTE.
     explicit_route: tuple[str, ...] = ()
     record_route: bool = False
     shared_explicit: bool = True
     #: As in SESSION_ATTRIBUTE; 0 is the highest.
     setup_priority: int = 7
     holding_priority: int = 7
+    #: The rest of PREEMPTION_PRI. A strategy is "highest-qos", "highest-priority" or "error".
+    defending_priority: int | None = None
+    merge_strategy: str = "highest-qos"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "destination", parse_address(self.destination))
@@ -107,13 +123,18 @@ class Request:
     confirm: bool = False
     #: Further objects for the Resv, as packets or bytes.
     objects: tuple[SupportsBytes | bytes, ...] = ()
+    defending_priority: int | None = None
+    merge_strategy: str = "highest-qos"
 
     def __post_init__(self) -> None:
         _check_wish(self)
 
 
 def _check_wish(wish: Flow | Request) -> None:
-    Instance(wish.bandwidth or 0, wish.priority)
+    Instance(wish.bandwidth or 0, wish.priority, wish.defending_priority)
+    if wish.merge_strategy not in MERGE_STRATEGIES:
+        hint = did_you_mean(wish.merge_strategy, MERGE_STRATEGIES)
+        raise InputError(f'no merge strategy "{wish.merge_strategy}"{hint}')
     for data in map(bytes, wish.objects):
         if split_objects(data, 0, len(data))[1] != len(data):
             raise InputError(f"{data[:16].hex()} is not a whole RSVP object")
@@ -148,12 +169,15 @@ def traffic_object(kind: Any, bandwidth: float, guaranteed: bool) -> bytes:
     return data
 
 
-def priority_element(priority: int) -> dict[str, Any]:
+def priority_element(
+    priority: int, defending: int | None = None, strategy: int = 1
+) -> dict[str, Any]:
     return {
         "name": "PREEMPTION_PRI",
         "p_type": 1,
+        "merge_strategy": strategy,
         "preemption_priority": priority,
-        "defending_priority": priority,
+        "defending_priority": priority if defending is None else defending,
     }
 
 
@@ -171,13 +195,29 @@ def multi_instance_object(
 def wish_objects(wish: Flow | Request, kind: Any, guaranteed: bool) -> list[bytes]:
     """POLICY_DATA, the application's own objects, and MULTI_INSTANCE, for a Path or a Resv."""
     objects = [bytes(item) for item in wish.objects]
-    if wish.priority is not None:
-        element = priority_element(Instance(0, wish.priority).priority or 0)
-        objects.insert(0, RSVPPolicyData.encode({"elements": [element]}))
-    if wish.alternatives:
-        instances = [i if isinstance(i, Instance) else Instance(i) for i in wish.alternatives]
+    instances = [i if isinstance(i, Instance) else Instance(i) for i in wish.alternatives]
+    strategy = MERGE_STRATEGIES[wish.merge_strategy]
+
+    def element(of: Flow | Request | Instance) -> dict[str, Any] | None:
+        if of.priority is None and of.defending_priority is None:
+            return None
+        return priority_element(of.priority or 0, of.defending_priority, strategy)
+
+    primary, own = element(wish), [element(instance) for instance in instances]
+    elements = []
+    if any(own):
+        # MULTI_INSTANCE §3 and §5: if one instance has a priority, all do, and so does the primary.
+        setup, holding = (
+            (wish.setup_priority, wish.holding_priority) if isinstance(wish, Flow) else (7, 7)
+        )
+        default = primary or priority_element(
+            TE_PRIORITIES[setup], TE_PRIORITIES[holding], strategy
+        )
+        primary, elements = default, [each or default for each in own]
+    if primary:
+        objects.insert(0, RSVPPolicyData.encode({"elements": [primary]}))
+    if instances:
         specs = [traffic_object(kind, instance.bandwidth, guaranteed) for instance in instances]
-        elements = [priority_element(i.priority) for i in instances if i.priority is not None]
         objects.append(multi_instance_object(specs, elements))
     return objects
 
@@ -207,7 +247,7 @@ def path_objects(flow: Flow, source: str) -> list[bytes]:
     """The objects after TIME_VALUES."""
     tspec = traffic_object(RSVPSenderTSpec, Instance(flow.bandwidth).bandwidth, flow.guaranteed)
     objects = [template_object(flow, source), tspec, _ADSPEC]
-    if hops := flow.explicit_route:
+    if (hops := flow.explicit_route) and hops not in ("none", ("none",), ["none"]):
         kind, values = usual.explicit_route(hops)
         objects.append(kind.encode(kind.clean(values, "explicit_route")))
     if flow.tunnel_id is not None:

@@ -3,10 +3,12 @@
 from itertools import pairwise
 
 from scapy_rsvpext.layers import (
+    RSVPAck,
     RSVPErrorSpec,
     RSVPFilterSpec,
     RSVPFlowSpec,
     RSVPHop,
+    RSVPMessageIdAck,
     RSVPPathErr,
     RSVPResvErr,
     RSVPSenderTemplate,
@@ -60,6 +62,12 @@ def until(tester, title, limit=46):
         if found := only(tester.wait(0), title):
             return found + only(tester.wait(0.2), title)
     return []
+
+
+def while_alive(tester, seconds):
+    """What comes in that time, to a neighbour that now and then shows the RFC 2961 flag."""
+    sign = RSVPAck(flags=1, objects=[RSVPMessageIdAck()])
+    return [message for _ in range(seconds // 20) for message in tester.send(sign, wait=20)]
 
 
 def only(messages, title):

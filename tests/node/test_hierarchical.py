@@ -14,7 +14,7 @@ from scapy_rsvpext.layers import (
 from scapy_rsvpext.node import Flow
 from scapy_rsvpext.node.extensions import hierarchical
 from tests.node.lab import Lab, bandwidths
-from tests.node.played import LIFETIME, Bench, only, path, resv, until
+from tests.node.played import LIFETIME, Bench, only, path, resv, until, while_alive
 
 
 def summary(ids, name=None, ack_desired=True, period=None):
@@ -122,9 +122,9 @@ def test_our_list_has_an_id_that_asks_for_an_ack_and_time_values(sending):
 
 
 def test_a_list_is_named_by_its_id_only_once_it_is_acknowledged(sending):
-    assert {tuple(listed(m)) for m in sending.down.wait(100)} == {tuple(sending.ids)}
+    assert {tuple(listed(m)) for m in while_alive(sending.down, 100)} == {tuple(sending.ids)}
     sending.down.send(reply(sending.list))
-    assert {tuple(listed(m)) for m in sending.down.wait(200)} == {(id_of(sending.list),)}
+    assert {tuple(listed(m)) for m in while_alive(sending.down, 200)} == {(id_of(sending.list),)}
 
 
 @pytest.mark.parametrize("change", ["added", "changed", "removed"])
@@ -160,7 +160,8 @@ def test_a_second_level_is_added_when_the_lists_overflow_one_message():
     lab.run(140)
     lab.on_crossing = lab.crossings.append
     lab.run(2 * LIFETIME)
-    assert {(s.message.title, len(listed(s.packet))) for s in lab.seen()} == {("Srefresh", 2)}
+    assert {len(listed(s.packet)) for s in lab.seen("Srefresh")} == {2}
+    assert len(lab.seen("Path")) <= 5  # They test whether the silent neighbour still has IDs.
     assert len(receiver.node.flows()) == 2800 and not lab.events(receiver, "path-removed")
 
 

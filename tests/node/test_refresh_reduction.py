@@ -30,6 +30,7 @@ from tests.node.played import (
     path_tear,
     resv,
     until,
+    while_alive,
 )
 
 FEATURE = "refresh-reduction"
@@ -182,7 +183,7 @@ def test_a_neighbours_new_epoch_brings_our_paths_and_reservations_again():
 
 def test_srefresh_takes_the_place_of_refreshes_and_keeps_their_period():
     bench = acknowledged(1, 2)
-    later = bench.down.wait(600)
+    later = while_alive(bench.down, 600)
     assert set(titles(later)) == {"Srefresh"}
     lists = {(m[RSVPMessageIdList].epoch, *m[RSVPMessageIdList].ids) for m in later}
     assert lists == {(bench.paths[0][RSVPMessageId].epoch, *map(id_of, bench.paths))}

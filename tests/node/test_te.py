@@ -171,7 +171,8 @@ def test_an_lsp_preempts_only_those_that_hold_with_a_worse_priority(setup, after
     lab.run(100)
     assert bandwidths(a) == after
     told = errors(seen.packet for seen in lab.seen("PathErr"))
-    assert told == ([("PathErr", 2, 5)] if after[0] is None else [])
+    assert told[0] == (("PathErr", 2, 5) if after[0] is None else ("PathErr", 1, 2))
+    assert set(told[1:]) == {("PathErr", 1, 2)}
 
 
 def test_a_hello_request_is_acknowledged_with_its_instance():

@@ -40,6 +40,7 @@ class EventLog:
             sender=event.sender,
             neighbor=event.neighbor,
             bandwidth=event.bandwidth,
+            label=event.label,
             detail=event.detail,
         )
 

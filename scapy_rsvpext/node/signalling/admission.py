@@ -5,15 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from operator import attrgetter
 
+from scapy_rsvpext.layers.multi_instance import MAX_INSTANCES
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
-from scapy_rsvpext.node.mechanism import Hooks
+from scapy_rsvpext.node.mechanism import Hooks, Mechanism
+from scapy_rsvpext.node.signalling import policy
 from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.multi_instance import Offer, offers
-from scapy_rsvpext.node.state import Neighbor, ResvState, SessionEntry
+from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, SessionEntry
 from scapy_rsvpext.node.tables import Cleanup
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.errors import PARTIAL_PREEMPT, POLICY, PREEMPTED
@@ -40,11 +42,19 @@ def _largest(resvs: list[ResvState]) -> int:
 
 
 def _defending(resvs: list[ResvState]) -> int:
-    return max(map(_DEFENDING, resvs))
+    if len(resvs) == 1 or not any(resv.extras for resv in resvs):
+        return max(map(_DEFENDING, resvs))
+    merged = policy.highest(policy.merged([(resv.bandwidth, resv.extras) for resv in resvs]))
+    others = [resv for resv in resvs if not policy.elements_in(resv.extras)]
+    return max([merged.defending, *map(_DEFENDING, others)])
+
+
+def _rank(flowspec: bytes) -> tuple[int, bytes]:
+    return intserv.demand(flowspec), flowspec
 
 
 @dataclass(eq=False)
-class Admission:
+class Admission(Mechanism):
     config: NodeConfig
     hooks: Hooks
     log: EventLog
@@ -57,6 +67,9 @@ class Admission:
         #: Link to defending priority to what each session has there; and the sums of those.
         self._tiers: dict[Neighbor, dict[int, dict[SessionEntry, int]]] = defaultdict(dict)
         self._totals: dict[tuple[Neighbor, int], int] = {}
+        #: By link, the larger FLOWSPECs that each trimmed reservation wanted, smallest first.
+        self._waiting: dict[Neighbor, dict[ResvState, list[bytes]]] = {}
+        self._freed: dict[Neighbor, None] = {}
 
     def capacity(self, link: Neighbor) -> float:
         config = self.config
@@ -72,6 +85,8 @@ class Admission:
         if admitted != session.admitted:
             for entry in session.admitted:
                 self._enter(session, *entry[:2], -entry[2])
+                if entry[0] in self._waiting:
+                    self._freed[entry[0]] = None
             for entry in admitted:
                 self._enter(session, *entry)
             session.admitted = admitted
@@ -89,35 +104,52 @@ class Admission:
         if not tiers:
             del self._tiers[link], self.used[link]
 
-    def admit(self, resvs: list[ResvState], link: Neighbor, offer: Offer) -> bool:
-        """Whether ``resvs`` can have ``offer``. Room is made by preemption if that is enough."""
-        if self.used.get(link, 0) + offer.bandwidth <= self.capacity(link):
-            return True
-        session = resvs[0].session
-        unit = (link, resvs[0].sender if session.style == Style.FF else b"")
-        more = offer.bandwidth - _largest(_units(session).get(unit, []))
-        if more <= 0 or self.used.get(link, 0) + more <= self.capacity(link):
-            return True
-        limit = int(self.capacity(link)) - more
+    def _room(self, session: SessionEntry, link: Neighbor, sender: bytes) -> float:
+        """The most that a sender can have on a link, with what it holds or shares already."""
+        unit = _units(session).get((link, sender if session.style == Style.FF else b""), [])
+        return max(self.capacity(link) - self.used.get(link, 0), 0) + _largest(unit)
+
+    def _weaker(self, link: Neighbor, spared: SessionEntry, priority: int) -> int:
+        """What other sessions hold on a link and defend with less than ``priority``."""
         tiers = self._tiers.get(link, {})
-        weaker = sorted(defending for defending in tiers if defending < offer.priority.preemption)
-        within_reach = sum(
-            self._totals[link, tier] - tiers[tier].get(session, 0) for tier in weaker
-        )
-        if self.used.get(link, 0) - within_reach > limit:
-            return False
-        while self.used.get(link, 0) > limit:
-            victim = self._weakest(link, session, offer.priority.preemption)
-            if victim is None:
-                return False
-            self._preempt(victim, self.used[link] - limit)
-        return True
+        return sum(self._totals[link, t] - tiers[t].get(spared, 0) for t in tiers if t < priority)
+
+    def has_room_for(self, path: PathState, bandwidth: int, priority: int) -> bool:
+        """RFC 3209 §4.7.3: whether that much is available towards the next hop at a priority."""
+        link = path.next_hop
+        if link is None or self.used.get(link, 0) + bandwidth <= self.capacity(link):
+            return True
+        room = self._room(path.session, link, path.sender)
+        return bandwidth <= room + self._weaker(link, path.session, priority)
+
+    def choose(self, resv: ResvState, link: Neighbor, choices: list[Offer]) -> Offer | None:
+        """The first choice that fits. Room is made by preemption if that is enough."""
+        if self.used.get(link, 0) + choices[0].bandwidth <= self.capacity(link):
+            return choices[0]
+        session = resv.session
+        room = self._room(session, link, resv.sender)
+        for offer in choices:
+            if offer.bandwidth <= room:
+                return offer
+            priority, short = offer.priority.preemption, offer.bandwidth - int(room)
+            if self._weaker(link, session, priority) < short:
+                continue
+            victims = self._victims(link, session, priority, short)
+            gain = sum(amount for _, amount in victims)
+            # A victim's fallback outranks the newcomer, and trims it as if it had come later.
+            settled = offer if gain >= short else self._reduced(session, choices, int(room) + gain)
+            if settled and (gain or settled.bandwidth > resv.bandwidth):
+                for victim, amount in victims:
+                    self._preempt(victim, _largest(victim) - amount, offer)
+                return settled
+        return None
 
     def grant(self, resv: ResvState, offer: Offer, *, trimmed: bool = False) -> bool:
         """Set what a reservation holds. True if that is a change."""
         changed = (resv.flowspec, resv.extras) != (offer.flowspec, offer.extras)
         if resv.neighbor and resv.flowspec != offer.flowspec:
-            self.log.report(EventKind.RESERVED, resv, "trimmed" if trimmed else "", offer.bandwidth)
+            detail = "trimmed" if trimmed else ""
+            self.log.report(EventKind.RESERVED, resv, detail, offer.bandwidth, resv.label)
         resv.flowspec, resv.extras, resv.trimmed = offer.flowspec, offer.extras, trimmed
         resv.bandwidth, resv.priority = offer.bandwidth, offer.priority
         self.merging.touch(resv.session)
@@ -128,44 +160,95 @@ class Admission:
         self.cleanup.release(resv, reason)
         session.resvs = tuple([other for other in session.resvs if other is not resv])
         if resv.neighbor:
-            self.log.report(EventKind.RELEASED, resv, reason, resv.bandwidth)
+            self.log.report(EventKind.RELEASED, resv, reason, resv.bandwidth, resv.label)
             self.account(session)
         self.merging.touch(session)
 
-    def _weakest(self, link: Neighbor, spared: SessionEntry, below: int) -> list[ResvState] | None:
-        """The newest reservation of the lowest priority."""
+    # Preemption
+
+    def _choices(self, resv: ResvState) -> list[Offer]:
+        enabled = Feature.MULTI_INSTANCE in self.config.features
+        return offers(resv.flowspec, resv.extras, resv.priority, enabled)
+
+    def _victims(
+        self, link: Neighbor, spared: SessionEntry, priority: int, short: int
+    ) -> list[tuple[list[ResvState], int]]:
+        """Who gives up how much: the lowest priority first, and of those the newest."""
+        victims = []
         tiers = self._tiers.get(link, {})
-        for defending in sorted(tier for tier in tiers if tier < below):
+        for defending in sorted(tier for tier in tiers if tier < priority):
             for session in reversed(tiers[defending]):
                 for (on, _), resvs in _units(session).items() if session is not spared else ():
-                    if on is link and _defending(resvs) == defending and _largest(resvs):
-                        return resvs
-        return None
+                    if on is link and _defending(resvs) == defending:
+                        kept = max(self._defended(resv, priority) for resv in resvs)
+                        if (amount := min(_largest(resvs) - kept, short)) > 0:
+                            victims.append((resvs, amount))
+                            short -= amount
+                        if not short:
+                            return victims
+        return victims
 
-    def _preempt(self, victim: list[ResvState], short: int) -> None:
+    def _defended(self, resv: ResvState, priority: int) -> int:
+        """MULTI_INSTANCE §5: the best of its smaller instances that ``priority`` cannot preempt."""
+        for offer in self._choices(resv)[1:]:
+            if offer.bandwidth < resv.bandwidth and offer.priority.defending >= priority:
+                return offer.bandwidth
+        return 0
+
+    def _preempt(self, victim: list[ResvState], left: int, winner: Offer) -> None:
         session = victim[0].session
-        left = _largest(victim) - short
+        report = policy.report(policy.elements_in(winner.extras), policy.PREEMPTION)
         for resv in victim:
             if resv.bandwidth <= left:
                 continue
-            if offer := self._settle_for(resv, left):
+            choices = self._choices(resv)
+            fitting = next((offer for offer in choices if offer.bandwidth <= left), None)
+            if offer := fitting or self._reduced(session, choices, left):
                 self.grant(resv, offer, trimmed=True)
+                self.wait_for_room(resv, choices)
                 self.hooks.call("forgot", resv, "trimmed")
-                self.errors.resv_error(resv, POLICY, PARTIAL_PREEMPT, in_place=True)
+                self.errors.resv_error(resv, POLICY, PARTIAL_PREEMPT, in_place=True, policy=report)
             else:
-                self.errors.resv_error(resv, POLICY, PREEMPTED)
+                self.errors.resv_error(resv, POLICY, PREEMPTED, policy=report)
                 for path in session.paths_for(resv):
                     if path.wants_label:
                         self.errors.path_error(path, POLICY, PREEMPTED)
                 self.remove(resv, "preempted")
         self.account(session)
 
-    def _settle_for(self, resv: ResvState, left: int) -> Offer | None:
-        """What a preempted flow keeps: an instance that fits, or if it named none, what is left."""
-        if left <= 0 or Feature.MULTI_INSTANCE not in self.config.features:
+    def _reduced(self, session: SessionEntry, choices: list[Offer], left: int) -> Offer | None:
+        """RFC 4495: a flow that names no instances, and is no LSP, keeps what is left."""
+        enabled = Feature.MULTI_INSTANCE in self.config.features
+        if left <= 0 or len(choices) > 1 or not enabled or not is_classic(session.key):
             return None
-        primary, *instances = offers(resv.flowspec, resv.extras, resv.priority, True)
-        if instances or not is_classic(resv.session.key):
-            return next((offer for offer in instances if offer.bandwidth <= left), None)
-        flowspec = intserv.reduced(resv.flowspec, left)
-        return replace(primary, flowspec=flowspec, bandwidth=intserv.demand(flowspec))
+        flowspec = intserv.reduced(choices[0].flowspec, left)
+        return replace(choices[0], flowspec=flowspec, bandwidth=intserv.demand(flowspec))
+
+    # Growing back
+
+    def wait_for_room(self, resv: ResvState, choices: list[Offer]) -> None:
+        """A receiver stops asking for what it was refused, so the node that trimmed remembers."""
+        assert resv.link is not None
+        waiting = self._waiting.setdefault(resv.link, {})
+        wanted = {*waiting.get(resv, ()), *(offer.flowspec for offer in choices)}
+        larger = sorted((s for s in wanted if intserv.demand(s) > resv.bandwidth), key=_rank)
+        waiting[resv] = larger[-MAX_INSTANCES:]
+
+    def settle(self) -> None:
+        """Say what has become available, in the ResvErr that said what was left (RFC 4495 §5.2)."""
+        while self._freed:
+            link, _ = self._freed.popitem()
+            waiting, promised = self._waiting.pop(link, {}), 0
+            for resv, wanted in waiting.items():
+                if resv.removed or resv.link is not link:
+                    wanted.clear()
+                room = self._room(resv.session, link, resv.sender) - promised
+                fitting = [spec for spec in wanted if intserv.demand(spec) <= room]
+                del wanted[: len(fitting)]
+                if fitting and (more := intserv.demand(fitting[-1]) - resv.bandwidth) > 0:
+                    promised += more
+                    self.errors.resv_error(
+                        resv, POLICY, PARTIAL_PREEMPT, in_place=True, flowspec=fitting[-1]
+                    )
+            if still := {resv: wanted for resv, wanted in waiting.items() if wanted}:
+                self._waiting[link] = still

@@ -85,9 +85,19 @@ class Errors:
         body = sender_descriptor(objects_in(path.body))
         self._send(RSVPPathErr, path.neighbor, path.session.key, code, value, body)
 
-    def resv_error(self, resv: ResvState, code: int, value: int, in_place: bool = False) -> None:
-        assert resv.neighbor is not None
-        body = style_object(resv.session.style) + _descriptor(resv)
+    def resv_error(
+        self,
+        resv: ResvState,
+        code: int,
+        value: int,
+        in_place: bool = False,
+        *,
+        policy: bytes = b"",
+        flowspec: bytes = b"",
+    ) -> None:
+        if resv.neighbor is None:
+            return self.log.report(EventKind.ERROR_RECEIVED, resv, describe_error(code, value))
+        body = policy + style_object(resv.session.style) + _descriptor(resv, flowspec)
         self._send(RSVPResvErr, resv.neighbor, resv.session.key, code, value, body, in_place)
 
     def _send(
@@ -130,8 +140,8 @@ class Errors:
             self.outbox.send(outgoing)
 
 
-def _descriptor(resv: ResvState) -> bytes:
-    return FlowDescriptor(resv.flowspec, [Filter(resv.sender)]).wire()
+def _descriptor(resv: ResvState, flowspec: bytes = b"") -> bytes:
+    return FlowDescriptor(flowspec or resv.flowspec, [Filter(resv.sender)]).wire()
 
 
 def confirmation(node: str, request: bytes, resv: ResvState) -> bytes:

@@ -50,12 +50,16 @@ class Forwarder(Mechanism):
     receiver: Receiver
 
     def route(
-        self, key: bytes, objects: list[Object], first: bool
+        self, key: bytes, objects: list[Object], first: bool, behind_cloud: bool
     ) -> tuple[Neighbor | None, bytes]:
         """The next hop and the EXPLICIT_ROUTE for it. There is no next hop at the receiver."""
         routing, destination = self.routing, parse_object(key)["destination"]
         ero = first_of(objects, RSVPExplicitRoute)
-        address, rest = te.follow_route(ero, routing, first=first) if ero else (None, b"")
+        address, rest = (
+            te.follow_route(ero, routing, first=first, behind_cloud=behind_cloud)
+            if ero
+            else (None, b"")
+        )
         if destination in routing.local:
             return None, b""
         address = address or routing.next_hop(destination)
@@ -116,7 +120,9 @@ class Forwarder(Mechanism):
             for path in list(session.paths.values()):
                 objects = objects_in(path.body)
                 try:
-                    next_hop, ero = self.route(session.key, objects, path.neighbor is None)
+                    next_hop, ero = self.route(
+                        session.key, objects, path.neighbor is None, path.behind_cloud
+                    )
                 except RefusalError as refusal:
                     if path.next_hop:
                         self.leave_route(path, None)

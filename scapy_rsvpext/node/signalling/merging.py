@@ -12,35 +12,53 @@ from scapy_rsvpext.codec.wire import first_of, objects_in, parse_object
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.rfc2205 import RSVPScope, RSVPScope6, Style
-from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
+from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
 from scapy_rsvpext.layers.rfc3209 import RSVPLabel
-from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Hooks, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
-from scapy_rsvpext.node.signalling import te
+from scapy_rsvpext.node.signalling import policy, te
 from scapy_rsvpext.node.signalling.errors import Errors
+from scapy_rsvpext.node.signalling.multi_instance import merge
 from scapy_rsvpext.node.signalling.refreshing import Refresher
 from scapy_rsvpext.node.signalling.te import Labels
 from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, SentState, SessionEntry
-from scapy_rsvpext.node.timers import Clock
+from scapy_rsvpext.node.timers import Clock, is_running
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import hop_object, record, style_object
 from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor
-from scapy_rsvpext.protocol.errors import NO_LABEL_LEFT, NOTIFY, ROUTING_PROBLEM, RRO_TOO_LARGE
+from scapy_rsvpext.protocol.errors import (
+    NO_LABEL_LEFT,
+    NOTIFY,
+    POLICY,
+    POLICY_REJECTION,
+    ROUTING_PROBLEM,
+    RRO_TOO_LARGE,
+)
 from scapy_rsvpext.protocol.identity import filter_of, template_of
+from scapy_rsvpext.units import format_rate
 
 __all__: list[str] = []
 
 #: Kb of RFC 2205 §3.5, in refresh periods.
 _BLOCKADE_PERIODS = 10
+#: A flow of ours that has no reservation after this many seconds is reported.
+_PATIENCE = 10.0
 
 
 @lru_cache(maxsize=1024)
 def _label_object(label: int | None) -> bytes:
     return RSVPLabel.encode({"label": label})
+
+
+def _shortfall(path: PathState, bandwidth: int) -> str:
+    tspec = first_of(objects_in(path.body), RSVPSenderTSpec)
+    asked = intserv.demand(tspec.wire) if tspec else 0
+    # A router that stores a rate in other units may return it a rounding error short.
+    return f"less than the {format_rate(asked)} asked for" if bandwidth < asked * 0.9999 else ""
 
 
 @dataclass(slots=True)
@@ -141,9 +159,36 @@ class Merging:
         bandwidth = max((resv.bandwidth for resv in resvs), default=None)
         if bandwidth != path.up:
             path.up = bandwidth
-            self.log.report(EventKind.UP if resvs else EventKind.DOWN, path, "", bandwidth)
+            self.clock.cancel(path.timer)
+            if bandwidth is None:
+                self.log.report(EventKind.DOWN, path)
+            else:
+                detail = _shortfall(path, bandwidth)
+                self.log.report(EventKind.UP, path, detail, bandwidth, resvs[-1].label)
+        if path.timer is None and not resvs:
+            path.timer = self.clock.after(_PATIENCE, self._report_pending, path)
+        self._check_equal(resvs)
         for resv in resvs:
             self.errors.confirm(resv)
+
+    def _report_pending(self, path: PathState) -> None:
+        way = f"its Path goes to {path.next_hop.address}" if path.next_hop else "it has no route"
+        self.log.report(EventKind.PENDING, path, f"no reservation yet; {way}")
+
+    def report_if_pending(self, path: PathState) -> None:
+        """For a flow that ends before it has come up, and before that was reported."""
+        if is_running(path.timer):
+            self._report_pending(path)
+
+    def _check_equal(self, resvs: list[ResvState]) -> None:
+        """RFC 3181 §6: a priority that must not merge with an unequal request is sent back."""
+        for resv in resvs:
+            elements = policy.forbidding(resv.extras) if resv.extras else []
+            unequal = bool(elements) and any(r.bandwidth != resv.bandwidth for r in resvs)
+            if unequal and not resv.heterogeneous:
+                report = policy.report(elements, policy.HETEROGENEOUS)
+                self.errors.resv_error(resv, POLICY, POLICY_REJECTION, True, policy=report)
+            resv.heterogeneous = unequal
 
     def _has_label(self, path: PathState) -> bool:
         if path.wants_label and path.label is None:
@@ -153,6 +198,7 @@ class Merging:
                 self.errors.path_error(path, ROUTING_PROBLEM, NO_LABEL_LEFT)
                 return False
             self._unlabelled.pop(path, None)
+            self.log.report(EventKind.LABEL, path, label=path.label)
         return True
 
     def free_label(self, path: PathState) -> None:
@@ -180,6 +226,7 @@ class Merging:
         resvs = list({resv: None for selected in senders.values() for resv in selected})
         largest = resvs[0] if len(resvs) == 1 else max(resvs, key=lambda resv: resv.bandwidth)
         body = self._body(sent, senders, resvs, largest)
+        self._check_equal(resvs)
         # A new previous hop, or one that has started afresh, lacks the Resv that we last sent.
         repeat, differs = False, paths[0].lih != sent.lih
         for path in paths:
@@ -231,11 +278,14 @@ class Merging:
         return b"".join(parts)
 
     def _extras(self, resvs: list[ResvState], largest: ResvState) -> bytes:
-        """The largest request's policy and instances, and everybody's unknown objects."""
+        """The merged policy and instances, and everybody's unknown objects."""
         if not any(resv.extras for resv in resvs):
             return b""
         unknown = self.vocabulary.unknown(o for r in resvs for o in objects_in(r.extras))
-        wires = [o.wire for o in objects_in(largest.extras) if o.wire not in unknown] + unknown
+        extras = largest.extras
+        if len(requests := list({(r.flowspec, r.extras): None for r in resvs})) > 1:
+            extras = merge(requests, Feature.MULTI_INSTANCE in self.config.features)
+        wires = [o.wire for o in objects_in(extras) if o.wire not in unknown] + unknown
         return b"".join(sorted(wires, key=lambda wire: wire[2] == RSVPMultiInstance.key[0]))
 
     @staticmethod

@@ -26,20 +26,25 @@ from scapy_rsvpext.node.signalling.admission import Admission
 from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
+from scapy_rsvpext.node.signalling.multi_instance import least_tspec
+from scapy_rsvpext.node.signalling.receiver import Receiver
 from scapy_rsvpext.node.state import PathState, Priority, SessionEntry
 from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.errors import (
+    ADMISSION,
     BAD_L3PID,
     BAD_TSPEC,
     CONFLICTING_PORTS,
     CONFLICTING_SENDER_PORTS,
     LOOP,
+    NO_BANDWIDTH,
     ROUTING_PROBLEM,
     SYSTEM_ERROR,
     RefusalError,
 )
+from scapy_rsvpext.protocol.flows import TE_PRIORITIES
 from scapy_rsvpext.protocol.identity import is_classic, sender_key, session_key, template_of
 from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 
@@ -47,7 +52,9 @@ __all__: list[str] = []
 
 MAX_SENDERS = 256
 
-_TE_PRIORITIES = [[Priority(setup, holding) for holding in range(8)] for setup in range(8)]
+_TE_PRIORITIES = [
+    [Priority(setup, holding) for holding in TE_PRIORITIES] for setup in TE_PRIORITIES
+]
 _HEAD = (RSVPSession.key[0], RSVPHop.key[0], RSVPTimeValues.key[0])
 _TSPEC = RSVPSenderTSpec.key[0]
 
@@ -63,6 +70,7 @@ class Paths(Mechanism):
     errors: Errors
     merging: Merging
     admission: Admission
+    receiver: Receiver
     forwarding: Forwarder
 
     def __post_init__(self) -> None:
@@ -92,8 +100,16 @@ class Paths(Mechanism):
                 arrival.granted = False
                 return self.errors.refuse(arrival, refusal)
             arrival.changed = True
+            self._check_bandwidth(path, objects)
         self.cleanup.hold(path, refresh_period_of(message))
         arrival.states.append(path)
+
+    def _check_bandwidth(self, path: PathState, objects: list[Object]) -> None:
+        """RFC 3209 §4.7.3. The state stays, so that the LSP comes up once there is room."""
+        if path.wants_label and path.next_hop:
+            bandwidth, priority = least_tspec(objects, path.priority)
+            if not self.admission.has_room_for(path, bandwidth, priority):
+                self.errors.path_error(path, ADMISSION, NO_BANDWIDTH)
 
     def _fault(
         self,
@@ -124,7 +140,9 @@ class Paths(Mechanism):
         neighbor = arrival.neighbor if arrival else None
         session = self.sessions.get(key)
         self._vet(key, session, sender, objects)
-        next_hop, ero = self.forwarding.route(key, objects, first=arrival is None)
+        next_hop, ero = self.forwarding.route(
+            key, objects, arrival is None, bool(arrival and arrival.behind_cloud)
+        )
         if session is None:
             session = self.sessions[key] = SessionEntry(key)
             self._count_port(key, +1)
@@ -235,7 +253,9 @@ class Paths(Mechanism):
             self.forwarding.forward(
                 successor,
                 objects,
-                *self.forwarding.route(successor.session.key, objects, first=False),
+                *self.forwarding.route(
+                    successor.session.key, objects, False, successor.behind_cloud
+                ),
             )
         except RefusalError:
             self.forwarding.leave_route(successor, None)
@@ -248,6 +268,7 @@ class Paths(Mechanism):
         for resv in resvs:
             if not session.paths_for(resv):
                 self.admission.remove(resv, "its path is gone")
+        self.receiver.left(session)
         if not session.paths:
             for resv in session.resvs:
                 self.admission.remove(resv, "its path is gone")
@@ -276,8 +297,7 @@ def _read_attributes(path: PathState, objects: list[Object]) -> None:
     path.granted = b""
     path.priority = None
     if attributes:
-        # SESSION_ATTRIBUTE counts down from 7; PREEMPTION_PRI, which admission uses, counts up.
         setup = min(attributes["setup_priority"], 7)
-        path.priority = _TE_PRIORITIES[7 - setup][7 - min(attributes["holding_priority"], setup)]
+        path.priority = _TE_PRIORITIES[setup][min(attributes["holding_priority"], setup)]
         if path.recording and attributes["flags"] & LABEL_RECORDING:
             path.recording = 2

@@ -1,7 +1,7 @@
 """The receiving application: it asks for what the sender offers, unless told otherwise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
@@ -13,9 +13,10 @@ from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.admission import Admission
 from scapy_rsvpext.node.signalling.errors import confirm_object
-from scapy_rsvpext.node.signalling.multi_instance import Offer, answer_instances, offers
-from scapy_rsvpext.node.state import PathState, Priority, ResvState
+from scapy_rsvpext.node.signalling.multi_instance import Offer, answer_instances, merge, offers
+from scapy_rsvpext.node.state import PathState, Priority, ResvState, SessionEntry
 from scapy_rsvpext.node.tables import SessionTable
+from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.errors import RefusalError
 from scapy_rsvpext.protocol.flows import Request, traffic_object, wish_objects
@@ -23,12 +24,15 @@ from scapy_rsvpext.protocol.flows import Request, traffic_object, wish_objects
 __all__: list[str] = []
 
 _AS_OFFERED = Request()
+#: After this many refresh periods a trimmed flow asks again, in case the news of room was lost.
+_ASK_AGAIN = 20
 
 
 @dataclass(eq=False)
 class Receiver:
     config: NodeConfig
     routing: Routing
+    clock: Clock
     sessions: SessionTable
     admission: Admission
 
@@ -36,6 +40,7 @@ class Receiver:
         #: By SESSION. ``None`` is a refusal to reserve.
         self._requests: dict[bytes, Request | None] = {}
         self._default = _AS_OFFERED if self.config.auto_reserve else None
+        self._trimmed: set[SessionEntry] = set()
 
     def request(self, key: bytes, request: Request | None) -> None:
         if request is self._default:
@@ -77,7 +82,11 @@ class Receiver:
             session.resvs += (resv,)
         paths = [path] if sender else list(session.paths.values())
         wishes = [self._offer(each, request) for each in paths]
-        changed = self.admission.grant(resv, max(wishes, key=lambda offer: offer.bandwidth))
+        wish = max(wishes, key=lambda offer: offer.bandwidth)
+        if len(requests := list({(w.flowspec, w.extras): None for w in wishes})) > 1:
+            enabled = Feature.MULTI_INSTANCE in self.config.features
+            wish = replace(wish, extras=merge(requests, enabled))
+        changed = self.admission.grant(resv, wish)
         if changed and request.confirm:
             resv.confirm = confirm_object(session.destination)
 
@@ -97,7 +106,7 @@ class Receiver:
         guaranteed = intserv.is_guaranteed(flowspec)
         enabled = Feature.MULTI_INSTANCE in self.config.features
         extras = wish_objects(request, RSVPFlowSpec, guaranteed)
-        if request.priority is None:
+        if request.priority is None and request.defending_priority is None:
             extras[:0] = [item.wire for item in objects if item.kind is RSVPPolicyData]
         if request.bandwidth is not None:
             flowspec = traffic_object(RSVPFlowSpec, request.bandwidth, guaranteed)
@@ -115,10 +124,26 @@ class Receiver:
     def trimmed(self, resv: ResvState, flowspec: bytes) -> None:
         """RFC 4495 §5.3: ask for no more than the network has said that it can give."""
         try:
-            if not flowspec or intserv.demand(flowspec) >= resv.bandwidth:
-                return
+            limit = intserv.demand(flowspec) if flowspec else None
         except RefusalError:
             return
-        for path in resv.session.paths_for(resv):
-            path.granted = flowspec
-            self.update(path)
+        session, asking = resv.session, resv.bandwidth
+        for path in session.paths_for(resv):
+            if limit is not None and (limit < asking or path.granted):
+                path.granted = flowspec
+                self.update(path)
+        if session not in self._trimmed:
+            self._trimmed.add(session)
+            self.clock.after(_ASK_AGAIN * self.config.refresh_period, self._ask_again, session)
+
+    def _ask_again(self, session: SessionEntry) -> None:
+        self._trimmed.remove(session)
+        for path in session.paths.values():
+            if path.granted:
+                path.granted = b""
+                self.update(path)
+
+    def left(self, session: SessionEntry) -> None:
+        """A sender has gone. The one wildcard reservation follows those that remain."""
+        if session.style == Style.WF and session.paths:
+            self.update(next(iter(session.paths.values())))

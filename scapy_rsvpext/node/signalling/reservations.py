@@ -9,6 +9,7 @@ from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPResvConfirm, RSVPScope, RSVPStyle, Style
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
 from scapy_rsvpext.node.config import Feature, NodeConfig
+from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism
 from scapy_rsvpext.node.routing import Routing
@@ -17,7 +18,7 @@ from scapy_rsvpext.node.signalling.admission import Admission
 from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
-from scapy_rsvpext.node.signalling.multi_instance import offers
+from scapy_rsvpext.node.signalling.multi_instance import Offer, offers
 from scapy_rsvpext.node.state import PathState, ResvState, SessionEntry
 from scapy_rsvpext.node.tables import Cleanup, NeighborTable, SessionTable
 from scapy_rsvpext.node.unknown import Vocabulary
@@ -46,6 +47,15 @@ __all__: list[str] = []
 
 MAX_RESERVATIONS = 1024
 _STYLES = frozenset(style.value for style in Style)
+
+
+def _keeping(choices: list[Offer], held: ResvState) -> list[Offer]:
+    """A shared reservation that cannot grow stays as it is, and does not fall back below that."""
+    for number, offer in enumerate(choices):
+        if offer.bandwidth < held.bandwidth < choices[0].bandwidth:
+            in_place = Offer(held.flowspec, held.bandwidth, held.priority, held.extras)
+            return [*choices[:number], in_place, *choices[number:]]
+    return choices
 
 
 @dataclass(eq=False)
@@ -135,6 +145,7 @@ class Reservations(Mechanism):
                     resv = ResvState(
                         neighbor=arrival.neighbor, session=session, sender=sender, link=None
                     )
+                    resv.label = item.label
                 wanted[item.sender] = (resv, item, paths)
         if not wanted:
             raise RefusalError(NO_SENDER)
@@ -151,6 +162,9 @@ class Reservations(Mechanism):
             self._admit(arrival, descriptor, resvs, first_path, extras, asked)
         for resv, item, paths in wanted.values():
             recorded = item.record_route.wire if item.record_route else b""
+            if resv.label != item.label:
+                arrival.changed = True
+                self.log.report(EventKind.RESERVED, resv, "new label", resv.bandwidth, item.label)
             if confirm or (resv.label, resv.record_route) != (item.label, recorded):
                 self.merging.touch(session)
             resv.label, resv.record_route = item.label, recorded
@@ -186,10 +200,18 @@ class Reservations(Mechanism):
             path.priority,
             Feature.MULTI_INSTANCE in self.config.features,
         )
-        offer = next((o for o in choices if self.admission.admit(resvs, link, o)), None)
+        if session.style != Style.FF and len(session.paths) > 1:
+            choices = _keeping(choices, max(resvs, key=lambda resv: resv.bandwidth))
+        offer = self.admission.choose(resvs[0], link, choices)
         if offer is None and not all(
             r.trimmed and r.asked == asked and r.link is link for r in resvs
         ):
+            for sender in {resv.sender: None for resv in resvs if resv.link is None} or [
+                path.sender
+            ]:
+                # RFC 3209 §4.7.3: it is the head end that can try another route.
+                if sender and session.paths[sender].wants_label:
+                    self.errors.path_error(session.paths[sender], ADMISSION, NO_BANDWIDTH)
             raise RefusalError(ADMISSION, NONE_FITS if len(choices) > 1 else NO_BANDWIDTH)
         for resv in resvs if offer else ():
             assert offer is not None
@@ -197,6 +219,8 @@ class Reservations(Mechanism):
                 session.resvs += (resv,)
             resv.link, resv.asked = link, asked
             arrival.changed |= self.admission.grant(resv, offer, trimmed=offer is not choices[0])
+            if resv.trimmed:
+                self.admission.wait_for_room(resv, choices)
         self.admission.account(session)
         if resvs[0].trimmed:
             arrival.granted = False

@@ -27,7 +27,9 @@ _PREFIX_TYPES = (RSVPEroIPv4.key[0], RSVPEroIPv6.key[0])
 _KNOWN_TYPES = (*_PREFIX_TYPES, RSVPEroAS.key[0])
 
 
-def follow_route(ero: Object, routing: Routing, *, first: bool) -> tuple[str | None, bytes]:
+def follow_route(
+    ero: Object, routing: Routing, *, first: bool, behind_cloud: bool = False
+) -> tuple[str | None, bytes]:
     """§4.3.4.1: the next hop and the EXPLICIT_ROUTE to send it; neither at the route's end.
 
     ``first`` is set at the head end, whose own address need not be on the route.
@@ -41,6 +43,8 @@ def follow_route(ero: Object, routing: Routing, *, first: bool) -> tuple[str | N
     hops = list(ero["subobjects"])
     if not hops:
         raise RefusalError(ROUTING_PROBLEM, BAD_ERO)
+    if behind_cloud and len(hops) > 1 and hops[1]["loose"] and not is_us(hops[0]):
+        del hops[0]  # The step towards a loose hop was a router without RSVP, which has passed.
     if not (first or hops[0]["loose"] or is_us(hops[0])) and hops[0]["type"] in _KNOWN_TYPES:
         raise RefusalError(ROUTING_PROBLEM, BAD_INITIAL)
     while hops and is_us(hops[0]):
