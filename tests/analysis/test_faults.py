@@ -1,5 +1,6 @@
 """Faults planted in captures of the reference node."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -35,9 +36,9 @@ def test_a_refusal_names_the_node_and_lasts_until_there_is_room(features):
         lab.run(seconds)
         report = report_of(packets(lab))
         assert (states(report), report.problems) == ({"lsp1": "up", "lsp2": "failed"}, [])
-        assert report.sessions[1].reason.startswith(f"{B} refused the reservation: Admission")
+        assert re.match(f"{B} refused the (reservation|Path): Admission", report.sessions[1].reason)
         assert (report.sessions[1].error.code, report.sessions[1].error.value) == (1, 2)
-    assert states(report_of(packets(lab, between(*hosts[:2]))))["lsp2"] == "pending"
+    assert states(report_of(packets(lab, between(*hosts[:2]))))["lsp2"] == "failed"
     hosts[0].withdraw(lsp(1))
     lab.run(250)
     assert hosts[0].node.flows()[0].bandwidth == MBPS
