@@ -40,6 +40,7 @@ WORKING = [
     "model",
     "ids encode 1-5",
     "objects SESSION",
+    "wireshark -o rsvpext.lua",
     "shell",
 ]
 # None of these gets as far as a socket.
