@@ -1,0 +1,1 @@
+"""What ``load`` shows: the live view, which ``peer`` shares, and the report."""
