@@ -11,7 +11,7 @@ from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import RSVPSrefresh
 from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RSVPMessageId, RSVPMessageIdList
-from scapy_rsvpext.node.extensions.identifiers import NeighborIds
+from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds
 from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction, listed_keys
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.state import Neighbor, SoftState

@@ -4,9 +4,7 @@ A trigger gets a new ID and is retransmitted until acknowledged. From then on th
 refreshes it. The two schemes differ in their objects, their negotiation and their lists.
 """
 
-import math
-from dataclasses import dataclass, field, replace
-from enum import Enum, auto
+from dataclasses import dataclass, replace
 from itertools import islice
 from random import Random
 from typing import Any, ClassVar
@@ -24,6 +22,7 @@ from scapy_rsvpext.layers.messages import (
 )
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, Style
 from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds, Status
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
@@ -47,40 +46,6 @@ __all__: list[str] = []
 
 _ONE_OFF = (RSVPPathTear, RSVPResvTear, RSVPPathErr, RSVPResvErr, RSVPResvConf)
 _MAX_OLD_IDS = 8
-
-
-class Status(Enum):
-    #: Worth a try.
-    UNKNOWN = auto()
-    AGREED = auto()
-    #: Plain RSVP until ``retry_at``.
-    PLAIN = auto()
-
-
-@dataclass(slots=True, eq=False)
-class NeighborIds:
-    """What one scheme knows of one neighbour."""
-
-    neighbor: Neighbor
-    status: Status = Status.UNKNOWN
-    retry_at: float = 0.0
-    epoch: int | None = None
-    #: Its state here, by ``message_key``.
-    states: dict[int, tuple[SoftState, ...]] = field(default_factory=dict)
-    #: Our sent states that it has acknowledged, by ID.
-    acknowledged: dict[int, SentState] = field(default_factory=dict)
-    timer: Timer | None = None
-    #: The shortest time that it has taken to acknowledge.
-    round_trip: float | None = None
-    #: The scalability draft's flags that it sets.
-    flags: int = 0
-    #: The epoch of its IDs that we last acknowledged.
-    answered_epoch: int | None = None
-    #: When it last showed that it has the scheme, when we last tested that, and with which ID.
-    heard: float = 0.0
-    tested: float = -math.inf
-    test_id: int | None = None
-    retry_timer: Timer | None = None
 
 
 @dataclass(slots=True, eq=False)

@@ -18,7 +18,8 @@ from scapy_rsvpext.layers.rfc2961 import (
     RSVPMessageIdSrcList,
     RSVPMessageIdSrcList6,
 )
-from scapy_rsvpext.node.extensions.identifiers import IdScheme, NeighborIds, Status
+from scapy_rsvpext.node.extensions.identifiers import IdScheme
+from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds, Status
 from scapy_rsvpext.node.mechanism import Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.protocol.message_ids import RFC_MODULUS, message_key

@@ -24,7 +24,8 @@ from scapy_rsvpext.layers.scalability import (
     RSVPListDescriptor,
 )
 from scapy_rsvpext.node.config import Feature
-from scapy_rsvpext.node.extensions.identifiers import IdScheme, NeighborIds, Status
+from scapy_rsvpext.node.extensions.identifiers import IdScheme
+from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds, Status
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.state import Neighbor, Suppression
 from scapy_rsvpext.node.tables import Cleanup

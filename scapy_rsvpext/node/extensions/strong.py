@@ -7,7 +7,7 @@ from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import RSVPDraftAck, RSVPIDExchange, RSVPMessageRequest
 from scapy_rsvpext.layers.scalability import LAST, RSVPListDescriptor, RSVPListId, RSVPSequence
-from scapy_rsvpext.node.extensions.identifiers import NeighborIds
+from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds
 from scapy_rsvpext.node.extensions.scalability import STRONG, Scalability
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.state import Neighbor
