@@ -26,9 +26,9 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
     """
     taken = {
         _identity(name, sys.stdin): "standard input" if name == "-" else f"the input {name}"
-        for name in map(os.fspath, filter(None, inputs))
+        for name in (os.fspath(path) for path in inputs if path)
     }
-    for name in map(os.fspath, filter(None, outputs)):
+    for name in (os.fspath(path) for path in outputs if path):
         shown = "standard output" if name == "-" else name
         identity = _identity(name, sys.stdout)
         if identity is not None and identity in taken:

@@ -17,7 +17,7 @@ from scapy_rsvpext.craft.placeholders import Variables, fill, rounds
 from scapy_rsvpext.craft.resealing import with_checksum
 from scapy_rsvpext.craft.schema import MESSAGE_KEYS, Table, checked, spelled
 from scapy_rsvpext.datagram import header_size
-from scapy_rsvpext.errors import InputError, at_place, on_warning
+from scapy_rsvpext.errors import InputError, at_place, on_warning, warn
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.keys import KEY_VARIABLE, IntegrityKey
 from scapy_rsvpext.layers.messages import RSVPAck, RSVPBundle, RSVPDraftAck
@@ -93,6 +93,9 @@ class Builder:
         if repeat is None:
             yield outer, place
             return
+        if isinstance(repeat, str) and repeat.strip().isdecimal() and repeat.strip() != "1":
+            with at_place(f"{place}, repeat"):
+                warn(f'"{repeat}" is read as one round, with n = {repeat}; a count has no quotes')
         _, each = rounds(_filled(repeat, outer, place), f"{place}, repeat")
         for own in each:
             shown = ", ".join(f"{name} = {number}" for name, number in own.items())

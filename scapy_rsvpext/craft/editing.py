@@ -8,6 +8,7 @@ from typing import Any
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec import wire
 from scapy_rsvpext.codec.framing import HEADER_SIZE
+from scapy_rsvpext.codec.idlists import IdListBase
 from scapy_rsvpext.codec.message import message_kinds
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.craft.resealing import (
@@ -65,17 +66,25 @@ class _Assignment:
             values.clear()
             values.update(decoded)
         if kind not in self._read:
-            given, name = self._given(kind), self.field.name
-            self._read[kind] = read_value(kind, self._key, given, name.rpartition(".")[0])
+            self._read[kind] = self._values_for(kind)
         if self._key not in kind.layout().scalars:
             values.pop("padding", None)  # It was for the old size.
         values.update(self._read[kind])
         self.used = True
 
+    def _values_for(self, kind: Any) -> Table:
+        place = self.field.name.rpartition(".")[0]
+        if issubclass(kind, IdListBase) and self._key in ("ids", "ranges", "words"):
+            return {"words": kind.clean({self._key: self._value}, place)["words"]}
+        values = read_value(kind, self._key, self._given(kind), place)
+        if self._key in kind.derived and not values:
+            raise InputError(f"{self.field.name} follows from the object's other keys; set those")
+        return values
+
     def _given(self, kind: Any) -> Any:
         """For a list, text is its members between commas, or JSON."""
         is_list = getattr(kind.layout().fields.get(self._key), "islist", False)
-        if not (is_list and isinstance(self._value, str)) or self._key in kind.derived:
+        if not (is_list and isinstance(self._value, str)):
             return self._value
         if self._value.startswith("["):
             return parse_json(self._value, self.field.name)

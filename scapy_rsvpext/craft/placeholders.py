@@ -39,6 +39,8 @@ def rounds(repeat: Any, place: str) -> tuple[int, Iterator[dict[str, int]]]:
 
 
 def _range(value: Any, place: str) -> IdSet:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     with at_place(place):
         if isinstance(value, int) and not isinstance(value, bool) and value > 0:
             return IdSet([(1, value)])

@@ -35,7 +35,7 @@ def message_spec(message: str, **settings: Any) -> dict[str, Any]:
             offset = parse_integer(settings["message_id"]) - leading.ranges[0][0]
         settings["message_id"] = f"{{n{offset:+}}}"
     entries = [
-        {**entry, "repeat": str(numbers), "template": settings | placeholders}
+        {**entry, "repeat": {"n": str(numbers)}, "template": settings | placeholders}
         for numbers, placeholders in _stretches(leading, varying)
     ]
     return entries[0] if len(entries) == 1 else {"messages": entries}

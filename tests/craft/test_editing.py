@@ -89,6 +89,9 @@ def test_ids_header_fields_and_c_types_can_be_set():
     refresh = {"message": "CompactRefresh", "template": {"ids": "1-5"}}
     listed = one(refresh, set={"COMPRESSED_LIST_DESCRIPTOR.ids": "7,9-5000"}).objects[0]
     assert str(listed["ids"]) == "7,9-5000"
+    assert one(refresh, set={"COMPRESSED_LIST_DESCRIPTOR.ids": ""}).objects[0]["words"] == ""
+    with pytest.raises(InputError, match="follows from the object's other keys"):
+        one({"message": "PathErr", "template": True}, set={"ERROR_SPEC.error_name": "x"})
     tear = one(PATH, set={"message": "path-tear", "send_ttl": 3, "checksum": "bad"})
     assert (tear.title, tear.send_ttl, tear.checksum) == ("PathTear", 3, "bad")
     old, new = (

@@ -47,6 +47,13 @@ def test_a_spec_is_warned_of_with_the_place_but_not_for_ever_and_a_record_never(
     assert crafted("-", input=records)[1] == ""
 
 
+def test_a_count_in_quotes_is_one_round_and_says_so():
+    messages, stderr = crafted("-", input='{"message": "Hello", "repeat": "3"}')
+    assert len(messages) == 1 and '"3" is read as one round, with n = 3' in stderr
+    assert len(crafted("-", input='{"message": "Hello", "repeat": 3.0}')[0]) == 3
+    assert crafted("-m", "path", "--tunnel", "3")[1] == ""
+
+
 def test_settings_are_warned_of_too(tmp_path):
     path, heard = tmp_path / "peer.toml", []
     path.write_text('addresses = "192.0.2.1"\nrefresh_period = 30000\ncapacity = 1e6\n')
