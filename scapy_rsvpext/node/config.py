@@ -110,6 +110,22 @@ class NodeConfig:
     #: By neighbour, how long its heartbeats may stay away (§5.4.3); otherwise L for its H.
     heartbeat_lifetimes: Mapping[str, float] = field(default_factory=dict)
 
+    #: An address of the node that belongs to no link. Its LSPs start from it.
+    router_id: str | None = None
+    #: A neighbour's address to its router ID, for node-ID Hellos (RFC 4558).
+    neighbor_ids: Mapping[str, str] = field(default_factory=dict)
+    #: By a neighbour's address, the key that takes the place of ``key``.
+    neighbor_keys: Mapping[str, IntegrityKey] = field(default_factory=dict)
+    #: Whether a sender must answer a Challenge before it is believed (RFC 2747 §4.3).
+    handshake: bool = False
+    #: The most messages that await one neighbour's acknowledgment. The rest wait their turn.
+    max_unacknowledged: int = 256
+    #: R towards a neighbour that has agreed to RI-RSVP (RFC 8370 §3).
+    ri_refresh_period: float = 1200.0
+    #: What RESTART_CAP says (RFC 3473 §9.1). With 0, the node helps and asks for no help.
+    restart_time: float = 0.0
+    recovery_time: float = 0.0
+
     def __post_init__(self) -> None:
         addresses = (self.addresses,) if isinstance(self.addresses, str) else self.addresses
         if not addresses:
@@ -119,6 +135,11 @@ class NodeConfig:
             "features": parse_features(self.features),
             "routes": {parse_prefix(p): parse_address(via) for p, via in self.routes.items()},
             "neighbors": tuple(map(parse_address, self.neighbors)),
+            "router_id": None if self.router_id is None else parse_router_id(self.router_id),
+            "neighbor_ids": {
+                parse_address(a): parse_router_id(i) for a, i in self.neighbor_ids.items()
+            },
+            "neighbor_keys": {parse_address(a): key for a, key in self.neighbor_keys.items()},
             "capacities": {parse_address(a): rate for a, rate in self.capacities.items()},
             "heartbeat_lifetimes": {
                 parse_address(a): t for a, t in self.heartbeat_lifetimes.items()
@@ -137,6 +158,12 @@ class NodeConfig:
             raise InputError("a heartbeat lifetime must be more than 0")
         if not self.labels or self.labels[0] < 16 or self.labels[-1] >= 1 << 20:
             raise InputError("labels must be a range within 16 to 1048575")
+
+    @property
+    def own_addresses(self) -> list[str]:
+        """``addresses`` without their prefix lengths, and then the router ID."""
+        own = [address.partition("/")[0] for address in self.addresses]
+        return [*own, self.router_id] if self.router_id and self.router_id not in own else own
 
     def lifetime(self, refresh_period: float) -> float:
         """L of RFC 2205 §3.7, for state that is refreshed with the given period."""
@@ -165,6 +192,10 @@ _BOUNDS: dict[str, tuple[float, float]] = {
     "fem_hold": (0, 4e6),
     "heartbeat_period": _PERIOD,
     "temporization": (0, 4e6),
+    "max_unacknowledged": (1, math.inf),
+    "ri_refresh_period": _PERIOD,
+    "restart_time": (0, 4e6),
+    "recovery_time": (0, 4e6),
 }
 
 
@@ -175,6 +206,10 @@ def parse_interface(text: str) -> str:
         raise InputError(f"{address} is not a unicast address")
     parse_prefix(address + slash + length)
     return address + slash + length
+
+
+def parse_router_id(text: str) -> str:
+    return parse_interface(parse_address(text))
 
 
 def parse_prefix(text: str) -> str:

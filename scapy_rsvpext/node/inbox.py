@@ -86,6 +86,7 @@ class Inbox:
         if not message.kind.router_alert:
             neighbor.behind_cloud = lost_ttl > 0
         arrival = Arrival(message, neighbor, [], message.send_ttl - lost_ttl, lost_ttl > 0)
+        arrival.source, arrival.destination = datagram.src, datagram.dst
         try:
             arrival.objects = self.vocabulary.screen(message)
         except RefusalError as refusal:

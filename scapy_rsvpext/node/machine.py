@@ -150,6 +150,9 @@ class Node:
 
     def _source(self, flow: Flow) -> str:
         routing = self._core.routing
+        router_id = None if flow.source or flow.tunnel_id is None else self.config.router_id
+        if router_id and is_ipv6(router_id) == is_ipv6(flow.destination):
+            return router_id
         # A flow keeps the source that it started with, wherever its route has gone since.
         for own in routing.addresses if not flow.source and len(routing.addresses) > 1 else ():
             if is_ipv6(own) == is_ipv6(flow.destination) and self._sent(flow, own):

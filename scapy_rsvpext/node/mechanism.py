@@ -27,6 +27,9 @@ class Arrival:
     #: The TTL that it has left.
     ttl: int
     behind_cloud: bool = False
+    #: The addresses in its IP header.
+    source: str = ""
+    destination: str = ""
     #: The state that it installed or refreshed.
     states: list[SoftState] = field(default_factory=list)
     #: False when something that it asked for was refused or trimmed.
@@ -61,6 +64,8 @@ class Outgoing:
     alone: bool = False
     #: False for a message whose loss is made up for without retransmission, such as a refresh.
     reliable: bool = True
+    #: Set by a mechanism that keeps it back, and will post it later.
+    held: bool = False
     #: When it first left.
     departed: float | None = None
 
@@ -139,6 +144,9 @@ class Mechanism:
 
     def identified(self, link: Neighbor) -> None:
         """A next hop's ``speaker`` has changed."""
+
+    def greeted(self, neighbor: Neighbor, capabilities: int) -> None:
+        """The CAPABILITY flags that both sides' Hellos set have changed; 0 once Hello is down."""
 
     def reset(self, neighbor: Neighbor) -> None:
         """Nothing that was agreed with the neighbour can be relied on any more."""

@@ -23,7 +23,8 @@ class Routing:
 
     def __init__(self, config: NodeConfig, route: Route | None, source: Route | None) -> None:
         interfaces = [address.partition("/") for address in config.addresses]
-        self.addresses = [address for address, _, _ in interfaces]
+        self.addresses = config.own_addresses
+        self._interfaces = frozenset(address for address, _, _ in interfaces)
         self.local = frozenset(self.addresses)
         self._links = [(address, int(length)) for address, _, length in interfaces if length]
         self._static: dict[tuple[int, str], str] = {}
@@ -58,9 +59,9 @@ class Routing:
         for own, length in self._links:
             if in_prefix(address, own, length):
                 return own
-        if self._source and (routed := self._source(address)) in self.local:
-            hint = hint if addressed and hint in self.local else routed
-        candidates = [hint] if hint in self.local else self.addresses
+        if self._source and (routed := self._source(address)) in self._interfaces:
+            hint = hint if addressed and hint in self._interfaces else routed
+        candidates = [hint] if hint in self._interfaces else self.addresses
         return next((own for own in candidates if own and is_ipv6(own) == is_ipv6(address)), None)
 
     def is_part_of(self, prefix: str, length: int) -> bool:

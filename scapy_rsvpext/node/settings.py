@@ -12,7 +12,13 @@ from scapy_rsvpext.addresses import parse_address
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
 from scapy_rsvpext.layers.rfc2205 import Style
-from scapy_rsvpext.node.config import NodeConfig, parse_features, parse_interface, parse_prefix
+from scapy_rsvpext.node.config import (
+    NodeConfig,
+    parse_features,
+    parse_interface,
+    parse_prefix,
+    parse_router_id,
+)
 from scapy_rsvpext.protocol.flows import Flow, Instance, path_body
 from scapy_rsvpext.textfile import known_keys, normal_name, parse_toml, read_text, source_name
 from scapy_rsvpext.units import parse_rate, parse_size, parse_timer
@@ -203,6 +209,7 @@ _NODE: dict[str, _Reader] = {
     ),
     "routes": _table(parse_prefix, parse_address),
     "neighbors": _each(parse_address),
+    "router_id": parse_router_id,
     "capacity": parse_rate,
     "capacities": _table(parse_address, parse_rate),
     "heartbeat_lifetimes": _table(parse_address, parse_timer),

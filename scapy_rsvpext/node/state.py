@@ -57,6 +57,9 @@ class Neighbor:
     behind_cloud: bool = False
     #: The latest times that it took to answer, by the destination that the answer came from.
     round_trips: dict[str, list[float]] = field(default_factory=dict)
+    #: RFC 8370: the long R that is agreed for acknowledged state, and whether flow control is.
+    long_period: float | None = None
+    flow_control: bool = False
 
     @property
     def in_use(self) -> bool:
@@ -154,6 +157,7 @@ class Suppression(IntFlag):
     ID = 1
     FEM = 2
     REDO = 4
+    RESTART = 8
 
 
 @dataclass(slots=True, eq=False)

@@ -46,7 +46,7 @@ class Peer:
         self._capture_error: Exception | None = None
         self._waiting, self._unrouted = deque(flows), list[Flow]()
         self._counters: Counter[str] = Counter()
-        addresses = [address.partition("/")[0] for address in config.addresses]
+        addresses = config.own_addresses
         self._confined = all(map(_is_loopback, addresses))
         for flow in self._waiting:
             _check(flow, addresses)

@@ -72,7 +72,7 @@ class VirtualNode(VirtualHost):
     """Drives a ``Node``. Its methods are the node's, at the network's time."""
 
     def __init__(self, network: "VirtualNetwork", config: NodeConfig) -> None:
-        super().__init__(network, [address.partition("/")[0] for address in config.addresses])
+        super().__init__(network, config.own_addresses)
         self.running = True
         self.node = self._boot(config)
         self._alarm: Timer | None = None
