@@ -1,5 +1,6 @@
 """Layouts for what a more general class keeps as bytes, such as one type of association's ID."""
 
+import zlib
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -10,12 +11,15 @@ from scapy_rsvpext.errors import InputError
 
 __all__: list[str] = []
 
+#: A record says one thing twice, as bytes and as fields. This key tells which of them was edited.
+FINGERPRINT = "fingerprint"
+
 
 class Refined(Structure):
     """Listed before the general class among the bases, whose last field it spells out.
 
     Bytes that fit are dissected as this class, and others as the general one. That last field can
-    still be read and set, and is in records too, where the spelled-out fields overrule it.
+    still be read and set, and is in records too, where an edit to it or to the fields counts.
     """
 
     precedence = -1
@@ -28,16 +32,21 @@ class Refined(Structure):
         if len(cls.__bases__) > 1:
             cls.general = cls.__bases__[-1]
             cls.packed = cls.general.fields_desc[-1].name
-            cls.derived = (cls.packed,)
+            cls.derived = (cls.packed, FINGERPRINT)
         super().register_variant()
 
     @classmethod
     def decode(cls, data: bytes, depth: int = 0) -> Plain:
         own = super().decode(data, depth)
-        return cls.labels() | cls.general.decode(data, depth) | own
+        values = cls.labels() | cls.general.decode(data, depth) | own
+        return values | {FINGERPRINT: _fingerprint(values[cls.packed])}
 
     @classmethod
     def clean(cls, table: Mapping[str, Any], place: str) -> Plain:
+        if cls.packed in table and cls._do_bytes_count(table, place):
+            selectors = {f.name: f.default for f in cls.fields_desc if isinstance(f, Selector)}
+            shared = {key: table[key] for key in cls.general.accepted() if key in table}
+            return cls.general.clean(selectors | shared, place)
         values = super().clean(table, place)
         for field in cls.fields_desc:
             if isinstance(field, Selector) and values.get(field.name) not in (None, field.default):
@@ -49,6 +58,24 @@ class Refined(Structure):
         return values
 
     @classmethod
+    def _do_bytes_count(cls, table: Mapping[str, Any], place: str) -> bool:
+        """False if the spelled-out fields were edited, and the bytes beside them were not."""
+        others = (*cls.general.accepted(), FINGERPRINT)
+        spelled = {key: value for key, value in table.items() if key not in others}
+        if not spelled:
+            return True
+        given = cls.general.clean({cls.packed: table[cls.packed]}, place)[cls.packed]
+        made = cls.general.decode(cls.encode(super().clean(spelled, place)))[cls.packed]
+        if made == given or table.get(FINGERPRINT) == _fingerprint(made):
+            return True
+        if table.get(FINGERPRINT) == _fingerprint(given):
+            return False
+        raise InputError(
+            f"{place}: {cls.packed} is the bytes of {', '.join(spelled)}, and they disagree; "
+            f"remove either {cls.packed} or those"
+        )
+
+    @classmethod
     def general_for(cls, name: str) -> type[Structure] | None:
         return cls.general if name == cls.packed else super().general_for(name)
 
@@ -58,3 +85,7 @@ class Refined(Structure):
             self.setfieldval(attr, val)
         else:
             super().setfieldval(attr, val)
+
+
+def _fingerprint(digits: str) -> str:
+    return f"{zlib.crc32(bytes.fromhex(digits)):08x}"

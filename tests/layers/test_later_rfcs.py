@@ -191,6 +191,31 @@ def test_an_edited_record_is_written_from_its_fields():
         crafted({**ASSOCIATION, "association_type": 6, "bypass_group": 1})
 
 
+def record_of(figure):
+    return json.loads(json.dumps(parse_object(bytes.fromhex(figure)).values))
+
+
+@pytest.mark.parametrize(
+    ("before", "edit", "after"),
+    [
+        (READY, {"extended_id": "61626364"}, f"0014c703 00050009 {A} 00000000 61626364"),
+        (READY, {"extended_id": READY[36:-2] + "64"}, READY[:-2] + "64"),
+        (READY, {"message_id": 100}, READY[:-2] + "64"),
+        (READY, {"message_id": 100, "extended_id": READY[36:-2] + "64"}, READY[:-2] + "64"),
+        (READY, {"association_type": 1}, READY.replace("00050009", "00010009")),
+        ("000ccc01 00010000 02040001", {"tlvs": "02040009"}, "000ccc01 00010000 02040009"),
+        ("000ccc01 00010000 02040001", {"tlv_count": 3}, "000ccc01 00030000 02040001"),
+    ],
+)
+def test_of_a_records_bytes_and_fields_the_one_that_was_edited_counts(before, edit, after):
+    assert crafted(record_of(before) | edit) == bytes.fromhex(after)
+
+
+def test_bytes_and_fields_that_were_edited_apart_are_refused():
+    with pytest.raises(InputError, match=r"extended_id is the bytes of .* remove either"):
+        crafted(record_of(READY) | {"message_id": 100, "extended_id": "61626364"})
+
+
 def test_an_identifier_that_does_not_fit_its_type_stays_bytes():
     item = parse_object(bytes.fromhex(READY.replace("000c1701", "000c1702")))
     assert (item.kind, item.problems) == (layers.RSVPExtendedAssociation, ())

@@ -89,7 +89,7 @@ def flatten(start, kind, values, found):
     for key, value in values.items():
         name, field = f"{start}.{key}", fields.get(key)
         if name not in FILTERS:
-            assert key == "value_name" or start.count(".") > 1, name
+            assert key in ("value_name", "fingerprint") or start.count(".") > 1, name
         elif key == "ids":
             found[f"{start}.count"].append(len(value))
             found[f"{start}.ranges"] += filter(None, str(value).split(","))
@@ -249,7 +249,7 @@ def test_the_message_is_found_in_tunnels_fragments_and_cut_frames(tmp_path):
 def test_the_filter_names_are_the_fields():
     names = [name.partition(".") for name in field_names() if not name[0].islower()]
     missing = [(a, b) for a, dot, b in names if filter_word(a) + dot + b not in FILTERS]
-    assert [(a, b) for a, b in missing if b != "value_name"] == []
+    assert [(a, b) for a, b in missing if b != "value_name" and "fingerprint" not in b] == []
     assert Field("MULTI_INSTANCE.groups.instances.class_num").name.lower() in FILTERS
 
 
