@@ -80,6 +80,10 @@ class FrameDecoder:
         self.links_with_ip: set[int] = set()
         self._ports = set(PORTS)  # With those that have shown themselves to be tunnels.
         self._samples = self._to_skip = 0
+        #: Search every UDP datagram for a tunnel, and not only samples.
+        self.search_all = False
+        #: The DSCP of the datagram that was decoded last.
+        self.dscp = 0
         self._searched = False  # In the frame in hand.
         self._explained: set[bool] = set()
         #: Put a frame here before decoding it, and find here all those that its datagram came in.
@@ -88,6 +92,11 @@ class FrameDecoder:
         self._rsvp_fragments = Reassembler(self._report_loss, self.originals)
         self._other_fragments = Reassembler(self._report_loss, self.originals)
         self._multilink = Multilink(self._report_multilink_loss, self.originals)
+
+    @property
+    def is_sampling(self) -> bool:
+        """Whether there has been so much UDP on unknown ports that only samples are searched."""
+        return self._samples >= FIRST_SAMPLES and not self.search_all
 
     @staticmethod
     def knows(link_type: int) -> bool:
@@ -108,6 +117,7 @@ class FrameDecoder:
                     whole = not flags & 0x3FFF and 24 <= length <= len(frame) - 14
                     if whole and (alert or first == 0x45):
                         src, dst = address_pair(addresses)
+                        self.dscp = frame[15] >> 2
                         payload = frame[38 if alert else 34 : 14 + length]
                         return _new(Captured, (number, time, src, dst, ttl, alert, payload, 0))
             elif protocol == UDP:
@@ -134,7 +144,7 @@ class FrameDecoder:
             return None
         if packet is None or (self._searched and not self._believes(packet, link_type, number)):
             return None
-        addresses, ttl, alert, _, payload, missing, _ = packet
+        addresses, ttl, alert, _, payload, missing, _, self.dscp = packet
         src, dst = address_pair(addresses)
         return _new(Captured, (number, time, src, dst, ttl, alert, payload, missing))
 
@@ -197,7 +207,7 @@ class FrameDecoder:
                     self._to_skip -= 1
                     return None
                 self._samples += 1
-                self._to_skip = SAMPLE_EVERY - 1 if self._samples >= FIRST_SAMPLES else 0
+                self._to_skip = SAMPLE_EVERY - 1 if self.is_sampling else 0
                 if search_ip(data[at:], cut, in_tunnel=True) is None:
                     return None
                 self._ports.add(destination)

@@ -12,8 +12,8 @@ __all__: list[str] = []
 _HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION = 0, 43, 44, 51, 60
 EXTENSIONS = frozenset({_HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION})
 
-_IPV4 = struct.Struct("!BxHHHBB2x8s")
-_IPV6 = struct.Struct("!4xHBB32s")
+_IPV4 = struct.Struct("!BBHHHBB2x8s")
+_IPV6 = struct.Struct("!H2xHBB32s")
 
 
 class Fragment(NamedTuple):
@@ -32,6 +32,7 @@ class Packet(NamedTuple):
     payload: bytes
     missing: int  # The bytes of payload that were not captured.
     fragment: Fragment | None
+    dscp: int = 0
 
 
 def parse_ip(packet: bytes) -> Datagram | None:
@@ -59,7 +60,9 @@ def read_ip(data: bytes, at: int, cut: int) -> Packet | None:
 
 
 def _ipv4(data: bytes, at: int, cut: int) -> Packet | None:
-    first, length, identification, flags, ttl, protocol, addresses = _IPV4.unpack_from(data, at)
+    first, tos, length, identification, flags, ttl, protocol, addresses = _IPV4.unpack_from(
+        data, at
+    )
     size = (first & 15) * 4
     if size < 20 or 0 < length < size:
         return None
@@ -68,16 +71,16 @@ def _ipv4(data: bytes, at: int, cut: int) -> Packet | None:
     if flags & 0x3FFF:
         fragment = Fragment(identification, (flags & 0x1FFF) * 8, bool(flags & 0x2000))
     payload, missing = _payload(data, at + size, length - size if length else None, cut)
-    packet = Packet(addresses, ttl, alert, protocol, payload, missing, fragment)
+    packet = Packet(addresses, ttl, alert, protocol, payload, missing, fragment, tos >> 2)
     if protocol == _AUTHENTICATION and not fragment:
         packet = past_extensions(packet)
     return packet if length else _without_trailer(packet)
 
 
 def _ipv6(data: bytes, at: int, cut: int) -> Packet:
-    length, protocol, ttl, addresses = _IPV6.unpack_from(data, at)
+    first, length, protocol, ttl, addresses = _IPV6.unpack_from(data, at)
     payload, missing = _payload(data, at + 40, length or None, cut)
-    packet = Packet(addresses, ttl, False, protocol, payload, missing, None)
+    packet = Packet(addresses, ttl, False, protocol, payload, missing, None, first >> 6 & 63)
     if protocol in EXTENSIONS:
         packet = past_extensions(packet)
     return packet if length else _without_trailer(packet)
@@ -104,7 +107,7 @@ def _without_trailer(packet: Packet) -> Packet:
 
 def past_extensions(packet: Packet) -> Packet:
     """``packet`` without its extension headers, as far as a Fragment header that splits it."""
-    addresses, ttl, alert, protocol, data, missing, fragment = packet
+    addresses, ttl, alert, protocol, data, missing, fragment, dscp = packet
     at = 0
     while protocol in EXTENSIONS and not fragment and at + 8 <= len(data):
         size = (data[at + 1] + 1) * 8
@@ -119,7 +122,7 @@ def past_extensions(packet: Packet) -> Packet:
                 fragment = Fragment(identification, flags & 0xFFF8, bool(flags & 1))
         protocol, at = data[at], at + size
     payload, missing = _payload(data, at, max(len(data) + missing - at, 0), missing)
-    return Packet(addresses, ttl, alert, protocol, payload, missing, fragment)
+    return Packet(addresses, ttl, alert, protocol, payload, missing, fragment, dscp)
 
 
 def _has_ipv4_alert(options: bytes) -> bool:

@@ -70,6 +70,7 @@ class CaptureReader:
     sentence, which leaves ``complete`` alone, says when RSVP was found behind unknown headers.
 
     With ``keep_frames``, ``originals`` gives the frames of the datagram that was yielded last.
+    With ``search_all``, all UDP on unknown ports is searched for tunnels, and not only samples.
     """
 
     def __init__(
@@ -78,10 +79,12 @@ class CaptureReader:
         *,
         on_notice: Callable[[str], None] | None = None,
         keep_frames: bool = False,
+        search_all: bool = False,
     ) -> None:
         self._keep_frames = keep_frames
         self._decoder = FrameDecoder(self._notice)
         self._decoder.on_search = self._say
+        self._decoder.search_all = search_all
         self.on_notice = on_notice
         #: Called before a read that may block, so that a command can flush its output.
         self.on_wait: Callable[[], None] | None = None
@@ -109,6 +112,16 @@ class CaptureReader:
     def originals(self) -> tuple[OriginalFrame, ...]:
         """The frames of the last datagram, in order: one, or one for each of its fragments."""
         return tuple(self._decoder.originals)
+
+    @property
+    def dscp(self) -> int:
+        """The DSCP of the last datagram."""
+        return self._decoder.dscp
+
+    @property
+    def is_sampling(self) -> bool:
+        """Whether ``search_all`` might have found more."""
+        return self._decoder.is_sampling
 
     def close(self) -> None:
         """Close the file, if it was opened here. Reading to the end does so too."""

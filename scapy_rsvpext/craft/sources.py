@@ -2,10 +2,12 @@
 
 import io
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.reader import CaptureReader, looks_like_capture
+from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import warn
 
 __all__: list[str] = []
@@ -37,7 +39,7 @@ def identify(file: BinaryIO) -> tuple[bool, BinaryIO]:
 
 def whole_messages(
     file: BinaryIO, name: str, on_notice: Callable[[str], None]
-) -> Iterator[Captured]:
+) -> Iterator[tuple[Captured, Datagram]]:
     """The RSVP in a capture. ``on_notice`` gets a sentence whenever a part is left out."""
     reader = CaptureReader(file)
     reader.on_notice = lambda notice: (warn if reader.complete else on_notice)(notice)
@@ -46,6 +48,7 @@ def whole_messages(
         if captured.missing:
             cut += 1
         else:
-            yield captured
+            # 0 is no mark, so that ``send`` gives its usual one to what ``craft`` wrote.
+            yield captured, replace(captured.datagram(), dscp=reader.dscp or None)
     if cut:
         on_notice(f"{name}: the snap length cut {cut:,} of its messages short; they are left out")

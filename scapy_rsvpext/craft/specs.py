@@ -135,9 +135,9 @@ class _Reader:
             return
         key, sequences = self._options.key, count(self._options.sequence)
         overrides = {k: value for k, value in self._overrides.items() if k != "mtu"}
-        for captured in whole_messages(file, name, self._options.on_notice or _refuse):
+        for captured, found in whole_messages(file, name, self._options.on_notice or _refuse):
             with at_place(f"{name}: frame {captured.frame}"):
-                datagram = replace(captured.datagram(), **overrides)
+                datagram = replace(found, **overrides)
                 datagram = self._editor.edit(signed(datagram, key, sequences) if key else datagram)
             yield datagram, captured.time
 

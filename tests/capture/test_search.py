@@ -138,6 +138,18 @@ def test_a_tunnel_on_an_unknown_port_is_learned_from_its_other_traffic():
     assert payloads(pcap(frames))[0] == [MESSAGE] * 2
 
 
+def test_search_all_finds_what_the_samples_miss(tmp_path):
+    def to(port, payload):
+        return bytes(outer() / UDP(sport=50000, dport=port) / (bytes(8) + payload))
+
+    path = tmp_path / "busy.pcap"
+    path.write_bytes(pcap([*[to(443, bytes(60))] * 1100, to(7000, bytes(FRAME))]))
+    assert "no RSVP messages in 1,101 frames; --search-all" in rsvpext("dissect", path).stderr
+    assert rsvpext("dissect", path, "--search-all", "--fields", "frame").stdout.split()[1:] == [
+        "1101"
+    ]
+
+
 def test_a_snap_length_does_not_defeat_the_search():
     frame = forms(V4)["tzsp"][1]
     (captured,) = CaptureReader(io.BytesIO(pcap([frame], snap=len(frame) - 10)))

@@ -149,3 +149,20 @@ def test_python_edits_a_capture_in_both_families():
     packets = craft(SAMPLE, set={"SESSION.tunnel_id": 7}, dscp="CS6")
     assert (packets[2][RSVPTunnelSession].tunnel_id, packets[0].tos) == (7, 0xC0)
     assert craft({**PATH, "template": True, "dscp": "ef"}, dst="2001:db8::2")[0].tc == 46 << 2
+
+
+@pytest.mark.parametrize(
+    ("dst", "field"), [("192.0.2.2", "ip.dsfield.dscp"), ("2001:db8::2", "ipv6.tclass.dscp")]
+)
+def test_a_capture_keeps_its_dscp_unless_another_is_given(edited, dst, field):
+    marked = edited("-m", "path", "--dst", dst, "--dscp", "AF41", name="marked.pcap")
+    assert column(edited(marked, "--set", "SESSION.tunnel_id=7"), field) == ["34"]
+    assert column(edited(marked, "--dscp", "0"), field) == ["0"]
+
+
+def test_send_keeps_a_captures_mark_and_gives_cs6_to_what_has_none(edited):
+    marks = [
+        next(read_spec(edited("-m", "hello", "--dscp", dscp)))[0].marked().dscp
+        for dscp in ("EF", "0")
+    ]
+    assert marks == [46, 48]

@@ -53,8 +53,15 @@ in part; 2 wrong usage, or a file that cannot be read.
     metavar="FILE",
     help="Save the frames that pass the filters, byte for byte, as pcap or .pcapng.",
 )
+@click.option(
+    "--search-all",
+    is_flag=True,
+    help="Search all UDP on unknown ports for tunnels, and not only samples; slower.",
+)
 @printer_options
-def command(files: tuple[str, ...], is_hex: bool, write: str | None, printer: "Printer") -> None:
+def command(
+    files: tuple[str, ...], is_hex: bool, write: str | None, search_all: bool, printer: "Printer"
+) -> None:
     """Decode and check the RSVP messages in captures.
 
     FILE is pcap or pcapng, gzipped or not; - is standard input. Filters look inside Bundles,
@@ -62,14 +69,15 @@ def command(files: tuple[str, ...], is_hex: bool, write: str | None, printer: "P
     """
     if not files and not is_hex:
         raise click.UsageError("name a capture FILE, or - for standard input")
+    print_capture = partial(_print_capture, search_all=search_all)
     if write is None:
-        status = _print_all(files or ("-",), printer, _print_hex if is_hex else _print_capture)
+        status = _print_all(files or ("-",), printer, _print_hex if is_hex else print_capture)
     elif is_hex:
         raise click.UsageError(
             "a hex dump has no frames for -w; pipe --format jsonl into rsvpext craft - -o FILE"
         )
     else:
-        status = _print_and_save(files, printer, write)
+        status = _print_and_save(files, printer, print_capture, write)
     click.get_current_context().exit(max(status, conclude(printer)))
 
 
@@ -90,7 +98,9 @@ def _print_all(
     return status
 
 
-def _print_and_save(files: tuple[str, ...], printer: "Printer", output: str) -> int:
+def _print_and_save(
+    files: tuple[str, ...], printer: "Printer", print_capture: Callable[..., bool], output: str
+) -> int:
     from scapy_rsvpext.capture.saver import saving
 
     protect_inputs([output], files)
@@ -106,7 +116,7 @@ def _print_and_save(files: tuple[str, ...], printer: "Printer", output: str) -> 
     printer.write = (lambda text: None) if is_stdout else show_too
     with saving(output) as saver:
         try:
-            status = _print_all(files, printer, partial(_print_capture, saver=saver))
+            status = _print_all(files, printer, partial(print_capture, saver=saver))
         except KeyboardInterrupt:
             if files[-1] != "-":
                 raise
@@ -123,7 +133,9 @@ def _frames(count: int) -> str:
     return f"{count:,} frame{'' if count == 1 else 's'}"
 
 
-def _print_capture(name: str, printer: "Printer", saver: "FrameSaver | None" = None) -> bool:
+def _print_capture(
+    name: str, printer: "Printer", search_all: bool, saver: "FrameSaver | None" = None
+) -> bool:
     """Returns whether all of the capture could be read."""
     from scapy_rsvpext.capture.reader import CaptureReader
 
@@ -131,7 +143,8 @@ def _print_capture(name: str, printer: "Printer", saver: "FrameSaver | None" = N
         printer.flush()
         complain(notice)
 
-    with CaptureReader(name, on_notice=notify, keep_frames=saver is not None) as reader:
+    keep = saver is not None
+    with CaptureReader(name, on_notice=notify, keep_frames=keep, search_all=search_all) as reader:
         reader.on_wait = printer.flush
         if saver:
             saver.end_capture()
@@ -139,7 +152,8 @@ def _print_capture(name: str, printer: "Printer", saver: "FrameSaver | None" = N
         with _hinting_at_hex(), ProgressLine("messages", prints=True) as progress:
             printer.print(progress.counting(reader))
     if not reader.messages:
-        complain(f"{reader.name}: no RSVP messages in {_frames(reader.frames)}")
+        hint = "; --search-all looks into all of its UDP" if reader.is_sampling else ""
+        complain(f"{reader.name}: no RSVP messages in {_frames(reader.frames)}{hint}")
     return reader.complete
 
 
