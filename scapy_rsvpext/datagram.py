@@ -22,6 +22,8 @@ class Datagram:
     via: str | None = None
     #: If None, it is CS6 on a network and 0 in a crafted file. RSVP itself does not look at it.
     dscp: int | None = field(default=None, compare=False, repr=False)
+    #: When the kernel received it, on the clock of the transport that gave it.
+    arrived: float | None = field(default=None, compare=False, repr=False)
 
     def marked(self) -> "Datagram":
         """As it goes onto a network: CS6, unless it has a DSCP."""

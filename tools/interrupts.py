@@ -26,6 +26,21 @@ def stop_requests() -> Iterator[Callable[[], bool]]:
         yield lambda: bool(requests)
 
 
+@contextmanager
+def reread_requests() -> Iterator[Callable[[], bool]]:
+    """Gives a function that says whether SIGUSR1 came since it was last called."""
+    requests: list[int] = []
+
+    def take() -> bool:
+        count = len(requests)
+        del requests[:count]
+        return count > 0
+
+    numbers = [signal.SIGUSR1] if hasattr(signal, "SIGUSR1") else []
+    with _handling(numbers, lambda number, frame: requests.append(number)):
+        yield take
+
+
 def dying_cleanly() -> AbstractContextManager[None]:
     """SIGTERM and a hang-up still kill the process, but its temporary files go first."""
 

@@ -3,6 +3,8 @@
 import socket
 import struct
 import sys
+from functools import lru_cache
+from ipaddress import ip_address
 from typing import NamedTuple
 
 from scapy_rsvpext.addresses import is_ipv6, pack_address, parse_address, unpack_address
@@ -56,6 +58,11 @@ def is_local(address: str) -> bool:
     """Whether ``address`` is one of this host's."""
     route = find_route(address)
     return route is not None and route.local
+
+
+@lru_cache(maxsize=1024)
+def is_loopback(address: str) -> bool:
+    return ip_address(address).is_loopback if is_ipv6(address) else address.startswith("127.")
 
 
 def find_route(destination: str) -> Route | None:

@@ -10,9 +10,8 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
-from functools import partial
-from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, IPPROTO_RAW
+from functools import lru_cache, partial
+from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, IPPROTO_RAW, SOL_SOCKET
 from typing import Self
 
 from scapy_rsvpext.addresses import is_ipv6, pack_address
@@ -47,23 +46,28 @@ BATCH = 256
 _ANY = {AF_INET: "0.0.0.0", AF_INET6: "::"}
 _IP_ROUTER_ALERT, _IP_RECVERR = 5, 11
 _IPV6_ROUTER_ALERT, _IPV6_RECVERR, _IPV6_ROUTER_ALERT_ISOLATE, _IPV6_HDRINCL = 22, 25, 30, 36
+_SO_TIMESTAMPNS, _SO_MEMINFO = 35, 55
+_TIME = struct.Struct("@ll")  # A timespec, or a timeval.
+_MEMINFO = struct.Struct("=32xI")  # sock_diag(7): the drops follow eight other counts.
+_ANCILLARY_ROOM = 4096
 _ALERT_FOR_RSVP = 1  # RFC 2711 §2.1
 _LARGEST_PACKET = 0xFFFF + 40
 _NEVER_FRAGMENTED = 576
-_SEND_TIMEOUT = 1.0
+_SEND_TIMEOUT = _TIME.pack(1, 0)
 _LONGEST_WAIT = 3600.0  # epoll refuses a timeout past 24 days.
 _MAX_LINK_LOCAL_NEIGHBOURS = 4096
 _CAUSES: dict[int | None, str] = {
     errno.ENETUNREACH: "no route to it",
     errno.EHOSTUNREACH: "no route to it",
     errno.ENOBUFS: "no buffer space; send more slowly",
-    None: "no buffer space; send more slowly",  # A timeout.
+    errno.EAGAIN: "no buffer space; send more slowly",  # A timeout.
     errno.EPERM: "a firewall rule on this host forbids it",
     errno.EACCES: "it is a broadcast address, or its route prohibits it",
 }
 
 Arrival = Datagram | Unreachable
 _Reader = Callable[[], Arrival | None]
+_unscoped_address = lru_cache(maxsize=4096)(socket_address)
 
 
 class RawTransport:
@@ -78,6 +82,8 @@ class RawTransport:
         require_linux()
         self.addresses = tuple(addresses)
         self._senders: dict[int, socket.socket] = {}
+        self._receivers: list[socket.socket] = []
+        self._wall_clock_lead = 0.0
         self._identifications = itertools.count(int.from_bytes(os.urandom(4)))
         self._interfaces: dict[str, int] = {}  # Where each link-local neighbour was last heard.
         with ExitStack() as self._stack:
@@ -105,15 +111,19 @@ class RawTransport:
         """Seconds on the monotonic clock."""
         return time.monotonic()
 
+    def dropped(self) -> int:
+        """How many RSVP packets the kernel has dropped because they were not read in time."""
+        counts = (one.getsockopt(SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size) for one in self._receivers)
+        return sum(_MEMINFO.unpack(count)[0] for count in counts)
+
     def send(self, datagram: Datagram) -> None:
         """Send from any source address, to ``via`` if that is set, in fragments if need be.
 
         A datagram without a DSCP is marked CS6.
         """
         via = datagram.via
-        where = f"cannot send to {datagram.dst}" + (f" via {via}" if via else "")
         if via and is_ipv6(via) != is_ipv6(datagram.dst):
-            raise SendError(f"{where}: they are not both IPv4 or both IPv6")
+            raise _unsent(datagram, "they are not both IPv4 or both IPv6")
         try:
             pieces = [ip_packet(datagram.marked())]
             # With the header included, this address alone chooses the route and the neighbour.
@@ -124,15 +134,16 @@ class RawTransport:
             for piece in pieces:
                 sender.sendto(piece, target)
         except InputError as error:
-            raise SendError(f"{where}: {error}") from None
+            raise _unsent(datagram, error) from None
         except OSError as error:
-            raise SendError(f"{where}: {_CAUSES.get(error.errno, error.strerror)}") from None
+            raise _unsent(datagram, _CAUSES.get(error.errno, error.strerror)) from None
 
     def receive(self, timeout: float | None) -> list[Datagram | Unreachable]:
         """Up to ``BATCH`` arrivals, after waiting at most ``timeout`` seconds for the first."""
         deadline = float("inf") if timeout is None else self.now() + timeout
         while True:
             ready = self._selector.select(min(max(deadline - self.now(), 0), _LONGEST_WAIT))
+            self._wall_clock_lead = time.time() - self.now()
             arrivals: list[Arrival] = []
             for key, _ in ready[:BATCH]:
                 arrivals += _drain(key.data, max(BATCH // len(ready), 1))
@@ -142,7 +153,7 @@ class RawTransport:
     def _target(self, datagram: Datagram) -> SocketAddress:
         address = datagram.via or datagram.dst
         if not _is_link_local(address):
-            return socket_address(address)
+            return socket_address(address) if "%" in address else _unscoped_address(address)
         route = find_route(datagram.dst)
         interface = route.interface if route else 0
         if not (datagram.via and route and route.next_hop == address):
@@ -152,7 +163,9 @@ class RawTransport:
     def _sender(self, family: int) -> socket.socket:
         if family not in self._senders:
             sender = self._senders[family] = self._open(family, IPPROTO_RAW)
-            sender.settimeout(_SEND_TIMEOUT)
+            # The kernel's own timeout spares the poll that Python would make before each packet.
+            sender.setblocking(True)
+            sender.setsockopt(SOL_SOCKET, socket.SO_SNDTIMEO, _SEND_TIMEOUT)
             # Without this, a full queue drops the packet and reports success.
             if family == AF_INET:
                 sender.setsockopt(IPPROTO_IP, _IP_RECVERR, 1)
@@ -167,6 +180,21 @@ class RawTransport:
 
     def _watch(self, opened: socket.socket, reader: _Reader) -> None:
         self._selector.register(opened, selectors.EVENT_READ, reader)
+        if opened.proto not in (ICMP, ICMPV6):
+            opened.setsockopt(SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+            self._receivers.append(opened)
+
+    def _arrival_time(self, ancillary: list[tuple[int, int, bytes]]) -> float | None:
+        """The kernel stamps packets by the wall clock."""
+        for level, kind, value in ancillary:
+            if (level, kind) == (SOL_SOCKET, _SO_TIMESTAMPNS):
+                seconds, nanoseconds = _TIME.unpack(value)
+                return float(seconds - self._wall_clock_lead + nanoseconds / 1e9)
+        return None
+
+    def _read_ipv4(self, bound: socket.socket) -> Datagram | None:
+        packet, ancillary, _, _ = bound.recvmsg(_LARGEST_PACKET, _ANCILLARY_ROOM)
+        return _received(parse_ip(packet), packet, self._arrival_time(ancillary))
 
     def _listen(self, address: SocketAddress, first: bool, intercept: bool) -> None:
         """What several sockets of a family could match is left to the ``first``."""
@@ -174,7 +202,7 @@ class RawTransport:
             rsvp, errors = self._bound(address, PROTOCOL), self._bound(address, ICMP)
             if first and intercept:
                 rsvp.setsockopt(IPPROTO_IP, _IP_ROUTER_ALERT, 1)
-            self._watch(rsvp, lambda: _datagram(rsvp.recv(_LARGEST_PACKET)))
+            self._watch(rsvp, partial(self._read_ipv4, rsvp))
             self._watch(errors, lambda: read_error(errors.recv(_LARGEST_PACKET)))
             return
         for protocol in PROTOCOL, ICMPV6:
@@ -208,8 +236,8 @@ class RawTransport:
 
     def _read_ipv6(self, bound: socket.socket, first: bool) -> Arrival | None:
         """An IPv6 socket gives only the payload, so the headers are put back in front of it."""
-        payload, ancillary, _, (src, *_) = bound.recvmsg(_LARGEST_PACKET, 4096)
-        extras = {kind: value for _, kind, value in ancillary}
+        payload, ancillary, _, (src, *_) = bound.recvmsg(_LARGEST_PACKET, _ANCILLARY_ROOM)
+        extras = {kind: value for level, kind, value in ancillary if level == IPPROTO_IPV6}
         if not extras.keys() >= {socket.IPV6_TCLASS, socket.IPV6_PKTINFO, socket.IPV6_HOPLIMIT}:
             return None  # It came before the options were set.
         dst, interface = struct.unpack("=16sI", extras[socket.IPV6_PKTINFO])
@@ -227,7 +255,9 @@ class RawTransport:
         first_word = 6 << 28 | int.from_bytes(extras[socket.IPV6_TCLASS], sys.byteorder) << 20
         header = struct.pack("!IHBB", first_word, min(len(payload), 0xFFFF), next_header, hop_limit)
         packet = header + pack_address(src) + dst + payload
-        return _datagram(packet) if bound.proto == PROTOCOL else read_error(packet)
+        if bound.proto != PROTOCOL:
+            return read_error(packet)
+        return _received(parse_ip(packet), packet, self._arrival_time(ancillary))
 
     def _intercept_ipv6(self) -> None:
         """Linux takes this option only on an IPPROTO_RAW socket, and does not reassemble for it."""
@@ -239,16 +269,23 @@ class RawTransport:
         alerts.setsockopt(IPPROTO_IPV6, _IPV6_ROUTER_ALERT, _ALERT_FOR_RSVP)
 
         def read() -> Datagram | None:
-            packet = alerts.recv(_LARGEST_PACKET)
+            packet, ancillary, _, _ = alerts.recvmsg(_LARGEST_PACKET, _ANCILLARY_ROOM)
             captured = decoder.decode(RAW_IP, packet, self.now(), 0)
-            return replace(captured.datagram(), dscp=_dscp(packet)) if captured else None
+            datagram = captured.datagram() if captured else None
+            return _received(datagram, packet, self._arrival_time(ancillary))
 
         self._watch(alerts, read)
 
 
-def _datagram(packet: bytes) -> Datagram | None:
-    datagram = parse_ip(packet)
-    return datagram and replace(datagram, dscp=_dscp(packet))
+def _unsent(datagram: Datagram, why: object) -> SendError:
+    via = f" via {datagram.via}" if datagram.via else ""
+    return SendError(f"cannot send to {datagram.dst}{via}: {why}")
+
+
+def _received(read: Datagram | None, packet: bytes, arrived: float | None) -> Datagram | None:
+    return read and Datagram(
+        read.src, read.dst, read.payload, read.ttl, read.router_alert, None, _dscp(packet), arrived
+    )
 
 
 def _dscp(packet: bytes) -> int:

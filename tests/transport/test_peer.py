@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 
 import pytest
 
@@ -10,7 +11,7 @@ from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.transport.sockets import RawTransport
-from tests.namespaces import line, wait_for
+from tests.namespaces import in_namespace, line, wait_for
 from tests.node.by_hand import path
 from tests.support import RSVPEXT, tool
 
@@ -185,3 +186,66 @@ def test_it_says_when_forwarding_is_off_an_address_is_foreign_or_privilege_is_mi
     assert off.returncode == 0 and "net.ipv4.ip_forward=1" in off.stderr
     assert foreign.returncode == 2 and "not an address of this host" in foreign.stderr
     assert unprivileged.returncode == 2 and "CAP_NET_RAW" in unprivileged.stderr
+
+
+def test_on_sigusr1_only_what_differs_in_the_settings_changes(tmp_path):
+    settings = tmp_path / "sender.toml"
+
+    def write(*flows, head=""):
+        table = '[[flow]]\ndestination = "127.0.0.3"\ntunnel_id = {}\nbandwidth = "{}"\n'
+        settings.write_text(head + "".join(table.format(*flow) for flow in flows))
+
+    write((1, "1Mbps"), (2, "1Mbps"), (3, "1Mbps"))
+    with line(1) as (host,):
+        (receiver,) = ready(start(host, ["127.0.0.3"], "--features", "none"))
+        sender = start(host, ["127.0.0.2"], settings, "--features", "none")
+        for _ in range(3):
+            wait_for(receiver.stdout, '"event": "path"')
+        settings.write_text("flow = [")
+        sender.send_signal(signal.SIGUSR1)
+        assert "sender.toml" in wait_for(sender.stderr, "the settings stay as they were")
+        head = 'mtu = 9000\nroutes = { "203.0.113.0/24" = "127.0.0.3" }\n'
+        write((1, "1Mbps"), (2, "2Mbps"), (4, "1Mbps"), head=head)
+        sender.send_signal(signal.SIGUSR1)
+        assert wait_for(sender.stderr, "again").endswith(
+            "1 added, 1 changed, 1 removed; changed routes; only a restart changes mtu\n"
+        )
+        events = map(json.loads, wait_for(receiver.stdout, "tunnel 4").splitlines())
+        stop(sender, receiver)
+    changes = [(e["event"], e["session"][-1]) for e in events if e["event"].startswith("path")]
+    assert changes[:3] == [("path-removed", "3"), ("path", "2"), ("path", "4")]
+
+
+def test_the_live_view_counts_in_place_of_events():
+    with line(1) as (host,):
+        (receiver,) = ready(start(host, ["127.0.0.3"], "--features", "none", "--live"))
+        flows = ("--flow", "127.0.0.3,tunnel_id=1-120")
+        sender = start(host, ["127.0.0.2"], "--features", "none", "--live", *flows)
+        lines = wait_for(sender.stdout, '"up": 120').splitlines()
+        wait_for(receiver.stdout, '"held": 120')
+        stop(sender, receiver)
+    assert {json.loads(text)["event"] for text in lines} == {"status"}
+    status = json.loads(lines[-1])
+    assert status["sent"]["by_type"] == {"Path": 120} and status["setup_time"]["p50"] > 0
+
+
+def read_late(address, count):
+    """Send to ourselves, and read only later."""
+    with RawTransport([address]) as transport:
+        time.sleep(0.1)  # The kernel takes a moment to start stamping packets.
+        before = transport.now()
+        for _ in range(count):
+            transport.send(Datagram(address, address, bytes(8000)))
+        after = transport.now()
+        time.sleep(0.3)
+        arrivals = []
+        while more := transport.receive(0):
+            arrivals += [one for one in more if isinstance(one, Datagram)]
+        return before, arrivals[0].arrived, after, len(arrivals), transport.dropped()
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", "::1"])
+def test_the_kernel_says_when_a_packet_came_and_how_many_it_dropped(address):
+    before, arrived, after, read, dropped = in_namespace(read_late, address, 5000)
+    assert before - 0.05 < arrived < after + 0.05
+    assert dropped > 0 and read + dropped == 5000

@@ -1,20 +1,23 @@
 """``rsvpext peer``: the reference node, live."""
 
 import time
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, nullcontext
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.tools.interrupts import stop_requests
+from scapy_rsvpext.tools.garbage import collecting_rarely
+from scapy_rsvpext.tools.interrupts import reread_requests, stop_requests
 from scapy_rsvpext.tools.options import DURATION, Parsed, codepoints_option, key_options
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.keys import IntegrityKey
-    from scapy_rsvpext.node import Feature, Flow
+    from scapy_rsvpext.node import Feature, Flow, NodeConfig
+    from scapy_rsvpext.transport.peer import Peer
 
 EXAMPLES = """\b
 Examples:
@@ -22,6 +25,7 @@ Examples:
   sudo rsvpext peer --address 127.0.0.3 --flow 127.0.0.2,tunnel_id=1-10,lsp_id=1-10
   sudo rsvpext peer --address 192.0.2.1 --features hello,refresh-reduction -w peer.pcap
   sudo rsvpext peer docs/peer.toml --duration 10min --format json
+  sudo rsvpext peer docs/peer.toml --live
 
 \b
 Features: hello, refresh-reduction, hierarchical, base, compressed, strong,
@@ -121,6 +125,9 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
     show_default=True,
     help="Events in words, or one JSON object a line.",
 )
+@click.option(
+    "--live", is_flag=True, help="Show counts and set-up times in place of each LSP's events."
+)
 @click.option("-w", "--write", metavar="FILE", help="Save what is sent and received.")
 @key_options
 @codepoints_option
@@ -130,6 +137,7 @@ def command(
     routes: tuple[tuple[str, str], ...],
     duration: float | None,
     form: str,
+    live: bool,
     write: str | None,
     key: "IntegrityKey | None",
     **options: Any,
@@ -137,7 +145,8 @@ def command(
     """Run an RSVP node: sender, transit and receiver.
 
     It signals only, and programs no forwarding. When stopped, it tears down what it originated.
-    Options override the settings file. This needs root or CAP_NET_RAW.
+    Options override the settings file. On SIGUSR1 it reads the file again, and changes only what
+    differs. This needs root or CAP_NET_RAW.
     """
     if write == "-":
         raise click.BadParameter("standard output shows the events; name a file.", param_hint="-w")
@@ -145,24 +154,39 @@ def command(
 
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
+        reread_asked = stack.enter_context(reread_requests())
+        stack.enter_context(collecting_rarely())
 
         from dataclasses import replace
 
         from scapy_rsvpext.node.settings import read_settings
         from scapy_rsvpext.tools.views.eventlog import EventLog
+        from scapy_rsvpext.tools.views.load.peer import PeerView
         from scapy_rsvpext.transport.peer import Peer
         from scapy_rsvpext.transport.recording import Recording
 
         given = {name: value for name, value in options.items() if value not in (None, ())}
-        settings = read_settings(settings_file, routes=dict(routes), key=key, **given)
-        config = settings.config
-        if config.first_sequence == 1:
-            # RFC 2747 §3.2: the clock keeps the numbers rising across restarts.
-            config = replace(config, first_sequence=int(time.time() * 2**32))
-        originated = _flows(flows) or settings.flows
+        # RFC 2747 §3.2: the clock keeps the numbers rising across restarts.
+        first_sequence = int(time.time() * 2**32)
+
+        def read() -> "tuple[NodeConfig, Sequence[Flow]]":
+            settings = read_settings(settings_file, routes=dict(routes), key=key, **given)
+            config = settings.config
+            if config.first_sequence == 1:
+                config = replace(config, first_sequence=first_sequence)
+            return config, _flows(flows) or settings.flows
+
+        config, originated = read()
         log = EventLog(as_json=form == "json")
-        capture = stack.enter_context(Recording(write)) if write else None
-        peer = stack.enter_context(Peer(config, originated, on_event=log.write, capture=capture))
+        view = PeerView(log, config, panel=form == "text") if live else None
+        peer = Peer(
+            config,
+            originated,
+            on_event=view.event if view else log.write,
+            capture=stack.enter_context(Recording(write)) if write else None,
+            observer=view.meter if view else None,
+        )
+        stack.enter_context(peer)
         tell(f"listening on {', '.join(peer.node.addresses)}")
         for family in peer.families_without_transit():
             complain(
@@ -171,11 +195,29 @@ def command(
             )
 
         def finished() -> bool:
+            if reread_asked():
+                _reread(peer, settings_file, read)
+            if view:
+                view.tick(peer)
             log.tick(peer.now())
             return stop() or log.closed
 
         try:
-            peer.run(duration, finished)
+            with view or nullcontext():
+                peer.run(duration, finished)
         finally:
-            peer.shut_down()
-            log.finish(peer.now(), peer.counters)
+            try:
+                peer.shut_down()
+            finally:
+                log.finish(peer.now(), peer.counters)
+
+
+def _reread(
+    peer: "Peer", path: str | None, read: "Callable[[], tuple[NodeConfig, Sequence[Flow]]]"
+) -> None:
+    if path in (None, "-"):
+        return complain("there is no settings file to read again")
+    try:
+        tell(f"read {path} again; {peer.update(*read())}")
+    except InputError as error:
+        complain(f"{error}; the settings stay as they were")

@@ -21,18 +21,19 @@ class EventLog:
     def __init__(self, as_json: bool) -> None:
         self.closed = False
         self._as_json = as_json
+        self._lines: list[str] = []
         self._window_start = 0.0
         self._in_window: Counter[EventKind] = Counter()
 
     def write(self, event: Event) -> None:
-        self.tick(event.time)
+        self._end_window_if_due(event.time)
         if event.kind in _THROTTLED:
             if not self._in_window:
                 self._window_start = event.time
             self._in_window[event.kind] += 1
             if self._in_window[event.kind] > BURST:
                 return
-        self._line(
+        self.line(
             event.time,
             str(event),
             event=event.kind,
@@ -45,6 +46,17 @@ class EventLog:
         )
 
     def tick(self, now: float) -> None:
+        """Call it often: lines wait for it, so that a burst of events takes few writes."""
+        self._end_window_if_due(now)
+        lines, self._lines = self._lines, []
+        try:
+            if lines and not self.closed:
+                sys.stdout.write("".join(lines))
+                sys.stdout.flush()
+        except OSError:  # The teardown must still go out.
+            self.closed = True
+
+    def _end_window_if_due(self, now: float) -> None:
         if now >= self._window_start + WINDOW:
             self._end_window(now)
 
@@ -52,24 +64,20 @@ class EventLog:
         self._end_window(now)
         counters = {"received": 0, "sent": 0} | dict(sorted(counters.items()))
         words = ", ".join(f"{name} {count:,}" for name, count in counters.items())
-        self._line(now, f"counters: {words}", event="counters", counters=counters)
+        self.line(now, f"counters: {words}", event="counters", counters=counters)
+        self.tick(now)
 
     def _end_window(self, now: float) -> None:
         for kind, count in self._in_window.items():
             if (hidden := count - BURST) > 0:
                 words = f'suppressed: {hidden:,} more "{kind}" events'
-                self._line(now, words, event="suppressed", kind=kind, count=hidden)
+                self.line(now, words, event="suppressed", kind=kind, count=hidden)
         self._in_window.clear()
 
-    def _line(self, now: float, words: str, **record: object) -> None:
+    def line(self, now: float, words: str, **record: object) -> None:
         if self._as_json:
             line = json.dumps({"time": round(now, 6), **record})
         else:
             clock = time.strftime("%H:%M:%S", time.localtime(now))
             line = f"{clock}.{int(now % 1 * 1000):03} {printable(words)}"
-        try:
-            if not self.closed:
-                sys.stdout.write(line + "\n")
-                sys.stdout.flush()
-        except OSError:  # The teardown must still go out.
-            self.closed = True
+        self._lines.append(line + "\n")

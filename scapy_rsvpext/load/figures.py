@@ -1,0 +1,111 @@
+"""The figures that the live view and the report share."""
+
+import math
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import accumulate
+
+__all__: list[str] = []
+
+
+@dataclass(frozen=True)
+class Percentiles:
+    """In seconds; None while nothing has been timed."""
+
+    p50: float | None = None
+    p90: float | None = None
+    p99: float | None = None
+    max: float | None = None
+
+
+class Durations:
+    """Times kept to four significant digits, so that memory is bounded however long a run is."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._counts: Counter[float] = Counter()
+
+    def add(self, seconds: float) -> None:
+        self.count += 1
+        self._counts[float(f"{max(round(seconds, 6), 0):.4g}")] += 1
+
+    def at(self, percents: Iterable[float]) -> list[float]:
+        """By nearest rank: for each, the least time within which that many came. Empty if none."""
+        times = sorted(self._counts)
+        totals = list(accumulate(map(self._counts.__getitem__, times)))
+        ranks = [math.ceil(self.count * percent / 100) for percent in percents]
+        return [times[bisect_left(totals, rank)] for rank in ranks] if times else []
+
+    def percentiles(self) -> Percentiles:
+        return Percentiles(*self.at((50, 90, 99, 100)))
+
+
+@dataclass(slots=True)
+class Traffic:
+    """One direction. A Bundle is one packet, and its contents are the messages."""
+
+    packets: int = 0
+    #: Of whole IP packets.
+    bytes: int = 0
+    messages: int = 0
+    #: Messages that repeat a MESSAGE_ID which asked for an acknowledgment.
+    retransmissions: int = 0
+    by_type: dict[str, int] = field(default_factory=dict)
+
+    def since(self, earlier: "Traffic", periods: int = 1) -> "Traffic":
+        """What was added after ``earlier``, as the mean of so many periods."""
+
+        def mean(now: int, then: int) -> int:
+            return math.ceil((now - then) / periods)
+
+        types = {name: mean(n, earlier.by_type.get(name, 0)) for name, n in self.by_type.items()}
+        return Traffic(
+            mean(self.packets, earlier.packets),
+            mean(self.bytes, earlier.bytes),
+            mean(self.messages, earlier.messages),
+            mean(self.retransmissions, earlier.retransmissions),
+            {name: count for name, count in types.items() if count},
+        )
+
+    def copy(self) -> "Traffic":
+        return self.since(Traffic())
+
+
+@dataclass(frozen=True)
+class ErrorCount:
+    """One error from one node: how many set-ups met it, and how many messages told of it."""
+
+    code: int
+    value: int
+    node: str
+    meaning: str
+    count: int
+    messages: int
+
+
+@dataclass(frozen=True)
+class LoadStatus:
+    """How things stand at one moment."""
+
+    #: "ramp", "hold", "silence", "teardown" or "trial at N/s"; empty for a peer.
+    phase: str
+    #: Seconds since the start.
+    time: float
+    #: Of the LSPs and flows that this node has started and not torn down.
+    up: int
+    pending: int
+    failed: int
+    flaps: int
+    #: The Paths of other nodes for which it has state, in transit or as their end.
+    held: int
+    #: LSPs a second.
+    setup_rate: float
+    setup_time: Percentiles
+    errors: tuple[ErrorCount, ...]
+    sent: Traffic
+    received: Traffic
+    #: How many seconds the tester is behind its pace, and the packets that its sockets dropped.
+    lag: float = 0.0
+    socket_drops: int = 0
