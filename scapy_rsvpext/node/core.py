@@ -58,6 +58,8 @@ class Core:
     def __init__(self, config: NodeConfig, routing: Routing, seed: int | None, now: float) -> None:
         self.config = config
         self.routing = routing
+        self.batching = False
+        self._parts: list[Any] = []
         self.random = Random(seed)
         self.clock = Clock(now, self.random)
         self.hooks = Hooks()
@@ -93,11 +95,17 @@ class Core:
         if isinstance(part, Mechanism):
             self.hooks.add(part)
             self.vocabulary.add(part.hop_objects)
+        self._parts.append(part)
         return part
+
+    def reconfigure(self, config: NodeConfig) -> None:
+        for part in self, *self._parts:
+            if hasattr(part, "config"):
+                part.config = config
 
     def settle(self) -> None:
         """Finish what the last input started, and put what is due on the wire."""
         self.merging.reconcile()
         self.outbox.urgent = False
-        for settle in self.hooks["settle"]:
+        for settle in () if self.batching else self.hooks["settle"]:
             settle()

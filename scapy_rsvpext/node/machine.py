@@ -1,7 +1,9 @@
 """The node as its driver sees it: bytes and time go in; datagrams, events and a deadline out."""
 
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields, replace
 
 from scapy_rsvpext.addresses import is_ipv6, parse_address
 from scapy_rsvpext.codec.wire import objects_in, parse_object
@@ -19,6 +21,12 @@ from scapy_rsvpext.protocol.flows import Flow, Request, path_body, session_objec
 from scapy_rsvpext.protocol.identity import sender_key, template_of
 
 __all__ = ["Node"]
+
+#: The settings that are looked up each time that they are used, and so can change at any time.
+_ADJUSTABLE = (
+    "capacity capacities max_sessions auto_reserve style hello_interval "
+    "retransmit_interval retransmit_backoff retry_limit"
+)
 
 
 class Node:
@@ -65,6 +73,28 @@ class Node:
         while core.clock.fire_next(core.clock.now):
             core.merging.reconcile()
         core.settle()
+
+    @contextmanager
+    def batch(self) -> Iterator[None]:
+        """What the calls inside cause leaves together at the end, in shared Bundles and Acks."""
+        core = self._core
+        outer, core.batching = core.batching, True
+        try:
+            yield
+        finally:
+            core.batching = outer
+            core.settle()
+
+    def reconfigure(self, config: NodeConfig) -> list[str]:
+        """Take the settings that can change while it runs, and name the others that differ.
+
+        State that is in place stays, even above a lower limit.
+        """
+        adjusted = {name: getattr(config, name) for name in _ADJUSTABLE.split()}
+        self.config = replace(self.config, **adjusted)
+        self._core.reconfigure(self.config)
+        names = [field.name for field in fields(config)]
+        return [name for name in names if getattr(config, name) != getattr(self.config, name)]
 
     def deadline(self) -> float:
         """When ``advance`` next has work to do; infinity if never."""

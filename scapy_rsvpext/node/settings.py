@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from operator import attrgetter
 from typing import Any
 
 from scapy_rsvpext.addresses import parse_address
@@ -19,7 +18,7 @@ from scapy_rsvpext.node.config import (
     parse_prefix,
     parse_router_id,
 )
-from scapy_rsvpext.protocol.flows import Flow, Instance, path_body
+from scapy_rsvpext.protocol.flows import Flow, Instance, flow_key, path_body
 from scapy_rsvpext.textfile import known_keys, normal_name, parse_toml, read_text, source_name
 from scapy_rsvpext.units import parse_rate, parse_size, parse_timer
 from scapy_rsvpext.values import (
@@ -37,7 +36,6 @@ FORMAT = 1
 MAX_FLOWS = 1_000_000
 #: The fields of a flow that may be a range, each number of which makes one flow.
 _RANGED = ("tunnel_id", "lsp_id", "port")
-_IDENTITY = attrgetter("destination", "source", "protocol", "source_port", *_RANGED)
 
 _Reader = Callable[[Any], Any]
 
@@ -106,7 +104,7 @@ def _flow_tables(tables: list[Any], name: str) -> list[Flow]:
             if normal_name(key) in _NODE:
                 raise InputError(f'{place}: "{key}" is the node\'s; move it above the first table')
         for flow in _flows(table, place, MAX_FLOWS - len(flows)):
-            if (first := numbers.setdefault(_IDENTITY(flow), number)) != number:
+            if (first := numbers.setdefault(flow_key(flow), number)) != number:
                 raise InputError(f"{place}: it names the same session and sender as flow {first}")
             flows.append(flow)
     return flows
@@ -230,6 +228,7 @@ _LSP_ONLY: dict[str, _Reader] = {
     "name": parse_text,
     "shared_explicit": parse_boolean,
     "lsp_id": _range,
+    "extended_tunnel_id": parse_address,
     **dict.fromkeys(("setup_priority", "holding_priority"), parse_integer),
 }
 _FLOW: dict[str, _Reader] = {

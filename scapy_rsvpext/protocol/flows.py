@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any, SupportsBytes
 
 from scapy_rsvpext.addresses import is_ipv6, is_unicast, parse_address
@@ -90,15 +91,18 @@ class Flow:
     #: The rest of PREEMPTION_PRI. A strategy is "highest-qos", "highest-priority" or "error".
     defending_priority: int | None = None
     merge_strategy: str = "highest-qos"
+    #: Written as an address; the source when left out.
+    extended_tunnel_id: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "destination", parse_address(self.destination))
         if not is_unicast(self.destination):
             raise InputError(f"{self.destination} is not unicast, and the node is unicast only")
-        if self.source is not None:
-            object.__setattr__(self, "source", parse_address(self.source))
-            if is_ipv6(self.source or "") != is_ipv6(self.destination):
-                raise InputError(f"{self.source} and {self.destination} are of different families")
+        for name in "source", "extended_tunnel_id":
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, address := parse_address(given))
+                if is_ipv6(address) != is_ipv6(self.destination):
+                    raise InputError(f"{address} and {self.destination} are of different families")
         if not 0 <= self.holding_priority <= self.setup_priority <= 7:
             raise InputError("priorities must satisfy 0 <= holding_priority <= setup_priority <= 7")
         for name, most in _LARGEST.items():
@@ -140,9 +144,24 @@ def _check_wish(wish: Flow | Request) -> None:
             raise InputError(f"{data[:16].hex()} is not a whole RSVP object")
 
 
+#: What tells one flow from another; a flow that differs only in the rest is a change of it.
+flow_key = attrgetter(
+    "destination",
+    "source",
+    "protocol",
+    "port",
+    "source_port",
+    "tunnel_id",
+    "extended_tunnel_id",
+    "lsp_id",
+)
+
+
 def _identity(flow: Flow, source: str) -> usual.Identity:
     if flow.tunnel_id is not None:
-        return usual.lsp_identity(source, flow.destination, flow.tunnel_id, flow.lsp_id)
+        return usual.lsp_identity(
+            source, flow.destination, flow.tunnel_id, flow.lsp_id, flow.extended_tunnel_id
+        )
     source_port = flow.source_port if flow.port else 0
     return usual.intserv_identity(
         source, flow.destination, flow.port, source_port, protocol=flow.protocol

@@ -110,9 +110,15 @@ def intserv_identity(
     )
 
 
-def lsp_identity(source: str, destination: str, tunnel_id: int, lsp_id: int) -> Identity:
-    """RFC 3209 §4.6. The extended tunnel ID is the head end's address."""
-    tunnel = {"destination": destination, "tunnel_id": tunnel_id, "extended_tunnel_id": source}
+def lsp_identity(
+    source: str, destination: str, tunnel_id: int, lsp_id: int, extended: str | None = None
+) -> Identity:
+    """RFC 3209 §4.6. The extended tunnel ID is the head end's address unless it is given."""
+    tunnel = {
+        "destination": destination,
+        "tunnel_id": tunnel_id,
+        "extended_tunnel_id": extended or source,
+    }
     return Identity(
         in_family(layers.RSVPTunnelSession, destination, **tunnel),
         in_family(layers.RSVPTunnelSenderTemplate, source, source=source, lsp_id=lsp_id),

@@ -5,14 +5,14 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
-from operator import attrgetter
+from dataclasses import dataclass, replace
 from typing import Self
 
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.node import Event, Feature, Flow, Node, NodeConfig
+from scapy_rsvpext.protocol.flows import flow_key
 from scapy_rsvpext.transport.kernel_routes import KernelRoutes, is_forwarding
 from scapy_rsvpext.transport.port import Observer, Port
 from scapy_rsvpext.transport.routing import is_loopback
@@ -26,9 +26,6 @@ MAX_LINGER = 2.0
 #: Flows start and end in batches, so that their answers are read before a socket's buffer fills.
 _FLOWS_AT_ONCE = 50
 _ACKNOWLEDGED = frozenset((Feature.REFRESH_REDUCTION, Feature.BASE, Feature.REDO))
-_IDENTITY = attrgetter(
-    "destination", "source", "protocol", "port", "source_port", "tunnel_id", "lsp_id"
-)
 
 
 @dataclass(frozen=True)
@@ -118,9 +115,9 @@ class Peer:
         """
         flows = list(flows)
         _check(flows, self.node.addresses)
-        before = {_IDENTITY(flow): flow for flow in self._flows}
-        after = {_IDENTITY(flow): flow for flow in flows}
-        unsent = set(map(_IDENTITY, [*self._waiting, *self._unrouted]))
+        before = {flow_key(flow): flow for flow in self._flows}
+        after = {flow_key(flow): flow for flow in flows}
+        unsent = set(map(flow_key, [*self._waiting, *self._unrouted]))
         different = {key for key, flow in after.items() if before.get(key) != flow}
         removed = [flow for key, flow in before.items() if key not in after]
         self._leaving += removed
@@ -131,13 +128,14 @@ class Peer:
 
     def _set(self, config: NodeConfig) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The names of the settings that were changed, and of those that need a restart."""
-        old, self._static_routes = self._static_routes, config.routes
-        for prefix in old.keys() | config.routes.keys():
-            if old.get(prefix) != config.routes.get(prefix):
+        running = self.node.config
+        old, self._static_routes = replace(running, routes=self._static_routes), config.routes
+        for prefix in {**old.routes, **config.routes}:
+            if old.routes.get(prefix) != config.routes.get(prefix):
                 self.node.set_route(prefix, config.routes.get(prefix), self.now())
-        names = [field.name for field in fields(config) if field.name != "routes"]
-        fixed = [name for name in names if getattr(config, name) != getattr(self.node.config, name)]
-        return ("routes",) * (old != config.routes), tuple(fixed)
+        fixed = self.node.reconfigure(replace(config, routes=running.routes))
+        differing = [name for name, value in vars(config).items() if value != getattr(old, name)]
+        return tuple(name for name in differing if name not in fixed), tuple(fixed)
 
     def shut_down(self) -> None:
         """Tear down what began here, and stay for two retransmissions of the teardown."""
@@ -157,7 +155,8 @@ class Peer:
                 self.node.routes_changed(self.now())
                 self._waiting += self._unrouted
                 self._unrouted = []
-            self._signal()
+            with self.node.batch():
+                self._signal()
             self._flush()
             busy = self._waiting or self._leaving
             self._receive(0 if busy else min(self.node.deadline(), end) - self.now())
@@ -186,10 +185,11 @@ class Peer:
 
     def _receive(self, wait: float) -> None:
         arrivals = self._port.receive(min(wait, _POLL))
-        for datagram, arrived in arrivals:
-            if self._observer:
-                self._observer.received(datagram, arrived)
-            self.node.receive(datagram, self.now())
+        with self.node.batch():
+            for datagram, arrived in arrivals:
+                if self._observer:
+                    self._observer.received(datagram, arrived)
+                self.node.receive(datagram, self.now())
         if len(arrivals) > 1:  # A buffer that has overflowed holds more than one.
             self._socket_drops = self._transport.dropped()
 

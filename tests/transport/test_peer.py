@@ -204,11 +204,11 @@ def test_on_sigusr1_only_what_differs_in_the_settings_changes(tmp_path):
         settings.write_text("flow = [")
         sender.send_signal(signal.SIGUSR1)
         assert "sender.toml" in wait_for(sender.stderr, "the settings stay as they were")
-        head = 'mtu = 9000\nroutes = { "203.0.113.0/24" = "127.0.0.3" }\n'
+        head = 'mtu = 9000\ncapacity = "1Gbps"\nroutes = { "203.0.113.0/24" = "127.0.0.3" }\n'
         write((1, "1Mbps"), (2, "2Mbps"), (4, "1Mbps"), head=head)
         sender.send_signal(signal.SIGUSR1)
         assert wait_for(sender.stderr, "again").endswith(
-            "1 added, 1 changed, 1 removed; changed routes; only a restart changes mtu\n"
+            "1 added, 1 changed, 1 removed; changed routes, capacity; only a restart changes mtu\n"
         )
         events = map(json.loads, wait_for(receiver.stdout, "tunnel 4").splitlines())
         stop(sender, receiver)
