@@ -4,7 +4,7 @@ import json
 import sys
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from scapy_rsvpext.node import Event, EventKind
 from scapy_rsvpext.text import printable
@@ -21,7 +21,6 @@ class EventLog:
     def __init__(self, as_json: bool) -> None:
         self.closed = False
         self._as_json = as_json
-        self._lines: list[str] = []
         self._window_start = 0.0
         self._in_window: Counter[EventKind] = Counter()
 
@@ -46,13 +45,14 @@ class EventLog:
         )
 
     def tick(self, now: float) -> None:
-        """Call it often: lines wait for it, so that a burst of events takes few writes."""
+        """Call it often: it flushes the lines, so that a burst of events takes few writes."""
         self._end_window_if_due(now)
-        lines, self._lines = self._lines, []
+        self._output(sys.stdout.flush)
+
+    def _output(self, action: Callable[..., object], *text: str) -> None:
         try:
-            if lines and not self.closed:
-                sys.stdout.write("".join(lines))
-                sys.stdout.flush()
+            if not self.closed:
+                action(*text)
         except OSError:  # The teardown must still go out.
             self.closed = True
 
@@ -80,4 +80,4 @@ class EventLog:
         else:
             clock = time.strftime("%H:%M:%S", time.localtime(now))
             line = f"{clock}.{int(now % 1 * 1000):03} {printable(words)}"
-        self._lines.append(line + "\n")
+        self._output(sys.stdout.write, line + "\n")
