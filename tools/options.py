@@ -41,6 +41,27 @@ def _address(text: Any) -> str:
     return parse_address(text)
 
 
+def _features(text: str) -> frozenset[str]:
+    from scapy_rsvpext.node.config import parse_features
+
+    return parse_features(text)
+
+
+def _rate(text: str) -> float:
+    from scapy_rsvpext.units import parse_rate
+
+    return parse_rate(text)
+
+
+def _timer(text: str) -> float:
+    from scapy_rsvpext.units import parse_timer
+
+    return parse_timer(text)
+
+
+FEATURES = Parsed("features", _features)
+RATE = Parsed("rate", _rate)
+TIMER = Parsed("duration", _timer)
 DURATION = Parsed("duration", _duration)
 ADDRESS = Parsed("address", _address)
 

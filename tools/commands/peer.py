@@ -10,13 +10,21 @@ import click
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.garbage import collecting_rarely
 from scapy_rsvpext.tools.interrupts import reread_requests, stop_requests
-from scapy_rsvpext.tools.options import DURATION, Parsed, codepoints_option, key_options
+from scapy_rsvpext.tools.options import (
+    DURATION,
+    FEATURES,
+    RATE,
+    TIMER,
+    Parsed,
+    codepoints_option,
+    key_options,
+)
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.keys import IntegrityKey
-    from scapy_rsvpext.node import Feature, Flow, NodeConfig
+    from scapy_rsvpext.node import Flow, NodeConfig
     from scapy_rsvpext.transport.peer import Peer
 
 EXAMPLES = """\b
@@ -36,24 +44,6 @@ Exit status: 0 done, also on Ctrl-C, SIGTERM and SIGHUP; 2 wrong usage or
 settings, no privilege, or a full disk. It tears down in each case.
 """
 _FORWARDING = {"IPv4": "net.ipv4.ip_forward", "IPv6": "net.ipv6.conf.all.forwarding"}
-
-
-def _features(text: str) -> "frozenset[Feature]":
-    from scapy_rsvpext.node.config import parse_features
-
-    return parse_features(text)
-
-
-def _rate(text: str) -> float:
-    from scapy_rsvpext.units import parse_rate
-
-    return parse_rate(text)
-
-
-def _timer(text: str) -> float:
-    from scapy_rsvpext.units import parse_timer
-
-    return parse_timer(text)
 
 
 def _route(text: str) -> tuple[str, str]:
@@ -83,7 +73,7 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
 )
 @click.option(
     "--features",
-    type=Parsed("features", _features),
+    type=FEATURES,
     metavar="all|none|a,b",
     help="The extensions to use.  [default: all]",
 )
@@ -105,13 +95,13 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
 )
 @click.option(
     "--capacity",
-    type=Parsed("rate", _rate),
+    type=RATE,
     help="What can be reserved towards each next hop; a bare number is bytes a second.  "
     "[default: 10Gbps]",
 )
 @click.option(
     "--refresh-period",
-    type=Parsed("duration", _timer),
+    type=TIMER,
     help="R of RFC 2205; a bare number is seconds.  [default: 30s]",
 )
 @click.option(
