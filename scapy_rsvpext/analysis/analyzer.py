@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 from scapy.packet import Packet
@@ -10,13 +11,14 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.filters import Selection, Words
 from scapy_rsvpext.analysis.ladder import Recorder
 from scapy_rsvpext.analysis.report import CaptureReport, Report
-from scapy_rsvpext.analysis.rows import neighbor_reports, session_report
-from scapy_rsvpext.analysis.signalling import Signal
+from scapy_rsvpext.analysis.rows import SessionRows, neighbor_reports, router_reports
+from scapy_rsvpext.analysis.locating import Signal
 from scapy_rsvpext.analysis.state import TrackedSession
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.capture.links import RAW_IP
 from scapy_rsvpext.capture.reader import Captured, CaptureReader, FrameDecoder
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.lint.checks import examine
 
 __all__ = ["analyze"]
@@ -53,13 +55,15 @@ def analyze(
     *,
     sessions: Words = (),
     ladder: bool = False,
+    key: IntegrityKey | None = None,
     on_progress: Callable[[int, float | None], None] | None = None,
 ) -> Report:
     """Read a capture once, and report on its RSVP sessions, neighbours, problems and savings.
 
     ``source`` is a path, an open file, or packets such as ``rdpcap`` and ``sniff`` give.
     ``sessions`` narrows the sessions by destination, tunnel ID, port or name. With ``ladder``,
-    each of the first 16 has its messages in order. ``on_progress`` is given the packets so far
+    each of the first 16 has its messages in order. ``key`` checks each message's INTEGRITY.
+    ``on_progress`` is given the packets so far
     and the share of the file read. A file that is damaged part-way still gives its report, in
     which ``capture.complete`` is false.
     """
@@ -73,43 +77,61 @@ def analyze(
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
         stream = CaptureReader(stream, on_notice=notices.append)
     reader = stream if isinstance(stream, CaptureReader) else None
-    for captured in reader or _datagrams(source):
-        tracker.see(captured, examine(captured.payload, None, captured.missing))
+    if reader:
+        reader.on_icmp = tracker.see_icmp
+    for captured in reader or _datagrams(source, tracker):
+        tracker.see(captured, examine(captured.payload, key, captured.missing))
         if on_progress and not tracker.packets % _PROGRESS_STEP:
             share = reader.position / reader.size if reader and reader.size else None
             on_progress(tracker.packets, share)
     tracker.finish()
-
-    known = tracker.signalling.sessions.values()
+    known = tracker.locator.sessions.values()
     wanted = [session for session in known if session.selected or not selection.by_content]
     if known and not wanted:
         raise InputError(f"no RSVP session in the capture matches{selection.hint()}")
-    rows = [session_report(session, tracker.lifetimes, recorder) for session in wanted]
+    report = report_so_far(tracker, wanted, recorder)
+    if reader is None:
+        return report
+    capture = replace(report.capture, name=reader.name, complete=reader.complete, notices=notices)
+    return replace(report, capture=capture)
+
+
+def report_so_far(
+    tracker: Tracker,
+    sessions: Iterable[TrackedSession] | None = None,
+    recorder: Recorder | None = None,
+) -> Report:
+    """The report on what a tracker has seen, at any time: the tracker can go on afterwards."""
+    findings, timeline = tracker.findings.copy(), tracker.timeline
+    wanted = tracker.locator.sessions.values() if sessions is None else sessions
+    rows = list(map(SessionRows(tracker, findings, recorder).session, wanted))
+    tracker.hellos.report(findings, tracker.authentication.report(findings))
     titles = {row.session for row in rows}
-    timeline = tracker.timeline
     capture = CaptureReport(
-        name=reader.name if reader else None,
+        name=None,
         packets=tracker.packets,
         messages=tracker.messages,
         damaged=tracker.damaged,
         start=timeline.start,
         duration=round(max(timeline.age(timeline.now.time), 0.0), 6),
-        complete=reader.complete if reader else True,
-        notices=notices,
+        complete=True,
+        notices=[],
         has_gaps=not timeline.is_whole(),
     )
     return Report(
         capture,
         rows,
-        neighbor_reports(tracker.neighbors, tracker.ids),
-        [f for f in tracker.findings.result() if f.session is None or f.session in titles],
+        neighbor_reports(tracker),
+        [f for f in findings.result() if f.session is None or f.session in titles],
         tracker.savings.result(),
+        router_reports(tracker),
     )
 
 
-def _datagrams(packets: Any) -> Iterator[Captured]:
+def _datagrams(packets: Any, tracker: Tracker) -> Iterator[Captured]:
     """Only a packet's IP part is built: an unfinished Ethernet header would have Scapy send ARP."""
     decoder = FrameDecoder()
+    decoder.on_icmp = tracker.see_icmp
     for number, packet in enumerate(packets if hasattr(packets, "__iter__") else [packets], 1):
         if isinstance(packet, Captured):
             yield packet

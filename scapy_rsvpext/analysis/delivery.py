@@ -21,7 +21,7 @@ from scapy_rsvpext.analysis.state import (
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED
+from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RECOVERY_PATH
 from scapy_rsvpext.layers.scalability import LAST
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.lifetimes import lifetime, refresh_period_of
@@ -38,6 +38,8 @@ class Delivery:
         self.timeline, self.findings = signalling.timeline, signalling.findings
         self.neighbors = signalling.neighbors
         self.exchanges = Exchanges(self.timeline, self.findings)
+        #: Given the IDs of an Srefresh, it answers which of them it has used (RFC 8796).
+        self.on_refresh: Callable[[Direction, int, IdSet], IdSet] | None = None
         #: Told where each object's IDs lead.
         self.on_trace: Callable[[Message, Object, Direction, Trace], None] | None = None
 
@@ -57,7 +59,7 @@ class Delivery:
         now, number, period = self.timeline.now, own["message_id"], refresh_period_of(message)
         space = self.ids.own(direction.src, scheme, own["epoch"])
         members = None
-        if message.kind is layers.RSVPSrefresh and wants_ack:
+        if message.kind is layers.RSVPSrefresh and wants_ack and not _is_recovery(message):
             members = tuple((o["epoch"], carried_ids(o)) for o in _lists(message))
             direction.used.add("hierarchical")
         direction.used.add("message-id")
@@ -116,7 +118,15 @@ class Delivery:
                     self._answer(message, item, direction, RFC, is_ack)
         if kind is layers.RSVPSrefresh:
             for item in _lists(message):
-                trace = self._refresh(direction, RFC, item["epoch"], carried_ids(item))
+                epoch, ids = item["epoch"], carried_ids(item)
+                if item["flags"] & RECOVERY_PATH:
+                    # RFC 5063 §5.3.1: the IDs of the Paths that the receiver sent before it restarted.
+                    trace = self.ids.trace(direction.dst or "", RFC, epoch, ids, deep=False)
+                else:
+                    if self.on_refresh and (used := self.on_refresh(direction, epoch, ids)):
+                        direction.counts["refreshed by ID"] += len(used)
+                        ids -= used
+                    trace = self._refresh(direction, RFC, epoch, ids)
                 self._tell(message, item, direction, trace)
         elif kind is layers.RSVPIDExchange:
             self._exchange(message, direction)
@@ -149,6 +159,10 @@ class Delivery:
     ) -> None:
         """An Ack, a NACK or a MessageRequest names IDs of the node that it is sent to."""
         ids, epoch, now = carried_ids(item), item["epoch"], self.timeline.now
+        if item.kind is layers.RSVPMessageIdNack and item["flags"] & RECOVERY_PATH:
+            # RFC 5063 §5.3.2: its sender's own IDs, of Paths that it has lost.
+            trace = self.ids.trace(direction.src, scheme, epoch, ids, deep=False)
+            return self._tell(message, item, direction, trace)
         owner = direction.dst or self._owner(direction.src, scheme, epoch)
         space = self.ids.find(owner, scheme, epoch)
         if space is None and item.kind is layers.RSVPMessageIdNack:
@@ -180,7 +194,7 @@ class Delivery:
     def _pair(self, entry: KnownId, neighbor: str | None) -> None:
         hop = entry.hop
         if neighbor and hop and hop.downstream is None and entry.direction.src == hop.upstream:
-            self.signalling.pair(hop, neighbor)
+            self.signalling.locator.pair(hop, neighbor)
 
     def _refresh(self, direction: Direction, scheme: str, epoch: int, ids: IdSet) -> Trace:
         space, now = self.ids.own(direction.src, scheme, epoch), self.timeline.now
@@ -280,6 +294,10 @@ def _draft_classes() -> tuple[int, int]:
 
 def _lists(message: Message) -> list[Object]:
     return [item for item in message.all(layers.RSVPMessageIdList) if "epoch" in item.values]
+
+
+def _is_recovery(message: Message) -> bool:
+    return any(item["flags"] & RECOVERY_PATH for item in _lists(message))
 
 
 def _same(one: Members, other: Members) -> bool:

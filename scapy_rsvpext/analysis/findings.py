@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from scapy_rsvpext.analysis.advice import advice_for
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 
@@ -40,6 +41,8 @@ class Finding:
     dst: str | None = None
     session: str | None = None
     count: int = 1
+    #: What to check next.
+    advice: str = ""
 
 
 @dataclass(slots=True)
@@ -72,9 +75,16 @@ class Findings:
                 key, text = (code,), f"more of this kind, the first being: {text}"
                 place = Place()
             self._kept[code] += 1
-            finding = Finding(code, severity, text, *at, *place)
+            finding = Finding(code, severity, text, *at, *place, advice=advice_for(code))
             self._tallies.setdefault(key, _Tally(finding, holds))
         self._tallies[key].count += 1
+
+    def copy(self) -> "Findings":
+        """What is added to the copy leaves these as they are."""
+        other = Findings()
+        other._tallies = {key: replace(tally) for key, tally in self._tallies.items()}
+        other._kept = self._kept.copy()
+        return other
 
     def result(self) -> list[Finding]:
         """Errors first, then in the order of the capture."""

@@ -1,10 +1,15 @@
-"""When state times out (RFC 2205 §3.7), and when it only seems to."""
+"""When state times out (RFC 2205 §3.7), and when it only seems to.
+
+Hellos move that time: graceful restart holds state (RFC 3473 §9.3), and with refresh-interval
+independence it ends with the adjacency (RFC 8370 §3).
+"""
 
 import math
 
 from scapy_rsvpext.analysis.findings import Findings, Moment, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
 from scapy_rsvpext.analysis.neighbors import Neighbors
+from scapy_rsvpext.analysis.peering.hellos import Hellos, Outage
 from scapy_rsvpext.analysis.state import Ending, SessionState, State
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.protocol.lifetimes import lifetime
@@ -18,9 +23,10 @@ _LONGEST_PERIOD = 1.6
 
 class Lifetimes:
     def __init__(
-        self, timeline: Timeline, findings: Findings, neighbors: Neighbors, ids: Identifiers
+        self, findings: Findings, neighbors: Neighbors, ids: Identifiers, hellos: Hellos
     ) -> None:
-        self.timeline, self.findings, self.neighbors, self.ids = timeline, findings, neighbors, ids
+        self.timeline: Timeline = neighbors.timeline
+        self.findings, self.neighbors, self.ids, self.hellos = findings, neighbors, ids, hellos
 
     def refresh(self, state: State, *, whole: bool) -> None:
         now = self.timeline.now
@@ -35,6 +41,8 @@ class Lifetimes:
         timeline, life = self.timeline, lifetime(state.period)
         kept = self._kept_until(state)
         gap = timeline.now.time - kept
+        if self._held_until(state, kept) >= timeline.now.time:
+            return
         if silence := timeline.silence(kept, kept + life, state.period):
             timeline.pause = max(timeline.pause, silence)
             timeline.missed += 1
@@ -43,7 +51,12 @@ class Lifetimes:
             timeline.missed += whole and not state.entry and gap > _LONGEST_PERIOD * state.period
         elif self._has_lapsed(state, kept, life):
             gone = format_duration(round(gap, 1))
-            self.report(state, f"{self._words(state)}, and it came back after {gone}", kept + life)
+            lapse = self._timed_out(state, kept + life, self._words(state))
+            words = f"{lapse.words}, and it came back after {gone}"
+            self.report(self.findings, state, lapse._replace(words=words))
+            flow = state.hop.flow
+            if flow.up_since and len(flow.hops) == 1 and not (flow.history and flow.history.down):
+                flow.noted().down = lapse
 
     def _has_lapsed(self, state: State, kept: float, life: float) -> bool:
         """A few refreshes in a row may be missing from the capture alone, so it takes a witness."""
@@ -78,30 +91,92 @@ class Lifetimes:
     def in_redo_mode(self, state: State) -> bool:
         return state.serial is not None and self._heartbeat(state) > state.last.time
 
+    def _outages(self, state: State) -> list[Outage]:
+        if not (self.hellos.streams and state.receiver):
+            return []
+        return self.hellos.outages(state.sender, state.receiver)
+
+    def _held_until(self, state: State, kept: float) -> float:
+        """RFC 3473 §9.3 and §9.5.3: neither side need refresh while one of them restarts."""
+        held, life = -math.inf, lifetime(state.period)
+        for outage in self._outages(state):
+            if outage.restart_time and outage.heard.time <= max(kept + life, held):
+                back = outage.back.time + life if outage.is_back_in_time and outage.back else 0.0
+                held = max(held, outage.held_until, back)
+        return held
+
+    def _removed(self, state: State) -> Ending | None:
+        """How a neighbour's silence has ended the state that it had sent."""
+        for outage in self._outages(state):
+            if not self.hellos.routers.same(outage.node, state.sender):
+                continue
+            removal = outage.removal()
+            if removal and removal[0] <= self.timeline.now.time:
+                time, words = removal
+                if self._kept_until(state) <= outage.silent_from:
+                    words += f", so {state.receiver} dropped the {_noun(state)}"
+                    return self._timed_out(state, time, words)
+        return None
+
+    def holding(self, state: State) -> Outage | None:
+        """The restart for which the state is being held just now, if any."""
+        now = self.timeline.now.time
+        for outage in reversed(self._outages(state)):
+            if outage.restart_time and outage.is_witnessed and now <= outage.held_until:
+                is_theirs = self.hellos.routers.same(outage.node, state.sender)
+                if is_theirs and state.last.time <= outage.silent_from:
+                    return outage
+        return None
+
+    @staticmethod
+    def _timed_out(state: State, time: float, words: str) -> Ending:
+        return Ending(SessionState.TIMED_OUT, Moment(state.last.frame, time), words)
+
     def ending(self, state: State) -> Ending | None:
         """How the state has ended by now, if it has."""
+        if state.ended or not self.hellos.streams:
+            return state.ended or self._expiry(state)
+        expiry, removal = self._expiry(state), self._removed(state)
+        return removal if removal and not (expiry and expiry.at.time < removal.at.time) else expiry
+
+    def _expiry(self, state: State) -> Ending | None:
         life, now = lifetime(state.period), self.timeline.now.time
-        if state.ended or now - state.last.time <= life:
-            return state.ended
+        if now - state.last.time <= life:
+            return None
         kept, (paused, resumed) = self._kept_until(state), self.timeline.pause
         if kept <= paused <= kept + life:
             kept = resumed
-        if now - kept <= life:
+        time = max(kept + life, self._held_until(state, kept))
+        if now <= time:
             return None
-        words = self._words(state)
+        words = self._words(state, time - kept)
         if not self.is_watched(state):
             words += ", unless a PathTear came in the direction that the capture lacks"
-        return Ending(SessionState.TIMED_OUT, Moment(state.last.frame, kept + life), words)
+        return self._timed_out(state, time, words)
 
     @staticmethod
-    def _words(state: State) -> str:
-        what = "path state" if state.is_path else "reservation"
+    def _words(state: State, life: float | None = None) -> str:
         where = f" at {state.receiver}" if state.receiver else ""
+        later = format_duration(round(life or lifetime(state.period), 6))
         return (
             f"{state.sender} stopped refreshing its {state.title} after frame {state.last.frame}, "
-            f"so the {what}{where} timed out {format_duration(lifetime(state.period))} later"
+            f"so the {_noun(state)}{where} timed out {later} later"
         )
 
-    def report(self, state: State, words: str, time: float) -> None:
-        text, at = f"{state.hop.flow.title}: {words}", Moment(state.last.frame, time)
-        self.findings.add("state-timed-out", text, at, state.place, severity=Severity.ERROR)
+    @staticmethod
+    def report(findings: Findings, state: State, ending: Ending, *, final: bool = False) -> None:
+        """Unless ``final``, it may yet turn out that a backup carried the LSP meanwhile."""
+        flow = state.hop.flow
+        findings.add(
+            "state-timed-out",
+            f"{flow.title}: {ending.words}",
+            ending.at,
+            state.place,
+            severity=Severity.ERROR,
+            subject=final,
+            holds=None if final else lambda: not (flow.history and flow.history.covered),
+        )
+
+
+def _noun(state: State) -> str:
+    return "path state" if state.is_path else "reservation"

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.findings import Findings, Moment, Place, Timeline
+from scapy_rsvpext.analysis.findings import Findings, Place, Timeline
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.fem_redo import RUNS_REDO, Phase
@@ -22,6 +22,8 @@ from scapy_rsvpext.protocol.summary import summarize
 __all__: list[str] = []
 
 REDUCTION, BASE = "refresh-reduction", "base"
+#: In CAPABILITY: refresh-interval independence (RFC 8370 §3.1).
+INDEPENDENT = 0x08
 _DRAFT_FLAGS = {
     BASE: DraftFlag.BASE.value,
     "compressed": DraftFlag.COMPRESSED.value,
@@ -42,19 +44,6 @@ ANSWERS = (layers.RSVPDraftAck, layers.RSVPMessageRequest)
 _STATE = (layers.RSVPPath, layers.RSVPResv)
 #: A node that drops a flag must have said so this often before its neighbour is blamed.
 _TOLD = 3
-#: RFC 3209 §5.3 gives a neighbour up after 3.5 intervals.
-_DEAD_HELLOS = 4
-
-
-@dataclass(slots=True)
-class HelloHistory:
-    instance: int = 0
-    #: Requests since the other side was last heard, and when the first of them was sent.
-    unanswered: int = 0
-    since: Moment | None = None
-    gave_up: bool = False
-    losses: int = 0
-    resets: int = 0
 
 
 @dataclass(slots=True)
@@ -81,7 +70,6 @@ class Direction:
     denied: dict[str, int] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
     ack_times: tuple[float, float, float] = (math.inf, 0.0, 0.0)
-    hellos: HelloHistory | None = None
     heartbeats: HeartbeatHistory | None = None
     merged: "Direction | None" = None
 
@@ -173,8 +161,13 @@ class Neighbors:
             self._check_use(direction, message.title, needs)
         if exactly(message, layers.RSVPCompressedList):
             self._check_use(direction, "a compressed list", ("compressed",))
-        if hello := message.get(layers.RSVPHelloRequest):
-            self._hello(message, hello, direction)
+        if message.get(layers.RSVPHelloRequest):
+            direction.state("hello", True, now)
+            if message.get(layers.RSVPRestartCap):
+                direction.state("graceful-restart", True, now)
+            capability = message.get(layers.RSVPCapability)
+            if capability and capability.values.get("flags", 0) & INDEPENDENT:
+                direction.state("ri-rsvp", True, now)
         elif beat := exactly(message, layers.RSVPHeartbeatState):
             self._heartbeat(beat, direction)
 
@@ -222,28 +215,6 @@ class Neighbors:
     def _is_lossless(self, *directions: Direction) -> bool:
         return self.timeline.is_whole() and not any(d.counts["retransmissions"] for d in directions)
 
-    def _hello(self, message: Message, hello: Object, direction: Direction) -> None:
-        """RFC 3209 §5.3."""
-        if "src_instance" not in hello.values:
-            return
-        now = self.timeline.now
-        direction.state("hello", True, now.time)
-        if message.get(layers.RSVPRestartCap):
-            direction.state("graceful-restart", True, now.time)
-        ours = direction.hellos = direction.hellos or HelloHistory(hello["src_instance"])
-        back = self.reverse(direction)
-        theirs = back.hellos if back else None
-        if ours.instance != hello["src_instance"]:
-            ours.instance = hello["src_instance"]
-            ours.resets += 1
-            ours.gave_up = ours.unanswered > 1
-        if theirs:
-            theirs.losses += theirs.gave_up or theirs.unanswered >= _DEAD_HELLOS
-            theirs.unanswered, theirs.gave_up = 0, False
-            if hello.kind is layers.RSVPHelloRequest:
-                ours.since = ours.since if ours.unanswered else now
-                ours.unanswered += 1
-
     def _heartbeat(self, beat: Object, direction: Direction) -> None:
         now = self.timeline.now.time
         direction.state("redo", True, now)
@@ -260,19 +231,6 @@ class Neighbors:
         if beat["phase"] == Phase.ACK:
             beats.last = now
             direction.used.add("redo")
-
-    def finish(self) -> None:
-        for direction in self.directions.values():
-            hellos = direction.hellos
-            if not (hellos and hellos.since):
-                continue
-            if hellos.unanswered >= _DEAD_HELLOS * (1 if hellos.gave_up else 2):
-                hellos.losses += 1
-                text = (
-                    f"{direction.dst} stopped answering the Hellos of {direction.src}: "
-                    f"the last {hellos.unanswered:,} got no answer"
-                )
-                self.findings.add("hello-lost", text, hellos.since, direction.place)
 
 
 def _joint_flags(message: Message) -> int:

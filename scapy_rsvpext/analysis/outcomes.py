@@ -1,5 +1,8 @@
 """What became of one sender's flow, and why, in words."""
 
+from typing import NamedTuple
+
+from scapy_rsvpext.analysis.findings import Moment
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.state import Ending, Hop, Refusal, SessionState, State, TrackedFlow
 from scapy_rsvpext.protocol.errors import NO_PATH_STATE, is_preemption
@@ -7,6 +10,22 @@ from scapy_rsvpext.protocol.lifetimes import lifetime
 from scapy_rsvpext.units import format_duration
 
 __all__: list[str] = []
+
+
+class Outcome(NamedTuple):
+    state: SessionState
+    reason: str
+    #: When it went down, and the state whose timeout took it down.
+    at: Moment | None = None
+    lapsed: State | None = None
+
+    @property
+    def is_up(self) -> bool:
+        return self.state is SessionState.UP
+
+    @property
+    def ending(self) -> Ending | None:
+        return Ending(self.state, self.at, self.reason) if self.at else None
 
 
 def is_over(flow: TrackedFlow, lifetimes: Lifetimes) -> bool:
@@ -17,28 +36,25 @@ def is_over(flow: TrackedFlow, lifetimes: Lifetimes) -> bool:
     return all(lifetimes.ending(state) for state in flow.states())
 
 
-def judge(flow: TrackedFlow, lifetimes: Lifetimes) -> tuple[SessionState, str]:
-    """What first went wrong on the present route decides. A timeout is reported too."""
-    endings = {state: lifetimes.ending(state) for state in flow.states()}
-    reserved = [hop for hop in flow.hops if _is_reserved(hop, endings)]
+def judge(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) -> Outcome:
+    """What first went wrong on the present route decides."""
+    endings = {state: lifetimes.ending(state) for hop in hops for state in hop.states()}
+    reserved = [hop for hop in hops if _is_reserved(hop, endings)]
     causes = [
         (ending, state)
         for state, ending in endings.items()
-        if ending and state.hop not in reserved and not _was_left(state, ending, reserved)
+        if ending and state.hop not in reserved and not _was_left(state, ending, hops, reserved)
     ]
     ending, state = min(causes, key=lambda cause: cause[0].at.time, default=(None, None))
-    refusal = flow.refusal
     if refusal and _is_of_old_route(refusal, reserved):
         refusal = None
     if refusal and refusal.standing and not _follows(refusal, ending):
-        return SessionState.FAILED, _refusal_words(refusal)
+        return Outcome(SessionState.FAILED, refusal_words(refusal), refusal.first)
     if ending and state:
-        if ending.state is SessionState.TIMED_OUT and lifetimes.is_watched(state):
-            lifetimes.report(state, ending.words, ending.at.time)
-        return ending.state, ending.words + _aftermath(state, endings, refusal)
-    waiting = [
-        hop for hop in flow.hops if hop.path and not endings[hop.path] and hop not in reserved
-    ]
+        is_lapse = ending.state is SessionState.TIMED_OUT and lifetimes.is_watched(state)
+        words = ending.words + _aftermath(state, endings, refusal)
+        return Outcome(ending.state, words, ending.at, state if is_lapse else None)
+    waiting = [hop for hop in hops if hop.path and not endings[hop.path] and hop not in reserved]
     if reserved:
         # Where the capture began after the Path, or sees one direction, no Resv means nothing.
         addressed = lifetimes.neighbors.addressed
@@ -53,8 +69,8 @@ def judge(flow: TrackedFlow, lifetimes: Lifetimes) -> tuple[SessionState, str]:
             and all(other.upstream != hop.upstream for other in reserved)
         ]
         if not waiting:
-            return SessionState.UP, _up_words(reserved)
-    return SessionState.PENDING, _waiting_words(waiting, bool(reserved), lifetimes)
+            return Outcome(SessionState.UP, _up_words(reserved))
+    return Outcome(SessionState.PENDING, _waiting_words(waiting, bool(reserved), lifetimes))
 
 
 def _is_reserved(hop: Hop, endings: dict[State, Ending | None]) -> bool:
@@ -71,11 +87,11 @@ def _is_obscured(hop: Hop, lifetimes: Lifetimes) -> bool:
     return bool(back.counts["untraced"] or (back.heartbeats and not is_certain))
 
 
-def _was_left(state: State, ending: Ending, reserved: list[Hop]) -> bool:
+def _was_left(state: State, ending: Ending, hops: list[Hop], reserved: list[Hop]) -> bool:
     """Whether the flow has moved to another route, so that this one's end is no loss."""
     hop = state.hop
     settled = hop.first.time + 1 if hop.reserved is None else hop.reserved
-    for other in hop.flow.hops:
+    for other in hops:
         if other is hop or other.reserved is None:
             continue
         kept = min(each.last.time for each in other.states()) - ending.at.time
@@ -103,7 +119,7 @@ def _follows(refusal: Refusal, ending: Ending | None) -> bool:
     return is_stale or (refusal.title == "ResvErr" and ending.at.time < refusal.first.time - 1)
 
 
-def _refusal_words(refusal: Refusal) -> str:
+def refusal_words(refusal: Refusal) -> str:
     error = refusal.error
     what = "the Path" if refusal.title == "PathErr" else "the reservation"
     verb = "preempted" if is_preemption(error["error_code"], error["error_value"]) else "refused"

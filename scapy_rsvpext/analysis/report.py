@@ -1,21 +1,28 @@
 """What ``analyze`` gives back. Times are in seconds and bandwidths in bytes a second."""
 
 import math
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from enum import Enum
 from typing import Any
 
 from scapy_rsvpext.analysis.findings import Finding, counted
 from scapy_rsvpext.analysis.ladder import Ladder
+from scapy_rsvpext.analysis.peering.routers import Evidence
+from scapy_rsvpext.analysis.procedures.events import Event
 from scapy_rsvpext.analysis.savings import Saving
 from scapy_rsvpext.analysis.state import SessionState
+from scapy_rsvpext.protocol.routes import RecordedHop
 
 __all__ = [
+    "BackupReport",
     "CaptureReport",
     "DirectionReport",
     "HopReport",
+    "LeafReport",
     "NeighborReport",
+    "RepairReport",
     "Report",
+    "RouterReport",
     "SenderReport",
     "SessionReport",
 ]
@@ -48,6 +55,36 @@ class ErrorReport:
 
 
 @dataclass(frozen=True, slots=True)
+class BackupReport:
+    """A "detour" or a "bypass" of an LSP, from the point of local repair ``plr``."""
+
+    kind: str
+    plr: str
+    merge_point: str | None
+    state: SessionState
+    reason: str
+    in_use: bool
+    hops: list[HopReport]
+
+
+@dataclass(frozen=True, slots=True)
+class RepairReport:
+    """Where and when fast reroute began. ``node`` is None if the capture does not show it."""
+
+    node: str | None
+    frame: int
+    time: float
+    active: bool
+
+
+@dataclass(frozen=True, slots=True)
+class LeafReport:
+    address: str
+    state: SessionState
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
 class _Outcome:
     state: SessionState
     reason: str
@@ -64,6 +101,13 @@ class _Outcome:
     setup_time: float | None
     error: ErrorReport | None
     notes: list[str]
+    #: The recorded route, router by router, from the head-end's side.
+    route: tuple[RecordedHop, ...] = field(default=(), kw_only=True)
+    backups: tuple[BackupReport, ...] = field(default=(), kw_only=True)
+    repair: RepairReport | None = field(default=None, kw_only=True)
+    leaf_states: tuple[LeafReport, ...] = field(default=(), kw_only=True)
+    #: Whether it is not up, or is up with something that an operator should know.
+    needs_attention: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +133,7 @@ class SessionReport(_Outcome):
     #: Senders that ended long ago, and are not listed.
     earlier_senders: int
     ladder: Ladder | None
+    timeline: tuple[Event, ...] = ()
 
     @property
     def title(self) -> str:
@@ -149,6 +194,15 @@ class NeighborReport:
 
 
 @dataclass(frozen=True, slots=True)
+class RouterReport:
+    """The addresses that are known to be one router's. ``name`` is its node ID, if that is known."""
+
+    name: str
+    addresses: list[str]
+    evidence: list[Evidence]
+
+
+@dataclass(frozen=True, slots=True)
 class CaptureReport:
     name: str | None
     packets: int
@@ -170,6 +224,16 @@ class Report:
     neighbors: list[NeighborReport]
     problems: list[Finding]
     savings: list[Saving]
+    #: Those with more than one address. Any other address is a router of its own.
+    routers: list[RouterReport] = field(default_factory=list)
+
+    def router_names(self) -> dict[str, str]:
+        """By address, the name of its router, for those in ``routers``."""
+        return {address: router.name for router in self.routers for address in router.addresses}
+
+    def all_up(self) -> bool:
+        """Whether there are sessions, and all of them are up."""
+        return {session.state for session in self.sessions} == {SessionState.UP}
 
     def to_dict(self) -> dict[str, Any]:
         """As ``--format json`` prints it. A float that is not finite is a string."""
@@ -192,7 +256,7 @@ def _plain(value: Any) -> Any:
         return value.value
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if value is not None and not isinstance(value, str | int) and is_dataclass(value):
         # What names a thing comes before what became of it.

@@ -1,75 +1,38 @@
 """Following Path and Resv messages, teardowns and errors (RFC 2205 §3.1, RFC 3209)."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings, Timeline
 from scapy_rsvpext.analysis.forwarding import Forwarding
 from scapy_rsvpext.analysis.identifiers import SAME_PACKET
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
-from scapy_rsvpext.analysis.neighbors import BASE, Direction, Neighbors
-from scapy_rsvpext.analysis.state import (
-    Ending,
-    Hop,
-    KnownId,
-    Refusal,
-    SessionState,
-    State,
-    TrackedFlow,
-    TrackedSession,
-)
+from scapy_rsvpext.analysis.locating import Locator, Signal
+from scapy_rsvpext.analysis.neighbors import BASE, Neighbors
+from scapy_rsvpext.analysis.state import Ending, Hop, KnownId, Notice, Refusal, SessionState, State
 from scapy_rsvpext.codec.problems import Severity
-from scapy_rsvpext.codec.variable import shown
-from scapy_rsvpext.codec.wire import Message, Object, parse_object
+from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.fem_redo import HELD
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.contents import exactly, state_objects
-from scapy_rsvpext.protocol.identity import (
-    DOWNSTREAM,
-    UPSTREAM,
-    interface_addresses,
-    senders_of,
-    session_key,
-)
+from scapy_rsvpext.protocol.identity import interface_addresses, senders_of
 from scapy_rsvpext.protocol.lifetimes import lifetime, refresh_period_of
 from scapy_rsvpext.protocol.summary import values_in_context
 
 __all__: list[str] = []
 
-#: Of one flow: the notices and the hops kept.
-_MOST_NOTICES, _MOST_HOPS = 8, 64
+#: Taken for R where a cut has left it out: the longest that routers use (RFC 8370 §3).
+_UNKNOWN_PERIOD = 1200.0
 #: An answer this quick shows that the Path was a first one.
 _ANSWER_TIME = 1.0
 
 
-@dataclass(slots=True)
-class Signal:
-    """A message about an RSVP session, and where it was going."""
-
-    message: Message
-    #: The RSVP node that sent it, and the packet's IP destination.
-    src: str
-    dst: str
-    #: Whether ``dst`` is the neighbour. A Path's is the far end, unless it came in a Bundle.
-    direct: bool
-    hops: list[Hop] = field(default_factory=list)
-    entry: KnownId | None = None
-    #: REDO's instance and serial.
-    serial: tuple[int, int] | None = None
-    in_heartbeat: bool = False
-
-
 class Signalling:
-    def __init__(
-        self, timeline: Timeline, findings: Findings, neighbors: Neighbors, lifetimes: Lifetimes
-    ) -> None:
-        self.timeline, self.findings = timeline, findings
-        self.neighbors, self.lifetimes = neighbors, lifetimes
-        self.forwarding = Forwarding(timeline, findings)
-        self.sessions: dict[bytes, TrackedSession] = {}
-        #: Called before a sender is added to a session that has too many.
-        self.on_crowded: Callable[[TrackedSession], None] = lambda session: None
+    def __init__(self, locator: Locator, findings: Findings, lifetimes: Lifetimes) -> None:
+        self.timeline, self.findings = locator.timeline, findings
+        self.locator, self.lifetimes = locator, lifetimes
+        self.neighbors: Neighbors = locator.neighbors
+        self.forwarding = Forwarding(self.timeline, findings)
         self._handlers: dict[type, Callable[[Signal], bool | None]] = {
             layers.RSVPPath: self._path,
             layers.RSVPResv: self._resv,
@@ -80,94 +43,6 @@ class Signalling:
             layers.RSVPResvConf: self._confirmation,
             layers.RSVPPathAck: self._path_ack,
         }
-
-    # Finding what a message is about
-
-    def locate(self, signal: Signal) -> TrackedSession | None:
-        """Find or make the message's session, and fill in its hops."""
-        message, kind = signal.message, signal.message.kind
-        item = message.get(layers.RSVPSession)
-        if item is None:
-            return None
-        key = session_key(item)
-        session = self.sessions.get(key)
-        if kind not in DOWNSTREAM and kind not in UPSTREAM:
-            return session
-        if session is None:
-            session = self.sessions[key] = TrackedSession(parse_object(key))
-        attribute = message.get(layers.RSVPSessionAttribute)
-        if attribute and "session_name" in attribute.values:
-            session.name = shown(attribute["session_name"]) or session.name
-        signal.hops = [self._hop(flow, signal) for flow in self._flows(session, message)]
-        return session
-
-    def knows(self, message: Message) -> bool:
-        item = message.get(layers.RSVPSession)
-        return item is not None and session_key(item) in self.sessions
-
-    def _flows(self, session: TrackedSession, message: Message) -> Iterator[TrackedFlow]:
-        named, flows = senders_of(message), session.flows
-        if not named and flows:
-            yield from list(flows.values())
-            return
-        if len(flows) >= session.room:
-            self.on_crowded(session)
-        for sender in named or [b""]:
-            if sender not in flows:
-                new = TrackedFlow(session, sender, self.timeline.now)
-                flows[sender] = flows.pop(b"", new)
-                flows[sender].sender = sender
-            yield flows[sender]
-
-    def _hop(self, flow: TrackedFlow, signal: Signal) -> Hop:
-        """A Resv goes to the Path's RSVP_HOP and echoes its handle (RFC 2205 §3.3)."""
-        kind, item = signal.message.kind, signal.message.get(layers.RSVPHop)
-        lih = item.values.get("lih", 0) if item else 0
-        if kind in DOWNSTREAM:
-            upstream, downstream = signal.src, signal.dst if signal.direct else None
-        else:
-            upstream, downstream = signal.dst, signal.src
-        near = [h for h in flow.hops if h.upstream == upstream]
-        near = near or [h for h in flow.hops if kind in UPSTREAM and upstream in h.aliases]
-        hop = next((h for h in near if item and h.lih == lih), None)
-        if hop is None and kind is layers.RSVPPath:
-            if hop := next((h for h in near if h.path is None), None):
-                hop.lih = lih
-        elif hop is None:
-            near = [h for h in near if h.downstream == downstream] or [
-                h for h in near if not (h.downstream and downstream and item)
-            ]
-            hop = near[-1] if near else None
-        if hop is None:
-            if len(flow.hops) >= _MOST_HOPS:
-                self.forget_hop(flow.hops.pop(0))
-            hop = Hop(flow, upstream, lih, self.timeline.now, Direction(upstream, None))
-            flow.hops.append(hop)
-        # A PathErr has no RSVP_HOP, and may come from any address of its sender.
-        if downstream and (item or not hop.downstream):
-            self.pair(hop, downstream)
-        return hop
-
-    def pair(self, hop: Hop, downstream: str) -> None:
-        if hop.downstream is None:
-            hop.direction = self.neighbors.merge(hop.direction, downstream)
-        elif hop.downstream != downstream:
-            hop.direction = self.neighbors.direction(hop.upstream, downstream)
-        hop.downstream = downstream
-
-    def close_hop(self, hop: Hop) -> None:
-        """Nothing has answered. The Path's destination is the neighbour if it is known as one."""
-        if hop.downstream is None:
-            directions, towards = self.neighbors.directions, hop.towards or ""
-            if (towards, hop.upstream) in directions or (hop.upstream, towards) in directions:
-                self.pair(hop, towards)
-            else:
-                hop.direction = self.neighbors.merge(hop.direction, None)
-
-    def forget_hop(self, hop: Hop) -> None:
-        self.close_hop(hop)
-        for state in hop.states():
-            state.name_by(None)
 
     def apply(self, signal: Signal) -> bool:
         """Returns whether the message was a mere refresh."""
@@ -200,17 +75,22 @@ class Signalling:
         """Returns whether the state was there already, just so."""
         now, entry = self.timeline.now, signal.entry
         was_there = bool(state.body) and not state.ended
+        message = signal.message
+        if not message.whole and state.body.startswith(body):
+            body = state.body
         same = was_there and body == state.body
         if was_there:
             self.lifetimes.refresh(state, whole=True)
-        if was_there and not same:
+        if was_there and not same and message.whole and not body.startswith(state.body):
             self.forwarding.changed(state, body)
             if entry and entry is state.entry and sorted(body) != sorted(state.body):
                 self._changed_under_old_id(state, entry)
         elif same and len(state.hop.flow.hops) > 1:
             self.forwarding.repeated(state)
         if not same:
-            state.body, state.period = body, refresh_period_of(signal.message)
+            state.body, state.period = body, refresh_period_of(message)
+            if not message.whole and not message.get(layers.RSVPTimeValues):
+                state.period = _UNKNOWN_PERIOD
             self.timeline.shortest_period = min(self.timeline.shortest_period, state.period)
         state.last, state.sent, state.ended = max(state.last, now), now.time, None
         state.classical = False
@@ -235,12 +115,14 @@ class Signalling:
         gap, again = now.time - state.sent, state.ended is not None
         if again:
             hop.first, hop.reserved, hop.setup_time, hop.path_acknowledged = now, None, None, False
+            hop.is_conditionally_torn = False
             hop.resvs = {at: resv for at, resv in hop.resvs.items() if not resv.ended}
         if again or not state.body:
             running = self.timeline.age(now.time) > 1.5 * refresh_period_of(message)
             asks = bool(signal.entry and signal.entry.wants_ack)
             hop.fresh = again or running or asks
-            hop.towards, hop.send_ttl = signal.dst, message.send_ttl
+            hop.towards, hop.send_ttl, hop.ttl = signal.dst, message.send_ttl, signal.ttl
+            hop.tunnelled = signal.direct and not signal.bundled
             hop.aliases = interface_addresses(message.get(layers.RSVPHop))
         same = self._install(state, signal, state_objects(message))
         early = same and gap < state.period / 2 and hop.reserved is None
@@ -309,6 +191,8 @@ class Signalling:
         for hop in signal.hops:
             if state := self._state(hop, title.removesuffix("Tear"), signal):
                 state.sent = now.time
+                if conditions := signal.message.get(layers.RSVPConditions):
+                    hop.is_conditionally_torn = bool(conditions.values.get("flags", 0) & 1)
                 for each in hop.states() if state.is_path else [state]:
                     each.end(ending)
 
@@ -342,9 +226,7 @@ class Signalling:
                 flow.trimmed, hop.refused = message.get(layers.RSVPFlowSpec), True
             if not removed and (code in errors.NOTICES or trimmed or in_place):
                 notice = words if trimmed or not in_place else f"a change was refused: {words}"
-                flow.notices.setdefault(notice, now.frame)
-                if len(flow.notices) > _MOST_NOTICES:
-                    del flow.notices[next(iter(flow.notices))]
+                flow.noted().notice(notice, Notice(now, error["node"], code, value))
                 continue
             hop.refused = True
             self._refuse(hop, message.title, error, words.removesuffix(f" at {error['node']}"))
@@ -377,7 +259,7 @@ class Signalling:
         return True
 
     def _confirmation(self, signal: Signal) -> None:
-        session, now = self.locate(signal), self.timeline.now
+        session, now = self.locator.find(signal.message), self.timeline.now
         senders = set(senders_of(signal.message))
         for flow in session.flows.values() if session else ():
             if senders and flow.sender not in senders:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from scapy_rsvpext.analysis.findings import Moment, Place
 from scapy_rsvpext.analysis.neighbors import Direction
-from scapy_rsvpext.codec.wire import Object, parse_object
+from scapy_rsvpext.codec.wire import Object, objects_in, parse_object
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.protocol.identity import template_of
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
@@ -25,6 +25,7 @@ MODULUS = {RFC: RFC_MODULUS, DRAFT: DRAFT_MODULUS}
 SPARE_IDS = 512
 #: The ranges of IDs in one node's stored lists: this many, and a few for each of its states.
 _SPARE_RANGES = 100_000
+_MOST_NOTICES = 8
 
 Members = tuple[tuple[int, IdSet], ...]
 
@@ -117,7 +118,11 @@ class Hop:
     #: The IP destination of its Paths, and the other addresses that an IF_ID hop gives.
     towards: str | None = None
     aliases: tuple[str, ...] = ()
+    #: The Send_TTL and the IP TTL of its first Path.
     send_ttl: int = 0
+    ttl: int = 0
+    #: Whether its Paths are addressed to a router on the way, as those in a bypass tunnel are.
+    tunnelled: bool = False
     path: State | None = None
     resvs: dict[str, State] = field(default_factory=dict)
     reserved: float | None = None
@@ -126,6 +131,8 @@ class Hop:
     fresh: bool = False
     path_acknowledged: bool = False
     refused: bool = False
+    #: Whether its PathTear was one that a merge point need not obey (RFC 9705 §4.4).
+    is_conditionally_torn: bool = False
 
     def states(self) -> list[State]:
         return [self.path, *self.resvs.values()] if self.path else list(self.resvs.values())
@@ -146,21 +153,81 @@ class Refusal:
     standing: bool = True
 
 
+class Notice(NamedTuple):
+    """An error message that stopped nothing."""
+
+    at: Moment
+    node: str
+    code: int
+    value: int
+
+
+class Uptime(NamedTuple):
+    """A stretch of time for which a flow was up. ``ended`` is None while it lasts."""
+
+    began: Moment
+    ended: Ending | None
+
+
+@dataclass(slots=True)
+class FlowHistory:
+    """What has happened to a flow besides being set up and refreshed. Most have none."""
+
+    #: By their words, the errors that did not stop the flow, and the faults of its objects.
+    notices: dict[str, Notice] | None = None
+    #: How it last went down, until it is up again; and the times that it was up before.
+    down: Ending | None = None
+    uptimes: tuple[Uptime, ...] = ()
+    #: The router that said it uses its backup, and since when; and when it stopped saying so.
+    repair: tuple[str, Moment] | None = None
+    reverted: Moment | None = None
+    #: Whether a recorded route has shown that repair, so that one without it means something.
+    repair_recorded: bool = False
+    #: Whether it is a backup or has had one in use, so that a lapse on one hop is no loss.
+    covered: bool = False
+    #: The P2MP leaves that are gone, and the hop on which each was seen to go.
+    lost_leaves: "dict[str, tuple[Ending, Hop]] | None" = None
+    #: What else stopped its Path: an ICMP error, or a loop.
+    fault: Ending | None = None
+
+    def notice(self, words: str, notice: Notice) -> None:
+        notices = self.notices = self.notices or {}
+        notices.setdefault(words, notice)
+        if len(notices) > _MOST_NOTICES:
+            del notices[next(iter(notices))]
+
+
 @dataclass(slots=True, eq=False)
 class TrackedFlow:
-    """One sender of a session: for RSVP-TE, one LSP or one P2MP sub-group."""
+    """One sender of a session: for RSVP-TE, one LSP, one P2MP sub-group, or one backup."""
 
     session: "TrackedSession"
-    #: Empty while only a wildcard reservation is known.
+    #: Empty while only a wildcard reservation, or a message cut before its sender, is known.
     sender: bytes
     first: Moment
     hops: list[Hop] = field(default_factory=list)
     refusal: Refusal | None = None
-    #: What was reported without stopping the flow, and the frame where it first was.
-    notices: dict[str, int] = field(default_factory=dict)
     #: The FLOWSPEC to which the reservation was cut, while that holds.
     trimmed: Object | None = None
     confirmed: bool = False
+    up_since: Moment | None = None
+    #: The DETOUR that sets it apart from the LSP that it protects (RFC 4090 §6.1.2).
+    detour: Object | None = None
+    history: FlowHistory | None = None
+
+    def noted(self) -> FlowHistory:
+        """Its history, to add to."""
+        self.history = self.history or FlowHistory()
+        return self.history
+
+    @property
+    def source(self) -> str | None:
+        template = self.template
+        return template.values.get("source") if template else None
+
+    def path_objects(self) -> list[Object]:
+        """What a Path of the flow holds; nothing if the capture has none."""
+        return next((objects_in(h.path.body) for h in self.hops if h.path and h.path.body), [])
 
     @property
     def template(self) -> Object | None:
@@ -184,6 +251,11 @@ class TrackedSession:
     forgotten: int = 0
     room: int = 32
     selected: bool = False
+    #: Whether it has a detour, and whether a message of it was cut before its sender.
+    has_detours: bool = False
+    has_unnamed: bool = False
+    #: When the senders that were dropped had been up; the last few times.
+    uptimes: tuple[Uptime, ...] = ()
 
     @property
     def title(self) -> str:

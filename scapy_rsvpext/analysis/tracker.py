@@ -4,25 +4,40 @@ from collections.abc import Callable
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.delivery import Delivery
-from scapy_rsvpext.analysis.findings import Findings, Place, Timeline
+from scapy_rsvpext.analysis.findings import Findings, Moment, Place, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
+from scapy_rsvpext.analysis.locating import Locator, Signal
 from scapy_rsvpext.analysis.neighbors import Direction, Neighbors
-from scapy_rsvpext.analysis.outcomes import is_over, judge
+from scapy_rsvpext.analysis.outcomes import is_over
+from scapy_rsvpext.analysis.peering.authentication import Authentication
+from scapy_rsvpext.analysis.peering.hellos import Hellos
+from scapy_rsvpext.analysis.peering.routers import RSVP_HOP, Routers
+from scapy_rsvpext.analysis.procedures.events import joined
+from scapy_rsvpext.analysis.procedures.fates import KEPT_UPTIMES, Fates
+from scapy_rsvpext.analysis.procedures.paths import Paths
+from scapy_rsvpext.analysis.procedures.repairs import lsps_of
+from scapy_rsvpext.analysis.procedures.reservations import Reservation
+from scapy_rsvpext.analysis.procedures.summary_frr import SummaryFrr
 from scapy_rsvpext.analysis.savings import Savings
-from scapy_rsvpext.analysis.signalling import Signal, Signalling
-from scapy_rsvpext.analysis.state import TrackedSession
+from scapy_rsvpext.analysis.signalling import Signalling
+from scapy_rsvpext.analysis.state import Notice, TrackedSession
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
 from scapy_rsvpext.datagram import header_size
 from scapy_rsvpext.protocol.contents import exactly
-from scapy_rsvpext.protocol.identity import DOWNSTREAM, is_sent_to_neighbor, neighbor_of
+from scapy_rsvpext.protocol.identity import DOWNSTREAM, UPSTREAM, is_sent_to_neighbor, neighbor_of, senders_of
 from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
+from scapy_rsvpext.protocol.routes import recorded_hops
 
 __all__: list[str] = []
 
 _FRAMING = {"version", "truncated", "message-length", "checksum"}
+#: A message with another malformed object is followed without it.
+_ESSENTIAL = (layers.RSVPHop, layers.RSVPErrorSpec, layers.RSVPMessageId, layers.RSVPMessageIdList)
+_SETBACKS = (layers.RSVPPathTear, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPResvErr)
 _TEARS = {kind.key[0]: kind for kind in (layers.RSVPPathTear, layers.RSVPResvTear)}
 #: Of a session's senders that are over, this many stay in the report.
 _KEPT_FLOWS = 16
@@ -35,10 +50,18 @@ class Tracker:
         self.timeline, self.findings = Timeline(), Findings()
         self.neighbors = Neighbors(self.timeline, self.findings)
         self.ids = Identifiers(self.timeline)
-        self.lifetimes = Lifetimes(self.timeline, self.findings, self.neighbors, self.ids)
-        self.signalling = Signalling(self.timeline, self.findings, self.neighbors, self.lifetimes)
-        self.signalling.on_crowded = self._thin_out
+        self.routers = Routers(self.timeline)
+        self.hellos = Hellos(self.neighbors, self.routers)
+        self.authentication = Authentication(self.neighbors, self.hellos, self.findings)
+        self.lifetimes = Lifetimes(self.findings, self.neighbors, self.ids, self.hellos)
+        self.locator = Locator(self.timeline, self.neighbors)
+        self.locator.on_crowded = self._thin_out
+        self.signalling = Signalling(self.locator, self.findings, self.lifetimes)
+        self.fates = Fates(self.lifetimes)
+        self.paths = Paths(self.locator, self.findings)
+        self.summary_frr = SummaryFrr(self.locator, self.lifetimes)
         self.delivery = Delivery(self.ids, self.signalling)
+        self.delivery.on_refresh = self.summary_frr.refresh
         self.savings = Savings()
         self.packets = self.messages = self.damaged = 0
         #: Told of each message about a session, and whether it is a mere refresh.
@@ -51,6 +74,10 @@ class Tracker:
         if refreshes:
             header = header_size(captured.dst, captured.router_alert)
             self.savings.captured(header + len(captured.payload), refreshes / len(message.wire))
+
+    def see_icmp(self, frame: int, time: float, packet: Packet) -> None:
+        """Any ICMP or ICMPv6 packet. One that quotes no Path does not move the clock."""
+        self.paths.icmp(Moment(frame, time), packet)
 
     def _take(self, captured: Captured, message: Message, bundled: bool) -> int:
         """Returns how many of the message's bytes are refreshes."""
@@ -68,34 +95,42 @@ class Tracker:
         return len(message.wire) * refreshes // max(inside, 1)
 
     def _is_usable(self, captured: Captured, message: Message) -> bool:
-        """Report a message's errors. One that breaks a rule is followed; a damaged one is not."""
+        """Report a message's errors. It is followed if what matters in it can be read."""
         errors = [p for p in message.problems if p.severity is Severity.ERROR]
-        damaged = (
-            (not message.whole and not message.messages)
-            or any(problem.code in _FRAMING for problem in errors)
-            or any(p.severity is Severity.ERROR for o in message.objects for p in o.problems)
-            or bool(message.missing())
-        )
+        broken = [o for o in message.objects if any(p in errors for p in o.problems)]
+        damaged = any(problem.code in _FRAMING for problem in errors)
+        if message.kind in DOWNSTREAM or message.kind in UPSTREAM:
+            # Without its sender, what is left of a malformed message might be about any.
+            is_named = message.whole or captured.missing or senders_of(message)
+            lacking = [k for k in message.missing() if message.whole or k in (layers.RSVPSession, *_ESSENTIAL)]
+            damaged |= bool(lacking) or not is_named or any(message.get(k) in broken for k in _ESSENTIAL)
+        elif not message.messages:
+            is_hello = message.get(layers.RSVPHelloRequest) not in (None, *broken)
+            damaged |= not is_hello and bool(broken or not message.whole or message.missing())
         now, cut = self.timeline.now, [p for p in message.problems if p.code == "snap-length"]
         for problem in errors + cut:
+            # The words of these have each message's own numbers.
+            varies = problem.code in _FRAMING or problem in cut
             self.findings.add(
                 problem.code,
                 f"{message.title}: {problem.text}{'; it was passed over' * damaged}",
                 now,
                 Place(captured.src, captured.dst),
                 severity=problem.severity,
-                subject=message.title,
+                subject=(message.title, damaged, None if varies else problem.text),
             )
         self.damaged += damaged
         self.timeline.missed += damaged or bool(cut)
-        if cut:
+        session = self.locator.find(message)
+        if cut and (damaged or session is None or len(session.flows) > 1):
             self.ids.unread[neighbor_of(message, captured.src)] = now.time
         return not damaged
 
     def _follow(self, captured: Captured, message: Message, bundled: bool) -> bool:
         kind, src, dst = message.kind, neighbor_of(message, captured.src), captured.dst
-        signal = Signal(message, src, dst, bundled or is_sent_to_neighbor(message, dst))
-        session = self.signalling.locate(signal)
+        direct = bundled or is_sent_to_neighbor(message, dst)
+        signal = Signal(message, src, dst, direct, bundled=bundled, ttl=captured.ttl)
+        session = self.locator.locate(signal)
         hop = signal.hops[0] if signal.hops else None
         if mark := exactly(message, layers.RSVPRedoMark):
             signal.serial = mark["instance"], mark["serial"]
@@ -105,9 +140,19 @@ class Tracker:
             direction = self.neighbors.direction(src, hop.upstream)
         else:
             direction = self._direction(signal, session)
+            self.hellos.see(message, src, dst, captured.ttl)
         self.neighbors.see(message, direction)
+        if signature := message.get(layers.RSVPIntegrity):
+            self.authentication.see(message, signature, direction)
         signal.entry = self.delivery.introduce(message, direction, hop)
-        refresh = bool(session and self.signalling.apply(signal))
+        if hop:
+            refresh = self._apply(signal)
+            if kind is layers.RSVPPath:
+                self.paths.see(captured, signal)
+            elif kind is layers.RSVPResv and src != captured.src:
+                self.routers.join(src, captured.src, RSVP_HOP)
+        else:
+            refresh = bool(session and kind is layers.RSVPResvConf and self.signalling.apply(signal))
         if session and self.on_signal:
             self.on_signal(session, signal, refresh)
         self.delivery.follow(message, direction)
@@ -115,6 +160,37 @@ class Tracker:
             for notice in message.all(layers.RSVPTeardownNotice):
                 self._notice(signal, notice, beat["src_instance"])
         return refresh or kind in SUMMARY_REFRESHES
+
+    def _apply(self, signal: Signal) -> bool:
+        """Returns whether the message was a mere refresh, which no procedure need look at."""
+        message, kind, fates = signal.message, signal.message.kind, self.fates
+        is_taken = message.get(layers.RSVPS2LSubLsp) and fates.trees.take(signal)
+        refresh = not is_taken and self.signalling.apply(signal)
+        if kind is layers.RSVPResv:
+            for hop in signal.hops:
+                fates.reserved(hop.flow)
+        if refresh:
+            return True
+        if kind in _SETBACKS:
+            fates.repairs.see_error(signal)
+            fates.went_wrong(signal)
+        elif kind in (layers.RSVPPath, layers.RSVPResv):
+            self._learn(signal)
+        return False
+
+    def _learn(self, signal: Signal) -> None:
+        """From a new or changed Path or Resv."""
+        message = signal.message
+        if route := message.get(layers.RSVPRecordRoute):
+            self.routers.learn(signal.src, recorded_hops(route))
+            for hop in signal.hops if message.kind is layers.RSVPResv else ():
+                self.fates.repairs.see_route(Reservation(hop))
+        if message.get(layers.RSVPAssociation):
+            self.summary_frr.see(signal)
+        for problem in message.problems:
+            if problem.code == "object-malformed":
+                notice = Notice(self.timeline.now, signal.src, 0, 0)
+                signal.hops[0].flow.noted().notice(f"malformed {problem.text}", notice)
 
     def _direction(self, signal: Signal, session: TrackedSession | None) -> Direction:
         """A ResvConf is addressed to the receiver, and goes to the flow's next hop."""
@@ -135,39 +211,50 @@ class Tracker:
         serial = instance, notice["serial"]
         signal = Signal(message, beat.src, beat.dst, True, serial=serial, in_heartbeat=True)
         is_tear = notice.kind is layers.RSVPTeardownNotice
-        if not is_tear and not self.signalling.knows(message):
+        if not is_tear and not self.locator.find(message):
             return
-        if session := self.signalling.locate(signal):
+        if session := self.locator.locate(signal):
             if not is_tear:
                 return self.signalling.go_classical(signal)
-            self.signalling.apply(signal)
+            self._apply(signal)
             if self.on_signal:
                 self.on_signal(session, signal, False)
 
     def _thin_out(self, session: TrackedSession) -> None:
         """A head end that keeps trying makes a new LSP each time; only the last few are kept."""
-        over = [flow for flow in session.flows.values() if is_over(flow, self.lifetimes)]
-        gone = over[:-_KEPT_FLOWS]
+        lifetimes, locator = self.lifetimes, self.locator
+        over = [
+            lsp
+            for lsp in lsps_of(session)
+            if all(is_over(flow, lifetimes) for flow in (lsp.flow, *lsp.backups))
+        ][:-_KEPT_FLOWS]
+        uptimes = list(session.uptimes)
+        for fate in map(self.fates.of, over):
+            fate.report_lapses(self.findings)
+            uptimes += fate.uptimes()
+        session.uptimes = tuple(joined(uptimes)[-KEPT_UPTIMES:])
+        gone = dict.fromkeys(flow for lsp in over for flow in (lsp.flow, *lsp.backups))
         for flow in gone:
-            judge(flow, self.lifetimes)
             for hop in flow.hops:
-                self.signalling.close_hop(hop)
+                locator.close_hop(hop)
         self.savings.add(state for flow in gone for state in flow.states())
         for flow in gone:
+            self.summary_frr.forget(flow)
             for hop in flow.hops:
-                self.signalling.forget_hop(hop)
-            del session.flows[flow.sender]
-        session.forgotten += len(gone)
+                locator.forget_hop(hop)
+        session.flows = {key: flow for key, flow in session.flows.items() if flow not in gone}
+        session.forgotten += len(over)
         session.room = 2 * max(len(session.flows), _KEPT_FLOWS)
 
     def finish(self) -> None:
-        flows = [f for session in self.signalling.sessions.values() for f in session.flows.values()]
+        """After the last message."""
+        flows = [f for session in self.locator.sessions.values() for f in session.flows.values()]
         for flow in flows:
             for hop in flow.hops:
-                self.signalling.close_hop(hop)
+                self.locator.close_hop(hop)
             for state in flow.states():
                 self.signalling.forwarding.finish(state)
         self.savings.add(state for flow in flows for state in flow.states())
         self.delivery.exchanges.finish()
         self.ids.finish()
-        self.neighbors.finish()
+        self.hellos.join_node_ids()

@@ -18,7 +18,9 @@ SERVICE_CONFLICT, SERVICE_UNSUPPORTED, BAD_FLOWSPEC, BAD_TSPEC = 1, 2, 3, 4
 ROUTING_PROBLEM, NOTIFY = 24, 25
 BAD_ERO, BAD_STRICT, BAD_LOOSE, BAD_INITIAL, NO_ROUTE, BAD_LABEL, LOOP = range(1, 8)
 NO_LABEL_LEFT, BAD_L3PID = 9, 10
-RRO_TOO_LARGE = 1
+RRO_TOO_LARGE, LOCALLY_REPAIRED = 1, 3
+PREFERABLE_PATH, LINK_MAINTENANCE, NODE_MAINTENANCE = 6, 7, 8
+SOFT_PREEMPTION = 1
 
 #: These codes tell of something, and remove no state.
 NOTICES = (CONFIRMATION, NOTIFY, ALARMS, REROUTE)
@@ -28,6 +30,12 @@ NO_PATH_STATE = (NO_PATH, NO_SENDER)
 
 def is_preemption(code: int, value: int) -> bool:
     return code == SERVICE_PREEMPTED or (code, value) == (POLICY, PREEMPTED)
+
+
+def is_reroute_request(code: int, value: int) -> bool:
+    """RFC 5710 §2.1, RFC 5712 §4.2 and RFC 4736 §6.3: the head-end is asked to move the LSP."""
+    asking = (PREFERABLE_PATH, LINK_MAINTENANCE, NODE_MAINTENANCE)
+    return code == REROUTE or (code == NOTIFY and value in asking)
 
 
 def rejected_class(code: int, value: int) -> int | None:

@@ -1,6 +1,7 @@
 """Who a message is about: its RSVP session, its senders or LSPs, and the neighbour that sent it."""
 
 from scapy_rsvpext import layers
+from scapy_rsvpext.addresses import pack_address
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPHop, RSVPSenderTemplate, RSVPSession
 
@@ -10,6 +11,10 @@ __all__: list[str] = []
 DOWNSTREAM = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPResvErr, layers.RSVPResvAck)
 UPSTREAM = (layers.RSVPResv, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPPathAck)
 _BY_TEMPLATE = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPPathErr, layers.RSVPPathAck)
+#: By the C-Type of an LSP's SENDER_TEMPLATE: the size of its sender address, and whether P2MP.
+_TUNNEL_SENDERS = {7: (4, False), 8: (16, False), 12: (4, True), 13: (16, True)}
+#: By C-Type, the length of the two SESSIONs that end in an IPv6 extended tunnel ID.
+_LONG_SESSIONS = {8: 40, 14: 28}
 
 
 def session_key(session: Object) -> bytes:
@@ -17,6 +22,45 @@ def session_key(session: Object) -> bytes:
     if session.values.get("flags"):
         return session.kind.encode({**session.values, "flags": 0})
     return session.wire
+
+
+def readable_session(session: Object) -> bytes:
+    """A key for a malformed SESSION. One that stops inside its last field is filled with zeros."""
+    wire = session.wire
+    length = _LONG_SESSIONS.get(wire[3], 0)
+    if not length - 16 <= len(wire) < length:
+        return wire
+    return length.to_bytes(2) + wire[2:].ljust(length - 2, b"\0")
+
+
+def lsp_key(sender: bytes) -> bytes | None:
+    """What a backup's sender keeps of the protected LSP's (RFC 4090 §6.1.1, RFC 4875 §15).
+
+    That is the LSP ID and the sub-group ID. None if the sender is no LSP.
+    """
+    if not sender or sender[0] not in _TUNNEL_SENDERS:
+        return None
+    size, is_p2mp = _TUNNEL_SENDERS[sender[0]]
+    return sender[size + 3 : size + 5] + sender[-2:] * is_p2mp
+
+
+def with_source(sender: bytes, address: str) -> bytes:
+    """An LSP's sender key with another tunnel sender address, if that is of its family."""
+    packed = pack_address(address)
+    size = _TUNNEL_SENDERS[sender[0]][0]
+    return sender[:1] + packed + sender[1 + size :] if len(packed) == size else sender
+
+
+def leaves_of(objects: list[Object], sender: bytes) -> list[str]:
+    """The P2MP leaves listed for a sender. In a Resv they follow its FILTER_SPEC (RFC 4875 §6)."""
+    leaves, is_ours = [], True
+    leaf_class, filter_class = layers.RSVPS2LSubLsp.key[0], RSVPFilterSpec.key[0]
+    for item in objects:
+        if item.class_num == filter_class:
+            is_ours = sender_key(item) == sender
+        elif item.class_num == leaf_class and is_ours and "destination" in item.values:
+            leaves.append(item["destination"])
+    return leaves
 
 
 def sender_key(item: Object) -> bytes:

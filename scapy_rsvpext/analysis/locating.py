@@ -1,0 +1,198 @@
+"""Finding the session, the senders and the hops that a message is about."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.findings import Timeline
+from scapy_rsvpext.analysis.neighbors import Direction, Neighbors
+from scapy_rsvpext.analysis.state import Hop, KnownId, TrackedFlow, TrackedSession
+from scapy_rsvpext.codec.variable import shown
+from scapy_rsvpext.codec.wire import Message, Object, parse_object
+from scapy_rsvpext.protocol.identity import (
+    DOWNSTREAM,
+    UPSTREAM,
+    readable_session,
+    senders_of,
+    session_key,
+)
+
+__all__: list[str] = []
+
+#: Of one flow, this many hops are kept.
+_MOST_HOPS = 64
+
+
+@dataclass(slots=True)
+class Signal:
+    """A message about an RSVP session, and where it was going."""
+
+    message: Message
+    #: The RSVP node that sent it, and the packet's IP destination.
+    src: str
+    dst: str
+    #: Whether ``dst`` is the neighbour. A Path's is the far end, unless it came in a Bundle.
+    direct: bool
+    hops: list[Hop] = field(default_factory=list)
+    entry: KnownId | None = None
+    #: REDO's instance and serial.
+    serial: tuple[int, int] | None = None
+    in_heartbeat: bool = False
+    bundled: bool = False
+    ttl: int = 0
+
+
+class Locator:
+    def __init__(self, timeline: Timeline, neighbors: Neighbors) -> None:
+        self.timeline, self.neighbors = timeline, neighbors
+        self.sessions: dict[bytes, TrackedSession] = {}
+        #: Called before a sender is added to a session that has too many.
+        self.on_crowded: Callable[[TrackedSession], None] = lambda session: None
+
+    def locate(self, signal: Signal) -> TrackedSession | None:
+        """Find or make the message's session, and fill in its hops."""
+        message, kind = signal.message, signal.message.kind
+        item = message.get(layers.RSVPSession)
+        if item is None:
+            return None
+        key = _key(item)
+        session = self.sessions.get(key)
+        if kind not in DOWNSTREAM and kind not in UPSTREAM:
+            return session
+        if session is None:
+            session = self.sessions[key] = TrackedSession(parse_object(key))
+        attribute = message.get(layers.RSVPSessionAttribute)
+        detour = message.get(layers.RSVPDetour) if kind is layers.RSVPPath else None
+        if attribute and "session_name" in attribute.values and not (detour and session.name):
+            session.name = shown(attribute["session_name"]) or session.name
+        named = senders_of(message)
+        if len(session.flows) >= session.room:
+            self.on_crowded(session)
+        if not named:
+            flows = self._unnamed(session, message)
+        elif detour:
+            flows = [self._detour(session, named[0], detour, signal.src)]
+        elif session.has_detours and kind is not layers.RSVPPath:
+            flows = [self._on_link(session, sender, signal) for sender in named]
+        else:
+            flows = [self.flow(session, sender) for sender in named]
+        signal.hops = [self._hop(flow, signal) for flow in flows]
+        return session
+
+    def find(self, message: Message) -> TrackedSession | None:
+        item = message.get(layers.RSVPSession)
+        return self.sessions.get(_key(item)) if item else None
+
+    def flow(self, session: TrackedSession, sender: bytes) -> TrackedFlow:
+        flows = session.flows
+        if sender not in flows:
+            flows[sender] = flows.pop(b"", None) or TrackedFlow(session, sender, self.timeline.now)
+            flows[sender].sender = sender
+        return flows[sender]
+
+    def _unnamed(self, session: TrackedSession, message: Message) -> list[TrackedFlow]:
+        """A whole message without a sender is about all of them, and a cut one about one."""
+        flows = list(session.flows.values()) or [self.flow(session, b"")]
+        if message.whole:
+            return flows
+        session.has_unnamed = True
+        live = [flow for flow in flows if not all(state.ended for state in flow.states())]
+        return [] if len(live) > 1 else live or flows[-1:]
+
+    def _detour(
+        self, session: TrackedSession, sender: bytes, detour: Object, upstream: str
+    ) -> TrackedFlow:
+        """RFC 4090 §6.1.2: only its Path tells a detour from the LSP with the same sender."""
+        session.has_detours = True
+        for flow in session.flows.values():
+            if flow.detour and flow.sender == sender and _hops_from(flow, upstream):
+                return flow
+        pairs = detour.values.get("detours")
+        key = sender + (pairs[0]["plr_id"] if pairs else upstream).encode()
+        new = TrackedFlow(session, sender, self.timeline.now, detour=detour)
+        flow = session.flows.setdefault(key, new)
+        # An answer that came before the capture's first Path was taken for the LSP's own.
+        if protected := session.flows.get(sender):
+            for hop in [hop for hop in _hops_from(protected, upstream) if hop.path is None]:
+                protected.hops.remove(hop)
+                flow.hops.append(hop)
+                hop.flow, flow.up_since = flow, protected.up_since
+                if protected.refusal and protected.refusal.hop is hop:
+                    flow.refusal, protected.refusal = protected.refusal, None
+            if not protected.hops:
+                del session.flows[sender]
+        return flow
+
+    def _on_link(self, session: TrackedSession, sender: bytes, signal: Signal) -> TrackedFlow:
+        """The LSP or its detour, whichever has the link that the message is on."""
+        item, is_down = signal.message.get(layers.RSVPHop), signal.message.kind in DOWNSTREAM
+        upstream = signal.src if is_down else signal.dst
+        lih = item.values.get("lih") if item else None
+        is_marked = bool(signal.message.get(layers.RSVPDetour))
+
+        def fit(hop: Hop) -> tuple[bool, ...]:
+            answers = not is_down and hop.downstream == signal.src
+            is_open = not is_down and hop.downstream is None
+            return answers, hop.lih == lih, is_open, is_marked == bool(hop.flow.detour)
+
+        flows = [flow for flow in session.flows.values() if flow.sender == sender]
+        hops = [hop for flow in flows for hop in _hops_from(flow, upstream)]
+        return max(hops, key=fit).flow if hops else self.flow(session, sender)
+
+    def _hop(self, flow: TrackedFlow, signal: Signal) -> Hop:
+        """A Resv goes to the Path's RSVP_HOP and echoes its handle (RFC 2205 §3.3)."""
+        kind, item = signal.message.kind, signal.message.get(layers.RSVPHop)
+        lih = item.values.get("lih", 0) if item else 0
+        if kind in DOWNSTREAM:
+            upstream, downstream = signal.src, signal.dst if signal.direct else None
+        else:
+            upstream, downstream = signal.dst, signal.src
+        near = [h for h in flow.hops if h.upstream == upstream]
+        near = near or [h for h in flow.hops if kind in UPSTREAM and upstream in h.aliases]
+        hop = next((h for h in near if item and h.lih == lih), None)
+        if hop is None and kind is layers.RSVPPath:
+            if hop := next((h for h in near if h.path is None), None):
+                hop.lih = lih
+        elif hop is None:
+            near = [h for h in near if h.downstream == downstream] or [
+                h for h in near if not (h.downstream and downstream and item)
+            ]
+            hop = near[-1] if near else None
+        if hop is None:
+            if len(flow.hops) >= _MOST_HOPS:
+                self.forget_hop(flow.hops.pop(0))
+            hop = Hop(flow, upstream, lih, self.timeline.now, Direction(upstream, None))
+            flow.hops.append(hop)
+        # A PathErr has no RSVP_HOP, and may come from any address of its sender.
+        if downstream and (item or not hop.downstream):
+            self.pair(hop, downstream)
+        return hop
+
+    def pair(self, hop: Hop, downstream: str) -> None:
+        if hop.downstream is None:
+            hop.direction = self.neighbors.merge(hop.direction, downstream)
+        elif hop.downstream != downstream:
+            hop.direction = self.neighbors.direction(hop.upstream, downstream)
+        hop.downstream = downstream
+
+    def close_hop(self, hop: Hop) -> None:
+        """Nothing has answered. The Path's destination is the neighbour if it is known as one."""
+        if hop.downstream is None:
+            directions, towards = self.neighbors.directions, hop.towards or ""
+            if (towards, hop.upstream) in directions or (hop.upstream, towards) in directions:
+                self.pair(hop, towards)
+            else:
+                hop.direction = self.neighbors.merge(hop.direction, None)
+
+    def forget_hop(self, hop: Hop) -> None:
+        self.close_hop(hop)
+        for state in hop.states():
+            state.name_by(None)
+
+
+def _key(session: Object) -> bytes:
+    return readable_session(session) if session.problems else session_key(session)
+
+
+def _hops_from(flow: TrackedFlow, upstream: str) -> list[Hop]:
+    return [hop for hop in flow.hops if hop.upstream == upstream]

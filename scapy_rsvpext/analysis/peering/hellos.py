@@ -1,0 +1,323 @@
+"""Hello adjacencies (RFC 3209 §5.3, RFC 4558), and the times when a neighbour was silent."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.findings import Findings, Moment, Place
+from scapy_rsvpext.analysis.neighbors import INDEPENDENT, Neighbors
+from scapy_rsvpext.analysis.peering.routers import HELLO, Routers
+from scapy_rsvpext.codec.wire import Message
+from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
+from scapy_rsvpext.units import format_duration
+
+__all__: list[str] = []
+
+#: RFC 3209 §5.3 gives a neighbour up after 3.5 intervals, which is by the fourth request.
+_DEAD_INTERVALS, _DEAD_HELLOS = 3.5, 4
+#: Copies closer than this are one Hello seen twice. The shortest interval is 5 ms.
+_SAME_HELLO = 0.002
+_KEPT_OUTAGES = 8
+_INDETERMINATE = 0xFFFFFFFF
+
+
+@dataclass(frozen=True, slots=True)
+class Outage:
+    """A node's Hellos stopped, or it began again with a new instance."""
+
+    node: str
+    peer: str
+    #: Its last Hello before, the latest that it can have worked, and when its peer gave it up.
+    heard: Moment
+    silent_from: float
+    lost: float
+    #: The seconds for which its state is held; 0 without graceful restart.
+    restart_time: float
+    is_independent: bool
+    #: Whether the capture is known to have been watching.
+    is_witnessed: bool = True
+    back: Moment | None = None
+    restarted: bool = False
+    recovery_time: float = 0.0
+
+    @property
+    def is_back_in_time(self) -> bool:
+        return self.back is not None and self.back.time <= self.lost + self.restart_time
+
+    @property
+    def held_until(self) -> float:
+        if self.back and self.is_back_in_time:
+            return self.back.time + self.recovery_time
+        return self.lost + self.restart_time
+
+    def removal(self) -> tuple[float, str] | None:
+        """When and why the peer drops what the node had sent, unless that is sent again."""
+        node, silent = self.node, f"after frame {self.heard.frame}"
+        if not self.is_witnessed:
+            return None
+        if not self.restart_time:
+            what = "restarted" if self.restarted else "fell silent"
+            words = f"the Hello adjacency was lost when {node} {what} {silent} (RFC 8370)"
+            return (self.lost, words) if self.is_independent else None
+        if not (self.back and self.is_back_in_time):
+            time = format_duration(self.restart_time) if self.restart_time < math.inf else ""
+            return self.held_until, f"{node} fell silent {silent}, and its restart time of {time} ran out"
+        if not self.restarted:
+            return None
+        words = f"{node} restarted in frame {self.back.frame}"
+        if not self.recovery_time:
+            return self.back.time, f"{words} without its forwarding state"
+        time = format_duration(self.recovery_time)
+        return self.held_until, f"{words}, and did not restore it in its recovery time of {time}"
+
+    def describe(self) -> str:
+        if self.back and self.restarted:
+            time = format_duration(self.recovery_time)
+            return f"{self.node} restarted in frame {self.back.frame}, with a recovery time of {time}"
+        time = "an indeterminate restart time"
+        if self.restart_time < math.inf:
+            time = f"its restart time of {format_duration(self.restart_time)}"
+        return f"{self.node} fell silent after frame {self.heard.frame}; state is held for {time}"
+
+
+@dataclass(slots=True, eq=False)
+class HelloStream:
+    """The Hellos from one address to another."""
+
+    src: str
+    dst: str
+    instance: int
+    first: Moment
+    last: Moment
+    ttl: int
+    count: int = 1
+    #: Requests since the other side was last heard, and when the first of them was sent.
+    unanswered: int = 0
+    since: Moment | None = None
+    gave_up: bool = False
+    #: Whether it has ever shown that it hears the other side.
+    has_heard: bool = False
+    losses: int = 0
+    resets: int = 0
+    #: None without RESTART_CAP.
+    restart_time: float | None = None
+    is_independent: bool = False
+    outages: list[Outage] = field(default_factory=list)
+
+    @property
+    def interval(self) -> float:
+        """Judged from the requests that went unanswered, if there are enough."""
+        if self.since and self.unanswered >= _DEAD_HELLOS:
+            return (self.last.time - self.since.time) / (self.unanswered - 1)
+        return (self.last.time - self.first.time) / (self.count - 1) if self.count > 1 else math.inf
+
+
+class Hellos:
+    def __init__(self, neighbors: Neighbors, routers: Routers) -> None:
+        self.timeline, self.neighbors, self.routers = neighbors.timeline, neighbors, routers
+        #: By source, then destination.
+        self.streams: dict[str, dict[str, HelloStream]] = {}
+
+    def stream(self, src: str, dst: str | None) -> HelloStream | None:
+        return self.streams.get(src, {}).get(dst or "")
+
+    def between(self, one: str, other: str) -> list[HelloStream]:
+        """The streams from any address of one router to any of another."""
+        targets = self.routers.addresses(other)
+        sent = (self.streams[a] for a in self.routers.addresses(one) if a in self.streams)
+        return [streams[dst] for streams in sent for dst in targets if dst in streams]
+
+    def see(self, message: Message, src: str, dst: str, ttl: int) -> None:
+        hello, now = message.get(layers.RSVPHelloRequest), self.timeline.now
+        if hello is None or "src_instance" not in hello.values:
+            return
+        instance, is_request = hello["src_instance"], hello.kind is layers.RSVPHelloRequest
+        ours, theirs = self.stream(src, dst), self.stream(dst, src)
+        if theirs is None and not is_request:
+            theirs = self._answered_from_elsewhere(src, dst, hello["dst_instance"])
+        restart = message.get(layers.RSVPRestartCap)
+        times = restart.values if restart and "restart_time" in restart.values else None
+        if ours is None:
+            ours = HelloStream(src, dst, instance, now, now, ttl)
+            self.streams.setdefault(src, {})[dst] = ours
+        elif abs(now.time - ours.last.time) < _SAME_HELLO and instance == ours.instance:
+            is_request = False
+        else:
+            is_new = instance != ours.instance
+            if theirs and (is_new or theirs.unanswered >= _DEAD_HELLOS):
+                self._is_back(ours, theirs, is_new, times["recovery_time"] / 1000 if times else 0)
+            elif theirs and now.time - ours.last.time > _DEAD_INTERVALS * ours.interval:
+                self._is_back(ours, theirs, False, 0.0)
+            if is_new:
+                ours.instance, ours.gave_up = instance, ours.unanswered > 1
+                ours.resets += 1
+            ours.count += 1
+        ours.last = now
+        ours.has_heard = ours.has_heard or bool(hello["dst_instance"])
+        if message.whole:
+            capability = message.get(layers.RSVPCapability)
+            flags = capability.values.get("flags", 0) if capability else 0
+            ours.is_independent = bool(flags & INDEPENDENT and message.flags & REFRESH_REDUCTION)
+            ours.restart_time = _seconds(times["restart_time"]) if times else None
+        if theirs:
+            theirs.losses += ours.count > 1 and (theirs.gave_up or theirs.unanswered >= _DEAD_HELLOS)
+            theirs.unanswered, theirs.gave_up = 0, False
+        if is_request:
+            ours.since = ours.since if ours.unanswered else now
+            ours.unanswered += 1
+
+    def _answered_from_elsewhere(self, src: str, dst: str, instance: int) -> HelloStream | None:
+        """An Ack from another address than the request went to shows that both are one router."""
+        asked = [
+            stream
+            for stream in self.streams.get(dst, {}).values()
+            if stream.instance == instance and stream.unanswered
+            if self.routers.same(src, stream.dst) or not self.stream(stream.dst, dst)
+            if self.timeline.now.time - stream.last.time < 1
+        ]
+        if len(asked) != 1:
+            return None
+        signals = self.neighbors.directions.get((src, dst))
+        is_interface = signals and set(signals.messages) != {"Hello"}
+        self.routers.join(*((asked[0].dst, src) if is_interface else (src, asked[0].dst)), HELLO)
+        return asked[0]
+
+    def _is_back(self, ours: HelloStream, theirs: HelloStream, is_new: bool, recovery: float) -> None:
+        now = self.timeline.now
+        outage = self._silence(ours, theirs)
+        # A node that gives its peer up takes a new instance, and has not restarted.
+        is_restart = is_new and ours.unanswered <= 1
+        if is_restart or (is_new and not outage.restart_time):
+            outage = replace(outage, lost=min(outage.lost, now.time), is_witnessed=True)
+        if outage.lost <= now.time:
+            silent_from = outage.silent_from if outage.lost < now.time else ours.last.time
+            ended = replace(outage, back=now, restarted=is_restart, recovery_time=recovery)
+            ours.outages = [*ours.outages[1 - _KEPT_OUTAGES :], replace(ended, silent_from=silent_from)]
+
+    def _silence(self, ours: HelloStream, theirs: HelloStream) -> Outage:
+        """The outage that it would be, if the last Hello of ``ours`` were its last."""
+        is_witnessed = theirs.unanswered >= _DEAD_HELLOS
+        interval = theirs.interval if is_witnessed else min(ours.interval, theirs.interval)
+        # Only a peer that has the procedures itself waits (RFC 3473 §9.2).
+        restart_time = ours.restart_time if theirs.restart_time is not None else None
+        return Outage(
+            ours.src,
+            ours.dst,
+            ours.last,
+            ours.last.time + interval,
+            ours.last.time + _DEAD_INTERVALS * interval,
+            restart_time or 0.0,
+            ours.is_independent and theirs.is_independent,
+            is_witnessed,
+        )
+
+    def _present(self, ours: HelloStream) -> Outage | None:
+        theirs = self.stream(ours.dst, ours.src)
+        if theirs is None or not (ours.has_heard or theirs.has_heard):
+            return None
+        outage = self._silence(ours, theirs)
+        if outage.lost > self.timeline.now.time:
+            return None
+        # A link that is down carries no request. The peer's other Hellos show that we still listen.
+        others = (s for a in self.routers.addresses(ours.dst) for s in self.streams.get(a, {}).values())
+        is_watched = any(stream.last.time > outage.lost for stream in others)
+        return replace(outage, is_witnessed=True) if is_watched else outage
+
+    def outages(self, one: str, other: str) -> list[Outage]:
+        """Those of either router, as the other saw them."""
+        found = []
+        for src, dst in ((one, other), (other, one)):
+            streams = self.between(src, dst)
+            for stream in streams:
+                present = self._present(stream)
+                for outage in (*stream.outages, present) if present else stream.outages:
+                    # One of several links may fail, and leave the routers their adjacency.
+                    if not any(s is not stream and _outlasts(s, outage) for s in streams):
+                        found.append(outage)
+        return found
+
+    def join_node_ids(self) -> None:
+        """A router whose only neighbour has no Hellos, and whose only Hellos have no signalling.
+
+        Hellos with a TTL of 1 are to a neighbour (RFC 4558 §3), so the two are one.
+        """
+        routers, directions = self.routers, self.neighbors.directions.values()
+        signalling = [d for d in directions if d.dst and set(d.messages) - {"Hello"}]
+        peers: dict[str, set[str]] = {}
+        for direction in signalling:
+            one, other = routers.name(direction.src), routers.name(direction.dst or "")
+            peers.setdefault(one, set()).add(other)
+            peers.setdefault(other, set()).add(one)
+        for name, near in peers.items():
+            sent = [s for a in routers.addresses(name) for s in self.streams.get(a, {}).values()]
+            if len(near) == len(sent) == 1 and sent[0].ttl == 1 and self.stream(sent[0].dst, sent[0].src):
+                [stream], [peer] = sent, near
+                is_interface = any(stream.src in (d.src, d.dst) for d in signalling)
+                if not is_interface and routers.name(stream.dst) not in peers:
+                    routers.join(stream.dst, peer, HELLO, stream.first.frame)
+
+    def losses(self, stream: HelloStream) -> int:
+        return stream.losses + self._is_lost(stream)
+
+    def _is_lost(self, stream: HelloStream) -> bool:
+        is_silent = stream.unanswered >= _DEAD_HELLOS * (1 if stream.gave_up else 2)
+        return is_silent and self.stream(stream.dst, stream.src) is not None
+
+    def report(self, findings: Findings, explained: set[frozenset[str]]) -> None:
+        """``explained`` has the pairs whose authentication is at fault."""
+        streams = [stream for sent in self.streams.values() for stream in sent.values()]
+        ignored = []
+        for stream in streams:
+            back, place = self.stream(stream.dst, stream.src), Place(stream.src, stream.dst)
+            if frozenset((stream.src, stream.dst)) in explained:
+                continue
+            if self._is_lost(stream) and stream.since:
+                text = (
+                    f"{stream.dst} stopped answering the Hellos of {stream.src}: "
+                    f"the last {stream.unanswered:,} got no answer"
+                )
+                findings.add("hello-lost", text, stream.since, place)
+            elif back is None and stream.unanswered >= _DEAD_HELLOS and not stream.has_heard:
+                ignored.append(stream)
+            elif back and not back.has_heard and min(stream.count, back.count) >= _DEAD_HELLOS:
+                text = f"{stream.dst} sends Hellos, and shows no sign of those of {stream.src}"
+                findings.add("hello-unanswered", text, stream.first, place)
+        self._report_ignored(findings, ignored)
+
+    def _report_ignored(self, findings: Findings, ignored: list[HelloStream]) -> None:
+        same, told = self.routers.same, set()
+        talking = {d.src for d in self.neighbors.directions.values() if set(d.messages) - {"Hello"}}
+        for stream in ignored:
+            place = Place(stream.src, stream.dst)
+            crossed = [
+                other
+                for other in ignored
+                if (same(other.src, stream.dst) and same(other.dst, stream.src))
+                # Only one of the two uses addresses that signalling uses too.
+                or (len(ignored) == 2 and {stream.src, stream.dst} <= talking - {other.src, other.dst} and not {other.src, other.dst} & talking)
+            ]
+            if crossed and stream not in told:
+                other = crossed[0]
+                told.add(other)
+                text = (
+                    f"{stream.src} sends Hellos to {stream.dst}, and {other.src} to {other.dst}, and "
+                    "neither is answered: one side uses interface addresses and the other node IDs"
+                )
+                findings.add("hello-mismatch", text, stream.first, place)
+            elif not crossed and talking.intersection(self.routers.addresses(stream.dst)):
+                text = (
+                    f"{stream.dst} signals, and answered none of the {stream.unanswered:,} Hellos "
+                    f"of {stream.src}"
+                )
+                findings.add("hello-unanswered", text, stream.first, place)
+
+
+def _outlasts(stream: HelloStream, outage: Outage) -> bool:
+    """Whether a stream went on all through an outage of another."""
+    began, ended = outage.heard.time, outage.lost
+    is_broken = any(o.back and o.heard.time <= ended and o.back.time >= began for o in stream.outages)
+    return stream.first.time <= ended <= stream.last.time and not is_broken
+
+
+def _seconds(milliseconds: int) -> float:
+    return math.inf if milliseconds == _INDETERMINATE else milliseconds / 1000

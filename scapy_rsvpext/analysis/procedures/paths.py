@@ -1,0 +1,95 @@
+"""Paths that never arrive: an ICMP error quotes them (RFC 792, RFC 4443), or they circle."""
+
+from collections import deque
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.findings import Findings, Moment, Place
+from scapy_rsvpext.analysis.locating import Locator, Signal
+from scapy_rsvpext.analysis.state import Ending, Hop, SessionState, TrackedFlow
+from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.capture.ip import Packet, address_pair, read_ip
+from scapy_rsvpext.codec.framing import HEADER_SIZE
+from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.codec.wire import Message, parse
+from scapy_rsvpext.datagram import PROTOCOL
+from scapy_rsvpext.protocol.icmp import reason_for
+from scapy_rsvpext.protocol.identity import senders_of
+
+__all__: list[str] = []
+
+#: An error comes back before this many more Paths have been sent.
+_RECENT = 1024
+#: How often a Path must come again with a lower Send_TTL, or IP TTL, within a lap's time. Plain
+#: routers between two RSVP nodes lower the IP TTL too, and a capture may see each of their links.
+_SEND_TTL_FALLS, _IP_TTL_FALLS, _LAP = 3, 12, 1.0
+
+
+class Paths:
+    def __init__(self, locator: Locator, findings: Findings) -> None:
+        self.locator, self.timeline, self.findings = locator, locator.timeline, findings
+        #: The IP addresses and the common header of the last Paths: an error may quote no more.
+        self._recent: deque[tuple[str, str, bytes, Hop]] = deque(maxlen=_RECENT)
+        #: By hop: the last Path's time and two TTLs, and how often each has fallen.
+        self._falling: dict[Hop, tuple[float, int, int, int, int]] = {}
+
+    def see(self, captured: Captured, signal: Signal) -> None:
+        hop, wire = signal.hops[0], signal.message.wire
+        self._recent.append((captured.src, captured.dst, wire[:HEADER_SIZE], hop))
+        if captured.ttl < hop.ttl or wire[4] < hop.send_ttl:
+            self._fell(hop, wire[4], captured.ttl)
+
+    def _fell(self, hop: Hop, send_ttl: int, ttl: int) -> None:
+        now = self.timeline.now
+        time, old_send_ttl, old_ttl, send_falls, falls = self._falling.pop(hop, (0.0, 0, 0, 0, 0))
+        if now.time - time > _LAP:
+            old_send_ttl, old_ttl, send_falls, falls = hop.send_ttl, hop.ttl, 0, 0
+        send_falls, falls = send_falls + (send_ttl < old_send_ttl), falls + (ttl < old_ttl)
+        self._falling[hop] = now.time, send_ttl, ttl, send_falls, falls
+        if len(self._falling) > _RECENT:
+            del self._falling[next(iter(self._falling))]
+        if send_falls >= _SEND_TTL_FALLS or falls >= _IP_TTL_FALLS:
+            words = (
+                f"the Path is in a loop: it keeps coming back as {hop.upstream} sent it "
+                f"in frame {hop.first.frame}, each time with a lower TTL"
+            )
+            history = hop.flow.noted()
+            history.fault = history.fault or Ending(SessionState.PENDING, now, words)
+            place = Place(session=hop.flow.session.key.describe())
+            text = f"{hop.flow.title}: {words}"
+            self.findings.add("path-loop", text, now, place, severity=Severity.ERROR)
+
+    def icmp(self, now: Moment, outer: Packet) -> None:
+        reason = reason_for(outer.protocol, *outer.payload[:2]) if len(outer.payload) > 8 else None
+        inner = read_ip(outer.payload, 8, 0) if reason else None
+        if inner is None or inner.protocol != PROTOCOL or (inner.fragment and inner.fragment.offset):
+            return
+        reporter = address_pair(outer.addresses)[0]
+        (src, dst), quoted = address_pair(inner.addresses), parse(inner.payload)
+        if quoted.kind is not layers.RSVPPath:
+            return
+        flow = self._quoted_flow(src, dst, quoted)
+        words = f"{reporter} answered the Path to {dst} with an ICMP error in frame {now.frame}: {reason}"
+        place = Place(reporter, src, flow.session.key.describe() if flow else None)
+        text = f"{flow.title}: {words}" if flow else words
+        self.findings.add("icmp-error", text, now, place, severity=Severity.ERROR, subject=reason)
+        if flow:
+            history = flow.noted()
+            history.fault = history.fault or Ending(SessionState.FAILED, now, words)
+
+    def _quoted_flow(self, src: str, dst: str, quoted: Message) -> TrackedFlow | None:
+        session, senders = self.locator.find(quoted), senders_of(quoted)
+        if session is None and quoted.get(layers.RSVPSession):
+            return None
+        hops = [
+            (header == quoted.wire[:HEADER_SIZE], hop)
+            for one, other, header, hop in self._recent
+            if other == dst and one == src and (session is None or hop.flow.session is session)
+            if not senders or hop.flow.sender in senders
+        ]
+        if exact := [hop for is_same, hop in hops if is_same]:
+            return exact[-1].flow
+        # The error may be about the Path as a router further on sent it, with another checksum.
+        waiting = {hop.flow for _, hop in hops if session or hop.reserved is None}
+        if len(waiting) == 1:
+            return waiting.pop()
+        return session.flows.get(senders[0]) if session and senders else None

@@ -1,0 +1,287 @@
+"""Fast reroute (RFC 4090): which senders are backups, and which losses they make good.
+
+A backup belongs to the LSP that it protects, and its fate is not that LSP's. The end of one of
+the LSP's own hops is no loss if it may lie between the repairing router and the merge point,
+and the capture shows that the LSP outlived it.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.addresses import pack_address
+from scapy_rsvpext.analysis.findings import Moment
+from scapy_rsvpext.analysis.lifetimes import Lifetimes
+from scapy_rsvpext.analysis.locating import Signal
+from scapy_rsvpext.analysis.outcomes import Outcome, judge
+from scapy_rsvpext.analysis.procedures.reservations import Reservation, route_upstream
+from scapy_rsvpext.analysis.state import Ending, Hop, SessionState, TrackedFlow, TrackedSession
+from scapy_rsvpext.protocol import errors
+from scapy_rsvpext.protocol.identity import lsp_key
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
+from scapy_rsvpext.protocol.protection import asks_for_protection, desired_method
+
+__all__: list[str] = []
+
+DETOUR, BYPASS = "detour", "bypass"
+#: A teardown has reached every hop of an LSP and its backups in this many seconds.
+_SPREAD = 5.0
+
+
+@dataclass(slots=True)
+class Lsp:
+    """A sender and its backups. If the capture has only those, ``flow`` is the first of them."""
+
+    flow: TrackedFlow
+    backups: list[TrackedFlow] = field(default_factory=list)
+
+    @property
+    def is_seen(self) -> bool:
+        return not self.backups or self.flow is not self.backups[0]
+
+
+@dataclass(slots=True)
+class Backup:
+    flow: TrackedFlow
+    kind: str
+    #: The point of local repair, and the router where a bypass rejoins the LSP.
+    plr: str
+    merge_point: str | None
+    outcome: Outcome
+    in_use: bool = False
+
+    def describe(self) -> str:
+        return f"{self.kind} from {self.plr}{f' to {self.merge_point}' if self.merge_point else ''}"
+
+
+class Repair(NamedTuple):
+    """When and where traffic went on to a backup; ``node`` is None if the capture cannot tell."""
+
+    node: str | None
+    at: Moment
+    backup: Backup | None
+    is_over: bool
+
+    def describe(self) -> str:
+        backup = self.backup
+        if self.node is None:
+            return f"it outlived the loss of a link after frame {self.at.frame}, so it was repaired"
+        words = f"Tunnel locally repaired by {self.node} in frame {self.at.frame}"
+        if backup:
+            towards = f" to {backup.merge_point}" if backup.merge_point else ""
+            words += f", on its {backup.kind}{towards}"
+        return words + "; the backup is no longer in use" * self.is_over
+
+
+def lsps_of(session: TrackedSession) -> list[Lsp]:
+    """§6.1: a backup has its LSP's ID, and either another sender address or a DETOUR."""
+    groups: dict[object, list[TrackedFlow]] = {}
+    for flow in session.flows.values():
+        groups.setdefault(lsp_key(flow.sender) or flow, []).append(flow)
+    return [lsp for group in groups.values() for lsp in _sorted_out(group)]
+
+
+def lsp_of(flow: TrackedFlow) -> Lsp:
+    key = lsp_key(flow.sender)
+    group = [f for f in flow.session.flows.values() if key and lsp_key(f.sender) == key] or [flow]
+    lsps = (lsp for lsp in _sorted_out(group) if flow is lsp.flow or flow in lsp.backups)
+    return next(lsps, None) or Lsp(flow)
+
+
+def head_end(session: TrackedSession) -> str | None:
+    """RFC 3209 §4.6.1.1: the extended tunnel ID is the head-end's address, or zero."""
+    address: str | None = session.key.values.get("extended_tunnel_id")
+    return address if address and any(pack_address(address)) else None
+
+
+def _sorted_out(group: list[TrackedFlow]) -> list[Lsp]:
+    first = group[0]
+    if len(group) == 1 and not first.detour and not any(hop.tunnelled for hop in first.hops):
+        return [Lsp(first)]
+    plain, head = [flow for flow in group if not flow.detour], head_end(first.session)
+    protected = [flow for flow in plain if flow.source == head]
+    protected = protected or [flow for flow in plain if asks_for_protection(flow.path_objects())]
+    if not protected or head is None:
+        # Nothing names the head-end, so other senders are backups only if they look it.
+        protected = [f for f in plain if f in protected or not _is_from_plr(f, bool(protected))]
+    backups = [flow for flow in group if flow not in protected]
+    if not protected:
+        return [Lsp(backups[0], backups)]
+    return [Lsp(protected[0], backups), *map(Lsp, protected[1:])]
+
+
+def _is_from_plr(flow: TrackedFlow, beside_protected: bool) -> bool:
+    """§6.4.3: sent straight to the merge point, by the router that it names as its sender."""
+    if beside_protected:
+        return bool(flow.path_objects())
+    is_direct = any(hop.tunnelled and hop.upstream == flow.source for hop in flow.hops)
+    return is_direct and head_end(flow.session) not in (None, flow.source)
+
+
+class Repairs:
+    def __init__(self, lifetimes: Lifetimes) -> None:
+        self.lifetimes, self.timeline = lifetimes, lifetimes.timeline
+        self.routers = lifetimes.hellos.routers
+
+    # What messages say
+
+    def see_error(self, signal: Signal) -> None:
+        """§6.5.1."""
+        error = signal.message.get(layers.RSVPErrorSpec)
+        values = error.values if error else {}
+        code = values.get("error_code"), values.get("error_value")
+        for hop in signal.hops if code == (errors.NOTIFY, errors.LOCALLY_REPAIRED) else ():
+            self._begin(hop.flow, values["node"])
+
+    def see_route(self, reservation: Reservation) -> None:
+        """§6.5: the flag "local protection in use"."""
+        hop, route = reservation.hop, reservation.route
+        history = hop.flow.history
+        if plr := next((each for each in route if each.protection_in_use), None):
+            self._begin(hop.flow, plr.address)
+            hop.flow.noted().repair_recorded = True
+        elif history and history.repair and history.repair_recorded and not history.reverted:
+            node = history.repair[0]
+            if any(self.routers.same(node, each.address) for each in route):
+                history.reverted = self.timeline.now
+
+    def _begin(self, flow: TrackedFlow, node: str) -> None:
+        history = flow.noted()
+        if history.repair is None or history.reverted:
+            history.repair, history.reverted = (node, self.timeline.now), None
+            history.covered, history.repair_recorded = True, False
+
+    # What they add up to
+
+    def backups(self, lsp: Lsp) -> list[Backup]:
+        found = []
+        for flow in lsp.backups:
+            flow.noted().covered = True
+            kind, outcome = self._kind(flow, lsp), judge(flow.hops, flow.refusal, self.lifetimes)
+            pairs = flow.detour.values.get("detours") if flow.detour else None
+            plr = pairs[0]["plr_id"] if pairs else flow.source or flow.hops[0].upstream
+            last = flow.hops[-1]
+            merge_point = (last.downstream or last.towards) if kind == BYPASS else None
+            found.append(Backup(flow, kind, plr, merge_point, outcome))
+        return found
+
+    @staticmethod
+    def _kind(flow: TrackedFlow, lsp: Lsp) -> str:
+        if flow.detour:
+            return DETOUR
+        if any(hop.tunnelled for hop in flow.hops):
+            return BYPASS
+        # A Path to a tail-end that is the merge point looks like any other. Detours come early.
+        is_early = flow.first.time - lsp.flow.first.time < DEFAULT_PERIOD
+        return desired_method(lsp.flow.path_objects()) or (DETOUR if is_early else BYPASS)
+
+    def made_good(self, flow: TrackedFlow, backups: list[Backup]) -> dict[Hop, Ending]:
+        """The hops that have ended without taking the LSP down."""
+        if not backups and len(flow.hops) < 2:
+            return {}
+        endings = {hop: self._ending(hop) for hop in flow.hops}
+        return {
+            hop: ending
+            for hop, ending in endings.items()
+            if ending
+            if any(self._carries(backup, hop, ending) for backup in backups)
+            or self._is_outlived(hop, ending, endings, backups)
+        }
+
+    def _ending(self, hop: Hop) -> Ending | None:
+        ending, refusal = self.lifetimes.ending, hop.flow.refusal
+        found = [ending(hop.path)] if hop.path else []
+        resvs = [ending(resv) for resv in hop.resvs.values()]
+        found += resvs if all(resvs) else []
+        if refusal and refusal.standing and hop.refused and hop.reserved is not None:
+            found.append(Ending(SessionState.FAILED, refusal.first, refusal.words))
+        return min(filter(None, found), key=lambda each: each.at.time, default=None)
+
+    def _carries(self, backup: Backup, hop: Hop, ending: Ending) -> bool:
+        flow, outcome = backup.flow, backup.outcome
+        lasted = outcome.at and flow.up_since and outcome.at.time > ending.at.time + _SPREAD
+        plr = [backup.plr, *(each.upstream for each in flow.hops if each.tunnelled)]
+        if not (outcome.is_up or lasted) or self._is_outside(hop, plr, backup.merge_point):
+            return False
+        # §6.3.2: the repairing router tears its LSP down together with the backup.
+        torn = hop.path and hop.path.ended and hop.path.ended.state is SessionState.TORN_DOWN
+        if torn and any(self.routers.same(hop.upstream, address) for address in plr):
+            return max(state.last.time for state in flow.states()) > ending.at.time
+        return True
+
+    def _is_outside(self, hop: Hop, plr: list[str], merge_point: str | None) -> bool:
+        """Whether the hop is known to come before the repairing router, or after the merge point."""
+        same = self.routers.same
+        ahead = [hop.downstream, *(each.address for each in Reservation(hop).route)]
+        behind = [hop.upstream, *(each.address for each in route_upstream(hop))]
+        return any(same(a, b) for a in ahead for b in plr) or any(same(a, merge_point) for a in behind)
+
+    def _is_outlived(
+        self, hop: Hop, ending: Ending, endings: dict[Hop, Ending | None], backups: list[Backup]
+    ) -> bool:
+        """The backup may be out of sight, and the LSP's other hops show that it goes on."""
+        flow, time, now = hop.flow, ending.at.time, self.timeline.now.time
+        if ending.state is SessionState.FAILED:
+            return False
+        ends = {o: e.at.time if e else math.inf for o, e in endings.items() if o.reserved is not None}
+        others = [other for other, end in ends.items() if other is not hop and end > time + _SPREAD]
+        history = flow.history
+        if history and history.repair and not self._is_outside(hop, [history.repair[0]], None):
+            return bool(others)
+        if hop.is_conditionally_torn:
+            return bool(others)
+        if not (others and (backups or asks_for_protection(flow.path_objects()))):
+            return False
+        # RFC 9705 §4.3: without refreshes to wait for, a router that gives up says so at once.
+        outages = self.lifetimes.hellos.outages(hop.upstream, hop.downstream or "")
+        if any(outage.is_independent for outage in outages) and now > time + _SPREAD:
+            return True
+        return any(min(state.last.time for state in o.states()) > time + _SPREAD for o in others)
+
+    def repair(self, lsp: Lsp, backups: list[Backup], lost: dict[Hop, Ending]) -> Repair | None:
+        """Marks the backup that is in use."""
+        flow = lsp.flow
+        history = flow.history
+        told = history.repair if history else None
+        if not (told or lost or backups):
+            return None
+        working = [b for b in backups if b.flow.up_since or b.outcome.state is SessionState.PENDING]
+        used = [b for b in working if b.kind == BYPASS and not self._is_standby(b, lsp)]
+        used = used or [b for b in working if told and self.routers.same(b.plr, told[0])]
+        used = used or [b for b in working if any(self._carries(b, *each) for each in lost.items())]
+        backup = max(used, key=lambda b: (b.outcome.is_up, self._is_at(b, lost)), default=None)
+        if told:
+            node, at = told
+            if backup and backup.kind == BYPASS and not self._is_standby(backup, lsp):
+                at = min(at, backup.flow.first)
+        elif backup and backup.kind == BYPASS:
+            node, at = backup.plr, backup.flow.first
+        elif lost and (backup or asks_for_protection(flow.path_objects())):
+            at = min(ending.at for ending in lost.values())
+            return self._in_use(flow, Repair(backup.plr if backup else None, at, backup, False))
+        else:
+            return None
+        is_over = bool(history and history.reverted) or bool(backup and backup.outcome.at)
+        return self._in_use(flow, Repair(node, at, backup, is_over))
+
+    @staticmethod
+    def _in_use(flow: TrackedFlow, repair: Repair) -> Repair:
+        flow.noted().covered = True
+        if repair.backup:
+            repair.backup.in_use = not repair.is_over
+        return repair
+
+    def _is_at(self, backup: Backup, lost: dict[Hop, Ending]) -> bool:
+        return any(self.routers.same(backup.plr, hop.upstream) for hop in lost)
+
+    @staticmethod
+    def _is_standby(backup: Backup, lsp: Lsp) -> bool:
+        """§6.4.1: a bypass may be signalled before any failure, to learn a label."""
+        began = backup.flow.first.time
+        if not lsp.is_seen or began - lsp.flow.first.time > DEFAULT_PERIOD:
+            return False
+        history = lsp.flow.history
+        if history and history.repair and history.repair[1].time < began + _SPREAD:
+            return False
+        return all(state.last.time > began + _SPREAD for state in lsp.flow.states())
