@@ -10,9 +10,10 @@ from scapy.packet import Packet
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.filters import Selection, Words
 from scapy_rsvpext.analysis.ladder import Recorder
-from scapy_rsvpext.analysis.report import CaptureReport, Report
-from scapy_rsvpext.analysis.rows import SessionRows, neighbor_reports, router_reports
 from scapy_rsvpext.analysis.locating import Signal
+from scapy_rsvpext.analysis.neighbor_rows import neighbor_reports, router_reports
+from scapy_rsvpext.analysis.report import CaptureReport, Report
+from scapy_rsvpext.analysis.rows import SessionRows
 from scapy_rsvpext.analysis.state import TrackedSession
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.capture.links import RAW_IP
@@ -78,7 +79,7 @@ def analyze(
         stream = CaptureReader(stream, on_notice=notices.append)
     reader = stream if isinstance(stream, CaptureReader) else None
     if reader:
-        reader.on_icmp = tracker.see_icmp
+        reader.watch_icmp(tracker.see_icmp)
     for captured in reader or _datagrams(source, tracker):
         tracker.see(captured, examine(captured.payload, key, captured.missing))
         if on_progress and not tracker.packets % _PROGRESS_STEP:

@@ -120,7 +120,7 @@ class Delivery:
             for item in _lists(message):
                 epoch, ids = item["epoch"], carried_ids(item)
                 if item["flags"] & RECOVERY_PATH:
-                    # RFC 5063 §5.3.1: the IDs of the Paths that the receiver sent before it restarted.
+                    # RFC 5063 §5.3.1: the IDs of Paths that the receiver sent before its restart.
                     trace = self.ids.trace(direction.dst or "", RFC, epoch, ids, deep=False)
                 else:
                     if self.on_refresh and (used := self.on_refresh(direction, epoch, ids)):

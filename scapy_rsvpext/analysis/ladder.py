@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Moment, Timeline
 from scapy_rsvpext.analysis.identifiers import Trace
-from scapy_rsvpext.analysis.neighbors import Direction
 from scapy_rsvpext.analysis.locating import Signal
+from scapy_rsvpext.analysis.neighbors import Direction
 from scapy_rsvpext.analysis.state import Hop, TrackedSession
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.protocol.identity import DOWNSTREAM

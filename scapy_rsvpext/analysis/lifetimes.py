@@ -150,6 +150,8 @@ class Lifetimes:
         if now <= time:
             return None
         words = self._words(state, time - kept)
+        for removal in (outage.removal() for outage in self._outages(state)):
+            words = removal[1] if removal and removal[0] == time else words
         if not self.is_watched(state):
             words += ", unless a PathTear came in the direction that the capture lacks"
         return self._timed_out(state, time, words)

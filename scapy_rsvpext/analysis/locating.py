@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import islice
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Timeline
@@ -21,6 +22,7 @@ __all__: list[str] = []
 
 #: Of one flow, this many hops are kept.
 _MOST_HOPS = 64
+_RECENT_SESSIONS = 256
 
 
 @dataclass(slots=True)
@@ -46,6 +48,8 @@ class Locator:
     def __init__(self, timeline: Timeline, neighbors: Neighbors) -> None:
         self.timeline, self.neighbors = timeline, neighbors
         self.sessions: dict[bytes, TrackedSession] = {}
+        #: By a malformed SESSION, the key that it stands for.
+        self._meant: dict[bytes, bytes] = {}
         #: Called before a sender is added to a session that has too many.
         self.on_crowded: Callable[[TrackedSession], None] = lambda session: None
 
@@ -55,7 +59,7 @@ class Locator:
         item = message.get(layers.RSVPSession)
         if item is None:
             return None
-        key = _key(item)
+        key = self._key(item)
         session = self.sessions.get(key)
         if kind not in DOWNSTREAM and kind not in UPSTREAM:
             return session
@@ -81,7 +85,17 @@ class Locator:
 
     def find(self, message: Message) -> TrackedSession | None:
         item = message.get(layers.RSVPSession)
-        return self.sessions.get(_key(item)) if item else None
+        return self.sessions.get(self._key(item)) if item else None
+
+    def _key(self, item: Object) -> bytes:
+        """A SESSION that stops short may be an answer's copy of a recent one that is whole."""
+        if not item.problems:
+            return session_key(item)
+        if item.wire not in self._meant:
+            key, start = readable_session(item), item.wire[2:]
+            recent = islice(reversed(self.sessions), _RECENT_SESSIONS) if key != item.wire else ()
+            self._meant[item.wire] = next((k for k in recent if k[2:].startswith(start)), key)
+        return self._meant[item.wire]
 
     def flow(self, session: TrackedSession, sender: bytes) -> TrackedFlow:
         flows = session.flows
@@ -188,10 +202,6 @@ class Locator:
         self.close_hop(hop)
         for state in hop.states():
             state.name_by(None)
-
-
-def _key(session: Object) -> bytes:
-    return readable_session(session) if session.problems else session_key(session)
 
 
 def _hops_from(flow: TrackedFlow, upstream: str) -> list[Hop]:

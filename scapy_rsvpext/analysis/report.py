@@ -195,7 +195,7 @@ class NeighborReport:
 
 @dataclass(frozen=True, slots=True)
 class RouterReport:
-    """The addresses that are known to be one router's. ``name`` is its node ID, if that is known."""
+    """The addresses of one router. ``name`` is its node ID, if that is known."""
 
     name: str
     addresses: list[str]

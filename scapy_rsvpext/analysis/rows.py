@@ -1,4 +1,4 @@
-"""From what was tracked to the rows of a report: sessions and neighbours."""
+"""From what was tracked to the rows of a report: sessions and their senders."""
 
 from dataclasses import fields
 from typing import Any
@@ -7,26 +7,31 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings
 from scapy_rsvpext.analysis.ladder import Recorder, downstream_order
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
-from scapy_rsvpext.analysis.neighbors import Direction
 from scapy_rsvpext.analysis.procedures import events
 from scapy_rsvpext.analysis.procedures.fates import Fate
 from scapy_rsvpext.analysis.procedures.repairs import head_end, lsps_of
-from scapy_rsvpext.analysis.procedures.reservations import Labels, Reservation, bandwidth_in, lacking_protection, route_upstream
+from scapy_rsvpext.analysis.procedures.reservations import (
+    Labels,
+    Reservation,
+    bandwidth_in,
+    lacking_protection,
+    route_upstream,
+)
 from scapy_rsvpext.analysis.report import (
-    AckTimes,
     BackupReport,
-    DirectionReport,
-    EpochReport,
     ErrorReport,
     HopReport,
     LeafReport,
-    NeighborReport,
     RepairReport,
-    RouterReport,
     SenderReport,
     SessionReport,
 )
-from scapy_rsvpext.analysis.state import DRAFT, RFC, SessionState, State, TrackedFlow, TrackedSession
+from scapy_rsvpext.analysis.state import (
+    SessionState,
+    State,
+    TrackedFlow,
+    TrackedSession,
+)
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in
 from scapy_rsvpext.layers.subobjects import RSVPEroSubobject, RSVPRroSubobject
@@ -41,7 +46,6 @@ _SHARED = [f.name for f in fields(SenderReport) if f.name in SessionReport.__dat
 #: A Resv may take this long to follow a change in its Path. Rates are floats, and get rounded.
 _ANSWER_TIME, _ROUNDING = 2.0, 0.99
 _MOST_NOTES = 8
-_LEAF_WORDS = {SessionState.FAILED: "has failed", SessionState.TIMED_OUT: "has timed out"}
 
 
 class SessionRows:
@@ -61,12 +65,22 @@ class SessionRows:
         lead = senders[leading]
         moves = list(events.moves(fates)) if len(fates) > 1 else []
         moved = [old for old, _ in moves]
-        failed = [s for s, f in zip(senders, fates, strict=True) if s.state is SessionState.FAILED and not any(f is old for old in moved)]
+        failed = [
+            s
+            for s, f in zip(senders, fates, strict=True)
+            if s.state is SessionState.FAILED and not any(f is old for old in moved)
+        ]
         shared = {name: getattr(lead, name) for name in _SHARED}
         if lead.state is SessionState.PENDING and failed:
             shared["reason"] += f"; before that, {failed[-1].reason}"
         # A refused replacement is worth a word, though the session is up.
-        failed = [s for s in failed if up and s.last_frame > lead.first_frame and not (s.leaf_states and s.lsp_id == lead.lsp_id)]
+        failed = [
+            s
+            for s in failed
+            if up
+            and s.last_frame > lead.first_frame
+            and not (s.leaf_states and s.lsp_id == lead.lsp_id)
+        ]
         notes = [f"{s.sender} failed: {s.reason}" for s in failed[-3:]]
         if lead.leaf_states:
             shared["leaf_states"] = _tree([s for s in senders if s.lsp_id == lead.lsp_id])
@@ -76,7 +90,9 @@ class SessionRows:
         shared["notes"] = lead.notes + notes + [event.text for _, event in moves[-1:]]
         uptimes = events.joined([*session.uptimes, *(u for fate in fates for u in fate.uptimes())])
         events.check_flapping(session, uptimes, self.findings)
-        timeline = events.state_events(min(f.lsp.flow.first for f in fates), uptimes, fates[leading])
+        timeline = events.state_events(
+            min(f.lsp.flow.first for f in fates), uptimes, fates[leading]
+        )
         timeline += [e for f in fates for e in events.procedure_events(f, self.tracker.hellos)]
         timeline += [event for _, event in moves]
         values = session.key.values
@@ -137,7 +153,9 @@ class SessionRows:
             style=made[0].style if made else None,
             labels=[each.label for each in made if each.label is not None],
             explicit_route=_route(first_of(path, layers.RSVPExplicitRoute), RSVPEroSubobject),
-            recorded_route=_route(recorded or first_of(path, layers.RSVPRecordRoute), RSVPRroSubobject),
+            recorded_route=_route(
+                recorded or first_of(path, layers.RSVPRecordRoute), RSVPRroSubobject
+            ),
             protection=describe_protection(path, recorded),
             setup_time=None if setup is None or state is SessionState.FAILED else round(setup, 6),
             error=error,
@@ -149,7 +167,9 @@ class SessionRows:
             hops=links if fate.lsp.is_seen else [],
             route=route,
             backups=self._backups(fate),
-            repair=RepairReport(repair.node, *repair.at, fate.outcome.is_up and not repair.is_over) if repair else None,
+            repair=RepairReport(repair.node, *repair.at, fate.outcome.is_up and not repair.is_over)
+            if repair
+            else None,
             leaf_states=tuple(LeafReport(a, o.state, o.reason) for a, o in fate.leaves.items()),
             needs_attention=needs_attention,
         )
@@ -203,7 +223,9 @@ class SessionRows:
             resv, path, got = reservation.state, reservation.hop.path, reservation.bandwidth
             if resv is None or self.lifetimes.ending(resv):
                 continue
-            self.labels.add(reservation, resv)
+            # A Resv that answers no Path, and is not sent again, may never have been taken.
+            if path or resv.refreshes:
+                self.labels.add(reservation, resv)
             is_answered = path and (resv.last > path.last or now - path.last.time > _ANSWER_TIME)
             if is_answered and requested and got is not None and got < requested * _ROUNDING:
                 text = (
@@ -252,8 +274,7 @@ def _tree(sub_groups: list[SenderReport]) -> tuple[LeafReport, ...]:
 def _leaf_notes(leaves: tuple[LeafReport, ...]) -> list[str]:
     down = [leaf for leaf in leaves if leaf.state is not SessionState.UP]
     notes = [
-        f"leaf {leaf.address} {_LEAF_WORDS.get(leaf.state) or 'is ' + leaf.state.replace('-', ' ')}: {leaf.reason}"
-        for leaf in down[:_MOST_NOTES]
+        f"leaf {leaf.address} {leaf.state.predicate}: {leaf.reason}" for leaf in down[:_MOST_NOTES]
     ]
     more = len(down) - len(notes)
     return notes + [f"and {more:,} more not up"] * bool(more)
@@ -276,60 +297,3 @@ def _route(route: Object | None, kind: Any) -> list[str]:
     subobjects = route.values.get("subobjects", ()) if route else ()
     hops = [{**hop, "flags": 0} if "flags" in hop else hop for hop in subobjects]
     return [kind.family.kind_of(hop).describe(hop) for hop in hops]
-
-
-def router_reports(tracker: Tracker) -> list[RouterReport]:
-    routers = tracker.routers
-    return [
-        RouterReport(name, list(routers.addresses(name)), list(routers.evidence(name)))
-        for name in routers.names()
-    ]
-
-
-def neighbor_reports(tracker: Tracker) -> list[NeighborReport]:
-    pairs: dict[frozenset[str | None], list[Direction]] = {}
-    for direction in tracker.neighbors.directions.values():
-        if direction.messages:
-            pairs.setdefault(frozenset((direction.src, direction.dst)), []).append(direction)
-    reports = []
-    for pair in pairs.values():
-        both = [set(filter(direction.offers, direction.shown)) for direction in pair]
-        agreed = sorted(both[0] & both[1]) if len(pair) > 1 else []
-        directions = [_direction_report(direction, len(pair) > 1, tracker) for direction in pair]
-        reports.append(NeighborReport([pair[0].src, pair[0].dst], agreed, directions))
-    return reports
-
-
-def _direction_report(direction: Direction, both_seen: bool, tracker: Tracker) -> DirectionReport:
-    ids, hellos = tracker.ids, tracker.hellos.stream(direction.src, direction.dst)
-    counts, (least, total, most) = direction.counts, direction.ack_times
-    times = None
-    if counts["timed"]:
-        times = AckTimes(round(least, 6), round(total / counts["timed"], 6), round(most, 6))
-    return DirectionReport(
-        src=direction.src,
-        dst=direction.dst,
-        messages=dict(direction.messages),
-        advertised=sorted(direction.shown),
-        used=sorted(direction.used),
-        epochs=[
-            EpochReport(scheme, space.epoch, space.at.frame)
-            for scheme in (RFC, DRAFT)
-            for space in ids.spaces.get((direction.src, scheme), {}).values()
-        ],
-        restarts=max(ids.restarts.get((direction.src, scheme), 0) for scheme in (RFC, DRAFT)),
-        hello_losses=tracker.hellos.losses(hellos) if hellos else 0,
-        hello_resets=hellos.resets if hellos else 0,
-        resynchronisations=counts["resynchronisations"],
-        retransmissions=counts["retransmissions"],
-        fem_retransmissions=counts["fem retransmissions"],
-        acknowledged=counts["acknowledged"],
-        ack_time=times,
-        never_acknowledged=counts["unacknowledged"] if both_seen else None,
-        refreshed_by_id=counts["refreshed by ID"],
-        untraced_ids=counts["untraced"],
-        requested_ids=counts["requested"],
-        rejected_ids=counts["rejected IDs"],
-        exchanges=counts["exchanges"],
-        broken_exchanges=counts["broken exchanges"],
-    )

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.findings import Findings, Timeline
+from scapy_rsvpext.analysis.findings import Findings
 from scapy_rsvpext.analysis.forwarding import Forwarding
 from scapy_rsvpext.analysis.identifiers import SAME_PACKET
 from scapy_rsvpext.analysis.lifetimes import Lifetimes

@@ -37,6 +37,12 @@ class SessionState(StrEnum):
     TORN_DOWN = "torn-down"
     TIMED_OUT = "timed-out"
 
+    @property
+    def predicate(self) -> str:
+        """What a sentence says of something in this state: "is up", "has timed out"."""
+        verb = "has" if self in (SessionState.FAILED, SessionState.TIMED_OUT) else "is"
+        return f"{verb} {self.replace('-', ' ')}"
+
 
 class Ending(NamedTuple):
     state: SessionState

@@ -28,7 +28,13 @@ from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
 from scapy_rsvpext.datagram import header_size
 from scapy_rsvpext.protocol.contents import exactly
-from scapy_rsvpext.protocol.identity import DOWNSTREAM, UPSTREAM, is_sent_to_neighbor, neighbor_of, senders_of
+from scapy_rsvpext.protocol.identity import (
+    DOWNSTREAM,
+    UPSTREAM,
+    is_sent_to_neighbor,
+    neighbor_of,
+    senders_of,
+)
 from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
 from scapy_rsvpext.protocol.routes import recorded_hops
 
@@ -37,6 +43,8 @@ __all__: list[str] = []
 _FRAMING = {"version", "truncated", "message-length", "checksum"}
 #: A message with another malformed object is followed without it.
 _ESSENTIAL = (layers.RSVPHop, layers.RSVPErrorSpec, layers.RSVPMessageId, layers.RSVPMessageIdList)
+#: Of the warnings about one message, those that point to a router's configuration.
+_TOLD = {"setup-priority", "label-recording", "protection-flags", "label-range"}
 _SETBACKS = (layers.RSVPPathTear, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPResvErr)
 _TEARS = {kind.key[0]: kind for kind in (layers.RSVPPathTear, layers.RSVPResvTear)}
 #: Of a session's senders that are over, this many stay in the report.
@@ -102,13 +110,19 @@ class Tracker:
         if message.kind in DOWNSTREAM or message.kind in UPSTREAM:
             # Without its sender, what is left of a malformed message might be about any.
             is_named = message.whole or captured.missing or senders_of(message)
-            lacking = [k for k in message.missing() if message.whole or k in (layers.RSVPSession, *_ESSENTIAL)]
-            damaged |= bool(lacking) or not is_named or any(message.get(k) in broken for k in _ESSENTIAL)
+            lacking = [
+                k
+                for k in message.missing()
+                if message.whole or k in (layers.RSVPSession, *_ESSENTIAL)
+            ]
+            damaged |= (
+                bool(lacking) or not is_named or any(message.get(k) in broken for k in _ESSENTIAL)
+            )
         elif not message.messages:
             is_hello = message.get(layers.RSVPHelloRequest) not in (None, *broken)
             damaged |= not is_hello and bool(broken or not message.whole or message.missing())
         now, cut = self.timeline.now, [p for p in message.problems if p.code == "snap-length"]
-        for problem in errors + cut:
+        for problem in errors + cut + [p for p in message.problems if p.code in _TOLD]:
             # The words of these have each message's own numbers.
             varies = problem.code in _FRAMING or problem in cut
             self.findings.add(
@@ -152,7 +166,9 @@ class Tracker:
             elif kind is layers.RSVPResv and src != captured.src:
                 self.routers.join(src, captured.src, RSVP_HOP)
         else:
-            refresh = bool(session and kind is layers.RSVPResvConf and self.signalling.apply(signal))
+            refresh = bool(
+                session and kind is layers.RSVPResvConf and self.signalling.apply(signal)
+            )
         if session and self.on_signal:
             self.on_signal(session, signal, refresh)
         self.delivery.follow(message, direction)

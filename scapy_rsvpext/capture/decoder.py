@@ -29,6 +29,7 @@ from scapy_rsvpext.capture.search import (
 from scapy_rsvpext.capture.stream import OriginalFrame
 from scapy_rsvpext.capture.tunnels import OPAQUE, PORTS, UDP, inside, is_udp_encapsulation
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
+from scapy_rsvpext.protocol.icmp import ICMP, ICMPV6
 
 __all__ = ["Captured", "FrameDecoder"]
 
@@ -76,6 +77,8 @@ class FrameDecoder:
         self._on_notice = on_notice or (lambda notice: None)
         #: Gets a sentence when a search behind unknown headers first finds RSVP.
         self.on_search: Callable[[str], None] | None = None
+        #: Gets the frame's number and time, and the IP packet, for each ICMP or ICMPv6 message.
+        self.on_icmp: Callable[[int, float, Packet], None] | None = None
         #: The link types in whose frames a search has found an IP header.
         self.links_with_ip: set[int] = set()
         self._ports = set(PORTS)  # With those that have shown themselves to be tunnels.
@@ -128,7 +131,9 @@ class FrameDecoder:
                         self._to_skip -= 1
                         return None
             elif protocol in OPAQUE and frame[12] == 0x08 and not frame[13]:
-                return None
+                is_watched = protocol == ICMP and self.on_icmp
+                if not is_watched:
+                    return None
         self._searched = False
         try:
             try:
@@ -165,6 +170,9 @@ class FrameDecoder:
                 return packet
             if packet.protocol == UDP and is_udp_encapsulation(packet.payload):
                 return packet._replace(payload=packet.payload[8:])
+            if self.on_icmp and packet.protocol in (ICMP, ICMPV6):
+                self.on_icmp(number, time, packet)
+                return None
             packet = self._tunnelled(packet)
         if packet is None:
             return None
@@ -197,7 +205,7 @@ class FrameDecoder:
         """The IP packet at ``start``, unless it cannot hold RSVP."""
         first = data[start]
         protocol = data[start + 6] if first >> 4 == 6 else data[start + 9]
-        if protocol in OPAQUE:
+        if protocol in OPAQUE and not (self.on_icmp and protocol in (ICMP, ICMPV6)):
             return None
         if protocol == UDP and (first >> 4 == 6 or not (data[start + 6] & 0x3F or data[start + 7])):
             at = start + (40 if first >> 4 == 6 else (first & 15) * 4)

@@ -14,6 +14,7 @@ from typing import BinaryIO, Self
 
 from scapy_rsvpext.capture import pcap, pcapng
 from scapy_rsvpext.capture.decoder import Captured, FrameDecoder
+from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.capture.links import LINKS
 from scapy_rsvpext.capture.stream import (
     CHUNK,
@@ -122,6 +123,10 @@ class CaptureReader:
     def is_sampling(self) -> bool:
         """Whether ``search_all`` might have found more."""
         return self._decoder.is_sampling
+
+    def watch_icmp(self, on_icmp: Callable[[int, float, Packet], None]) -> None:
+        """Have each ICMP or ICMPv6 packet passed on, with its frame's number and time."""
+        self._decoder.on_icmp = on_icmp
 
     def close(self) -> None:
         """Close the file, if it was opened here. Reading to the end does so too."""

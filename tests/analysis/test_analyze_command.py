@@ -149,7 +149,8 @@ def test_other_code_points_are_followed(tmp_path):
 def test_a_long_run_shows_progress_on_a_terminal_only(tmp_path):
     file = save(traffic(100, 30), tmp_path / "a.pcap")
     script = (
-        "from scapy_rsvpext.tools.commands import analyze; analyze.PATIENCE = 0; analyze.command()"
+        "from scapy_rsvpext.tools import progress; progress.DELAY = 0; "
+        "from scapy_rsvpext.tools.commands import analyze; analyze.command()"
     )
     ours, theirs = pty.openpty()
     command = [sys.executable, "-c", script, file]
@@ -157,7 +158,7 @@ def test_a_long_run_shows_progress_on_a_terminal_only(tmp_path):
     os.close(theirs)
     shown = os.read(ours, 4096)
     os.close(ours)
-    assert re.search(rb"\ranalyzing: 1,024 RSVP packets, \d+%", shown)
+    assert re.search(rb"\r\[[#-]+\] +\d+%  [\d,]+ of [\d,]+ kB", shown)
     assert rsvpext("analyze", file).stderr == ""
 
 
@@ -201,4 +202,4 @@ def test_a_plain_path_of_a_new_session_does_not_take_base_back(tmp_path):
 
 def test_one_refresh_is_not_called_refreshes(tmp_path):
     path = crafted(tmp_path, {"message": "Path", "template": {}, "repeat": 2, "interval": "30s"})
-    assert "Cost of the refresh\n" in rsvpext("analyze", path).stdout
+    assert "Cost of the refresh\n" in rsvpext("analyze", path, "--savings").stdout

@@ -94,6 +94,11 @@ def test_exchanges_with_real_routers_show_only_what_the_tester_did_wrong():
         "kom_02k_te_path_bad_checksum": ["checksum"],
         "freertr_07b_srefresh_known_id": ["extension-not-agreed", "refresh-unacknowledged"],
         "kom_07b_srefresh_known_id": ["refresh-unacknowledged"],
+        # In these, no RSVP runs at the address.
+        "freertr-off_02a_te_path_full": ["icmp-error"],
+        "kernel_no_socket_icmp_proto_unreach": ["icmp-error"],
+        "kernel_no_socket_ipv6": ["icmp-error"],
+        "kom_02o_te_path_ipv6": ["icmp-error"],
     }
 
 

@@ -1,8 +1,8 @@
 """``rsvpext analyze``: what a capture says as a whole."""
 
 import json
+import os
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -11,6 +11,7 @@ import click
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.options import codepoints_option
+from scapy_rsvpext.tools.progress import ProgressLine
 from scapy_rsvpext.tools.terminal import complain, console
 
 if TYPE_CHECKING:
@@ -22,14 +23,14 @@ Examples:
   rsvpext analyze capture.pcap --session to-paris
   rsvpext analyze capture.pcap --session 7 --format mermaid
   rsvpext analyze capture.pcap --format json
-  tcpdump -c 10000 -w - ip proto 46 | rsvpext analyze -
+  rsvpext analyze capture.pcap --require up
+  tcpdump -c 10000 -w - ip proto 46 or icmp | rsvpext analyze -
 
 \b
-Exit status: 0 done; 1 a problem under --strict, or a capture read only
-in part; 2 wrong usage, or a file that cannot be read.
+Exit status: 0 done; 1 a problem under --strict, a session that is not up
+under --require up, or a capture read only in part; 2 wrong usage, or a
+file that cannot be read.
 """
-#: Seconds before progress is first shown, and between two updates.
-PATIENCE = 0.5
 
 
 @click.command("analyze", epilog=EXAMPLES)
@@ -53,21 +54,42 @@ PATIENCE = 0.5
 @click.option("--ladder", is_flag=True, help="Only the ladder diagram of one RSVP session.")
 @click.option("--all", "everything", is_flag=True, help="Do not shorten long lists.")
 @click.option("--strict", is_flag=True, help="Exit with 1 if there is any problem.")
+@click.option(
+    "--require",
+    type=click.Choice(["up"], case_sensitive=False),
+    help="Exit with 1 unless there are RSVP sessions and all of them are up.",
+)
+@click.option("--key-file", metavar="FILE", help="Check each message against this INTEGRITY key.")
+@click.option("--savings", is_flag=True, help="Show what the refreshes would cost in each scheme.")
 @codepoints_option
 def command(
-    file: str, style: str, sessions: tuple[str, ...], ladder: bool, everything: bool, strict: bool
+    file: str,
+    style: str,
+    sessions: tuple[str, ...],
+    ladder: bool,
+    everything: bool,
+    strict: bool,
+    require: str | None,
+    key_file: str | None,
+    savings: bool,
 ) -> None:
     """Explain a capture: which LSPs are down and why, and how neighbours behave.
 
     FILE is pcap or pcapng, gzipped or not; - is standard input. It is read once.
     """
     from scapy_rsvpext.analysis.analyzer import analyze
+    from scapy_rsvpext.keys import read_key
     from scapy_rsvpext.tools.views.reports import ReportView
 
     ladder = ladder or style == "mermaid"
-    with _progress() as on_progress:
+    key = None if key_file is None else read_key(key_file)
+    with _progress(file) as on_progress:
         report = analyze(
-            file, sessions=sessions, ladder=ladder or bool(sessions), on_progress=on_progress
+            file,
+            sessions=sessions,
+            ladder=ladder or bool(sessions),
+            key=key,
+            on_progress=on_progress,
         )
     for notice in report.capture.notices:
         complain(notice)
@@ -80,11 +102,20 @@ def command(
         _check_choice(report, bool(sessions) and style == "text")
         _draw(report, style)
     else:
-        ReportView(console(), everything).show(report)
+        ReportView(console(), everything).show(report, savings=savings)
         if len(report.sessions) == 1 and sessions:
             print()
             _draw(report, style)
     failed = not report.capture.complete or (strict and report.problems)
+    if require and not report.all_up():
+        down = sum(session.state != "up" for session in report.sessions)
+        total = len(report.sessions)
+        complain(
+            f"--require up: {down:,} of {total:,} not up"
+            if total
+            else "--require up: no RSVP session"
+        )
+        failed = True
     click.get_current_context().exit(1 if failed else 0)
 
 
@@ -110,23 +141,12 @@ def _draw(report: "Report", style: str) -> None:
             if style == "mermaid":
                 print(*mermaid_lines(session.ladder, title, start), sep="\n")
             else:
-                print(title, *ladder_lines(session.ladder, start), sep="\n")
+                print(*ladder_lines(session.ladder, title, start, console().width), sep="\n")
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[int, float | None], None] | None]:
-    """One line on a terminal's standard error, wiped at the end."""
-    due, width = time.monotonic() + PATIENCE, 0
-
-    def show(packets: int, share: float | None) -> None:
-        nonlocal due, width
-        if time.monotonic() >= due:
-            line = f"analyzing: {packets:,} RSVP packets{'' if share is None else f', {share:.0%}'}"
-            due, width = time.monotonic() + PATIENCE, len(line)
-            print(f"\r{line}", end="", file=sys.stderr, flush=True)
-
-    try:
-        yield show if sys.stderr.isatty() else None
-    finally:
-        if width:
-            print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)
+def _progress(file: str) -> Iterator[Callable[[int, float | None], None]]:
+    """A file's progress is in its bytes, and a pipe's in packets."""
+    size = os.path.getsize(file) / 1000 if file != "-" and os.path.isfile(file) else None
+    with ProgressLine("kB" if size else "RSVP packets", size) as line:
+        yield lambda packets, share: line.update(size * (share or 0) if size else packets)

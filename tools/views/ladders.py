@@ -4,29 +4,39 @@ from collections.abc import Iterator
 
 from scapy_rsvpext.analysis.ladder import KEPT, Arrow, Ladder
 from scapy_rsvpext.text import printable
+from scapy_rsvpext.tools.views.wrapping import wrapped
 
 _MARGIN = 19
+#: With less room than this for an arrow's words, the routers are numbered to narrow their columns.
+_LEAST_ROOM, _NARROW = 30, 5
 
 
 def _label(arrow: Arrow) -> str:
     return printable(arrow.text) + (f" (x{arrow.count:,})" if arrow.count > 1 else "")
 
 
-def ladder_lines(ladder: Ladder, start: float) -> Iterator[str]:
-    """A line an arrow, with its words to the right. Refreshes are dotted."""
-    step = max(map(len, ladder.nodes), default=0) + 3
+def ladder_lines(ladder: Ladder, title: str, start: float, width: int) -> Iterator[str]:
+    """Each arrow has its words to the right, on one line or more. Refreshes are dotted."""
+    yield from wrapped(title, width)
+    heads, step = ladder.nodes, max(map(len, ladder.nodes), default=0) + 3
+    if _MARGIN + step * (len(heads) - 1) + max(_LEAST_ROOM, step) > width:
+        yield from (f"{number:6}: {node}" for number, node in enumerate(heads, 1))
+        heads, step = [str(number + 1) for number in range(len(heads))], _NARROW
     column = {node: index * step for index, node in enumerate(ladder.nodes)}
     rails = "|".ljust(step) * (len(ladder.nodes) - 1) + "|"
-    yield f"{'frame':>6} {'seconds':>10}  {''.join(n.ljust(step) for n in ladder.nodes)}".rstrip()
+    room, blank = width - _MARGIN - len(rails) - 2, " " * _MARGIN + rails
+    yield f"{'frame':>6} {'seconds':>10}  {''.join(head.ljust(step) for head in heads)}".rstrip()
     for index, arrow in enumerate(ladder.rungs):
         if index == KEPT and ladder.omitted:
-            yield f"{'':{_MARGIN}}{rails}  ... {ladder.omitted:,} arrows left out"
+            yield f"{blank}  ... {ladder.omitted:,} arrows left out"
         src, dst = column[arrow.src], column[arrow.dst]
         left, right = sorted((src, dst))
         shaft = ("." if arrow.refresh else "-") * (right - left - 2)
         drawn = f"{shaft}>" if src < dst else f"<{shaft}"
         line = rails[: left + 1] + drawn + rails[right:] if src != dst else rails
-        yield f"{arrow.frame:6} {arrow.time - start:10.3f}  {line}  {_label(arrow)}"
+        first, *rest = wrapped(_label(arrow), room)
+        yield f"{arrow.frame:6} {arrow.time - start:10.3f}  {line}  {first}"
+        yield from (f"{blank}  {words}" for words in rest)
 
 
 def mermaid_lines(ladder: Ladder, title: str, start: float) -> Iterator[str]:

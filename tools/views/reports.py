@@ -1,18 +1,24 @@
-"""An ``analyze`` report as text: first what is down and why, then the tables."""
+"""An ``analyze`` report as text: first what needs attention and why, then the tables."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from rich.console import Console
-from rich.padding import Padding
-from rich.table import Table
 from rich.text import Text
 
 from scapy_rsvpext.analysis.findings import counted
-from scapy_rsvpext.analysis.report import DirectionReport, Report, SenderReport, SessionReport
+from scapy_rsvpext.analysis.report import (
+    DirectionReport,
+    HopReport,
+    Report,
+    SenderReport,
+    SessionReport,
+)
 from scapy_rsvpext.analysis.state import SessionState
 from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.protocol.routes import RecordedHop
 from scapy_rsvpext.text import printable
+from scapy_rsvpext.tools.views.wrapping import wrapped
 from scapy_rsvpext.units import format_duration, format_rate
 
 _Item = TypeVar("_Item")
@@ -28,13 +34,15 @@ _COLOURS = {
 _URGENCY = {state: rank for rank, state in enumerate(_COLOURS)}
 #: Without --all: the rows of a table, the answers on the first screen, the sessions in full.
 _ROWS, _ANSWERS, _DETAILS = 30, 8, 6
+#: A capture in which any of these is used is about the drafts, and so about what refreshes cost.
+_DRAFTS = {"base", "compressed", "strong", "order", "hierarchical", "fem", "redo"}
 
 
 class ReportView:
     def __init__(self, console: Console, everything: bool) -> None:
         self.console, self.everything = console, everything
 
-    def show(self, report: Report) -> None:
+    def show(self, report: Report, *, savings: bool = False) -> None:
         capture = report.capture
         words = f"{counted(capture.messages, 'RSVP message')} in {_time(capture.duration)}"
         if capture.damaged:
@@ -44,15 +52,16 @@ class ReportView:
         sessions = sorted(report.sessions, key=lambda session: _URGENCY[session.state])
         self._answers(sessions)
         self._problems(report)
-        self._sessions(sessions)
+        self._sessions(sessions, capture.start or 0.0)
+        self._routers(report)
         self._neighbors(report)
-        self._savings(report)
+        directions = [direction for pair in report.neighbors for direction in pair.directions]
+        if savings or any(_DRAFTS.intersection(d.used + d.advertised) for d in directions):
+            self._savings(report)
 
-    def _say(self, text: str, indent: int = 0, style: str = "") -> None:
-        line = Text(printable(text), style=style)
-        for part in line.wrap(self.console, max(self.console.width - indent, 20), overflow="fold"):
-            part.rstrip()
-            self.console.print(Text(" " * indent) + part, soft_wrap=True)
+    def _say(self, text: str, indent: int = 0, style: str = "", hang: int = 0) -> None:
+        for line in wrapped(text, self.console.width, indent, hang):
+            self.console.print(Text(line, style=style), soft_wrap=True)
 
     def _heading(self, title: str) -> None:
         self.console.print()
@@ -67,54 +76,66 @@ class ReportView:
         self._say(f"... and {counted(count, f'more {noun}')}; --all shows them", 2, "dim")
 
     def _table(
-        self, heads: Sequence[str], rows: Iterable[Sequence[str | Text]], right: int
-    ) -> None:
-        """The last ``right`` columns are numbers."""
-        table = Table(box=None, pad_edge=False, header_style="bold")
-        for index, head in enumerate(heads):
-            is_number = index >= len(heads) - right
-            table.add_column(head, justify="right" if is_number else "left", overflow="fold")
-        for row in rows:
-            table.add_row(*(Text(printable(c)) if isinstance(c, str) else c for c in row))
-        self.console.print(Padding(table, (0, 0, 0, 2), expand=False))
+        self,
+        heads: Sequence[str],
+        rows: Iterable[Sequence[str | Text]],
+        right: int,
+        indent: int = 2,
+    ) -> bool:
+        """The last ``right`` columns are numbers. A table that does not fit is not shown."""
+        lines = [[Text(head, style="bold") for head in heads]]
+        lines += [[Text(printable(c)) if isinstance(c, str) else c for c in row] for row in rows]
+        widths = [max(cell.cell_len for cell in column) for column in zip(*lines, strict=True)]
+        if indent + sum(widths) + 2 * (len(widths) - 1) > max(self.console.width, 60):
+            return False
+        for cells in lines:
+            for index, cell in enumerate(cells):
+                cell.align("right" if index >= len(heads) - right else "left", widths[index])
+            line = Text(" " * indent) + Text("  ").join(cells)
+            line.rstrip()
+            self.console.print(line, soft_wrap=True)
+        return True
 
     def _answers(self, sessions: list[SessionReport]) -> None:
-        """Sessions that are down for one reason are told together."""
+        """Sessions that need attention for one reason are told together."""
         groups: dict[object, list[SessionReport]] = {}
-        for session in sessions:
-            error = session.error
-            if session.state is SessionState.FAILED and error:
-                groups.setdefault((error.node, error.text), []).append(session)
-            elif session.state is not SessionState.UP or session.notes:
-                groups.setdefault(id(session), []).append(session)
+        # A teardown is usually meant, so it comes last.
+        for session in sorted(sessions, key=lambda each: each.state is SessionState.TORN_DOWN):
+            if session.needs_attention:
+                groups.setdefault(_cause(session), []).append(session)
         for first, *others in self._some(list(groups.values()), _ANSWERS, "answer"):
             self.console.print()
-            state = "has " * (first.state in ("failed", "timed-out")) or "is "
-            title = f"{first.title} {state}{first.state.replace('-', ' ')}"
-            self._say(title, style=f"bold {_COLOURS[first.state]}")
-            for words in [first.reason] * (first.state is not SessionState.UP) + first.notes:
-                self._say(words, 2)
+            is_up = first.state is SessionState.UP
+            title = f"{first.title} {first.state.predicate}{', but' * is_up}"
+            self._say(title, style=f"bold {'yellow' if is_up else _COLOURS[first.state]}")
+            for words in [first.reason] * (not is_up) + first.notes:
+                self._say(words, 2, hang=2)
             if others:
                 names = ", ".join(other.title for other in others[:3]) + ", ..." * (len(others) > 3)
-                self._say(f"{len(others):,} more failed there in the same way: {names}", 2)
+                how = "likewise" if is_up else "failed there in the same way"
+                self._say(f"{len(others):,} more {how}: {names}", 2, hang=2)
 
     def _problems(self, report: Report) -> None:
         if report.problems:
             self._heading("Problems")
+        advised = None
         for problem in self._some(report.problems, _ANSWERS * 2, "problem"):
             times = f", {problem.count:,} times" if problem.count > 1 else ""
             ends = f", {problem.src} > {problem.dst or '?'}" if problem.src else ""
             colour = "red" if problem.severity is Severity.ERROR else "yellow"
             head = f"{problem.severity} {problem.code}: frame {problem.frame}{ends}{times}"
-            self._say(head, 2, colour)
+            self._say(head, 2, colour, hang=4)
             self._say(problem.text, 4)
+            if problem.advice != advised:
+                self._say(f"Next: {problem.advice}", 4, hang=6)
+            advised = problem.advice
 
-    def _sessions(self, sessions: list[SessionReport]) -> None:
+    def _sessions(self, sessions: list[SessionReport], start: float) -> None:
         if not sessions:
             return
         self._heading("Sessions")
         shown = sessions if self.everything else sessions[:_ROWS]
-        rows = (
+        rows: list[Sequence[str | Text]] = [
             (
                 Text(s.state, style=_COLOURS[s.state]),
                 s.name or "-",
@@ -125,8 +146,13 @@ class ReportView:
                 "-" if s.setup_time is None else _time(s.setup_time),
             )
             for s in shown
-        )
-        self._table(("State", "Name", "From", "To", "Bandwidth", "Labels", "Set-up"), rows, 3)
+        ]
+        heads = ("State", "Name", "From", "To", "Bandwidth", "Labels", "Set-up")
+        # Where the whole table is too wide, the last columns go; then each session gets two lines.
+        if not any(self._table(heads[:n], [row[:n] for row in rows], n - 4) for n in (7, 6, 5)):
+            for s in shown:
+                self._say(f"{s.state:9}  {s.title}", 2, _COLOURS[s.state], hang=11)
+                self._say(f"from {s.source or 'any sender'}, {_bandwidth(s)}", 13)
         if len(sessions) > len(shown):
             self._more(len(sessions) - len(shown), "session")
         if len(sessions) > _DETAILS and not self.everything:
@@ -137,9 +163,33 @@ class ReportView:
             if session.earlier_senders:
                 self._say(f"{counted(session.earlier_senders, 'earlier sender')} not kept", 4)
             for sender in self._some(session.senders[::-1], _DETAILS, "sender"):
-                self._say(f"{sender.sender or 'any sender'}: {sender.state}, {sender.reason}", 4)
-                for line in _details(sender):
-                    self._say(line, 6)
+                self._sender(sender)
+            # A session that has only come up has no more to tell.
+            if any(event.kind not in ("pending", "up") for event in session.timeline):
+                self._say("timeline:", 4)
+                for event in self._some(session.timeline, _ROWS, "event"):
+                    words = f"{event.kind.replace('-', ' ')}: " * (event.kind in _COLOURS)
+                    self._say(f"{event.time - start:9.3f} s  {words}{event.text}", 4, hang=13)
+
+    def _sender(self, sender: SenderReport) -> None:
+        self._say(f"{sender.sender or 'any sender'}: {sender.state}, {sender.reason}", 4, hang=4)
+        for line in _details(sender):
+            self._say(line, 6, hang=2)
+        rows = [_recorded(hop) for hop in sender.route]
+        if rows and not self._table(("Recorded route", "Label", "Protection"), rows, 0, 6):
+            for router, label, protection in rows:
+                self._say(
+                    f"recorded hop {router}: label {label}, protection {protection}", 6, hang=2
+                )
+
+    def _routers(self, report: Report) -> None:
+        if report.routers:
+            self._heading("Routers with several addresses")
+        for router in self._some(report.routers, _ANSWERS, "router"):
+            others = ", ".join(address for address in router.addresses if address != router.name)
+            frames = {each.kind: each.frame for each in reversed(router.evidence)}
+            shown = "; ".join(f"{kind}, frame {frame}" for kind, frame in frames.items())
+            self._say(f"{router.name} is also {others} ({shown})", 2, hang=2)
 
     def _neighbors(self, report: Report) -> None:
         if report.neighbors:
@@ -148,12 +198,12 @@ class ReportView:
             one, other = pair.addresses
             agreed = f"agreed on {', '.join(pair.agreed) or 'no extension'}"
             terms = agreed if len(pair.directions) > 1 else "one direction seen"
-            self._say(f"{one} and {other or 'an unknown next hop'}: {terms}", 2, "bold")
+            self._say(f"{one} and {other or 'an unknown next hop'}: {terms}", 2, "bold", hang=4)
             for direction in pair.directions:
                 sent = ", ".join(f"{n:,} {title}" for title, n in direction.messages.items())
-                self._say(f"{direction.src} sent {sent}", 4)
+                self._say(f"{direction.src} sent {sent}", 4, hang=4)
                 for line in _conduct(direction):
-                    self._say(line, 6)
+                    self._say(line, 6, hang=2)
 
     def _savings(self, report: Report) -> None:
         if report.savings:
@@ -176,21 +226,53 @@ def _bandwidth(session: SessionReport) -> str:
     return "-" if session.requested is None else f"({format_rate(session.requested)})"
 
 
+def _cause(session: SessionReport) -> object:
+    if session.state is SessionState.FAILED and session.error:
+        return session.error.node, session.error.text
+    if session.state is not SessionState.UP:
+        return id(session)
+    return session.repair.node if session.repair and session.repair.active else tuple(session.notes)
+
+
+def _link(hop: HopReport) -> str:
+    facts = [
+        "" if hop.label is None else f"label {hop.label}",
+        "" if hop.bandwidth is None else format_rate(hop.bandwidth),
+        {"id": "refreshed by ID", "redo": "in REDO mode"}.get(hop.refresh or "", ""),
+        "" if hop.active else "ended",
+    ]
+    return ", ".join([f"link {hop.upstream} > {hop.downstream or '?'}", *filter(None, facts)])
+
+
+def _recorded(hop: RecordedHop) -> tuple[str, str, str]:
+    router = f"{hop.node_id} ({hop.interface})" if hop.node_id and hop.interface else hop.address
+    facts = [
+        hop.protection,
+        "bandwidth" * hop.bandwidth_protection,
+        "IN USE" * hop.protection_in_use,
+        "being preempted" * hop.preemption_pending,
+    ]
+    return (
+        router,
+        "-" if hop.label is None else str(hop.label),
+        ", ".join(filter(None, facts)) or "-",
+    )
+
+
 def _details(sender: SenderReport) -> Iterator[str]:
-    for hop in sender.hops:
-        facts = [
-            "" if hop.label is None else f"label {hop.label}",
-            "" if hop.bandwidth is None else format_rate(hop.bandwidth),
-            {"id": "refreshed by ID", "redo": "in REDO mode"}.get(hop.refresh or "", ""),
-            "" if hop.active else "ended",
-        ]
-        link = f"link {hop.upstream} > {hop.downstream or '?'}"
-        yield ", ".join([link, *filter(None, facts)])
+    yield from map(_link, sender.hops)
+    for backup in sender.backups:
+        links = "; ".join(map(_link, backup.hops))
+        use = ", in use" * backup.in_use
+        yield f"{backup.kind} from {backup.plr}: {backup.state}{use}; {links}"
     for title, words in (
-        ("leaves", sender.leaves),
+        ("leaves", [f"{leaf.address} {leaf.state}" for leaf in sender.leaf_states]),
         ("explicit route", sender.explicit_route),
-        ("recorded route", sender.recorded_route),
-        ("protection", sender.protection),
+        # What each hop gives is in the recorded route's table.
+        (
+            "protection",
+            [each for each in sender.protection if not sender.route or " at " not in each],
+        ),
     ):
         if words:
             yield f"{title}: {', '.join(words)}"

@@ -82,7 +82,9 @@ class Authentication:
         pairs = []
         for ours in directions:
             near = inward.get(ours.src, []) if ours.counts["signed"] else []
-            pairs += [(ours, d) for d in near if d.src == ours.dst or (not ours.dst and len(near) == 1)]
+            pairs += [
+                (ours, d) for d in near if d.src == ours.dst or (not ours.dst and len(near) == 1)
+            ]
         return pairs
 
     def _fault(self, ours: Direction, theirs: Direction) -> tuple[str, str] | None:
@@ -92,7 +94,11 @@ class Authentication:
                 f"{one} signs its messages with INTEGRITY and {other} does not, "
                 f"so {one} will drop what {other} sends"
             )
-        if ours.counts["digest ok"] and theirs.counts["digest bad"] and not theirs.counts["digest ok"]:
+        if (
+            ours.counts["digest ok"]
+            and theirs.counts["digest bad"]
+            and not theirs.counts["digest ok"]
+        ):
             return "auth-mismatch", f"{one} signs with the key given, and {other} with another"
         streams = [self.hellos.stream(one, other), self.hellos.stream(other, one)]
         are_verified = ours.counts["digest ok"] and theirs.counts["digest ok"]
@@ -105,5 +111,8 @@ class Authentication:
                 why = f"their key IDs are {key_id} and {their_id}"
             elif are_verified:
                 return None
-            return "auth-mismatch", f"{one} and {other} both sign, and ignore each other's Hellos: {why}"
+            return (
+                "auth-mismatch",
+                f"{one} and {other} both sign, and ignore each other's Hellos: {why}",
+            )
         return None

@@ -61,7 +61,10 @@ class Outage:
             return (self.lost, words) if self.is_independent else None
         if not (self.back and self.is_back_in_time):
             time = format_duration(self.restart_time) if self.restart_time < math.inf else ""
-            return self.held_until, f"{node} fell silent {silent}, and its restart time of {time} ran out"
+            return (
+                self.held_until,
+                f"{node} fell silent {silent}, and its restart time of {time} ran out",
+            )
         if not self.restarted:
             return None
         words = f"{node} restarted in frame {self.back.frame}"
@@ -73,7 +76,9 @@ class Outage:
     def describe(self) -> str:
         if self.back and self.restarted:
             time = format_duration(self.recovery_time)
-            return f"{self.node} restarted in frame {self.back.frame}, with a recovery time of {time}"
+            return (
+                f"{self.node} restarted in frame {self.back.frame}, with a recovery time of {time}"
+            )
         time = "an indeterminate restart time"
         if self.restart_time < math.inf:
             time = f"its restart time of {format_duration(self.restart_time)}"
@@ -160,7 +165,9 @@ class Hellos:
             ours.is_independent = bool(flags & INDEPENDENT and message.flags & REFRESH_REDUCTION)
             ours.restart_time = _seconds(times["restart_time"]) if times else None
         if theirs:
-            theirs.losses += ours.count > 1 and (theirs.gave_up or theirs.unanswered >= _DEAD_HELLOS)
+            theirs.losses += ours.count > 1 and (
+                theirs.gave_up or theirs.unanswered >= _DEAD_HELLOS
+            )
             theirs.unanswered, theirs.gave_up = 0, False
         if is_request:
             ours.since = ours.since if ours.unanswered else now
@@ -182,7 +189,9 @@ class Hellos:
         self.routers.join(*((asked[0].dst, src) if is_interface else (src, asked[0].dst)), HELLO)
         return asked[0]
 
-    def _is_back(self, ours: HelloStream, theirs: HelloStream, is_new: bool, recovery: float) -> None:
+    def _is_back(
+        self, ours: HelloStream, theirs: HelloStream, is_new: bool, recovery: float
+    ) -> None:
         now = self.timeline.now
         outage = self._silence(ours, theirs)
         # A node that gives its peer up takes a new instance, and has not restarted.
@@ -192,7 +201,10 @@ class Hellos:
         if outage.lost <= now.time:
             silent_from = outage.silent_from if outage.lost < now.time else ours.last.time
             ended = replace(outage, back=now, restarted=is_restart, recovery_time=recovery)
-            ours.outages = [*ours.outages[1 - _KEPT_OUTAGES :], replace(ended, silent_from=silent_from)]
+            ours.outages = [
+                *ours.outages[1 - _KEPT_OUTAGES :],
+                replace(ended, silent_from=silent_from),
+            ]
 
     def _silence(self, ours: HelloStream, theirs: HelloStream) -> Outage:
         """The outage that it would be, if the last Hello of ``ours`` were its last."""
@@ -219,7 +231,9 @@ class Hellos:
         if outage.lost > self.timeline.now.time:
             return None
         # A link that is down carries no request. The peer's other Hellos show that we still listen.
-        others = (s for a in self.routers.addresses(ours.dst) for s in self.streams.get(a, {}).values())
+        others = (
+            s for a in self.routers.addresses(ours.dst) for s in self.streams.get(a, {}).values()
+        )
         is_watched = any(stream.last.time > outage.lost for stream in others)
         return replace(outage, is_witnessed=True) if is_watched else outage
 
@@ -250,7 +264,11 @@ class Hellos:
             peers.setdefault(other, set()).add(one)
         for name, near in peers.items():
             sent = [s for a in routers.addresses(name) for s in self.streams.get(a, {}).values()]
-            if len(near) == len(sent) == 1 and sent[0].ttl == 1 and self.stream(sent[0].dst, sent[0].src):
+            if (
+                len(near) == len(sent) == 1
+                and sent[0].ttl == 1
+                and self.stream(sent[0].dst, sent[0].src)
+            ):
                 [stream], [peer] = sent, near
                 is_interface = any(stream.src in (d.src, d.dst) for d in signalling)
                 if not is_interface and routers.name(stream.dst) not in peers:
@@ -294,14 +312,18 @@ class Hellos:
                 for other in ignored
                 if (same(other.src, stream.dst) and same(other.dst, stream.src))
                 # Only one of the two uses addresses that signalling uses too.
-                or (len(ignored) == 2 and {stream.src, stream.dst} <= talking - {other.src, other.dst} and not {other.src, other.dst} & talking)
+                or (
+                    len(ignored) == 2
+                    and {stream.src, stream.dst} <= talking - {other.src, other.dst}
+                    and not {other.src, other.dst} & talking
+                )
             ]
             if crossed and stream not in told:
                 other = crossed[0]
                 told.add(other)
                 text = (
-                    f"{stream.src} sends Hellos to {stream.dst}, and {other.src} to {other.dst}, and "
-                    "neither is answered: one side uses interface addresses and the other node IDs"
+                    f"{stream.src} sends Hellos to {stream.dst}, and {other.src} to {other.dst}, "
+                    "and neither is answered: one side uses interface addresses, the other node IDs"
                 )
                 findings.add("hello-mismatch", text, stream.first, place)
             elif not crossed and talking.intersection(self.routers.addresses(stream.dst)):
@@ -315,7 +337,9 @@ class Hellos:
 def _outlasts(stream: HelloStream, outage: Outage) -> bool:
     """Whether a stream went on all through an outage of another."""
     began, ended = outage.heard.time, outage.lost
-    is_broken = any(o.back and o.heard.time <= ended and o.back.time >= began for o in stream.outages)
+    is_broken = any(
+        o.back and o.heard.time <= ended and o.back.time >= began for o in stream.outages
+    )
     return stream.first.time <= ended <= stream.last.time and not is_broken
 
 

@@ -68,7 +68,7 @@ class Routers:
         self._routers.update(dict.fromkeys(one.addresses, one))
 
     def learn(self, sender: str, route: tuple[RecordedHop, ...]) -> None:
-        """RFC 4561 §3; and the top of a recorded route is the message's sender (RFC 3209 §4.4.3)."""
+        """RFC 4561 §3. The top of a recorded route is the message's sender (RFC 3209 §4.4.3)."""
         for hop in route:
             if hop.node_id and hop.interface:
                 self.join(hop.node_id, hop.interface, NODE_ID)

@@ -5,7 +5,7 @@ from collections import deque
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings, Moment, Place
 from scapy_rsvpext.analysis.locating import Locator, Signal
-from scapy_rsvpext.analysis.state import Ending, Hop, SessionState, TrackedFlow
+from scapy_rsvpext.analysis.state import Ending, Hop, SessionState, TrackedFlow, TrackedSession
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet, address_pair, read_ip
 from scapy_rsvpext.codec.framing import HEADER_SIZE
@@ -28,13 +28,18 @@ class Paths:
     def __init__(self, locator: Locator, findings: Findings) -> None:
         self.locator, self.timeline, self.findings = locator, locator.timeline, findings
         #: The IP addresses and the common header of the last Paths: an error may quote no more.
-        self._recent: deque[tuple[str, str, bytes, Hop]] = deque(maxlen=_RECENT)
+        self._recent: deque[tuple[str, str, bytes, TrackedSession, bytes, str]] = deque(
+            maxlen=_RECENT
+        )
         #: By hop: the last Path's time and two TTLs, and how often each has fallen.
         self._falling: dict[Hop, tuple[float, int, int, int, int]] = {}
 
     def see(self, captured: Captured, signal: Signal) -> None:
         hop, wire = signal.hops[0], signal.message.wire
-        self._recent.append((captured.src, captured.dst, wire[:HEADER_SIZE], hop))
+        header, flow = wire[:HEADER_SIZE], hop.flow
+        self._recent.append(
+            (captured.src, captured.dst, header, flow.session, flow.sender, hop.upstream)
+        )
         if captured.ttl < hop.ttl or wire[4] < hop.send_ttl:
             self._fell(hop, wire[4], captured.ttl)
 
@@ -61,14 +66,19 @@ class Paths:
     def icmp(self, now: Moment, outer: Packet) -> None:
         reason = reason_for(outer.protocol, *outer.payload[:2]) if len(outer.payload) > 8 else None
         inner = read_ip(outer.payload, 8, 0) if reason else None
-        if inner is None or inner.protocol != PROTOCOL or (inner.fragment and inner.fragment.offset):
+        if (
+            inner is None
+            or inner.protocol != PROTOCOL
+            or (inner.fragment and inner.fragment.offset)
+        ):
             return
         reporter = address_pair(outer.addresses)[0]
         (src, dst), quoted = address_pair(inner.addresses), parse(inner.payload)
         if quoted.kind is not layers.RSVPPath:
             return
         flow = self._quoted_flow(src, dst, quoted)
-        words = f"{reporter} answered the Path to {dst} with an ICMP error in frame {now.frame}: {reason}"
+        words = f"{reporter} answered the Path to {dst} with an ICMP error in frame {now.frame}"
+        words += f": {reason}"
         place = Place(reporter, src, flow.session.key.describe() if flow else None)
         text = f"{flow.title}: {words}" if flow else words
         self.findings.add("icmp-error", text, now, place, severity=Severity.ERROR, subject=reason)
@@ -80,14 +90,21 @@ class Paths:
         session, senders = self.locator.find(quoted), senders_of(quoted)
         if session is None and quoted.get(layers.RSVPSession):
             return None
+        sent = [
+            (header == quoted.wire[:HEADER_SIZE], owner, sender, upstream)
+            for one, other, header, owner, sender, upstream in self._recent
+            if other == dst and one == src
+        ]
         hops = [
-            (header == quoted.wire[:HEADER_SIZE], hop)
-            for one, other, header, hop in self._recent
-            if other == dst and one == src and (session is None or hop.flow.session is session)
-            if not senders or hop.flow.sender in senders
+            (is_same, hop)
+            for is_same, owner, sender, upstream in dict.fromkeys(reversed(sent))
+            if session in (None, owner) and (not senders or sender in senders)
+            for flow in owner.flows.values()
+            for hop in flow.hops
+            if flow.sender == sender and hop.upstream == upstream
         ]
         if exact := [hop for is_same, hop in hops if is_same]:
-            return exact[-1].flow
+            return exact[0].flow
         # The error may be about the Path as a router further on sent it, with another checksum.
         waiting = {hop.flow for _, hop in hops if session or hop.reserved is None}
         if len(waiting) == 1:

@@ -211,11 +211,13 @@ class Repairs:
         return True
 
     def _is_outside(self, hop: Hop, plr: list[str], merge_point: str | None) -> bool:
-        """Whether the hop is known to come before the repairing router, or after the merge point."""
+        """Whether the hop is known to come before the repair begins, or after it ends."""
         same = self.routers.same
         ahead = [hop.downstream, *(each.address for each in Reservation(hop).route)]
         behind = [hop.upstream, *(each.address for each in route_upstream(hop))]
-        return any(same(a, b) for a in ahead for b in plr) or any(same(a, merge_point) for a in behind)
+        return any(same(a, b) for a in ahead for b in plr) or any(
+            same(a, merge_point) for a in behind
+        )
 
     def _is_outlived(
         self, hop: Hop, ending: Ending, endings: dict[Hop, Ending | None], backups: list[Backup]
@@ -224,7 +226,9 @@ class Repairs:
         flow, time, now = hop.flow, ending.at.time, self.timeline.now.time
         if ending.state is SessionState.FAILED:
             return False
-        ends = {o: e.at.time if e else math.inf for o, e in endings.items() if o.reserved is not None}
+        ends = {
+            o: e.at.time if e else math.inf for o, e in endings.items() if o.reserved is not None
+        }
         others = [other for other, end in ends.items() if other is not hop and end > time + _SPREAD]
         history = flow.history
         if history and history.repair and not self._is_outside(hop, [history.repair[0]], None):

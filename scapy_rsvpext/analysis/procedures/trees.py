@@ -39,7 +39,9 @@ class Trees:
                 self._listed(signal, hop, named)
             elif ending := self._ending(signal):
                 is_tear = ending.state is SessionState.TORN_DOWN
-                known = {leaf for h in ([hop] if is_tear else hop.flow.hops) for leaf in _carried(h)}
+                known = {
+                    leaf for h in ([hop] if is_tear else hop.flow.hops) for leaf in _carried(h)
+                }
                 is_partial.append(bool(named and known.difference(named)))
                 self._lose(hop, named if is_partial[-1] else [], ending)
         return bool(is_partial) and all(is_partial)
@@ -84,7 +86,9 @@ class Trees:
             if len(lost) > _MOST_LOST:
                 del lost[next(iter(lost))]
 
-    def leaves(self, flow: TrackedFlow, hops: list[Hop], refusal: Refusal | None) -> dict[str, Outcome]:
+    def leaves(
+        self, flow: TrackedFlow, hops: list[Hop], refusal: Refusal | None
+    ) -> dict[str, Outcome]:
         """Each leaf is judged by the hops that carry it."""
         routes: dict[str, list[Hop]] = {}
         for hop in hops:
