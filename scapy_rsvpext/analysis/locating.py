@@ -100,7 +100,7 @@ class Locator:
     def flow(self, session: TrackedSession, sender: bytes) -> TrackedFlow:
         flows = session.flows
         if sender not in flows:
-            flows[sender] = flows.pop(b"", None) or TrackedFlow(session, sender, self.timeline.now)
+            flows[sender] = flows.pop(b"", TrackedFlow(session, sender, self.timeline.now))
             flows[sender].sender = sender
         return flows[sender]
 

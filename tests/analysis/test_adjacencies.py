@@ -1,5 +1,7 @@
 """Hellos, graceful restart (RFC 3473 §9, RFC 5063), RFC 8370, and a router's addresses."""
 
+from dataclasses import replace
+
 import pytest
 
 from scapy_rsvpext import layers
@@ -192,3 +194,30 @@ def test_a_report_along_the_way_does_not_change_the_last():
     tracker.finish()
     assert states == {"up", "timed-out"}
     assert report_so_far(tracker) == scene.report("merged")
+
+
+@pytest.mark.parametrize("copies", [1, 5])
+def test_no_moment_of_a_healthy_adjacency_looks_like_its_loss(copies):
+    """Both sides send requests, and a merged capture has each Hello on several links."""
+    scene = Scene(flags=PLAIN, period=1200)
+    scene.keep(LINE, 0, 1)
+    scene.hellos(1, 2, 1, 40, INDEPENDENT)
+    scene.hellos(2, 1, 2, 40, INDEPENDENT)
+    scene.hellos(2, 3, 4, 40, INDEPENDENT)
+    for link, time, datagram in list(scene.packets):
+        if datagram.ttl == 1:
+            later = [
+                (link, time + n * 0.0022, replace(datagram, ttl=9 - n)) for n in range(1, copies)
+            ]
+            scene.packets += later
+    for until in range(1, 40):
+        report = scene.report("merged", until=until)
+        assert (report.sessions[0].state, report.problems) == ("up", []), until
+
+
+def test_a_link_that_carries_nothing_has_lost_its_adjacency_if_other_hellos_go_on():
+    scene = Scene(flags=PLAIN, period=1200)
+    scene.keep(LINE, 0, 1)
+    scene.hellos(1, 2, 0, 400, INDEPENDENT)
+    scene.hellos(2, 3, 0, 100, INDEPENDENT)
+    assert scene.report("repairing router").sessions[0].state == "timed-out"

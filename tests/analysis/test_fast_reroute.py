@@ -1,8 +1,13 @@
 """RFC 4090, 8796 and 9705, from each place where a capture can be taken."""
 
+import json
+import random
+
 import pytest
 
 from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.analyzer import analyze
+from tests.analysis.recordings import captured
 from tests.analysis.scenes import (
     AROUND,
     AVAILABLE,
@@ -13,6 +18,7 @@ from tests.analysis.scenes import (
     TAPS,
     Scene,
     errors,
+    leaves,
     node,
     port,
 )
@@ -262,3 +268,47 @@ def test_protection_that_is_asked_for_and_not_given(protection, problems, note):
     assert [problem.code for problem in report.problems] == problems
     assert only(report).notes[0].startswith(note)
     assert [hop.node_id for hop in only(report).route] == [node(n) for n in LINE]
+
+
+@pytest.mark.parametrize("tap", [*TAPS, {BYPASS}], ids=str)
+def test_a_bypass_may_go_on_asking_for_protection(tap):
+    scene = Scene()
+    cut(scene, 600)
+    scene.keep((2, 4), 101, 600, source=2)
+    report = scene.report(tap)
+    assert (only(report).state, only(report).source, report.problems) == ("up", node(1), [])
+
+
+@pytest.mark.parametrize("tap", [*TAPS, {23, BYPASS}], ids=str)
+def test_a_bypass_carries_the_leaves_of_a_tree(tap):
+    """RFC 4875 §15.1."""
+    scene, leaf = Scene(p2mp=True), leaves(5)
+    scene.keep(LINE, 0, 100, *leaf, back=leaf)
+    for routers in ((1, 2), (4, 5)):
+        scene.keep(routers, 120, 600, *leaf, back=leaf)
+    scene.keep((2, 4), 101, 600, *leaf, back=leaf, source=2, flags=PLAIN)
+    report = scene.report(tap)
+    assert ([leaf.state for leaf in only(report).leaf_states], report.problems) == (["up"], [])
+
+
+def test_spoilt_messages_of_any_procedure_give_a_report():
+    chance = random.Random(1)
+    detoured, tree = Scene(), Scene(p2mp=True)
+    detoured.keep(AROUND, 1, 200, DETOUR, flags=PLAIN)
+    cut(detoured, 200)
+    cut(tree, 200, *leaves(5, 6), back=leaves(5))
+    tree.hellos(2, 3, 0, 200, INDEPENDENT, layers.RSVPRestartCap.encode({}))
+
+    def spoil(packet):
+        data = bytearray(packet.payload)
+        for _ in range(chance.randrange(3)):
+            data[chance.randrange(len(data))] = chance.choice([0, 1, 2, 255, chance.randrange(256)])
+        data[2:4] = b"\0\0"
+        kept = chance.choice([len(data)] * 4 + [chance.randrange(len(data))])
+        return packet._replace(payload=bytes(data[:kept]), missing=len(data) - kept)
+
+    for scene in (facility(300), summary(300, activation=True), detoured, tree):
+        packets = captured([(time, datagram) for _, time, datagram in scene.packets])
+        for _ in range(8):
+            report = analyze([spoil(p) for p in packets if chance.random() > 0.2], ladder=True)
+            assert json.loads(json.dumps(report.to_dict(), allow_nan=False))["sessions"]

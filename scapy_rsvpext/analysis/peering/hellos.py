@@ -17,6 +17,8 @@ __all__: list[str] = []
 _DEAD_INTERVALS, _DEAD_HELLOS = 3.5, 4
 #: Copies closer than this are one Hello seen twice. The shortest interval is 5 ms.
 _SAME_HELLO = 0.002
+#: So are those this close whose TTL differs: a capture may see each link between two routers.
+_TRANSIT_TIME = 0.5
 _KEPT_OUTAGES = 8
 _INDETERMINATE = 0xFFFFFFFF
 
@@ -96,6 +98,9 @@ class HelloStream:
     last: Moment
     ttl: int
     count: int = 1
+    #: How many of them were requests, and the times of the first and the last of those.
+    requests: int = 0
+    asked: tuple[float, float] = (0.0, 0.0)
     #: Requests since the other side was last heard, and when the first of them was sent.
     unanswered: int = 0
     since: Moment | None = None
@@ -111,10 +116,14 @@ class HelloStream:
 
     @property
     def interval(self) -> float:
-        """Judged from the requests that went unanswered, if there are enough."""
+        """Between its requests: those that went unanswered, if there are enough. 0 if unknown."""
         if self.since and self.unanswered >= _DEAD_HELLOS:
-            return (self.last.time - self.since.time) / (self.unanswered - 1)
-        return (self.last.time - self.first.time) / (self.count - 1) if self.count > 1 else math.inf
+            return (self.asked[1] - self.since.time) / (self.unanswered - 1)
+        return (self.asked[1] - self.asked[0]) / max(self.requests - 1, 1)
+
+    def is_copy(self, instance: int, ttl: int, time: float) -> bool:
+        most = _SAME_HELLO if ttl == self.ttl else _TRANSIT_TIME
+        return instance == self.instance and abs(time - self.last.time) < most
 
 
 class Hellos:
@@ -145,13 +154,13 @@ class Hellos:
         if ours is None:
             ours = HelloStream(src, dst, instance, now, now, ttl)
             self.streams.setdefault(src, {})[dst] = ours
-        elif abs(now.time - ours.last.time) < _SAME_HELLO and instance == ours.instance:
+        elif ours.is_copy(instance, ttl, now.time):
             is_request = False
         else:
             is_new = instance != ours.instance
             if theirs and (is_new or theirs.unanswered >= _DEAD_HELLOS):
                 self._is_back(ours, theirs, is_new, times["recovery_time"] / 1000 if times else 0)
-            elif theirs and now.time - ours.last.time > _DEAD_INTERVALS * ours.interval:
+            elif theirs and now.time - ours.last.time > _DEAD_INTERVALS * _interval(ours, theirs):
                 self._is_back(ours, theirs, False, 0.0)
             if is_new:
                 ours.instance, ours.gave_up = instance, ours.unanswered > 1
@@ -172,6 +181,8 @@ class Hellos:
         if is_request:
             ours.since = ours.since if ours.unanswered else now
             ours.unanswered += 1
+            ours.asked = (ours.asked[0] if ours.requests else now.time), now.time
+            ours.requests += 1
 
     def _answered_from_elsewhere(self, src: str, dst: str, instance: int) -> HelloStream | None:
         """An Ack from another address than the request went to shows that both are one router."""
@@ -209,7 +220,7 @@ class Hellos:
     def _silence(self, ours: HelloStream, theirs: HelloStream) -> Outage:
         """The outage that it would be, if the last Hello of ``ours`` were its last."""
         is_witnessed = theirs.unanswered >= _DEAD_HELLOS
-        interval = theirs.interval if is_witnessed else min(ours.interval, theirs.interval)
+        interval = (theirs.interval if is_witnessed else 0) or _interval(ours, theirs)
         # Only a peer that has the procedures itself waits (RFC 3473 §9.2).
         restart_time = ours.restart_time if theirs.restart_time is not None else None
         return Outage(
@@ -234,7 +245,9 @@ class Hellos:
         others = (
             s for a in self.routers.addresses(ours.dst) for s in self.streams.get(a, {}).values()
         )
-        is_watched = any(stream.last.time > outage.lost for stream in others)
+        is_watched = theirs.last.time <= outage.silent_from and any(
+            _outlasts(stream, outage) for stream in others
+        )
         return replace(outage, is_witnessed=True) if is_watched else outage
 
     def outages(self, one: str, other: str) -> list[Outage]:
@@ -332,6 +345,10 @@ class Hellos:
                     f"of {stream.src}"
                 )
                 findings.add("hello-unanswered", text, stream.first, place)
+
+
+def _interval(one: HelloStream, other: HelloStream) -> float:
+    return max(one.interval, other.interval) or math.inf
 
 
 def _outlasts(stream: HelloStream, outage: Outage) -> bool:

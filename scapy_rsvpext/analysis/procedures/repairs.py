@@ -101,22 +101,28 @@ def _sorted_out(group: list[TrackedFlow]) -> list[Lsp]:
         return [Lsp(first)]
     plain, head = [flow for flow in group if not flow.detour], head_end(first.session)
     protected = [flow for flow in plain if flow.source == head]
-    protected = protected or [flow for flow in plain if asks_for_protection(flow.path_objects())]
+    # §6.4.3 only recommends that a backup's Path stop asking for protection.
+    asking = [flow for flow in plain if asks_for_protection(flow.path_objects())]
+    protected = protected or [flow for flow in asking if not _is_direct(flow)]
     if not protected or head is None:
         # Nothing names the head-end, so other senders are backups only if they look it.
-        protected = [f for f in plain if f in protected or not _is_from_plr(f, bool(protected))]
+        is_beside = bool(protected)
+        protected = [f for f in plain if f in protected or not _looks_like_backup(f, is_beside)]
     backups = [flow for flow in group if flow not in protected]
     if not protected:
         return [Lsp(backups[0], backups)]
     return [Lsp(protected[0], backups), *map(Lsp, protected[1:])]
 
 
-def _is_from_plr(flow: TrackedFlow, beside_protected: bool) -> bool:
+def _is_direct(flow: TrackedFlow) -> bool:
     """§6.4.3: sent straight to the merge point, by the router that it names as its sender."""
-    if beside_protected:
+    return any(hop.tunnelled and hop.upstream == flow.source for hop in flow.hops)
+
+
+def _looks_like_backup(flow: TrackedFlow, is_beside_protected: bool) -> bool:
+    if is_beside_protected:
         return bool(flow.path_objects())
-    is_direct = any(hop.tunnelled and hop.upstream == flow.source for hop in flow.hops)
-    return is_direct and head_end(flow.session) not in (None, flow.source)
+    return _is_direct(flow) and head_end(flow.session) not in (None, flow.source)
 
 
 class Repairs:
