@@ -16,7 +16,8 @@ id-exchange.
 \b
 A FIELD is an object and one of its keys, as `rsvpext objects NAME` lists
 them (SESSION.tunnel_id, ERO.subobjects[0].address), or src, dst, ttl,
-router_alert, message, type, version, flags, send_ttl, reserved or checksum.
+router_alert, dscp, message, type, version, flags, send_ttl, reserved or
+checksum.
 """
 
 #: The options that only --message takes.

@@ -31,7 +31,7 @@ from scapy_rsvpext.textfile import parse_json
 
 __all__: list[str] = []
 
-_IP_KEYS = ("src", "dst", "ttl", "router_alert")
+_IP_KEYS = ("src", "dst", "ttl", "router_alert", "dscp")
 _HEADER_KEYS = ("message", "type", "version", "flags", "send_ttl", "reserved", "checksum")
 # Square brackets may hold both signs: objects[class_num=207].
 _ASSIGNMENT = re.compile(r"((?:[^=\[]|\[[^\]]*\])+)=(.*)", re.S)
@@ -104,6 +104,9 @@ class Editor:
         self._assignments: list[_Assignment] = []
         self._header: Table = {}
         for name, value in settings.items():
+            if name.lower() == "dscp":  # Records have none, so it is no field.
+                self._header |= checked({"dscp": value}, "--set")
+                continue
             field = Field(name)
             if field.record_key in (*_IP_KEYS, *_HEADER_KEYS):
                 self._header |= checked({field.record_key: value}, "--set")
@@ -147,7 +150,10 @@ class Editor:
         """A value that went nowhere is a mistake; an object that was never there is only odd."""
         for assignment in self._assignments:
             if not assignment.used:
-                raise InputError(f"no message has {assignment.field.name}, so it cannot be set")
+                raise InputError(
+                    f"no message has {assignment.field.name}, so it cannot be set; "
+                    'to add an object, list it under "objects" in a spec or in a record of dissect'
+                )
         for field in self._never_omitted:
             warn(f"no message has {field.name} to leave out")
 

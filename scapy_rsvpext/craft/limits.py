@@ -5,7 +5,6 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from scapy_rsvpext.craft.packing import MAX_PLAIN_IDS
 from scapy_rsvpext.craft.placeholders import MAX_REPEATS, Variables, fill, rounds
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import IdSet
@@ -14,6 +13,8 @@ from scapy_rsvpext.values import parse_boolean
 
 __all__: list[str] = []
 
+#: The most IDs in the repeated plain lists of one spec: 2 GB, and over a minute to split them.
+MAX_REPEATED_IDS = 500_000_000
 #: The objects that take a word for each ID.
 _PLAIN_LISTS = ("message_id_list", "list_descriptor", "rsvpmessageidlist", "rsvplistdescriptor")
 
@@ -41,17 +42,19 @@ class Budget:
             if sizes := _sizes(entry):
                 for count, ids in _costs(sizes, {}):
                     self._rounds, self._ids = self._rounds + count, self._ids + ids
-                    if self._rounds > MAX_REPEATS or self._ids > MAX_PLAIN_IDS:
+                    if self._rounds > MAX_REPEATS or self._ids > MAX_REPEATED_IDS:
                         break
         if self._rounds > MAX_REPEATS:
             raise InputError(
                 f"{place}, repeat: a spec's repeats are limited to {MAX_REPEATS:,}, counting "
-                "each round of a repeat inside another, and each ID of an Ack"
+                "each round of a repeat inside another, and each ID of an Ack; "
+                "make several smaller specs"
             )
-        if self._ids > MAX_PLAIN_IDS:
+        if self._ids > MAX_REPEATED_IDS:
             raise InputError(
-                f"{place}: repeat times ids is over the limit of {MAX_PLAIN_IDS:,} IDs "
-                "for a spec's plain lists"
+                f"{place}: repeat times ids is over the limit of {MAX_REPEATED_IDS:,} IDs "
+                "for a spec's plain lists; make several smaller specs, or for send, leave "
+                "the repeating to --count"
             )
 
 

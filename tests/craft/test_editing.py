@@ -158,6 +158,7 @@ def test_a_capture_keeps_its_dscp_unless_another_is_given(edited, dst, field):
     marked = edited("-m", "path", "--dst", dst, "--dscp", "AF41", name="marked.pcap")
     assert column(edited(marked, "--set", "SESSION.tunnel_id=7"), field) == ["34"]
     assert column(edited(marked, "--dscp", "0"), field) == ["0"]
+    assert column(edited(marked, "--set", "dscp=EF"), field) == ["46"]
 
 
 def test_send_keeps_a_captures_mark_and_gives_cs6_to_what_has_none(edited):

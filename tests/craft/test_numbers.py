@@ -105,15 +105,20 @@ def test_short_names_are_objects_and_replace_the_templates_own():
         {"message": "Ack", "repeat": 1000, "mtu": 1500, "template": {"ids": "1-1000"}},
         {"message": "Ack", "repeat": 5000, "mtu": 1500, "template": {"ids": "1-{n}"}},
         {"message": "Srefresh", "repeat": 1000, "mtu": 1500, "template": {"ids": "1-9000000"}},
-        {"type": 14, "repeat": 9999, "objects": [{"name": "LIST_DESCRIPTOR", "ids": "1-9999"}]},
+        {"type": 14, "repeat": 99999, "objects": [{"name": "LIST_DESCRIPTOR", "ids": "1-9999"}]},
         {"message": "Bundle", "repeat": 999, "messages": [{"message": "Hello", "repeat": 9999}]},
         {"message": "Hello", "repeat": 1_000_000},
     ],
 )
 def test_a_spec_past_the_limits_is_refused_before_its_first_message(entry):
     spec = {"messages": [{"message": "Hello", "repeat": 1}, entry]}
-    with pytest.raises(InputError, match=r"message 2.* limit"):
+    with pytest.raises(InputError, match=r"message 2.* limit.* smaller specs"):
         next(read_spec(spec))
+
+
+def test_the_limit_on_one_list_is_not_that_on_all_of_them():
+    spec = {"message": "Srefresh", "repeat": 1000, "template": {"ids": "1-15000"}}
+    assert sum(1 for _ in read_spec(spec)) == 1000
 
 
 def test_compressed_lists_and_shrinking_ones_are_counted_for_what_they_are():

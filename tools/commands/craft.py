@@ -43,7 +43,7 @@ input, and nothing was written.
 )
 @click.option("--src", type=ADDRESS, help="IP source of every message.")
 @click.option("--dst", type=ADDRESS, help="IP destination of every message.")
-@edit_options("0")
+@edit_options("the input's, or 0")
 @click.option("--bundle", is_flag=True, help="Put the messages into Bundles.")
 @click.option(
     "--mtu",

@@ -79,7 +79,7 @@ def _wait(text: Any) -> float:
     multiple=True,
     help="Replace an address in IP headers and inside objects. May be repeated.",
 )
-@edit_options("CS6")
+@edit_options("the input's, or CS6")
 @click.option(
     "--wait",
     type=Parsed("duration", _wait),

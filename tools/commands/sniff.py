@@ -8,16 +8,18 @@ import click
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import DURATION
 from scapy_rsvpext.tools.outputs import protect_inputs
-from scapy_rsvpext.tools.printing import conclude, printer_options
+from scapy_rsvpext.tools.printing import FIELDS_HELP, conclude, printer_options
 from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.tools.views.printer import Printer
 
-EXAMPLES = """\b
+EXAMPLES = f"""{FIELDS_HELP}
+\b
 Examples:
   sudo rsvpext sniff -i eth0
   sudo rsvpext sniff -i eth0 --type PathErr,ResvErr --format tree --count 1
+  sudo rsvpext sniff -i eth0 --where 'ERROR_SPEC.error_code == 24'
   sudo rsvpext sniff -i any --timeout 2min -w rsvp.pcap
 
 \b
