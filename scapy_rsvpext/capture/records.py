@@ -4,12 +4,13 @@
 several times sooner, since each object's text is made once; a test holds the two equal.
 """
 
-import json
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.codec.compiled import codecs
+from scapy_rsvpext.codec.jsontext import dumps
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.wire import Message, Object
@@ -29,21 +30,6 @@ MOST_RECORD_IDS = 20_000_000
 
 #: Gives further keys for the record of an object in a message.
 Extra = Callable[[Message, Object], Mapping[str, Any]]
-
-
-def _encoder() -> Callable[[Any], str]:
-    """Compact, strict, ASCII JSON. ``json.dumps`` spends half its time making this anew."""
-    general = json.JSONEncoder(check_circular=False, allow_nan=False, separators=(",", ":"))
-    try:
-        make = vars(json.encoder)["c_make_encoder"]
-        quote = json.encoder.encode_basestring_ascii
-        chunks = make(None, general.default, quote, None, ":", ",", False, False, False)
-    except (KeyError, TypeError):  # Not CPython as we know it.
-        return general.encode
-    return lambda value: "".join(chunks(value, 0))
-
-
-_dumps = _encoder()
 
 
 class _Speller:
@@ -146,7 +132,7 @@ def _can_be_rebuilt(message: Message) -> bool:
 def frame_json(captured: Captured, file: str | None = None) -> str:
     """The start of a record's text, which ``message_json`` completes."""
     frame, time, src, dst, ttl, alert, _, _ = captured
-    named = "" if file is None else f'"file":{_dumps(file)},'
+    named = "" if file is None else f'"file":{dumps(file)},'
     return (
         f'{{"format":{FORMAT},{named}"frame":{frame},"time":{time!r},"src":"{src}","dst":"{dst}",'
         f'"ttl":{ttl},"router_alert":{"true" if alert else "false"},'
@@ -160,13 +146,13 @@ def message_json(message: Message, max_ids: int = MAX_IDS, extra: Extra | None =
 
 def _body_json(message: Message, speller: _Speller) -> str:
     if speller.extra:
-        objects = [_dumps(speller.object(item, message)) for item in message.objects]
+        objects = [dumps(speller.object(item, message)) for item in message.objects]
     else:
         objects = [item.json or _object_json(item, message, speller) for item in message.objects]
     wire = message.wire
     end = '"problems":[]}'
     if message.problems or message.integrity or wire[5]:
-        end = _dumps(_remarks(message))[1:]
+        end = dumps(_remarks(message))[1:]
     if not objects and issubclass(message.kind, RSVPBundle):
         parts = ["{" + _body_json(part, speller) for part in message.messages]
         end = f'"messages":[{",".join(parts)}],{end}'
@@ -177,11 +163,11 @@ def _body_json(message: Message, speller: _Speller) -> str:
 @lru_cache(maxsize=256)
 def _header_json(kind: type[RSVP], first: bytes, send_ttl: bytes, checksum: str) -> str:
     message = Message(kind, first.ljust(4, b"\0") + send_ttl, checksum, [], {}, [], [])
-    return _dumps(_header(message))[1:-1]
+    return dumps(_header(message))[1:-1]
 
 
 def _object_json(item: Object, message: Message, speller: _Speller) -> str:
     if item.has_ids or needs_context(item):
-        return _dumps(speller.object(item, message))
-    text = item.json = _dumps(item.values)
+        return dumps(speller.object(item, message))
+    text = item.json = codecs[item.kind].json(item.values)
     return text

@@ -1,12 +1,14 @@
 """Families of structures that share a header: objects, route subobjects, parameters and TLVs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 from scapy.packet import Packet
 
 from scapy_rsvpext import codepoints
+from scapy_rsvpext.codec.compiled import codecs
+from scapy_rsvpext.codec.jsontext import dumps
 from scapy_rsvpext.codec.layout import Layout, Plain
 from scapy_rsvpext.codec.problems import MalformedError
 from scapy_rsvpext.errors import InputError, did_you_mean, on_warning
@@ -15,6 +17,7 @@ from scapy_rsvpext.textfile import known_keys, normal_name
 __all__: list[str] = []
 
 _families: list["Family"] = []
+_MOST_HEADERS = 1024
 
 
 class Family:
@@ -28,6 +31,10 @@ class Family:
         self.members: list[Any] = []
         #: The member that takes every key that no other has.
         self.catch_all: Any = None
+        #: For headers that began a member of a fixed size, that size and the member's decoder.
+        self._met: dict[bytes, tuple[int, Callable[..., Plain]]] = {}
+        #: The JSON writer for each name that has been decoded.
+        self._writers: dict[str, Callable[[Plain], str]] = {}
         _families.append(self)
 
     def add(self, kind: Any) -> None:
@@ -43,8 +50,10 @@ class Family:
         return [*self.members, self.catch_all] if self.catch_all else list(self.members)
 
     def forget(self) -> None:
-        for index in ("by_key", "_by_name", "_by_label"):
+        for index in ("by_key", "_by_name", "_by_label", "simple_names"):
             self.__dict__.pop(index, None)
+        self._met.clear()
+        self._writers.clear()
 
     @cached_property
     def by_key(self) -> dict[tuple[int, ...], list[Any]]:
@@ -63,7 +72,7 @@ class Family:
         length = layout.length
         if length is None:
             return layout.fixed_size, keys, None
-        return layout.steps[0].size, keys, (*layout.header(length.name), length.unit, length.skip)  # type: ignore[union-attr]
+        return layout.first.size, keys, (*layout.header(length.name), length.unit, length.skip)
 
     def size_at(self, data: bytes, at: int = 0) -> int:
         """The size that the header at ``at`` states, without the padding of an aligned TLV."""
@@ -81,32 +90,92 @@ class Family:
         return size
 
     def split(self, data: bytes) -> Iterator[bytes]:
-        at, align, granule = 0, self.head.align, self.head.granule
+        at = 0
         while at < len(data):
-            end = at + self.size_at(data, at)
-            if (end - at) % granule:
-                raise MalformedError(
-                    f"{self.head._name} at byte {at} has length {end - at}, "
-                    f"which is not a multiple of {granule}"
-                )
-            yield data[at:end]
-            padding = -(end - at) % align
-            if padding and data[end : end + padding] != bytes(padding):
-                raise MalformedError(f"{self.head._name} at byte {at} is not padded with zeros")
-            at = end + padding
+            piece = self._piece_at(data, at)
+            yield piece
+            at = self._after(data, at, len(piece))
 
-    def decode(self, data: bytes, depth: int = 0) -> tuple[Any, Plain]:
-        """The class and values of one member. Raises ``MalformedError`` if no layout fits."""
+    def _piece_at(self, data: bytes, at: int) -> bytes:
+        size, granule = self.size_at(data, at), self.head.granule
+        if size % granule:
+            raise MalformedError(
+                f"{self.head._name} at byte {at} has length {size}, "
+                f"which is not a multiple of {granule}"
+            )
+        return data[at : at + size]
+
+    def _after(self, data: bytes, at: int, size: int) -> int:
+        """Where the next member begins."""
+        end, padding = at + size, -size % self.head.align
+        if padding and data[end : end + padding] != bytes(padding):
+            raise MalformedError(f"{self.head._name} at byte {at} is not padded with zeros")
+        return end + padding
+
+    def candidates(self, data: bytes) -> list[Any]:
+        """The classes that the header of ``data`` names, in the order in which they are tried."""
         header_size, keys, _ = self._header
         number = int.from_bytes(data[:header_size])
         kinds = self.by_key.get(tuple([number >> shift & mask for shift, mask in keys]))
-        for kind in kinds or (self.catch_all,):
+        return kinds or [self.catch_all]
+
+    def decode(self, data: bytes, depth: int = 0) -> tuple[Any, Plain]:
+        """The class and values of one member. Raises ``MalformedError`` if no layout fits."""
+        for kind in self.candidates(data):
             try:
                 return kind, kind.decode(data, depth)
             except MalformedError as error:
                 if not kind.precedence:
                     fault = f"{kind._name}: {error}"
         raise MalformedError(fault)
+
+    def decode_all(self, data: bytes, depth: int) -> list[Plain]:
+        """The values of the members that fill ``data``. Raises ``MalformedError``."""
+        items, at, end = [], 0, len(data)
+        met, header_size = self._met, self._header[0]
+        while at < end:
+            try:
+                size, decode = met[data[at : at + header_size]]
+                items.append(decode(data[at : at + size], depth))
+                at += size
+                continue
+            except (KeyError, MalformedError):
+                pass
+            piece = self._piece_at(data, at)
+            kind, values = self.decode(piece, depth)
+            items.append(values)
+            at = self._after(data, at, len(piece))
+            self._meet(piece, kind)
+        return items
+
+    def _meet(self, piece: bytes, kind: Any) -> None:
+        """Note a short cut for the next member with this header, if that is sure to be alike."""
+        codec = codecs[kind]
+        if codec.layout.variables or len(piece) % kind.align or len(self._met) >= _MOST_HEADERS:
+            return
+        if kind is self.candidates(piece)[0]:
+            self._met[piece[: self._header[0]]] = len(piece), codec.own_decode or codec.decode
+
+    @cached_property
+    def simple_names(self) -> set[str]:
+        """The names in decoded values whose classes have no lists, and no code of their own."""
+        every = [codecs[kind] for kind in self.kinds]
+        others = {c.kind._name for c in every if c.lists or c.own_check or c.own_decode}
+        return {codec.kind._name for codec in every} - others
+
+    def json_of_all(self, items: list[Plain]) -> str:
+        """The JSON of what ``decode_all`` gave."""
+        writers, texts = self._writers, []
+        for item in items:
+            texts.append((writers.get(item["name"]) or self._writer(item["name"]))(item))
+        return f"[{','.join(texts)}]"
+
+    def _writer(self, name: str) -> Callable[[Plain], str]:
+        kinds = [kind for kind in self.kinds if kind._name == name]
+        # A catch-all that decodes in its own way may take the name of any other class.
+        is_sure = len(kinds) == 1 and not (self.catch_all and codecs[self.catch_all].own_decode)
+        writer = self._writers[name] = codecs[kinds[0]].json if is_sure else dumps
+        return writer
 
     def dissect(self, data: bytes, parent: Packet | None = None) -> Any:
         """One member as a Scapy packet."""
@@ -126,7 +195,8 @@ class Family:
         return {(kind._name, kind.form, *kind.key): kind for kind in reversed(self._by_name[None])}
 
     def encode(self, values: Mapping[str, Any]) -> bytes:
-        data: bytes = self.kind_of(values).encode(values)
+        codec = codecs[self.kind_of(values)]
+        data: bytes = (codec.own_encode or codec.encode)(values)
         return data
 
     def clean(self, item: Any, place: str) -> Plain:

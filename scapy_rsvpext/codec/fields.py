@@ -131,17 +131,29 @@ class NotFinite(str):
         return float(str(self).partition(":")[0])
 
 
-def float_from_bits(bits: int) -> float | NotFinite:
-    value: float = _FLOAT.unpack(bits.to_bytes(4))[0]
+_NAMED_FLOATS = {_FLOAT.pack(float(name)): NotFinite(name) for name in ("inf", "-inf")}
+_NAMED_FLOATS[_QUIET_NAN.to_bytes(4)] = NotFinite("nan")
+
+
+def unpack_float(data: bytes) -> float | NotFinite:
+    value: float = _FLOAT.unpack(data)[0]
     if math.isfinite(value):
         return value
-    return NotFinite(value if math.isinf(value) or bits == _QUIET_NAN else f"nan:{bits:08x}")
+    return _NAMED_FLOATS.get(data) or NotFinite(f"nan:{data.hex()}")
+
+
+def pack_float(value: float | str) -> bytes:
+    if isinstance(value, str) and value.startswith("nan:"):
+        return int(value[4:], 16).to_bytes(4)
+    return _FLOAT.pack(float(value))
+
+
+def float_from_bits(bits: int) -> float | NotFinite:
+    return unpack_float(bits.to_bytes(4))
 
 
 def float_to_bits(value: float | str) -> int:
-    if isinstance(value, str) and value.startswith("nan:"):
-        return int(value[4:], 16)
-    return int.from_bytes(_FLOAT.pack(float(value)))
+    return int.from_bytes(pack_float(value))
 
 
 class _ExactFloat(float):

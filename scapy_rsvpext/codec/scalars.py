@@ -3,13 +3,22 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from socket import AF_INET6, inet_ntoa, inet_ntop
+from functools import partial
+from socket import AF_INET, AF_INET6, inet_ntoa, inet_ntop, inet_pton
 from typing import Any
 
 from scapy.fields import AnyField, FlagsField, IP6Field, IPField, _BitField
 
 from scapy_rsvpext.addresses import is_ipv6, pack_address, parse_address
-from scapy_rsvpext.codec.fields import Duration, Float, Rate, float_from_bits, float_to_bits
+from scapy_rsvpext.codec.fields import (
+    Duration,
+    Float,
+    Rate,
+    float_from_bits,
+    float_to_bits,
+    pack_float,
+    unpack_float,
+)
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
 from scapy_rsvpext.textfile import normal_name
 from scapy_rsvpext.units import warn_of_milliseconds, warn_of_rate
@@ -26,6 +35,17 @@ class Scalar:
     load: Callable[[int], Any] | None = None
     dump: Callable[[Any], int] | None = None
     signed: bool = False
+    #: The same straight from and to bytes, which is quicker for an address or a float.
+    unpack: Callable[[bytes], Any] | None = None
+    pack: Callable[[Any], bytes] | None = None
+
+    @property
+    def default_bits(self) -> int:
+        """The field's default as a number on the wire, or 0 if it has none."""
+        default = self.plain(self.field.default)
+        if default is None:
+            return 0
+        return self.dump(default) if self.dump else int(default)
 
     def plain(self, value: Any) -> Any:
         """The record's form of a value as Scapy holds it."""
@@ -104,8 +124,15 @@ def _named(word: str, numbers: dict[str, int], what: str) -> int:
     raise InputError(f'no {what} "{word}"{did_you_mean(word, numbers)}')
 
 
-def _address_number(address: str) -> int:
-    return int.from_bytes(pack_address(address))
+def _address(field: AnyField, size: int, family: int, unpack: Callable[[bytes], str]) -> Scalar:
+    return Scalar(
+        field,
+        8 * size,
+        load=lambda number: unpack(number.to_bytes(size)),
+        dump=lambda address: int.from_bytes(pack_address(address)),
+        unpack=unpack,
+        pack=partial(inet_pton, family),
+    )
 
 
 def scalar_of(field: AnyField) -> Scalar:
@@ -115,11 +142,11 @@ def scalar_of(field: AnyField) -> Scalar:
     if isinstance(field, _BitField):
         return Scalar(field, field.size)
     if isinstance(field, IPField):
-        return Scalar(field, 32, lambda number: inet_ntoa(number.to_bytes(4)), _address_number)
+        return _address(field, 4, AF_INET, inet_ntoa)
     if isinstance(field, IP6Field):
-        return Scalar(field, 128, lambda n: inet_ntop(AF_INET6, n.to_bytes(16)), _address_number)
+        return _address(field, 16, AF_INET6, partial(inet_ntop, AF_INET6))
     if isinstance(field, Float):
-        return Scalar(field, 32, float_from_bits, float_to_bits)
+        return Scalar(field, 32, float_from_bits, float_to_bits, False, unpack_float, pack_float)
     code = getattr(field, "fmt", "")
     if code in ("!B", "!H", "!I", "!Q") and not hasattr(field, "length_from"):
         # ThreeBytesField claims four bytes, so measure rather than trust ``sz``.

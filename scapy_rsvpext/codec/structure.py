@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 from scapy.fields import AnyField, BitField, RawVal
 from scapy.packet import Packet
 
+from scapy_rsvpext.codec.compiled import Codec, codecs
 from scapy_rsvpext.codec.family import Family
 from scapy_rsvpext.codec.fields import Length, Measured, SizeOf
 from scapy_rsvpext.codec.layer import Layer
@@ -44,7 +45,6 @@ class Structure(Layer):
     #: Keys that ``decode`` adds for the reader, and that ``clean`` passes over.
     derived: ClassVar[tuple[str, ...]] = ()
     family: ClassVar[Family]
-    _layout: ClassVar[Layout | None] = None
 
     @classmethod
     def register_variant(cls) -> None:
@@ -60,14 +60,15 @@ class Structure(Layer):
     @classmethod
     def renumber(cls) -> None:
         super().renumber()
-        cls._layout = None
+        codecs.pop(cls, None)
+
+    @classmethod
+    def codec(cls) -> Codec:
+        return codecs[cls]
 
     @classmethod
     def layout(cls) -> Layout:
-        layout = cls._layout
-        if layout is None or layout.kind is not cls:
-            layout = cls._layout = Layout(cls)
-        return layout
+        return codecs[cls].layout
 
     # Plain values
 
@@ -79,12 +80,12 @@ class Structure(Layer):
     @classmethod
     def decode(cls, data: bytes, depth: int = 0) -> Plain:
         """The plain values in the bytes of one structure. Raises ``MalformedError``."""
-        return cls.layout().decode(data, depth)
+        return codecs[cls].decode(data, depth)
 
     @classmethod
     def encode(cls, values: Mapping[str, Any]) -> bytes:
         """The bytes of plain values; the quick way to build one structure."""
-        return cls.layout().encode(values)
+        return codecs[cls].encode(values)
 
     @classmethod
     def accepted(cls) -> list[str]:

@@ -19,6 +19,7 @@ from scapy_rsvpext.text import printable
 
 __all__ = ["Items", "Octets", "Pad", "Text", "Values"]
 
+_BACKSLASH = ord("\\")
 _ESCAPE = re.compile(rb"\\x([0-9a-f]{2})")
 
 
@@ -27,6 +28,8 @@ class Variable(Field[Any, Any]):
 
     # Scapy's fields have slots; this lets subclasses keep what they need.
     __slots__ = ["__dict__"]
+    #: Whether zeros are put before it, up to a multiple of four bytes.
+    starts_on_word = False
 
     def __init__(self, name: str, default: Any) -> None:
         Field.__init__(self, name, default)
@@ -98,12 +101,15 @@ class Text(Variable):
         super().__init__(name, default)
 
     def decode(self, data: bytes, depth: int) -> Any:
-        if b"\\" in data:
+        if _BACKSLASH in data:
             data = _ESCAPE.sub(rb"\\x5cx\1", data)
-        return data.decode(errors="backslashreplace")
+        return data.decode("utf-8", "backslashreplace")
 
     def encode(self, value: Any) -> bytes:
-        return _ESCAPE.sub(lambda found: bytes([int(found[1], 16)]), value.encode(errors="replace"))
+        data: bytes = value.encode(errors="replace")
+        if "\\" not in value:
+            return data
+        return _ESCAPE.sub(lambda found: bytes([int(found[1], 16)]), data)
 
     def clean(self, value: Any, place: str) -> Any:
         if not isinstance(value, str | int):
@@ -205,8 +211,7 @@ class Items(PacketList):
         super().__init__(name, default or [])
 
     def decode(self, data: bytes, depth: int) -> Any:
-        decode = self.family.decode
-        return [decode(piece, depth + 1)[1] for piece in self.family.split(data)]
+        return self.family.decode_all(data, depth + 1) if data else []
 
     def encode(self, value: Any) -> bytes:
         """Members that are bytes already may be given as such."""

@@ -3,11 +3,12 @@
 ``parse`` never raises: what cannot be read becomes a ``Problem``, beside all that can.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from scapy_rsvpext import codepoints
+from scapy_rsvpext.codec.compiled import Codec, codecs
 from scapy_rsvpext.codec.framing import (
     HEADER_SIZE,
     MAX_BUNDLE_DEPTH,
@@ -17,11 +18,10 @@ from scapy_rsvpext.codec.framing import (
     split_objects,
 )
 from scapy_rsvpext.codec.idlists import IdListBase
+from scapy_rsvpext.codec.layout import Plain
 from scapy_rsvpext.codec.message import RSVP, kind_of
 from scapy_rsvpext.codec.objects import RSVPObject, RSVPUnknownObject
 from scapy_rsvpext.codec.problems import MalformedError, Problem, Severity
-from scapy_rsvpext.codec.structure import Structure
-from scapy_rsvpext.codec.variable import Items
 
 __all__ = ["Message", "Object", "parse"]
 
@@ -123,19 +123,6 @@ class Message:
         return [self]
 
 
-class _Decoder:
-    """One class's methods, looked up once: Scapy's metaclass makes every look-up slow."""
-
-    def __init__(self, kind: type[RSVPObject]) -> None:
-        layout = kind.layout()
-        has_own = next(base for base in kind.__mro__ if "decode" in vars(base)) is not Structure
-        self.kind, self.check = kind, kind.check
-        self.decode = kind.decode if has_own else layout.decode
-        self.is_nested = issubclass(kind, IdListBase) or any(
-            isinstance(field, Items) for field in layout.variables
-        )
-
-
 class _ObjectCache(dict[bytes, Object]):
     """Decodes on a miss. It starts afresh when full, which costs less than keeping an order.
 
@@ -143,34 +130,34 @@ class _ObjectCache(dict[bytes, Object]):
     they are carried over until they fill half of it.
     """
 
-    __slots__ = ("decoders", "nested", "nested_weight", "weight")
+    __slots__ = ("codecs", "nested", "nested_weight", "weight")
 
     def __init__(self) -> None:
         self.weight = self.nested_weight = 0
         self.nested: dict[bytes, Object] = {}
         #: By Class-Num and C-Type, the class that the family tries first, once it has fitted.
-        self.decoders: dict[bytes, _Decoder] = {}
+        self.codecs: dict[bytes, Codec] = {}
 
     def __missing__(self, wire: bytes) -> Object:
-        if len(wire) > HUGE:
+        size = len(wire)
+        if size > HUGE:
             self.clear()
         try:
-            decoder = self.decoders[wire[2:4]]
-            values = decoder.decode(wire)
+            codec = self.codecs[wire[2:4]]
+            values = (codec.own_decode or codec.decode)(wire)
+            problems = codec.own_check(values) if codec.own_check else ()
         except (KeyError, MalformedError):
-            decoded, is_nested = self._decode_any(wire), True
-        else:
-            decoded = Object(decoder.kind, wire[2], wire, values, decoder.check(values))
-            is_nested = decoder.is_nested
-        weight = _STRUCTURE_COST + _BYTE_COST * len(wire)
-        inside = _survey(decoded, decoded.kind, decoded.values) if is_nested else 0
+            codec, values, problems = self._decode_any(wire)
+        decoded = Object(codec.kind, wire[2], wire, values, problems)
+        inside = _survey(decoded, codec, values) if codec.lists or "ids" in values else 0
         if inside < _CACHE_BUDGET >> 3:
             if self.weight > _CACHE_BUDGET:
                 self._make_room()
-            self.weight += weight + inside
+            weight = _STRUCTURE_COST + _BYTE_COST * size + inside
+            self.weight += weight
             self[wire] = decoded
             if inside:
-                self.nested_weight += weight + inside
+                self.nested_weight += weight
                 self.nested[wire] = decoded
         return decoded
 
@@ -182,37 +169,38 @@ class _ObjectCache(dict[bytes, Object]):
             self.update(self.nested)
             self.weight = self.nested_weight
 
-    def _decode_any(self, wire: bytes) -> Object:
+    def _decode_any(self, wire: bytes) -> tuple[Codec, Plain, tuple[Problem, ...]]:
         family = RSVPObject.family
         try:
             kind, values = family.decode(wire)
         except MalformedError as error:
             malformed = (Problem("object-malformed", str(error)),)
-            values = RSVPUnknownObject.decode(wire)
-            return Object(RSVPUnknownObject, wire[2], wire, values, malformed)
-        if family.by_key.get((wire[2], wire[3]), [None])[0] is kind:
-            self.decoders[wire[2:4]] = _Decoder(kind)
-        return Object(kind, wire[2], wire, values, kind.check(values))
+            return codecs[RSVPUnknownObject], RSVPUnknownObject.decode(wire), malformed
+        if kind is family.candidates(wire)[0] and not kind.catch_all:
+            self.codecs[wire[2:4]] = codecs[kind]
+        return codecs[kind], values, kind.check(values)
 
     def clear(self) -> None:
         super().clear()
-        self.decoders.clear()
+        self.codecs.clear()
         self.nested.clear()
         self.weight = self.nested_weight = 0
 
 
-def _survey(owner: Object, kind: type[Structure], values: Mapping[str, Any]) -> int:
+def _survey(owner: Object, codec: Codec, values: Plain) -> int:
     """Add to ``owner`` what is found inside ``values``, and give the memory that this takes."""
     weight = 0
-    if issubclass(kind, IdListBase):
+    if "ids" in values and issubclass(codec.kind, IdListBase):
         owner.has_ids = True
         weight = _RANGE_COST * len(values["ids"].ranges)
-    for field in kind.layout().variables:
-        if isinstance(field, Items):
-            for item in values[field.name]:
+    for field in codec.lists:
+        items = values[field.name]
+        weight += _STRUCTURE_COST * len(items)
+        for item in items:
+            if item["name"] not in field.family.simple_names:
                 inner = field.family.kind_of(item)
                 owner.problems += inner.check(item)
-                weight += _STRUCTURE_COST + _survey(owner, inner, item)
+                weight += _survey(owner, codecs[inner], item)
     return weight
 
 

@@ -7,7 +7,6 @@ from scapy.fields import ByteField, ShortField
 from scapy.packet import Packet
 
 from scapy_rsvpext.codec.fields import Length, SizeOf
-from scapy_rsvpext.codec.layout import Layout
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.problems import MalformedError
 from scapy_rsvpext.codec.structure import Structure
@@ -27,6 +26,8 @@ class RSVPUserErrorSubobject(Structure):
 class _AfterPadding(Items):
     """Subobjects fill whole words, so the odd bytes before them are the description's padding."""
 
+    starts_on_word = True
+
     def decode(self, data: bytes, depth: int) -> Any:
         padding = len(data) % 4
         if any(data[:padding]):
@@ -35,12 +36,6 @@ class _AfterPadding(Items):
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
         return super().getfield(pkt, s[len(s) % 4 :])
-
-
-class _PaddedLayout(Layout):
-    def complete(self, parts: dict[str, bytes], values: Mapping[str, Any]) -> dict[str, int]:
-        parts["subobjects"] = bytes(-len(parts["description"]) % 4) + parts["subobjects"]
-        return super().complete(parts, values)
 
 
 class RSVPUserErrorSpec(RSVPObject):
@@ -56,13 +51,6 @@ class RSVPUserErrorSpec(RSVPObject):
         Text("description"),
         _AfterPadding("subobjects", RSVPUserErrorSubobject),
     ]
-
-    @classmethod
-    def layout(cls) -> Layout:
-        layout = cls._layout
-        if layout is None or layout.kind is not cls:
-            layout = cls._layout = _PaddedLayout(cls)
-        return layout
 
     @classmethod
     def describe(cls, values: Mapping[str, Any]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 from scapy.fields import FlagsField, IP6Field, IPField
 
+from scapy_rsvpext.codec.decoder import MAX_DEPTH
 from scapy_rsvpext.codec.family import Family, families
 from scapy_rsvpext.codec.fields import (
     Constant,
@@ -20,7 +21,6 @@ from scapy_rsvpext.codec.fields import (
 )
 from scapy_rsvpext.codec.framing import MAX_BUNDLE_DEPTH
 from scapy_rsvpext.codec.idlists import IdListBase
-from scapy_rsvpext.codec.layout import MAX_DEPTH
 from scapy_rsvpext.codec.message import kind_of, message_kinds
 from scapy_rsvpext.codec.objects import PRIVATE_CLASSES, RSVPObject, Treatment, class_name
 from scapy_rsvpext.codec.refined import Refined

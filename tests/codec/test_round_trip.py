@@ -6,6 +6,7 @@ To test one class: ``pytest tests/codec/test_round_trip.py -k RSVPHop``.
 import contextlib
 import copy
 import io
+import json
 import pickle
 import random
 
@@ -35,6 +36,14 @@ def first_piece(kind, data):
     """One structure's bytes, without the padding that follows an aligned TLV."""
     (piece,) = kind.family.split(data)
     return piece
+
+
+def assert_same_json(kind, values):
+    try:
+        expected = json.dumps(values, separators=(",", ":"), allow_nan=False)
+    except TypeError:  # It holds an IdSet, which a record spells out first.
+        return
+    assert kind.codec().json(values) == expected
 
 
 @every(KINDS)
@@ -71,6 +80,7 @@ def test_scapy_and_the_quick_codec_and_records_agree(kind):
         assert_same_fields(dissected, values)
         assert bytes(dissected) == data
         assert family.encode(values) == data
+        assert_same_json(found, values)
         assert family.encode(family.clean(through_json(values), "record")) == data
 
 
@@ -124,6 +134,7 @@ def assert_both_sides_agree(data):
     for item in message.objects:
         record = through_json(item.values)
         assert RSVPObject.family.encode(RSVPObject.family.clean(record, "record")) == item.wire
+        assert_same_json(item.kind, item.values)
     return packet
 
 

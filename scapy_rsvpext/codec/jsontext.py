@@ -1,0 +1,83 @@
+"""Compiles a layout into a function from decoded values to their JSON.
+
+For a LABEL, that function is::
+
+    def write(values):
+        if len(values) != 5:
+            return dumps(values)
+        (value0, value1, value2, value3, value4,) = values.values()
+        return f'{{"name":"LABEL","form":"MPLS","class_num":{value2},...,"label":{value4}}}'
+"""
+
+import json
+from collections.abc import Callable
+from json.encoder import encode_basestring_ascii
+from typing import Any
+
+from scapy.fields import IP6Field, IPField
+
+from scapy_rsvpext.codec.decoder import is_recorded
+from scapy_rsvpext.codec.fields import Float
+from scapy_rsvpext.codec.layout import Layout, Plain
+from scapy_rsvpext.codec.source import Source
+from scapy_rsvpext.codec.variable import Items, Pad, Text, Variable
+
+__all__: list[str] = []
+
+
+def _encoder() -> Callable[[Any], str]:
+    """Compact, strict, ASCII JSON. ``json.dumps`` spends half its time making this anew."""
+    general = json.JSONEncoder(check_circular=False, allow_nan=False, separators=(",", ":"))
+    try:
+        make, quote = vars(json.encoder)["c_make_encoder"], encode_basestring_ascii
+        chunks = make(None, general.default, quote, None, ":", ",", False, False, False)
+    except (KeyError, TypeError):  # Not CPython as we know it.
+        return general.encode
+    return lambda value: "".join(chunks(value, 0))
+
+
+dumps = _encoder()
+
+
+def compile_json_writer(layout: Layout) -> Callable[[Plain], str]:
+    """A function that equals ``dumps`` for what the layout's decoder gave, unchanged.
+
+    Values with a key that is seldom there, such as ``reserved``, are left to ``dumps``.
+    """
+    source = Source("write", "values", layout.kind)
+    texts = {key: _literal(dumps(label)) for key, label in layout.kind.labels().items()}
+    for name, field in layout.fields.items():
+        if is_recorded(field) and not isinstance(field, Pad):
+            texts[name] = _placeholder(source, layout, field, f"value{len(texts)}")
+    pairs = ",".join(f"{_literal(dumps(key))}:{text}" for key, text in texts.items())
+    source.add(
+        f"if len(values) != {len(texts)}:",
+        f"    return {source.refer('dumps', dumps)}(values)",
+        f"({', '.join(f'value{index}' for index in range(len(texts)))},) = values.values()",
+        f"return f{'{{' + pairs + '}}'!r}",
+    )
+    return source.compile()
+
+
+def _literal(text: str) -> str:
+    return text.replace("{", "{{").replace("}", "}}")
+
+
+def _placeholder(source: Source, layout: Layout, field: Any, local: str) -> str:
+    """The part of the f-string that writes one field."""
+    write: Callable[[Any], str] = dumps
+    if isinstance(field, IPField | IP6Field):
+        return f'"{{{local}}}"'
+    if isinstance(field, Items):
+        write = field.family.json_of_all
+    elif isinstance(field, Float):
+        write = _float
+    elif isinstance(field, Text):
+        write = encode_basestring_ascii
+    elif not isinstance(field, Variable) and not layout.scalars[field.name].load:
+        return f"{{{local}}}"
+    return f"{{{source.refer('write', write)}({local})}}"
+
+
+def _float(value: float | str) -> str:
+    return repr(value) if type(value) is float else f'"{value}"'
