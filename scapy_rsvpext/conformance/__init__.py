@@ -1,1 +1,23 @@
-"""The scenario runner, and its cases as data."""
+"""Send-and-expect scenarios, and the conformance suite that is written in them."""
+
+from scapy_rsvpext.conformance.report import CaseOutcome, CaseResult, SuiteReport
+from scapy_rsvpext.conformance.runner import conform
+from scapy_rsvpext.conformance.scenarios import Scenario, scenario
+from scapy_rsvpext.conformance.steps import check, expect, resend, send, silence, wait
+from scapy_rsvpext.conformance.suite import list_cases
+
+__all__ = [
+    "CaseOutcome",
+    "CaseResult",
+    "Scenario",
+    "SuiteReport",
+    "check",
+    "conform",
+    "expect",
+    "list_cases",
+    "resend",
+    "scenario",
+    "send",
+    "silence",
+    "wait",
+]

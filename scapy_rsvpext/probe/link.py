@@ -55,25 +55,26 @@ class ProbeLink:
         self.arrivals = Arrivals(settings)
         self.send_error: SendError | None = None
         self._unread: list[PeerMessage] = []
-        self._payloads: set[bytes] = set()
+        #: What we have sent, and from which address.
+        self._payloads: dict[bytes, str] = {}
         self.sessions = self.arrivals.sessions
         self._teardowns: dict[ProbeMessage, None] = {}
         self._sequences = clock_sequences()
 
     def has_room(self, question: Question, spare: int, lossy: bool) -> bool:
         """Whether the budget has room for a question, for every teardown, and ``spare`` more."""
-        tears = len(self._teardowns.keys() | {s.teardown for s in question.send if s.teardown})
+        tears = len(self._teardowns.keys() | {t for s in question.send for t in s.teardowns})
         return self.sent + len(question.send) + tears * TEARS[lossy] + spare <= self.budget
 
     def send(self, message: ProbeMessage, check: str) -> int:
         """Send as soon as the rate limit allows. Gives the frame number."""
         self._await_slot()
         datagram = self._datagram(message)
-        if tear := message.teardown:
+        for tear in message.teardowns:
             is_signed = message.signed and self.key is self.settings.key
             self._teardowns[tear if is_signed else replace(tear, signed=False)] = None
         self.arrivals.note_sent(datagram)
-        self._payloads.add(datagram.payload)
+        self._payloads[datagram.payload] = datagram.src
         now = self.now()
         self._next_slot = now + 1 / self.settings.rate
         try:
@@ -121,6 +122,8 @@ class ProbeLink:
             self._listen(max(wait, _TICK))
 
     def _datagram(self, message: ProbeMessage) -> Datagram:
+        if message.make:
+            return message.make(self.key, self._sequences).marked()
         settings = self.settings
         data = assemble(message.kind, message.objects, message.flags)
         if self.key and message.signed:
@@ -146,8 +149,13 @@ class ProbeLink:
                 ours = any(payload.startswith(arrival.quoted) for payload in self._payloads)
                 if ours and len(self.frames) < _MAX_FRAMES:
                     self.errors[self._log(arrival, now)] = arrival
-            elif arrival.payload not in self._payloads and arrival.dst in self.settings.addresses:
+            elif arrival.dst in self.settings.addresses and not self._is_echo(arrival):
                 self._take(arrival, now)
+
+    def _is_echo(self, arrival: Datagram) -> bool:
+        """A PathErr that the router relays from one end to the other is no echo, though equal."""
+        origin = self._payloads.get(arrival.payload)
+        return origin is not None and origin in (arrival.src, arrival.dst)
 
     def _log(self, arrival: Datagram | Unreachable, now: float) -> int:
         self.frames.append(Frame(now - self.started, arrival))

@@ -1,9 +1,10 @@
 """What checks and the scheduler say to each other.
 
-A check is a generator. It yields ``Ask``, ``Need`` or ``RunAlone``, and returns a ``Conclusion``.
+A check is a generator. It yields ``Ask``, ``Listen``, ``Need`` or ``RunAlone``, and returns a
+``Conclusion``.
 """
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -11,7 +12,9 @@ from typing import Any, TypeVar
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.problems import Problem
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
+from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers.errorcodes import describe_error
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSession
 from scapy_rsvpext.probe.report import Verdict
@@ -39,6 +42,14 @@ class ProbeMessage:
     signed: bool = True
     #: The message that removes the state which this one makes.
     teardown: "ProbeMessage | None" = None
+    #: For a packet that is built elsewhere: makes it from the key and the sequence numbers.
+    make: Callable[[IntegrityKey | None, Iterator[int]], Datagram] | None = None
+    #: Further teardowns, for a Bundle of several Paths.
+    more_teardowns: "tuple[ProbeMessage, ...]" = ()
+
+    @property
+    def teardowns(self) -> "tuple[ProbeMessage, ...]":
+        return (self.teardown, *self.more_teardowns) if self.teardown else ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,6 +138,17 @@ class Ask:
 
 
 @dataclass(frozen=True, slots=True)
+class Listen:
+    """Send nothing, and wait for a message that ``accept`` takes. Gives it, or None."""
+
+    accept: Callable[[PeerMessage], bool]
+    #: On the link's clock.
+    deadline: float
+    #: An earlier question, an answer to which shows that the peer has survived it.
+    after: Question | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Need:
     """Run another check, once for all who need it. Gives what that returns."""
 
@@ -137,7 +159,7 @@ class RunAlone:
     """Wait until every check that does not depend on this one has ended."""
 
 
-Steps = Generator[Ask | Need | RunAlone, Any, _Result]
+Steps = Generator[Ask | Listen | Need | RunAlone, Any, _Result]
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,6 +15,7 @@ from scapy_rsvpext.probe.control import find_control
 from scapy_rsvpext.probe.questions import (
     Ask,
     Conclusion,
+    Listen,
     Need,
     PeerMessage,
     Question,
@@ -48,7 +49,7 @@ class _Task:
     name: str
     steps: Steps[Any]
     #: None once it has ended.
-    step: Ask | Need | RunAlone | None = None
+    step: Ask | Listen | Need | RunAlone | None = None
     #: When its question times out; infinite until that is sent.
     deadline: float = math.inf
 
@@ -89,6 +90,10 @@ class Scheduler:
 
         A control and the teardown follow each batch. However the run ends, its state is removed.
         """
+        return self.conduct_each(batches)
+
+    def conduct_each(self, batches: Iterable[Iterable[tuple[str, Procedure]]]) -> Outcome:
+        """Likewise. A batch is asked for only when a control has followed the one before."""
         try:
             self.run([("rsvp", find_control)])
             if self.tester.control is None:
@@ -138,6 +143,8 @@ class Scheduler:
         task.step, task.deadline = None, math.inf
         try:
             task.step = task.steps.send(value)
+            if isinstance(task.step, Listen):
+                task.deadline = task.step.deadline
         except StopIteration as end:
             if task is self._control:
                 self._control = None
@@ -165,7 +172,7 @@ class Scheduler:
                 # A check starts only when it is next to send, so that message IDs leave in order.
                 if self._queue and not any(task.unsent for task in self._tasks):
                     self._start(*self._queue.popleft())
-                elif not self._tasks or any(isinstance(t.step, Ask) for t in self._tasks):
+                elif not self._tasks or any(isinstance(t.step, Ask | Listen) for t in self._tasks):
                     return bool(self._tasks)
                 elif self._unanswered > self.alive:
                     # What runs alone may kill the peer, and must not put earlier silence in doubt.
@@ -198,6 +205,8 @@ class Scheduler:
             if isinstance(task.step, Ask) and self.link.now() >= task.deadline:
                 self._unanswered = max(self._unanswered, task.step.tries[-1].frame)
                 self._resume(task, Reply(task.step.tries, task.step.tries[-1]))
+            elif isinstance(task.step, Listen) and self.link.now() >= task.deadline:
+                self._resume(task, None)
 
     def _send(self, task: _Task) -> None:
         ask, link, tester = task.step, self.link, self.tester
@@ -216,7 +225,19 @@ class Scheduler:
     def _date(self, question: Question, frame: int) -> None:
         question.frame, question.time = frame, self.link.started + self.link.frames[frame - 1].time
 
+    def _survived(self, question: Question) -> None:
+        self.alive = max(self.alive, question.frame)
+        if self.alive >= self._unconfirmed:
+            self.suspect, self._unconfirmed = None, 0
+
     def _offer(self, task: _Task, received: PeerMessage) -> None:
+        if isinstance(task.step, Listen):
+            asked = task.step.after
+            if asked and asked.frame < received.frame and asked.accept(received):
+                self._survived(asked)
+            if task.step.accept(received):
+                self._resume(task, received)
+            return None
         if not isinstance(task.step, Ask):
             return
         tries = task.step.tries
@@ -224,9 +245,7 @@ class Scheduler:
             earlier = [frame for frame in question.frames if frame < received.frame]
             if earlier and question.accept(received):
                 self._date(question, earlier[-1])
-                self.alive = max(self.alive, question.frame)
-                if self.alive >= self._unconfirmed:
-                    self.suspect, self._unconfirmed = None, 0
+                self._survived(question)
                 return self._resume(task, Reply([q for q in tries if q.frame], question, received))
             if earlier and received.faults and any(map(received.quotes, question.send)):
                 question.unreadable = received

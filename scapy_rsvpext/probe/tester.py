@@ -69,7 +69,7 @@ class Tester:
         self.link, self.settings, self.random = link, link.settings, random.Random(seed)
         self.epoch = self.random.randrange(1, 1 << 24)
         self.first_id = self.next_id = self.random.randrange(1 << 16, 1 << 30)
-        self._tunnel_ids, self._lsp_ids = self._identifiers(), self._identifiers()
+        self.tunnel_ids, self.lsp_ids = self._identifiers(), self._identifiers()
         #: Whether a Hello may be sent to find a control. A router may take it for an adjacency.
         self.may_greet = False
         #: A question that the peer has answered, and the reply in which it did.
@@ -174,7 +174,7 @@ class Tester:
         """
         peer, source = self.settings.peer, self.settings.source
         end = (transit and self.settings.far_end) or self.settings.endpoint or peer
-        number, lsp_id = next(self._tunnel_ids), next(self._lsp_ids)
+        number, lsp_id = next(self.tunnel_ids), next(self.lsp_ids)
         flow = Flow(end, bandwidth=BANDWIDTH, port=number, source_port=lsp_id, name=NAME)
         if not (self.classic if classic is None else classic):
             route = (peer, end) if transit else (peer,)

@@ -1,0 +1,259 @@
+"""A whole run: which scenarios go side by side, how often each is tried, and what that shows.
+
+Three rules make a result worth trusting. A case runs only if the router has the features that it
+needs. A try counts only once a control has been answered after it. And a case fails only when it
+has failed more often than the link's measured loss can explain.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from os import PathLike
+
+from scapy_rsvpext.conformance.report import CaseOutcome, CaseResult, SuiteReport, known_failures
+from scapy_rsvpext.conformance.scenarios import FAR_END, KEY, Scenario
+from scapy_rsvpext.conformance.sending import Composer, packets
+from scapy_rsvpext.conformance.steps import ExpectStep, ResendStep, SendStep
+from scapy_rsvpext.conformance.suite import Sources, Suite, load_suite
+from scapy_rsvpext.conformance.trial import Trial
+from scapy_rsvpext.conformance.variables import Scope, SuiteTester, references
+from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.probe.questions import Reply, Steps
+from scapy_rsvpext.probe.report import Outcome
+from scapy_rsvpext.probe.run import Progress, open_link
+from scapy_rsvpext.probe.scheduler import Procedure, Scheduler
+from scapy_rsvpext.probe.settings import ProbeSettings, unicast
+from scapy_rsvpext.probe.tester import Tester
+from scapy_rsvpext.transport.base import Transport
+from scapy_rsvpext.transport.routing import source_for
+
+__all__ = ["conform"]
+
+MAX_PACKETS = 20_000
+#: A case fails only if loss explains its failures less often than this.
+_SIGNIFICANCE = 1e-5
+_MOST_TRIES = 24
+#: How many answered controls the measure of loss rests on, at least.
+_SAMPLE = 40
+_ENDINGS = {
+    Outcome.NO_ANSWER: "the router answered nothing",
+    Outcome.NO_RSVP: "the router says that it runs no RSVP (ICMP protocol unreachable)",
+    Outcome.PEER_DIED: "the router stopped answering",
+    Outcome.INTERRUPTED: "the run was interrupted",
+    Outcome.OUT_OF_PACKETS: f"the run reached its limit of {MAX_PACKETS:,} packets",
+}
+
+Batches = Iterator[list[tuple[str, Procedure]]]
+
+
+def conform(
+    peer: str,
+    source: str | None = None,
+    *,
+    scenarios: Sources | None = None,
+    only: str | Iterable[str] | None = None,
+    far_end: str | None = None,
+    endpoint: str | None = None,
+    slow: bool = False,
+    risky: bool = False,
+    expect_fail: str | PathLike[str] | Iterable[str] = (),
+    timeout: float = ProbeSettings.timeout,
+    retries: int = ProbeSettings.retries,
+    rate: float = ProbeSettings.rate,
+    key: IntegrityKey | None = None,
+    capture: str | PathLike[str] | None = None,
+    transport: Transport | None = None,
+    progress: Progress | None = None,
+    stop: Callable[[], bool] | None = None,
+    seed: int | None = None,
+) -> SuiteReport:
+    """Run the built-in cases, or ``scenarios``, against the router at ``peer``.
+
+    ``scenarios`` are files or results of ``scenario()``, and ``only`` keeps the cases whose IDs
+    start so. ``expect_fail`` is a file of known failures, or a list of their IDs. ``seed`` makes
+    the identifiers repeatable. The other arguments are those of ``probe``. However the run ends,
+    the state that it made is torn down.
+    """
+    suite, known = load_suite(scenarios, only), known_failures(expect_fail)
+    peer = unicast(peer, "peer")
+    source = source or source_for(peer)
+    settings = ProbeSettings(peer, source, far_end, timeout, retries, rate, key, endpoint)
+    with open_link(settings, transport, capture, MAX_PACKETS) as link:
+        run = _Run(suite, SuiteTester(link, seed), slow, risky, progress)
+        if scenarios is not None:
+            run.rehearse()
+        scheduler = Scheduler(run.tester, stop)
+        outcome = scheduler.conduct_each(run.batches())
+        results = [run.result(case, outcome) for case in suite.cases]
+        results = [replace(each, known=each.case.id in known) for each in results]
+        notes = run.notes(outcome, scheduler.suspect)
+        if mended := [r.case.id for r in results if r.known and r.result is CaseOutcome.PASS]:
+            notes.append(f"Known failures that now pass: {', '.join(mended)}.")
+        if only is None and (strays := known - {case.id for case in suite.cases}):
+            notes.append(f"Known failures that name no case: {', '.join(sorted(strays))}.")
+        addresses = (settings.peer, settings.source, settings.far_end)
+        duration = link.now() - link.started
+        return SuiteReport(*addresses, outcome, tuple(results), tuple(notes), duration, link.sent)
+
+
+def _one_control(tester: Tester) -> Steps[Reply]:
+    assert tester.control is not None
+    return tester.ask(tester.control, expected=True)
+
+
+class _Run:
+    def __init__(
+        self, suite: Suite, tester: SuiteTester, slow: bool, risky: bool, progress: Progress | None
+    ) -> None:
+        self.suite, self.tester = suite, tester
+        self._slow, self._risky, self._progress = slow, risky, progress
+        self._results: dict[Scenario, CaseResult] = {}
+        #: The tries that no control has followed yet.
+        self._running: list[Trial] = []
+        self._has_measured = False
+
+    def rehearse(self) -> None:
+        """Build each message that needs no answer, to find mistakes before anything is sent."""
+        for case in self.suite.cases:
+            scope = Scope(self.tester)
+            for step in case.all_steps if not self._skipped(case) else ():
+                if isinstance(step, SendStep) and not any(k for _, k in references(step.spec)):
+                    packets(Composer(case, scope).spec(step), step.place)
+
+    def batches(self) -> Batches:
+        """Risky cases come last, so that a crash costs no other result."""
+        cases = sorted(self.suite.cases, key=lambda case: case.risky)
+        for _, members in groupby(cases, lambda case: (case.risky, case.group)):
+            group = [case for case in members if not self._skipped(case)]
+            needed = {name for case in group for name in case.needs}
+            features = [each for name, each in self.suite.features.items() if name in needed]
+            while waiting := [each for each in features if each not in self._results]:
+                names = {each.id for each in waiting}
+                yield from self._settle([f for f in waiting if names.isdisjoint(f.needs)])
+            yield from self._settle(group)
+
+    def _settle(self, scenarios: Sequence[Scenario]) -> Batches:
+        for each in scenarios:
+            if lack := self._lack(each):
+                self._conclude(lack)
+        runnable = [each for each in scenarios if each not in self._results]
+        yield from self._try([each for each in runnable if not (each.alone or each.risky)])
+        for each in runnable:
+            if each.alone or each.risky:
+                yield from self._try([each])
+
+    def _try(self, scenarios: Sequence[Scenario]) -> Batches:
+        """Try them side by side, in rounds, until each has a result."""
+        tries: dict[Scenario, list[Trial]] = {each: [] for each in scenarios}
+        while tries:
+            # No control comes between the steps of a scenario that runs alone.
+            self._running = [Trial(s, self.tester, bool(tries[s]) or s.alone) for s in tries]
+            yield [(trial.case.id, trial.run) for trial in self._running]
+            ended, self._running = self._running, []
+            for trial in ended:
+                tries[trial.case].append(trial)
+                if trial.outcome is CaseOutcome.PASS:
+                    count = len(tries.pop(trial.case))
+                    self.tester.asked += count
+                    self.tester.lost += count - 1
+                    self._conclude(_result_of(trial, count))
+            if tries and not self._has_measured:
+                self._has_measured = True
+                yield [("control", partial(_one_control)) for _ in range(_SAMPLE)]
+            for each in list(tries):
+                if result := self._verdict(tries[each]):
+                    del tries[each]
+                    self._conclude(result)
+
+    def _verdict(self, trials: list[Trial]) -> CaseResult | None:
+        """For tries of which none passed."""
+        case = trials[0].case
+        outcome, count = Counter(trial.outcome for trial in trials).most_common(1)[0]
+        last = next(trial for trial in reversed(trials) if trial.outcome is outcome)
+        if count >= self._tries_needed(case):
+            return _result_of(last, len(trials))
+        if len(trials) < _MOST_TRIES:
+            return None
+        result = _result_of(last, len(trials))
+        evidence = f"packet loss could explain it: {result.evidence}"
+        return replace(result, result=CaseOutcome.INCONCLUSIVE, evidence=evidence)
+
+    def _tries_needed(self, case: Scenario) -> int:
+        usual = self.tester.settings.retries + 1
+        if not self.tester.lost:
+            return usual
+        crossings = sum(
+            step.at_least if isinstance(step, ExpectStep) else 1
+            for step in case.all_steps
+            if isinstance(step, SendStep | ResendStep | ExpectStep)
+        )
+        # The measure is of round trips, which have two crossings each.
+        spoiled = 1 - (1 - self.tester.loss) ** (max(crossings, 2) / 2)
+        return max(usual, math.ceil(math.log(_SIGNIFICANCE, min(spoiled, 0.99))))
+
+    def _skipped(self, case: Scenario) -> str | None:
+        settings = self.tester.settings
+        reasons = {
+            "it could crash a router; --risky runs it": case.risky and not self._risky,
+            "it waits for timers; --slow runs it": case.slow and not self._slow,
+            "it needs --far-end": FAR_END in case.needs and not settings.far_end,
+            "it needs --key-file": KEY in case.needs and not settings.key,
+        }
+        return next((reason for reason, holds in reasons.items() if holds), None)
+
+    def _lack(self, case: Scenario) -> CaseResult | None:
+        """Its result, if the router lacks a feature that it needs."""
+        if KEY in case.needs and not self.tester.link.key:
+            return CaseResult(
+                case, CaseOutcome.NOT_APPLICABLE, "only unsigned messages are answered"
+            )
+        for name in case.needs:
+            found = self._results[self.suite.features[name]] if name not in (FAR_END, KEY) else None
+            if found and found.result is not CaseOutcome.PASS:
+                unsure = found.result is CaseOutcome.INCONCLUSIVE
+                outcome = CaseOutcome.INCONCLUSIVE if unsure else CaseOutcome.NOT_APPLICABLE
+                evidence = f'it needs the feature "{name}": {found.evidence}'
+                return CaseResult(case, outcome, evidence, exchange=found.exchange)
+        return None
+
+    def _conclude(self, result: CaseResult) -> None:
+        self._results[result.case] = result
+        if self._progress and result.case in self.suite.cases:
+            cases = [case for case in self.suite.cases if not self._skipped(case)]
+            self._progress(result.case.id, sum(c in self._results for c in cases), len(cases))
+
+    def result(self, case: Scenario, outcome: Outcome) -> CaseResult:
+        if case in self._results:
+            return self._results[case]
+        if reason := self._skipped(case):
+            return CaseResult(case, CaseOutcome.SKIPPED, reason)
+        trial = next((trial for trial in self._running if trial.case is case), None)
+        if trial and trial.outcome is CaseOutcome.PASS and not trial.rests_on_silence:
+            return _result_of(trial, 1)
+        exchange = trial.exchange() if trial else ()
+        return CaseResult(case, CaseOutcome.INCONCLUSIVE, _ENDINGS[outcome], exchange=exchange)
+
+    def notes(self, outcome: Outcome, suspect: str | None) -> list[str]:
+        notes = []
+        if outcome is not Outcome.COMPLETE:
+            notes.append(f"Not every case was run: {_ENDINGS[outcome]}.")
+        if outcome is Outcome.PEER_DIED:
+            suspect = self._running[0].case.id if len(self._running) == 1 else suspect
+            if suspect and suspect != "control":
+                notes.append(f"It fell silent during {suspect}, and may have crashed.")
+        if self.tester.lost:
+            notes.append(
+                f"{self.tester.lost} of {self.tester.asked} tries seem to have been lost, "
+                "so cases that did not pass were tried more often."
+            )
+        return notes
+
+
+def _result_of(trial: Trial, tries: int) -> CaseResult:
+    assert trial.outcome is not None
+    return CaseResult(
+        trial.case, trial.outcome, trial.evidence, trial.expected, trial.exchange(), tries
+    )

@@ -1,0 +1,189 @@
+"""The steps of a scenario: how each is written, in TOML and in Python, and what it holds."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from scapy_rsvpext.craft.schema import MESSAGE_KEYS
+from scapy_rsvpext.errors import InputError, at_place, did_you_mean
+from scapy_rsvpext.query import Filter
+from scapy_rsvpext.textfile import known_keys, normal_name
+from scapy_rsvpext.units import parse_duration
+from scapy_rsvpext.values import expected, parse_boolean, parse_integer, parse_text
+
+__all__ = ["check", "expect", "resend", "send", "silence", "wait"]
+
+Table = dict[str, Any]
+
+LONGEST_WAIT = 3600.0
+#: The keys of a craft spec's message that a ``send`` step takes, and two of its own.
+SPEC_KEYS = (
+    *(key for key in MESSAGE_KEYS if key not in ("format", "message", "time", "interval")),
+    *("omit", "order"),
+)
+_WATCHING = ("at", "within", "since", "any_session", "otherwise")
+_KEYS = {
+    "send": ("at", "save", *SPEC_KEYS),
+    "resend": ("save", "exact"),
+    "expect": (*_WATCHING, "save", "not_before", "at_least", "at_most"),
+    "silence": _WATCHING,
+    "check": ("of", "otherwise"),
+    "wait": (),
+}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _Step:
+    #: Where it is written, for errors.
+    place: str
+    #: The name by which later steps know its message.
+    save: str | None = None
+    far: bool = False
+    #: The result if it does not hold, when that is not a failure.
+    otherwise: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SendStep(_Step):
+    """``spec`` is a message of a craft spec, whose text may hold ``$variables``."""
+
+    spec: Table = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class ResendStep(_Step):
+    of: str
+    #: Whether it keeps its signature, as a replay does.
+    exact: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class ExpectStep(_Step):
+    """Silence is at least none and at most none."""
+
+    wanted: Filter
+    within: float | None = None
+    not_before: float = 0.0
+    since: str | None = None
+    at_least: int = 1
+    at_most: int | None = None
+    any_session: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class CheckStep(_Step):
+    wanted: Filter
+    of: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class WaitStep(_Step):
+    seconds: float
+
+
+Step = SendStep | ResendStep | ExpectStep | CheckStep | WaitStep
+
+
+def send(message: str | int, **keys: Any) -> Table:
+    """A step that sends a message. The keys are those of a scenario file."""
+    return {"send": message, **keys}
+
+
+def resend(name: str, **keys: Any) -> Table:
+    """A step that sends the message saved as ``name`` again."""
+    return {"resend": name, **keys}
+
+
+def expect(condition: str, **keys: Any) -> Table:
+    """A step that waits for a message which meets the filter."""
+    return {"expect": condition, **keys}
+
+
+def silence(condition: str = "message", **keys: Any) -> Table:
+    """A step that fails if a message which meets the filter comes."""
+    return {"silence": condition, **keys}
+
+
+def check(condition: str, **keys: Any) -> Table:
+    """A step that puts the filter to the message that was last expected."""
+    return {"check": condition, **keys}
+
+
+def wait(time: str | float) -> Table:
+    """A step that lets time pass."""
+    return {"wait": time}
+
+
+def read_step(table: Any, place: str) -> Step:
+    """The step that a table describes."""
+    names = [normal_name(str(key)) for key in table] if isinstance(table, Mapping) else []
+    verbs = [name for name in names if name in _KEYS]
+    if len(verbs) != 1:
+        raise InputError(f"{place}: a step is a table with exactly one of {', '.join(_KEYS)}")
+    verb = verbs[0]
+    given = known_keys(table, (verb, *_KEYS[verb]), place, "key")
+    main = given.pop(verb)
+    keys: Table = {"place": place}
+    for key in [key for key in given if key in _READERS]:
+        with at_place(f"{place}, {key}"):
+            keys["far" if key == "at" else key] = _READERS[key](given.pop(key))
+    with at_place(f"{place}, {verb}"):
+        return _step(verb, main, keys, given)
+
+
+def _step(verb: str, main: Any, keys: Table, spec: Table) -> Step:
+    if verb == "send":
+        return SendStep({"type" if isinstance(main, int) else "message": main, **spec}, **keys)
+    if verb == "resend":
+        return ResendStep(_name(main), **keys)
+    if verb == "wait":
+        return WaitStep(_time(main), **keys)
+    wanted = _filter("message" if main is True else parse_text(main))
+    if verb == "check":
+        return CheckStep(wanted, **keys)
+    if verb == "silence":
+        keys |= {"at_least": 0, "at_most": 0}
+    step = ExpectStep(wanted, **keys)
+    if step.at_most is not None and step.at_most < step.at_least:
+        raise InputError(f"at_most is less than at_least, which is {step.at_least}")
+    return step
+
+
+_filter = lru_cache(maxsize=1024)(Filter)
+
+
+def choice(value: Any, *choices: str) -> str:
+    word = normal_name(parse_text(value)).replace("_", "-")
+    if word not in choices:
+        raise InputError(f'no choice "{word[:40]}"{did_you_mean(word[:40], choices)}')
+    return word
+
+
+def _name(value: Any) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"\$?[a-z][a-z0-9_]*", value):
+        raise expected('a name in lower case, such as "path"', value)
+    return value.removeprefix("$")
+
+
+def _time(value: Any) -> float:
+    if not 0 <= (seconds := parse_duration(value)) <= LONGEST_WAIT:
+        raise InputError(f"a step waits from 0 to {LONGEST_WAIT:g} s, not {seconds:g}")
+    return seconds
+
+
+def _count(value: Any) -> int:
+    if not 0 <= (count := parse_integer(value)) <= 1000:
+        raise expected("a count from 0 to 1000", value)
+    return count
+
+
+_READERS: dict[str, Any] = {
+    "at": lambda value: choice(value, "near", "far") == "far",
+    "otherwise": lambda value: choice(value, "not-applicable", "inconclusive"),
+    **dict.fromkeys(("save", "since", "of"), _name),
+    **dict.fromkeys(("within", "not_before"), _time),
+    **dict.fromkeys(("at_least", "at_most"), _count),
+    **dict.fromkeys(("any_session", "exact"), parse_boolean),
+}

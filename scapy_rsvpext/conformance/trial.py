@@ -1,0 +1,260 @@
+"""One try of one scenario: its steps in order, with fresh identifiers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from scapy_rsvpext.codec.wire import parse
+from scapy_rsvpext.conformance.report import CaseOutcome, Exchanged
+from scapy_rsvpext.conformance.scenarios import Scenario
+from scapy_rsvpext.conformance.sending import Composer, packets, replayed
+from scapy_rsvpext.conformance.steps import (
+    CheckStep,
+    ExpectStep,
+    ResendStep,
+    SendStep,
+    Step,
+    Table,
+    WaitStep,
+)
+from scapy_rsvpext.conformance.variables import Scope, SuiteTester
+from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.layers.messages import RSVPPath
+from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPSession
+from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
+from scapy_rsvpext.lint.checks import examine
+from scapy_rsvpext.probe.questions import Ask, Listen, PeerMessage, Question, Steps
+from scapy_rsvpext.protocol.identity import session_key
+from scapy_rsvpext.protocol.summary import summarize
+from scapy_rsvpext.query import Seen
+from scapy_rsvpext.units import format_duration
+
+__all__: list[str] = []
+
+_MOST_SHOWN = 12
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Event:
+    """A message that left or came."""
+
+    seen: Seen
+    frame: int
+    time: float
+    far: bool
+    sent: bool = False
+    #: False if it is about another scenario's session, or about none.
+    ours: bool = True
+    has_session: bool = True
+
+    def __str__(self) -> str:
+        return f"the {self.seen.message.title} in frame {self.frame}"
+
+
+class Trial:
+    """``outcome`` is None until the steps have ended."""
+
+    def __init__(self, case: Scenario, tester: SuiteTester, familiar: bool) -> None:
+        self.case, self._tester, self._link = case, tester, tester.link
+        self._familiar = familiar
+        self.outcome: CaseOutcome | None = None
+        self.evidence = self.expected = ""
+        #: Whether the outcome rests on something that did not come.
+        self.rests_on_silence = False
+        self._scope = Scope(tester)
+        self._composer = Composer(case, self._scope)
+        self._sessions: set[bytes] = set()
+        self._events: list[_Event] = []
+        self._taken: list[_Event] = []
+        self._matched: list[_Event] = []
+        self._saved: dict[str, _Event] = {}
+        self._specs: dict[str, Table] = {}
+        self._asked: Question | None = None
+        self._read = len(self._link.received)
+        #: A step sees what came after this frame, and counts its time from this moment.
+        self._mark, self._moment = len(self._link.frames), self._link.now()
+
+    def run(self, _: object = None) -> Steps[None]:
+        steps = self.case.all_steps
+        self._read, self._mark = len(self._link.received), len(self._link.frames)
+        self._moment = self._link.now()
+        for at, step in enumerate(steps):
+            try:
+                fault = yield from self._step(step, steps[at - 1] if at else None)
+            except InputError as error:  # Such as a field that the router's message lacks.
+                self.outcome, self.evidence = CaseOutcome.INCONCLUSIVE, str(error)
+                return
+            if fault:
+                in_setup = at < len(self.case.setup)
+                otherwise = step.otherwise or ("inconclusive" if in_setup else "fail")
+                self.outcome = CaseOutcome(otherwise)
+                self.evidence = f"the setup did not succeed: {fault}" if in_setup else fault
+                return
+        self.outcome, self.expected = CaseOutcome.PASS, ""
+        self.evidence = self.evidence or "every step was carried out"
+
+    def exchange(self) -> tuple[Exchanged, ...]:
+        """What was sent, and what came about its sessions or was taken by a step."""
+        self._catch_up()
+        shown = [e for e in self._events if e.ours or e in self._taken or self.case.alone]
+        kept = [e for at, e in enumerate(shown) if at < _MOST_SHOWN or e.sent or e in self._taken]
+        return tuple(
+            Exchanged(
+                event.frame,
+                round(event.time - self._link.started, 6),
+                event.sent,
+                "far" if event.far else "near",
+                f"{event.seen.message.title} {summarize(event.seen.message)}".strip(),
+            )
+            for event in sorted(kept, key=lambda event: event.frame)
+        )
+
+    def _step(self, step: Step, previous: Step | None) -> Steps[str | None]:
+        """Gives what is wrong, if anything."""
+        if isinstance(step, ExpectStep):
+            return (yield from self._expect(step))
+        if isinstance(step, CheckStep):
+            return self._check(step)
+        if isinstance(step, WaitStep):
+            yield Listen(lambda received: False, self._link.now() + step.seconds, self._asked)
+            self._mark, self._moment = len(self._link.frames), self._link.now()
+        else:
+            yield from self._send(step, isinstance(previous, SendStep | ResendStep))
+        return None
+
+    def _send(self, step: SendStep | ResendStep, follows_another: bool) -> Steps[None]:
+        spec = self._composer.spec(step) if isinstance(step, SendStep) else self._specs[step.of]
+        messages = packets(spec, step.place)
+        if isinstance(step, ResendStep) and step.exact:
+            messages = [replayed(self._packet(self._saved[step.of].frame))]
+        self._tester.last_flags = messages[-1].flags & REFRESH_REDUCTION
+        self._asked = question = Question(messages, self._is_ours)
+        yield Ask([question], wait=0.0, familiar=self._familiar or follows_another)
+        for frame in question.frames:
+            datagram = self._packet(frame)
+            message = parse(datagram.payload)
+            sessions = (leaf.get(RSVPSession) for leaf in message.leaves())
+            self._sessions.update(session_key(session) for session in sessions if session)
+            self._moment = self._link.started + self._link.frames[frame - 1].time
+            far = datagram.src != self._link.settings.source and not datagram.via
+            self._events.append(_Event(Seen(message, datagram), frame, self._moment, far, True))
+        if not follows_another:
+            self._mark = question.frames[0]
+        if step.save:
+            self._specs[step.save] = spec
+            self._save(step.save, self._events[-1])
+
+    def _expect(self, step: ExpectStep) -> Steps[str | None]:
+        since = self._saved[step.since] if step.since else None
+        mark, start = (since.frame, since.time) if since else (self._mark, self._moment)
+        within = step.not_before + self._link.settings.timeout
+        within = within if step.within is None else step.within
+        self.expected = _wanted(step, within)
+        enough = step.at_least if step.at_most is None else step.at_most + 1
+        found: list[_Event] = []
+        looked = 0
+        while True:
+            self._catch_up()
+            fresh, looked = self._events[looked:], len(self._events)
+            found += [e for e in self._candidates(step, fresh, mark) if e.time <= start + within]
+            if len(found) >= enough or self._link.now() >= start + within:
+                break
+            yield Listen(
+                lambda r: step.any_session or r.session is None or self._is_ours(r),
+                start + within,
+                self._asked,
+            )
+        found = found[:enough]
+        self._taken += found
+        self._moment = found[-1].time if found and step.at_most is None else self._link.now()
+        if found:
+            self._matched = found
+            if step.save:
+                self._save(step.save, found[-1])
+        self.rests_on_silence |= step.at_most is not None or len(found) < step.at_least
+        return self._judge(step, found, start, mark)
+
+    def _candidates(self, step: ExpectStep, events: list[_Event], mark: int) -> Iterator[_Event]:
+        one_address = len(self._link.settings.addresses) == 1
+        for event in events:
+            is_new = not event.sent and event.frame > mark and event not in self._taken
+            is_ours = event.ours or step.any_session or not event.has_session
+            is_here = event.far == step.far or one_address
+            if is_new and is_ours and is_here and step.wanted.holds(event.seen, self._scope):
+                yield event
+
+    def _judge(self, step: ExpectStep, found: list[_Event], start: float, mark: int) -> str | None:
+        if step.at_most is not None and len(found) > step.at_most:
+            return f"expected {self.expected}; got {', '.join(map(str, found))}"
+        if len(found) < step.at_least:
+            others = [e for e in self._events if e.ours and not e.sent and e.frame > mark]
+            others = [e for e in others if e not in self._taken]
+            came = f"{len(found)} came" if found else "nothing came"
+            if others and not found:
+                other = next((e for e in others if e.far == step.far), others[0])
+                where = f" at the {'far' if other.far else 'near'} end" * (other.far != step.far)
+                came = f"got {other}{where}: {step.wanted.explain(other.seen, self._scope)}"
+            return f"expected {self.expected}; {came}"
+        if found and (early := found[0].time - start) < step.not_before and step.not_before:
+            return f"expected {self.expected}; got {found[0]} after {early:.3f} s"
+        if found:
+            self.evidence = f"{found[-1]} meets: {step.wanted.text}"
+        else:
+            self.evidence = f"{self.expected}; the router still answered afterwards"
+        return None
+
+    def _check(self, step: CheckStep) -> str | None:
+        self.expected = step.wanted.text
+        if step.of and step.of not in self._saved:
+            raise InputError(f'{step.place}: no message came to be saved as "{step.of}"')
+        for event in [self._saved[step.of]] if step.of else self._matched:
+            values = step.wanted.explain(event.seen, self._scope)
+            if not step.wanted.holds(event.seen, self._scope):
+                return f"expected {self.expected}; in {event}, {values}"
+            self.evidence = f"in {event}, {values}"
+        return None
+
+    def _save(self, name: str, event: _Event) -> None:
+        self._saved[name], self._scope[name] = event, event.seen
+
+    def _is_ours(self, received: PeerMessage) -> bool:
+        return received.session in self._sessions
+
+    def _packet(self, frame: int) -> Datagram:
+        packet = self._link.frames[frame - 1].packet
+        assert isinstance(packet, Datagram)
+        return packet
+
+    def _catch_up(self) -> None:
+        """Take in what the link has received. Messages of other sessions only if a step asks."""
+        link = self._link
+        unread, self._read = link.received[self._read :], len(link.received)
+        wants_all = any(getattr(step, "any_session", False) for step in self.case.all_steps)
+        for received in unread:
+            ours, has_session = self._is_ours(received), received.session is not None
+            if not (ours or wants_all or not has_session):
+                continue
+            datagram, far = self._packet(received.frame), received.dst != link.settings.source
+            whole = examine(datagram.payload, key=link.key)
+            leaf = next(each for each in whole.leaves() if each.wire == received.message.wire)
+            seen = Seen(leaf, datagram, bundle=whole if whole.messages else None)
+            self._events.append(
+                _Event(seen, received.frame, received.time, far, False, ours, has_session)
+            )
+            hop = leaf.get(RSVPHop)
+            if ours and far and leaf.kind is RSVPPath and hop and "address" in hop.values:
+                self._tester.far_hop, self._composer.far_handle = hop["address"], hop["lih"]
+                link.arrivals.aliases[hop["address"]] = None
+
+
+def _wanted(step: ExpectStep, within: float) -> str:
+    least, most = step.at_least, step.at_most
+    if most is None:
+        count = "a message" if least == 1 else f"{least} messages"
+    else:
+        count = "no message" if most == 0 else f"from {least} to {most} messages"
+    where = " at the far end" * step.far
+    time = f"within {format_duration(within)}"
+    if step.not_before:
+        time = f"after {format_duration(step.not_before)} and {time}"
+    return f"{count}{where} {time} with {step.wanted.text}"

@@ -1,0 +1,57 @@
+"""Every built-in case passes on the reference node, can fail, and does not fail from loss."""
+
+import re
+from functools import cache
+
+import pytest
+
+from scapy_rsvpext.conformance import list_cases
+from tests.conformance.harness import KEY, all_breaches, run
+
+CASES = {case.id: case for case in list_cases()}
+BREACHES = all_breaches()
+GROUPS = list(dict.fromkeys(case.group for case in CASES.values()))
+
+
+def key_for(*cases):
+    return KEY if any("key" in case.needs for case in cases) else None
+
+
+def group_report(group, **options):
+    members = [case for case in CASES.values() if case.group == group]
+    return run(only=f"{group}/", key=key_for(*members), **options)
+
+
+clean_report = cache(group_report)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_reference_node_passes_at_the_first_try(name):
+    result = clean_report(CASES[name].group)[name]
+    assert (result.result, result.tries) == ("pass", 1), result.detail
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_case_fails_when_its_breach_is_planted(name):
+    assert name in BREACHES, "every case needs a breach in tests/conformance/breaches/"
+    result = run(BREACHES[name], scenarios=CASES[name], key=key_for(CASES[name]), retries=0)[name]
+    assert result.result == "fail", result.detail
+
+
+def test_every_breach_belongs_to_a_case():
+    assert BREACHES.keys() <= CASES.keys()
+
+
+@pytest.mark.parametrize("group", GROUPS)
+def test_no_case_fails_from_a_loss_of_ten_percent(group):
+    report = group_report(group, loss=0.1, seed=1)
+    wrong = [each for each in report.cases if each.result in ("fail", "not-applicable")]
+    assert not wrong, "\n\n".join(f"{each.case.id}\n{each.detail}" for each in wrong)
+    assert report.counts["pass"] >= 0.9 * len(report.cases)
+
+
+def test_every_case_cites_a_section_and_states_a_requirement_of_its_own():
+    for name, case in CASES.items():
+        assert re.fullmatch(r"[a-z0-9-]+/[0-9A-Z][0-9.]*/[a-z0-9-]+", name)
+        assert case.reference and case.requirement.endswith("."), name
+    assert len({case.requirement for case in CASES.values()}) == len(CASES)

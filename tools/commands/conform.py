@@ -1,0 +1,144 @@
+"""``rsvpext conform``: whether a router keeps to the specifications, or to your own scenarios."""
+
+import json
+from typing import Any
+
+import click
+
+from scapy_rsvpext.tools.interrupts import stop_requests
+from scapy_rsvpext.tools.options import ADDRESS, DURATION, codepoints_option, key_options
+from scapy_rsvpext.tools.outputs import protect_inputs
+from scapy_rsvpext.tools.progress import ProgressLine
+from scapy_rsvpext.tools.terminal import complain, even_if_unread
+
+EXAMPLES = """\b
+Examples:
+  rsvpext conform --demo
+  rsvpext conform --list --only rfc3209/4.3
+  sudo rsvpext conform 192.0.2.2 --far-end 198.51.100.6 -w exchange.pcap
+  sudo rsvpext conform 192.0.2.2 --expect-fail known.txt --format junit
+  sudo rsvpext conform 192.0.2.2 --file label.toml
+
+\b
+A scenario file such as label.toml:
+  steps = [
+    { send = "Path" },
+    { expect = "message == Resv and LABEL.label >= 16", within = "2s" },
+  ]
+
+\b
+Exit status: 1 if a "must" failed that is not a known failure; 2 if the
+router answered nothing, or stopped answering.
+"""
+
+
+@click.command(epilog=EXAMPLES)
+@click.argument("peer", type=ADDRESS, required=False)
+@click.option("--source", type=ADDRESS, help="Local address to send from [default: by route].")
+@click.option(
+    "--endpoint", type=ADDRESS, help="Where LSPs end, such as the router ID [default: PEER]."
+)
+@click.option(
+    "--far-end", type=ADDRESS, help="Local address behind the router, to test it in transit."
+)
+@click.option("--only", metavar="PREFIX", multiple=True, help="Run the cases whose IDs start so.")
+@click.option(
+    "--file", "files", metavar="SCENARIO", multiple=True, help="Run these, not the built-in cases."
+)
+@click.option("--list", "listing", is_flag=True, help="Show the cases, and send nothing.")
+@click.option("--demo", is_flag=True, help="Test a built-in router; needs no root.")
+@click.option("--slow", is_flag=True, help="Add the cases that wait for timers.")
+@click.option("--risky", is_flag=True, help="Add malformed messages, which can crash a router.")
+@click.option(
+    "--expect-fail", metavar="FILE", help="Known failures: one ID a line, or a saved JSON report."
+)
+@click.option(
+    "--timeout", type=DURATION, default="1s", show_default=True, help="Wait for each answer."
+)
+@click.option(
+    "--retries", type=int, default=2, show_default=True, help="Extra tries; more after loss."
+)
+@click.option("--rate", type=float, default=100, show_default=True, help="Most packets a second.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json", "junit", "html"]),
+    default="text",
+    help="How to print the report.",
+)
+@click.option("-w", "--write", metavar="FILE", help="Save the packets; the report cites frames.")
+@key_options
+@codepoints_option
+def command(
+    peer: str | None,
+    only: tuple[str, ...],
+    files: tuple[str, ...],
+    listing: bool,
+    demo: bool,
+    expect_fail: str | None,
+    form: str,
+    write: str | None,
+    **options: Any,
+) -> None:
+    """Test whether the router at PEER keeps to the RSVP specifications.
+
+    Each case is one requirement. The run sets up a few hundred small LSPs at the lowest priority,
+    a few dozen at a time, and tears all of them down. It is meant for a lab: it also sends Hellos
+    and wrong messages. The source address must not be one that an RSVP daemon uses.
+    """
+    if not listing and demo == (peer is not None):
+        raise click.UsageError("Give either the address of a PEER or --demo.")
+    if write in ("-", "/dev/stdout"):
+        raise click.UsageError("The report goes to standard output; give -w a file name.")
+    if listing and form in ("junit", "html"):
+        raise click.UsageError("--list has no results for JUnit or HTML; use text or json.")
+
+    from scapy_rsvpext.conformance import conform, list_cases
+    from scapy_rsvpext.conformance.report import FORMAT, describe
+    from scapy_rsvpext.probe import Outcome
+    from scapy_rsvpext.tools.views import cases
+
+    if listing:
+        found = list_cases(files or None, only or None)
+        if form == "text":
+            return cases.show_cases(found)
+        listed = {"format": FORMAT, "peer": peer, "cases": list(map(describe, found))}
+        return click.echo(json.dumps(listed, indent=2))
+
+    protect_inputs([write], [*files, expect_fail])
+    options |= {"peer": peer} if peer else _demo(options)
+    with stop_requests() as stop, ProgressLine("cases") as line:
+        report = conform(
+            scenarios=files or None,
+            only=only or None,
+            expect_fail=() if expect_fail is None else expect_fail,
+            capture=write,
+            progress=lambda name, done, total: line.update(done),
+            stop=stop,
+            **options,
+        )
+    with even_if_unread():
+        if form == "json":
+            click.echo(json.dumps(report.to_dict(), indent=2))
+        elif form == "text":
+            cases.show_results(report, write)
+        else:
+            click.echo(report.to_junit() if form == "junit" else cases.results_page(report))
+    if report.outcome is Outcome.INTERRUPTED:
+        raise KeyboardInterrupt
+    if report.outcome is not Outcome.COMPLETE and form != "text":
+        complain(report.notes[0])
+    if report.failures or report.outcome is not Outcome.COMPLETE:
+        click.get_current_context().exit(1 if report.failures else 2)
+
+
+def _demo(options: dict[str, Any]) -> dict[str, Any]:
+    from scapy_rsvpext.conformance.demo import reference_transport
+    from scapy_rsvpext.keys import IntegrityKey
+    from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE
+
+    source, far_end = options["source"] or DEMO_SOURCE, options["far_end"] or DEMO_FAR_END
+    key = options["key"] or IntegrityKey(b"demo")
+    transport = reference_transport(source, far_end, options["endpoint"], key=key)
+    given = {"source": source, "far_end": far_end, "key": key, "transport": transport}
+    return {"peer": DEMO_PEER, "seed": 0, **given}
