@@ -38,7 +38,7 @@ __all__ = [
     "RSVPTunnelSession6",
 ]
 
-LABEL_RECORDING, SE_STYLE = 0x02, 0x04
+LABEL_RECORDING, SE_STYLE, SOFT_PREEMPTION_DESIRED = 0x02, 0x04, 0x40
 #: RFC 3209 §4.7.1, RFC 4090 §4.3, RFC 4736 and RFC 5712.
 _ATTRIBUTE_FLAGS = {
     0x01: "local_protection",
@@ -47,7 +47,7 @@ _ATTRIBUTE_FLAGS = {
     0x08: "bandwidth_protection",
     0x10: "node_protection",
     0x20: "path_reevaluation",
-    0x40: "soft_preemption",
+    SOFT_PREEMPTION_DESIRED: "soft_preemption",
 }
 
 

@@ -29,6 +29,7 @@ class Feature(StrEnum):
     MULTI_INSTANCE = "multi-instance"
     FEM = "fem"
     REDO = "redo"
+    FRR = "frr"
 
 
 _NEEDS = {
@@ -126,6 +127,13 @@ class NodeConfig:
     restart_time: float = 0.0
     recovery_time: float = 0.0
 
+    #: How long a new LSP has to come up in make-before-break, and the wait before another try.
+    resignal_interval: float = 30.0
+    #: The label for an LSP that ends here: "allocated", "implicit-null" or "explicit-null".
+    egress_label: str = "allocated"
+    #: By next hop, its link's colours as a mask. A link that is not named suits any affinity.
+    link_colors: Mapping[str, int] = field(default_factory=dict)
+
     def __post_init__(self) -> None:
         addresses = (self.addresses,) if isinstance(self.addresses, str) else self.addresses
         if not addresses:
@@ -141,6 +149,7 @@ class NodeConfig:
             },
             "neighbor_keys": {parse_address(a): key for a, key in self.neighbor_keys.items()},
             "capacities": {parse_address(a): rate for a, rate in self.capacities.items()},
+            "link_colors": {parse_address(a): mask for a, mask in self.link_colors.items()},
             "heartbeat_lifetimes": {
                 parse_address(a): t for a, t in self.heartbeat_lifetimes.items()
             },
@@ -156,6 +165,11 @@ class NodeConfig:
             raise InputError("a capacity cannot be negative")
         if not all(time > 0 for time in self.heartbeat_lifetimes.values()):
             raise InputError("a heartbeat lifetime must be more than 0")
+        if not all(0 <= mask <= 0xFFFFFFFF for mask in self.link_colors.values()):
+            raise InputError("a link's colours are a mask from 0 to 0xffffffff")
+        if self.egress_label not in EGRESS_LABELS:
+            known = ", ".join(EGRESS_LABELS)
+            raise InputError(f'egress_label is one of {known}, not "{self.egress_label}"')
         if not self.labels or self.labels[0] < 16 or self.labels[-1] >= 1 << 20:
             raise InputError("labels must be a range within 16 to 1048575")
 
@@ -170,6 +184,7 @@ class NodeConfig:
         return lifetime(refresh_period, self.missed_refreshes)
 
 
+EGRESS_LABELS = ("allocated", "implicit-null", "explicit-null")
 _PERIOD = (0.001, 4e6)
 _BOUNDS: dict[str, tuple[float, float]] = {
     "capacity": (0, math.inf),
@@ -186,6 +201,7 @@ _BOUNDS: dict[str, tuple[float, float]] = {
     "first_message_id": (0, 2**32 - 1),
     "max_delay": (0, 0.1),
     "retry_interval": _PERIOD,
+    "resignal_interval": _PERIOD,
     "fem_initial": _PERIOD,
     "fem_repair": _PERIOD,
     "fem_backoff": (0.01, 10),

@@ -11,8 +11,10 @@ from typing import Any, TypeVar, cast
 from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.extensions.bundling import Bundler
 from scapy_rsvpext.node.extensions.fem import Fem
+from scapy_rsvpext.node.extensions.frr import FastReroute
 from scapy_rsvpext.node.extensions.hello import Hello
 from scapy_rsvpext.node.extensions.hierarchical import HierarchicalRefresh
+from scapy_rsvpext.node.extensions.make_before_break import MakeBeforeBreak
 from scapy_rsvpext.node.extensions.redo import Redo
 from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.extensions.scalability import Scalability
@@ -45,6 +47,7 @@ _Part = TypeVar("_Part")
 #: Of each row, the first whose feature is on. Hooks are called in this order, so a message carries
 #: the ID of the first scheme that can be used, and Bundles are filled when all else has settled.
 _EXTENSIONS: list[dict[Feature, type[Mechanism]]] = [
+    {Feature.FRR: FastReroute},
     {Feature.STRONG: StrongRefresh, Feature.BASE: Scalability},
     {Feature.HIERARCHICAL: HierarchicalRefresh, Feature.REFRESH_REDUCTION: RefreshReduction},
     {Feature.HELLO: Hello},
@@ -86,6 +89,7 @@ class Core:
         for row in _EXTENSIONS:
             if kinds := [kind for feature, kind in row.items() if feature in config.features]:
                 self._build(kinds[0])
+        self.head_end = self._build(MakeBeforeBreak)
         self.inbox = self._build(Inbox)
         self.hooks.call("start")
 

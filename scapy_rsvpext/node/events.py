@@ -24,6 +24,11 @@ class EventKind(StrEnum):
     DOWN = "down"
     #: A flow that this node sends has still not got its first reservation.
     PENDING = "pending"
+    #: Make-before-break has begun, has failed or has no route; and its new LSP has taken over.
+    RESIGNAL = "resignal"
+    REPLACED = "replaced"
+    #: The hops that protect an LSP of ours have changed, or a backup has merged or taken over.
+    PROTECTION = "protection"
     #: This node has given the previous hop a label.
     LABEL = "label"
     CONFIRMED = "confirmed"

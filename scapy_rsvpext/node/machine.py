@@ -11,7 +11,7 @@ from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.errorcodes import describe_error
 from scapy_rsvpext.layers.rfc2205 import Style
-from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.core import Core
 from scapy_rsvpext.node.events import Event, FlowState
 from scapy_rsvpext.node.routing import Route, Routing
@@ -25,6 +25,7 @@ __all__ = ["Node"]
 #: The settings that are looked up each time that they are used, and so can change at any time.
 _ADJUSTABLE = (
     "capacity capacities max_sessions auto_reserve style hello_interval "
+    "link_colors resignal_interval egress_label "
     "retransmit_interval retransmit_backoff retry_limit"
 )
 
@@ -120,10 +121,15 @@ class Node:
     # The application
 
     def originate(self, flow: Flow, now: float) -> None:
-        """Start sending a flow, or change one. Raises ``InputError`` if it cannot be routed."""
+        """Start sending a flow, or change one. Raises ``InputError`` if it cannot be routed.
+
+        An LSP that is up is changed by make-before-break, and ``flow`` still names it afterwards.
+        """
         core, source = self._at(now), self._source(flow)
         if flow.destination in core.routing.local:
             raise InputError(f"{flow.destination} is this node's own address")
+        if flow.protection != "none" and Feature.FRR not in self.config.features:
+            raise InputError(f'the flow to {flow.destination} needs the feature "frr"')
         sender = sender_key(parse_object(template_object(flow, source)))
         if flow.tunnel_id is not None and not flow.explicit_route:
             # Some routers ignore an LSP without an EXPLICIT_ROUTE. This one follows routing.
@@ -131,7 +137,7 @@ class Node:
         objects = objects_in(path_body(flow, source))
         core.outbox.urgent = flow.urgent
         try:
-            core.paths.install(session_object(flow, source), sender, objects, None)
+            core.head_end.originate(session_object(flow, source), sender, objects, flow)
         except RefusalError as refusal:
             why = describe_error(refusal.code, refusal.value)
             raise InputError(f"the flow to {flow.destination} cannot be sent: {why}") from None
@@ -143,7 +149,7 @@ class Node:
         core = self._at(now)
         if path := self._sent(flow, self._source(flow)):
             core.outbox.urgent = flow.urgent
-            core.paths.remove(path, "withdrawn")
+            core.head_end.withdraw(path)
         core.settle()
 
     def reserve(self, flow: Flow, now: float, request: Request | None = None) -> None:
@@ -174,9 +180,8 @@ class Node:
         core.hooks.call("shut_down")
 
     def _sent(self, flow: Flow, source: str) -> PathState | None:
-        session = self._core.sessions.get(session_object(flow, source))
         sender = sender_key(parse_object(template_object(flow, source)))
-        return session.path_from(sender, None) if session else None
+        return self._core.head_end.find(session_object(flow, source), sender)
 
     def _source(self, flow: Flow) -> str:
         routing = self._core.routing

@@ -135,6 +135,16 @@ class Mechanism:
         """Whether a session's first Resv should wait."""
         return False
 
+    def merges(
+        self, path: PathState, objects: list[Object], way: tuple[Neighbor | None, bytes]
+    ) -> bool:
+        """Whether a new or changed Path joins another of its session, and goes no further."""
+        return False
+
+    def keeps(self, path: PathState, reason: str) -> bool:
+        """Whether path state that is to be removed must stay for now."""
+        return False
+
     def rerouted(self, path: PathState, old: Neighbor) -> None:
         """A local repair has begun."""
 

@@ -18,7 +18,14 @@ from scapy_rsvpext.node.config import (
     parse_prefix,
     parse_router_id,
 )
-from scapy_rsvpext.protocol.flows import Flow, Instance, flow_key, path_body
+from scapy_rsvpext.protocol.flows import (
+    AFFINITIES,
+    Flow,
+    Instance,
+    flow_key,
+    path_body,
+    route_object,
+)
 from scapy_rsvpext.textfile import known_keys, normal_name, parse_toml, read_text, source_name
 from scapy_rsvpext.units import parse_rate, parse_size, parse_timer
 from scapy_rsvpext.values import (
@@ -177,6 +184,21 @@ def _table(read_key: _Reader, read_value: _Reader) -> _Reader:
     return read
 
 
+def _word(value: Any) -> str:
+    return parse_text(value).strip().lower().replace("_", "-")
+
+
+def _routes(value: Any) -> tuple[tuple[str, ...], ...]:
+    """A list of lists of hops; in text, ``;`` separates the routes."""
+    routes = value.split(";") if isinstance(value, str) else _listed(value)
+    if isinstance(value, list) and len(value) > 1 and all(isinstance(v, str) for v in value):
+        raise expected('a list of routes, such as [["192.0.2.3", "192.0.2.9"]]', value)
+    parsed = tuple(map(_each(parse_text), routes))
+    for hops in parsed:
+        route_object(hops)
+    return parsed
+
+
 def _instance(value: Any) -> Instance:
     if not isinstance(value, dict):
         return Instance(parse_rate(value))
@@ -196,7 +218,7 @@ def _object(value: Any) -> bytes:
 
 _DURATIONS = (
     "refresh_period hello_interval retransmit_interval max_delay retry_interval "
-    "fem_initial fem_repair fem_hold heartbeat_period temporization"
+    "fem_initial fem_repair fem_hold heartbeat_period temporization resignal_interval"
 )
 _COUNTS = "max_sessions missed_refreshes replay_window first_sequence retry_limit first_message_id"
 #: The key is left out on purpose: a settings file gets shown and shared.
@@ -213,6 +235,8 @@ _NODE: dict[str, _Reader] = {
     "heartbeat_lifetimes": _table(parse_address, parse_timer),
     "mtu": lambda value: int(parse_size(value)),
     "labels": _range,
+    "egress_label": _word,
+    "link_colors": _table(parse_address, parse_integer),
     "style": _style,
     **dict.fromkeys(("auto_reserve", "summary_refresh"), parse_boolean),
     **dict.fromkeys(("retransmit_backoff", "fem_backoff"), parse_number),
@@ -229,6 +253,12 @@ _LSP_ONLY: dict[str, _Reader] = {
     "shared_explicit": parse_boolean,
     "lsp_id": _range,
     "extended_tunnel_id": parse_address,
+    "fallback_routes": _routes,
+    **dict.fromkeys(("protection", "backup"), _word),
+    **dict.fromkeys(
+        ("make_before_break", "soft_preemption", "bandwidth_protection"), parse_boolean
+    ),
+    **dict.fromkeys(AFFINITIES, parse_integer),
     **dict.fromkeys(("setup_priority", "holding_priority"), parse_integer),
 }
 _FLOW: dict[str, _Reader] = {

@@ -121,6 +121,8 @@ class PathState(SoftState):
     up: float | None = None
     #: A hash of the last Path from each previous hop that this state has taken over from.
     earlier: dict[Neighbor, int] | None = None
+    #: For a backup, the sender whose reservation it shares (RFC 4090 §7.1).
+    merged_into: bytes = b""
     #: FEM: a PathAck stood in for the Resv.
     acknowledged: bool = False
 
@@ -214,7 +216,7 @@ class SessionEntry:
 
     def path_from(self, sender: bytes, neighbor: Neighbor | None) -> PathState | None:
         path = self.paths.get(sender)
-        if path is None or path.neighbor is neighbor:
+        if path.neighbor is neighbor if path else not self.standby:
             return path
         return next(
             (p for p in self.standby if p.sender == sender and p.neighbor is neighbor), None

@@ -37,6 +37,8 @@ _SIGNALLING = {
     21: (1,),  # RECORD_ROUTE
     207: (1, 7),  # SESSION_ATTRIBUTE
 }
+#: FAST_REROUTE and DETOUR.
+_FAST_REROUTE = {(205, 1), (205, 7), (63, 7), (63, 8)}
 
 
 class _Required(dict[type[RSVP], set[int]]):
@@ -55,6 +57,8 @@ class Vocabulary:
         self._passed_on = {(n, c_type) for n, c_types in _SIGNALLING.items() for c_type in c_types}
         if Feature.MULTI_INSTANCE in self.config.features:
             self._passed_on.add((RSVPMultiInstance.key[0], RSVPMultiInstance.key[1]))
+        if Feature.FRR in self.config.features:
+            self._passed_on |= _FAST_REROUTE
         by_key = RSVPObject.family.by_key
         self._usual_kinds = {kind for key in self._passed_on for kind in by_key.get(key, ())}
         self._for_this_hop: set[tuple[int, ...]] = set()

@@ -7,6 +7,7 @@ from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.rfc2205 import RSVPStyle, RSVPTimeValues
 from scapy_rsvpext.layers.rfc3209 import RSVPRecordRoute
 from scapy_rsvpext.layers.subobjects import RSVPRroIPv4, RSVPRroIPv6, RSVPRroLabel
+from scapy_rsvpext.protocol.routes import NODE_ID
 from scapy_rsvpext.protocol.usual import SENDER_DESCRIPTOR, hop
 
 __all__: list[str] = []
@@ -31,14 +32,20 @@ def style_object(style: int) -> bytes:
 
 
 @lru_cache(maxsize=1024)
-def _recorded_address(address: str) -> bytes:
-    return (RSVPRroIPv6 if is_ipv6(address) else RSVPRroIPv4).encode({"address": address})
+def _recorded_address(address: str, flags: int = 0) -> bytes:
+    kind = RSVPRroIPv6 if is_ipv6(address) else RSVPRroIPv4
+    return kind.encode({"address": address, "flags": flags})
 
 
-def record(rro: bytes, address: str, label: int | None = None) -> bytes:
-    """§4.4.3: a RECORD_ROUTE, which may be empty, with this node pushed on top."""
-    hops = _recorded_address(address)
+def record(rro: bytes, address: str, label: int | None = None, node_id: str | None = None) -> bytes:
+    """§4.4.3: a RECORD_ROUTE, which may be empty, with this node pushed on top.
+
+    A node ID comes before the label, and the interface after it (RFC 4561 §3, the first way).
+    """
+    hops = _recorded_address(node_id, NODE_ID) if node_id else _recorded_address(address)
     if label is not None:
         hops += RSVPRroLabel.encode({"label": label})
+    if node_id and node_id != address:
+        hops += _recorded_address(address)
     hops += rro[4:]
     return (len(hops) + 4).to_bytes(2) + bytes(RSVPRecordRoute.key) + hops

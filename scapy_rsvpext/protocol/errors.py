@@ -1,5 +1,8 @@
 """The error codes and values that we act on (RFC 2205 appendix B, RFC 3209 §4.5)."""
 
+from scapy_rsvpext.codec.wire import Object
+from scapy_rsvpext.protocol.identity import interface_addresses
+
 __all__: list[str] = []
 
 #: Flags of ERROR_SPEC (RFC 2205 A.5, RFC 3473 §4.4).
@@ -36,6 +39,15 @@ def is_reroute_request(code: int, value: int) -> bool:
     """RFC 5710 §2.1, RFC 5712 §4.2 and RFC 4736 §6.3: the head-end is asked to move the LSP."""
     asking = (PREFERABLE_PATH, LINK_MAINTENANCE, NODE_MAINTENANCE)
     return code == REROUTE or (code == NOTIFY and value in asking)
+
+
+def resources_to_avoid(error: Object) -> tuple[str, ...]:
+    """RFC 5710 §2.1: the interfaces that a reroute request names, or else its node."""
+    code, value = error["error_code"], error["error_value"]
+    maintenance = code == NOTIFY and value in (LINK_MAINTENANCE, NODE_MAINTENANCE)
+    if maintenance or (code == REROUTE and value != SOFT_PREEMPTION):
+        return interface_addresses(error) or (error["node"],)
+    return ()
 
 
 def rejected_class(code: int, value: int) -> int | None:

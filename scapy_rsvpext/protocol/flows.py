@@ -22,8 +22,16 @@ from scapy_rsvpext.layers.rfc2210 import (
     RSVPSenderTSpec,
 )
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
-from scapy_rsvpext.layers.rfc3209 import LABEL_RECORDING, SE_STYLE, RSVPRecordRoute
+from scapy_rsvpext.layers.rfc3209 import (
+    LABEL_RECORDING,
+    SE_STYLE,
+    SOFT_PREEMPTION_DESIRED,
+    RSVPAffinitySessionAttribute,
+    RSVPRecordRoute,
+)
+from scapy_rsvpext.layers.rfc4090 import RSVPFastReroute
 from scapy_rsvpext.protocol import usual
+from scapy_rsvpext.protocol.protection import BACKUPS, BANDWIDTH_DESIRED, PROTECTIONS
 
 __all__ = ["Flow", "Instance", "Request"]
 
@@ -94,6 +102,21 @@ class Flow:
     #: Written as an address; the source when left out.
     extended_tunnel_id: str | None = None
 
+    #: Off, an LSP is changed in place, and stays where it is when a router asks it to move.
+    make_before_break: bool = True
+    #: Further explicit routes, best first, for when the LSP is refused or asked to move.
+    fallback_routes: tuple[tuple[str, ...], ...] = ()
+    #: Ask to be warned, and not torn down, when preempted (RFC 5712).
+    soft_preemption: bool = False
+    #: Affinities: masks of the link colours to avoid and to need (RFC 3209 §4.7.2).
+    exclude_any: int = 0
+    include_any: int = 0
+    include_all: int = 0
+    #: Fast reroute (RFC 4090 §5): "none", "link" or "node"; by "any", "facility" or "one-to-one".
+    protection: str = "none"
+    backup: str = "any"
+    bandwidth_protection: bool = False
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "destination", parse_address(self.destination))
         if not is_unicast(self.destination):
@@ -110,10 +133,17 @@ class Flow:
                 raise InputError(f"{name} is from 0 to {most}, not {getattr(self, name)}")
         if len(self.name.encode(errors="replace")) > 252 or not self.name.isprintable():
             raise InputError("a name is printable text of at most 252 bytes")
+        for name, known in ("protection", PROTECTIONS), ("backup", BACKUPS):
+            if (word := getattr(self, name)) not in known:
+                raise InputError(f'{name} is one of {", ".join(known)}, not "{word}"')
+        if self.protection == "none" and (self.bandwidth_protection or self.backup != "any"):
+            raise InputError('backup and bandwidth_protection need protection "link" or "node"')
         _check_wish(self)
 
 
 _LARGEST = {"protocol": 255} | dict.fromkeys(("port", "source_port", "tunnel_id", "lsp_id"), 0xFFFF)
+AFFINITIES = ("exclude_any", "include_any", "include_all")
+_LARGEST |= dict.fromkeys(AFFINITIES, 0xFFFFFFFF)
 
 
 @dataclass(frozen=True, slots=True)
@@ -262,26 +292,52 @@ _ADSPEC = RSVPAdspec.encode(
 )
 
 
+def route_object(hops: Any) -> bytes:
+    """The EXPLICIT_ROUTE for hops as users write them; nothing for "none"."""
+    if not hops or hops in ("none", ("none",), ["none"]):
+        return b""
+    kind, values = usual.explicit_route(hops)
+    return kind.encode(kind.clean(values, "explicit_route"))
+
+
+def _lsp_objects(flow: Flow, source: str) -> list[bytes]:
+    """LABEL_REQUEST and SESSION_ATTRIBUTE. A protected LSP must record labels (RFC 4090 §5)."""
+    flags = SE_STYLE * flow.shared_explicit | SOFT_PREEMPTION_DESIRED * flow.soft_preemption
+    flags |= PROTECTIONS[flow.protection] | BANDWIDTH_DESIRED * flow.bandwidth_protection
+    request, attribute = usual.lsp_request(
+        flow.name or f"tunnel{flow.tunnel_id}",
+        pad_name=True,
+        ipv6=is_ipv6(source),
+        flags=flags | LABEL_RECORDING * (flow.record_route or flow.protection != "none"),
+        setup_priority=flow.setup_priority,
+        holding_priority=flow.holding_priority,
+    )
+    if flow.exclude_any or flow.include_any or flow.include_all:
+        masks = {name: getattr(flow, name) for name in AFFINITIES}
+        attribute = usual.Fields(RSVPAffinitySessionAttribute, attribute.values | masks)
+    return [bytes(request), bytes(attribute)]
+
+
+def _fast_reroute_object(flow: Flow) -> bytes:
+    """RFC 4090 §4.1. A backup has the priorities and affinities of the LSP."""
+    values = {n: getattr(flow, n) for n in ("setup_priority", "holding_priority", *AFFINITIES)}
+    bandwidth = flow.bandwidth * flow.bandwidth_protection
+    return RSVPFastReroute.encode(values | {"flags": BACKUPS[flow.backup], "bandwidth": bandwidth})
+
+
 def path_objects(flow: Flow, source: str) -> list[bytes]:
     """The objects after TIME_VALUES."""
     tspec = traffic_object(RSVPSenderTSpec, Instance(flow.bandwidth).bandwidth, flow.guaranteed)
     objects = [template_object(flow, source), tspec, _ADSPEC]
-    if (hops := flow.explicit_route) and hops not in ("none", ("none",), ["none"]):
-        kind, values = usual.explicit_route(hops)
-        objects.append(kind.encode(kind.clean(values, "explicit_route")))
+    if route := route_object(flow.explicit_route):
+        objects.append(route)
     if flow.tunnel_id is not None:
-        request = usual.lsp_request(
-            flow.name or f"tunnel{flow.tunnel_id}",
-            pad_name=True,
-            ipv6=is_ipv6(source),
-            flags=SE_STYLE * flow.shared_explicit | LABEL_RECORDING * flow.record_route,
-            setup_priority=flow.setup_priority,
-            holding_priority=flow.holding_priority,
-        )
-        objects += map(bytes, request)
-    if flow.record_route:
+        objects += _lsp_objects(flow, source)
+    if flow.record_route or flow.protection != "none":
         objects.append(RSVPRecordRoute.encode({}))
     extras = wish_objects(flow, RSVPSenderTSpec, flow.guaranteed)
+    if flow.backup != "any" or flow.bandwidth_protection:
+        extras.insert(0, _fast_reroute_object(flow))
     return usual.with_extras(usual.arrange("Path", objects), extras)
 
 

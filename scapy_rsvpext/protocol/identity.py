@@ -87,6 +87,11 @@ def is_classic(key: bytes) -> bool:
     return key[2] == RSVPSession.key[0] and key[3] in (1, 2)
 
 
+def is_tunnel(key: bytes) -> bool:
+    """Whether a SESSION is a point-to-point LSP's."""
+    return key[3] in (7, 8)
+
+
 def neighbor_of(message: Message, ip_source: str) -> str:
     """RFC 2961 §4.5: the RSVP_HOP names the node; a Path's IP source is the flow's sender."""
     hop = message.get(RSVPHop)

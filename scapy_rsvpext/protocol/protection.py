@@ -7,9 +7,13 @@ from scapy_rsvpext.protocol.routes import recorded_hops
 __all__: list[str] = []
 
 #: In SESSION_ATTRIBUTE (RFC 4090 §4.3).
-_DESIRED = {0x01: "local", 0x08: "bandwidth", 0x10: "node"}
+LOCAL_DESIRED, BANDWIDTH_DESIRED, NODE_DESIRED = 0x01, 0x08, 0x10
+_DESIRED = {LOCAL_DESIRED: "local", BANDWIDTH_DESIRED: "bandwidth", NODE_DESIRED: "node"}
 #: In FAST_REROUTE (§4.1).
 _METHODS = {0x01: "detour", 0x02: "bypass"}
+#: What a flow may ask for, and the flags of those two objects that say so.
+PROTECTIONS = {"none": 0, "link": LOCAL_DESIRED, "node": LOCAL_DESIRED | NODE_DESIRED}
+BACKUPS = {"any": 0, "one-to-one": 0x01, "facility": 0x02}
 
 
 def desired_protection(path: list[Object]) -> list[str]:

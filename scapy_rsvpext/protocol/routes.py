@@ -7,7 +7,7 @@ from scapy_rsvpext.codec.wire import Object, parse_object
 
 __all__ = ["RecordedHop"]
 
-_AVAILABLE, _IN_USE, _BANDWIDTH, _NODE, _PREEMPTION, _NODE_ID = (1 << bit for bit in range(6))
+_AVAILABLE, _IN_USE, _BANDWIDTH, _NODE, _PREEMPTION, NODE_ID = (1 << bit for bit in range(6))
 #: In a recorded label: upstream (RFC 3473 §5.2), and TE link or delegation (RFC 8577 §9.3, §9.5).
 _UPSTREAM, _SHARED = 0x80, 0x06
 
@@ -46,7 +46,7 @@ def _recorded_hops(wire: bytes) -> tuple[RecordedHop, ...]:
     for part in parse_object(wire).values.get("subobjects", ()):
         flags = part.get("flags", 0)
         if "prefix_length" in part:
-            is_id = flags & _NODE_ID
+            is_id = flags & NODE_ID
             entries.append(_entry(part["address"], flags, is_id=bool(is_id)))
         elif "interface_id" in part:
             entries.append(_entry(part["router_id"], flags, is_id=True))

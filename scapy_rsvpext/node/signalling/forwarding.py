@@ -62,12 +62,13 @@ class Forwarder(Mechanism):
         )
         if destination in routing.local:
             return None, b""
-        address = address or routing.next_hop(destination)
+        address, colors = address or routing.next_hop(destination), self.config.link_colors
         if (
             address
             and address not in routing.local
             and is_ipv6(address) == is_ipv6(destination)
             and is_unicast(address)
+            and (not colors or te.suits(colors.get(address), objects))
             and (next_hop := self.neighbors.find_or_add(address))
         ):
             return next_hop, rest

@@ -131,7 +131,10 @@ class Merging:
         # One Resv for each previous hop; in the FF style, for each sender too.
         wanted: dict[tuple[Neighbor, bytes], dict[PathState, list[ResvState]]] = {}
         for path in (*session.paths.values(), *session.standby):
-            resvs = session.resvs_for(session.paths[path.sender])
+            active = session.paths.get(path.merged_into or path.sender)
+            if active is None or path.removed:
+                continue  # RFC 4090 §7.1.3: a backup is all that keeps a removed path here.
+            resvs = session.resvs_for(active)
             if path.neighbor is None:
                 self._tell_sender(path, resvs)
             elif resvs and self._has_label(path):
@@ -192,7 +195,11 @@ class Merging:
 
     def _has_label(self, path: PathState) -> bool:
         if path.wants_label and path.label is None:
-            path.label = self.labels.take()
+            null = self.config.egress_label
+            if null != "allocated" and any(r.neighbor is None for r in path.session.resvs):
+                path.label = te.null_label(null, objects_in(path.body))
+            else:
+                path.label = self.labels.take()
             if path.label is None:
                 self._unlabelled[path] = None
                 self.errors.path_error(path, ROUTING_PROBLEM, NO_LABEL_LEFT)
@@ -266,8 +273,9 @@ class Merging:
                 parts.append(_label_object(path.label))
             if path.recording and (selected[0].record_route or selected[0].neighbor is None):
                 label = path.label if path.recording > 1 else None
+                node_id = self.config.router_id if path.wants_label else None
                 recorded[len(parts)] = selected[0]
-                parts.append(record(selected[0].record_route, local, label))
+                parts.append(record(selected[0].record_route, local, label, node_id))
         if recorded and sum(map(len, parts)) + te.OVERHEAD > self.outbox.room(sent.neighbor):
             # RFC 3209 §4.4.3: the message goes on without, and the receiver is told.
             body = b"".join(part for number, part in enumerate(parts) if number not in recorded)

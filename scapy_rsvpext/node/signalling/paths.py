@@ -19,7 +19,7 @@ from scapy_rsvpext.layers.rfc3209 import (
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
-from scapy_rsvpext.node.mechanism import Arrival, Mechanism
+from scapy_rsvpext.node.mechanism import Arrival, Hooks, Mechanism
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling import te
 from scapy_rsvpext.node.signalling.admission import Admission
@@ -63,6 +63,7 @@ _TSPEC = RSVPSenderTSpec.key[0]
 class Paths(Mechanism):
     config: NodeConfig
     routing: Routing
+    hooks: Hooks
     log: EventLog
     sessions: SessionTable
     cleanup: Cleanup
@@ -91,7 +92,7 @@ class Paths(Mechanism):
         body = b"".join([item.wire for item in objects])
         session = self.sessions.get(key)
         path = session.path_from(sender, arrival.neighbor) if session else None
-        if path is None or path.body != body or path.lih != hop["lih"]:
+        if path is None or path.body != body or path.lih != hop["lih"] or path.removed:
             if fault := self._fault(session, session_object, template, arrival):
                 return self.log.drop(arrival, "malformed", fault)
             try:
@@ -150,7 +151,10 @@ class Paths(Mechanism):
         if path is None:
             path = PathState(neighbor=neighbor, session=session, sender=sender)
         body = b"".join([item.wire for item in objects])
-        stale = _is_stale(path, body, objects)
+        stale = bool(session.paths) and (
+            any(merges(path, objects, (next_hop, ero)) for merges in self.hooks["merges"])
+            or _is_stale(path, body, objects)
+        )
         if not stale:
             self._activate(path)
         elif path not in session.standby:
@@ -213,7 +217,8 @@ class Paths(Mechanism):
         path.earlier = {**(old.earlier or {})}
         if path.neighbor:
             path.earlier.pop(path.neighbor, None)
-        if old.pinned and not old.removed:
+        path.merged_into = b""
+        if (old.pinned or old.merged_into) and not old.removed:
             session.standby += (old,)
         elif not old.removed:
             if old.neighbor:
@@ -231,9 +236,12 @@ class Paths(Mechanism):
             self.remove(path, "torn down", unknown)
 
     def remove(self, path: PathState, reason: str, unknown: bytes = b"") -> None:
+        for keeps in self.hooks["keeps"]:
+            if keeps(path, reason):
+                return
         session = path.session
         self._drop(path, reason)
-        if session.paths[path.sender] is not path:
+        if session.paths.get(path.sender) is not path:
             session.standby = tuple(other for other in session.standby if other is not path)
         elif successor := next((p for p in session.standby if p.sender == path.sender), None):
             self._succeed(successor)

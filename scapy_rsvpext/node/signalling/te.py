@@ -1,11 +1,11 @@
-"""RSVP-TE (RFC 3209): explicit routes, recorded routes and labels."""
+"""RSVP-TE (RFC 3209): explicit routes, affinities, recorded routes and labels."""
 
 from collections import deque
 from typing import Any
 
 from scapy_rsvpext.addresses import is_ipv6
-from scapy_rsvpext.codec.wire import Object
-from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute
+from scapy_rsvpext.codec.wire import Object, first_of, parse_object
+from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPLabelRequest, RSVPSessionAttribute
 from scapy_rsvpext.layers.subobjects import RSVPEroAS, RSVPEroIPv4, RSVPEroIPv6
 from scapy_rsvpext.node.routing import Routing, in_prefix
 from scapy_rsvpext.protocol.errors import (
@@ -21,7 +21,8 @@ __all__: list[str] = []
 
 #: Room for the objects that come before a message's body, in an IPv6 packet.
 OVERHEAD = 128
-L3PIDS = (0x0800, 0x86DD, 0x8847)
+_IPV6, _FIRST_UNRESERVED = 0x86DD, 16
+L3PIDS = (0x0800, _IPV6, 0x8847)
 
 _PREFIX_TYPES = (RSVPEroIPv4.key[0], RSVPEroIPv6.key[0])
 _KNOWN_TYPES = (*_PREFIX_TYPES, RSVPEroAS.key[0])
@@ -67,6 +68,33 @@ def follow_route(
     return next_hop, RSVPExplicitRoute.encode({"subobjects": hops})
 
 
+def named_hops(route: bytes) -> list[str]:
+    """The addresses in an EXPLICIT_ROUTE, if there is one."""
+    hops = parse_object(route)["subobjects"] if route else ()
+    return [hop[key] for hop in hops for key in ("address", "router_id") if key in hop]
+
+
+def suits(colors: int | None, objects: list[Object]) -> bool:
+    """§4.7.4: whether a link passes a Path's three tests. One of unknown colours does."""
+    attribute = first_of(objects, RSVPSessionAttribute)
+    if colors is None or attribute is None or "exclude_any" not in attribute.values:
+        return True
+    include_any, include_all = attribute["include_any"], attribute["include_all"]
+    return (
+        not colors & attribute["exclude_any"]
+        and (not include_any or bool(colors & include_any))
+        and colors & include_all == include_all
+    )
+
+
+def null_label(egress_label: str, objects: list[Object]) -> int:
+    """RFC 3032 §2.1. Explicit null tells which IP version is under it."""
+    if egress_label == "implicit-null":
+        return 3
+    request = first_of(objects, RSVPLabelRequest)
+    return 2 if request and request["l3pid"] == _IPV6 else 0
+
+
 def has_loop(rro: Object, routing: Routing) -> bool:
     """§4.4.4."""
     return any(hop.get("address") in routing.local for hop in rro["subobjects"])
@@ -84,5 +112,5 @@ class Labels:
         return self._freed.popleft() if label is None and self._freed else label
 
     def give_back(self, label: int | None) -> None:
-        if label is not None:
+        if label is not None and label >= _FIRST_UNRESERVED:
             self._freed.append(label)

@@ -1,0 +1,305 @@
+"""Make-before-break at the head end (RFC 3209 §2.5 and §4.6.4, RFC 5710 §2.3, RFC 5712 §6.2).
+
+The application goes on naming an LSP by the LSP ID that it first gave, whichever is signalled now.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
+from scapy_rsvpext.layers.errorcodes import describe_error
+from scapy_rsvpext.layers.messages import RSVPPathErr, RSVPResv
+from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSenderTemplate
+from scapy_rsvpext.layers.rfc2210 import RSVPSenderTSpec
+from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPSessionAttribute
+from scapy_rsvpext.layers.rfc4090 import RSVPFastReroute
+from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.log import EventLog
+from scapy_rsvpext.node.mechanism import Arrival, Mechanism
+from scapy_rsvpext.node.signalling.forwarding import Forwarder
+from scapy_rsvpext.node.signalling.merging import Merging
+from scapy_rsvpext.node.signalling.paths import Paths
+from scapy_rsvpext.node.signalling.te import named_hops
+from scapy_rsvpext.node.state import PathState
+from scapy_rsvpext.node.tables import SessionTable
+from scapy_rsvpext.node.timers import Clock, Timer
+from scapy_rsvpext.protocol.errors import (
+    LOCALLY_REPAIRED,
+    NOTICES,
+    NOTIFY,
+    RefusalError,
+    is_reroute_request,
+    resources_to_avoid,
+)
+from scapy_rsvpext.protocol.flows import Flow, route_object
+from scapy_rsvpext.protocol.identity import is_tunnel, sender_key, template_of
+
+__all__: list[str] = []
+
+#: The network can make an LSP move no more often than this, in seconds.
+HOLD_DOWN = 5.0
+
+_ERO, _TEMPLATE = RSVPExplicitRoute.key[0], RSVPSenderTemplate.key[0]
+#: A change in one of these could get the LSP refused, so it is tried on a new one.
+_CONSTRAINTS = (_ERO, RSVPSenderTSpec.key[0], RSVPSessionAttribute.key[0], RSVPFastReroute.key[0])
+
+
+@dataclass(slots=True, eq=False)
+class _Tunnel:
+    """Kept only for an LSP that has been changed or asked to move, or has settings for that."""
+
+    #: The sender as the application names it.
+    name: bytes
+    current: PathState
+    #: The Path that the application wants, and each EXPLICIT_ROUTE that it allows, best first.
+    body: bytes
+    routes: list[bytes]
+    movable: bool = True
+    #: The LSP that is to replace the current one, the routes left to try, and why.
+    new: PathState | None = None
+    untried: list[bytes] = field(default_factory=list)
+    reason: str = ""
+    #: The current LSP is not what the application wants, so the tries never end.
+    outdated: bool = False
+    last_sender: bytes = b""
+    last_try: float = -math.inf
+    timer: Timer | None = None
+
+
+@dataclass(eq=False)
+class MakeBeforeBreak(Mechanism):
+    config: NodeConfig
+    clock: Clock
+    log: EventLog
+    sessions: SessionTable
+    merging: Merging
+    forwarding: Forwarder
+    paths: Paths
+
+    def __post_init__(self) -> None:
+        #: By SESSION and the application's name for the sender; and by each LSP signalled.
+        self._named: dict[tuple[bytes, bytes], _Tunnel] = {}
+        self._owners: dict[PathState, _Tunnel] = {}
+
+    # The application
+
+    def find(self, key: bytes, name: bytes) -> PathState | None:
+        """The state of a flow that this node sends."""
+        if self._named and (tunnel := self._named.get((key, name))):
+            return tunnel.current
+        session = self.sessions.get(key)
+        path = session.path_from(name, None) if session else None
+        return None if path in self._owners else path
+
+    def originate(self, key: bytes, name: bytes, objects: list[Object], flow: Flow) -> None:
+        """Start a flow, or change it: by a new LSP if there is a reservation to lose."""
+        usual = flow.make_before_break and not flow.fallback_routes
+        if not is_tunnel(key) or (usual and key not in self.sessions):
+            self.paths.install(key, name, objects, None)
+            return
+        body, path = b"".join([item.wire for item in objects]), self.find(key, name)
+        routes = [_route_of(objects), *map(route_object, flow.fallback_routes)]
+        if path is None:
+            session = self.sessions.get(key)
+            taken = session is not None and session.path_from(name, None) is not None
+            sender = self._unused(key, name) if taken else name
+            path = self._install(key, sender, body, self._usable(key, body, routes)[0])
+            if taken or not usual:
+                tunnel = self._keep(_Tunnel(name, path, body, routes))
+                tunnel.movable = flow.make_before_break
+            return
+        tunnel = self._tunnel(path)
+        if (body, routes, flow.make_before_break) != (tunnel.body, tunnel.routes, tunnel.movable):
+            self._change(tunnel, body, routes, flow)
+
+    def _change(self, tunnel: _Tunnel, body: bytes, routes: list[bytes], flow: Flow) -> None:
+        path, key = tunnel.current, tunnel.current.session.key
+        usable = self._usable(key, body, routes)
+        in_use = _route_of(objects_in(path.body))
+        if routes[0] == tunnel.routes[0] and in_use in usable:
+            usable.sort(key=lambda route: route != in_use)  # It left the first for a reason.
+        self._stop(tunnel)
+        tunnel.body, tunnel.routes, tunnel.movable = body, routes, flow.make_before_break
+        wanted = _objects(body, path.sender, usable[0])
+        differs = _constraints(wanted) != _constraints(objects_in(path.body))
+        if differs and tunnel.movable and flow.shared_explicit and path.up is not None:
+            tunnel.outdated, tunnel.untried, tunnel.reason = True, usable, "the flow has changed"
+            self._try(tunnel)
+        else:
+            self.paths.install(key, path.sender, wanted, None)
+
+    def withdraw(self, path: PathState) -> None:
+        if tunnel := self._owners.pop(path, None):
+            self._stop(tunnel)
+            del self._named[path.session.key, tunnel.name]
+        self.paths.remove(path, "withdrawn")
+
+    def shut_down(self) -> None:
+        for tunnel in self._named.values():
+            self.clock.cancel(tunnel.timer)
+        self._named.clear()
+        self._owners.clear()
+
+    def _tunnel(self, path: PathState) -> _Tunnel:
+        return self._owners.get(path) or self._keep(
+            _Tunnel(path.sender, path, path.body, [_route_of(objects_in(path.body))])
+        )
+
+    def _keep(self, tunnel: _Tunnel) -> _Tunnel:
+        self._named[tunnel.current.session.key, tunnel.name] = self._owners[tunnel.current] = tunnel
+        return tunnel
+
+    # The network
+
+    def accepted(self, arrival: Arrival) -> None:
+        kind = arrival.message.kind
+        if kind is RSVPPathErr:
+            path = self.sessions.sender_of(arrival)
+            if path and path.neighbor is None and is_tunnel(path.session.key):
+                self._path_error(path, arrival.message.by_class[RSVPErrorSpec.key[0]])
+        elif self._owners and kind is RSVPResv and (session := self.sessions.of(arrival)):
+            for path in list(session.paths.values()):
+                tunnel = self._owners.get(path)
+                if tunnel and tunnel.new is path and session.resvs_for(path):
+                    self._switch(tunnel, path)
+
+    def _path_error(self, path: PathState, error: Object) -> None:
+        code, value = error["error_code"], error["error_value"]
+        asked = is_reroute_request(code, value) or (code, value) == (NOTIFY, LOCALLY_REPAIRED)
+        if not asked and (code in NOTICES or path not in self._owners):
+            return
+        tunnel, why = self._tunnel(path), f"{describe_error(code, value)} from {error['node']}"
+        if path is tunnel.new:
+            return self._failed(tunnel, why)
+        if tunnel.timer or not tunnel.movable:
+            return
+        tunnel.untried, tunnel.reason = self._other_routes(tunnel, error, asked), why
+        if not tunnel.untried:
+            if asked:
+                self.log.report(EventKind.RESIGNAL, path, f"no other route; {why}")
+        elif self.clock.now < tunnel.last_try + HOLD_DOWN:
+            tunnel.timer = self.clock.at(tunnel.last_try + HOLD_DOWN, self._try, tunnel)
+        else:
+            self._try(tunnel)
+
+    def _other_routes(self, tunnel: _Tunnel, error: Object, asked: bool) -> list[bytes]:
+        """The routes that avoid what the error names; then, unless it forbids them, the rest."""
+        path = tunnel.current
+        in_use, avoid = _route_of(objects_in(path.body)), resources_to_avoid(error)
+        clear, others = [], []
+        for route in sorted(tunnel.routes, key=lambda route: route == in_use):
+            hops = parse_object(route)["subobjects"] if route else [{"loose": True}]
+            # The same hops may lead another way now, if routers choose some of it.
+            if route == in_use and not (asked and any(hop["loose"] for hop in hops)):
+                continue
+            try:
+                first_hop = self._first_hop(path.session.key, tunnel.body, route)
+            except RefusalError:
+                continue
+            if {first_hop, path.session.destination, *named_hops(route)}.isdisjoint(
+                avoid or [error["node"]]
+            ):
+                clear.append(route)
+            elif not avoid:
+                others.append(route)
+        return clear + others
+
+    # One try after another
+
+    def _try(self, tunnel: _Tunnel) -> None:
+        key = tunnel.current.session.key
+        tunnel.last_try = self.clock.now
+        tunnel.last_sender = self._unused(key, tunnel.last_sender or tunnel.current.sender)
+        try:
+            tunnel.new = self._install(key, tunnel.last_sender, tunnel.body, tunnel.untried.pop(0))
+        except RefusalError as refusal:
+            return self._failed(tunnel, describe_error(refusal.code, refusal.value))
+        self._owners[tunnel.new] = tunnel
+        tunnel.timer = self.clock.after(self.config.resignal_interval, self._time_out, tunnel)
+        detail = f"to replace LSP {_lsp_id(tunnel.current)}; {tunnel.reason}"
+        self.log.report(EventKind.RESIGNAL, tunnel.new, detail)
+
+    def _time_out(self, tunnel: _Tunnel) -> None:
+        self._failed(tunnel, "no reservation came")
+
+    def _failed(self, tunnel: _Tunnel, why: str) -> None:
+        self.log.report(EventKind.RESIGNAL, tunnel.current, f"failed, so this LSP stays; {why}")
+        self._abandon(tunnel)
+        if tunnel.untried:
+            self._try(tunnel)
+        elif tunnel.outdated:
+            tunnel.untried = list(tunnel.routes)
+            tunnel.timer = self.clock.after(self.config.resignal_interval, self._try, tunnel)
+
+    def _switch(self, tunnel: _Tunnel, new: PathState) -> None:
+        self.merging.reconcile()  # So that the new LSP is reported up before the old one goes.
+        old, tunnel.current, tunnel.new = tunnel.current, new, None
+        self._stop(tunnel)
+        del self._owners[old]
+        self.log.report(EventKind.REPLACED, new, f"in place of LSP {_lsp_id(old)}", new.up)
+        self.paths.remove(old, "replaced")
+
+    def _abandon(self, tunnel: _Tunnel) -> None:
+        self.clock.cancel(tunnel.timer)
+        new, tunnel.new, tunnel.timer = tunnel.new, None, None
+        if new:
+            del self._owners[new]
+            self.paths.remove(new, "abandoned")
+
+    def _stop(self, tunnel: _Tunnel) -> None:
+        self._abandon(tunnel)
+        tunnel.outdated, tunnel.untried = False, []
+
+    def _install(self, key: bytes, sender: bytes, body: bytes, route: bytes) -> PathState:
+        return self.paths.install(key, sender, _objects(body, sender, route), None)
+
+    def _first_hop(self, key: bytes, body: bytes, route: bytes) -> str | None:
+        next_hop, _ = self.forwarding.route(key, _objects(body, b"", route), True, False)
+        return next_hop.address if next_hop else None
+
+    def _usable(self, key: bytes, body: bytes, routes: list[bytes]) -> list[bytes]:
+        """The routes whose first step can be taken. Without any, the first one's refusal."""
+        usable, refusals = [], []
+        for route in routes:
+            try:
+                self._first_hop(key, body, route)
+                usable.append(route)
+            except RefusalError as refusal:
+                refusals.append(refusal)
+        if not usable:
+            raise refusals[0]
+        return usable
+
+    def _unused(self, key: bytes, sender: bytes) -> bytes:
+        """The sender with the next LSP ID that is free. After 65535 comes 1."""
+        while True:
+            template = parse_object(template_of(sender))
+            values = {**template.values, "lsp_id": template["lsp_id"] % 0xFFFF + 1}
+            sender = sender_key(parse_object(template.kind.encode(values)))
+            if sender not in self.sessions[key].paths:
+                return sender
+
+
+def _lsp_id(path: PathState) -> int:
+    lsp_id: int = parse_object(template_of(path.sender))["lsp_id"]
+    return lsp_id
+
+
+def _route_of(objects: list[Object]) -> bytes:
+    route = first_of(objects, RSVPExplicitRoute)
+    return route.wire if route else b""
+
+
+def _constraints(objects: list[Object]) -> list[bytes]:
+    return [item.wire for item in objects if item.class_num in _CONSTRAINTS]
+
+
+def _objects(body: bytes, sender: bytes, route: bytes) -> list[Object]:
+    """A Path's objects with another EXPLICIT_ROUTE, which is their first, and another sender."""
+    wires = [
+        template_of(sender) if sender and item.class_num == _TEMPLATE else item.wire
+        for item in objects_in(body)
+        if item.class_num != _ERO
+    ]
+    return objects_in(route + b"".join(wires))
