@@ -7,6 +7,7 @@ from os import PathLike
 
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.probe.judging import judge
 from scapy_rsvpext.probe.link import MAX_PACKETS, Frame, ProbeLink
@@ -42,6 +43,7 @@ def probe(
     transport: Transport | None = None,
     progress: Progress | None = None,
     stop: Callable[[], bool] | None = None,
+    on_capture_error: Callable[[InputError], None] | None = None,
 ) -> Report:
     """Find out what the router at ``peer`` supports.
 
@@ -50,7 +52,8 @@ def probe(
     ``endpoint`` is where LSPs end, if not at ``peer``. ``only`` and ``skip`` name checks; with
     ``skip="hello"`` no Hello is sent. ``timeout`` is in seconds for each answer, and ``rate`` in
     packets a second. ``risky`` adds stripped and malformed messages. ``capture`` names a file for
-    the whole exchange.
+    the whole exchange. If the disk fills, ``on_capture_error`` gets the error that would otherwise
+    be raised in place of the report.
 
     Without a ``transport`` it uses raw sockets. ``progress`` is told the name of each check that
     ends, how many have, and how many there are. Ctrl-C, or ``stop`` returning true, tears the
@@ -60,8 +63,15 @@ def probe(
     peer = unicast(peer, "peer")
     source = source or source_for(peer)
     settings = ProbeSettings(peer, source, far_end, timeout, retries, rate, key, endpoint)
-    with open_link(settings, transport, capture) as link:
-        return run_checks(Tester(link), checks, capture is not None, progress, stop)
+    report = None
+    try:
+        with open_link(settings, transport, capture) as link:
+            report = run_checks(Tester(link), checks, capture is not None, progress, stop)
+    except InputError as error:
+        if report is None or on_capture_error is None:
+            raise
+        on_capture_error(error)
+    return report
 
 
 @contextmanager

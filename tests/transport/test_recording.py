@@ -12,7 +12,7 @@ from scapy_rsvpext.craft.specs import read_spec
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.transport.recording import Recording
 from tests.namespaces import line, wait_for
-from tests.support import RSVPEXT, tool
+from tests.support import RSVPEXT, rsvpext, tool
 
 PATHS = [d for d, _ in read_spec({"message": "Path", "repeat": 99, "template": {"tunnel": "{n}"}})]
 
@@ -102,3 +102,12 @@ def test_peer_tears_down_and_both_it_and_sniff_keep_their_frames_marked_cs6(tmp_
             assert f"the first {len(payloads(file))} frames are in {file}" in error
             marks = tool("tshark", "-nr", file, "-Tfields", "-eip.dsfield.dscp").split()
             assert set(marks) == {"48"}
+
+
+def test_a_probe_gives_its_report_though_the_disk_fills(tmp_path):
+    words = "probe", "--demo", "--only", "te", "-w", tmp_path / "x.pcap"
+    assert rsvpext(*words).exit_code == 0
+    with room_for(500):
+        result = rsvpext(*words)
+    assert result.exit_code == 2 and "x.partial.pcap" in result.stderr
+    assert "Resv with label" in result.stdout

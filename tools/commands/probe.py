@@ -119,6 +119,7 @@ def command(
         )
         if any(check.greets and not check.skipped for check in checks):
             complain("warning: a Hello can set off fast reroute; --skip hello sends none")
+    capture_errors: list[InputError] = []
     with stop_requests() as stop, verdicts.showing_progress(settings.peer) as progress:
         report = probe(
             **vars(settings),
@@ -129,6 +130,7 @@ def command(
             transport=demo_transport(settings) if demo else None,
             progress=progress,
             stop=stop,
+            on_capture_error=capture_errors.append,
         )
     changes = None if before is None else report.changes(before)
     if form == "json":
@@ -140,6 +142,8 @@ def command(
         click.echo(report.to_junit(required))
     else:
         verdicts.show_report(report, changes)
+    if capture_errors:
+        raise capture_errors[0]
     if report.outcome is Outcome.INTERRUPTED:
         raise KeyboardInterrupt
     _enforce(report, required)
