@@ -1,10 +1,10 @@
 """Counting what a spec's repeats would make, before the minutes that making it would take."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from scapy_rsvpext.craft.packing import MAX_PLAIN_IDS, too_many_ids
 from scapy_rsvpext.craft.placeholders import MAX_REPEATS, Variables, fill, rounds
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import IdSet
@@ -29,6 +29,10 @@ class _Sizes(NamedTuple):
     parts: list["_Sizes"]
 
 
+class _LongListError(Exception):
+    """One plain list has more IDs than can be split."""
+
+
 class Budget:
     """What the repeats of one spec have spent."""
 
@@ -37,13 +41,16 @@ class Budget:
 
     def spend(self, entry: Any, place: str) -> None:
         """Raise InputError if the message ``entry`` takes the spec past a limit."""
-        # Any other mistake is left to the builder, which knows its exact place.
-        with suppress(InputError):
+        try:
             if sizes := _sizes(entry):
                 for count, ids in _costs(sizes, {}):
                     self._rounds, self._ids = self._rounds + count, self._ids + ids
                     if self._rounds > MAX_REPEATS or self._ids > MAX_REPEATED_IDS:
                         break
+        except _LongListError as error:
+            raise InputError(f"{place}, ids: {too_many_ids(error.args[0])}") from None
+        except InputError:
+            pass  # Any other mistake is left to the builder, which knows its exact place.
         if self._rounds > MAX_REPEATS:
             raise InputError(
                 f"{place}, repeat: a spec's repeats are limited to {MAX_REPEATS:,}, counting "
@@ -105,7 +112,10 @@ def _costs(sizes: _Sizes, outer: Variables) -> Iterator[tuple[int, int]]:
 
 def _costs_of_round(sizes: _Sizes, variables: Variables) -> Iterator[tuple[int, int]]:
     # Outside a repeat, a list costs no more than its own limit allows.
-    yield _count(sizes.acks, variables), _count(sizes.plain_ids, variables) if variables else 0
+    ids = _count(sizes.plain_ids, variables) if variables else 0
+    if ids > MAX_PLAIN_IDS:
+        raise _LongListError(ids)
+    yield _count(sizes.acks, variables), ids
     for part in sizes.parts:
         yield from _costs(part, variables)
 

@@ -25,6 +25,13 @@ __all__: list[str] = []
 MAX_PLAIN_IDS = 10_000_000
 
 
+def too_many_ids(count: int) -> str:
+    return (
+        f"{count:,} IDs are over the limit of {MAX_PLAIN_IDS:,} for plain lists; "
+        "share them out among several messages"
+    )
+
+
 def pack(parts: Iterable[bytes], room: int) -> Iterator[list[bytes]]:
     """``parts`` in order, in groups of at most ``room`` bytes. One that is larger goes alone."""
     group: list[bytes] = []
@@ -53,9 +60,7 @@ def split_list(
 ) -> Iterator[list[bytes]]:
     """Bodies of at most ``room`` bytes: a part of the list, with the objects around it."""
     if kind is not RSVPCompressedList and len(ids) > MAX_PLAIN_IDS:
-        raise InputError(
-            f"{len(ids):,} IDs are over the limit of {MAX_PLAIN_IDS:,} for plain lists"
-        )
+        raise InputError(too_many_ids(len(ids)))
     header = {name: values[name] for name in ("flags", "epoch") if name in values}
     lists = list_objects(kind, ids, room - sum(map(len, before + after)), **header)
     for index, part in enumerate(lists):

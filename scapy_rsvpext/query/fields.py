@@ -233,7 +233,10 @@ class Field:
             return list(dict.fromkeys(types))
         start = ".".join([self.object_name or "objects", *self.path])
         names = list(_names_under(start, kinds, ()))
-        hint = _nearest(f"{start}.{key}", names) if names else f"; {start} has no parts"
+        # A wrong step on the way to a right key: ADSPEC.fragments.parameters.latency.
+        last = self.name.rpartition(".")[2].lower()
+        wrong = last if any(name.endswith(f".{last}") for name in names) else key
+        hint = _nearest(f"{start}.{wrong}", names) if names else f"; {start} has no parts"
         raise InputError(f'no field "{printable(self.name)}"{hint}')
 
     def _pick(self, picks: str, kinds: list[Any]) -> list[Any]:

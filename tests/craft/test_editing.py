@@ -123,6 +123,7 @@ def test_a_captured_wrong_checksum_is_mended_by_an_edit_and_a_wanted_one_is_not(
         (["--set", "SESSION.tunel_id=1"], 'did you mean "SESSION.tunnel_id"'),
         (["--set", "SESSION.tunnel_id=70000"], "frame 3: SESSION, tunnel_id: 70000 is out of"),
         (["--set", "SESSION.tunnel_id"], "is not FIELD=VALUE"),
+        (["--set", "ADSPEC.parts.latency=1"], 'mean "ADSPEC.services.parameters.latency"'),
         (["--set", "SESSION=1"], "SESSION cannot be set"),
         (["--set", "size=1"], "size cannot be set"),
         (["--set", "FAST_REROUTE.hop_limit=1"], "no message has FAST_REROUTE.hop_limit"),

@@ -116,6 +116,12 @@ def test_a_spec_past_the_limits_is_refused_before_its_first_message(entry):
         next(read_spec(spec))
 
 
+def test_a_list_that_would_grow_too_long_is_refused_before_the_first_round():
+    entry = {"message": "Srefresh", "repeat": 20, "mtu": 1500, "template": {"ids": "1-{n*1000000}"}}
+    with pytest.raises(InputError, match=r"11,000,000 IDs .* several messages"):
+        next(read_spec(entry))
+
+
 def test_the_limit_on_one_list_is_not_that_on_all_of_them():
     spec = {"message": "Srefresh", "repeat": 1000, "template": {"ids": "1-15000"}}
     assert sum(1 for _ in read_spec(spec)) == 1000
