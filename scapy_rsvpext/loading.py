@@ -1,15 +1,15 @@
-"""Puts the library together from above, whichever of its modules a program imports first.
+"""What is imported only when it is needed, so that a command starts quickly.
 
-The codec is of no use until the classes of ``layers`` have registered with it, and ``protocol``
-has given them ``summary()`` and ``answers()``. Neither may import what is built on it, and
-``import scapy_rsvpext`` must not cost the import of Scapy. So an import hook runs ``load`` when
-one of the three packages is first asked for. The same hook serves the old paths in ``moved``.
+- ``layers`` imports the usual wire formats. The others wait until ``load_formats`` is called.
+- A message's ``summary()`` and ``answers()`` depend on what it means, so ``RSVP`` asks ``protocol``
+  for them through ``load``. This and the formats are all that the codec takes from above it.
+- Scapy's IP layers read the host's routing tables, so we bind to them when someone imports them.
+- The old paths in ``moved`` are served on demand.
 """
 
-import pkgutil
 import sys
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
@@ -20,37 +20,67 @@ from scapy_rsvpext.moved import MOVED
 __all__: list[str] = []
 
 _ROOT = "scapy_rsvpext."
-_PACKAGES = ("codec", "layers", "protocol")
-# Where one name has several classes, a spec gets the first that fits: the plainest must be first.
-_FIRST = ("rfc2205", "rfc2210", "rfc3209", "rfc2961", "scalability", "messages", "fem_redo")
-#: What ``layers`` offers beside the wire formats.
-_BASICS = ("codec.message", "codec.objects", "codec.problems", "codec.wire")
-_BEHAVIOUR = ("protocol.answers", "protocol.summary")
+_LAYERS = _ROOT + "layers."
+#: The modules of ``layers`` that every message type, and the checks of every message, need. No
+#: other module may share a key with them. Where one name has several classes, a spec gets the
+#: first that fits, so the plainest come first.
+USUAL_FORMATS = (
+    *("errorcodes", "rfc2205", "rfc2210", "rfc3936", "subobjects", "rfc3209", "rfc2961"),
+    *("descriptors", "scalability", "rfc2747", "messages", "fem_redo", "rfc2745", "rfc2814"),
+    *("extension_messages", "gmpls_control", "rfc4875", "juniper", "rfc2750", "multi_instance"),
+    *("restart", "rfc4090", "binding"),
+)
+
+_after_import: dict[str, Callable[[ModuleType], None]] = {}
 
 
-def load() -> None:
-    """Register every wire format, export it from ``layers``, and give messages their behaviour."""
-    # Each package calls this in turn. They come first, so that no call finds a module half run.
-    _, layers, _ = map(_import, _PACKAGES)
-    formats = (*_FIRST, *(module.name for module in pkgutil.iter_modules(layers.__path__)))
-    modules = map(_import, (*(f"layers.{name}" for name in formats), *_BASICS))
-    exports = {name: getattr(module, name) for module in modules for name in module.__all__}
-    names = (old.partition(".") for old, new in MOVED.items() if ":" in new)
-    moved = [name for package, _, name in names if package == "layers"]
-    vars(layers).update(exports, __all__=[*exports, *moved])
-    for name in _BEHAVIOUR:
-        _import(name)
-
-
-def _import(path: str) -> Any:
+def load(path: str) -> Any:
+    """A module below ``scapy_rsvpext``, or after a colon, one name in it."""
     module, _, name = (_ROOT + path).partition(":")
     return getattr(import_module(module), name) if name else import_module(module)
 
 
-def _moved_from(package: str, name: str) -> Any:
+@cache
+def load_formats() -> list[ModuleType]:
+    """Import every module of ``layers``. Its classes register with their families."""
+    import pkgutil
+
+    return [load(f"layers.{found.name}") for found in pkgutil.iter_modules(load("layers").__path__)]
+
+
+def is_usual(kind: type) -> bool:
+    return kind.__module__.removeprefix(_LAYERS) in USUAL_FORMATS
+
+
+def precedence_of_module(kind: type) -> tuple[int, str]:
+    """Sorts classes alike whatever was imported first: usual ones, the rest, and a user's own."""
+    if not kind.__module__.startswith(_ROOT):
+        return 2, ""
+    is_rare = kind.__module__.startswith(_LAYERS) and not is_usual(kind)
+    return (1, kind.__module__) if is_rare else (0, "")
+
+
+def when_imported(name: str, action: Callable[[ModuleType], None]) -> None:
+    """Call ``action`` with another package's module: now, or as soon as it has been imported."""
+    if name in sys.modules:
+        action(sys.modules[name])
+    else:
+        _after_import[name] = action
+
+
+def moved_from(package: str, name: str) -> Any:
+    """What a package had under ``name`` in an earlier release."""
     if f"{package}.{name}" not in MOVED:
         raise AttributeError(f"module '{_ROOT}{package}' has no attribute '{name}'")
-    return _import(MOVED[f"{package}.{name}"])
+    return load(MOVED[f"{package}.{name}"])
+
+
+def _serve_moved_names(package: ModuleType) -> None:
+    short = package.__name__.removeprefix(_ROOT)
+    vars(package).setdefault("__getattr__", partial(moved_from, short))
+
+
+_after_import |= {_ROOT + old.partition(".")[0]: _serve_moved_names for old in MOVED}
 
 
 class _OldPath:
@@ -60,11 +90,11 @@ class _OldPath:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = _import(MOVED[module.__name__.removeprefix(_ROOT)])
+        sys.modules[module.__name__] = load(MOVED[module.__name__.removeprefix(_ROOT)])
 
 
-class _Package:
-    """A package's own loader, with our part done before its ``__init__`` runs."""
+class _Watched:
+    """A module's own loader, with our action after it."""
 
     def __init__(self, loader: Any) -> None:
         self.loader = loader
@@ -73,26 +103,19 @@ class _Package:
         return getattr(self.loader, name)
 
     def exec_module(self, module: ModuleType) -> None:
-        package = module.__name__.removeprefix(_ROOT)
-        vars(module)["__getattr__"] = partial(_moved_from, package)
-        if package in _PACKAGES:
-            load()
         self.loader.exec_module(module)
+        _after_import[module.__name__](module)
 
 
 class Finder:
-    """For ``sys.meta_path``. It leaves alone all but the old paths and a few of our packages."""
+    """For ``sys.meta_path``. It leaves alone all but the old paths and the modules awaited."""
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if not name.startswith(_ROOT):
-            return None
-        short = name.removeprefix(_ROOT)
-        if short in MOVED and ":" not in MOVED[short]:
+        if name.startswith(_ROOT) and ":" not in MOVED.get(name.removeprefix(_ROOT), ":"):
             return ModuleSpec(name, _OldPath())  # type: ignore[arg-type]
-        if short not in _PACKAGES and not any(old.startswith(f"{short}.") for old in MOVED):
-            return None
-        if spec := PathFinder.find_spec(name, path):
-            spec.loader = _Package(spec.loader)  # type: ignore[assignment]
-        return spec
+        if name in _after_import and (spec := PathFinder.find_spec(name, path)):
+            spec.loader = _Watched(spec.loader)  # type: ignore[assignment]
+            return spec
+        return None

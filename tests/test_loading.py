@@ -1,10 +1,17 @@
-"""Whichever module a program imports first, it gets the whole library, and no sooner than that."""
+"""A program gets the whole library whichever layer it imports first, and no more than it needs."""
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from scapy_rsvpext import layers
+from scapy_rsvpext.codec.family import families
+from scapy_rsvpext.codec.message import message_kinds
+from scapy_rsvpext.loading import is_usual
+
+CAPTURE = Path(__file__).parents[1] / "pcaps" / "scalability.pcap"
 WHOLE = """
 from scapy.layers.inet import IP
 
@@ -30,11 +37,62 @@ def run(script):
     assert (result.returncode, result.stderr) == (0, "")
 
 
-@pytest.mark.parametrize(
-    "first", ["codec.wire", "layers.rfc2205", "layers.wire", "protocol.answers", "capture.specs"]
-)
+@pytest.mark.parametrize("first", ["layers.rfc8796", "layers.wire", "capture.specs"])
 def test_any_first_import_registers_binds_and_summarizes(first):
     run(f"import scapy_rsvpext.{first}\n{WHOLE}")
+
+
+def test_ip_layers_that_were_imported_before_ours_are_bound_too():
+    run(f"import scapy.layers.inet6, scapy_rsvpext.layers\n{WHOLE}")
+
+
+def test_the_codec_imports_nothing_above_it_until_it_meets_a_message():
+    run("""
+import sys
+from scapy_rsvpext.codec.wire import parse
+assert not {"scapy_rsvpext.layers", "scapy_rsvpext.protocol"} & sys.modules.keys()
+message = parse(bytes.fromhex("10010000 ff000010 0008e101 000000b8"))
+assert (message.title, message.objects[0]["name"]) == ("Path", "DCLASS")
+""")
+
+
+def test_dissecting_usual_traffic_loads_neither_rare_formats_nor_routing_tables():
+    run(f"""
+import sys
+from scapy_rsvpext import loading
+from scapy_rsvpext.tools.cli import main
+for style in ("summary", "jsonl"):
+    assert not main(["dissect", "-f", style, {str(CAPTURE)!r}], standalone_mode=False)
+loaded = {{name.split(".")[2] for name in sys.modules if name.startswith("scapy_rsvpext.layers.")}}
+assert loaded == set(loading.USUAL_FORMATS), loaded
+assert not {{"scapy.layers.inet", "scapy.route"}} & sys.modules.keys()
+""")
+
+
+def test_no_format_asks_for_the_others_while_it_is_half_imported():
+    run("""
+import pkgutil
+from scapy_rsvpext import layers, loading
+for module in reversed(list(pkgutil.iter_modules(layers.__path__))):
+    loading.load(f"layers.{module.name}")
+assert not loading.load_formats.cache_info().misses
+""")
+
+
+def test_a_rare_format_that_was_imported_alone_still_yields_to_its_refinements():
+    data = layers.RSVPBypassReady.encode({})
+    run(f"""
+from scapy_rsvpext.layers.association import RSVPExtendedAssociation
+assert RSVPExtendedAssociation.family.decode({data!r})[0].__name__ == "RSVPBypassReady"
+""")
+
+
+def test_loading_the_rare_formats_cannot_change_what_the_usual_ones_decode():
+    for family in families():
+        for kinds in family.by_key.values():
+            assert len(set(map(is_usual, kinds))) == 1, kinds
+        assert all(is_usual(kind) for kind in family.members if kind.code_point)
+    assert all(map(is_usual, message_kinds()))
 
 
 def test_the_package_and_its_id_sets_load_without_scapy():

@@ -1,8 +1,11 @@
 """The options of the commands that print messages: formats, filters and checks."""
 
+import atexit
 import functools
 import gc
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -131,10 +134,23 @@ def chosen_style(style: str | None, fields: Any) -> str:
     return style or ("csv" if fields else "summary")
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Importing and decoding make many containers and no garbage that only a search would find."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # Which spares the searches as Python ends.
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 def printer_options(command: Command) -> Command:
     """The format, filter and check options and ``--codepoints``, passed on as ``printer``."""
 
     @functools.wraps(command)
+    @_seldom_collecting()
     def with_printer(**options: Any) -> Any:
         from scapy_rsvpext.analysis.filters import Selection
         from scapy_rsvpext.keys import read_key
@@ -157,13 +173,7 @@ def printer_options(command: Command) -> Command:
             from scapy_rsvpext.analysis.resolver import IdResolver
 
             printer.resolve_with(IdResolver(max_ids=printer.view.max_ids))
-        # Decoding makes many containers and no cycles, so looking for them often is wasted time.
-        thresholds = gc.get_threshold()
-        gc.set_threshold(200_000)
-        try:
-            return command(printer=printer, **options)
-        finally:
-            gc.set_threshold(*thresholds)
+        return command(printer=printer, **options)
 
     decorated = codepoints_option(with_printer)
     for option in reversed(_OPTIONS):

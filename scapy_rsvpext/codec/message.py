@@ -15,6 +15,7 @@ from scapy_rsvpext.codec.layer import Layer
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Octets, PacketList
 from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.loading import load, load_formats
 from scapy_rsvpext.textfile import normal_name
 
 __all__ = ["RSVP"]
@@ -27,6 +28,7 @@ _by_type: dict[int, list[type["RSVP"]]] = {}
 
 
 def message_kinds() -> list[type["RSVP"]]:
+    load("layers")
     return list(_kinds)
 
 
@@ -34,7 +36,8 @@ def kind_of(message_type: int, class_nums: Container[int]) -> type["RSVP"]:
     """The class of a message. Where two share a type number, the body decides."""
     kinds = _by_type.get(message_type)
     if not kinds:
-        return RSVP
+        load_formats()
+        kinds = _by_type.get(message_type, [RSVP])
     if len(kinds) > 1:
         for kind in kinds:
             if kind.marker and kind.marker.key[0] in class_nums:
@@ -44,8 +47,6 @@ def kind_of(message_type: int, class_nums: Container[int]) -> type["RSVP"]:
 
 def _index() -> None:
     moved = codepoints.get_codepoints().overrides()
-    for kind in _kinds:
-        kind.renumber()
     claimed = {kind.key[0] for kind in _kinds if kind.code_point in moved}
     _by_type.clear()
     for kind in sorted(_kinds, key=lambda kind: kind.marker is not None):
@@ -53,13 +54,19 @@ def _index() -> None:
             _by_type.setdefault(kind.key[0], []).append(kind)
 
 
-codepoints.on_change(_index)
+def _renumber() -> None:
+    for kind in _kinds:
+        kind.renumber()
+    _index()
+
+
+codepoints.on_change(_renumber)
 
 
 def _named(name: str) -> type["RSVP"]:
     """The class with that title or class name. Of two with one title, the RFC's comes first."""
     letters = normal_name(name).replace("_", "")
-    for kind in _kinds:
+    for kind in message_kinds():
         if letters in (normal_name(kind.title).replace("_", ""), kind.__name__.lower()):
             return kind
     titles = dict.fromkeys(kind.title for kind in _kinds)
@@ -111,10 +118,7 @@ def message_fields(body: Body) -> list[Any]:
 
 
 class RSVP(Layer):
-    """Any message. ``RSVP(data)`` gives the class that the type and the body name.
-
-    ``protocol`` gives it ``mysummary`` and ``answers``, which depend on what a message means.
-    """
+    """Any message. ``RSVP(data)`` gives the class that the type and the body name."""
 
     name = "RSVP"
     fields_desc = message_fields(Body("objects"))
@@ -134,6 +138,7 @@ class RSVP(Layer):
         """Scapy calls this for each new class."""
         if "title" in cls.__dict__ and cls.__name__ != "RSVP":
             cls._name = f"RSVP {cls.title}"
+            cls.renumber()
             _kinds.append(cls)
             _index()
 
@@ -172,6 +177,12 @@ class RSVP(Layer):
             for name, at in (("checksum", 2), ("length", 6))
         }
         return seal(pkt + pay, **given)
+
+    def mysummary(self) -> Any:
+        return load("protocol.summary:packet_summary")(self), []
+
+    def answers(self, other: Packet) -> int:
+        return int(load("protocol.answers:packet_answers")(self, other))
 
     def hashret(self) -> bytes:
         """The same for all: a Path and the Ack that answers it have no field in common."""

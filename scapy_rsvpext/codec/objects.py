@@ -51,9 +51,8 @@ class _Objects(Family):
         else:
             super().add(kind)
 
-    @property
-    def kinds(self) -> list[Any]:
-        return [*self.members, *filter(None, (self.private, self.catch_all))]
+    def _others(self) -> list[Any]:
+        return list(filter(None, (self.private, self.catch_all)))
 
     def decode(self, data: bytes, depth: int = 0) -> tuple[Any, Plain]:
         kind, values = super().decode(data, depth)
@@ -62,7 +61,9 @@ class _Objects(Family):
         return kind, values
 
     def kind_of(self, values: Mapping[str, Any]) -> Any:
-        return self.private if values.get("name") == self.private._name else super().kind_of(values)
+        kind = super().kind_of(values)
+        is_private = kind is self.catch_all and values.get("name") == self.private._name
+        return self.private if is_private else kind
 
     def _candidates(self, table: Plain, place: str) -> list[Any]:
         if self.private.takes(table, table.get("name"), unknown=False):

@@ -48,7 +48,7 @@ class RSVPJuniperProperty(Structure):
 
 
 # With no ``Key``, a family's head is taken for its one member; here the members follow.
-RSVPJuniperProperty.family.members.clear()
+RSVPJuniperProperty.family.remove(RSVPJuniperProperty)
 
 
 class RSVPJuniperWord(RSVPJuniperProperty):

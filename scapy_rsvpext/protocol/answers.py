@@ -111,7 +111,8 @@ def _senders(message: Message) -> set[bytes]:
     return set(map(sender_key, [*message.all(RSVPSenderTemplate), *message.all(RSVPFilterSpec)]))
 
 
-def _packet_answers(packet: RSVP, other: Packet) -> int:
+def packet_answers(packet: RSVP, other: Packet) -> int:
+    """Scapy's ``answers()`` for a message."""
     # Under IPv6, Scapy hands over the request's hop-by-hop header with the message behind it.
     request = other.getlayer(RSVP)
     if request is None:
@@ -120,6 +121,3 @@ def _packet_answers(packet: RSVP, other: Packet) -> int:
     if type(packet.underlayer).__name__ in ("IPerror", "IPerror6"):
         return ours[: len(theirs)] == theirs[: len(ours)]
     return answers(parse(ours), parse(theirs))
-
-
-RSVP.answers = _packet_answers  # type: ignore[method-assign, assignment]

@@ -110,9 +110,7 @@ def summarize(message: Message) -> str:
     return "  ".join(phrases)
 
 
-def _mysummary(packet: RSVP) -> tuple[str, list[type]]:
+def packet_summary(packet: RSVP) -> str:
+    """What Scapy's ``summary()`` says of a message."""
     message = parse(bytes(packet))
-    return f"RSVP {message.title} {summarize(message)}".rstrip(), []
-
-
-RSVP.mysummary = _mysummary  # type: ignore[method-assign, assignment]
+    return f"RSVP {message.title} {summarize(message)}".rstrip()
