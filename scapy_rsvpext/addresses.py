@@ -27,6 +27,11 @@ def parse_address(text: object) -> str:
         raise InputError(f'"{text}" is not an IPv4 or IPv6 address') from None
 
 
+def is_multicast(address: str) -> bool:
+    packed = pack_address(address)
+    return packed[0] >> 4 == 14 if len(packed) == 4 else packed[0] == 255
+
+
 def is_unicast(address: str) -> bool:
     """False for multicast, the limited broadcast and the unspecified address."""
     packed = pack_address(address)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from scapy_rsvpext.addresses import is_unicast, parse_address
+from scapy_rsvpext.addresses import is_ipv6, is_multicast, is_unicast, parse_address
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers.rfc2205 import Style
@@ -30,6 +30,7 @@ class Feature(StrEnum):
     FEM = "fem"
     REDO = "redo"
     FRR = "frr"
+    P2MP = "p2mp"
 
 
 _NEEDS = {
@@ -134,6 +135,15 @@ class NodeConfig:
     #: By next hop, its link's colours as a mask. A link that is not named suits any affinity.
     link_colors: Mapping[str, int] = field(default_factory=dict)
 
+    #: The multicast groups that the node receives.
+    groups: tuple[str, ...] = ()
+    #: Group to next hops. An address of the node's own stands for every node on its link.
+    branches: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: Kb of RFC 2205 §3.5, in refresh periods.
+    blockade_periods: int = 10
+    #: The node's addresses on links where one multicast heartbeat serves all (Mathy et al. §5.2).
+    multicast_heartbeats: tuple[str, ...] = ()
+
     def __post_init__(self) -> None:
         addresses = (self.addresses,) if isinstance(self.addresses, str) else self.addresses
         if not addresses:
@@ -142,6 +152,12 @@ class NodeConfig:
             "addresses": tuple(map(parse_interface, addresses)),
             "features": parse_features(self.features),
             "routes": {parse_prefix(p): parse_address(via) for p, via in self.routes.items()},
+            "groups": tuple(map(parse_group, self.groups)),
+            "branches": {
+                parse_group(group): tuple(map(parse_address, hops))
+                for group, hops in self.branches.items()
+            },
+            "multicast_heartbeats": tuple(map(parse_address, self.multicast_heartbeats)),
             "neighbors": tuple(map(parse_address, self.neighbors)),
             "router_id": None if self.router_id is None else parse_router_id(self.router_id),
             "neighbor_ids": {
@@ -170,6 +186,7 @@ class NodeConfig:
         if self.egress_label not in EGRESS_LABELS:
             known = ", ".join(EGRESS_LABELS)
             raise InputError(f'egress_label is one of {known}, not "{self.egress_label}"')
+        self._check_multicast()
         if not self.labels or self.labels[0] < 16 or self.labels[-1] >= 1 << 20:
             raise InputError("labels must be a range within 16 to 1048575")
 
@@ -178,6 +195,18 @@ class NodeConfig:
         """``addresses`` without their prefix lengths, and then the router ID."""
         own = [address.partition("/")[0] for address in self.addresses]
         return [*own, self.router_id] if self.router_id and self.router_id not in own else own
+
+    def _check_multicast(self) -> None:
+        own = [address.partition("/")[0] for address in self.addresses]
+        for group in (*self.groups, *self.branches):
+            if not any(is_ipv6(address) == is_ipv6(group) for address in own):
+                raise InputError(f"the node has no address of the same family as {group}")
+            for hop in self.branches.get(group, ()):
+                if is_ipv6(hop) != is_ipv6(group) or not is_unicast(hop):
+                    raise InputError(f"{hop} is not a unicast address of the family of {group}")
+        for address in self.multicast_heartbeats:
+            if address not in own:
+                raise InputError(f"multicast_heartbeats: {address} is not an address of the node")
 
     def lifetime(self, refresh_period: float) -> float:
         """L of RFC 2205 §3.7, for state that is refreshed with the given period."""
@@ -192,6 +221,7 @@ _BOUNDS: dict[str, tuple[float, float]] = {
     "max_sessions": (1, math.inf),
     "refresh_period": _PERIOD,
     "missed_refreshes": (1, 255),
+    "blockade_periods": (1, 255),
     "hello_interval": _PERIOD,
     "replay_window": (1, 65536),
     "first_sequence": (0, 2**64 - 1),
@@ -226,6 +256,13 @@ def parse_interface(text: str) -> str:
 
 def parse_router_id(text: str) -> str:
     return parse_interface(parse_address(text))
+
+
+def parse_group(text: str) -> str:
+    group = parse_address(text)
+    if not is_multicast(group):
+        raise InputError(f"{group} is not a multicast group, such as 233.252.0.1 or ff0e::db8:0:1")
+    return group
 
 
 def parse_prefix(text: str) -> str:

@@ -35,7 +35,8 @@ from scapy_rsvpext.node.signalling.refreshing import Refresher
 from scapy_rsvpext.node.signalling.relaying import Relay
 from scapy_rsvpext.node.signalling.reservations import Reservations
 from scapy_rsvpext.node.signalling.te import Labels
-from scapy_rsvpext.node.state import PathState, ResvState
+from scapy_rsvpext.node.signalling.trees import Trees
+from scapy_rsvpext.node.state import PathState, ResvState, TreePath, TreeResv
 from scapy_rsvpext.node.tables import Cleanup, NeighborTable, SessionTable
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
@@ -81,10 +82,12 @@ class Core:
         self.admission = self._build(Admission)
         self.receiver = self._build(Receiver)
         self.forwarding = self._build(Forwarder)
+        self.trees = self._build(Trees)
         self.paths = self._build(Paths)
         self._build(Reservations)
         self._build(Relay)
-        self.cleanup.removers |= {PathState: self.paths.remove, ResvState: self.admission.remove}
+        self.cleanup.removers |= dict.fromkeys((PathState, TreePath), self.paths.remove)
+        self.cleanup.removers |= dict.fromkeys((ResvState, TreeResv), self.admission.remove)
 
         for row in _EXTENSIONS:
             if kinds := [kind for feature, kind in row.items() if feature in config.features]:

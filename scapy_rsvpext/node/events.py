@@ -86,3 +86,5 @@ class FlowState:
     #: How this node keeps its Path and its Resv alive: "full", "id" or "redo".
     path_refresh: str | None
     resv_refresh: str | None
+    #: Every branch of a tree; ``next_hop`` is the first. Our own address stands for its link.
+    next_hops: tuple[str, ...] = ()

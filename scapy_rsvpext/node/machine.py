@@ -11,10 +11,11 @@ from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.errorcodes import describe_error
 from scapy_rsvpext.layers.rfc2205 import Style
-from scapy_rsvpext.node.config import Feature, NodeConfig
+from scapy_rsvpext.node.config import Feature, NodeConfig, parse_group
 from scapy_rsvpext.node.core import Core
 from scapy_rsvpext.node.events import Event, FlowState
-from scapy_rsvpext.node.routing import Route, Routing
+from scapy_rsvpext.node.routing import Route, Routing, Tree
+from scapy_rsvpext.node.signalling.p2mp import sub_group_for
 from scapy_rsvpext.node.state import PathState, SentState, Suppression
 from scapy_rsvpext.protocol.errors import RefusalError
 from scapy_rsvpext.protocol.flows import Flow, Request, path_body, session_object, template_object
@@ -37,6 +38,7 @@ class Node:
     ``advance`` again no later than ``deadline()``. ``route`` gives the next hop for a destination
     that ``config`` has no route to; without it, every destination is taken to be adjacent.
     ``source`` chooses among the node's addresses for a neighbour in none of their prefixes.
+    ``tree`` gives the next hops for a source and a multicast group that ``config`` has none for.
     """
 
     def __init__(
@@ -47,9 +49,10 @@ class Node:
         route: Route | None = None,
         source: Route | None = None,
         seed: int | None = None,
+        tree: Tree | None = None,
     ) -> None:
         self.config = config
-        self._core = Core(config, Routing(config, route, source), seed, now)
+        self._core = Core(config, Routing(config, route, source, tree), seed, now)
         self._core.settle()
 
     @property
@@ -130,11 +133,14 @@ class Node:
             raise InputError(f"{flow.destination} is this node's own address")
         if flow.protection != "none" and Feature.FRR not in self.config.features:
             raise InputError(f'the flow to {flow.destination} needs the feature "frr"')
-        sender = sender_key(parse_object(template_object(flow, source)))
+        if flow.p2mp_id is not None and Feature.P2MP not in self.config.features:
+            raise InputError(f'the flow to {flow.destination} needs the feature "p2mp"')
+        sub_group = self._sub_group(flow, source)
+        sender = sender_key(parse_object(template_object(flow, source, sub_group)))
         if flow.tunnel_id is not None and not flow.explicit_route:
             # Some routers ignore an LSP without an EXPLICIT_ROUTE. This one follows routing.
             flow = replace(flow, explicit_route=(f"{flow.destination} loose",))
-        objects = objects_in(path_body(flow, source))
+        objects = objects_in(path_body(flow, source, sub_group))
         core.outbox.urgent = flow.urgent
         try:
             core.head_end.originate(session_object(flow, source), sender, objects, flow)
@@ -180,14 +186,26 @@ class Node:
         core.hooks.call("shut_down")
 
     def _sent(self, flow: Flow, source: str) -> PathState | None:
-        sender = sender_key(parse_object(template_object(flow, source)))
+        template = template_object(flow, source, self._sub_group(flow, source))
+        sender = sender_key(parse_object(template))
         return self._core.head_end.find(session_object(flow, source), sender)
+
+    def _sub_group(self, flow: Flow, source: str) -> int:
+        if flow.p2mp_id is None:
+            return 1
+        session = self._core.sessions.get(session_object(flow, source))
+        return sub_group_for(session, flow.lsp_id, flow.destination) if session else 1
 
     def _source(self, flow: Flow) -> str:
         routing = self._core.routing
         router_id = None if flow.source or flow.tunnel_id is None else self.config.router_id
         if router_id and is_ipv6(router_id) == is_ipv6(flow.destination):
             return router_id
+        if flow.p2mp_id is not None and not flow.source:
+            # The leaves are one LSP only if they have one source, whichever way they lie.
+            for own in routing.addresses:
+                if is_ipv6(own) == is_ipv6(flow.destination):
+                    return own
         # A flow keeps the source that it started with, wherever its route has gone since.
         for own in routing.addresses if not flow.source and len(routing.addresses) > 1 else ():
             if is_ipv6(own) == is_ipv6(flow.destination) and self._sent(flow, own):
@@ -207,6 +225,16 @@ class Node:
             self._core.routing.set(prefix, next_hop and parse_address(next_hop))
         except ValueError as error:
             raise InputError(str(error)) from None
+        self.routes_changed(now)
+
+    def join(self, group: str, now: float) -> None:
+        """Become a receiver of a multicast group's sessions."""
+        self._core.routing.groups.add(parse_group(group))
+        self.routes_changed(now)
+
+    def leave(self, group: str, now: float) -> None:
+        """Stop receiving a group, and tear down the reservations that were made for it here."""
+        self._core.routing.groups.discard(parse_group(group))
         self.routes_changed(now)
 
     def routes_changed(self, now: float) -> None:
@@ -237,15 +265,17 @@ def _refresh(sent: SentState | None) -> str | None:
 def _flow_state(path: PathState) -> FlowState:
     session = path.session
     resvs = session.resvs_for(path)
+    next_hops = tuple(link.address for link in path.links())
     return FlowState(
         session=parse_object(session.key).describe(),
         sender=parse_object(template_of(path.sender)).describe(),
         previous_hop=path.neighbor.address if path.neighbor else None,
-        next_hop=path.next_hop.address if path.next_hop else None,
+        next_hop=next_hops[0] if next_hops else None,
         bandwidth=max((resv.bandwidth for resv in resvs), default=None),
         style=Style(session.style).name if resvs else None,
         in_label=path.label,
         out_label=resvs[-1].label if resvs else None,
-        path_refresh=_refresh(path.downstream),
+        path_refresh=_refresh(next(iter(path.sent_paths()), None)),
         resv_refresh=_refresh(next((a for a in session.upstream if path in a.paths), None)),
+        next_hops=next_hops,
     )

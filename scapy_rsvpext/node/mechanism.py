@@ -148,6 +148,9 @@ class Mechanism:
     def rerouted(self, path: PathState, old: Neighbor) -> None:
         """A local repair has begun."""
 
+    def routes_changed(self) -> None:
+        """Routing, or the membership of a group, may have changed."""
+
     def retires(self, tear: Outgoing) -> bool:
         """Take a PathTear down a route that routing no longer uses, if the mechanism can."""
         return False

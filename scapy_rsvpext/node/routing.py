@@ -1,6 +1,6 @@
 """The node's addresses, and where to send next."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from ipaddress import ip_network
 
 from scapy_rsvpext.addresses import is_ipv6, pack_address
@@ -10,6 +10,8 @@ __all__: list[str] = []
 
 #: A destination to its next hop, which is the destination itself when it is on a link of ours.
 Route = Callable[[str], str | None]
+#: A source and a group to their next hops. An address of our own stands for its whole link.
+Tree = Callable[[str, str], Sequence[str]]
 
 
 def in_prefix(address: str, prefix: str, length: int) -> bool:
@@ -21,14 +23,23 @@ def in_prefix(address: str, prefix: str, length: int) -> bool:
 class Routing:
     """Own prefixes first, then static routes, then ``route``; without one, all is on-link."""
 
-    def __init__(self, config: NodeConfig, route: Route | None, source: Route | None) -> None:
+    def __init__(
+        self,
+        config: NodeConfig,
+        route: Route | None,
+        source: Route | None,
+        tree: Tree | None = None,
+    ) -> None:
         interfaces = [address.partition("/") for address in config.addresses]
         self.addresses = config.own_addresses
         self._interfaces = frozenset(address for address, _, _ in interfaces)
         self.local = frozenset(self.addresses)
         self._links = [(address, int(length)) for address, _, length in interfaces if length]
         self._static: dict[tuple[int, str], str] = {}
-        self._route, self._source = route, source
+        self._route, self._source, self._tree = route, source, tree
+        #: The multicast groups that are joined here.
+        self.groups = set(config.groups)
+        self._branches = config.branches
         for prefix, next_hop in config.routes.items():
             self.set(prefix, next_hop)
 
@@ -63,6 +74,31 @@ class Routing:
             hint = hint if addressed and hint in self._interfaces else routed
         candidates = [hint] if hint in self._interfaces else self.addresses
         return next((own for own in candidates if own and is_ipv6(own) == is_ipv6(address)), None)
+
+    def branches(self, source: str, group: str, *, sending: bool = False) -> Sequence[str]:
+        """The settings first, then ``tree``; without either, a sender uses its own link."""
+        if group in self._branches:
+            return self._branches[group]
+        if self._tree:
+            return self._tree(source, group)
+        own = self.source_for(source) if source not in self._interfaces else source
+        return [own] if sending and own else []
+
+    def is_upstream(self, neighbor: str, source: str) -> bool:
+        """The reverse path check: whether a neighbour is on the link that leads to a source."""
+        towards = self.next_hop(source)
+        if towards is None or self.source_for(towards) == self.source_for(neighbor):
+            return True
+        # With nothing to go by, ``next_hop`` takes the source for adjacent.
+        return towards == source and not self._route and not self._is_on_link(source)
+
+    def _is_on_link(self, address: str) -> bool:
+        return any(in_prefix(address, own, length) for own, length in self._links)
+
+    def takes(self, source: str, group: str, neighbor: str) -> bool:
+        """Whether this node would deliver or forward a source's data that a neighbour passes it."""
+        wanted = group in self.groups or self.branches(source, group)
+        return bool(wanted) and source not in self.local and self.is_upstream(neighbor, source)
 
     def is_part_of(self, prefix: str, length: int) -> bool:
         return prefix in self.local or any(in_prefix(own, prefix, length) for own in self.addresses)

@@ -14,6 +14,7 @@ from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.node.config import (
     NodeConfig,
     parse_features,
+    parse_group,
     parse_interface,
     parse_prefix,
     parse_router_id,
@@ -120,23 +121,28 @@ def _flow_tables(tables: list[Any], name: str) -> list[Flow]:
 def _flows(table: Any, place: str, room: int) -> list[Flow]:
     values = _read(table, _FLOW, place)
     with at_place(place):
-        if "destination" not in values:
+        if not (destinations := values.pop("destination", None)):
             raise InputError('it needs a "destination"')
         for name in _CLASSIC_ONLY if "tunnel_id" in values else _LSP_ONLY:
             if name in values:
                 kind = "without" if "tunnel_id" in values else "with"
                 raise InputError(f'"{name}" is only for a flow {kind} a "tunnel_id"')
+        if len(destinations) > 1 and "explicit_route" in values:
+            raise InputError("an explicit_route leads to one destination; give each its own flow")
         ranged = {name: values.pop(name) for name in _RANGED if name in values}
-        first = Flow(**values, **{name: numbers[0] for name, numbers in ranged.items()})
+        first = Flow(
+            destinations[0], **values, **{name: numbers[0] for name, numbers in ranged.items()}
+        )
         path_body(first, first.source or first.destination)
         count = in_step({name: len(numbers) for name, numbers in ranged.items()})
         replace(first, **{name: numbers[-1] for name, numbers in ranged.items()})
-        if count > room:
+        if count * len(destinations) > room:
             raise InputError(f"over the limit of {MAX_FLOWS:,} flows")
         varying: dict[str, Any] = {name: each for name, each in ranged.items() if len(each) > 1}
         return [
-            replace(first, **{name: numbers[index] for name, numbers in varying.items()})
+            replace(first, destination=to, **{name: each[index] for name, each in varying.items()})
             for index in range(count)
+            for to in destinations
         ]
 
 
@@ -230,6 +236,10 @@ _NODE: dict[str, _Reader] = {
     "routes": _table(parse_prefix, parse_address),
     "neighbors": _each(parse_address),
     "router_id": parse_router_id,
+    "groups": _each(parse_group),
+    "branches": _table(parse_group, _each(parse_address)),
+    "multicast_heartbeats": _each(parse_address),
+    "blockade_periods": parse_integer,
     "capacity": parse_rate,
     "capacities": _table(parse_address, parse_rate),
     "heartbeat_lifetimes": _table(parse_address, parse_timer),
@@ -252,6 +262,7 @@ _LSP_ONLY: dict[str, _Reader] = {
     "name": parse_text,
     "shared_explicit": parse_boolean,
     "lsp_id": _range,
+    "p2mp_id": parse_integer,
     "extended_tunnel_id": parse_address,
     "fallback_routes": _routes,
     **dict.fromkeys(("protection", "backup"), _word),
@@ -262,7 +273,7 @@ _LSP_ONLY: dict[str, _Reader] = {
     **dict.fromkeys(("setup_priority", "holding_priority"), parse_integer),
 }
 _FLOW: dict[str, _Reader] = {
-    "destination": parse_address,
+    "destination": _each(parse_address),
     "source": parse_address,
     "bandwidth": parse_rate,
     "alternatives": _each(_instance),

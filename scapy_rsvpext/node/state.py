@@ -5,7 +5,7 @@ Objects are kept as their bytes and decoded again when needed, which is what kee
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from enum import IntFlag
 from typing import NamedTuple, Protocol
@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.node.timers import Timer
-from scapy_rsvpext.protocol.identity import template_of
+from scapy_rsvpext.protocol.identity import source_of
 
 __all__: list[str] = []
 
@@ -64,6 +64,15 @@ class Neighbor:
     @property
     def in_use(self) -> bool:
         return bool(self.sent or self.held)
+
+    @property
+    def shared(self) -> bool:
+        """Whether it stands for all the nodes on a multi-access link, which we cannot list."""
+        return self.address == self.local
+
+    def reaches(self, neighbor: "Neighbor") -> bool:
+        """Whether what is sent on this link goes to ``neighbor``."""
+        return neighbor in (self, self.speaker) or self.address == neighbor.local
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -126,6 +135,77 @@ class PathState(SoftState):
     #: FEM: a PathAck stood in for the Resv.
     acknowledged: bool = False
 
+    def links(self) -> Collection[Neighbor]:
+        """The outgoing links, each named by its next hop."""
+        return (self.next_hop,) if self.next_hop else ()
+
+    def sent_paths(self) -> Collection["SentState"]:
+        return (self.downstream,) if self.downstream else ()
+
+    def sent_on(self, link: Neighbor | None) -> "SentState | None":
+        """The Path that a reservation on ``link`` depends on."""
+        return self.downstream
+
+    def link_of(self, sent: "SentState") -> Neighbor:
+        return self.next_hop or sent.neighbor
+
+    def destination_on(self, link: Neighbor) -> str:
+        return self.session.destination
+
+    def reaches_by(self, link: Neighbor | None) -> bool:
+        """Whether the sender's data leaves by a link; for ``None``, whether it ends here."""
+        return link is self.next_hop or (link is not None and link is self.retired)
+
+    def ends_at(self, local: Collection[str]) -> bool:
+        return self.session.destination in local
+
+
+@dataclass(slots=True, eq=False)
+class Branch:
+    sent: "SentState"
+    #: For the IP header: the group, or the first of the leaves.
+    destination: str
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class TreePath(PathState):
+    """A multicast or P2MP sender. Its branches stand in for ``next_hop`` and ``downstream``."""
+
+    branches: dict[Neighbor, Branch] = field(default_factory=dict)
+    #: The group if it is joined here, or the leaves that are this node.
+    ends: tuple[str, ...] = ()
+    #: The leaves that have been reported as out of reach.
+    failed: tuple[str, ...] = ()
+
+    def links(self) -> Collection[Neighbor]:
+        return self.branches.keys()
+
+    def sent_paths(self) -> Collection["SentState"]:
+        return [branch.sent for branch in self.branches.values()]
+
+    def sent_on(self, link: Neighbor | None) -> "SentState | None":
+        return self.branches[link].sent if link in self.branches else None
+
+    def link_of(self, sent: "SentState") -> Neighbor:
+        return next(link for link, branch in self.branches.items() if branch.sent is sent)
+
+    def destination_on(self, link: Neighbor) -> str:
+        return self.branches[link].destination
+
+    def reaches_by(self, link: Neighbor | None) -> bool:
+        return link in self.branches if link else bool(self.ends)
+
+    def ends_at(self, local: Collection[str]) -> bool:
+        return bool(self.ends)
+
+    def link_to(self, neighbor: Neighbor, named: Neighbor | None) -> Neighbor | None:
+        """The branch that a neighbour is on; ``named`` is the one whose handle it has returned."""
+        if named in self.branches:
+            return named
+        if neighbor in self.branches:
+            return neighbor
+        return next((link for link in self.branches if link.reaches(neighbor)), None)
+
 
 @dataclass(slots=True, eq=False, kw_only=True)
 class ResvState(SoftState):
@@ -151,6 +231,14 @@ class ResvState(SoftState):
     trimmed: bool = False
     #: Whether it has been told that it merges with an unequal request (RFC 3181 §6).
     heterogeneous: bool = False
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class TreeResv(ResvState):
+    """A reservation for a sub-group of a P2MP LSP."""
+
+    #: As in ``Filter``.
+    leaves: tuple[tuple[str, bytes], ...] = ()
 
 
 class Suppression(IntFlag):
@@ -203,12 +291,13 @@ class SessionEntry:
     upstream: tuple[SentState, ...] = ()
     #: (link, defending priority, bytes a second), as admission control counts them.
     admitted: tuple[tuple[Neighbor, int, int], ...] = ()
-    #: Blockade state (RFC 2205 §3.5): sender, or empty for WF, to bandwidth and expiry.
-    blockades: dict[bytes, tuple[int, float]] | None = None
+    #: Blockade state (RFC 2205 §3.5): sender, or previous hop for WF, to bandwidth and expiry.
+    blockades: dict[bytes | Neighbor | None, tuple[int, float]] | None = None
+    #: Empty for a P2MP tunnel.
     destination: str = field(init=False)
 
     def __post_init__(self) -> None:
-        self.destination = sys.intern(parse_object(self.key)["destination"])
+        self.destination = sys.intern(parse_object(self.key).values.get("destination", ""))
 
     def all_paths(self) -> Iterator[PathState]:
         yield from self.paths.values()
@@ -242,8 +331,6 @@ class SessionEntry:
 
     @staticmethod
     def _wildcard(resv: ResvState, path: PathState) -> bool:
-        if resv.sender or not (
-            resv.link is path.next_hop or (resv.link and resv.link is path.retired)
-        ):
+        if resv.sender or not path.reaches_by(resv.link):
             return False
-        return resv.scope is None or parse_object(template_of(path.sender))["source"] in resv.scope
+        return resv.scope is None or source_of(path.sender) in resv.scope

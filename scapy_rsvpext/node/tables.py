@@ -50,6 +50,12 @@ class NeighborTable(dict[str, Neighbor]):
             self._forget_if_idle(neighbor)
         return neighbor
 
+    def shared_link(self, local: str) -> Neighbor | None:
+        """All the nodes on the link where we have this address, as one next hop."""
+        if link := self.find_or_add(local):
+            link.local, link.spoken = local, True
+        return link
+
     def hear(self, neighbor: Neighbor) -> None:
         neighbor.heard, neighbor.spoken = self.clock.now, True
         if neighbor.speaker:

@@ -41,6 +41,12 @@ _SIGNALLING = {
 _FAST_REROUTE = {(205, 1), (205, 7), (63, 7), (63, 8)}
 
 
+#: RFC 4875's SESSION, FILTER_SPEC, SENDER_TEMPLATE and S2L_SUB_LSP.
+_P2MP = ((1, 13), (1, 14), (10, 12), (10, 13), (11, 12), (11, 13), (50, 1), (50, 2))
+#: Its secondary routes. The other C-Types of their classes stay unknown objects, and pass.
+_SECONDARY_ROUTES = ((200, 2), (201, 2))
+
+
 class _Required(dict[type[RSVP], set[int]]):
     def __missing__(self, kind: type[RSVP]) -> set[int]:
         needs = [need[0] if isinstance(need, tuple) else need for need in kind.requires]
@@ -59,10 +65,14 @@ class Vocabulary:
             self._passed_on.add((RSVPMultiInstance.key[0], RSVPMultiInstance.key[1]))
         if Feature.FRR in self.config.features:
             self._passed_on |= _FAST_REROUTE
+        if Feature.P2MP in self.config.features:
+            self._passed_on.update(_P2MP)
+        self._classes = {key[0] for key in self._passed_on}
+        if Feature.P2MP in self.config.features:
+            self._passed_on.update(_SECONDARY_ROUTES)
         by_key = RSVPObject.family.by_key
         self._usual_kinds = {kind for key in self._passed_on for kind in by_key.get(key, ())}
         self._for_this_hop: set[tuple[int, ...]] = set()
-        self._classes = {key[0] for key in self._passed_on}
         #: For each message, class numbers that are enough to meet its ``requires``.
         self.required = _Required()
         # Without the extension, 110bbbbb is treated as 111bbbbb.
@@ -103,7 +113,10 @@ class Vocabulary:
 
     def unknown(self, objects: Iterable[Object]) -> list[bytes]:
         """One copy of each unknown object (§2.2, rule 3)."""
-        return list({o.wire: None for o in objects if o.class_num not in self._classes})
+        classes = self._classes
+        return list(
+            {o.wire: None for o in objects if not (o.class_num in classes or self.knows(o))}
+        )
 
     def is_trigger(self, old: bytes, new: bytes) -> bool:
         """Whether a changed message goes out now, rather than at the next refresh (§2.1)."""
@@ -111,6 +124,6 @@ class Vocabulary:
 
     def _prompt_part(self, body: bytes) -> tuple[list[bytes], set[bytes]]:
         objects = objects_in(body)
-        known = [item.wire for item in objects if item.class_num in self._classes]
+        known = [o.wire for o in objects if o.class_num in self._classes or self.knows(o)]
         # The order of unknown objects carries no meaning (§2.2, rule 4).
         return known, {wire for wire in self.unknown(objects) if wire[2] < self._first_lazy}

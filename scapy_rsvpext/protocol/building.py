@@ -1,20 +1,36 @@
 """The objects that the usual messages are made of, as bytes."""
 
+from collections.abc import Collection
 from functools import lru_cache
 
-from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.addresses import is_ipv6, pack_address
 from scapy_rsvpext.codec.wire import Object
-from scapy_rsvpext.layers.rfc2205 import RSVPStyle, RSVPTimeValues
+from scapy_rsvpext.layers.rfc2205 import RSVPScope, RSVPScope6, RSVPStyle, RSVPTimeValues
 from scapy_rsvpext.layers.rfc3209 import RSVPRecordRoute
+from scapy_rsvpext.layers.rfc4875 import RSVPS2LSubLsp
 from scapy_rsvpext.layers.subobjects import RSVPRroIPv4, RSVPRroIPv6, RSVPRroLabel
 from scapy_rsvpext.protocol.routes import NODE_ID
-from scapy_rsvpext.protocol.usual import SENDER_DESCRIPTOR, hop
+from scapy_rsvpext.protocol.usual import SENDER_DESCRIPTOR, hop, in_family
 
 __all__: list[str] = []
 
 
+_DESCRIBING = frozenset((*SENDER_DESCRIPTOR, RSVPS2LSubLsp.key[0]))
+
+
 def sender_descriptor(objects: list[Object]) -> bytes:
-    return b"".join([item.wire for item in objects if item.class_num in SENDER_DESCRIPTOR])
+    """With the leaves that follow it, for a P2MP LSP (RFC 4875 §7.1, §11.1)."""
+    return b"".join([item.wire for item in objects if item.class_num in _DESCRIBING])
+
+
+def leaf_object(address: str) -> bytes:
+    return bytes(in_family(RSVPS2LSubLsp, address, destination=address))
+
+
+def scope_object(sources: Collection[str]) -> bytes:
+    """RFC 2205 A.6: in ascending order. There must be at least one."""
+    kind = RSVPScope6 if is_ipv6(next(iter(sources))) else RSVPScope
+    return kind.encode({"sources": sorted(sources, key=pack_address)})
 
 
 @lru_cache(maxsize=8192)

@@ -6,6 +6,8 @@ from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, Style
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
 from scapy_rsvpext.layers.rfc3209 import RSVPLabel, RSVPRecordRoute
+from scapy_rsvpext.layers.rfc4875 import RSVPP2MPSecondaryRecordRoute, RSVPS2LSubLsp
+from scapy_rsvpext.protocol.building import leaf_object
 from scapy_rsvpext.protocol.identity import filter_of, sender_key
 
 __all__: list[str] = []
@@ -20,6 +22,11 @@ class Filter:
     sender: bytes
     label: int | None = None
     record_route: Object | None = None
+    #: RFC 4875 §6.1: each leaf's address, and its secondary recorded route or nothing.
+    leaves: tuple[tuple[str, bytes], ...] = ()
+
+    def wire(self) -> bytes:
+        return filter_of(self.sender) + b"".join(leaf_object(leaf) for leaf, _ in self.leaves)
 
 
 @dataclass(slots=True)
@@ -30,7 +37,7 @@ class FlowDescriptor:
     filters: list[Filter] = field(default_factory=list)
 
     def wire(self) -> bytes:
-        return self.flowspec + b"".join(filter_of(f.sender) for f in self.filters if f.sender)
+        return self.flowspec + b"".join(f.wire() for f in self.filters if f.sender)
 
 
 def style_of(item: Object | None) -> int:
@@ -54,4 +61,8 @@ def flow_descriptors(objects: list[Object], style: int) -> list[FlowDescriptor]:
             last.label = item.values.get("label")
         elif last and item.class_num == _RECORD_ROUTE:
             last.record_route = item
+        elif last and item.class_num == RSVPS2LSubLsp.key[0] and "destination" in item.values:
+            last.leaves += ((item["destination"], b""),)
+        elif last and last.leaves and item.kind is RSVPP2MPSecondaryRecordRoute:
+            last.leaves = (*last.leaves[:-1], (last.leaves[-1][0], item.wire))
     return [FlowDescriptor(flowspec, [Filter(b"")])] if style == Style.WF else descriptors

@@ -7,7 +7,7 @@ from functools import lru_cache
 from operator import attrgetter
 from typing import Any, SupportsBytes
 
-from scapy_rsvpext.addresses import is_ipv6, is_unicast, parse_address
+from scapy_rsvpext.addresses import is_ipv6, is_multicast, is_unicast, parse_address
 from scapy_rsvpext.codec.framing import split_objects
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.errors import InputError, did_you_mean
@@ -31,6 +31,7 @@ from scapy_rsvpext.layers.rfc3209 import (
 )
 from scapy_rsvpext.layers.rfc4090 import RSVPFastReroute
 from scapy_rsvpext.protocol import usual
+from scapy_rsvpext.protocol.building import leaf_object
 from scapy_rsvpext.protocol.protection import BACKUPS, BANDWIDTH_DESIRED, PROTECTIONS
 
 __all__ = ["Flow", "Instance", "Request"]
@@ -101,6 +102,8 @@ class Flow:
     merge_strategy: str = "highest-qos"
     #: Written as an address; the source when left out.
     extended_tunnel_id: str | None = None
+    #: With it the LSP is point-to-multipoint (RFC 4875), and ``destination`` is one of its leaves.
+    p2mp_id: int | None = None
 
     #: Off, an LSP is changed in place, and stays where it is when a router asks it to move.
     make_before_break: bool = True
@@ -120,7 +123,17 @@ class Flow:
     def __post_init__(self) -> None:
         object.__setattr__(self, "destination", parse_address(self.destination))
         if not is_unicast(self.destination):
-            raise InputError(f"{self.destination} is not unicast, and the node is unicast only")
+            if not is_multicast(self.destination):
+                raise InputError(f"{self.destination} is neither unicast nor a multicast group")
+            if self.tunnel_id is not None or self.explicit_route or self.record_route:
+                raise InputError(
+                    f"a flow to the group {self.destination} can be no LSP and has no route of its "
+                    'own; for a point-to-multipoint LSP, give each leaf a flow with "p2mp_id"'
+                )
+        if self.p2mp_id is not None and (self.tunnel_id is None or self.p2mp_id >> 32):
+            raise InputError('p2mp_id is from 0 to 4294967295, and needs a "tunnel_id"')
+        if self.p2mp_id is not None and (self.protection != "none" or self.fallback_routes):
+            raise InputError("a point-to-multipoint LSP has no protection and no fallback_routes")
         for name in "source", "extended_tunnel_id":
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, address := parse_address(given))
@@ -159,8 +172,13 @@ class Request:
     objects: tuple[SupportsBytes | bytes, ...] = ()
     defending_priority: int | None = None
     merge_strategy: str = "highest-qos"
+    #: The addresses of the senders to reserve for, in the FF and SE styles; all when left out.
+    senders: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "senders", tuple(map(parse_address, self.senders)))
+        if self.senders and self.style == Style.WF:
+            raise InputError("the WF style is for all senders, and cannot name any")
         _check_wish(self)
 
 
@@ -187,7 +205,11 @@ flow_key = attrgetter(
 )
 
 
-def _identity(flow: Flow, source: str) -> usual.Identity:
+def _identity(flow: Flow, source: str, sub_group: int = 1) -> usual.Identity:
+    if flow.tunnel_id is not None and flow.p2mp_id is not None:
+        return usual.p2mp_identity(
+            source, flow.p2mp_id, flow.tunnel_id, flow.lsp_id, sub_group, flow.extended_tunnel_id
+        )
     if flow.tunnel_id is not None:
         return usual.lsp_identity(
             source, flow.destination, flow.tunnel_id, flow.lsp_id, flow.extended_tunnel_id
@@ -202,8 +224,8 @@ def session_object(flow: Flow, source: str) -> bytes:
     return bytes(_identity(flow, source).session)
 
 
-def template_object(flow: Flow, source: str) -> bytes:
-    return bytes(_identity(flow, source).template)
+def template_object(flow: Flow, source: str, sub_group: int = 1) -> bytes:
+    return bytes(_identity(flow, source, sub_group).template)
 
 
 @lru_cache(maxsize=256)
@@ -325,21 +347,23 @@ def _fast_reroute_object(flow: Flow) -> bytes:
     return RSVPFastReroute.encode(values | {"flags": BACKUPS[flow.backup], "bandwidth": bandwidth})
 
 
-def path_objects(flow: Flow, source: str) -> list[bytes]:
+def path_objects(flow: Flow, source: str, sub_group: int = 1) -> list[bytes]:
     """The objects after TIME_VALUES."""
     tspec = traffic_object(RSVPSenderTSpec, Instance(flow.bandwidth).bandwidth, flow.guaranteed)
-    objects = [template_object(flow, source), tspec, _ADSPEC]
+    objects = [template_object(flow, source, sub_group), tspec, _ADSPEC]
     if route := route_object(flow.explicit_route):
         objects.append(route)
     if flow.tunnel_id is not None:
         objects += _lsp_objects(flow, source)
     if flow.record_route or flow.protection != "none":
         objects.append(RSVPRecordRoute.encode({}))
+    if flow.p2mp_id is not None:
+        objects.append(leaf_object(flow.destination))
     extras = wish_objects(flow, RSVPSenderTSpec, flow.guaranteed)
     if flow.backup != "any" or flow.bandwidth_protection:
         extras.insert(0, _fast_reroute_object(flow))
     return usual.with_extras(usual.arrange("Path", objects), extras)
 
 
-def path_body(flow: Flow, source: str) -> bytes:
-    return b"".join(path_objects(flow, source))
+def path_body(flow: Flow, source: str, sub_group: int = 1) -> bytes:
+    return b"".join(path_objects(flow, source, sub_group))

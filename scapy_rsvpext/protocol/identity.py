@@ -1,8 +1,10 @@
 """Who a message is about: its RSVP session, its senders or LSPs, and the neighbour that sent it."""
 
+from functools import lru_cache
+
 from scapy_rsvpext import layers
-from scapy_rsvpext.addresses import pack_address
-from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.addresses import pack_address, unpack_address
+from scapy_rsvpext.codec.wire import Message, Object, parse_object
 from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPHop, RSVPSenderTemplate, RSVPSession
 
 __all__: list[str] = []
@@ -90,6 +92,29 @@ def is_classic(key: bytes) -> bool:
 def is_tunnel(key: bytes) -> bool:
     """Whether a SESSION is a point-to-point LSP's."""
     return key[3] in (7, 8)
+
+
+def group_of(key: bytes) -> str | None:
+    """The multicast group that a classic SESSION is addressed to, if it is."""
+    if key[3] == 1 and key[4] >> 4 == 14:
+        return unpack_address(key[4:8])
+    return unpack_address(key[4:20]) if key[3] == 2 and key[4] == 255 else None
+
+
+def is_p2mp(key: bytes) -> bool:
+    """Whether a SESSION is a point-to-multipoint tunnel's (RFC 4875 §19.1)."""
+    return key[3] in (13, 14)
+
+
+def without_sub_group(sender: bytes) -> bytes:
+    """What the sender keys of one P2MP LSP have in common (RFC 4875 §19.2); others are kept."""
+    return sender[: len(sender) // 2 + 1] if sender and sender[0] in (12, 13) else sender
+
+
+@lru_cache(maxsize=1024)
+def source_of(sender: bytes) -> str:
+    source: str = parse_object(template_of(sender))["source"]
+    return source
 
 
 def neighbor_of(message: Message, ip_source: str) -> str:

@@ -64,6 +64,7 @@ IPV6_FORMS: dict[type[RSVPObject], type[RSVPObject]] = {
     layers.RSVPP2MPSenderTemplate: layers.RSVPP2MPSenderTemplate6,
     layers.RSVPFilterSpec: layers.RSVPFilterSpec6,
     layers.RSVPTunnelFilterSpec: layers.RSVPTunnelFilterSpec6,
+    layers.RSVPP2MPFilterSpec: layers.RSVPP2MPFilterSpec6,
     layers.RSVPS2LSubLsp: layers.RSVPS2LSubLsp6,
 }
 
@@ -123,6 +124,24 @@ def lsp_identity(
         in_family(layers.RSVPTunnelSession, destination, **tunnel),
         in_family(layers.RSVPTunnelSenderTemplate, source, source=source, lsp_id=lsp_id),
         in_family(layers.RSVPTunnelFilterSpec, source, source=source, lsp_id=lsp_id),
+    )
+
+
+def p2mp_identity(
+    root: str,
+    p2mp_id: int,
+    tunnel_id: int,
+    lsp_id: int,
+    sub_group: int,
+    extended_id: str | None = None,
+) -> Identity:
+    """RFC 4875 §19. The root originates the sub-group, and is the usual extended tunnel ID."""
+    tunnel = {"p2mp_id": p2mp_id, "tunnel_id": tunnel_id, "extended_tunnel_id": extended_id or root}
+    sender = {"source": root, "lsp_id": lsp_id, "sub_group_originator": root}
+    return Identity(
+        in_family(layers.RSVPP2MPSession, root, **tunnel),
+        in_family(layers.RSVPP2MPSenderTemplate, root, sub_group_id=sub_group, **sender),
+        in_family(layers.RSVPP2MPFilterSpec, root, sub_group_id=sub_group, **sender),
     )
 
 

@@ -5,13 +5,14 @@ import random
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any, NamedTuple, TypeVar
 
-from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.addresses import is_ipv6, is_multicast
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.node import Event, Flow, Node, NodeConfig, Request
+from scapy_rsvpext.node.config import parse_group
 from scapy_rsvpext.node.timers import Timer, Timers
 from scapy_rsvpext.transport.base import SendError, Unreachable
 
@@ -53,6 +54,7 @@ class VirtualHost:
         self.network = network
         self.addresses = addresses
         self.wires: dict[VirtualHost, Wire] = {}
+        self.groups: set[str] = set()
 
     @property
     def address(self) -> str:
@@ -60,6 +62,15 @@ class VirtualHost:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.address}>"
+
+    def join(self, group: str) -> None:
+        """Become a member of a multicast group. Its trees grow at once."""
+        self.groups.add(parse_group(group))
+        self.network.regroup()
+
+    def leave(self, group: str) -> None:
+        self.groups.discard(parse_group(group))
+        self.network.regroup()
 
     def arrive(self, datagram: Datagram) -> None:
         if datagram.dst in self.addresses:
@@ -74,6 +85,7 @@ class VirtualNode(VirtualHost):
     def __init__(self, network: "VirtualNetwork", config: NodeConfig) -> None:
         super().__init__(network, config.own_addresses)
         self.running = True
+        self.groups.update(config.groups)
         self.node = self._boot(config)
         self._alarm: Timer | None = None
 
@@ -85,6 +97,7 @@ class VirtualNode(VirtualHost):
             config,
             now=network.now,
             route=lambda destination: network.next_hop(self, destination),
+            tree=lambda source, group: network.branches(self, source, group),
             seed=network.random.getrandbits(64),
         )
 
@@ -130,6 +143,15 @@ class VirtualNode(VirtualHost):
     def release(self, flow: Flow) -> None:
         self._call(self.node.release, flow)
 
+    def join(self, group: str) -> None:
+        """Unlike a flow, a membership outlasts a restart."""
+        self._call(self.node.join, group)
+        super().join(group)
+
+    def leave(self, group: str) -> None:
+        self._call(self.node.leave, group)
+        super().leave(group)
+
     def set_route(self, prefix: str, next_hop: str | None) -> None:
         self._call(self.node.set_route, prefix, next_hop)
 
@@ -150,8 +172,12 @@ class VirtualNode(VirtualHost):
         self.crash()
         # A real node takes its first INTEGRITY sequence number from the clock.
         changes.setdefault("first_sequence", self.node.config.first_sequence + (1 << 32))
-        self.node = self._boot(replace(self.node.config, **changes))
+        config = replace(self.node.config, **{"groups": sorted(self.groups), **changes})
+        self.node = self._boot(config)
         self.running = True
+        if self.groups != set(config.groups):
+            self.groups = set(config.groups)
+            self.network.regroup()
 
 
 class VirtualTransport(VirtualHost):
@@ -178,7 +204,10 @@ class VirtualTransport(VirtualHost):
 
 
 class VirtualNetwork:
-    """Hosts joined by links. Routes are shortest paths, as of the last ``reroute``."""
+    """Hosts joined by links. Routes are shortest paths, as of the last ``reroute``.
+
+    A source's tree for a multicast group is made of the members' routes to that source.
+    """
 
     def __init__(self, seed: int = 0) -> None:
         self.now = 0.0
@@ -190,6 +219,10 @@ class VirtualNetwork:
         self._hosts: dict[str, VirtualHost] = {}
         self._unrouted: set[Wire] = set()
         self._towards: dict[VirtualHost, dict[VirtualHost, VirtualHost]] = {}
+        #: By source and group, the hosts that each host passes data to.
+        self._trees: dict[tuple[str, str], dict[VirtualHost, list[VirtualHost]]] = {}
+        #: For each address on a multi-access link, all the addresses on that link.
+        self._shared: dict[str, tuple[str, ...]] = {}
 
     # Building
 
@@ -216,6 +249,20 @@ class VirtualNetwork:
             one.wires[other] = Wire(one, other, **settings)
             other.wires[one] = Wire(other, one, **settings)
         self._towards.clear()
+        self._trees.clear()
+
+    def share_link(self, *addresses: str, **settings: Any) -> None:
+        """Put the hosts with these addresses on one multi-access link, such as an Ethernet.
+
+        A node on several links needs an address with a prefix length for each.
+        """
+        for address in addresses:
+            if address not in self._hosts:
+                raise InputError(f"the network has no host at {address}")
+        for one, other in combinations(dict.fromkeys(self._hosts[a] for a in addresses), 2):
+            self.connect(one, other, **settings)
+        for address in addresses:
+            self._shared[address] = tuple(a for a in addresses if is_ipv6(a) == is_ipv6(address))
 
     def cut(self, one: VirtualHost, other: VirtualHost, *, up: bool = False) -> None:
         """Take a link down, or bring it back. Routing does not know until ``reroute``."""
@@ -231,7 +278,12 @@ class VirtualNetwork:
             if not (wire.up and getattr(wire.end, "running", True))
         }
         self._towards.clear()
-        for host in hosts:
+        self.regroup()
+
+    def regroup(self) -> None:
+        """Work the trees out again, and tell the nodes."""
+        self._trees.clear()
+        for host in dict.fromkeys(self._hosts.values()):
             if isinstance(host, VirtualNode):
                 host.routes_changed()
 
@@ -274,17 +326,68 @@ class VirtualNetwork:
         near = self._next_host(host, destination)
         if near is None or destination in near.addresses:
             return destination if near else None
-        return next((a for a in near.addresses if is_ipv6(a) == is_ipv6(destination)), None)
+        return self._address_of(near, host, is_ipv6(destination))
+
+    def _address_of(self, host: VirtualHost, neighbor: VirtualHost, ipv6: bool) -> str | None:
+        """A host's address on the link that it shares with a neighbour, or else its first."""
+        own = [address for address in host.addresses if is_ipv6(address) == ipv6]
+        shared = (a for a in own if self._is_on_link(neighbor, a))
+        return next(shared, None) or next(
+            (a for a in own if a not in self._shared), own[0] if own else None
+        )
+
+    def _is_on_link(self, host: VirtualHost, address: str) -> bool:
+        return any(self._hosts[other] is host for other in self._shared.get(address, ()))
+
+    def branches(self, host: VirtualHost, source: str, group: str) -> list[str]:
+        """The next hops of a source's data. On a multi-access link it is the host's own address."""
+        hops = []
+        for child in self._tree(source, group).get(host, ()):
+            own = self._address_of(host, child, is_ipv6(group))
+            shared = own and self._is_on_link(child, own)
+            hops.append(own if shared else self._address_of(child, host, is_ipv6(group)))
+        return list(dict.fromkeys(filter(None, hops)))
+
+    def _tree(self, source: str, group: str) -> dict[VirtualHost, list[VirtualHost]]:
+        if (source, group) not in self._trees:
+            tree = self._trees[source, group] = {}
+            for host in dict.fromkeys(h for h in self._hosts.values() if group in h.groups):
+                while (near := self._next_host(host, source)) and host not in tree.get(near, ()):
+                    tree.setdefault(near, []).append(host)
+                    host = near
+        return self._trees[source, group]
 
     def transmit(self, host: VirtualHost, datagram: Datagram) -> bool:
         """Put a packet on the wire that leads towards its next hop. False if none does."""
         address = datagram.via or datagram.dst
+        if address not in self._hosts and is_multicast(address):
+            hops = self.branches(host, datagram.src, address)
+            for hop in hops:
+                self.transmit(host, replace(datagram, via=hop))
+            return bool(hops)
+        if address in host.addresses:
+            return self._flood(host, address, datagram)
         near = self._hosts.get(address)
         if near not in host.wires:
             near = self._next_host(host, address)
         if near is None:
             return False
-        wire = host.wires[near]
+        self._cross(host.wires[near], datagram)
+        return True
+
+    def _flood(self, host: VirtualHost, address: str, datagram: Datagram) -> bool:
+        """Every host on the link gets a copy, but for those that the group's data never reaches."""
+        if not is_multicast(datagram.dst):
+            return False
+        trees = [tree for (_, group), tree in self._trees.items() if group == datagram.dst]
+        for other in self._shared.get(address, ()):
+            end = self._hosts[other]
+            listens = datagram.ttl == 1 or any(end in tree.get(host, ()) for tree in trees)
+            if end is not host and (listens or datagram.dst in end.groups):
+                self._cross(host.wires[end], datagram)
+        return address in self._shared
+
+    def _cross(self, wire: Wire, datagram: Datagram) -> None:
         chance = self.random.random
         lost = not wire.up or bool(wire.loss and chance() < wire.loss)
         lost = lost or bool(wire.drop and wire.drop(datagram, self.now))
@@ -294,7 +397,6 @@ class VirtualNetwork:
             for _ in range(2 if wire.duplicates and chance() < wire.duplicates else 1):
                 delay = wire.delay + (wire.jitter * chance() if wire.jitter else 0.0)
                 self.timers.at(self.now + delay, wire.end.arrive, datagram)
-        return True
 
     def refuse(self, host: VirtualHost, datagram: Datagram) -> None:
         """ICMP protocol unreachable, which only a tester is told of."""

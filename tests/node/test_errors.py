@@ -148,7 +148,7 @@ MALFORMED = {
     "no FLOWSPEC": without(resv(), rsvp.RSVPFlowSpec),
     "period 0": path(rate=7, period=0),
     "short known object": path(unknown(19, 1, b""), rate=7),
-    "multicast": path(to="224.1.1.1"),
+    "multicast LSP": path(to="224.1.1.1", tunnel=1),
     "multicast hop": path(hop="224.1.1.1"),
     "oversized": path(unknown(220, body=bytes(17000))),
 }

@@ -220,7 +220,8 @@ def test_shutting_down_tears_down_what_began_here_and_nothing_else():
 @pytest.mark.parametrize(
     ("wrong", "words"),
     [
-        ({"destination": "224.0.0.1"}, "unicast"),
+        ({"destination": "255.255.255.255"}, "unicast"),
+        ({"destination": "233.252.0.1", "tunnel_id": 1}, "p2mp_id"),
         ({"tunnel_id": 65536}, "tunnel_id"),
         ({"port": -1}, "port"),
         ({"bandwidth": float("nan")}, "bandwidth"),

@@ -25,9 +25,7 @@ def expected(features, far):
     }
     wanted |= dict.fromkeys(["rsvp", "intserv", "te", "record-route"], "supported")
     wanted |= dict.fromkeys(["unknown-class", "unknown-forward"], "supported")
-    wanted |= dict.fromkeys(
-        ["p2mp", "graceful-restart", "ack", "srefresh", "bundle"], "unsupported"
-    )
+    wanted |= dict.fromkeys(["graceful-restart", "ack", "srefresh", "bundle"], "unsupported")
     if "refresh-reduction" in on:
         wanted |= dict.fromkeys(["ack", "srefresh", "bundle"], "supported")
     if "base" in on:

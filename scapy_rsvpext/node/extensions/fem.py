@@ -82,9 +82,9 @@ class Backoff:
         self.stop(sent)
         path, known = sent.paths[0], sent.neighbor.round_trips
         near = sent.kind is not RSVPPath or any(
-            resv.link is path.next_hop for resv in sent.session.resvs_for(path)
+            resv.link is path.link_of(sent) for resv in sent.session.resvs_for(path)
         )
-        answerer = "" if near else sent.session.destination
+        answerer = "" if near else path.destination_on(path.link_of(sent))
         if samples := known.get(answerer) or known.get(""):
             period = max(period, _MARGIN * min(samples))
         self._wait(sent, period, self.clock.now, answerer)
@@ -200,11 +200,8 @@ class Fem(Mechanism):
                 self._path(arrival, state)
             elif isinstance(state, ResvState):
                 for path in state.session.paths_for(state):
-                    self._answered(path)
-
-    def _answered(self, path: PathState) -> None:
-        if path.downstream:
-            self._backoff.answered(path.downstream)
+                    if sent := path.sent_on(state.link):
+                        self._backoff.answered(sent)
 
     def _path(self, arrival: Arrival, path: PathState) -> None:
         period = refresh_period_of(arrival.message)
@@ -215,7 +212,7 @@ class Fem(Mechanism):
         session = path.session
         if session.resvs_for(session.paths[path.sender]):
             self.merging.repeat(path)
-        elif path.acknowledged or session.destination in self.routing.local:
+        elif path.acknowledged or path.ends_at(self.routing.local):
             self._acknowledge(path)
 
     # The variant for a receiver that is not ready
@@ -231,8 +228,10 @@ class Fem(Mechanism):
         path = self.sessions.sender_of(arrival)
         # Behind a router without RSVP, only the handle tells which link it has come by.
         link = self.neighbors.by_lih.get(arrival.message.by_class[RSVPHop.key[0]]["lih"])
-        if path and path.downstream and path.downstream.neighbor in (arrival.neighbor, link):
-            self._answered(path)
+        sent_paths = path.sent_paths() if path else ()
+        sent = next((a for a in sent_paths if a.neighbor in (arrival.neighbor, link)), None)
+        if path and sent:
+            self._backoff.answered(sent)
             if link:
                 self.neighbors.identify(link, arrival.neighbor)
             self.merging.touch(path.session)
@@ -252,9 +251,8 @@ class Fem(Mechanism):
         """The second strategy: wait, for a while, until every next hop has answered."""
         if not self.config.fem_hold or not session.resvs:
             return False
-        if not any(
-            p.downstream in self._backoff.running for p in session.paths.values() if p.neighbor
-        ):
+        passing = (path for path in session.paths.values() if path.neighbor)
+        if not any(sent in self._backoff.running for p in passing for sent in p.sent_paths()):
             return False
         if session not in self._holding:
             self._holding[session] = self.clock.now + self.config.fem_hold

@@ -71,7 +71,7 @@ class Hello(Mechanism):
 
     def changed(self, sent: SentState) -> None:
         peer = self._peer(sent.neighbor)
-        if peer.timer is None:
+        if peer.timer is None and not sent.neighbor.shared:
             peer.timer = self.clock.after(self.config.hello_interval, self._tick, sent.neighbor)
 
     def forget(self, neighbor: Neighbor) -> None:

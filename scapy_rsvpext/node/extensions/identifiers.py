@@ -15,7 +15,6 @@ from scapy_rsvpext.layers.messages import (
     RSVPPath,
     RSVPPathErr,
     RSVPPathTear,
-    RSVPResv,
     RSVPResvConf,
     RSVPResvErr,
     RSVPResvTear,
@@ -341,11 +340,15 @@ class IdScheme(Mechanism):
     def _in_error(self, arrival: Arrival) -> list[SentState]:
         """The sent states with an ID of ours that an error message may be about."""
         session = self.sessions.of(arrival)
-        sent_states = (
-            [*session.upstream, *(p.downstream for p in session.paths.values())] if session else []
-        )
-        kind = RSVPPath if arrival.message.kind is RSVPPathErr else RSVPResv
-        return [a for a in sent_states if a and a.kind is kind and a.scheme is self]
+        if session is None:
+            return []
+        sent_states = session.upstream
+        if arrival.message.kind is RSVPPathErr:
+            sent_states = tuple(a for path in session.paths.values() for a in path.sent_paths())
+        # Of a tree's branches, only the one that the error has come by.
+        near = [a for a in sent_states if a.neighbor.reaches(arrival.neighbor)]
+        far = [a for a in sent_states if not a.neighbor.spoken or a.neighbor.behind_cloud]
+        return [a for a in near or far or sent_states if a.scheme is self]
 
     def _takes_rejection(self, arrival: Arrival, peer: NeighborIds) -> bool:
         """True if the error rejects our MESSAGE_ID."""
@@ -419,5 +422,5 @@ class IdScheme(Mechanism):
         if reason == "timed out" and isinstance(state, ResvState):
             # The next hop may have lost our Path, and with it the means to say so.
             for path in state.session.paths_for(state):
-                if path.downstream and path.downstream.scheme is self:
-                    self._resume(path.downstream)
+                if (sent := path.sent_on(state.link)) and sent.scheme is self:
+                    self._resume(sent)

@@ -160,8 +160,8 @@ class Redo(Heartbeats):
         """Only a Path brings a Resv from a next hop in REDO mode, and any sender's may go first."""
         self.cleanup.unpin(resv)
         for path in resv.session.paths_for(resv):
-            if path.downstream and path.downstream.neighbor is resv.neighbor:
-                self.refresher.resume(path.downstream, Suppression.REDO)
+            if (sent := path.sent_on(resv.link)) and sent.neighbor is resv.neighbor:
+                self.refresher.resume(sent, Suppression.REDO)
 
     def _downstream_classical(self, sent: SentState) -> None:
         """Periodic Resv messages."""
@@ -242,7 +242,7 @@ class Redo(Heartbeats):
 
     def _resv(self, resv: ResvState, marks: list[Object]) -> None:
         held_serials = {mark["acknowledged"] for mark in marks if mark["flags"] & HELD}
-        sent_states = [path.downstream for path in resv.session.paths_for(resv) if path.downstream]
+        sent_states = [a for path in resv.session.paths_for(resv) if (a := path.sent_on(resv.link))]
         if (
             all(
                 a.neighbor is resv.neighbor and self._serials.get(a) in held_serials
@@ -320,9 +320,10 @@ class Redo(Heartbeats):
         serial = self.next_serial(sync)
         objects = path.session.key + template_of(path.sender)
         sync.notices[serial] = RSVPGoClassicalNotice.encode({"serial": serial, "objects": objects})
-        if path.downstream and path.downstream.neighbor is neighbor:
-            self._serials.pop(path.downstream, None)
-            self._upstream_classical(path.downstream)
+        for sent in path.sent_paths():
+            if sent.neighbor is neighbor:
+                self._serials.pop(sent, None)
+                self._upstream_classical(sent)
 
     def on_notice(self, sync: Synchronisation, notice: Object) -> None:
         """It is read as the teardown that it stands for; going classical, as a PathTear's like."""
@@ -342,7 +343,8 @@ class Redo(Heartbeats):
             for path in self.sessions.paths_named_by(arrival):
                 if path.pinned:
                     self._unpin_path(path)
-                    self._go_classical(path, path.next_hop)
+                    for sent in path.sent_paths():
+                        self._go_classical(path, sent.neighbor)
         else:
             self.hooks.handlers[kind](arrival)
             self.merging.reconcile()

@@ -19,7 +19,7 @@ from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, SessionEntr
 from scapy_rsvpext.node.tables import Cleanup
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.errors import PARTIAL_PREEMPT, POLICY, PREEMPTED
-from scapy_rsvpext.protocol.identity import is_classic
+from scapy_rsvpext.protocol.identity import is_classic, without_sub_group
 
 __all__: list[str] = []
 
@@ -32,7 +32,7 @@ def _units(session: SessionEntry) -> dict[tuple[Neighbor, bytes], list[ResvState
     units: dict[tuple[Neighbor, bytes], list[ResvState]] = {}
     for resv in session.resvs:
         if resv.link:
-            sender = resv.sender if session.style == Style.FF else b""
+            sender = without_sub_group(resv.sender) if session.style == Style.FF else b""
             units.setdefault((resv.link, sender), []).append(resv)
     return units
 
@@ -106,7 +106,9 @@ class Admission(Mechanism):
 
     def _room(self, session: SessionEntry, link: Neighbor, sender: bytes) -> float:
         """The most that a sender can have on a link, with what it holds or shares already."""
-        unit = _units(session).get((link, sender if session.style == Style.FF else b""), [])
+        unit = _units(session).get(
+            (link, without_sub_group(sender) if session.style == Style.FF else b""), []
+        )
         return max(self.capacity(link) - self.used.get(link, 0), 0) + _largest(unit)
 
     def _weaker(self, link: Neighbor, spared: SessionEntry, priority: int) -> int:
@@ -114,10 +116,9 @@ class Admission(Mechanism):
         tiers = self._tiers.get(link, {})
         return sum(self._totals[link, t] - tiers[t].get(spared, 0) for t in tiers if t < priority)
 
-    def has_room_for(self, path: PathState, bandwidth: int, priority: int) -> bool:
-        """RFC 3209 §4.7.3: whether that much is available towards the next hop at a priority."""
-        link = path.next_hop
-        if link is None or self.used.get(link, 0) + bandwidth <= self.capacity(link):
+    def has_room_for(self, path: PathState, link: Neighbor, bandwidth: int, priority: int) -> bool:
+        """RFC 3209 §4.7.3: whether that much is available on a link at a priority."""
+        if self.used.get(link, 0) + bandwidth <= self.capacity(link):
             return True
         room = self._room(path.session, link, path.sender)
         return bandwidth <= room + self._weaker(link, path.session, priority)
@@ -211,8 +212,8 @@ class Admission(Mechanism):
             else:
                 self.errors.resv_error(resv, POLICY, PREEMPTED, policy=report)
                 for path in session.paths_for(resv):
-                    if path.wants_label:
-                        self.errors.path_error(path, POLICY, PREEMPTED)
+                    if path.wants_label and resv.link:
+                        self.errors.branch_error(path, resv.link, POLICY, PREEMPTED)
                 self.remove(resv, "preempted")
         self.account(session)
 

@@ -12,24 +12,31 @@ from scapy_rsvpext.layers.rfc2205 import (
     RSVPErrorSpec,
     RSVPFilterSpec,
     RSVPResvConfirm,
+    RSVPScope,
     RSVPSession,
     RSVPStyle,
 )
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
+from scapy_rsvpext.layers.rfc4875 import RSVPS2LSubLsp
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
-from scapy_rsvpext.node.state import Neighbor, PathState, ResvState
+from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, TreePath, TreeResv
 from scapy_rsvpext.node.tables import SessionTable
-from scapy_rsvpext.protocol.building import hop_object, sender_descriptor, style_object
+from scapy_rsvpext.protocol.building import (
+    hop_object,
+    scope_object,
+    sender_descriptor,
+    style_object,
+)
 from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor
 from scapy_rsvpext.protocol.errors import ADMISSION, CONFIRMATION, IN_PLACE, NONE_FITS, RefusalError
 from scapy_rsvpext.protocol.usual import in_family
 
 __all__: list[str] = []
 
-_FLOW_CLASSES = (RSVPFlowSpec.key[0], RSVPFilterSpec.key[0])
+_FLOW_CLASSES = (RSVPFlowSpec.key[0], RSVPFilterSpec.key[0], RSVPS2LSubLsp.key[0])
 
 
 def error_spec(node: str, code: int, value: int, flags: int = 0) -> bytes:
@@ -68,6 +75,8 @@ class Errors:
             body = refusal.culprit + sender_descriptor(message.objects)
             return self._send(RSVPPathErr, neighbor, session, refusal.code, refusal.value, body)
         body = message.by_class[RSVPStyle.key[0]].wire
+        if scope := message.get(RSVPScope):
+            body = scope.wire + body  # RFC 2205 §3.4.
         if (refusal.code, refusal.value) == (ADMISSION, NONE_FITS):
             # The value has another meaning since; the object tells a reader which this is.
             body = message.by_class[RSVPMultiInstance.key[0]].wire + body
@@ -79,11 +88,18 @@ class Errors:
             in_place |= any(r.sender in senders for r in self.sessions.resvs_named_by(arrival))
         self._send(RSVPResvErr, neighbor, session, refusal.code, refusal.value, body, in_place)
 
-    def path_error(self, path: PathState, code: int, value: int) -> None:
+    def path_error(self, path: PathState, code: int, value: int, *, about: bytes = b"") -> None:
+        """``about`` is the sender descriptor and leaves, if the error concerns only some leaves."""
         if path.neighbor is None:
             return self.log.report(EventKind.ERROR_RECEIVED, path, describe_error(code, value))
-        body = sender_descriptor(objects_in(path.body))
+        body = about or sender_descriptor(objects_in(path.body))
         self._send(RSVPPathErr, path.neighbor, path.session.key, code, value, body)
+
+    def branch_error(self, path: PathState, link: Neighbor, code: int, value: int) -> None:
+        """A PathErr for what goes by one link. For a P2MP LSP it names only those leaves."""
+        sent = path.sent_on(link) if isinstance(path, TreePath) else None
+        about = sender_descriptor(objects_in(sent.body)) if sent else b""
+        self.path_error(path, code, value, about=about)
 
     def resv_error(
         self,
@@ -97,7 +113,8 @@ class Errors:
     ) -> None:
         if resv.neighbor is None:
             return self.log.report(EventKind.ERROR_RECEIVED, resv, describe_error(code, value))
-        body = policy + style_object(resv.session.style) + _descriptor(resv, flowspec)
+        scope = scope_object(resv.scope) if resv.scope else b""
+        body = scope + policy + style_object(resv.session.style) + _descriptor(resv, flowspec)
         self._send(RSVPResvErr, resv.neighbor, resv.session.key, code, value, body, in_place)
 
     def _send(
@@ -141,7 +158,8 @@ class Errors:
 
 
 def _descriptor(resv: ResvState, flowspec: bytes = b"") -> bytes:
-    return FlowDescriptor(flowspec or resv.flowspec, [Filter(resv.sender)]).wire()
+    leaves = resv.leaves if isinstance(resv, TreeResv) else ()
+    return FlowDescriptor(flowspec or resv.flowspec, [Filter(resv.sender, leaves=leaves)]).wire()
 
 
 def confirmation(node: str, request: bytes, resv: ResvState) -> bytes:

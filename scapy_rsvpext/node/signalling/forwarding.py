@@ -7,6 +7,7 @@ from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
 from scapy_rsvpext.layers.rfc2210 import RSVPAdspec
 from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPRecordRoute
+from scapy_rsvpext.layers.rfc4875 import RSVPP2MPSecondaryExplicitRoute, RSVPS2LSubLsp
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
@@ -19,7 +20,7 @@ from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.receiver import Receiver
 from scapy_rsvpext.node.signalling.refreshing import Refresher, downstream
-from scapy_rsvpext.node.state import Neighbor, PathState, SentState
+from scapy_rsvpext.node.state import Neighbor, PathState, SentState, TreePath
 from scapy_rsvpext.node.tables import NeighborTable, SessionTable
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import record, sender_descriptor
@@ -32,6 +33,9 @@ from scapy_rsvpext.protocol.errors import (
 )
 
 __all__: list[str] = []
+
+#: RFC 4875 §5.1: these follow the RECORD_ROUTE.
+_LEAF_CLASSES = (RSVPS2LSubLsp.key[0], RSVPP2MPSecondaryExplicitRoute.key[0])
 
 
 @dataclass(eq=False)
@@ -62,17 +66,19 @@ class Forwarder(Mechanism):
         )
         if destination in routing.local:
             return None, b""
-        address, colors = address or routing.next_hop(destination), self.config.link_colors
-        if (
-            address
-            and address not in routing.local
-            and is_ipv6(address) == is_ipv6(destination)
-            and is_unicast(address)
-            and (not colors or te.suits(colors.get(address), objects))
-            and (next_hop := self.neighbors.find_or_add(address))
-        ):
+        address = address or routing.next_hop(destination)
+        if address and (next_hop := self.link_to(address, destination, objects)):
             return next_hop, rest
         raise RefusalError(ROUTING_PROBLEM, NO_ROUTE)
+
+    def link_to(self, address: str, destination: str, objects: list[Object]) -> Neighbor | None:
+        """The next hop at an address, if a Path for ``destination`` can be handed to it."""
+        usable = is_ipv6(address) == is_ipv6(destination) and is_unicast(address)
+        if colors := self.config.link_colors:
+            usable = usable and te.suits(colors.get(address), objects)
+        if usable and address not in self.routing.local:
+            return self.neighbors.find_or_add(address)
+        return None
 
     def forward(
         self, path: PathState, objects: list[Object], next_hop: Neighbor | None, ero: bytes
@@ -82,7 +88,17 @@ class Forwarder(Mechanism):
         self.merging.touch(path.session)
         if next_hop is None:
             return self.receiver.update(path)
-        parts = []
+        body = self.onward(path, objects, next_hop, ero)
+        if path.downstream is None:
+            neighbor = next_hop.speaker or next_hop
+            path.downstream = SentState(RSVPPath, neighbor, path.session, (path,), next_hop.lih)
+        self.refresher.update(path.downstream, body)
+
+    def onward(
+        self, path: PathState, objects: list[Object], next_hop: Neighbor, ero: bytes
+    ) -> bytes:
+        """The body of the Path for one next hop."""
+        parts, leaves = [], []
         for item in objects:
             if item.kind is RSVPExplicitRoute:
                 parts.append(ero)
@@ -91,6 +107,8 @@ class Forwarder(Mechanism):
                 parts.append(
                     intserv.advertise(item.wire, capacity, self.config.mtu, path.behind_cloud)
                 )
+            elif item.class_num in _LEAF_CLASSES and not path.session.destination:
+                leaves.append(item.wire)
             elif item.kind is not RSVPRecordRoute:
                 parts.append(item.wire)
         body = b"".join(parts)
@@ -100,10 +118,7 @@ class Forwarder(Mechanism):
                 body += recorded
             else:
                 self.errors.path_error(path, NOTIFY, RRO_TOO_LARGE)
-        if path.downstream is None:
-            neighbor = next_hop.speaker or next_hop
-            path.downstream = SentState(RSVPPath, neighbor, path.session, (path,), next_hop.lih)
-        self.refresher.update(path.downstream, body)
+        return body + b"".join(leaves) if leaves else body
 
     def identified(self, link: Neighbor) -> None:
         """What is agreed with a node holds under the address that it answers from."""
@@ -118,7 +133,7 @@ class Forwarder(Mechanism):
     def repair_all(self) -> None:
         """RFC 2205 §3.6: send each Path whose route has changed down the new one, at once."""
         for session in list(self.sessions.values()):
-            for path in list(session.paths.values()):
+            for path in [p for p in session.paths.values() if not isinstance(p, TreePath)]:
                 objects = objects_in(path.body)
                 try:
                     next_hop, ero = self.route(
@@ -131,6 +146,7 @@ class Forwarder(Mechanism):
                 else:
                     if next_hop is not path.next_hop:
                         self.forward(path, objects, next_hop, ero)
+        self.hooks.call("routes_changed")
 
     def leave_route(self, path: PathState, next_hop: Neighbor | None) -> None:
         """The old route's reservation stays until the new route has one: make before break."""

@@ -7,11 +7,10 @@ from its state, and only those that differ are sent.
 from dataclasses import dataclass
 from functools import lru_cache
 
-from scapy_rsvpext.addresses import is_ipv6, pack_address
-from scapy_rsvpext.codec.wire import first_of, objects_in, parse_object
+from scapy_rsvpext.codec.wire import first_of, objects_in
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
-from scapy_rsvpext.layers.rfc2205 import RSVPScope, RSVPScope6, Style
+from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
 from scapy_rsvpext.layers.rfc3209 import RSVPLabel
 from scapy_rsvpext.node.config import Feature, NodeConfig
@@ -19,17 +18,24 @@ from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Hooks, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
-from scapy_rsvpext.node.signalling import policy, te
+from scapy_rsvpext.node.signalling import p2mp, policy, te
 from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.multi_instance import merge
 from scapy_rsvpext.node.signalling.refreshing import Refresher
 from scapy_rsvpext.node.signalling.te import Labels
-from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, SentState, SessionEntry
+from scapy_rsvpext.node.state import (
+    Neighbor,
+    PathState,
+    ResvState,
+    SentState,
+    SessionEntry,
+    TreePath,
+)
 from scapy_rsvpext.node.timers import Clock, is_running
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
-from scapy_rsvpext.protocol.building import hop_object, record, style_object
-from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor
+from scapy_rsvpext.protocol.building import hop_object, record, scope_object, style_object
+from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor, flow_descriptors
 from scapy_rsvpext.protocol.errors import (
     NO_LABEL_LEFT,
     NOTIFY,
@@ -38,13 +44,11 @@ from scapy_rsvpext.protocol.errors import (
     ROUTING_PROBLEM,
     RRO_TOO_LARGE,
 )
-from scapy_rsvpext.protocol.identity import filter_of, template_of
+from scapy_rsvpext.protocol.identity import filter_of, group_of, source_of
 from scapy_rsvpext.units import format_rate
 
 __all__: list[str] = []
 
-#: Kb of RFC 2205 §3.5, in refresh periods.
-_BLOCKADE_PERIODS = 10
 #: A flow of ours that has no reservation after this many seconds is reported.
 _PATIENCE = 10.0
 
@@ -98,17 +102,19 @@ class Merging:
         self.touch(path.session)
         self._marked[path.session].repeat.append(path)
 
-    def blockade(self, session: SessionEntry, senders: list[bytes], bandwidth: int) -> None:
+    def blockade(
+        self, session: SessionEntry, senders: list[bytes], previous_hop: Neighbor, bandwidth: int
+    ) -> None:
         """Keep a request that failed upstream from taking smaller ones down with it (§3.5)."""
-        if len(session.resvs) < 2:
+        if len(session.resvs) < 2 and not group_of(session.key):
             return
-        duration = _BLOCKADE_PERIODS * self.config.refresh_period
+        duration = self.config.blockade_periods * self.config.refresh_period
         if session.blockades is None:
             session.blockades = {}
             self.clock.after(duration, self._lift_blockades, session)
         for sender in senders:
             if not sender or sender in session.paths:
-                session.blockades[sender] = (bandwidth, self.clock.now + duration)
+                session.blockades[sender or previous_hop] = (bandwidth, self.clock.now + duration)
         self.touch(session)
 
     def _lift_blockades(self, session: SessionEntry) -> None:
@@ -128,7 +134,8 @@ class Merging:
         for defers in () if session.upstream else self.hooks["defers"]:
             if defers(session):
                 return
-        # One Resv for each previous hop; in the FF style, for each sender too.
+        # One Resv for each previous hop; in the FF style, for each sender too. So also for each
+        # sub-group of a P2MP LSP, because some routers read only a Resv's first filter.
         wanted: dict[tuple[Neighbor, bytes], dict[PathState, list[ResvState]]] = {}
         for path in (*session.paths.values(), *session.standby):
             active = session.paths.get(path.merged_into or path.sender)
@@ -138,12 +145,13 @@ class Merging:
             if path.neighbor is None:
                 self._tell_sender(path, resvs)
             elif resvs and self._has_label(path):
-                unit = path.sender if session.style == Style.FF else b""
+                unit = path.sender if session.style == Style.FF or not session.destination else b""
                 wanted.setdefault((path.neighbor, unit), {})[path] = self._unblockaded(path, resvs)
         sent_states = {}
         for sent in session.upstream:
             style = sent.style
-            key = (sent.neighbor, sent.paths[0].sender if style == Style.FF else b"")
+            apart = style == Style.FF or not session.destination
+            key = (sent.neighbor, sent.paths[0].sender if apart else b"")
             staying = wanted.get(key, {}) if style == session.style else {}
             if staying:
                 sent_states[key] = sent
@@ -175,7 +183,8 @@ class Merging:
             self.errors.confirm(resv)
 
     def _report_pending(self, path: PathState) -> None:
-        way = f"its Path goes to {path.next_hop.address}" if path.next_hop else "it has no route"
+        hops = [f"the link of {n.address}" if n.shared else n.address for n in path.links()]
+        way = f"its Path goes to {', '.join(hops)}" if hops else "it has no route"
         self.log.report(EventKind.PENDING, path, f"no reservation yet; {way}")
 
     def report_if_pending(self, path: PathState) -> None:
@@ -196,7 +205,10 @@ class Merging:
     def _has_label(self, path: PathState) -> bool:
         if path.wants_label and path.label is None:
             null = self.config.egress_label
-            if null != "allocated" and any(r.neighbor is None for r in path.session.resvs):
+            if isinstance(path, TreePath):
+                # A leaf may become a branch too, so it never gives a null label.
+                path.label = p2mp.shared_label(path) or self.labels.take()
+            elif null != "allocated" and any(r.neighbor is None for r in path.session.resvs):
                 path.label = te.null_label(null, objects_in(path.body))
             else:
                 path.label = self.labels.take()
@@ -211,6 +223,8 @@ class Merging:
     def free_label(self, path: PathState) -> None:
         """A refresh changes nothing, so a sender that found no label is woken for this one."""
         self._unlabelled.pop(path, None)
+        if isinstance(path, TreePath) and p2mp.shared_label(path):
+            return
         self.labels.give_back(path.label)
         while path.label is not None and self._unlabelled:
             waiting = next(iter(self._unlabelled))
@@ -220,7 +234,7 @@ class Merging:
 
     def _unblockaded(self, path: PathState, resvs: list[ResvState]) -> list[ResvState]:
         blockades = path.session.blockades
-        blockade = blockades and (blockades.get(path.sender) or blockades.get(b""))
+        blockade = blockades and (blockades.get(path.sender) or blockades.get(path.neighbor))
         if not blockade:
             return resvs
         smaller = [resv for resv in resvs if resv.bandwidth < blockade[0]]
@@ -271,7 +285,12 @@ class Merging:
             parts.append(filter_of(path.sender))
             if path.wants_label:
                 parts.append(_label_object(path.label))
-            if path.recording and (selected[0].record_route or selected[0].neighbor is None):
+            if isinstance(path, TreePath):
+                if not session.destination:
+                    parts += p2mp.answered(path, selected, local, self.config.router_id)
+                    if len(b"".join(parts)) + te.OVERHEAD > self.outbox.room(sent.neighbor):
+                        parts[-2:] = p2mp.answered(path, selected, None, None)
+            elif path.recording and (selected[0].record_route or selected[0].neighbor is None):
                 label = path.label if path.recording > 1 else None
                 node_id = self.config.router_id if path.wants_label else None
                 recorded[len(parts)] = selected[0]
@@ -298,12 +317,13 @@ class Merging:
 
     @staticmethod
     def _scope(session: SessionEntry, senders: dict[PathState, list[ResvState]]) -> bytes:
-        """RFC 2205 §3.4: a wildcard that goes to several previous hops names its senders."""
-        if session.style != Style.WF or len({p.neighbor for p in session.paths.values()}) < 2:
+        """RFC 2205 §3.4: a wildcard names its senders once it has met several previous hops."""
+        if session.style != Style.WF:
             return b""
-        sources = {parse_object(template_of(path.sender))["source"] for path in senders}
-        kind = RSVPScope6 if is_ipv6(session.destination) else RSVPScope
-        return kind.encode({"sources": sorted(sources, key=pack_address)})
+        scoped = any(resv.scope is not None for resvs in senders.values() for resv in resvs)
+        if not scoped and len({path.neighbor for path in session.paths.values()}) < 2:
+            return b""
+        return scope_object({source_of(path.sender) for path in senders})
 
     def _tear(self, sent: SentState, paths: list[PathState], unknown: bytes) -> None:
         """A previous hop whose path state is gone has dropped the reservation by itself."""
@@ -312,6 +332,8 @@ class Merging:
             return
         style, flowspec = sent.style, first_of(objects_in(sent.body), RSVPFlowSpec)
         filters = [Filter(path.sender) for path in paths if style != Style.WF]
+        if not sent.session.destination:
+            filters = flow_descriptors(objects_in(sent.body), style)[0].filters
         descriptor = FlowDescriptor(flowspec.wire if flowspec else b"", filters)
         body = unknown + style_object(style) + descriptor.wire()
         head = sent.session.key + hop_object(sent.neighbor.local, sent.lih)

@@ -16,6 +16,7 @@ from scapy_rsvpext.layers.rfc3209 import (
     RSVPRecordRoute,
     RSVPSessionAttribute,
 )
+from scapy_rsvpext.layers.rfc4875 import RSVPS2LSubLsp
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
@@ -28,7 +29,8 @@ from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.multi_instance import least_tspec
 from scapy_rsvpext.node.signalling.receiver import Receiver
-from scapy_rsvpext.node.state import PathState, Priority, SessionEntry
+from scapy_rsvpext.node.signalling.trees import Fork, Trees
+from scapy_rsvpext.node.state import PathState, Priority, SessionEntry, TreePath
 from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
@@ -45,7 +47,14 @@ from scapy_rsvpext.protocol.errors import (
     RefusalError,
 )
 from scapy_rsvpext.protocol.flows import TE_PRIORITIES
-from scapy_rsvpext.protocol.identity import is_classic, sender_key, session_key, template_of
+from scapy_rsvpext.protocol.identity import (
+    group_of,
+    is_classic,
+    is_p2mp,
+    sender_key,
+    session_key,
+    template_of,
+)
 from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 
 __all__: list[str] = []
@@ -73,6 +82,7 @@ class Paths(Mechanism):
     admission: Admission
     receiver: Receiver
     forwarding: Forwarder
+    trees: Trees
 
     def __post_init__(self) -> None:
         #: Sessions by destination, protocol and whether the port is zero.
@@ -95,6 +105,11 @@ class Paths(Mechanism):
         if path is None or path.body != body or path.lih != hop["lih"] or path.removed:
             if fault := self._fault(session, session_object, template, arrival):
                 return self.log.drop(arrival, "malformed", fault)
+            group = group_of(key)
+            if group and not self.routing.takes(
+                template["source"], group, arrival.neighbor.address
+            ):
+                return self.log.drop(arrival, "off-tree", f"{group} is not expected by this link")
             try:
                 path = self.install(key, sender, objects, arrival, hop["lih"])
             except RefusalError as refusal:
@@ -107,10 +122,10 @@ class Paths(Mechanism):
 
     def _check_bandwidth(self, path: PathState, objects: list[Object]) -> None:
         """RFC 3209 §4.7.3. The state stays, so that the LSP comes up once there is room."""
-        if path.wants_label and path.next_hop:
+        for link in path.links() if path.wants_label else ():
             bandwidth, priority = least_tspec(objects, path.priority)
-            if not self.admission.has_room_for(path, bandwidth, priority):
-                self.errors.path_error(path, ADMISSION, NO_BANDWIDTH)
+            if not self.admission.has_room_for(path, link, bandwidth, priority):
+                self.errors.branch_error(path, link, ADMISSION, NO_BANDWIDTH)
 
     def _fault(
         self,
@@ -119,13 +134,28 @@ class Paths(Mechanism):
         template: Object,
         arrival: Arrival,
     ) -> str | None:
-        if not is_unicast(session_object["destination"]) or not is_unicast(template["source"]):
-            return "the node is unicast only"
+        if not is_unicast(template["source"]):
+            return "its sender is not a unicast address"
+        if is_p2mp(session_object.wire) != ("sub_group_id" in template.values):
+            return "only one of its SESSION and its SENDER_TEMPLATE is point-to-multipoint"
+        if is_p2mp(session_object.wire):
+            ends = [leaf["destination"] for leaf in arrival.message.all(RSVPS2LSubLsp)]
+            if not ends:
+                return "it is point-to-multipoint, and has no S2L_SUB_LSP"
+        else:
+            ends = [session_object["destination"]]
+        group = group_of(session_object.wire)
+        if not (group or all(map(is_unicast, ends))):
+            return "its destination is not a unicast address"
         if session_object.values.get("port") == 0 and template.values.get("port"):
             return "a source port without a destination port"
         if session and session.path_from(sender_key(template), None):
             return "it is our own flow, come back in a loop"
-        if arrival.ttl <= 1 and session_object["destination"] not in self.routing.local:
+        if (
+            arrival.ttl <= 1
+            and self.routing.local.isdisjoint(ends)
+            and group not in self.routing.groups
+        ):
             return "its TTL has run out"
         return None
 
@@ -141,15 +171,19 @@ class Paths(Mechanism):
         neighbor = arrival.neighbor if arrival else None
         session = self.sessions.get(key)
         self._vet(key, session, sender, objects)
-        next_hop, ero = self.forwarding.route(
-            key, objects, arrival is None, bool(arrival and arrival.behind_cloud)
-        )
+        behind_cloud, fork = bool(arrival and arrival.behind_cloud), None
+        if is_p2mp(key) or group_of(key):
+            fork = _viable(self.trees.fork(key, sender, objects, neighbor, behind_cloud))
+        else:
+            next_hop, ero = self.forwarding.route(key, objects, arrival is None, behind_cloud)
         if session is None:
             session = self.sessions[key] = SessionEntry(key)
             self._count_port(key, +1)
         path = session.path_from(sender, neighbor)
         if path is None:
-            path = PathState(neighbor=neighbor, session=session, sender=sender)
+            path = (TreePath if fork else PathState)(
+                neighbor=neighbor, session=session, sender=sender
+            )
         body = b"".join([item.wire for item in objects])
         stale = bool(session.paths) and (
             any(merges(path, objects, (next_hop, ero)) for merges in self.hooks["merges"])
@@ -168,6 +202,8 @@ class Paths(Mechanism):
         self.log.report(EventKind.PATH, path)
         if stale:
             self.merging.touch(session)
+        elif fork and isinstance(path, TreePath):
+            self.trees.forward(path, fork)
         else:
             self.forwarding.forward(path, objects, next_hop, ero)
         return path
@@ -212,8 +248,10 @@ class Paths(Mechanism):
         session.standby = tuple(other for other in session.standby if other is not path)
         path.next_hop, path.downstream, path.retired = old.next_hop, old.downstream, old.retired
         old.next_hop = old.downstream = old.retired = None
-        if path.downstream:
-            path.downstream.paths = (path,)
+        if isinstance(path, TreePath) and isinstance(old, TreePath):
+            path.branches, path.ends, old.branches = old.branches, old.ends, {}
+        for sent in path.sent_paths():
+            sent.paths = (path,)
         path.earlier = {**(old.earlier or {})}
         if path.neighbor:
             path.earlier.pop(path.neighbor, None)
@@ -223,7 +261,7 @@ class Paths(Mechanism):
         elif not old.removed:
             if old.neighbor:
                 path.earlier[old.neighbor] = hash(old.body)
-            if path.label is None:
+            if path.label is None and not isinstance(path, TreePath):
                 # While the old route lives, the two hops take turns; each turn needs no new label.
                 path.label, old.label = old.label, None
             self._drop(old, "the previous hop changed")
@@ -256,6 +294,8 @@ class Paths(Mechanism):
 
     def _succeed(self, successor: PathState) -> None:
         self._activate(successor)
+        if isinstance(successor, TreePath):
+            return self.trees.refork(successor)
         objects = objects_in(successor.body)
         try:
             self.forwarding.forward(
@@ -271,7 +311,10 @@ class Paths(Mechanism):
     def _tear_down(self, path: PathState, unknown: bytes) -> None:
         session = path.session
         resvs = session.resvs_for(path)
-        self.forwarding.tear(path, unknown)
+        if isinstance(path, TreePath):
+            self.trees.tear(path, unknown)
+        else:
+            self.forwarding.tear(path, unknown)
         del session.paths[path.sender]
         for resv in resvs:
             if not session.paths_for(resv):
@@ -282,6 +325,13 @@ class Paths(Mechanism):
                 self.admission.remove(resv, "its path is gone")
             del self.sessions[session.key]
             self._count_port(session.key, -1)
+
+
+def _viable(fork: Fork) -> Fork:
+    """A P2MP Path none of whose leaves can be reached is refused whole, like any other LSP."""
+    if fork.failed and not (fork.branches or fork.ends):
+        raise fork.failed[0][1]
+    return fork
 
 
 def _is_stale(path: PathState, body: bytes, objects: list[Object]) -> bool:

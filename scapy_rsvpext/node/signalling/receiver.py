@@ -4,12 +4,15 @@ import math
 from dataclasses import dataclass, replace
 
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in
+from scapy_rsvpext.layers.errorcodes import describe_error
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
 from scapy_rsvpext.layers.rfc3209 import SE_STYLE, RSVPSessionAttribute
 from scapy_rsvpext.node.config import Feature, NodeConfig
+from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.admission import Admission
 from scapy_rsvpext.node.signalling.errors import confirm_object
@@ -18,8 +21,9 @@ from scapy_rsvpext.node.state import PathState, Priority, ResvState, SessionEntr
 from scapy_rsvpext.node.tables import SessionTable
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.protocol import intserv
-from scapy_rsvpext.protocol.errors import RefusalError
+from scapy_rsvpext.protocol.errors import CONFLICTING_STYLE, RefusalError
 from scapy_rsvpext.protocol.flows import Request, traffic_object, wish_objects
+from scapy_rsvpext.protocol.identity import source_of
 
 __all__: list[str] = []
 
@@ -33,6 +37,7 @@ class Receiver:
     config: NodeConfig
     routing: Routing
     clock: Clock
+    log: EventLog
     sessions: SessionTable
     admission: Admission
 
@@ -48,9 +53,10 @@ class Receiver:
         else:
             self._requests[key] = request
         session = self.sessions.get(key)
-        if session and session.destination in self.routing.local:
-            for resv in session.resvs:
-                if request is None or request.style not in (None, session.style):
+        if session:
+            for resv in [resv for resv in session.resvs if resv.neighbor is None]:
+                kept = request and (not resv.sender or _selects(request, resv.sender))
+                if not (request and kept and request.style in (None, session.style)):
                     self.admission.remove(resv, "released")
             for path in list(session.paths.values()):
                 path.granted = b""
@@ -68,11 +74,17 @@ class Receiver:
         """Make or change the reservation for a Path that ends here."""
         session = path.session
         request = self._requests.get(session.key, self._default)
-        if request is None or session.destination not in self.routing.local:
+        if request is None or not path.ends_at(self.routing.local):
+            return
+        if request.senders and not _selects(request, path.sender):
             return
         objects = objects_in(path.body)
         if not session.resvs:
             session.style = request.style or self._style(path, objects)
+        elif request.style not in (None, session.style):
+            # RFC 2205 §3.1.4: a next hop got there first, and styles do not merge.
+            detail = describe_error(CONFLICTING_STYLE, session.style)
+            return self.log.report(EventKind.ERROR_RECEIVED, path, detail)
         sender = b"" if session.style == Style.WF else path.sender
         resv = session.resv_from(sender, None)
         if resv is None:
@@ -80,7 +92,7 @@ class Receiver:
                 neighbor=None, session=session, sender=sender, link=None, expires=math.inf
             )
             session.resvs += (resv,)
-        paths = [path] if sender else list(session.paths.values())
+        paths = [path] if sender else session.paths_for(resv)
         wishes = [self._offer(each, request) for each in paths]
         wish = max(wishes, key=lambda offer: offer.bandwidth)
         if len(requests := list({(w.flowspec, w.extras): None for w in wishes})) > 1:
@@ -88,7 +100,10 @@ class Receiver:
             wish = replace(wish, extras=merge(requests, enabled))
         changed = self.admission.grant(resv, wish)
         if changed and request.confirm:
-            resv.confirm = confirm_object(session.destination)
+            is_ours = session.destination in self.routing.local
+            resv.confirm = confirm_object(
+                path.neighbor.local if path.neighbor and not is_ours else session.destination
+            )
 
     def _style(self, path: PathState, objects: list[Object]) -> Style:
         attributes = first_of(objects, RSVPSessionAttribute)
@@ -145,5 +160,10 @@ class Receiver:
 
     def left(self, session: SessionEntry) -> None:
         """A sender has gone. The one wildcard reservation follows those that remain."""
-        if session.style == Style.WF and session.paths:
-            self.update(next(iter(session.paths.values())))
+        if session.style == Style.WF and (resv := session.resv_from(b"", None)):
+            for path in session.paths_for(resv)[:1]:
+                self.update(path)
+
+
+def _selects(request: Request, sender: bytes) -> bool:
+    return not request.senders or source_of(sender) in request.senders

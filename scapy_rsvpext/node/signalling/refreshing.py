@@ -1,10 +1,8 @@
 """Keeping our Path and Resv messages alive at the neighbours (RFC 2205 §3.7)."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 from scapy_rsvpext.codec.message import RSVP
-from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.layers.messages import RSVPPath
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.mechanism import Hooks, Outgoing
@@ -13,15 +11,9 @@ from scapy_rsvpext.node.state import Neighbor, PathState, SentState, Suppression
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol.building import hop_object, time_values_object
-from scapy_rsvpext.protocol.identity import template_of
+from scapy_rsvpext.protocol.identity import source_of
 
 __all__: list[str] = []
-
-
-@lru_cache(maxsize=1024)
-def _source_of(sender: bytes) -> str:
-    source: str = parse_object(template_of(sender))["source"]
-    return source
 
 
 def downstream(kind: type[RSVP], path: PathState, link: Neighbor, body: bytes) -> Outgoing:
@@ -32,8 +24,8 @@ def downstream(kind: type[RSVP], path: PathState, link: Neighbor, body: bytes) -
         neighbor,
         body,
         path.session.key + hop_object(neighbor.local, link.lih),
-        destination=path.session.destination,
-        source=_source_of(path.sender),
+        destination=path.destination_on(link),
+        source=source_of(path.sender),
         ttl=path.ttl - 1 if path.neighbor else path.ttl,
         via=link.address,
         # RFC 2961 §3.3: in a Bundle it would not follow the route beyond a router without RSVP.
@@ -82,7 +74,7 @@ class Refresher:
         neighbor = sent.neighbor
         body = sent.once + sent.body
         if sent.kind is RSVPPath:
-            outgoing = downstream(RSVPPath, sent.paths[0], sent.paths[0].next_hop or neighbor, body)
+            outgoing = downstream(RSVPPath, sent.paths[0], sent.paths[0].link_of(sent), body)
         else:
             head = sent.session.key + hop_object(neighbor.local, sent.lih)
             outgoing = Outgoing(sent.kind, neighbor, body, head)

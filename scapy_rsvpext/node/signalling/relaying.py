@@ -8,7 +8,14 @@ from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.messages import RSVPPathErr, RSVPResvConf, RSVPResvErr
-from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPHop, RSVPResvConfirm, RSVPSession
+from scapy_rsvpext.layers.rfc2205 import (
+    RSVPErrorSpec,
+    RSVPHop,
+    RSVPResvConfirm,
+    RSVPScope,
+    RSVPSession,
+    Style,
+)
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
@@ -20,9 +27,10 @@ from scapy_rsvpext.node.signalling.receiver import Receiver
 from scapy_rsvpext.node.state import Neighbor, PathState, ResvState
 from scapy_rsvpext.node.tables import SessionTable
 from scapy_rsvpext.protocol import intserv
-from scapy_rsvpext.protocol.building import hop_object
+from scapy_rsvpext.protocol.building import hop_object, scope_object
 from scapy_rsvpext.protocol.descriptors import flow_descriptors
 from scapy_rsvpext.protocol.errors import ADMISSION, IN_PLACE, PARTIAL_PREEMPT, POLICY, RefusalError
+from scapy_rsvpext.protocol.identity import source_of
 from scapy_rsvpext.protocol.summary import values_in_context
 
 __all__: list[str] = []
@@ -33,6 +41,14 @@ _LAST_TTL = 129
 def _without(objects: list[Object], *kinds: type[RSVPObject]) -> bytes:
     class_nums = [kind.key[0] for kind in kinds]
     return b"".join(item.wire for item in objects if item.class_num not in class_nums)
+
+
+def _sources(error: Arrival, resv: ResvState) -> set[str]:
+    """RFC 2205 §3.4: the senders of a wildcard reservation that a ResvErr is about."""
+    paths = resv.session.paths_for(resv)
+    sources = {source_of(path.sender) for path in paths if path.neighbor is error.neighbor}
+    scope = error.message.get(RSVPScope)
+    return sources.intersection(scope["sources"]) if scope else sources
 
 
 @dataclass(eq=False)
@@ -65,7 +81,9 @@ class Relay(Mechanism):
         if path.neighbor:
             self._relay(arrival, path.neighbor, path.session.key)
 
-    def _relay(self, arrival: Arrival, neighbor: Neighbor, head: bytes) -> None:
+    def _relay(
+        self, arrival: Arrival, neighbor: Neighbor, head: bytes, sources: set[str] | None = None
+    ) -> None:
         """An error follows state, which a routing loop can bend into a ring; so hops are counted.
 
         The count stays in the TTL's upper half, because a router may start from 1, 64 or 128.
@@ -74,6 +92,8 @@ class Relay(Mechanism):
         if ttl == _LAST_TTL:
             return self.log.drop(arrival, "loop", f"it has made {255 - _LAST_TTL} hops")
         body = _without(arrival.objects, RSVPSession, RSVPHop)
+        if sources and (scope := arrival.message.get(RSVPScope)):
+            body = body.replace(scope.wire, scope_object(sources), 1)
         ttl = ttl - 1 if ttl > _LAST_TTL else 255
         self.outbox.send(Outgoing(arrival.message.kind, neighbor, body, head, ttl=ttl))
 
@@ -90,10 +110,13 @@ class Relay(Mechanism):
         if code == ADMISSION and flowspec:
             with contextlib.suppress(RefusalError):
                 failed = intserv.demand(flowspec)
-                self.merging.blockade(session, senders, failed)
+                self.merging.blockade(session, senders, arrival.neighbor, failed)
         told: set[Neighbor] = set()
         for resv in session.resvs:
             if senders and resv.sender not in senders:
+                continue
+            sources = _sources(arrival, resv) if session.style == Style.WF else None
+            if sources == set():
                 continue
             if error["flags"] & IN_PLACE and resv.bandwidth < failed:
                 continue  # Its own, smaller, reservation is in place (RFC 2205 §3.5).
@@ -104,7 +127,7 @@ class Relay(Mechanism):
             elif resv.neighbor not in told and resv.neighbor is not arrival.neighbor:
                 told.add(resv.neighbor)
                 head = session.key + hop_object(resv.neighbor.local, resv.neighbor.lih)
-                self._relay(arrival, resv.neighbor, head)
+                self._relay(arrival, resv.neighbor, head, sources)
 
     def _resv_conf(self, arrival: Arrival) -> None:
         message, session = arrival.message, self.sessions.of(arrival)

@@ -19,7 +19,14 @@ from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.multi_instance import Offer, offers
-from scapy_rsvpext.node.state import PathState, ResvState, SessionEntry
+from scapy_rsvpext.node.state import (
+    Neighbor,
+    PathState,
+    ResvState,
+    SessionEntry,
+    TreePath,
+    TreeResv,
+)
 from scapy_rsvpext.node.tables import Cleanup, NeighborTable, SessionTable
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
@@ -41,6 +48,7 @@ from scapy_rsvpext.protocol.errors import (
     UNKNOWN_STYLE,
     RefusalError,
 )
+from scapy_rsvpext.protocol.identity import without_sub_group
 from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 
 __all__: list[str] = []
@@ -56,6 +64,16 @@ def _keeping(choices: list[Offer], held: ResvState) -> list[Offer]:
             in_place = Offer(held.flowspec, held.bandwidth, held.priority, held.extras)
             return [*choices[:number], in_place, *choices[number:]]
     return choices
+
+
+def _link_of(path: PathState, neighbor: Neighbor, named: Neighbor | None) -> Neighbor | None:
+    """The link of a Path that a Resv answers; ``named`` is the one whose handle it returns."""
+    if isinstance(path, TreePath):
+        return path.link_to(neighbor, named)
+    link = path.next_hop
+    if link is neighbor or (path.retired is not neighbor and (named is None or named is link)):
+        return link
+    return None
 
 
 @dataclass(eq=False)
@@ -82,12 +100,14 @@ class Reservations(Mechanism):
             return self.log.drop(arrival, "malformed", "a FILTER_SPEC without a FLOWSPEC")
         for descriptor in descriptors:
             for item in descriptor.filters:
+                if not item.leaves and without_sub_group(item.sender) != item.sender:
+                    return self.log.drop(arrival, "malformed", "a P2MP filter without a leaf")
                 if item.record_route and te.has_loop(item.record_route, self.routing):
                     return self.log.drop(arrival, "loop", "its RECORD_ROUTE holds this node")
         session = self.sessions.of(arrival)
         if session is None:
             return self._refuse(arrival, RefusalError(NO_PATH))
-        if style not in _STYLES:
+        if style not in _STYLES or (style == Style.WF and not session.destination):
             return self._refuse(arrival, RefusalError(UNKNOWN_STYLE))
         if session.resvs and session.style != style:
             return self._refuse(arrival, RefusalError(CONFLICTING_STYLE, session.style))
@@ -117,12 +137,7 @@ class Reservations(Mechanism):
         # Behind a router without RSVP, the next hop is not the one that routing names.
         link = self.neighbors.by_lih.get(arrival.message.by_class[RSVPHop.key[0]]["lih"])
         paths = [session.paths.get(item.sender)] if item.sender else session.paths.values()
-        return [
-            path
-            for path in paths
-            if path and path.next_hop and (path.next_hop in (neighbor, link) or link is None)
-            if path.retired is not neighbor or path.next_hop is neighbor
-        ]
+        return [path for path in paths if path and _link_of(path, neighbor, link)]
 
     def _reserve(
         self, arrival: Arrival, session: SessionEntry, descriptor: FlowDescriptor, extras: bytes
@@ -142,7 +157,7 @@ class Reservations(Mechanism):
                     self.cleanup.hold(resv, period)
                 else:
                     sender = item.sender and paths[0].sender  # Equal bytes, held once.
-                    resv = ResvState(
+                    resv = (ResvState if session.destination else TreeResv)(
                         neighbor=arrival.neighbor, session=session, sender=sender, link=None
                     )
                     resv.label = item.label
@@ -155,11 +170,13 @@ class Reservations(Mechanism):
             raise RefusalError(SYSTEM_ERROR)
 
         first_path = next(iter(wanted.values()))[2][0]
-        link = first_path.next_hop
-        if link and link.lih == message.by_class[RSVPHop.key[0]]["lih"]:
+        named = self.neighbors.by_lih.get(message.by_class[RSVPHop.key[0]]["lih"])
+        link = _link_of(first_path, arrival.neighbor, named)
+        assert link is not None
+        if link is named:
             self.neighbors.identify(link, arrival.neighbor)
         if any(resv.asked != asked or resv.trimmed or resv.link is not link for resv in resvs):
-            self._admit(arrival, descriptor, resvs, first_path, extras, asked)
+            self._admit(arrival, descriptor, resvs, first_path, link, extras, asked)
         for resv, item, paths in wanted.values():
             recorded = item.record_route.wire if item.record_route else b""
             if resv.label != item.label:
@@ -168,6 +185,9 @@ class Reservations(Mechanism):
             if confirm or (resv.label, resv.record_route) != (item.label, recorded):
                 self.merging.touch(session)
             resv.label, resv.record_route = item.label, recorded
+            if item.leaves and isinstance(resv, TreeResv) and resv.leaves != item.leaves:
+                resv.leaves, arrival.changed = item.leaves, True
+                self.merging.touch(session)
             resv.lih = message.by_class[RSVPHop.key[0]]["lih"]
             resv.scope = tuple(scope["sources"]) if scope and not item.sender else None
             resv.confirm = confirm.wire if confirm else b""
@@ -183,12 +203,12 @@ class Reservations(Mechanism):
         descriptor: FlowDescriptor,
         resvs: list[ResvState],
         path: PathState,
+        link: Neighbor,
         extras: bytes,
         asked: int,
     ) -> None:
         """Reserve the best of what is asked for that fits (MULTI_INSTANCE draft §3)."""
-        session, link = path.session, path.next_hop
-        assert link is not None
+        session = path.session
         others = [r for r in session.resvs if r not in resvs and self._merges(r, resvs[0])]
         if others and intserv.is_guaranteed(others[0].flowspec) != intserv.is_guaranteed(
             descriptor.flowspec
@@ -211,7 +231,7 @@ class Reservations(Mechanism):
             ]:
                 # RFC 3209 §4.7.3: it is the head end that can try another route.
                 if sender and session.paths[sender].wants_label:
-                    self.errors.path_error(session.paths[sender], ADMISSION, NO_BANDWIDTH)
+                    self.errors.branch_error(session.paths[sender], link, ADMISSION, NO_BANDWIDTH)
             raise RefusalError(ADMISSION, NONE_FITS if len(choices) > 1 else NO_BANDWIDTH)
         for resv in resvs if offer else ():
             assert offer is not None
