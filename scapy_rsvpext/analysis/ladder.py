@@ -97,6 +97,8 @@ class _Draft:
 
 def downstream_order(hops: list[Hop]) -> list[Hop]:
     """Each hop after those that lead to it; where addresses do not tell, by falling TTL."""
+    if len(hops) == 1:
+        return hops
     leading = {hop.downstream: hop.upstream for hop in hops}
 
     def depth(hop: Hop) -> int:

@@ -15,7 +15,6 @@ from scapy_rsvpext.analysis.procedures.reservations import (
     Reservation,
     bandwidth_in,
     lacking_protection,
-    route_upstream,
 )
 from scapy_rsvpext.analysis.report import (
     BackupReport,
@@ -38,6 +37,7 @@ from scapy_rsvpext.layers.subobjects import RSVPEroSubobject, RSVPRroSubobject
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.identity import lsp_key
 from scapy_rsvpext.protocol.protection import describe_protection
+from scapy_rsvpext.protocol.routes import recorded_hops
 from scapy_rsvpext.units import format_rate
 
 __all__: list[str] = []
@@ -126,7 +126,10 @@ class SessionRows:
         cut = flow.trimmed or first_of(path, layers.RSVPMultiInstance)
         if cut and bandwidth is not None and requested is not None and bandwidth < requested:
             notes.insert(0, f"trimmed from {format_rate(requested)} to {format_rate(bandwidth)}")
-        route = (*reversed(route_upstream(current[0])), *(made[0].route if made else ()))
+        route = (
+            *reversed(recorded_hops(first_of(path, layers.RSVPRecordRoute))),
+            *(made[0].route if made else ()),
+        )
         if fate.outcome.is_up and made:
             self._check(fate, made, None if cut else requested)
             notes += self._unprotected(fate, path, made[0])

@@ -17,7 +17,6 @@ from scapy_rsvpext.analysis.procedures.events import joined
 from scapy_rsvpext.analysis.procedures.fates import KEPT_UPTIMES, Fates
 from scapy_rsvpext.analysis.procedures.paths import Paths
 from scapy_rsvpext.analysis.procedures.repairs import lsps_of
-from scapy_rsvpext.analysis.procedures.reservations import Reservation
 from scapy_rsvpext.analysis.procedures.summary_frr import SummaryFrr
 from scapy_rsvpext.analysis.savings import Savings
 from scapy_rsvpext.analysis.signalling import Signalling
@@ -199,8 +198,8 @@ class Tracker:
         message = signal.message
         if route := message.get(layers.RSVPRecordRoute):
             self.routers.learn(signal.src, recorded_hops(route))
-            for hop in signal.hops if message.kind is layers.RSVPResv else ():
-                self.fates.repairs.see_route(Reservation(hop))
+            if message.kind is layers.RSVPResv:
+                self.fates.repairs.see_routes(signal)
         if message.get(layers.RSVPAssociation):
             self.summary_frr.see(signal)
         for problem in message.problems:

@@ -1,7 +1,8 @@
 """A recorded route, router by router (RFC 3209 §4.4, RFC 4090 §4.4, RFC 4561 §3)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from scapy_rsvpext.codec.wire import Object, parse_object
 
@@ -40,64 +41,61 @@ def recorded_hops(route: Object | None) -> tuple[RecordedHop, ...]:
     return _recorded_hops(route.wire) if route else ()
 
 
+class _Entry(NamedTuple):
+    """One address of the route, or a router's two, with its flags and its label's."""
+
+    node_id: str | None
+    interface: str | None
+    flags: int
+    label: int | None = None
+    label_flags: int = 0
+
+
 @lru_cache(maxsize=512)
 def _recorded_hops(wire: bytes) -> tuple[RecordedHop, ...]:
-    entries: list[RecordedHop] = []
+    entries: list[_Entry] = []
     for part in parse_object(wire).values.get("subobjects", ()):
         flags = part.get("flags", 0)
-        if "prefix_length" in part:
-            is_id = flags & NODE_ID
-            entries.append(_entry(part["address"], flags, is_id=bool(is_id)))
-        elif "interface_id" in part:
-            entries.append(_entry(part["router_id"], flags, is_id=True))
+        if "prefix_length" in part and not flags & NODE_ID:
+            entries.append(_Entry(None, part["address"], flags))
+        elif "prefix_length" in part or "interface_id" in part:
+            entries.append(_Entry(part.get("address") or part["router_id"], None, flags))
         elif "label" in part and entries and not flags & _UPSTREAM:
-            shared = bool(flags & _SHARED)
-            entries[-1] = replace(entries[-1], label=part["label"], shared_label=shared)
-    # A router may record its node ID and an interface, in either order. The first is the usual.
-    starts_with_interface = len(entries) % 2 == 0 and all(
-        bool(entry.node_id) == index % 2 for index, entry in enumerate(entries)
-    )
-    for node_id_first in (not starts_with_interface, False):
-        entries = _paired(entries, node_id_first)
-    return tuple(entries)
+            entries[-1] = _Entry(*entries[-1][:3], part["label"], flags)
+    if any(entry.node_id for entry in entries):
+        # A router may record its node ID and an interface, in either order.
+        starts_with_interface = len(entries) % 2 == 0 and all(
+            bool(entry.node_id) == index % 2 for index, entry in enumerate(entries)
+        )
+        for node_id_first in (not starts_with_interface, False):
+            entries = _paired(entries, node_id_first)
+    return tuple(map(_hop, entries))
 
 
-def _entry(address: str, flags: int, *, is_id: bool) -> RecordedHop:
-    protection = ("node" if flags & _NODE else "link") if flags & (_AVAILABLE | _IN_USE) else None
-    return RecordedHop(
-        address if is_id else None,
-        None if is_id else address,
-        protection=protection,
-        protection_in_use=bool(flags & _IN_USE),
-        bandwidth_protection=bool(flags & _BANDWIDTH),
-        preemption_pending=bool(flags & _PREEMPTION),
-    )
-
-
-def _paired(entries: list[RecordedHop], node_id_first: bool) -> list[RecordedHop]:
-    hops: list[RecordedHop] = []
-    for entry in entries:
-        if hops:
-            node, link = (hops[-1], entry) if node_id_first else (entry, hops[-1])
-            one_label = None in (node.label, link.label) or node.label == link.label
-            if one_label and not node.interface and not link.node_id:
-                hops[-1] = _joined(node, link)
-                continue
-            if entry.node_id and entry.addresses == hops[-1].addresses and one_label:
-                hops[-1] = _joined(node, link)
-                continue
-        hops.append(entry)
+def _paired(entries: list[_Entry], node_id_first: bool) -> list[_Entry]:
+    hops = entries[:1]
+    for entry in entries[1:]:
+        node, link = (hops[-1], entry) if node_id_first else (entry, hops[-1])
+        # On an unnumbered link, the interface is recorded by the node ID too.
+        is_pair = not node.interface and link.node_id in (None, node.node_id)
+        if is_pair and (None in (node.label, link.label) or node.label == link.label):
+            labelled = link if node.label is None else node
+            hops[-1] = _Entry(node.node_id, link.interface, node.flags | link.flags, *labelled[3:])
+        else:
+            hops.append(entry)
     return hops
 
 
-def _joined(node: RecordedHop, link: RecordedHop) -> RecordedHop:
+@lru_cache(maxsize=4096)
+def _hop(entry: _Entry) -> RecordedHop:
+    flags = entry.flags
     return RecordedHop(
-        node.node_id,
-        link.interface,
-        link.label if node.label is None else node.label,
-        node.protection or link.protection,
-        node.protection_in_use or link.protection_in_use,
-        node.bandwidth_protection or link.bandwidth_protection,
-        node.preemption_pending or link.preemption_pending,
-        node.shared_label or link.shared_label,
+        entry.node_id,
+        entry.interface,
+        entry.label,
+        ("node" if flags & _NODE else "link") if flags & (_AVAILABLE | _IN_USE) else None,
+        bool(flags & _IN_USE),
+        bool(flags & _BANDWIDTH),
+        bool(flags & _PREEMPTION),
+        bool(entry.label_flags & _SHARED),
     )

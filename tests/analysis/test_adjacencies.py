@@ -221,3 +221,13 @@ def test_a_link_that_carries_nothing_has_lost_its_adjacency_if_other_hellos_go_o
     scene.hellos(1, 2, 0, 400, INDEPENDENT)
     scene.hellos(2, 3, 0, 100, INDEPENDENT)
     assert scene.report("repairing router").sessions[0].state == "timed-out"
+
+
+@pytest.mark.parametrize(("instance", "state"), [(2, "up"), (22, "timed-out")])
+def test_a_helper_without_restart_cap_waits_if_it_keeps_its_instance(instance, state):
+    scene = Scene(flags=PLAIN)
+    scene.keep((2, 3), 0, 100)
+    scene.hellos(2, 3, 0, 100, theirs=[restart_cap(300, 120)])
+    for time in range(108, 350, 9):
+        scene.hello(time, 23, node(2), node(3), (instance if time > 135 else 2, 0))
+    assert scene.report({23}).sessions[0].state == state

@@ -312,3 +312,14 @@ def test_spoilt_messages_of_any_procedure_give_a_report():
         for _ in range(8):
             report = analyze([spoil(p) for p in packets if chance.random() > 0.2], ladder=True)
             assert json.loads(json.dumps(report.to_dict(), allow_nan=False))["sessions"]
+
+
+@pytest.mark.parametrize("tap", [{23, BYPASS}, {34, BYPASS}], ids=str)
+def test_the_failed_hop_of_an_lsp_that_was_soon_replaced_times_out_in_silence(tap):
+    scene = Scene()
+    scene.keep(LINE, 0, 100)
+    scene.keep((2, 4), 101, 110, source=2, flags=PLAIN)
+    scene.tear(110, (2, 4), source=2)
+    scene.keep((2, 3, 4), 120, 600, tunnel=2)
+    report = scene.report(tap)
+    assert (report.sessions[0].state, report.problems) == ("torn-down", [])

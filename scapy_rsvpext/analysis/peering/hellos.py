@@ -221,8 +221,9 @@ class Hellos:
         """The outage that it would be, if the last Hello of ``ours`` were its last."""
         is_witnessed = theirs.unanswered >= _DEAD_HELLOS
         interval = (theirs.interval if is_witnessed else 0) or _interval(ours, theirs)
-        # Only a peer that has the procedures itself waits (RFC 3473 §9.2).
-        restart_time = ours.restart_time if theirs.restart_time is not None else None
+        # RFC 3473 §9.3: a peer that waits keeps its instance.
+        is_waiting = theirs.restart_time is not None or not theirs.gave_up
+        restart_time = ours.restart_time if is_waiting else None
         return Outage(
             ours.src,
             ours.dst,

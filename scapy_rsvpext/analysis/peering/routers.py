@@ -72,6 +72,10 @@ class Routers:
         for hop in route:
             if hop.node_id and hop.interface:
                 self.join(hop.node_id, hop.interface, NODE_ID)
-        # A router that passes the route on untouched is not its top; it is then known by its peer.
-        if route and not any(sender in hop.addresses for hop in route[1:]):
+        # A router that passes the route on untouched is not its top; it may then be further down.
+        if (
+            route
+            and not self.same(route[0].address, sender)
+            and not any(sender in hop.addresses for hop in route[1:])
+        ):
             self.join(route[0].address, sender, NODE_ID if route[0].node_id else RSVP_HOP)

@@ -21,6 +21,7 @@ from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.identity import lsp_key
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 from scapy_rsvpext.protocol.protection import asks_for_protection, desired_method
+from scapy_rsvpext.protocol.routes import recorded_hops
 
 __all__: list[str] = []
 
@@ -140,8 +141,15 @@ class Repairs:
         for hop in signal.hops if code == (errors.NOTIFY, errors.LOCALLY_REPAIRED) else ():
             self._begin(hop.flow, values["node"])
 
-    def see_route(self, reservation: Reservation) -> None:
-        """§6.5: the flag "local protection in use"."""
+    def see_routes(self, signal: Signal) -> None:
+        """§6.5: the flag "local protection in use", in a new or changed Resv."""
+        routes = map(recorded_hops, signal.message.all(layers.RSVPRecordRoute))
+        is_flagged = any(each.protection_in_use for route in routes for each in route)
+        for hop in signal.hops:
+            if is_flagged or hop.flow.history:
+                self._see_route(Reservation(hop))
+
+    def _see_route(self, reservation: Reservation) -> None:
         hop, route = reservation.hop, reservation.route
         history = hop.flow.history
         if plr := next((each for each in route if each.protection_in_use), None):
@@ -207,6 +215,10 @@ class Repairs:
     def _carries(self, backup: Backup, hop: Hop, ending: Ending) -> bool:
         flow, outcome = backup.flow, backup.outcome
         lasted = outcome.at and flow.up_since and outcome.at.time > ending.at.time + _SPREAD
+        if backup.kind == BYPASS and ending.state is SessionState.TIMED_OUT and flow.up_since:
+            # The hop fell silent as the bypass began, and may time out long after that is gone.
+            heard = min(state.last.time for state in hop.states())
+            lasted = lasted or heard <= flow.first.time <= ending.at.time
         plr = [backup.plr, *(each.upstream for each in flow.hops if each.tunnelled)]
         if not (outcome.is_up or lasted) or self._is_outside(hop, plr, backup.merge_point):
             return False
