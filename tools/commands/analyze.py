@@ -11,6 +11,7 @@ import click
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.options import codepoints_option
+from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
 from scapy_rsvpext.tools.terminal import complain, console
 
@@ -81,6 +82,7 @@ def command(
     from scapy_rsvpext.keys import read_key
     from scapy_rsvpext.tools.views.reports import ReportView
 
+    protect_inputs(["-"], [file])
     ladder = ladder or style == "mermaid"
     key = None if key_file is None else read_key(key_file)
     with _progress(file) as on_progress:
