@@ -37,6 +37,7 @@ WORKING = [
     "probe --demo --only hello -w probe.pcap",
     "simulate establish --flows 2 --nodes 2 --workers 2",
     "simulate overhead --sessions 2 --scheme classic -w simulated.pcap",
+    "load --demo --lsps 2 --format html -w load.pcap",
     "model",
     "ids encode 1-5",
     "objects SESSION",
@@ -44,7 +45,12 @@ WORKING = [
     "shell",
 ]
 # None of these gets as far as a socket.
-LIVE = ["send old.pcap --dst 127.0.0.2", "sniff -i lo --timeout 1ms", "peer --address 127.0.0.2"]
+LIVE = [
+    "send old.pcap --dst 127.0.0.2",
+    "sniff -i lo --timeout 1ms",
+    "peer --address 127.0.0.2",
+    "load 127.0.0.2",
+]
 
 
 def test_every_command_works_or_says_that_it_needs_linux(tmp_path):

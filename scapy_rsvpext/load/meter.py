@@ -23,7 +23,7 @@ from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.errors import NOTICES
 from scapy_rsvpext.protocol.identity import senders_of, session_key
 
-__all__ = ["Meter"]
+__all__: list[str] = []
 
 #: An ID that comes again within this many seconds is a retransmission, not a refresh.
 _RETRANSMISSION_WINDOW = 5.0

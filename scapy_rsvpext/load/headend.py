@@ -1,0 +1,265 @@
+"""The node as the head-end of a plan's LSPs, with the far end if there is one."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from typing import NamedTuple
+
+from scapy_rsvpext.capture.writer import CaptureWriter
+from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.load.figures import LoadStatus
+from scapy_rsvpext.load.meter import Attempt, LspState, Meter, Purpose
+from scapy_rsvpext.load.pacing import Pace
+from scapy_rsvpext.load.plan import LoadPlan
+from scapy_rsvpext.load.report import Ending, Sample
+from scapy_rsvpext.node import Event, EventKind, Flow, Node
+from scapy_rsvpext.transport.base import Transport
+from scapy_rsvpext.transport.port import Port
+from scapy_rsvpext.transport.sockets import RawTransport
+
+__all__: list[str] = []
+
+#: The longest that a request to stop goes unnoticed, and the time between two reports of progress.
+_POLL, _PROGRESS = 0.1, 0.25
+#: When the timeline has so many samples, every other one goes.
+_MOST_SAMPLES = 600
+_FIRST_SAMPLE_INTERVAL = 0.05
+#: Longer than the wait before a teardown's last retransmission (RFC 2961 §6.2).
+_LINGER = 1.1
+_MOST_REMARKS = 5
+
+
+class Lsp(NamedTuple):
+    flow: Flow
+    attempt: Attempt
+    second_id: bool
+    resized: bool
+
+
+class HeadEnd:
+    def __init__(
+        self,
+        plan: LoadPlan,
+        transport: Transport,
+        capture: CaptureWriter | None,
+        progress: Callable[[LoadStatus], None] | None,
+        stop: Callable[[], bool],
+    ) -> None:
+        assert plan.source is not None
+        self.plan = plan
+        self._transport, self._progress, self._stop = transport, progress, stop
+        self._live = isinstance(transport, RawTransport)
+        start = time.time() if self._live else transport.now()
+        self.port = Port(transport, plan.addresses, start, self._remark, capture)
+        self.now = self.port.now
+        self.node = self._boot(plan.source)
+        self.far_node = self._boot(plan.far_end) if plan.far_end else None
+        self._nodes = list(filter(None, (self.node, self.far_node)))
+        #: By index. An LSP that is to replace one of them is in ``resizing`` until it is up.
+        self.lsps: dict[int, Lsp] = {}
+        self.resizing: dict[int, Lsp] = {}
+        #: While this is set, the head-end's node is heard by nobody and hears nothing.
+        self.silent = False
+        #: The first few different things that were dropped, or learnt about the router.
+        self.remarks: dict[EventKind, list[str]] = {EventKind.DROPPED: [], EventKind.NEIGHBOR: []}
+        self._phase = ""
+        self._next_progress = -math.inf
+        self.measure_afresh()
+
+    def _boot(self, address: str) -> Node:
+        # RFC 2747 §3.2: the clock keeps the sequence numbers rising from run to run.
+        config = self.plan.node_config(address, int(time.time() * 2**32))
+        seed = None if self._live else self.plan.addresses.index(address)
+        return Node(config, now=self.now(), seed=seed)
+
+    def measure_afresh(self) -> None:
+        """Start all figures from nothing. No LSP may be in place."""
+        self.meter = Meter(self.now())
+        self.paces: list[Pace] = []
+        self.timeline: list[Sample] = []
+        self.read_delay = 0.0
+        self._earlier_drops = self._drops()
+        self._earlier_unsent = self.port.counters["dropped unsent"]
+        self._sample_interval, self._next_sample = _FIRST_SAMPLE_INTERVAL, self.now()
+
+    # Looking in
+
+    @property
+    def ending(self) -> Ending | None:
+        """Why the run should go straight to its teardown, if it should."""
+        if self._stop() or self.port.capture_error:
+            return Ending.INTERRUPTED
+        # Linux says the same when its RSVP socket is full, but has then been heard from.
+        error = self.port.last_unreachable
+        refused = error and error.no_rsvp and error.reporter == self.plan.peer
+        return Ending.NO_RSVP if refused and not self.node.counters["received"] else None
+
+    @property
+    def socket_drops(self) -> int:
+        return self._drops() - self._earlier_drops
+
+    @property
+    def unsent(self) -> int:
+        return self.port.counters["dropped unsent"] - self._earlier_unsent
+
+    def _drops(self) -> int:
+        return self._transport.dropped() if isinstance(self._transport, RawTransport) else 0
+
+    def status(self) -> LoadStatus:
+        lag = max((pace.lag for pace in self.paces), default=0.0)
+        return self.meter.status(self.now(), self._phase, lag, self.socket_drops)
+
+    def enter(self, phase: str) -> None:
+        self._phase = phase
+        self._sample()
+        self._next_progress = -math.inf
+        self._tell()
+
+    # Signalling
+
+    def pace(self, rate: float) -> Pace:
+        """One whose lag counts against the tester."""
+        self.paces.append(Pace(rate, self.now()))
+        return self.paces[-1]
+
+    def originate(self, index: int, purpose: Purpose, second_id: bool, resized: bool) -> Lsp:
+        flow = self.plan.flow(index, second_id=second_id, resized=resized)
+        self.meter.purpose = purpose
+        self.node.originate(flow, self.now())
+        self._take_events()
+        return Lsp(flow, next(reversed(self.meter.attempts.values())), second_id, resized)
+
+    def withdraw(self, lsp: Lsp) -> None:
+        self.node.withdraw(lsp.flow, self.now())
+        self._take_events()
+
+    def ramp_up(self, rate: float, second_id: bool = False) -> Pace:
+        """Start every LSP, and wait for the answers while they keep coming."""
+
+        def start(index: int) -> None:
+            self.lsps[index] = self.originate(index, Purpose.RAMP, second_id, resized=False)
+
+        pace, meter = self.pace(rate), self.meter
+        self._paced(pace, range(self.plan.lsps), start, lambda: self.ending is not None)
+        started = self.now()
+        while meter.states[LspState.PENDING] and not self.ending:
+            if (end := max(meter.last_progress, started) + self.plan.timeout) <= self.now():
+                break
+            self.step(end)
+        return pace
+
+    def tear_down(self, rate: float) -> None:
+        """Withdraw every LSP, and stay while teardowns may be retransmitted."""
+        self.silent = False
+        lsps = [*self.resizing.values(), *self.lsps.values()]
+        self.resizing, self.lsps = {}, {}
+        pace = Pace(rate, self.now())
+        self._paced(pace, range(len(lsps)), lambda n: self.withdraw(lsps[n]), lambda: False)
+        self._linger()
+
+    def _linger(self) -> None:
+        quiet = _LINGER if self.plan.features or self.far_node else _POLL
+        sent, seen = self.meter.traffic_out.by_type, 0
+        self._flush()
+        while seen < sent.get("PathTear", 0):
+            seen, end = sent["PathTear"], self.now() + quiet
+            while self.now() < end:
+                self.step(end)
+
+    def abandon(self) -> None:
+        """Send at once the teardowns that have not yet left."""
+        self.silent = False
+        self.node.shut_down(self.now())
+        self._flush()
+
+    def _paced(
+        self, pace: Pace, items: Sequence[int], act: Callable[[int], None], stop: Callable[[], bool]
+    ) -> None:
+        while items and not stop():
+            count = pace.take(self.now(), len(items))
+            with self.node.batch():
+                for item in items[:count]:
+                    act(item)
+            items = items[count:]
+            self.step(pace.next if items else self.now())
+
+    # Driving the nodes
+
+    def step(self, until: float) -> None:
+        """Send what waits, and take in what comes. It returns by ``until``, or sooner."""
+        self._flush()
+        now = self.now()
+        wake = min(until, now + _POLL, self._next_sample, *(n.deadline() for n in self._nodes))
+        if arrivals := self.port.receive(wake - now):
+            with self.node.batch(), self.far_node.batch() if self.far_node else nullcontext():
+                for datagram, arrived in arrivals:
+                    self._receive(datagram, arrived)
+        now = self.now()
+        for node in self._nodes:
+            node.advance(now)
+        self._flush()
+        if now >= self._next_sample:
+            self._sample()
+        self._tell()
+
+    def _receive(self, datagram: Datagram, arrived: float) -> None:
+        now = self.now()
+        self.read_delay = max(self.read_delay, now - arrived)
+        if self.far_node and datagram.dst == self.plan.far_end:
+            self.meter.received_at_far_end(datagram)
+            self.far_node.receive(datagram, now)
+            self._take_far_events(self.far_node)
+        else:
+            self.meter.received(datagram, arrived)
+            if not self.silent:
+                self.node.receive(datagram, now)
+                self._take_events()
+
+    def _flush(self) -> None:
+        self._take_events()
+        datagrams = self.node.take_datagrams()
+        for datagram in () if self.silent else datagrams:
+            self.port.send(datagram, self.meter)
+        if self.far_node:
+            self._take_far_events(self.far_node)
+            for datagram in self.far_node.take_datagrams():
+                self.port.send(datagram)
+
+    def _take_events(self) -> None:
+        for event in self.node.take_events():
+            if self.meter.event(event) is None:
+                self._remark(event)
+
+    def _take_far_events(self, far_node: Node) -> None:
+        for event in far_node.take_events():
+            if event.kind is EventKind.ERROR_RECEIVED:
+                self.meter.event(event)
+            elif event.kind is EventKind.DROPPED:
+                self._remark(event)
+
+    def _remark(self, event: Event) -> None:
+        remarks = self.remarks.get(event.kind)
+        if remarks is not None and len(remarks) < _MOST_REMARKS and event.detail not in remarks:
+            remarks.append(event.detail)
+
+    def _tell(self) -> None:
+        if self._progress and self.now() >= self._next_progress:
+            self._next_progress = self.now() + _PROGRESS
+            self._progress(self.status())
+
+    def _sample(self) -> None:
+        meter, now = self.meter, self.now()
+        if len(self.timeline) >= _MOST_SAMPLES:
+            del self.timeline[1::2]
+            self._sample_interval *= 2
+        self._next_sample = now + self._sample_interval
+        sample = Sample(
+            round(now - meter.start, 3),
+            self._phase,
+            *(meter.states[state] for state in (LspState.UP, LspState.PENDING, LspState.FAILED)),
+            meter.setup_times.count,
+            meter.traffic_out.messages,
+            meter.traffic_in.messages,
+        )
+        self.timeline.append(sample)

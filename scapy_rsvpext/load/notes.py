@@ -1,0 +1,60 @@
+"""What the reader of a load report should know before believing its figures."""
+
+from collections.abc import Iterator, Mapping
+
+from scapy_rsvpext.load.plan import LoadPlan
+from scapy_rsvpext.load.report import Ending, LoadReport
+from scapy_rsvpext.node import EventKind
+from scapy_rsvpext.units import format_duration
+
+__all__: list[str] = []
+
+
+def notes_on(
+    report: LoadReport, plan: LoadPlan, remarks: Mapping[EventKind, list[str]]
+) -> Iterator[str]:
+    yield from _on_the_run(report, plan)
+    yield from _on_the_tester(report)
+    if numbering := plan.numbering():
+        yield numbering
+    if report.refresh is None and report.outcome is Ending.COMPLETE:
+        period = format_duration(plan.refresh_period)
+        yield f"To see what refreshing costs, hold for at least one refresh period of {period}."
+    elif report.refresh and (plan.churn or plan.resize or plan.silence):
+        yield "The cost of a refresh period includes the churn, resizing or silence in it."
+    if learnt := remarks[EventKind.NEIGHBOR]:
+        yield f"With the router: {'; '.join(learnt)}."
+    if dropped := remarks[EventKind.DROPPED]:
+        yield f"The tester could not use, send or deliver some packets: {'; '.join(dropped)}."
+
+
+def _on_the_run(report: LoadReport, plan: LoadPlan) -> Iterator[str]:
+    if report.outcome is Ending.INTERRUPTED:
+        yield "The run was interrupted. LSPs that were never started count as pending."
+    elif report.outcome is Ending.NO_RSVP:
+        yield f"{report.peer} says that RSVP is not running there."
+    elif not report.received.messages:
+        yield f"Nothing came from {report.peer}. rsvpext probe can tell why."
+    elif plan.far_end and not (report.up or report.failed):
+        yield (
+            f"Check that the router has a route to {plan.far_end}. Over IPv4, the interface with "
+            "that address also needs accept_local."
+        )
+    if report.left_at_far_end:
+        yield f"{report.left_at_far_end:,} of the teardowns did not reach the far end."
+
+
+def _on_the_tester(report: LoadReport) -> Iterator[str]:
+    tester = report.tester
+    if tester.behind:
+        yield (
+            f"The tester fell {format_duration(tester.lag)} behind its pace, and ramped up at "
+            f"{tester.offered_rate:,.0f} LSPs a second. The router may be faster than it seems."
+        )
+    if tester.socket_drops:
+        yield (
+            f"The tester's socket dropped {tester.socket_drops:,} packets, so some losses and "
+            "delays are not the router's. Lower the rate, or raise net.core.rmem_max."
+        )
+    if report.max_rate and report.max_rate.limited_by == "tester":
+        yield "The search met the tester's limit, not the router's."

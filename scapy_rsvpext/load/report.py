@@ -1,0 +1,177 @@
+"""What a load run found, as values and as JSON."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+from typing import Any
+
+from scapy_rsvpext.load.figures import ErrorCount, Percentiles, Traffic
+
+__all__: list[str] = []
+
+#: The version of the JSON report. Keys may be added without raising it.
+FORMAT = 1
+
+
+class Ending(StrEnum):
+    COMPLETE = "complete"
+    INTERRUPTED = "interrupted"
+    NO_RSVP = "no-rsvp"
+
+
+class TrialResult(StrEnum):
+    PASSED = "passed"
+    #: An LSP got no answer, or a message had to be sent again.
+    LOSS = "loss"
+    REFUSED = "refused"
+    #: All came up, but more slowly than they were sent: a longer trial would fill the queue.
+    BACKLOG = "backlog"
+    TESTER = "tester-too-slow"
+
+
+@dataclass(frozen=True)
+class ListedLsp:
+    tunnel_id: int
+    lsp_id: int
+    sender: str
+    extended_tunnel_id: str
+    state: str
+    setup_time: float | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class RefreshCost:
+    """The traffic of one refresh period: the mean of the hold's last ``periods``."""
+
+    period: float
+    periods: int
+    sent: Traffic
+    received: Traffic
+
+
+@dataclass(frozen=True)
+class Resignalling:
+    """What became of the LSPs that were churned, or resized."""
+
+    started: int
+    up: int
+    setup_time: Percentiles
+
+
+@dataclass(frozen=True)
+class Silence:
+    seconds: float
+    #: The LSPs that went down from its start on.
+    lost: int
+    #: Seconds from its start to the router's first ResvTear or PathErr, if any came in it.
+    first_teardown: float | None
+    #: Seconds from its end until as many LSPs were up as before; None if they never were.
+    recovery: float | None
+
+
+@dataclass(frozen=True)
+class Trial:
+    rate: float
+    result: TrialResult
+    up: int
+    retransmissions: int
+    setup_rate: float
+    setup_time: Percentiles
+
+
+@dataclass(frozen=True)
+class RateSearch:
+    #: The highest that passed, if any did.
+    rate: float | None
+    #: "router" or "tester"; None if the search ended before it met a limit.
+    limited_by: str | None
+    trials: tuple[Trial, ...]
+
+
+@dataclass(frozen=True)
+class TesterHealth:
+    """Whether the figures are the router's."""
+
+    behind: bool
+    #: The most seconds by which an LSP was started late, and the rate that the ramp reached.
+    lag: float
+    offered_rate: float
+    socket_drops: int
+    #: The most seconds for which a packet waited to be read. Set-up times leave this out.
+    read_delay: float
+
+
+@dataclass(frozen=True)
+class Sample:
+    """``set_up``, ``sent`` and ``received`` count set-ups and messages since the start."""
+
+    time: float
+    phase: str
+    up: int
+    pending: int
+    failed: int
+    set_up: int
+    sent: int
+    received: int
+
+
+@dataclass(frozen=True, repr=False)
+class LoadReport:
+    """Times are in seconds, and rates in LSPs a second."""
+
+    peer: str
+    source: str
+    endpoint: str
+    outcome: Ending
+    requested: int
+    #: At the end of the hold. Those that were never started are pending.
+    up: int
+    failed: int
+    pending: int
+    flaps: int
+    errors: tuple[ErrorCount, ...]
+    setup_rate: float
+    setup_time: Percentiles
+    #: Of the whole run: messages "sent", "received" and "retransmitted", and what was dropped.
+    counters: Mapping[str, int]
+    sent: Traffic
+    received: Traffic
+    #: None unless the hold lasted for a refresh period.
+    refresh: RefreshCost | None
+    slowest: tuple[ListedLsp, ...]
+    #: The failed, then the pending; at most a thousand.
+    not_up: tuple[ListedLsp, ...]
+    churn: Resignalling | None
+    resize: Resignalling | None
+    silence: Silence | None
+    max_rate: RateSearch | None
+    #: How many LSPs our far end still had after the teardown, if there is one.
+    left_at_far_end: int | None
+    tester: TesterHealth
+    notes: tuple[str, ...]
+    #: The fields of the plan, without its key.
+    settings: Mapping[str, Any]
+    duration: float
+    #: The set-up time at each percentile from 0 to 100.
+    setup_curve: tuple[float, ...]
+    timeline: tuple[Sample, ...]
+
+    @property
+    def all_up(self) -> bool:
+        return self.up == self.requested
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON report."""
+        return {"format": FORMAT, **_plain(asdict(self))}
+
+    def __repr__(self) -> str:
+        return f"<LoadReport {self.peer}: {self.up:,} of {self.requested:,} up>"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, StrEnum) else value

@@ -1,0 +1,180 @@
+"""One load run: ramp up, hold, tear down, and report."""
+
+import heapq
+import os
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from scapy_rsvpext.load.figures import LoadStatus
+from scapy_rsvpext.load.headend import HeadEnd, Lsp
+from scapy_rsvpext.load.holding import Hold
+from scapy_rsvpext.load.meter import LspState, Purpose
+from scapy_rsvpext.load.notes import notes_on
+from scapy_rsvpext.load.pacing import Pace
+from scapy_rsvpext.load.plan import LoadPlan
+from scapy_rsvpext.load.report import Ending, ListedLsp, LoadReport, RateSearch, TesterHealth
+from scapy_rsvpext.load.search import find_max_rate
+from scapy_rsvpext.transport.base import Transport
+from scapy_rsvpext.transport.recording import Recording
+from scapy_rsvpext.transport.routing import is_local, require_linux, source_for
+from scapy_rsvpext.transport.sockets import RawTransport
+
+__all__: list[str] = []
+
+_SLOWEST, _MOST_LISTED = 10, 1000
+
+
+def run_load(
+    plan: LoadPlan,
+    *,
+    transport: Transport | None = None,
+    capture: str | os.PathLike[str] | None = None,
+    progress: Callable[[LoadStatus], None] | None = None,
+    stop: Callable[[], bool] = lambda: False,
+) -> LoadReport:
+    """Carry out a plan, on raw sockets unless there is a ``transport``.
+
+    ``progress`` is called four times a second. When ``stop()`` is true, or on the first Ctrl-C,
+    it tears down at its pace and reports. Any other exception first sends the teardowns at once.
+    """
+    with ExitStack() as stack:
+        if transport is None or plan.source is None:
+            plan = on_this_host(plan)
+        if transport is None:
+            transport = stack.enter_context(RawTransport(plan.addresses))
+        recording = stack.enter_context(Recording(capture)) if capture else None
+        head = HeadEnd(plan, transport, recording, progress, stop)
+        try:
+            report = _Run(head).report()
+        except BaseException:
+            head.abandon()
+            raise
+        head.port.raise_capture_error()
+        return report
+
+
+def on_this_host(plan: LoadPlan) -> LoadPlan:
+    """The plan with its source, and with an endpoint that is this host's as its far end."""
+    require_linux()
+    if plan.endpoint and is_local(plan.endpoint) and not is_local(plan.peer):
+        plan = replace(plan, far_end=plan.endpoint)
+    return plan if plan.source else replace(plan, source=source_for(plan.peer))
+
+
+class _Run:
+    def __init__(self, head: HeadEnd) -> None:
+        self._head, self._plan = head, head.plan
+        self._search: RateSearch | None = None
+        self._hold: Hold | None = None
+
+    def report(self) -> LoadReport:
+        head, start = self._head, self._head.now()
+        try:
+            self._load()
+            ending = head.ending or Ending.COMPLETE
+        except KeyboardInterrupt:
+            if head.ending:
+                raise
+            ending = Ending.INTERRUPTED
+        held, lsps = head.status(), list(head.lsps.values())
+        slowest, not_up = _slowest(lsps), _not_up(lsps)
+        ramp = head.paces[0] if head.paces else Pace(self._plan.rate, start)
+        head.enter("teardown")
+        head.tear_down(ramp.achieved)
+        head.enter("done")
+
+        plan, meter, hold = self._plan, head.meter, self._hold
+        report = LoadReport(
+            peer=plan.peer,
+            source=plan.addresses[0],
+            endpoint=plan.destination,
+            outcome=ending,
+            requested=plan.lsps,
+            up=held.up,
+            failed=held.failed,
+            pending=plan.lsps - held.up - held.failed,
+            flaps=held.flaps,
+            errors=held.errors,
+            setup_rate=held.setup_rate,
+            setup_time=held.setup_time,
+            counters=self._counters(),
+            sent=meter.traffic_out,
+            received=meter.traffic_in,
+            refresh=hold.refresh if hold else None,
+            slowest=slowest,
+            not_up=not_up,
+            churn=hold.resignalling(Purpose.CHURN) if hold else None,
+            resize=hold.resignalling(Purpose.RESIZE) if hold else None,
+            silence=hold.silence if hold else None,
+            max_rate=self._search,
+            left_at_far_end=len(head.far_node.flows()) if head.far_node else None,
+            tester=TesterHealth(
+                behind=any(pace.behind for pace in head.paces),
+                lag=held.lag,
+                offered_rate=round(ramp.achieved, 2),
+                socket_drops=head.socket_drops,
+                read_delay=round(head.read_delay, 6),
+            ),
+            notes=(),
+            settings=_settings(plan),
+            duration=round(head.now() - start, 3),
+            setup_curve=tuple(meter.setup_times.at(range(101))),
+            timeline=tuple(head.timeline),
+        )
+        return replace(report, notes=tuple(notes_on(report, plan, head.remarks)))
+
+    def _load(self) -> None:
+        head, rate = self._head, self._plan.rate
+        if self._plan.find_max:
+            self._search = search = find_max_rate(head)
+            if head.ending:
+                return
+            rate = search.rate or search.trials[-1].rate
+            head.measure_afresh()
+        head.enter("ramp")
+        head.ramp_up(rate, second_id=bool(self._search and len(self._search.trials) % 2 == 0))
+        if not head.ending:
+            self._hold = Hold(head)
+            self._hold.run()
+
+    def _counters(self) -> dict[str, int]:
+        head = self._head
+        sent, received = head.meter.traffic_out, head.meter.traffic_in
+        unread = Counter({"dropped unread": head.socket_drops})
+        others = head.node.counters + head.port.counters + unread
+        messages = {"sent": sent.messages, "received": received.messages}
+        return dict(sorted(others.items())) | messages | {"retransmitted": sent.retransmissions}
+
+
+def _settings(plan: LoadPlan) -> dict[str, Any]:
+    return {name: value for name, value in vars(plan).items() if name != "key"}
+
+
+def _slowest(lsps: list[Lsp]) -> tuple[ListedLsp, ...]:
+    timed = (lsp for lsp in lsps if lsp.attempt.setup_time is not None)
+    slowest = heapq.nlargest(_SLOWEST, timed, key=lambda lsp: lsp.attempt.setup_time or 0)
+    return tuple(map(_listed, slowest))
+
+
+def _not_up(lsps: list[Lsp]) -> tuple[ListedLsp, ...]:
+    states = (LspState.FAILED, LspState.PENDING)
+    chosen = [lsp for state in states for lsp in lsps if lsp.attempt.state is state]
+    return tuple(map(_listed, chosen[:_MOST_LISTED]))
+
+
+def _listed(lsp: Lsp) -> ListedLsp:
+    flow, attempt = lsp.flow, lsp.attempt
+    assert flow.tunnel_id is not None and flow.source is not None
+    unexplained = "no answer" if attempt.departed is not None else "its Path has not left"
+    return ListedLsp(
+        flow.tunnel_id,
+        flow.lsp_id,
+        flow.source,
+        flow.extended_tunnel_id or flow.source,
+        str(attempt.state),
+        None if attempt.setup_time is None else round(attempt.setup_time, 6),
+        "" if attempt.state is LspState.UP else attempt.reason or unexplained,
+    )

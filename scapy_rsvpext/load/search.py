@@ -1,0 +1,66 @@
+"""The search for the highest set-up rate that a router takes without loss."""
+
+import math
+
+from scapy_rsvpext.load.headend import HeadEnd
+from scapy_rsvpext.load.meter import LspState
+from scapy_rsvpext.load.pacing import Pace
+from scapy_rsvpext.load.plan import MAX_RATE
+from scapy_rsvpext.load.report import RateSearch, Trial, TrialResult
+
+__all__: list[str] = []
+
+#: The search ends when the rates that passed and failed are this close.
+_PRECISION = 1.05
+_MOST_TRIALS = 20
+#: If the first rate fails, it is halved only so often: each trial takes twice as long as the last.
+_MOST_HALVINGS = 3
+#: The answers may take this many times as long as the Paths, and so many seconds more.
+_BACKLOG_RATIO, _BACKLOG_SLACK = 1.1, 0.1
+
+
+def find_max_rate(head: HeadEnd) -> RateSearch:
+    """Double the rate until a trial fails, and then halve the gap. It leaves no LSP in place."""
+    trials: list[Trial] = []
+    passed, failed = 0.0, math.inf
+    limited_by = None
+    rate = head.plan.rate
+    while len(trials) < (_MOST_TRIALS if passed else _MOST_HALVINGS + 1) and rate <= MAX_RATE:
+        head.measure_afresh()
+        head.enter(f"trial at {rate:,g}/s")
+        # A late answer to one trial must not pass for an answer to the next.
+        pace = head.ramp_up(rate, second_id=len(trials) % 2 == 0)
+        if head.ending:
+            break
+        trials.append(trial := _judge(head, pace))
+        if trial.result is TrialResult.PASSED:
+            passed = rate
+        else:
+            failed = rate
+            limited_by = "tester" if trial.result is TrialResult.TESTER else "router"
+        # A router that lost Paths at this rate would lose the teardowns too.
+        head.tear_down(passed or rate / 2)
+        if failed <= passed * _PRECISION:
+            break
+        rate = float(f"{min(rate * 2, (passed + failed) / 2):.4g}")
+    return RateSearch(passed or None, limited_by, tuple(trials))
+
+
+def _judge(head: HeadEnd, pace: Pace) -> Trial:
+    meter = head.meter
+    retransmissions = meter.traffic_out.retransmissions
+    offered_for = (head.plan.lsps - 1) / pace.achieved
+    if head.socket_drops or head.unsent:
+        result = TrialResult.TESTER
+    elif meter.states[LspState.FAILED]:
+        result = TrialResult.REFUSED
+    elif meter.states[LspState.PENDING] or retransmissions or meter.flaps:
+        result = TrialResult.LOSS
+    elif meter.last_resv - meter.first_resv > offered_for * _BACKLOG_RATIO + _BACKLOG_SLACK:
+        result = TrialResult.BACKLOG
+    else:
+        result = TrialResult.TESTER if pace.behind else TrialResult.PASSED
+    status = head.status()
+    return Trial(
+        pace.rate, result, status.up, retransmissions, status.setup_rate, status.setup_time
+    )

@@ -1,0 +1,177 @@
+"""``rsvpext load``: how many LSPs a router holds, how fast it sets them up, what refreshes cost."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from scapy_rsvpext.tools.garbage import collecting_rarely
+from scapy_rsvpext.tools.interrupts import stop_requests
+from scapy_rsvpext.tools.options import (
+    ADDRESS,
+    DURATION,
+    FEATURES,
+    RATE,
+    TIMER,
+    Parsed,
+    codepoints_option,
+    key_options,
+)
+from scapy_rsvpext.tools.outputs import protect_inputs
+from scapy_rsvpext.tools.terminal import complain, console, even_if_unread, tell
+
+if TYPE_CHECKING:
+    from scapy_rsvpext.load import LoadPlan, LoadReport, LoadStatus
+
+EXAMPLES = """\b
+Examples:
+  rsvpext load --demo
+  sudo rsvpext load 192.0.2.2 --lsps 5000 --rate 200 --hold 2min
+  sudo rsvpext load 192.0.2.2 --lsps 5000 --rate 200 --hold 2min --features none
+  sudo rsvpext load 192.0.2.2 --lsps 500 --hold 5min --churn 20 --resize 5
+  sudo rsvpext load 192.0.2.2 --far-end 198.51.100.6 --format html > load.html
+  sudo rsvpext load 192.0.2.2 --find-max
+
+\b
+Exit status: 0 all LSPs were up at the end of the hold; 1 not all were;
+2 wrong usage or no privilege; 130 interrupted.
+"""
+#: A demo and a search need more LSPs than the plan's own small default to show anything.
+_DEMO_DEFAULTS = {"lsps": 500, "rate": 100.0, "hold": 75.0}
+_SEARCH_DEFAULTS = {"lsps": 1000, "rate": 100.0}
+
+
+def _hold(text: str) -> float:
+    from scapy_rsvpext.units import parse_duration
+
+    return parse_duration(text)
+
+
+@click.command("load", epilog=EXAMPLES)
+@click.argument("peer", type=ADDRESS, required=False)
+@click.option("--source", type=ADDRESS, help="Local address to send from [default: by route].")
+@click.option(
+    "--endpoint", type=ADDRESS, help="Where LSPs end, such as the router ID [default: PEER]."
+)
+@click.option(
+    "--far-end", type=ADDRESS, help="Local address behind the router; LSPs go through to it."
+)
+@click.option(
+    "--lsps", type=int, metavar="N", help="How many LSPs [default: 10; with --find-max, 1000]."
+)
+@click.option(
+    "--rate", type=float, metavar="N", help="New LSPs a second [default: 10; with --find-max, 100]."
+)
+@click.option(
+    "--hold",
+    type=Parsed("time", _hold),
+    help="How long to keep them up: 2min, or a number of seconds [default: 10s].",
+)
+@click.option(
+    "--features",
+    type=FEATURES,
+    metavar="all|none|a,b",
+    help="The extensions to use, as for peer [default: refresh-reduction].",
+)
+@click.option("--refresh-period", type=TIMER, help="A bare number is seconds [default: 30s].")
+@click.option(
+    "--bandwidth", type=RATE, help="Of each LSP; a bare number is bytes a second [default: 8kbps]."
+)
+@click.option(
+    "--churn", type=float, metavar="N", help="While holding, tear down and set up N LSPs a second."
+)
+@click.option(
+    "--resize",
+    type=float,
+    metavar="N",
+    help="While holding, resize N LSPs a second by make-before-break.",
+)
+@click.option(
+    "--silence", type=DURATION, help="While holding, go silent for this long, and then return."
+)
+@click.option(
+    "--find-max", is_flag=True, help="First search, from --rate, for the highest rate without loss."
+)
+@click.option("--timeout", type=DURATION, help="Wait this long for a further answer [default: 5s].")
+@click.option(
+    "--sender",
+    "senders",
+    type=ADDRESS,
+    multiple=True,
+    help="Sender address for a further 65,535 LSPs, in place of an extended tunnel ID. Repeatable.",
+)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json", "html"], case_sensitive=False),
+    default="text",
+    help="How to print the report.",
+)
+@click.option("-w", "--write", metavar="FILE", help="Save what is sent and received.")
+@click.option("--demo", is_flag=True, help="Load a built-in router; needs no root and no waiting.")
+@key_options
+@codepoints_option
+def command(peer: str | None, form: str, write: str | None, demo: bool, **options: Any) -> None:
+    """Measure how many LSPs the router at PEER holds, how fast it sets them up, and what refreshing
+    them costs.
+
+    It ramps up, holds, and tears down at the same pace, on Ctrl-C too. A second Ctrl-C sends the
+    remaining teardowns at once. This needs root or CAP_NET_RAW, and a source address that no RSVP
+    daemon uses. A large run can overload a router: keep it to the lab.
+    """
+    if demo == (peer is not None):
+        raise click.UsageError("Give either the address of a PEER or --demo.")
+    if write in ("-", "/dev/stdout"):
+        raise click.UsageError("The report goes to standard output; give -w a file name.")
+    protect_inputs([write, "-"])
+
+    from scapy_rsvpext.load import run_load
+    from scapy_rsvpext.load.demo import demo_transport
+    from scapy_rsvpext.load.report import Ending
+    from scapy_rsvpext.tools.views.load.live import LiveView
+
+    plan = _plan(peer, options)
+    if numbering := plan.numbering():
+        tell(numbering)
+    view = LiveView(console(stderr=True), f"Loading {plan.peer}", _tell_status)
+    with stop_requests() as stop, collecting_rarely(), view:
+        transport = demo_transport(plan) if demo else None
+        report = run_load(plan, transport=transport, capture=write, progress=view.show, stop=stop)
+    with even_if_unread():
+        _show(report, form)
+    if report.outcome is Ending.INTERRUPTED:
+        raise KeyboardInterrupt
+    if not report.all_up:
+        complain(f"only {report.up:,} of {report.requested:,} LSPs were up")
+        click.get_current_context().exit(1)
+
+
+def _plan(peer: str | None, options: dict[str, Any]) -> "LoadPlan":
+    from scapy_rsvpext.load import LoadPlan
+    from scapy_rsvpext.load.demo import DEMO_PEER, DEMO_SOURCE
+    from scapy_rsvpext.load.run import on_this_host
+
+    given = {name: value for name, value in options.items() if value is not None}
+    if given["find_max"]:
+        given = _SEARCH_DEFAULTS | given
+    if peer is None:
+        return LoadPlan(DEMO_PEER, **{"source": DEMO_SOURCE, **_DEMO_DEFAULTS, **given})
+    return on_this_host(LoadPlan(peer, **given))
+
+
+def _tell_status(status: "LoadStatus") -> None:
+    from scapy_rsvpext.tools.views.load.live import status_words
+
+    tell(f"{status.time:5.0f} s {status.phase}: {status_words(status)}")
+
+
+def _show(report: "LoadReport", form: str) -> None:
+    from scapy_rsvpext.tools.views.load.page import report_page
+    from scapy_rsvpext.tools.views.load.text import show_report
+
+    if form == "json":
+        click.echo(json.dumps(report.to_dict(), indent=2))
+    elif form == "html":
+        click.echo(report_page(report), nl=False)
+    else:
+        show_report(report)

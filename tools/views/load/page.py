@@ -1,0 +1,79 @@
+"""A load report as one HTML file, with its curves."""
+
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+from itertools import groupby, pairwise
+
+from scapy_rsvpext.load.report import LoadReport, Sample
+from scapy_rsvpext.tools.views.html.page import Markup, page, table, tag
+from scapy_rsvpext.tools.views.load import facts
+from scapy_rsvpext.tools.views.load.curves import Curve, Span, chart
+from scapy_rsvpext.tools.views.load.live import rate_words, time_words
+
+_MOST_ROWS = 1000
+#: A rate is the mean over at least this share of the run, or single messages would be spikes.
+_RATE_WINDOW = 1 / 80
+
+
+def report_page(report: LoadReport) -> str:
+    sections = [
+        tag("section", tag("h2", one.title), table(one.heads, one.rows, one.numbers))
+        for one in facts.listings(report, _MOST_ROWS)
+    ]
+    return page(
+        facts.title(report),
+        tag("div", *_tiles(report), class_="tiles"),
+        table(
+            (), [(tag("span", label, class_="dim"), words) for label, words in facts.facts(report)]
+        ),
+        *(tag("p", note, class_="note") for note in report.notes),
+        tag("div", *_charts(report), class_="charts"),
+        tag("div", *sections, class_="listings"),
+        css=files(__package__).joinpath("report.css").read_text("ascii"),
+    )
+
+
+def _tiles(report: LoadReport) -> Iterator[Markup]:
+    for count, label, colour in (
+        (report.up, f"up, of {report.requested:,}", "good"),
+        (report.pending, "pending", "warn"),
+        (report.failed, "failed", "bad"),
+        (report.flaps, "flaps", "bad"),
+    ):
+        yield tag("div", tag("b", f"{count:,}", class_=colour if count else None), label)
+    yield tag("div", tag("b", rate_words(report.setup_rate)), "set-up rate")
+    yield tag("div", tag("b", time_words(report.setup_time.p50)), "median set-up time")
+
+
+def _charts(report: LoadReport) -> Iterator[Markup]:
+    timeline = report.timeline
+    starts = [next(samples) for _, samples in groupby(timeline, lambda sample: sample.phase)]
+    spans = [Span(one.phase, one.time, after.time) for one, after in pairwise(starts)]
+
+    def over_time(title: str, *curves: Curve) -> Markup:
+        return chart(title, curves, lambda seconds: f"{seconds:,.10g} s", spans=spans)
+
+    states = {"up": "good", "pending": "warn", "failed": "bad"}
+    levels = [Curve(n, c, [(s.time, getattr(s, n)) for s in timeline]) for n, c in states.items()]
+    yield over_time("LSPs", *levels)
+    yield over_time("Set-ups a second", Curve("", "good", _rates(timeline, "set_up")))
+    yield over_time(
+        "Messages a second",
+        Curve("sent", "accent", _rates(timeline, "sent")),
+        Curve("received", "warn", _rates(timeline, "received")),
+    )
+    if report.setup_curve:
+        curve = Curve("", "accent", list(enumerate(report.setup_curve)))
+        yield chart("Set-up time, by percentile", [curve], lambda part: f"{part:g}%", time_words)
+
+
+def _rates(timeline: Sequence[Sample], total: str) -> list[tuple[float, float]]:
+    """Steps: how fast a running total grew in each window."""
+    points: list[tuple[float, float]] = []
+    start = timeline[0]
+    for sample in timeline:
+        if (seconds := sample.time - start.time) > timeline[-1].time * _RATE_WINDOW:
+            rate = (getattr(sample, total) - getattr(start, total)) / seconds
+            points += [(start.time, rate), (sample.time, rate)]
+            start = sample
+    return points
