@@ -8,6 +8,7 @@ from tests.analysis.recordings import (
     A,
     B,
     C,
+    between,
     busy_day,
     line,
     lsp,
@@ -132,3 +133,22 @@ def test_a_refresh_from_before_the_capture_gives_no_setup_time():
     lab.run(300)
     assert report_of(packets(lab)).sessions[0].setup_time == pytest.approx(0.001)
     assert report_of(packets(lab, lambda c: c.time > 100)).sessions[0].setup_time is None
+
+
+@pytest.mark.parametrize("features", ["p2mp", "p2mp,refresh-reduction,hello"])
+def test_a_tree_of_reference_nodes_is_up_and_loses_one_leaf(features):
+    lab = Lab()
+    head, branch, *ends = (lab.add_node(f"192.0.2.{n}", features=features) for n in range(1, 5))
+    lab.connect(head, branch, ends[0])
+    lab.connect(branch, ends[1])
+    flows = [lsp(1, end.address, p2mp_id=7) for end in ends]
+    for flow in flows:
+        head.originate(flow)
+    lab.run(200)
+    head.withdraw(flows[1])
+    lab.run(400)
+    for keep in (lambda crossing: True, between(head, branch)):
+        report = report_of(packets(lab, keep))
+        [session] = report.sessions
+        assert (session.state, report.problems) == ("up", [])
+        assert [leaf.state for leaf in session.leaf_states] == ["up", "torn-down"]
