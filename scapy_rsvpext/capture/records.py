@@ -148,7 +148,14 @@ def _body_json(message: Message, speller: _Speller) -> str:
     if speller.extra:
         objects = [dumps(speller.object(item, message)) for item in message.objects]
     else:
-        objects = [item.json or _object_json(item, message, speller) for item in message.objects]
+        objects = []
+        for item in message.objects:
+            if item.json is None:
+                if item.has_ids or needs_context(item):
+                    objects.append(dumps(speller.object(item, message)))
+                    continue
+                item.json = codecs[item.kind].json(item.values)
+            objects.append(item.json)
     wire = message.wire
     end = '"problems":[]}'
     if message.problems or message.integrity or wire[5]:
@@ -164,10 +171,3 @@ def _body_json(message: Message, speller: _Speller) -> str:
 def _header_json(kind: type[RSVP], first: bytes, send_ttl: bytes, checksum: str) -> str:
     message = Message(kind, first.ljust(4, b"\0") + send_ttl, checksum, [], {}, [], [])
     return dumps(_header(message))[1:-1]
-
-
-def _object_json(item: Object, message: Message, speller: _Speller) -> str:
-    if item.has_ids or needs_context(item):
-        return dumps(speller.object(item, message))
-    text = item.json = codecs[item.kind].json(item.values)
-    return text

@@ -192,6 +192,8 @@ class Family:
 
     def json_of_all(self, items: list[Plain]) -> str:
         """The JSON of what ``decode_all`` gave."""
+        if not items:
+            return "[]"
         writers, texts = self._writers, []
         for item in items:
             texts.append((writers.get(item["name"]) or self._writer(item["name"]))(item))

@@ -182,7 +182,6 @@ class _ObjectCache(dict[bytes, Object]):
 
     def clear(self) -> None:
         super().clear()
-        self.codecs.clear()
         self.nested.clear()
         self.weight = self.nested_weight = 0
 
@@ -194,10 +193,10 @@ def _survey(owner: Object, codec: Codec, values: Plain) -> int:
         owner.has_ids = True
         weight = _RANGE_COST * len(values["ids"].ranges)
     for field in codec.lists:
-        items = values[field.name]
-        weight += _STRUCTURE_COST * len(items)
-        for item in items:
-            if item["name"] not in field.family.simple_names:
+        simple = field.family.simple_names
+        for item in values[field.name]:
+            weight += _STRUCTURE_COST
+            if item["name"] not in simple:
                 inner = field.family.kind_of(item)
                 owner.problems += inner.check(item)
                 weight += _survey(owner, codecs[inner], item)
@@ -206,6 +205,7 @@ def _survey(owner: Object, codec: Codec, values: Plain) -> int:
 
 _objects = _ObjectCache()
 codepoints.on_change(_objects.clear)
+codepoints.on_change(_objects.codecs.clear)
 
 #: Decode the bytes of one whole object.
 parse_object = _objects.__getitem__

@@ -7,12 +7,12 @@ import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from scapy_rsvpext.errors import RsvpextError
 from scapy_rsvpext.simulation.routes import Progress
+from scapy_rsvpext.workers import ctrl_c_held_back, usable_cores
 
 __all__ = ["run_all"]
 
@@ -23,12 +23,6 @@ _MOST_WINDOWS_WORKERS = 61  # ProcessPoolExecutor refuses more.
 
 class Experiment(Protocol[_Result]):
     def run(self, progress: Progress | None = None) -> _Result: ...
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def run_all(
@@ -58,7 +52,7 @@ def _in_processes(
     done, stop = multiprocessing.RawArray("d", len(experiments)), multiprocessing.RawValue("b")
     pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(done, stop))
     try:
-        with _ctrl_c_held_back():
+        with ctrl_c_held_back():
             # Sweeps go from small to large, and a large run is better not left to the end.
             waiting: dict[Future[_Result], int] = {
                 pool.submit(_work, experiment, index): index
@@ -73,19 +67,6 @@ def _in_processes(
     finally:
         stop.value = 1
         pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """So that no new worker dies of it before ignoring it. Windows has no such mask."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 # In a worker

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from scapy_rsvpext.capture.saver import FrameSaver
     from scapy_rsvpext.tools.views.printer import Printer
 
+_LARGE_FILE = 1 << 18
+
 EXAMPLES = f"""{FIELDS_HELP}
 \b
 Examples:
@@ -150,11 +152,20 @@ def _print_capture(
             saver.end_capture()
             printer.on_shown = lambda: saver.add(reader.originals)
         with _hinting_at_hex(), ProgressLine("messages", prints=True) as progress:
-            printer.print(progress.counting(reader))
+            printer.print(progress.counting(reader), cores=_cores_for(reader.size))
     if not reader.messages:
         hint = "; --search-all looks into all of its UDP" if reader.is_sampling else ""
         complain(f"{reader.name}: no RSVP messages in {_frames(reader.frames)}{hint}")
     return reader.complete
+
+
+def _cores_for(size: int | None) -> int:
+    """A pipe, which has no size, is printed as it comes."""
+    if size is None or size < _LARGE_FILE:
+        return 1
+    from scapy_rsvpext.workers import usable_cores
+
+    return usable_cores()
 
 
 @contextmanager

@@ -127,8 +127,8 @@ class SummaryView(View):
         width = self._width
         if len(src) > width or len(dst) > width:
             width = self._width = max(len(src), len(dst))
-        if src:
-            when = f"{frame:5} {self._second[1]}.{micro:06}"
+        if src:  # These methods take half the time of format specifications.
+            when = f"{str(frame).rjust(5)} {self._second[1]}.{str(micro).zfill(6)}"
             where = f" {src.rjust(width)} > {dst.ljust(width)}"
         else:  # A bare message from a hex dump.
             when, where = f"{frame:5}", ""

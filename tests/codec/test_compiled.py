@@ -1,0 +1,42 @@
+"""What is particular to compiled code. ``test_round_trip`` holds it equal to Scapy's."""
+
+import json
+
+import pytest
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.codec.problems import MalformedError
+from scapy_rsvpext.codec.source import Source
+from scapy_rsvpext.errors import InputError
+
+
+@pytest.mark.parametrize(
+    "kind, values, text",
+    [
+        (layers.RSVPLabel, {"label": 1 << 32}, "label would be 4294967296, and its limit is 4294"),
+        (layers.RSVPLabel, {"label": -1}, "label would be -1"),
+        (layers.RSVPEroIPv4, {"type": 128}, "type would be 128, and its limit is 127"),
+        (layers.RSVPMessageId, {"epoch": 1 << 24}, "epoch would be 16777216"),
+        (layers.RSVPHop, {"address": "2001:db8::1"}, "address would be 2001:db8::1"),
+        (layers.RSVPSessionAttribute, {"session_name": "x" * 256}, "name_length would be 256"),
+    ],
+)
+def test_a_value_that_does_not_fit_is_named(kind, values, text):
+    with pytest.raises(InputError, match=text):
+        kind.encode(values)
+
+
+def test_text_is_data_and_compiles_nothing(monkeypatch):
+    codec = layers.RSVPSessionAttribute.codec()
+    codec.json(codec.decode(codec.encode({})))
+    monkeypatch.delattr(Source, "compile")
+    name = "{1/0}'\"\n\u2028é"
+    text = codec.json(codec.decode(codec.encode({"session_name": name, "no {key}": 1})))
+    assert text.isascii() and json.loads(text)["session_name"] == name
+
+
+def test_a_member_with_a_known_header_is_still_checked():
+    family, hop = layers.RSVPEroSubobject.family, layers.RSVPEroIPv4.encode({})
+    assert len(family.decode_all(hop * 2, 1)) == 2
+    with pytest.raises(MalformedError, match="at byte 8 has length 8, where 4 are left"):
+        family.decode_all(hop + hop[:4], 1)
