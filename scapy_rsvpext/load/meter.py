@@ -10,25 +10,28 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from scapy_rsvpext.codec.wire import Message, parse
+from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.errorcodes import describe_error
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPResv, RSVPResvErr
-from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSession
-from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RSVPMessageId
-from scapy_rsvpext.layers.scalability import RSVPDraftMessageId
-from scapy_rsvpext.load.figures import Durations, ErrorCount, LoadStatus, Traffic
+from scapy_rsvpext.layers.rfc2205 import (
+    RSVPErrorSpec,
+    RSVPFilterSpec,
+    RSVPSenderTemplate,
+    RSVPSession,
+)
+from scapy_rsvpext.load.counting import Skimmed, TrafficCounter, skim
+from scapy_rsvpext.load.figures import Durations, ErrorCount, LoadStatus
 from scapy_rsvpext.node import Event, EventKind
-from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.errors import NOTICES
-from scapy_rsvpext.protocol.identity import senders_of, session_key
+from scapy_rsvpext.protocol.identity import sender_key, session_key
 
 __all__: list[str] = []
 
-#: An ID that comes again within this many seconds is a retransmission, not a refresh.
-_RETRANSMISSION_WINDOW = 5.0
 #: A neighbour chooses the errors, so only so many different ones are told apart.
 _MOST_ERRORS = 1000
+_SESSION, _ERROR = RSVPSession.key[0], RSVPErrorSpec.key[0]
+_TEMPLATE, _FILTER = RSVPSenderTemplate.key[0], RSVPFilterSpec.key[0]
 
 
 class LspState(StrEnum):
@@ -42,6 +45,8 @@ class Purpose(StrEnum):
     CHURN = "churn"
     #: It is not counted until it has taken the place of the LSP that it resizes.
     RESIZE = "resize"
+    #: The same, where the node has chosen to replace an LSP.
+    REPLACE = "replace"
 
 
 class Refusal(NamedTuple):
@@ -70,37 +75,6 @@ class Attempt:
     errors: tuple[Refusal, ...] = ()
 
 
-class _Direction:
-    def __init__(self) -> None:
-        self.traffic = Traffic()
-        self._recent: set[bytes] = set()
-        self._older: set[bytes] = set()
-        self._since = -math.inf
-
-    def count(self, datagram: Datagram, time: float) -> list[Message]:
-        if (age := time - self._since) > _RETRANSMISSION_WINDOW:
-            self._older = self._recent if age < 2 * _RETRANSMISSION_WINDOW else set()
-            self._recent, self._since = set(), time
-        traffic, messages = self.traffic, parse(datagram.payload).leaves()
-        traffic.packets += 1
-        traffic.bytes += datagram.size
-        traffic.messages += len(messages)
-        for message in messages:
-            title = message.title
-            traffic.by_type[title] = traffic.by_type.get(title, 0) + 1
-            if message_id := _id_to_acknowledge(message):
-                traffic.retransmissions += message_id in self._recent or message_id in self._older
-                self._recent.add(message_id)
-        return messages
-
-
-def _id_to_acknowledge(message: Message) -> bytes | None:
-    if item := exactly(message, RSVPMessageId):
-        return item.wire if item["flags"] & ACK_DESIRED else None
-    item = exactly(message, RSVPDraftMessageId) if message.get(RSVPSession) else None
-    return item.wire if item else None
-
-
 class Meter:
     """Give it to a ``Peer`` as the ``observer``, and its ``event`` as ``on_event``."""
 
@@ -121,45 +95,46 @@ class Meter:
         #: When an LSP last started, came up or failed.
         self.last_progress = start
         self._held: set[tuple[bytes, bytes]] = set()
-        self._out, self._in = _Direction(), _Direction()
+        self._out, self._in = TrafficCounter(), TrafficCounter()
         self.traffic_out, self.traffic_in = self._out.traffic, self._in.traffic
         self._refused: Counter[Refusal] = Counter()
         self._error_messages: Counter[Refusal] = Counter()
 
     def sent(self, datagram: Datagram, time: float) -> None:
         for message in self._out.count(datagram, time):
-            for attempt in self._named_by(message) if message.kind is RSVPPath else ():
-                if attempt.departed is None:
-                    attempt.departed = self.last_progress = time
-                    self.first_path = min(self.first_path, time)
+            if message.kind is RSVPPath:
+                for attempt in self._named_by(message, _TEMPLATE):
+                    if attempt.departed is None:
+                        attempt.departed = self.last_progress = time
+                        self.first_path = min(self.first_path, time)
 
     def received(self, datagram: Datagram, time: float) -> None:
         for message in self._in.count(datagram, time):
             if message.kind is RSVPResv:
-                for attempt in self._named_by(message):
-                    if attempt.answered is None:
+                for attempt in self._named_by(message, _FILTER):
+                    if attempt.answered is None and attempt.departed is not None:
                         attempt.answered = time
             elif message.kind is RSVPPathErr:
-                self._hear_error(message)
+                self._hear_error(message, _TEMPLATE)
 
     def received_at_far_end(self, datagram: Datagram) -> None:
         """A router may refuse a reservation with a ResvErr alone, which the head-end never sees."""
-        for message in parse(datagram.payload).leaves():
+        for message in skim(datagram.payload):
             if message.kind is RSVPResvErr:
-                self._hear_error(message)
+                self._hear_error(message, _FILTER)
 
-    def _hear_error(self, message: Message) -> None:
-        error = message.get(RSVPErrorSpec)
-        if error and "error_code" in error.values:
-            for attempt in self._named_by(message):
+    def _hear_error(self, message: Skimmed, sender_class: int) -> None:
+        error = parse_object(message.by_class[_ERROR]).values if _ERROR in message.by_class else {}
+        if "error_code" in error:
+            for attempt in self._named_by(message, sender_class):
                 attempt.heard = Refusal(error["error_code"], error["error_value"], error["node"])
 
-    def _named_by(self, message: Message) -> list[Attempt]:
-        session = message.get(RSVPSession) if self.attempts else None
-        if session is None:
+    def _named_by(self, message: Skimmed, sender_class: int) -> list[Attempt]:
+        if not self.attempts or _SESSION not in message.by_class:
             return []
-        key = session_key(session)
-        return [one for s in senders_of(message) if (one := self.attempts.get((key, s)))]
+        key = session_key(parse_object(message.by_class[_SESSION]))
+        senders = [sender_key(parse_object(o)) for o in message.objects if o[2] == sender_class]
+        return [one for sender in senders if (one := self.attempts.get((key, sender)))]
 
     def event(self, event: Event) -> Attempt | None:
         """Take in an event, and give the attempt that it is about."""
@@ -184,6 +159,12 @@ class Meter:
             self._enter(attempt, LspState.FAILED if refused else LspState.PENDING)
         elif kind is EventKind.ERROR_RECEIVED:
             self._error(attempt, event)
+        elif kind is EventKind.RESIGNAL and attempt.departed is None:
+            # The node itself has begun a make-before-break.
+            self.states[attempt.state] -= attempt.counted
+            attempt.purpose, attempt.counted = Purpose.REPLACE, False
+        elif kind is EventKind.REPLACED:
+            self.count_in(attempt)
         elif kind is EventKind.PATH_REMOVED:
             self.states[attempt.state] -= attempt.counted
             del self.attempts[key]
@@ -194,11 +175,11 @@ class Meter:
         self._enter(attempt, LspState.UP)
         if attempt.setup_time is not None or attempt.departed is None:
             return
-        # A Resv from before our Path is left over from an earlier LSP of the same name.
+        # A Resv that came before our Path left is left over from an earlier LSP of the same name.
         answered = attempt.answered if attempt.answered is not None else now
         self.last_progress = answered = max(answered, attempt.departed)
         attempt.setup_time = answered - attempt.departed
-        if attempt.purpose is not Purpose.RESIZE:
+        if attempt.counted:
             self.setup_times.add(attempt.setup_time)
         if attempt.purpose is Purpose.RAMP:
             self.ramped += 1
@@ -226,9 +207,9 @@ class Meter:
         attempt.state = state
 
     def count_in(self, attempt: Attempt) -> None:
-        """A resized LSP has taken the old one's place."""
+        """A new LSP has taken the old one's place."""
+        self.states[attempt.state] += not attempt.counted
         attempt.counted = True
-        self.states[attempt.state] += 1
 
     def setup_rate(self) -> float:
         """The ramp's LSPs a second, from the first Path to the last first Resv."""

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.load.figures import LoadStatus
 from scapy_rsvpext.load.headend import HeadEnd, Lsp
 from scapy_rsvpext.load.holding import Hold
@@ -34,26 +35,30 @@ def run_load(
     capture: str | os.PathLike[str] | None = None,
     progress: Callable[[LoadStatus], None] | None = None,
     stop: Callable[[], bool] = lambda: False,
+    on_capture_error: Callable[[InputError], None] | None = None,
 ) -> LoadReport:
     """Carry out a plan, on raw sockets unless there is a ``transport``.
 
     ``progress`` is called four times a second. When ``stop()`` is true, or on the first Ctrl-C,
     it tears down at its pace and reports. Any other exception first sends the teardowns at once.
+    A ``capture`` that cannot be written ends the run too; with ``on_capture_error`` that error is
+    passed on in place of being raised, and the report is kept.
     """
-    with ExitStack() as stack:
-        if transport is None or plan.source is None:
-            plan = on_this_host(plan)
-        if transport is None:
-            transport = stack.enter_context(RawTransport(plan.addresses))
-        recording = stack.enter_context(Recording(capture)) if capture else None
-        head = HeadEnd(plan, transport, recording, progress, stop)
-        try:
+    if transport is None or plan.source is None:
+        plan = on_this_host(plan)
+    report = None
+    try:
+        with ExitStack() as stack:
+            transport = transport or stack.enter_context(RawTransport(plan.addresses))
+            recording = stack.enter_context(Recording(capture)) if capture else None
+            head = HeadEnd(plan, transport, recording, progress, stop)
             report = _Run(head).report()
-        except BaseException:
-            head.abandon()
+            head.port.raise_capture_error()
+    except InputError as error:
+        if report is None or on_capture_error is None:
             raise
-        head.port.raise_capture_error()
-        return report
+        on_capture_error(error)
+    return report
 
 
 def on_this_host(plan: LoadPlan) -> LoadPlan:
@@ -71,6 +76,13 @@ class _Run:
         self._hold: Hold | None = None
 
     def report(self) -> LoadReport:
+        try:
+            return self._carry_out()
+        except BaseException:
+            self._head.abandon()
+            raise
+
+    def _carry_out(self) -> LoadReport:
         head, start = self._head, self._head.now()
         try:
             self._load()

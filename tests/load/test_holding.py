@@ -4,8 +4,9 @@ import pytest
 
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.keys import IntegrityKey
-from scapy_rsvpext.load import LoadPlan, run_load
+from scapy_rsvpext.load import LoadPlan, Meter, run_load
 from scapy_rsvpext.load.demo import demo_transport
+from scapy_rsvpext.node import Flow
 from tests.load.routers import FAR, PEER, SOURCE, run
 from tests.node.lab import Lab
 
@@ -142,3 +143,16 @@ def test_a_search_in_which_every_trial_fails_ends():
     report = run(tester, far_end=FAR, find_max=True)
     assert report.max_rate.rate is None
     assert [trial.result for trial in report.max_rate.trials] == ["refused"] * 4
+
+
+def test_an_lsp_that_the_node_itself_replaces_is_counted_once():
+    lab, meter = Lab(), Meter()
+    head, tail = lab.line("none", "none")
+    lab.on_event = lambda host, event: host is head and meter.event(event)
+    lab.on_crossing = lambda crossing: meter.sent(crossing.datagram, lab.now)
+    for bandwidth in 1000, 2000:
+        head.originate(Flow(tail.address, tunnel_id=1, bandwidth=bandwidth))
+        assert meter.status(lab.now).pending == (bandwidth == 1000)
+        lab.run(1)
+    status = meter.status(lab.now)
+    assert (status.up, status.pending, status.flaps) == (1, 0, 0)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.garbage import collecting_rarely
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import (
@@ -34,7 +35,7 @@ Examples:
 
 \b
 Exit status: 0 all LSPs were up at the end of the hold; 1 not all were;
-2 wrong usage or no privilege; 130 interrupted.
+2 wrong usage, no privilege or a full disk; 130 interrupted.
 """
 #: A demo and a search need more LSPs than the plan's own small default to show anything.
 _DEMO_DEFAULTS = {"lsps": 500, "rate": 100.0, "hold": 75.0}
@@ -134,11 +135,21 @@ def command(peer: str | None, form: str, write: str | None, demo: bool, **option
     if numbering := plan.numbering():
         tell(numbering)
     view = LiveView(console(stderr=True), f"Loading {plan.peer}", _tell_status)
+    capture_errors: list[InputError] = []
     with stop_requests() as stop, collecting_rarely(), view:
         transport = demo_transport(plan) if demo else None
-        report = run_load(plan, transport=transport, capture=write, progress=view.show, stop=stop)
+        report = run_load(
+            plan,
+            transport=transport,
+            capture=write,
+            progress=view.show,
+            stop=stop,
+            on_capture_error=capture_errors.append,
+        )
     with even_if_unread():
         _show(report, form)
+    if capture_errors:
+        raise capture_errors[0]
     if report.outcome is Ending.INTERRUPTED:
         raise KeyboardInterrupt
     if not report.all_up:

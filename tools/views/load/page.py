@@ -42,7 +42,7 @@ def _tiles(report: LoadReport) -> Iterator[Markup]:
     ):
         yield tag("div", tag("b", f"{count:,}", class_=colour if count else None), label)
     yield tag("div", tag("b", rate_words(report.setup_rate)), "set-up rate")
-    yield tag("div", tag("b", time_words(report.setup_time.p50)), "median set-up time")
+    yield tag("div", tag("b", time_words(report.setup_time.p50)), "median set-up")
 
 
 def _charts(report: LoadReport) -> Iterator[Markup]:
