@@ -318,8 +318,17 @@ def route_object(hops: Any) -> bytes:
     """The EXPLICIT_ROUTE for hops as users write them; nothing for "none"."""
     if not hops or hops in ("none", ("none",), ["none"]):
         return b""
+    # Reading the hops is slow, and many LSPs have the same.
+    is_text = isinstance(hops, tuple) and all(isinstance(hop, str) for hop in hops)
+    return _remembered_route(hops) if is_text else _route(hops)
+
+
+def _route(hops: Any) -> bytes:
     kind, values = usual.explicit_route(hops)
     return kind.encode(kind.clean(values, "explicit_route"))
+
+
+_remembered_route = lru_cache(maxsize=256)(_route)
 
 
 def _lsp_objects(flow: Flow, source: str) -> list[bytes]:
