@@ -64,6 +64,11 @@ class Node:
         """Messages "received", "sent" and "retransmitted", and "dropped REASON" for each reason."""
         return self._core.log.counters
 
+    @property
+    def backlog(self) -> int:
+        """How many messages wait until their neighbours have acknowledged earlier ones."""
+        return self._core.outbox.backlog
+
     # Driving it
 
     def receive(self, datagram: Datagram, now: float) -> None:

@@ -30,6 +30,8 @@ class Outbox:
         self.datagrams: list[Datagram] = []
         #: Whether what is being processed is Urgent (scalability draft §4.1).
         self.urgent = False
+        #: How many messages are held until their neighbours have acknowledged earlier ones.
+        self.backlog = 0
 
     def room(self, neighbor: Neighbor) -> int:
         """The bytes of objects that one message to a neighbour can have without fragmenting."""
@@ -39,7 +41,8 @@ class Outbox:
     def send(self, outgoing: Outgoing) -> None:
         for decorate in self.hooks["decorate"]:
             decorate(outgoing)
-        self.post(outgoing)
+        if not outgoing.held:
+            self.post(outgoing)
 
     def post(self, outgoing: Outgoing) -> None:
         """Send a message as it is; for retransmissions."""

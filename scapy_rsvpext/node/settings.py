@@ -240,6 +240,7 @@ _NODE: dict[str, _Reader] = {
     "branches": _table(parse_group, _each(parse_address)),
     "multicast_heartbeats": _each(parse_address),
     "blockade_periods": parse_integer,
+    "max_unacknowledged": parse_integer,
     "capacity": parse_rate,
     "capacities": _table(parse_address, parse_rate),
     "heartbeat_lifetimes": _table(parse_address, parse_timer),

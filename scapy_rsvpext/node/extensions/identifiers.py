@@ -20,11 +20,9 @@ from scapy_rsvpext.layers.messages import (
     RSVPResvTear,
 )
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, Style
-from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds, Status
-from scapy_rsvpext.node.log import EventLog
-from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
-from scapy_rsvpext.node.outbox import Outbox
+from scapy_rsvpext.node.extensions.retransmission import Retransmission
+from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.refreshing import Refresher
 from scapy_rsvpext.node.state import (
@@ -36,7 +34,6 @@ from scapy_rsvpext.node.state import (
     Suppression,
 )
 from scapy_rsvpext.node.tables import NeighborTable, SessionTable
-from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.errors import rejected_class
 from scapy_rsvpext.protocol.message_ids import among, is_older, message_key
@@ -45,14 +42,7 @@ __all__: list[str] = []
 
 _ONE_OFF = (RSVPPathTear, RSVPResvTear, RSVPPathErr, RSVPResvErr, RSVPResvConf)
 _MAX_OLD_IDS = 8
-
-
-@dataclass(slots=True, eq=False)
-class _Pending:
-    outgoing: Outgoing
-    interval: float
-    tries: int = 1
-    timer: Timer | None = None
+_UNLISTED = int(Suppression.REDO | Suppression.RESTART)
 
 
 def _crosses_cloud(sent: SentState) -> bool:
@@ -61,14 +51,10 @@ def _crosses_cloud(sent: SentState) -> bool:
 
 
 @dataclass(eq=False)
-class IdScheme(Mechanism):
-    config: NodeConfig
+class IdScheme(Retransmission):
     random: Random
-    clock: Clock
-    log: EventLog
     neighbors: NeighborTable
     sessions: SessionTable
-    outbox: Outbox
     refresher: Refresher
     merging: Merging
 
@@ -78,11 +64,11 @@ class IdScheme(Mechanism):
     modulus: ClassVar[int]
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self.epoch = self.random.randrange(1, 1 << 24)
         self._next_id = self.config.first_message_id % self.modulus
         self.peers: dict[Neighbor, NeighborIds] = {}
         self.by_id: dict[int, SentState] = {}
-        self._pending: dict[int, _Pending] = {}
 
     # What a scheme defines
 
@@ -120,16 +106,17 @@ class IdScheme(Mechanism):
         peer.status = Status.PLAIN
         peer.retry_at = self.clock.now + self.config.retry_interval
         # RFC 2961 §4.8: what waits for its Ack may be being rejected, so it goes again, plain.
+        waiting = {n: p for n, p in self.pending.items() if p.outgoing.neighbor is peer.neighbor}
+        for message_id, each in waiting.items():
+            if each.outgoing.state is None:
+                self.stop_retransmitting(message_id)
+            if each.outgoing.kind in _ONE_OFF:
+                self.outbox.post(replace(each.outgoing, message_id=b""))
         for sent in [a for a in peer.neighbor.sent if a.scheme is self]:
-            pending = None if sent.message_id is None else self._pending.get(sent.message_id)
+            pending = None if sent.message_id is None else self.pending.get(sent.message_id)
             self.changed(sent)
             if pending or resend:
                 self.refresher.transmit(sent, reliable=not pending or pending.outgoing.reliable)
-        for message_id, pending in list(self._pending.items()):
-            if pending.outgoing.neighbor is peer.neighbor:
-                self.stop_retransmitting(message_id)
-                if pending.outgoing.kind in _ONE_OFF:
-                    self.outbox.post(replace(pending.outgoing, message_id=b""))
 
     def doubt(self, peer: NeighborIds) -> None:
         """It may have restarted without the scheme, and could not say so in answer to a list.
@@ -151,6 +138,7 @@ class IdScheme(Mechanism):
             peer.status, peer.epoch = Status.UNKNOWN, None
 
     def forget(self, neighbor: Neighbor) -> None:
+        super().forget(neighbor)
         if peer := self.peers.pop(neighbor, None):
             self.clock.cancel(peer.timer)
             self.clock.cancel(peer.retry_timer)
@@ -160,7 +148,7 @@ class IdScheme(Mechanism):
     def new_id(self) -> int:
         while True:
             number, self._next_id = self._next_id, (self._next_id + 1) % self.modulus
-            if number not in self.by_id and number not in self._pending:
+            if number not in self.by_id and number not in self.pending:
                 return number
 
     def decorate(self, outgoing: Outgoing) -> None:
@@ -184,7 +172,7 @@ class IdScheme(Mechanism):
             self.by_id[sent.message_id] = sent
         if sent.message_id in peer.acknowledged:
             outgoing.message_id = self.id_object(sent.message_id, outgoing, True)
-        elif outgoing.reliable or peer.status is Status.UNKNOWN or sent.message_id in self._pending:
+        elif outgoing.reliable or peer.status is Status.UNKNOWN or sent.message_id in self.pending:
             self.send_reliably(outgoing, sent.message_id)
         else:
             # RFC 2961 §6 retransmits triggers. A refresh asks for an Ack, and does not wait for it.
@@ -193,46 +181,20 @@ class IdScheme(Mechanism):
     def send_reliably(self, outgoing: Outgoing, message_id: int) -> None:
         """Give a message its ID, and retransmit it until that is acknowledged."""
         outgoing.message_id = self.id_object(message_id, outgoing, False)
-        if pending := self._pending.get(message_id):
-            outgoing.reliable |= pending.outgoing.reliable
-            pending.outgoing = outgoing
-            pending.tries += 1
-        else:
-            pending = _Pending(outgoing, self.config.retransmit_interval)
-            pending.timer = self.clock.after(pending.interval, self._retransmit, message_id)
-            self._pending[message_id] = pending
+        self.deliver(outgoing, message_id)
 
-    def _retransmit(self, message_id: int) -> None:
-        pending = self._pending[message_id]
-        if pending.tries < self.config.retry_limit:
-            pending.tries += 1
-            pending.interval *= 1 + self.config.retransmit_backoff
-            pending.timer = self.clock.after(pending.interval, self._retransmit, message_id)
-            if pending.outgoing.reliable:
-                self.log.counters["retransmitted"] += 1
-                self.outbox.post(pending.outgoing)
-            return
-        peer = self.peer(pending.outgoing.neighbor)
+    def unacknowledged(self, message_id: int, outgoing: Outgoing) -> None:
+        peer = self.peer(outgoing.neighbor)
         if peer.status is Status.UNKNOWN or (
             message_id == peer.test_id and peer.heard <= peer.tested
         ):
             self.fall_back(peer, "nothing was acknowledged", resend=True)
-        self._pending.pop(message_id, None)
-
-    def stop_retransmitting(self, message_id: int | None) -> _Pending | None:
-        pending = self._pending.pop(message_id, None) if message_id is not None else None
-        if pending:
-            self.clock.cancel(pending.timer)
-        return pending
 
     def acknowledged(self, peer: NeighborIds, ids: IdSet) -> None:
-        for message_id in dict.fromkeys(among(ids, self._pending) + among(ids, self.by_id)):
-            pending, sent = self.stop_retransmitting(message_id), self.by_id.get(message_id)
-            if pending and pending.tries == 1 and pending.outgoing.departed is not None:
-                sample = self.clock.now - pending.outgoing.departed
-                peer.round_trip = (
-                    sample if peer.round_trip is None else min(peer.round_trip, sample)
-                )
+        for message_id in dict.fromkeys(among(ids, self.pending) + among(ids, self.by_id)):
+            sample, sent = self.delivered(message_id), self.by_id.get(message_id)
+            if sample is not None and (peer.round_trip is None or sample < peer.round_trip):
+                peer.round_trip = sample
             if sent and sent.message_id == message_id and sent.neighbor is peer.neighbor:
                 self._suppress(peer, sent, message_id)
             elif sent and sent.kind is RSVPPath and sent.neighbor is not peer.neighbor:
@@ -248,18 +210,18 @@ class IdScheme(Mechanism):
                 self._schedule(peer)
 
     def _schedule(self, peer: NeighborIds) -> None:
-        peer.timer = self.clock.after(
-            self.clock.jitter(self.config.refresh_period), self._tick, peer
-        )
+        peer.timer = self.clock.after(self.clock.jitter(self.period(peer)), self._tick, peer)
+
+    def period(self, peer: NeighborIds) -> float:
+        """How often acknowledged state is refreshed."""
+        return self.config.refresh_period
 
     def _tick(self, peer: NeighborIds) -> None:
         peer.timer = None
         if peer.neighbor.behind_cloud:
             for sent in list(filter(_crosses_cloud, peer.acknowledged.values())):
                 self._resume(sent)
-        due = {
-            n: a for n, a in peer.acknowledged.items() if not a.suppressed & Suppression.REDO.value
-        }
+        due = {n: a for n, a in peer.acknowledged.items() if not a.suppressed & _UNLISTED}
         again = False
         if not self.config.summary_refresh:
             for sent in due.values():

@@ -138,7 +138,7 @@ class RefreshReduction(IdScheme):
         super().decorate(outgoing)
         replies = self._replies.get(outgoing.neighbor)
         # §4.6. A Resv with the draft's ID may be rejected whole, so nothing rides on that.
-        ours = outgoing.state is not None and outgoing.state.scheme is self
+        ours = outgoing.state is not None and outgoing.state.scheme is self and not outgoing.held
         if replies and ours and outgoing.kind is RSVPResv and len(replies) <= _PIGGYBACKED:
             outgoing.acks = b"".join(self._replies.pop(outgoing.neighbor))
 
@@ -149,6 +149,7 @@ class RefreshReduction(IdScheme):
             for start in range(0, len(replies), count):
                 body = b"".join(replies[start : start + count])
                 self.outbox.send(Outgoing(RSVPAck, neighbor, body, urgent=True))
+        super().settle()
 
     def summarize(self, peer: NeighborIds, ids: list[int]) -> bool:
         room = self.outbox.room(peer.neighbor)

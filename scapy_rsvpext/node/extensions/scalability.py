@@ -189,6 +189,7 @@ class Scalability(IdScheme):
             (peer, epoch), ids = self._acks.popitem()
             self.send_list(RSVPDraftAck, peer, IdSet(ids), epoch, urgent=peer in self._prompt)
         self._prompt.clear()
+        super().settle()
 
     def ack(self, arrival: Arrival) -> None:
         peer = self.peer(arrival.neighbor)
