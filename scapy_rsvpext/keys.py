@@ -4,7 +4,8 @@ import os
 from dataclasses import dataclass, field
 
 from scapy_rsvpext.errors import InputError, did_you_mean
-from scapy_rsvpext.textfile import normal_name, read_text
+from scapy_rsvpext.textfile import known_keys, normal_name, read_text
+from scapy_rsvpext.values import parse_integer
 
 __all__ = ["IntegrityKey", "read_key"]
 
@@ -60,3 +61,16 @@ def read_key(
     if not secret:
         raise InputError(f'{place}: "hex:" must be followed by pairs of hex digits')
     return IntegrityKey(secret, key_id, algorithm)
+
+
+def read_named_key(text: str, folder: str = "") -> tuple[IntegrityKey, str]:
+    """The key that text such as ``r2.key,key_id=7,algorithm=sha256`` names, and its file."""
+    name, *parts = text.split(",")
+    if not name.strip():
+        raise InputError("expected the name of a key file")
+    given = {key.strip(): value.strip() for key, _, value in (p.partition("=") for p in parts)}
+    path = os.path.join(folder, os.path.expanduser(name.strip()))
+    given = known_keys(given, ["key_id", "algorithm"], path, "setting")
+    key = read_key(path, parse_integer(given.get("key_id", 1)), given.get("algorithm", "md5"))
+    assert key is not None
+    return key, path

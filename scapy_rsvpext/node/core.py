@@ -19,6 +19,7 @@ from scapy_rsvpext.node.extensions.redo import Redo
 from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.extensions.scalability import Scalability
 from scapy_rsvpext.node.extensions.strong import StrongRefresh
+from scapy_rsvpext.node.handshake import Handshake
 from scapy_rsvpext.node.inbox import Inbox
 from scapy_rsvpext.node.integrity import Integrity
 from scapy_rsvpext.node.log import EventLog
@@ -75,6 +76,7 @@ class Core:
         self.vocabulary = self._build(Vocabulary)
         self.integrity = self._build(Integrity)
         self.outbox = self._build(Outbox)
+        self.handshake = self._build(Handshake)
 
         self.refresher = self._build(Refresher)
         self.errors = self._build(Errors)

@@ -8,17 +8,17 @@ from scapy_rsvpext.addresses import is_ipv6, is_unicast
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, parse
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.layers.messages import RSVPBundle, RSVPIntegrityChallenge, RSVPIntegrityResponse
+from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPTimeValues
 from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
-from scapy_rsvpext.node.integrity import Integrity
+from scapy_rsvpext.node.handshake import HANDSHAKE_MESSAGES, Handshake
+from scapy_rsvpext.node.integrity import NO_HANDSHAKE_YET, Integrity
 from scapy_rsvpext.node.log import EventLog
-from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Hooks, Outgoing
+from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Hooks
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.merging import Merging
-from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.node.tables import NeighborTable
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
@@ -40,6 +40,7 @@ class Inbox:
     neighbors: NeighborTable
     vocabulary: Vocabulary
     integrity: Integrity
+    handshake: Handshake
     outbox: Outbox
     errors: Errors
     merging: Merging
@@ -72,13 +73,16 @@ class Inbox:
         fault = _fault(message, self.vocabulary)
         if fault := fault or _address_fault(message, address, datagram, self.vocabulary):
             return self.log.count_drop("malformed", f"{message.title}, {fault}", datagram.src)
-        is_challenge = message.kind is RSVPIntegrityChallenge and self.integrity.key
-        if message.kind not in self.hooks.handlers and not is_challenge:
+        key = self.integrity.key_for(address) if self.integrity.size else None
+        is_handshake = key and message.kind in HANDSHAKE_MESSAGES
+        if message.kind not in self.hooks.handlers and not is_handshake:
             return self.log.count_drop("unsupported", f"message type {message.type}", datagram.src)
-        if fault := self.integrity.fault(message, address):
+        if key and (fault := self.integrity.fault(message, address, key)):
+            if fault is NO_HANDSHAKE_YET:
+                self.handshake.challenge(address, datagram.dst)
             return self.log.count_drop("unauthenticated", f"{message.title}, {fault}", address)
-        if is_challenge:
-            return self._answer_challenge(message, address, datagram.dst)
+        if is_handshake:
+            return self.handshake.receive(message, address, datagram.dst)
         neighbor = self.neighbors.find_or_add(address, datagram.dst, not message.kind.router_alert)
         if neighbor is None:
             return self.log.count_drop("limit", "no room for another neighbour", address)
@@ -92,15 +96,6 @@ class Inbox:
         except RefusalError as refusal:
             return self.errors.reject(arrival, refusal)
         self._handle(arrival)
-
-    def _answer_challenge(self, message: Message, sender: str, local: str) -> None:
-        """A Challenge is not authenticated, so nothing is learnt or kept, not even its sender."""
-        challenge, key = message.objects[0], self.integrity.key
-        if key and challenge["key_id"] == key.key_id:
-            stranger = Neighbor(sender, local, 0, self.clock.now)
-            self.outbox.emit(Outgoing(RSVPIntegrityResponse, stranger, challenge.wire))
-        else:
-            self.log.count_drop("unauthenticated", "a Challenge for another key ID", sender)
 
     def _handle(self, arrival: Arrival) -> None:
         for admit in self.hooks["admit"]:

@@ -1,16 +1,18 @@
-"""Hop-by-hop authentication (RFC 2747), with one key for all neighbours."""
+"""Hop-by-hop authentication (RFC 2747), with a key for each neighbour or one for all."""
 
 from dataclasses import dataclass
 
 from scapy_rsvpext.codec.wire import Message
-from scapy_rsvpext.layers.messages import RSVPIntegrityChallenge
+from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.layers.messages import RSVPIntegrityChallenge, RSVPIntegrityResponse
 from scapy_rsvpext.layers.rfc2747 import HANDSHAKE, RSVPChallenge, RSVPIntegrity
 from scapy_rsvpext.node.config import NodeConfig
-from scapy_rsvpext.node.mechanism import Mechanism
+from scapy_rsvpext.node.mechanism import Mechanism, Outgoing
 from scapy_rsvpext.protocol.signing import sign, signature_size, verify
 
 __all__: list[str] = []
 
+NO_HANDSHAKE_YET = "its sender has not yet answered a Challenge"
 _SEQUENCES = 1 << 64
 #: Windows outlive their neighbours, or a replay would only have to wait.
 _MAX_WINDOWS = 65_536
@@ -38,28 +40,37 @@ class _Window:
 
 @dataclass(eq=False)
 class Integrity(Mechanism):
-    """Without a key nothing is signed, and an INTEGRITY object is passed over."""
+    """A neighbour without a key gets nothing signed, and its INTEGRITY objects are passed over."""
 
     config: NodeConfig
 
     hop_objects = (RSVPIntegrity, RSVPChallenge)
 
     def __post_init__(self) -> None:
-        self.key = self.config.key
-        self.size = signature_size(self.key)
-        self._sequence = self.config.first_sequence
+        config = self.config
+        #: The most that signing adds to a message; 0 if there is no key at all.
+        self.size = max(map(signature_size, (config.key, *config.neighbor_keys.values())))
+        self._keys = {
+            router_id: config.neighbor_keys[address]
+            for address, router_id in config.neighbor_ids.items()
+            if address in config.neighbor_keys
+        } | dict(config.neighbor_keys)
+        self._sequence = config.first_sequence
         self._windows: dict[str, _Window] = {}
 
-    def sign(self, message: bytes) -> bytes:
-        if self.key is None:
+    def key_for(self, address: str, next_hop: str | None = None) -> IntegrityKey | None:
+        """``next_hop`` is another address of the same neighbour."""
+        return self._keys.get(address) or self._keys.get(next_hop or "", self.config.key)
+
+    def sign(self, message: bytes, outgoing: Outgoing) -> bytes:
+        key = self.key_for(outgoing.neighbor.address, outgoing.via)
+        if key is None or outgoing.kind is RSVPIntegrityChallenge:
             return message
         sequence, self._sequence = self._sequence, (self._sequence + 1) % _SEQUENCES
-        return sign(message, self.key, sequence, flags=HANDSHAKE)
+        return sign(message, key, sequence, flags=HANDSHAKE)
 
-    def fault(self, message: Message, sender: str) -> str | None:
+    def fault(self, message: Message, sender: str, key: IntegrityKey) -> str | None:
         """Why a message is not to be trusted, if it is not."""
-        if self.key is None:
-            return None
         if message.kind is RSVPIntegrityChallenge:
             # It is taken unsigned (§4.3), so it must have nothing else to say.
             alone = len(message.objects) == 1 and message.objects[0].kind is RSVPChallenge
@@ -67,15 +78,26 @@ class Integrity(Mechanism):
         integrity = message.get(RSVPIntegrity)
         if integrity is None or integrity.kind is not RSVPIntegrity:
             return "no INTEGRITY object"
-        if integrity["key_id"] != self.key.key_id:
+        if integrity["key_id"] != key.key_id:
             return f"key ID {integrity['key_id']} is not ours"
-        if len(integrity.wire) != self.size or not verify(message.wire, self.key):
+        if len(integrity.wire) != signature_size(key) or not verify(message.wire, key):
             return "the digest is wrong"
+        if message.kind is RSVPIntegrityResponse:
+            return None  # Its cookie shows whether it is fresh.
         window = self._windows.get(sender)
+        if window is None and self.config.handshake and integrity["flags"] & HANDSHAKE:
+            return NO_HANDSHAKE_YET
         if window is None:
-            if len(self._windows) >= _MAX_WINDOWS:
-                del self._windows[next(iter(self._windows))]
-            self._windows[sender] = _Window(integrity["sequence"])
+            self._keep(sender, _Window(integrity["sequence"]))
         elif not window.accept(integrity["sequence"], self.config.replay_window):
             return f"sequence number {integrity['sequence']} is a replay"
         return None
+
+    def synchronize(self, sender: str, sequence: int) -> None:
+        """After a handshake, nothing that was signed before the Response is taken."""
+        self._keep(sender, _Window(sequence, (1 << self.config.replay_window) - 1))
+
+    def _keep(self, sender: str, window: _Window) -> None:
+        if len(self._windows) >= _MAX_WINDOWS:
+            del self._windows[next(iter(self._windows))]
+        self._windows[sender] = window

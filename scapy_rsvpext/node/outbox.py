@@ -60,7 +60,7 @@ class Outbox:
         if outgoing.departed is None:
             outgoing.departed = self.clock.now
         data = assemble(outgoing.kind, outgoing.parts(), outgoing.flags, outgoing.ttl)
-        return self.integrity.sign(data)
+        return self.integrity.sign(data, outgoing) if self.integrity.size else data
 
     def emit(self, outgoing: Outgoing) -> None:
         neighbor, data = outgoing.neighbor, self.finish(outgoing)

@@ -10,6 +10,7 @@ from typing import Any
 from scapy_rsvpext.addresses import parse_address
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
+from scapy_rsvpext.keys import read_named_key
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.node.config import (
     NodeConfig,
@@ -44,6 +45,7 @@ FORMAT = 1
 MAX_FLOWS = 1_000_000
 #: The fields of a flow that may be a range, each number of which makes one flow.
 _RANGED = ("tunnel_id", "lsp_id", "port")
+_ADDED = ("routes", "neighbor_ids", "neighbor_keys")
 
 _Reader = Callable[[Any], Any]
 
@@ -52,15 +54,18 @@ _Reader = Callable[[Any], Any]
 class Settings:
     config: NodeConfig
     flows: tuple[Flow, ...] = ()
+    #: The files that ``neighbor_keys`` names in the settings file.
+    key_files: tuple[str, ...] = ()
 
 
 def read_settings(path: str | os.PathLike[str] | None = None, **overrides: Any) -> Settings:
     """The settings in a file, if there is one. ``overrides`` are fields of ``NodeConfig``.
 
-    They replace the file's values, except that routes are added to the file's.
+    They replace the file's values, except that routes and neighbours' IDs and keys are added.
     """
     values: dict[str, Any] = {}
     flows: list[Flow] = []
+    key_files: list[str] = []
     if path is not None:
         name = source_name(path)
         table = parse_toml(read_text(path), name)
@@ -70,13 +75,17 @@ def read_settings(path: str | os.PathLike[str] | None = None, **overrides: Any) 
                 raise InputError(f"this version reads only format {FORMAT}")
         flows = _flow_tables(_listed(table.pop("flow", [])), name)
         values = _read(table, _NODE, name)
+        for address, text in values.get("neighbor_keys", {}).items():
+            with at_place(f"{name}: neighbor_keys: {address}"):
+                values["neighbor_keys"][address], file = read_named_key(text, os.path.dirname(path))
+            key_files.append(file)
         with at_place(name):
             # The file's own values are judged here, where an error can name the file.
             replace(NodeConfig(("192.0.2.1",)), **values)
-    values |= overrides | {"routes": {**values.get("routes", {}), **overrides.get("routes", {})}}
+    values |= overrides | {n: {**values.get(n, {}), **overrides.get(n, {})} for n in _ADDED}
     if not values.get("addresses"):
         raise InputError('the node has no address; give --address, or set "addresses" in a file')
-    return Settings(NodeConfig(**values), tuple(flows))
+    return Settings(NodeConfig(**values), tuple(flows), tuple(key_files))
 
 
 def parse_flows(text: str) -> list[Flow]:
@@ -240,7 +249,11 @@ _NODE: dict[str, _Reader] = {
     "branches": _table(parse_group, _each(parse_address)),
     "multicast_heartbeats": _each(parse_address),
     "blockade_periods": parse_integer,
+    "neighbor_ids": _table(parse_address, parse_router_id),
+    "neighbor_keys": _table(parse_address, parse_text),
+    "handshake": parse_boolean,
     "max_unacknowledged": parse_integer,
+    **dict.fromkeys(("ri_refresh_period", "restart_time", "recovery_time"), parse_timer),
     "capacity": parse_rate,
     "capacities": _table(parse_address, parse_rate),
     "heartbeat_lifetimes": _table(parse_address, parse_timer),

@@ -46,11 +46,14 @@ settings, no privilege, or a full disk. It tears down in each case.
 _FORWARDING = {"IPv4": "net.ipv4.ip_forward", "IPv6": "net.ipv6.conf.all.forwarding"}
 
 
-def _route(text: str) -> tuple[str, str]:
-    prefix, equals, next_hop = text.partition("=")
-    if not equals:
-        raise InputError(f'"{text}" is not a route such as 203.0.113.0/24=192.0.2.2')
-    return prefix, next_hop
+def _pair(name: str, example: str) -> Parsed:
+    def parse(text: str) -> tuple[str, str]:
+        left, equals, right = text.partition("=")
+        if not equals:
+            raise InputError(f'"{text}" is not a {name} such as {example}')
+        return left, right
+
+    return Parsed(name, parse)
 
 
 def _flows(texts: tuple[str, ...]) -> "list[Flow]":
@@ -72,6 +75,17 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
     help="An address of this host to be the node's. Repeat it for each interface.",
 )
 @click.option(
+    "--router-id", metavar="ADDR", help="An address of this host for LSPs and node-ID Hellos."
+)
+@click.option(
+    "--neighbor-id",
+    "neighbor_ids",
+    type=_pair("pair", "192.0.2.2=203.0.113.2"),
+    metavar="ADDR=ROUTER_ID",
+    multiple=True,
+    help="Send that neighbour's Hellos to its router ID. Repeatable.",
+)
+@click.option(
     "--features",
     type=FEATURES,
     metavar="all|none|a,b",
@@ -88,7 +102,7 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
 @click.option(
     "--route",
     "routes",
-    type=Parsed("route", _route),
+    type=_pair("route", "203.0.113.0/24=192.0.2.2"),
     metavar="PREFIX=NEXT_HOP",
     multiple=True,
     help="A route that comes before the kernel's. Repeatable.",
@@ -103,6 +117,27 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
     "--refresh-period",
     type=TIMER,
     help="R of RFC 2205; a bare number is seconds.  [default: 30s]",
+)
+@click.option(
+    "--ri-refresh-period",
+    type=TIMER,
+    help="R towards a neighbour that agrees to ri-rsvp.  [default: 20min]",
+)
+@click.option(
+    "--max-unacknowledged",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Messages that may await one neighbour's Ack.  [default: 256]",
+)
+@click.option(
+    "--restart-time",
+    type=TIMER,
+    help="How long neighbours are asked to wait for this node to restart.  [default: 0s]",
+)
+@click.option(
+    "--recovery-time",
+    type=TIMER,
+    help="How long they are asked to help it after that.  [default: 0s]",
 )
 @click.option(
     "--duration", type=DURATION, help="Stop after this long: 10min, or a number of seconds."
@@ -120,11 +155,26 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
 )
 @click.option("-w", "--write", metavar="FILE", help="Save what is sent and received.")
 @key_options
+@click.option(
+    "--neighbor-key",
+    "neighbor_keys",
+    type=_pair("pair", "192.0.2.2=router.key,key_id=7"),
+    metavar="ADDR=FILE[,...]",
+    multiple=True,
+    help="That neighbour's own key file; key_id=N and algorithm=HMAC may follow. Repeatable.",
+)
+@click.option(
+    "--handshake/--no-handshake",
+    default=None,
+    help="Believe a signing neighbour only once it has answered a Challenge.",
+)
 @codepoints_option
 def command(
     settings_file: str | None,
     flows: tuple[str, ...],
     routes: tuple[tuple[str, str], ...],
+    neighbor_ids: tuple[tuple[str, str], ...],
+    neighbor_keys: tuple[tuple[str, str], ...],
     duration: float | None,
     form: str,
     live: bool,
@@ -149,6 +199,7 @@ def command(
 
         from dataclasses import replace
 
+        from scapy_rsvpext.keys import read_named_key
         from scapy_rsvpext.node.settings import read_settings
         from scapy_rsvpext.tools.views.eventlog import EventLog
         from scapy_rsvpext.tools.views.load.peer import PeerView
@@ -160,7 +211,16 @@ def command(
         first_sequence = int(time.time() * 2**32)
 
         def read() -> "tuple[NodeConfig, Sequence[Flow]]":
-            settings = read_settings(settings_file, routes=dict(routes), key=key, **given)
+            named = {address: read_named_key(text) for address, text in neighbor_keys}
+            settings = read_settings(
+                settings_file,
+                routes=dict(routes),
+                neighbor_ids=dict(neighbor_ids),
+                neighbor_keys={address: own for address, (own, _) in named.items()},
+                key=key,
+                **given,
+            )
+            protect_inputs([write], [*settings.key_files, *(file for _, file in named.values())])
             config = settings.config
             if config.first_sequence == 1:
                 config = replace(config, first_sequence=first_sequence)
