@@ -20,11 +20,12 @@ from scapy_rsvpext.conformance.steps import ExpectStep, ResendStep, SendStep
 from scapy_rsvpext.conformance.suite import Sources, Suite, load_suite
 from scapy_rsvpext.conformance.trial import Trial
 from scapy_rsvpext.conformance.variables import Scope, SuiteTester, references
+from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.probe.questions import Reply, Steps
 from scapy_rsvpext.probe.report import Outcome
 from scapy_rsvpext.probe.run import Progress, open_link
-from scapy_rsvpext.probe.scheduler import Procedure, Scheduler
+from scapy_rsvpext.probe.scheduler import CONTROL, Procedure, Scheduler
 from scapy_rsvpext.probe.settings import ProbeSettings, unicast
 from scapy_rsvpext.probe.tester import Tester
 from scapy_rsvpext.transport.base import Transport
@@ -33,11 +34,15 @@ from scapy_rsvpext.transport.routing import source_for
 __all__ = ["conform"]
 
 MAX_PACKETS = 20_000
+#: Packets a second.
+RATE = 200.0
 #: A case fails only if loss explains its failures less often than this.
 _SIGNIFICANCE = 1e-5
-_MOST_TRIES = 24
+_MOST_TRIES, _MOST_AT_ONCE = 24, 3
 #: How many answered controls the measure of loss rests on, at least.
 _SAMPLE = 40
+#: Seconds before its last answer in which a message may have been what killed the router.
+_DYING = 0.02
 _ENDINGS = {
     Outcome.NO_ANSWER: "the router answered nothing",
     Outcome.NO_RSVP: "the router says that it runs no RSVP (ICMP protocol unreachable)",
@@ -62,13 +67,14 @@ def conform(
     expect_fail: str | PathLike[str] | Iterable[str] = (),
     timeout: float = ProbeSettings.timeout,
     retries: int = ProbeSettings.retries,
-    rate: float = ProbeSettings.rate,
+    rate: float = RATE,
     key: IntegrityKey | None = None,
     capture: str | PathLike[str] | None = None,
     transport: Transport | None = None,
     progress: Progress | None = None,
     stop: Callable[[], bool] | None = None,
     seed: int | None = None,
+    on_capture_error: Callable[[InputError], None] | None = None,
 ) -> SuiteReport:
     """Run the built-in cases, or ``scenarios``, against the router at ``peer``.
 
@@ -81,22 +87,20 @@ def conform(
     peer = unicast(peer, "peer")
     source = source or source_for(peer)
     settings = ProbeSettings(peer, source, far_end, timeout, retries, rate, key, endpoint)
-    with open_link(settings, transport, capture, MAX_PACKETS) as link:
-        run = _Run(suite, SuiteTester(link, seed), slow, risky, progress)
-        if scenarios is not None:
-            run.rehearse()
-        scheduler = Scheduler(run.tester, stop)
-        outcome = scheduler.conduct_each(run.batches())
-        results = [run.result(case, outcome) for case in suite.cases]
-        results = [replace(each, known=each.case.id in known) for each in results]
-        notes = run.notes(outcome, scheduler.suspect)
-        if mended := [r.case.id for r in results if r.known and r.result is CaseOutcome.PASS]:
-            notes.append(f"Known failures that now pass: {', '.join(mended)}.")
-        if only is None and (strays := known - {case.id for case in suite.cases}):
-            notes.append(f"Known failures that name no case: {', '.join(sorted(strays))}.")
-        addresses = (settings.peer, settings.source, settings.far_end)
-        duration = link.now() - link.started
-        return SuiteReport(*addresses, outcome, tuple(results), tuple(notes), duration, link.sent)
+    report = None
+    try:
+        with open_link(settings, transport, capture, MAX_PACKETS) as link:
+            run = _Run(suite, SuiteTester(link, seed), slow, risky, progress)
+            if scenarios is not None:
+                run.rehearse()
+            scheduler = Scheduler(run.tester, stop)
+            outcome = scheduler.conduct_each(run.batches())
+            report = run.report(outcome, scheduler, known, is_whole=only is None)
+    except InputError as error:
+        if report is None or on_capture_error is None:
+            raise
+        on_capture_error(error)
+    return report
 
 
 def _one_control(tester: Tester) -> Steps[Reply]:
@@ -150,23 +154,36 @@ class _Run:
         tries: dict[Scenario, list[Trial]] = {each: [] for each in scenarios}
         while tries:
             # No control comes between the steps of a scenario that runs alone.
-            self._running = [Trial(s, self.tester, bool(tries[s]) or s.alone) for s in tries]
+            self._running = [
+                Trial(each, self.tester, familiar=bool(earlier) or each.alone)
+                for each, earlier in tries.items()
+                for _ in range(self._at_once(each, earlier))
+            ]
             yield [(trial.case.id, trial.run) for trial in self._running]
+            if scenarios[0].risky:  # Its teardown may be what the router dies of.
+                yield [(CONTROL, partial(_one_control))]
             ended, self._running = self._running, []
             for trial in ended:
                 tries[trial.case].append(trial)
-                if trial.outcome is CaseOutcome.PASS:
-                    count = len(tries.pop(trial.case))
-                    self.tester.asked += count
-                    self.tester.lost += count - 1
-                    self._conclude(_result_of(trial, count))
+            for each, trials in list(tries.items()):
+                if passed := [trial for trial in trials if trial.outcome is CaseOutcome.PASS]:
+                    del tries[each]
+                    self.tester.asked += len(trials)
+                    self.tester.lost += len(trials) - len(passed)
+                    self._conclude(_result_of(passed[0], len(trials)))
             if tries and not self._has_measured:
                 self._has_measured = True
-                yield [("control", partial(_one_control)) for _ in range(_SAMPLE)]
+                yield [(CONTROL, partial(_one_control)) for _ in range(_SAMPLE)]
             for each in list(tries):
                 if result := self._verdict(tries[each]):
                     del tries[each]
                     self._conclude(result)
+
+    def _at_once(self, case: Scenario, earlier: list[Trial]) -> int:
+        """Further tries have sessions of their own, so they can share their waiting."""
+        if not earlier or case.alone or case.risky:
+            return 1
+        return min(max(self._tries_needed(case) - len(earlier), 1), _MOST_AT_ONCE)
 
     def _verdict(self, trials: list[Trial]) -> CaseResult | None:
         """For tries of which none passed."""
@@ -225,7 +242,21 @@ class _Run:
             cases = [case for case in self.suite.cases if not self._skipped(case)]
             self._progress(result.case.id, sum(c in self._results for c in cases), len(cases))
 
-    def result(self, case: Scenario, outcome: Outcome) -> CaseResult:
+    def report(
+        self, outcome: Outcome, scheduler: Scheduler, known: set[str], is_whole: bool
+    ) -> SuiteReport:
+        link, settings, cases = self.tester.link, self.tester.settings, self.suite.cases
+        results = [replace(self._result(c, outcome), known=c.id in known) for c in cases]
+        notes = self._notes(outcome, scheduler.alive)
+        if mended := [r.case.id for r in results if r.known and r.result is CaseOutcome.PASS]:
+            notes.append(f"Known failures that now pass: {', '.join(mended)}.")
+        if is_whole and (strays := known - {case.id for case in cases}):
+            notes.append(f"Known failures that name no case: {', '.join(sorted(strays))}.")
+        addresses = (settings.peer, settings.source, settings.far_end)
+        duration = link.now() - link.started
+        return SuiteReport(*addresses, outcome, tuple(results), tuple(notes), duration, link.sent)
+
+    def _result(self, case: Scenario, outcome: Outcome) -> CaseResult:
         if case in self._results:
             return self._results[case]
         if reason := self._skipped(case):
@@ -236,14 +267,20 @@ class _Run:
         exchange = trial.exchange() if trial else ()
         return CaseResult(case, CaseOutcome.INCONCLUSIVE, _ENDINGS[outcome], exchange=exchange)
 
-    def notes(self, outcome: Outcome, suspect: str | None) -> list[str]:
+    def _notes(self, outcome: Outcome, alive: int) -> list[str]:
+        """``alive`` is the last frame of ours that the router is known to have answered."""
         notes = []
         if outcome is not Outcome.COMPLETE:
             notes.append(f"Not every case was run: {_ENDINGS[outcome]}.")
         if outcome is Outcome.PEER_DIED:
-            suspect = self._running[0].case.id if len(self._running) == 1 else suspect
-            if suspect and suspect != "control":
-                notes.append(f"It fell silent during {suspect}, and may have crashed.")
+            frames = self.tester.link.frames
+            # A router may answer a message, and die of it a moment later.
+            since = frames[alive - 1].time - _DYING if alive else 0.0
+            sent = [f for f in frames if f.check not in (None, "rsvp", CONTROL, "teardown")]
+            last = [frame for frame in sent if frame.time >= since] or sent[-1:]
+            names = list(dict.fromkeys(str(frame.check) for frame in last))
+            if names:
+                notes.append(f"It may have crashed. Last sent, in order: {', '.join(names)}.")
         if self.tester.lost:
             notes.append(
                 f"{self.tester.lost} of {self.tester.asked} tries seem to have been lost, "

@@ -95,7 +95,6 @@ class Trial:
 
     def exchange(self) -> tuple[Exchanged, ...]:
         """What was sent, and what came about its sessions or was taken by a step."""
-        self._catch_up()
         shown = [e for e in self._events if e.ours or e in self._taken or self.case.alone]
         kept = [e for at, e in enumerate(shown) if at < _MOST_SHOWN or e.sent or e in self._taken]
         return tuple(
@@ -188,12 +187,10 @@ class Trial:
             return f"expected {self.expected}; got {', '.join(map(str, found))}"
         if len(found) < step.at_least:
             others = [e for e in self._events if e.ours and not e.sent and e.frame > mark]
-            others = [e for e in others if e not in self._taken]
+            others = [e for e in others if e not in self._taken and e.far == step.far]
             came = f"{len(found)} came" if found else "nothing came"
             if others and not found:
-                other = next((e for e in others if e.far == step.far), others[0])
-                where = f" at the {'far' if other.far else 'near'} end" * (other.far != step.far)
-                came = f"got {other}{where}: {step.wanted.explain(other.seen, self._scope)}"
+                came = f"got {others[0]}: {step.wanted.explain(others[0].seen, self._scope)}"
             return f"expected {self.expected}; {came}"
         if found and (early := found[0].time - start) < step.not_before and step.not_before:
             return f"expected {self.expected}; got {found[0]} after {early:.3f} s"

@@ -36,7 +36,7 @@ class Passing:
         self.head = bytearray(message.wire[:8])
         #: When each copy arrives, in seconds from now; empty to lose it.
         self.delays = [0.0]
-        self.checksum = None
+        self.checksum = self.length = None
         #: Whether to sign it anew. Set it to mend a wrong signature, or clear it to spoil one.
         self.signs = verify(message.wire, KEY)
 
@@ -47,7 +47,8 @@ class Passing:
             data = sign(
                 data, replace(KEY, key_id=old["key_id"]), old["sequence"], flags=old["flags"]
             )
-        return data if self.checksum is None else seal(data, checksum=self.checksum)
+        length = self.length and len(data) + self.length
+        return seal(data, length=length, checksum=self.checksum)
 
 
 @dataclass(frozen=True)
@@ -127,8 +128,8 @@ def header(**changes):
                 passing.head[0] = passing.head[0] & 0xF0 | value
             elif name == "version":
                 passing.head[0] = passing.head[0] & 0x0F | value << 4
-            elif name == "checksum":
-                passing.checksum = value
+            elif name in ("checksum", "length"):  # The length is counted from the true one.
+                setattr(passing, name, value)
             else:
                 passing.datagram = replace(passing.datagram, **{name: value})
 
@@ -169,7 +170,7 @@ class Planted:
         self._pass(datagram, True)
 
     def deliver(self, datagram, towards_node, after=0.0):
-        action = self.inner.send if towards_node else self.inner.inbox.append
+        action = self.inner.send if towards_node else lambda each: self.inner.inbox.append(each)
         self.network.after(after, lambda: action(datagram)) if after else action(datagram)
 
     def _pass(self, datagram, towards_node):

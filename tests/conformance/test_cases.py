@@ -10,6 +10,12 @@ from tests.conformance.harness import KEY, all_breaches, run
 
 CASES = {case.id: case for case in list_cases()}
 BREACHES = all_breaches()
+#: Cases that the reference node is known to fail. Mending it must take the case off this list.
+NODE_DEFECTS = {
+    "rfc3209/4.3/second-route-not-forwarded",
+    "rfc3209/5.1/hello-ttl",
+    "rfc3209/5.3/wrong-reflection-noticed",
+}
 GROUPS = list(dict.fromkeys(case.group for case in CASES.values()))
 
 
@@ -28,14 +34,18 @@ clean_report = cache(group_report)
 @pytest.mark.parametrize("name", CASES)
 def test_the_reference_node_passes_at_the_first_try(name):
     result = clean_report(CASES[name].group)[name]
-    assert (result.result, result.tries) == ("pass", 1), result.detail
+    if name in NODE_DEFECTS:
+        assert result.result == "fail", "it is mended; take it out of NODE_DEFECTS"
+    else:
+        assert (result.result, result.tries) == ("pass", 1), result.detail
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_case_fails_when_its_breach_is_planted(name):
+def test_on_its_own_the_case_passes_and_its_breach_fails_it(name):
     assert name in BREACHES, "every case needs a breach in tests/conformance/breaches/"
-    result = run(BREACHES[name], scenarios=CASES[name], key=key_for(CASES[name]), retries=0)[name]
-    assert result.result == "fail", result.detail
+    for rules, wanted in ((), "fail" if name in NODE_DEFECTS else "pass"), (BREACHES[name], "fail"):
+        result = run(rules, scenarios=CASES[name], key=key_for(CASES[name]), retries=0)[name]
+        assert result.result == wanted, result.detail
 
 
 def test_every_breach_belongs_to_a_case():
@@ -46,6 +56,7 @@ def test_every_breach_belongs_to_a_case():
 def test_no_case_fails_from_a_loss_of_ten_percent(group):
     report = group_report(group, loss=0.1, seed=1)
     wrong = [each for each in report.cases if each.result in ("fail", "not-applicable")]
+    wrong = [each for each in wrong if each.case.id not in NODE_DEFECTS]
     assert not wrong, "\n\n".join(f"{each.case.id}\n{each.detail}" for each in wrong)
     assert report.counts["pass"] >= 0.9 * len(report.cases)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import ADDRESS, DURATION, codepoints_option, key_options
 from scapy_rsvpext.tools.outputs import protect_inputs
@@ -58,7 +59,7 @@ router answered nothing, or stopped answering.
 @click.option(
     "--retries", type=int, default=2, show_default=True, help="Extra tries; more after loss."
 )
-@click.option("--rate", type=float, default=100, show_default=True, help="Most packets a second.")
+@click.option("--rate", type=float, default=200, show_default=True, help="Most packets a second.")
 @click.option(
     "--format",
     "form",
@@ -107,6 +108,7 @@ def command(
 
     protect_inputs([write], [*files, expect_fail])
     options |= {"peer": peer} if peer else _demo(options)
+    capture_errors: list[InputError] = []
     with stop_requests() as stop, ProgressLine("cases") as line:
         report = conform(
             scenarios=files or None,
@@ -115,6 +117,7 @@ def command(
             capture=write,
             progress=lambda name, done, total: line.update(done),
             stop=stop,
+            on_capture_error=capture_errors.append,
             **options,
         )
     with even_if_unread():
@@ -126,6 +129,8 @@ def command(
             click.echo(report.to_junit() if form == "junit" else cases.results_page(report))
     if report.outcome is Outcome.INTERRUPTED:
         raise KeyboardInterrupt
+    if capture_errors:
+        raise capture_errors[0]
     if report.outcome is not Outcome.COMPLETE and form != "text":
         complain(report.notes[0])
     if report.failures or report.outcome is not Outcome.COMPLETE:

@@ -1,6 +1,35 @@
-from tests.conformance.harness import drop, from_node, header, omit, put, swap, to_node
+from tests.conformance.harness import (
+    add,
+    again,
+    answer,
+    delay,
+    drop,
+    from_node,
+    header,
+    omit,
+    put,
+    swap,
+    to_node,
+)
 
 PATH, RESV = "message == Path", "message == Resv"
+
+
+def once(passing):
+    """Only the first such message of a session passes."""
+    session = repr([item for item in passing.objects if item["name"] == "SESSION"])
+    if passing.planted.memory.setdefault(session, passing) is not passing:
+        drop(passing)
+
+
+def forget_session(passing):
+    """The node hears no more of this session, as if its state were gone."""
+    tunnel = next(item["tunnel_id"] for item in passing.objects if item["name"] == "SESSION")
+    passing.planted.rules = [
+        *passing.planted.rules,
+        to_node(f"SESSION.tunnel_id == {tunnel}", drop),
+    ]
+
 
 BREACHES = {
     "rfc2205/3.1.1/checksum": from_node(RESV, header(checksum=1)),
@@ -21,4 +50,106 @@ BREACHES = {
     "rfc2205/3.1.5/path-tear-forwarded": from_node("message == PathTear", drop),
     "rfc2205/3.1.7/path-err-forwarded": from_node("message == PathErr", drop),
     "rfc2205/3.10/unknown-class-rejected": to_node(PATH, omit("objects[class_num=120]")),
+    "rfc2205/3.1.1/version": from_node(RESV, header(version=2)),
+    "rfc2205/3.1.1/length": from_node(RESV, header(length=+4)),
+    "rfc2205/3.1/resv-in-recommended-order": from_node(RESV, swap("RSVP_HOP", "TIME_VALUES")),
+    "rfc2205/3.1.4/resv-source-address": from_node(RESV, header(src="198.51.100.6")),
+    "rfc2205/B/unknown-version-dropped": to_node("version == 2", header(version=1)),
+    "rfc2205/B/missing-object-dropped": to_node(
+        "message == Path and not TIME_VALUES", add({"name": "TIME_VALUES"}, 2)
+    ),
+    "rfc2205/B/wrong-length-dropped": to_node("problems == truncated", header()),
+    "rfc2205/3.1.3/adspec-optional": to_node("message == Path and not ADSPEC", drop),
+    "rfc2205/3.7/resv-refreshed": from_node(RESV, once),
+    "rfc2205/3.7/refresh-not-too-soon": from_node(RESV, again(*range(5, 200, 5))),
+    "rfc2205/3.1.3/path-objects": from_node(PATH, omit("TIME_VALUES")),
+    "rfc2205/3.3/changed-path-at-once": from_node("SENDER_TSPEC.rate == 128bps", delay(20)),
+    "rfc2205/3.3/changed-resv-at-once": from_node("FLOWSPEC.rate == 32bps", delay(20)),
+    "rfc2205/3.3/no-message-back": to_node(RESV, answer("Resv", "SESSION", far=True)),
+    "rfc2205/2.3/refresh-not-forwarded": to_node(
+        PATH, answer("Path", "SESSION", far=True, after=0.01)
+    ),
+    "rfc2205/3.1.4/no-resv-unasked": from_node(PATH, answer("Resv", "SESSION", after=0.01)),
+    "rfc2205/3.1.4/reservation-kept": from_node(RESV, put("FLOWSPEC.rate", 1.0)),
+    "rfc2205/3.1.4/explicit-senders-only": from_node(
+        RESV, put("FILTER_SPEC.lsp_id", lambda first: first + 2)
+    ),
+    "rfc2205/3.1.5/unmatched-path-tear": to_node(
+        "message == PathTear", answer("PathTear", "SESSION", far=True)
+    ),
+    "rfc2205/3.1.5/path-tear-other-hop": to_node(
+        "message == PathTear", put("RSVP_HOP.address", "192.0.2.1")
+    ),
+    "rfc2205/3.1.5/path-tear-one-sender": to_node(
+        "message == PathTear", put("SENDER_TEMPLATE.lsp_id", lambda first: first + 2)
+    ),
+    "rfc2205/3.1.5/path-tear-routed-like-path": from_node(
+        "message == PathTear", header(router_alert=False)
+    ),
+    "rfc2205/3.1.5/path-tear-ignores-tspec": to_node(
+        "message == PathTear and SENDER_TSPEC.rate == 1Mbps", drop
+    ),
+    "rfc2205/3.1.5/path-tear-without-adspec": to_node("message == PathTear and not ADSPEC", drop),
+    "rfc2205/3.1.5/path-tear-deletes-reservation": from_node(
+        PATH, answer("Resv", "SESSION", after=0.01)
+    ),
+    "rfc2205/3.1.5/path-tear-no-resv-err": to_node(
+        "message == PathTear", answer("ResvErr", "SESSION", far=True)
+    ),
+    "rfc2205/3.1.6/resv-tear-forwarded": from_node("message == ResvTear", drop),
+    "rfc2205/3.1.6/resv-tear-without-flowspec": to_node(
+        "message == ResvTear and not FLOWSPEC", drop
+    ),
+    "rfc2205/3.1.6/unmatched-resv-tear": to_node(
+        "message == ResvTear", answer("ResvTear", "SESSION")
+    ),
+    "rfc2205/3.1.6/resv-tear-keeps-path": from_node("message == ResvTear", forget_session),
+    "rfc2205/3.1.7/path-err-keeps-state": to_node("message == PathErr", forget_session),
+    "rfc2205/3.1.8/resv-err-forwarded": from_node("message == ResvErr", drop),
+    "rfc2205/3.1.4/confirm-request-forwarded": from_node(RESV, omit("RESV_CONFIRM")),
+    "rfc2205/3.1.9/resv-conf-forwarded": from_node("message == ResvConf", drop),
+    "rfc2205/3.7/path-refreshed": from_node(PATH, once),
+    "rfc2205/3.7/state-outlives-lost-refresh": from_node(
+        PATH, answer("PathTear", "SESSION", far=True, after=2.5)
+    ),
+    "rfc2205/3.7/path-state-times-out": to_node(PATH, put("TIME_VALUES.refresh_period", 30000)),
+    "rfc2205/3.7/reservation-times-out": to_node(RESV, put("TIME_VALUES.refresh_period", 30000)),
+    "rfc2205/B/no-path-information": from_node(
+        "message == ResvErr", put("ERROR_SPEC.error_code", 4)
+    ),
+    "rfc2205/B/no-sender-information": from_node(
+        "message == ResvErr", put("ERROR_SPEC.error_code", 3)
+    ),
+    "rfc2205/B/unknown-style": from_node("message == ResvErr", drop),
+    "rfc2205/3.1.8/resv-err-contents": from_node("message == ResvErr", omit("STYLE")),
+    "rfc2205/3.1.8/error-node": from_node("message == ResvErr", put("ERROR_SPEC.node", "0.0.0.0")),
+    "rfc2205/3.1.8/failed-increase-in-place": from_node(
+        "message == ResvErr", put("ERROR_SPEC.flags", 0)
+    ),
+    "rfc2205/3.1.7/path-err-sender-descriptor": from_node(
+        "message == PathErr", omit("SENDER_TEMPLATE")
+    ),
+    "rfc2205/B/unknown-class-value": from_node(
+        "message == PathErr", put("ERROR_SPEC.error_value", 0)
+    ),
+    "rfc2205/3.10/rejected-path-not-forwarded": to_node(
+        "objects.class_num == 120", answer("Path", "SESSION", far=True)
+    ),
+    "rfc2205/3.10/unknown-class-in-resv": to_node(RESV, omit("objects[class_num=120]")),
+    "rfc2205/3.10/unknown-class-ignored": to_node(
+        "objects.class_num == 188", put("objects[class_num=188].class_num", 120)
+    ),
+    "rfc2205/3.10/unknown-class-not-forwarded": from_node(
+        PATH, add({"class_num": 188, "c_type": 1, "raw": "00007ed9"})
+    ),
+    "rfc2205/3.10/unknown-class-forwarded": from_node(PATH, omit("objects[class_num=220]")),
+    "rfc2205/3.10/unknown-class-kept-with-reservation": from_node(
+        RESV, omit("objects[class_num=220]")
+    ),
+    "rfc2205/3.10/unknown-class-in-teardown": from_node(
+        "message == PathTear", omit("objects[class_num=220]")
+    ),
+    "rfc2205/3.10/unknown-c-type": from_node(
+        "message == PathErr", put("ERROR_SPEC.error_code", 13)
+    ),
 }
