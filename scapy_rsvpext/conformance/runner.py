@@ -166,7 +166,8 @@ class _Run:
             for trial in ended:
                 tries[trial.case].append(trial)
             for each, trials in list(tries.items()):
-                if passed := [trial for trial in trials if trial.outcome is CaseOutcome.PASS]:
+                passed = [trial for trial in trials if trial.outcome is CaseOutcome.PASS]
+                if passed and self._is_convincing(passed, trials):
                     del tries[each]
                     self.tester.asked += len(trials)
                     self.tester.lost += len(trials) - len(passed)
@@ -179,6 +180,13 @@ class _Run:
                     del tries[each]
                     self._conclude(result)
 
+    def _is_convincing(self, passed: list[Trial], trials: list[Trial]) -> bool:
+        """Loss makes silence too, so silent tries must outnumber those that were not."""
+        if not passed[0].rests_on_silence:
+            return True
+        lead = len(passed) - sum(trial.got_too_much for trial in trials)
+        return lead >= (2 if self.tester.lost else 1)
+
     def _at_once(self, case: Scenario, earlier: list[Trial]) -> int:
         """Further tries have sessions of their own, so they can share their waiting."""
         if not earlier or case.alone or case.risky:
@@ -186,11 +194,12 @@ class _Run:
         return min(max(self._tries_needed(case) - len(earlier), 1), _MOST_AT_ONCE)
 
     def _verdict(self, trials: list[Trial]) -> CaseResult | None:
-        """For tries of which none passed."""
+        """For tries that do not add up to a pass."""
         case = trials[0].case
         outcome, count = Counter(trial.outcome for trial in trials).most_common(1)[0]
         last = next(trial for trial in reversed(trials) if trial.outcome is outcome)
-        if count >= self._tries_needed(case):
+        passes = sum(trial.outcome is CaseOutcome.PASS for trial in trials)
+        if count - passes >= self._tries_needed(case):
             return _result_of(last, len(trials))
         if len(trials) < _MOST_TRIES:
             return None

@@ -170,6 +170,8 @@ def _names_in(step: Step, case: Scenario) -> list[tuple[str, str | None]]:
         names += [(n, key or "$") for n, key in references([step.spec, case.template])]
     if isinstance(step, ExpectStep | CheckStep):
         names += [(name, None) for name in sorted(step.wanted.variables)]
+        dotted = re.findall(r"\$(\w+)\.[A-Za-z]", step.wanted.text)
+        names += [(name, "") for name in dotted if name in step.wanted.variables]
     message = getattr(step, "of", None) or getattr(step, "since", None)
     return [*names, (message, "")] if message else names
 
@@ -177,6 +179,8 @@ def _names_in(step: Step, case: Scenario) -> list[tuple[str, str | None]]:
 def _check_name(name: str, key: str | None, saved: Mapping[str, Step]) -> None:
     if is_built_in(name) and key in (None, "$"):
         return
+    if is_built_in(name):
+        raise InputError(f"${name} is not a message")
     if name not in saved:
         known = [*saved, *ADDRESSES, *NUMBERS] if key in (None, "$") else list(saved)
         hint = did_you_mean(name, known) if known else ""

@@ -61,6 +61,8 @@ class Trial:
         self.evidence = self.expected = ""
         #: Whether the outcome rests on something that did not come.
         self.rests_on_silence = False
+        #: Whether it ended because something came that should not have.
+        self.got_too_much = False
         self._scope = Scope(tester)
         self._composer = Composer(case, self._scope)
         self._sessions: set[bytes] = set()
@@ -184,6 +186,7 @@ class Trial:
 
     def _judge(self, step: ExpectStep, found: list[_Event], start: float, mark: int) -> str | None:
         if step.at_most is not None and len(found) > step.at_most:
+            self.got_too_much = True
             return f"expected {self.expected}; got {', '.join(map(str, found))}"
         if len(found) < step.at_least:
             others = [e for e in self._events if e.ours and not e.sent and e.frame > mark]

@@ -7,7 +7,18 @@ from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.conformance import check, expect, list_cases, resend, scenario, send, silence
 from scapy_rsvpext.conformance import conform as run_suite
 from scapy_rsvpext.transport.virtual import VirtualNetwork
-from tests.conformance.harness import KEY, Planted, delay, drop, from_node, omit, put, run, to_node
+from tests.conformance.harness import (
+    KEY,
+    Planted,
+    delay,
+    drop,
+    from_node,
+    header,
+    omit,
+    put,
+    run,
+    to_node,
+)
 
 BASE = "rfc2205/,rfc3209/"
 RESV = expect("message == Resv")
@@ -71,7 +82,7 @@ def test_a_default_run_sends_nothing_malformed_or_stripped():
     sent = []
     run(to_node("message", lambda p: sent.append(p.message)), only=BASE, slow=False, risky=False)
     faults = {p.code for message in sent for p in message.problems if p.severity == "error"}
-    assert faults <= {"checksum"}
+    assert faults <= {"checksum", "integrity-missing"}
     for path in (message for message in sent if message.title == "Path"):
         names = {item.values["name"] for item in path.objects}
         assert {"EXPLICIT_ROUTE", "SESSION_ATTRIBUTE", "ADSPEC", "LABEL_REQUEST"} <= names
@@ -83,6 +94,14 @@ def test_silence_from_a_router_that_has_died_passes_nothing():
     assert [each.result for each in report.cases] == ["inconclusive"] * 2
     assert report.outcome == "peer-died"
     assert "rfc2205/3.1.1/wrong-checksum-dropped" in report.notes[1]
+
+
+def test_lost_packets_do_not_hide_an_answer_that_should_not_come():
+    name = "rfc2205/3.1.1/wrong-checksum-dropped"
+    accepts = to_node("checksum == bad", header())
+    only = f"{name},rfc2205/3.1.4/,rfc2205/3.1.2/"
+    results = [run(accepts, only=only, loss=0.1, seed=seed)[name].result for seed in range(6)]
+    assert results.count("fail") >= 5
 
 
 def test_a_router_that_answers_nothing_fails_nothing():
