@@ -12,7 +12,6 @@ CASES = {case.id: case for case in list_cases()}
 BREACHES = all_breaches()
 #: Cases that the reference node is known to fail. Mending it must take the case off this list.
 NODE_DEFECTS = {
-    "rfc3209/4.3/second-route-not-forwarded",
     "rfc3209/5.1/hello-ttl",
     "rfc3209/5.3/wrong-reflection-noticed",
 }

@@ -102,6 +102,7 @@ class Forwarder(Mechanism):
         for item in objects:
             if item.kind is RSVPExplicitRoute:
                 parts.append(ero)
+                ero = b""  # RFC 3209 §4.3: a further one is not passed on.
             elif item.kind is RSVPAdspec:
                 capacity = self.admission.capacity(next_hop)
                 parts.append(
