@@ -4,7 +4,7 @@
 # isort: off
 from scapy_rsvpext.probe.checks import signalling, styles, neighbors, refresh  # noqa: F401
 from scapy_rsvpext.probe.checks import scalability, unknown, multi_instance, fem_redo  # noqa: F401
-from scapy_rsvpext.probe.checks import risky  # noqa: F401
+from scapy_rsvpext.probe.checks import traffic_engineering, risky  # noqa: F401
 
 # isort: on
 from scapy_rsvpext.probe.comparison import Agreement, Comparison, Use, compare

@@ -31,7 +31,10 @@ def expected(features, far):
     if "base" in on:
         wanted["bundle"] = "supported"  # The draft's Bundle is RFC 2961's, byte for byte.
     wanted |= dict.fromkeys(["style-ff", "style-se", "style-wf"], "supported")
+    wanted |= dict.fromkeys(["node-id", "null-label", "affinities"], "unsupported")
+    wanted |= {"make-before-break": "supported", "merge-point": wanted["frr"]}
     if not far:
+        wanted |= dict.fromkeys(["affinities", "merge-point"], "skipped")
         wanted |= dict.fromkeys(["unknown-forward", "unknown-trigger", "style-wf"], "skipped")
     return wanted | {"integrity": "skipped"}
 
@@ -58,7 +61,9 @@ def test_ipv6_gives_the_same_verdicts():
 
 @pytest.mark.parametrize("features", ["all", "none"])
 def test_the_source_can_be_its_own_far_end(features):
-    assert verdicts(Scene(features).probe(far_end=SOURCE)) == expected(features, True)
+    assert verdicts(Scene(features).probe(far_end=SOURCE)) == expected(features, True) | {
+        "merge-point": "skipped"
+    }
 
 
 def test_overridden_code_points_are_used():

@@ -62,7 +62,6 @@ class _Tunnel:
     reason: str = ""
     #: The current LSP is not what the application wants, so the tries never end.
     outdated: bool = False
-    last_sender: bytes = b""
     last_try: float = -math.inf
     timer: Timer | None = None
 
@@ -81,6 +80,7 @@ class MakeBeforeBreak(Mechanism):
         #: By SESSION and the application's name for the sender; and by each LSP signalled.
         self._named: dict[tuple[bytes, bytes], _Tunnel] = {}
         self._owners: dict[PathState, _Tunnel] = {}
+        self._last_id = 0
 
     # The application
 
@@ -94,6 +94,7 @@ class MakeBeforeBreak(Mechanism):
 
     def originate(self, key: bytes, name: bytes, objects: list[Object], flow: Flow) -> None:
         """Start a flow, or change it: by a new LSP if there is a reservation to lose."""
+        self._last_id = max(self._last_id, flow.lsp_id)
         usual = flow.make_before_break and not flow.fallback_routes
         if not is_tunnel(key) or (usual and key not in self.sessions):
             self.paths.install(key, name, objects, None)
@@ -210,9 +211,9 @@ class MakeBeforeBreak(Mechanism):
     def _try(self, tunnel: _Tunnel) -> None:
         key = tunnel.current.session.key
         tunnel.last_try = self.clock.now
-        tunnel.last_sender = self._unused(key, tunnel.last_sender or tunnel.current.sender)
+        sender = self._unused(key, tunnel.current.sender)
         try:
-            tunnel.new = self._install(key, tunnel.last_sender, tunnel.body, tunnel.untried.pop(0))
+            tunnel.new = self._install(key, sender, tunnel.body, tunnel.untried.pop(0))
         except RefusalError as refusal:
             return self._failed(tunnel, describe_error(refusal.code, refusal.value))
         self._owners[tunnel.new] = tunnel
@@ -272,10 +273,14 @@ class MakeBeforeBreak(Mechanism):
         return usable
 
     def _unused(self, key: bytes, sender: bytes) -> bytes:
-        """The sender with the next LSP ID that is free. After 65535 comes 1."""
+        """The sender with the next LSP ID that is free. After 65535 comes 1.
+
+        All tunnels share one count, as some routers tell LSPs apart by sender and LSP ID alone.
+        """
+        template = parse_object(template_of(sender))
         while True:
-            template = parse_object(template_of(sender))
-            values = {**template.values, "lsp_id": template["lsp_id"] % 0xFFFF + 1}
+            self._last_id = self._last_id % 0xFFFF + 1
+            values = {**template.values, "lsp_id": self._last_id}
             sender = sender_key(parse_object(template.kind.encode(values)))
             if sender not in self.sessions[key].paths:
                 return sender

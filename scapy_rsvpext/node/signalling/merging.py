@@ -281,7 +281,10 @@ class Merging:
             intserv.least_upper_bound([r.flowspec for r in resvs]),
         ]
         recorded: dict[int, ResvState] = {}
-        for path, selected in senders.items() if session.style != Style.WF else ():
+        listed = list(senders.items()) if session.style != Style.WF else []
+        if len(listed) > 1 and listed[0][0].wants_label:
+            listed.reverse()  # Some routers read one FILTER_SPEC only, so the newest LSP is first.
+        for path, selected in listed:
             parts.append(filter_of(path.sender))
             if path.wants_label:
                 parts.append(_label_object(path.label))

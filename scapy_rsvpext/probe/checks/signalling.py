@@ -29,7 +29,7 @@ def rsvp(tester: Tester) -> Steps[Conclusion]:
     return reply.shows(Verdict.SUPPORTED, f"it answers {name} with {reply.received}")
 
 
-def _plain_path(tester: Tester, wanted: str) -> Steps[Reply]:
+def plain_path(tester: Tester, wanted: str) -> Steps[Reply]:
     life: tuple[str, Reply] = yield Need(find_control)
     name, reply = life
     if name != wanted:
@@ -50,7 +50,7 @@ def _labelled(reply: Reply, what: str) -> Conclusion:
 
 @check("intserv", "RFC 2210 §3")
 def intserv(tester: Tester) -> Steps[Conclusion]:
-    reply = yield from _plain_path(tester, INTSERV_PATH)
+    reply = yield from plain_path(tester, INTSERV_PATH)
     if reply and reply.received.is_a(RSVPResv):
         return reply.shows(Verdict.SUPPORTED, "Resv for a UDP flow")
     return refused(reply, INTSERV_PATH)
@@ -58,16 +58,20 @@ def intserv(tester: Tester) -> Steps[Conclusion]:
 
 @check("te", "RFC 3209 §4.1")
 def te(tester: Tester) -> Steps[Conclusion]:
-    return _labelled((yield from _plain_path(tester, TE_PATH)), TE_PATH)
+    return _labelled((yield from plain_path(tester, TE_PATH)), TE_PATH)
 
 
-@check("record-route", "RFC 3209 §4.4")
-def record_route(tester: Tester) -> Steps[Conclusion]:
+def recorded_path(tester: Tester) -> Steps[Reply]:
     def make() -> Tunnel:
         tunnel = tester.tunnel(classic=False)
         return replace(tunnel, body=(*tunnel.body, record(b"", tester.settings.source)))
 
-    reply = yield from tester.ask_path(make)
+    return tester.ask_path(make)
+
+
+@check("record-route", "RFC 3209 §4.4")
+def record_route(tester: Tester) -> Steps[Conclusion]:
+    reply: Reply = yield Need(recorded_path)
     if not reply or not reply.received.is_a(RSVPResv):
         return refused(reply, "a Path with RECORD_ROUTE")
     routes = reply.received.each(RSVPRecordRoute)

@@ -30,6 +30,7 @@ def send_through(
     *,
     classic: bool = False,
     shared: bool = True,
+    change: Callable[[Tunnel], Tunnel] = lambda tunnel: tunnel,
 ) -> Steps[Reply | Conclusion]:
     """The Path as the far end got it, about its tunnel and ``extras``; or why there is none."""
     if tester.settings.far_end is None:
@@ -37,7 +38,9 @@ def send_through(
 
     def build() -> Question:
         objects = extras()
-        tunnel = tester.tunnel(classic=classic, transit=True, shared=shared).adding(*objects)
+        tunnel = change(
+            tester.tunnel(classic=classic, transit=True, shared=shared).adding(*objects)
+        )
 
         def accept(received: PeerMessage) -> bool:
             return received.session == tunnel.session and received.is_a(RSVPPath, RSVPPathErr)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from scapy_rsvpext import layers as rsvp
+from scapy_rsvpext.codec.wire import assemble, parse
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.node import Flow
 from scapy_rsvpext.node.settings import parse_flows
@@ -80,7 +81,7 @@ def test_a_refused_increase_leaves_the_old_lsp_up_and_is_tried_again():
     assert "failed" in lab.events(a, "resignal")[-1].detail
     a.withdraw(other)
     lab.run(30)
-    assert lsps(a) == lsps(c) == {3: 4000}
+    assert lsps(a) == lsps(c) == {102: 4000}
     assert not lab.events(a, "down")
 
 
@@ -189,3 +190,29 @@ def test_fallback_routes_in_text():
     assert flow.fallback_routes == ((C, D), (f"{D} loose",))
     with pytest.raises(InputError, match="fallback_routes"):
         parse_flows(f"{D},tunnel_id=1,fallback_routes=nowhere")
+
+
+def test_a_new_lsp_id_is_no_other_tunnels_either():
+    """freeRtr tells LSPs apart by sender and LSP ID alone."""
+    lab, a, _, _, flow = line()
+    a.originate(replace(flow, tunnel_id=2, lsp_id=2))
+    a.originate(replace(flow, bandwidth=4000))
+    lab.run(1)
+    assert lsps(a) == {3: 4000, 2: 3000}
+
+
+def test_it_works_through_a_router_that_reads_only_the_first_filter_spec():
+    """As freeRtr does."""
+    lab, a, b, _, flow = line()
+    arrive = b.arrive
+
+    def first_filter_only(datagram):
+        message = parse(datagram.payload)
+        wires = [item.wire for item in message.objects]
+        filters = [at for at, wire in enumerate(wires) if wire[2] == 10] + [len(wires)] * 2
+        arrive(replace(datagram, payload=assemble(message.kind, wires[: filters[1]])))
+
+    b.arrive = first_filter_only
+    a.originate(replace(flow, bandwidth=4000))
+    lab.run(1)
+    assert lsps(a) == {2: 4000}

@@ -1,0 +1,183 @@
+"""Make-before-break, node IDs, null labels, affinities and fast reroute."""
+
+from scapy_rsvpext.addresses import is_ipv6
+from scapy_rsvpext.codec.wire import parse_object
+from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPResv, RSVPResvTear
+from scapy_rsvpext.layers.rfc2205 import RSVPStyle, Style
+from scapy_rsvpext.layers.rfc3209 import (
+    LABEL_RECORDING,
+    RSVPAffinitySessionAttribute,
+    RSVPLabel,
+    RSVPRecordRoute,
+    RSVPSessionAttribute,
+)
+from scapy_rsvpext.layers.rfc4090 import RSVPDetour, RSVPDetour6
+from scapy_rsvpext.probe.checks.common import refused
+from scapy_rsvpext.probe.checks.signalling import plain_path, recorded_path
+from scapy_rsvpext.probe.checks.transit import far_resv, send_through
+from scapy_rsvpext.probe.checks.unknown import unknown_class
+from scapy_rsvpext.probe.control import TE_PATH
+from scapy_rsvpext.probe.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
+from scapy_rsvpext.probe.registry import topic
+from scapy_rsvpext.probe.report import Verdict
+from scapy_rsvpext.probe.tester import BANDWIDTH, Tester, Tunnel
+from scapy_rsvpext.protocol.errors import NO_ROUTE, POLICY, ROUTING_PROBLEM
+from scapy_rsvpext.protocol.identity import sender_key, senders_of
+from scapy_rsvpext.protocol.protection import LOCAL_DESIRED
+from scapy_rsvpext.protocol.routes import recorded_hops
+
+__all__: list[str] = []
+
+check = topic("Traffic engineering")
+
+_NULL_LABELS = {0: "explicit null", 2: "explicit null", 3: "implicit null"}
+
+
+def _with_sender(tunnel: Tunnel, **changes: object) -> Tunnel:
+    sender = tunnel.sender
+    return tunnel.replacing(sender.kind.encode({**sender.values, **changes}))
+
+
+def _names(received: PeerMessage, tunnel: Tunnel) -> bool:
+    """Whether a message is about this very LSP, and not only about its session."""
+    senders = senders_of(received.message)
+    return received.session == tunnel.session and sender_key(tunnel.sender) in senders
+
+
+def _is_resv(reply: Reply) -> bool:
+    return bool(reply) and reply.received.is_a(RSVPResv)
+
+
+@check("make-before-break", "RFC 3209 §4.6.4")
+def make_before_break(tester: Tester) -> Steps[Conclusion]:
+    """A second LSP joins the tunnel of an earlier check, and must get a shared reservation."""
+    first: Reply = yield Need(recorded_path)
+    if not _is_resv(first):
+        return refused(first, TE_PATH)
+    old = first.question.about
+    new = _with_sender(old, lsp_id=next(tester.lsp_ids))
+
+    def accept(received: PeerMessage) -> bool:
+        if received.is_a(RSVPResvTear):
+            return _names(received, old)
+        return received.is_a(RSVPResv, RSVPPathErr) and _names(received, new)
+
+    reply = yield from tester.ask(lambda: Question([tester.path(new)], accept))
+    if reply and reply.received.is_a(RSVPResvTear):
+        return reply.shows(Verdict.BROKEN, "a second LSP makes it tear down the first")
+    if not _is_resv(reply):
+        return refused(reply, "a second LSP of a tunnel")
+    if any(style["style"] != Style.SE for style in reply.received.each(RSVPStyle)):
+        return reply.shows(Verdict.UNSUPPORTED, "it reserves for a second LSP, but not in SE style")
+    how = "one SE Resv names both" if _names(reply.received, old) else "an SE Resv for each of two"
+    return reply.shows(Verdict.SUPPORTED, f"{how} LSPs of a tunnel")
+
+
+@check("node-id", "RFC 4561 §3")
+def node_id(tester: Tester) -> Steps[Conclusion]:
+    reply: Reply = yield Need(recorded_path)
+    if not _is_resv(reply):
+        return refused(reply, "a Path with RECORD_ROUTE")
+    for hop in recorded_hops(reply.received.message.get(RSVPRecordRoute)):
+        if hop.node_id:
+            return reply.shows(Verdict.SUPPORTED, f"the Resv records the node ID {hop.node_id}")
+    return reply.shows(Verdict.UNSUPPORTED, "the Resv records no node ID")
+
+
+@check("null-label", "RFC 3032 §2.1")
+def null_label(tester: Tester) -> Steps[Conclusion]:
+    reply = yield from plain_path(tester, TE_PATH)
+    label = reply.received.message.get(RSVPLabel) if _is_resv(reply) else None
+    if label is None:
+        return refused(reply, TE_PATH)
+    number = int.from_bytes(label.wire[4:8])
+    if number not in _NULL_LABELS:
+        return reply.shows(Verdict.UNSUPPORTED, "as egress it gives an ordinary label")
+    return reply.shows(Verdict.SUPPORTED, f"as egress it gives {_NULL_LABELS[number]} ({number})")
+
+
+def _attribute(tunnel: Tunnel, flags: int = 0, clear: int = 0, **affinities: int) -> Tunnel:
+    """With other flags, or with affinities, in its SESSION_ATTRIBUTE."""
+    old = next(parse_object(w) for w in tunnel.body if w[2] == RSVPSessionAttribute.key[0])
+    kind = RSVPAffinitySessionAttribute if affinities else RSVPSessionAttribute
+    values = {**old.values, **affinities, "flags": old["flags"] & ~clear | flags}
+    return tunnel.replacing(kind.encode(values))
+
+
+@check("affinities", "RFC 3209 §4.7.4")
+def affinities(tester: Tester) -> Steps[Conclusion]:
+    """No link can have a colour and lack it, so this needs no knowledge of the router's."""
+    if tester.settings.far_end is None:
+        return Conclusion(Verdict.SKIPPED, "needs --far-end")
+
+    def build() -> Question:
+        tunnel = tester.tunnel(classic=False, transit=True)
+        tunnel = _attribute(tunnel, exclude_any=1, include_all=1)
+        return Question(
+            [tester.path(tunnel)], lambda r: r.is_a(RSVPPath, RSVPPathErr) and _names(r, tunnel)
+        )
+
+    reply = yield from tester.ask(build)
+    if not reply:
+        return reply.shows(Verdict.UNKNOWN, "no answer to a Path with affinities")
+    error = reply.received.error
+    if error is None:
+        return reply.shows(Verdict.UNSUPPORTED, "it forwards a Path that no link suits")
+    if error[0] != POLICY and error != (ROUTING_PROBLEM, NO_ROUTE):
+        return refused(reply, "a Path with affinities")
+    plain: Reply | Conclusion = yield Need(_protected_path)
+    if isinstance(plain, Conclusion):
+        return plain
+    return reply.shows(Verdict.SUPPORTED, f"PathErr {error[0]}/{error[1]} when no link suits")
+
+
+@check("frr", "RFC 4090 §4.2")
+def detour(tester: Tester) -> Steps[Conclusion]:
+    """A router without fast reroute must reject DETOUR, whose class is of the form 0bbbbbbb."""
+    source = tester.settings.source
+    kind = RSVPDetour6 if is_ipv6(source) else RSVPDetour
+    pair = kind.encode({"detours": [{"plr_id": source, "avoid_node_id": source}]})
+    strict: Conclusion = yield Need(unknown_class)
+    if strict.verdict is Verdict.BROKEN:
+        return Conclusion(Verdict.UNKNOWN, "it accepts unknown objects, so DETOUR shows nothing")
+    reply = yield from tester.ask_path(lambda: tester.tunnel(classic=False).adding(pair))
+    if not _is_resv(reply):
+        return refused(reply, "a Path with DETOUR")
+    if strict.verdict is Verdict.UNKNOWN:
+        return reply.shows(Verdict.UNKNOWN, "a Resv for DETOUR, but it may accept any object")
+    return reply.shows(Verdict.SUPPORTED, "a Resv for a Path with DETOUR")
+
+
+def _protected_path(tester: Tester) -> Steps[Reply | Conclusion]:
+    return send_through(
+        tester, change=lambda tunnel: _attribute(tunnel, LOCAL_DESIRED | LABEL_RECORDING)
+    )
+
+
+@check("merge-point", "RFC 4090 §7.1.1")
+def merge_point(tester: Tester) -> Steps[Conclusion]:
+    """A backup has another sender address. Merged, it gets a Resv that the far end never sent."""
+    far_end = tester.settings.far_end
+    if far_end in (None, tester.settings.source):
+        return Conclusion(Verdict.SKIPPED, "needs a --far-end that is not the source")
+    path: Reply | Conclusion = yield Need(_protected_path)
+    if isinstance(path, Conclusion):
+        return path
+    protected, resv = path.question.about[0], far_resv(tester, path, BANDWIDTH)
+    up = yield from tester.ask(
+        lambda: Question([resv], lambda r: r.is_a(RSVPResv) and _names(r, protected))
+    )
+    if not up:
+        return up.shows(Verdict.UNKNOWN, "no Resv came through from the far end")
+    unprotected = _attribute(protected, clear=LOCAL_DESIRED)
+    backup = _with_sender(unprotected, source=far_end)
+
+    def accept(received: PeerMessage) -> bool:
+        return received.is_a(RSVPPath, RSVPResv, RSVPPathErr) and _names(received, backup)
+
+    reply = yield from tester.ask(lambda: Question([tester.path(backup)], accept))
+    if reply and reply.received.is_a(RSVPPath):
+        return reply.shows(Verdict.UNSUPPORTED, "it forwards a backup as an LSP of its own")
+    if not _is_resv(reply):
+        return refused(reply, "a backup's Path")
+    return reply.shows(Verdict.SUPPORTED, "it answers a backup with the LSP's reservation")
