@@ -55,14 +55,18 @@ def make_before_break(tester: Tester) -> Steps[Conclusion]:
     if not _is_resv(first):
         return refused(first, TE_PATH)
     old = first.question.about
-    new = _with_sender(old, lsp_id=next(tester.lsp_ids))
 
-    def accept(received: PeerMessage) -> bool:
-        if received.is_a(RSVPResvTear):
-            return _names(received, old)
-        return received.is_a(RSVPResv, RSVPPathErr) and _names(received, new)
+    def build() -> Question:
+        new = _with_sender(old, lsp_id=next(tester.lsp_ids))
 
-    reply = yield from tester.ask(lambda: Question([tester.path(new)], accept))
+        def accept(received: PeerMessage) -> bool:
+            if received.is_a(RSVPResvTear):
+                return _names(received, old)
+            return received.is_a(RSVPResv, RSVPPathErr) and _names(received, new)
+
+        return Question([tester.path(new)], accept)
+
+    reply = yield from tester.ask(build)
     if reply and reply.received.is_a(RSVPResvTear):
         return reply.shows(Verdict.BROKEN, "a second LSP makes it tear down the first")
     if not _is_resv(reply):
@@ -178,6 +182,8 @@ def merge_point(tester: Tester) -> Steps[Conclusion]:
     reply = yield from tester.ask(lambda: Question([tester.path(backup)], accept))
     if reply and reply.received.is_a(RSVPPath):
         return reply.shows(Verdict.UNSUPPORTED, "it forwards a backup as an LSP of its own")
+    if not reply:
+        return reply.shows(Verdict.UNKNOWN, "no answer to a backup's Path, and none passed on")
     if not _is_resv(reply):
         return refused(reply, "a backup's Path")
     return reply.shows(Verdict.SUPPORTED, "it answers a backup with the LSP's reservation")
