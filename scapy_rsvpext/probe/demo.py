@@ -22,7 +22,14 @@ def demo_transport(settings: ProbeSettings) -> VirtualTransport:
     network = VirtualNetwork()
     transport = network.add_transport(*settings.addresses)
     addresses = dict.fromkeys([settings.peer, settings.endpoint or settings.peer])
-    node = network.add_node(*addresses, key=settings.key)
+    colors = {settings.far_end: 0} if settings.far_end else {}
+    node = network.add_node(
+        *addresses,
+        router_id=settings.endpoint or settings.peer,
+        egress_label="implicit-null",
+        link_colors=colors,
+        key=settings.key,
+    )
     network.connect(transport, node)
     return transport
 

@@ -158,7 +158,9 @@ class Kom(Double):
             self.alive = False
         if (c_type(message, ATTRIBUTE), c_type(message, LABEL_REQUEST)) != (7, 1):
             return []
-        if message.by_class[ATTRIBUTE].wire[7] % 4 or session in self.paths:
+        known = self.paths.get(session)
+        repeated = known and wires(known, TEMPLATE) == wires(message, TEMPLATE)
+        if message.by_class[ATTRIBUTE].wire[7] % 4 or repeated:
             return []
         self.paths[session] = message
         if transit:

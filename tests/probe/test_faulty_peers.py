@@ -133,7 +133,14 @@ def test_a_peer_that_echoes_unknown_objects_supports_no_feature():
             strange = [o.wire for o in path.objects if o.class_num > 20 and o.class_num != 207]
             return super().resv(path, after=strange)
 
-    assert shown(Scene(Echo).probe()) == {"rsvp", "intserv", "te", "p2mp", "style-se"}
+    assert shown(Scene(Echo).probe()) == {
+        "rsvp",
+        "intserv",
+        "te",
+        "p2mp",
+        "style-se",
+        "make-before-break",
+    }
 
 
 def test_a_reflector_of_our_own_packets_shows_nothing():

@@ -11,7 +11,8 @@ from tests.support import rsvpext, tool
 CHECKS = (
     "hello refresh-reduction hierarchical base compressed strong order unknown-trigger "
     "multi-instance fem redo rsvp intserv te record-route p2mp graceful-restart integrity ack "
-    "srefresh bundle unknown-class unknown-forward style-ff style-se style-wf"
+    "srefresh bundle unknown-class unknown-forward style-ff style-se style-wf "
+    "make-before-break node-id null-label affinities frr merge-point"
 )
 
 

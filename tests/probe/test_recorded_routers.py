@@ -46,6 +46,8 @@ COMMON = dict.fromkeys([*ABSENT.split(), "intserv"], "unsupported") | {
     "unknown-trigger": "unsupported",
     "style-ff": "supported",
     "style-wf": "unsupported",
+    **dict.fromkeys(["node-id", "null-label", "merge-point"], "unsupported"),
+    "frr": "unknown",
 }
 
 
@@ -55,6 +57,8 @@ def test_the_report_on_freertr_says_what_was_recorded():
     assert verdicts(report) == COMMON | {
         "record-route": "supported",
         "p2mp": "supported",
+        "make-before-break": "supported",
+        "affinities": "unsupported",
         "style-se": "supported",
         "unknown-forward": "broken",
         **dict.fromkeys(["refresh-reduction", "ack", "srefresh", "bundle"], "unsupported"),
@@ -69,6 +73,8 @@ def test_the_report_on_kom_says_what_was_recorded():
     assert verdicts(report) == COMMON | {
         "record-route": "unsupported",
         "p2mp": "unsupported",
+        "make-before-break": "unsupported",
+        "affinities": "unknown",
         "style-se": "unsupported",
         "refresh-reduction": "advertised",
         "ack": "broken",

@@ -48,12 +48,18 @@ def _is_resv(reply: Reply) -> bool:
     return bool(reply) and reply.received.is_a(RSVPResv)
 
 
+def _is_shared(reply: Reply) -> bool:
+    return all(style["style"] == Style.SE for style in reply.received.each(RSVPStyle))
+
+
 @check("make-before-break", "RFC 3209 §4.6.4")
 def make_before_break(tester: Tester) -> Steps[Conclusion]:
     """A second LSP joins the tunnel of an earlier check, and must get a shared reservation."""
     first: Reply = yield Need(recorded_path)
     if not _is_resv(first):
         return refused(first, TE_PATH)
+    if not _is_shared(first):
+        return first.shows(Verdict.UNSUPPORTED, "it does not reserve in SE style when asked to")
     old = first.question.about
 
     def build() -> Question:
@@ -71,7 +77,7 @@ def make_before_break(tester: Tester) -> Steps[Conclusion]:
         return reply.shows(Verdict.BROKEN, "a second LSP makes it tear down the first")
     if not _is_resv(reply):
         return refused(reply, "a second LSP of a tunnel")
-    if any(style["style"] != Style.SE for style in reply.received.each(RSVPStyle)):
+    if not _is_shared(reply):
         return reply.shows(Verdict.UNSUPPORTED, "it reserves for a second LSP, but not in SE style")
     how = "one SE Resv names both" if _names(reply.received, old) else "an SE Resv for each of two"
     return reply.shows(Verdict.SUPPORTED, f"{how} LSPs of a tunnel")
@@ -104,7 +110,8 @@ def _attribute(tunnel: Tunnel, flags: int = 0, clear: int = 0, **affinities: int
     """With other flags, or with affinities, in its SESSION_ATTRIBUTE."""
     old = next(parse_object(w) for w in tunnel.body if w[2] == RSVPSessionAttribute.key[0])
     kind = RSVPAffinitySessionAttribute if affinities else RSVPSessionAttribute
-    values = {**old.values, **affinities, "flags": old["flags"] & ~clear | flags}
+    values = {**old.values, **affinities, "c_type": kind.key[1]}
+    values["flags"] = old["flags"] & ~clear | flags
     return tunnel.replacing(kind.encode(values))
 
 
@@ -143,7 +150,7 @@ def detour(tester: Tester) -> Steps[Conclusion]:
     pair = kind.encode({"detours": [{"plr_id": source, "avoid_node_id": source}]})
     strict: Conclusion = yield Need(unknown_class)
     if strict.verdict is Verdict.BROKEN:
-        return Conclusion(Verdict.UNKNOWN, "it accepts unknown objects, so DETOUR shows nothing")
+        return Conclusion(Verdict.UNKNOWN, "it accepts any unknown object, as DETOUR may be")
     reply = yield from tester.ask_path(lambda: tester.tunnel(classic=False).adding(pair))
     if not _is_resv(reply):
         return refused(reply, "a Path with DETOUR")
