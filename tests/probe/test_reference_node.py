@@ -31,10 +31,10 @@ def expected(features, far):
     if "base" in on:
         wanted["bundle"] = "supported"  # The draft's Bundle is RFC 2961's, byte for byte.
     wanted |= dict.fromkeys(["style-ff", "style-se", "style-wf"], "supported")
-    wanted |= dict.fromkeys(["node-id", "null-label", "affinities"], "unsupported")
+    wanted |= dict.fromkeys(["node-id", "null-label"], "unsupported")
     wanted |= {"make-before-break": "supported", "merge-point": wanted["frr"]}
     if not far:
-        wanted |= dict.fromkeys(["affinities", "merge-point"], "skipped")
+        wanted["merge-point"] = "skipped"
         wanted |= dict.fromkeys(["unknown-forward", "unknown-trigger", "style-wf"], "skipped")
     return wanted | {"integrity": "skipped"}
 

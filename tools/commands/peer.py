@@ -34,10 +34,11 @@ Examples:
   sudo rsvpext peer --address 192.0.2.1 --features hello,refresh-reduction -w peer.pcap
   sudo rsvpext peer docs/peer.toml --duration 10min --format json
   sudo rsvpext peer docs/peer.toml --live
+  sudo rsvpext peer --address 192.0.2.1 --flow 192.0.2.9,tunnel_id=1,protection=node
 
 \b
 Features: hello, refresh-reduction, hierarchical, base, compressed, strong,
-order, unknown-trigger, multi-instance, fem, redo.
+order, unknown-trigger, multi-instance, fem, redo, frr.
 
 \b
 Exit status: 0 done, also on Ctrl-C, SIGTERM and SIGHUP; 2 wrong usage or
@@ -54,6 +55,15 @@ def _pair(name: str, example: str) -> Parsed:
         return left, right
 
     return Parsed(name, parse)
+
+
+def _link_colors(text: str) -> dict[str, int]:
+    from scapy_rsvpext.values import parse_integer
+
+    pairs = [part.partition("=") for part in text.split(",")]
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError(f'"{text}" is not a link\'s colours, such as 192.0.2.2=0x5')
+    return {next_hop: parse_integer(mask) for next_hop, _, mask in pairs}
 
 
 def _flows(texts: tuple[str, ...]) -> "list[Flow]":
@@ -112,6 +122,17 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
     type=RATE,
     help="What can be reserved towards each next hop; a bare number is bytes a second.  "
     "[default: 10Gbps]",
+)
+@click.option(
+    "--egress-label",
+    type=click.Choice(["allocated", "implicit-null", "explicit-null"], case_sensitive=False),
+    help="The label for an LSP that ends here.  [default: allocated]",
+)
+@click.option(
+    "--link-colors",
+    type=Parsed("colours", _link_colors),
+    metavar="NEXT_HOP=MASK,...",
+    help="Each link's colours, which an LSP's affinities must suit.",
 )
 @click.option(
     "--refresh-period",

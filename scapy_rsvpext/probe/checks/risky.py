@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 
-from scapy_rsvpext.layers.messages import RSVPResv
+from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPResv
 from scapy_rsvpext.layers.rfc2210 import RSVPAdspec
 from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPLabelRequest, RSVPSessionAttribute
 from scapy_rsvpext.probe.checks.common import refused, rejects
-from scapy_rsvpext.probe.questions import Conclusion, Question, Reply, RunAlone, Steps
+from scapy_rsvpext.probe.checks.traffic_engineering import protected_path, with_attribute
+from scapy_rsvpext.probe.questions import Conclusion, Need, Question, Reply, RunAlone, Steps
 from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import Tester, Tunnel
+from scapy_rsvpext.protocol.errors import NO_ROUTE, POLICY, ROUTING_PROBLEM
 
 __all__: list[str] = []
 
@@ -47,6 +49,36 @@ def unknown_c_type(tester: Tester) -> Steps[Conclusion]:
         return reply.shows(Verdict.BROKEN, f"Resv, not error 14, for {what}")
     verdict = Verdict.SUPPORTED if rejects(reply.received, odd[2]) else Verdict.UNKNOWN
     return reply.shows(verdict, str(reply.received))
+
+
+@check("affinities", "RFC 3209 §4.7.4", late=True, risky=True)
+def affinities(tester: Tester) -> Steps[Conclusion]:
+    """No link can have a colour and lack it, so this needs no knowledge of the router's.
+
+    After this legal Path, one real daemon discards every Path that has no affinities.
+    """
+
+    def build() -> Question:
+        tunnel = tester.tunnel(classic=False, transit=True)
+        tunnel = with_attribute(tunnel, exclude_any=1, include_all=1)
+        return Question(
+            [tester.path(tunnel)],
+            lambda r: r.is_a(RSVPPath, RSVPPathErr) and r.session == tunnel.session,
+        )
+
+    plain: Reply | Conclusion = yield Need(protected_path)
+    if isinstance(plain, Conclusion):
+        return plain
+    yield RunAlone()
+    reply = yield from tester.ask(build)
+    if not reply:
+        return reply.shows(Verdict.UNKNOWN, "no answer to a Path with affinities")
+    error = reply.received.error
+    if error is None:
+        return reply.shows(Verdict.UNSUPPORTED, "it forwards a Path that no link suits")
+    if error[0] != POLICY and error != (ROUTING_PROBLEM, NO_ROUTE):
+        return refused(reply, "a Path with affinities")
+    return reply.shows(Verdict.SUPPORTED, f"PathErr {error[0]}/{error[1]} when no link suits")
 
 
 @check("minimal-path", "RFC 3209 §3.1", late=True, risky=True)

@@ -1,4 +1,4 @@
-"""Make-before-break, node IDs, null labels, affinities and fast reroute."""
+"""Make-before-break, node IDs, null labels and fast reroute."""
 
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.wire import parse_object
@@ -21,7 +21,6 @@ from scapy_rsvpext.probe.questions import Conclusion, Need, PeerMessage, Questio
 from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import BANDWIDTH, Tester, Tunnel
-from scapy_rsvpext.protocol.errors import NO_ROUTE, POLICY, ROUTING_PROBLEM
 from scapy_rsvpext.protocol.identity import sender_key, senders_of
 from scapy_rsvpext.protocol.protection import LOCAL_DESIRED
 from scapy_rsvpext.protocol.routes import recorded_hops
@@ -106,40 +105,13 @@ def null_label(tester: Tester) -> Steps[Conclusion]:
     return reply.shows(Verdict.SUPPORTED, f"as egress it gives {_NULL_LABELS[number]} ({number})")
 
 
-def _attribute(tunnel: Tunnel, flags: int = 0, clear: int = 0, **affinities: int) -> Tunnel:
+def with_attribute(tunnel: Tunnel, flags: int = 0, clear: int = 0, **affinities: int) -> Tunnel:
     """With other flags, or with affinities, in its SESSION_ATTRIBUTE."""
     old = next(parse_object(w) for w in tunnel.body if w[2] == RSVPSessionAttribute.key[0])
     kind = RSVPAffinitySessionAttribute if affinities else RSVPSessionAttribute
     values = {**old.values, **affinities, "c_type": kind.key[1]}
     values["flags"] = old["flags"] & ~clear | flags
     return tunnel.replacing(kind.encode(values))
-
-
-@check("affinities", "RFC 3209 §4.7.4")
-def affinities(tester: Tester) -> Steps[Conclusion]:
-    """No link can have a colour and lack it, so this needs no knowledge of the router's."""
-    if tester.settings.far_end is None:
-        return Conclusion(Verdict.SKIPPED, "needs --far-end")
-
-    def build() -> Question:
-        tunnel = tester.tunnel(classic=False, transit=True)
-        tunnel = _attribute(tunnel, exclude_any=1, include_all=1)
-        return Question(
-            [tester.path(tunnel)], lambda r: r.is_a(RSVPPath, RSVPPathErr) and _names(r, tunnel)
-        )
-
-    reply = yield from tester.ask(build)
-    if not reply:
-        return reply.shows(Verdict.UNKNOWN, "no answer to a Path with affinities")
-    error = reply.received.error
-    if error is None:
-        return reply.shows(Verdict.UNSUPPORTED, "it forwards a Path that no link suits")
-    if error[0] != POLICY and error != (ROUTING_PROBLEM, NO_ROUTE):
-        return refused(reply, "a Path with affinities")
-    plain: Reply | Conclusion = yield Need(_protected_path)
-    if isinstance(plain, Conclusion):
-        return plain
-    return reply.shows(Verdict.SUPPORTED, f"PathErr {error[0]}/{error[1]} when no link suits")
 
 
 @check("frr", "RFC 4090 §4.2")
@@ -159,9 +131,9 @@ def detour(tester: Tester) -> Steps[Conclusion]:
     return reply.shows(Verdict.SUPPORTED, "a Resv for a Path with DETOUR")
 
 
-def _protected_path(tester: Tester) -> Steps[Reply | Conclusion]:
+def protected_path(tester: Tester) -> Steps[Reply | Conclusion]:
     return send_through(
-        tester, change=lambda tunnel: _attribute(tunnel, LOCAL_DESIRED | LABEL_RECORDING)
+        tester, change=lambda tunnel: with_attribute(tunnel, LOCAL_DESIRED | LABEL_RECORDING)
     )
 
 
@@ -171,7 +143,7 @@ def merge_point(tester: Tester) -> Steps[Conclusion]:
     far_end = tester.settings.far_end
     if far_end in (None, tester.settings.source):
         return Conclusion(Verdict.SKIPPED, "needs a --far-end that is not the source")
-    path: Reply | Conclusion = yield Need(_protected_path)
+    path: Reply | Conclusion = yield Need(protected_path)
     if isinstance(path, Conclusion):
         return path
     protected, resv = path.question.about[0], far_resv(tester, path, BANDWIDTH)
@@ -180,7 +152,7 @@ def merge_point(tester: Tester) -> Steps[Conclusion]:
     )
     if not up:
         return up.shows(Verdict.UNKNOWN, "no Resv came through from the far end")
-    unprotected = _attribute(protected, clear=LOCAL_DESIRED)
+    unprotected = with_attribute(protected, clear=LOCAL_DESIRED)
     backup = _with_sender(unprotected, source=far_end)
 
     def accept(received: PeerMessage) -> bool:
