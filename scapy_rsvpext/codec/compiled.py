@@ -22,13 +22,16 @@ class Codec:
 
     def __init__(self, kind: Any) -> None:
         self.kind = kind
-        self.layout = Layout(kind)
         #: The fields that hold other structures.
-        self.lists = [field for field in self.layout.variables if isinstance(field, Items)]
+        self.lists = [field for field in kind.fields_desc if isinstance(field, Items)]
         #: The class's ``decode``, ``encode`` and ``check``, where they are not the inherited ones.
         self.own_decode = _own(kind, "decode")
         self.own_encode = _own(kind, "encode")
         self.own_check = _own(kind, "check")
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.kind)
 
     @cached_property
     def decode(self) -> Callable[..., Plain]:

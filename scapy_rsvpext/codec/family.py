@@ -131,7 +131,8 @@ class Family:
 
     def _after(self, data: bytes, at: int, size: int) -> int:
         """Where the next member begins."""
-        end, padding = at + size, -size % self.head.align
+        end = at + size
+        padding: int = -size % self.head.align
         if padding and data[end : end + padding] != bytes(padding):
             raise MalformedError(f"{self.head._name} at byte {at} is not padded with zeros")
         return end + padding
