@@ -127,6 +127,9 @@ def main() -> None:
         up = sum(flow.bandwidth is not None for flow in node.flows())
         each = footprint(node) / held
         print(f"{name:10}{up:9,}{each:12,.0f}{small:14.0f}{large:12.0f}{large / small:7.2f}")
+        # Each LSP brings a transit node two messages, and a receiver one.
+        seconds = large * (2 if address == TRANSIT else 1)
+        print(f"  scaled to 1,000,000 LSPs: {each / 1000:.1f} GB, and {seconds:.0f} s to set up")
     print(f"resident memory of all three nodes: {grown / held / 3:,.0f} bytes for each LSP in each")
     summary, count = refreshed_by_one_srefresh(line)
     print(f"one Srefresh in a packet of {summary.size:,} bytes refreshed {count:,} LSPs")

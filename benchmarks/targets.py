@@ -13,10 +13,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from benchmarks._captures import distinct, repeated, unique, write
 from benchmarks._processes import MESSAGES, RSVPEXT, RUNS, Cost, best
 
+ROOT = Path(__file__).parents[1]
 RELEASE = "8df2b4b"
 #: The jobs that take long are run on this share of the messages, and their time is scaled up.
 SHARE = 4
@@ -83,10 +85,13 @@ class Jobs:
         (cost,) = best([*RSVPEXT, "dissect", "-f", "jsonl", self.capture(unique, MESSAGES)])
         row(f"JSON Lines, {MESSAGES:,} that never repeat", cost.wall / self.unit, "units", 3, cost)
 
+    def _crafting(self, count: int) -> list[Any]:
+        spec = self.folder / f"paths-{count}.json"
+        spec.write_text(json.dumps({**PATHS, "repeat": count}))
+        return [*RSVPEXT, "craft", spec, "-o", self.folder / "paths.pcap"]
+
     def craft(self) -> None:
-        spec = self.folder / "paths.json"
-        spec.write_text(json.dumps({**PATHS, "repeat": MESSAGES}))
-        (cost,) = best([*RSVPEXT, "craft", spec, "-o", self.folder / "paths.pcap"])
+        (cost,) = best(self._crafting(MESSAGES))
         row(f"craft, {MESSAGES:,} distinct Paths", cost.wall / self.unit, "units", 3, cost)
 
     def analyze(self) -> None:
@@ -99,19 +104,35 @@ class Jobs:
             row(f"analyze, memory for {sessions:,} {title}", cost.megabytes, "MB", 200, cost)
 
     def node(self) -> None:
-        root, archive, count = Path(__file__).parents[1], self.folder / "r.tar", MESSAGES // 20
-        if subprocess.run(["git", "-C", root, "archive", "-o", archive, RELEASE]).returncode:
+        archive, count = self.folder / "r.tar", MESSAGES // 20
+        if subprocess.run(["git", "-C", ROOT, "archive", "-o", archive, RELEASE]).returncode:
             print(f"the node is left out: its measure is commit {RELEASE}, which is not here")
             return
         with tarfile.open(archive) as files:
             files.extractall(self.folder / "release", filter="data")
-        sources = (root, self.folder / "release")
+        sources = (ROOT, self.folder / "release")
         ours, old = best(*([sys.executable, "-c", LSPS, source, count] for source in sources))
         job = f"{count:,} LSPs through three virtual nodes"
         row(job, ours.wall / old.wall, "x release", 0.6, ours, old)
 
+    def growth(self) -> None:
+        """Processor time, less that of a run so small that it is all start-up."""
+        analyze = [*RSVPEXT, "analyze"]
+        for job, size, command in [
+            ("craft", MESSAGES, self._crafting),
+            (
+                "analyze",
+                MESSAGES // SHARE,
+                lambda n: [*analyze, self.capture(unique, n)],
+            ),
+            ("the node", MESSAGES // 20, lambda n: [sys.executable, "-c", LSPS, ROOT, n]),
+        ]:
+            start, small, large = best(*map(command, (2, size // 10, size)))
+            ratio = (large.cpu - start.cpu) / max(small.cpu - start.cpu, 0.001)
+            row(f"{job}, ten times the input", ratio, "x", 12, large, small)
 
-JOBS = ("start", "summary", "jsonl", "craft", "analyze", "node")
+
+JOBS = ("start", "summary", "jsonl", "craft", "analyze", "node", "growth")
 
 
 def main(*names: str) -> None:

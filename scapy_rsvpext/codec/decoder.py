@@ -106,7 +106,9 @@ class _Decoder:
             source.add(f"{name} = int.from_bytes({name})")
         fields = []
         for scalar, shift, mask in word.places():
-            text = name if len(word.scalars) == 1 else f"({name} >> {shift} & {mask})"
+            text = f"{name} >> {shift}" if shift else name
+            if len(word.scalars) > 1:
+                text = f"({text} & {mask})"
             if scalar.load:
                 text = f"{source.refer('load', scalar.load)}({text})"
             fields.append((scalar, text))

@@ -116,7 +116,8 @@ class _Encoder:
     def _default(self, scalar: Scalar) -> str:
         field = scalar.field
         if type(field) is Length:
-            return f"(size - {field.skip}) // {field.unit}"
+            is_bytes = (field.unit, field.skip) == (1, 0)
+            return "size" if is_bytes else f"(size - {field.skip}) // {field.unit}"
         if type(field) is SizeOf:
             return f"(len({self.parts[field.of]}) + {field.plus}) // {field.unit}"
         if isinstance(field, Measure):

@@ -33,8 +33,9 @@ def split_objects(data: bytes, at: int, end: int) -> tuple[list[bytes], int]:
     """The objects in ``data[at:end]``, and where they stop: before ``end`` at a bad length."""
     pieces = []
     while at + 4 <= end:
-        after = at + (data[at] << 8 | data[at + 1])
-        if after > end or after - at < 4 or (after - at) & 3:
+        length = data[at] * 256 + data[at + 1]
+        after = at + length
+        if after > end or not length or length & 3:
             break
         pieces.append(data[at:after])
         at = after

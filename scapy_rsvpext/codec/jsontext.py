@@ -6,7 +6,7 @@ For a LABEL, that function is::
         if len(values) != 5:
             return dumps(values)
         (value0, value1, value2, value3, value4,) = values.values()
-        return f'{{"name":"LABEL","form":"MPLS","class_num":{value2},...,"label":{value4}}}'
+        return f'{{"name":"LABEL","form":"MPLS","class_num":16,"c_type":1,"label":{value4}}}'
 """
 
 import json
@@ -40,7 +40,7 @@ dumps = _encoder()
 
 
 def compile_json_writer(layout: Layout) -> Callable[[Plain], str]:
-    """A function that equals ``dumps`` for what the layout's decoder gave, unchanged.
+    """A function that equals ``dumps`` for what the family decoded as this class, unchanged.
 
     Values with a key that is seldom there, such as ``reserved``, are left to ``dumps``.
     """
@@ -49,6 +49,8 @@ def compile_json_writer(layout: Layout) -> Callable[[Plain], str]:
     for name, field in layout.fields.items():
         if is_recorded(field) and not isinstance(field, Pad):
             texts[name] = _placeholder(source, layout, field, f"value{len(texts)}")
+    if not layout.kind.catch_all:
+        texts |= dict(zip(layout.keys, map(dumps, layout.kind.key), strict=True))
     pairs = ",".join(f"{_literal(dumps(key))}:{text}" for key, text in texts.items())
     source.add(
         f"if len(values) != {len(texts)}:",

@@ -31,6 +31,7 @@ _CACHE_BUDGET = 24 << 20
 _STRUCTURE_COST = 900
 _BYTE_COST = 28
 _RANGE_COST = 130
+_MOST_DROPPED = 18_000
 #: An object longer than this can take as much memory as the whole cache, which makes way for it.
 HUGE = 16_384
 
@@ -49,6 +50,8 @@ class Object:
     #: Its summary and its record, kept here by those who work them out.
     phrase: str | None = None
     json: str | None = None
+    #: Whether ``lint`` has found that it meets every rule for its class.
+    meets_rules: bool = False
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
@@ -124,17 +127,20 @@ class Message:
 
 
 class _ObjectCache(dict[bytes, Object]):
-    """Decodes on a miss. It starts afresh when full, which costs less than keeping an order.
+    """Decodes on a miss. An object stays only briefly, unless it was dropped and has come again.
 
-    Objects with parts, such as routes, are slow to decode and shared by many RSVP sessions, so
-    they are carried over until they fill half of it.
+    So traffic that never repeats keeps reusing a little memory, which the processor has at hand.
+    When the objects that stay have filled it, it starts afresh: an order would cost more.
     """
 
-    __slots__ = ("codecs", "nested", "nested_weight", "weight")
+    __slots__ = ("codecs", "dropped", "new", "new_weight", "weight")
 
     def __init__(self) -> None:
-        self.weight = self.nested_weight = 0
-        self.nested: dict[bytes, Object] = {}
+        #: The bytes of memory that the objects take: those that stay, and those met once.
+        self.weight = self.new_weight = 0
+        self.new: list[bytes] = []
+        #: The hashes of objects that were met once.
+        self.dropped: set[int] = set()
         #: By Class-Num and C-Type, the class that the family tries first, once it has fitted.
         self.codecs: dict[bytes, Codec] = {}
 
@@ -149,25 +155,30 @@ class _ObjectCache(dict[bytes, Object]):
         except (KeyError, MalformedError):
             codec, values, problems = self._decode_any(wire)
         decoded = Object(codec.kind, wire[2], wire, values, problems)
-        inside = _survey(decoded, codec, values) if codec.lists or "ids" in values else 0
-        if inside < _CACHE_BUDGET >> 3:
+        weight = _STRUCTURE_COST + _BYTE_COST * size
+        if codec.lists or "ids" in values:
+            weight += _survey(decoded, codec, values)
+            if weight > _CACHE_BUDGET >> 3:
+                return decoded
+        if hash(wire) in self.dropped:
             if self.weight > _CACHE_BUDGET:
-                self._make_room()
-            weight = _STRUCTURE_COST + _BYTE_COST * size + inside
+                self.clear()
             self.weight += weight
-            self[wire] = decoded
-            if inside:
-                self.nested_weight += weight
-                self.nested[wire] = decoded
+        else:
+            if self.new_weight > _CACHE_BUDGET >> 5:
+                self._drop_new()
+            self.new_weight += weight
+            self.new.append(wire)
+        self[wire] = decoded
         return decoded
 
-    def _make_room(self) -> None:
-        if self.nested_weight > _CACHE_BUDGET >> 1:
-            self.clear()
-        else:
-            super().clear()
-            self.update(self.nested)
-            self.weight = self.nested_weight
+    def _drop_new(self) -> None:
+        new, self.new, self.new_weight = self.new, [], 0
+        if len(self.dropped) > _MOST_DROPPED:
+            self.dropped.clear()
+        self.dropped.update(map(hash, new))
+        for wire in new:
+            self.pop(wire, None)
 
     def _decode_any(self, wire: bytes) -> tuple[Codec, Plain, tuple[Problem, ...]]:
         family = RSVPObject.family
@@ -182,8 +193,8 @@ class _ObjectCache(dict[bytes, Object]):
 
     def clear(self) -> None:
         super().clear()
-        self.nested.clear()
-        self.weight = self.nested_weight = 0
+        self.new = []
+        self.weight = self.new_weight = 0
 
 
 def _survey(owner: Object, codec: Codec, values: Plain) -> int:

@@ -93,27 +93,10 @@ class _Shape(NamedTuple):
 
     problems: list[Problem]
     value_rules: list[Rule]
-    #: Each with the index of its object. Those of routes are not here.
-    object_rules: list[tuple[int, ObjectRule]]
-    #: The indexes of the routes.
-    routes: list[int]
+    #: The index of each object that has rules of its own, and those rules.
+    object_rules: list[tuple[int, list[ObjectRule]]]
 
 
-class _Faultless(set[bytes]):
-    """The bytes of routes that have met their rules. They are slow to check, and much repeated."""
-
-    _BUDGET, _ENTRY_COST = 8 << 20, 100
-    weight = 0
-
-    def keep(self, wire: bytes) -> None:
-        if self.weight > self._BUDGET:
-            self.clear()
-            self.weight = 0
-        self.weight += self._ENTRY_COST + len(wire)
-        self.add(wire)
-
-
-_faultless = _Faultless()
 _MOST_SHAPES = 1024
 _LONGEST_SHAPE = 128
 _shapes: dict[tuple[Any, ...], _Shape] = {}
@@ -152,16 +135,18 @@ def _examine(message: Message, key: IntegrityKey | None) -> Message:
 
 
 def _problems(message: Message, integrity: str | None) -> list[Problem]:
-    found, value_rules, object_rules, routes = _by_shape(message)
+    found, value_rules, object_rules = _by_shape(message)
     problems, objects = message.problems + found, message.objects
     for rule in value_rules:
         problems += rule(message)
-    for index, object_rule in object_rules:
-        if problem := object_rule(objects[index]):
-            problems.append(_in_message(message, problem))
-    for index in routes:
-        if objects[index].wire not in _faultless:
-            problems += _route_problems(message, objects[index])
+    for index, rules in object_rules:
+        item = objects[index]
+        if not item.meets_rules:
+            before = len(problems)
+            for object_rule in rules:
+                if problem := object_rule(item):
+                    problems.append(_in_message(message, problem))
+            item.meets_rules = len(problems) == before
     if integrity:
         problems += _integrity_problems(integrity)
     return list(dict.fromkeys(problems)) if problems else problems
@@ -171,13 +156,6 @@ def _in_message(message: Message, problem: Problem) -> Problem:
     """An error message copies objects from the one that it complains of, faults and all."""
     is_copy = message.kind in rfc2205.ERROR_MESSAGES
     return replace(problem, severity=Severity.WARNING) if is_copy else problem
-
-
-def _route_problems(message: Message, route: Object) -> list[Problem]:
-    problems = [problem for rule in _rules_for(route.kind) if (problem := rule(route))]
-    if not problems:
-        _faultless.keep(route.wire)
-    return [_in_message(message, problem) for problem in problems]
 
 
 @cache
@@ -191,13 +169,13 @@ def _by_shape(message: Message) -> _Shape:
     known = _shapes.get(shape)
     if known is None:
         if issubclass(message.kind, layers.RSVPBundle):
-            return _Shape([], [rfc2961.bundle], [], [])
-        placed = list(enumerate(map(_kind, message.objects)))
+            return _Shape([], [rfc2961.bundle], [])
+        # Routes come last, so that a short summary has room for the other problems.
+        placed = sorted(enumerate(map(_kind, message.objects)), key=lambda pair: pair[1] in _ROUTES)
         known = _Shape(
             [problem for rule in _SHAPE_RULES for problem in rule(message)],
             [rule for rule, kinds in _VALUE_RULES if any(map(message.get, kinds))],
-            [(at, rule) for at, kind in placed if kind not in _ROUTES for rule in _rules_for(kind)],
-            [at for at, kind in placed if kind in _ROUTES],
+            [(at, _rules_for(kind)) for at, kind in placed if _rules_for(kind)],
         )
         # What is unknown has one kind for all its numbers, so its shape does not tell it apart.
         is_vague = message.kind is RSVP or any(map(rfc2205.is_unknown, message.objects))

@@ -170,7 +170,7 @@ def _route_problem(item: Object, code: str, text: str, severity: Severity = ERRO
 
 def empty_route(item: Object) -> Problem | None:
     """freeRtr's head-end asks for a recorded route with an empty one, and gets away with it."""
-    if item["subobjects"]:
+    if item.values["subobjects"]:
         return None
     if item.class_num == _RECORD_ROUTE:
         return Problem("route-empty", "RECORD_ROUTE has no subobject (RFC 3209 §4.4.1)", WARNING)
@@ -179,9 +179,9 @@ def empty_route(item: Object) -> Problem | None:
 
 def subobject_lengths(item: Object) -> Problem | None:
     """A subobject of a fixed size has been measured already, when it was decoded."""
-    at = 4
-    for number in range(1, len(item["subobjects"]) + 1):
-        length = item.wire[at + 1]
+    at, wire = 4, item.wire
+    for number in range(1, len(item.values["subobjects"]) + 1):
+        length = wire[at + 1]
         if length % 4:
             text = f"subobject {number} has length {length}, not a multiple of 4"
             return _route_problem(item, "subobject-length", text)
@@ -193,7 +193,7 @@ def prefix_lengths(item: Object) -> Problem | None:
     """An explicit hop may be a subnet. A recorded one is a host."""
     odd = [
         (hop["prefix_length"] - bits, bits, hop)
-        for hop in item["subobjects"]
+        for hop in item.values["subobjects"]
         if (bits := _ADDRESS_BITS.get(hop["name"])) and hop["prefix_length"] != bits
     ]
     if not odd:
@@ -208,7 +208,7 @@ def prefix_lengths(item: Object) -> Problem | None:
 
 
 def _recorded_hops(item: Object) -> Iterator[str]:
-    for hop in item["subobjects"]:
+    for hop in item.values["subobjects"]:
         if hop["name"] in _ADDRESS_BITS and not _AMBIGUOUS.match(hop["address"]):
             yield hop["address"]
         elif hop["type"] == _UNNUMBERED_HOP:
@@ -217,6 +217,9 @@ def _recorded_hops(item: Object) -> Iterator[str]:
 
 def route_loop(item: Object) -> Problem | None:
     """Twice in a row is no loop: a router may record its ID and then an interface (RFC 4561 §3)."""
+    hops = item.values["subobjects"]
+    if len({hop.get("address") or hop.get("router_id") for hop in hops}) == len(hops):
+        return None
     seen = set()
     for hop, _ in groupby(_recorded_hops(item)):
         if hop in seen:
@@ -228,7 +231,7 @@ def route_loop(item: Object) -> Problem | None:
 
 def recorded_label(item: Object) -> Problem | None:
     """A router pushes its label and then its address, so a label is never on top."""
-    hops = item["subobjects"]
+    hops = item.values["subobjects"]
     if hops and hops[0]["type"] == _LABEL_HOP:
         text = "RECORD_ROUTE begins with a label, and not with an address (RFC 3209 §4.4.3)"
         return Problem("route-label", text)

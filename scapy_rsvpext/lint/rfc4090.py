@@ -62,7 +62,7 @@ def label_recording(message: Message) -> Iterator[Problem]:
 
 def recorded_protection(item: Object) -> Problem | None:
     """A warning, since the LSP works and only the report of its protection is in doubt."""
-    for hop in item["subobjects"]:
+    for hop in item.values["subobjects"]:
         address, flags = hop.get("address") or hop.get("router_id"), hop.get("flags", 0)
         if address and flags & _ANY_GIVEN and not flags & _AVAILABLE:
             text = f'{item["name"]}: {address} has protection flags without "available"'

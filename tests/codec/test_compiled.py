@@ -5,6 +5,7 @@ import json
 import pytest
 
 from scapy_rsvpext import layers
+from scapy_rsvpext.codec import wire
 from scapy_rsvpext.codec.problems import MalformedError
 from scapy_rsvpext.codec.source import Source
 from scapy_rsvpext.errors import InputError
@@ -33,6 +34,22 @@ def test_text_is_data_and_compiles_nothing(monkeypatch):
     name = "{1/0}'\"\n\u2028é"
     text = codec.json(codec.decode(codec.encode({"session_name": name, "no {key}": 1})))
     assert text.isascii() and json.loads(text)["session_name"] == name
+
+
+def test_an_object_that_comes_again_outlasts_those_that_never_do():
+    def flood(start):
+        for number in range(start, start + 2000):
+            wire.parse_object(layers.RSVPLabel.encode({"label": number}))
+
+    wire._objects.clear()
+    wire._objects.dropped.clear()
+    route = layers.RSVPExplicitRoute.encode({})
+    first = wire.parse_object(route)
+    flood(0)
+    second = wire.parse_object(route)
+    flood(2000)
+    assert first is not second is wire.parse_object(route)
+    assert len(wire._objects) < 1000
 
 
 def test_a_member_with_a_known_header_is_still_checked():
