@@ -2,6 +2,7 @@
 
 import struct
 from functools import lru_cache
+from socket import inet_ntoa
 from typing import NamedTuple
 
 from scapy_rsvpext.addresses import unpack_address
@@ -46,8 +47,9 @@ def parse_ip(packet: bytes) -> Datagram | None:
 @lru_cache(maxsize=8192)
 def address_pair(addresses: bytes) -> tuple[str, str]:
     """The source and destination of a header, as text."""
-    half = len(addresses) // 2
-    return unpack_address(addresses[:half]), unpack_address(addresses[half:])
+    if len(addresses) == 8:
+        return inet_ntoa(addresses[:4]), inet_ntoa(addresses[4:])
+    return unpack_address(addresses[:16]), unpack_address(addresses[16:])
 
 
 def read_ip(data: bytes, at: int, cut: int) -> Packet | None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.compiled import codecs
-from scapy_rsvpext.codec.jsontext import dumps
+from scapy_rsvpext.codec.compiler.jsontext import dumps
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.wire import Message, Object

@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
-from scapy_rsvpext.codec.decoder import compile_decoder
-from scapy_rsvpext.codec.encoder import compile_encoder
-from scapy_rsvpext.codec.jsontext import compile_json_writer, dumps
+from scapy_rsvpext.codec.compiler.decoder import compile_decoder
+from scapy_rsvpext.codec.compiler.encoder import compile_encoder
+from scapy_rsvpext.codec.compiler.jsontext import compile_json_writer, dumps
 from scapy_rsvpext.codec.layout import Layout, Plain
 from scapy_rsvpext.codec.variable import Items
 

@@ -8,7 +8,7 @@ from scapy.packet import Packet
 
 from scapy_rsvpext import codepoints
 from scapy_rsvpext.codec.compiled import codecs
-from scapy_rsvpext.codec.jsontext import dumps
+from scapy_rsvpext.codec.compiler.jsontext import dumps
 from scapy_rsvpext.codec.layout import Layout, Plain
 from scapy_rsvpext.codec.problems import MalformedError
 from scapy_rsvpext.errors import InputError, did_you_mean, on_warning

@@ -7,7 +7,7 @@ from typing import Any
 
 from scapy.fields import FlagsField, IP6Field, IPField
 
-from scapy_rsvpext.codec.decoder import MAX_DEPTH
+from scapy_rsvpext.codec.compiler.decoder import MAX_DEPTH
 from scapy_rsvpext.codec.family import Family, families
 from scapy_rsvpext.codec.fields import (
     Constant,

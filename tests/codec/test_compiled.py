@@ -6,8 +6,8 @@ import pytest
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec import wire
+from scapy_rsvpext.codec.compiler.source import Source
 from scapy_rsvpext.codec.problems import MalformedError
-from scapy_rsvpext.codec.source import Source
 from scapy_rsvpext.errors import InputError
 
 

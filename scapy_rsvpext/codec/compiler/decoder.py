@@ -13,11 +13,11 @@ For a LABEL, less its checks, that function is::
 from collections.abc import Callable
 from typing import Any
 
+from scapy_rsvpext.codec.compiler.source import Source
 from scapy_rsvpext.codec.fields import Constant, Measure, Reserved, SizeOf
 from scapy_rsvpext.codec.layout import Layout, Plain, Run, Word
 from scapy_rsvpext.codec.problems import MalformedError
 from scapy_rsvpext.codec.scalars import Scalar
-from scapy_rsvpext.codec.source import Source
 from scapy_rsvpext.codec.variable import Variable
 
 __all__: list[str] = []

@@ -16,10 +16,10 @@ from typing import Any
 
 from scapy.fields import IP6Field, IPField
 
-from scapy_rsvpext.codec.decoder import is_recorded
+from scapy_rsvpext.codec.compiler.decoder import is_recorded
+from scapy_rsvpext.codec.compiler.source import Source
 from scapy_rsvpext.codec.fields import Float
 from scapy_rsvpext.codec.layout import Layout, Plain
-from scapy_rsvpext.codec.source import Source
 from scapy_rsvpext.codec.variable import Items, Pad, Text, Variable
 
 __all__: list[str] = []

@@ -17,10 +17,10 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from scapy_rsvpext.codec.compiler.source import Source
 from scapy_rsvpext.codec.fields import Length, Measure, SizeOf
 from scapy_rsvpext.codec.layout import Layout, Run, Word
 from scapy_rsvpext.codec.scalars import Scalar
-from scapy_rsvpext.codec.source import Source
 from scapy_rsvpext.codec.variable import Pad
 from scapy_rsvpext.errors import InputError
 
