@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import NamedTuple
 
 from scapy_rsvpext.capture.writer import CaptureWriter
@@ -63,6 +64,7 @@ class HeadEnd:
         self.silent = False
         #: The first few different things that were dropped, or learnt about the router.
         self.remarks: dict[EventKind, list[str]] = {EventKind.DROPPED: [], EventKind.NEIGHBOR: []}
+        self._warm_up()
         self._phase = ""
         self._next_progress = -math.inf
         self.measure_afresh()
@@ -73,12 +75,25 @@ class HeadEnd:
         seed = None if self._live else self.plan.addresses.index(address)
         return Node(config, now=self.now(), seed=seed)
 
+    def _warm_up(self) -> None:
+        """The first use of each format is slow, so one LSP is set up in memory beforehand."""
+        plan, flow = self.plan, self.plan.flow(0)
+        head = self._boot(plan.addresses[0])
+        addresses = tuple(dict.fromkeys((plan.peer, plan.destination)))
+        tail = Node(replace(head.config, addresses=addresses, routes={}, auto_reserve=True))
+        head.originate(flow, self.now())
+        for sender, receiver in (head, tail), (tail, head):
+            for datagram in sender.take_datagrams():
+                receiver.receive(datagram, self.now())
+
     def measure_afresh(self) -> None:
         """Start all figures from nothing. No LSP may be in place."""
         self.meter = Meter(self.now())
         self.paces: list[Pace] = []
         self.timeline: list[Sample] = []
         self.read_delay = 0.0
+        #: The most Paths of the ramp that waited at one time for earlier ones to be acknowledged.
+        self.most_waiting = 0
         self._earlier_drops = self._drops()
         self._earlier_unsent = self.port.counters["dropped unsent"]
         self._sample_interval, self._next_sample = _FIRST_SAMPLE_INTERVAL, self.now()
@@ -139,6 +154,7 @@ class HeadEnd:
 
         def start(index: int) -> None:
             self.lsps[index] = self.originate(index, Purpose.RAMP, second_id, resized=False)
+            self.most_waiting = max(self.most_waiting, self.node.backlog)
 
         pace, meter = self.pace(rate), self.meter
         self._paced(pace, range(self.plan.lsps), start, lambda: self.ending is not None)
@@ -160,12 +176,16 @@ class HeadEnd:
 
     def _linger(self) -> None:
         quiet = _LINGER if self.plan.features or self.far_node else _POLL
-        sent, seen = self.meter.traffic_out.by_type, 0
-        self._flush()
-        while seen < sent.get("PathTear", 0):
-            seen, end = sent["PathTear"], self.now() + quiet
-            while self.now() < end:
-                self.step(end)
+        sent, seen, last = self.meter.traffic_out.by_type, 0, -math.inf
+        while True:
+            if seen < sent.get("PathTear", 0):
+                seen, last = sent["PathTear"], self.now()
+            end = last + (max(quiet, self.plan.timeout) if self.node.backlog else quiet)
+            if self.now() >= end:
+                break
+            self.step(end)
+        if self.node.backlog:  # The router has stopped acknowledging.
+            self.abandon()
 
     def abandon(self) -> None:
         """Send at once the teardowns that have not yet left."""
@@ -257,7 +277,9 @@ class HeadEnd:
         sample = Sample(
             round(now - meter.start, 3),
             self._phase,
-            *(meter.states[state] for state in (LspState.UP, LspState.PENDING, LspState.FAILED)),
+            meter.states[LspState.UP],
+            meter.states[LspState.PENDING],
+            meter.states[LspState.FAILED],
             meter.setup_times.count,
             meter.traffic_out.messages,
             meter.traffic_in.messages,

@@ -56,5 +56,10 @@ def _on_the_tester(report: LoadReport) -> Iterator[str]:
             f"The tester's socket dropped {tester.socket_drops:,} packets, so some losses and "
             "delays are not the router's. Lower the rate, or raise net.core.rmem_max."
         )
+    if tester.most_waiting:
+        yield (
+            f"Up to {tester.most_waiting:,} Paths waited for the router to acknowledge earlier "
+            "ones. Set-up times leave that wait out. With --features none, nothing waits."
+        )
     if report.max_rate and report.max_rate.limited_by == "tester":
         yield "The search met the tester's limit, not the router's."

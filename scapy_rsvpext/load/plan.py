@@ -54,7 +54,7 @@ class LoadPlan:
     resize: float = 0.0
     #: For how long it goes silent while it holds.
     silence: float = 0.0
-    #: Search for the highest rate without loss, from ``rate`` on, and then ramp up at that.
+    #: Search for the highest rate without loss, from ``rate`` on, and then ramp up below it.
     find_max: bool = False
     #: How long to wait for a further answer before going on.
     timeout: float = 5.0

@@ -94,12 +94,16 @@ class TesterHealth:
     """Whether the figures are the router's."""
 
     behind: bool
-    #: The most seconds by which an LSP was started late, and the rate that the ramp reached.
+    #: The most seconds by which an LSP was started late.
     lag: float
+    #: The ramp's pace, and the rate that it reached.
+    asked_rate: float
     offered_rate: float
     socket_drops: int
     #: The most seconds for which a packet waited to be read. Set-up times leave this out.
     read_delay: float
+    #: The most Paths that waited at one time for the router to acknowledge earlier ones.
+    most_waiting: int
 
 
 @dataclass(frozen=True)

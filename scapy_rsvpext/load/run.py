@@ -26,6 +26,8 @@ from scapy_rsvpext.transport.sockets import RawTransport
 __all__: list[str] = []
 
 _SLOWEST, _MOST_LISTED = 10, 1000
+#: The highest rate is on the edge of loss, so the ramp that follows a search keeps below it.
+_MARGIN = 0.9
 
 
 def run_load(
@@ -126,9 +128,11 @@ class _Run:
             tester=TesterHealth(
                 behind=any(pace.behind for pace in head.paces),
                 lag=held.lag,
+                asked_rate=ramp.rate,
                 offered_rate=round(ramp.achieved, 2),
                 socket_drops=head.socket_drops,
                 read_delay=round(head.read_delay, 6),
+                most_waiting=head.most_waiting,
             ),
             notes=(),
             settings=_settings(plan),
@@ -144,7 +148,7 @@ class _Run:
             self._search = search = find_max_rate(head)
             if head.ending:
                 return
-            rate = search.rate or search.trials[-1].rate
+            rate = search.rate * _MARGIN if search.rate else search.trials[-1].rate
             head.measure_afresh()
         head.enter("ramp")
         head.ramp_up(rate, second_id=bool(self._search and len(self._search.trials) % 2 == 0))

@@ -134,7 +134,7 @@ def test_the_search_finds_a_policers_rate_within_five_percent_and_leaves_nothing
     tester, router = policed(330)
     report = run(tester, lsps=20, rate=start, hold=1, features="none", find_max=True, timeout=1)
     assert 330 / 1.05 <= report.max_rate.rate <= 330 and report.max_rate.limited_by == "router"
-    assert report.all_up and report.setup_rate == pytest.approx(report.max_rate.rate, rel=0.2)
+    assert report.all_up and report.setup_rate == pytest.approx(0.9 * report.max_rate.rate, rel=0.2)
     assert router.node.flows() == []
 
 
@@ -156,3 +156,20 @@ def test_an_lsp_that_the_node_itself_replaces_is_counted_once():
         lab.run(1)
     status = meter.status(lab.now)
     assert (status.up, status.pending, status.flaps) == (1, 0, 0)
+
+
+def test_paths_that_wait_for_acknowledgments_are_timed_from_their_departure():
+    lab, tester, router = network()
+    tester.wires[router].delay = router.wires[tester].delay = 0.1
+    report = run(tester, lsps=600, rate=100_000, hold=0)
+    assert report.all_up and report.setup_time.max == 0.2 and report.tester.most_waiting > 0
+    assert router.node.flows() == [] and len(lab.seen("PathTear")) == 600
+
+
+def test_lsps_that_share_a_tunnel_id_and_an_lsp_id_stay_apart(monkeypatch):
+    monkeypatch.setattr("scapy_rsvpext.load.plan.IDS", 4)
+    lab, tester, router = network()
+    report = run(tester, lsps=12, churn=3, senders=("192.0.2.5",))
+    assert report.all_up and any("extended tunnel IDs (0.0.0.2)" in note for note in report.notes)
+    assert len({event.session_object for event in lab.events(router, "path")}) == 12
+    assert router.node.flows() == []

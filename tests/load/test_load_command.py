@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 from scapy_rsvpext.capture.reader import CaptureReader
+from scapy_rsvpext.tools.views.load.live import panel
 from tests.load.routers import known_router, run, serve
 from tests.namespaces import line, wait_for
 from tests.support import ROOT, RSVPEXT, rsvpext, tool
@@ -100,3 +101,12 @@ def test_live_ctrl_c_tears_down_through_a_peer_as_far_as_our_far_end():
             assert wait_for(peer.stdout, "path-removed").endswith("torn down\n")
     assert (load.returncode, report["outcome"], report["up"]) == (130, "interrupted", 5)
     assert report["settings"]["far_end"] == far
+
+
+def test_the_panel_shows_counts_times_errors_and_traffic():
+    statuses = []
+    run(known_router(faults=True)[0], lsps=20, hold=1, features="none", progress=statuses.append)
+    held = next(status for status in statuses if status.phase == "hold")
+    lines = panel("Loading", held).plain.splitlines()
+    assert lines[1].endswith("17 up, 0 pending, 3 failed, 0 flaps") and "p50 40 ms" in lines[3]
+    assert "20 messages (0 resent)" in lines[4] and lines[6].endswith("(1/2) at 192.0.2.2")

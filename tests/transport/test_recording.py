@@ -104,6 +104,14 @@ def test_peer_tears_down_and_both_it_and_sniff_keep_their_frames_marked_cs6(tmp_
             assert set(marks) == {"48"}
 
 
+def test_a_load_run_tears_down_and_reports_when_the_disk_fills(tmp_path):
+    words = "load", "--demo", "--far-end", "192.0.2.9", "--format", "json"
+    with room_for(5000):
+        result = rsvpext(*words, "-w", tmp_path / "x.pcap")
+    assert result.exit_code == 2 and "frames are in" in result.stderr
+    assert '"left_at_far_end": 0' in result.stdout
+
+
 def test_a_probe_gives_its_report_though_the_disk_fills(tmp_path):
     words = "probe", "--demo", "--only", "te", "-w", tmp_path / "x.pcap"
     assert rsvpext(*words).exit_code == 0

@@ -28,7 +28,7 @@ EXAMPLES = """\b
 Examples:
   rsvpext load --demo
   sudo rsvpext load 192.0.2.2 --lsps 5000 --rate 200 --hold 2min
-  sudo rsvpext load 192.0.2.2 --lsps 5000 --rate 200 --hold 2min --features none
+  sudo rsvpext load 192.0.2.2 --lsps 500 --hold 2min --features none
   sudo rsvpext load 192.0.2.2 --lsps 500 --hold 5min --churn 20 --resize 5
   sudo rsvpext load 192.0.2.2 --far-end 198.51.100.6 --format html > load.html
   sudo rsvpext load 192.0.2.2 --find-max
@@ -109,7 +109,9 @@ def _hold(text: str) -> float:
     help="How to print the report.",
 )
 @click.option("-w", "--write", metavar="FILE", help="Save what is sent and received.")
-@click.option("--demo", is_flag=True, help="Load a built-in router; needs no root and no waiting.")
+@click.option(
+    "--demo", is_flag=True, help="Load a built-in router, by default with 500 LSPs; needs no root."
+)
 @key_options
 @codepoints_option
 def command(peer: str | None, form: str, write: str | None, demo: bool, **options: Any) -> None:

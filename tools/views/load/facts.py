@@ -24,7 +24,7 @@ def title(report: LoadReport) -> str:
 
 def facts(report: LoadReport) -> Iterator[tuple[str, str]]:
     settings = report.settings
-    rate = (report.max_rate and report.max_rate.rate) or settings["rate"]
+    rate = report.tester.asked_rate
     held = format_duration(settings["hold"])
     yield "Asked", f"{report.requested:,} LSPs at {rate_words(rate)}, held for {held}"
     yield "Features", ", ".join(settings["features"]) or "none"
