@@ -1,5 +1,6 @@
 """What a capture says as a whole."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -32,8 +33,8 @@ _PROGRESS_STEP = 1024
 class _Chooser:
     """Marks the sessions that were asked for, and has their ladders recorded."""
 
-    def __init__(self, selection: Selection, recorder: Recorder | None) -> None:
-        self.selection, self.recorder = selection, recorder
+    def __init__(self, selection: Selection, recorder: Recorder | None, most: float) -> None:
+        self.selection, self.recorder, self.most = selection, recorder, most
         self.chosen = 0
 
     def signal(self, session: TrackedSession, signal: Signal, refresh: bool) -> None:
@@ -46,7 +47,7 @@ class _Chooser:
                 session.name or signal.message.kind is layers.RSVPPath
             )
             if self.recorder:
-                self.recorder.keep(session, wanted and self.chosen <= MAX_LADDERS)
+                self.recorder.keep(session, wanted and self.chosen <= self.most)
         if self.recorder:
             self.recorder.signal(session, signal, refresh)
 
@@ -56,6 +57,7 @@ def analyze(
     *,
     sessions: Words = (),
     ladder: bool = False,
+    urgent_ladders: int = 0,
     key: IntegrityKey | None = None,
     on_progress: Callable[[int, float | None], None] | None = None,
 ) -> Report:
@@ -63,15 +65,16 @@ def analyze(
 
     ``source`` is a path, an open file, or packets such as ``rdpcap`` and ``sniff`` give.
     ``sessions`` narrows the sessions by destination, tunnel ID, port or name. With ``ladder``,
-    each of the first 16 has its messages in order. ``key`` checks each message's INTEGRITY.
-    ``on_progress`` is given the packets so far
-    and the share of the file read. A file that is damaged part-way still gives its report, in
-    which ``capture.complete`` is false.
+    each of the first 16 has its messages in order; ``urgent_ladders`` gives them instead to that
+    many of those that most need attention. ``key`` checks each message's INTEGRITY.
+    ``on_progress`` is given the packets so far and the share of the file read. A file that is
+    damaged part-way still gives its report, in which ``capture.complete`` is false.
     """
     selection, tracker = Selection(sessions=sessions), Tracker()
-    recorder = Recorder(tracker.timeline) if ladder else None
+    recorder = Recorder(tracker.timeline) if ladder or urgent_ladders else None
     if recorder or selection.by_content:
-        tracker.on_signal = _Chooser(selection, recorder).signal
+        most = math.inf if urgent_ladders else MAX_LADDERS
+        tracker.on_signal = _Chooser(selection, recorder, most).signal
         tracker.delivery.on_trace = recorder.trace if recorder else None
     notices: list[str] = []
     stream: Any = source
@@ -90,7 +93,11 @@ def analyze(
     wanted = [session for session in known if session.selected or not selection.by_content]
     if known and not wanted:
         raise InputError(f"no RSVP session in the capture matches{selection.hint()}")
-    report = report_so_far(tracker, wanted, recorder)
+    report = report_so_far(tracker, wanted, None if urgent_ladders else recorder)
+    if recorder and urgent_ladders:
+        rows = report.sessions
+        for n in sorted(range(len(rows)), key=lambda n: rows[n].urgency)[:urgent_ladders]:
+            rows[n] = replace(rows[n], ladder=recorder.ladder(wanted[n]))
     if reader is None:
         return report
     capture = replace(report.capture, name=reader.name, complete=reader.complete, notices=notices)

@@ -29,6 +29,7 @@ __all__ = [
 
 FORMAT = 1
 _MOST_SHOWN = 20
+_URGENCY = {"failed": 0, "timed-out": 1, "pending": 2, "up": 3, "torn-down": 4}
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,6 +139,11 @@ class SessionReport(_Outcome):
     @property
     def title(self) -> str:
         return f'"{self.name}" ({self.session})' if self.name else self.session
+
+    @property
+    def urgency(self) -> int:
+        """To sort by: 0 has failed, and 5 is up and well. A teardown is usually meant."""
+        return _URGENCY[self.state] if self.needs_attention else len(_URGENCY)
 
 
 @dataclass(frozen=True, slots=True)
@@ -260,7 +266,8 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if value is not None and not isinstance(value, str | int) and is_dataclass(value):
         # What names a thing comes before what became of it.
-        names = sorted((f.name for f in fields(value)), key=lambda name: name not in _LEADING)
+        shown = (f.name for f in fields(value) if f.repr)
+        names = sorted(shown, key=lambda name: name not in _LEADING)
         return {name: _plain(getattr(value, name)) for name in names}
     return value
 

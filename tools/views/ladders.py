@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from scapy_rsvpext.analysis.ladder import KEPT, Arrow, Ladder
+from scapy_rsvpext.analysis.ladder import Arrow, Ladder
 from scapy_rsvpext.text import printable
 from scapy_rsvpext.tools.views.wrapping import wrapped
 
@@ -27,7 +27,7 @@ def ladder_lines(ladder: Ladder, title: str, start: float, width: int) -> Iterat
     room, blank = width - _MARGIN - len(rails) - 2, " " * _MARGIN + rails
     yield f"{'frame':>6} {'seconds':>10}  {''.join(head.ljust(step) for head in heads)}".rstrip()
     for index, arrow in enumerate(ladder.rungs):
-        if index == KEPT and ladder.omitted:
+        if index == ladder.gap and ladder.omitted:
             yield f"{blank}  ... {ladder.omitted:,} arrows left out"
         src, dst = column[arrow.src], column[arrow.dst]
         left, right = sorted((src, dst))
@@ -47,7 +47,7 @@ def mermaid_lines(ladder: Ladder, title: str, start: float) -> Iterator[str]:
         yield f"    participant {name} as {_escaped(node)}"
     yield f"    Note over {span}: {_escaped(title)}"
     for index, arrow in enumerate(ladder.rungs):
-        if index == KEPT and ladder.omitted:
+        if index == ladder.gap and ladder.omitted:
             yield f"    Note over {span}: {ladder.omitted:,} arrows left out"
         line_style = "-->>" if arrow.refresh else "->>"
         text = _escaped(f"{arrow.time - start:.3f} s, frame {arrow.frame}, {_label(arrow)}")

@@ -34,9 +34,9 @@ _UNITS = dict.fromkeys(("bucket_size", "min_policed_unit", "max_packet_size", "m
 _ACRONYMS = {"id", "lih", "lsp", "mtu", "p2mp", "l3pid", "vpi", "vci", "dlci", "oam"}
 
 
-class _Node(NamedTuple):
+class TreeItem(NamedTuple):
     text: str
-    children: Sequence["_Node"] = ()
+    children: Sequence["TreeItem"] = ()
     #: For a field, whose ``text`` is its value.
     label: str = ""
 
@@ -47,7 +47,7 @@ def _count(number: int, noun: str) -> str:
 
 class TreeView(View):
     def body(self, message: Message, wanted: Wanted) -> str:
-        root = self._message(message, wanted)
+        root = self.outline(message, wanted)
         return self.ink.fold(root.text, hang="   ") + "".join(self._draw(root.children, ""))
 
     def text(self, captured: Captured, body: str) -> str:
@@ -62,7 +62,7 @@ class TreeView(View):
             facts += [f"{captured.src} > {captured.dst}", f"TTL {captured.ttl}{alert}"]
         return f"{ink.fold('  '.join(facts), hang='   ')}{body}\n"
 
-    def _draw(self, nodes: Sequence[_Node], trunk: str) -> Iterator[str]:
+    def _draw(self, nodes: Sequence[TreeItem], trunk: str) -> Iterator[str]:
         ink = self.ink
         branch, last_branch, passing = _GUIDES[ink.unicode]
         width = max((len(node.label) for node in nodes), default=0)
@@ -77,7 +77,8 @@ class TreeView(View):
             yield ink.fold(text, lead, hang)
             yield from self._draw(node.children, below)
 
-    def _message(self, message: Message, wanted: Wanted) -> _Node:
+    def outline(self, message: Message, wanted: Wanted) -> TreeItem:
+        """Its children are the message's problems, its objects, and its sub-messages."""
         facts = [f"type {message.type}", _count(len(message.wire), "byte")]
         facts += [f"Send_TTL {message.send_ttl}", f"checksum {message.checksum}"]
         if message.flags:
@@ -87,17 +88,17 @@ class TreeView(View):
             facts.append(f"integrity {message.integrity}")
         head = [self.title(message), summarize(message) if message.messages else ""]
         head.append(self.ink.paint(", ".join(facts), Colour.DIM))
-        children = [_Node(self.problem(problem)) for problem in message.problems]
+        children = [TreeItem(self.problem(problem)) for problem in message.problems]
         for item in message.objects:
             node = self._object(item.kind, values_in_context(item, message))
-            resolved = [_Node(f"= {line}") for line in self.resolved(message, item)]
-            children.append(_Node(node.text, [*node.children, *resolved]))
+            resolved = [TreeItem(f"= {line}") for line in self.resolved(message, item)]
+            children.append(TreeItem(node.text, [*node.children, *resolved]))
         for part in message.messages:
             if wanted is None or part in wanted:
-                children.append(self._message(part, wanted))
-        return _Node("  ".join(filter(None, head)), children)
+                children.append(self.outline(part, wanted))
+        return TreeItem("  ".join(filter(None, head)), children)
 
-    def _object(self, kind: Any, values: Values) -> _Node:
+    def _object(self, kind: Any, values: Values) -> TreeItem:
         numbers = f"{values['class_num']}/{values['c_type']} {kind.form}".rstrip()
         head = [self.ink.paint(values["name"], Colour.BOLD)]
         fields = self._fields(kind, values)
@@ -108,9 +109,9 @@ class TreeView(View):
         elif len(fields) == 1 and fields[0].label and not fields[0].children:
             head.append(fields.pop().text)
         head.append(self.ink.paint(f"({numbers})", Colour.DIM))
-        return _Node("  ".join(filter(None, head)), fields)
+        return TreeItem("  ".join(filter(None, head)), fields)
 
-    def _fields(self, kind: Any, values: Values) -> list[_Node]:
+    def _fields(self, kind: Any, values: Values) -> list[TreeItem]:
         layout = kind.layout()
         is_list = issubclass(kind, IdListBase)
         names = [name for name in layout.fields if name in values and name not in layout.keys]
@@ -121,19 +122,19 @@ class TreeView(View):
                 items = [self._item(field.family.kind_of(item), item) for item in values[name]]
                 if len(names) == 1:
                     return items
-                nodes += [_Node("", items, _label(name))] if items else []
+                nodes += [TreeItem("", items, _label(name))] if items else []
             elif not (is_list and name in kind.derived):
-                nodes.append(_Node(_value(kind, name, values), label=_label(name)))
+                nodes.append(TreeItem(_value(kind, name, values), label=_label(name)))
         return nodes + _id_list(kind, values) if is_list else nodes
 
-    def _item(self, kind: Any, values: Values) -> _Node:
+    def _item(self, kind: Any, values: Values) -> TreeItem:
         """A subobject, parameter or group: one line, unless it has items of its own."""
         if issubclass(kind, RSVPObject):
             return self._object(kind, values)
         layout = kind.layout()
         lists = [field for field in layout.variables if isinstance(field, Items)]
         if not lists:
-            return _Node(_leaf(kind, values))
+            return TreeItem(_leaf(kind, values))
         facts = [
             _value(kind, name, values) if name == kind._name else _fact(kind, name, values)
             for name in layout.fields
@@ -143,8 +144,8 @@ class TreeView(View):
         items = [self._item(f.family.kind_of(item), item) for f in lists for item in values[f.name]]
         if kind in (RSVPInstanceGroup, RSVPPolicyGroup):
             title = class_name(values["class_num"]) or f"class {values['class_num']}"
-            return _Node(f"{_count(len(items), 'alternative')} for {title}", items)
-        return _Node(f"{kind._name} {', '.join(facts)}".rstrip(), items)
+            return TreeItem(f"{_count(len(items), 'alternative')} for {title}", items)
+        return TreeItem(f"{kind._name} {', '.join(facts)}".rstrip(), items)
 
 
 def _label(name: str) -> str:
@@ -193,34 +194,34 @@ def _leaf(kind: Any, values: Values) -> str:
     return ", ".join([text, *rest])
 
 
-def _unknown(values: Values) -> list[_Node]:
+def _unknown(values: Values) -> list[TreeItem]:
     raw = bytes.fromhex(values["raw"])
-    nodes = [_Node(raw.hex(" ", -4) or "none", label="raw")]
+    nodes = [TreeItem(raw.hex(" ", -4) or "none", label="raw")]
     if "treatment" in values:
         nodes.insert(0, _treatment(values))
     return nodes
 
 
-def _treatment(values: Values) -> _Node:
-    return _Node(Treatment.of(values["class_num"]).value, label="treatment")
+def _treatment(values: Values) -> TreeItem:
+    return TreeItem(Treatment.of(values["class_num"]).value, label="treatment")
 
 
-def _id_list(kind: Any, values: Values) -> list[_Node]:
+def _id_list(kind: Any, values: Values) -> list[TreeItem]:
     ids = values["ids"]
-    nodes = [_Node(f"{len(ids):,}", label="count")]
-    nodes.append(_Node(ids.abridged(_MOST_RANGES) or "none", label="IDs"))
+    nodes = [TreeItem(f"{len(ids):,}", label="count")]
+    nodes.append(TreeItem(ids.abridged(_MOST_RANGES) or "none", label="IDs"))
     if kind is not RSVPCompressedList:
         return nodes
     words = bytes.fromhex(values["words"])
     decoded = decode_ids(words[:_EXPLAINED_BYTES] if len(ids.ranges) > _CROWDED else words)
     descriptors = [
-        _Node(f"= {one.ids.abridged(_MOST_RANGES) or 'no ID'}", label=one.describe())
+        TreeItem(f"= {one.ids.abridged(_MOST_RANGES) or 'no ID'}", label=one.describe())
         for one in decoded.descriptors
     ]
     if unexplained := (len(words) - decoded.size) // 4:
-        descriptors.append(_Node(f"{_count(unexplained, 'more word')}, not explained"))
+        descriptors.append(TreeItem(f"{_count(unexplained, 'more word')}, not explained"))
     plain = 4 * len(ids)
     saved = plain - len(words)
     verdict = f"{_count(abs(saved), 'byte')} {'lost' if saved < 0 else 'saved'}"
     sizes = f"{_count(len(words), 'byte')} for a plain list's {plain:,}: {verdict}"
-    return [*nodes, _Node(sizes, descriptors, "descriptors")]
+    return [*nodes, TreeItem(sizes, descriptors, "descriptors")]
