@@ -20,7 +20,7 @@ from scapy_rsvpext.conformance.variables import Scope, SuiteTester
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.messages import RSVPPath
-from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPSession
+from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPHop, RSVPSession
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.probe.questions import Ask, Listen, PeerMessage, Question, Steps
@@ -189,11 +189,7 @@ class Trial:
             self.got_too_much = True
             return f"expected {self.expected}; got {', '.join(map(str, found))}"
         if len(found) < step.at_least:
-            others = [e for e in self._events if e.ours and not e.sent and e.frame > mark]
-            others = [e for e in others if e not in self._taken and e.far == step.far]
-            came = f"{len(found)} came" if found else "nothing came"
-            if others and not found:
-                came = f"got {others[0]}: {step.wanted.explain(others[0].seen, self._scope)}"
+            came = f"{len(found)} came" if found else self._instead(step, mark)
             return f"expected {self.expected}; {came}"
         if found and (early := found[0].time - start) < step.not_before and step.not_before:
             return f"expected {self.expected}; got {found[0]} after {early:.3f} s"
@@ -202,6 +198,18 @@ class Trial:
         else:
             self.evidence = f"{self.expected}; the router still answered afterwards"
         return None
+
+    def _instead(self, step: ExpectStep, mark: int) -> str:
+        """What came in place of the expected message: an error at either end says most."""
+        others = [e for e in self._events if e.ours and not e.sent and e.frame > mark]
+        others = [e for e in others if e not in self._taken]
+        errors = [e for e in others if e.seen.message.get(RSVPErrorSpec)]
+        other = next(iter(errors or [e for e in others if e.far == step.far]), None)
+        if other is None:
+            return "nothing came"
+        if other.far != step.far:
+            return f"got {other}, at the other end"
+        return f"got {other}: {step.wanted.explain(other.seen, self._scope)}"
 
     def _check(self, step: CheckStep) -> str | None:
         self.expected = step.wanted.text
