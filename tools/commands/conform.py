@@ -83,9 +83,9 @@ def command(
 ) -> None:
     """Test whether the router at PEER keeps to the RSVP specifications.
 
-    Each case is one requirement. The run sets up a few hundred small LSPs at the lowest priority,
-    a few dozen at a time, and tears all of them down. It is meant for a lab: it also sends Hellos
-    and wrong messages. The source address must not be one that an RSVP daemon uses.
+    Each case is one requirement. The run sets up some hundreds of small LSPs at the lowest
+    priority, and tears all of them down. It is meant for a lab: it also sends Hellos and wrong
+    messages. The source address must not be one that an RSVP daemon uses.
     """
     if not listing and demo == (peer is not None):
         raise click.UsageError("Give either the address of a PEER or --demo.")

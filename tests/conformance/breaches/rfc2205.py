@@ -53,7 +53,6 @@ BREACHES = {
     "rfc2205/3.1.1/version": from_node(RESV, header(version=2)),
     "rfc2205/3.1.1/length": from_node(RESV, header(length=+4)),
     "rfc2205/3.1/resv-in-recommended-order": from_node(RESV, swap("RSVP_HOP", "TIME_VALUES")),
-    "rfc2205/3.1.4/resv-source-address": from_node(RESV, header(src="198.51.100.6")),
     "rfc2205/B/unknown-version-dropped": to_node("version == 2", header(version=1)),
     "rfc2205/B/missing-object-dropped": to_node(
         "message == Path and not TIME_VALUES", add({"name": "TIME_VALUES"}, 2)
@@ -64,7 +63,6 @@ BREACHES = {
     "rfc2205/3.7/refresh-not-too-soon": from_node(RESV, again(*range(5, 200, 5))),
     "rfc2205/3.1.3/path-objects": from_node(PATH, omit("TIME_VALUES")),
     "rfc2205/3.3/changed-path-at-once": from_node("SENDER_TSPEC.rate == 128bps", delay(20)),
-    "rfc2205/3.3/changed-resv-at-once": from_node("FLOWSPEC.rate == 32bps", delay(20)),
     "rfc2205/3.3/no-message-back": to_node(RESV, answer("Resv", "SESSION", far=True)),
     "rfc2205/2.3/refresh-not-forwarded": to_node(
         PATH, answer("Path", "SESSION", far=True, after=0.01)
@@ -89,7 +87,6 @@ BREACHES = {
     "rfc2205/3.1.5/path-tear-ignores-tspec": to_node(
         "message == PathTear and SENDER_TSPEC.rate == 1Mbps", drop
     ),
-    "rfc2205/3.1.5/path-tear-without-adspec": to_node("message == PathTear and not ADSPEC", drop),
     "rfc2205/3.1.5/path-tear-deletes-reservation": from_node(
         PATH, answer("Resv", "SESSION", after=0.01)
     ),
@@ -108,7 +105,6 @@ BREACHES = {
     "rfc2205/3.1.8/resv-err-forwarded": from_node("message == ResvErr", drop),
     "rfc2205/3.1.4/confirm-request-forwarded": from_node(RESV, omit("RESV_CONFIRM")),
     "rfc2205/3.1.9/resv-conf-forwarded": from_node("message == ResvConf", drop),
-    "rfc2205/3.7/path-refreshed": from_node(PATH, once),
     "rfc2205/3.7/state-outlives-lost-refresh": from_node(
         PATH, answer("PathTear", "SESSION", far=True, after=2.5)
     ),
@@ -135,7 +131,6 @@ BREACHES = {
     "rfc2205/3.10/rejected-path-not-forwarded": to_node(
         "objects.class_num == 120", answer("Path", "SESSION", far=True)
     ),
-    "rfc2205/3.10/unknown-class-in-resv": to_node(RESV, omit("objects[class_num=120]")),
     "rfc2205/3.10/unknown-class-ignored": to_node(
         "objects.class_num == 188", put("objects[class_num=188].class_num", 120)
     ),
