@@ -3,7 +3,7 @@
 - ``layers`` imports the usual wire formats. The others wait until ``load_formats`` is called.
 - A message's ``summary()`` and ``answers()`` depend on what it means, so ``RSVP`` asks ``protocol``
   for them through ``load``. This and the formats are all that the codec takes from above it.
-- Scapy's IP layers read the host's routing tables, so we bind to them when someone imports them.
+- Scapy's IP layers read the host's routing tables, so the commands put off importing them.
 - The old paths in ``moved`` are served on demand.
 """
 
@@ -31,6 +31,7 @@ USUAL_FORMATS = (
     *("restart", "rfc4090", "binding"),
 )
 
+_is_deferring = False
 _after_import: dict[str, Callable[[ModuleType], None]] = {}
 
 
@@ -60,12 +61,18 @@ def precedence_of_module(kind: type) -> tuple[int, str]:
     return (1, kind.__module__) if is_rare else (0, "")
 
 
-def when_imported(name: str, action: Callable[[ModuleType], None]) -> None:
-    """Call ``action`` with another package's module: now, or as soon as it has been imported."""
-    if name in sys.modules:
-        action(sys.modules[name])
-    else:
+def defer_scapy_layers() -> None:
+    """For a program that imports what it uses of Scapy. Others get its IP layers with ours."""
+    global _is_deferring
+    _is_deferring = True
+
+
+def with_scapy_layers(name: str, action: Callable[[ModuleType], None]) -> None:
+    """Call ``action`` with a module of Scapy: now, or if deferred, once it has been imported."""
+    if _is_deferring and name not in sys.modules:
         _after_import[name] = action
+    else:
+        action(import_module(name))
 
 
 def moved_from(package: str, name: str) -> Any:

@@ -42,6 +42,18 @@ def test_any_first_import_registers_binds_and_summarizes(first):
     run(f"import scapy_rsvpext.{first}\n{WHOLE}")
 
 
+def test_ip_layers_that_a_command_imports_late_are_bound():
+    run(f"import scapy_rsvpext.tools, scapy_rsvpext.layers\n{WHOLE}")
+
+
+def test_a_script_can_read_a_capture_without_naming_scapys_layers():
+    run(f"""
+from scapy_rsvpext.layers import RSVP
+from scapy.utils import rdpcap
+assert RSVP in rdpcap({str(CAPTURE)!r})[0]
+""")
+
+
 def test_ip_layers_that_were_imported_before_ours_are_bound_too():
     run(f"import scapy.layers.inet6, scapy_rsvpext.layers\n{WHOLE}")
 

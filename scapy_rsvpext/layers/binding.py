@@ -10,7 +10,7 @@ from scapy.packet import bind_bottom_up, bind_top_down
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.datagram import PROTOCOL
-from scapy_rsvpext.loading import when_imported
+from scapy_rsvpext.loading import with_scapy_layers
 
 __all__: list[str] = []
 
@@ -28,5 +28,5 @@ def _bind_ipv6(inet6: ModuleType) -> None:
     bind_top_down(inet6.IPv6, RSVP, nh=PROTOCOL)
 
 
-when_imported("scapy.layers.inet", _bind_ipv4_and_udp)
-when_imported("scapy.layers.inet6", _bind_ipv6)
+with_scapy_layers("scapy.layers.inet", _bind_ipv4_and_udp)
+with_scapy_layers("scapy.layers.inet6", _bind_ipv6)
