@@ -16,13 +16,13 @@ from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
-from scapy_rsvpext.node.signalling.paths import Paths
+from scapy_rsvpext.node.signalling.paths import MAX_SENDERS, Paths
 from scapy_rsvpext.node.signalling.te import named_hops
 from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, SessionEntry, SoftState
 from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.protocol.building import sender_descriptor
-from scapy_rsvpext.protocol.errors import NO_ROUTE, ROUTING_PROBLEM, RefusalError
+from scapy_rsvpext.protocol.errors import NO_ROUTE, ROUTING_PROBLEM, SYSTEM_ERROR, RefusalError
 from scapy_rsvpext.protocol.identity import is_tunnel, template_of
 from scapy_rsvpext.protocol.protection import asks_for_protection, describe_protection
 
@@ -63,7 +63,7 @@ class FastReroute(Mechanism):
             self.settle()
 
     def forgot(self, state: SoftState, reason: str) -> None:
-        if isinstance(state, PathState) and state.merged_into:
+        if isinstance(state, PathState) and state.session.standby:
             self._changed[state.session] = None
         elif self._reported:
             self._reported.pop(state, None)
@@ -103,6 +103,8 @@ class FastReroute(Mechanism):
         if path.merged_into and into is None:
             session.standby = tuple(other for other in session.standby if other is not path)
         elif into and not path.merged_into:
+            if len(session.standby) >= MAX_SENDERS:
+                raise RefusalError(SYSTEM_ERROR)
             self.log.report(EventKind.PROTECTION, path, f"a backup, merged into {_name(into)}")
         if into or path.merged_into:
             self._changed[session] = None

@@ -1,5 +1,7 @@
 """Fast reroute (RFC 4090): the head end, and the merge point."""
 
+from random import Random
+
 import pytest
 
 from scapy_rsvpext import layers as rsvp
@@ -233,3 +235,42 @@ def test_a_backup_through_a_bypass_may_have_lost_ttl():
     lab.run(1)
     assert [rsvp.RSVP(datagram.payload).title for datagram in plr.inbox] == ["Resv"]
     assert down.wait(0) == []
+
+
+def test_the_backups_of_a_session_are_limited(monkeypatch):
+    monkeypatch.setattr("scapy_rsvpext.node.extensions.frr.MAX_SENDERS", 1)
+    plr = merge_point()[-1]
+    plr.send(lsp(hop=OTHER, source=OTHER))
+    assert errors(plr.send(lsp(hop=OTHER, source=THIRD))) == [("PathErr", 23, 0)]
+
+
+def test_lsps_and_backups_in_any_order_leave_nothing_behind():
+    paths = [
+        PROTECTED,
+        lsp(),
+        lsp(flags=0x07, hop=THIRD),
+        lsp(hop=OTHER, source=OTHER, hops=(NODE, THIRD)),
+        lsp(hop=THIRD, source=OTHER),
+        lsp(source=OTHER),
+        lsp(hop=OTHER),
+        detour(THIRD),
+        detour(THIRD, avoid=FAR),
+        detour(hops=(NODE, DOWN, FAR)),
+        *BACKUPS.values(),
+    ]
+    messages = [*paths, resv(tunnel=1, style=Style.SE)]
+    messages = [(m[rsvp.RSVPHop].address, bytes(m)) for m in [*messages * 2, *map(tear, messages)]]
+    for seed in range(1500):
+        lab, node, up, down, plr = merge_point()
+        testers, random = (
+            {t.address: t for t in (up, down, plr, lab.tester(node, THIRD))},
+            Random(seed),
+        )
+        for hop, data in random.choices(messages, k=30):
+            testers[hop].host.send(Datagram(hop, NODE, data, 255))
+            lab.run(random.choice([0.1, 0.1, 0.1, 60]))
+        lab.run(200)
+        core = node.node._core
+        assert (seed, node.node.flows(), node.node.reserved()) == (seed, [], {})
+        assert not any(neighbor.in_use for neighbor in core.neighbors.values()), seed
+        assert len(core.labels._freed) == core.labels.take() - 16, seed

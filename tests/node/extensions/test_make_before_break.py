@@ -216,3 +216,19 @@ def test_it_works_through_a_router_that_reads_only_the_first_filter_spec():
     a.originate(replace(flow, bandwidth=4000))
     lab.run(1)
     assert lsps(a) == {2: 4000}
+
+
+@pytest.mark.parametrize("features", ["none", "refresh-reduction", "all"])
+def test_the_last_of_many_changes_holds_in_spite_of_loss(features):
+    for seed in range(40):
+        lab = Lab(seed)
+        hosts = lab.line(features, features, features, link={"loss": 0.1})
+        for _ in range(6):
+            flow = Flow(C, tunnel_id=1, bandwidth=lab.random.randrange(1, 9) * 1000)
+            hosts[0].originate(flow)
+            lab.run(lab.random.choice([0, 0.01, 1, 40]))
+        for host in hosts:
+            for wire in host.wires.values():
+                wire.loss = 0
+        lab.run(500)
+        assert [list(lsps(host).values()) for host in hosts] == [[flow.bandwidth]] * 3, seed
