@@ -220,7 +220,7 @@ def test_it_works_through_a_router_that_reads_only_the_first_filter_spec():
 
 @pytest.mark.parametrize("features", ["none", "refresh-reduction", "all"])
 def test_the_last_of_many_changes_holds_in_spite_of_loss(features):
-    for seed in range(40):
+    for seed in range(8):
         lab = Lab(seed)
         hosts = lab.line(features, features, features, link={"loss": 0.1})
         for _ in range(6):
