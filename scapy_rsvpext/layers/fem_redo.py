@@ -29,7 +29,9 @@ __all__ = [
 
 RESV_ACK_DESIRED, RUNS_REDO = 0x01, 0x02
 CONFIRM_DESIRED, HELD = 0x01, 0x02
-MORE_NOTICES = 0x01
+MORE_NOTICES, HEARS_GROUP = 0x01, 0x02
+#: Where multicast heartbeats go, for IPv4 and IPv6: link-local groups for experiments (RFC 4727).
+HEARTBEAT_GROUPS = ("224.0.0.254", "ff02::114")
 
 
 class Phase(IntEnum):
@@ -47,7 +49,7 @@ class RSVPHeartbeatState(RSVPObject):
     fields_desc = [
         RSVPObject,
         ByteEnumField("phase", Phase.SYN.value, {phase.value: phase.name for phase in Phase}),
-        FlagsField("flags", 0, 8, {MORE_NOTICES: "more_notices"}),
+        FlagsField("flags", 0, 8, {MORE_NOTICES: "more_notices", HEARS_GROUP: "hears_group"}),
         Reserved(16),
         Duration("period", 2000),
         XIntField("src_instance", 1),

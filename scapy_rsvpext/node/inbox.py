@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
-from scapy_rsvpext.addresses import is_ipv6, is_unicast
+from scapy_rsvpext.addresses import is_ipv6, is_multicast, is_unicast
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, parse
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.layers.messages import RSVPBundle
+from scapy_rsvpext.layers.fem_redo import RSVPHeartbeat
+from scapy_rsvpext.layers.messages import RSVPBundle, RSVPSrefresh
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPTimeValues
 from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
 from scapy_rsvpext.node.handshake import HANDSHAKE_MESSAGES, Handshake
@@ -28,6 +29,8 @@ from scapy_rsvpext.protocol.errors import RefusalError
 __all__: list[str] = []
 
 MAX_STATE_MESSAGE = 16384
+#: RFC 2961 §5.2 and Mathy et al. §5.2.
+_TO_GROUPS = (RSVPSrefresh, RSVPHeartbeat)
 _ADDRESS_FIELDS = ("destination", "source", "receiver")
 
 
@@ -67,7 +70,11 @@ class Inbox:
         address = hop.values.get("address", "") if hop else datagram.src
         if address in self.routing.local:
             return  # Our own, come back over loopback.
-        if datagram.dst not in self.routing.local and not message.kind.router_alert:
+        if (
+            datagram.dst not in self.routing.local
+            and not message.kind.router_alert
+            and not (message.kind in _TO_GROUPS and is_multicast(datagram.dst))
+        ):
             return
         self.log.counters["received"] += 1
         fault = _fault(message, self.vocabulary)

@@ -1,5 +1,6 @@
 """From outgoing messages to datagrams."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from scapy_rsvpext.codec.framing import HEADER_SIZE
@@ -35,8 +36,16 @@ class Outbox:
 
     def room(self, neighbor: Neighbor) -> int:
         """The bytes of objects that one message to a neighbour can have without fragmenting."""
-        headers = header_size(neighbor.address) + HEADER_SIZE + self.integrity.size
+        headers = header_size(neighbor.address, neighbor.shared) + HEADER_SIZE + self.integrity.size
         return min(self.config.mtu - headers, _LARGEST - HEADER_SIZE)
+
+    def packed(self, neighbor: Neighbor, parts: Iterable[bytes]) -> list[bytes]:
+        """The parts in their order, joined into as few bodies as fit."""
+        room, bodies = self.room(neighbor), list[bytes]()
+        for part in parts:
+            fits = bodies and len(bodies[-1]) + len(part) <= room
+            bodies.append(bodies.pop() + part if fits else part)
+        return bodies
 
     def send(self, outgoing: Outgoing) -> None:
         for decorate in self.hooks["decorate"]:

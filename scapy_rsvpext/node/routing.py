@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from ipaddress import ip_network
 
-from scapy_rsvpext.addresses import is_ipv6, pack_address
+from scapy_rsvpext.addresses import is_ipv6, is_multicast, pack_address
 from scapy_rsvpext.node.config import NodeConfig
 
 __all__: list[str] = []
@@ -97,6 +97,8 @@ class Routing:
 
     def takes(self, source: str, group: str, neighbor: str) -> bool:
         """Whether this node would deliver or forward a source's data that a neighbour passes it."""
+        if is_ipv6(source) != is_ipv6(neighbor) or not is_multicast(group):
+            return False
         wanted = group in self.groups or self.branches(source, group)
         return bool(wanted) and source not in self.local and self.is_upstream(neighbor, source)
 

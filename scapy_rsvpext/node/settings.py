@@ -79,9 +79,10 @@ def read_settings(path: str | os.PathLike[str] | None = None, **overrides: Any) 
             with at_place(f"{name}: neighbor_keys: {address}"):
                 values["neighbor_keys"][address], file = read_named_key(text, os.path.dirname(path))
             key_files.append(file)
+        bare = NodeConfig(overrides.get("addresses") or ("192.0.2.1", "2001:db8::1"))
         with at_place(name):
             # The file's own values are judged here, where an error can name the file.
-            replace(NodeConfig(("192.0.2.1",)), **values)
+            replace(bare, **values)
     values |= overrides | {n: {**values.get(n, {}), **overrides.get(n, {})} for n in _ADDED}
     if not values.get("addresses"):
         raise InputError('the node has no address; give --address, or set "addresses" in a file')

@@ -201,6 +201,7 @@ flow_key = attrgetter(
     "source_port",
     "tunnel_id",
     "extended_tunnel_id",
+    "p2mp_id",
     "lsp_id",
 )
 

@@ -11,6 +11,7 @@ from typing import Self
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.layers.fem_redo import HEARTBEAT_GROUPS
 from scapy_rsvpext.node import Event, Feature, Flow, Node, NodeConfig
 from scapy_rsvpext.protocol.flows import flow_key
 from scapy_rsvpext.transport.kernel_routes import KernelRoutes, is_forwarding
@@ -73,6 +74,8 @@ class Peer:
             intercept = not all(map(is_loopback, addresses))
             self._transport = stack.enter_context(RawTransport(addresses, intercept=intercept))
             self._port = Port(self._transport, addresses, time.time(), on_event, capture)
+            self._groups = config.groups
+            self._transport.set_groups(_memberships(config))
             self._routes = KernelRoutes()
             stack.callback(self._routes.close)
             self.node = Node(config, now=self.now(), route=self._route, source=self._routes.source)
@@ -115,6 +118,7 @@ class Peer:
         """
         flows = list(flows)
         _check(flows, self.node.addresses)
+        self._transport.set_groups(_memberships(replace(self.node.config, groups=config.groups)))
         before = {flow_key(flow): flow for flow in self._flows}
         after = {flow_key(flow): flow for flow in flows}
         unsent = set(map(flow_key, [*self._waiting, *self._unrouted]))
@@ -133,7 +137,10 @@ class Peer:
         for prefix in {**old.routes, **config.routes}:
             if old.routes.get(prefix) != config.routes.get(prefix):
                 self.node.set_route(prefix, config.routes.get(prefix), self.now())
-        fixed = self.node.reconfigure(replace(config, routes=running.routes))
+        old, self._groups = replace(old, groups=self._groups), config.groups
+        for group in dict.fromkeys(old.groups + config.groups):
+            (self.node.join if group in config.groups else self.node.leave)(group, self.now())
+        fixed = self.node.reconfigure(replace(config, routes=running.routes, groups=running.groups))
         differing = [name for name, value in vars(config).items() if value != getattr(old, name)]
         return tuple(name for name in differing if name not in fixed), tuple(fixed)
 
@@ -201,6 +208,21 @@ class Peer:
         for datagram in datagrams:
             self._port.send(datagram, self._observer)
         return len(datagrams)
+
+
+def _memberships(config: NodeConfig) -> dict[str, list[str]]:
+    """The groups to receive, each with our addresses on the links where it may come."""
+    own = [address.partition("/")[0] for address in config.addresses]
+    wanted = {
+        group: [a for a in own if is_ipv6(a) == is_ipv6(group) and not is_loopback(a)]
+        for group in (*config.groups, *config.branches)
+    }
+    for group, addresses in wanted.items():
+        if not addresses:
+            raise InputError(f"{group} cannot be received on a loopback address")
+    for address in config.multicast_heartbeats:
+        wanted.setdefault(HEARTBEAT_GROUPS[is_ipv6(address)], []).append(address)
+    return wanted
 
 
 def _check(flows: list[Flow], addresses: list[str]) -> None:

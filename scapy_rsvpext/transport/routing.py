@@ -96,9 +96,13 @@ def find_route(destination: str) -> Route | None:
 def path_mtu(target: SocketAddress) -> int:
     """The largest IP packet that goes to ``target`` whole. Raises OSError without a route."""
     with _connected(target) as probe:
-        if is_ipv6(target[0]):
-            return probe.getsockopt(socket.IPPROTO_IPV6, _IPV6_MTU)
-        return probe.getsockopt(socket.IPPROTO_IP, _IP_MTU)
+        return mtu_of(probe)
+
+
+def mtu_of(connected: socket.socket) -> int:
+    if connected.family == socket.AF_INET6:
+        return connected.getsockopt(socket.IPPROTO_IPV6, _IPV6_MTU)
+    return connected.getsockopt(socket.IPPROTO_IP, _IP_MTU)
 
 
 def family_of(address: str) -> socket.AddressFamily:

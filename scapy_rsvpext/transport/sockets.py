@@ -8,13 +8,13 @@ import socket
 import struct
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import lru_cache, partial
 from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, IPPROTO_RAW, SOL_SOCKET
 from typing import Self
 
-from scapy_rsvpext.addresses import is_ipv6, pack_address
+from scapy_rsvpext.addresses import is_ipv6, is_multicast, pack_address
 from scapy_rsvpext.capture.decoder import FrameDecoder
 from scapy_rsvpext.capture.ip import parse_ip
 from scapy_rsvpext.capture.links import RAW_IP
@@ -22,6 +22,7 @@ from scapy_rsvpext.capture.writer import ip_packet
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.protocol.icmp import ICMP, ICMPV6
+from scapy_rsvpext.transport import groups
 from scapy_rsvpext.transport.base import SendError, Unreachable
 from scapy_rsvpext.transport.fragmenting import fragments
 from scapy_rsvpext.transport.icmp import read_error
@@ -81,7 +82,8 @@ class RawTransport:
     def __init__(self, addresses: Sequence[str], *, intercept: bool = False) -> None:
         require_linux()
         self.addresses = tuple(addresses)
-        self._senders: dict[int, socket.socket] = {}
+        self._senders: dict[int | str, socket.socket] = {}
+        self._groups: dict[str, ExitStack] = {}
         self._receivers: list[socket.socket] = []
         self._wall_clock_lead = 0.0
         self._identifications = itertools.count(int.from_bytes(os.urandom(4)))
@@ -105,6 +107,7 @@ class RawTransport:
 
     def close(self) -> None:
         """Close every socket."""
+        self.set_groups({})
         self._stack.close()
 
     def now(self) -> float:
@@ -119,7 +122,8 @@ class RawTransport:
     def send(self, datagram: Datagram) -> None:
         """Send from any source address, to ``via`` if that is set, in fragments if need be.
 
-        A datagram without a DSCP is marked CS6.
+        A datagram without a DSCP is marked CS6. One for a group goes to every member on a link
+        if ``via`` is our own address there.
         """
         via = datagram.via
         if via and is_ipv6(via) != is_ipv6(datagram.dst):
@@ -127,16 +131,35 @@ class RawTransport:
         try:
             pieces = [ip_packet(datagram.marked())]
             # With the header included, this address alone chooses the route and the neighbour.
-            target = self._target(datagram)
+            link = via if via and via in self.addresses and is_multicast(datagram.dst) else None
+            target = _unscoped_address(datagram.dst) if link else self._target(datagram)
             if len(pieces[0]) > _NEVER_FRAGMENTED:
-                pieces = fragments(pieces[0], path_mtu(target), next(self._identifications))
-            sender = self._sender(family_of(datagram.dst))
+                mtu = groups.link_mtu(datagram.dst, link) if link else path_mtu(target)
+                pieces = fragments(pieces[0], mtu, next(self._identifications))
+            sender = self._sender(family_of(datagram.dst), link)
             for piece in pieces:
                 sender.sendto(piece, target)
         except InputError as error:
             raise _unsent(datagram, error) from None
         except OSError as error:
             raise _unsent(datagram, _CAUSES.get(error.errno, error.strerror)) from None
+
+    def set_groups(self, wanted: Mapping[str, Sequence[str]]) -> None:
+        """Receive these multicast groups and no others, each on the links of some addresses."""
+        for group in [group for group in self._groups if group not in wanted]:
+            self._groups.pop(group).close()
+        for group in [group for group in wanted if group not in self._groups]:
+            with ExitStack() as stack:
+                for address in wanted[group]:
+                    stack.enter_context(groups.membership(group, address))
+                if not is_ipv6(group):  # An IPv6 socket gets multicast whatever it is bound to.
+                    bound = stack.enter_context(raw_socket(AF_INET, PROTOCOL))
+                    bound.setblocking(False)
+                    bound.bind(socket_address(group))
+                    self._watch(bound, partial(self._read_ipv4, bound))
+                    stack.callback(self._selector.unregister, bound)
+                    stack.callback(self._receivers.remove, bound)
+                self._groups[group] = stack.pop_all()
 
     def receive(self, timeout: float | None) -> list[Datagram | Unreachable]:
         """Up to ``BATCH`` arrivals, after waiting at most ``timeout`` seconds for the first."""
@@ -160,9 +183,12 @@ class RawTransport:
             interface = self._interfaces.get(address, interface)
         return socket_address(address, interface)
 
-    def _sender(self, family: int) -> socket.socket:
-        if family not in self._senders:
-            sender = self._senders[family] = self._open(family, IPPROTO_RAW)
+    def _sender(self, family: int, link: str | None) -> socket.socket:
+        if (link or family) not in self._senders:
+            sender = self._open(family, IPPROTO_RAW)
+            if link:
+                groups.aim(sender, link)
+            self._senders[link or family] = sender
             # The kernel's own timeout spares the poll that Python would make before each packet.
             sender.setblocking(True)
             sender.setsockopt(SOL_SOCKET, socket.SO_SNDTIMEO, _SEND_TIMEOUT)
@@ -171,7 +197,7 @@ class RawTransport:
                 sender.setsockopt(IPPROTO_IP, _IP_RECVERR, 1)
             else:
                 sender.setsockopt(IPPROTO_IPV6, _IPV6_RECVERR, 1)
-        return self._senders[family]
+        return self._senders[link or family]
 
     def _open(self, family: int, protocol: int) -> socket.socket:
         opened = self._stack.enter_context(raw_socket(family, protocol))

@@ -87,10 +87,9 @@ def test_the_evidence_cites_frames_of_the_capture(tmp_path):
     ("required", "status"),
     [
         ("hello,fem", 0),
-        ("hello,integrity", 1),
+        ("hello,order", 1),
         ("order", 1),
         ("order=advertised", 0),
-        ("integrity=advertised", 1),
     ],
 )
 def test_require_sets_the_exit_status(required, status):

@@ -32,13 +32,16 @@ Examples:
   sudo rsvpext peer --address 127.0.0.2
   sudo rsvpext peer --address 127.0.0.3 --flow 127.0.0.2,tunnel_id=1-10,lsp_id=1-10
   sudo rsvpext peer --address 192.0.2.1 --features hello,refresh-reduction -w peer.pcap
+  sudo rsvpext peer --address 192.0.2.2 --join 233.252.0.1
+  sudo rsvpext peer --address 192.0.2.1 --flow 233.252.0.1,bandwidth=2Mbps
+  sudo rsvpext peer --address 192.0.2.1 --flow 192.0.2.8+192.0.2.9,tunnel_id=1,p2mp_id=1
   sudo rsvpext peer docs/peer.toml --duration 10min --format json
   sudo rsvpext peer docs/peer.toml --live
   sudo rsvpext peer --address 192.0.2.1 --flow 192.0.2.9,tunnel_id=1,protection=node
 
 \b
 Features: hello, refresh-reduction, hierarchical, base, compressed, strong,
-order, unknown-trigger, multi-instance, fem, redo, frr.
+order, unknown-trigger, multi-instance, fem, redo, frr, p2mp.
 
 \b
 Exit status: 0 done, also on Ctrl-C, SIGTERM and SIGHUP; 2 wrong usage or
@@ -64,6 +67,12 @@ def _link_colors(text: str) -> dict[str, int]:
     if not all(equals for _, equals, _ in pairs):
         raise InputError(f'"{text}" is not a link\'s colours, such as 192.0.2.2=0x5')
     return {next_hop: parse_integer(mask) for next_hop, _, mask in pairs}
+
+
+def _group(text: str) -> str:
+    from scapy_rsvpext.node.config import parse_group
+
+    return parse_group(text)
 
 
 def _flows(texts: tuple[str, ...]) -> "list[Flow]":
@@ -107,6 +116,7 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
     metavar="DEST[,NAME=VALUE...]",
     multiple=True,
     help="Originate a flow; with tunnel_id=N or N-M, LSPs. lsp_id takes a range too. "
+    "DEST may be a multicast group; with p2mp_id=N, leaves joined by +. "
     "Give bandwidth its unit, as in bandwidth=2Mbps: a bare number is bytes a second. Repeatable.",
 )
 @click.option(
@@ -116,6 +126,23 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
     metavar="PREFIX=NEXT_HOP",
     multiple=True,
     help="A route that comes before the kernel's. Repeatable.",
+)
+@click.option(
+    "--join",
+    "groups",
+    type=Parsed("group", _group),
+    metavar="GROUP",
+    multiple=True,
+    help="Receive a multicast group, and reserve for its senders. Repeatable.",
+)
+@click.option(
+    "--branch",
+    "branches",
+    type=_pair("branch", "233.252.0.1=192.0.2.2"),
+    metavar="GROUP=NEXT_HOP",
+    multiple=True,
+    help="Pass a group's Paths on to a next hop; one of the node's own addresses stands for "
+    "every member on its link. Repeatable.",
 )
 @click.option(
     "--capacity",
@@ -196,6 +223,7 @@ def command(
     routes: tuple[tuple[str, str], ...],
     neighbor_ids: tuple[tuple[str, str], ...],
     neighbor_keys: tuple[tuple[str, str], ...],
+    branches: tuple[tuple[str, str], ...],
     duration: float | None,
     form: str,
     live: bool,
@@ -228,6 +256,8 @@ def command(
         from scapy_rsvpext.transport.recording import Recording
 
         given = {name: value for name, value in options.items() if value not in (None, ())}
+        for group, _ in branches:
+            given.setdefault("branches", {})[group] = [hop for g, hop in branches if g == group]
         # RFC 2747 §3.2: the clock keeps the numbers rising across restarts.
         first_sequence = int(time.time() * 2**32)
 

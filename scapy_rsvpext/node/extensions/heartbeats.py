@@ -2,16 +2,21 @@
 
 Two nodes synchronise by a three-way handshake, in which each picks a new instance number, and
 then wait out the temporization. Their heartbeats carry notices until those are acknowledged.
+On a broadcast link one multicast heartbeat can hold all of that for every neighbour (§5.4.2).
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import pairwise
 from random import Random
 
+from scapy_rsvpext.addresses import is_ipv6, is_multicast
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.fem_redo import (
+    HEARS_GROUP,
+    HEARTBEAT_GROUPS,
     MORE_NOTICES,
     Phase,
     RSVPGoClassicalNotice,
@@ -65,6 +70,8 @@ class Synchronisation:
     notices: dict[int, bytes] = field(default_factory=dict)
     #: The serials of the notices in each recent heartbeat.
     carried: dict[int, list[int]] = field(default_factory=dict)
+    #: Whether both ends listen to the heartbeats' group on their link.
+    by_group: bool = False
 
     @property
     def synchronised(self) -> bool:
@@ -103,6 +110,8 @@ class Heartbeats(Mechanism):
         for address in self.config.neighbors:
             if neighbor := self.neighbors.find_or_add(address):
                 self.invite(neighbor)
+        for local in self.config.multicast_heartbeats:
+            self._beat_link(local)
 
     def invite(self, neighbor: Neighbor) -> None:
         """Start a synchronisation, unless one is under way."""
@@ -161,7 +170,10 @@ class Heartbeats(Mechanism):
             self._beat(self._restart(neighbor, Stage.HANDSHAKE, "its numbers or notices ran over"))
         else:
             self._check_ready(sync)
-            self._beat(sync)
+            if sync.by_group:
+                self._wait(sync)
+            else:
+                self._beat(sync)
             if sync.stage is Stage.READY:
                 self.on_tick(sync)
 
@@ -178,12 +190,35 @@ class Heartbeats(Mechanism):
             sync.stage = Stage.READY
             self.log.note(sync.neighbor, "REDO mode")
 
-    def _beat(self, sync: Synchronisation) -> None:
-        period = self.config.heartbeat_period
+    def _wait(self, sync: Synchronisation) -> None:
         self.clock.cancel(sync.timer)
-        sync.timer = self.clock.after(self.clock.jitter(period), self._tick, sync)
+        period = self.clock.jitter(self.config.heartbeat_period)
+        sync.timer = self.clock.after(period, self._tick, sync)
+
+    def _beat(self, sync: Synchronisation) -> None:
+        self._wait(sync)
+        body = self._section(sync, self.outbox.room(sync.neighbor))
+        self.outbox.send(Outgoing(RSVPHeartbeat, sync.neighbor, body, alone=True))
+
+    def _beat_link(self, local: str) -> None:
+        """One heartbeat for all who hear the group, or as few as the MTU allows."""
+        self.clock.after(self.clock.jitter(self.config.heartbeat_period), self._beat_link, local)
+        syncs = [s for s in self.syncs.values() if s.by_group and s.neighbor.local == local]
+        link = self.neighbors.shared_link(local) if syncs else None
+        if link is None:
+            return
+        room, group = self.outbox.room(link), HEARTBEAT_GROUPS[is_ipv6(local)]
+        for body in self.outbox.packed(link, [self._section(sync, room) for sync in syncs]):
+            self.outbox.send(Outgoing(RSVPHeartbeat, link, body, destination=group, ttl=1))
+
+    def _listens(self, neighbor: Neighbor) -> bool:
+        return neighbor.local in self.config.multicast_heartbeats
+
+    def _section(self, sync: Synchronisation, room: int) -> bytes:
+        """What the next heartbeat has for one neighbour: its HEARTBEAT object and its notices."""
+        period = self.config.heartbeat_period
         sync.sent += 1
-        room = self.outbox.room(sync.neighbor) - RSVPHeartbeatState.layout().fixed_size
+        room -= RSVPHeartbeatState.layout().fixed_size
         serials: list[int] = []
         for serial, notice in sync.notices.items():
             room -= len(notice)
@@ -194,17 +229,17 @@ class Heartbeats(Mechanism):
             sync.carried[sync.sent] = serials
         sync.carried.pop(sync.sent - _REMEMBERED_HEARTBEATS, None)
         phase = Phase.ACK if sync.synchronised else Phase.SYN_ACK if sync.theirs else Phase.SYN
+        more = MORE_NOTICES * (len(serials) < len(sync.notices))
         state = {
             "phase": phase.value,
-            "flags": MORE_NOTICES * (len(serials) < len(sync.notices)),
+            "flags": more | HEARS_GROUP * self._listens(sync.neighbor),
             "period": round(period * 1000),
             "src_instance": sync.ours,
             "dst_instance": sync.theirs,
             "sequence": sync.sent,
             "acknowledged": sync.received,
         }
-        body = b"".join([RSVPHeartbeatState.encode(state), *map(sync.notices.__getitem__, serials)])
-        self.outbox.send(Outgoing(RSVPHeartbeat, sync.neighbor, body, alone=True))
+        return b"".join([RSVPHeartbeatState.encode(state), *map(sync.notices.__getitem__, serials)])
 
     # Receiving
 
@@ -215,6 +250,8 @@ class Heartbeats(Mechanism):
         if arrival.behind_cloud:
             # §5.4.1: a route could change between us, and neither would know.
             return self.log.drop(arrival, "unsupported", "it came through a router without RSVP")
+        if is_multicast(arrival.destination):
+            return self._group_heartbeat(arrival)
         if state["dst_instance"] and not self._is_ours(neighbor, state["dst_instance"]):
             for other in [
                 s.neighbor for s in self.syncs.values() if s.ours == state["dst_instance"]
@@ -235,17 +272,32 @@ class Heartbeats(Mechanism):
             # §5.4.3: it still believes in a synchronisation that we have lost.
             self.invite(neighbor)
         elif state["dst_instance"] == sync.ours and sync.theirs in (0, state["src_instance"]):
-            self._in_step(sync, state, arrival)
+            self._in_step(sync, state, arrival.message.objects)
+
+    def _group_heartbeat(self, arrival: Arrival) -> None:
+        """§5.4.2: one that has nothing for us counts as silence."""
+        if not self._listens(arrival.neighbor):
+            return
+        sync, objects = self.syncs.get(arrival.neighbor), arrival.message.objects
+        if sync is None or sync.stage is Stage.IDLE:
+            return self.invite(arrival.neighbor)
+        starts = [at for at, item in enumerate(objects) if item.kind is RSVPHeartbeatState]
+        for start, end in pairwise([*starts, len(objects)]):
+            state = objects[start]
+            pair = (state["src_instance"], state["dst_instance"])
+            if sync.theirs and pair == (sync.theirs, sync.ours) and state["period"]:
+                self._in_step(sync, state, objects[start:end])
 
     def _is_ours(self, neighbor: Neighbor, instance: int) -> bool:
         return neighbor in self.syncs and self.syncs[neighbor].ours == instance
 
-    def _in_step(self, sync: Synchronisation, state: Object, arrival: Arrival) -> None:
+    def _in_step(self, sync: Synchronisation, state: Object, objects: list[Object]) -> None:
         sync.theirs, sync.heard, sync.period = (
             state["src_instance"],
             self.clock.now,
             state["period"] / 1000,
         )
+        sync.by_group = bool(state["flags"] & HEARS_GROUP) and self._listens(sync.neighbor)
         reply = False
         if not sync.synchronised:
             sync.stage, sync.ready_at = (
@@ -257,7 +309,7 @@ class Heartbeats(Mechanism):
             reply = state["phase"] == Phase.SYN_ACK
         if state["sequence"] > sync.received:
             sync.received = state["sequence"]
-            for item in arrival.message.objects:
+            for item in objects:
                 if item.kind in (RSVPTeardownNotice, RSVPGoClassicalNotice):
                     self.on_notice(sync, item)
             reply |= bool(state["flags"] & MORE_NOTICES)

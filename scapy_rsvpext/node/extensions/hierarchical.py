@@ -1,4 +1,4 @@
-"""Hierarchical summary refresh (draft-swallow-rsvp-hierarchical-refresh-00 §3).
+"""Hierarchical summary refresh (draft-swallow-rsvp-hierarchical-refresh-00 §3 and §4).
 
 An Srefresh that carries a MESSAGE_ID is stored, and a later Srefresh names it by that ID.
 """
@@ -11,8 +11,16 @@ from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import RSVPSrefresh
 from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RSVPMessageId, RSVPMessageIdList
+from scapy_rsvpext.node.extensions.multicast_lists import (
+    LIST_HEADER,
+    Channel,
+    channel_lists,
+    channels_of,
+    entry_size,
+    listed,
+)
 from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds
-from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction, listed_keys
+from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.state import Neighbor, SoftState
 from scapy_rsvpext.node.tables import Cleanup
@@ -23,7 +31,7 @@ __all__: list[str] = []
 
 #: What all neighbours together may have stored here. A list costs its IDs and this overhead.
 MAX_STORED_IDS = 4_000_000
-_LIST_COST = 64
+_LIST_COST, _CHANNEL_COST = 64, 32
 #: MESSAGE_ID, TIME_VALUES and the list's own header.
 _LIST_OVERHEAD = 12 + 8 + 8
 #: The extension has no flag. A neighbour that lacks it NACKs our lists period after period.
@@ -35,6 +43,10 @@ class _StoredList(SoftState):
     """A neighbour's list, here."""
 
     keys: "array[int]"
+    channels: dict[int, Channel]
+
+    def cost(self) -> int:
+        return len(self.keys) + _CHANNEL_COST * len(self.channels) + _LIST_COST
 
 
 @dataclass(slots=True, eq=False)
@@ -43,6 +55,8 @@ class _SentList:
 
     ids: list[int]
     message_id: int
+    #: Those of its IDs that go in a MCAST_LIST.
+    channels: dict[int, Channel]
     acknowledged: bool = False
 
 
@@ -69,24 +83,27 @@ class HierarchicalRefresh(RefreshReduction):
 
     def srefresh(self, arrival: Arrival) -> None:
         peer, own = self.peer(arrival.neighbor), exactly(arrival.message, RSVPMessageId)
-        keys = array("Q", listed_keys(arrival))
+        named, channels = listed(arrival)
+        keys = array("Q", named)
         if own and own["flags"] & ACK_DESIRED:
             key = message_key(own["epoch"], own["message_id"])
-            if self._store(arrival, peer, key, keys):
+            if self._store(
+                arrival, key, _StoredList(neighbor=peer.neighbor, keys=keys, channels=channels)
+            ):
                 keys = array("Q", [key])
             else:
                 # It still refreshes. Left without an Ack, its sender goes on sending it whole.
                 self.log.drop(arrival, "limit", "no room to store another list")
-        self.refresh_listed(peer, self._unfold(peer, keys))
+        found = dict(channels)
+        self.refresh_listed(peer, self._unfold(peer, keys, found), found)
 
-    def _store(self, arrival: Arrival, peer: NeighborIds, key: int, keys: "array[int]") -> bool:
-        for state in peer.states.get(key, ()):
+    def _store(self, arrival: Arrival, key: int, stored: _StoredList) -> bool:
+        for state in self.peer(arrival.neighbor).states.get(key, ()):
             if isinstance(state, _StoredList):
                 self.cleanup.remove(state, "replaced")
-        if self._stored + len(keys) + _LIST_COST > MAX_STORED_IDS:
+        if self._stored + stored.cost() > MAX_STORED_IDS:
             return False
-        self._stored += len(keys) + _LIST_COST
-        stored = _StoredList(neighbor=arrival.neighbor, keys=keys)
+        self._stored += stored.cost()
         period = arrival.message.get(RSVPTimeValues)
         self.cleanup.hold(
             stored, period["refresh_period"] / 1000 if period else self.config.refresh_period
@@ -97,11 +114,16 @@ class HierarchicalRefresh(RefreshReduction):
     def forgot(self, state: SoftState, reason: str) -> None:
         super().forgot(state, reason)
         if isinstance(state, _StoredList):
-            self._stored -= len(state.keys) + _LIST_COST
+            self._stored -= state.cost()
 
     @staticmethod
-    def _unfold(peer: NeighborIds, keys: "array[int]") -> Iterator[int]:
-        """The IDs and all beneath them. None is taken twice, so a loop does no harm."""
+    def _unfold(
+        peer: NeighborIds, keys: "array[int]", channels: dict[int, Channel]
+    ) -> Iterator[int]:
+        """The IDs and all beneath them. None is taken twice, so a loop does no harm.
+
+        The channels of a stored list are added to ``channels`` before its IDs come.
+        """
         waiting, seen = [keys], set()
         while waiting:
             for key in waiting.pop():
@@ -112,10 +134,14 @@ class HierarchicalRefresh(RefreshReduction):
                 for state in peer.states.get(key, ()):
                     if type(state) is _StoredList:
                         waiting.append(state.keys)
+                        channels |= state.channels
 
     # Sending
 
     def summarize(self, peer: NeighborIds, ids: list[int]) -> bool:
+        if peer.neighbor.shared:
+            # One Ack would not show that every next hop has stored a list.
+            return super().summarize(peer, ids)
         tree = self._trees.setdefault(peer.neighbor, _Tree())
         tree.nacked_periods = tree.nacked_periods + 1 if tree.nacked else 0
         tree.nacked = False
@@ -141,6 +167,9 @@ class HierarchicalRefresh(RefreshReduction):
     def _regroup(self, lists: list[_SentList], ids: list[int], room: int) -> list[_SentList]:
         """Keep the lists that are unchanged. Any other gets a new, higher, ID."""
         size, unplaced, kept = (room - _LIST_OVERHEAD) // 4, set(ids), []
+        if channels := channels_of(ids, self.by_id):
+            widest = entry_size(next(iter(channels.values())).group)
+            size = (room - _LIST_OVERHEAD - LIST_HEADER) // widest
         for each in lists:
             if unplaced.issuperset(each.ids):
                 unplaced.difference_update(each.ids)
@@ -156,14 +185,17 @@ class HierarchicalRefresh(RefreshReduction):
             kept = [each for each in kept if each.ids is not shortest]
             unplaced.update(shortest)
         rest = sorted(unplaced)
-        return kept + [
-            _SentList(rest[at : at + size], self.new_id()) for at in range(0, len(rest), size)
-        ]
+        for at in range(0, len(rest), size):
+            part = rest[at : at + size]
+            theirs = {n: channels[n] for n in part if n in channels} if channels else {}
+            kept.append(_SentList(part, self.new_id(), theirs))
+        return kept
 
     def _send(self, peer: NeighborIds, sent: _SentList) -> None:
-        body = self.refresher.time_values + RSVPMessageIdList.encode(
-            {"epoch": self.epoch, "ids": sent.ids}
-        )
+        body = self.refresher.time_values
+        if plain := [n for n in sent.ids if n not in sent.channels]:
+            body += RSVPMessageIdList.encode({"epoch": self.epoch, "ids": plain})
+        body += b"".join(channel_lists(sent.channels, self.epoch, self.outbox.room(peer.neighbor)))
         outgoing = Outgoing(RSVPSrefresh, peer.neighbor, body)
         self.send_reliably(outgoing, sent.message_id)
         self.outbox.send(outgoing)

@@ -62,6 +62,8 @@ class IdScheme(Retransmission):
     title: ClassVar[str]
     id_kind: ClassVar[Any]
     modulus: ClassVar[int]
+    #: Whether it has rules for one message that several next hops receive.
+    on_shared_links: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -92,6 +94,8 @@ class IdScheme(Retransmission):
         peer = self.peers.get(neighbor)
         if peer is None:
             peer = self.peers[neighbor] = NeighborIds(neighbor)
+            if neighbor.shared and not self.on_shared_links:
+                peer.status, peer.retry_at = Status.PLAIN, float("inf")
         return peer
 
     def agree(self, peer: NeighborIds, detail: str = "") -> None:

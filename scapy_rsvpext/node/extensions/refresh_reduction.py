@@ -1,7 +1,9 @@
 """Refresh reduction (RFC 2961): acknowledgments, Srefresh and NACKs."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 
+from scapy_rsvpext.addresses import is_multicast
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.ids import IdSet
@@ -19,10 +21,17 @@ from scapy_rsvpext.layers.rfc2961 import (
     RSVPMessageIdSrcList6,
 )
 from scapy_rsvpext.node.extensions.identifiers import IdScheme
+from scapy_rsvpext.node.extensions.multicast_lists import (
+    Channel,
+    channel_lists,
+    channels_of,
+    listed,
+)
 from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds, Status
 from scapy_rsvpext.node.mechanism import Arrival, Bundling, Outgoing
+from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.state import Neighbor
-from scapy_rsvpext.protocol.message_ids import RFC_MODULUS, message_key
+from scapy_rsvpext.protocol.message_ids import RFC_MODULUS, among
 from scapy_rsvpext.protocol.splitting import list_objects
 
 __all__: list[str] = []
@@ -31,19 +40,17 @@ __all__: list[str] = []
 MAX_NACKS = 4096
 _ACK_SIZE = 12
 _PIGGYBACKED = 8
+#: On a shared link one refresh in so many is whole, for next hops that we have not heard of.
+_WHOLE_EVERY = 3
 _BUNDLING = Bundling(RSVPBundle)
 
 
-def listed_keys(arrival: Arrival) -> Iterator[int]:
-    """The multicast lists name state that a unicast node never has, and need no NACK (§5.3)."""
-    for item in arrival.message.objects:
-        if item.kind is RSVPMessageIdList:
-            base = message_key(item["epoch"], 0)
-            yield from (base | message_id for message_id in item["ids"])
-
-
+@dataclass(eq=False)
 class RefreshReduction(IdScheme):
+    routing: Routing
+
     title = "RFC 2961 refresh reduction"
+    on_shared_links = True
     id_kind = RSVPMessageId
     modulus = RFC_MODULUS
     hop_objects = (
@@ -62,6 +69,8 @@ class RefreshReduction(IdScheme):
         self._replies: dict[Neighbor, list[bytes]] = {}
         #: Neighbours that have rejected our MESSAGE_ID, whatever their flag says.
         self._rejecting: set[NeighborIds] = set()
+        #: How many refresh periods each shared link has had.
+        self._periods: dict[Neighbor, int] = {}
 
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
         # An Ack's objects may come in any message, so ``learn`` has taken them already.
@@ -79,7 +88,7 @@ class RefreshReduction(IdScheme):
             and peer.status is Status.AGREED
             and (peer.acknowledged or peer.round_trip is not None)
         )
-        return _BUNDLING if proven else None
+        return _BUNDLING if proven and not neighbor.shared else None
 
     def fall_back(self, peer: NeighborIds, why: str, resend: bool = False) -> None:
         if resend and peer.status is Status.AGREED:
@@ -88,13 +97,24 @@ class RefreshReduction(IdScheme):
 
     def forget(self, neighbor: Neighbor) -> None:
         self._rejecting.discard(self.peer(neighbor))
+        self._periods.pop(neighbor, None)
         super().forget(neighbor)
+
+    def _shared_link(self, peer: NeighborIds) -> NeighborIds | None:
+        """The link that a neighbour is on, if we send multicast Paths to all the nodes there."""
+        link = self.neighbors.get(peer.neighbor.local)
+        return self.peer(link) if link and link.sent else None
 
     def learn(self, arrival: Arrival, peer: NeighborIds) -> None:
         message = arrival.message
         capable = message.flags & REFRESH_REDUCTION
         if capable:
             peer.heard = self.clock.now
+        if link := self._shared_link(peer):
+            link.heard = self.clock.now
+            if not capable:
+                self.fall_back(link, f"{peer.neighbor.address} on this link lacks the flag")
+                link.retry_at = self.clock.now + self.config.retry_interval
         if (
             capable
             and peer.status is not Status.AGREED
@@ -116,12 +136,21 @@ class RefreshReduction(IdScheme):
             for r in replies
             if r.kind is RSVPMessageIdAck and r["epoch"] == self.epoch
         ]
+        if link := self._shared_link(peer):
+            self._acknowledged_on(link, IdSet(acks))
         self.acknowledged(peer, IdSet(acks))
         # The epoch of a NACK is not checked: some routers put their own there.
         for message_id in dict.fromkeys(
             r["message_id"] for r in replies if r.kind is RSVPMessageIdNack
         ):
-            self.nacked(peer, message_id)
+            self.nacked(link if link and message_id in link.acknowledged else peer, message_id)
+
+    def _acknowledged_on(self, link: NeighborIds, ids: IdSet) -> None:
+        """§4.7: with an unknown number of next hops, one Ack is enough."""
+        ours = [n for n in among(ids, self.by_id) if self.by_id[n].neighbor is link.neighbor]
+        if ours and link.status is Status.UNKNOWN:
+            self.agree(link, " for multicast on this link")
+        self.acknowledged(link, IdSet(ours))
 
     def nacked(self, peer: NeighborIds, message_id: int) -> None:
         """§5.4."""
@@ -131,7 +160,16 @@ class RefreshReduction(IdScheme):
     def acknowledge(self, arrival: Arrival, message_id: Object) -> None:
         if message_id["flags"] & ACK_DESIRED:
             values = {"epoch": message_id["epoch"], "message_id": message_id["message_id"]}
-            self._replies.setdefault(arrival.neighbor, []).append(RSVPMessageIdAck.encode(values))
+            reply = (arrival.neighbor, RSVPMessageIdAck.encode(values))
+            if is_multicast(arrival.destination):
+                # §4.7: the Acks are spread out, and still come before the first retransmission.
+                longest = self.config.retransmit_interval / 4
+                self.clock.after(self.random.uniform(0, longest), self._reply, reply)
+            else:
+                self._reply(reply)
+
+    def _reply(self, reply: tuple[Neighbor, bytes]) -> None:
+        self._replies.setdefault(reply[0], []).append(reply[1])
 
     def decorate(self, outgoing: Outgoing) -> None:
         outgoing.flags |= REFRESH_REDUCTION
@@ -153,21 +191,49 @@ class RefreshReduction(IdScheme):
 
     def summarize(self, peer: NeighborIds, ids: list[int]) -> bool:
         room = self.outbox.room(peer.neighbor)
-        for body in list_objects(RSVPMessageIdList, IdSet(ids), room, epoch=self.epoch):
+        channels = channels_of(ids, self.by_id)
+        if peer.neighbor.shared:
+            self._summarize_on(peer.neighbor, channels, room)
+            return False
+        plain = IdSet([n for n in ids if n not in channels] if channels else ids)
+        bodies = list_objects(RSVPMessageIdList, plain, room, epoch=self.epoch)
+        bodies += channel_lists(channels, self.epoch, room)
+        for body in self.outbox.packed(peer.neighbor, bodies):
             self.outbox.send(Outgoing(RSVPSrefresh, peer.neighbor, body))
         return False
 
-    def srefresh(self, arrival: Arrival) -> None:
-        self.refresh_listed(self.peer(arrival.neighbor), dict.fromkeys(listed_keys(arrival)))
+    def _summarize_on(self, link: Neighbor, channels: dict[int, Channel], room: int) -> None:
+        """§5.3: on a multi-access link each group gets its own Srefresh, addressed to it."""
+        self._periods[link] = self._periods.get(link, 0) + 1
+        by_group: dict[str, dict[int, Channel]] = {}
+        for message_id, channel in channels.items():
+            if self._periods[link] % _WHOLE_EVERY:
+                by_group.setdefault(channel.group, {})[message_id] = channel
+            else:
+                self.refresher.refresh(self.by_id[message_id])
+        for group, theirs in by_group.items():
+            for body in channel_lists(theirs, self.epoch, room, with_group=False):
+                self.outbox.send(Outgoing(RSVPSrefresh, link, body, destination=group))
 
-    def refresh_listed(self, peer: NeighborIds, keys: Iterable[int]) -> None:
-        """§5.3: refresh the state that each ID names, and NACK those that name none."""
+    def srefresh(self, arrival: Arrival) -> None:
+        keys, channels = listed(arrival)
+        self.refresh_listed(self.peer(arrival.neighbor), dict.fromkeys(keys), channels)
+
+    def refresh_listed(
+        self, peer: NeighborIds, keys: Iterable[int], channels: Mapping[int, Channel]
+    ) -> None:
+        """§5.3: refresh the state that each ID names, and NACK those that name none.
+
+        An unknown ID of a multicast flow whose data would not come here is ignored.
+        """
         now, table = self.clock.now, peer.states
         unknown: dict[int, dict[str, int]] = {}
         for key in keys:
             if states := table.get(key):
                 for state in states:
                     state.refresh(now)
+            elif key in channels and not self.routing.takes(*channels[key], peer.neighbor.address):
+                continue
             elif len(unknown) < MAX_NACKS:
                 unknown[key] = {"epoch": key >> 32, "message_id": key & 0xFFFFFFFF}
         if unknown:

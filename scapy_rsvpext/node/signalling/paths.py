@@ -171,7 +171,7 @@ class Paths(Mechanism):
         neighbor = arrival.neighbor if arrival else None
         session = self.sessions.get(key)
         self._vet(key, session, sender, objects)
-        behind_cloud, fork = bool(arrival and arrival.behind_cloud), None
+        behind_cloud, fork, next_hop, ero = bool(arrival and arrival.behind_cloud), None, None, b""
         if is_p2mp(key) or group_of(key):
             fork = _viable(self.trees.fork(key, sender, objects, neighbor, behind_cloud))
         else:
@@ -181,9 +181,8 @@ class Paths(Mechanism):
             self._count_port(key, +1)
         path = session.path_from(sender, neighbor)
         if path is None:
-            path = (TreePath if fork else PathState)(
-                neighbor=neighbor, session=session, sender=sender
-            )
+            kind = TreePath if fork else PathState
+            path = kind(neighbor=neighbor, session=session, sender=sender)
         body = b"".join([item.wire for item in objects])
         stale = bool(session.paths) and (
             any(merges(path, objects, (next_hop, ero)) for merges in self.hooks["merges"])
