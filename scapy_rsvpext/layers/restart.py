@@ -10,12 +10,13 @@ from scapy_rsvpext.codec.objects import RSVPObject
 
 __all__ = ["RSVPCapability", "RSVPRestartCap"]
 
+RECOVERY_PATH_DESIRED, RECOVERY_PATH_TRANSMIT, RI_RSVP, FLOW_CONTROL = 0x02, 0x04, 0x08, 0x10
 _CAPABILITIES = {
     0x01: "recovery_path_srefresh",
-    0x02: "recovery_path_desired",
-    0x04: "recovery_path_transmit",
-    0x08: "refresh_interval_independent",
-    0x10: "per_peer_flow_control",
+    RECOVERY_PATH_DESIRED: "recovery_path_desired",
+    RECOVERY_PATH_TRANSMIT: "recovery_path_transmit",
+    RI_RSVP: "refresh_interval_independent",
+    FLOW_CONTROL: "per_peer_flow_control",
 }
 
 

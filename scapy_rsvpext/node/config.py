@@ -31,14 +31,18 @@ class Feature(StrEnum):
     REDO = "redo"
     FRR = "frr"
     P2MP = "p2mp"
+    GRACEFUL_RESTART = "graceful-restart"
+    RI_RSVP = "ri-rsvp"
 
 
 _NEEDS = {
-    Feature.HIERARCHICAL: Feature.REFRESH_REDUCTION,
-    Feature.COMPRESSED: Feature.BASE,
-    Feature.STRONG: Feature.BASE,
-    Feature.ORDER: Feature.BASE,
-    Feature.REDO: Feature.FEM,
+    Feature.HIERARCHICAL: (Feature.REFRESH_REDUCTION,),
+    Feature.COMPRESSED: (Feature.BASE,),
+    Feature.STRONG: (Feature.BASE,),
+    Feature.ORDER: (Feature.BASE,),
+    Feature.REDO: (Feature.FEM,),
+    Feature.GRACEFUL_RESTART: (Feature.HELLO,),
+    Feature.RI_RSVP: (Feature.HELLO, Feature.REFRESH_REDUCTION),
 }
 
 
@@ -53,7 +57,7 @@ def parse_features(names: str | Iterable[str]) -> frozenset[Feature]:
             features.add(Feature(name))
         elif name != "none":
             raise InputError(f'no feature "{word}"{did_you_mean(name, [*Feature, "all", "none"])}')
-    return frozenset(features | {_NEEDS[feature] for feature in features if feature in _NEEDS})
+    return frozenset(features.union(*(_NEEDS.get(feature, ()) for feature in features)))
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,13 @@ from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.extensions.bundling import Bundler
 from scapy_rsvpext.node.extensions.fem import Fem
 from scapy_rsvpext.node.extensions.frr import FastReroute
+from scapy_rsvpext.node.extensions.graceful_restart import GracefulRestart
 from scapy_rsvpext.node.extensions.hello import Hello
 from scapy_rsvpext.node.extensions.hierarchical import HierarchicalRefresh
 from scapy_rsvpext.node.extensions.make_before_break import MakeBeforeBreak
 from scapy_rsvpext.node.extensions.redo import Redo
 from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
+from scapy_rsvpext.node.extensions.ri_rsvp import RefreshIndependence
 from scapy_rsvpext.node.extensions.scalability import Scalability
 from scapy_rsvpext.node.extensions.strong import StrongRefresh
 from scapy_rsvpext.node.handshake import Handshake
@@ -52,7 +54,8 @@ _EXTENSIONS: list[dict[Feature, type[Mechanism]]] = [
     {Feature.FRR: FastReroute},
     {Feature.STRONG: StrongRefresh, Feature.BASE: Scalability},
     {Feature.HIERARCHICAL: HierarchicalRefresh, Feature.REFRESH_REDUCTION: RefreshReduction},
-    {Feature.HELLO: Hello},
+    {Feature.GRACEFUL_RESTART: GracefulRestart, Feature.HELLO: Hello},
+    {Feature.RI_RSVP: RefreshIndependence},
     {Feature.FEM: Fem},
     {Feature.REDO: Redo},
     {Feature.BASE: Bundler, Feature.REFRESH_REDUCTION: Bundler},

@@ -9,7 +9,7 @@ from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.fem_redo import RSVPHeartbeat
-from scapy_rsvpext.layers.messages import RSVPBundle, RSVPSrefresh
+from scapy_rsvpext.layers.messages import RSVPBundle, RSVPHello, RSVPSrefresh
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPTimeValues
 from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
 from scapy_rsvpext.node.handshake import HANDSHAKE_MESSAGES, Handshake
@@ -93,7 +93,10 @@ class Inbox:
         neighbor = self.neighbors.find_or_add(address, datagram.dst, not message.kind.router_alert)
         if neighbor is None:
             return self.log.count_drop("limit", "no room for another neighbour", address)
-        self.neighbors.hear(neighbor)
+        if datagram.dst == self.routing.node_id and message.kind is RSVPHello:
+            neighbor.heard = self.clock.now  # Its router ID may have nothing else to say.
+        else:
+            self.neighbors.hear(neighbor)
         if not message.kind.router_alert:
             neighbor.behind_cloud = lost_ttl > 0
         arrival = Arrival(message, neighbor, [], message.send_ttl - lost_ttl, lost_ttl > 0)

@@ -75,7 +75,7 @@ class Outbox:
         neighbor, data = outgoing.neighbor, self.finish(outgoing)
         source = outgoing.source or neighbor.local
         if outgoing.destination is None:
-            datagram = Datagram(source, neighbor.address, data, outgoing.ttl)
+            datagram = Datagram(source, neighbor.address, data, outgoing.ttl, False, outgoing.via)
         else:
             via = outgoing.via or neighbor.address
             datagram = Datagram(source, outgoing.destination, data, outgoing.ttl, True, via)

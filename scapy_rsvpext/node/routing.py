@@ -33,6 +33,8 @@ class Routing:
         interfaces = [address.partition("/") for address in config.addresses]
         self.addresses = config.own_addresses
         self._interfaces = frozenset(address for address, _, _ in interfaces)
+        #: The router ID, unless it is an interface's address too.
+        self.node_id = None if config.router_id in self._interfaces else config.router_id
         self.local = frozenset(self.addresses)
         self._links = [(address, int(length)) for address, _, length in interfaces if length]
         self._static: dict[tuple[int, str], str] = {}

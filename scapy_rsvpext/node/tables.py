@@ -153,6 +153,11 @@ class Cleanup:
             state.expires = self.clock.now + state.lifetime
             self._watch(state)
 
+    def keep(self, state: SoftState, until: float) -> None:
+        """Give state another expiry, which holds until it is next refreshed."""
+        state.expires = until
+        self._watch(state)
+
     def _watch(self, state: SoftState) -> None:
         # A refresh only moves ``expires``; the timer finds that out when it fires.
         if not state.pinned and (state.timer is None or state.timer[0] > state.expires):

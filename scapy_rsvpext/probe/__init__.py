@@ -2,9 +2,10 @@
 
 # Importing a module registers its checks, and this is their order in the report.
 # isort: off
-from scapy_rsvpext.probe.checks import signalling, styles, neighbors, refresh  # noqa: F401
+from scapy_rsvpext.probe.checks import signalling, styles, neighbors  # noqa: F401
+from scapy_rsvpext.probe.checks import adjacency, handshake, refresh  # noqa: F401
 from scapy_rsvpext.probe.checks import scalability, unknown, multi_instance, fem_redo  # noqa: F401
-from scapy_rsvpext.probe.checks import traffic_engineering, risky  # noqa: F401
+from scapy_rsvpext.probe.checks import traffic_engineering, risky, adjacency_up  # noqa: F401
 
 # isort: on
 from scapy_rsvpext.probe.comparison import Agreement, Comparison, Use, compare

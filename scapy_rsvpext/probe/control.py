@@ -37,12 +37,14 @@ def srefresh_question(tester: Tester) -> Question:
     return Question([srefresh(tester, [made_up])], lambda received: made_up in nacked(received))
 
 
-def hello_question(tester: Tester) -> Question:
-    """A Hello request, which a router may take for the start of an adjacency (RFC 3209 §5.3).
+def hello_instance(tester: Tester) -> int:
+    """It is the same in every run from one address, so it never reads as a restart."""
+    return zlib.crc32(tester.settings.source.encode()) or 1
 
-    The instance is the same in every run from one address, so it never reads as a restart.
-    """
-    instance = zlib.crc32(tester.settings.source.encode()) or 1
+
+def hello_question(tester: Tester) -> Question:
+    """A Hello request, which a router may take for the start of an adjacency (RFC 3209 §5.3)."""
+    instance = hello_instance(tester)
     request = RSVPHelloRequest.encode({"src_instance": instance, "dst_instance": 0})
 
     def accept(received: PeerMessage) -> bool:

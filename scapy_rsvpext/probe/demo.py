@@ -15,16 +15,16 @@ from scapy_rsvpext.transport.virtual import VirtualNetwork, VirtualTransport
 __all__: list[str] = []
 
 DEMO_PEER, DEMO_SOURCE, DEMO_FAR_END = "192.0.2.2", "192.0.2.1", "198.51.100.6"
+DEMO_ROUTER_ID = "203.0.113.2"
 
 
 def demo_transport(settings: ProbeSettings) -> VirtualTransport:
     """A transport that leads to a reference node with every feature, at the peer's address."""
     network = VirtualNetwork()
     transport = network.add_transport(*settings.addresses)
-    addresses = dict.fromkeys([settings.peer, settings.endpoint or settings.peer])
     colors = {settings.far_end: 0} if settings.far_end else {}
     node = network.add_node(
-        *addresses,
+        settings.peer,
         router_id=settings.endpoint or settings.peer,
         egress_label="implicit-null",
         link_colors=colors,

@@ -22,7 +22,7 @@ class Check:
     function: CheckFunction
     #: It speaks of the neighbour rather than of a session, so others' state may depend on it.
     late: bool
-    #: It sends a stripped or malformed message, and runs only when asked for.
+    #: It sends a malformed message or brings up an adjacency, and runs only when asked for.
     risky: bool
     #: It sends a Hello.
     greets: bool
@@ -87,5 +87,5 @@ def _chosen(only: str | Iterable[str] | None, risky: bool) -> list[Check]:
     names = check_names(only)
     for name in names:
         if CHECKS[name].risky and not risky:
-            raise InputError(f"{name} sends a message that can crash a router; it needs --risky")
+            raise InputError(f"{name} can crash a router or disturb its traffic; it needs --risky")
     return [each for each in CHECKS.values() if each.name in ("rsvp", *names)]

@@ -12,6 +12,7 @@ CHECKS = (
     "hello refresh-reduction hierarchical base compressed strong order unknown-trigger "
     "multi-instance fem redo rsvp intserv te record-route p2mp graceful-restart integrity ack "
     "srefresh bundle unknown-class unknown-forward style-ff style-se style-wf "
+    "node-id-hello ri-rsvp integrity-handshake "
     "make-before-break node-id null-label frr merge-point"
 )
 

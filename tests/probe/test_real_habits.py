@@ -131,7 +131,7 @@ def test_the_router_id_gives_the_same_verdicts_as_the_interface(router):
 def test_lsps_end_at_the_endpoint():
     scene = Scene(with_router_id(FreeRtr))
     report = scene.probe(endpoint=ROUTER_ID)
-    assert verdicts(report) == verdicts(Scene(FreeRtr).probe())
+    assert verdicts(report) == verdicts(Scene(FreeRtr).probe()) | {"node-id-hello": "unsupported"}
     objects = [item.values for message in sent_messages(scene) for item in message.objects]
     assert {values["destination"] for values in objects if "destination" in values} == {ROUTER_ID}
     assert report.to_dict()["endpoint"] == ROUTER_ID
@@ -227,7 +227,9 @@ class KomIgnoringSignatures(Kom):
 def test_a_router_that_ignores_signed_messages_is_probed_unsigned():
     scene = Scene(KomIgnoringSignatures)
     report = scene.probe(key=KEY)
-    assert verdicts(report) == verdicts(Scene(Kom).probe()) | {"integrity": "unsupported"}
+    assert verdicts(report) == verdicts(Scene(Kom).probe()) | dict.fromkeys(
+        ["integrity", "integrity-handshake"], "unsupported"
+    )
     assert "unsigned" in report.notes[0]
     assert not scene.peer.paths
 

@@ -41,7 +41,8 @@ ABSENT = "hello graceful-restart hierarchical base compressed strong order multi
 COMMON = dict.fromkeys([*ABSENT.split(), "intserv"], "unsupported") | {
     "rsvp": "supported",
     "te": "supported",
-    "integrity": "skipped",
+    **dict.fromkeys(["integrity", "integrity-handshake", "node-id-hello"], "skipped"),
+    "ri-rsvp": "unsupported",
     "unknown-class": "broken",
     "unknown-trigger": "unsupported",
     "style-ff": "supported",

@@ -12,7 +12,7 @@ from scapy_rsvpext.node.config import Feature, parse_features
 from tests.probe.mocks import PEER, SOURCE, Scene, verdicts
 
 CONFIGURATIONS = ["none", "all", *map(str, Feature)]
-FLAGS_ONLY = ("refresh-reduction", "order")
+FLAGS_ONLY = ("refresh-reduction", "order", "graceful-restart", "ri-rsvp")
 
 
 def expected(features, far):
@@ -25,7 +25,7 @@ def expected(features, far):
     }
     wanted |= dict.fromkeys(["rsvp", "intserv", "te", "record-route"], "supported")
     wanted |= dict.fromkeys(["unknown-class", "unknown-forward"], "supported")
-    wanted |= dict.fromkeys(["graceful-restart", "ack", "srefresh", "bundle"], "unsupported")
+    wanted |= dict.fromkeys(["ack", "srefresh", "bundle"], "unsupported")
     if "refresh-reduction" in on:
         wanted |= dict.fromkeys(["ack", "srefresh", "bundle"], "supported")
     if "base" in on:
@@ -36,7 +36,7 @@ def expected(features, far):
     if not far:
         wanted["merge-point"] = "skipped"
         wanted |= dict.fromkeys(["unknown-forward", "unknown-trigger", "style-wf"], "skipped")
-    return wanted | {"integrity": "skipped"}
+    return wanted | dict.fromkeys(["integrity", "integrity-handshake", "node-id-hello"], "skipped")
 
 
 @pytest.mark.parametrize("far", [False, True])
@@ -107,7 +107,9 @@ def test_signed_runs_follow_each_other_through_a_window_of_one():
     scene = Scene("all", key=key, replay_window=1)
     for _ in range(2):
         report = scene.probe(key=key)
-        assert verdicts(report) == expected("all", False) | {"integrity": "supported"}
+        assert verdicts(report) == expected("all", False) | dict.fromkeys(
+            ["integrity", "integrity-handshake"], "supported"
+        )
     assert "sesame" not in repr(report) + str(report.to_dict())
 
 

@@ -40,8 +40,9 @@ Examples:
   sudo rsvpext peer --address 192.0.2.1 --flow 192.0.2.9,tunnel_id=1,protection=node
 
 \b
-Features: hello, refresh-reduction, hierarchical, base, compressed, strong,
-order, unknown-trigger, multi-instance, fem, redo, frr, p2mp.
+Features: hello, graceful-restart, refresh-reduction, ri-rsvp, frr, p2mp,
+hierarchical, base, compressed, strong, order, unknown-trigger,
+multi-instance, fem, redo.
 
 \b
 Exit status: 0 done, also on Ctrl-C, SIGTERM and SIGHUP; 2 wrong usage or

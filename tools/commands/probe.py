@@ -57,7 +57,9 @@ Examples:
     help="How to print the report.",
 )
 @click.option("-w", "--write", metavar="FILE", help="Save the packets; the report cites frames.")
-@click.option("--risky", is_flag=True, help="Add Paths that can crash a router.")
+@click.option(
+    "--risky", is_flag=True, help="Add checks that can crash a router, or start fast reroute."
+)
 @click.option("--dry-run", is_flag=True, help="Show what would be sent, and send nothing.")
 @click.option("--demo", is_flag=True, help="Probe a built-in router; needs no root.")
 @key_options
@@ -151,7 +153,7 @@ def command(
 
 def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "ProbeSettings":
     from scapy_rsvpext.keys import IntegrityKey
-    from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE
+    from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_ROUTER_ID, DEMO_SOURCE
     from scapy_rsvpext.probe.settings import ProbeSettings, unicast
     from scapy_rsvpext.transport.routing import source_for
 
@@ -160,6 +162,7 @@ def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "Prob
         defaults: dict[str, Any] = {
             "source": DEMO_SOURCE,
             "far_end": DEMO_FAR_END,
+            "endpoint": DEMO_ROUTER_ID,
             "key": IntegrityKey(b"demo"),
         }
         return ProbeSettings(DEMO_PEER, **(defaults | given))

@@ -1,23 +1,30 @@
-"""Hello (RFC 3209 §5): noticing that a neighbour has failed or restarted."""
+"""Hello (RFC 3209 §5, RFC 4558): noticing that a neighbour has failed or restarted."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from random import Random
 from typing import Any
 
+from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.layers.messages import RSVPHello
+from scapy_rsvpext.layers.restart import FLOW_CONTROL, RI_RSVP, RSVPCapability
+from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.rfc3209 import RSVPHelloAck, RSVPHelloRequest
-from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.config import Feature, NodeConfig
+from scapy_rsvpext.node.integrity import Integrity
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Hooks, Mechanism, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
+from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.refreshing import Refresher
-from scapy_rsvpext.node.state import Neighbor, SentState
-from scapy_rsvpext.node.tables import Cleanup
+from scapy_rsvpext.node.state import Neighbor, SentState, SoftState
+from scapy_rsvpext.node.tables import Cleanup, NeighborTable
 from scapy_rsvpext.node.timers import Clock, Timer
+from scapy_rsvpext.protocol.contents import exactly
 
 __all__: list[str] = []
 
@@ -26,15 +33,40 @@ _DEAD_INTERVALS = 3.5
 _SLOW = 10
 
 
-@dataclass(slots=True)
-class _HelloState:
+@dataclass(slots=True, eq=False)
+class Adjacency:
+    """One Hello session: with a neighbour's interface, or with its router ID."""
+
+    address: str
+    #: Our router ID, if the session is with that and not with an interface of ours.
+    node_id: str | None
     ours: int
+    #: The neighbours whose state stands and falls with it.
+    links: dict[Neighbor, None] = field(default_factory=dict)
     theirs: int = 0
     heard: float = 0.0
     #: Whether it has shown that it hears us. Only then can communication be lost.
     up: bool = False
     unanswered: int = 0
     timer: Timer | None = None
+    #: Its latest Hello, and the CAPABILITY flags that are in use with it.
+    latest: Message | None = None
+    agreed: int = 0
+
+    @property
+    def in_use(self) -> bool:
+        return any(link.in_use for link in self.links)
+
+    def held(self) -> list[SoftState]:
+        return [state for link in self.links for state in link.held]
+
+    def sent(self) -> list[SentState]:
+        return [sent for link in self.links for sent in link.sent]
+
+
+def capabilities_in(hello: Message) -> int:
+    capability = exactly(hello, RSVPCapability)
+    return int(capability.values.get("flags", 0)) if capability else 0
 
 
 @dataclass(eq=False)
@@ -42,11 +74,14 @@ class Hello(Mechanism):
     """Anybody's request is answered. Requests go to the neighbours that we share state with."""
 
     config: NodeConfig
+    routing: Routing
     random: Random
     clock: Clock
     hooks: Hooks
     log: EventLog
+    neighbors: NeighborTable
     cleanup: Cleanup
+    integrity: Integrity
     outbox: Outbox
     refresher: Refresher
     merging: Merging
@@ -54,9 +89,14 @@ class Hello(Mechanism):
     hop_objects = (RSVPHelloRequest, RSVPHelloAck)
 
     def __post_init__(self) -> None:
-        self._peers: dict[Neighbor, _HelloState] = {}
+        self._adjacencies: dict[tuple[str, str | None], Adjacency] = {}
+        self._by_link: dict[Neighbor, Adjacency] = {}
         # One for all, since two addresses may turn out to be one neighbour's.
         self._first_instance = self._instance()
+        #: The CAPABILITY flags that are used only if the neighbour sets them too.
+        self.offered = (RI_RSVP | FLOW_CONTROL) * (Feature.RI_RSVP in self.config.features)
+        #: What follows HELLO in each of our Hellos.
+        self.advertised = RSVPCapability.encode({"flags": self.offered}) if self.offered else b""
 
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
         return {RSVPHello: self._hello}
@@ -64,63 +104,167 @@ class Hello(Mechanism):
     def _instance(self) -> int:
         return self.random.randrange(1, 1 << 32)
 
-    def _peer(self, neighbor: Neighbor) -> _HelloState:
-        if neighbor not in self._peers:
-            self._peers[neighbor] = _HelloState(self._first_instance)
-        return self._peers[neighbor]
+    def note(self, adjacency: Adjacency, detail: str) -> None:
+        for link in adjacency.links:
+            where = "" if link.address == adjacency.address else f" (router ID {adjacency.address})"
+            self.log.note(link, detail + where)
+
+    # Which session covers which neighbour
+
+    def _adjacency(self, address: str, node_id: str | None) -> Adjacency:
+        if (address, node_id) not in self._adjacencies:
+            self._adjacencies[address, node_id] = Adjacency(address, node_id, self._first_instance)
+        return self._adjacencies[address, node_id]
+
+    def _covering(self, link: Neighbor) -> Adjacency:
+        if link not in self._by_link:
+            theirs, ours = self.config.neighbor_ids.get(link.address), self.routing.node_id
+            if not (theirs and ours and is_ipv6(theirs) == is_ipv6(ours)):
+                ours = None
+            self._cover(link, self._adjacency(theirs or link.address, ours))
+        return self._by_link[link]
+
+    def _cover(self, link: Neighbor, adjacency: Adjacency) -> None:
+        if old := self._by_link.get(link):
+            del old.links[link]
+        self._by_link[link], adjacency.links[link] = adjacency, None
+        self.hooks.call("greeted", link, adjacency.agreed)
+        if old and old.timer:
+            self._watch(adjacency)
+
+    def _find_links(self, arrival: Arrival, adjacency: Adjacency) -> None:
+        """A router ID that no setting names is that of the adjacent router on the route to it."""
+        address, named = adjacency.address, self.config.neighbor_ids
+        for link in [self.neighbors.get(a) for a, node_id in named.items() if node_id == address]:
+            if link:
+                self._covering(link)
+        if address in named.values():
+            return
+        if adjacency.node_id is None:
+            self._covering(arrival.neighbor)
+            return
+        link = self.neighbors.get(self.routing.next_hop(address) or "")
+        link = link and (link.speaker or link)
+        if link is None or link.address in named or arrival.behind_cloud:
+            return
+        old, key_for = self._by_link.get(link), self.integrity.key_for
+        taken = old is adjacency or (old and old.node_id and old.up)
+        # An unsigned Hello must not decide the fate of a neighbour that signs.
+        if not taken and (key_for(address) or not key_for(link.address)):
+            self._cover(link, adjacency)
 
     def changed(self, sent: SentState) -> None:
-        peer = self._peer(sent.neighbor)
-        if peer.timer is None and not sent.neighbor.shared:
-            peer.timer = self.clock.after(self.config.hello_interval, self._tick, sent.neighbor)
+        adjacency = self._by_link.get(sent.neighbor)
+        if not (adjacency and adjacency.timer) and not sent.neighbor.shared:
+            self._watch(self._covering(sent.neighbor))
 
     def forget(self, neighbor: Neighbor) -> None:
-        if peer := self._peers.pop(neighbor, None):
-            self.clock.cancel(peer.timer)
+        covering = self._by_link.pop(neighbor, None)
+        if covering:
+            del covering.links[neighbor]
+        own = [self._adjacencies.get((neighbor.address, n)) for n in (None, self.routing.node_id)]
+        for adjacency in covering, *own:
+            if adjacency and not adjacency.links:
+                self.clock.cancel(adjacency.timer)
+                self._adjacencies.pop((adjacency.address, adjacency.node_id), None)
 
-    def _tick(self, neighbor: Neighbor) -> None:
-        peer, interval = self._peers[neighbor], self.config.hello_interval
-        if peer.up and self.clock.now - peer.heard > _DEAD_INTERVALS * interval:
-            self._lost(neighbor, "Hello has timed out")
-        if not neighbor.in_use:
-            peer.timer, peer.up = None, False
+    # The session
+
+    def _watch(self, adjacency: Adjacency) -> None:
+        if adjacency.timer is None:
+            adjacency.timer = self.clock.after(self.config.hello_interval, self.tick, adjacency)
+
+    def tick(self, adjacency: Adjacency) -> None:
+        interval = self.config.hello_interval
+        if adjacency.up and self.clock.now - adjacency.heard > _DEAD_INTERVALS * interval:
+            self.interrupted(adjacency, "Hello has timed out")
+        if not adjacency.in_use:
+            adjacency.timer, adjacency.up = None, False
+            return self._agree(adjacency, 0)
+        adjacency.timer = self.clock.after(interval, self.tick, adjacency)
+        adjacency.unanswered += 1
+        if adjacency.unanswered <= _SLOW // 2 or adjacency.unanswered % _SLOW == 0:
+            self._send(adjacency, RSVPHelloRequest)
+
+    def _send(self, adjacency: Adjacency, kind: Any, ttl: int = 1) -> None:
+        neighbor = self.neighbors.find_or_add(adjacency.address)
+        if neighbor is None:
             return
-        peer.timer = self.clock.after(interval, self._tick, neighbor)
-        peer.unanswered += 1
-        if peer.unanswered <= _SLOW // 2 or peer.unanswered % _SLOW == 0:
-            self._send(neighbor, RSVPHelloRequest)
-
-    def _send(self, neighbor: Neighbor, kind: Any) -> None:
-        peer = self._peers[neighbor]
-        body = kind.encode({"src_instance": peer.ours, "dst_instance": peer.theirs})
-        # §5.1 asks for a TTL of 1. An Ack goes further, for a tester that is not adjacent.
-        ttl = 1 if kind is RSVPHelloRequest else 255
-        self.outbox.send(Outgoing(RSVPHello, neighbor, body, ttl=ttl, alone=True))
+        hello = kind.encode({"src_instance": adjacency.ours, "dst_instance": adjacency.theirs})
+        outgoing = Outgoing(RSVPHello, neighbor, hello + self.advertised, ttl=ttl, alone=True)
+        outgoing.source = adjacency.node_id
+        if adjacency.links and neighbor not in adjacency.links:
+            # The links take turns, so that the session outlives the failure of one.
+            links = list(adjacency.links)
+            outgoing.via = links[max(adjacency.unanswered - 1, 0) % len(links)].address
+        self.outbox.send(outgoing)
 
     def _hello(self, arrival: Arrival) -> None:
-        neighbor, hello = arrival.neighbor, arrival.message.by_class[RSVPHelloRequest.key[0]]
-        peer = self._peer(neighbor)
-        if peer.up and hello["src_instance"] != peer.theirs:
-            # What has come since its last Hello may be the new instance's, which won't repeat it.
-            self._lost(neighbor, "it has restarted", older_than=peer.heard)
-        peer.theirs = hello["src_instance"]
-        if peer.theirs and hello["dst_instance"] == peer.ours:
-            peer.heard, peer.unanswered = self.clock.now, 0
-            if not peer.up and peer.timer:
-                peer.up = True
-                self.log.note(neighbor, "Hello is up")
+        message, node_id = arrival.message, self.routing.node_id
+        hello = message.by_class[RSVPHelloRequest.key[0]]
+        node_id = node_id if arrival.destination == node_id else None
+        adjacency = self._adjacency(arrival.neighbor.address, node_id)
+        self._find_links(arrival, adjacency)
+        adjacency.latest = message
+        self.heard_instance(adjacency, hello["src_instance"])
+        reflects = hello["dst_instance"] == adjacency.ours
+        if adjacency.up and hello.kind is RSVPHelloAck and not reflects:
+            return self.interrupted(adjacency, "its Hello Ack names another instance than ours")
+        adjacency.theirs = hello["src_instance"]
+        if self.depends_on(message) and adjacency.in_use:
+            self._watch(adjacency)
+        if adjacency.theirs and reflects:
+            adjacency.heard, adjacency.unanswered = self.clock.now, 0
+            if not adjacency.up and adjacency.timer:
+                adjacency.up = True
+                self.note(adjacency, "Hello is up")
         if hello.kind is RSVPHelloRequest:
-            self._send(neighbor, RSVPHelloAck)
+            # §5.1 asks for a TTL of 1. A tester that sends with more may not be adjacent.
+            self._send(adjacency, RSVPHelloAck, 1 if message.send_ttl == 1 else 255)
+        if adjacency.up:
+            self._agree(adjacency, self._shared(message))
 
-    def _lost(self, neighbor: Neighbor, why: str, older_than: float = math.inf) -> None:
+    def _shared(self, hello: Message) -> int:
+        """RFC 8370 §3.1, §4.1: its flags count only beside RFC 2961's."""
+        return self.offered & capabilities_in(hello) if hello.flags & REFRESH_REDUCTION else 0
+
+    def depends_on(self, hello: Message) -> bool:
+        """Whether its sender must be watched even while we only hold state of its."""
+        return bool(self._shared(hello))
+
+    def _agree(self, adjacency: Adjacency, capabilities: int) -> None:
+        if adjacency.agreed != capabilities:
+            adjacency.agreed = capabilities
+            for link in adjacency.links:
+                self.hooks.call("greeted", link, capabilities)
+
+    # Failure
+
+    def heard_instance(self, adjacency: Adjacency, instance: int) -> None:
+        if adjacency.up and instance != adjacency.theirs:
+            # What has come since its last Hello may be the new instance's, which won't repeat it.
+            self.lost(adjacency, "it has restarted", older_than=adjacency.heard)
+
+    def interrupted(self, adjacency: Adjacency, why: str) -> None:
+        self.lost(adjacency, why)
+
+    def lost(self, adjacency: Adjacency, why: str, older_than: float = math.inf) -> None:
         """As for a failed link: its state goes at once, and ours is offered to it afresh."""
-        peer = self._peers[neighbor]
-        peer.ours, peer.theirs, peer.up = self._instance(), 0, False
-        self.log.note(neighbor, why)
-        self.hooks.call("reset", neighbor)
-        for state in list(neighbor.held):
-            if state.expires <= older_than + state.lifetime:
+        adjacency.ours = self._instance()
+        self.note(adjacency, why)
+        self.start_again(adjacency)
+        for state in adjacency.held():
+            if self.is_stale(adjacency, state, older_than):
                 self.cleanup.remove(state, why)
         self.merging.reconcile()
-        for sent in list(neighbor.sent):
+        for sent in adjacency.sent():
             self.refresher.trigger(sent)
+
+    def start_again(self, adjacency: Adjacency) -> None:
+        """Forget all that was agreed."""
+        adjacency.theirs, adjacency.up, adjacency.agreed = 0, False, 0
+        for link in adjacency.links:
+            self.hooks.call("reset", link)
+
+    def is_stale(self, adjacency: Adjacency, state: SoftState, older_than: float) -> bool:
+        return state.expires <= older_than + state.lifetime

@@ -24,6 +24,7 @@ from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.state import Neighbor, SoftState
 from scapy_rsvpext.node.tables import Cleanup
+from scapy_rsvpext.protocol.building import time_values_object
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.message_ids import among, message_key
 
@@ -192,7 +193,7 @@ class HierarchicalRefresh(RefreshReduction):
         return kept
 
     def _send(self, peer: NeighborIds, sent: _SentList) -> None:
-        body = self.refresher.time_values
+        body = time_values_object(self.period(peer))
         if plain := [n for n in sent.ids if n not in sent.channels]:
             body += RSVPMessageIdList.encode({"epoch": self.epoch, "ids": plain})
         body += b"".join(channel_lists(sent.channels, self.epoch, self.outbox.room(peer.neighbor)))

@@ -80,6 +80,22 @@ class RefreshReduction(IdScheme):
         flags = 0 if acknowledged else ACK_DESIRED
         return RSVPMessageId.encode({"flags": flags, "epoch": self.epoch, "message_id": message_id})
 
+    def period(self, peer: NeighborIds) -> float:
+        return peer.neighbor.long_period or super().period(peer)
+
+    def greeted(self, neighbor: Neighbor, capabilities: int) -> None:
+        self._reschedule(neighbor)
+
+    def reset(self, neighbor: Neighbor) -> None:
+        super().reset(neighbor)
+        self._reschedule(neighbor)
+
+    def _reschedule(self, neighbor: Neighbor) -> None:
+        """A long period may be ending, and the next Srefresh cannot wait it out."""
+        if neighbor.long_period and (peer := self.peers.get(neighbor)) and peer.timer:
+            self.clock.cancel(peer.timer)
+            peer.timer = self.clock.after(self.config.refresh_period, self._tick, peer)
+
     def bundling(self, neighbor: Neighbor) -> Bundling | None:
         """Some routers set the flag and drop Bundles; those do not acknowledge either."""
         peer = self.peers.get(neighbor)

@@ -104,12 +104,28 @@ class Labels:
     """One label space. A freed label is used again as late as possible."""
 
     def __init__(self, labels: range) -> None:
-        self._unused = iter(labels)
+        self._unused = labels
+        #: Those of ``_unused`` that were taken out of turn.
+        self._claimed: set[int] = set()
         self._freed: deque[int] = deque()
 
     def take(self) -> int | None:
-        label = next(self._unused, None)
-        return self._freed.popleft() if label is None and self._freed else label
+        while self._unused:
+            label, self._unused = self._unused[0], self._unused[1:]
+            if label not in self._claimed:
+                return label
+            self._claimed.remove(label)
+        return self._freed.popleft() if self._freed else None
+
+    def claim(self, label: int) -> bool:
+        """Take this very label, if it is free."""
+        if label in self._unused and label not in self._claimed:
+            self._claimed.add(label)
+        elif label in self._freed:
+            self._freed.remove(label)
+        else:
+            return False
+        return True
 
     def give_back(self, label: int | None) -> None:
         if label is not None and label >= _FIRST_UNRESERVED:

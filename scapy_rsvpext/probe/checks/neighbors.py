@@ -12,14 +12,14 @@ __all__: list[str] = []
 check = topic("Neighbours")
 
 
-def _hello_exchange(tester: Tester) -> Steps[Reply]:
+def hello_exchange(tester: Tester) -> Steps[Reply]:
     """Our tunnels are still up, as some routers greet only those with whom they have a session."""
     return tester.ask(lambda: hello_question(tester))
 
 
 @check("hello", "RFC 3209 §5", late=True, greets=True)
 def hello(tester: Tester) -> Steps[Conclusion]:
-    reply: Reply = yield Need(_hello_exchange)
+    reply: Reply = yield Need(hello_exchange)
     if not reply:
         return reply.shows(Verdict.UNSUPPORTED, "no answer to a Hello request")
     return reply.shows(Verdict.SUPPORTED, "Hello request answered")
@@ -27,8 +27,8 @@ def hello(tester: Tester) -> Steps[Conclusion]:
 
 @check("graceful-restart", "RFC 3473 §9", late=True, greets=True)
 def graceful_restart(tester: Tester) -> Steps[Conclusion]:
-    """Only a restart could show more. We offer no RESTART_CAP, or it would keep our state."""
-    reply: Reply = yield Need(_hello_exchange)
+    """``restart-helper`` shows more. We offer no RESTART_CAP, or it would keep our state."""
+    reply: Reply = yield Need(hello_exchange)
     if not reply:
         return reply.shows(Verdict.UNSUPPORTED, "no Hello to carry RESTART_CAP")
     if capabilities := reply.received.each(RSVPRestartCap):

@@ -1,0 +1,109 @@
+"""RFC 8370."""
+
+import pytest
+
+from scapy_rsvpext import layers as rsvp
+from scapy_rsvpext.node import Flow
+from tests.node.extensions.router import Router, periods
+from tests.node.lab import Lab, bandwidths
+from tests.node.played import LIFETIME, Bench, only, path, resv
+
+I_BIT, F_BIT = 0x08, 0x10
+
+
+def downstream(capabilities=I_BIT | F_BIT, flags=1, features="ri-rsvp"):
+    bench = Bench(features, hello_interval=9)
+    bench.originate(1, wait=0)
+    return bench, Router(bench.down, rsvp.RSVPCapability(flags=capabilities), flags=flags)
+
+
+def test_hellos_have_both_bits_and_the_refresh_reduction_flag():
+    (hello,) = only(downstream()[1].run(10), "Hello")
+    assert (int(hello.flags), int(hello[rsvp.RSVPCapability].flags)) == (1, I_BIT | F_BIT)
+
+
+def test_state_gets_a_period_of_20_minutes_and_is_refreshed_no_sooner():
+    _, router = downstream()
+    first, second = only(router.run(45), "Path")
+    assert periods([first, second]) == [30, 1200]
+    assert second[rsvp.RSVPMessageId].message_id > first[rsvp.RSVPMessageId].message_id
+    assert {message.title for message in router.run(560)} == {"Hello"}
+    assert only(router.run(1300), "Srefresh")
+
+
+@pytest.mark.parametrize(
+    "lack", [{"capabilities": F_BIT}, {"flags": 0}, {"features": "hello,refresh-reduction"}]
+)
+def test_without_the_i_bit_the_flag_or_the_feature_the_period_stays_short(lack):
+    seen = downstream(**lack)[1].run(140)
+    assert set(periods(seen)) == {30}
+    assert len(only(seen, "Path") + only(seen, "Srefresh")) >= 4
+
+
+@pytest.mark.parametrize(("capabilities", "tries"), [(I_BIT, 3), (I_BIT | F_BIT, 7)])
+def test_flow_control_raises_the_retry_limit_to_7(capabilities, tries):
+    bench, router = downstream(capabilities)
+    router.run(10)
+    router.acknowledges = False
+    bench.node.withdraw(Flow(router.address, port=1))
+    bench.originate(2, wait=0)
+    assert len(only(router.run(70), "PathTear")) == tries
+
+
+def test_what_is_not_acknowledged_is_refreshed_at_the_short_period():
+    bench, router = downstream(I_BIT)
+    router.run(10)
+    router.acknowledges = False
+    bench.originate(2, wait=0)
+    router.run(5)
+    assert 6 <= len(only(router.run(300), "Path")) <= 20
+
+
+def test_a_failed_adjacency_ends_its_state_and_the_long_period():
+    bench, router = downstream()
+    router.post(resv(1, flags=1))
+    router.run(10)
+    router.greets = False
+    seen = router.run(45)
+    assert (bandwidths(bench.node), periods(seen)) == ([None], [30])
+    assert only(router.run(50), "Srefresh")
+
+
+def test_a_neighbour_that_withdraws_the_i_bit_gets_the_short_period_back():
+    _, router = downstream()
+    router.run(60)
+    router.objects = ()
+    assert periods(router.run(10)) == [30]
+    assert only(router.run(45), "Srefresh")
+
+
+def test_path_state_without_a_resv_is_tied_to_the_adjacency_too():
+    bench = Bench("ri-rsvp", auto_reserve=False)
+    router = Router(bench.up, rsvp.RSVPCapability(flags=I_BIT), flags=1)
+    router.post(path(1, flags=1, period=1_200_000))
+    router.post(router.hello())
+    router.run(LIFETIME + 10)
+    assert bench.ports() == [1]
+    router.greets = False
+    router.run(15)
+    assert bench.ports() == []
+
+
+@pytest.mark.parametrize("features", ["ri-rsvp", "ri-rsvp,hierarchical"])
+def test_two_nodes_hold_their_flows_for_hours_without_a_whole_message(features):
+    lab = Lab()
+    head, tail = lab.line(features, features, hello_interval=60)
+    for port in 1, 2, 3:
+        head.originate(Flow(tail.address, port=port, bandwidth=8))
+    lab.run(4 * 3600)
+    assert bandwidths(head) == [8] * 3
+    assert not lab.seen("Path", since=200)
+    assert len(lab.seen("Srefresh", head, since=200)) < 20
+
+
+def test_two_nodes_with_every_feature_keep_the_short_period():
+    lab = Lab()
+    head, tail = lab.line("all", "all")
+    head.originate(Flow(tail.address))
+    lab.run(100)
+    assert set(periods([each.packet for each in lab.seen("Path")])) == {30}
