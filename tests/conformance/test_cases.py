@@ -11,10 +11,7 @@ from tests.conformance.harness import KEY, all_breaches, run
 CASES = {case.id: case for case in list_cases()}
 BREACHES = all_breaches()
 #: Cases that the reference node is known to fail. Mending it must take the case off this list.
-NODE_DEFECTS = {
-    "rfc3209/5.1/hello-ttl",
-    "rfc3209/5.3/wrong-reflection-noticed",
-}
+NODE_DEFECTS = set()
 GROUPS = list(dict.fromkeys(case.group for case in CASES.values()))
 
 
