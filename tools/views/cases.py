@@ -73,9 +73,8 @@ def closing_lines(report: SuiteReport) -> Iterator[str]:
         yield f"{count} {result}: {evidence}"
     yield from report.notes
     count, new = len(report.cases), len(report.failures)
-    yield f"{count} case{'s' * (count != 1)} in {report.duration:.1f} s: {report.totals}"
-    if report.counts[CaseOutcome.FAIL]:
-        yield f'{new} of the failures {"is" if new == 1 else "are"} of a "must", and new.'
+    totals = f"{count} case{'s' * (count != 1)} in {report.duration:.1f} s: {report.totals}."
+    yield totals + f' New failures of a "must": {new}.' * bool(report.counts[CaseOutcome.FAIL])
 
 
 def _say(out: Console, text: str, indent: int = 0, style: str = "") -> None:
