@@ -10,6 +10,7 @@ from scapy_rsvpext.node.settings import read_settings
 from scapy_rsvpext.protocol.signing import sign, verify
 from tests.node.by_hand import DOWN, NODE, UP, path, titles, transit
 from tests.node.lab import Lab, bandwidths
+from tests.support import rsvpext
 
 ONE, TWO = IntegrityKey(b"one", 1), IntegrityKey(b"two", 2, "sha256")
 HF = 0x80
@@ -100,3 +101,14 @@ def test_key_files_are_found_beside_the_settings(tmp_path):
 def test_a_faulty_key_is_refused_with_its_place(tmp_path, text):
     with pytest.raises(InputError, match=f"peer.toml: neighbor_keys: {NODE}: "):
         settings(tmp_path, text)
+
+
+@pytest.mark.parametrize("in_file", [True, False])
+def test_the_peer_does_not_write_its_capture_over_a_neighbours_key(tmp_path, monkeypatch, in_file):
+    monkeypatch.setattr("socket.socket", lambda *_: pytest.fail("a socket was opened"))
+    settings(tmp_path, "r2.key")
+    key = tmp_path / "r2.key"
+    named = [str(tmp_path / "peer.toml")] if in_file else ["--neighbor-key", f"{NODE}={key}"]
+    result = rsvpext("peer", *named, "--address", "127.0.0.2", "-w", str(key))
+    assert (result.exit_code, key.read_text()) == (2, "two\n")
+    assert "r2.key" in result.stderr

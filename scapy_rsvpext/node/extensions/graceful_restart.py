@@ -18,7 +18,7 @@ from scapy_rsvpext.layers.restart import (
 )
 from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate
 from scapy_rsvpext.layers.rfc2210 import RSVPAdspec, RSVPSenderTSpec
-from scapy_rsvpext.layers.rfc3209 import RSVPHelloAck, RSVPHelloRequest, RSVPRecordRoute
+from scapy_rsvpext.layers.rfc3209 import RSVPRecordRoute
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.extensions.hello import Adjacency, Hello, capabilities_in
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
@@ -78,10 +78,9 @@ class GracefulRestart(Hello):
     sessions: SessionTable
     labels: Labels
 
-    hop_objects = (RSVPHelloRequest, RSVPHelloAck, RSVPRecoveryLabel)
-
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.hop_objects += (RSVPRecoveryLabel,)
         restart, recovery = self.config.restart_time, self.config.recovery_time
         times = {"restart_time": round(restart * 1000), "recovery_time": round(recovery * 1000)}
         flags = self.offered | RECOVERY_PATH_TRANSMIT

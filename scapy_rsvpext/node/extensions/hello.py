@@ -86,9 +86,8 @@ class Hello(Mechanism):
     refresher: Refresher
     merging: Merging
 
-    hop_objects = (RSVPHelloRequest, RSVPHelloAck)
-
     def __post_init__(self) -> None:
+        self.hop_objects = (RSVPHelloRequest, RSVPHelloAck)
         self._adjacencies: dict[tuple[str, str | None], Adjacency] = {}
         self._by_link: dict[Neighbor, Adjacency] = {}
         # One for all, since two addresses may turn out to be one neighbour's.
