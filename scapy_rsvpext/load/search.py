@@ -12,7 +12,7 @@ __all__: list[str] = []
 
 #: The search ends when the rates that passed and failed are this close.
 _PRECISION = 1.05
-_MOST_TRIALS = 20
+_MOST_TRIALS = 30
 #: If the first rate fails, it is halved only so often: each trial takes twice as long as the last.
 _MOST_HALVINGS = 3
 #: The answers may take this many times as long as the Paths, and so many seconds more.
@@ -25,7 +25,8 @@ def find_max_rate(head: HeadEnd) -> RateSearch:
     passed, failed = 0.0, math.inf
     limited_by = None
     rate = head.plan.rate
-    while len(trials) < (_MOST_TRIALS if passed else _MOST_HALVINGS + 1) and rate <= MAX_RATE:
+    lowest = rate / 2**_MOST_HALVINGS
+    while len(trials) < _MOST_TRIALS and lowest / _PRECISION <= rate <= MAX_RATE:
         head.measure_afresh()
         head.enter(f"trial at {rate:,g}/s")
         # A late answer to one trial must not pass for an answer to the next.
@@ -33,16 +34,21 @@ def find_max_rate(head: HeadEnd) -> RateSearch:
         if head.ending:
             break
         trials.append(trial := _judge(head, pace))
+        # A stall of the tester, and the short burst after it, say little about the router.
+        doubtful = trial.result is TrialResult.TESTER or pace.behind
+        first_try = sum(one.rate == rate for one in trials) == 1
+        again = doubtful and first_try and trial.result is not TrialResult.PASSED
         if trial.result is TrialResult.PASSED:
             passed = rate
-        else:
+        elif not again:
             failed = rate
             limited_by = "tester" if trial.result is TrialResult.TESTER else "router"
         # A router that lost Paths at this rate would lose the teardowns too.
         head.tear_down(passed or rate / 2)
         if failed <= passed * _PRECISION:
             break
-        rate = float(f"{min(rate * 2, (passed + failed) / 2):.4g}")
+        if not again:
+            rate = float(f"{min(rate * 2, (passed + failed) / 2):.4g}")
     return RateSearch(passed or None, limited_by, tuple(trials))
 
 
@@ -59,7 +65,8 @@ def _judge(head: HeadEnd, pace: Pace) -> Trial:
     elif meter.last_resv - meter.first_resv > offered_for * _BACKLOG_RATIO + _BACKLOG_SLACK:
         result = TrialResult.BACKLOG
     else:
-        result = TrialResult.TESTER if pace.behind else TrialResult.PASSED
+        kept_up = pace.achieved * _PRECISION >= pace.rate
+        result = TrialResult.PASSED if kept_up else TrialResult.TESTER
     status = head.status()
     return Trial(
         pace.rate, result, status.up, retransmissions, status.setup_rate, status.setup_time

@@ -173,3 +173,20 @@ def test_lsps_that_share_a_tunnel_id_and_an_lsp_id_stay_apart(monkeypatch):
     assert report.all_up and any("extended tunnel IDs (0.0.0.2)" in note for note in report.notes)
     assert len({event.session_object for event in lab.events(router, "path")}) == 12
     assert router.node.flows() == []
+
+
+def test_one_stall_of_the_tester_does_not_end_the_search():
+    tester, _ = policed(330)
+    stalls = [0.5]
+
+    def stall(status):
+        if status.up and stalls:
+            tester.network.run(stalls.pop())
+
+    plan = {"lsps": 40, "rate": 50, "features": "none", "timeout": 1}
+    search = run(tester, find_max=True, progress=stall, **plan).max_rate
+    assert [(t.rate, t.result) for t in search.trials[:2]] == [
+        (50, "loss"),
+        (50, "passed"),
+    ]
+    assert search.rate > 300 and search.limited_by == "router"
