@@ -89,6 +89,8 @@ class Routing:
     def is_upstream(self, neighbor: str, source: str) -> bool:
         """The reverse path check: whether a neighbour is on the link that leads to a source."""
         towards = self.next_hop(source)
+        if towards and towards.startswith("fe80:"):
+            towards = source  # A link-local next hop does not tell its link; the route does.
         if towards is None or self.source_for(towards) == self.source_for(neighbor):
             return True
         # With nothing to go by, ``next_hop`` takes the source for adjacent.

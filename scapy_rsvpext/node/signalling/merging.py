@@ -142,6 +142,8 @@ class Merging:
             if active is None or path.removed:
                 continue  # RFC 4090 §7.1.3: a backup is all that keeps a removed path here.
             resvs = session.resvs_for(active)
+            if not session.destination:
+                resvs = p2mp.current(active, resvs)
             if path.neighbor is None:
                 self._tell_sender(path, resvs)
             elif resvs and self._has_label(path):
@@ -288,11 +290,10 @@ class Merging:
             parts.append(filter_of(path.sender))
             if path.wants_label:
                 parts.append(_label_object(path.label))
-            if isinstance(path, TreePath):
-                if not session.destination:
-                    parts += p2mp.answered(path, selected, local, self.config.router_id)
-                    if len(b"".join(parts)) + te.OVERHEAD > self.outbox.room(sent.neighbor):
-                        parts[-2:] = p2mp.answered(path, selected, None, None)
+            if not session.destination:
+                parts += p2mp.answered(path, selected, local, self.config.router_id)
+                if sum(map(len, parts)) + te.OVERHEAD > self.outbox.room(sent.neighbor):
+                    parts[-2:] = p2mp.answered(path, selected, None, None)
             elif path.recording and (selected[0].record_route or selected[0].neighbor is None):
                 label = path.label if path.recording > 1 else None
                 node_id = self.config.router_id if path.wants_label else None

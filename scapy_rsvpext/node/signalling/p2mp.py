@@ -14,7 +14,14 @@ from scapy_rsvpext.layers.rfc4875 import (
 )
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling import te
-from scapy_rsvpext.node.state import PathState, ResvState, SessionEntry, TreePath, TreeResv
+from scapy_rsvpext.node.state import (
+    Neighbor,
+    PathState,
+    ResvState,
+    SessionEntry,
+    TreePath,
+    TreeResv,
+)
 from scapy_rsvpext.protocol.building import leaf_object, record
 from scapy_rsvpext.protocol.errors import BAD_ERO, NO_ROUTE, ROUTING_PROBLEM, RefusalError
 from scapy_rsvpext.protocol.identity import template_of, without_sub_group
@@ -63,7 +70,7 @@ def route(
     ready = leaves[:1]
     for leaf in leaves[1:]:
         start = leaf.hops[0].get("address") if leaf.hops else None
-        if not leaf.hops or (start and routing.is_part_of(start, leaf.hops[0]["prefix_length"])):
+        if not leaf.hops or start in routing.local:
             ready.append(leaf)
         else:
             waiting.setdefault(start, []).append(leaf)
@@ -113,8 +120,23 @@ def with_leaves(objects: list[Object], leaves: list[Leaf]) -> tuple[list[Object]
     return common + objects_in(b"".join(descriptors)), ero
 
 
+def _leaves_on(path: PathState, link: Neighbor | None) -> set[str]:
+    sent = path.sent_on(link)
+    return {leaf.address for leaf in leaves_in(objects_in(sent.body))} if sent else set()
+
+
+def current(path: PathState, resvs: list[ResvState]) -> list[ResvState]:
+    """Without the reservations all of whose leaves have been pruned from their branch."""
+    return [
+        resv
+        for resv in resvs
+        if not isinstance(resv, TreeResv)
+        or not _leaves_on(path, resv.link).isdisjoint(address for address, _ in resv.leaves)
+    ]
+
+
 def answered(
-    path: TreePath, resvs: list[ResvState], local: str | None, node_id: str | None
+    path: PathState, resvs: list[ResvState], local: str | None, node_id: str | None
 ) -> tuple[bytes, bytes]:
     """§6.1 and §6.3.1: the RECORD_ROUTE of a filter in our Resv, and the leaves that follow it.
 
@@ -125,12 +147,13 @@ def answered(
     def pushed(rro: bytes) -> bytes:
         return record(rro, local, label, node_id) if local else b""
 
-    found: dict[str, bytes] = {}
+    # The branches are with the path state in use, which may be another previous hop's.
+    active, found = path.session.paths[path.sender], dict[str, bytes]()
     for resv in resvs:
-        if resv.link is None:
-            found |= dict.fromkeys(path.ends, pushed(b""))
-        elif isinstance(resv, TreeResv) and (sent := path.sent_on(resv.link)):
-            asked = {leaf.address for leaf in leaves_in(objects_in(sent.body))}
+        if resv.link is None and isinstance(active, TreePath):
+            found |= dict.fromkeys(active.ends, pushed(b""))
+        elif isinstance(resv, TreeResv):
+            asked = _leaves_on(active, resv.link)
             whole = resv.record_route and pushed(resv.record_route)
             for number, (address, secondary) in enumerate(resv.leaves):
                 if address in asked:

@@ -17,7 +17,7 @@ from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.admission import Admission
 from scapy_rsvpext.node.signalling.errors import confirm_object
 from scapy_rsvpext.node.signalling.multi_instance import Offer, answer_instances, merge, offers
-from scapy_rsvpext.node.state import PathState, Priority, ResvState, SessionEntry
+from scapy_rsvpext.node.state import PathState, Priority, ResvState, SessionEntry, TreePath
 from scapy_rsvpext.node.tables import SessionTable
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.protocol import intserv
@@ -100,10 +100,8 @@ class Receiver:
             wish = replace(wish, extras=merge(requests, enabled))
         changed = self.admission.grant(resv, wish)
         if changed and request.confirm:
-            is_ours = session.destination in self.routing.local
-            resv.confirm = confirm_object(
-                path.neighbor.local if path.neighbor and not is_ours else session.destination
-            )
+            in_tree = path.neighbor if isinstance(path, TreePath) else None
+            resv.confirm = confirm_object(in_tree.local if in_tree else session.destination)
 
     def _style(self, path: PathState, objects: list[Object]) -> Style:
         attributes = first_of(objects, RSVPSessionAttribute)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.objects import RSVPObject
-from scapy_rsvpext.codec.wire import Object
+from scapy_rsvpext.codec.wire import Object, parse_object
 from scapy_rsvpext.layers.messages import RSVPPathErr, RSVPResvConf, RSVPResvErr
 from scapy_rsvpext.layers.rfc2205 import (
     RSVPErrorSpec,
@@ -24,12 +24,19 @@ from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.receiver import Receiver
-from scapy_rsvpext.node.state import Neighbor, PathState, ResvState
+from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, TreePath
 from scapy_rsvpext.node.tables import SessionTable
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import hop_object, scope_object
 from scapy_rsvpext.protocol.descriptors import flow_descriptors
-from scapy_rsvpext.protocol.errors import ADMISSION, IN_PLACE, PARTIAL_PREEMPT, POLICY, RefusalError
+from scapy_rsvpext.protocol.errors import (
+    ADMISSION,
+    IN_PLACE,
+    PARTIAL_PREEMPT,
+    PATH_STATE_REMOVED,
+    POLICY,
+    RefusalError,
+)
 from scapy_rsvpext.protocol.identity import source_of
 from scapy_rsvpext.protocol.summary import values_in_context
 
@@ -41,6 +48,14 @@ _LAST_TTL = 129
 def _without(objects: list[Object], *kinds: type[RSVPObject]) -> bytes:
     class_nums = [kind.key[0] for kind in kinds]
     return b"".join(item.wire for item in objects if item.class_num not in class_nums)
+
+
+def _state_kept(item: Object) -> Object:
+    """RFC 4875 §11.3: a branch that has removed its state has not removed the tree's."""
+    if item.class_num != RSVPErrorSpec.key[0] or not item["flags"] & PATH_STATE_REMOVED:
+        return item
+    values = {**item.values, "flags": item["flags"] & ~PATH_STATE_REMOVED}
+    return parse_object(item.kind.encode(values))
 
 
 def _sources(error: Arrival, resv: ResvState) -> set[str]:
@@ -78,6 +93,8 @@ class Relay(Mechanism):
         if path is None or path.neighbor is arrival.neighbor:
             return
         self._report(arrival, path)
+        if isinstance(path, TreePath):
+            arrival.objects = list(map(_state_kept, arrival.objects))
         if path.neighbor:
             self._relay(arrival, path.neighbor, path.session.key)
 

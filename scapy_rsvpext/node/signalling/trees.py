@@ -121,13 +121,14 @@ class Trees(Mechanism):
 
     def _report_failures(self, path: TreePath, fork: Fork) -> None:
         """RFC 4875 §5.2.2: the other leaves go on."""
-        known, path.failed = path.failed, tuple(leaf.address for leaf, _ in fork.failed)
-        common = (
-            sender_descriptor(p2mp.without_leaves(objects_in(path.body))) if path.failed else b""
-        )
+        known, path.failed = set(path.failed), tuple(leaf.address for leaf, _ in fork.failed)
+        by_error: dict[tuple[int, int], list[bytes]] = {}
         for leaf, refusal in fork.failed:
             if leaf.address not in known:
-                self.errors.path_error(path, refusal.code, refusal.value, about=common + leaf.wire)
+                by_error.setdefault((refusal.code, refusal.value), []).append(leaf.wire)
+        for error, leaves in by_error.items():
+            common = sender_descriptor(p2mp.without_leaves(objects_in(path.body)))
+            self.errors.path_error(path, *error, about=common + b"".join(leaves))
 
     def _prune(self, path: TreePath, link: Neighbor, unknown: bytes = b"") -> None:
         sent = path.branches[link].sent

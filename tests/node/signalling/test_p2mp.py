@@ -170,6 +170,33 @@ def test_a_branch_without_bandwidth_is_reported_with_its_leaves_alone():
     assert {m.title: leaves(m) for m in answers} == {"PathErr": "OP", "Resv": "F"}
 
 
+def test_a_resv_is_torn_down_until_the_leaf_that_replaces_its_only_one_has_answered():
+    _, _, root = figure_1()
+    root.send(p2mp_path("f"), ADDRESS["F"])
+    answers = root.send(p2mp_path("n"), ADDRESS["N"])
+    assert [(m.title, leaves(m)) for m in answers] == [("ResvTear", "F"), ("Resv", "N")]
+
+
+def test_a_branch_does_not_pass_on_that_path_state_was_removed():
+    lab = Lab()
+    node = lab.add_node(ADDRESS["B"], features="p2mp")
+    root, below = lab.tester(node, ROOT), lab.tester(node, ADDRESS["C"])
+    root.send(p2mp_path("BC", "b"), ADDRESS["C"])
+    session, *_, template, tspec, last = below.wait(0)[0].objects
+    error = rsvp.RSVPErrorSpec(node=below.address, flags=4, error_code=24, error_value=5)
+    below.send(rsvp.RSVPPathErr(objects=[session, error, template, tspec, last]))
+    (passed,) = root.wait(0)
+    assert (passed[rsvp.RSVPErrorSpec].flags, leaves(passed)) == (0, "C")
+
+
+def test_a_session_of_ipv6_with_the_length_of_ipv4_is_dropped():
+    """freeRtr sends such, so its P2MP LSPs work over IPv4 only."""
+    _, nodes, root = figure_1()
+    message = p2mp_path("B")
+    message.objects[0].c_type = 14
+    assert (root.send(message), nodes["B"].node.counters["dropped malformed"]) == ([], 1)
+
+
 def test_without_the_feature_the_session_is_of_an_unknown_type():
     lab = Lab()
     node = lab.add_node(ADDRESS["B"], features="none")
