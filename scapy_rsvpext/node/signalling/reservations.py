@@ -162,6 +162,9 @@ class Reservations(Mechanism):
                     )
                     resv.label = item.label
                 wanted[item.sender] = (resv, item, paths)
+            else:
+                # Its ID must not stand for it, or this sender would be left out when it does come.
+                arrival.granted = False
         if not wanted:
             raise RefusalError(NO_SENDER)
         resvs = [resv for resv, _, _ in wanted.values()]

@@ -4,7 +4,7 @@ import pytest
 
 from scapy_rsvpext import layers as rsvp
 from scapy_rsvpext.node import Flow, Request
-from tests.node.by_hand import NODE, UP, every, path, titles
+from tests.node.by_hand import DOWN, NODE, UP, every, path, resv, titles, transit
 from tests.node.lab import Lab, bandwidths
 from tests.node.trees import FAMILIES, GROUP, ethernet, fork, is_empty
 
@@ -120,6 +120,15 @@ def test_a_list_at_the_wrong_kind_of_address_is_ignored():
     _, _, up = member("refresh-reduction")
     assert up.send(srefresh(src_list(3))) == []
     assert up.send(srefresh(rsvp.RSVPMessageIdList(epoch=5, ids=[3])), GROUP) == []
+
+
+def test_a_shared_resv_that_names_an_unknown_sender_is_asked_for_whole_again():
+    _, _, up, down = transit("refresh-reduction", branches={GROUP: (DOWN,)})
+    up.send(path(to=GROUP), GROUP)
+    own = rsvp.RSVPMessageId(flags=1, epoch=5, message_id=1)
+    message = resv(to=GROUP, style=rsvp.Style.SE, senders=(1, 2))
+    down.send(rsvp.RSVPResv(flags=1, objects=[own, *message.objects]))
+    assert nacked(down.send(srefresh(rsvp.RSVPMessageIdList(epoch=5, ids=[1])))) == [1]
 
 
 @pytest.mark.parametrize(("listed", "to"), [(mcast_list((1, GROUP)), NODE), (src_list(1), GROUP)])
