@@ -22,7 +22,7 @@ class Moment(NamedTuple):
     time: float
 
 
-class Place(NamedTuple):
+class Parties(NamedTuple):
     src: str | None = None
     dst: str | None = None
     session: str | None = None
@@ -62,7 +62,7 @@ class Findings:
         code: str,
         text: str,
         at: Moment,
-        place: Place,
+        place: Parties,
         *,
         severity: Severity = Severity.WARNING,
         subject: object = None,
@@ -73,7 +73,7 @@ class Findings:
         if key not in self._tallies:
             if self._kept[code] >= MAX_PER_CODE:
                 key, text = (code,), f"more of this kind, the first being: {text}"
-                place = Place()
+                place = Parties()
             self._kept[code] += 1
             finding = Finding(code, severity, text, *at, *place, advice=advice_for(code))
             self._tallies.setdefault(key, _Tally(finding, holds))

@@ -10,7 +10,7 @@ from scapy_rsvpext.analysis.findings import Findings, Moment, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
 from scapy_rsvpext.analysis.neighbors import Neighbors
 from scapy_rsvpext.analysis.peering.hellos import Hellos, Outage
-from scapy_rsvpext.analysis.state import Ending, SessionState, State
+from scapy_rsvpext.analysis.state import SessionState, State, StateEnd
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.protocol.lifetimes import lifetime
 from scapy_rsvpext.units import format_duration
@@ -105,7 +105,7 @@ class Lifetimes:
                 held = max(held, outage.held_until, back)
         return held
 
-    def _removed(self, state: State) -> Ending | None:
+    def _removed(self, state: State) -> StateEnd | None:
         """How a neighbour's silence has ended the state that it had sent."""
         for outage in self._outages(state):
             if not self.hellos.routers.same(outage.node, state.sender):
@@ -129,17 +129,17 @@ class Lifetimes:
         return None
 
     @staticmethod
-    def _timed_out(state: State, time: float, words: str) -> Ending:
-        return Ending(SessionState.TIMED_OUT, Moment(state.last.frame, time), words)
+    def _timed_out(state: State, time: float, words: str) -> StateEnd:
+        return StateEnd(SessionState.TIMED_OUT, Moment(state.last.frame, time), words)
 
-    def ending(self, state: State) -> Ending | None:
+    def ending(self, state: State) -> StateEnd | None:
         """How the state has ended by now, if it has."""
         if state.ended or not self.hellos.streams:
             return state.ended or self._expiry(state)
         expiry, removal = self._expiry(state), self._removed(state)
         return removal if removal and not (expiry and expiry.at.time < removal.at.time) else expiry
 
-    def _expiry(self, state: State) -> Ending | None:
+    def _expiry(self, state: State) -> StateEnd | None:
         life, now = lifetime(state.period), self.timeline.now.time
         if now - state.last.time <= life:
             return None
@@ -166,7 +166,7 @@ class Lifetimes:
         )
 
     @staticmethod
-    def report(findings: Findings, state: State, ending: Ending, *, final: bool = False) -> None:
+    def report(findings: Findings, state: State, ending: StateEnd, *, final: bool = False) -> None:
         """Unless ``final``, it may yet turn out that a backup carried the LSP meanwhile."""
         flow = state.hop.flow
         findings.add(

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.findings import Findings, Place, Timeline
+from scapy_rsvpext.analysis.findings import Findings, Parties, Timeline
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.fem_redo import RUNS_REDO, Phase
+from scapy_rsvpext.layers.restart import RI_RSVP
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.scalability import DraftFlag
 from scapy_rsvpext.protocol.contents import exactly
@@ -22,8 +23,6 @@ from scapy_rsvpext.protocol.summary import summarize
 __all__: list[str] = []
 
 REDUCTION, BASE = "refresh-reduction", "base"
-#: In CAPABILITY: refresh-interval independence (RFC 8370 §3.1).
-INDEPENDENT = 0x08
 _DRAFT_FLAGS = {
     BASE: DraftFlag.BASE.value,
     "compressed": DraftFlag.COMPRESSED.value,
@@ -78,8 +77,8 @@ class Direction:
         return self.merged or self
 
     @property
-    def place(self) -> Place:
-        return Place(self.src, self.dst)
+    def place(self) -> Parties:
+        return Parties(self.src, self.dst)
 
     def state(self, extension: str, advertised: object, now: float) -> None:
         if advertised:
@@ -166,7 +165,7 @@ class Neighbors:
             if message.get(layers.RSVPRestartCap):
                 direction.state("graceful-restart", True, now)
             capability = message.get(layers.RSVPCapability)
-            if capability and capability.values.get("flags", 0) & INDEPENDENT:
+            if capability and capability.values.get("flags", 0) & RI_RSVP:
                 direction.state("ri-rsvp", True, now)
         elif beat := exactly(message, layers.RSVPHeartbeatState):
             self._heartbeat(beat, direction)

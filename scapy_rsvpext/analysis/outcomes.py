@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from scapy_rsvpext.analysis.findings import Moment
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
-from scapy_rsvpext.analysis.state import Ending, Hop, Refusal, SessionState, State, TrackedFlow
+from scapy_rsvpext.analysis.state import Hop, Rejection, SessionState, State, StateEnd, TrackedFlow
 from scapy_rsvpext.protocol.errors import NO_PATH_STATE, is_preemption
 from scapy_rsvpext.protocol.lifetimes import lifetime
 from scapy_rsvpext.units import format_duration
@@ -12,7 +12,7 @@ from scapy_rsvpext.units import format_duration
 __all__: list[str] = []
 
 
-class Outcome(NamedTuple):
+class Judgement(NamedTuple):
     state: SessionState
     reason: str
     #: When it went down, and the state whose timeout took it down.
@@ -24,8 +24,8 @@ class Outcome(NamedTuple):
         return self.state is SessionState.UP
 
     @property
-    def ending(self) -> Ending | None:
-        return Ending(self.state, self.at, self.reason) if self.at else None
+    def ending(self) -> StateEnd | None:
+        return StateEnd(self.state, self.at, self.reason) if self.at else None
 
 
 def is_over(flow: TrackedFlow, lifetimes: Lifetimes) -> bool:
@@ -36,7 +36,7 @@ def is_over(flow: TrackedFlow, lifetimes: Lifetimes) -> bool:
     return all(lifetimes.ending(state) for state in flow.states())
 
 
-def judge(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) -> Outcome:
+def judge(hops: list[Hop], refusal: Rejection | None, lifetimes: Lifetimes) -> Judgement:
     """What first went wrong on the present route decides."""
     endings = {state: lifetimes.ending(state) for hop in hops for state in hop.states()}
     reserved = [hop for hop in hops if _is_reserved(hop, endings)]
@@ -49,11 +49,11 @@ def judge(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) -> Out
     if refusal and _is_of_old_route(refusal, reserved):
         refusal = None
     if refusal and refusal.standing and not _follows(refusal, ending):
-        return Outcome(SessionState.FAILED, refusal_words(refusal), refusal.first)
+        return Judgement(SessionState.FAILED, refusal_words(refusal), refusal.first)
     if ending and state:
         is_lapse = ending.state is SessionState.TIMED_OUT and lifetimes.is_watched(state)
         words = ending.words + _aftermath(state, endings, refusal)
-        return Outcome(ending.state, words, ending.at, state if is_lapse else None)
+        return Judgement(ending.state, words, ending.at, state if is_lapse else None)
     waiting = [hop for hop in hops if hop.path and not endings[hop.path] and hop not in reserved]
     if reserved:
         # Where the capture began after the Path, or sees one direction, no Resv means nothing.
@@ -69,11 +69,11 @@ def judge(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) -> Out
             and all(other.upstream != hop.upstream for other in reserved)
         ]
         if not waiting:
-            return Outcome(SessionState.UP, _up_words(reserved))
-    return Outcome(SessionState.PENDING, _waiting_words(waiting, bool(reserved), lifetimes))
+            return Judgement(SessionState.UP, _up_words(reserved))
+    return Judgement(SessionState.PENDING, _waiting_words(waiting, bool(reserved), lifetimes))
 
 
-def _is_reserved(hop: Hop, endings: dict[State, Ending | None]) -> bool:
+def _is_reserved(hop: Hop, endings: dict[State, StateEnd | None]) -> bool:
     has_path = hop.path is None or not endings[hop.path]
     return has_path and any(not endings[resv] for resv in hop.resvs.values())
 
@@ -87,7 +87,7 @@ def _is_obscured(hop: Hop, lifetimes: Lifetimes) -> bool:
     return bool(back.counts["untraced"] or (back.heartbeats and not is_certain))
 
 
-def _was_left(state: State, ending: Ending, hops: list[Hop], reserved: list[Hop]) -> bool:
+def _was_left(state: State, ending: StateEnd, hops: list[Hop], reserved: list[Hop]) -> bool:
     """Whether the flow has moved to another route, so that this one's end is no loss."""
     hop = state.hop
     settled = hop.first.time + 1 if hop.reserved is None else hop.reserved
@@ -101,7 +101,7 @@ def _was_left(state: State, ending: Ending, hops: list[Hop], reserved: list[Hop]
     return False
 
 
-def _is_of_old_route(refusal: Refusal, reserved: list[Hop]) -> bool:
+def _is_of_old_route(refusal: Rejection, reserved: list[Hop]) -> bool:
     """The old route goes on sending its Resv for a while, and is told that there is no Path."""
     old, is_stale = refusal.hop, refusal.error["error_code"] in NO_PATH_STATE
     return any(
@@ -111,7 +111,7 @@ def _is_of_old_route(refusal: Refusal, reserved: list[Hop]) -> bool:
     )
 
 
-def _follows(refusal: Refusal, ending: Ending | None) -> bool:
+def _follows(refusal: Rejection, ending: StateEnd | None) -> bool:
     """A Resv for a sender that is gone is refused because the flow has ended, not the reverse."""
     if ending is None or ending.state is SessionState.FAILED:
         return False
@@ -119,7 +119,7 @@ def _follows(refusal: Refusal, ending: Ending | None) -> bool:
     return is_stale or (refusal.title == "ResvErr" and ending.at.time < refusal.first.time - 1)
 
 
-def refusal_words(refusal: Refusal) -> str:
+def refusal_words(refusal: Rejection) -> str:
     error = refusal.error
     what = "the Path" if refusal.title == "PathErr" else "the reservation"
     verb = "preempted" if is_preemption(error["error_code"], error["error_value"]) else "refused"
@@ -130,7 +130,9 @@ def refusal_words(refusal: Refusal) -> str:
     )
 
 
-def _aftermath(state: State, endings: dict[State, Ending | None], refusal: Refusal | None) -> str:
+def _aftermath(
+    state: State, endings: dict[State, StateEnd | None], refusal: Rejection | None
+) -> str:
     path = state.hop.path
     if refusal and refusal.standing and path is None:
         return f", after {refusal.error['node']} had answered: {refusal.words}"

@@ -8,7 +8,7 @@ from typing import Any
 from scapy_rsvpext.analysis.findings import Finding, counted
 from scapy_rsvpext.analysis.ladder import Ladder
 from scapy_rsvpext.analysis.peering.routers import Evidence
-from scapy_rsvpext.analysis.procedures.events import Event
+from scapy_rsvpext.analysis.procedures.events import TimelineEvent
 from scapy_rsvpext.analysis.savings import Saving
 from scapy_rsvpext.analysis.state import SessionState
 from scapy_rsvpext.protocol.routes import RecordedHop
@@ -86,7 +86,7 @@ class LeafReport:
 
 
 @dataclass(frozen=True, slots=True)
-class _Outcome:
+class _FlowReport:
     state: SessionState
     reason: str
     source: str | None
@@ -112,7 +112,7 @@ class _Outcome:
 
 
 @dataclass(frozen=True, slots=True)
-class SenderReport(_Outcome):
+class SenderReport(_FlowReport):
     """One sender of a session: an LSP, a P2MP sub-group, or a source of IntServ traffic."""
 
     sender: str | None
@@ -123,7 +123,7 @@ class SenderReport(_Outcome):
 
 
 @dataclass(frozen=True, slots=True)
-class SessionReport(_Outcome):
+class SessionReport(_FlowReport):
     """An RSVP session, with the outcome of its newest sender that is up, or else of its newest."""
 
     session: str
@@ -134,7 +134,7 @@ class SessionReport(_Outcome):
     #: Senders that ended long ago, and are not listed.
     earlier_senders: int
     ladder: Ladder | None
-    timeline: tuple[Event, ...] = ()
+    timeline: tuple[TimelineEvent, ...] = ()
 
     @property
     def title(self) -> str:

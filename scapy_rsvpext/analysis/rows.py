@@ -11,8 +11,8 @@ from scapy_rsvpext.analysis.procedures import events
 from scapy_rsvpext.analysis.procedures.fates import Fate
 from scapy_rsvpext.analysis.procedures.repairs import head_end, lsps_of
 from scapy_rsvpext.analysis.procedures.reservations import (
-    Labels,
     Reservation,
+    SharedLabels,
     bandwidth_in,
     lacking_protection,
 )
@@ -53,7 +53,7 @@ class SessionRows:
 
     def __init__(self, tracker: Tracker, findings: Findings, recorder: Recorder | None) -> None:
         self.tracker, self.findings, self.recorder = tracker, findings, recorder
-        self.lifetimes, self.labels = tracker.lifetimes, Labels(findings)
+        self.lifetimes, self.labels = tracker.lifetimes, SharedLabels(findings)
 
     def session(self, session: TrackedSession) -> SessionReport:
         fates = [self.tracker.fates.of(lsp) for lsp in lsps_of(session)]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from scapy_rsvpext.analysis.findings import Moment, Place
+from scapy_rsvpext.analysis.findings import Moment, Parties
 from scapy_rsvpext.analysis.neighbors import Direction
 from scapy_rsvpext.codec.wire import Object, objects_in, parse_object
 from scapy_rsvpext.ids import IdSet
@@ -44,7 +44,7 @@ class SessionState(StrEnum):
         return f"{verb} {self.replace('-', ' ')}"
 
 
-class Ending(NamedTuple):
+class StateEnd(NamedTuple):
     state: SessionState
     at: Moment
     words: str
@@ -75,7 +75,7 @@ class State:
     proven_at: float = -math.inf
     period: float = DEFAULT_PERIOD
     refreshes: int = 0
-    ended: Ending | None = None
+    ended: StateEnd | None = None
     entry: "KnownId | None" = None
     #: The highest message ID and REDO serial that have named it, teardowns included.
     newest: "tuple[IdSpace, int] | None" = None
@@ -93,10 +93,10 @@ class State:
         return self.hop.downstream if self.is_path else self.hop.upstream
 
     @property
-    def place(self) -> Place:
-        return Place(self.sender, self.receiver, self.hop.flow.session.key.describe())
+    def place(self) -> Parties:
+        return Parties(self.sender, self.receiver, self.hop.flow.session.key.describe())
 
-    def end(self, ending: Ending) -> None:
+    def end(self, ending: StateEnd) -> None:
         self.ended, self.pending = self.ended or ending, None
         self.name_by(None)
 
@@ -145,7 +145,7 @@ class Hop:
 
 
 @dataclass(slots=True)
-class Refusal:
+class Rejection:
     """The last error that stopped a flow."""
 
     title: str
@@ -172,7 +172,7 @@ class Uptime(NamedTuple):
     """A stretch of time for which a flow was up. ``ended`` is None while it lasts."""
 
     began: Moment
-    ended: Ending | None
+    ended: StateEnd | None
 
 
 @dataclass(slots=True)
@@ -182,7 +182,7 @@ class FlowHistory:
     #: By their words, the errors that did not stop the flow, and the faults of its objects.
     notices: dict[str, Notice] | None = None
     #: How it last went down, until it is up again; and the times that it was up before.
-    down: Ending | None = None
+    down: StateEnd | None = None
     uptimes: tuple[Uptime, ...] = ()
     #: The router that said it uses its backup, and since when; and when it stopped saying so.
     repair: tuple[str, Moment] | None = None
@@ -192,9 +192,9 @@ class FlowHistory:
     #: Whether it is a backup or has had one in use, so that a lapse on one hop is no loss.
     covered: bool = False
     #: The P2MP leaves that are gone, and the hop on which each was seen to go.
-    lost_leaves: "dict[str, tuple[Ending, Hop]] | None" = None
+    lost_leaves: "dict[str, tuple[StateEnd, Hop]] | None" = None
     #: What else stopped its Path: an ICMP error, or a loop.
-    fault: Ending | None = None
+    fault: StateEnd | None = None
 
     def notice(self, words: str, notice: Notice) -> None:
         notices = self.notices = self.notices or {}
@@ -212,7 +212,7 @@ class TrackedFlow:
     sender: bytes
     first: Moment
     hops: list[Hop] = field(default_factory=list)
-    refusal: Refusal | None = None
+    refusal: Rejection | None = None
     #: The FLOWSPEC to which the reservation was cut, while that holds.
     trimmed: Object | None = None
     confirmed: bool = False

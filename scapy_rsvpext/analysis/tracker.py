@@ -3,23 +3,23 @@
 from collections.abc import Callable
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.delivery import Delivery
-from scapy_rsvpext.analysis.findings import Findings, Moment, Place, Timeline
+from scapy_rsvpext.analysis.findings import Findings, Moment, Parties, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.locating import Locator, Signal
 from scapy_rsvpext.analysis.neighbors import Direction, Neighbors
 from scapy_rsvpext.analysis.outcomes import is_over
 from scapy_rsvpext.analysis.peering.authentication import Authentication
+from scapy_rsvpext.analysis.peering.delivery import Delivery
 from scapy_rsvpext.analysis.peering.hellos import Hellos
 from scapy_rsvpext.analysis.peering.routers import RSVP_HOP, Routers
 from scapy_rsvpext.analysis.procedures.events import joined
 from scapy_rsvpext.analysis.procedures.fates import KEPT_UPTIMES, Fates
-from scapy_rsvpext.analysis.procedures.paths import Paths
+from scapy_rsvpext.analysis.procedures.paths import LostPaths
 from scapy_rsvpext.analysis.procedures.repairs import lsps_of
+from scapy_rsvpext.analysis.procedures.signalling import Signalling
 from scapy_rsvpext.analysis.procedures.summary_frr import SummaryFrr
 from scapy_rsvpext.analysis.savings import Savings
-from scapy_rsvpext.analysis.signalling import Signalling
 from scapy_rsvpext.analysis.state import Notice, TrackedSession
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet
@@ -29,6 +29,7 @@ from scapy_rsvpext.datagram import header_size
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.identity import (
     DOWNSTREAM,
+    TEARS,
     UPSTREAM,
     is_sent_to_neighbor,
     neighbor_of,
@@ -45,7 +46,6 @@ _ESSENTIAL = (layers.RSVPHop, layers.RSVPErrorSpec, layers.RSVPMessageId, layers
 #: Of the warnings about one message, those that point to a router's configuration.
 _TOLD = {"setup-priority", "label-recording", "protection-flags", "label-range"}
 _SETBACKS = (layers.RSVPPathTear, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPResvErr)
-_TEARS = {kind.key[0]: kind for kind in (layers.RSVPPathTear, layers.RSVPResvTear)}
 #: Of a session's senders that are over, this many stay in the report.
 _KEPT_FLOWS = 16
 
@@ -65,7 +65,7 @@ class Tracker:
         self.locator.on_crowded = self._thin_out
         self.signalling = Signalling(self.locator, self.findings, self.lifetimes)
         self.fates = Fates(self.lifetimes)
-        self.paths = Paths(self.locator, self.findings)
+        self.paths = LostPaths(self.locator, self.findings)
         self.summary_frr = SummaryFrr(self.locator, self.lifetimes)
         self.delivery = Delivery(self.ids, self.signalling)
         self.delivery.on_refresh = self.summary_frr.refresh
@@ -128,7 +128,7 @@ class Tracker:
                 problem.code,
                 f"{message.title}: {problem.text}{'; it was passed over' * damaged}",
                 now,
-                Place(captured.src, captured.dst),
+                Parties(captured.src, captured.dst),
                 severity=problem.severity,
                 subject=(message.title, damaged, None if varies else problem.text),
             )
@@ -217,7 +217,7 @@ class Tracker:
 
     def _notice(self, beat: Signal, notice: Object, instance: int) -> None:
         """A notice in a heartbeat is read as the teardown that it stands for."""
-        kind = _TEARS.get(notice.values.get("tear", layers.RSVPPathTear.key[0]))
+        kind = TEARS.get(notice.values.get("tear", layers.RSVPPathTear.key[0]))
         if kind is None or "objects" not in notice.values:
             return
         message = parse(assemble(kind, map(layers.RSVPObject.family.encode, notice["objects"])))

@@ -274,7 +274,8 @@ _SCOPED_CODES = {1: 0x2000, 12: 0x2000, 21: 0}
 _SCOPES = {0b10: "organization-specific", 0b11: "service-specific"}
 
 #: The option vectors that error 5 can report (RFC 2205 A.7).
-_STYLES = {0b01010: "FF", 0b10001: "WF", 0b10010: "SE"}
+#: By option vector (RFC 2205 A.7).
+STYLE_NAMES = {0b01010: "FF", 0b10001: "WF", 0b10010: "SE"}
 
 
 def error_name(code: int) -> str:
@@ -289,8 +290,8 @@ def value_name(code: int, value: int) -> str | None:
     """The meaning of an error value, if it has one."""
     if code in _SCOPED_CODES:
         return _scoped_name(code, value)
-    if code == 5 and value in _STYLES:
-        return f"existing style {_STYLES[value]}"
+    if code == 5 and value in STYLE_NAMES:
+        return f"existing style {STYLE_NAMES[value]}"
     if code in (13, 14):
         return f"class {value >> 8}, C-Type {value & 0xFF}"
     if code in (29, 30):  # RFC 5420 §5.2

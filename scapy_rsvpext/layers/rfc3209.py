@@ -38,14 +38,15 @@ __all__ = [
     "RSVPTunnelSession6",
 ]
 
+LOCAL_DESIRED, BANDWIDTH_DESIRED, NODE_DESIRED = 0x01, 0x08, 0x10
 LABEL_RECORDING, SE_STYLE, SOFT_PREEMPTION_DESIRED = 0x02, 0x04, 0x40
 #: RFC 3209 §4.7.1, RFC 4090 §4.3, RFC 4736 and RFC 5712.
 _ATTRIBUTE_FLAGS = {
-    0x01: "local_protection",
+    LOCAL_DESIRED: "local_protection",
     LABEL_RECORDING: "label_recording",
     SE_STYLE: "se_style",
-    0x08: "bandwidth_protection",
-    0x10: "node_protection",
+    BANDWIDTH_DESIRED: "bandwidth_protection",
+    NODE_DESIRED: "node_protection",
     0x20: "path_reevaluation",
     SOFT_PREEMPTION_DESIRED: "soft_preemption",
 }

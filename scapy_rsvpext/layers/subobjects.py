@@ -39,13 +39,15 @@ __all__ = [
 GLOBAL_LABEL, _UPSTREAM = 0x01, 0x80
 _LABEL_FLAGS = {GLOBAL_LABEL: "global", 0x02: "te_link", 0x04: "delegation", _UPSTREAM: "upstream"}
 #: RFC 3209 §4.4.1.1, RFC 4090 §4.4 and RFC 4561 §3. IANA has not assigned 0x10.
+PROTECTION_AVAILABLE, PROTECTION_IN_USE, BANDWIDTH_PROTECTION = 0x01, 0x02, 0x04
+NODE_PROTECTION, PREEMPTION_PENDING, NODE_ID = 0x08, 0x10, 0x20
 HOP_FLAGS = {
-    0x01: "protection_available",
-    0x02: "protection_in_use",
-    0x04: "bandwidth_protection",
-    0x08: "node_protection",
-    0x10: "preemption_pending",
-    0x20: "node_id",
+    PROTECTION_AVAILABLE: "protection_available",
+    PROTECTION_IN_USE: "protection_in_use",
+    BANDWIDTH_PROTECTION: "bandwidth_protection",
+    NODE_PROTECTION: "node_protection",
+    PREEMPTION_PENDING: "preemption_pending",
+    NODE_ID: "node_id",
 }
 
 #: The types that IANA lists and that have no class here.

@@ -5,17 +5,26 @@ from collections.abc import Iterator
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec.problems import Problem
 from scapy_rsvpext.codec.wire import Message, Object
-from scapy_rsvpext.layers.rfc3209 import LABEL_RECORDING
+from scapy_rsvpext.layers.rfc3209 import (
+    BANDWIDTH_DESIRED,
+    LABEL_RECORDING,
+    LOCAL_DESIRED,
+    NODE_DESIRED,
+)
+from scapy_rsvpext.layers.subobjects import (
+    BANDWIDTH_PROTECTION,
+    NODE_PROTECTION,
+    PROTECTION_AVAILABLE,
+    PROTECTION_IN_USE,
+)
 from scapy_rsvpext.lint.rfc2205 import RESV_MESSAGES, WARNING
 
 __all__: list[str] = []
 
 _ATTRIBUTE, _FAST_REROUTE = layers.RSVPSessionAttribute.key[0], layers.RSVPFastReroute.key[0]
 _DETOUR = layers.RSVPDetour.key[0]
-#: In SESSION_ATTRIBUTE (§4.3): local protection, and that with bandwidth and node protection.
-_LOCAL_DESIRED, _ANY_DESIRED = 0x01, 0x19
-#: In a recorded hop (§4.4): protection available, and those with in use, bandwidth and node.
-_AVAILABLE, _ANY_GIVEN = 0x01, 0x0F
+_ANY_DESIRED = LOCAL_DESIRED | BANDWIDTH_DESIRED | NODE_DESIRED
+_ANY_GIVEN = PROTECTION_IN_USE | BANDWIDTH_PROTECTION | NODE_PROTECTION
 
 
 def _attribute_flags(message: Message) -> int:
@@ -50,7 +59,7 @@ def empty_detour(item: Object) -> Problem | None:
 def label_recording(message: Message) -> Iterator[Problem]:
     """A warning: the head-end must set the flag, but a repairing router may clear it (§6.4.3)."""
     flags, present = _attribute_flags(message), message.by_class
-    is_protected = flags & _LOCAL_DESIRED or _FAST_REROUTE in present
+    is_protected = flags & LOCAL_DESIRED or _FAST_REROUTE in present
     if not is_protected or flags & LABEL_RECORDING or _DETOUR in present:
         return
     attribute = present.get(_ATTRIBUTE)
@@ -64,7 +73,7 @@ def recorded_protection(item: Object) -> Problem | None:
     """A warning, since the LSP works and only the report of its protection is in doubt."""
     for hop in item.values["subobjects"]:
         address, flags = hop.get("address") or hop.get("router_id"), hop.get("flags", 0)
-        if address and flags & _ANY_GIVEN and not flags & _AVAILABLE:
+        if address and flags & _ANY_GIVEN and not flags & PROTECTION_AVAILABLE:
             text = f'{item["name"]}: {address} has protection flags without "available"'
             return Problem("protection-flags", f"{text} (RFC 4090 §6, §6.5)", WARNING)
     return None

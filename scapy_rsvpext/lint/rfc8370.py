@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec.problems import Problem, Severity
 from scapy_rsvpext.codec.wire import Message
+from scapy_rsvpext.layers.restart import FLOW_CONTROL, RI_RSVP
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 
 __all__: list[str] = []
 
-_INDEPENDENT, _FLOW_CONTROL = 0x08, 0x10
-_BITS = {_INDEPENDENT: ("RI-RSVP", "§3.1"), _FLOW_CONTROL: ("flow-control", "§4.1")}
+_BITS = {RI_RSVP: ("RI-RSVP", "§3.1"), FLOW_CONTROL: ("flow-control", "§4.1")}
 
 
 def _capabilities(message: Message) -> int:
@@ -28,6 +28,6 @@ def refresh_reduction(message: Message) -> Iterator[Problem]:
 
 def flow_control(message: Message) -> Iterator[Problem]:
     """A warning, since a node may support RI-RSVP and have it turned off."""
-    if _capabilities(message) & (_INDEPENDENT | _FLOW_CONTROL) == _FLOW_CONTROL:
+    if _capabilities(message) & (RI_RSVP | FLOW_CONTROL) == FLOW_CONTROL:
         text = "CAPABILITY has the flow-control bit without the RI-RSVP bit (RFC 8370 §4)"
         yield Problem("capability-flags", text, Severity.WARNING)

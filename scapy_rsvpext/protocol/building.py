@@ -8,8 +8,7 @@ from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.rfc2205 import RSVPScope, RSVPScope6, RSVPStyle, RSVPTimeValues
 from scapy_rsvpext.layers.rfc3209 import RSVPRecordRoute
 from scapy_rsvpext.layers.rfc4875 import RSVPS2LSubLsp
-from scapy_rsvpext.layers.subobjects import RSVPRroIPv4, RSVPRroIPv6, RSVPRroLabel
-from scapy_rsvpext.protocol.routes import NODE_ID
+from scapy_rsvpext.layers.subobjects import NODE_ID, RSVPRroIPv4, RSVPRroIPv6, RSVPRroLabel
 from scapy_rsvpext.protocol.usual import SENDER_DESCRIPTOR, hop, in_family
 
 __all__: list[str] = []

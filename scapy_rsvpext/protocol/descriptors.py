@@ -17,7 +17,7 @@ _LABEL, _RECORD_ROUTE = RSVPLabel.key[0], RSVPRecordRoute.key[0]
 
 
 @dataclass(slots=True)
-class Filter:
+class SenderFilter:
     #: Empty for the wildcard.
     sender: bytes
     label: int | None = None
@@ -34,7 +34,7 @@ class FlowDescriptor:
     """One reservation: a FLOWSPEC and the senders that share it."""
 
     flowspec: bytes
-    filters: list[Filter] = field(default_factory=list)
+    filters: list[SenderFilter] = field(default_factory=list)
 
     def wire(self) -> bytes:
         return self.flowspec + b"".join(f.wire() for f in self.filters if f.sender)
@@ -55,7 +55,7 @@ def flow_descriptors(objects: list[Object], style: int) -> list[FlowDescriptor]:
         elif item.class_num == _FILTER_SPEC:
             if style != Style.SE or not descriptors:
                 descriptors.append(FlowDescriptor(flowspec))
-            last = Filter(sender_key(item))
+            last = SenderFilter(sender_key(item))
             descriptors[-1].filters.append(last)
         elif last and item.class_num == _LABEL:
             last.label = item.values.get("label")
@@ -65,4 +65,4 @@ def flow_descriptors(objects: list[Object], style: int) -> list[FlowDescriptor]:
             last.leaves += ((item["destination"], b""),)
         elif last and last.leaves and item.kind is RSVPP2MPSecondaryRecordRoute:
             last.leaves = (*last.leaves[:-1], (last.leaves[-1][0], item.wire))
-    return [FlowDescriptor(flowspec, [Filter(b"")])] if style == Style.WF else descriptors
+    return [FlowDescriptor(flowspec, [SenderFilter(b"")])] if style == Style.WF else descriptors

@@ -23,6 +23,7 @@ from scapy_rsvpext.layers.rfc2210 import (
 )
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
 from scapy_rsvpext.layers.rfc3209 import (
+    BANDWIDTH_DESIRED,
     LABEL_RECORDING,
     SE_STYLE,
     SOFT_PREEMPTION_DESIRED,
@@ -32,7 +33,7 @@ from scapy_rsvpext.layers.rfc3209 import (
 from scapy_rsvpext.layers.rfc4090 import RSVPFastReroute
 from scapy_rsvpext.protocol import usual
 from scapy_rsvpext.protocol.building import leaf_object
-from scapy_rsvpext.protocol.protection import BACKUPS, BANDWIDTH_DESIRED, PROTECTIONS
+from scapy_rsvpext.protocol.protection import BACKUPS, PROTECTIONS
 
 __all__ = ["Flow", "Instance", "Request"]
 

@@ -12,6 +12,8 @@ __all__: list[str] = []
 #: The messages that go hop by hop towards the receivers, and those that go towards a sender.
 DOWNSTREAM = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPResvErr, layers.RSVPResvAck)
 UPSTREAM = (layers.RSVPResv, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPPathAck)
+#: By message type.
+TEARS = {kind.key[0]: kind for kind in (layers.RSVPPathTear, layers.RSVPResvTear)}
 _BY_TEMPLATE = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPPathErr, layers.RSVPPathAck)
 #: By the C-Type of an LSP's SENDER_TEMPLATE: the size of its sender address, and whether P2MP.
 _TUNNEL_SENDERS = {7: (4, False), 8: (16, False), 12: (4, True), 13: (16, True)}

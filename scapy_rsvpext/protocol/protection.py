@@ -2,12 +2,11 @@
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec.wire import Object, first_of
+from scapy_rsvpext.layers.rfc3209 import BANDWIDTH_DESIRED, LOCAL_DESIRED, NODE_DESIRED
 from scapy_rsvpext.protocol.routes import recorded_hops
 
 __all__: list[str] = []
 
-#: In SESSION_ATTRIBUTE (RFC 4090 §4.3).
-LOCAL_DESIRED, BANDWIDTH_DESIRED, NODE_DESIRED = 0x01, 0x08, 0x10
 _DESIRED = {LOCAL_DESIRED: "local", BANDWIDTH_DESIRED: "bandwidth", NODE_DESIRED: "node"}
 #: In FAST_REROUTE (§4.1).
 _METHODS = {0x01: "detour", 0x02: "bypass"}

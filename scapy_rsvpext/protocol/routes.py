@@ -5,10 +5,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from scapy_rsvpext.codec.wire import Object, parse_object
+from scapy_rsvpext.layers.subobjects import (
+    BANDWIDTH_PROTECTION,
+    NODE_ID,
+    NODE_PROTECTION,
+    PREEMPTION_PENDING,
+    PROTECTION_AVAILABLE,
+    PROTECTION_IN_USE,
+)
 
 __all__ = ["RecordedHop"]
 
-_AVAILABLE, _IN_USE, _BANDWIDTH, _NODE, _PREEMPTION, NODE_ID = (1 << bit for bit in range(6))
+_PROTECTED = PROTECTION_AVAILABLE | PROTECTION_IN_USE
 #: In a recorded label: upstream (RFC 3473 §5.2), and TE link or delegation (RFC 8577 §9.3, §9.5).
 _UPSTREAM, _SHARED = 0x80, 0x06
 
@@ -93,9 +101,9 @@ def _hop(entry: _Entry) -> RecordedHop:
         entry.node_id,
         entry.interface,
         entry.label,
-        ("node" if flags & _NODE else "link") if flags & (_AVAILABLE | _IN_USE) else None,
-        bool(flags & _IN_USE),
-        bool(flags & _BANDWIDTH),
-        bool(flags & _PREEMPTION),
+        ("node" if flags & NODE_PROTECTION else "link") if flags & _PROTECTED else None,
+        bool(flags & PROTECTION_IN_USE),
+        bool(flags & BANDWIDTH_PROTECTION),
+        bool(flags & PREEMPTION_PENDING),
         bool(entry.label_flags & _SHARED),
     )

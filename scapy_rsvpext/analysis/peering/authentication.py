@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.findings import Findings, Moment, Place
+from scapy_rsvpext.analysis.findings import Findings, Moment, Parties
 from scapy_rsvpext.analysis.neighbors import Direction, Neighbors
 from scapy_rsvpext.analysis.peering.hellos import Hellos
 from scapy_rsvpext.codec.problems import Severity
@@ -55,7 +55,7 @@ class Authentication:
                 f"{src} sent INTEGRITY sequence number {number} after {numbers.highest}, "
                 f"with key ID {item['key_id']}; a receiver may drop it as a replay",
                 now,
-                Place(src, direction.dst),
+                Parties(src, direction.dst),
             )
             if (numbers.highest - number) % (1 << 64) > _WINDOW:
                 numbers.highest = number
@@ -68,7 +68,7 @@ class Authentication:
             pair = frozenset((ours.src, theirs.src))
             if pair not in faulty and (found := self._fault(ours, theirs)):
                 faulty.add(pair)
-                at, place = self._first[ours.src][0], Place(ours.src, theirs.src)
+                at, place = self._first[ours.src][0], Parties(ours.src, theirs.src)
                 findings.add(*found, at, place, severity=Severity.ERROR)
         return faulty
 

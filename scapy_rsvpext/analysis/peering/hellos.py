@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass, field, replace
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.findings import Findings, Moment, Place
-from scapy_rsvpext.analysis.neighbors import INDEPENDENT, Neighbors
+from scapy_rsvpext.analysis.findings import Findings, Moment, Parties
+from scapy_rsvpext.analysis.neighbors import Neighbors
 from scapy_rsvpext.analysis.peering.routers import HELLO, Routers
 from scapy_rsvpext.codec.wire import Message
+from scapy_rsvpext.layers.restart import RI_RSVP
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.units import format_duration
 
@@ -171,7 +172,7 @@ class Hellos:
         if message.whole:
             capability = message.get(layers.RSVPCapability)
             flags = capability.values.get("flags", 0) if capability else 0
-            ours.is_independent = bool(flags & INDEPENDENT and message.flags & REFRESH_REDUCTION)
+            ours.is_independent = bool(flags & RI_RSVP and message.flags & REFRESH_REDUCTION)
             ours.restart_time = _seconds(times["restart_time"]) if times else None
         if theirs:
             theirs.losses += ours.count > 1 and (
@@ -300,7 +301,7 @@ class Hellos:
         streams = [stream for sent in self.streams.values() for stream in sent.values()]
         ignored = []
         for stream in streams:
-            back, place = self.stream(stream.dst, stream.src), Place(stream.src, stream.dst)
+            back, place = self.stream(stream.dst, stream.src), Parties(stream.src, stream.dst)
             if frozenset((stream.src, stream.dst)) in explained:
                 continue
             if self._is_lost(stream) and stream.since:
@@ -320,7 +321,7 @@ class Hellos:
         same, told = self.routers.same, set()
         talking = {d.src for d in self.neighbors.directions.values() if set(d.messages) - {"Hello"}}
         for stream in ignored:
-            place = Place(stream.src, stream.dst)
+            place = Parties(stream.src, stream.dst)
             crossed = [
                 other
                 for other in ignored

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-from scapy_rsvpext.analysis.findings import Findings, Moment, Place
+from scapy_rsvpext.analysis.findings import Findings, Moment, Parties
 from scapy_rsvpext.analysis.peering.hellos import Hellos
 from scapy_rsvpext.analysis.procedures.fates import KEPT_UPTIMES, Fate
 from scapy_rsvpext.analysis.state import Notice, SessionState, TrackedSession, Uptime
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.units import format_duration
 
-__all__ = ["Event"]
+__all__ = ["TimelineEvent"]
 
 MOVE = "make-before-break"
 #: A session that has gone down this often is flapping.
@@ -20,7 +20,7 @@ _FLAPS = 3
 
 
 @dataclass(frozen=True, slots=True)
-class Event:
+class TimelineEvent:
     """``kind`` is a state that begins here, or one of "repair", "reversion", "graceful-restart",
     "soft-preemption", "reroute-request" and "make-before-break".
     """
@@ -47,20 +47,20 @@ def _end(uptime: Uptime) -> float:
     return uptime.ended.at.time if uptime.ended else math.inf
 
 
-def state_events(first: Moment, uptimes: list[Uptime], last: Fate) -> list[Event]:
+def state_events(first: Moment, uptimes: list[Uptime], last: Fate) -> list[TimelineEvent]:
     """``last`` is the fate that the session takes its state from."""
     events = []
     if not uptimes or first < uptimes[0].began:
-        events.append(Event(SessionState.PENDING.value, *first, "first seen"))
+        events.append(TimelineEvent(SessionState.PENDING.value, *first, "first seen"))
     for began, ended in uptimes:
-        events.append(Event(SessionState.UP.value, *began, "reserved"))
+        events.append(TimelineEvent(SessionState.UP.value, *began, "reserved"))
         if ended:
-            events.append(Event(ended.state.value, *ended.at, ended.words))
+            events.append(TimelineEvent(ended.state.value, *ended.at, ended.words))
     outcome = last.outcome
     if events[-1].kind != outcome.state:
         at = outcome.at or last.lsp.flow.first
         time = max(at.time, events[-1].time)
-        events.append(Event(outcome.state.value, at.frame, time, outcome.reason))
+        events.append(TimelineEvent(outcome.state.value, at.frame, time, outcome.reason))
     return events
 
 
@@ -74,7 +74,7 @@ def check_flapping(session: TrackedSession, uptimes: list[Uptime], findings: Fin
             f"{session.title} went down {len(downs)} times{more} in {span}; "
             f"the last time, {downs[-1].words}"
         )
-        findings.add("flapping", text, downs[0].at, Place(session=session.key.describe()))
+        findings.add("flapping", text, downs[0].at, Parties(session=session.key.describe()))
 
 
 def _requests(fate: Fate) -> Iterator[tuple[str, Notice]]:
@@ -92,25 +92,27 @@ def _request_words(kind: str, notice: Notice) -> str:
     return f"{notice.node} asked for a reroute in frame {notice.at.frame}"
 
 
-def procedure_events(fate: Fate, hellos: Hellos) -> Iterator[Event]:
+def procedure_events(fate: Fate, hellos: Hellos) -> Iterator[TimelineEvent]:
     flow = fate.lsp.flow
     if repair := fate.repair:
-        yield Event("repair", *repair.at, repair._replace(is_over=False).describe(), repair.node)
+        yield TimelineEvent(
+            "repair", *repair.at, repair._replace(is_over=False).describe(), repair.node
+        )
         if flow.history and flow.history.reverted:
             words = f"{repair.node} no longer uses its backup"
-            yield Event("reversion", *flow.history.reverted, words, repair.node)
+            yield TimelineEvent("reversion", *flow.history.reverted, words, repair.node)
     for kind, notice in _requests(fate):
-        yield Event(kind, *notice.at, _request_words(kind, notice), notice.node)
+        yield TimelineEvent(kind, *notice.at, _request_words(kind, notice), notice.node)
     until = fate.outcome.at.time if fate.outcome.at else math.inf
     for hop in fate.hops if hellos.streams else ():
         for outage in hellos.outages(hop.upstream, hop.downstream or ""):
             at = outage.back if outage.back and outage.restarted else outage.heard
             is_during = hop.first.time < outage.lost and outage.heard.time < until
             if outage.restart_time and outage.is_witnessed and is_during:
-                yield Event("graceful-restart", *at, outage.describe(), outage.node)
+                yield TimelineEvent("graceful-restart", *at, outage.describe(), outage.node)
 
 
-def moves(fates: list[Fate]) -> Iterator[tuple[Fate, Event]]:
+def moves(fates: list[Fate]) -> Iterator[tuple[Fate, TimelineEvent]]:
     """RFC 3209 §4.6.4: a new LSP of the same head-end comes up while the old one still is.
 
     Gives the old LSP's fate, and the whole move as one event.
@@ -135,4 +137,4 @@ def moves(fates: list[Fate]) -> Iterator[tuple[Fate, Event]]:
         words += f", after {' and '.join(causes)}" if causes else ""
         if ended:
             words += f"; then for LSP {old_id}, {old.outcome.reason}"
-        yield old, Event(MOVE, *up, words, source)
+        yield old, TimelineEvent(MOVE, *up, words, source)

@@ -6,9 +6,16 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.locating import Signal
-from scapy_rsvpext.analysis.outcomes import Outcome, judge
-from scapy_rsvpext.analysis.procedures.repairs import BYPASS, Backup, Lsp, Repair, Repairs, lsp_of
-from scapy_rsvpext.analysis.procedures.trees import Trees
+from scapy_rsvpext.analysis.outcomes import Judgement, judge
+from scapy_rsvpext.analysis.procedures.repairs import (
+    BYPASS,
+    Backup,
+    Repair,
+    Repairs,
+    TrackedLsp,
+    lsp_of,
+)
+from scapy_rsvpext.analysis.procedures.trees import LeafStates
 from scapy_rsvpext.analysis.state import Hop, SessionState, TrackedFlow, Uptime
 
 __all__: list[str] = []
@@ -29,13 +36,13 @@ _TELLING = [
 
 @dataclass(slots=True)
 class Fate:
-    lsp: Lsp
-    outcome: Outcome
+    lsp: TrackedLsp
+    outcome: Judgement
     #: The hops that decided it.
     hops: list[Hop]
     backups: list[Backup]
     repair: Repair | None
-    leaves: dict[str, Outcome]
+    leaves: dict[str, Judgement]
 
     def report_lapses(self, findings: Findings) -> None:
         lapses = {o.lapsed: o.ending for o in (self.outcome, *self.leaves.values())}
@@ -63,9 +70,9 @@ def _lasting(uptime: Uptime) -> list[Uptime]:
 class Fates:
     def __init__(self, lifetimes: Lifetimes) -> None:
         self.lifetimes, self.timeline = lifetimes, lifetimes.timeline
-        self.repairs, self.trees = Repairs(lifetimes), Trees(lifetimes)
+        self.repairs, self.trees = Repairs(lifetimes), LeafStates(lifetimes)
 
-    def of(self, lsp: Lsp) -> Fate:
+    def of(self, lsp: TrackedLsp) -> Fate:
         flow, backups = lsp.flow, self.repairs.backups(lsp)
         lost = self.repairs.made_good(flow, backups) if lsp.is_seen else {}
         repair = self.repairs.repair(lsp, backups, lost)
@@ -88,7 +95,7 @@ class Fates:
         if fault and not outcome.is_up and outcome.state is not SessionState.FAILED:
             is_cause = fault.state is SessionState.FAILED
             if outcome.at is None or (is_cause and fault.at.time <= outcome.at.time):
-                outcome = Outcome(fault.state, fault.words, fault.at)
+                outcome = Judgement(fault.state, fault.words, fault.at)
         if outcome.is_up and backup and backup.in_use:
             outcome = outcome._replace(reason=f"{outcome.reason}; on its {backup.describe()}")
         return Fate(lsp, outcome, hops, backups, repair, leaves)
@@ -117,7 +124,7 @@ class Fates:
             history.down = None
 
 
-def _by_backup_alone(backup: Backup) -> Outcome:
+def _by_backup_alone(backup: Backup) -> Judgement:
     """A backup that is up shows that its LSP is. Its end shows nothing: the LSP may have moved."""
     outcome, seen = backup.outcome, f"the capture has only its {backup.describe()}"
     if outcome.is_up and backup.kind == BYPASS:
@@ -125,4 +132,4 @@ def _by_backup_alone(backup: Backup) -> Outcome:
     if outcome.is_up:
         return outcome._replace(reason=f"{outcome.reason}; {seen}")
     words = f"{seen}, which does not show the LSP's own state: {outcome.reason}"
-    return Outcome(SessionState.PENDING, words)
+    return Judgement(SessionState.PENDING, words)

@@ -3,9 +3,9 @@
 from collections import deque
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.findings import Findings, Moment, Place
+from scapy_rsvpext.analysis.findings import Findings, Moment, Parties
 from scapy_rsvpext.analysis.locating import Locator, Signal
-from scapy_rsvpext.analysis.state import Ending, Hop, SessionState, TrackedFlow, TrackedSession
+from scapy_rsvpext.analysis.state import Hop, SessionState, StateEnd, TrackedFlow, TrackedSession
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet, address_pair, read_ip
 from scapy_rsvpext.codec.framing import HEADER_SIZE
@@ -24,7 +24,7 @@ _RECENT = 1024
 _SEND_TTL_FALLS, _IP_TTL_FALLS, _LAP = 3, 12, 1.0
 
 
-class Paths:
+class LostPaths:
     def __init__(self, locator: Locator, findings: Findings) -> None:
         self.locator, self.timeline, self.findings = locator, locator.timeline, findings
         #: The IP addresses and the common header of the last Paths: an error may quote no more.
@@ -58,8 +58,8 @@ class Paths:
                 f"in frame {hop.first.frame}, each time with a lower TTL"
             )
             history = hop.flow.noted()
-            history.fault = history.fault or Ending(SessionState.PENDING, now, words)
-            place = Place(session=hop.flow.session.key.describe())
+            history.fault = history.fault or StateEnd(SessionState.PENDING, now, words)
+            place = Parties(session=hop.flow.session.key.describe())
             text = f"{hop.flow.title}: {words}"
             self.findings.add("path-loop", text, now, place, severity=Severity.ERROR)
 
@@ -79,12 +79,12 @@ class Paths:
         flow = self._quoted_flow(src, dst, quoted)
         words = f"{reporter} answered the Path to {dst} with an ICMP error in frame {now.frame}"
         words += f": {reason}"
-        place = Place(reporter, src, flow.session.key.describe() if flow else None)
+        place = Parties(reporter, src, flow.session.key.describe() if flow else None)
         text = f"{flow.title}: {words}" if flow else words
         self.findings.add("icmp-error", text, now, place, severity=Severity.ERROR, subject=reason)
         if flow:
             history = flow.noted()
-            history.fault = history.fault or Ending(SessionState.FAILED, now, words)
+            history.fault = history.fault or StateEnd(SessionState.FAILED, now, words)
 
     def _quoted_flow(self, src: str, dst: str, quoted: Message) -> TrackedFlow | None:
         session, senders = self.locator.find(quoted), senders_of(quoted)

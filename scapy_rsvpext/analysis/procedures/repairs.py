@@ -14,9 +14,9 @@ from scapy_rsvpext.addresses import pack_address
 from scapy_rsvpext.analysis.findings import Moment
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.locating import Signal
-from scapy_rsvpext.analysis.outcomes import Outcome, judge
+from scapy_rsvpext.analysis.outcomes import Judgement, judge
 from scapy_rsvpext.analysis.procedures.reservations import Reservation, route_upstream
-from scapy_rsvpext.analysis.state import Ending, Hop, SessionState, TrackedFlow, TrackedSession
+from scapy_rsvpext.analysis.state import Hop, SessionState, StateEnd, TrackedFlow, TrackedSession
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.identity import lsp_key
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
@@ -31,7 +31,7 @@ _SPREAD = 5.0
 
 
 @dataclass(slots=True)
-class Lsp:
+class TrackedLsp:
     """A sender and its backups. If the capture has only those, ``flow`` is the first of them."""
 
     flow: TrackedFlow
@@ -49,7 +49,7 @@ class Backup:
     #: The point of local repair, and the router where a bypass rejoins the LSP.
     plr: str
     merge_point: str | None
-    outcome: Outcome
+    outcome: Judgement
     in_use: bool = False
 
     def describe(self) -> str:
@@ -75,7 +75,7 @@ class Repair(NamedTuple):
         return words + "; the backup is no longer in use" * self.is_over
 
 
-def lsps_of(session: TrackedSession) -> list[Lsp]:
+def lsps_of(session: TrackedSession) -> list[TrackedLsp]:
     """§6.1: a backup has its LSP's ID, and either another sender address or a DETOUR."""
     groups: dict[object, list[TrackedFlow]] = {}
     for flow in session.flows.values():
@@ -83,11 +83,11 @@ def lsps_of(session: TrackedSession) -> list[Lsp]:
     return [lsp for group in groups.values() for lsp in _sorted_out(group)]
 
 
-def lsp_of(flow: TrackedFlow) -> Lsp:
+def lsp_of(flow: TrackedFlow) -> TrackedLsp:
     key = lsp_key(flow.sender)
     group = [f for f in flow.session.flows.values() if key and lsp_key(f.sender) == key] or [flow]
     lsps = (lsp for lsp in _sorted_out(group) if flow is lsp.flow or flow in lsp.backups)
-    return next(lsps, None) or Lsp(flow)
+    return next(lsps, None) or TrackedLsp(flow)
 
 
 def head_end(session: TrackedSession) -> str | None:
@@ -96,10 +96,10 @@ def head_end(session: TrackedSession) -> str | None:
     return address if address and any(pack_address(address)) else None
 
 
-def _sorted_out(group: list[TrackedFlow]) -> list[Lsp]:
+def _sorted_out(group: list[TrackedFlow]) -> list[TrackedLsp]:
     first = group[0]
     if len(group) == 1 and not first.detour and not any(hop.tunnelled for hop in first.hops):
-        return [Lsp(first)]
+        return [TrackedLsp(first)]
     plain, head = [flow for flow in group if not flow.detour], head_end(first.session)
     protected = [flow for flow in plain if flow.source == head]
     # §6.4.3 only recommends that a backup's Path stop asking for protection.
@@ -111,8 +111,8 @@ def _sorted_out(group: list[TrackedFlow]) -> list[Lsp]:
         protected = [f for f in plain if f in protected or not _looks_like_backup(f, is_beside)]
     backups = [flow for flow in group if flow not in protected]
     if not protected:
-        return [Lsp(backups[0], backups)]
-    return [Lsp(protected[0], backups), *map(Lsp, protected[1:])]
+        return [TrackedLsp(backups[0], backups)]
+    return [TrackedLsp(protected[0], backups), *map(TrackedLsp, protected[1:])]
 
 
 def _is_direct(flow: TrackedFlow) -> bool:
@@ -168,7 +168,7 @@ class Repairs:
 
     # What they add up to
 
-    def backups(self, lsp: Lsp) -> list[Backup]:
+    def backups(self, lsp: TrackedLsp) -> list[Backup]:
         found = []
         for flow in lsp.backups:
             flow.noted().covered = True
@@ -181,7 +181,7 @@ class Repairs:
         return found
 
     @staticmethod
-    def _kind(flow: TrackedFlow, lsp: Lsp) -> str:
+    def _kind(flow: TrackedFlow, lsp: TrackedLsp) -> str:
         if flow.detour:
             return DETOUR
         if any(hop.tunnelled for hop in flow.hops):
@@ -190,7 +190,7 @@ class Repairs:
         is_early = flow.first.time - lsp.flow.first.time < DEFAULT_PERIOD
         return desired_method(lsp.flow.path_objects()) or (DETOUR if is_early else BYPASS)
 
-    def made_good(self, flow: TrackedFlow, backups: list[Backup]) -> dict[Hop, Ending]:
+    def made_good(self, flow: TrackedFlow, backups: list[Backup]) -> dict[Hop, StateEnd]:
         """The hops that have ended without taking the LSP down."""
         if not backups and len(flow.hops) < 2:
             return {}
@@ -203,16 +203,16 @@ class Repairs:
             or self._is_outlived(hop, ending, endings, backups)
         }
 
-    def _ending(self, hop: Hop) -> Ending | None:
+    def _ending(self, hop: Hop) -> StateEnd | None:
         ending, refusal = self.lifetimes.ending, hop.flow.refusal
         found = [ending(hop.path)] if hop.path else []
         resvs = [ending(resv) for resv in hop.resvs.values()]
         found += resvs if all(resvs) else []
         if refusal and refusal.standing and hop.refused and hop.reserved is not None:
-            found.append(Ending(SessionState.FAILED, refusal.first, refusal.words))
+            found.append(StateEnd(SessionState.FAILED, refusal.first, refusal.words))
         return min(filter(None, found), key=lambda each: each.at.time, default=None)
 
-    def _carries(self, backup: Backup, hop: Hop, ending: Ending) -> bool:
+    def _carries(self, backup: Backup, hop: Hop, ending: StateEnd) -> bool:
         flow, outcome = backup.flow, backup.outcome
         lasted = outcome.at and flow.up_since and outcome.at.time > ending.at.time + _SPREAD
         if backup.kind == BYPASS and ending.state is SessionState.TIMED_OUT and flow.up_since:
@@ -238,7 +238,7 @@ class Repairs:
         )
 
     def _is_outlived(
-        self, hop: Hop, ending: Ending, endings: dict[Hop, Ending | None], backups: list[Backup]
+        self, hop: Hop, ending: StateEnd, endings: dict[Hop, StateEnd | None], backups: list[Backup]
     ) -> bool:
         """The backup may be out of sight, and the LSP's other hops show that it goes on."""
         flow, time, now = hop.flow, ending.at.time, self.timeline.now.time
@@ -261,7 +261,9 @@ class Repairs:
             return True
         return any(min(state.last.time for state in o.states()) > time + _SPREAD for o in others)
 
-    def repair(self, lsp: Lsp, backups: list[Backup], lost: dict[Hop, Ending]) -> Repair | None:
+    def repair(
+        self, lsp: TrackedLsp, backups: list[Backup], lost: dict[Hop, StateEnd]
+    ) -> Repair | None:
         """Marks the backup that is in use."""
         flow = lsp.flow
         history = flow.history
@@ -294,11 +296,11 @@ class Repairs:
             repair.backup.in_use = not repair.is_over
         return repair
 
-    def _is_at(self, backup: Backup, lost: dict[Hop, Ending]) -> bool:
+    def _is_at(self, backup: Backup, lost: dict[Hop, StateEnd]) -> bool:
         return any(self.routers.same(backup.plr, hop.upstream) for hop in lost)
 
     @staticmethod
-    def _is_standby(backup: Backup, lsp: Lsp) -> bool:
+    def _is_standby(backup: Backup, lsp: TrackedLsp) -> bool:
         """§6.4.1: a bypass may be signalled before any failure, to learn a label."""
         began = backup.flow.first.time
         if not lsp.is_seen or began - lsp.flow.first.time > DEFAULT_PERIOD:

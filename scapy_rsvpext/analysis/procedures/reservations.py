@@ -1,19 +1,18 @@
 """What the latest Resv on a hop says, and what is wrong with that for an LSP that is up."""
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.findings import Findings, Place
+from scapy_rsvpext.analysis.findings import Findings, Parties
 from scapy_rsvpext.analysis.state import Hop, State, TrackedSession
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
-from scapy_rsvpext.layers.rfc2205 import Style
+from scapy_rsvpext.layers.errorcodes import STYLE_NAMES
 from scapy_rsvpext.layers.rfc2210 import bandwidth_of
-from scapy_rsvpext.protocol.descriptors import Filter, flow_descriptors, style_of
+from scapy_rsvpext.protocol.descriptors import SenderFilter, flow_descriptors, style_of
 from scapy_rsvpext.protocol.identity import leaves_of
 from scapy_rsvpext.protocol.protection import asks_for_protection, desired_protection
 from scapy_rsvpext.protocol.routes import RecordedHop, recorded_hops
 
 __all__: list[str] = []
 
-_STYLES = {style.value: style.name for style in Style}
 #: Labels below this are reserved, the nulls among them (RFC 3032 §2.1).
 _FIRST_LABEL = 16
 
@@ -29,7 +28,7 @@ class Reservation:
         self.state = max(resvs, key=lambda resv: (not resv.ended, resv.last), default=None)
         self.objects = objects_in(self.state.body) if self.state else []
         style = style_of(first_of(self.objects, layers.RSVPStyle))
-        self.style, self.bandwidth, self.filter = _STYLES.get(style), None, Filter(b"")
+        self.style, self.bandwidth, self.filter = STYLE_NAMES.get(style), None, SenderFilter(b"")
         for descriptor in flow_descriptors(self.objects, style):
             for each in descriptor.filters:
                 if each.sender in (b"", hop.flow.sender):
@@ -76,7 +75,7 @@ def lacking_protection(path: list[Object], route: tuple[RecordedHop, ...]) -> li
     ]
 
 
-class Labels:
+class SharedLabels:
     """Finds a label that one router has given to different RSVP sessions on one link."""
 
     def __init__(self, findings: Findings) -> None:
@@ -95,6 +94,6 @@ class Labels:
                 "label-shared",
                 f"{state.sender} gave label {label} to {first.title}, and also to {session.title}",
                 state.first,
-                Place(state.sender, hop.upstream),
+                Parties(state.sender, hop.upstream),
                 subject=label,
             )

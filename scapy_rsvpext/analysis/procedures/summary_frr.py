@@ -20,7 +20,7 @@ __all__: list[str] = []
 
 
 @dataclass(slots=True, eq=False)
-class _Assignment:
+class _BypassAssignment:
     """An LSP, and the bypass tunnel and group to which one router has assigned it."""
 
     flow: TrackedFlow
@@ -37,9 +37,9 @@ class SummaryFrr:
         self.locator, self.lifetimes = locator, lifetimes
         self.timeline, self.routers = locator.timeline, lifetimes.hellos.routers
         #: By LSP, then repairing router; by repairing router and group; and by an ID's key.
-        self._by_flow: dict[TrackedFlow, dict[str, _Assignment]] = {}
-        self._by_group: dict[tuple[str, int], dict[_Assignment, None]] = {}
-        self._by_id: dict[int, list[tuple[_Assignment, str]]] = {}
+        self._by_flow: dict[TrackedFlow, dict[str, _BypassAssignment]] = {}
+        self._by_group: dict[tuple[str, int], dict[_BypassAssignment, None]] = {}
+        self._by_id: dict[int, list[tuple[_BypassAssignment, str]]] = {}
 
     def see(self, signal: Signal) -> None:
         """A new or changed Path or Resv that has an ASSOCIATION."""
@@ -60,19 +60,21 @@ class SummaryFrr:
         if ready is None or ready.group != group:
             if ready:
                 self._drop(ready)
-            ready = assignments[plr] = _Assignment(flow, plr, item["bypass_destination"], group)
+            ready = assignments[plr] = _BypassAssignment(
+                flow, plr, item["bypass_destination"], group
+            )
             self._by_group.setdefault((plr, group), {})[ready] = None
         self._drop_id(ready, title)
         key = ready.ids[title] = message_key(item["epoch"], item["message_id"])
         self._by_id.setdefault(key, []).append((ready, title))
 
-    def _drop_id(self, ready: _Assignment, title: str) -> None:
+    def _drop_id(self, ready: _BypassAssignment, title: str) -> None:
         if (key := ready.ids.pop(title, None)) is not None:
             self._by_id[key].remove((ready, title))
             if not self._by_id[key]:
                 del self._by_id[key]
 
-    def _drop(self, ready: _Assignment) -> None:
+    def _drop(self, ready: _BypassAssignment) -> None:
         for title in list(ready.ids):
             self._drop_id(ready, title)
         members = self._by_group[ready.plr, ready.group]
@@ -95,7 +97,7 @@ class SummaryFrr:
                         if hop.path and item["refresh_period"]:
                             hop.path.period = item["refresh_period"] / 1000
 
-    def _activate(self, ready: _Assignment, upstream: str, source: str) -> Hop | None:
+    def _activate(self, ready: _BypassAssignment, upstream: str, source: str) -> Hop | None:
         protected, now = ready.flow, self.timeline.now
         if ready.backup and not any(map(self.lifetimes.ending, ready.backup.states())):
             return ready.backup

@@ -3,9 +3,9 @@
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.locating import Signal
-from scapy_rsvpext.analysis.outcomes import Outcome, judge
+from scapy_rsvpext.analysis.outcomes import Judgement, judge
 from scapy_rsvpext.analysis.procedures.reservations import Reservation
-from scapy_rsvpext.analysis.state import Ending, Hop, Refusal, SessionState, TrackedFlow
+from scapy_rsvpext.analysis.state import Hop, Rejection, SessionState, StateEnd, TrackedFlow
 from scapy_rsvpext.codec.wire import objects_in
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.identity import leaves_of
@@ -23,7 +23,7 @@ def _carried(hop: Hop) -> list[str]:
     return _offered(hop) or Reservation(hop).leaves
 
 
-class Trees:
+class LeafStates:
     def __init__(self, lifetimes: Lifetimes) -> None:
         self.lifetimes, self.timeline = lifetimes, lifetimes.timeline
 
@@ -46,12 +46,12 @@ class Trees:
                 self._lose(hop, named if is_partial[-1] else [], ending)
         return bool(is_partial) and all(is_partial)
 
-    def _ending(self, signal: Signal) -> Ending | None:
+    def _ending(self, signal: Signal) -> StateEnd | None:
         """§11.3: an error names the branches that have failed."""
         message, now = signal.message, self.timeline.now
         if message.kind in (layers.RSVPPathTear, layers.RSVPResvTear):
             words = f"{signal.src} sent a {message.title} in frame {now.frame}"
-            return Ending(SessionState.TORN_DOWN, now, words)
+            return StateEnd(SessionState.TORN_DOWN, now, words)
         error = message.get(layers.RSVPErrorSpec)
         if error is None or error.values.get("error_code", errors.NOTIFY) in errors.NOTICES:
             return None
@@ -59,7 +59,7 @@ class Trees:
             return None
         cause = error.describe().removesuffix(f" at {error['node']}")
         words = f"{error['node']} refused it: {cause}; {message.title} in frame {now.frame}"
-        return Ending(SessionState.FAILED, now, words)
+        return StateEnd(SessionState.FAILED, now, words)
 
     def _listed(self, signal: Signal, hop: Hop, named: list[str]) -> None:
         """§7.2.1: a leaf that a Path or Resv no longer lists is pruned."""
@@ -68,7 +68,7 @@ class Trees:
         words = f"{signal.src} left it out of its {signal.message.title} in frame {now.frame}"
         listed = set(named)
         gone = [leaf for leaf in before if leaf not in listed]
-        self._lose(hop, gone, Ending(SessionState.TORN_DOWN, now, words))
+        self._lose(hop, gone, StateEnd(SessionState.TORN_DOWN, now, words))
         lost = hop.flow.history.lost_leaves if hop.flow.history else None
         for leaf in listed.intersection(lost) if lost else ():
             assert lost is not None
@@ -76,7 +76,7 @@ class Trees:
                 del lost[leaf]
 
     @staticmethod
-    def _lose(hop: Hop, leaves: list[str], ending: Ending) -> None:
+    def _lose(hop: Hop, leaves: list[str], ending: StateEnd) -> None:
         for leaf in leaves:
             history = hop.flow.noted()
             lost = history.lost_leaves = history.lost_leaves or {}
@@ -87,15 +87,15 @@ class Trees:
                 del lost[next(iter(lost))]
 
     def leaves(
-        self, flow: TrackedFlow, hops: list[Hop], refusal: Refusal | None
-    ) -> dict[str, Outcome]:
+        self, flow: TrackedFlow, hops: list[Hop], refusal: Rejection | None
+    ) -> dict[str, Judgement]:
         """Each leaf is judged by the hops that carry it."""
         routes: dict[str, list[Hop]] = {}
         for hop in hops:
             for leaf in _carried(hop):
                 routes.setdefault(leaf, []).append(hop)
         answered = {hop: set(Reservation(hop).leaves) for hop in hops}
-        judged: dict[tuple[Hop, ...], Outcome] = {}
+        judged: dict[tuple[Hop, ...], Judgement] = {}
         found = {}
         for leaf, route in routes.items():
             key = tuple(route)
@@ -105,8 +105,8 @@ class Trees:
             found[leaf] = judged[key]
             lists = [answered[hop] for hop in route if answered[hop]]
             if found[leaf].is_up and lists and not any(leaf in each for each in lists):
-                found[leaf] = Outcome(SessionState.PENDING, "no Resv has listed it")
+                found[leaf] = Judgement(SessionState.PENDING, "no Resv has listed it")
         lost = flow.history.lost_leaves if flow.history else None
         for leaf, (ending, _) in (lost or {}).items():
-            found[leaf] = Outcome(ending.state, ending.words, ending.at)
+            found[leaf] = Judgement(ending.state, ending.words, ending.at)
         return found

@@ -51,11 +51,9 @@ from scapy_rsvpext.node.timers import Timer
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.errors import RefusalError
-from scapy_rsvpext.protocol.identity import sender_key, template_of
+from scapy_rsvpext.protocol.identity import TEARS, sender_key, template_of
 
 __all__: list[str] = []
-
-_TEARS = {kind.key[0]: kind for kind in (RSVPPathTear, RSVPResvTear)}
 
 
 def _in_redo_mode(sent: SentState) -> bool:
@@ -207,7 +205,7 @@ class Redo(Heartbeats):
         return True
 
     def _is_news(self, sync: Synchronisation, arrival: Arrival, serial: int) -> bool:
-        if arrival.message.kind in _TEARS.values():
+        if arrival.message.kind in TEARS.values():
             sync.torn = max(sync.torn, serial)
         return all(state.serial <= serial for state in self.sessions.named_by(arrival))
 
@@ -327,7 +325,7 @@ class Redo(Heartbeats):
 
     def on_notice(self, sync: Synchronisation, notice: Object) -> None:
         """It is read as the teardown that it stands for; going classical, as a PathTear's like."""
-        kind = _TEARS.get(notice.values.get("tear", RSVPPathTear.key[0]))
+        kind = TEARS.get(notice.values.get("tear", RSVPPathTear.key[0]))
         objects = notice.wire[notice.kind.layout().fixed_size :]
         message = parse(assemble(kind or RSVPPathTear, [objects]))
         malformed = any(problem.severity is Severity.ERROR for problem in message.problems)

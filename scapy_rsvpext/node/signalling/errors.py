@@ -30,7 +30,7 @@ from scapy_rsvpext.protocol.building import (
     sender_descriptor,
     style_object,
 )
-from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor
+from scapy_rsvpext.protocol.descriptors import FlowDescriptor, SenderFilter
 from scapy_rsvpext.protocol.errors import ADMISSION, CONFIRMATION, IN_PLACE, NONE_FITS, RefusalError
 from scapy_rsvpext.protocol.usual import in_family
 
@@ -159,7 +159,9 @@ class Errors:
 
 def _descriptor(resv: ResvState, flowspec: bytes = b"") -> bytes:
     leaves = resv.leaves if isinstance(resv, TreeResv) else ()
-    return FlowDescriptor(flowspec or resv.flowspec, [Filter(resv.sender, leaves=leaves)]).wire()
+    return FlowDescriptor(
+        flowspec or resv.flowspec, [SenderFilter(resv.sender, leaves=leaves)]
+    ).wire()
 
 
 def confirmation(node: str, request: bytes, resv: ResvState) -> bytes:

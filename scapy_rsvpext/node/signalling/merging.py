@@ -35,7 +35,7 @@ from scapy_rsvpext.node.timers import Clock, is_running
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import hop_object, record, scope_object, style_object
-from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor, flow_descriptors
+from scapy_rsvpext.protocol.descriptors import FlowDescriptor, SenderFilter, flow_descriptors
 from scapy_rsvpext.protocol.errors import (
     NO_LABEL_LEFT,
     NOTIFY,
@@ -335,7 +335,7 @@ class Merging:
         if not paths:
             return
         style, flowspec = sent.style, first_of(objects_in(sent.body), RSVPFlowSpec)
-        filters = [Filter(path.sender) for path in paths if style != Style.WF]
+        filters = [SenderFilter(path.sender) for path in paths if style != Style.WF]
         if not sent.session.destination:
             filters = flow_descriptors(objects_in(sent.body), style)[0].filters
         descriptor = FlowDescriptor(flowspec.wire if flowspec else b"", filters)

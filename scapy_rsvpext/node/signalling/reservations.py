@@ -30,7 +30,12 @@ from scapy_rsvpext.node.state import (
 from scapy_rsvpext.node.tables import Cleanup, NeighborTable, SessionTable
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol import intserv
-from scapy_rsvpext.protocol.descriptors import Filter, FlowDescriptor, flow_descriptors, style_of
+from scapy_rsvpext.protocol.descriptors import (
+    FlowDescriptor,
+    SenderFilter,
+    flow_descriptors,
+    style_of,
+)
 from scapy_rsvpext.protocol.errors import (
     ADMISSION,
     BAD_LABEL,
@@ -131,7 +136,9 @@ class Reservations(Mechanism):
         known = [o.wire for o in arrival.objects if o.kind in wanted and o.wire not in unknown]
         return b"".join(known + unknown)
 
-    def _selected(self, arrival: Arrival, session: SessionEntry, item: Filter) -> list[PathState]:
+    def _selected(
+        self, arrival: Arrival, session: SessionEntry, item: SenderFilter
+    ) -> list[PathState]:
         """The senders that a filter names and that are routed to where the Resv came from."""
         neighbor = arrival.neighbor
         # Behind a router without RSVP, the next hop is not the one that routing names.
@@ -146,7 +153,7 @@ class Reservations(Mechanism):
         scope, confirm = message.get(RSVPScope), message.get(RSVPResvConfirm)
         asked = hash((descriptor.flowspec, extras, scope and scope.wire))
         period = refresh_period_of(message)
-        wanted: dict[bytes, tuple[ResvState, Filter, list[PathState]]] = {}
+        wanted: dict[bytes, tuple[ResvState, SenderFilter, list[PathState]]] = {}
         for item in descriptor.filters:
             if paths := self._selected(arrival, session, item):
                 if paths[0].wants_label and item.label is None:

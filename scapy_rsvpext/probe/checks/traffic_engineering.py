@@ -6,6 +6,7 @@ from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPResv, RSVPR
 from scapy_rsvpext.layers.rfc2205 import RSVPStyle, Style
 from scapy_rsvpext.layers.rfc3209 import (
     LABEL_RECORDING,
+    LOCAL_DESIRED,
     RSVPAffinitySessionAttribute,
     RSVPLabel,
     RSVPRecordRoute,
@@ -22,7 +23,6 @@ from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import BANDWIDTH, Tester, Tunnel
 from scapy_rsvpext.protocol.identity import sender_key, senders_of
-from scapy_rsvpext.protocol.protection import LOCAL_DESIRED
 from scapy_rsvpext.protocol.routes import recorded_hops
 
 __all__: list[str] = []

@@ -3,19 +3,19 @@
 from collections.abc import Callable
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.exchanges import Exchanges
 from scapy_rsvpext.analysis.findings import counted
 from scapy_rsvpext.analysis.identifiers import SAME_PACKET, Identifiers, Trace
 from scapy_rsvpext.analysis.neighbors import ANSWERS, Direction
-from scapy_rsvpext.analysis.signalling import Signalling
+from scapy_rsvpext.analysis.peering.exchanges import Exchanges
+from scapy_rsvpext.analysis.procedures.signalling import Signalling
 from scapy_rsvpext.analysis.state import (
     DRAFT,
     RFC,
-    Ending,
     Hop,
     KnownId,
     Members,
     SessionState,
+    StateEnd,
     ids_of,
 )
 from scapy_rsvpext.codec.problems import Severity
@@ -152,7 +152,7 @@ class Delivery:
             self._tell(message, item, direction, trace)
             words = f"{direction.src} sent InvalidateID in frame {now.frame}"
             for state in [state for entry in trace.leaves for state in entry.states]:
-                state.end(Ending(SessionState.TORN_DOWN, now, words))
+                state.end(StateEnd(SessionState.TORN_DOWN, now, words))
 
     def _answer(
         self, message: Message, item: Object, direction: Direction, scheme: str, is_ack: bool

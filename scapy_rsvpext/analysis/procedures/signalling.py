@@ -4,12 +4,20 @@ from collections.abc import Callable
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings
-from scapy_rsvpext.analysis.forwarding import Forwarding
 from scapy_rsvpext.analysis.identifiers import SAME_PACKET
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.locating import Locator, Signal
 from scapy_rsvpext.analysis.neighbors import BASE, Neighbors
-from scapy_rsvpext.analysis.state import Ending, Hop, KnownId, Notice, Refusal, SessionState, State
+from scapy_rsvpext.analysis.procedures.forwarding import Forwarding
+from scapy_rsvpext.analysis.state import (
+    Hop,
+    KnownId,
+    Notice,
+    Rejection,
+    SessionState,
+    State,
+    StateEnd,
+)
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.fem_redo import HELD
@@ -185,7 +193,7 @@ class Signalling:
     def _tear(self, signal: Signal) -> None:
         now, title = self.timeline.now, signal.message.title
         how = f"a {title} inside a heartbeat" if signal.in_heartbeat else f"a {title}"
-        ending = Ending(
+        ending = StateEnd(
             SessionState.TORN_DOWN, now, f"{signal.src} sent {how} in frame {now.frame}"
         )
         for hop in signal.hops:
@@ -231,12 +239,12 @@ class Signalling:
             hop.refused = True
             self._refuse(hop, message.title, error, words.removesuffix(f" at {error['node']}"))
             for state in hop.states() if removed else ():
-                state.end(Ending(SessionState.FAILED, now, words))
+                state.end(StateEnd(SessionState.FAILED, now, words))
 
     def _refuse(self, hop: Hop, title: str, error: Object, words: str) -> None:
         now, old = self.timeline.now, hop.flow.refusal
         if old is None or (old.title, old.error.wire) != (title, error.wire):
-            hop.flow.refusal = Refusal(title, error, words, hop, now, now)
+            hop.flow.refusal = Rejection(title, error, words, hop, now, now)
             return
         # The same error on a further link is the same refusal, on its way.
         if hop is old.hop or now.time - old.last.time > _ANSWER_TIME:
