@@ -158,7 +158,7 @@ def check_resources(node: Node) -> None:
         totals[address] += bandwidth
     assert node.reserved() == +totals
     assert all(used <= node.config.capacity for used in totals.values())
-    taken = len(_LABELS) - core.labels._unused.__length_hint__()  # type: ignore[attr-defined]
+    taken = len(_LABELS) - len(core.labels._unused)
     assert sorted(labels) == list(_LABELS[:taken])
     node.flows()
 
