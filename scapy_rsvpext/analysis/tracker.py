@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from scapy_rsvpext import layers
+from scapy_rsvpext.addresses import is_multicast
 from scapy_rsvpext.analysis.findings import Findings, Moment, Parties, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
@@ -27,6 +28,7 @@ from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
 from scapy_rsvpext.datagram import header_size
 from scapy_rsvpext.protocol.contents import exactly
+from scapy_rsvpext.protocol.heartbeats import heartbeat_parts
 from scapy_rsvpext.protocol.identity import (
     DOWNSTREAM,
     TEARS,
@@ -92,6 +94,9 @@ class Tracker:
         self.messages += not is_bundle
         if (message.problems or not message.whole) and not self._is_usable(captured, message):
             return 0
+        if message.kind is layers.RSVPHeartbeat and is_multicast(captured.dst):
+            self._group_heartbeat(captured, message)
+            return 0
         if not is_bundle:
             return len(message.wire) * self._follow(captured, message, bundled)
         direction = self.neighbors.direction(captured.src, captured.dst)
@@ -100,6 +105,15 @@ class Tracker:
         self.neighbors.check_order([m for m in message.messages if not m.problems], direction)
         inside = sum(len(part.wire) for part in message.messages)
         return len(message.wire) * refreshes // max(inside, 1)
+
+    def _group_heartbeat(self, captured: Captured, message: Message) -> None:
+        """Each part counts as a heartbeat to the neighbour whose handshake had its instance."""
+        known = self.neighbors.beating.get(captured.src, ())
+        by_instance = {d.heartbeats.instance: d.dst for d in known if d.heartbeats}
+        for part in heartbeat_parts(message):
+            if dst := by_instance.get(part[0]["src_instance"]):
+                alone = parse(assemble(message.kind, [o.wire for o in part], message.flags))
+                self._follow(captured._replace(dst=dst), alone, False)
 
     def _is_usable(self, captured: Captured, message: Message) -> bool:
         """Report a message's errors. It is followed if what matters in it can be read."""

@@ -60,15 +60,14 @@ class Neighbor:
     #: RFC 8370: the long R that is agreed for acknowledged state, and whether flow control is.
     long_period: float | None = None
     flow_control: bool = False
+    #: Whether it stands for all the nodes on a multi-access link; ``address`` is then our own.
+    shared: bool = False
+    #: Whether it has ever been a branch of a tree.
+    in_tree: bool = False
 
     @property
     def in_use(self) -> bool:
         return bool(self.sent or self.held)
-
-    @property
-    def shared(self) -> bool:
-        """Whether it stands for all the nodes on a multi-access link, which we cannot list."""
-        return self.address == self.local
 
     def reaches(self, neighbor: "Neighbor") -> bool:
         """Whether what is sent on this link goes to ``neighbor``."""

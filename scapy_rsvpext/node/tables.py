@@ -53,7 +53,7 @@ class NeighborTable(dict[str, Neighbor]):
     def shared_link(self, local: str) -> Neighbor | None:
         """All the nodes on the link where we have this address, as one next hop."""
         if link := self.find_or_add(local):
-            link.local, link.spoken = local, True
+            link.local, link.spoken, link.shared = local, True, True
         return link
 
     def hear(self, neighbor: Neighbor) -> None:

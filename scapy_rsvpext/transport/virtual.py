@@ -331,6 +331,8 @@ class VirtualNetwork:
     def _address_of(self, host: VirtualHost, neighbor: VirtualHost, ipv6: bool) -> str | None:
         """A host's address on the link that it shares with a neighbour, or else its first."""
         own = [address for address in host.addresses if is_ipv6(address) == ipv6]
+        if len(own) == 1:
+            return own[0]
         shared = (a for a in own if self._is_on_link(neighbor, a))
         return next(shared, None) or next(
             (a for a in own if a not in self._shared), own[0] if own else None

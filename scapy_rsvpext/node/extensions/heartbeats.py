@@ -8,7 +8,6 @@ On a broadcast link one multicast heartbeat can hold all of that for every neigh
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from itertools import pairwise
 from random import Random
 
 from scapy_rsvpext.addresses import is_ipv6, is_multicast
@@ -32,6 +31,7 @@ from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.node.tables import NeighborTable
 from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.contents import exactly
+from scapy_rsvpext.protocol.heartbeats import heartbeat_parts
 
 __all__: list[str] = []
 
@@ -278,15 +278,13 @@ class Heartbeats(Mechanism):
         """§5.4.2: one that has nothing for us counts as silence."""
         if not self._listens(arrival.neighbor):
             return
-        sync, objects = self.syncs.get(arrival.neighbor), arrival.message.objects
+        sync = self.syncs.get(arrival.neighbor)
         if sync is None or sync.stage is Stage.IDLE:
             return self.invite(arrival.neighbor)
-        starts = [at for at, item in enumerate(objects) if item.kind is RSVPHeartbeatState]
-        for start, end in pairwise([*starts, len(objects)]):
-            state = objects[start]
+        for state, *notices in heartbeat_parts(arrival.message):
             pair = (state["src_instance"], state["dst_instance"])
             if sync.theirs and pair == (sync.theirs, sync.ours) and state["period"]:
-                self._in_step(sync, state, objects[start:end])
+                self._in_step(sync, state, notices)
 
     def _is_ours(self, neighbor: Neighbor, instance: int) -> bool:
         return neighbor in self.syncs and self.syncs[neighbor].ours == instance

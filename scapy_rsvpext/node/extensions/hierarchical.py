@@ -150,13 +150,15 @@ class HierarchicalRefresh(RefreshReduction):
             self.log.note(peer.neighbor, "no hierarchical refresh: it does not keep our lists")
             tree.retry_at = self.clock.now + self.config.retry_interval
         room = self.outbox.room(peer.neighbor)
+        channels = channels_of(ids, self.by_id) if peer.neighbor.in_tree else {}
         old, tree.levels, tree.by_id = tree.levels, [], {}
         # One level always pays; another only when the top would not fit one message.
         while self.clock.now >= tree.retry_at and len(ids) > (
             (room - 8) // 4 if tree.levels else 1
         ):
             level = len(tree.levels)
-            lists = self._regroup(old[level] if level < len(old) else [], ids, room)
+            lists = self._regroup(old[level] if level < len(old) else [], ids, room, channels)
+            channels = {}  # A higher level names only lists.
             tree.levels.append(lists)
             tree.by_id |= {each.message_id: each for each in lists}
             ids = sorted(each.message_id for each in lists if each.acknowledged)
@@ -165,10 +167,12 @@ class HierarchicalRefresh(RefreshReduction):
                     self._send(peer, each)
         return super().summarize(peer, ids)
 
-    def _regroup(self, lists: list[_SentList], ids: list[int], room: int) -> list[_SentList]:
+    def _regroup(
+        self, lists: list[_SentList], ids: list[int], room: int, channels: dict[int, Channel]
+    ) -> list[_SentList]:
         """Keep the lists that are unchanged. Any other gets a new, higher, ID."""
         size, unplaced, kept = (room - _LIST_OVERHEAD) // 4, set(ids), []
-        if channels := channels_of(ids, self.by_id):
+        if channels:
             widest = entry_size(next(iter(channels.values())).group)
             size = (room - _LIST_OVERHEAD - LIST_HEADER) // widest
         for each in lists:

@@ -116,17 +116,14 @@ class RefreshReduction(IdScheme):
         self._periods.pop(neighbor, None)
         super().forget(neighbor)
 
-    def _shared_link(self, peer: NeighborIds) -> NeighborIds | None:
-        """The link that a neighbour is on, if we send multicast Paths to all the nodes there."""
-        link = self.neighbors.get(peer.neighbor.local)
-        return self.peer(link) if link and link.sent else None
-
     def learn(self, arrival: Arrival, peer: NeighborIds) -> None:
         message = arrival.message
         capable = message.flags & REFRESH_REDUCTION
         if capable:
             peer.heard = self.clock.now
-        if link := self._shared_link(peer):
+        # The link that the neighbour is on, if we send multicast Paths to all the nodes there.
+        shared = self.neighbors.get(peer.neighbor.local)
+        if link := self.peer(shared) if shared and shared.sent else None:
             link.heard = self.clock.now
             if not capable:
                 self.fall_back(link, f"{peer.neighbor.address} on this link lacks the flag")
@@ -139,20 +136,22 @@ class RefreshReduction(IdScheme):
             self._rejecting.discard(peer)
             self.agree(peer)
         if RSVPMessageIdAck.key[0] in message.by_class:
-            self._take_replies(peer, message.all(RSVPMessageIdAck))
+            self._take_replies(peer, link, message.all(RSVPMessageIdAck))
         if not capable:
             # §2. Without the flag there is nothing to try later: setting it is how a node tells.
             self.fall_back(peer, "its messages lack the flag")
             peer.retry_at = float("inf")
             self._rejecting.discard(peer)
 
-    def _take_replies(self, peer: NeighborIds, replies: list[Object]) -> None:
+    def _take_replies(
+        self, peer: NeighborIds, link: NeighborIds | None, replies: list[Object]
+    ) -> None:
         acks = [
             r["message_id"]
             for r in replies
             if r.kind is RSVPMessageIdAck and r["epoch"] == self.epoch
         ]
-        if link := self._shared_link(peer):
+        if link:
             self._acknowledged_on(link, IdSet(acks))
         self.acknowledged(peer, IdSet(acks))
         # The epoch of a NACK is not checked: some routers put their own there.
@@ -177,7 +176,7 @@ class RefreshReduction(IdScheme):
         if message_id["flags"] & ACK_DESIRED:
             values = {"epoch": message_id["epoch"], "message_id": message_id["message_id"]}
             reply = (arrival.neighbor, RSVPMessageIdAck.encode(values))
-            if is_multicast(arrival.destination):
+            if arrival.destination not in self.routing.local and is_multicast(arrival.destination):
                 # §4.7: the Acks are spread out, and still come before the first retransmission.
                 longest = self.config.retransmit_interval / 4
                 self.clock.after(self.random.uniform(0, longest), self._reply, reply)
@@ -207,7 +206,7 @@ class RefreshReduction(IdScheme):
 
     def summarize(self, peer: NeighborIds, ids: list[int]) -> bool:
         room = self.outbox.room(peer.neighbor)
-        channels = channels_of(ids, self.by_id)
+        channels = channels_of(ids, self.by_id) if peer.neighbor.in_tree else {}
         if peer.neighbor.shared:
             self._summarize_on(peer.neighbor, channels, room)
             return False

@@ -36,6 +36,7 @@ __all__: list[str] = []
 
 #: RFC 4875 §5.1: these follow the RECORD_ROUTE.
 _LEAF_CLASSES = (RSVPS2LSubLsp.key[0], RSVPP2MPSecondaryExplicitRoute.key[0])
+_REWRITTEN = {*_LEAF_CLASSES, *(k.key[0] for k in (RSVPExplicitRoute, RSVPRecordRoute, RSVPAdspec))}
 
 
 @dataclass(eq=False)
@@ -98,9 +99,13 @@ class Forwarder(Mechanism):
         self, path: PathState, objects: list[Object], next_hop: Neighbor, ero: bytes
     ) -> bytes:
         """The body of the Path for one next hop."""
-        parts, leaves = [], []
+        parts, leaves, rro = [], [], None
         for item in objects:
-            if item.kind is RSVPExplicitRoute:
+            if item.class_num not in _REWRITTEN:
+                parts.append(item.wire)
+            elif item.kind is RSVPRecordRoute:
+                rro = rro or item
+            elif item.kind is RSVPExplicitRoute:
                 parts.append(ero)
                 ero = b""  # RFC 3209 §4.3: a further one is not passed on.
             elif item.kind is RSVPAdspec:
@@ -110,10 +115,10 @@ class Forwarder(Mechanism):
                 )
             elif item.class_num in _LEAF_CLASSES and not path.session.destination:
                 leaves.append(item.wire)
-            elif item.kind is not RSVPRecordRoute:
+            else:
                 parts.append(item.wire)
         body = b"".join(parts)
-        if rro := first_of(objects, RSVPRecordRoute):
+        if rro:
             recorded = record(rro.wire, next_hop.local)
             if len(body) + len(recorded) + te.OVERHEAD <= self.outbox.room(next_hop):
                 body += recorded

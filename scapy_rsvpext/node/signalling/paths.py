@@ -348,9 +348,10 @@ def _is_stale(path: PathState, body: bytes, objects: list[Object]) -> bool:
 
 
 def _read_attributes(path: PathState, objects: list[Object]) -> None:
-    attributes = first_of(objects, RSVPSessionAttribute)
-    path.wants_label = first_of(objects, RSVPLabelRequest) is not None
-    path.recording = int(first_of(objects, RSVPRecordRoute) is not None)
+    first = {item.class_num: item for item in reversed(objects)}
+    attributes = first.get(RSVPSessionAttribute.key[0])
+    path.wants_label = RSVPLabelRequest.key[0] in first
+    path.recording = int(RSVPRecordRoute.key[0] in first)
     path.granted = b""
     path.priority = None
     if attributes:

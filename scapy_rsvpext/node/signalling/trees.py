@@ -109,7 +109,7 @@ class Trees(Mechanism):
             if branch is None:
                 sent = SentState(RSVPPath, link.speaker or link, session, (path,), link.lih)
                 branch = path.branches[link] = Branch(sent, destination)
-            branch.destination = destination
+            branch.destination, branch.sent.neighbor.in_tree = destination, True
             self.refresher.update(branch.sent, self.forwarding.onward(path, objects, link, ero))
         for resv in selecting:
             wanted = path.reaches_by(resv.link) if resv.sender else session.paths_for(resv)
@@ -168,4 +168,5 @@ class Trees(Mechanism):
                 branch.sent = SentState(
                     RSVPPath, link.speaker or link, old.session, (path,), old.lih
                 )
+                branch.sent.neighbor.in_tree = True
                 self.refresher.update(branch.sent, old.body)

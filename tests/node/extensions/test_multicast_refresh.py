@@ -6,7 +6,7 @@ from scapy_rsvpext import layers as rsvp
 from scapy_rsvpext.node import Flow, Request
 from tests.node.by_hand import DOWN, NODE, UP, every, path, resv, titles, transit
 from tests.node.lab import Lab, bandwidths
-from tests.node.trees import FAMILIES, GROUP, ethernet, fork, is_empty
+from tests.node.trees import FAMILIES, GROUP, analysis_errors, ethernet, fork, is_empty
 
 OTHER_GROUP = "233.252.0.2"
 
@@ -240,6 +240,10 @@ def test_one_multicast_heartbeat_has_a_part_for_each_neighbour(prefix, group):
     }
     assert 90 < len(steady) < 110
     assert bandwidths(sender) == [1000] * 3
+
+
+def test_analyze_takes_multicast_heartbeats_for_those_of_each_neighbour(tmp_path):
+    assert analysis_errors(beating()[0], tmp_path / "link.pcap") == []
 
 
 def test_a_neighbour_that_does_not_hear_the_group_gets_heartbeats_of_its_own():
