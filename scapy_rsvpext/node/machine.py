@@ -18,7 +18,13 @@ from scapy_rsvpext.node.routing import Route, Routing, Tree
 from scapy_rsvpext.node.signalling.p2mp import sub_group_for
 from scapy_rsvpext.node.state import PathState, SentState, Suppression
 from scapy_rsvpext.protocol.errors import RefusalError
-from scapy_rsvpext.protocol.flows import Flow, Request, path_body, session_object, template_object
+from scapy_rsvpext.protocol.flows import (
+    Flow,
+    Request,
+    path_objects,
+    session_object,
+    template_object,
+)
 from scapy_rsvpext.protocol.identity import sender_key, template_of
 
 __all__ = ["Node"]
@@ -142,10 +148,9 @@ class Node:
             raise InputError(f'the flow to {flow.destination} needs the feature "p2mp"')
         sub_group = self._sub_group(flow, source)
         sender = sender_key(parse_object(template_object(flow, source, sub_group)))
-        if flow.tunnel_id is not None and not flow.explicit_route:
-            # Some routers ignore an LSP without an EXPLICIT_ROUTE. This one follows routing.
-            flow = replace(flow, explicit_route=(f"{flow.destination} loose",))
-        objects = objects_in(path_body(flow, source, sub_group))
+        # Some routers ignore an LSP without an EXPLICIT_ROUTE. This one follows routing.
+        default_route = () if flow.tunnel_id is None else (f"{flow.destination} loose",)
+        objects = objects_in(b"".join(path_objects(flow, source, sub_group, default_route)))
         core.outbox.urgent = flow.urgent
         try:
             core.head_end.originate(session_object(flow, source), sender, objects, flow)

@@ -358,11 +358,13 @@ def _fast_reroute_object(flow: Flow) -> bytes:
     return RSVPFastReroute.encode(values | {"flags": BACKUPS[flow.backup], "bandwidth": bandwidth})
 
 
-def path_objects(flow: Flow, source: str, sub_group: int = 1) -> list[bytes]:
+def path_objects(
+    flow: Flow, source: str, sub_group: int = 1, default_route: tuple[str, ...] = ()
+) -> list[bytes]:
     """The objects after TIME_VALUES."""
     tspec = traffic_object(RSVPSenderTSpec, Instance(flow.bandwidth).bandwidth, flow.guaranteed)
     objects = [template_object(flow, source, sub_group), tspec, _ADSPEC]
-    if route := route_object(flow.explicit_route):
+    if route := route_object(flow.explicit_route or default_route):
         objects.append(route)
     if flow.tunnel_id is not None:
         objects += _lsp_objects(flow, source)
@@ -376,5 +378,5 @@ def path_objects(flow: Flow, source: str, sub_group: int = 1) -> list[bytes]:
     return usual.with_extras(usual.arrange("Path", objects), extras)
 
 
-def path_body(flow: Flow, source: str, sub_group: int = 1) -> bytes:
-    return b"".join(path_objects(flow, source, sub_group))
+def path_body(flow: Flow, source: str) -> bytes:
+    return b"".join(path_objects(flow, source))
