@@ -10,7 +10,7 @@ from scapy_rsvpext.analysis.findings import Findings, Moment, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
 from scapy_rsvpext.analysis.neighbors import Neighbors
 from scapy_rsvpext.analysis.peering.hellos import Hellos, Outage
-from scapy_rsvpext.analysis.state import SessionState, State, StateEnd
+from scapy_rsvpext.analysis.state import Rejection, SessionState, State, StateEnd
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.protocol.lifetimes import lifetime
 from scapy_rsvpext.units import format_duration
@@ -19,6 +19,8 @@ __all__: list[str] = []
 
 #: Refreshes are at most 1.5 R apart; the rest is for bundling and for slow timers.
 _LONGEST_PERIOD = 1.6
+#: A teardown follows an error within this many seconds.
+_TEAR_TIME = 2.0
 
 
 class Lifetimes:
@@ -31,7 +33,9 @@ class Lifetimes:
     def refresh(self, state: State, *, whole: bool) -> None:
         now = self.timeline.now
         gap = now.time - state.last.time
-        if gap > _LONGEST_PERIOD * state.period and not state.ended:
+        if state.last.time < self.hellos.last_return and (removal := self._dropped(state)):
+            self._came_back(state, removal, gap)
+        elif gap > _LONGEST_PERIOD * state.period and not state.ended:
             self._late(state, whole)
         if gap >= 0:
             state.last = now
@@ -48,15 +52,17 @@ class Lifetimes:
             timeline.missed += 1
         elif gap <= life:
             # A change to refresh by ID restarts the timer, so only whole messages keep the pace.
-            timeline.missed += whole and not state.entry and gap > _LONGEST_PERIOD * state.period
+            is_late = whole and not state.entry and gap > _LONGEST_PERIOD * state.period
+            timeline.missed += is_late and not any(o.lost > kept for o in self._outages(state))
         elif self._has_lapsed(state, kept, life):
-            gone = format_duration(round(gap, 1))
-            lapse = self._timed_out(state, kept + life, self._words(state))
-            words = f"{lapse.words}, and it came back after {gone}"
-            self.report(self.findings, state, lapse._replace(words=words))
-            flow = state.hop.flow
-            if flow.up_since and len(flow.hops) == 1 and not (flow.history and flow.history.down):
-                flow.noted().down = lapse
+            self._came_back(state, self._timed_out(state, kept + life, self._words(state)), gap)
+
+    def _came_back(self, state: State, lapse: StateEnd, gap: float) -> None:
+        words = f"{lapse.words}, and it came back after {format_duration(round(gap, 1))}"
+        self.report(self.findings, state, lapse._replace(words=words))
+        flow = state.hop.flow
+        if flow.up_since and len(flow.hops) == 1 and not (flow.history and flow.history.down):
+            flow.noted().down = lapse
 
     def _has_lapsed(self, state: State, kept: float, life: float) -> bool:
         """A few refreshes in a row may be missing from the capture alone, so it takes a witness."""
@@ -91,6 +97,15 @@ class Lifetimes:
     def in_redo_mode(self, state: State) -> bool:
         return state.serial is not None and self._heartbeat(state) > state.last.time
 
+    def outlives(self, refusal: Rejection) -> bool:
+        """Whether heartbeats have kept up the reservation that a PathErr seemed to end."""
+        return refusal.is_advisory and any(
+            not resv.ended
+            and resv.serial
+            and self._heartbeat(resv) > refusal.last.time + _TEAR_TIME
+            for resv in refusal.hop.resvs.values()
+        )
+
     def _outages(self, state: State) -> list[Outage]:
         if not (self.hellos.streams and state.receiver):
             return []
@@ -118,11 +133,15 @@ class Lifetimes:
                     return self._timed_out(state, time, words)
         return None
 
+    def _dropped(self, state: State) -> StateEnd | None:
+        return None if state.ended else self._removed(state)
+
     def holding(self, state: State) -> Outage | None:
-        """The restart for which the state is being held just now, if any."""
+        """The outage of its sender that the state is outliving just now, if any."""
         now = self.timeline.now.time
         for outage in reversed(self._outages(state)):
-            if outage.restart_time and outage.is_witnessed and now <= outage.held_until:
+            lasts = now <= outage.held_until if outage.restart_time else not outage.back
+            if outage.is_witnessed and lasts:
                 is_theirs = self.hellos.routers.same(outage.node, state.sender)
                 if is_theirs and state.last.time <= outage.silent_from:
                     return outage

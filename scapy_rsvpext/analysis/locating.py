@@ -73,7 +73,7 @@ class Locator:
         if len(session.flows) >= session.room:
             self.on_crowded(session)
         if not named:
-            flows = self._unnamed(session, message)
+            flows = self._unnamed(session, signal)
         elif detour:
             flows = [self._detour(session, named[0], detour, signal.src)]
         elif session.has_detours and kind is not layers.RSVPPath:
@@ -104,11 +104,12 @@ class Locator:
             flows[sender].sender = sender
         return flows[sender]
 
-    def _unnamed(self, session: TrackedSession, message: Message) -> list[TrackedFlow]:
-        """A whole message without a sender is about all of them, and a cut one about one."""
+    def _unnamed(self, session: TrackedSession, signal: Signal) -> list[TrackedFlow]:
+        """A whole message without a sender is about all on its link, and a cut one about one."""
         flows = list(session.flows.values()) or [self.flow(session, b"")]
-        if message.whole:
-            return flows
+        if signal.message.whole:
+            upstream = signal.src if signal.message.kind in DOWNSTREAM else signal.dst
+            return [flow for flow in flows if _hops_from(flow, upstream)] or flows
         session.has_unnamed = True
         live = [flow for flow in flows if not all(state.ended for state in flow.states())]
         return [] if len(live) > 1 else live or flows[-1:]

@@ -9,6 +9,7 @@ from scapy_rsvpext.analysis.ladder import Recorder, downstream_order
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.procedures import events
 from scapy_rsvpext.analysis.procedures.fates import Fate
+from scapy_rsvpext.analysis.procedures.multicast import branch_notes, largest_reservation
 from scapy_rsvpext.analysis.procedures.repairs import head_end, lsps_of
 from scapy_rsvpext.analysis.procedures.reservations import (
     Reservation,
@@ -35,7 +36,7 @@ from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in
 from scapy_rsvpext.layers.subobjects import RSVPEroSubobject, RSVPRroSubobject
 from scapy_rsvpext.protocol import errors
-from scapy_rsvpext.protocol.identity import lsp_key
+from scapy_rsvpext.protocol.identity import group_of, lsp_key
 from scapy_rsvpext.protocol.protection import describe_protection
 from scapy_rsvpext.protocol.routes import recorded_hops
 from scapy_rsvpext.units import format_rate
@@ -86,12 +87,19 @@ class SessionRows:
             shared["leaf_states"] = _tree([s for s in senders if s.lsp_id == lead.lsp_id])
             notes += _leaf_notes(shared["leaf_states"]) if up else []
         is_pruned = all(leaf.state in ("up", "torn-down") for leaf in shared["leaf_states"])
+        # The root prunes a leaf with a PathTear. One that is still sent the Path has been lost.
+        is_pruned &= not any(
+            hop.active
+            for s in senders
+            if s.leaf_states and s.state is SessionState.TORN_DOWN and s.lsp_id == lead.lsp_id
+            for hop in s.hops
+        )
         shared["needs_attention"] |= bool(failed) or not is_pruned
         shared["notes"] = lead.notes + notes + [event.text for _, event in moves[-1:]]
         uptimes = events.joined([*session.uptimes, *(u for fate in fates for u in fate.uptimes())])
         events.check_flapping(session, uptimes, self.findings)
         timeline = events.state_events(
-            min(f.lsp.flow.first for f in fates), uptimes, fates[leading]
+            min(flow.first for flow in session.flows.values()), uptimes, fates[leading]
         )
         timeline += [e for f in fates for e in events.procedure_events(f, self.tracker.hellos)]
         timeline += [event for _, event in moves]
@@ -112,7 +120,11 @@ class SessionRows:
         flow, (state, reason, _, _) = fate.lsp.flow, fate.outcome
         fate.report_lapses(self.findings)
         hops = downstream_order(flow.hops)
-        reservations = {hop: Reservation(hop) for hop in hops}
+        is_group = group_of(flow.session.key.wire)
+        reservations = {
+            hop: largest_reservation(hop, self.lifetimes) if is_group else Reservation(hop)
+            for hop in hops
+        }
         links = [self._link(reservations[hop]) for hop in hops]
         active = [hop for hop, link in zip(hops, links, strict=True) if link.active]
         current = [hop for hop in active if hop in fate.hops] or active or hops
@@ -121,8 +133,11 @@ class SessionRows:
         recorded = made[0].filter.record_route if made else None
         requested = bandwidth_in(first_of(path, layers.RSVPSenderTSpec))
         amounts = [each.bandwidth for each in made] + [bandwidth_in(flow.trimmed)]
-        bandwidth = min((amount for amount in amounts if amount is not None), default=None)
+        # A route is as wide as its narrowest link, and a tree's trunk as its widest branch.
+        bandwidth = (max if is_group else min)((a for a in amounts if a is not None), default=None)
         notes = self._notes(fate)
+        if is_group and fate.outcome.is_up:
+            notes += branch_notes(flow, self.lifetimes)
         cut = flow.trimmed or first_of(path, layers.RSVPMultiInstance)
         if cut and bandwidth is not None and requested is not None and bandwidth < requested:
             notes.insert(0, f"trimmed from {format_rate(requested)} to {format_rate(bandwidth)}")
@@ -137,7 +152,11 @@ class SessionRows:
         if flow.confirmed:
             notes.append("the reservation was confirmed")
         error = _error(flow) if fate.lsp.is_seen else None
-        if error and flow.refusal and not flow.refusal.standing:
+        if (
+            error
+            and flow.refusal
+            and (not flow.refusal.standing or self.lifetimes.outlives(flow.refusal))
+        ):
             notes.append(f"{error.node} had refused it in frame {error.frame}: {error.text}")
         template, setup = flow.template, min(hops, key=lambda hop: hop.first).setup_time
         values = template.values if template else {}
@@ -217,7 +236,12 @@ class SessionRows:
                 what = "was refused" if backup.outcome.state is SessionState.FAILED else "has ended"
                 notes.append(f"its {backup.describe()} {what}: {backup.outcome.reason}")
         held = (self.lifetimes.holding(state) for hop in fate.hops for state in hop.states())
-        return notes + [f"graceful restart: {o.describe()}" for o in dict.fromkeys(held) if o]
+        for outage in filter(None, dict.fromkeys(held)):
+            if outage.restart_time:
+                notes.append(f"graceful restart: {outage.describe()}")
+            else:
+                notes.append(f"no Hellos: {outage.describe()}, and its state has yet to time out")
+        return notes
 
     def _check(self, fate: Fate, made: list[Reservation], requested: float | None) -> None:
         """What is wrong with the reservations of an LSP that is up."""

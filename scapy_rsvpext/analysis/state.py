@@ -13,6 +13,7 @@ from scapy_rsvpext.analysis.findings import Moment, Parties
 from scapy_rsvpext.analysis.neighbors import Direction
 from scapy_rsvpext.codec.wire import Object, objects_in, parse_object
 from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.protocol.errors import is_preemption
 from scapy_rsvpext.protocol.identity import template_of
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
 from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, RFC_MODULUS, is_older
@@ -157,6 +158,14 @@ class Rejection:
     count: int = 1
     retries: int = 0
     standing: bool = True
+    #: The next hops that sent or got it. In a multicast session, the others are not concerned.
+    next_hops: set[str] = field(default_factory=set)
+
+    @property
+    def is_advisory(self) -> bool:
+        """RFC 2205 §3.1.5: a PathErr removes no state, unless it tells of a preemption."""
+        code, value = self.error["error_code"], self.error["error_value"]
+        return self.title == "PathErr" and not is_preemption(code, value)
 
 
 class Notice(NamedTuple):

@@ -194,6 +194,8 @@ class Tracker:
         """Returns whether the message was a mere refresh, which no procedure need look at."""
         message, kind, fates = signal.message, signal.message.kind, self.fates
         is_taken = message.get(layers.RSVPS2LSubLsp) and fates.trees.take(signal)
+        if kind is layers.RSVPResv:
+            fates.expect_resv(signal)
         refresh = not is_taken and self.signalling.apply(signal)
         if kind is layers.RSVPResv:
             for hop in signal.hops:

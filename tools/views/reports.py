@@ -1,5 +1,6 @@
 """An ``analyze`` report as text: first what needs attention and why, then the tables."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
@@ -36,6 +37,8 @@ _URGENCY = {state: rank for rank, state in enumerate(_COLOURS)}
 _ROWS, _ANSWERS, _DETAILS = 30, 8, 6
 #: A capture in which any of these is used is about the drafts, and so about what refreshes cost.
 _DRAFTS = {"base", "compressed", "strong", "order", "hierarchical", "fem", "redo"}
+#: What differs between the words for two sessions with one cause.
+_WHEN = re.compile(r"frame \d+|[\d.]+ [mu]?s\b")
 
 
 class ReportView:
@@ -56,7 +59,8 @@ class ReportView:
         self._routers(report)
         self._neighbors(report)
         directions = [direction for pair in report.neighbors for direction in pair.directions]
-        if savings or any(_DRAFTS.intersection(d.used + d.advertised) for d in directions):
+        in_use = [d.used for d in directions] + [pair.agreed for pair in report.neighbors]
+        if savings or any(map(_DRAFTS.intersection, in_use)):
             self._savings(report)
 
     def _say(self, text: str, indent: int = 0, style: str = "", hang: int = 0) -> None:
@@ -67,13 +71,15 @@ class ReportView:
         self.console.print()
         self._say(title, style="bold underline")
 
-    def _some(self, items: Sequence[_Item], limit: int, noun: str) -> Iterator[_Item]:
+    def _some(
+        self, items: Sequence[_Item], limit: int, noun: str, indent: int = 2
+    ) -> Iterator[_Item]:
         yield from items if self.everything else items[:limit]
         if len(items) > limit and not self.everything:
-            self._more(len(items) - limit, noun)
+            self._more(len(items) - limit, noun, indent)
 
-    def _more(self, count: int, noun: str) -> None:
-        self._say(f"... and {counted(count, f'more {noun}')}; --all shows them", 2, "dim")
+    def _more(self, count: int, noun: str, indent: int = 2) -> None:
+        self._say(f"... and {counted(count, f'more {noun}')}; --all shows them", indent, "dim")
 
     def _table(
         self,
@@ -112,7 +118,7 @@ class ReportView:
                 self._say(words, 2, hang=2)
             if others:
                 names = ", ".join(other.title for other in others[:3]) + ", ..." * (len(others) > 3)
-                how = "likewise" if is_up else "failed there in the same way"
+                how = "failed there in the same way" if first.state == "failed" else "likewise"
                 self._say(f"{len(others):,} more {how}: {names}", 2, hang=2)
 
     def _problems(self, report: Report) -> None:
@@ -162,12 +168,12 @@ class ReportView:
             self._say(session.title, 2, "bold")
             if session.earlier_senders:
                 self._say(f"{counted(session.earlier_senders, 'earlier sender')} not kept", 4)
-            for sender in self._some(session.senders[::-1], _DETAILS, "sender"):
+            for sender in self._some(session.senders[::-1], _DETAILS, "sender", 4):
                 self._sender(sender)
             # A session that has only come up has no more to tell.
             if any(event.kind not in ("pending", "up") for event in session.timeline):
                 self._say("timeline:", 4)
-                for event in self._some(session.timeline, _ROWS, "event"):
+                for event in self._some(session.timeline, _ROWS, "event", 4):
                     words = f"{event.kind.replace('-', ' ')}: " * (event.kind in _COLOURS)
                     self._say(f"{event.time - start:9.3f} s  {words}{event.text}", 4, hang=13)
 
@@ -230,8 +236,10 @@ def _cause(session: SessionReport) -> object:
     if session.state is SessionState.FAILED and session.error:
         return session.error.node, session.error.text
     if session.state is not SessionState.UP:
-        return id(session)
-    return session.repair.node if session.repair and session.repair.active else tuple(session.notes)
+        return session.state, _WHEN.sub("", session.reason)
+    if session.repair and session.repair.active:
+        return session.repair.node
+    return tuple(_WHEN.sub("", note) for note in session.notes)
 
 
 def _link(hop: HopReport) -> str:

@@ -82,6 +82,8 @@ class Outage:
             return (
                 f"{self.node} restarted in frame {self.back.frame}, with a recovery time of {time}"
             )
+        if not self.restart_time:
+            return f"{self.node} fell silent after frame {self.heard.frame}"
         time = "an indeterminate restart time"
         if self.restart_time < math.inf:
             time = f"its restart time of {format_duration(self.restart_time)}"
@@ -105,6 +107,8 @@ class HelloStream:
     #: Requests since the other side was last heard, and when the first of them was sent.
     unanswered: int = 0
     since: Moment | None = None
+    #: The interval of the first four of those. A node that has given up may ask less often.
+    unanswered_interval: float = 0.0
     gave_up: bool = False
     #: Whether it has ever shown that it hears the other side.
     has_heard: bool = False
@@ -118,8 +122,8 @@ class HelloStream:
     @property
     def interval(self) -> float:
         """Between its requests: those that went unanswered, if there are enough. 0 if unknown."""
-        if self.since and self.unanswered >= _DEAD_HELLOS:
-            return (self.asked[1] - self.since.time) / (self.unanswered - 1)
+        if self.unanswered >= _DEAD_HELLOS:
+            return self.unanswered_interval
         return (self.asked[1] - self.asked[0]) / max(self.requests - 1, 1)
 
     def is_copy(self, instance: int, ttl: int, time: float) -> bool:
@@ -132,6 +136,8 @@ class Hellos:
         self.timeline, self.neighbors, self.routers = neighbors.timeline, neighbors, routers
         #: By source, then destination.
         self.streams: dict[str, dict[str, HelloStream]] = {}
+        #: When a node last came back from an outage.
+        self.last_return = -math.inf
 
     def stream(self, src: str, dst: str | None) -> HelloStream | None:
         return self.streams.get(src, {}).get(dst or "")
@@ -184,6 +190,8 @@ class Hellos:
             ours.unanswered += 1
             ours.asked = (ours.asked[0] if ours.requests else now.time), now.time
             ours.requests += 1
+            if ours.since and ours.unanswered == _DEAD_HELLOS:
+                ours.unanswered_interval = (now.time - ours.since.time) / (_DEAD_HELLOS - 1)
 
     def _answered_from_elsewhere(self, src: str, dst: str, instance: int) -> HelloStream | None:
         """An Ack from another address than the request went to shows that both are one router."""
@@ -211,6 +219,7 @@ class Hellos:
         if is_restart or (is_new and not outage.restart_time):
             outage = replace(outage, lost=min(outage.lost, now.time), is_witnessed=True)
         if outage.lost <= now.time:
+            self.last_return = now.time
             silent_from = outage.silent_from if outage.lost < now.time else ours.last.time
             ended = replace(outage, back=now, restarted=is_restart, recovery_time=recovery)
             ours.outages = [

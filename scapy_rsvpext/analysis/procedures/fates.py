@@ -7,6 +7,7 @@ from scapy_rsvpext.analysis.findings import Findings
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.locating import Signal
 from scapy_rsvpext.analysis.outcomes import Judgement, judge
+from scapy_rsvpext.analysis.procedures.multicast import has_other_branch
 from scapy_rsvpext.analysis.procedures.repairs import (
     BYPASS,
     Backup,
@@ -78,13 +79,16 @@ class Fates:
         repair = self.repairs.repair(lsp, backups, lost)
         hops = [hop for hop in flow.hops if hop not in lost] if lsp.is_seen else []
         refusal = flow.refusal if flow.refusal and flow.refusal.hop not in lost else None
+        if refusal and self.lifetimes.outlives(refusal):
+            refusal = None
         backup = repair.backup if repair else None
         if backups and not hops:
             backup = backup or max(backups, key=lambda each: each.outcome.is_up)
             hops, refusal = backup.flow.hops, backup.flow.refusal
             outcome = backup.outcome if lsp.is_seen else _by_backup_alone(backup)
         else:
-            outcome = judge(hops, refusal, self.lifetimes)
+            is_branch = refusal and has_other_branch(hops, refusal, self.lifetimes)
+            outcome = judge(hops, None if is_branch else refusal, self.lifetimes)
         leaves = {}
         if flow.session.key.kind in _P2MP:
             leaves = self.trees.leaves(flow, hops, refusal)
@@ -96,6 +100,7 @@ class Fates:
             is_cause = fault.state is SessionState.FAILED
             if outcome.at is None or (is_cause and fault.at.time <= outcome.at.time):
                 outcome = Judgement(fault.state, fault.words, fault.at)
+                leaves = {leaf: old if old.at else outcome for leaf, old in leaves.items()}
         if outcome.is_up and backup and backup.in_use:
             outcome = outcome._replace(reason=f"{outcome.reason}; on its {backup.describe()}")
         return Fate(lsp, outcome, hops, backups, repair, leaves)
@@ -108,6 +113,15 @@ class Fates:
             was_up = flow.up_since and not (flow.history and flow.history.down)
             if was_up and (ending := self.of(lsp).outcome.ending):
                 flow.noted().down = ending
+
+    def expect_resv(self, signal: Signal) -> None:
+        """Before a Resv. If it finds its reservation in place, a PathErr took nothing down."""
+        for hop in signal.hops:
+            history, refusal = hop.flow.history, hop.flow.refusal
+            if history and history.down and refusal and refusal.is_advisory and refusal.hop is hop:
+                is_held = hop.resvs and not any(map(self.lifetimes.ending, hop.flow.states()))
+                if is_held and history.down.state is SessionState.FAILED:
+                    history.down = None
 
     def reserved(self, flow: TrackedFlow) -> None:
         """After a Resv: note it, if that has brought an LSP up."""

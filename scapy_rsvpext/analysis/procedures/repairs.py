@@ -63,12 +63,15 @@ class Repair(NamedTuple):
     at: Moment
     backup: Backup | None
     is_over: bool
+    #: Whether it may have begun before the capture did.
+    may_be_older: bool = False
 
     def describe(self) -> str:
         backup = self.backup
         if self.node is None:
             return f"it outlived the loss of a link after frame {self.at.frame}, so it was repaired"
         words = f"Tunnel locally repaired by {self.node} in frame {self.at.frame}"
+        words += " or before" * self.may_be_older
         if backup:
             towards = f" to {backup.merge_point}" if backup.merge_point else ""
             words += f", on its {backup.kind}{towards}"
@@ -287,7 +290,9 @@ class Repairs:
         else:
             return None
         is_over = bool(history and history.reverted) or bool(backup and backup.outcome.at)
-        return self._in_use(flow, Repair(node, at, backup, is_over))
+        is_early = self.timeline.age(at.time) < 1.5 * DEFAULT_PERIOD
+        may_be_older = is_early and at <= (flow.up_since or at)
+        return self._in_use(flow, Repair(node, at, backup, is_over, may_be_older))
 
     @staticmethod
     def _in_use(flow: TrackedFlow, repair: Repair) -> Repair:

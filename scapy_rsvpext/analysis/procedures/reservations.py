@@ -22,8 +22,8 @@ class Reservation:
 
     __slots__ = ("bandwidth", "filter", "hop", "label", "objects", "state", "style")
 
-    def __init__(self, hop: Hop) -> None:
-        resvs = [resv for resv in hop.resvs.values() if resv.body]
+    def __init__(self, hop: Hop, state: State | None = None) -> None:
+        resvs = [state] if state else [resv for resv in hop.resvs.values() if resv.body]
         self.hop = hop
         self.state = max(resvs, key=lambda resv: (not resv.ended, resv.last), default=None)
         self.objects = objects_in(self.state.body) if self.state else []

@@ -19,11 +19,11 @@ from scapy_rsvpext.analysis.state import (
     StateEnd,
 )
 from scapy_rsvpext.codec.problems import Severity
-from scapy_rsvpext.codec.wire import Object
+from scapy_rsvpext.codec.wire import Object, objects_in
 from scapy_rsvpext.layers.fem_redo import HELD
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.contents import exactly, state_objects
-from scapy_rsvpext.protocol.identity import interface_addresses, senders_of
+from scapy_rsvpext.protocol.identity import UPSTREAM, group_of, interface_addresses, senders_of
 from scapy_rsvpext.protocol.lifetimes import lifetime, refresh_period_of
 from scapy_rsvpext.protocol.summary import values_in_context
 
@@ -33,6 +33,12 @@ __all__: list[str] = []
 _UNKNOWN_PERIOD = 1200.0
 #: An answer this quick shows that the Path was a first one.
 _ANSWER_TIME = 1.0
+
+
+def _contents(body: bytes) -> list[bytes]:
+    """In any order. RECOVERY_LABEL is sent only until it is answered (RFC 3473 §9.5.3)."""
+    passing = layers.RSVPRecoveryLabel.key[0]
+    return sorted(item.wire for item in objects_in(body) if item.class_num != passing)
 
 
 class Signalling:
@@ -91,7 +97,7 @@ class Signalling:
             self.lifetimes.refresh(state, whole=True)
         if was_there and not same and message.whole and not body.startswith(state.body):
             self.forwarding.changed(state, body)
-            if entry and entry is state.entry and sorted(body) != sorted(state.body):
+            if entry and entry is state.entry and _contents(body) != _contents(state.body):
                 self._changed_under_old_id(state, entry)
         elif same and len(state.hop.flow.hops) > 1:
             self.forwarding.repeated(state)
@@ -237,20 +243,24 @@ class Signalling:
                 flow.noted().notice(notice, Notice(now, error["node"], code, value))
                 continue
             hop.refused = True
-            self._refuse(hop, message.title, error, words.removesuffix(f" at {error['node']}"))
+            cause = words.removesuffix(f" at {error['node']}")
+            refusal = self._refuse(hop, message.title, error, cause)
+            if group_of(flow.session.key.wire):
+                refusal.next_hops.add(signal.src if message.kind in UPSTREAM else signal.dst)
             for state in hop.states() if removed else ():
                 state.end(StateEnd(SessionState.FAILED, now, words))
 
-    def _refuse(self, hop: Hop, title: str, error: Object, words: str) -> None:
+    def _refuse(self, hop: Hop, title: str, error: Object, words: str) -> Rejection:
         now, old = self.timeline.now, hop.flow.refusal
         if old is None or (old.title, old.error.wire) != (title, error.wire):
             hop.flow.refusal = Rejection(title, error, words, hop, now, now)
-            return
+            return hop.flow.refusal
         # The same error on a further link is the same refusal, on its way.
         if hop is old.hop or now.time - old.last.time > _ANSWER_TIME:
             old.count += 1
             old.hop = hop if error["node"] in (hop.upstream, hop.downstream) else old.hop
         old.last, old.retries, old.standing = now, 0, True
+        return old
 
     def _is_negotiation(self, signal: Signal, class_num: int | None) -> bool:
         """Rejecting MESSAGE_ID is how a plain router asks for plain messages (draft §11)."""
