@@ -49,7 +49,9 @@ def judge(hops: list[Hop], refusal: Rejection | None, lifetimes: Lifetimes) -> J
     if refusal and _is_of_old_route(refusal, reserved):
         refusal = None
     if refusal and refusal.standing and not _follows(refusal, ending):
-        return Judgement(SessionState.FAILED, refusal_words(refusal), refusal.first)
+        return Judgement(
+            SessionState.FAILED, refusal_words(refusal), refusal.since or refusal.first
+        )
     if ending and state:
         is_lapse = ending.state is SessionState.TIMED_OUT and lifetimes.is_watched(state)
         words = ending.words + _aftermath(state, endings, refusal)

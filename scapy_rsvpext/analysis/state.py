@@ -158,6 +158,8 @@ class Rejection:
     count: int = 1
     retries: int = 0
     standing: bool = True
+    #: When the flow failed, if that was by an earlier error than this one.
+    since: Moment | None = None
     #: The next hops that sent or got it. In a multicast session, the others are not concerned.
     next_hops: set[str] = field(default_factory=set)
 

@@ -33,6 +33,7 @@ __all__: list[str] = []
 _UNKNOWN_PERIOD = 1200.0
 #: An answer this quick shows that the Path was a first one.
 _ANSWER_TIME = 1.0
+_FAULT = ("node", "error_code", "error_value")
 
 
 def _contents(body: bytes) -> list[bytes]:
@@ -253,7 +254,10 @@ class Signalling:
     def _refuse(self, hop: Hop, title: str, error: Object, words: str) -> Rejection:
         now, old = self.timeline.now, hop.flow.refusal
         if old is None or (old.title, old.error.wire) != (title, error.wire):
-            hop.flow.refusal = Rejection(title, error, words, hop, now, now)
+            # A router may answer each refresh with both a PathErr and a ResvErr.
+            is_same = old and all(old.error[key] == error[key] for key in _FAULT)
+            since = (old.since or old.first) if old and is_same else None
+            hop.flow.refusal = Rejection(title, error, words, hop, now, now, since=since)
             return hop.flow.refusal
         # The same error on a further link is the same refusal, on its way.
         if hop is old.hop or now.time - old.last.time > _ANSWER_TIME:
