@@ -95,8 +95,11 @@ def analyze(
         raise InputError(f"no RSVP session in the capture matches{selection.hint()}")
     report = report_so_far(tracker, wanted, None if urgent_ladders else recorder)
     if recorder and urgent_ladders:
+        # The first of every cause comes before the second of any, so that none goes without.
         rows = report.sessions
-        for n in sorted(range(len(rows)), key=lambda n: rows[n].urgency)[:urgent_ladders]:
+        places = {id(row): n for group in report.causes() for n, row in enumerate(group)}
+        ranks = [(places.get(id(row), math.inf), row.urgency, n) for n, row in enumerate(rows)]
+        for *_, n in sorted(ranks)[:urgent_ladders]:
             rows[n] = replace(rows[n], ladder=recorder.ladder(wanted[n]))
     if reader is None:
         return report

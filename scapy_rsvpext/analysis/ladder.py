@@ -125,7 +125,20 @@ class _Draft:
         drawn = dict.fromkeys(node for arrow in arrows for node in (arrow.src, arrow.dst))
         nodes = [node for hop in downstream_order(hops) for node in (hop.upstream, _address(hop))]
         ordered = [node for node in dict.fromkeys([*nodes, *drawn]) if node in drawn]
-        return Ladder(ordered, arrows, self._omitted, self._gap)
+        return Ladder(_after_their_upstream(ordered, hops), arrows, self._omitted, self._gap)
+
+
+def _after_their_upstream(nodes: list[str], hops: list[Hop]) -> list[str]:
+    """Where two routes meet again, the router comes after both. A loop is left as it is."""
+    before: dict[str, set[str]] = {}
+    for hop in hops:
+        before.setdefault(_address(hop), set()).add(hop.upstream)
+    waiting, placed = dict.fromkeys(nodes), []
+    while waiting:
+        ready = (node for node in waiting if waiting.keys().isdisjoint(before.get(node, ())))
+        placed.append(next(ready, next(iter(waiting))))
+        del waiting[placed[-1]]
+    return placed
 
 
 def downstream_order(hops: list[Hop]) -> list[Hop]:

@@ -1,6 +1,7 @@
 """What ``analyze`` gives back. Times are in seconds and bandwidths in bytes a second."""
 
 import math
+import re
 from dataclasses import dataclass, field, fields, is_dataclass
 from enum import Enum
 from typing import Any
@@ -29,6 +30,8 @@ __all__ = [
 
 FORMAT = 1
 _MOST_SHOWN = 20
+#: What differs between the words for two LSPs that one fault has hit.
+_PARTICULARS = re.compile(r"frame \d+|LSP \d+|, [\d,]+ times in all|[\d.]+ (?:us|ms|s|min|h)\b")
 _URGENCY = {"failed": 0, "timed-out": 1, "pending": 2, "up": 3, "torn-down": 4}
 
 
@@ -141,6 +144,13 @@ class SessionReport(_FlowReport):
         return f'"{self.name}" ({self.session})' if self.name else self.session
 
     @property
+    def concern(self) -> str:
+        """Why it needs attention; nothing if it does not."""
+        if not self.needs_attention:
+            return ""
+        return "; ".join(self.notes) if self.state is SessionState.UP else self.reason
+
+    @property
     def urgency(self) -> int:
         """To sort by: 0 has failed, and 5 is up and well. A teardown is usually meant."""
         return _URGENCY[self.state] if self.needs_attention else len(_URGENCY)
@@ -236,6 +246,15 @@ class Report:
     def router_names(self) -> dict[str, str]:
         """By address, the name of its router, for those in ``routers``."""
         return {address: router.name for router in self.routers for address in router.addresses}
+
+    def causes(self) -> list[list[SessionReport]]:
+        """The sessions that need attention, by cause: the most urgent, then the largest, first."""
+        groups: dict[tuple[str, str], list[SessionReport]] = {}
+        for session in self.sessions:
+            if session.needs_attention:
+                cause = session.state, _PARTICULARS.sub("", session.concern)
+                groups.setdefault(cause, []).append(session)
+        return sorted(groups.values(), key=lambda group: (group[0].urgency, -len(group)))
 
     def all_up(self) -> bool:
         """Whether there are sessions, and all of them are up."""

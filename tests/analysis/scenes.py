@@ -54,6 +54,8 @@ def leaves(*numbers):
 
 
 class Scene:
+    name = "east"
+
     def __init__(self, *, period=30, flags=PROTECTED, recorded=True, p2mp=False):
         self.period, self.flags, self.recorded, self.p2mp = period, flags, recorded, p2mp
         self.packets = []
@@ -86,7 +88,7 @@ class Scene:
         session, sender = self._names(source, lsp, tunnel, False)
         parts = [session, layers.RSVPHop.encode({"address": port(a, b)})]
         if not tear:
-            attribute = {"flags": self.flags if flags is None else flags, "session_name": "east"}
+            attribute = {"flags": self.flags if flags is None else flags, "session_name": self.name}
             parts += [self._time_values(), layers.RSVPLabelRequest.encode({})]
             parts.append(layers.RSVPSessionAttribute.encode(attribute))
         parts += [sender, layers.RSVPSenderTSpec.encode({"rate": 125_000})]

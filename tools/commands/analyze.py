@@ -1,19 +1,22 @@
 """``rsvpext analyze``: what a capture says as a whole."""
 
+import io
 import json
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING
 
 import click
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.outfile import replacing
+from scapy_rsvpext.text import printable
 from scapy_rsvpext.tools.options import codepoints_option
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
-from scapy_rsvpext.tools.terminal import complain, console
+from scapy_rsvpext.tools.terminal import complain, console, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.analysis.report import Report
@@ -23,6 +26,7 @@ Examples:
   rsvpext analyze capture.pcap
   rsvpext analyze capture.pcap --session to-paris
   rsvpext analyze capture.pcap --session 7 --format mermaid
+  rsvpext analyze capture.pcap --format html -o report.html
   rsvpext analyze capture.pcap --format json
   rsvpext analyze capture.pcap --require up
   tcpdump -c 10000 -w - ip proto 46 or icmp | rsvpext analyze -
@@ -32,6 +36,8 @@ Exit status: 0 done; 1 a problem under --strict, a session that is not up
 under --require up, or a capture read only in part; 2 wrong usage, or a
 file that cannot be read.
 """
+_PAGE_LADDERS = 200
+_ENDINGS = {".html": "html", ".htm": "html", ".json": "json"}
 
 
 @click.command("analyze", epilog=EXAMPLES)
@@ -40,9 +46,16 @@ file that cannot be read.
     "-f",
     "--format",
     "style",
-    type=click.Choice(["text", "json", "mermaid"], case_sensitive=False),
-    default="text",
-    help="Words and tables (the default), JSON, or a session's ladder as Mermaid.",
+    type=click.Choice(["text", "json", "html", "mermaid"], case_sensitive=False),
+    help="Words and tables (the default), JSON, one page for a browser, or a session's ladder "
+    "as Mermaid.",
+)
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    default="-",
+    help="Write the report there. Without --format, a name in .html or .json chooses it.",
 )
 @click.option(
     "-s",
@@ -65,7 +78,8 @@ file that cannot be read.
 @codepoints_option
 def command(
     file: str,
-    style: str,
+    style: str | None,
+    output: str,
     sessions: tuple[str, ...],
     ladder: bool,
     everything: bool,
@@ -80,34 +94,49 @@ def command(
     """
     from scapy_rsvpext.analysis.analyzer import analyze
     from scapy_rsvpext.keys import read_key
-    from scapy_rsvpext.tools.views.reports import ReportView
 
-    protect_inputs(["-"], [file])
+    protect_inputs([output], [file])
+    style = style or _ENDINGS.get(os.path.splitext(output)[1].lower(), "text")
+    if style == "html" and output == "-" and sys.stdout.isatty():
+        raise click.UsageError("the page is for a browser; add -o report.html")
     ladder = ladder or style == "mermaid"
     key = None if key_file is None else read_key(key_file)
-    with _progress(file) as on_progress:
-        report = analyze(
-            file,
-            sessions=sessions,
-            ladder=ladder or bool(sessions),
-            key=key,
-            on_progress=on_progress,
-        )
-    for notice in report.capture.notices:
-        complain(notice)
-    if not report.capture.packets:
-        complain(f"{report.capture.name}: no RSVP messages")
-    if style == "json":
-        json.dump(report.to_dict(), sys.stdout, indent=2, allow_nan=False)
-        print()
-    elif ladder:
-        _check_choice(report, bool(sessions) and style == "text")
-        _draw(report, style)
-    else:
-        ReportView(console(), everything).show(report, savings=savings)
-        if len(report.sessions) == 1 and sessions:
+    urgent_ladders = 0
+    if style == "html":
+        urgent_ladders = sys.maxsize if everything else _PAGE_LADDERS
+    with _printing_to(output):
+        with _progress(file) as on_progress:
+            report = analyze(
+                file,
+                sessions=sessions,
+                ladder=ladder or bool(sessions),
+                urgent_ladders=urgent_ladders,
+                key=key,
+                on_progress=on_progress,
+            )
+        for notice in report.capture.notices:
+            complain(notice)
+        if not report.capture.packets:
+            complain(f"{report.capture.name}: no RSVP messages")
+        if style == "json":
+            json.dump(report.to_dict(), sys.stdout, indent=2, allow_nan=False)
             print()
+        elif style == "html":
+            from scapy_rsvpext.tools.views.html.capture import capture_page
+
+            sys.stdout.write(capture_page(report, everything=everything, savings=savings))
+        elif ladder:
+            _check_choice(report, bool(sessions) and style == "text")
             _draw(report, style)
+        else:
+            from scapy_rsvpext.tools.views.reports import ReportView
+
+            ReportView(console(), everything).show(report, savings=savings)
+            if len(report.sessions) == 1 and sessions:
+                print()
+                _draw(report, style)
+    if output != "-":
+        tell(f"{printable(output)}: {report.headline()}")
     failed = not report.capture.complete or (strict and report.problems)
     if require and not report.all_up():
         down = sum(session.state != "up" for session in report.sessions)
@@ -119,6 +148,18 @@ def command(
         )
         failed = True
     click.get_current_context().exit(1 if failed else 0)
+
+
+@contextmanager
+def _printing_to(output: str) -> Iterator[None]:
+    """The file is opened first, so that a wrong name is told before a long capture is read."""
+    if output == "-":
+        yield
+        return
+    with replacing(output) as file:
+        with redirect_stdout(io.StringIO()) as text:
+            yield
+        file.write(text.getvalue().encode(errors="backslashreplace"))
 
 
 def _check_choice(report: "Report", several: bool) -> None:

@@ -9,18 +9,15 @@ from rich.text import Text
 
 from scapy_rsvpext.analysis.findings import counted
 from scapy_rsvpext.analysis.report import (
-    DirectionReport,
-    HopReport,
     Report,
     SenderReport,
     SessionReport,
 )
 from scapy_rsvpext.analysis.state import SessionState
 from scapy_rsvpext.codec.problems import Severity
-from scapy_rsvpext.protocol.routes import RecordedHop
 from scapy_rsvpext.text import printable
+from scapy_rsvpext.tools.views.phrases import bandwidth, conduct, details, recorded, rounded_time
 from scapy_rsvpext.tools.views.wrapping import wrapped
-from scapy_rsvpext.units import format_duration, format_rate
 
 _Item = TypeVar("_Item")
 
@@ -47,7 +44,7 @@ class ReportView:
 
     def show(self, report: Report, *, savings: bool = False) -> None:
         capture = report.capture
-        words = f"{counted(capture.messages, 'RSVP message')} in {_time(capture.duration)}"
+        words = f"{counted(capture.messages, 'RSVP message')} in {rounded_time(capture.duration)}"
         if capture.damaged:
             words += f", {capture.damaged:,} damaged and passed over"
         self._say(f"{capture.name}: {words}{'' if capture.complete else '; read only in part'}")
@@ -147,9 +144,9 @@ class ReportView:
                 s.name or "-",
                 s.source or "-",
                 s.session,
-                _bandwidth(s),
+                bandwidth(s),
                 " ".join(map(str, s.labels)) or "-",
-                "-" if s.setup_time is None else _time(s.setup_time),
+                "-" if s.setup_time is None else rounded_time(s.setup_time),
             )
             for s in shown
         ]
@@ -158,7 +155,7 @@ class ReportView:
         if not any(self._table(heads[:n], [row[:n] for row in rows], n - 4) for n in (7, 6, 5)):
             for s in shown:
                 self._say(f"{s.state:9}  {s.title}", 2, _COLOURS[s.state], hang=11)
-                self._say(f"from {s.source or 'any sender'}, {_bandwidth(s)}", 13)
+                self._say(f"from {s.source or 'any sender'}, {bandwidth(s)}", 13)
         if len(sessions) > len(shown):
             self._more(len(sessions) - len(shown), "session")
         if len(sessions) > _DETAILS and not self.everything:
@@ -179,9 +176,9 @@ class ReportView:
 
     def _sender(self, sender: SenderReport) -> None:
         self._say(f"{sender.sender or 'any sender'}: {sender.state}, {sender.reason}", 4, hang=4)
-        for line in _details(sender):
+        for line in details(sender):
             self._say(line, 6, hang=2)
-        rows = [_recorded(hop) for hop in sender.route]
+        rows = [recorded(hop) for hop in sender.route]
         if rows and not self._table(("Recorded route", "Label", "Protection"), rows, 0, 6):
             for router, label, protection in rows:
                 self._say(
@@ -208,7 +205,7 @@ class ReportView:
             for direction in pair.directions:
                 sent = ", ".join(f"{n:,} {title}" for title, n in direction.messages.items())
                 self._say(f"{direction.src} sent {sent}", 4, hang=4)
-                for line in _conduct(direction):
+                for line in conduct(direction):
                     self._say(line, 6, hang=2)
 
     def _savings(self, report: Report) -> None:
@@ -222,16 +219,6 @@ class ReportView:
             self._table(("Scheme", "Packets", "Bytes", "Saved"), rows, 3)
 
 
-def _time(seconds: float) -> str:
-    return format_duration(float(f"{seconds:.3g}"))
-
-
-def _bandwidth(session: SessionReport) -> str:
-    if session.bandwidth is not None:
-        return format_rate(session.bandwidth)
-    return "-" if session.requested is None else f"({format_rate(session.requested)})"
-
-
 def _cause(session: SessionReport) -> object:
     if session.state is SessionState.FAILED and session.error:
         return session.error.node, session.error.text
@@ -240,80 +227,3 @@ def _cause(session: SessionReport) -> object:
     if session.repair and session.repair.active:
         return session.repair.node
     return tuple(_WHEN.sub("", note) for note in session.notes)
-
-
-def _link(hop: HopReport) -> str:
-    facts = [
-        "" if hop.label is None else f"label {hop.label}",
-        "" if hop.bandwidth is None else format_rate(hop.bandwidth),
-        {"id": "refreshed by ID", "redo": "in REDO mode"}.get(hop.refresh or "", ""),
-        "" if hop.active else "ended",
-    ]
-    return ", ".join([f"link {hop.upstream} > {hop.downstream or '?'}", *filter(None, facts)])
-
-
-def _recorded(hop: RecordedHop) -> tuple[str, str, str]:
-    router = f"{hop.node_id} ({hop.interface})" if hop.node_id and hop.interface else hop.address
-    facts = [
-        hop.protection,
-        "bandwidth" * hop.bandwidth_protection,
-        "IN USE" * hop.protection_in_use,
-        "being preempted" * hop.preemption_pending,
-    ]
-    return (
-        router,
-        "-" if hop.label is None else str(hop.label),
-        ", ".join(filter(None, facts)) or "-",
-    )
-
-
-def _details(sender: SenderReport) -> Iterator[str]:
-    yield from map(_link, sender.hops)
-    for backup in sender.backups:
-        links = "; ".join(map(_link, backup.hops))
-        use = ", in use" * backup.in_use
-        yield f"{backup.kind} from {backup.plr}: {backup.state}{use}; {links}"
-    for title, words in (
-        ("leaves", [f"{leaf.address} {leaf.state}" for leaf in sender.leaf_states]),
-        ("explicit route", sender.explicit_route),
-        # What each hop gives is in the recorded route's table.
-        (
-            "protection",
-            [each for each in sender.protection if not sender.route or " at " not in each],
-        ),
-    ):
-        if words:
-            yield f"{title}: {', '.join(words)}"
-    yield from sender.notes
-
-
-def _conduct(direction: DirectionReport) -> Iterator[str]:
-    for title, words in (
-        ("advertises", direction.advertised),
-        ("uses", direction.used),
-        ("epochs", [f"{e.epoch} ({e.scheme}, frame {e.frame})" for e in direction.epochs]),
-    ):
-        if words:
-            yield f"{title}: {', '.join(words)}"
-    if times := direction.ack_time:
-        yield (
-            f"{direction.acknowledged:,} acknowledged, in {_time(times.mean)} on average "
-            f"({_time(times.min)} to {_time(times.max)})"
-        )
-    counts = {
-        "restarts": direction.restarts,
-        "Hello losses": direction.hello_losses,
-        "new Hello instances": direction.hello_resets,
-        "new REDO synchronisations": direction.resynchronisations,
-        "retransmissions": direction.retransmissions,
-        "FEM retransmissions": direction.fem_retransmissions,
-        "never acknowledged": direction.never_acknowledged,
-        "refreshes by ID": direction.refreshed_by_id,
-        "refreshes of IDs not traced": direction.untraced_ids,
-        "IDs asked for again": direction.requested_ids,
-        "MESSAGE_IDs rejected": direction.rejected_ids,
-        "whole IDExchange lists": direction.exchanges,
-        "broken IDExchange lists": direction.broken_exchanges,
-    }
-    if any(counts.values()):
-        yield "; ".join(f"{title}: {count:,}" for title, count in counts.items() if count)

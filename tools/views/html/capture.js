@@ -1,0 +1,198 @@
+// The table of sessions, with its search and its order. The picture and the chart follow it.
+
+const PAGE = 100, SLICES = 240;
+const collate = new Intl.Collator("en", { numeric: true }).compare;
+const byText = (key) => (a, b) => collate(a[key], b[key]);
+const lastChange = (session) => session.events.at(-1)?.[1] ?? 0;
+const COLUMNS = {
+  "State": (a, b) => a.urgency - b.urgency,
+  "Name": byText("name"),
+  "From": byText("from"),
+  "To": byText("to"),
+  "Bandwidth": (a, b) => a.rate - b.rate,
+  "Labels": byText("labels"),
+  "Timeline": (a, b) => lastChange(b) - lastChange(a),
+};
+const view = { state: "", cause: null, router: null, column: "State", sign: 1, found: [], shown: 0 };
+const body = byId("sessions").tBodies[0];
+const wholeMap = fitting(data.sessions).length === data.sessions.length;
+data.sessions.forEach((session, index) => (session.index = index));
+
+function wordsOf(session) {
+  const { name, from, to, state, why, bandwidth, labels } = session;
+  const addresses = routersOf(session).flatMap((router) => data.routers[router]);
+  return (session.words ??= [name, from, to, state, why, bandwidth, labels, ...addresses, ""].join(" ").toLowerCase());
+}
+
+// Every word must be there. A whole IPv4 address does not find longer ones, nor "tunnel 7" tunnel 70.
+function matcher(query) {
+  const patterns = (query.toLowerCase().match(/tunnel \d+|\S+/g) ?? []).map((word) => {
+    const literal = word.replace(/[^a-z0-9 ]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
+    return new RegExp(/^(\d+\.){3}\d+$|^tunnel \d+$/.test(word) ? `(?<!\\d)${literal}(?!\\d)` : literal);
+  });
+  return (session) =>
+    (!view.state || view.state === session.state || view.state === colourOf(session)) &&
+    (view.cause === null || view.cause === session.cause) &&
+    (view.router === null || routersOf(session).includes(view.router)) &&
+    patterns.every((pattern) => pattern.test(session.words ?? wordsOf(session)));
+}
+
+function update(changes = {}) {
+  Object.assign(view, changes);
+  const matching = data.sessions.filter(matcher(byId("search").value));
+  view.found = matching.toSorted((a, b) => view.sign * COLUMNS[view.column](a, b));
+  view.shown = 0;
+  body.replaceChildren();
+  showMore();
+  showHeads();
+  showChoices();
+  showMap(matching);
+  byId("chart").replaceChildren(...(matching.length > 12 ? drawChart(matching) : []));
+}
+
+function showChoices() {
+  const chip = (words, changes) => html("button", { title: "Remove this filter", click: () => update(changes) }, words, " \u00d7");
+  byId("chips").replaceChildren(...[
+    view.state && chip(view.state === "noted" ? "up with a warning" : spaced(view.state), { state: "" }),
+    view.cause !== null && chip("one cause", { cause: null }),
+    view.router !== null && chip(`through ${data.routers[view.router][0]}`, { router: null }),
+  ].filter(Boolean));
+  const all = counted(data.sessions.length, "session");
+  byId("found").textContent = view.found.length === data.sessions.length ? all : `${number(view.found.length)} of ${all}`;
+  for (const tile of document.querySelectorAll("[data-state]")) {
+    tile.setAttribute("aria-pressed", Boolean(view.state) && tile.dataset.state === view.state);
+  }
+}
+
+// A network that fits keeps its picture whatever is chosen, so that routers stay in their places.
+function showMap(matching) {
+  const drawn = wholeMap ? data.sessions : fitting(matching.toSorted((a, b) => !a.ladder - !b.ladder)), figure = byId("map");
+  const onRouter = (router) => update({ router: router === view.router ? null : router });
+  figure.replaceChildren(...drawMap(drawn, { onRouter, onSession: reveal }));
+  const words = drawn.length < matching.length
+    ? `Drawn: the routes of ${number(drawn.length)} of ${number(matching.length)} sessions, some of each cause first. Search to see others.`
+    : "Click a router for the sessions through it.";
+  figure.querySelector("figcaption")?.append(html("span", { class: "hint" }, words));
+  figure.querySelector(`[data-router="${view.router}"]`)?.classList.add("chosen");
+  point(null);
+}
+
+const point = (sessions) =>
+  highlight(byId("map"), sessions ?? (view.found.length < data.sessions.length ? view.found : null));
+
+function showHeads() {
+  const focused = document.activeElement?.dataset.column;
+  const heads = Object.keys(COLUMNS).map((column) => {
+    const order = column !== view.column ? null : view.sign > 0 ? "ascending" : "descending";
+    const click = () => update({ column, sign: order === "ascending" ? -1 : 1 });
+    return html("th", { "aria-sort": order }, html("button", { click, "data-column": column }, column), column === "Timeline" && drawAxis());
+  });
+  byId("sessions").tHead.replaceChildren(html("tr", {}, heads));
+  if (focused) document.querySelector(`[data-column="${focused}"]`).focus();
+}
+
+function drawAxis() {
+  const [unit, size] = duration > 4 * 3600 ? ["h", 3600] : duration > 240 ? ["min", 60] : duration > 1 ? ["s", 1] : ["ms", 0.001];
+  const rough = duration / size / 5, power = 10 ** Math.floor(Math.log10(rough));
+  const step = [1, 2, 5, 10].find((each) => each * power >= rough) * power, ticks = [];
+  for (let at = 0; at * size < duration * 0.86; at += step) {
+    ticks.push(html("span", { style: { left: `${share(at * size)}%` } }, at ? `${+at.toPrecision(3)} ${unit}` : "0"));
+  }
+  return html("div", { class: "axis" }, ticks);
+}
+
+// How many sessions were in each state, over time. A few are never too thin to see.
+function drawChart(sessions) {
+  const steps = Object.fromEntries(STATES.map((state) => [state, new Int32Array(SLICES + 1)]));
+  const slice = (time) => Math.min(Math.floor((share(time) * SLICES) / 100), SLICES - 1);
+  for (const session of sessions) {
+    spansOf(session).forEach(({ state, from, to, isSetUp }, index, all) => {
+      if (isSetUp) return;
+      steps[state][slice(from)]++;
+      steps[state][index === all.length - 1 ? SLICES : slice(to)]--;
+    });
+  }
+  const counts = Object.fromEntries(STATES.map((state) => [state, 0]));
+  const stacks = Array.from({ length: SLICES }, (_, index) => {
+    const present = STATES.filter((state) => (counts[state] += steps[state][index]) > 0);
+    const words = present.map((state) => `${number(counts[state])} ${spaced(state)}`).join(", ");
+    return html("div", { title: `${(((index + 1) * duration) / SLICES).toPrecision(4)} s: ${words}` },
+      present.map((state) => html("i", { class: state, style: { height: `${(100 * counts[state]) / sessions.length}%` } })));
+  });
+  return [html("div", { class: "stacks" }, stacks), drawAxis()];
+}
+
+function drawRow(session) {
+  const events = {
+    click: () => getSelection().isCollapsed && toggle(row, session),
+    mouseenter: () => point([session]),
+    mouseleave: () => point(null),
+  };
+  const row = html("tr", { class: "session", "data-index": session.index, ...events },
+    html("td", {}, badge(session.state, colourOf(session))),
+    html("td", {}, html("button", { "aria-expanded": false }, session.name || "(no name)"), session.why && html("div", { class: "why" }, session.why)),
+    [session.from, session.to, session.bandwidth, session.labels].map((text) => html("td", {}, text || "-")),
+    html("td", {}, drawBar(session)));
+  return row;
+}
+
+function showMore() {
+  body.append(...view.found.slice(view.shown, (view.shown += PAGE)).map(drawRow));
+  const rest = view.found.length - view.shown;
+  byId("more").hidden = rest <= 0;
+  byId("more").textContent = `Show ${Math.min(rest, PAGE)} more of the remaining ${number(rest)}`;
+}
+
+// The address names the open session, so that a link to it can be sent with the file.
+function toggle(row, session) {
+  const isOpen = row.classList.toggle("open");
+  row.querySelector("button").setAttribute("aria-expanded", isOpen);
+  if (isOpen) row.after(html("tr", {}, html("td", { colspan: row.cells.length }, drawSession(session))));
+  else row.nextSibling.remove();
+  history.replaceState(null, "", isOpen ? `#session-${session.index + 1}` : location.href.split("#")[0]);
+}
+
+function reveal(session) {
+  const rowOf = () => body.querySelector(`[data-index="${session.index}"]`);
+  if (!rowOf()) {
+    byId("search").value = session.index < PAGE ? "" : session.to;
+    update({ state: "", cause: null, router: null, column: "State", sign: 1 });
+    while (!rowOf() && view.shown < view.found.length) showMore();
+  }
+  if (!rowOf().classList.contains("open")) toggle(rowOf(), session);
+  rowOf().scrollIntoView();
+}
+
+function followAddress() {
+  const session = data.sessions[location.hash.match(/^#session-(\d+)$/)?.[1] - 1];
+  if (session) reveal(session);
+}
+
+for (const tile of document.querySelectorAll("[data-state]")) {
+  const { state } = tile.dataset;
+  tile.addEventListener("click", () => update({ state: state === view.state ? "" : state, cause: null }));
+}
+for (const card of document.querySelectorAll("[data-cause]")) {
+  const cause = Number(card.dataset.cause), sessions = data.sessions.filter((each) => each.cause === cause);
+  card.addEventListener("mouseenter", () => point(sessions));
+  card.addEventListener("mouseleave", () => point(null));
+  card.addEventListener("click", () => {
+    if (sessions.length === 1) return reveal(sessions[0]);
+    byId("search").value = "";
+    update({ state: "", router: null, cause });
+    byId("list").scrollIntoView();
+  });
+}
+byId("search").addEventListener("input", () => update());
+byId("more").addEventListener("click", showMore);
+addEventListener("hashchange", followAddress);
+addEventListener("keydown", (event) => {
+  if (event.key === "/" && event.target !== byId("search")) {
+    event.preventDefault();
+    byId("search").focus();
+  }
+});
+update();
+// A large picture gets the page's whole width.
+byId("map").closest(".overview").classList.toggle("stacked", byId("map").querySelector("svg")?.viewBox.baseVal.width > 920);
+followAddress();
