@@ -11,6 +11,7 @@ from scapy_rsvpext.capture.ip import EXTENSIONS
 from scapy_rsvpext.capture.links import IPV4, IPV6, MPLS
 from scapy_rsvpext.capture.tunnels import CARRIERS, PORTS, UDP
 from scapy_rsvpext.datagram import PROTOCOL
+from scapy_rsvpext.protocol.icmp import ICMP, ICMPV6
 
 __all__: list[str] = []
 
@@ -36,8 +37,8 @@ _MOST_TAGS, _MOST_LABELS = 2, 6
 _Line = str | tuple[int, int] | tuple[int, int, str | None, str | None]
 
 
-def rsvp_filter() -> bytes:
-    """The program, for frames from any kind of device."""
+def rsvp_filter(icmp: bool = False) -> bytes:
+    """The program, for frames from any kind of device. It may pass ICMP and ICMPv6 too."""
     lines: list[_Line] = [(_HALF_AT, _DEVICE_TYPE), *_one_of(ETHERNET_DEVICES, "ethernet")]
     lines += [(_SET_X, _NETWORK_HEADER), (_HALF_AT, _LINK_PROTOCOL), _go_to("typed")]
     lines += ["ethernet", (_SET_X, 14), (_HALF_AT, 12), "typed"]
@@ -59,7 +60,7 @@ def rsvp_filter() -> bytes:
     lines += ["unlabelled", (_BYTE_AT_X, 0), (_SHIFT_RIGHT, 4)]
     lines += [*_one_of([4], "ipv4"), *_one_of([6], "ipv6", "pass")]
 
-    tunnels = CARRIERS - {UDP}
+    tunnels = (CARRIERS - {UDP}) | ({ICMP, ICMPV6} if icmp else set())
     lines += ["ipv6", (_BYTE_AT_X, 6), *_one_of({PROTOCOL, *tunnels, *EXTENSIONS}, "pass")]
     lines += [(_IF_EQUAL, UDP, None, "drop"), *_advance(40), _go_to("udp")]
 

@@ -14,9 +14,11 @@ from contextlib import suppress
 from typing import Any, Self
 
 from scapy_rsvpext.capture.decoder import Captured, FrameDecoder
-from scapy_rsvpext.capture.ip import read_ip
+from scapy_rsvpext.capture.ip import Packet, read_ip
 from scapy_rsvpext.capture.links import BRIDGED, ETHERNET, TooDeep, find_ip
+from scapy_rsvpext.datagram import PROTOCOL
 from scapy_rsvpext.errors import InputError, RsvpextError, did_you_mean
+from scapy_rsvpext.protocol.icmp import reason_for
 from scapy_rsvpext.transport.bpf import ETHERNET_DEVICES, LOOPBACK_DEVICE, SNAP_LENGTH, rsvp_filter
 from scapy_rsvpext.transport.privilege import raw_socket
 from scapy_rsvpext.transport.routing import require_linux
@@ -34,14 +36,24 @@ _LONGEST_WAIT = 0.2
 
 
 class Sniffer:
-    """A context manager that captures from the moment it is made. ``any`` is every interface."""
+    """A context manager that captures from the moment it is made. ``any`` is every interface.
 
-    def __init__(self, interface: str = ANY, *, promiscuous: bool = True) -> None:
+    With ``on_icmp``, each ICMP error that quotes RSVP is kept too, and given to it with its frame's
+    number and time.
+    """
+
+    def __init__(
+        self,
+        interface: str = ANY,
+        *,
+        promiscuous: bool = True,
+        on_icmp: Callable[[int, float, Packet], None] | None = None,
+    ) -> None:
         require_linux()
         names = [*(name for _, name in socket.if_nameindex()), ANY]
         if interface not in names:
             raise InputError(f'no interface "{interface}"{did_you_mean(interface, names)}')
-        self.interface = interface
+        self.interface, self._on_icmp = interface, on_icmp
         #: The frames kept so far: those with RSVP, and IP fragments that may be part of it.
         self.frames = 0
         self._dropped: int = 0
@@ -76,16 +88,26 @@ class Sniffer:
         stop: Callable[[], bool] = lambda: False,
         on_frame: Callable[[bytes, float], object] | None = None,
         on_notice: Callable[[str], None] | None = None,
+        on_time: Callable[[float], None] = lambda time: None,
     ) -> Iterator[Captured]:
         """Each RSVP datagram until ``timeout`` seconds have passed, or ``stop`` says so.
 
         ``on_frame`` gets each frame that is kept, as Ethernet, with its time. ``on_notice`` gets
-        a sentence whenever RSVP may have been lost. Raises RsvpextError if the interface goes down.
+        a sentence whenever RSVP may have been lost. ``on_time`` gets the time up to which all has
+        been read, for each frame and several times a second. Raises RsvpextError if the interface
+        goes down.
         """
         decoder = FrameDecoder(on_notice)
-        for frame, when, cut in self._frames(math.inf if timeout is None else timeout, stop):
+        icmp: list[Packet] = []
+        if self._on_icmp:
+            decoder.on_icmp = lambda number, when, packet: icmp.append(packet)
+        limit = math.inf if timeout is None else timeout
+        for frame, when, cut in self._frames(limit, stop, on_time):
             captured = decoder.decode(ETHERNET, frame, when, self.frames + 1, cut)
-            if captured or _is_fragment(frame):
+            error = _if_about_rsvp(icmp.pop()) if icmp else None
+            if error and self._on_icmp:
+                self._on_icmp(self.frames + 1, when, error)
+            if captured or error or _is_fragment(frame):
                 self.frames += 1
                 if on_frame:
                     on_frame(frame, when)
@@ -95,7 +117,7 @@ class Sniffer:
 
     def _configure(self, promiscuous: bool) -> None:
         option = self._socket.setsockopt
-        program = array("B", rsvp_filter())
+        program = array("B", rsvp_filter(icmp=self._on_icmp is not None))
         address, size = program.buffer_info()
         option(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", size // 8, address))
         option(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
@@ -111,7 +133,7 @@ class Sniffer:
             option(_SOL_PACKET, _ADD_MEMBERSHIP, struct.pack("iHH8x", index, _PROMISCUOUS, 0))
 
     def _frames(
-        self, timeout: float, stop: Callable[[], bool]
+        self, timeout: float, stop: Callable[[], bool], on_time: Callable[[float], None]
     ) -> Iterator[tuple[bytes, float, int]]:
         deadline, end = time.monotonic() + timeout, math.inf
         buffer = memoryview(bytearray(SNAP_LENGTH))
@@ -122,6 +144,7 @@ class Sniffer:
             try:
                 size, extras, _, origin = self._socket.recvmsg_into([buffer], 256)
             except BlockingIOError:
+                on_time(time.time())
                 if end < math.inf:
                     return
                 wait = min(max(deadline - time.monotonic(), 0), _LONGEST_WAIT)
@@ -136,6 +159,7 @@ class Sniffer:
                 when = (seconds * 1_000_000 + microseconds) / 1e6
             if when > end:
                 return
+            on_time(when)
             # Loopback shows each packet twice: going out, and coming in.
             if origin[2:4] == (socket.PACKET_OUTGOING, LOOPBACK_DEVICE):
                 continue
@@ -154,6 +178,12 @@ def _as_ethernet(frame: bytes, origin: tuple[Any, ...], auxiliary: bytes) -> tup
     if status & _HAS_TAG:  # The kernel keeps the outer VLAN tag apart.
         frame = frame[:12] + struct.pack("!HH", tag_type or 0x8100, tag) + frame[12:]
     return frame, cut
+
+
+def _if_about_rsvp(icmp: Packet) -> Packet | None:
+    is_error = len(icmp.payload) > 8 and reason_for(icmp.protocol, *icmp.payload[:2])
+    quoted = read_ip(icmp.payload, 8, 0) if is_error else None
+    return icmp if quoted and quoted.protocol == PROTOCOL else None
 
 
 def _is_fragment(frame: bytes) -> bool:

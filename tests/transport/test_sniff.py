@@ -94,7 +94,7 @@ def test_rsvp_is_seen_under_tags_labels_and_tunnels_and_saved_as_it_came(hosts, 
 def passed_by_the_kernel(frames):
     with Sniffer("right") as sniffer:
         put_on_link(frames)
-        passed = [frame for frame, _, _ in sniffer._frames(0.05, lambda: False)]
+        passed = [frame for frame, _, _ in sniffer._frames(0.05, lambda: False, float)]
     return [frame for frame in passed if frame in frames]
 
 

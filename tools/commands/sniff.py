@@ -1,6 +1,9 @@
 """``rsvpext sniff``: ``dissect``, live."""
 
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING
 
 import click
@@ -12,12 +15,15 @@ from scapy_rsvpext.tools.printing import FIELDS_HELP, conclude, printer_options
 from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
+    from scapy_rsvpext.analysis.watching import Watch
+    from scapy_rsvpext.capture.decoder import Captured
     from scapy_rsvpext.tools.views.printer import Printer
 
 EXAMPLES = f"""{FIELDS_HELP}
 \b
 Examples:
   sudo rsvpext sniff -i eth0
+  sudo rsvpext sniff -i eth0 --table --session 'pe1-*'
   sudo rsvpext sniff -i eth0 --type PathErr,ResvErr --format tree --count 1
   sudo rsvpext sniff -i eth0 --where 'ERROR_SPEC.error_code == 24'
   sudo rsvpext sniff -i any --timeout 2min -w rsvp.pcap
@@ -45,12 +51,18 @@ cannot be read, or a full disk.
     "-w", "--write", metavar="FILE", help="Save every RSVP frame, whether or not it is shown."
 )
 @click.option("-p", "--no-promiscuous", is_flag=True, help="Leave the interface's mode as it is.")
+@click.option(
+    "--table",
+    is_flag=True,
+    help="Show a live table of LSPs and neighbours, not messages. Filters choose its rows.",
+)
 @printer_options
 def command(
     interface: str,
     timeout: float | None,
     write: str | None,
     no_promiscuous: bool,
+    table: bool,
     printer: "Printer",
 ) -> None:
     """Decode and check RSVP as it passes an interface.
@@ -61,20 +73,63 @@ def command(
         raise click.BadParameter(
             "standard output shows the messages; name a file.", param_hint="-w"
         )
+    given = click.get_current_context().params
+    if table and (given["style"] or given["fields"] or given["resolve"]):
+        raise click.UsageError(
+            "--table shows no messages; leave out --format, --fields and --resolve"
+        )
     protect_inputs([write, "-"])
 
     from scapy_rsvpext.transport.recording import Recording
     from scapy_rsvpext.transport.sniffer import Sniffer
 
+    watch = None
+    if table:
+        from scapy_rsvpext.analysis.watching import Watch
+
+        watch = Watch(printer.selection, printer.key)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
-        sniffer = stack.enter_context(Sniffer(interface, promiscuous=not no_promiscuous))
+        sniffer = stack.enter_context(
+            Sniffer(
+                interface, promiscuous=not no_promiscuous, on_icmp=watch.see_icmp if watch else None
+            )
+        )
         keep = stack.enter_context(Recording(write)).write_frame if write else None
         tell(f"listening on {interface}")
-        stream = sniffer.capture(timeout, stop=stop, on_frame=keep, on_notice=complain)
-        printer.print(stream, live=True)
+        capture = partial(sniffer.capture, timeout, stop=stop, on_frame=keep)
+        if watch:
+            _tabulate(capture, watch, printer, f"RSVP on {interface}")
+        else:
+            printer.print(capture(on_notice=complain), live=True)
         dropped = sniffer.dropped()
     tell(f"{printer.seen:,} RSVP message{'s' * (printer.seen != 1)} captured")
     if dropped:
         complain(f"the kernel dropped {dropped:,} frames that came faster than they were read")
     click.get_current_context().exit(max(conclude(printer), int(dropped > 0)))
+
+
+def _tabulate(
+    capture: Callable[..., Iterator["Captured"]], watch: "Watch", printer: "Printer", title: str
+) -> None:
+    """The printer prints nothing here, and keeps the counts."""
+    from scapy_rsvpext.lint.checks import has_errors
+    from scapy_rsvpext.tools.views.livetable import LiveTable
+
+    table = LiveTable(watch, printer.view.ink, printer.write, title)
+    # The next redraw would wipe a notice, so the last few are told at the end.
+    notices: deque[str] = deque(maxlen=10)
+    try:
+        for captured in capture(
+            on_notice=notices.append if table.in_place else complain, on_time=table.tick
+        ):
+            printer.seen += 1
+            if message := watch.see(captured):
+                printer.shown += 1
+                printer.faulty += has_errors(message)
+            if printer.done:
+                break
+    finally:
+        table.close()
+        for notice in notices:
+            complain(notice)
