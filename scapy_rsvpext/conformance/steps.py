@@ -29,7 +29,7 @@ _KEYS = {
     "resend": ("save", "exact"),
     "expect": (*_WATCHING, "save", "not_before", "at_least", "at_most"),
     "silence": _WATCHING,
-    "check": ("of", "otherwise"),
+    "check": ("of", "backoff", "otherwise"),
     "wait": (),
 }
 
@@ -76,6 +76,8 @@ class ExpectStep(_Step):
 class CheckStep(_Step):
     wanted: Filter
     of: str | None = None
+    #: The least factor by which each interval between the messages exceeds the one before.
+    backoff: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -179,9 +181,16 @@ def _count(value: Any) -> int:
     return count
 
 
+def _factor(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= 1000:
+        raise expected("a factor above 0, such as 1.5", value)
+    return float(value)
+
+
 _READERS: dict[str, Any] = {
     "at": lambda value: choice(value, "near", "far") == "far",
     "otherwise": lambda value: choice(value, "not-applicable", "inconclusive"),
+    "backoff": _factor,
     **dict.fromkeys(("save", "since", "of"), _name),
     **dict.fromkeys(("within", "not_before"), _time),
     **dict.fromkeys(("at_least", "at_most"), _count),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.conformance.report import CaseOutcome, Exchanged
@@ -220,7 +221,16 @@ class Trial:
             if not step.wanted.holds(event.seen, self._scope):
                 return f"expected {self.expected}; in {event}, {values}"
             self.evidence = f"in {event}, {values}"
-        return None
+        return self._check_backoff(step.backoff, step.place) if step.backoff else None
+
+    def _check_backoff(self, factor: float, place: str) -> str | None:
+        gaps = [later.time - earlier.time for earlier, later in pairwise(self._matched)]
+        if len(gaps) < 2:
+            raise InputError(f"{place}: backoff needs an expect step with at_least = 3 or more")
+        self.expected = f"each interval at least {factor:g} times the one before"
+        self.evidence = f"the intervals were {', '.join(f'{gap:.3f} s' for gap in gaps)}"
+        grows = all(later >= factor * earlier for earlier, later in pairwise(gaps))
+        return None if grows else f"expected {self.expected}; {self.evidence}"
 
     def _save(self, name: str, event: _Event) -> None:
         self._saved[name], self._scope[name] = event, event.seen
