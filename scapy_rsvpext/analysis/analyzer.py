@@ -12,7 +12,7 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.filters import Selection, Words
 from scapy_rsvpext.analysis.ladder import Recorder
 from scapy_rsvpext.analysis.locating import Signal
-from scapy_rsvpext.analysis.peering.neighbor_rows import neighbor_reports, router_reports
+from scapy_rsvpext.analysis.neighbor_rows import neighbor_reports, router_reports
 from scapy_rsvpext.analysis.report import CaptureReport, Report
 from scapy_rsvpext.analysis.rows import SessionRows
 from scapy_rsvpext.analysis.state import TrackedSession

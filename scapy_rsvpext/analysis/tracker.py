@@ -11,9 +11,9 @@ from scapy_rsvpext.analysis.locating import Locator, Signal
 from scapy_rsvpext.analysis.neighbors import Direction, Neighbors
 from scapy_rsvpext.analysis.outcomes import is_over
 from scapy_rsvpext.analysis.peering.authentication import Authentication
-from scapy_rsvpext.analysis.peering.delivery import Delivery
 from scapy_rsvpext.analysis.peering.hellos import Hellos
 from scapy_rsvpext.analysis.peering.routers import RSVP_HOP, Routers
+from scapy_rsvpext.analysis.procedures.delivery import Delivery
 from scapy_rsvpext.analysis.procedures.events import joined
 from scapy_rsvpext.analysis.procedures.fates import KEPT_UPTIMES, Fates
 from scapy_rsvpext.analysis.procedures.paths import LostPaths

@@ -6,7 +6,7 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import counted
 from scapy_rsvpext.analysis.identifiers import SAME_PACKET, Identifiers, Trace
 from scapy_rsvpext.analysis.neighbors import ANSWERS, Direction
-from scapy_rsvpext.analysis.peering.exchanges import Exchanges
+from scapy_rsvpext.analysis.procedures.exchanges import Exchanges
 from scapy_rsvpext.analysis.procedures.signalling import Signalling
 from scapy_rsvpext.analysis.state import (
     DRAFT,
