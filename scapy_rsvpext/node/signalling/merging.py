@@ -257,9 +257,12 @@ class Merging:
         sent.paths, sent.lih, sent.style = paths, paths[0].lih, sent.session.style
         if body != sent.body:
             sent.once = b""
-        if largest.confirm and (body != sent.body or largest.confirm == sent.once):
-            # RFC 2205 §2.6: only the request that changes the merged one goes on unconfirmed.
-            sent.once, largest.confirm, differs = largest.confirm, b"", True
+        # RFC 2205 §2.6: only the request that changes the merged one goes on unconfirmed.
+        asking = [largest] if body != sent.body or largest.confirm == sent.once else []
+        if not sent.session.destination:
+            asking = resvs  # RFC 4875 §8.2: for a P2MP LSP, that of any branch does.
+        if first := next((resv for resv in asking if resv.confirm), None):
+            sent.once, first.confirm, differs = first.confirm, b"", True
         for resv in resvs:
             self.errors.confirm(resv)
         if self.refresher.update(sent, body):

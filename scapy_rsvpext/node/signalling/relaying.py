@@ -24,7 +24,7 @@ from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.receiver import Receiver
-from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, TreePath
+from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, TreePath, TreeResv
 from scapy_rsvpext.node.tables import SessionTable
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import hop_object, scope_object
@@ -156,6 +156,9 @@ class Relay(Mechanism):
             self.log.add(EventKind.CONFIRMED, f"by {node}", None, session.key)
         elif arrival.ttl > 1:
             hops = [r.neighbor for r in session.resvs if r.neighbor not in (None, arrival.neighbor)]
+            # RFC 4875 §8.2: the branch that leads to a leaf need not be the one that routing names.
+            branches = [r for r in session.resvs if isinstance(r, TreeResv)]
+            hops = [r.neighbor for r in branches if receiver in dict(r.leaves)] or hops
             routed = self.routing.next_hop(receiver)
             for next_hop in sorted(
                 filter(None, hops), key=lambda hop: hop.address not in (receiver, routed)

@@ -249,3 +249,27 @@ def test_leaves_are_written_as_a_list_of_destinations():
     assert other == replace(one, destination="192.0.2.9")
     with pytest.raises(InputError, match="only for a flow with"):
         parse_flows("192.0.2.8,p2mp_id=7")
+
+
+def test_a_branchs_confirmation_comes_from_upstream_and_follows_the_tree():
+    lab = Lab()
+    branch, near, detour = (lab.add_node(ADDRESS[name], features="p2mp") for name in "BCD")
+    root, far = lab.tester(branch, ROOT), lab.tester(detour, ADDRESS["E"])
+    lab.connect(near, branch, detour)
+    branch.set_route(ADDRESS["E"], ADDRESS["C"])
+    root.send(p2mp_path("BC", "BDE"), ADDRESS["C"])
+    (path,) = (seen.packet for seen in lab.seen("Path", detour))
+    session, confirm = path.objects[0], rsvp.RSVPResvConfirm(receiver=ADDRESS["E"])
+    flow = [
+        rsvp.RSVPStyle(style=Style.FF),
+        rsvp.RSVPFlowSpec(rate=1000),
+        rsvp.RSVPP2MPFilterSpec(source=ROOT, sub_group_originator=ROOT),
+    ]
+    hop = rsvp.RSVPHop(address=ADDRESS["E"], lih=path[rsvp.RSVPHop].lih)
+    labelled = [*flow, rsvp.RSVPLabel(), rsvp.RSVPS2LSubLsp(destination=ADDRESS["E"])]
+    far.send(rsvp.RSVPResv(objects=[session, hop, rsvp.RSVPTimeValues(), confirm, *labelled]))
+    assert lab.seen("Resv", branch)[-1].packet[rsvp.RSVPResvConfirm].receiver == ADDRESS["E"]
+    assert not lab.seen("ResvConf")
+    error = rsvp.RSVPErrorSpec(node=ROOT)
+    root.send(rsvp.RSVPResvConf(objects=[session, error, confirm, *flow]), ADDRESS["B"])
+    assert lab.seen("ResvConf", branch, detour) and not lab.seen("ResvConf", branch, near)
