@@ -22,6 +22,8 @@ SETTINGS: Table = {
     "tunnel": 1,
     "lsp_id": 1,
     "port": None,
+    "leaves": None,
+    "sub_group": 1,
     "sender": None,
     "receiver": None,
     "bandwidth": "1Mbps",
@@ -41,6 +43,7 @@ _UPSTREAM = ("Resv", "ResvTear", "PathErr")
 _SETTING_OF = {
     "tunnel_id": "tunnel",
     "lsp_id": "lsp_id",
+    "sub_group_id": "sub_group",
     "source": "sender",
     "extended_tunnel_id": "sender",
     "destination": "receiver",
@@ -75,7 +78,21 @@ class _Template:
         """The objects of a message about an RSVP session."""
         tables = [_table(item) for item in usual.arrange(self.title, self._flow_objects())]
         self.used.update(_SETTING_OF[key] for t in tables for key in t if key in _SETTING_OF)
+        if self.peek("port") is None and self.peek("leaves") is not None:
+            self.used.update(("leaves", "receiver"))
+            tables += self._leaves()
         return tables
+
+    def _leaves(self) -> list[Table]:
+        """RFC 4875 §5.1. A leaf that is a list is a secondary route, which only a Path carries."""
+        leaves, tables = self.peek("leaves"), []
+        for leaf in leaves if isinstance(leaves, list) else str(leaves).split(","):
+            has_route = isinstance(leaf, list) and bool(leaf)
+            address = str(leaf[-1] if has_route else leaf).strip().partition(" ")[0]
+            tables.append(usual.in_family(layers.RSVPS2LSubLsp, address, destination=address))
+            if has_route and self.title == "Path":
+                tables.append(Fields(layers.RSVPP2MPSecondaryExplicitRoute, {"subobjects": leaf}))
+        return [{"form": item.kind.form, **_table(item)} for item in tables]
 
     def _flow_objects(self) -> list[Fields]:
         """Every object that some message about this flow has."""
@@ -99,6 +116,9 @@ class _Template:
         ]
         if port is None:
             identity = usual.lsp_identity(sender, receiver, peek("tunnel"), peek("lsp_id"))
+            if peek("leaves") is not None:
+                numbers = map(peek, ("tunnel", "tunnel", "lsp_id", "sub_group"))
+                identity = usual.p2mp_identity(sender, *numbers)
             route = peek("route", [self.dst])
             # A name that is given is sent as it is. Ours has eight bytes, and needs no padding.
             name = peek("name", f"lsp{peek('tunnel')!s:0>5}")
@@ -205,7 +225,8 @@ def merge(template: list[Table], extra: list[Any]) -> list[Any]:
             objects.insert(front, item)
             front += 1
         elif name == "record_route":
-            objects.append(item)
+            names = [*map(name_of, objects), "s2l_sub_lsp"]
+            objects.insert(names.index("s2l_sub_lsp"), item)
         else:
             names = [name_of(table) for table in objects]
             ends = [at for at, name in enumerate(names) if name in ("sender_template", "style")]

@@ -192,3 +192,17 @@ def test_empty_input_leaves_the_output_as_it_was(tmp_path):
     result = rsvpext("craft", "-", "-o", tmp_path / "good.pcap", input="")
     assert result.exit_code == 2 and "no messages" in result.stderr
     assert (tmp_path / "good.pcap").read_bytes() == b"earlier work"
+
+
+def test_leaves_make_a_template_point_to_multipoint():
+    template = {"leaves": ["192.0.2.7", ["192.0.2.2", "192.0.2.8"]], "sub_group": 5}
+    recorded = [{"name": "RRO", "subobjects": ["192.0.2.1"]}]
+    [path] = messages({"message": "Path", "template": template, "objects": recorded})
+    [resv] = messages({"message": "Resv", "template": template})
+    # RFC 4875 §5.1, §6.1 and §20.2.
+    assert path.objects[0].wire[2:4] == bytes([1, 13])
+    assert [tuple(o.wire[2:4]) for o in path.objects[-4:]] == [(21, 1), (50, 1), (50, 1), (200, 2)]
+    assert [tuple(o.wire[2:4]) for o in resv.objects[-4:]] == [(10, 12), (16, 1), (50, 1), (50, 1)]
+    assert (resv.objects[-4]["sub_group_id"], resv.objects[-1]["destination"]) == (5, "192.0.2.8")
+    with pytest.raises(InputError, match='no use for "sub_group"'):
+        messages({"message": "Path", "template": {"sub_group": 5}})
