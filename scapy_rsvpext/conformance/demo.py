@@ -19,10 +19,13 @@ def reference_transport(
     seed: int = 0,
     **settings: Any,
 ) -> VirtualTransport:
-    """Both ends of a reference node at ``DEMO_PEER``. ``settings`` are those of ``NodeConfig``."""
+    """Both ends of a reference node at ``DEMO_PEER``, whose router ID is ``endpoint``.
+
+    ``settings`` are those of ``NodeConfig``.
+    """
     network = VirtualNetwork(seed)
     transport = network.add_transport(source, far_end)
-    extra = [endpoint] if endpoint not in (None, DEMO_PEER, DEMO_FAR_HOP) else []
-    addresses = [f"{DEMO_PEER}/30", f"{DEMO_FAR_HOP}/30", *filter(None, extra)]
+    addresses = [f"{DEMO_PEER}/30", f"{DEMO_FAR_HOP}/30"]
+    settings.setdefault("router_id", endpoint)
     network.connect(transport, network.add_node(*addresses, **settings))
     return transport

@@ -14,7 +14,7 @@ from itertools import groupby
 from os import PathLike
 
 from scapy_rsvpext.conformance.report import CaseOutcome, CaseResult, SuiteReport, known_failures
-from scapy_rsvpext.conformance.scenarios import FAR_END, KEY, Scenario
+from scapy_rsvpext.conformance.scenarios import ENDPOINT, FAR_END, KEY, OPTIONS, Scenario
 from scapy_rsvpext.conformance.sending import Composer, packets
 from scapy_rsvpext.conformance.steps import ExpectStep, ResendStep, SendStep
 from scapy_rsvpext.conformance.suite import Sources, Suite, load_suite
@@ -222,10 +222,12 @@ class _Run:
 
     def _skipped(self, case: Scenario) -> str | None:
         settings = self.tester.settings
+        has_router_id = settings.endpoint not in (None, settings.peer)
         reasons = {
             "it could crash a router; --risky runs it": case.risky and not self._risky,
             "it waits for timers; --slow runs it": case.slow and not self._slow,
             "it needs --far-end": FAR_END in case.needs and not settings.far_end,
+            "it needs the router ID: --endpoint": ENDPOINT in case.needs and not has_router_id,
             "it needs --key-file": KEY in case.needs and not settings.key,
         }
         return next((reason for reason, holds in reasons.items() if holds), None)
@@ -237,7 +239,7 @@ class _Run:
                 case, CaseOutcome.NOT_APPLICABLE, "only unsigned messages are answered"
             )
         for name in case.needs:
-            found = self._results[self.suite.features[name]] if name not in (FAR_END, KEY) else None
+            found = self._results[self.suite.features[name]] if name not in OPTIONS else None
             if found and found.result is not CaseOutcome.PASS:
                 unsure = found.result is CaseOutcome.INCONCLUSIVE
                 outcome = CaseOutcome.INCONCLUSIVE if unsure else CaseOutcome.NOT_APPLICABLE

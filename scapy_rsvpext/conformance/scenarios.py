@@ -25,7 +25,7 @@ from scapy_rsvpext.values import expected, parse_boolean, parse_text
 __all__ = ["Scenario", "scenario"]
 
 #: What a scenario may need of the run rather than of the router.
-FAR_END, KEY = "far-end", "key"
+FAR_END, KEY, ENDPOINT = OPTIONS = ("far-end", "key", "endpoint")
 MOST_STEPS = 200
 
 _SWITCHES = ("slow", "risky", "alone", "transit")
@@ -117,9 +117,9 @@ def resolved(case: Scenario, features: Mapping[str, Scenario]) -> Scenario:
     ``features`` are resolved already. Raises ``InputError`` for a name that nothing defines.
     """
     named = [step for step in (*case.setup, *case.steps) if isinstance(step, str)]
-    for name in (*named, *(need for need in case.needs if need not in (FAR_END, KEY))):
+    for name in (*named, *(need for need in case.needs if need not in OPTIONS)):
         if name not in features:
-            hint = did_you_mean(name[:80], [*features, FAR_END, KEY])
+            hint = did_you_mean(name[:80], [*features, *OPTIONS])
             raise InputError(f'{case.place}: no feature "{name[:80]}"{hint}')
 
     def written_out(steps: Iterable[Step | str]) -> tuple[Step, ...]:

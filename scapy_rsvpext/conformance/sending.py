@@ -40,7 +40,7 @@ _ONLY_IN = {
     "style": _RESERVATIONS,
     "error": ("PathErr", "ResvErr", "ResvConf"),
 }
-_OF_AN_LSP = ("tunnel", "lsp_id", "name", "route", "label")
+_OF_AN_LSP = ("tunnel", "lsp_id", "name", "route", "label", "leaves", "sub_group")
 
 
 class Composer:
@@ -50,6 +50,8 @@ class Composer:
         self._case, self._scope, self._tester = case, scope, scope.tester
         #: The handle in the last Path that came to the far end, which a Resv must return.
         self.far_handle = 0
+        #: Its sub-group, which a router may have changed (RFC 4875 §5.2.3).
+        self.far_sub_group: Table = {}
 
     def spec(self, step: SendStep) -> Table:
         """The step as a craft spec, with every variable and object written out."""
@@ -127,6 +129,8 @@ class Composer:
     def _adjusted(self, table: Table, title: str, step: SendStep) -> Table:
         if table["name"] == "RSVP_HOP" and step.far and title in ("Resv", "ResvTear"):
             return {**table, "lih": self.far_handle}
+        if "sub_group_id" in table and step.far and title in ("Resv", "ResvTear", "PathErr"):
+            return {**table, **self.far_sub_group}
         if table["name"] == "SESSION_ATTRIBUTE" and self._case.transit:
             return {**table, "flags": 0}  # Some routers refuse the SE style in transit.
         return table

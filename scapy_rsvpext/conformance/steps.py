@@ -18,6 +18,7 @@ __all__ = ["check", "expect", "resend", "send", "silence", "wait"]
 Table = dict[str, Any]
 
 LONGEST_WAIT = 3600.0
+_SHORTEST_PERIOD = 0.1
 #: The keys of a craft spec's message that a ``send`` step takes, and two of its own.
 SPEC_KEYS = (
     *(key for key in MESSAGE_KEYS if key not in ("format", "message", "time", "interval")),
@@ -26,7 +27,7 @@ SPEC_KEYS = (
 _WATCHING = ("at", "within", "since", "any_session", "otherwise")
 _KEYS = {
     "send": ("at", "save", *SPEC_KEYS),
-    "resend": ("save", "exact"),
+    "resend": ("save", "exact", "every"),
     "expect": (*_WATCHING, "save", "not_before", "at_least", "at_most"),
     "silence": _WATCHING,
     "check": ("of", "backoff", "otherwise"),
@@ -57,6 +58,8 @@ class ResendStep(_Step):
     of: str
     #: Whether it keeps its signature, as a replay does.
     exact: bool = False
+    #: Seconds after which it is sent once more, again and again, while the later steps run.
+    every: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -175,6 +178,12 @@ def _time(value: Any) -> float:
     return seconds
 
 
+def _period(value: Any) -> float:
+    if (seconds := _time(value)) < _SHORTEST_PERIOD:
+        raise InputError(f"a message is repeated every {_SHORTEST_PERIOD:g} s at the most")
+    return seconds
+
+
 def _count(value: Any) -> int:
     if not 0 <= (count := parse_integer(value)) <= 1000:
         raise expected("a count from 0 to 1000", value)
@@ -189,6 +198,7 @@ def _factor(value: Any) -> float:
 
 _READERS: dict[str, Any] = {
     "at": lambda value: choice(value, "near", "far") == "far",
+    "every": _period,
     "otherwise": lambda value: choice(value, "not-applicable", "inconclusive"),
     "backoff": _factor,
     **dict.fromkeys(("save", "since", "of"), _name),

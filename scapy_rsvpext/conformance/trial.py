@@ -1,6 +1,6 @@
 """One try of one scenario: its steps in order, with fresh identifiers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -21,10 +21,10 @@ from scapy_rsvpext.conformance.variables import Scope, SuiteTester
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.messages import RSVPPath
-from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPHop, RSVPSession
+from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPHop, RSVPSenderTemplate, RSVPSession
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.lint.checks import examine
-from scapy_rsvpext.probe.questions import Ask, Listen, PeerMessage, Question, Steps
+from scapy_rsvpext.probe.questions import Ask, Listen, PeerMessage, ProbeMessage, Question, Steps
 from scapy_rsvpext.protocol.identity import session_key
 from scapy_rsvpext.protocol.summary import summarize
 from scapy_rsvpext.query import Seen
@@ -73,6 +73,8 @@ class Trial:
         self._saved: dict[str, _Event] = {}
         self._specs: dict[str, Table] = {}
         self._asked: Question | None = None
+        #: When each step with ``every`` is next due.
+        self._repeats: dict[ResendStep, float] = {}
         self._read = len(self._link.received)
         #: A step sees what came after this frame, and counts its time from this moment.
         self._mark, self._moment = len(self._link.frames), self._link.now()
@@ -118,17 +120,34 @@ class Trial:
         if isinstance(step, CheckStep):
             return self._check(step)
         if isinstance(step, WaitStep):
-            yield Listen(lambda received: False, self._link.now() + step.seconds, self._asked)
+            end = self._link.now() + step.seconds
+            yield from self._listen(lambda received: False, end)
+            while self._link.now() < end:
+                yield from self._listen(lambda received: False, end)
             self._mark, self._moment = len(self._link.frames), self._link.now()
         else:
             yield from self._send(step, isinstance(previous, SendStep | ResendStep))
         return None
 
+    def _listen(self, accept: Callable[[PeerMessage], bool], deadline: float) -> Steps[None]:
+        """It ends early if a message is to be repeated."""
+        yield Listen(accept, min([deadline, *self._repeats.values()]), self._asked)
+        for step, due in self._repeats.items():
+            if step.every and due <= self._link.now():
+                self._repeats[step] = self._link.now() + step.every
+                again = Question(self._messages(step, self._specs[step.of]), self._is_ours)
+                yield Ask([again], wait=0.0, familiar=True)
+
+    def _messages(self, step: SendStep | ResendStep, spec: Table) -> list[ProbeMessage]:
+        if isinstance(step, ResendStep) and step.exact:
+            return [replayed(self._packet(self._saved[step.of].frame))]
+        return packets(spec, step.place)
+
     def _send(self, step: SendStep | ResendStep, follows_another: bool) -> Steps[None]:
         spec = self._composer.spec(step) if isinstance(step, SendStep) else self._specs[step.of]
-        messages = packets(spec, step.place)
-        if isinstance(step, ResendStep) and step.exact:
-            messages = [replayed(self._packet(self._saved[step.of].frame))]
+        messages = self._messages(step, spec)
+        if isinstance(step, ResendStep) and step.every:
+            self._repeats[step] = self._link.now() + step.every
         self._tester.last_flags = messages[-1].flags & REFRESH_REDUCTION
         self._asked = question = Question(messages, self._is_ours)
         yield Ask([question], wait=0.0, familiar=self._familiar or follows_another)
@@ -161,10 +180,8 @@ class Trial:
             found += [e for e in self._candidates(step, fresh, mark) if e.time <= start + within]
             if len(found) >= enough or self._link.now() >= start + within:
                 break
-            yield Listen(
-                lambda r: step.any_session or r.session is None or self._is_ours(r),
-                start + within,
-                self._asked,
+            yield from self._listen(
+                lambda r: step.any_session or r.session is None or self._is_ours(r), start + within
             )
         found = found[:enough]
         self._taken += found
@@ -263,6 +280,9 @@ class Trial:
             if ours and far and leaf.kind is RSVPPath and hop and "address" in hop.values:
                 self._tester.far_hop, self._composer.far_handle = hop["address"], hop["lih"]
                 link.arrivals.aliases[hop["address"]] = None
+                if sender := leaf.get(RSVPSenderTemplate):
+                    fields = sender.values.items()
+                    self._composer.far_sub_group = {k: v for k, v in fields if "sub_group" in k}
 
 
 def _wanted(step: ExpectStep, within: float) -> str:

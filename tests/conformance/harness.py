@@ -215,7 +215,8 @@ class Planted:
 
 def run(rules=(), *, loss=0.0, seed=0, key=None, node=None, transport=None, **options):
     """The suite's report on the reference node. ``node`` holds settings of the node."""
-    transport = transport or Planted(rules, loss, seed, key=key, **node or {})
+    settings = {"key": key, "endpoint": options.get("endpoint"), **(node or {})}
+    transport = transport or Planted(rules, loss, seed, **settings)
     options = {"far_end": DEMO_FAR_END, "slow": True, "risky": True, **options}
     return conform(DEMO_PEER, DEMO_SOURCE, transport=transport, key=key, seed=seed, **options)
 

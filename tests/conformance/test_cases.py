@@ -6,6 +6,7 @@ from functools import cache
 import pytest
 
 from scapy_rsvpext.conformance import list_cases
+from scapy_rsvpext.probe.demo import DEMO_ROUTER_ID
 from tests.conformance.harness import KEY, all_breaches, run
 
 CASES = {case.id: case for case in list_cases()}
@@ -15,13 +16,14 @@ NODE_DEFECTS = set()
 GROUPS = list(dict.fromkeys(case.group for case in CASES.values()))
 
 
-def key_for(*cases):
-    return KEY if any("key" in case.needs for case in cases) else None
+def options_for(*cases):
+    offered = {"key": KEY, "endpoint": DEMO_ROUTER_ID}
+    return {name: value for name, value in offered.items() if any(name in c.needs for c in cases)}
 
 
 def group_report(group, **options):
     members = [case for case in CASES.values() if case.group == group]
-    return run(only=f"{group}/", key=key_for(*members), **options)
+    return run(only=f"{group}/", **options_for(*members), **options)
 
 
 clean_report = cache(group_report)
@@ -40,7 +42,7 @@ def test_the_reference_node_passes_at_the_first_try(name):
 def test_on_its_own_the_case_passes_and_its_breach_fails_it(name):
     assert name in BREACHES, "every case needs a breach in tests/conformance/breaches/"
     for rules, wanted in ((), "fail" if name in NODE_DEFECTS else "pass"), (BREACHES[name], "fail"):
-        result = run(rules, scenarios=CASES[name], key=key_for(CASES[name]), retries=0)[name]
+        result = run(rules, scenarios=CASES[name], retries=0, **options_for(CASES[name]))[name]
         assert result.result == wanted, result.detail
 
 

@@ -6,6 +6,7 @@ from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.conformance import check, expect, list_cases, resend, scenario, send, silence
 from scapy_rsvpext.conformance import conform as run_suite
+from scapy_rsvpext.probe.demo import DEMO_ROUTER_ID
 from scapy_rsvpext.transport.virtual import VirtualNetwork
 from tests.conformance.harness import (
     KEY,
@@ -67,7 +68,7 @@ def test_a_missing_feature_makes_its_cases_not_applicable():
 
 
 def test_a_default_run_skips_what_it_must_and_takes_under_a_minute():
-    report = run(slow=False, risky=False, key=KEY)
+    report = run(slow=False, risky=False, key=KEY, endpoint=DEMO_ROUTER_ID)
     skipped = {each.case.id for each in report.cases if each.result == "skipped"}
     assert skipped == {case.id for case in list_cases() if case.slow or case.risky}
     assert report.duration < 60  # On the virtual clock.
@@ -180,3 +181,29 @@ def test_assert_passed_shows_the_evidence():
     report = run(scenarios=scenario(send("Path"), RESV, check("LABEL.label == 3")))
     with pytest.raises(AssertionError, match=r"LABEL.label is \d+"):
         report.assert_passed()
+
+
+@pytest.mark.parametrize(("keys", "result"), [({}, "fail"), ({"every": "1s"}, "pass")])
+def test_a_repeated_message_keeps_state_alive_while_later_steps_wait(keys, result):
+    steps = send("Path", template={"refresh": "1s"}, save="path"), resend("path", **keys)
+    quiet = silence("message == PathTear", at="far", within="20s")
+    assert outcome(*steps, {"wait": "3s"}, quiet, transit=True).result == result
+
+
+def test_a_case_about_the_router_id_is_skipped_without_one():
+    assert {each.result for each in run(only="rfc4558/").cases} == {"skipped"}
+
+
+def test_a_router_that_makes_its_own_sub_groups_is_answered_in_them():
+    def renamed(rule, old, new):
+        for name in "SENDER_TEMPLATE", "FILTER_SPEC":
+            changes = put(f"{name}.sub_group_originator", new[0])
+            moved = put(f"{name}.sub_group_id", lambda number: number + new[1] - old[1])
+            yield rule(f"{name}.sub_group_originator == {old[0]}", changes, moved)
+
+    def downstream(condition, *actions):
+        return from_node(f"message in (Path, PathTear, ResvErr) and {condition}", *actions)
+
+    ours, theirs = ("192.0.2.1", 0), ("192.0.2.2", 40)
+    rules = [*renamed(downstream, ours, theirs), *renamed(to_node, theirs, ours)]
+    assert {each.result for each in run(rules, only="rfc4875/").cases} == {"pass"}

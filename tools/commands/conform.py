@@ -140,10 +140,11 @@ def command(
 def _demo(options: dict[str, Any]) -> dict[str, Any]:
     from scapy_rsvpext.conformance.demo import reference_transport
     from scapy_rsvpext.keys import IntegrityKey
-    from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE
+    from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_ROUTER_ID, DEMO_SOURCE
 
     source, far_end = options["source"] or DEMO_SOURCE, options["far_end"] or DEMO_FAR_END
     key = options["key"] or IntegrityKey(b"demo")
-    transport = reference_transport(source, far_end, options["endpoint"], key=key)
+    endpoint = options["endpoint"] or DEMO_ROUTER_ID
+    transport = reference_transport(source, far_end, endpoint, key=key)
     given = {"source": source, "far_end": far_end, "key": key, "transport": transport}
-    return {"peer": DEMO_PEER, "seed": 0, **given}
+    return {"peer": DEMO_PEER, "endpoint": endpoint, "seed": 0, **given}
