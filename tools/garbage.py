@@ -1,5 +1,6 @@
-"""Keeping Python's garbage collector from stalling a live node."""
+"""Keeping Python's garbage collector from stalling a live node or a long analysis."""
 
+import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,9 +10,10 @@ _NEW_OBJECTS = 100_000
 
 @contextmanager
 def collecting_rarely() -> Iterator[None]:
-    """A node's state lives long, and by default it is searched again and again as it grows."""
+    """RSVP state lives long, and by default it is searched again and again as it grows."""
     before = gc.get_threshold()
     gc.set_threshold(_NEW_OBJECTS, *before[1:])
+    atexit.register(gc.freeze)  # Which spares the searches as Python ends.
     try:
         yield
     finally:

@@ -2,18 +2,21 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, BinaryIO
+from functools import partial
+from typing import Any, BinaryIO, TypeVar
 
 from scapy.packet import Packet
 
 from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.assessments import Assessor
 from scapy_rsvpext.analysis.filters import Selection, Words
+from scapy_rsvpext.analysis.findings import Findings
 from scapy_rsvpext.analysis.ladder import Recorder
 from scapy_rsvpext.analysis.locating import Signal
-from scapy_rsvpext.analysis.neighbor_rows import neighbor_reports, router_reports
-from scapy_rsvpext.analysis.report import CaptureReport, Report
+from scapy_rsvpext.analysis.neighbor_rows import neighbor_report, router_report
+from scapy_rsvpext.analysis.report import CaptureReport, OnDemand, Report, Standing
 from scapy_rsvpext.analysis.rows import SessionRows
 from scapy_rsvpext.analysis.state import TrackedSession
 from scapy_rsvpext.analysis.tracker import Tracker
@@ -28,6 +31,7 @@ __all__ = ["analyze"]
 #: Ladders are kept for no more sessions than this.
 MAX_LADDERS = 16
 _PROGRESS_STEP = 1024
+_Row = TypeVar("_Row")
 
 
 class _Chooser:
@@ -58,6 +62,7 @@ def analyze(
     sessions: Words = (),
     ladder: bool = False,
     urgent_ladders: int = 0,
+    on_demand: bool = False,
     key: IntegrityKey | None = None,
     on_progress: Callable[[int, float | None], None] | None = None,
 ) -> Report:
@@ -67,6 +72,8 @@ def analyze(
     ``sessions`` narrows the sessions by destination, tunnel ID, port or name. With ``ladder``,
     each of the first 16 has its messages in order; ``urgent_ladders`` gives them instead to that
     many of those that most need attention. ``key`` checks each message's INTEGRITY.
+    With ``on_demand``, a session, neighbour or router is built only when it is read from the
+    report, which saves time and memory if few are.
     ``on_progress`` is given the packets so far and the share of the file read. A file that is
     damaged part-way still gives its report, in which ``capture.complete`` is false.
     """
@@ -93,14 +100,16 @@ def analyze(
     wanted = [session for session in known if session.selected or not selection.by_content]
     if known and not wanted:
         raise InputError(f"no RSVP session in the capture matches{selection.hint()}")
-    report = report_so_far(tracker, wanted, None if urgent_ladders else recorder)
+    drawn = None if urgent_ladders else recorder
+    report = report_so_far(tracker, wanted, drawn, on_demand=on_demand and not urgent_ladders)
     if recorder and urgent_ladders:
         # The first of every cause comes before the second of any, so that none goes without.
-        rows = report.sessions
+        rows = list(report.sessions)
         places = {id(row): n for group in report.causes() for n, row in enumerate(group)}
         ranks = [(places.get(id(row), math.inf), row.urgency, n) for n, row in enumerate(rows)]
         for *_, n in sorted(ranks)[:urgent_ladders]:
             rows[n] = replace(rows[n], ladder=recorder.ladder(wanted[n]))
+        report = replace(report, sessions=rows)
     if reader is None:
         return report
     capture = replace(report.capture, name=reader.name, complete=reader.complete, notices=notices)
@@ -111,13 +120,28 @@ def report_so_far(
     tracker: Tracker,
     sessions: Iterable[TrackedSession] | None = None,
     recorder: Recorder | None = None,
+    *,
+    on_demand: bool = False,
 ) -> Report:
-    """The report on what a tracker has seen, at any time: the tracker can go on afterwards."""
+    """The report on what a tracker has seen, at any time.
+
+    The tracker can go on afterwards, unless the rows are built ``on_demand``.
+    """
     findings, timeline = tracker.findings.copy(), tracker.timeline
-    wanted = tracker.locator.sessions.values() if sessions is None else sessions
-    rows = list(map(SessionRows(tracker, findings, recorder).session, wanted))
+    known = tracker.locator.sessions.values()
+    wanted = list(known if sessions is None else sessions)
+    standings = None
+    if on_demand:
+        assessed = map(Assessor(tracker, findings).session, wanted)
+        standings = [Standing(each.lead.state, each.cause) for each in assessed]
+    # A session's findings count once, however often its row is built.
+    builder = SessionRows(tracker, Findings() if on_demand else findings, recorder)
+    rows = _rows(wanted, builder.session, on_demand)
     tracker.hellos.report(findings, tracker.authentication.report(findings))
-    titles = {row.session for row in rows}
+    problems = findings.result()
+    if len(wanted) < len(known):
+        titles = {None, *(session.key.describe() for session in wanted)}
+        problems = [problem for problem in problems if problem.session in titles]
     capture = CaptureReport(
         name=None,
         packets=tracker.packets,
@@ -132,11 +156,17 @@ def report_so_far(
     return Report(
         capture,
         rows,
-        neighbor_reports(tracker),
-        [f for f in findings.result() if f.session is None or f.session in titles],
+        _rows(tracker.neighbors.pairs(), partial(neighbor_report, tracker), on_demand),
+        problems,
         tracker.savings.result(),
-        router_reports(tracker),
+        _rows(tracker.routers.names(), partial(router_report, tracker), on_demand),
+        tracker.neighbors.in_use(),
+        standings,
     )
+
+
+def _rows(keys: list[Any], build: Callable[[Any], _Row], on_demand: bool) -> Sequence[_Row]:
+    return OnDemand(keys, build) if on_demand else list(map(build, keys))
 
 
 def _datagrams(packets: Any, tracker: Tracker) -> Iterator[Captured]:

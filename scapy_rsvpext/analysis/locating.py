@@ -9,7 +9,7 @@ from scapy_rsvpext.analysis.findings import Timeline
 from scapy_rsvpext.analysis.neighbors import Direction, Neighbors
 from scapy_rsvpext.analysis.state import Hop, KnownId, TrackedFlow, TrackedSession
 from scapy_rsvpext.codec.variable import shown
-from scapy_rsvpext.codec.wire import Message, Object, parse_object
+from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.protocol.identity import (
     DOWNSTREAM,
     UPSTREAM,
@@ -64,7 +64,7 @@ class Locator:
         if kind not in DOWNSTREAM and kind not in UPSTREAM:
             return session
         if session is None:
-            session = self.sessions[key] = TrackedSession(parse_object(key))
+            session = self.sessions[key] = TrackedSession(key)
         attribute = message.get(layers.RSVPSessionAttribute)
         detour = message.get(layers.RSVPDetour) if kind is layers.RSVPPath else None
         if attribute and "session_name" in attribute.values and not (detour and session.name):

@@ -14,26 +14,16 @@ from scapy_rsvpext.analysis.tracker import Tracker
 __all__: list[str] = []
 
 
-def router_reports(tracker: Tracker) -> list[RouterReport]:
+def router_report(tracker: Tracker, name: str) -> RouterReport:
     routers = tracker.routers
-    return [
-        RouterReport(name, list(routers.addresses(name)), list(routers.evidence(name)))
-        for name in routers.names()
-    ]
+    return RouterReport(name, list(routers.addresses(name)), list(routers.evidence(name)))
 
 
-def neighbor_reports(tracker: Tracker) -> list[NeighborReport]:
-    pairs: dict[frozenset[str | None], list[Direction]] = {}
-    for direction in tracker.neighbors.directions.values():
-        if direction.messages:
-            pairs.setdefault(frozenset((direction.src, direction.dst)), []).append(direction)
-    reports = []
-    for pair in pairs.values():
-        both = [set(filter(direction.offers, direction.shown)) for direction in pair]
-        agreed = sorted(both[0] & both[1]) if len(pair) > 1 else []
-        directions = [_direction_report(direction, len(pair) > 1, tracker) for direction in pair]
-        reports.append(NeighborReport([pair[0].src, pair[0].dst], agreed, directions))
-    return reports
+def neighbor_report(tracker: Tracker, first: Direction) -> NeighborReport:
+    back = tracker.neighbors.reverse(first)
+    pair = [first] if back is None or back is first else [first, back]
+    directions = [_direction_report(direction, len(pair) > 1, tracker) for direction in pair]
+    return NeighborReport([first.src, first.dst], tracker.neighbors.agreed(first), directions)
 
 
 def _direction_report(direction: Direction, both_seen: bool, tracker: Tracker) -> DirectionReport:

@@ -4,7 +4,6 @@ The rules are those of RFC 2961 §2 and of the scalability draft's §9 and §11.
 """
 
 import math
-from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -45,6 +44,19 @@ _STATE = (layers.RSVPPath, layers.RSVPResv)
 _TOLD = 3
 
 
+class Counts(dict[str, int]):
+    """Like ``Counter``, and quicker to make: each new flow has some until it is answered."""
+
+    __slots__ = ()
+
+    def __missing__(self, name: str) -> int:
+        return 0
+
+    def add(self, other: "Counts") -> None:
+        for name, count in other.items():
+            self[name] += count
+
+
 @dataclass(slots=True)
 class HeartbeatHistory:
     instance: int = 0
@@ -61,13 +73,13 @@ class Direction:
 
     src: str
     dst: str | None
-    messages: Counter[str] = field(default_factory=Counter)
-    counts: Counter[str] = field(default_factory=Counter)
+    messages: Counts = field(default_factory=Counts)
+    counts: Counts = field(default_factory=Counts)
     #: When each extension was first advertised.
     shown: dict[str, float] = field(default_factory=dict)
     #: How many messages in a row have left each extension out.
     denied: dict[str, int] = field(default_factory=dict)
-    used: set[str] = field(default_factory=set)
+    used: frozenset[str] = frozenset()
     ack_times: tuple[float, float, float] = (math.inf, 0.0, 0.0)
     heartbeats: HeartbeatHistory | None = None
     merged: "Direction | None" = None
@@ -86,6 +98,10 @@ class Direction:
             self.denied.pop(extension, None)
         else:
             self.denied[extension] = self.denied.get(extension, 0) + 1
+
+    def use(self, extension: str) -> None:
+        if extension not in self.used:
+            self.used |= {extension}
 
     def offers(self, extension: str) -> bool:
         return extension in self.shown and extension not in self.denied
@@ -117,14 +133,37 @@ class Neighbors:
         found = self.directions.get((direction.dst or "", direction.src))
         return found if found and found.messages else None
 
+    def pairs(self) -> list[Direction]:
+        """For each pair of neighbours, the direction that is older of those with messages."""
+        found: dict[Direction | None, None] = {}
+        for direction in self.directions.values():
+            if direction.messages and self.reverse(direction) not in found:
+                found[direction] = None
+        return list(filter(None, found))
+
+    def agreed(self, direction: Direction) -> list[str]:
+        """The extensions that both sides offer."""
+        back = self.reverse(direction)
+        if back is None or back is direction:
+            return []
+        return sorted(e for e in direction.shown if direction.offers(e) and back.offers(e))
+
+    def in_use(self) -> frozenset[str]:
+        """The extensions that any node has used, or any two have agreed on."""
+        found: set[str] = set()
+        for direction in self.directions.values():
+            found.update(direction.used, self.agreed(direction) if direction.shown else ())
+        return frozenset(found)
+
     def merge(self, loose: Direction, dst: str | None) -> Direction:
         """Book what was sent to an unknown neighbour, now that it is known or never will be."""
         whole = self.direction(loose.src, dst)
         if loose.merged is None and loose is not whole:
             loose.merged = whole
-            whole.messages.update(loose.messages)
-            whole.counts.update(loose.counts)
-            whole.used |= loose.used
+            whole.messages.add(loose.messages)
+            whole.counts.add(loose.counts)
+            for extension in loose.used:
+                whole.use(extension)
             # As in see(), only the draft's flags take Base back; a Path without any does not.
             if BASE in whole.shown and "compressed" not in (*loose.shown, *loose.denied):
                 loose.denied.pop(BASE, None)
@@ -155,7 +194,7 @@ class Neighbors:
             if fem["flags"] & RUNS_REDO:
                 direction.state("redo", True, now)
         if message.get(layers.RSVPIntegrity):
-            direction.used.add("integrity")
+            direction.use("integrity")
         if needs := _NEEDS.get(kind):
             self._check_use(direction, message.title, needs)
         if exactly(message, layers.RSVPCompressedList):
@@ -171,7 +210,7 @@ class Neighbors:
             self._heartbeat(beat, direction)
 
     def _check_use(self, direction: Direction, what: str, needs: tuple[str, ...]) -> None:
-        direction.used.add(needs[0] if len(needs) == 1 else "bundle")
+        direction.use(needs[0] if len(needs) == 1 else "bundle")
         back = self.reverse(direction)
         if back is None or not all(_lacks(back, extension) for extension in needs):
             return
@@ -229,7 +268,7 @@ class Neighbors:
         beats.sequence = beat["sequence"]
         if beat["phase"] == Phase.ACK:
             beats.last = now
-            direction.used.add("redo")
+            direction.use("redo")
 
 
 def _joint_flags(message: Message) -> int:

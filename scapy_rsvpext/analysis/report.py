@@ -2,9 +2,10 @@
 
 import math
 import re
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from scapy_rsvpext.analysis.findings import Finding, counted
 from scapy_rsvpext.analysis.ladder import Ladder
@@ -33,6 +34,31 @@ _MOST_SHOWN = 20
 #: What differs between the words for two LSPs that one fault has hit.
 _PARTICULARS = re.compile(r"frame \d+|LSP \d+|, [\d,]+ times in all|[\d.]+ (?:us|ms|s|min|h)\b")
 _URGENCY = {"failed": 0, "timed-out": 1, "pending": 2, "up": 3, "torn-down": 4}
+_Row = TypeVar("_Row")
+
+
+class OnDemand(Sequence[_Row]):
+    """Rows that are built each time that they are read, and so take no memory."""
+
+    def __init__(self, keys: Sequence[Any], build: Callable[[Any], _Row]) -> None:
+        self._keys, self._build = keys, build
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = self._keys[index]
+        return list(map(self._build, chosen)) if isinstance(index, slice) else self._build(chosen)
+
+    def __iter__(self) -> Iterator[_Row]:
+        return map(self._build, self._keys)
+
+
+class Standing(NamedTuple):
+    """What it takes to count, sort and group a session."""
+
+    state: SessionState
+    cause: Hashable
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,6 +164,8 @@ class SessionReport(_FlowReport):
     earlier_senders: int
     ladder: Ladder | None
     timeline: tuple[TimelineEvent, ...] = ()
+    #: Equal for sessions that need attention for one reason, and None if it needs none.
+    cause: Hashable = field(default=None, repr=False)
 
     @property
     def title(self) -> str:
@@ -236,12 +264,20 @@ class CaptureReport:
 @dataclass(frozen=True, slots=True, repr=False)
 class Report:
     capture: CaptureReport
-    sessions: list[SessionReport]
-    neighbors: list[NeighborReport]
+    sessions: Sequence[SessionReport]
+    neighbors: Sequence[NeighborReport]
     problems: list[Finding]
     savings: list[Saving]
     #: Those with more than one address. Any other address is a router of its own.
-    routers: list[RouterReport] = field(default_factory=list)
+    routers: Sequence[RouterReport] = field(default_factory=list)
+    #: The extensions that any node has used, or any two have agreed on.
+    extensions: frozenset[str] = field(default=frozenset(), repr=False)
+    #: One for each session, where those are built on demand.
+    standings: list[Standing] | None = field(default=None, repr=False)
+
+    def overview(self) -> list[Standing]:
+        """Each session's state and cause, without building its row."""
+        return self.standings or [Standing(s.state, s.cause) for s in self.sessions]
 
     def router_names(self) -> dict[str, str]:
         """By address, the name of its router, for those in ``routers``."""
@@ -258,14 +294,14 @@ class Report:
 
     def all_up(self) -> bool:
         """Whether there are sessions, and all of them are up."""
-        return {session.state for session in self.sessions} == {SessionState.UP}
+        return {each.state for each in self.overview()} == {SessionState.UP}
 
     def to_dict(self) -> dict[str, Any]:
         """As ``--format json`` prints it. A float that is not finite is a string."""
         return {"format": FORMAT, **_plain(self)}
 
     def headline(self) -> str:
-        states = [session.state for session in self.sessions]
+        states = [each.state for each in self.overview()]
         counts = ", ".join(f"{n:,} {state}" for state in SessionState if (n := states.count(state)))
         sessions = counted(len(states), "RSVP session") + (f": {counts}" if counts else "")
         return f"{sessions}; {counted(len(self.problems), 'problem')}"
@@ -281,7 +317,7 @@ def _plain(value: Any) -> Any:
         return value.value
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | OnDemand):
         return [_plain(item) for item in value]
     if value is not None and not isinstance(value, str | int) and is_dataclass(value):
         # What names a thing comes before what became of it.

@@ -140,6 +140,8 @@ class Hop:
     refused: bool = False
     #: Whether its PathTear was one that a merge point need not obey (RFC 9705 §4.4).
     is_conditionally_torn: bool = False
+    #: Whether its last recorded route shows a soft preemption.
+    has_pending_preemption: bool = False
 
     def states(self) -> list[State]:
         return [self.path, *self.resvs.values()] if self.path else list(self.resvs.values())
@@ -242,6 +244,11 @@ class TrackedFlow:
         template = self.template
         return template.values.get("source") if template else None
 
+    @property
+    def lsp_id(self) -> int | None:
+        template = self.template
+        return template.values.get("lsp_id") if template else None
+
     def path_objects(self) -> list[Object]:
         """What a Path of the flow holds; nothing if the capture has none."""
         return next((objects_in(h.path.body) for h in self.hops if h.path and h.path.body), [])
@@ -261,7 +268,8 @@ class TrackedFlow:
 
 @dataclass(slots=True, eq=False)
 class TrackedSession:
-    key: Object
+    #: Its SESSION. Decoded, that would take five times the memory.
+    wire: bytes
     name: str | None = None
     flows: dict[bytes, TrackedFlow] = field(default_factory=dict)
     #: Old senders that were dropped to bound memory, and how many there may be before more are.
@@ -273,6 +281,10 @@ class TrackedSession:
     has_unnamed: bool = False
     #: When the senders that were dropped had been up; the last few times.
     uptimes: tuple[Uptime, ...] = ()
+
+    @property
+    def key(self) -> Object:
+        return parse_object(self.wire)
 
     @property
     def title(self) -> str:

@@ -38,7 +38,6 @@ from scapy_rsvpext.protocol.identity import (
     senders_of,
 )
 from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
-from scapy_rsvpext.protocol.routes import recorded_hops
 
 __all__: list[str] = []
 
@@ -213,7 +212,7 @@ class Tracker:
         """From a new or changed Path or Resv."""
         message = signal.message
         if route := message.get(layers.RSVPRecordRoute):
-            self.routers.learn(signal.src, recorded_hops(route))
+            self.routers.learn(signal.src, route)
             if message.kind is layers.RSVPResv:
                 self.fates.repairs.see_routes(signal)
         if message.get(layers.RSVPAssociation):

@@ -1,9 +1,11 @@
 """Picking objects out of a message."""
 
+from collections.abc import Container
 from functools import cache
 
 from scapy_rsvpext import codepoints, layers
-from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.codec.framing import split_objects
+from scapy_rsvpext.codec.wire import Message, Object, parse_object
 
 __all__: list[str] = []
 
@@ -24,6 +26,12 @@ def exactly(message: Message, kind: type) -> Object | None:
     if first is None or first.kind is kind:
         return first
     return next((item for item in message.objects if item.kind is kind), None)
+
+
+def objects_of(body: bytes, classes: Container[int]) -> list[Object]:
+    """The objects with these class numbers. The others are not decoded."""
+    pieces, _ = split_objects(body, 0, len(body))
+    return [parse_object(piece) for piece in pieces if piece[2] in classes]
 
 
 @cache

@@ -49,6 +49,17 @@ def recorded_hops(route: Object | None) -> tuple[RecordedHop, ...]:
     return _recorded_hops(route.wire) if route else ()
 
 
+def recorded_flags(route: Object) -> int:
+    """The flags that any router of a RECORD_ROUTE has. This is quicker than ``recorded_hops``."""
+    flags = 0
+    for part in route.values.get("subobjects", ()):
+        if "prefix_length" in part:
+            flags |= part.get("flags", 0)
+        elif "interface_id" in part:
+            flags |= part.get("flags", 0) | NODE_ID
+    return flags
+
+
 class _Entry(NamedTuple):
     """One address of the route, or a router's two, with its flags and its label's."""
 

@@ -1,11 +1,13 @@
 """Outages that reference nodes live through, and what the first screen says of many at once."""
 
 import io
+from pathlib import Path
 
 import pytest
 from rich.console import Console
 
 from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.node import Flow
 from scapy_rsvpext.tools.views.reports import ReportView
@@ -137,3 +139,12 @@ def test_a_draft_that_one_side_only_offers_brings_no_table_of_costs():
     lab, _ = line("none", "fem,redo")
     lab.run(100)
     assert "Cost of" not in text_of(report_of(packets(lab)))
+
+
+@pytest.mark.parametrize("name", ["outage", "hierarchical", "unknown-objects"])
+def test_rows_built_on_demand_make_the_same_report(name):
+    path = Path(__file__).parents[2] / "pcaps" / f"{name}.pcap"
+    whole, lazy = analyze(path), analyze(path, on_demand=True)
+    assert text_of(lazy) == text_of(whole)
+    assert lazy.to_dict() == whole.to_dict()
+    assert lazy.sessions[-2:] == whole.sessions[-2:]

@@ -13,6 +13,7 @@ import click
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.outfile import replacing
 from scapy_rsvpext.text import printable
+from scapy_rsvpext.tools.garbage import collecting_rarely
 from scapy_rsvpext.tools.options import codepoints_option
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
@@ -104,13 +105,14 @@ def command(
     urgent_ladders = 0
     if style == "html":
         urgent_ladders = sys.maxsize if everything else _PAGE_LADDERS
-    with _printing_to(output):
+    with _printing_to(output), collecting_rarely():
         with _progress(file) as on_progress:
             report = analyze(
                 file,
                 sessions=sessions,
                 ladder=ladder or bool(sessions),
                 urgent_ladders=urgent_ladders,
+                on_demand=style == "text" and not everything,
                 key=key,
                 on_progress=on_progress,
             )
@@ -139,7 +141,7 @@ def command(
         tell(f"{printable(output)}: {report.headline()}")
     failed = not report.capture.complete or (strict and report.problems)
     if require and not report.all_up():
-        down = sum(session.state != "up" for session in report.sessions)
+        down = sum(each.state != "up" for each in report.overview())
         total = len(report.sessions)
         complain(
             f"--require up: {down:,} of {total:,} not up"

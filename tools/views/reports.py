@@ -1,6 +1,5 @@
 """An ``analyze`` report as text: first what needs attention and why, then the tables."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
@@ -9,9 +8,11 @@ from rich.text import Text
 
 from scapy_rsvpext.analysis.findings import counted
 from scapy_rsvpext.analysis.report import (
+    OnDemand,
     Report,
     SenderReport,
     SessionReport,
+    Standing,
 )
 from scapy_rsvpext.analysis.state import SessionState
 from scapy_rsvpext.codec.problems import Severity
@@ -34,8 +35,6 @@ _URGENCY = {state: rank for rank, state in enumerate(_COLOURS)}
 _ROWS, _ANSWERS, _DETAILS = 30, 8, 6
 #: A capture in which any of these is used is about the drafts, and so about what refreshes cost.
 _DRAFTS = {"base", "compressed", "strong", "order", "hierarchical", "fem", "redo"}
-#: What differs between the words for two sessions with one cause.
-_WHEN = re.compile(r"frame \d+|[\d.]+ [mu]?s\b")
 
 
 class ReportView:
@@ -49,15 +48,14 @@ class ReportView:
             words += f", {capture.damaged:,} damaged and passed over"
         self._say(f"{capture.name}: {words}{'' if capture.complete else '; read only in part'}")
         self._say(report.headline(), style="bold")
-        sessions = sorted(report.sessions, key=lambda session: _URGENCY[session.state])
-        self._answers(sessions)
+        standings = report.overview()
+        order = sorted(range(len(standings)), key=lambda n: _URGENCY[standings[n].state])
+        self._answers(report, standings, order)
         self._problems(report)
-        self._sessions(sessions, capture.start or 0.0)
+        self._sessions(OnDemand(order, report.sessions.__getitem__), capture.start or 0.0)
         self._routers(report)
         self._neighbors(report)
-        directions = [direction for pair in report.neighbors for direction in pair.directions]
-        in_use = [d.used for d in directions] + [pair.agreed for pair in report.neighbors]
-        if savings or any(map(_DRAFTS.intersection, in_use)):
+        if savings or _DRAFTS & report.extensions:
             self._savings(report)
 
     def _say(self, text: str, indent: int = 0, style: str = "", hang: int = 0) -> None:
@@ -99,14 +97,15 @@ class ReportView:
             self.console.print(line, soft_wrap=True)
         return True
 
-    def _answers(self, sessions: list[SessionReport]) -> None:
+    def _answers(self, report: Report, standings: list[Standing], order: list[int]) -> None:
         """Sessions that need attention for one reason are told together."""
-        groups: dict[object, list[SessionReport]] = {}
+        groups: dict[object, list[int]] = {}
         # A teardown is usually meant, so it comes last.
-        for session in sorted(sessions, key=lambda each: each.state is SessionState.TORN_DOWN):
-            if session.needs_attention:
-                groups.setdefault(_cause(session), []).append(session)
-        for first, *others in self._some(list(groups.values()), _ANSWERS, "answer"):
+        for n in sorted(order, key=lambda n: standings[n].state is SessionState.TORN_DOWN):
+            if standings[n].cause is not None:
+                groups.setdefault(standings[n].cause, []).append(n)
+        for index, *others in self._some(list(groups.values()), _ANSWERS, "answer"):
+            first = report.sessions[index]
             self.console.print()
             is_up = first.state is SessionState.UP
             title = f"{first.title} {first.state.predicate}{', but' * is_up}"
@@ -114,7 +113,8 @@ class ReportView:
             for words in [first.reason] * (not is_up) + first.notes:
                 self._say(words, 2, hang=2)
             if others:
-                names = ", ".join(other.title for other in others[:3]) + ", ..." * (len(others) > 3)
+                names = ", ".join(report.sessions[n].title for n in others[:3])
+                names += ", ..." * (len(others) > 3)
                 how = "failed there in the same way" if first.state == "failed" else "likewise"
                 self._say(f"{len(others):,} more {how}: {names}", 2, hang=2)
 
@@ -133,11 +133,11 @@ class ReportView:
                 self._say(f"Next: {problem.advice}", 4, hang=6)
             advised = problem.advice
 
-    def _sessions(self, sessions: list[SessionReport], start: float) -> None:
+    def _sessions(self, sessions: Sequence[SessionReport], start: float) -> None:
         if not sessions:
             return
         self._heading("Sessions")
-        shown = sessions if self.everything else sessions[:_ROWS]
+        shown = list(sessions) if self.everything else sessions[:_ROWS]
         rows: list[Sequence[str | Text]] = [
             (
                 Text(s.state, style=_COLOURS[s.state]),
@@ -160,7 +160,7 @@ class ReportView:
             self._more(len(sessions) - len(shown), "session")
         if len(sessions) > _DETAILS and not self.everything:
             return self._say("--session NAME shows a session's routes and messages", 2, "dim")
-        for session in sessions:
+        for session in shown:
             self.console.print()
             self._say(session.title, 2, "bold")
             if session.earlier_senders:
@@ -217,13 +217,3 @@ class ReportView:
                 for row in report.savings
             )
             self._table(("Scheme", "Packets", "Bytes", "Saved"), rows, 3)
-
-
-def _cause(session: SessionReport) -> object:
-    if session.state is SessionState.FAILED and session.error:
-        return session.error.node, session.error.text
-    if session.state is not SessionState.UP:
-        return session.state, _WHEN.sub("", session.reason)
-    if session.repair and session.repair.active:
-        return session.repair.node
-    return tuple(_WHEN.sub("", note) for note in session.notes)

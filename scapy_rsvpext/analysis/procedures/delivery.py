@@ -61,8 +61,8 @@ class Delivery:
         members = None
         if message.kind is layers.RSVPSrefresh and wants_ack and not _is_recovery(message):
             members = tuple((o["epoch"], carried_ids(o)) for o in _lists(message))
-            direction.used.add("hierarchical")
-        direction.used.add("message-id")
+            direction.use("hierarchical")
+        direction.use("message-id")
         entry = space.entries.get(number)
         if entry and entry.members and members and not _same(entry.members, members):
             self._check_list(entry, members, direction)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.locating import Signal
@@ -18,13 +17,13 @@ from scapy_rsvpext.analysis.procedures.repairs import (
 )
 from scapy_rsvpext.analysis.procedures.trees import LeafStates
 from scapy_rsvpext.analysis.state import Hop, SessionState, TrackedFlow, Uptime
+from scapy_rsvpext.protocol.identity import is_p2mp
 
 __all__: list[str] = []
 
 KEPT_UPTIMES = 64
 #: A reservation that is refused this soon after it was made was never up.
 _BRIEF = 1.0
-_P2MP = (layers.RSVPP2MPSession, layers.RSVPP2MPSession6)
 #: Of a tree's leaves, the first with one of these states speaks for it.
 _TELLING = [
     SessionState.UP,
@@ -46,9 +45,9 @@ class Fate:
     leaves: dict[str, Judgement]
 
     def report_lapses(self, findings: Findings) -> None:
-        lapses = {o.lapsed: o.ending for o in (self.outcome, *self.leaves.values())}
+        lapses = {o.lapsed: o.ending for o in (self.outcome, *self.leaves.values()) if o.lapsed}
         for state, ending in lapses.items():
-            if state and ending:
+            if ending:
                 Lifetimes.report(findings, state, ending, final=True)
 
     def uptimes(self) -> list[Uptime]:
@@ -90,7 +89,7 @@ class Fates:
             is_branch = refusal and has_other_branch(hops, refusal, self.lifetimes)
             outcome = judge(hops, None if is_branch else refusal, self.lifetimes)
         leaves = {}
-        if flow.session.key.kind in _P2MP:
+        if is_p2mp(flow.session.wire):
             leaves = self.trees.leaves(flow, hops, refusal)
             if backup and backup.in_use:
                 leaves = self.trees.leaves(flow, backup.flow.hops, backup.flow.refusal) | leaves

@@ -17,11 +17,12 @@ from scapy_rsvpext.analysis.locating import Signal
 from scapy_rsvpext.analysis.outcomes import Judgement, judge
 from scapy_rsvpext.analysis.procedures.reservations import Reservation, route_upstream
 from scapy_rsvpext.analysis.state import Hop, SessionState, StateEnd, TrackedFlow, TrackedSession
+from scapy_rsvpext.layers.subobjects import PREEMPTION_PENDING, PROTECTION_IN_USE
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.identity import lsp_key
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 from scapy_rsvpext.protocol.protection import asks_for_protection, desired_method
-from scapy_rsvpext.protocol.routes import recorded_hops
+from scapy_rsvpext.protocol.routes import recorded_flags
 
 __all__: list[str] = []
 
@@ -40,6 +41,24 @@ class TrackedLsp:
     @property
     def is_seen(self) -> bool:
         return not self.backups or self.flow is not self.backups[0]
+
+    @property
+    def source(self) -> str | None:
+        """A bypass's Path names the repairing router as its sender."""
+        flow = self.flow
+        return flow.source if self.is_seen or flow.detour else head_end(flow.session) or flow.source
+
+    @property
+    def last_frame(self) -> int:
+        states = [state for flow in (self.flow, *self.backups) for state in flow.states()]
+        ends = [state.ended.at for state in states if state.ended]
+        return max(at.frame for at in (self.flow.first, *ends, *(state.last for state in states)))
+
+    def describe(self) -> str | None:
+        template = self.flow.template
+        if template is None:
+            return None
+        return template.kind.describe({**template.values, "source": self.source})
 
 
 @dataclass(slots=True)
@@ -80,6 +99,8 @@ class Repair(NamedTuple):
 
 def lsps_of(session: TrackedSession) -> list[TrackedLsp]:
     """§6.1: a backup has its LSP's ID, and either another sender address or a DETOUR."""
+    if len(session.flows) == 1:
+        return _sorted_out(list(session.flows.values()))
     groups: dict[object, list[TrackedFlow]] = {}
     for flow in session.flows.values():
         groups.setdefault(lsp_key(flow.sender) or flow, []).append(flow)
@@ -146,10 +167,12 @@ class Repairs:
 
     def see_routes(self, signal: Signal) -> None:
         """§6.5: the flag "local protection in use", in a new or changed Resv."""
-        routes = map(recorded_hops, signal.message.all(layers.RSVPRecordRoute))
-        is_flagged = any(each.protection_in_use for route in routes for each in route)
+        flags = 0
+        for route in signal.message.all(layers.RSVPRecordRoute):
+            flags |= recorded_flags(route)
         for hop in signal.hops:
-            if is_flagged or hop.flow.history:
+            hop.has_pending_preemption = bool(flags & PREEMPTION_PENDING)
+            if flags & PROTECTION_IN_USE or hop.flow.history:
                 self._see_route(Reservation(hop))
 
     def _see_route(self, reservation: Reservation) -> None:

@@ -246,7 +246,7 @@ class Signalling:
             hop.refused = True
             cause = words.removesuffix(f" at {error['node']}")
             refusal = self._refuse(hop, message.title, error, cause)
-            if group_of(flow.session.key.wire):
+            if group_of(flow.session.wire):
                 refusal.next_hops.add(signal.src if message.kind in UPSTREAM else signal.dst)
             for state in hop.states() if removed else ():
                 state.end(StateEnd(SessionState.FAILED, now, words))
