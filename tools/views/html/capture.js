@@ -183,7 +183,13 @@ for (const card of document.querySelectorAll("[data-cause]")) {
     byId("list").scrollIntoView();
   });
 }
-byId("search").addEventListener("input", () => update());
+let typing;
+byId("search").addEventListener("input", () => {
+  clearTimeout(typing);
+  // Among thousands of sessions, a search for each letter would hold up the typing.
+  if (data.sessions.length > 10 * PAGE) typing = setTimeout(update, 150);
+  else update();
+});
 byId("more").addEventListener("click", showMore);
 addEventListener("hashchange", followAddress);
 addEventListener("keydown", (event) => {

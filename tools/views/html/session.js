@@ -65,7 +65,7 @@ function drawLadder({ columns, arrows, omitted, gap }) {
           lane(html("i", { class: `${tone} ${arrow.to < arrow.from ? "left" : "right"}`, style })),
           html("span", { class: "words" }, html("b", { class: tone }, kind), " ",
             arrow.count > 1 && html("em", {}, `\u00d7${number(arrow.count)}`),
-            arrow.sameLink && arrow.changed > 0 && html("em", { class: "noted" }, "changed"),
+            /^(Path|Resv)/.test(kind) && arrow.sameLink && arrow.changed > 0 && html("em", { class: "noted" }, "changed"),
             arrow.problems.length > 0 && html("em", { class: "failed" }, counted(arrow.problems.length, "problem")),
             words.join(" ")))),
     ];
