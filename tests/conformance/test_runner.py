@@ -11,6 +11,7 @@ from scapy_rsvpext.transport.virtual import VirtualNetwork
 from tests.conformance.harness import (
     KEY,
     Planted,
+    all_breaches,
     delay,
     drop,
     from_node,
@@ -207,3 +208,17 @@ def test_a_router_that_makes_its_own_sub_groups_is_answered_in_them():
     ours, theirs = ("192.0.2.1", 0), ("192.0.2.2", 40)
     rules = [*renamed(downstream, ours, theirs), *renamed(to_node, theirs, ours)]
     assert {each.result for each in run(rules, only="rfc4875/").cases} == {"pass"}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "rfc4875/5.2/several-leaves-in-a-path",
+        "rfc4875/5.2.2/secondary-route-from-here",
+        "rfc4090/4.2/detour-not-ignored",
+        "rfc8370/3/long-refresh-period",
+    ],
+)
+def test_what_builds_on_a_broken_requirement_does_not_fail_with_it(name):
+    report = run(all_breaches()[name], only=name.partition("/")[0], slow=False, retries=0)
+    assert failed(report) == {name}

@@ -9,16 +9,28 @@ def second_leaf(passing):
     passing.objects.append({**passing.objects[-1], "destination": "192.0.2.2"})
 
 
+def keeps_first_leaves(passing):
+    """A sub-group that has been signalled never gains or loses a leaf."""
+    names = ("SESSION", "SENDER_TEMPLATE")
+    key = str([item for item in passing.objects if item["name"] in names])
+    leaves = sum(item["name"] == "S2L_SUB_LSP" for item in passing.objects)
+    if passing.planted.memory.setdefault(key, leaves) != leaves:
+        drop(passing)
+
+
 BREACHES = {
-    "rfc4875/5.1/first-secondary-route-ignored": to_node(SERO, drop),
+    "rfc4875/5.1/first-secondary-route-ignored": to_node(
+        f"{SERO} and count(S2L_SUB_LSP) == 1", drop
+    ),
     "rfc4875/5.2/several-leaves-in-a-path": to_node(PATH, omit("S2L_SUB_LSP[1]")),
     "rfc4875/5.2/several-paths": to_node("SENDER_TEMPLATE.sub_group_id == 2", drop),
-    "rfc4875/5.2.2/first-leaf-without-route": to_node("S2L_SUB_LSP and not ERO", drop),
+    "rfc4875/5.2.2/first-leaf-without-route": to_node(f"{PATH} and S2L_SUB_LSP and not ERO", drop),
     "rfc4875/5.2.2/own-leaf-not-passed-on": from_node(f"{PATH} and S2L_SUB_LSP", second_leaf),
     "rfc4875/5.2.2/secondary-route-from-here": to_node(SERO, omit(SERO), omit("S2L_SUB_LSP[1]")),
     "rfc4875/5.2.2/secondary-route-further-on": from_node(PATH, omit(SERO)),
     "rfc4875/5.2.2/later-leaf-without-route": to_node(
-        f"{PATH} and S2L_SUB_LSP[1].destination == 198.51.100.6", omit("S2L_SUB_LSP[1]")
+        f"{PATH} and S2L_SUB_LSP[1].destination == 198.51.100.6 and not {SERO}",
+        omit("S2L_SUB_LSP[1]"),
     ),
     "rfc4875/5.2.2/route-recorded": from_node(PATH, omit("RRO")),
     "rfc4875/5.2.2/failed-leaf-reported": from_node(PATH_ERR, omit("S2L_SUB_LSP")),
@@ -41,7 +53,7 @@ BREACHES = {
         "FILTER_SPEC.sub_group_id == 2", put("LABEL.label", lambda label: label + 1)
     ),
     "rfc4875/6.3.1/route-for-each-leaf": from_node(RESV, omit("SECONDARY_RECORD_ROUTE")),
-    "rfc4875/7.2.1/leaf-left-out-is-pruned": from_node("message == PathTear", drop),
+    "rfc4875/7.2.1/leaf-left-out-is-pruned": to_node(f"{PATH} and S2L_SUB_LSP", keeps_first_leaves),
     "rfc4875/7.2.2/tear-names-sub-group": from_node(
         "message == PathTear", put("SENDER_TEMPLATE.sub_group_id", 0)
     ),
@@ -54,7 +66,7 @@ BREACHES = {
     "rfc4875/8.2/confirmation-request-survives-merging": from_node(
         "count(S2L_SUB_LSP) == 2", omit("RESV_CONFIRM")
     ),
-    "rfc4875/10.2/leaf-added-to-sub-group": to_node(SERO, drop),
+    "rfc4875/10.2/leaf-added-to-sub-group": to_node(f"{PATH} and S2L_SUB_LSP", keeps_first_leaves),
     "rfc4875/11.1/path-err-passed-on": from_node(PATH_ERR, omit("S2L_SUB_LSP")),
     "rfc4875/11.2/resv-err-passed-on": from_node("message == ResvErr", omit("S2L_SUB_LSP")),
     "rfc4875/11.3/branch-clears-state-removed": STATE_REMOVED,
