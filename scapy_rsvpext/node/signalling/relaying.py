@@ -158,7 +158,8 @@ class Relay(Mechanism):
             hops = [r.neighbor for r in session.resvs if r.neighbor not in (None, arrival.neighbor)]
             # RFC 4875 §8.2: the branch that leads to a leaf need not be the one that routing names.
             branches = [r for r in session.resvs if isinstance(r, TreeResv)]
-            hops = [r.neighbor for r in branches if receiver in dict(r.leaves)] or hops
+            leading = {r.neighbor for r in branches if receiver in dict(r.leaves)}
+            hops = [hop for hop in hops if hop in leading] or hops
             routed = self.routing.next_hop(receiver)
             for next_hop in sorted(
                 filter(None, hops), key=lambda hop: hop.address not in (receiver, routed)
