@@ -1,5 +1,6 @@
 """IP addresses as text, in the one spelling that packets decode to."""
 
+from functools import lru_cache
 from socket import AF_INET, AF_INET6, inet_ntop, inet_pton
 
 from scapy_rsvpext.errors import InputError
@@ -32,6 +33,7 @@ def is_multicast(address: str) -> bool:
     return packed[0] >> 4 == 14 if len(packed) == 4 else packed[0] == 255
 
 
+@lru_cache(maxsize=1024)
 def is_unicast(address: str) -> bool:
     """False for multicast, the limited broadcast and the unspecified address."""
     packed = pack_address(address)

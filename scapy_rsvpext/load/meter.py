@@ -24,7 +24,7 @@ from scapy_rsvpext.load.counting import Skimmed, TrafficCounter, skim
 from scapy_rsvpext.load.figures import Durations, ErrorCount, LoadStatus
 from scapy_rsvpext.node import Event, EventKind
 from scapy_rsvpext.protocol.errors import NOTICES
-from scapy_rsvpext.protocol.identity import sender_key, session_key
+from scapy_rsvpext.protocol.identity import is_tunnel, session_key
 
 __all__: list[str] = []
 
@@ -132,9 +132,14 @@ class Meter:
     def _named_by(self, message: Skimmed, sender_class: int) -> list[Attempt]:
         if not self.attempts or _SESSION not in message.by_class:
             return []
-        key = session_key(parse_object(message.by_class[_SESSION]))
-        senders = [sender_key(parse_object(o)) for o in message.objects if o[2] == sender_class]
-        return [one for sender in senders if (one := self.attempts.get((key, sender)))]
+        key = message.by_class[_SESSION]
+        if not is_tunnel(key):  # Only the others have flags, which are no part of the key.
+            key = session_key(parse_object(key))
+        attempts = []
+        for wire in message.objects:
+            if wire[2] == sender_class and (attempt := self.attempts.get((key, wire[3:]))):
+                attempts.append(attempt)
+        return attempts
 
     def event(self, event: Event) -> Attempt | None:
         """Take in an event, and give the attempt that it is about."""

@@ -23,7 +23,6 @@ from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.tables import NeighborTable
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
-from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.errors import RefusalError
 
 __all__: list[str] = []
@@ -32,6 +31,7 @@ MAX_STATE_MESSAGE = 16384
 #: RFC 2961 §5.2 and Mathy et al. §5.2.
 _TO_GROUPS = (RSVPSrefresh, RSVPHeartbeat)
 _ADDRESS_FIELDS = ("destination", "source", "receiver")
+_HOP, _TIME_VALUES, _URGENT = RSVPHop.key[0], RSVPTimeValues.key[0], DraftFlag.URGENT.value
 
 
 @dataclass(eq=False)
@@ -66,14 +66,15 @@ class Inbox:
                 self._receive(part, datagram, lost_ttl)
 
     def _receive(self, message: Message, datagram: Datagram, lost_ttl: int) -> None:
-        hop = message.get(RSVPHop)
+        kind, hop = message.kind, message.by_class.get(_HOP)
+        router_alert = kind.router_alert
         address = hop.values.get("address", "") if hop else datagram.src
         if address in self.routing.local:
             return  # Our own, come back over loopback.
         if (
             datagram.dst not in self.routing.local
-            and not message.kind.router_alert
-            and not (message.kind in _TO_GROUPS and is_multicast(datagram.dst))
+            and not router_alert
+            and not (kind in _TO_GROUPS and is_multicast(datagram.dst))
         ):
             return
         self.log.counters["received"] += 1
@@ -81,8 +82,8 @@ class Inbox:
         if fault := fault or _address_fault(message, address, datagram, self.vocabulary):
             return self.log.count_drop("malformed", f"{message.title}, {fault}", datagram.src)
         key = self.integrity.key_for(address) if self.integrity.size else None
-        is_handshake = key and message.kind in HANDSHAKE_MESSAGES
-        if message.kind not in self.hooks.handlers and not is_handshake:
+        is_handshake = key and kind in HANDSHAKE_MESSAGES
+        if kind not in self.hooks.handlers and not is_handshake:
             return self.log.count_drop("unsupported", f"message type {message.type}", datagram.src)
         if key and (fault := self.integrity.fault(message, address, key)):
             if fault is NO_HANDSHAKE_YET:
@@ -90,17 +91,17 @@ class Inbox:
             return self.log.count_drop("unauthenticated", f"{message.title}, {fault}", address)
         if is_handshake:
             return self.handshake.receive(message, address, datagram.dst)
-        neighbor = self.neighbors.find_or_add(address, datagram.dst, not message.kind.router_alert)
+        neighbor = self.neighbors.find_or_add(address, datagram.dst, not router_alert)
         if neighbor is None:
             return self.log.count_drop("limit", "no room for another neighbour", address)
-        if datagram.dst == self.routing.node_id and message.kind is RSVPHello:
+        if datagram.dst == self.routing.node_id and kind is RSVPHello:
             neighbor.heard = self.clock.now  # Its router ID may have nothing else to say.
         else:
             self.neighbors.hear(neighbor)
-        if not message.kind.router_alert:
+        if not router_alert:
             neighbor.behind_cloud = lost_ttl > 0
-        arrival = Arrival(message, neighbor, [], message.send_ttl - lost_ttl, lost_ttl > 0)
-        arrival.source, arrival.destination = datagram.src, datagram.dst
+        ttl = message.send_ttl - lost_ttl
+        arrival = Arrival(message, neighbor, [], ttl, lost_ttl > 0, datagram.src, datagram.dst)
         try:
             arrival.objects = self.vocabulary.screen(message)
         except RefusalError as refusal:
@@ -112,13 +113,11 @@ class Inbox:
             if not admit(arrival):
                 return
         if arrival.message.kind in STATE_MESSAGES:
-            message_id = exactly(arrival.message, RSVPDraftMessageId)
-            self.outbox.urgent = message_id is None or bool(
-                message_id["flags"] & DraftFlag.URGENT.value
-            )
+            message_id = arrival.by_kind.get(RSVPDraftMessageId)
+            self.outbox.urgent = message_id is None or bool(message_id.values["flags"] & _URGENT)
         self.hooks.handlers[arrival.message.kind](arrival)
-        if not arrival.dropped:
-            self.hooks.call("accepted", arrival)
+        for accepted in () if arrival.dropped else self.hooks["accepted"]:
+            accepted(arrival)
         self.merging.reconcile()
         self.outbox.urgent = False
 
@@ -133,7 +132,7 @@ def _fault(message: Message, vocabulary: Vocabulary) -> str | None:
         for need in message.missing():
             return f"no {(need[0] if isinstance(need, tuple) else need)._name}"
     if message.kind in STATE_MESSAGES:
-        period = message.get(RSVPTimeValues)
+        period = message.by_class.get(_TIME_VALUES)
         if period and period.values.get("refresh_period") == 0:
             return "its refresh period is 0"
         if len(message.wire) > MAX_STATE_MESSAGE:

@@ -9,6 +9,7 @@ from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear, RSVPResv, RSVPResvTear
 from scapy_rsvpext.node.state import Neighbor, PathState, SentState, SessionEntry, SoftState
+from scapy_rsvpext.protocol.ordering import OrderKey
 
 __all__: list[str] = []
 
@@ -37,6 +38,11 @@ class Arrival:
     #: Whether it changed that state.
     changed: bool = False
     dropped: bool = False
+    #: The message's first object of each very class and C-Type.
+    by_kind: dict[type, Object] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.by_kind = {item.kind: item for item in reversed(self.message.objects)}
 
 
 @dataclass(slots=True, eq=False)
@@ -68,12 +74,15 @@ class Outgoing:
     held: bool = False
     #: When it first left.
     departed: float | None = None
+    #: Where it goes in an ordered Bundle, once that has been worked out.
+    order: OrderKey | None = None
 
     def parts(self) -> tuple[bytes, ...]:
         return self.acks, self.message_id, self.head, self.marks, self.body
 
     def size(self) -> int:
-        return HEADER_SIZE + sum(map(len, self.parts()))
+        front = len(self.acks) + len(self.message_id) + len(self.head) + len(self.marks)
+        return HEADER_SIZE + front + len(self.body)
 
 
 @dataclass(frozen=True, slots=True)

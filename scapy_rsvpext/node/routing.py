@@ -1,6 +1,7 @@
 """The node's addresses, and where to send next."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from ipaddress import ip_network
 
 from scapy_rsvpext.addresses import is_ipv6, is_multicast, pack_address
@@ -14,6 +15,7 @@ Route = Callable[[str], str | None]
 Tree = Callable[[str, str], Sequence[str]]
 
 
+@lru_cache(maxsize=1024)
 def in_prefix(address: str, prefix: str, length: int) -> bool:
     one, other = pack_address(address), pack_address(prefix)
     spare = max(len(one) * 8 - length, 0)
@@ -105,6 +107,3 @@ class Routing:
             return False
         wanted = group in self.groups or self.branches(source, group)
         return bool(wanted) and source not in self.local and self.is_upstream(neighbor, source)
-
-    def is_part_of(self, prefix: str, length: int) -> bool:
-        return prefix in self.local or any(in_prefix(own, prefix, length) for own in self.addresses)

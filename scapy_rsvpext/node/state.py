@@ -318,9 +318,11 @@ class SessionEntry:
 
     def resvs_for(self, path: PathState) -> list[ResvState]:
         """The reservations that select a sender."""
-        if not self.resvs:
-            return []
-        return [r for r in self.resvs if r.sender == path.sender or self._wildcard(r, path)]
+        resvs = []
+        for resv in self.resvs:
+            if resv.sender == path.sender if resv.sender else self._wildcard(resv, path):
+                resvs.append(resv)
+        return resvs
 
     def paths_for(self, resv: ResvState) -> list[PathState]:
         """The senders that a reservation selects."""

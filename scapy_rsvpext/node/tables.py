@@ -21,6 +21,7 @@ __all__: list[str] = []
 MAX_NEIGHBORS = 4096
 #: Ours start here, so that a router that returns a handle of its own is not misunderstood.
 _FIRST_LIH = 0x52450001
+_SESSION = RSVPSession.key[0]
 
 
 @dataclass(eq=False)
@@ -86,7 +87,7 @@ class SessionTable(dict[bytes, SessionEntry]):
     """By SESSION object."""
 
     def of(self, arrival: Arrival) -> SessionEntry | None:
-        session = arrival.message.get(RSVPSession)
+        session = arrival.message.by_class.get(_SESSION)
         return self.get(session_key(session)) if session else None
 
     def sender_of(self, arrival: Arrival) -> PathState | None:
@@ -104,9 +105,10 @@ class SessionTable(dict[bytes, SessionEntry]):
 
     def paths_named_by(self, arrival: Arrival) -> list[PathState]:
         """The state that a Path or PathTear is about. Only its own previous hop can name it."""
-        session, template = self.of(arrival), arrival.message.get(RSVPSenderTemplate)
+        session = self.of(arrival)
         if session is None:
             return []
+        template = arrival.message.get(RSVPSenderTemplate)
         if template is None:
             return [path for path in session.all_paths() if path.neighbor is arrival.neighbor]
         path = session.path_from(sender_key(template), arrival.neighbor)
@@ -115,8 +117,10 @@ class SessionTable(dict[bytes, SessionEntry]):
     def resvs_named_by(self, arrival: Arrival) -> list[ResvState]:
         """The state that a Resv or ResvTear is about."""
         session = self.of(arrival)
+        if session is None or not session.resvs:
+            return []
         style = style_of(arrival.message.get(RSVPStyle))
-        if session is None or session.style != style:
+        if session.style != style:
             return []
         senders = {f.sender for d in flow_descriptors(arrival.objects, style) for f in d.filters}
         return [r for r in session.resvs if r.neighbor is arrival.neighbor and r.sender in senders]
@@ -160,8 +164,10 @@ class Cleanup:
 
     def _watch(self, state: SoftState) -> None:
         # A refresh only moves ``expires``; the timer finds that out when it fires.
-        if not state.pinned and (state.timer is None or state.timer[0] > state.expires):
-            self.clock.cancel(state.timer)
+        timer = state.timer
+        if state.expires < (timer[0] if timer else math.inf):
+            if timer:
+                self.clock.cancel(timer)
             state.timer = self.clock.at(state.expires, self._on_expiry, state)
 
     def _expire(self, state: SoftState) -> None:

@@ -73,6 +73,7 @@ class Vocabulary:
         by_key = RSVPObject.family.by_key
         self._usual_kinds = {kind for key in self._passed_on for kind in by_key.get(key, ())}
         self._for_this_hop: set[tuple[int, ...]] = set()
+        self._hop_kinds: set[type] = set()
         #: For each message, class numbers that are enough to meet its ``requires``.
         self.required = _Required()
         # Without the extension, 110bbbbb is treated as 111bbbbb.
@@ -82,6 +83,7 @@ class Vocabulary:
         """Know the objects of a mechanism, which go no further than this node."""
         for kind in hop_objects:
             self._for_this_hop.add(kind.key)
+            self._hop_kinds.add(kind)
             self._classes.add(kind.key[0])
 
     def knows(self, item: Object) -> bool:
@@ -95,6 +97,8 @@ class Vocabulary:
         for item in message.objects:
             if item.kind in self._usual_kinds:
                 kept.append(item)
+                continue
+            if item.kind in self._hop_kinds:
                 continue
             key = (item.class_num, item.wire[3])
             if item.kind is not RSVPUnknownObject and key in self._passed_on:
@@ -113,10 +117,11 @@ class Vocabulary:
 
     def unknown(self, objects: Iterable[Object]) -> list[bytes]:
         """One copy of each unknown object (§2.2, rule 3)."""
-        classes = self._classes
-        return list(
-            {o.wire: None for o in objects if not (o.class_num in classes or self.knows(o))}
-        )
+        classes, found = self._classes, {}
+        for item in objects:
+            if not (item.class_num in classes or self.knows(item)):
+                found[item.wire] = item
+        return list(found)
 
     def is_trigger(self, old: bytes, new: bytes) -> bool:
         """Whether a changed message goes out now, rather than at the next refresh (§2.1)."""

@@ -53,15 +53,22 @@ class Instance:
     defending_priority: int | None = None
 
     def __post_init__(self) -> None:
-        if not 0 <= self.bandwidth < 1e38:
-            raise InputError(f"a bandwidth must be finite and not negative, not {self.bandwidth}")
-        if self.priority is not None and not 0 <= self.priority <= 0xFFFF:
-            raise InputError(f"a priority is from 0 to 65535, not {self.priority}")
-        least, defending = self.priority or 0, self.defending_priority
-        if defending is not None and not least <= defending <= 0xFFFF:
-            raise InputError(
-                f"defending_priority is from the priority, {least}, to 65535, not {defending}"
-            )
+        _check_instance(self.bandwidth, self.priority, self.defending_priority)
+
+
+def _check_instance(bandwidth: float, priority: int | None, defending: int | None) -> None:
+    if not 0 <= bandwidth < 1e38:
+        raise InputError(f"a bandwidth must be finite and not negative, not {bandwidth}")
+    if priority is not None and not 0 <= priority <= 0xFFFF:
+        raise InputError(f"a priority is from 0 to 65535, not {priority}")
+    if defending is not None and not (least := priority or 0) <= defending <= 0xFFFF:
+        raise InputError(
+            f"defending_priority is from the priority, {least}, to 65535, not {defending}"
+        )
+
+
+#: Many flows have the same ends. They also share the text that this gives.
+_address = lru_cache(maxsize=1024)(parse_address)
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,7 +129,7 @@ class Flow:
     bandwidth_protection: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "destination", parse_address(self.destination))
+        object.__setattr__(self, "destination", _address(str(self.destination)))
         if not is_unicast(self.destination):
             if not is_multicast(self.destination):
                 raise InputError(f"{self.destination} is neither unicast nor a multicast group")
@@ -137,14 +144,14 @@ class Flow:
             raise InputError("a point-to-multipoint LSP has no protection and no fallback_routes")
         for name in "source", "extended_tunnel_id":
             if (given := getattr(self, name)) is not None:
-                object.__setattr__(self, name, address := parse_address(given))
+                object.__setattr__(self, name, address := _address(str(given)))
                 if is_ipv6(address) != is_ipv6(self.destination):
                     raise InputError(f"{address} and {self.destination} are of different families")
         if not 0 <= self.holding_priority <= self.setup_priority <= 7:
             raise InputError("priorities must satisfy 0 <= holding_priority <= setup_priority <= 7")
         for name, most in _LARGEST.items():
-            if not 0 <= (getattr(self, name) or 0) <= most:
-                raise InputError(f"{name} is from 0 to {most}, not {getattr(self, name)}")
+            if (number := getattr(self, name)) and not 0 <= number <= most:
+                raise InputError(f"{name} is from 0 to {most}, not {number}")
         if len(self.name.encode(errors="replace")) > 252 or not self.name.isprintable():
             raise InputError("a name is printable text of at most 252 bytes")
         for name, known in ("protection", PROTECTIONS), ("backup", BACKUPS):
@@ -184,7 +191,7 @@ class Request:
 
 
 def _check_wish(wish: Flow | Request) -> None:
-    Instance(wish.bandwidth or 0, wish.priority, wish.defending_priority)
+    _check_instance(wish.bandwidth or 0, wish.priority, wish.defending_priority)
     if wish.merge_strategy not in MERGE_STRATEGIES:
         hint = did_you_mean(wish.merge_strategy, MERGE_STRATEGIES)
         raise InputError(f'no merge strategy "{wish.merge_strategy}"{hint}')
@@ -208,13 +215,10 @@ flow_key = attrgetter(
 
 
 def _identity(flow: Flow, source: str, sub_group: int = 1) -> usual.Identity:
+    """Of any flow but a point-to-point LSP."""
     if flow.tunnel_id is not None and flow.p2mp_id is not None:
         return usual.p2mp_identity(
             source, flow.p2mp_id, flow.tunnel_id, flow.lsp_id, sub_group, flow.extended_tunnel_id
-        )
-    if flow.tunnel_id is not None:
-        return usual.lsp_identity(
-            source, flow.destination, flow.tunnel_id, flow.lsp_id, flow.extended_tunnel_id
         )
     source_port = flow.source_port if flow.port else 0
     return usual.intserv_identity(
@@ -223,11 +227,21 @@ def _identity(flow: Flow, source: str, sub_group: int = 1) -> usual.Identity:
 
 
 def session_object(flow: Flow, source: str) -> bytes:
-    return bytes(_identity(flow, source).session)
+    if flow.tunnel_id is None or flow.p2mp_id is not None:
+        return bytes(_identity(flow, source).session)
+    extended = flow.extended_tunnel_id
+    return bytes(usual.lsp_session(source, flow.destination, flow.tunnel_id, extended))
 
 
 def template_object(flow: Flow, source: str, sub_group: int = 1) -> bytes:
-    return bytes(_identity(flow, source, sub_group).template)
+    if flow.tunnel_id is None or flow.p2mp_id is not None:
+        return bytes(_identity(flow, source, sub_group).template)
+    return _lsp_template(source, flow.lsp_id)
+
+
+@lru_cache(maxsize=16)
+def _lsp_template(source: str, lsp_id: int) -> bytes:
+    return bytes(usual.lsp_template(source, lsp_id))
 
 
 @lru_cache(maxsize=256)
@@ -267,7 +281,9 @@ def multi_instance_object(
 
 def wish_objects(wish: Flow | Request, kind: Any, guaranteed: bool) -> list[bytes]:
     """POLICY_DATA, the application's own objects, and MULTI_INSTANCE, for a Path or a Resv."""
-    objects = [bytes(item) for item in wish.objects]
+    objects = list(map(bytes, wish.objects))
+    if not wish.alternatives and wish.priority is None and wish.defending_priority is None:
+        return objects
     instances = [i if isinstance(i, Instance) else Instance(i) for i in wish.alternatives]
     strategy = MERGE_STRATEGIES[wish.merge_strategy]
 
@@ -321,7 +337,7 @@ def route_object(hops: Any) -> bytes:
     if not hops or hops in ("none", ("none",), ["none"]):
         return b""
     # Reading the hops is slow, and many LSPs have the same.
-    is_text = isinstance(hops, tuple) and all(isinstance(hop, str) for hop in hops)
+    is_text = isinstance(hops, tuple) and set(map(type, hops)) == {str}
     return _remembered_route(hops) if is_text else _route(hops)
 
 
@@ -361,21 +377,21 @@ def _fast_reroute_object(flow: Flow) -> bytes:
 def path_objects(
     flow: Flow, source: str, sub_group: int = 1, default_route: tuple[str, ...] = ()
 ) -> list[bytes]:
-    """The objects after TIME_VALUES."""
-    tspec = traffic_object(RSVPSenderTSpec, Instance(flow.bandwidth).bandwidth, flow.guaranteed)
-    objects = [template_object(flow, source, sub_group), tspec, _ADSPEC]
-    if route := route_object(flow.explicit_route or default_route):
-        objects.append(route)
+    """The objects after TIME_VALUES, in the order of ``usual.LAYOUTS``."""
+    route = route_object(flow.explicit_route or default_route)
+    objects = [route] if route else []
     if flow.tunnel_id is not None:
         objects += _lsp_objects(flow, source)
+    if flow.backup != "any" or flow.bandwidth_protection:
+        objects.append(_fast_reroute_object(flow))
+    objects += wish_objects(flow, RSVPSenderTSpec, flow.guaranteed)
+    tspec = traffic_object(RSVPSenderTSpec, flow.bandwidth, flow.guaranteed)
+    objects += [template_object(flow, source, sub_group), tspec, _ADSPEC]
     if flow.record_route or flow.protection != "none":
         objects.append(RSVPRecordRoute.encode({}))
     if flow.p2mp_id is not None:
         objects.append(leaf_object(flow.destination))
-    extras = wish_objects(flow, RSVPSenderTSpec, flow.guaranteed)
-    if flow.backup != "any" or flow.bandwidth_protection:
-        extras.insert(0, _fast_reroute_object(flow))
-    return usual.with_extras(usual.arrange("Path", objects), extras)
+    return objects
 
 
 def path_body(flow: Flow, source: str) -> bytes:

@@ -1,5 +1,7 @@
 """How long soft state lives (RFC 2205 §3.7)."""
 
+from functools import lru_cache
+
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
 
@@ -9,6 +11,7 @@ __all__: list[str] = []
 DEFAULT_PERIOD = 30.0
 
 
+@lru_cache(maxsize=64)  # So that all the state with one period shares one number.
 def lifetime(refresh_period: float, missed_refreshes: int = 3) -> float:
     """L. No message says what K is, so the default is the 3 that the RFC suggests."""
     return (missed_refreshes + 0.5) * 1.5 * refresh_period

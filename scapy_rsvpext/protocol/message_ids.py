@@ -1,5 +1,6 @@
 """Message IDs (RFC 2961 §4): which an object names, which is older, and as keys of a table."""
 
+from collections.abc import Collection
 from typing import Any
 
 from scapy_rsvpext.codec.wire import Object
@@ -33,7 +34,7 @@ def message_key(epoch: int, message_id: int) -> int:
     return epoch << 32 | message_id
 
 
-def among(ids: IdSet, table: dict[int, Any], epoch: int = 0) -> list[int]:
+def among(ids: Collection[int], table: dict[int, Any], epoch: int = 0) -> list[int]:
     """The IDs that are in ``table``, in time bounded by its size however many ``ids`` claims."""
     base = message_key(epoch, 0)
     if len(ids) <= len(table):

@@ -8,10 +8,14 @@ from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPSenderTemplate, RSV
 
 __all__: list[str] = []
 
+OrderKey = tuple[int, bytes, int, int, bytes, int]
+
+#: The classes of the objects that ``order_key`` reads.
+ORDERING_CLASSES = {kind.key[0] for kind in (RSVPSession, RSVPSenderTemplate, RSVPFilterSpec)}
 _RANKS: dict[type[RSVP], int] = {RSVPResvTear: 0, RSVPResv: 1, RSVPPath: 2, RSVPPathTear: 3}
 
 
-def order_key(kind: type[RSVP], objects: list[Object]) -> tuple[int, bytes, int, int, bytes, int]:
+def order_key(kind: type[RSVP], objects: list[Object]) -> OrderKey:
     """(type, DestAddress, ProtocolId, DstPort, SrcAddress, SrcPort).
 
     The draft is older than RFC 3209; a tunnel ID and an LSP ID stand in for the ports.

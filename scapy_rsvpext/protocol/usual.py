@@ -111,18 +111,28 @@ def intserv_identity(
     )
 
 
+def lsp_session(source: str, destination: str, tunnel_id: int, extended: str | None) -> Fields:
+    """RFC 3209 §4.6.1. The extended tunnel ID is the head end's address unless it is given."""
+    return in_family(
+        layers.RSVPTunnelSession,
+        destination,
+        destination=destination,
+        tunnel_id=tunnel_id,
+        extended_tunnel_id=extended or source,
+    )
+
+
+def lsp_template(source: str, lsp_id: int) -> Fields:
+    return in_family(layers.RSVPTunnelSenderTemplate, source, source=source, lsp_id=lsp_id)
+
+
 def lsp_identity(
     source: str, destination: str, tunnel_id: int, lsp_id: int, extended: str | None = None
 ) -> Identity:
-    """RFC 3209 §4.6. The extended tunnel ID is the head end's address unless it is given."""
-    tunnel = {
-        "destination": destination,
-        "tunnel_id": tunnel_id,
-        "extended_tunnel_id": extended or source,
-    }
+    """RFC 3209 §4.6."""
     return Identity(
-        in_family(layers.RSVPTunnelSession, destination, **tunnel),
-        in_family(layers.RSVPTunnelSenderTemplate, source, source=source, lsp_id=lsp_id),
+        lsp_session(source, destination, tunnel_id, extended),
+        lsp_template(source, lsp_id),
         in_family(layers.RSVPTunnelFilterSpec, source, source=source, lsp_id=lsp_id),
     )
 

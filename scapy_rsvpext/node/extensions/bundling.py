@@ -1,8 +1,10 @@
 """Bundles (RFC 2961 §3), and delaying messages to fill them (scalability draft §4)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from operator import itemgetter
 
-from scapy_rsvpext.codec.wire import assemble, first_of, objects_in
+from scapy_rsvpext.codec.framing import split_objects
+from scapy_rsvpext.codec.wire import Object, assemble, first_of, parse_object
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
 from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate
@@ -11,14 +13,14 @@ from scapy_rsvpext.node.mechanism import Bundling, Hooks, Mechanism, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.node.timers import Clock, Timer
-from scapy_rsvpext.protocol.ordering import order_key
+from scapy_rsvpext.protocol.ordering import ORDERING_CLASSES, order_key
 
 __all__: list[str] = []
 
 
 @dataclass(slots=True)
 class _Buffer:
-    messages: list[Outgoing] = field(default_factory=list)
+    messages: list[Outgoing]
     size: int = 0
     urgent: bool = False
     timer: Timer | None = None
@@ -31,20 +33,33 @@ def _ordered(messages: list[Outgoing]) -> list[Outgoing]:
     overtake its own sender's PathTear, so it starts a new round.
     """
     latest = {message.state: message for message in messages}
-    keyed, rounds, torn = [], 0, set[tuple[bytes, bytes]]()
+    keyed, rounds, torn = [], 0, set[tuple[bytes, ...]]()
     for message in messages:
         if message.state and latest[message.state] is not message:
             continue
-        objects = objects_in(message.head + message.body)
-        if template := first_of(objects, RSVPSenderTemplate):
-            flow = (objects[0].wire, template.wire)
-            if message.kind is RSVPPathTear:
-                torn.add(flow)
-            elif message.kind is RSVPPath and flow in torn:
-                rounds += 1
-                torn.clear()
-        keyed.append(((rounds, order_key(message.kind, objects)), message))
-    return [message for _, message in sorted(keyed, key=lambda pair: pair[0])]
+        if message.kind is RSVPPathTear and (flow := _flow_of(message)):
+            torn.add(flow)
+        elif message.kind is RSVPPath and torn and _flow_of(message) in torn:
+            rounds += 1
+            torn.clear()
+        if message.order is None:
+            message.order = order_key(message.kind, _names_in(message))
+        keyed.append((rounds, message.order, message))
+    keyed.sort(key=itemgetter(0, 1))
+    return [message for _, _, message in keyed]
+
+
+def _names_in(message: Outgoing) -> list[Object]:
+    """The SESSION and the senders. Decoding the rest would cost more than all the sorting."""
+    data = message.head + message.body
+    pieces = split_objects(data, 0, len(data))[0]
+    return [parse_object(wire) for wire in pieces if wire[2] in ORDERING_CLASSES]
+
+
+def _flow_of(message: Outgoing) -> tuple[bytes, ...]:
+    objects = _names_in(message)
+    template = first_of(objects, RSVPSenderTemplate)
+    return (objects[0].wire, template.wire) if template else ()
 
 
 @dataclass(eq=False)
@@ -70,9 +85,11 @@ class Bundler(Mechanism):
     def buffer(self, outgoing: Outgoing) -> bool:
         """Buffer a message, if its neighbour takes Bundles."""
         neighbor = outgoing.neighbor
-        if outgoing.alone or not (neighbor in self._buffers or self._terms(neighbor)):
+        buffer = self._buffers.get(neighbor)
+        if outgoing.alone or not (buffer or self._terms(neighbor)):
             return False
-        buffer = self._buffers.setdefault(neighbor, _Buffer())
+        if buffer is None:
+            buffer = self._buffers[neighbor] = _Buffer([])
         buffer.messages.append(outgoing)
         buffer.size += outgoing.size() + self.integrity.size
         buffer.urgent |= outgoing.urgent
@@ -112,7 +129,7 @@ class Bundler(Mechanism):
         for message in messages:
             size = message.size() + self.integrity.size
             if not packets or packets[-1].size + size > room:
-                packets.append(_Buffer())
+                packets.append(_Buffer([]))
             packets[-1].messages.append(message)
             packets[-1].size += size
         if keep_last and packets and packets[-1].size < room:

@@ -37,7 +37,6 @@ from scapy_rsvpext.node.state import (
 from scapy_rsvpext.node.tables import NeighborTable, SessionTable
 from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.building import hop_object
-from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.identity import template_of
 from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 
@@ -81,8 +80,9 @@ class Backoff:
         """
         self.stop(sent)
         path, known = sent.paths[0], sent.neighbor.round_trips
-        near = sent.kind is not RSVPPath or any(
-            resv.link is path.link_of(sent) for resv in sent.session.resvs_for(path)
+        resvs = sent.session.resvs_for(path)
+        near = sent.kind is not RSVPPath or (
+            resvs and any(resv.link is path.link_of(sent) for resv in resvs)
         )
         answerer = "" if near else path.destination_on(path.link_of(sent))
         if samples := known.get(answerer) or known.get(""):
@@ -175,9 +175,9 @@ class Fem(Mechanism):
 
     def admit(self, arrival: Arrival) -> bool:
         if arrival.message.kind in (RSVPPath, RSVPResv):
-            mark = exactly(arrival.message, RSVPFem)
+            mark = arrival.by_kind.get(RSVPFem)
             self._learn(arrival.neighbor, runs_fem=mark is not None)
-            if mark and mark["flags"] & RESV_ACK_DESIRED and arrival.message.kind is RSVPResv:
+            if mark and arrival.message.kind is RSVPResv and mark["flags"] & RESV_ACK_DESIRED:
                 neighbor = arrival.neighbor
                 head = arrival.message.by_class[RSVPSession.key[0]].wire
                 head += hop_object(neighbor.local, neighbor.lih)

@@ -4,13 +4,13 @@ A trigger gets a new ID and is retransmitted until acknowledged. From then on th
 refreshes it. The two schemes differ in their objects, their negotiation and their lists.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import islice
 from random import Random
 from typing import Any, ClassVar
 
 from scapy_rsvpext.codec.wire import Object
-from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import (
     RSVPPath,
     RSVPPathErr,
@@ -34,7 +34,6 @@ from scapy_rsvpext.node.state import (
     Suppression,
 )
 from scapy_rsvpext.node.tables import NeighborTable, SessionTable
-from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.errors import rejected_class
 from scapy_rsvpext.protocol.message_ids import among, is_older, message_key
 
@@ -194,7 +193,7 @@ class IdScheme(Retransmission):
         ):
             self.fall_back(peer, "nothing was acknowledged", resend=True)
 
-    def acknowledged(self, peer: NeighborIds, ids: IdSet) -> None:
+    def acknowledged(self, peer: NeighborIds, ids: Collection[int]) -> None:
         for message_id in dict.fromkeys(among(ids, self.pending) + among(ids, self.by_id)):
             sample, sent = self.delivered(message_id), self.by_id.get(message_id)
             if sample is not None and (peer.round_trip is None or sample < peer.round_trip):
@@ -205,7 +204,8 @@ class IdScheme(Retransmission):
                 self.neighbors.identify(sent.neighbor, peer.neighbor)
 
     def _suppress(self, peer: NeighborIds, sent: SentState, message_id: int) -> None:
-        self._drop_old_ids(sent)
+        if sent.old_ids:
+            self._drop_old_ids(sent)
         sent.urgent = False
         if peer.status is Status.AGREED and not _crosses_cloud(sent):
             peer.acknowledged[message_id] = sent
@@ -287,21 +287,19 @@ class IdScheme(Retransmission):
         own = self.id_of(arrival)
         if own is None:
             return True
+        epoch, message_id = own.values["epoch"], own.values["message_id"]
         for state in self.sessions.named_by(arrival):
-            epoch, last = divmod(state.message_key, 1 << 32)
-            if (
-                state.scheme is self
-                and epoch == own["epoch"]
-                and is_older(own["message_id"], last, self.modulus)
-            ):
-                self.log.drop(arrival, "out-of-order", f"ID {own['message_id']} after {last}")
+            known, last = divmod(state.message_key, 1 << 32)
+            if state.scheme is self and known == epoch and is_older(message_id, last, self.modulus):
+                self.log.drop(arrival, "out-of-order", f"ID {message_id} after {last}")
                 return False
-        self.note_epoch(peer, own["epoch"])
+        if epoch != peer.epoch:
+            self.note_epoch(peer, epoch)
         return True
 
     def id_of(self, arrival: Arrival) -> Object | None:
         """The MESSAGE_ID that the neighbour gave a message."""
-        return exactly(arrival.message, self.id_kind)
+        return arrival.by_kind.get(self.id_kind)
 
     def _in_error(self, arrival: Arrival) -> list[SentState]:
         """The sent states with an ID of ours that an error message may be about."""
@@ -339,7 +337,7 @@ class IdScheme(Retransmission):
 
     def accepted(self, arrival: Arrival) -> None:
         own = self.id_of(arrival)
-        key = message_key(own["epoch"], own["message_id"]) if own else None
+        key = message_key(own.values["epoch"], own.values["message_id"]) if own else None
         # A refused change leaves state in place whose old ID its sender has given up.
         for state in arrival.states if arrival.granted else self.sessions.named_by(arrival):
             if key is not None:

@@ -49,7 +49,6 @@ from scapy_rsvpext.node.state import (
 from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.timers import Timer
 from scapy_rsvpext.node.unknown import Vocabulary
-from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.errors import RefusalError
 from scapy_rsvpext.protocol.identity import TEARS, sender_key, template_of
 
@@ -57,7 +56,7 @@ __all__: list[str] = []
 
 
 def _in_redo_mode(sent: SentState) -> bool:
-    return bool(sent.suppressed & Suppression.REDO.value)
+    return bool(sent.suppressed & int(Suppression.REDO))
 
 
 @dataclass(eq=False)
@@ -102,10 +101,10 @@ class Redo(Heartbeats):
         return RSVPRedoMark.encode(values)
 
     def decorate(self, outgoing: Outgoing) -> None:
-        sync, sent = self._sync(outgoing.neighbor), outgoing.state
-        if sync is None or outgoing.kind not in STATE_MESSAGES:
+        sync = self._sync(outgoing.neighbor) if outgoing.kind in STATE_MESSAGES else None
+        if sync is None:
             return
-        serial = self.next_serial(sync)
+        serial, sent = self.next_serial(sync), outgoing.state
         if sent is None:
             outgoing.marks += self._mark(sync, serial)
             return self._carry(sync, serial, outgoing)
@@ -187,17 +186,20 @@ class Redo(Heartbeats):
     # Receiving
 
     def _marks(self, arrival: Arrival) -> list[Object]:
-        sync = self._sync(arrival.neighbor)
-        if sync is None or RSVPRedoMark.key[0] not in arrival.message.by_class:
+        sync = self._sync(arrival.neighbor) if RSVPRedoMark in arrival.by_kind else None
+        if sync is None:
             return []
-        marks = (item for item in arrival.message.objects if item.kind is RSVPRedoMark)
-        return [mark for mark in marks if mark["instance"] == sync.theirs]
+        return [
+            item
+            for item in arrival.message.objects
+            if item.kind is RSVPRedoMark and item.values["instance"] == sync.theirs
+        ]
 
     def admit(self, arrival: Arrival) -> bool:
-        kind, fem = arrival.message.kind, exactly(arrival.message, RSVPFem)
+        kind, fem = arrival.message.kind, arrival.by_kind.get(RSVPFem)
         if fem and fem["flags"] & RUNS_REDO and not arrival.behind_cloud:
             self.invite(arrival.neighbor)
-        if kind is RSVPResvConf and exactly(arrival.message, RSVPRedoMark):
+        if kind is RSVPResvConf and RSVPRedoMark in arrival.by_kind:
             self._confirmed(arrival)
             return False
         if kind in STATE_MESSAGES and (marks := self._marks(arrival)):
@@ -207,12 +209,15 @@ class Redo(Heartbeats):
     def _is_news(self, sync: Synchronisation, arrival: Arrival, serial: int) -> bool:
         if arrival.message.kind in TEARS.values():
             sync.torn = max(sync.torn, serial)
-        return all(state.serial <= serial for state in self.sessions.named_by(arrival))
+        states = self.sessions.named_by(arrival)
+        return not states or all(state.serial <= serial for state in states)
 
     def accepted(self, arrival: Arrival) -> None:
+        if not arrival.states:
+            return
         marks, sync = self._marks(arrival), self._sync(arrival.neighbor)
+        serial = marks[0].values["serial"] if marks else 0
         for state in arrival.states:
-            serial = marks[0]["serial"] if marks else 0
             # State that is new to us and older than a teardown may be the very one torn down.
             safe = (
                 sync
@@ -225,10 +230,10 @@ class Redo(Heartbeats):
                 self._path(state, bool(safe))
             elif isinstance(state, ResvState):
                 self._resv(state, marks if safe and arrival.granted else [])
-        wanted = any(mark["flags"] & CONFIRM_DESIRED for mark in marks)
-        resvs = [state for state in arrival.states if isinstance(state, ResvState)]
-        if sync and wanted and resvs and all(resv.pinned for resv in resvs):
-            self._confirm(sync, resvs[0], marks[0]["serial"])
+        if sync and marks and any(mark.values["flags"] & CONFIRM_DESIRED for mark in marks):
+            resvs = [state for state in arrival.states if isinstance(state, ResvState)]
+            if resvs and all(resv.pinned for resv in resvs):
+                self._confirm(sync, resvs[0], serial)
 
     def _path(self, path: PathState, safe: bool) -> None:
         if safe:

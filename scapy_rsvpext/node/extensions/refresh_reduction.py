@@ -40,6 +40,7 @@ __all__: list[str] = []
 MAX_NACKS = 4096
 _ACK_SIZE = 12
 _PIGGYBACKED = 8
+_REPLY = RSVPMessageIdAck.key[0]
 #: On a shared link one refresh in so many is whole, for next hops that we have not heard of.
 _WHOLE_EVERY = 3
 _BUNDLING = Bundling(RSVPBundle)
@@ -135,7 +136,7 @@ class RefreshReduction(IdScheme):
         ):
             self._rejecting.discard(peer)
             self.agree(peer)
-        if RSVPMessageIdAck.key[0] in message.by_class:
+        if _REPLY in message.by_class:
             self._take_replies(peer, link, message.all(RSVPMessageIdAck))
         if not capable:
             # §2. Without the flag there is nothing to try later: setting it is how a node tells.
@@ -146,18 +147,17 @@ class RefreshReduction(IdScheme):
     def _take_replies(
         self, peer: NeighborIds, link: NeighborIds | None, replies: list[Object]
     ) -> None:
-        acks = [
-            r["message_id"]
-            for r in replies
-            if r.kind is RSVPMessageIdAck and r["epoch"] == self.epoch
-        ]
+        acks, nacks = [], {}
+        for reply in replies:
+            if reply.kind is RSVPMessageIdAck and reply.values["epoch"] == self.epoch:
+                acks.append(reply.values["message_id"])
+            elif reply.kind is RSVPMessageIdNack:
+                # The epoch of a NACK is not checked: some routers put their own there.
+                nacks[reply.values["message_id"]] = reply
         if link:
             self._acknowledged_on(link, IdSet(acks))
-        self.acknowledged(peer, IdSet(acks))
-        # The epoch of a NACK is not checked: some routers put their own there.
-        for message_id in dict.fromkeys(
-            r["message_id"] for r in replies if r.kind is RSVPMessageIdNack
-        ):
+        self.acknowledged(peer, dict.fromkeys(sorted(acks)))
+        for message_id in nacks:
             self.nacked(link if link and message_id in link.acknowledged else peer, message_id)
 
     def _acknowledged_on(self, link: NeighborIds, ids: IdSet) -> None:
@@ -173,8 +173,9 @@ class RefreshReduction(IdScheme):
             self.resend(sent)
 
     def acknowledge(self, arrival: Arrival, message_id: Object) -> None:
-        if message_id["flags"] & ACK_DESIRED:
-            values = {"epoch": message_id["epoch"], "message_id": message_id["message_id"]}
+        theirs = message_id.values
+        if theirs["flags"] & ACK_DESIRED:
+            values = {"epoch": theirs["epoch"], "message_id": theirs["message_id"]}
             reply = (arrival.neighbor, RSVPMessageIdAck.encode(values))
             if arrival.destination not in self.routing.local and is_multicast(arrival.destination):
                 # §4.7: the Acks are spread out, and still come before the first retransmission.
@@ -191,7 +192,7 @@ class RefreshReduction(IdScheme):
         super().decorate(outgoing)
         replies = self._replies.get(outgoing.neighbor)
         # §4.6. A Resv with the draft's ID may be rejected whole, so nothing rides on that.
-        ours = outgoing.state is not None and outgoing.state.scheme is self and not outgoing.held
+        ours = replies and outgoing.state and outgoing.state.scheme is self and not outgoing.held
         if replies and ours and outgoing.kind is RSVPResv and len(replies) <= _PIGGYBACKED:
             outgoing.acks = b"".join(self._replies.pop(outgoing.neighbor))
 

@@ -94,7 +94,8 @@ class Scalability(IdScheme):
                 self.fall_back(peer, "it sends plain messages")
             return
         peer.heard = self.clock.now
-        flags = carrier["flags"] & ~URGENT if carrier["flags"] & BASE else 0
+        flags = carrier.values["flags"]
+        flags = flags & ~URGENT if flags & BASE else 0
         if message.kind in _ECHOES:
             # These name our own IDs, and their flags may be no more than an echo of ours (§5).
             flags = peer.flags | BASE
@@ -170,15 +171,16 @@ class Scalability(IdScheme):
     def acknowledge(self, arrival: Arrival, message_id: Object) -> None:
         peer = self.peer(arrival.neighbor)
         if peer.status is Status.AGREED:
-            epoch = message_id["epoch"]
-            self._acks.setdefault((peer, epoch), []).append(message_id["message_id"])
-            if message_id["flags"] & URGENT or peer.answered_epoch != epoch:
+            theirs = message_id.values
+            epoch = theirs["epoch"]
+            self._acks.setdefault((peer, epoch), []).append(theirs["message_id"])
+            if theirs["flags"] & URGENT or peer.answered_epoch != epoch:
                 self._prompt.add(peer)
             peer.answered_epoch = epoch
 
     def id_of(self, arrival: Arrival) -> Object | None:
         """The MESSAGE_ID in an Ack is our own (§2)."""
-        return None if arrival.message.kind is RSVPDraftAck else super().id_of(arrival)
+        return None if arrival.message.kind is RSVPDraftAck else arrival.by_kind.get(self.id_kind)
 
     def settle(self) -> None:
         """One Ack for all the messages of a Bundle (§6).

@@ -49,6 +49,18 @@ def _defending(resvs: list[ResvState]) -> int:
     return max([merged.defending, *map(_DEFENDING, others)])
 
 
+def _admitted(session: SessionEntry) -> tuple[tuple[Neighbor, int, int], ...]:
+    if len(session.resvs) == 1:  # By far the most usual, and with nothing to merge.
+        resv = session.resvs[0]
+        link, amount = resv.link, resv.bandwidth
+        return ((link, resv.priority.defending, amount),) if link and amount else ()
+    return tuple(
+        (link, _defending(resvs), amount)
+        for (link, _), resvs in _units(session).items()
+        if (amount := _largest(resvs))
+    )
+
+
 def _rank(flowspec: bytes) -> tuple[int, bytes]:
     return intserv.demand(flowspec), flowspec
 
@@ -77,11 +89,7 @@ class Admission(Mechanism):
 
     def account(self, session: SessionEntry) -> None:
         """Bring the links' totals into line with a session's reservations."""
-        admitted = tuple(
-            (link, _defending(resvs), amount)
-            for (link, _), resvs in _units(session).items()
-            if (amount := _largest(resvs))
-        )
+        admitted = _admitted(session)
         if admitted != session.admitted:
             for entry in session.admitted:
                 self._enter(session, *entry[:2], -entry[2])

@@ -58,7 +58,7 @@ class Forwarder(Mechanism):
         self, key: bytes, objects: list[Object], first: bool, behind_cloud: bool
     ) -> tuple[Neighbor | None, bytes]:
         """The next hop and the EXPLICIT_ROUTE for it. There is no next hop at the receiver."""
-        routing, destination = self.routing, parse_object(key)["destination"]
+        routing, destination = self.routing, parse_object(key).values["destination"]
         ero = first_of(objects, RSVPExplicitRoute)
         address, rest = (
             te.follow_route(ero, routing, first=first, behind_cloud=behind_cloud)
@@ -88,7 +88,7 @@ class Forwarder(Mechanism):
             self.leave_route(path, next_hop)
         self.merging.touch(path.session)
         if next_hop is None:
-            return self.receiver.update(path)
+            return self.receiver.update(path, objects)
         body = self.onward(path, objects, next_hop, ero)
         if path.downstream is None:
             neighbor = next_hop.speaker or next_hop

@@ -6,7 +6,10 @@ from its state, and only those that differ are sent.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import attrgetter
+from typing import NamedTuple
 
+from scapy_rsvpext.codec.framing import split_objects
 from scapy_rsvpext.codec.wire import first_of, objects_in
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
@@ -51,6 +54,7 @@ __all__: list[str] = []
 
 #: A flow of ours that has no reservation after this many seconds is reported.
 _PATIENCE = 10.0
+_TSPEC = RSVPSenderTSpec.key[0]
 
 
 @lru_cache(maxsize=1024)
@@ -59,20 +63,27 @@ def _label_object(label: int | None) -> bytes:
 
 
 def _shortfall(path: PathState, bandwidth: int) -> str:
-    tspec = first_of(objects_in(path.body), RSVPSenderTSpec)
-    asked = intserv.demand(tspec.wire) if tspec else 0
+    pieces = split_objects(path.body, 0, len(path.body))[0]
+    tspecs = [wire for wire in pieces if wire[2] == _TSPEC]
+    asked = intserv.demand(tspecs[0]) if tspecs else 0
     # A router that stores a rate in other units may return it a rounding error short.
     return f"less than the {format_rate(asked)} asked for" if bandwidth < asked * 0.9999 else ""
 
 
-@dataclass(slots=True)
-class _Work:
+class _Work(NamedTuple):
     """Why a session is marked, beyond a change of state."""
 
     #: Senders whose Resv is to be sent even if it is unchanged.
-    repeat: list[PathState]
+    repeat: tuple[PathState, ...] = ()
     #: Unknown objects for the ResvTear to carry on.
-    tear_objects: bytes
+    tear_objects: bytes = b""
+
+
+#: For each Resv to be kept alive, its senders and the reservations that select each.
+_Wanted = dict[tuple[Neighbor, bytes], dict[PathState, list[ResvState]]]
+_JUST_CHANGED = _Work()
+_BANDWIDTH, _EXTRAS = attrgetter("bandwidth"), attrgetter("extras")
+_FF, _WF = Style.FF.value, Style.WF.value
 
 
 @dataclass(eq=False)
@@ -93,14 +104,13 @@ class Merging:
         self._unlabelled: dict[PathState, None] = {}
 
     def touch(self, session: SessionEntry, tear_objects: bytes = b"") -> None:
-        if session not in self._marked:
-            self._marked[session] = _Work([], tear_objects)
-        elif tear_objects:
-            self._marked[session].tear_objects = tear_objects
+        work = self._marked.setdefault(session, _JUST_CHANGED)
+        if tear_objects:
+            self._marked[session] = _Work(work.repeat, tear_objects)
 
     def repeat(self, path: PathState) -> None:
-        self.touch(path.session)
-        self._marked[path.session].repeat.append(path)
+        work = self._marked.get(path.session, _JUST_CHANGED)
+        self._marked[path.session] = _Work((*work.repeat, path), work.tear_objects)
 
     def blockade(
         self, session: SessionEntry, senders: list[bytes], previous_hop: Neighbor, bandwidth: int
@@ -136,7 +146,7 @@ class Merging:
                 return
         # One Resv for each previous hop; in the FF style, for each sender too. So also for each
         # sub-group of a P2MP LSP, because some routers read only a Resv's first filter.
-        wanted: dict[tuple[Neighbor, bytes], dict[PathState, list[ResvState]]] = {}
+        wanted: _Wanted = {}
         for path in (*session.paths.values(), *session.standby):
             active = session.paths.get(path.merged_into or path.sender)
             if active is None or path.removed:
@@ -147,19 +157,23 @@ class Merging:
             if path.neighbor is None:
                 self._tell_sender(path, resvs)
             elif resvs and self._has_label(path):
-                unit = path.sender if session.style == Style.FF or not session.destination else b""
+                unit = path.sender if session.style == _FF or not session.destination else b""
                 wanted.setdefault((path.neighbor, unit), {})[path] = self._unblockaded(path, resvs)
+        if wanted or session.upstream:
+            self._update_upstream(session, wanted, work)
+
+    def _update_upstream(self, session: SessionEntry, wanted: _Wanted, work: _Work) -> None:
         sent_states = {}
         for sent in session.upstream:
             style = sent.style
-            apart = style == Style.FF or not session.destination
+            apart = style == _FF or not session.destination
             key = (sent.neighbor, sent.paths[0].sender if apart else b"")
             staying = wanted.get(key, {}) if style == session.style else {}
             if staying:
                 sent_states[key] = sent
             else:
                 self.refresher.withdraw(sent)
-            if not (staying and style == Style.WF):
+            if not (staying and style == _WF):
                 self._tear(sent, [p for p in sent.paths if p not in staying], work.tear_objects)
         for key, senders in wanted.items():
             paths = tuple(senders)
@@ -169,7 +183,7 @@ class Merging:
         session.upstream = tuple(sent_states.values())
 
     def _tell_sender(self, path: PathState, resvs: list[ResvState]) -> None:
-        bandwidth = max((resv.bandwidth for resv in resvs), default=None)
+        bandwidth = max(map(_BANDWIDTH, resvs)) if resvs else None
         if bandwidth != path.up:
             path.up = bandwidth
             self.clock.cancel(path.timer)
@@ -286,7 +300,7 @@ class Merging:
             intserv.least_upper_bound([r.flowspec for r in resvs]),
         ]
         recorded: dict[int, ResvState] = {}
-        listed = list(senders.items()) if session.style != Style.WF else []
+        listed = list(senders.items()) if session.style != _WF else []
         if len(listed) > 1 and listed[0][0].wants_label:
             listed.reverse()  # Some routers read one FILTER_SPEC only, so the newest LSP is first.
         for path, selected in listed:
@@ -313,7 +327,7 @@ class Merging:
 
     def _extras(self, resvs: list[ResvState], largest: ResvState) -> bytes:
         """The merged policy and instances, and everybody's unknown objects."""
-        if not any(resv.extras for resv in resvs):
+        if not any(map(_EXTRAS, resvs)):
             return b""
         unknown = self.vocabulary.unknown(o for r in resvs for o in objects_in(r.extras))
         extras = largest.extras
@@ -325,7 +339,7 @@ class Merging:
     @staticmethod
     def _scope(session: SessionEntry, senders: dict[PathState, list[ResvState]]) -> bytes:
         """RFC 2205 §3.4: a wildcard names its senders once it has met several previous hops."""
-        if session.style != Style.WF:
+        if session.style != _WF:
             return b""
         scoped = any(resv.scope is not None for resvs in senders.values() for resv in resvs)
         if not scoped and len({path.neighbor for path in session.paths.values()}) < 2:
@@ -338,7 +352,7 @@ class Merging:
         if not paths:
             return
         style, flowspec = sent.style, first_of(objects_in(sent.body), RSVPFlowSpec)
-        filters = [SenderFilter(path.sender) for path in paths if style != Style.WF]
+        filters = [SenderFilter(path.sender) for path in paths if style != _WF]
         if not sent.session.destination:
             filters = flow_descriptors(objects_in(sent.body), style)[0].filters
         descriptor = FlowDescriptor(flowspec.wire if flowspec else b"", filters)

@@ -10,7 +10,7 @@ from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
 from scapy_rsvpext.node.signalling import policy
 from scapy_rsvpext.node.signalling.policy import Element
-from scapy_rsvpext.node.state import Priority
+from scapy_rsvpext.node.state import LOWEST, Priority
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.errors import RefusalError
 from scapy_rsvpext.protocol.flows import multi_instance_object, priority_element
@@ -18,6 +18,7 @@ from scapy_rsvpext.protocol.flows import multi_instance_object, priority_element
 __all__: list[str] = []
 
 _FALLING_BACK = (RSVPFlowSpec.key[0], RSVPPolicyData.key[0])
+_WISHES = {RSVPMultiInstance, RSVPPolicyData}
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,10 +55,10 @@ def _instances(multi: Object, kind: Any, primary: bytes) -> tuple[list[bytes], l
 def offers(flowspec: bytes, extras: bytes, default: Priority | None, enabled: bool) -> list[Offer]:
     """The primary FLOWSPEC and then each instance, as the Resv would be with it moved in place."""
     if not extras:
-        return [Offer(flowspec, intserv.demand(flowspec), default or Priority(), extras)]
+        return [Offer(flowspec, intserv.demand(flowspec), default or LOWEST, extras)]
     objects = objects_in(extras)
     own = policy.elements_in(extras)
-    priority = policy.highest(own) if own else default or Priority()
+    priority = policy.highest(own) if own else default or LOWEST
     result = [Offer(flowspec, intserv.demand(flowspec), priority, extras)]
     multi = first_of(objects, RSVPMultiInstance) if enabled else None
     if multi is None:
@@ -116,11 +117,15 @@ def _unrelated(multi: Object) -> list[dict[str, Any]]:
 
 def least_tspec(objects: list[Object], default: Priority | None) -> tuple[int, int]:
     """The least bandwidth that a Path would settle for, and the most that it may preempt with."""
-    tspec, multi = first_of(objects, RSVPSenderTSpec), first_of(objects, RSVPMultiInstance)
+    tspec = first_of(objects, RSVPSenderTSpec)
     assert tspec is not None
+    wishes = [item for item in objects if item.kind in _WISHES]
+    if not wishes:
+        return intserv.demand(tspec.wire), (default or LOWEST).preemption
+    multi = first_of(wishes, RSVPMultiInstance)
     specs, paired = _instances(multi, RSVPSenderTSpec, tspec.wire) if multi else ([], [])
-    own = policy.elements_in(b"".join(o.wire for o in objects if o.kind is RSVPPolicyData))
-    priority = policy.highest([*own, *paired]) if own or paired else default or Priority()
+    own = policy.elements_in(b"".join(o.wire for o in wishes if o.kind is RSVPPolicyData))
+    priority = policy.highest([*own, *paired]) if own or paired else default or LOWEST
     return min(map(intserv.demand, [tspec.wire, *specs])), priority.preemption
 
 

@@ -65,7 +65,9 @@ _TE_PRIORITIES = [
     [Priority(setup, holding) for holding in TE_PRIORITIES] for setup in TE_PRIORITIES
 ]
 _HEAD = (RSVPSession.key[0], RSVPHop.key[0], RSVPTimeValues.key[0])
-_TSPEC = RSVPSenderTSpec.key[0]
+_TEMPLATE, _TSPEC = RSVPSenderTemplate.key[0], RSVPSenderTSpec.key[0]
+_LABEL_REQUEST, _ATTRIBUTE = RSVPLabelRequest.key[0], RSVPSessionAttribute.key[0]
+_RECORD_ROUTE = RSVPRecordRoute.key[0]
 
 
 @dataclass(eq=False)
@@ -93,16 +95,15 @@ class Paths(Mechanism):
 
     def _path(self, arrival: Arrival) -> None:
         message = arrival.message
-        template = message.get(RSVPSenderTemplate)
-        if template is None or message.get(RSVPSenderTSpec) is None:
+        template = message.by_class.get(_TEMPLATE)
+        if template is None or _TSPEC not in message.by_class:
             return self.log.drop(arrival, "malformed", "no sender descriptor")
         session_object, hop, _ = map(message.by_class.__getitem__, _HEAD)
         key, sender = session_key(session_object), sender_key(template)
         objects = [item for item in arrival.objects if item.class_num not in _HEAD]
-        body = b"".join([item.wire for item in objects])
-        session = self.sessions.get(key)
+        session, lih = self.sessions.get(key), hop.values["lih"]
         path = session.path_from(sender, arrival.neighbor) if session else None
-        if path is None or path.body != body or path.lih != hop["lih"] or path.removed:
+        if path is None or path.body != _joined(objects) or path.lih != lih or path.removed:
             if fault := self._fault(session, session_object, template, arrival):
                 return self.log.drop(arrival, "malformed", fault)
             group = group_of(key)
@@ -111,7 +112,7 @@ class Paths(Mechanism):
             ):
                 return self.log.drop(arrival, "off-tree", f"{group} is not expected by this link")
             try:
-                path = self.install(key, sender, objects, arrival, hop["lih"])
+                path = self.install(key, sender, objects, arrival, lih)
             except RefusalError as refusal:
                 arrival.granted = False
                 return self.errors.refuse(arrival, refusal)
@@ -183,7 +184,7 @@ class Paths(Mechanism):
         if path is None:
             kind = TreePath if fork else PathState
             path = kind(neighbor=neighbor, session=session, sender=sender)
-        body = b"".join([item.wire for item in objects])
+        body = _joined(objects)
         stale = bool(session.paths) and (
             any(merges(path, objects, (next_hop, ero)) for merges in self.hooks["merges"])
             or _is_stale(path, body, objects)
@@ -326,6 +327,10 @@ class Paths(Mechanism):
             self._count_port(session.key, -1)
 
 
+def _joined(objects: list[Object]) -> bytes:
+    return b"".join([item.wire for item in objects])
+
+
 def _viable(fork: Fork) -> Fork:
     """A P2MP Path none of whose leaves can be reached is refused whole, like any other LSP."""
     if fork.failed and not (fork.branches or fork.ends):
@@ -349,9 +354,9 @@ def _is_stale(path: PathState, body: bytes, objects: list[Object]) -> bool:
 
 def _read_attributes(path: PathState, objects: list[Object]) -> None:
     first = {item.class_num: item for item in reversed(objects)}
-    attributes = first.get(RSVPSessionAttribute.key[0])
-    path.wants_label = RSVPLabelRequest.key[0] in first
-    path.recording = int(RSVPRecordRoute.key[0] in first)
+    attributes = first[_ATTRIBUTE].values if _ATTRIBUTE in first else None
+    path.wants_label = _LABEL_REQUEST in first
+    path.recording = int(_RECORD_ROUTE in first)
     path.granted = b""
     path.priority = None
     if attributes:

@@ -17,7 +17,7 @@ from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.admission import Admission
 from scapy_rsvpext.node.signalling.errors import confirm_object
 from scapy_rsvpext.node.signalling.multi_instance import Offer, answer_instances, merge, offers
-from scapy_rsvpext.node.state import PathState, Priority, ResvState, SessionEntry, TreePath
+from scapy_rsvpext.node.state import LOWEST, PathState, ResvState, SessionEntry, TreePath
 from scapy_rsvpext.node.tables import SessionTable
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.protocol import intserv
@@ -70,15 +70,15 @@ class Receiver:
                 if resv.neighbor is None:
                     self.admission.remove(resv, "released")
 
-    def update(self, path: PathState) -> None:
-        """Make or change the reservation for a Path that ends here."""
+    def update(self, path: PathState, objects: list[Object] | None = None) -> None:
+        """Make or change the reservation for a Path that ends here; ``objects`` are its body's."""
         session = path.session
         request = self._requests.get(session.key, self._default)
         if request is None or not path.ends_at(self.routing.local):
             return
         if request.senders and not _selects(request, path.sender):
             return
-        objects = objects_in(path.body)
+        objects = objects or objects_in(path.body)
         if not session.resvs:
             session.style = request.style or self._style(path, objects)
         elif request.style not in (None, session.style):
@@ -92,16 +92,21 @@ class Receiver:
                 neighbor=None, session=session, sender=sender, link=None, expires=math.inf
             )
             session.resvs += (resv,)
-        paths = [path] if sender else session.paths_for(resv)
-        wishes = [self._offer(each, request) for each in paths]
-        wish = max(wishes, key=lambda offer: offer.bandwidth)
-        if len(requests := list({(w.flowspec, w.extras): None for w in wishes})) > 1:
-            enabled = Feature.MULTI_INSTANCE in self.config.features
-            wish = replace(wish, extras=merge(requests, enabled))
+        wish = self._offer(path, objects, request) if sender else self._for_all(resv, request)
         changed = self.admission.grant(resv, wish)
         if changed and request.confirm:
             in_tree = path.neighbor if isinstance(path, TreePath) else None
             resv.confirm = confirm_object(in_tree.local if in_tree else session.destination)
+
+    def _for_all(self, resv: ResvState, request: Request) -> Offer:
+        """What a wildcard asks for: enough for each of its senders."""
+        paths = resv.session.paths_for(resv)
+        wishes = [self._offer(path, objects_in(path.body), request) for path in paths]
+        wish = max(wishes, key=lambda offer: offer.bandwidth)
+        if len(requests := list({(w.flowspec, w.extras): None for w in wishes})) > 1:
+            enabled = Feature.MULTI_INSTANCE in self.config.features
+            return replace(wish, extras=merge(requests, enabled))
+        return wish
 
     def _style(self, path: PathState, objects: list[Object]) -> Style:
         attributes = first_of(objects, RSVPSessionAttribute)
@@ -111,8 +116,7 @@ class Receiver:
         # RFC 3209 §2.4.2 does not use WF for LSPs.
         return Style.FF if path.wants_label and style == Style.WF else style
 
-    def _offer(self, path: PathState, request: Request) -> Offer:
-        objects = objects_in(path.body)
+    def _offer(self, path: PathState, objects: list[Object], request: Request) -> Offer:
         tspec = first_of(objects, RSVPSenderTSpec)
         assert tspec is not None
         flowspec = intserv.flowspec_for(tspec.wire)
@@ -127,7 +131,7 @@ class Receiver:
             enabled and not request.alternatives and (multi := first_of(objects, RSVPMultiInstance))
         ):
             extras.append(answer_instances(multi, tspec.wire))
-        choices = offers(flowspec, b"".join(extras), Priority(), enabled)
+        choices = offers(flowspec, b"".join(extras), LOWEST, enabled)
         if not path.granted:
             return choices[0]
         limit = intserv.demand(path.granted)

@@ -46,6 +46,8 @@ class Refresher:
     def __post_init__(self) -> None:
         self.period = self.config.refresh_period
         self.time_values = time_values_object(self.period)
+        # Bound once, or each timer would hold a method object of its own.
+        self._on_due = self.refresh
 
     def update(self, sent: SentState, body: bytes) -> bool:
         """Give a sent state its body. True if that made it go out at once."""
@@ -64,7 +66,8 @@ class Refresher:
         """Send a sent state as new."""
         sent.stale = False
         sent.urgent = self.outbox.urgent
-        self.hooks.call("changed", sent)
+        for changed in self.hooks["changed"]:
+            changed(sent)
         self.transmit(sent)
 
     def transmit(self, sent: SentState, *, reliable: bool = True) -> None:
@@ -82,7 +85,8 @@ class Refresher:
         outgoing.state, outgoing.reliable = sent, reliable
         outgoing.urgent = sent.urgent
         self.outbox.send(outgoing)
-        self._disarm(sent)
+        if sent.timer:
+            self._disarm(sent)
         self._arm(sent)
 
     def withdraw(self, sent: SentState) -> None:
@@ -92,13 +96,13 @@ class Refresher:
         self.hooks.call("withdrawn", sent)
 
     def suppress(self, sent: SentState, reason: Suppression) -> None:
-        sent.suppressed |= reason.value
-        if not sent.stale:
+        sent.suppressed |= int(reason)
+        if sent.timer and not sent.stale:
             self._disarm(sent)
 
     def resume(self, sent: SentState, reason: Suppression) -> None:
-        if sent.suppressed & reason.value:
-            sent.suppressed &= ~reason.value
+        if sent.suppressed & int(reason):
+            sent.suppressed &= ~int(reason)
             self._arm(sent)
 
     def refresh(self, sent: SentState) -> None:
@@ -109,7 +113,7 @@ class Refresher:
     def _arm(self, sent: SentState) -> None:
         needed = sent.stale or not sent.suppressed
         if needed and sent.timer is None and not sent.withdrawn:
-            sent.timer = self.clock.after(self.clock.jitter(self.period), self.refresh, sent)
+            sent.timer = self.clock.after(self.clock.jitter(self.period), self._on_due, sent)
 
     def _disarm(self, sent: SentState) -> None:
         if sent.timer:

@@ -60,6 +60,7 @@ __all__: list[str] = []
 
 MAX_RESERVATIONS = 1024
 _STYLES = frozenset(style.value for style in Style)
+_HOP, _SCOPE, _CONFIRM = RSVPHop.key[0], RSVPScope.key[0], RSVPResvConfirm.key[0]
 
 
 def _keeping(choices: list[Offer], held: ResvState) -> list[Offer]:
@@ -79,6 +80,16 @@ def _link_of(path: PathState, neighbor: Neighbor, named: Neighbor | None) -> Nei
     if link is neighbor or (path.retired is not neighbor and (named is None or named is link)):
         return link
     return None
+
+
+def _selected(
+    session: SessionEntry, sender: bytes, neighbor: Neighbor, named: Neighbor | None
+) -> list[PathState]:
+    """The senders that a filter names and that are routed to where the Resv came from."""
+    if not sender:
+        return [path for path in session.paths.values() if _link_of(path, neighbor, named)]
+    path = session.paths.get(sender)
+    return [path] if path and _link_of(path, neighbor, named) else []
 
 
 @dataclass(eq=False)
@@ -101,7 +112,8 @@ class Reservations(Mechanism):
     def _resv(self, arrival: Arrival) -> None:
         style = style_of(arrival.message.get(RSVPStyle))
         descriptors = flow_descriptors(arrival.objects, style)
-        if not all(descriptor.flowspec for descriptor in descriptors):
+        # A FLOWSPEC holds for all that follow it, so only the first can lack one.
+        if descriptors and not descriptors[0].flowspec:
             return self.log.drop(arrival, "malformed", "a FILTER_SPEC without a FLOWSPEC")
         for descriptor in descriptors:
             for item in descriptor.filters:
@@ -112,7 +124,7 @@ class Reservations(Mechanism):
         session = self.sessions.of(arrival)
         if session is None:
             return self._refuse(arrival, RefusalError(NO_PATH))
-        if style not in _STYLES or (style == Style.WF and not session.destination):
+        if style not in _STYLES or (not session.destination and style == Style.WF):
             return self._refuse(arrival, RefusalError(UNKNOWN_STYLE))
         if session.resvs and session.style != style:
             return self._refuse(arrival, RefusalError(CONFLICTING_STYLE, session.style))
@@ -132,30 +144,25 @@ class Reservations(Mechanism):
     def _extras(self, arrival: Arrival, first: bool) -> bytes:
         """MULTI_INSTANCE belongs to the first FLOWSPEC: one message, one reservation (§7)."""
         unknown = self.vocabulary.unknown(arrival.objects)
+        if RSVPPolicyData not in arrival.by_kind and RSVPMultiInstance not in arrival.by_kind:
+            return b"".join(unknown)
         wanted = {RSVPPolicyData, RSVPMultiInstance} if first else {RSVPPolicyData}
         known = [o.wire for o in arrival.objects if o.kind in wanted and o.wire not in unknown]
         return b"".join(known + unknown)
-
-    def _selected(
-        self, arrival: Arrival, session: SessionEntry, item: SenderFilter
-    ) -> list[PathState]:
-        """The senders that a filter names and that are routed to where the Resv came from."""
-        neighbor = arrival.neighbor
-        # Behind a router without RSVP, the next hop is not the one that routing names.
-        link = self.neighbors.by_lih.get(arrival.message.by_class[RSVPHop.key[0]]["lih"])
-        paths = [session.paths.get(item.sender)] if item.sender else session.paths.values()
-        return [path for path in paths if path and _link_of(path, neighbor, link)]
 
     def _reserve(
         self, arrival: Arrival, session: SessionEntry, descriptor: FlowDescriptor, extras: bytes
     ) -> None:
         message = arrival.message
-        scope, confirm = message.get(RSVPScope), message.get(RSVPResvConfirm)
+        scope, confirm = message.by_class.get(_SCOPE), message.by_class.get(_CONFIRM)
+        # Behind a router without RSVP, the next hop is not the one that routing names.
+        lih = message.by_class[_HOP].values["lih"]
+        named = self.neighbors.by_lih.get(lih)
         asked = hash((descriptor.flowspec, extras, scope and scope.wire))
         period = refresh_period_of(message)
         wanted: dict[bytes, tuple[ResvState, SenderFilter, list[PathState]]] = {}
         for item in descriptor.filters:
-            if paths := self._selected(arrival, session, item):
+            if paths := _selected(session, item.sender, arrival.neighbor, named):
                 if paths[0].wants_label and item.label is None:
                     raise RefusalError(ROUTING_PROBLEM, BAD_LABEL)
                 resv = session.resv_from(item.sender, arrival.neighbor)
@@ -180,13 +187,14 @@ class Reservations(Mechanism):
             raise RefusalError(SYSTEM_ERROR)
 
         first_path = next(iter(wanted.values()))[2][0]
-        named = self.neighbors.by_lih.get(message.by_class[RSVPHop.key[0]]["lih"])
         link = _link_of(first_path, arrival.neighbor, named)
         assert link is not None
         if link is named:
             self.neighbors.identify(link, arrival.neighbor)
-        if any(resv.asked != asked or resv.trimmed or resv.link is not link for resv in resvs):
-            self._admit(arrival, descriptor, resvs, first_path, link, extras, asked)
+        for resv in resvs:
+            if resv.asked != asked or resv.trimmed or resv.link is not link:
+                self._admit(arrival, descriptor, resvs, first_path, link, extras, asked)
+                break
         for resv, item, paths in wanted.values():
             recorded = item.record_route.wire if item.record_route else b""
             if resv.label != item.label:
@@ -198,7 +206,7 @@ class Reservations(Mechanism):
             if item.leaves and isinstance(resv, TreeResv) and resv.leaves != item.leaves:
                 resv.leaves, arrival.changed = item.leaves, True
                 self.merging.touch(session)
-            resv.lih = message.by_class[RSVPHop.key[0]]["lih"]
+            resv.lih = lih
             resv.scope = tuple(scope["sources"]) if scope and not item.sender else None
             resv.confirm = confirm.wire if confirm else b""
             self.cleanup.hold(resv, period)
@@ -230,7 +238,7 @@ class Reservations(Mechanism):
             path.priority,
             Feature.MULTI_INSTANCE in self.config.features,
         )
-        if session.style != Style.FF and len(session.paths) > 1:
+        if len(session.paths) > 1 and session.style != Style.FF:
             choices = _keeping(choices, max(resvs, key=lambda resv: resv.bandwidth))
         offer = self.admission.choose(resvs[0], link, choices)
         if offer is None and not all(

@@ -1,6 +1,7 @@
 """RSVP-TE (RFC 3209): explicit routes, affinities, recorded routes and labels."""
 
 from collections import deque
+from functools import lru_cache
 from typing import Any
 
 from scapy_rsvpext.addresses import is_ipv6
@@ -26,6 +27,8 @@ L3PIDS = (0x0800, _IPV6, 0x8847)
 
 _PREFIX_TYPES = (RSVPEroIPv4.key[0], RSVPEroIPv6.key[0])
 _KNOWN_TYPES = (*_PREFIX_TYPES, RSVPEroAS.key[0])
+#: Many LSPs have the same route, and what follows from it alone is worked out once.
+_ROUTES_KEPT = 256
 
 
 def follow_route(
@@ -35,37 +38,51 @@ def follow_route(
 
     ``first`` is set at the head end, whose own address need not be on the route.
     """
+    passed, hops = _passed(ero.wire, routing.local, first, behind_cloud), ero.values["subobjects"]
+    if passed == len(hops):
+        return None, b""
+    target = hops[passed]
+    if target["type"] not in _KNOWN_TYPES:
+        # §4.3.6: the error shows the route from the offending subobject on.
+        raise RefusalError(ROUTING_PROBLEM, BAD_ERO, _rest(ero.wire, passed, None))
+    next_hop = routing.next_hop(target["address"]) if target["type"] in _PREFIX_TYPES else None
+    if next_hop is not None and in_prefix(next_hop, target["address"], target["prefix_length"]):
+        return next_hop, _rest(ero.wire, passed, None)
+    if next_hop is None or not target["loose"]:
+        raise RefusalError(ROUTING_PROBLEM, BAD_LOOSE if target["loose"] else BAD_STRICT)
+    return next_hop, _rest(ero.wire, passed, next_hop)
+
+
+@lru_cache(maxsize=_ROUTES_KEPT)
+def _passed(route: bytes, local: frozenset[str], first: bool, behind_cloud: bool) -> int:
+    """How many hops of a route are done with at the node that has the ``local`` addresses."""
 
     def is_us(hop: dict[str, Any]) -> bool:
-        return hop["type"] in _PREFIX_TYPES and routing.is_part_of(
-            hop["address"], hop["prefix_length"]
+        return hop["type"] in _PREFIX_TYPES and any(
+            in_prefix(own, hop["address"], hop["prefix_length"]) for own in local
         )
 
-    hops = list(ero["subobjects"])
+    hops, count = parse_object(route)["subobjects"], 0
     if not hops:
         raise RefusalError(ROUTING_PROBLEM, BAD_ERO)
     if behind_cloud and len(hops) > 1 and hops[1]["loose"] and not is_us(hops[0]):
-        del hops[0]  # The step towards a loose hop was a router without RSVP, which has passed.
-    if not (first or hops[0]["loose"] or is_us(hops[0])) and hops[0]["type"] in _KNOWN_TYPES:
+        count = 1  # The step towards a loose hop was a router without RSVP, which has passed.
+    initial = hops[count]
+    if not (first or initial["loose"] or is_us(initial)) and initial["type"] in _KNOWN_TYPES:
         raise RefusalError(ROUTING_PROBLEM, BAD_INITIAL)
-    while hops and is_us(hops[0]):
-        del hops[0]
-    if not hops:
-        return None, b""
-    target = hops[0]
-    unreachable = RefusalError(ROUTING_PROBLEM, BAD_LOOSE if target["loose"] else BAD_STRICT)
-    if target["type"] not in _KNOWN_TYPES:
-        # §4.3.6: the error shows the route from the offending subobject on.
-        raise RefusalError(ROUTING_PROBLEM, BAD_ERO, RSVPExplicitRoute.encode({"subobjects": hops}))
-    next_hop = routing.next_hop(target["address"]) if target["type"] in _PREFIX_TYPES else None
-    if next_hop is None:
-        raise unreachable
-    if not in_prefix(next_hop, target["address"], target["prefix_length"]):
-        if not target["loose"]:
-            raise unreachable
-        kind = RSVPEroIPv6 if is_ipv6(next_hop) else RSVPEroIPv4
-        hops.insert(0, kind.decode(kind.encode({"address": next_hop})))
-    return next_hop, RSVPExplicitRoute.encode({"subobjects": hops})
+    while count < len(hops) and is_us(hops[count]):
+        count += 1
+    return count
+
+
+@lru_cache(maxsize=_ROUTES_KEPT)
+def _rest(route: bytes, passed: int, step: str | None) -> bytes:
+    """A route without its first hops, and with a ``step`` towards the next in their place."""
+    hops = parse_object(route)["subobjects"][passed:]
+    if step:
+        kind = RSVPEroIPv6 if is_ipv6(step) else RSVPEroIPv4
+        hops = [kind.decode(kind.encode({"address": step})), *hops]
+    return RSVPExplicitRoute.encode({"subobjects": hops})
 
 
 def named_hops(route: bytes) -> list[str]:
