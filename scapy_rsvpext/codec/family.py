@@ -238,6 +238,21 @@ class Family:
         The class is the first that has the name or key given and takes all the fields, so that
         ``SESSION`` with a ``tunnel_id`` and an IPv6 address needs no C-Type.
         """
+        table, kinds, name = self._choose(item, place)
+        place = f"{place.rpartition(', object ')[0] or place}, {name}"
+        failures: dict[Any, InputError] = {}
+        for kind in kinds:
+            try:
+                return kind.clean(table, place)  # type: ignore[no-any-return]
+            except InputError as error:
+                failures[kind] = error
+        raise failures[min(failures, key=lambda kind: _distance(kind, table))]
+
+    def choices(self, item: Any, place: str) -> tuple[Plain, list[Any]]:
+        """The fields that a user wrote, and the classes that ``clean`` tries on them in turn."""
+        return self._choose(item, place)[:2]
+
+    def _choose(self, item: Any, place: str) -> tuple[Plain, list[Any], str]:
         load_formats()
         if isinstance(item, str):
             item = self.head.from_text(item, place)
@@ -245,15 +260,9 @@ class Family:
             raise InputError(f"{place}: expected a table of fields, not {item!r}")
         table = known_keys(item, [normal_name(str(key)) for key in item], place)
         kinds = self._candidates(table, place)
-        place = f"{place.rpartition(', object ')[0] or place}, {kinds[0]._name}"
-        failures: dict[Any, InputError] = {}
         fitting = [kind for kind in kinds if table.keys() <= set(kind.accepted())]
-        for kind in fitting or [min(kinds, key=lambda kind: _distance(kind, table))]:
-            try:
-                return kind.clean(table, place)  # type: ignore[no-any-return]
-            except InputError as error:
-                failures[kind] = error
-        raise failures[min(failures, key=lambda kind: _distance(kind, table))]
+        nearest = fitting or [min(kinds, key=lambda kind: _distance(kind, table))]
+        return table, nearest, kinds[0]._name
 
     @cached_property
     def _by_name(self) -> dict[str | None, list[Any]]:

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +9,16 @@ from scapy_rsvpext.codec import wire
 from scapy_rsvpext.codec.framing import HEADER_SIZE, MAX_BUNDLE_DEPTH, MAX_MESSAGE_SIZE, seal
 from scapy_rsvpext.codec.idlists import IdListBase
 from scapy_rsvpext.codec.message import RSVP, kind_of, message_kinds
-from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.craft import templates
+from scapy_rsvpext.craft.marks import Marks
 from scapy_rsvpext.craft.packing import bundle_kind, pack, split_list
 from scapy_rsvpext.craft.placeholders import Variables, fill, rounds
+from scapy_rsvpext.craft.prebuilt import PrebuiltBody
 from scapy_rsvpext.craft.resealing import with_checksum
 from scapy_rsvpext.craft.schema import MESSAGE_KEYS, Table, checked, spelled
+from scapy_rsvpext.craft.tables import ids_of, object_bytes, without
 from scapy_rsvpext.datagram import header_size
-from scapy_rsvpext.errors import InputError, at_place, on_warning, warn
+from scapy_rsvpext.errors import InputError, at_place, warn
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.keys import KEY_VARIABLE, IntegrityKey
 from scapy_rsvpext.layers.messages import RSVPAck, RSVPBundle, RSVPDraftAck
@@ -49,16 +50,16 @@ class Builder:
         self.is_record = False
         self._objects: dict[str, bytes] = {}
         self._cached = 0
+        #: The objects or sub-messages of the message that was built last.
+        self.last_body: list[bytes] = []
 
     def expand(
         self, entry: Any, outer: Variables, place: str
     ) -> Iterator[tuple[Table, Variables, str]]:
         """A message's checked values, variables and place, for each round of its repeat."""
         table = spelled(entry, MESSAGE_KEYS, place)
-        # These are filled in later, as they may have repeats of their own.
-        inner: Table = {name: table.pop(name) for name in ("objects", "messages") if name in table}
         for variables, here in self._rounds(table.pop("repeat", None), outer, place):
-            yield checked({**_filled(table, variables, here), **inner}, here), variables, here
+            yield values_of_round(table, variables, here), variables, here
 
     def build(
         self, values: Table, variables: Variables, place: str, depth: int = 0
@@ -79,27 +80,54 @@ class Builder:
         else:
             bodies = self._object_bodies(kind, values, variables, place, room)
         for body in bodies:
+            self.last_body = body
             if original and _is_unedited(original, values, body):
                 yield kind, original.wire
                 continue
             chosen = kind if "type" in values else _chosen_by_body(kind, body)
-            with at_place(place):
-                data = seal(_header(chosen, values, body) + b"".join(body))
-                data = data if is_bundle else self._signed(data, values)
-                data = _with_faults(data, values, original)
-            yield chosen, data
+            data = _header(chosen, values, body) + b"".join(body)
+            yield chosen, self._finished(chosen, data, values, place, original)
+
+    def prebuild(self, values: Table, marks: Marks, first: Variables) -> PrebuiltBody | None:
+        """For the values of a repeated message, with marks in them. None if it is not that simple.
+
+        A Bundle is not, nor is a message with repeats inside, or one that ``mtu`` may split.
+        """
+        if values.keys() & {"bytes", "messages"}:
+            return None
+        kind = _stated_kind(values, "", None)
+        tables = [without(table, "resolved")[0] for table, _ in _tables(kind, values, "")]
+        if kind.is_bundle or any(without(table, "repeat")[1] is not None for table in tables):
+            return None
+        marks.start([first])
+        tables = [without(table, "repeat")[0] for table in tables]
+        if "mtu" in values and tables:
+            is_ack = self._class_of(marks.column(tables[0])[0], "") == RSVPMessageIdAck.key[0]
+            if is_ack or any(ids_of(table) is not None for table in tables):
+                return None
+        return PrebuiltBody(tables, marks)
+
+    def around(
+        self, body: bytes, like: list[bytes], values: Table, place: str
+    ) -> tuple[type[RSVP], bytes]:
+        """What ``build`` gives for a ready body, whose objects have the classes of ``like``."""
+        kind, header = header_for(like, values)
+        return kind, self._finished(kind, header + body, values, place, None)
+
+    def _finished(
+        self, kind: type[RSVP], data: bytes, values: Table, place: str, old: wire.Message | None
+    ) -> bytes:
+        with at_place(place):
+            data = seal(data)
+            data = data if kind.is_bundle else self._signed(data, values)
+            return _with_faults(data, values, old)
 
     def _rounds(self, repeat: Any, outer: Variables, place: str) -> Iterator[tuple[Variables, str]]:
         if repeat is None:
             yield outer, place
             return
-        if isinstance(repeat, str) and repeat.strip().isdecimal() and repeat.strip() != "1":
-            with at_place(f"{place}, repeat"):
-                warn(f'"{repeat}" is read as one round, with n = {repeat}; a count has no quotes')
-        _, each = rounds(_filled(repeat, outer, place), f"{place}, repeat")
-        for own in each:
-            shown = ", ".join(f"{name} = {number}" for name, number in own.items())
-            yield {**outer, **own}, f"{place} ({shown})"
+        for own in rounds_of(repeat, outer, place)[1]:
+            yield {**outer, **own}, place_of_round(place, own)
 
     def _bundle_bodies(
         self, values: Table, variables: Variables, place: str, depth: int, room: int | None
@@ -147,20 +175,13 @@ class Builder:
         self, kind: type[RSVP], values: Table, variables: Variables, place: str
     ) -> list[tuple[Any, str]]:
         """Each object's table and place, after the template, repeats and placeholders."""
-        tables = values.get("objects", [])
-        usual: list[Table] = []
-        if values.get("template", False) is not False:
-            usual = templates.usual_objects(
-                kind.title, values["template"], values["src"], values["dst"], f"{place}, template"
-            )
-        numbers = {id(table): number for number, table in enumerate(tables, 1)}
-        made = {id(table) for table in usual}
+        numbers = {id(table): number for number, table in enumerate(values.get("objects", []), 1)}
         items = []
-        for table in templates.merge(usual, tables) if usual else tables:
+        for table, is_usual in _tables(kind, values, place):
             where = f", object {numbers.get(id(table), 'of the template')}"
             # The template's settings were filled in already.
-            outer = {} if id(table) in made else variables
-            table, repeat = _without(table, "repeat")
+            outer = {} if is_usual else variables
+            table, repeat = without(table, "repeat")
             for inner, here in self._rounds(repeat, outer, place):
                 items.append((_filled(table, inner, here + where), here + where))
                 if len(items) > _MOST_OBJECTS and "mtu" not in values:
@@ -169,16 +190,16 @@ class Builder:
 
     def _split(self, items: list[tuple[Any, str]], room: int, place: str) -> Iterator[list[bytes]]:
         """Only a list that is given as IDs is split; exact ``words`` are kept."""
-        lists = [at for at, (table, _) in enumerate(items) if _ids_of(table) is not None]
+        lists = [at for at, (table, _) in enumerate(items) if ids_of(table) is not None]
         if lists:
             at = lists[-1]
-            empty = wire.parse_object(self._object(_without(items[at][0], "ids")[0], items[at][1]))
+            empty = wire.parse_object(self._object(without(items[at][0], "ids")[0], items[at][1]))
             before, after = (
                 list(itertools.starmap(self._object, part))
                 for part in (items[:at], items[at + 1 :])
             )
             with at_place(f"{place}, {empty.kind._name}, ids"):
-                ids = IdSet(_ids_of(items[at][0]))
+                ids = IdSet(ids_of(items[at][0]))
                 too_long = 4 * len(ids) + sum(map(len, [*before, empty.wire, *after])) > room
                 if issubclass(empty.kind, IdListBase) and too_long:
                     yield from split_list(before, empty.kind, empty.values, ids, after, room)
@@ -186,7 +207,7 @@ class Builder:
         yield list(itertools.starmap(self._object, items))
 
     def _class_of(self, table: Any, place: str) -> int:
-        return self._object(_without(table, "ids")[0], place)[2]
+        return self._object(without(table, "ids")[0], place)[2]
 
     def _object(self, table: Any, place: str) -> bytes:
         """Most objects recur from message to message, and checking one costs far more than this."""
@@ -194,10 +215,7 @@ class Builder:
         if text not in self._objects:
             if self._cached > _CACHE_BUDGET:
                 self._objects, self._cached = {}, 0
-            with on_warning(None) if self.is_record else nullcontext():
-                values = RSVPObject.family.clean(_without(table, "resolved")[0], place)
-            with at_place(place):
-                self._objects[text] = RSVPObject.family.encode(values)
+            self._objects[text] = object_bytes(table, place, is_record=self.is_record)
             self._cached += len(text) + len(self._objects[text])
         return self._objects[text]
 
@@ -222,25 +240,51 @@ class Builder:
         )
 
 
+def rounds_of(repeat: Any, outer: Variables, place: str) -> tuple[int, Iterator[dict[str, int]]]:
+    """How many rounds a ``repeat`` has, and the variables of each."""
+    if isinstance(repeat, str) and repeat.strip().isdecimal() and repeat.strip() != "1":
+        with at_place(f"{place}, repeat"):
+            warn(f'"{repeat}" is read as one round, with n = {repeat}; a count has no quotes')
+    return rounds(_filled(repeat, outer, place), f"{place}, repeat")
+
+
+def place_of_round(place: str, variables: Variables) -> str:
+    return f"{place} ({', '.join(f'{name} = {number}' for name, number in variables.items())})"
+
+
+def values_of_round(table: Table, variables: Variables, place: str) -> Table:
+    """Objects and sub-messages are filled in later, as they may have repeats of their own."""
+    inner = {name: table[name] for name in ("objects", "messages") if name in table}
+    outer = {name: value for name, value in table.items() if name not in inner}
+    return checked({**_filled(outer, variables, place), **inner}, place)
+
+
+def header_for(objects: list[bytes], values: Table) -> tuple[type[RSVP], bytes]:
+    """The class of a message with these objects, and its header before sealing."""
+    kind = _stated_kind(values, "", None)
+    kind = kind if "type" in values else _chosen_by_body(kind, objects)
+    return kind, _header(kind, values, objects)
+
+
+def _tables(kind: type[RSVP], values: Table, place: str) -> list[tuple[Any, bool]]:
+    """Each object's table, and whether it is as the template made it."""
+    tables = values.get("objects", [])
+    usual: list[Table] = []
+    if values.get("template", False) is not False:
+        usual = templates.usual_objects(
+            kind.title, values["template"], values["src"], values["dst"], f"{place}, template"
+        )
+    made = {id(table) for table in usual}
+    merged = templates.merge(usual, tables) if usual else tables
+    return [(table, id(table) in made) for table in merged]
+
+
 def _filled(value: Any, variables: Variables, place: str) -> Any:
     """Outside a repeat, a brace is only a brace."""
     if not variables:
         return value
     with at_place(place):
         return fill(value, variables)
-
-
-def _without(table: Any, name: str) -> tuple[Any, Any]:
-    """A table without one of its keys, however that is spelled, and the key's value."""
-    if isinstance(table, Mapping):
-        for key in table:
-            if str(key).strip().lower() == name:
-                return {k: value for k, value in table.items() if k != key}, table[key]
-    return table, None
-
-
-def _ids_of(table: Any) -> Any:
-    return _without(table, "ids")[1] if _without(table, "words")[1] is None else None
 
 
 def _stated_kind(values: Table, place: str, original: wire.Message | None) -> type[RSVP]:

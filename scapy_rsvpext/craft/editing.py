@@ -132,6 +132,11 @@ class Editor:
                 )
         self._never_omitted = list(self._omitted)
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether there is nothing to change."""
+        return not (self._ip or self._header or self._assignments or self._omitted)
+
     def edit(self, datagram: Datagram, *, keep_faults: bool = False) -> Datagram:
         """With ``keep_faults``, a checksum that was wrong is wrong after the edit too."""
         if self._ip:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from operator import le, lt
 from typing import Any, NamedTuple
 
+from scapy_rsvpext.craft.marks import Marks, batches, has_marks, is_mark
 from scapy_rsvpext.craft.packing import MAX_PLAIN_IDS, too_many_ids
-from scapy_rsvpext.craft.placeholders import MAX_REPEATS, Variables, fill, rounds
+from scapy_rsvpext.craft.placeholders import MAX_REPEATS, Batch, Variables, fill, rounds
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.textfile import normal_name
@@ -74,8 +76,17 @@ def _spelled(table: Any) -> dict[str, Any]:
 _normal = lru_cache(1024)(normal_name)
 
 
+@lru_cache(1024)
+def _may_cost(keys: tuple[Any, ...]) -> bool:
+    """Most objects have none of these keys, and a stream of records has millions of objects."""
+    costly = ("repeat", "template", "ids", "objects", "messages")
+    return any(normal_name(str(key)) in costly for key in keys)
+
+
 def _sizes(entry: Any) -> _Sizes | None:
     """None if it neither repeats nor lists IDs."""
+    if not isinstance(entry, dict | Mapping) or not _may_cost(tuple(entry)):
+        return None
     table = _spelled(entry)
     template, acks, plain_ids = _spelled(table.get("template")), None, None
     title = _normal(str(table.get("message"))).replace("_", "")
@@ -103,11 +114,51 @@ def _costs(sizes: _Sizes, outer: Variables) -> Iterator[tuple[int, int]]:
     count, each = rounds(fill(sizes.repeat, outer) if outer else sizes.repeat, "")
     yield count, 0
     are_alike = not _varies(sizes._replace(repeat=None))
-    for own in each:
-        for inner, ids in _costs_of_round(sizes, {**outer, **own}):
-            yield (inner * count, ids * count) if are_alike else (inner, ids)
-        if are_alike:
-            return
+    if are_alike:
+        for inner, ids in _costs_of_round(sizes, {**outer, **next(each)}):
+            yield inner * count, ids * count
+        return
+    for batch in batches({**outer, **own} for own in each):
+        if total := _cost_of_batch(sizes._replace(repeat=None), batch):
+            yield total
+        else:
+            for variables in batch:
+                yield from _costs_of_round(sizes, variables)
+
+
+def _cost_of_batch(sizes: _Sizes, batch: Batch) -> tuple[int, int] | None:
+    """What ``_costs`` gives for all these rounds together, or None if it must do them in turn."""
+    if sizes.repeat is not None:
+        return None
+    acks, lists = _counts(sizes.acks, batch), _counts(sizes.plain_ids, batch)
+    parts = [_cost_of_batch(part, batch) for part in sizes.parts]
+    if not acks or not lists or None in parts or max(lists) > MAX_PLAIN_IDS:
+        return None
+    inner = [part for part in parts if part]
+    return sum(acks) + sum(part[0] for part in inner), sum(lists) + sum(part[1] for part in inner)
+
+
+def _counts(ids: Any, batch: Batch) -> list[int] | None:
+    """The size of a list in each round, if it is ranges that ascend, such as ``{n}-{n+9},5000``."""
+    marks = Marks()
+    marked = marks.put(ids)
+    if not has_marks(marked):
+        return [_count(ids, batch[0])] * len(batch)
+    if not isinstance(marked, str):
+        return None
+    counts, highs = [0] * len(batch), [-1] * len(batch)
+    try:
+        marks.start(batch)
+        for span in marked.split(","):
+            ends = [end.strip() for end in span.split("-", 1)]
+            columns = [marks.column(end if is_mark(end) else int(end)) for end in ends]
+            lows = columns[0]
+            if not all(map(lt, highs, lows)) or not all(map(le, lows, highs := columns[-1])):
+                return None
+            counts = [n + high - low + 1 for n, low, high in zip(counts, lows, highs, strict=True)]
+    except (TypeError, ValueError):
+        return None
+    return counts if max(highs) < 1 << 32 else None
 
 
 def _costs_of_round(sizes: _Sizes, variables: Variables) -> Iterator[tuple[int, int]]:

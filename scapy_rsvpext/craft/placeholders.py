@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from math import prod
 from typing import Any
@@ -18,8 +18,10 @@ __all__: list[str] = []
 MAX_REPEATS = 1_000_000
 
 Variables = Mapping[str, int]
+#: The variables of some rounds of one repeat.
+Batch = Sequence[Variables]
 
-_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
+PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
 _OPERATOR = re.compile(r"([-+*/%])")
 _NAME = re.compile(r"[a-z_]\w*")
 _PRODUCTS = {"*": operator.mul, "/": operator.floordiv, "%": operator.mod}
@@ -51,12 +53,9 @@ def _range(value: Any, place: str) -> IdSet:
 
 def _combinations(ranges: list[tuple[str, IdSet]]) -> Iterator[dict[str, int]]:
     if not ranges:
-        yield {}
-        return
-    name, numbers = ranges[0]
-    for number in numbers:
-        for rest in _combinations(ranges[1:]):
-            yield {name: number, **rest}
+        return iter([{}])
+    name, numbers = ranges[-1]
+    return ({**slower, name: number} for slower in _combinations(ranges[:-1]) for number in numbers)
 
 
 def fill(value: Any, variables: Variables) -> Any:
@@ -64,9 +63,9 @@ def fill(value: Any, variables: Variables) -> Any:
     if isinstance(value, str):
         if "{" not in value and "}" not in value:
             return value
-        if (whole := _PLACEHOLDER.fullmatch(value.strip())) and whole[1] is not None:
+        if (whole := PLACEHOLDER.fullmatch(value.strip())) and whole[1] is not None:
             return _evaluate(whole[1], variables)
-        return _PLACEHOLDER.sub(
+        return PLACEHOLDER.sub(
             lambda found: found[0][0] if found[1] is None else str(_evaluate(found[1], variables)),
             value,
         )
@@ -95,6 +94,26 @@ def _evaluate(text: str, variables: Variables) -> int | str:
         raise InputError(f"{{{text}}} runs past the first or last address") from None
     except InputError as error:
         raise InputError(f"{{{text[:_LONGEST]}}}: {error}") from None
+
+
+def evaluate_all(text: str, batch: Batch) -> list[Any]:
+    """What one placeholder is in each round, as ``fill`` has it. The error does not say which."""
+    base, terms = _parse(text)
+    totals = [int.from_bytes(base)] * len(batch)
+    try:
+        for sign, ((_, first), *factors) in terms:
+            term = _column(first, batch)
+            for symbol, atom in factors:
+                term = list(map(_PRODUCTS[symbol], term, _column(atom, batch)))
+            totals = list(map(operator.add if sign > 0 else operator.sub, totals, term))
+        size = len(base)
+        return [unpack_address(total.to_bytes(size)) for total in totals] if base else totals
+    except (KeyError, OverflowError, ZeroDivisionError):
+        raise InputError(f"{{{text}}} fails in some round") from None
+
+
+def _column(atom: int | str, batch: Batch) -> list[int]:
+    return [each[atom] for each in batch] if isinstance(atom, str) else [atom] * len(batch)
 
 
 @lru_cache(maxsize=1024)

@@ -87,12 +87,17 @@ def _list(value: Any) -> list[Any]:
 def _title(value: Any) -> str:
     if isinstance(value, list):
         raise InputError('expected a name such as "Path"; a list is called "messages"')
-    titles = {kind.title.lower(): kind.title for kind in message_kinds()}
+    titles = _titles(tuple(message_kinds()))
     if (word := normal_name(str(value)).replace("_", "")) == RSVP.title.lower():
         return RSVP.title
     if word not in titles:
         raise InputError(f'no message "{value!s:.80}"{did_you_mean(word[:80], titles.values())}')
     return titles[word]
+
+
+@lru_cache(maxsize=1)
+def _titles(kinds: tuple[type[RSVP], ...]) -> dict[str, str]:
+    return {kind.title.lower(): kind.title for kind in kinds}
 
 
 def _type(value: Any) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 from scapy_rsvpext import layers
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.aliases import object_name
+from scapy_rsvpext.craft.marks import zero_padded
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
 from scapy_rsvpext.layers.scalability import DraftFlag
 from scapy_rsvpext.protocol import usual
@@ -121,7 +122,7 @@ class _Template:
                 identity = usual.p2mp_identity(sender, *numbers)
             route = peek("route", [self.dst])
             # A name that is given is sent as it is. Ours has eight bytes, and needs no padding.
-            name = peek("name", f"lsp{peek('tunnel')!s:0>5}")
+            name = self.given["name"] if "name" in self.given else self._default_name()
             objects += [
                 usual.explicit_route(route.split(",") if isinstance(route, str) else route),
                 *usual.lsp_request(name, pad_name=False, ipv6=is_ipv6(self.dst)),
@@ -132,6 +133,9 @@ class _Template:
         if normal_name(str(style)) != "wf":
             objects.append(identity.filter_spec)
         return [identity.session, identity.template, *objects]
+
+    def _default_name(self) -> str:
+        return f"lsp{zero_padded(self.peek('tunnel'), 5)}"
 
     def hello(self) -> list[Table]:
         return [{"name": "HELLO_REQUEST"}]
