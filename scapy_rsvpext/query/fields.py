@@ -22,6 +22,7 @@ from scapy_rsvpext.query.keys import (
     Sort,
     ValueType,
     keys_of,
+    label_type,
 )
 from scapy_rsvpext.text import printable
 from scapy_rsvpext.textfile import normal_name
@@ -34,6 +35,8 @@ _STEP = r"([^.\[\]]+)((?:\[[^\[\]]+\])*)"
 _NAME = re.compile(rf"{_STEP}(?:\.{_STEP})*")
 #: Keys that every part has here, though not in a record.
 _PLACE_KEYS = ("position", "length")
+#: The one name whose letter case counts: in capitals it is the object.
+_BOTH_KEY_AND_OBJECT = "INTEGRITY"
 
 
 class Reader:
@@ -140,7 +143,7 @@ class Field:
             )
         steps = [(normal_name(key), picks) for key, picks in re.findall(_STEP, name)]
         whole = ".".join(key for key, _ in steps)
-        if whole in RECORD_KEYS:
+        if whole in RECORD_KEYS and not name.startswith(_BOTH_KEY_AND_OBJECT):
             self.record_key, self.types = whole, [RECORD_KEYS[whole][0]]
             self._pick("".join(picks for _, picks in steps), [])
             return
@@ -219,7 +222,8 @@ class Field:
         family = RSVPObject.family
         self.kinds = family.kinds if word == "objects" else _classes_named(word)
         if not self.kinds:
-            raise InputError(f'no field "{printable(self.name)}"{_nearest(whole)}')
+            hint = "; records lack the IP header's DSCP" if whole == "dscp" else _nearest(whole)
+            raise InputError(f'no field "{printable(self.name)}"{hint}')
         self.object_name = None if word == "objects" else self.kinds[0]._name
         return self.kinds
 
@@ -229,6 +233,8 @@ class Field:
         types = [keys_of(kind)[key] for kind in kinds if key in keys_of(kind)]
         if kinds and (key == "position" or (key == "length" and not self.path)):
             types.append(NUMBER)
+        if types and key in ("name", "form"):
+            return [label_type(key, kinds)]
         if types:
             return list(dict.fromkeys(types))
         start = ".".join([self.object_name or "objects", *self.path])

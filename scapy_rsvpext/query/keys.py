@@ -11,14 +11,18 @@ from typing import Any, NamedTuple
 from scapy.fields import IP6Field, IPField
 
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.codec.aliases import OBJECT_ALIASES
 from scapy_rsvpext.codec.fields import Constant, Float, Measure, Reserved, Selector
 from scapy_rsvpext.codec.message import RSVP, message_kinds
+from scapy_rsvpext.codec.objects import Treatment
 from scapy_rsvpext.codec.refined import Refined
 from scapy_rsvpext.codec.scalars import Scalar, scalar_of
 from scapy_rsvpext.codec.variable import Items, Octets, Values
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.query.codes import PROBLEM_CODES
+from scapy_rsvpext.text import printable
 from scapy_rsvpext.textfile import normal_name
 from scapy_rsvpext.values import parse_boolean, parse_integer, parse_number
 
@@ -62,9 +66,26 @@ class ValueType:
 def _choice(what: str, names: Callable[[], Iterable[str]]) -> ValueType:
     def read(text: str) -> str:
         for name in names():
-            if name.lower() == normal_name(text).replace("_", ""):
+            if _letters(name) == _letters(text):
                 return name
-        raise InputError(f'no {what} "{text}"{did_you_mean(text, names())}')
+        raise InputError(f'no {what} "{printable(text)}"{did_you_mean(text, names())}')
+
+    return ValueType(Sort.TEXT, read)
+
+
+def _letters(name: str) -> str:
+    return normal_name(name).replace("_", "")
+
+
+def label_type(key: str, kinds: Iterable[Any]) -> ValueType:
+    """``name`` or ``form``, which among these classes has few values."""
+    labels = dict.fromkeys(kind.labels()[key] for kind in kinds if key in kind.labels())
+
+    def read(text: str) -> str:
+        if text.casefold() not in map(str.casefold, labels):
+            meant = OBJECT_ALIASES.get(text.upper(), text)
+            raise InputError(f'no {key} "{printable(text)}"{did_you_mean(meant, labels)}')
+        return text
 
     return ValueType(Sort.TEXT, read)
 
@@ -106,7 +127,10 @@ ADDRESS, IDS = ValueType(Sort.ADDRESS), ValueType(Sort.IDS, parse_integer)
 SWITCH, PART = ValueType(Sort.SWITCH, _switch), ValueType(Sort.PART)
 _HEX = ValueType(Sort.TEXT, partial(_cleaned, Octets("hex").clean))
 _TITLE = _choice("message", lambda: [*(kind.title for kind in message_kinds()), RSVP.title])
-_DERIVED = {"ids": IDS, "ranges": IDS, "count": NUMBER, "words": _HEX}
+_CODE = _choice("problem", lambda: PROBLEM_CODES)
+_SIGNED = _choice("result", lambda: ("ok", "bad", "missing", "unsupported", "unchecked"))
+_TREATMENT = _choice("treatment", lambda: [each.name.lower() for each in Treatment])
+_DERIVED = {"ids": IDS, "ranges": IDS, "count": NUMBER, "words": _HEX, "treatment": _TREATMENT}
 
 
 def _scalar_type(scalar: Scalar) -> ValueType:
@@ -196,10 +220,10 @@ RECORD_KEYS: dict[str, tuple[ValueType, Callable[[Seen], Any]]] = {
     "checksum": (_choice("checksum", lambda: ("ok", "bad", "none")), lambda s: s.message.checksum),
     "size": (NUMBER, lambda seen: len(seen.message.wire)),
     "bytes": (_HEX, lambda seen: seen.message.wire.hex()),
-    "integrity": (TEXT, lambda seen: seen.message.integrity),
+    "integrity": (_SIGNED, lambda seen: seen.message.integrity),
     "messages": (_TITLE, lambda seen: [part.title for part in seen.message.messages]),
-    "problems": (TEXT, _of_problems("code")),
-    "problems.code": (TEXT, _of_problems("code")),
+    "problems": (_CODE, _of_problems("code")),
+    "problems.code": (_CODE, _of_problems("code")),
     "problems.severity": (
         _choice("severity", lambda: ("error", "warning")),
         _of_problems("severity"),

@@ -42,6 +42,11 @@ _TOKEN = re.compile(
 )
 _SPELLINGS = {"&&": "and", "||": "or", "!": "not", "=": "=="}
 _STRAY = {"&": 'write "and", or test bits with "has"', "|": 'write "or"'}
+#: Wireshark's operators, and ours for them.
+_FOREIGN = {
+    **{"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="},
+    **dict.fromkeys(("contains", "~"), "matches '*text*'"),
+}
 _ORDERINGS = ("<", "<=", ">", ">=")
 _OPERATORS = ("==", "!=", *_ORDERINGS, "in", "has", "matches")
 _KEYWORDS = ("and", "or", "not", "in", "has", "matches", "before")
@@ -94,7 +99,8 @@ class _Parser:
         if self.next.kind == "end":
             raise InputError(f"expected {what} at the end")
         found = printable(self.next.text[:40])
-        raise InputError(f'expected {what} at character {self.next.column}, not "{found}"')
+        hint = f"; write {_FOREIGN[found]}" if found in _FOREIGN else ""
+        raise InputError(f'expected {what} at character {self.next.column}, not "{found}"{hint}')
 
     def starts(self, word: str, then: str) -> bool:
         return self.next.text.lower() == word and self.tokens[self.at + 1].kind == then
@@ -185,7 +191,7 @@ class _Parser:
             return False
         if word.startswith("$"):
             return "." in word
-        if word.lower() in RECORD_KEYS:
+        if word.lower() in RECORD_KEYS and Sort.PART not in sorts:
             return Sort.TEXT not in sorts
         may_be_field = "." in word or Sort.PART in sorts
         return self.starts("count", "(") or (may_be_field and starts_a_field(word))
@@ -226,9 +232,6 @@ def _check(left: Operand, operator: str, right: Right) -> None:
         Sort.NUMBER in sorts and all(_is_mask(left, word) for word in right.words.words)
     ):
         raise InputError('"has" tests the bits of a number; for other values use ==')
-    if left.field.path == ("name",) and not left.field.object_name and operator in ("==", "!="):
-        for word in right.words.words:
-            Field(f"objects[{word}]")
     for other in right.operands:
         others = {held.sort for held in other.types}
         if not (sorts & others or (sorts & _NUMERIC and others & _NUMERIC)):
