@@ -193,7 +193,8 @@ class Builder:
         lists = [at for at, (table, _) in enumerate(items) if ids_of(table) is not None]
         if lists:
             at = lists[-1]
-            empty = wire.parse_object(self._object(without(items[at][0], "ids")[0], items[at][1]))
+            table = without(without(items[at][0], "ids")[0], "length")[0]
+            empty = wire.parse_object(self._object(table, items[at][1]))
             before, after = (
                 list(itertools.starmap(self._object, part))
                 for part in (items[:at], items[at + 1 :])
@@ -201,7 +202,8 @@ class Builder:
             with at_place(f"{place}, {empty.kind._name}, ids"):
                 ids = IdSet(ids_of(items[at][0]))
                 too_long = 4 * len(ids) + sum(map(len, [*before, empty.wire, *after])) > room
-                if issubclass(empty.kind, IdListBase) and too_long:
+                has_length = without(items[at][0], "length")[1] is not None
+                if issubclass(empty.kind, IdListBase) and too_long and not has_length:
                     yield from split_list(before, empty.kind, empty.values, ids, after, room)
                     return
         yield list(itertools.starmap(self._object, items))

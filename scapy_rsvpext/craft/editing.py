@@ -123,7 +123,7 @@ class Editor:
             self._header["type"] = kinds[0].key[0]
         self._ip = {name: self._header.pop(name) for name in _IP_KEYS if name in self._header}
         names = [omit] if isinstance(omit, str) else omit
-        self._omitted = [Field(name) for text in names for name in _COMMA.split(text)]
+        self._omitted = [_omitted(name) for text in names for name in _COMMA.split(text)]
         for field in self._omitted:
             if any(held.sort is not Sort.PART for held in field.types):
                 raise InputError(
@@ -217,6 +217,11 @@ class Editor:
                 return sign(data, key, integrity["sequence"], flags=integrity["flags"])
             warn("the edit breaks a message's signature; give --key-file, or --omit INTEGRITY")
         return resealed(data, int.from_bytes(data[6:8]))
+
+
+def _omitted(name: str) -> Field:
+    """Only the object can be left out, though in small letters the name is a record's key."""
+    return Field("INTEGRITY" if name.strip().lower() == "integrity" else name)
 
 
 def _is_undecoded(part: Part) -> bool:

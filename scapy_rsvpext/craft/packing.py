@@ -74,6 +74,8 @@ def split_list(
 
 def _numbered(data: bytes, index: int, last: bool) -> bytes:
     """Each part is a message of its own, with the next sequence number or message ID."""
+    if int.from_bytes(data[:2]) != len(data):  # Its length is wrong on purpose.
+        return data
     item = parse_object(data)
     if item.kind is RSVPSequence:
         flags = item["flags"] if last else item["flags"] & ~LAST

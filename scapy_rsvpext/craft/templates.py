@@ -7,7 +7,7 @@ from typing import Any
 from scapy_rsvpext import layers
 from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.aliases import object_name
-from scapy_rsvpext.craft.marks import zero_padded
+from scapy_rsvpext.craft.marks import has_marks, zero_padded
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
 from scapy_rsvpext.layers.scalability import DraftFlag
 from scapy_rsvpext.protocol import usual
@@ -39,6 +39,8 @@ SETTINGS: Table = {
     "plain": False,
     "message_id": None,
 }
+#: The settings that choose objects and flags. Each of the others only goes into a field.
+_CHOOSING = ("plain",)
 _UPSTREAM = ("Resv", "ResvTear", "PathErr")
 #: The setting behind each field of the usual objects. One whose fields a message lacks is refused.
 _SETTING_OF = {
@@ -200,6 +202,8 @@ def usual_objects(title: str, settings: Any, src: str, dst: str, place: str) -> 
     if title not in RECIPES:
         raise InputError(f"{place}: there is none for {title}{did_you_mean('', RECIPES)}")
     given = known_keys({} if settings is True else settings, SETTINGS, place, "setting")
+    if has_marks([given.get(name) for name in _CHOOSING]):
+        raise InputError(f"{place}: the objects differ from round to round")
     template = _Template(title, src, dst, given, set())
     with at_place(place):
         objects = [table for step in RECIPES[title] for table in step(template)]

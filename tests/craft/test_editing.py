@@ -168,3 +168,10 @@ def test_send_keeps_a_captures_mark_and_gives_cs6_to_what_has_none(edited):
         for dscp in ("EF", "0")
     ]
     assert marks == [46, 48]
+
+
+@pytest.mark.parametrize("name", ["INTEGRITY", "integrity"])
+def test_a_signature_can_be_left_out(name):
+    spec = {"message": "Hello", "objects": [{"name": "INTEGRITY"}, {"name": "HELLO_REQUEST"}]}
+    ((datagram, _),) = read_spec(spec, SpecOptions(omit=[name]))
+    assert len(datagram.payload) == 8 + 12  # RFC 3209 §5.2

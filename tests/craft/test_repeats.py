@@ -53,6 +53,8 @@ def a_spec(rng):
             ("Resv", common | some(0.5, label=NUMBERS, style=["FF", "{n%2*8+10}"])),
             ("PathErr", common | {"error": pick(["24/{n}", "{n/2}", "{n}/{n}"])}),
             ("Srefresh", {"ids": pick(["{n}-{n+400}", "1-5"]), "epoch": "{n}"}),
+            ("Path", {"leaves": pick([addresses[:2], addresses[1]]), "sub_group": "{n}"}),
+            ("InvalidateID", {"ids": "1-9", "epoch": "{n}", "plain": pick([True, "{n%2}"])}),
             ("Ack", pick([False, {"ids": "{n}"}])),
         ]
     )

@@ -206,3 +206,15 @@ def test_leaves_make_a_template_point_to_multipoint():
     assert (resv.objects[-4]["sub_group_id"], resv.objects[-1]["destination"]) == (5, "192.0.2.8")
     with pytest.raises(InputError, match='no use for "sub_group"'):
         messages({"message": "Path", "template": {"sub_group": 5}})
+
+
+@pytest.mark.parametrize(
+    ("objects", "count"),
+    [
+        ([{"name": "RSVP_HOP", "length": 0}, {"name": "MESSAGE_ID_LIST", "ids": "1-400"}], 2),
+        ([{"name": "MESSAGE_ID_LIST", "ids": "1-400", "length": 0}], 1),
+    ],
+)
+def test_a_wrong_object_length_is_kept_when_there_is_an_mtu(objects, count):
+    made = list(read_spec({"message": "Srefresh", "mtu": 1500, "objects": objects}))
+    assert [datagram.payload[8:10] for datagram, _ in made] == [bytes(2)] * count
