@@ -93,6 +93,11 @@ class Jobs:
     def craft(self) -> None:
         (cost,) = best(self._crafting(MESSAGES))
         row(f"craft, {MESSAGES:,} distinct Paths", cost.wall / self.unit, "units", 3, cost)
+        count, output = min(MESSAGES, 0xFFFF), ["-o", self.folder / "paths.pcap"]
+        ranges = ["--tunnel", f"1-{count}", "--lsp-id", f"1-{count}"]
+        (cost,) = best([*RSVPEXT, "craft", "--message", "path", *ranges, *output])
+        units = MESSAGES / count * cost.wall / self.unit
+        row(f"craft --message, for each {MESSAGES:,} Paths", units, "units", 3, cost)
 
     def analyze(self) -> None:
         """On RSVP sessions of one message that share nothing, and on LSPs that come up."""

@@ -44,7 +44,7 @@ class Builder:
     """Builds messages in order. It holds the next sequence number."""
 
     def __init__(self, key: IntegrityKey | None, sequence: int) -> None:
-        self._key = key
+        self.key = key
         self._sequences = itertools.count(sequence)
         #: Whether ``dissect`` wrote the message at hand, whose bare numbers then mislead nobody.
         self.is_record = False
@@ -162,8 +162,8 @@ class Builder:
         if values.get("messages"):
             raise InputError(f'{place}: only a Bundle holds "messages"; this is a {kind.title}')
         items = self._items(kind, values, variables, place)
-        if room is not None and self._key and values.get("sign", True):
-            room -= signature_size(self._key)
+        if room is not None and self.key and values.get("sign", True):
+            room -= signature_size(self.key)
         if room is None:
             yield list(itertools.starmap(self._object, items))
         elif all(self._class_of(*item) == RSVPMessageIdAck.key[0] for item in items) and items:
@@ -222,7 +222,7 @@ class Builder:
         return self._objects[text]
 
     def _signed(self, data: bytes, values: Table) -> bytes:
-        key = self._key
+        key = self.key
         if key is None and values.get("sign"):
             raise InputError(f"signing needs a key: give --key-file, or set ${KEY_VARIABLE}")
         if key is None or not values.get("sign", True) or verify(data, key):
