@@ -256,7 +256,7 @@ def place_of_round(place: str, variables: Variables) -> str:
 
 def values_of_round(table: Table, variables: Variables, place: str) -> Table:
     """Objects and sub-messages are filled in later, as they may have repeats of their own."""
-    inner = {name: table[name] for name in ("objects", "messages") if name in table}
+    inner: Table = {name: table[name] for name in ("objects", "messages") if name in table}
     outer = {name: value for name, value in table.items() if name not in inner}
     return checked({**_filled(outer, variables, place), **inner}, place)
 

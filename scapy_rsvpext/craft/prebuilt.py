@@ -150,22 +150,30 @@ class PrebuiltBody:
 
     def _scalars(self, scalar: Scalar, value: Any) -> list[Any]:
         """A column as ``scalar.clean`` would leave it. Often its extremes speak for the rest."""
-        mark, rest = split_mark(value)
-        column = self._marks.column(mark) if mark and type(scalar) is Scalar else [None]
-        is_number = isinstance(column[0], int)
-        if is_number and isinstance(scalar.field, Rate) and _RATE_UNIT.fullmatch(rest):
-            if (highest := max(column)) < _EXACT:
-                scalar.clean(f"{min(column)}{rest}", "")
-                scalar.clean(f"{highest}{rest}", "")
-                unit = parse_rate(f"1{rest}")
-                return [number * unit for number in column]
-        elif is_number and not rest and not scalar.pack and not isinstance(scalar.field, Duration):
-            scalar.clean(min(column), "")
-            scalar.clean(max(column), "")
-            return column
-        elif column[0] and not is_number and not rest and scalar.clean(column[0], "") == column[0]:
-            return column  # Addresses, all of one family.
+        mark, unit = split_mark(value)
+        if mark and type(scalar) is Scalar:
+            column = self._marks.column(mark)
+            if cleaned := _cleaned_at_once(scalar, column, unit):
+                return cleaned
         return [scalar.clean(each, "") for each in self._marks.column(value)]
+
+
+def _cleaned_at_once(scalar: Scalar, column: list[Any], unit: str) -> list[Any] | None:
+    """For addresses, whole numbers and rates. ``unit`` is the text after each value."""
+    field = scalar.field
+    if isinstance(column[0], str):  # Addresses, all of the family that the first round had.
+        return column if isinstance(field, IPField | IP6Field) and not unit else None
+    extremes = (min(column), max(column))
+    if isinstance(field, Rate) and _RATE_UNIT.fullmatch(unit) and extremes[1] < _EXACT:
+        for number in extremes:
+            scalar.clean(f"{number}{unit}", "")
+        scale = parse_rate(f"1{unit}")
+        return [number * scale for number in column]
+    if unit or scalar.pack or isinstance(field, Duration):
+        return None
+    for number in extremes:
+        scalar.clean(number, "")
+    return column
 
 
 def _joined(pieces: list[_Piece], rounds: int) -> list[bytes]:

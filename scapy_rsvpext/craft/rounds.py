@@ -189,7 +189,7 @@ class Rounds:
 
 def _ip_fields(kind: type[RSVP], values: Table) -> tuple[int, bool, str | None, int | None]:
     """A datagram's TTL, Router Alert, neighbour and DSCP."""
-    ttl = values.get("ttl", values.get("send_ttl", 255))
+    ttl: Any = values.get("ttl", values.get("send_ttl", 255))
     return ttl, values.get("router_alert", kind.router_alert), values.get("via"), values.get("dscp")
 
 
