@@ -16,7 +16,7 @@ from scapy_rsvpext.analysis.findings import Findings
 from scapy_rsvpext.analysis.ladder import Recorder
 from scapy_rsvpext.analysis.locating import Signal
 from scapy_rsvpext.analysis.neighbor_rows import neighbor_report, router_report
-from scapy_rsvpext.analysis.report import CaptureReport, OnDemand, Report, Standing
+from scapy_rsvpext.analysis.report import CaptureReport, OnDemand, Report
 from scapy_rsvpext.analysis.rows import SessionRows
 from scapy_rsvpext.analysis.state import TrackedSession
 from scapy_rsvpext.analysis.tracker import Tracker
@@ -133,7 +133,7 @@ def report_so_far(
     standings = None
     if on_demand:
         assessed = map(Assessor(tracker, findings).session, wanted)
-        standings = [Standing(each.lead.state, each.cause) for each in assessed]
+        standings = [each.standing for each in assessed]
     # A session's findings count once, however often its row is built.
     builder = SessionRows(tracker, Findings() if on_demand else findings, recorder)
     rows = _rows(wanted, builder.session, on_demand)

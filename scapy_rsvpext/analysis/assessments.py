@@ -1,6 +1,6 @@
 """How each session stands, and what is wrong with it.
 
-This is done for every session, so it decodes only the objects that it needs. ``rows`` adds the
+This is done for every session, so it seldom decodes a message again. ``rows`` adds the
 routes, the links and the timeline, for the sessions that are shown.
 """
 
@@ -8,7 +8,6 @@ import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings
 from scapy_rsvpext.analysis.ladder import downstream_order
 from scapy_rsvpext.analysis.procedures import events
@@ -21,14 +20,12 @@ from scapy_rsvpext.analysis.procedures.reservations import (
     bandwidth_in,
     lacking_protection,
 )
-from scapy_rsvpext.analysis.report import LeafReport
-from scapy_rsvpext.analysis.state import Hop, SessionState, TrackedSession, Uptime
+from scapy_rsvpext.analysis.report import LeafReport, Standing
+from scapy_rsvpext.analysis.state import NO_TERMS, Hop, SessionState, State, TrackedSession, Uptime
 from scapy_rsvpext.analysis.tracker import Tracker
-from scapy_rsvpext.codec.wire import Object, first_of
+from scapy_rsvpext.codec.wire import Object, objects_in
 from scapy_rsvpext.protocol import errors
-from scapy_rsvpext.protocol.contents import objects_of
 from scapy_rsvpext.protocol.identity import group_of, lsp_key
-from scapy_rsvpext.protocol.protection import asks_for_protection
 from scapy_rsvpext.units import format_rate
 
 __all__: list[str] = []
@@ -36,6 +33,7 @@ __all__: list[str] = []
 #: A Resv may take this long to follow a change in its Path. Rates are floats, and get rounded.
 _ANSWER_TIME, _ROUNDING = 2.0, 0.99
 _MOST_NOTES = 8
+_WELL = Standing(SessionState.UP, None)
 #: What differs between the words for two sessions with one cause.
 _WHEN = re.compile(r"frame \d+|the [\d.]+ \w?s\b|[\d.]+ \w?s later")
 
@@ -46,8 +44,8 @@ class SenderAssessment:
     #: Each hop's reservation, from the sender's side; and those made on the present route.
     reservations: dict[Hop, Reservation]
     made: list[Reservation]
-    #: The objects of its Path on that route.
-    path: bytes
+    #: Its Path on that route.
+    path: State | None
     requested: float | None
     bandwidth: float | None
     notes: list[str]
@@ -72,16 +70,21 @@ class Assessment:
     moves: list[events.TimelineEvent]
 
     @property
+    def standing(self) -> Standing:
+        return Standing(self.lead.state, self.cause) if self.needs_attention else _WELL
+
+    @property
     def cause(self) -> Hashable:
         """Equal for sessions that need attention for one reason, and None if it needs none."""
-        state, fate = self.lead.state, self.lead.fate
-        refusal = fate.lsp.flow.refusal if fate.lsp.is_seen else None
         if not self.needs_attention:
             return None
+        state, fate = self.lead.state, self.lead.fate
+        refusal = fate.lsp.flow.refusal if fate.lsp.is_seen else None
         if state is SessionState.FAILED and refusal:
             return state, refusal.error["node"], refusal.words
         if state is not SessionState.UP:
-            return state, _WHEN.sub("", self.reason)
+            # The words themselves would be a tenth of a session's memory.
+            return hash(_WHEN.sub("", self.reason))
         if fate.repair and not fate.repair.is_over:
             return "repair", fate.repair.node
         return tuple(_WHEN.sub("", note) for note in self.notes)
@@ -93,26 +96,25 @@ class Assessor:
     def __init__(self, tracker: Tracker, findings: Findings) -> None:
         self.tracker, self.findings = tracker, findings
         self.lifetimes, self.labels = tracker.lifetimes, SharedLabels(findings)
-        self._request_classes = {
-            kind.key[0]
-            for kind in (
-                layers.RSVPSenderTSpec,
-                layers.RSVPMultiInstance,
-                layers.RSVPSessionAttribute,
-                layers.RSVPFastReroute,
-            )
-        }
 
     def session(self, session: TrackedSession) -> Assessment:
         fates = list(map(self.tracker.fates.of, lsps_of(session)))
         senders = list(map(self._sender, fates))
-        up = [sender for sender in senders if sender.fate.outcome.is_up]
-        # A new LSP that is seen only by its backup does not speak for one that is seen itself.
-        lead = (up or [sender for sender in senders if sender.fate.lsp.is_seen] or senders)[-1]
-        uptimes = events.joined([*session.uptimes, *(u for fate in fates for u in fate.uptimes())])
+        lead = senders[0] if len(senders) == 1 else _leading(senders)
+        uptimes = list(session.uptimes)
+        for fate in fates:
+            uptimes += fate.uptimes()
         reason, notes = lead.fate.outcome.reason, list(lead.notes)
         found = Assessment(
-            session, senders, lead, reason, notes, lead.needs_attention, (), uptimes, []
+            session,
+            senders,
+            lead,
+            reason,
+            notes,
+            lead.needs_attention,
+            (),
+            events.joined(uptimes),
+            [],
         )
         moves = list(events.moves(fates)) if len(fates) > 1 else []
         if len(senders) > 1:
@@ -122,7 +124,7 @@ class Assessor:
         if moves:
             found.moves = [event for _, event in moves]
             found.notes.append(found.moves[-1].text)
-        events.check_flapping(session, uptimes, self.findings)
+        events.check_flapping(session, found.uptimes, self.findings)
         return found
 
     def is_active(self, hop: Hop) -> bool:
@@ -143,29 +145,33 @@ class Assessor:
         flow, is_up = fate.lsp.flow, fate.outcome.is_up
         fate.report_lapses(self.findings)
         hops, is_group = downstream_order(flow.hops), group_of(flow.session.wire)
-        reservations = {
-            hop: largest_reservation(hop, self.lifetimes) if is_group else Reservation(hop)
-            for hop in hops
-        }
+        reservations = {}
+        for hop in hops:
+            reservations[hop] = (
+                largest_reservation(hop, self.lifetimes) if is_group else Reservation(hop)
+            )
         if len(hops) > 1:
             active = list(filter(self.is_active, hops))
             hops = [hop for hop in active if hop in fate.hops] or active or hops
-        path = next((hop.path.body for hop in hops if hop.path and hop.path.body), b"")
-        request = objects_of(path, self._request_classes)
-        requested = bandwidth_in(first_of(request, layers.RSVPSenderTSpec))
-        made = [reservations[hop] for hop in hops if reservations[hop].state]
-        amounts = [each.bandwidth for each in made] + [bandwidth_in(flow.trimmed)]
-        # A route is as wide as its narrowest link, and a tree's trunk as its widest branch.
-        bandwidth = (max if is_group else min)((a for a in amounts if a is not None), default=None)
+        path, made = None, []
+        bandwidth = bandwidth_in(flow.trimmed)
+        for hop in hops:
+            path = path or (hop.path if hop.path and hop.path.body else None)
+            if reservations[hop].state:
+                made.append(reservations[hop])
+                bandwidth = _joined(bandwidth, made[-1].terms.bandwidth, bool(is_group))
+        request = path.terms if path else NO_TERMS
+        requested = request.bandwidth
         notes = self._notes(fate)
         if is_group and is_up:
             notes += branch_notes(flow, self.lifetimes)
-        cut = flow.trimmed or first_of(request, layers.RSVPMultiInstance)
+        cut = flow.trimmed or request.is_flexible
         if cut and bandwidth is not None and requested is not None and bandwidth < requested:
             notes.insert(0, f"trimmed from {format_rate(requested)} to {format_rate(bandwidth)}")
         if is_up and made:
             self._check(fate, made, None if cut else requested)
-            notes += self._unprotected(fate, request, made[0])
+            if request.is_protected or made[0].hop.has_pending_preemption:
+                notes += self._unprotected(fate, objects_in(path.body) if path else [], made[0])
         needs_attention = bool(notes) or not is_up
         if flow.confirmed:
             notes.append("the reservation was confirmed")
@@ -179,7 +185,9 @@ class Assessor:
 
     def _notes(self, fate: Fate) -> list[str]:
         history, repair, is_up = fate.lsp.flow.history, fate.repair, fate.outcome.is_up
-        notes = []
+        notes: list[str] = []
+        if not (history or fate.backups or self.tracker.hellos.streams):
+            return notes
         if repair:
             notes.append((repair if is_up else repair._replace(is_over=False)).describe())
         for words, notice in (history.notices or {}).items() if history else ():
@@ -191,8 +199,7 @@ class Assessor:
             if backup.outcome.at and not (repair and backup is repair.backup):
                 what = "was refused" if backup.outcome.state is SessionState.FAILED else "has ended"
                 notes.append(f"its {backup.describe()} {what}: {backup.outcome.reason}")
-        hops = fate.hops if self.tracker.hellos.streams else ()
-        held = [self.lifetimes.holding(state) for hop in hops for state in hop.states()]
+        held = [self.lifetimes.holding(state) for hop in fate.hops for state in hop.states()]
         for outage in filter(None, dict.fromkeys(held)):
             if outage.restart_time:
                 notes.append(f"graceful restart: {outage.describe()}")
@@ -204,7 +211,7 @@ class Assessor:
         """What is wrong with the reservations of an LSP that is up."""
         flow, now = fate.lsp.flow, self.tracker.timeline.now.time
         for reservation in made if lsp_key(flow.sender) else ():
-            resv, path, got = reservation.state, reservation.hop.path, reservation.bandwidth
+            resv, path, got = reservation.state, reservation.hop.path, reservation.terms.bandwidth
             if resv is None or self.lifetimes.ending(resv):
                 continue
             # A Resv that answers no Path, and is not sent again, may never have been taken.
@@ -221,8 +228,6 @@ class Assessor:
 
     def _unprotected(self, fate: Fate, path: list[Object], reservation: Reservation) -> list[str]:
         """Some hops without protection are common, and are notes. None with it is a problem."""
-        if not (asks_for_protection(path) or reservation.hop.has_pending_preemption):
-            return []
         route, resv = reservation.route, reservation.state
         notes = [] if fate.repair else lacking_protection(path, route)
         has_some = any(h.protection for h in route) or any(b.outcome.is_up for b in fate.backups)
@@ -231,6 +236,19 @@ class Assessor:
             self.findings.add("protection-missing", text, resv.last, resv.place)
         preempting = [hop.address for hop in route if hop.preemption_pending]
         return notes + [f"soft preemption is pending at {address}" for address in preempting]
+
+
+def _leading(senders: list[SenderAssessment]) -> SenderAssessment:
+    up = [sender for sender in senders if sender.fate.outcome.is_up]
+    # A new LSP that is seen only by its backup does not speak for one that is seen itself.
+    return (up or [sender for sender in senders if sender.fate.lsp.is_seen] or senders)[-1]
+
+
+def _joined(one: float | None, other: float | None, is_tree: bool) -> float | None:
+    """A route is as wide as its narrowest link, and a tree's trunk as its widest branch."""
+    if one is None or other is None:
+        return other if one is None else one
+    return max(one, other) if is_tree else min(one, other)
 
 
 def _add_failures(found: Assessment, moved: list[Fate]) -> None:

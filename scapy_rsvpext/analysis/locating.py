@@ -7,7 +7,7 @@ from itertools import islice
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Timeline
 from scapy_rsvpext.analysis.neighbors import Direction, Neighbors
-from scapy_rsvpext.analysis.state import Hop, KnownId, TrackedFlow, TrackedSession
+from scapy_rsvpext.analysis.state import Hop, KnownId, Terms, TrackedFlow, TrackedSession
 from scapy_rsvpext.codec.variable import shown
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.protocol.identity import (
@@ -42,6 +42,8 @@ class Signal:
     in_heartbeat: bool = False
     bundled: bool = False
     ttl: int = 0
+    #: By sender, what a Path or Resv says; read when the first is needed.
+    terms: dict[bytes, Terms] | None = None
 
 
 class Locator:
@@ -80,7 +82,8 @@ class Locator:
             flows = [self._on_link(session, sender, signal) for sender in named]
         else:
             flows = [self.flow(session, sender) for sender in named]
-        signal.hops = [self._hop(flow, signal) for flow in flows]
+        for flow in flows:
+            signal.hops.append(self._hop(flow, signal))
         return session
 
     def find(self, message: Message) -> TrackedSession | None:
@@ -99,10 +102,11 @@ class Locator:
 
     def flow(self, session: TrackedSession, sender: bytes) -> TrackedFlow:
         flows = session.flows
-        if sender not in flows:
-            flows[sender] = flows.pop(b"", TrackedFlow(session, sender, self.timeline.now))
-            flows[sender].sender = sender
-        return flows[sender]
+        flow = flows.get(sender)
+        if flow is None:
+            flow = flows.pop(b"", None) or TrackedFlow(session, sender, self.timeline.now)
+            flows[sender], flow.sender = flow, sender
+        return flow
 
     def _unnamed(self, session: TrackedSession, signal: Signal) -> list[TrackedFlow]:
         """A whole message without a sender is about all on its link, and a cut one about one."""
@@ -162,21 +166,13 @@ class Locator:
             upstream, downstream = signal.src, signal.dst if signal.direct else None
         else:
             upstream, downstream = signal.dst, signal.src
-        near = [h for h in flow.hops if h.upstream == upstream]
-        near = near or [h for h in flow.hops if kind in UPSTREAM and upstream in h.aliases]
-        hop = next((h for h in near if item and h.lih == lih), None)
-        if hop is None and kind is layers.RSVPPath:
-            if hop := next((h for h in near if h.path is None), None):
-                hop.lih = lih
-        elif hop is None:
-            near = [h for h in near if h.downstream == downstream] or [
-                h for h in near if not (h.downstream and downstream and item)
-            ]
-            hop = near[-1] if near else None
+        hop = _known_hop(flow, kind, upstream, downstream, lih if item else None)
         if hop is None:
             if len(flow.hops) >= _MOST_HOPS:
                 self.forget_hop(flow.hops.pop(0))
-            hop = Hop(flow, upstream, lih, self.timeline.now, Direction(upstream, None))
+            known = self.neighbors.direction(upstream, downstream) if downstream else None
+            direction = known or Direction(upstream, None)
+            hop = Hop(flow, upstream, lih, self.timeline.now, direction, downstream)
             flow.hops.append(hop)
         # A PathErr has no RSVP_HOP, and may come from any address of its sender.
         if downstream and (item or not hop.downstream):
@@ -203,6 +199,29 @@ class Locator:
         self.close_hop(hop)
         for state in hop.states():
             state.name_by(None)
+
+
+def _known_hop(
+    flow: TrackedFlow, kind: type, upstream: str, downstream: str | None, lih: int | None
+) -> Hop | None:
+    """``lih`` is None for a message without RSVP_HOP."""
+    if not flow.hops:
+        return None
+    for hop in flow.hops:
+        if hop.upstream == upstream and hop.lih == lih:
+            return hop
+    near = _hops_from(flow, upstream)
+    near = near or [hop for hop in flow.hops if kind in UPSTREAM and upstream in hop.aliases]
+    for hop in near:
+        if hop.lih == lih or (kind is layers.RSVPPath and hop.path is None):
+            hop.lih = lih or 0
+            return hop
+    if kind is layers.RSVPPath:
+        return None
+    near = [hop for hop in near if hop.downstream == downstream] or [
+        hop for hop in near if not (hop.downstream and downstream and lih is not None)
+    ]
+    return near[-1] if near else None
 
 
 def _hops_from(flow: TrackedFlow, upstream: str) -> list[Hop]:

@@ -4,6 +4,7 @@ The rules are those of RFC 2961 §2 and of the scalability draft's §9 and §11.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -15,7 +16,7 @@ from scapy_rsvpext.layers.fem_redo import RUNS_REDO, Phase
 from scapy_rsvpext.layers.restart import RI_RSVP
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.scalability import DraftFlag
-from scapy_rsvpext.protocol.contents import exactly
+from scapy_rsvpext.protocol.contents import exactly, is_plain
 from scapy_rsvpext.protocol.ordering import order_key
 from scapy_rsvpext.protocol.summary import summarize
 
@@ -42,6 +43,7 @@ ANSWERS = (layers.RSVPDraftAck, layers.RSVPMessageRequest)
 _STATE = (layers.RSVPPath, layers.RSVPResv)
 #: A node that drops a flag must have said so this often before its neighbour is blamed.
 _TOLD = 3
+_NOTHING: Mapping[str, float] = {}
 
 
 class Counts(dict[str, int]):
@@ -74,15 +76,31 @@ class Direction:
     src: str
     dst: str | None
     messages: Counts = field(default_factory=Counts)
-    counts: Counts = field(default_factory=Counts)
+    _counts: Counts | None = None
     #: When each extension was first advertised.
-    shown: dict[str, float] = field(default_factory=dict)
+    shown: Mapping[str, float] = field(default_factory=lambda: _NOTHING)
     #: How many messages in a row have left each extension out.
     denied: dict[str, int] = field(default_factory=dict)
     used: frozenset[str] = frozenset()
     ack_times: tuple[float, float, float] = (math.inf, 0.0, 0.0)
     heartbeats: HeartbeatHistory | None = None
     merged: "Direction | None" = None
+
+    @property
+    def counts(self) -> Counts:
+        """Made on first use, since many directions have none."""
+        if self._counts is None:
+            self._counts = Counts()
+        return self._counts
+
+    def take_over(self, loose: "Direction") -> None:
+        """Add what ``loose`` has counted."""
+        loose.merged = self
+        self.messages.add(loose.messages)
+        if loose._counts:
+            self.counts.add(loose._counts)
+        for extension in loose.used:
+            self.use(extension)
 
     @property
     def real(self) -> "Direction":
@@ -94,7 +112,8 @@ class Direction:
 
     def state(self, extension: str, advertised: object, now: float) -> None:
         if advertised:
-            self.shown.setdefault(extension, now)
+            if extension not in self.shown:
+                self.shown = {**self.shown, extension: now}
             self.denied.pop(extension, None)
         else:
             self.denied[extension] = self.denied.get(extension, 0) + 1
@@ -135,11 +154,14 @@ class Neighbors:
 
     def pairs(self) -> list[Direction]:
         """For each pair of neighbours, the direction that is older of those with messages."""
-        found: dict[Direction | None, None] = {}
+        found: list[Direction] = []
+        seconds: set[Direction] = set()
         for direction in self.directions.values():
-            if direction.messages and self.reverse(direction) not in found:
-                found[direction] = None
-        return list(filter(None, found))
+            if direction.messages and direction not in seconds:
+                found.append(direction)
+                if back := self.reverse(direction):
+                    seconds.add(back)
+        return found
 
     def agreed(self, direction: Direction) -> list[str]:
         """The extensions that both sides offer."""
@@ -152,18 +174,15 @@ class Neighbors:
         """The extensions that any node has used, or any two have agreed on."""
         found: set[str] = set()
         for direction in self.directions.values():
-            found.update(direction.used, self.agreed(direction) if direction.shown else ())
+            if direction.used or direction.shown:
+                found.update(direction.used, self.agreed(direction))
         return frozenset(found)
 
     def merge(self, loose: Direction, dst: str | None) -> Direction:
         """Book what was sent to an unknown neighbour, now that it is known or never will be."""
         whole = self.direction(loose.src, dst)
         if loose.merged is None and loose is not whole:
-            loose.merged = whole
-            whole.messages.add(loose.messages)
-            whole.counts.add(loose.counts)
-            for extension in loose.used:
-                whole.use(extension)
+            whole.take_over(loose)
             # As in see(), only the draft's flags take Base back; a Path without any does not.
             if BASE in whole.shown and "compressed" not in (*loose.shown, *loose.denied):
                 loose.denied.pop(BASE, None)
@@ -176,8 +195,12 @@ class Neighbors:
     def see(self, message: Message, direction: Direction) -> None:
         """Learn what a message advertises, and check what it uses."""
         kind, now = message.kind, self.timeline.now.time
-        direction.messages[message.title] += 1
+        direction.messages[kind.title] += 1
         direction.state(REDUCTION, message.flags & REFRESH_REDUCTION, now)
+        if is_plain(message):
+            if BASE not in direction.shown:
+                direction.state(BASE, False, now)
+            return
         carrier = message.get(layers.RSVPDraftMessageId) or message.get(layers.RSVPListDescriptor)
         if kind in ANSWERS:
             direction.state(BASE, True, now)

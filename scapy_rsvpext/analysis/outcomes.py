@@ -38,14 +38,16 @@ def is_over(flow: TrackedFlow, lifetimes: Lifetimes) -> bool:
 
 def judge(hops: list[Hop], refusal: Rejection | None, lifetimes: Lifetimes) -> Judgement:
     """What first went wrong on the present route decides."""
-    endings = {state: lifetimes.ending(state) for hop in hops for state in hop.states()}
-    reserved = [hop for hop in hops if _is_reserved(hop, endings)]
-    causes = [
-        (ending, state)
-        for state, ending in endings.items()
-        if ending and state.hop not in reserved and not _was_left(state, ending, hops, reserved)
-    ]
-    ending, state = min(causes, key=lambda cause: cause[0].at.time, default=(None, None))
+    endings: dict[State, StateEnd | None] = {}
+    reserved = []
+    for hop in hops:
+        for each in hop.states():
+            endings[each] = lifetimes.ending(each)
+        if hop.resvs and _is_reserved(hop, endings):
+            reserved.append(hop)
+    if refusal is None and reserved and len(reserved) == len(hops):
+        return Judgement(SessionState.UP, _up_words(reserved))
+    ending, state = _first_loss(endings, hops, reserved)
     if refusal and _is_of_old_route(refusal, reserved):
         refusal = None
     if refusal and refusal.standing and not _follows(refusal, ending):
@@ -75,9 +77,20 @@ def judge(hops: list[Hop], refusal: Rejection | None, lifetimes: Lifetimes) -> J
     return Judgement(SessionState.PENDING, _waiting_words(waiting, bool(reserved), lifetimes))
 
 
+def _first_loss(
+    endings: dict[State, StateEnd | None], hops: list[Hop], reserved: list[Hop]
+) -> tuple[StateEnd | None, State | None]:
+    causes = [
+        (ending, state)
+        for state, ending in endings.items()
+        if ending and state.hop not in reserved and not _was_left(state, ending, hops, reserved)
+    ]
+    return min(causes, key=lambda cause: cause[0].at.time) if causes else (None, None)
+
+
 def _is_reserved(hop: Hop, endings: dict[State, StateEnd | None]) -> bool:
     has_path = hop.path is None or not endings[hop.path]
-    return has_path and any(not endings[resv] for resv in hop.resvs.values())
+    return has_path and not all(map(endings.get, hop.resvs.values()))
 
 
 def _is_obscured(hop: Hop, lifetimes: Lifetimes) -> bool:
@@ -144,11 +157,9 @@ def _aftermath(
 
 
 def _up_words(reserved: list[Hop]) -> str:
-    resvs = [resv for hop in reserved for resv in hop.resvs.values() if not resv.ended]
-    words = f"reserved since frame {min(resv.first.frame for resv in resvs)}"
-    if all(hop.path is None for hop in reserved):
-        words += "; the capture has its Resv and no Path"
-    return words
+    since = min([r.first.frame for hop in reserved for r in hop.resvs.values() if not r.ended])
+    lacks_path = not any(hop.path for hop in reserved)
+    return f"reserved since frame {since}" + "; the capture has its Resv and no Path" * lacks_path
 
 
 def _waiting_words(waiting: list[Hop], partly: bool, lifetimes: Lifetimes) -> str:

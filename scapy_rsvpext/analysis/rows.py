@@ -72,7 +72,8 @@ class SessionRows:
         return tuple(sorted(dict.fromkeys(timeline + found.moves), key=lambda event: event.time))
 
     def _sender(self, found: SenderAssessment) -> SenderReport:
-        fate, made, path = found.fate, found.made, objects_in(found.path)
+        fate, made = found.fate, found.made
+        path = objects_in(found.path.body) if found.path else []
         lsp, flow, repair = fate.lsp, fate.lsp.flow, fate.repair
         has_failed = found.state is SessionState.FAILED
         recorded = made[0].record_route if made else None
@@ -85,8 +86,8 @@ class SessionRows:
             lsp_id=flow.lsp_id,
             requested=found.requested,
             bandwidth=None if has_failed else found.bandwidth,
-            style=made[0].style if made else None,
-            labels=[each.label for each in made if each.label is not None],
+            style=made[0].terms.style if made else None,
+            labels=[each.terms.label for each in made if each.terms.label is not None],
             explicit_route=_route(first_of(path, layers.RSVPExplicitRoute), RSVPEroSubobject),
             recorded_route=_route(recorded or behind, RSVPRroSubobject),
             protection=describe_protection(path, recorded),
@@ -112,8 +113,8 @@ class SessionRows:
         return HopReport(
             hop.upstream,
             hop.downstream,
-            reservation.label,
-            reservation.bandwidth,
+            reservation.terms.label,
+            reservation.terms.bandwidth,
             _refresh(hop.path or reservation.state, lifetimes),
             self.assessor.is_active(hop),
         )

@@ -60,6 +60,22 @@ class PendingChange(NamedTuple):
     objects: frozenset[bytes]
 
 
+class Terms(NamedTuple):
+    """What a Path asks for, or a Resv gives to one sender. It saves decoding them again."""
+
+    bandwidth: float | None = None
+    #: Of a Path: whether it asks for protection, and whether it would take less (MULTI_INSTANCE).
+    is_protected: bool = False
+    is_flexible: bool = False
+    #: Of a Resv.
+    style: str | None = None
+    label: int | None = None
+    is_mpls: bool = False
+
+
+NO_TERMS = Terms()
+
+
 @dataclass(slots=True, eq=False)
 class State:
     """Path or reservation state, as kept alive by the node at ``sender``."""
@@ -71,6 +87,7 @@ class State:
     last: Moment
     #: The objects of its last whole message, less those that concern one hop's delivery.
     body: bytes = b""
+    terms: Terms = NO_TERMS
     sent: float = 0.0
     #: When an answer last showed that its receiver holds it.
     proven_at: float = -math.inf

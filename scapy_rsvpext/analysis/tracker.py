@@ -21,13 +21,13 @@ from scapy_rsvpext.analysis.procedures.repairs import lsps_of
 from scapy_rsvpext.analysis.procedures.signalling import Signalling
 from scapy_rsvpext.analysis.procedures.summary_frr import SummaryFrr
 from scapy_rsvpext.analysis.savings import Savings
-from scapy_rsvpext.analysis.state import Notice, TrackedSession
+from scapy_rsvpext.analysis.state import Notice, State, TrackedSession
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
 from scapy_rsvpext.datagram import header_size
-from scapy_rsvpext.protocol.contents import exactly
+from scapy_rsvpext.protocol.contents import exactly, is_plain
 from scapy_rsvpext.protocol.heartbeats import heartbeat_parts
 from scapy_rsvpext.protocol.identity import (
     DOWNSTREAM,
@@ -89,7 +89,7 @@ class Tracker:
 
     def _take(self, captured: Captured, message: Message, bundled: bool) -> int:
         """Returns how many of the message's bytes are refreshes."""
-        is_bundle = issubclass(message.kind, layers.RSVPBundle)
+        is_bundle = message.kind.is_bundle
         self.messages += not is_bundle
         if (message.problems or not message.whole) and not self._is_usable(captured, message):
             return 0
@@ -158,7 +158,8 @@ class Tracker:
         signal = Signal(message, src, dst, direct, bundled=bundled, ttl=captured.ttl)
         session = self.locator.locate(signal)
         hop = signal.hops[0] if signal.hops else None
-        if mark := exactly(message, layers.RSVPRedoMark):
+        has_more = not is_plain(message)
+        if has_more and (mark := exactly(message, layers.RSVPRedoMark)):
             signal.serial = mark["instance"], mark["serial"]
         if hop and kind in DOWNSTREAM:
             direction = hop.direction
@@ -168,9 +169,10 @@ class Tracker:
             direction = self._direction(signal, session)
             self.hellos.see(message, src, dst, captured.ttl)
         self.neighbors.see(message, direction)
-        if signature := message.get(layers.RSVPIntegrity):
-            self.authentication.see(message, signature, direction)
-        signal.entry = self.delivery.introduce(message, direction, hop)
+        if has_more:
+            if signature := message.get(layers.RSVPIntegrity):
+                self.authentication.see(message, signature, direction)
+            signal.entry = self.delivery.introduce(message, direction, hop)
         if hop:
             refresh = self._apply(signal)
             if kind is layers.RSVPPath:
@@ -183,10 +185,11 @@ class Tracker:
             )
         if session and self.on_signal:
             self.on_signal(session, signal, refresh)
-        self.delivery.follow(message, direction)
-        if beat := exactly(message, layers.RSVPHeartbeatState):
-            for notice in message.all(layers.RSVPTeardownNotice):
-                self._notice(signal, notice, beat["src_instance"])
+        if has_more:
+            self.delivery.follow(message, direction)
+            if beat := exactly(message, layers.RSVPHeartbeatState):
+                for notice in message.all(layers.RSVPTeardownNotice):
+                    self._notice(signal, notice, beat["src_instance"])
         return refresh or kind in SUMMARY_REFRESHES
 
     def _apply(self, signal: Signal) -> bool:
@@ -279,12 +282,14 @@ class Tracker:
     def finish(self) -> None:
         """After the last message."""
         flows = [f for session in self.locator.sessions.values() for f in session.flows.values()]
+        states: list[State] = []
         for flow in flows:
             for hop in flow.hops:
                 self.locator.close_hop(hop)
-            for state in flow.states():
-                self.signalling.forwarding.finish(state)
-        self.savings.add(state for flow in flows for state in flow.states())
+                states += hop.states()
+        for state in states:
+            self.signalling.forwarding.finish(state)
+        self.savings.add(states)
         self.delivery.exchanges.finish()
         self.ids.finish()
         self.hellos.join_node_ids()

@@ -1,11 +1,9 @@
 """Picking objects out of a message."""
 
-from collections.abc import Container
 from functools import cache
 
 from scapy_rsvpext import codepoints, layers
-from scapy_rsvpext.codec.framing import split_objects
-from scapy_rsvpext.codec.wire import Message, Object, parse_object
+from scapy_rsvpext.codec.wire import Message, Object
 
 __all__: list[str] = []
 
@@ -18,6 +16,22 @@ _DELIVERY = (
     layers.RSVPRedoMark,
     layers.RSVPResvConfirm,
 )
+#: The objects of an everyday Path or Resv.
+_PLAIN_CLASSES = frozenset(
+    kind.key[0]
+    for kind in (
+        *(layers.RSVPSession, layers.RSVPHop, layers.RSVPTimeValues, layers.RSVPStyle),
+        *(layers.RSVPSenderTemplate, layers.RSVPSenderTSpec, layers.RSVPAdspec),
+        *(layers.RSVPFlowSpec, layers.RSVPFilterSpec, layers.RSVPLabel, layers.RSVPLabelRequest),
+        *(layers.RSVPExplicitRoute, layers.RSVPRecordRoute, layers.RSVPSessionAttribute),
+    )
+)
+_STATE_MESSAGES = (layers.RSVPPath, layers.RSVPResv)
+
+
+def is_plain(message: Message) -> bool:
+    """Whether it is a Path or Resv with no message ID, INTEGRITY or object of an extension."""
+    return message.kind in _STATE_MESSAGES and _PLAIN_CLASSES.issuperset(message.by_class)
 
 
 def exactly(message: Message, kind: type) -> Object | None:
@@ -26,12 +40,6 @@ def exactly(message: Message, kind: type) -> Object | None:
     if first is None or first.kind is kind:
         return first
     return next((item for item in message.objects if item.kind is kind), None)
-
-
-def objects_of(body: bytes, classes: Container[int]) -> list[Object]:
-    """The objects with these class numbers. The others are not decoded."""
-    pieces, _ = split_objects(body, 0, len(body))
-    return [parse_object(piece) for piece in pieces if piece[2] in classes]
 
 
 @cache

@@ -74,8 +74,9 @@ def sender_key(item: Object) -> bytes:
 
 def senders_of(message: Message) -> list[bytes]:
     """The key of each sender that a message names, once. For RSVP-TE a sender is an LSP."""
-    named = message.all(RSVPSenderTemplate if message.kind in _BY_TEMPLATE else RSVPFilterSpec)
-    return list(dict.fromkeys(map(sender_key, named)))
+    class_num = (RSVPSenderTemplate if message.kind in _BY_TEMPLATE else RSVPFilterSpec).key[0]
+    named = [sender_key(item) for item in message.objects if item.class_num == class_num]
+    return named if len(named) < 2 else list(dict.fromkeys(named))
 
 
 def template_of(sender: bytes) -> bytes:
@@ -136,5 +137,7 @@ def is_sent_to_neighbor(message: Message, ip_destination: str) -> bool:
 
 def interface_addresses(hop: Object | None) -> tuple[str, ...]:
     """RFC 3473 §8.1: an IF_ID hop names data interfaces beside its control address."""
-    tlvs = hop.values.get("tlvs", ()) if hop else ()
+    tlvs = hop.values.get("tlvs") if hop else None
+    if not tlvs:
+        return ()
     return tuple(tlv["address"] for tlv in tlvs if isinstance(tlv.get("address"), str))

@@ -20,4 +20,10 @@ def lifetime(refresh_period: float, missed_refreshes: int = 3) -> float:
 def refresh_period_of(message: Message, default: float = DEFAULT_PERIOD) -> float:
     """R in seconds, as TIME_VALUES gives it; ``default`` if that is absent or zero."""
     item = message.get(RSVPTimeValues)
-    return (item.values.get("refresh_period", 0) / 1000 if item else 0) or default
+    return (_seconds(item.values.get("refresh_period", 0)) if item else 0) or default
+
+
+@lru_cache(maxsize=64)
+def _seconds(milliseconds: int) -> float:
+    """Cached so that all states with one period share one float."""
+    return milliseconds / 1000

@@ -7,6 +7,7 @@ from scapy_rsvpext.protocol.routes import recorded_hops
 
 __all__: list[str] = []
 
+_ATTRIBUTE, _FAST_REROUTE = layers.RSVPSessionAttribute.key[0], layers.RSVPFastReroute.key[0]
 _DESIRED = {LOCAL_DESIRED: "local", BANDWIDTH_DESIRED: "bandwidth", NODE_DESIRED: "node"}
 #: In FAST_REROUTE (§4.1).
 _METHODS = {0x01: "detour", 0x02: "bypass"}
@@ -24,7 +25,12 @@ def desired_protection(path: list[Object]) -> list[str]:
 
 def asks_for_protection(path: list[Object]) -> bool:
     """§6: by the flag, by a FAST_REROUTE, or by both."""
-    return "local" in desired_protection(path) or bool(first_of(path, layers.RSVPFastReroute))
+    for item in path:
+        if item.class_num == _FAST_REROUTE:
+            return True
+        if item.class_num == _ATTRIBUTE and item.values.get("flags", 0) & LOCAL_DESIRED:
+            return True
+    return False
 
 
 def desired_method(path: list[Object]) -> str | None:

@@ -99,13 +99,15 @@ class ReportView:
 
     def _answers(self, report: Report, standings: list[Standing], order: list[int]) -> None:
         """Sessions that need attention for one reason are told together."""
-        groups: dict[object, list[int]] = {}
+        firsts: dict[object, int] = {}
+        later: dict[int, list[int]] = {}
         # A teardown is usually meant, so it comes last.
         for n in sorted(order, key=lambda n: standings[n].state is SessionState.TORN_DOWN):
-            if standings[n].cause is not None:
-                groups.setdefault(standings[n].cause, []).append(n)
-        for index, *others in self._some(list(groups.values()), _ANSWERS, "answer"):
-            first = report.sessions[index]
+            cause = standings[n].cause
+            if cause is not None and firsts.setdefault(cause, n) != n:
+                later.setdefault(firsts[cause], []).append(n)
+        for index in self._some(list(firsts.values()), _ANSWERS, "answer"):
+            first, others = report.sessions[index], later.get(index)
             self.console.print()
             is_up = first.state is SessionState.UP
             title = f"{first.title} {first.state.predicate}{', but' * is_up}"

@@ -34,6 +34,8 @@ class TimelineEvent:
 
 def joined(uptimes: list[Uptime]) -> list[Uptime]:
     """A session is up while any of its senders is."""
+    if len(uptimes) < 2:
+        return uptimes
     found: list[Uptime] = []
     for uptime in sorted(uptimes, key=lambda each: each.began.time):
         if not found or uptime.began.time > _end(found[-1]):
@@ -65,6 +67,8 @@ def state_events(first: Moment, uptimes: list[Uptime], last: Fate) -> list[Timel
 
 
 def check_flapping(session: TrackedSession, uptimes: list[Uptime], findings: Findings) -> None:
+    if len(uptimes) < _FLAPS:
+        return
     downs = [uptime.ended for uptime in uptimes if uptime.ended]
     # Messages that are cut before their sender do not show whether a new LSP was up in time.
     if len(downs) >= _FLAPS and not session.has_unnamed:

@@ -45,6 +45,8 @@ class Fate:
     leaves: dict[str, Judgement]
 
     def report_lapses(self, findings: Findings) -> None:
+        if self.outcome.is_up and not self.leaves:
+            return
         lapses = {o.lapsed: o.ending for o in (self.outcome, *self.leaves.values()) if o.lapsed}
         for state, ending in lapses.items():
             if ending:
@@ -73,7 +75,13 @@ class Fates:
         self.repairs, self.trees = Repairs(lifetimes), LeafStates(lifetimes)
 
     def of(self, lsp: TrackedLsp) -> Fate:
-        flow, backups = lsp.flow, self.repairs.backups(lsp)
+        flow = lsp.flow
+        if len(flow.hops) == 1 and not (
+            lsp.backups or flow.history or flow.refusal or is_p2mp(flow.session.wire)
+        ):
+            # No procedure has a say in what became of it.
+            return Fate(lsp, judge(flow.hops, None, self.lifetimes), flow.hops, [], None, {})
+        backups = self.repairs.backups(lsp)
         lost = self.repairs.made_good(flow, backups) if lsp.is_seen else {}
         repair = self.repairs.repair(lsp, backups, lost)
         hops = [hop for hop in flow.hops if hop not in lost] if lsp.is_seen else []

@@ -33,7 +33,7 @@ def has_other_branch(hops: list[Hop], refusal: Rejection, lifetimes: Lifetimes) 
 def largest_reservation(hop: Hop, lifetimes: Lifetimes) -> Reservation:
     """§2.2: a link with several next hops holds the largest of their requests."""
     made = [Reservation(hop, resv) for resv in _granted([hop], hop.flow.refusal, lifetimes)]
-    return max(made, key=lambda each: each.bandwidth or 0) if made else Reservation(hop)
+    return max(made, key=lambda each: each.terms.bandwidth or 0) if made else Reservation(hop)
 
 
 def branch_notes(flow: TrackedFlow, lifetimes: Lifetimes) -> list[str]:

@@ -2,12 +2,11 @@
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings, Parties
-from scapy_rsvpext.analysis.state import Hop, State, TrackedSession
-from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
+from scapy_rsvpext.analysis.state import NO_TERMS, Hop, State, Terms, TrackedSession
+from scapy_rsvpext.codec.wire import Message, Object, first_of, objects_in, parse_object
 from scapy_rsvpext.layers.errorcodes import STYLE_NAMES
 from scapy_rsvpext.layers.rfc2210 import bandwidth_of
-from scapy_rsvpext.protocol.contents import objects_of
-from scapy_rsvpext.protocol.descriptors import SenderFilter, flow_descriptors, style_of
+from scapy_rsvpext.protocol.descriptors import flow_descriptors, style_of
 from scapy_rsvpext.protocol.identity import leaves_of
 from scapy_rsvpext.protocol.protection import asks_for_protection, desired_protection
 from scapy_rsvpext.protocol.routes import RecordedHop, recorded_hops
@@ -16,47 +15,24 @@ __all__: list[str] = []
 
 #: Labels below this are reserved, the nulls among them (RFC 3032 §2.1).
 _FIRST_LABEL = 16
-#: All of a flow descriptor list but the routes and leaves, which take longest to decode.
-_DESCRIPTOR_CLASSES = {
-    kind.key[0]
-    for kind in (layers.RSVPStyle, layers.RSVPFlowSpec, layers.RSVPFilterSpec, layers.RSVPLabel)
-}
-_NO_FILTER = SenderFilter(b"")
+_NO_RESERVATION = {style: Terms(style=name) for style, name in STYLE_NAMES.items()}
 
 
 class Reservation:
     """What the latest Resv on a hop says of the hop's own sender."""
 
-    __slots__ = ("bandwidth", "hop", "is_mpls", "label", "state", "style")
+    __slots__ = ("hop", "state", "terms")
 
     def __init__(self, hop: Hop, state: State | None = None) -> None:
         self.hop, self.state = hop, state or _latest_resv(hop)
-        self.style: str | None = None
-        self.bandwidth: float | None = None
-        self.label: int | None = None
-        self.is_mpls = False
-        if self.state:
-            objects = objects_of(self.state.body, _DESCRIPTOR_CLASSES)
-            style, flowspec, ours = self._select(objects)
-            self.style = STYLE_NAMES.get(style)
-            self.bandwidth = bandwidth_in(parse_object(flowspec) if flowspec else None)
-            self.label = ours.label if isinstance(ours.label, int) else None
-            label = first_of(objects, layers.RSVPLabel)
-            self.is_mpls = label is not None and label.kind is layers.RSVPLabel
-
-    def _select(self, objects: list[Object]) -> tuple[int, bytes, SenderFilter]:
-        """The style, and the FLOWSPEC and filter that are for the hop's sender."""
-        style = style_of(first_of(objects, layers.RSVPStyle))
-        flowspec, ours = b"", _NO_FILTER
-        for descriptor in flow_descriptors(objects, style):
-            for each in descriptor.filters:
-                if each.sender in (b"", self.hop.flow.sender):
-                    flowspec, ours = descriptor.flowspec, each
-        return style, flowspec, ours
+        self.terms = self.state.terms if self.state else NO_TERMS
 
     @property
     def record_route(self) -> Object | None:
-        return self._select(objects_in(self.state.body))[2].record_route if self.state else None
+        objects = objects_in(self.state.body) if self.state else []
+        style = style_of(first_of(objects, layers.RSVPStyle))
+        filters = (each for found in flow_descriptors(objects, style) for each in found.filters)
+        return {each.sender: each.record_route for each in filters}.get(self.hop.flow.sender)
 
     @property
     def route(self) -> tuple[RecordedHop, ...]:
@@ -68,11 +44,32 @@ class Reservation:
         return leaves_of(objects_in(self.state.body), self.hop.flow.sender) if self.state else []
 
 
+def terms_of(message: Message) -> dict[bytes, Terms]:
+    """By sender. Those under the empty key hold for any sender that is not named."""
+    if message.kind is layers.RSVPPath:
+        requested = bandwidth_in(message.get(layers.RSVPSenderTSpec))
+        is_flexible = message.get(layers.RSVPMultiInstance) is not None
+        return {b"": Terms(requested, asks_for_protection(message.objects), is_flexible)}
+    style, item = style_of(message.get(layers.RSVPStyle)), message.get(layers.RSVPLabel)
+    name, is_mpls = STYLE_NAMES.get(style), item is not None and item.kind is layers.RSVPLabel
+    found = {b"": _NO_RESERVATION.get(style, NO_TERMS)}
+    for descriptor in flow_descriptors(message.objects, style):
+        flowspec = descriptor.flowspec
+        bandwidth = bandwidth_of(parse_object(flowspec).values) if flowspec else None
+        for each in descriptor.filters:
+            label = each.label if isinstance(each.label, int) else None
+            found[each.sender] = Terms(bandwidth, False, False, name, label, is_mpls)
+    return found
+
+
 def _latest_resv(hop: Hop) -> State | None:
-    resvs = [resv for resv in hop.resvs.values() if resv.body]
-    if len(resvs) > 1:
-        return max(resvs, key=lambda resv: (not resv.ended, resv.last))
-    return resvs[0] if resvs else None
+    latest = None
+    for resv in hop.resvs.values():
+        if resv.body and (
+            not latest or (not resv.ended, resv.last) > (not latest.ended, latest.last)
+        ):
+            latest = resv
+    return latest
 
 
 def bandwidth_in(spec: Object | None) -> float | None:
@@ -110,8 +107,8 @@ class SharedLabels:
         self._given: dict[tuple[str, str, int], TrackedSession] = {}
 
     def add(self, reservation: Reservation, state: State) -> None:
-        label, hop = reservation.label, reservation.hop
-        if label is None or label < _FIRST_LABEL or not reservation.is_mpls:
+        label, hop = reservation.terms.label, reservation.hop
+        if label is None or label < _FIRST_LABEL or not reservation.terms.is_mpls:
             return
         session = hop.flow.session
         first = self._given.setdefault((state.sender, hop.upstream, label), session)

@@ -9,6 +9,7 @@ from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.locating import Locator, Signal
 from scapy_rsvpext.analysis.neighbors import BASE, Neighbors
 from scapy_rsvpext.analysis.procedures.forwarding import Forwarding
+from scapy_rsvpext.analysis.procedures.reservations import terms_of
 from scapy_rsvpext.analysis.state import (
     Hop,
     KnownId,
@@ -91,7 +92,8 @@ class Signalling:
         now, entry = self.timeline.now, signal.entry
         was_there = bool(state.body) and not state.ended
         message = signal.message
-        if not message.whole and state.body.startswith(body):
+        is_read = message.whole or not state.body.startswith(body)
+        if not is_read:
             body = state.body
         same = was_there and body == state.body
         if was_there:
@@ -104,6 +106,9 @@ class Signalling:
             self.forwarding.repeated(state)
         if not same:
             state.body, state.period = body, refresh_period_of(message)
+            if is_read:
+                terms = signal.terms = signal.terms or terms_of(message)
+                state.terms = terms.get(state.hop.flow.sender) or terms[b""]
             if not message.whole and not message.get(layers.RSVPTimeValues):
                 state.period = _UNKNOWN_PERIOD
             self.timeline.shortest_period = min(self.timeline.shortest_period, state.period)
@@ -158,8 +163,10 @@ class Signalling:
 
     def _resv(self, signal: Signal) -> bool:
         now, body, refresh = self.timeline.now, state_objects(signal.message), False
-        marks = signal.message.all(layers.RSVPRedoMark)
-        held = any(m.kind is layers.RSVPRedoMark and m["flags"] & HELD for m in marks)
+        held = signal.serial and any(
+            mark.kind is layers.RSVPRedoMark and mark["flags"] & HELD
+            for mark in signal.message.all(layers.RSVPRedoMark)
+        )
         for hop in signal.hops:
             state = self._state(hop, "Resv", signal)
             if state is None:
@@ -178,7 +185,8 @@ class Signalling:
                         hop.setup_time = took
             if not same and hop.refused:
                 flow.trimmed = None
-            self.retried(state, changed=not same, whole=True)
+            if flow.refusal:
+                self.retried(state, changed=not same, whole=True)
         return refresh
 
     def retried(self, state: State, *, changed: bool, whole: bool) -> None:

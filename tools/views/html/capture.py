@@ -178,7 +178,7 @@ def _problems(report: Report, rows: int | None) -> Iterator[Markup]:
     yield _left_out(report.problems, rows, "problem")
 
 
-def _neighbors(pairs: list[NeighborReport], rows: int | None) -> Iterator[Markup]:
+def _neighbors(pairs: Sequence[NeighborReport], rows: int | None) -> Iterator[Markup]:
     cells = [
         (
             each.src,
