@@ -16,7 +16,7 @@ $(VENV)/.test-tools: $(VENV)/.installed
 	@touch $@
 
 demo: install
-	$(BIN)/rsvpext dissect pcaps/scalability.pcap --format tree
+	$(BIN)/rsvpext analyze pcaps/outage.pcap
 	$(BIN)/rsvpext probe --demo
 
 test: $(VENV)/.test-tools

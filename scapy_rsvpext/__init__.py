@@ -5,7 +5,7 @@ from typing import Any
 
 from scapy_rsvpext.loading import Finder as _Finder
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = ["__version__", "scapy_ext"]
 

@@ -42,6 +42,7 @@ WORKING = [
     "ids encode 1-5",
     "objects SESSION",
     "wireshark -o rsvpext.lua",
+    "samples",
     "shell",
 ]
 # None of these gets as far as a socket.

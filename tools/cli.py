@@ -15,13 +15,45 @@ from scapy_rsvpext.tools import commands
 from scapy_rsvpext.tools.interrupts import dying_cleanly
 from scapy_rsvpext.tools.terminal import complain, discard
 
+#: The list in ``--help``. It is written out so that the help imports no command.
+JOBS = {
+    "Read traffic": {
+        "analyze": "Say which LSPs are down in a capture, and why",
+        "dissect": "Decode, check and filter messages; export their fields",
+        "sniff": "Watch messages, or a table of LSPs, on an interface",
+        "wireshark": "Make a plug-in that shows our decoding in Wireshark",
+    },
+    "Make traffic": {
+        "craft": "Build a capture from a spec or options, or edit one",
+        "send": "Send messages, and show the answers",
+        "shell": "Start Scapy's shell with the RSVP layers loaded",
+    },
+    "Test a router": {
+        "probe": "Find out what it supports",
+        "conform": "Test it against the RFCs, or run your own cases",
+        "load": "Measure how many LSPs it holds, and how fast they come up",
+        "peer": "Be its neighbour: head end, transit or egress",
+        "compare": "Set saved probe or conform reports side by side",
+    },
+    "Study the extensions": {
+        "simulate": "Measure set-up and refresh on a virtual network",
+        "model": "Work out how long a reservation takes on a lossy route",
+        "ids": "Turn message IDs into a compressed list, and back",
+    },
+    "Look up": {
+        "objects": "List the object types, or the fields of one",
+        "samples": "Copy out the sample files that the examples use",
+    },
+}
+
 EXAMPLES = """\b
 Examples:
-  rsvpext dissect capture.pcap --format tree
-  rsvpext analyze capture.pcap
-  rsvpext craft pcaps/scalability.toml -o out.pcap
+  rsvpext samples
+  rsvpext analyze pcaps/outage.pcap
+  rsvpext dissect pcaps/rsvp-te.pcap --format tree
   rsvpext probe --demo
-  rsvpext ids encode 1-5000,5003
+
+`rsvpext COMMAND --help` has each command's options and examples.
 
 \b
 Exit status: 0 done; 1 a finding that was asked for, or input read
@@ -57,6 +89,12 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
         return command
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(len(name) for summaries in JOBS.values() for name in summaries)
+        for job, summaries in JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl([(name.ljust(width), text) for name, text in summaries.items()])
+
     def invoke(self, ctx: click.Context) -> None:
         if sys.stdout is None:
             complain("standard output is closed")
@@ -88,7 +126,7 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="rsvpext")
 def main() -> None:
-    """Craft, dissect, analyze and probe RSVP (IP protocol 46)."""
+    """Read, craft and test RSVP and RSVP-TE (IP protocol 46)."""
     # Scapy warns on import about the host's interfaces and routes, which are not our subject.
     logging.getLogger("scapy.runtime").setLevel(logging.ERROR)
     logging.getLogger("scapy.loading").setLevel(logging.ERROR)

@@ -47,6 +47,10 @@ def test_a_spec_is_warned_of_with_the_place_but_not_for_ever_and_a_record_never(
     assert crafted("-", input=records)[1] == ""
 
 
+def test_an_rspec_that_follows_a_rate_with_a_unit_is_not_warned_of():
+    assert crafted(ROOT / "pcaps/multi-instance.toml")[1] == ""
+
+
 def test_a_count_in_quotes_is_one_round_and_says_so():
     messages, stderr = crafted("-", input='{"message": "Hello", "repeat": "3"}')
     assert len(messages) == 1 and '"3" is read as one round, with n = 3' in stderr
@@ -59,7 +63,7 @@ def test_settings_are_warned_of_too(tmp_path):
     path.write_text('addresses = "192.0.2.1"\nrefresh_period = 30000\ncapacity = 1e6\n')
     with on_warning(lambda place, text: heard.append(f"{place}: {text}")):
         assert read_settings(path).config.refresh_period == 30_000
-        read_settings(ROOT / "docs/peer.toml")
+        read_settings(ROOT / "pcaps/peer.toml")
     assert [text.partition(";")[0] for text in heard] == [
         f"{path}: refresh_period: 30000 is read as 30000 s",
         f"{path}: capacity: 1000000 is read as 1000000 bytes a second, which is 8 Mbps",

@@ -11,7 +11,7 @@ from scapy_rsvpext.node.settings import parse_flows, read_settings
 from scapy_rsvpext.tools.views.eventlog import BURST, EventLog
 from tests.support import ROOT, rsvpext
 
-SAMPLE = ROOT / "docs" / "peer.toml"
+SAMPLE = ROOT / "pcaps/peer.toml"
 
 
 @pytest.fixture

@@ -24,13 +24,13 @@ if TYPE_CHECKING:
 
 EXAMPLES = """\b
 Examples:
-  rsvpext analyze capture.pcap
-  rsvpext analyze capture.pcap --session to-paris
-  rsvpext analyze capture.pcap --session 7 --format mermaid
-  rsvpext analyze capture.pcap --format html -o report.html
-  rsvpext analyze capture.pcap --format json
-  rsvpext analyze capture.pcap --require up
-  tcpdump -c 10000 -w - ip proto 46 or icmp | rsvpext analyze -
+  rsvpext samples
+  rsvpext analyze pcaps/outage.pcap
+  rsvpext analyze pcaps/outage.pcap -o report.html
+  rsvpext analyze pcaps/outage.pcap --session paris-rome
+  rsvpext analyze pcaps/outage.pcap --session 7 --format mermaid
+  rsvpext analyze pcaps/outage.pcap --session 2 --require up --format json
+  sudo tcpdump -c 10000 -w - ip proto 46 or icmp | rsvpext analyze -
 
 \b
 Exit status: 0 done; 1 a problem under --strict, a session that is not up

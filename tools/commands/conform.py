@@ -14,18 +14,11 @@ from scapy_rsvpext.tools.terminal import complain, even_if_unread
 
 EXAMPLES = """\b
 Examples:
-  rsvpext conform --demo
+  rsvpext conform --demo --only rfc3209
   rsvpext conform --list --only rfc3209/4.3
   sudo rsvpext conform 192.0.2.2 --far-end 198.51.100.6 -w exchange.pcap
-  sudo rsvpext conform 192.0.2.2 --expect-fail known.txt --format junit
-  sudo rsvpext conform 192.0.2.2 --file label.toml
-
-\b
-A scenario file such as label.toml:
-  steps = [
-    { send = "Path" },
-    { expect = "message == Resv and LABEL.label >= 16", within = "2s" },
-  ]
+  echo 'steps = [{ send = "Path" }, { expect = "LABEL" }]' > label.toml
+  sudo rsvpext conform 192.0.2.2 --file label.toml --format junit
 
 \b
 Exit status: 1 if a "must" failed that is not a known failure; 2 if the

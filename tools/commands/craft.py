@@ -19,11 +19,12 @@ if TYPE_CHECKING:
 
 EXAMPLES = f"""\b
 Examples:
-  rsvpext craft pcaps/scalability.toml -o out.pcap
   rsvpext craft -m path --tunnel 1-1000 --lsp-id 1-1000 --bundle -o out.pcap
   rsvpext craft -m resv --dst 2001:db8::1 --port 5004 -o out.pcap
   rsvpext craft -m compact-refresh --ids 1-5000,5003 | rsvpext dissect -
-  rsvpext craft in.pcap --set SESSION.tunnel_id=7 --omit RRO -o edited.pcap
+  rsvpext samples
+  rsvpext craft pcaps/rsvp-te.toml -o out.pcap
+  rsvpext craft out.pcap --set SESSION.tunnel_id=9 --omit RRO -o edited.pcap
 
 {HELP}
 \b

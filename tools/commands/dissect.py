@@ -23,17 +23,15 @@ _LARGE_FILE = 1 << 18
 EXAMPLES = f"""{FIELDS_HELP}
 \b
 Examples:
-  rsvpext dissect capture.pcap
-  rsvpext dissect capture.pcap --format tree --session 'pe1-to-*'
-  rsvpext dissect *.pcapng.gz --type PathErr,ResvErr
-  rsvpext dissect capture.pcap --where 'LABEL.label in 16-99'
-  rsvpext dissect capture.pcap --where 'ERROR_SPEC.error_code == 24'
-  rsvpext dissect capture.pcap --session 1-5,9 -w chosen.pcap
-  rsvpext dissect capture.pcap -f csv --fields src,LABEL.label > x.csv
-  rsvpext dissect capture.pcap --message-id 4711 --format jsonl
-  rsvpext dissect capture.pcap --strict --key-file rsvp.key
-  tcpdump -Uw - ip proto 46 | rsvpext dissect -
-  rsvpext dissect --hex debug.log
+  rsvpext samples
+  rsvpext dissect pcaps/rsvp-te.pcap --format tree
+  rsvpext dissect pcaps/*.pcap --type PathErr,ResvErr
+  rsvpext dissect pcaps/outage.pcap --where 'ERROR_SPEC.error_code == 24'
+  rsvpext dissect pcaps/outage.pcap --session 'paris-*' -w chosen.pcap
+  rsvpext dissect pcaps/outage.pcap -f csv --fields src,LABEL.label > x.csv
+  rsvpext dissect pcaps/hierarchical.pcap --message-id 101 -f jsonl --strict
+  sudo tcpdump -Uw - ip proto 46 | rsvpext dissect -
+  echo 10140000 01000014 000c1601 00000001 00000000 | rsvpext dissect --hex
 
 \b
 Exit status: 0 done; 1 an error under --strict, or a capture read only

@@ -14,7 +14,7 @@ _Parsed = TypeVar("_Parsed")
 EXAMPLES = """\b
 Examples:
   rsvpext ids encode 1-5000,5003
-  rsvpext ids encode --file ids.txt --explain
+  rsvpext ids encode 49,52-53,158 --explain
   rsvpext ids decode 00000031 80030169
   rsvpext ids encode 1-5,9 | rsvpext ids decode --format json
 """

@@ -28,10 +28,9 @@ EXAMPLES = """\b
 Examples:
   rsvpext load --demo
   sudo rsvpext load 192.0.2.2 --lsps 5000 --rate 200 --hold 2min
-  sudo rsvpext load 192.0.2.2 --lsps 500 --hold 2min --features none
   sudo rsvpext load 192.0.2.2 --lsps 500 --hold 5min --churn 20 --resize 5
-  sudo rsvpext load 192.0.2.2 --far-end 198.51.100.6 --format html > load.html
-  sudo rsvpext load 192.0.2.2 --find-max
+  sudo rsvpext load 192.0.2.2 --far-end 198.51.100.6 --format html > x.html
+  sudo rsvpext load 192.0.2.2 --find-max --features none
 
 \b
 Exit status: 0 all LSPs were up at the end of the hold; 1 not all were;

@@ -29,15 +29,15 @@ if TYPE_CHECKING:
 
 EXAMPLES = """\b
 Examples:
-  sudo rsvpext peer --address 127.0.0.2
-  sudo rsvpext peer --address 127.0.0.3 --flow 127.0.0.2,tunnel_id=1-10,lsp_id=1-10
-  sudo rsvpext peer --address 192.0.2.1 --features hello,refresh-reduction -w peer.pcap
-  sudo rsvpext peer --address 192.0.2.2 --join 233.252.0.1
+  sudo rsvpext peer --address 192.0.2.1 --features hello -w peer.pcap
+  sudo rsvpext peer --address 192.0.2.1 --live \\
+      --flow 192.0.2.2,tunnel_id=1-10,lsp_id=1-10,protection=node
+  sudo rsvpext peer --address 192.0.2.1 \\
+      --flow 203.0.113.8+203.0.113.9,tunnel_id=1,p2mp_id=1
   sudo rsvpext peer --address 192.0.2.1 --flow 233.252.0.1,bandwidth=2Mbps
-  sudo rsvpext peer --address 192.0.2.1 --flow 192.0.2.8+192.0.2.9,tunnel_id=1,p2mp_id=1
-  sudo rsvpext peer docs/peer.toml --duration 10min --format json
-  sudo rsvpext peer docs/peer.toml --live
-  sudo rsvpext peer --address 192.0.2.1 --flow 192.0.2.9,tunnel_id=1,protection=node
+  sudo rsvpext peer --address 192.0.2.1 --join 233.252.0.1
+  rsvpext samples
+  sudo rsvpext peer pcaps/peer.toml --duration 10min --format json
 
 \b
 Features: hello, graceful-restart, refresh-reduction, ri-rsvp, frr, p2mp,

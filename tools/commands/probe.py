@@ -18,10 +18,9 @@ if TYPE_CHECKING:
 EXAMPLES = """\b
 Examples:
   rsvpext probe --demo
-  rsvpext probe 192.0.2.2 --dry-run
-  sudo rsvpext probe 192.0.2.2 -w exchange.pcap
-  sudo rsvpext probe 192.0.2.2 --endpoint 203.0.113.2 --skip hello
-  sudo rsvpext probe 192.0.2.2 --require hello,srefresh,order=advertised
+  rsvpext probe 192.0.2.2 --source 192.0.2.1 --dry-run
+  sudo rsvpext probe 192.0.2.2 --skip hello -w exchange.pcap
+  sudo rsvpext probe 192.0.2.2 --endpoint 203.0.113.2 --require te,srefresh
   sudo rsvpext probe 192.0.2.2 --format json > before.json
   sudo rsvpext probe 192.0.2.2 --compare before.json
 """

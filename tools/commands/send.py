@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 
 EXAMPLES = f"""\b
 Examples:
-  rsvpext send pcaps/rsvp-te.toml --dry-run
   sudo rsvpext send -m path --dst 192.0.2.2 --tunnel 1-10 --lsp-id 1-10
-  sudo rsvpext send paths.toml --dst 192.0.2.2 --rate 1000 -w exchange.pcap
-  sudo rsvpext send old.pcap --rewrite 192.0.2.1=198.51.100.1 --count 3
+  rsvpext craft -m path --src 192.0.2.1 --dst 192.0.2.2 -o path.pcap
+  rsvpext send path.pcap --rewrite 192.0.2.1=198.51.100.1 --dry-run
+  sudo rsvpext send path.pcap --count 3 -w exchange.pcap
   sudo rsvpext send path.pcap --set SENDER_TSPEC.rate=5Mbps --format tree
 
 {HELP}

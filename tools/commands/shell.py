@@ -12,7 +12,6 @@ from scapy_rsvpext.tools.options import codepoints_option
 EXAMPLES = """\b
 Examples:
   rsvpext shell
-  rsvpext shell --codepoints lab.toml
   echo 'RSVPCompressedList(ids="1-5000,5003").show2()' | rsvpext shell
 """
 

@@ -163,7 +163,8 @@ def command() -> None:
     """Measure RSVP with real nodes on a virtual network.
 
     The experiments are those of Mathy et al., "A performance study of RSVP with proposed
-    extensions" (2002). No packet leaves the process.
+    extensions" (2002). They set classic RSVP against FEM, which repeats a Path until its Resv
+    comes, and REDO, which sends heartbeats in place of refreshes. No packet leaves the process.
     """
 
 

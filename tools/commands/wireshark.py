@@ -7,10 +7,11 @@ from scapy_rsvpext.tools.outputs import protect_inputs
 
 EXAMPLES = """\b
 Examples:
+  rsvpext samples
+  rsvpext wireshark -o rsvpext.lua
+  tshark -X lua_script:rsvpext.lua -r pcaps/redo.pcap -O rsvpext
   rsvpext wireshark --install
-  rsvpext wireshark -o rsvpext.lua --codepoints lab.toml
-  tshark -X lua_script:rsvpext.lua -r capture.pcap -O rsvpext
-  tshark -r capture.pcap -Y 'rsvpext.compressed_list_descriptor.ids == 4711'
+  tshark -r pcaps/scalability.pcap -Y 'rsvpext.message == "CompactRefresh"'
 """
 
 
