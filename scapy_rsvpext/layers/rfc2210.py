@@ -13,6 +13,7 @@ from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.problems import Problem, Severity
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Items, Octets
+from scapy_rsvpext.errors import on_warning
 from scapy_rsvpext.units import format_rate
 
 __all__ = [
@@ -274,7 +275,8 @@ class TrafficBase(RSVPObject):
         values = super().clean(table, place)
         if values.get("service") == GUARANTEED and "parameters" not in values:
             rspec = {"name": "rspec", "rate": values.get("rate", 0)}
-            values["parameters"] = [RSVPParameter.family.clean(rspec, place)]
+            with on_warning(None):  # The user did not write this bare number.
+                values["parameters"] = [RSVPParameter.family.clean(rspec, place)]
         return values
 
 
