@@ -1,16 +1,13 @@
 """The product works where users have it: installed, and away from the checkout."""
 
 import os
-import shutil
 import subprocess
 import sys
+import zipfile
 
-import pytest
-
+from tests.installation import build_wheel, copy_of_the_source, installed_wheel, run
 from tests.support import ROOT, RSVPEXT
 
-PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
-OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 AS_AN_EXTENSION = """
 from scapy.all import *
 conf.exts.load("scapy-rsvpext")
@@ -21,47 +18,33 @@ print(IP(raw(IP() / RSVPCompactRefresh() / RSVPCompressedList(ids=range(1, 9))))
 """
 
 
-def run(*command, **options):
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+def test_an_installed_copy_crafts_dissects_and_loads_into_scapy(tmp_path_factory, tmp_path):
+    programs = installed_wheel(tmp_path_factory)
+    there = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": ""}}
+    command = programs / "rsvpext"
+    run(command, "samples", **there)
+    assert files_in(tmp_path / "pcaps") == files_in(ROOT / "pcaps")
+    run(command, "craft", "pcaps/scalability.toml", "-o", "made.pcap", **there)
+    assert "49,52-53,158" in run(command, "dissect", "made.pcap", "--strict", **there)
+    origin, summary = run(programs / "python", "-c", AS_AN_EXTENSION, **there).splitlines()
+    assert origin.startswith(str(programs.parent))
+    assert "8 IDs 1-8" in summary
 
 
-@pytest.fixture
-def source(tmp_path):
-    """A repository of its own, so that building leaves nothing in this one."""
-    copy = tmp_path / "source"
-    for folder in ("scapy_rsvpext", "tools"):
-        shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    for file in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / file, copy)
-    return copy
+def files_in(folder, pattern="*"):
+    paths = (path for path in folder.glob(pattern) if "__pycache__" not in path.parts)
+    return {path.relative_to(folder).as_posix() for path in paths if path.is_file()}
 
 
-def wheel(source):
-    run(*PIP, "wheel", *OFFLINE, "--wheel-dir", source.parent, source)
-    return next(source.parent.glob("*.whl"))
-
-
-def git_url(source):
+def test_what_pip_builds_from_a_git_url_has_every_file(tmp_path):
+    source = copy_of_the_source(tmp_path / "source")
+    wanted = files_in(source / "scapy_rsvpext", "**/*")
+    wanted |= files_in(source, "tools/**/*") | files_in(source, "pcaps/*")
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.com"]
     for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Source"]):
         run(*git, *step, cwd=source)
-    return f"git+{source.as_uri()}"
-
-
-@pytest.mark.parametrize("package", [wheel, git_url])
-def test_an_installed_copy_crafts_dissects_and_loads_into_scapy(package, source, tmp_path):
-    site = tmp_path / "site"
-    run(*PIP, "install", *OFFLINE, "--target", site, package(source))
-    there = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
-    command = site / "bin/rsvpext"
-    run(command, "craft", ROOT / "pcaps/scalability.toml", "-o", "made.pcap", **there)
-    assert "49,52-53,158" in run(command, "dissect", "made.pcap", "--strict", **there)
-    origin, summary = run(sys.executable, "-c", AS_AN_EXTENSION, **there).splitlines()
-    assert origin.startswith(str(site))
-    assert "8 IDs 1-8" in summary
-    assert (site / "scapy_rsvpext/tools/commands/probe.py").exists()
+    with zipfile.ZipFile(build_wheel(f"git+{source.as_uri()}", tmp_path)) as wheel:
+        assert wanted - {name.removeprefix("scapy_rsvpext/") for name in wheel.namelist()} == set()
 
 
 def test_help_does_not_wait_for_scapy():

@@ -1,10 +1,10 @@
-"""docs/conformance.md names only what exists."""
+"""docs/development/traceability.md names only what exists."""
 
 import re
 
 from tests.support import ROOT
 
-PAGE = (ROOT / "docs/conformance.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/development/traceability.md").read_text(encoding="utf-8")
 TESTS, CODE = ROOT / "tests/node", ROOT / "scapy_rsvpext"
 
 
