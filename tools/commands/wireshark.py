@@ -27,6 +27,8 @@ def command(output: str | None, install: bool) -> None:
     It adds the drafts' messages and objects, compressed lists as ranges, and the objects that
     Wireshark lacks. A filter name is "rsvpext." and a field in lower case, such as
     rsvpext.session.tunnel_id; "rsvpext objects" lists the fields.
+
+    A list of over 65,536 IDs has "ranges" but no "ids"; rsvpext dissect --where takes any size.
     """
     if not output and not install:
         raise click.UsageError("give -o FILE, or --install")
