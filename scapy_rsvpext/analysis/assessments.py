@@ -35,7 +35,7 @@ _ANSWER_TIME, _ROUNDING = 2.0, 0.99
 _MOST_NOTES = 8
 _WELL = Standing(SessionState.UP, None)
 #: What differs between the words for two sessions with one cause.
-_WHEN = re.compile(r"frame \d+|the [\d.]+ \w?s\b|[\d.]+ \w?s later")
+_PARTICULARS = re.compile(r"frame \d+|LSP \d+|, [\d,]+ times in all| [\d.]+ (?:us|ms|s|min|h)\b")
 
 
 @dataclass(slots=True, eq=False)
@@ -84,10 +84,10 @@ class Assessment:
             return state, refusal.error["node"], refusal.words
         if state is not SessionState.UP:
             # The words themselves would be a tenth of a session's memory.
-            return hash(_WHEN.sub("", self.reason))
+            return hash(_PARTICULARS.sub("", self.reason))
         if fate.repair and not fate.repair.is_over:
             return "repair", fate.repair.node
-        return tuple(_WHEN.sub("", note) for note in self.notes)
+        return tuple(_PARTICULARS.sub("", note) for note in self.notes)
 
 
 class Assessor:

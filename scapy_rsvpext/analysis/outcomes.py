@@ -110,8 +110,11 @@ def _was_left(state: State, ending: StateEnd, hops: list[Hop], reserved: list[Ho
         if other is hop or other.reserved is None:
             continue
         kept = min(each.last.time for each in other.states()) - ending.at.time
+        # A route that was left times out, perhaps just before the new one is torn down.
+        torn = other.path.ended if other.path and ending.state is SessionState.TIMED_OUT else None
+        was_there = other in reserved or kept > 0 or (torn and torn.at.time > ending.at.time)
         is_newer = other.first.time > settled or other.upstream == hop.upstream
-        if kept > lifetime(state.period) or (is_newer and (other in reserved or kept > 0)):
+        if kept > lifetime(state.period) or (is_newer and was_there):
             return True
     return False
 

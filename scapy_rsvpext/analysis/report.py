@@ -1,7 +1,6 @@
 """What ``analyze`` gives back. Times are in seconds and bandwidths in bytes a second."""
 
 import math
-import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from enum import Enum
@@ -31,8 +30,6 @@ __all__ = [
 
 FORMAT = 1
 _MOST_SHOWN = 20
-#: What differs between the words for two LSPs that one fault has hit.
-_PARTICULARS = re.compile(r"frame \d+|LSP \d+|, [\d,]+ times in all|[\d.]+ (?:us|ms|s|min|h)\b")
 _URGENCY = {"failed": 0, "timed-out": 1, "pending": 2, "up": 3, "torn-down": 4}
 _Row = TypeVar("_Row")
 
@@ -59,6 +56,10 @@ class Standing(NamedTuple):
 
     state: SessionState
     cause: Hashable
+
+    @property
+    def urgency(self) -> int:
+        return len(_URGENCY) if self.cause is None else _URGENCY[self.state]
 
 
 @dataclass(frozen=True, slots=True)
@@ -285,11 +286,10 @@ class Report:
 
     def causes(self) -> list[list[SessionReport]]:
         """The sessions that need attention, by cause: the most urgent, then the largest, first."""
-        groups: dict[tuple[str, str], list[SessionReport]] = {}
+        groups: dict[Hashable, list[SessionReport]] = {}
         for session in self.sessions:
             if session.needs_attention:
-                cause = session.state, _PARTICULARS.sub("", session.concern)
-                groups.setdefault(cause, []).append(session)
+                groups.setdefault(session.cause, []).append(session)
         return sorted(groups.values(), key=lambda group: (group[0].urgency, -len(group)))
 
     def all_up(self) -> bool:

@@ -12,6 +12,7 @@ from scapy_rsvpext.analysis.procedures import events
 from scapy_rsvpext.analysis.procedures.fates import Fate
 from scapy_rsvpext.analysis.procedures.reservations import (
     Reservation,
+    route_upstream,
 )
 from scapy_rsvpext.analysis.report import (
     BackupReport,
@@ -78,6 +79,8 @@ class SessionRows:
         has_failed = found.state is SessionState.FAILED
         recorded = made[0].record_route if made else None
         behind = first_of(path, layers.RSVPRecordRoute)
+        # The two halves of the route must be those of one link.
+        upstream = route_upstream(made[0].hop) if recorded else recorded_hops(behind)
         setup = min(flow.hops, key=lambda hop: hop.first).setup_time
         return SenderReport(
             state=found.state,
@@ -99,7 +102,7 @@ class SessionRows:
             first_frame=flow.first.frame,
             last_frame=lsp.last_frame,
             hops=list(map(self._link, found.reservations.values())) if lsp.is_seen else [],
-            route=(*reversed(recorded_hops(behind)), *recorded_hops(recorded)),
+            route=(*reversed(upstream), *recorded_hops(recorded)),
             backups=self._backups(fate),
             repair=RepairReport(repair.node, *repair.at, fate.outcome.is_up and not repair.is_over)
             if repair

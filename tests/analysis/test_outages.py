@@ -148,3 +148,43 @@ def test_rows_built_on_demand_make_the_same_report(name):
     assert text_of(lazy) == text_of(whole)
     assert lazy.to_dict() == whole.to_dict()
     assert lazy.sessions[-2:] == whole.sessions[-2:]
+
+
+@pytest.mark.parametrize("end", [130, 400])
+def test_a_path_error_stands_while_its_sender_passes_no_path_on(end):
+    scene = Scene(flags=PLAIN)
+    scene.keep(LINE, 0, 70)
+    scene.error(70, 1, 2, node(2), 24, 2)
+    scene.keep((1, 2), 90, 220)
+    scene.keep(LINE, 0, 400, tunnel=2)
+    session = scene.report("repairing router", until=end).sessions[0]
+    assert kinds(session) == ["pending", "up", "failed"]
+    assert "Bad strict node" in session.reason
+
+
+def test_a_route_is_joined_from_the_path_and_the_resv_of_one_link():
+    scene = Scene(flags=PLAIN)
+    for a in LINE[:-1]:
+        scene.path(a / 1000, a, a + 1)
+    scene.resv(0.01, 4, 5)
+    [session] = scene.report("merged").sessions
+    assert [hop.node_id for hop in session.route] == [node(n) for n in LINE]
+
+
+def test_an_old_route_that_times_out_just_before_the_teardown_is_no_problem():
+    scene = Scene(flags=PLAIN)
+    scene.keep((2, 3), 0, 10)
+    scene.keep((2, 6), 20, 150)
+    scene.tear(165, (2, 6))
+    report = scene.report("merged")
+    assert (report.sessions[0].state, codes(report)) == ("torn-down", [])
+
+
+def test_signed_hellos_that_were_sent_at_different_times_show_no_wrong_key():
+    scene = Scene()
+    for n in range(10):
+        a, b = (1, 2) if n < 5 else (2, 1)
+        signature = layers.RSVPIntegrity.encode({"sequence": n + 1})
+        hello = layers.RSVPHelloRequest.encode({"src_instance": a})
+        scene.send(9 * n, 12, node(a), node(b), layers.RSVPHello, [signature, hello], 1)
+    assert codes(scene.report("head-end")) == []

@@ -50,7 +50,7 @@ class ReportView:
         self._say(report.headline(), style="bold")
         standings = report.overview()
         order = sorted(range(len(standings)), key=lambda n: _URGENCY[standings[n].state])
-        self._answers(report, standings, order)
+        self._answers(report, standings)
         self._problems(report)
         self._sessions(OnDemand(order, report.sessions.__getitem__), capture.start or 0.0)
         self._routers(report)
@@ -97,16 +97,17 @@ class ReportView:
             self.console.print(line, soft_wrap=True)
         return True
 
-    def _answers(self, report: Report, standings: list[Standing], order: list[int]) -> None:
+    def _answers(self, report: Report, standings: list[Standing]) -> None:
         """Sessions that need attention for one reason are told together."""
         firsts: dict[object, int] = {}
         later: dict[int, list[int]] = {}
-        # A teardown is usually meant, so it comes last.
-        for n in sorted(order, key=lambda n: standings[n].state is SessionState.TORN_DOWN):
-            cause = standings[n].cause
+        for n, (_, cause) in enumerate(standings):
             if cause is not None and firsts.setdefault(cause, n) != n:
                 later.setdefault(firsts[cause], []).append(n)
-        for index in self._some(list(firsts.values()), _ANSWERS, "answer"):
+        # In the order of Report.causes(), which would build every row.
+        order = sorted(firsts.values(), key=lambda n: -len(later.get(n, ())))
+        order.sort(key=lambda n: standings[n].urgency)
+        for index in self._some(order, _ANSWERS, "answer"):
             first, others = report.sessions[index], later.get(index)
             self.console.print()
             is_up = first.state is SessionState.UP

@@ -100,9 +100,11 @@ class Authentication:
             and not theirs.counts["digest ok"]
         ):
             return "auth-mismatch", f"{one} signs with the key given, and {other} with another"
-        streams = [self.hellos.stream(one, other), self.hellos.stream(other, one)]
+        sent, back = self.hellos.stream(one, other), self.hellos.stream(other, one)
+        if not (sent and back and sent.overlaps(back)) or ours.counts["acknowledged"]:
+            return None
         are_verified = ours.counts["digest ok"] and theirs.counts["digest ok"]
-        if all(stream and stream.count > 3 and not stream.has_heard for stream in streams):
+        if all(stream.count > 3 and not stream.has_heard for stream in (sent, back)):
             (_, key_id, size), (_, their_id, their_size) = self._first[one], self._first[other]
             why = "their keys probably differ"
             if size != their_size:

@@ -126,6 +126,10 @@ class HelloStream:
             return self.unanswered_interval
         return (self.asked[1] - self.asked[0]) / max(self.requests - 1, 1)
 
+    def overlaps(self, other: "HelloStream") -> bool:
+        """Whether the two were sent at one time, so that either could have heard the other."""
+        return max(self.first, other.first) < min(self.last, other.last)
+
     def is_copy(self, instance: int, ttl: int, time: float) -> bool:
         most = _SAME_HELLO if ttl == self.ttl else _TRANSIT_TIME
         return instance == self.instance and abs(time - self.last.time) < most
@@ -321,7 +325,12 @@ class Hellos:
                 findings.add("hello-lost", text, stream.since, place)
             elif back is None and stream.unanswered >= _DEAD_HELLOS and not stream.has_heard:
                 ignored.append(stream)
-            elif back and not back.has_heard and min(stream.count, back.count) >= _DEAD_HELLOS:
+            elif (
+                back
+                and back.overlaps(stream)
+                and not back.has_heard
+                and min(stream.count, back.count) >= _DEAD_HELLOS
+            ):
                 text = f"{stream.dst} sends Hellos, and shows no sign of those of {stream.src}"
                 findings.add("hello-unanswered", text, stream.first, place)
         self._report_ignored(findings, ignored)

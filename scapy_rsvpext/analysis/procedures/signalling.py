@@ -196,7 +196,8 @@ class Signalling:
             return
         quiet = self.timeline.now.time - refusal.last.time > lifetime(state.period)
         if refusal.title == "PathErr":
-            over = hop is refusal.hop or changed or (quiet and hop.upstream == refusal.hop.upstream)
+            is_answered = hop is refusal.hop and not self._is_stalled(refusal)
+            over = is_answered or changed or (quiet and hop.upstream == refusal.hop.upstream)
         elif hop is refusal.hop:
             refusal.retries += whole
             near = refusal.error["node"] == hop.upstream
@@ -204,6 +205,17 @@ class Signalling:
         else:
             over = changed and not hop.refused
         refusal.standing = not over
+
+    def _is_stalled(self, refusal: Rejection) -> bool:
+        """Whether the node that sent a PathErr has passed no Path on since, as it used to.
+
+        Its Resv then goes on only until its own reservation times out.
+        """
+        same, node = self.lifetimes.hellos.routers.same, refusal.error["node"]
+        onward = [h.path for h in refusal.hop.flow.hops if h.path and same(h.upstream, node)]
+        return bool(onward) and all(
+            path.last < refusal.first and not self.lifetimes.in_redo_mode(path) for path in onward
+        )
 
     def _tear(self, signal: Signal) -> None:
         now, title = self.timeline.now, signal.message.title
