@@ -31,7 +31,8 @@ def test_the_sample_outage_has_the_fates_that_its_scenario_sets_up(seed, tmp_pat
     down = {name: state for name, state in states(report).items() if state != "up"}
     assert set(down) == {"paris-milan-video", "paris-turin", "milan-rome-test"}
     # The router answers each refresh with a PathErr and a ResvErr. It failed with the first.
-    [refused] = report.causes()[0]
+    [cut], [refused], _ = report.causes()
+    assert (cut.state, cut.error.code, cut.error.value) == ("failed", 24, 2)
     assert (refused.error.code, refused.error.value) == (1, 2)
     assert refused.timeline[-1].time - refused.timeline[0].time < 1
 

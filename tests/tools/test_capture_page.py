@@ -48,13 +48,19 @@ def outage():
 
 def test_what_needs_attention_comes_first_with_its_cause(show, outage):
     page = show(outage)
-    assert page.texts(NAMES)[:3] == ["paris-milan-video", "paris-turin", "milan-rome-test"]
-    assert "192.0.2.3 refused the reservation: Admission Control Failure" in page.texts(".card")[0]
-    assert page.texts("#map .router.failed title") == ["192.0.2.3"]
+    assert page.texts(NAMES)[:3] == ["paris-turin", "paris-milan-video", "milan-rome-test"]
+    assert "192.0.2.3 refused the reservation: Admission Control Failure" in page.texts(".card")[1]
+    assert page.texts("#map .router.failed title") == ["192.0.2.2", "192.0.2.3"]
     assert len(page.texts("#map .router")) == len(page.texts("#map .link")) == 6
-    assert page.texts(".code") == ["state-timed-out"]
     states = "[...document.querySelectorAll('.bar')[2].children].map(each => each.className)"
     assert page.value(states) == ["up", "torn-down"]
+
+
+def test_a_problem_is_shown_with_its_code(show):
+    scene = Scene()
+    scene.protection = {}
+    scene.keep(LINE, 0, 10)
+    assert show(scene.report("head-end")).texts(".code") == ["protection-missing"]
 
 
 def test_the_table_is_searched_sorted_and_filtered(show, outage):
@@ -146,7 +152,7 @@ def test_the_address_opens_a_session_and_the_colours_follow_the_browser(show, ou
     assert show(outage).value(paper) == "rgb(255, 255, 255)"
     page = show(outage, "#session-2", "dark")
     assert page.value(paper) == "rgb(17, 21, 26)"
-    assert page.texts(".open button") == ["paris-turin"]
+    assert page.texts(".open button") == ["paris-milan-video"]
 
 
 def test_every_message_of_the_real_captures_opens(show):

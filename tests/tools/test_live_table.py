@@ -90,7 +90,7 @@ def test_the_table_fits_the_terminal(size):
     lines = table.lines(os.terminal_size(size))
     assert len(lines) <= size[1]
     assert max(map(columns, lines)) < size[0]
-    assert size[1] < 12 or "paris-milan-video" in lines[4]
+    assert size[1] < 12 or "paris-turin" in lines[4]
     assert size[1] < 12 or any("more" in each for each in lines) == (size[1] < 60)
 
 
