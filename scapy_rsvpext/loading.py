@@ -1,6 +1,6 @@
 """What is imported only when it is needed, so that a command starts quickly.
 
-- ``layers`` imports the usual wire formats. The others wait until ``load_formats`` is called.
+- In a command, the rare wire formats wait until ``load_formats`` is called.
 - A message's ``summary()`` and ``answers()`` depend on what it means, so ``RSVP`` asks ``protocol``
   for them through ``load``. This and the formats are all that the codec takes from above it.
 - Scapy's IP layers read the host's routing tables, so the commands put off importing them.
@@ -61,10 +61,14 @@ def precedence_of_module(kind: type) -> tuple[int, str]:
     return (1, kind.__module__) if is_rare else (0, "")
 
 
-def defer_scapy_layers() -> None:
-    """For a program that imports what it uses of Scapy. Others get its IP layers with ours."""
+def defer_imports() -> None:
+    """For a command, which asks for what it uses. Other programs get all with ``layers``."""
     global _is_deferring
     _is_deferring = True
+
+
+def is_deferring() -> bool:
+    return _is_deferring
 
 
 def with_scapy_layers(name: str, action: Callable[[ModuleType], None]) -> None:

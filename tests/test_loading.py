@@ -12,6 +12,7 @@ from scapy_rsvpext.codec.message import message_kinds
 from scapy_rsvpext.loading import is_usual
 
 CAPTURE = Path(__file__).parents[1] / "pcaps" / "scalability.pcap"
+AS_A_COMMAND = "from scapy_rsvpext import loading; loading.defer_imports()"
 WHOLE = """
 from scapy.layers.inet import IP
 
@@ -43,14 +44,24 @@ def test_any_first_import_registers_binds_and_summarizes(first):
 
 
 def test_ip_layers_that_a_command_imports_late_are_bound():
-    run(f"import scapy_rsvpext.tools, scapy_rsvpext.layers\n{WHOLE}")
+    run(f"{AS_A_COMMAND}; import scapy_rsvpext.layers\n{WHOLE}")
 
 
 def test_a_script_can_read_a_capture_without_naming_scapys_layers():
     run(f"""
+from scapy_rsvpext.tools.cli import main
+main(["dissect", {str(CAPTURE)!r}], standalone_mode=False)
 from scapy_rsvpext.layers import RSVP
 from scapy.utils import rdpcap
 assert RSVP in rdpcap({str(CAPTURE)!r})[0]
+""")
+
+
+def test_scapy_lists_the_rare_formats_once_the_layers_are_imported():
+    run("""
+import scapy_rsvpext.layers
+from scapy.config import conf
+assert "RSVPAssociation" in [kind.__name__ for kind in conf.layers]
 """)
 
 
@@ -74,7 +85,8 @@ import sys
 from scapy_rsvpext import loading
 from scapy_rsvpext.tools.cli import main
 for style in ("summary", "jsonl"):
-    assert not main(["dissect", "-f", style, {str(CAPTURE)!r}], standalone_mode=False)
+    sys.argv[1:] = "dissect", "-f", style, {str(CAPTURE)!r}
+    assert not main(standalone_mode=False)
 loaded = {{name.split(".")[2] for name in sys.modules if name.startswith("scapy_rsvpext.layers.")}}
 assert loaded == set(loading.USUAL_FORMATS), loaded
 assert not {{"scapy.layers.inet", "scapy.route"}} & sys.modules.keys()
@@ -82,11 +94,12 @@ assert not {{"scapy.layers.inet", "scapy.route"}} & sys.modules.keys()
 
 
 def test_no_format_asks_for_the_others_while_it_is_half_imported():
-    run("""
+    run(f"""
+{AS_A_COMMAND}
 import pkgutil
 from scapy_rsvpext import layers, loading
 for module in reversed(list(pkgutil.iter_modules(layers.__path__))):
-    loading.load(f"layers.{module.name}")
+    loading.load(f"layers.{{module.name}}")
 assert not loading.load_formats.cache_info().misses
 """)
 
@@ -94,6 +107,7 @@ assert not loading.load_formats.cache_info().misses
 def test_a_rare_format_that_was_imported_alone_still_yields_to_its_refinements():
     data = layers.RSVPBypassReady.encode({})
     run(f"""
+{AS_A_COMMAND}
 from scapy_rsvpext.layers.association import RSVPExtendedAssociation
 assert RSVPExtendedAssociation.family.decode({data!r})[0].__name__ == "RSVPBypassReady"
 """)

@@ -6,11 +6,14 @@ import logging
 import os
 import pkgutil
 import sys
+from collections.abc import Sequence
+from typing import Any
 
 import click
 
 from scapy_rsvpext import __version__
 from scapy_rsvpext.errors import RsvpextError, on_warning
+from scapy_rsvpext.loading import defer_imports
 from scapy_rsvpext.tools import commands
 from scapy_rsvpext.tools.interrupts import dying_cleanly
 from scapy_rsvpext.tools.terminal import complain, discard
@@ -80,6 +83,12 @@ class _Warnings:
 
 
 class _Commands(click.Group):
+    def main(self, args: Sequence[str] | None = None, *others: Any, **settings: Any) -> Any:
+        # A program that passes arguments of its own goes on afterwards, and may need everything.
+        if args is None:
+            defer_imports()
+        return super().main(args, *others, **settings)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
 

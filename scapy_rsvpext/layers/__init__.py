@@ -1,7 +1,7 @@
 """The wire formats, as Scapy classes: one module for each specification.
 
-The package offers what each module lists in ``__all__``. It imports the usual modules at once,
-and the others when a name, a packet or a spec first calls for something that those do not have.
+The package offers what each module lists in ``__all__``. A command imports the usual modules at
+once, and the others when a name, a packet or a spec first calls for something that those lack.
 """
 
 from collections.abc import Iterable as _Iterable
@@ -41,3 +41,5 @@ def __dir__() -> list[str]:
 
 
 _export(map(_loading.load, (*(f"layers.{name}" for name in _loading.USUAL_FORMATS), *_BASICS)))
+if not _loading.is_deferring():
+    _export_all()  # Scapy's ls() and conf.layers know only the classes that exist.
