@@ -13,8 +13,10 @@ import click
 import pytest
 
 import scapy_rsvpext
+from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codepoints import load_codepoints
+from scapy_rsvpext.layers import RSVPPath, parse
 from scapy_rsvpext.moved import MOVED
 from scapy_rsvpext.node.settings import read_settings
 from scapy_rsvpext.probe import read_verdicts
@@ -38,7 +40,7 @@ def command_names(command, prefix):
 def public_names():
     names = set(command_names(main, "rsvpext"))
     for module in pkgutil.walk_packages(scapy_rsvpext.__path__, ROOT_PACKAGE):
-        if ".tools" not in module.name:
+        if ".tools" not in module.name or module.name.endswith(".tools.pages"):
             exported = getattr(importlib.import_module(module.name), "__all__", ())
             names.update(f"{module.name.removeprefix(ROOT_PACKAGE)}.{name}" for name in exported)
     return names
@@ -74,6 +76,13 @@ def test_an_old_path_gives_the_same_object_as_the_new(old, monkeypatch):
         for export in new.__all__:
             pickled = f"c{ROOT_PACKAGE}{old}\n{export}\n.".encode()
             assert pickle.loads(pickled) is getattr(new, export)
+
+
+def test_a_selection_takes_its_arguments_in_the_released_order():
+    path = parse(bytes(RSVPPath()))
+    resvs = Selection(types="Resv")
+    assert resvs.parts(path) == []
+    assert resvs.parts(path, True) == resvs.parts(path, type_met=True) == [path]
 
 
 def payloads(path):

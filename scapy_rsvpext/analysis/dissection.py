@@ -143,7 +143,9 @@ class _Wanted:
             message = examine(captured.payload, self._key, captured.missing)
             if self._resolver:
                 self._resolver.see(captured, message)
-            parts = selection.parts(message, captured, self.name) if selection.by_content else None
+            parts = None
+            if selection.by_content:
+                parts = selection.parts(message, captured=captured, file=self.name)
             if parts != [] and selection.takes_addresses(captured):
                 yield captured, message, parts
         if self._notices and not self.stream.complete:

@@ -77,14 +77,22 @@ class Selection:
         return not self.by_content or bool(self.parts(message))
 
     def parts(
-        self, message: Message, captured: Captured | None = None, file: str | None = None
+        self,
+        message: Message,
+        type_met: bool = False,
+        *,
+        captured: Captured | None = None,
+        file: str | None = None,
     ) -> list[Message]:
-        """The wanted messages: itself, or those of its sub-messages and the Bundles around them."""
+        """The wanted messages: itself, or those of its sub-messages and the Bundles around them.
+
+        With ``type_met``, any type will do, as inside a Bundle when Bundles are asked for.
+        """
         passed: set[Message] | None = None
         for each in self._filters:
             leaves = set(each.chosen(message, captured, file))
             passed = leaves if passed is None else passed & leaves
-        return self._parts(message, False, passed)
+        return self._parts(message, type_met, passed)
 
     def _parts(
         self, message: Message, type_met: bool, passed: Container[Message] | None

@@ -44,7 +44,7 @@ class Watch:
     def see(self, captured: Captured) -> Message | None:
         """Track one datagram. Gives its message if the selection takes it."""
         selection, message = self._selection, examine(captured.payload, self._key, captured.missing)
-        parts = selection.parts(message, captured)
+        parts = selection.parts(message, captured=captured)
         self._taken = set(parts if selection.takes_addresses(captured) else ())
         self._speakers.update(neighbor_of(part, captured.src) for part in self._taken)
         self._tracker.see(captured, message)

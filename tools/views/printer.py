@@ -229,7 +229,9 @@ class Printer:
         if view.resolver:
             view.resolver.see(captured, message)
         wanted = (
-            set(selection.parts(message, captured, view.capture)) if selection.by_content else None
+            set(selection.parts(message, captured=captured, file=view.capture))
+            if selection.by_content
+            else None
         )
         body = view.body(message, wanted) if wanted is None or wanted else None
         return body, has_errors(message)
