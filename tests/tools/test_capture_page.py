@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from scapy_rsvpext.analysis.analyzer import analyze
+from scapy_rsvpext.tools.pages import capture_page
 from scapy_rsvpext.tools.views.html import capture
-from scapy_rsvpext.tools.views.html.capture import capture_page
 from scapy_rsvpext.tools.views.html.routes import legs_of
 from tests.analysis.scenes import LINE, Scene, leaves, node, port
 from tests.analysis.test_fast_reroute import facility
@@ -221,14 +221,24 @@ def test_the_output_is_chosen_by_its_name_and_never_replaces_the_capture(tmp_pat
     assert (tmp_path / "r.txt").read_text() == text
 
 
-def test_python_makes_the_page_without_click_or_rich():
+def test_python_makes_the_pages_without_click_or_rich():
     program = f"""
 import sys
 sys.modules["click"] = sys.modules["rich"] = None
 from scapy_rsvpext.analysis.analyzer import analyze
-from scapy_rsvpext.tools.views.html.capture import capture_page
-print(capture_page(analyze({str(OUTAGE)!r}, urgent_ladders=9)))"""
+from scapy_rsvpext.conformance import conform
+from scapy_rsvpext.load import LoadPlan, run_load
+from scapy_rsvpext.tools.pages import capture_page, conformance_page, load_page
+from scapy_rsvpext.transport.virtual import VirtualNetwork
+
+network = VirtualNetwork()
+tester = network.add_transport("192.0.2.1")
+network.connect(tester, network.add_node("192.0.2.2"))
+print(capture_page(analyze({str(OUTAGE)!r}, urgent_ladders=9)))
+print(conformance_page(conform("192.0.2.2", "192.0.2.1", transport=tester, only=["rfc3209/4.1.1"])))
+print(load_page(run_load(LoadPlan("192.0.2.2", source="192.0.2.1", lsps=3), transport=tester)))"""
     done = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     )
-    assert "paris-rome" in done.stdout
+    for words in ("paris-rome", "rfc3209/4.1.1/label-in-resv", "up, of 3"):
+        assert words in done.stdout

@@ -91,6 +91,7 @@ def command(
     from scapy_rsvpext.conformance.report import FORMAT, describe
     from scapy_rsvpext.probe import Outcome
     from scapy_rsvpext.tools.views import cases
+    from scapy_rsvpext.tools.views.html.conformance import conformance_page
 
     if listing:
         found = list_cases(files or None, only or None)
@@ -119,7 +120,7 @@ def command(
         elif form == "text":
             cases.show_results(report, write)
         else:
-            click.echo(report.to_junit() if form == "junit" else cases.results_page(report))
+            click.echo(report.to_junit() if form == "junit" else conformance_page(report))
     if report.outcome is Outcome.INTERRUPTED:
         raise KeyboardInterrupt
     if capture_errors:

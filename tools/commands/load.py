@@ -178,12 +178,12 @@ def _tell_status(status: "LoadStatus") -> None:
 
 
 def _show(report: "LoadReport", form: str) -> None:
-    from scapy_rsvpext.tools.views.load.page import report_page
+    from scapy_rsvpext.tools.views.load.page import load_page
     from scapy_rsvpext.tools.views.load.text import show_report
 
     if form == "json":
         click.echo(json.dumps(report.to_dict(), indent=2))
     elif form == "html":
-        click.echo(report_page(report), nl=False)
+        click.echo(load_page(report), nl=False)
     else:
         show_report(report)

@@ -24,8 +24,6 @@ from scapy_rsvpext.tools.views.phrases import (
     rounded_time,
 )
 
-__all__ = ["capture_page"]
-
 #: Unless everything is wanted: the sessions listed, the characters of all ladders, the rows of
 #: any other table, and a session's senders and events.
 _LISTED, _LADDER_SIZE, _ROWS, _SENDERS, _EVENTS = 20_000, 6_000_000, 100, 16, 40

@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from scapy_rsvpext.load.figures import Traffic
+from scapy_rsvpext.load.figures import Percentiles, Traffic
 from scapy_rsvpext.load.report import ListedLsp, LoadReport, RateSearch, Silence
-from scapy_rsvpext.tools.views.load.live import percentile_words, rate_words, time_words
 from scapy_rsvpext.units import format_duration, format_size
 
 
@@ -15,6 +14,20 @@ class Listing(NamedTuple):
     rows: Sequence[Sequence[str]]
     #: The columns that hold numbers.
     numbers: Sequence[int]
+
+
+def rate_words(rate: float) -> str:
+    return f"{rate:,.0f}/s" if rate >= 100 else f"{rate:.3g}/s"
+
+
+def time_words(seconds: float | None) -> str:
+    return "-" if seconds is None else format_duration(float(f"{seconds:.3g}"))
+
+
+def percentile_words(times: Percentiles) -> str:
+    if times.p50 is None:
+        return "none yet"
+    return ", ".join(f"{name} {time_words(value)}" for name, value in vars(times).items())
 
 
 def title(report: LoadReport) -> str:

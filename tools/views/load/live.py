@@ -7,8 +7,9 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from scapy_rsvpext.load.figures import ErrorCount, LoadStatus, Percentiles, Traffic
-from scapy_rsvpext.units import format_duration, format_size
+from scapy_rsvpext.load.figures import ErrorCount, LoadStatus, Traffic
+from scapy_rsvpext.tools.views.load.facts import percentile_words, rate_words, time_words
+from scapy_rsvpext.units import format_size
 
 #: Seconds between two drawings of the panel, and between two lines.
 REDRAW, LINE_INTERVAL = 0.25, 5.0
@@ -94,20 +95,6 @@ def counts(up: int, pending: int, failed: int, flaps: int) -> Text:
     parts = [(up, "up", "bold green"), (pending, "pending", "yellow"), (failed, "failed", "red")]
     parts.append((flaps, "flap" if flaps == 1 else "flaps", "red"))
     return Text(", ").join(Text(f"{n:,} {name}", style if n else "") for n, name, style in parts)
-
-
-def rate_words(rate: float) -> str:
-    return f"{rate:,.0f}/s" if rate >= 100 else f"{rate:.3g}/s"
-
-
-def time_words(seconds: float | None) -> str:
-    return "-" if seconds is None else format_duration(float(f"{seconds:.3g}"))
-
-
-def percentile_words(times: Percentiles) -> str:
-    if times.p50 is None:
-        return "none yet"
-    return ", ".join(f"{name} {time_words(value)}" for name, value in vars(times).items())
 
 
 def traffic_words(traffic: Traffic) -> str:

@@ -8,14 +8,15 @@ from scapy_rsvpext.load.report import LoadReport, Sample
 from scapy_rsvpext.tools.views.html.page import Markup, page, table, tag
 from scapy_rsvpext.tools.views.load import facts
 from scapy_rsvpext.tools.views.load.curves import Curve, Span, chart
-from scapy_rsvpext.tools.views.load.live import rate_words, time_words
+from scapy_rsvpext.tools.views.load.facts import rate_words, time_words
 
 _MOST_ROWS = 1000
 #: A rate is the mean over at least this share of the run, or single messages would be spikes.
 _RATE_WINDOW = 1 / 80
 
 
-def report_page(report: LoadReport) -> str:
+def load_page(report: LoadReport) -> str:
+    """One HTML file: how the LSPs stand, the curves over time, and those that are not up."""
     sections = [
         tag("section", tag("h2", one.title), table(one.heads, one.rows, one.numbers))
         for one in facts.listings(report, _MOST_ROWS)
