@@ -77,7 +77,8 @@ def repeated() -> Iterator[bytes]:
 
 
 def _unique_packet(number: int, usual: _Tunnels) -> bytes:
-    # The documentation ranges are too small for this, and the capture is never sent.
+    # This takes 1,600,000 addresses, and the documentation and benchmarking ranges together have
+    # under 132,000. So they are private ones; the capture is only read, and never sent.
     head, tail, *route = (inet_ntoa((10 << 24 | 8 * number + n + 1).to_bytes(4)) for n in range(8))
     session = {"destination": tail, "tunnel_id": number % 65_536, "extended_tunnel_id": head}
     sender = {"source": head, "lsp_id": number % 65_521}

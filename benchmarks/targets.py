@@ -22,6 +22,7 @@ ROOT = Path(__file__).parents[1]
 RELEASE = "8df2b4b"
 #: The jobs that take long are run on this share of the messages, and their time is scaled up.
 SHARE = 4
+#: Written to a file only. Its addresses are private ones for the reason that ``_captures`` gives.
 PATHS = {
     "message": "Path",
     "template": {
