@@ -18,6 +18,7 @@ from scapy_rsvpext.textfile import known_keys, normal_name
 __all__: list[str] = []
 
 _families: list["Family"] = []
+_listeners: list[Callable[[], None]] = []
 _MOST_HEADERS = 1024
 
 
@@ -56,6 +57,8 @@ class Family:
             self.__dict__.pop(index, None)
         self._met.clear()
         self._writers.clear()
+        for listener in _listeners:
+            listener()
 
     @property
     def members(self) -> list[Any]:
@@ -309,6 +312,11 @@ class Family:
             hint = did_you_mean(str(form), [kind.form for kind in by_key if kind.form])
             raise InputError(f'{place}: no form "{form}" has that name and number{hint}')
         return formed
+
+
+def on_family_change(listener: Callable[[], None]) -> None:
+    """Call ``listener`` whenever a class is added, removed or given another code point."""
+    _listeners.append(listener)
 
 
 def families() -> list[Family]:

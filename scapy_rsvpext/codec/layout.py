@@ -33,6 +33,11 @@ class Word:
         """Whether ``struct`` takes it as bytes, and not as a number."""
         return self.is_text_or_float or self.size not in _INTEGER_CODES
 
+    @property
+    def code(self) -> str:
+        """Its format for ``struct``."""
+        return f"{self.size}s" if self.is_bytes else _INTEGER_CODES[self.size]
+
     def places(self) -> Iterator[tuple[Scalar, int, int]]:
         """Each field, with its shift and its mask."""
         return _places(self.scalars)
@@ -52,8 +57,7 @@ class Run:
                 start, bits = end, 0
         if bits:
             raise TypeError(f"the fields up to {scalars[-1].field.name!r} do not end on a byte")
-        codes = [f"{w.size}s" if w.is_bytes else _INTEGER_CODES[w.size] for w in self.words]
-        self.struct = struct.Struct("!" + "".join(codes))
+        self.struct = struct.Struct("!" + "".join(word.code for word in self.words))
         self.size = self.struct.size
 
 

@@ -3,12 +3,13 @@
 ``parse`` never raises: what cannot be read becomes a ``Problem``, beside all that can.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from scapy_rsvpext import codepoints
 from scapy_rsvpext.codec.compiled import Codec, codecs
+from scapy_rsvpext.codec.family import on_family_change
 from scapy_rsvpext.codec.framing import (
     HEADER_SIZE,
     MAX_BUNDLE_DEPTH,
@@ -32,6 +33,8 @@ _STRUCTURE_COST = 900
 _BYTE_COST = 28
 _RANGE_COST = 130
 _MOST_DROPPED = 18_000
+#: A prime, so as not to fall in with the number of objects in a message.
+_KEEP_ONE_IN = 31
 #: An object longer than this can take as much memory as the whole cache, which makes way for it.
 HUGE = 16_384
 
@@ -133,7 +136,7 @@ class _ObjectCache(dict[bytes, Object]):
     When the objects that stay have filled it, it starts afresh: an order would cost more.
     """
 
-    __slots__ = ("codecs", "dropped", "new", "new_weight", "weight")
+    __slots__ = ("codecs", "dropped", "new", "new_weight", "skip", "to_skip", "weight")
 
     def __init__(self) -> None:
         #: The bytes of memory that the objects take: those that stay, and those met once.
@@ -143,6 +146,8 @@ class _ObjectCache(dict[bytes, Object]):
         self.dropped: set[int] = set()
         #: By Class-Num and C-Type, the class that the family tries first, once it has fitted.
         self.codecs: dict[bytes, Codec] = {}
+        #: The new objects that are passed over after each one that is kept, and those still to be.
+        self.skip = self.to_skip = 0
 
     def __missing__(self, wire: bytes) -> Object:
         size = len(wire)
@@ -155,11 +160,14 @@ class _ObjectCache(dict[bytes, Object]):
         except (KeyError, MalformedError):
             codec, values, problems = self._decode_any(wire)
         decoded = Object(codec.kind, wire[2], wire, values, problems)
-        weight = _STRUCTURE_COST + _BYTE_COST * size
-        if codec.lists or "ids" in values:
-            weight += _survey(decoded, codec, values)
-            if weight > _CACHE_BUDGET >> 3:
-                return decoded
+        weight = _survey(decoded, codec, values) if codec.lists or "ids" in values else 0
+        if self.to_skip:
+            self.to_skip -= 1
+            return decoded
+        self.to_skip = self.skip
+        weight += _STRUCTURE_COST + _BYTE_COST * size
+        if weight > _CACHE_BUDGET >> 3:
+            return decoded
         if hash(wire) in self.dropped:
             if self.weight > _CACHE_BUDGET:
                 self.clear()
@@ -215,11 +223,25 @@ def _survey(owner: Object, codec: Codec, values: Plain) -> int:
 
 
 _objects = _ObjectCache()
-codepoints.on_change(_objects.clear)
-codepoints.on_change(_objects.codecs.clear)
+on_family_change(_objects.clear)
+on_family_change(_objects.codecs.clear)
 
 #: Decode the bytes of one whole object.
 parse_object = _objects.__getitem__
+
+
+@contextmanager
+def keeping_few_objects() -> Iterator[None]:
+    """For a caller that holds no objects, and so saves no memory by their being shared.
+
+    Only a sample of the new objects is kept. One that is common is soon among them, and the many
+    that never come again are spared the cost.
+    """
+    before, _objects.skip = _objects.skip, _KEEP_ONE_IN - 1
+    try:
+        yield
+    finally:
+        _objects.skip = _objects.to_skip = before
 
 
 def parse(data: bytes, depth: int = 1, *, cut: int = 0) -> Message:

@@ -16,8 +16,11 @@ def _labels(item: Object) -> list[int]:
     """Of a LABEL, or of a route's subobjects. A generalized label may be a wavelength or a port."""
     if item.class_num == _LABEL:
         return [item.values["label"]]
-    hops = item.values["subobjects"]
-    return [hop["label"] for hop in hops if "label" in hop and hop.get("c_type") == _MPLS]
+    labels = []
+    for hop in item.values["subobjects"]:
+        if "label" in hop and hop.get("c_type") == _MPLS:
+            labels.append(hop["label"])
+    return labels
 
 
 def reserved_label(item: Object) -> Problem | None:

@@ -191,11 +191,10 @@ def subobject_lengths(item: Object) -> Problem | None:
 
 def prefix_lengths(item: Object) -> Problem | None:
     """An explicit hop may be a subnet. A recorded one is a host."""
-    odd = [
-        (hop["prefix_length"] - bits, bits, hop)
-        for hop in item.values["subobjects"]
-        if (bits := _ADDRESS_BITS.get(hop["name"])) and hop["prefix_length"] != bits
-    ]
+    odd = []
+    for hop in item.values["subobjects"]:
+        if (bits := _ADDRESS_BITS.get(hop["name"])) and hop["prefix_length"] != bits:
+            odd.append((hop["prefix_length"] - bits, bits, hop))
     if not odd:
         return None
     excess, bits, hop = max(odd, key=itemgetter(0))

@@ -3,10 +3,12 @@
 import json
 
 import pytest
+from scapy.fields import IntField, ShortField
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec import wire
 from scapy_rsvpext.codec.compiler.source import Source
+from scapy_rsvpext.codec.fields import ipv4
 from scapy_rsvpext.codec.problems import MalformedError
 from scapy_rsvpext.errors import InputError
 
@@ -50,6 +52,48 @@ def test_an_object_that_comes_again_outlasts_those_that_never_do():
     flood(2000)
     assert first is not second is wire.parse_object(route)
     assert len(wire._objects) < 1000
+
+
+def test_when_few_objects_are_kept_a_common_one_is_soon_among_them():
+    wire._objects.clear()
+    route = layers.RSVPExplicitRoute.encode({})
+    with wire.keeping_few_objects():
+        for number in range(300):
+            label = wire.parse_object(layers.RSVPLabel.encode({"label": number}))
+            assert label["label"] == number
+            wire.parse_object(route)
+    assert route in wire._objects and len(wire._objects) < 20
+    assert wire.parse_object(label.wire) is wire.parse_object(label.wire)
+
+
+def test_a_class_counts_for_bytes_that_were_decoded_before_it_was_defined():
+    data = bytes.fromhex("000c1401 6408 0007 c0000209")
+    assert wire.parse_object(data)["subobjects"][0]["name"] == "unknown"
+
+    class Waypoint(layers.RSVPEroSubobject):
+        name, type = "{1/0}'\"\\", 100
+        fields_desc = [layers.RSVPEroSubobject, ShortField("weight", 0), ipv4("address")]
+
+    try:
+        route = wire.parse_object(data)
+        hop = {"name": "{1/0}'\"\\", "loose": 0, "type": 100, "weight": 7, "address": "192.0.2.9"}
+        assert json.loads(route.kind.codec().json(route.values))["subobjects"] == [hop]
+    finally:
+        Waypoint.family.remove(Waypoint)
+    assert wire.parse_object(data)["subobjects"][0]["name"] == "unknown"
+
+
+def test_a_class_can_take_over_the_key_of_one_that_was_in_use():
+    wire.parse_object(layers.RSVPLabel.encode({}))
+
+    class Tag(layers.RSVPObject):
+        name, class_num, c_type, precedence = "TAG", 16, 1, -1
+        fields_desc = [layers.RSVPObject, IntField("tag", 0)]
+
+    try:
+        assert wire.parse_object(layers.RSVPLabel.encode({"label": 99}))["tag"] == 99
+    finally:
+        Tag.family.remove(Tag)
 
 
 def test_a_member_with_a_known_header_is_still_checked():

@@ -3,17 +3,19 @@
 For a LABEL, less its checks, that function is::
 
     def decode(data, depth=0):
-        (word0, word1, word2, word3,) = unpack(data, 0)
+        (word0, word1, word2, word3,) = unpack(data)
         values = {'name': 'LABEL', 'form': 'MPLS', 'class_num': word1, ..., 'label': word3}
         return values
 
 ``print(RSVPLabel.codec().decode.__doc__)`` shows all of it.
 """
 
+import struct
 from collections.abc import Callable
+from socket import inet_ntoa
 from typing import Any
 
-from scapy_rsvpext.codec.compiler.source import Source
+from scapy_rsvpext.codec.compiler.source import DIGITS, Source
 from scapy_rsvpext.codec.fields import Constant, Measure, Reserved, SizeOf
 from scapy_rsvpext.codec.layout import Layout, Plain, Run, Word
 from scapy_rsvpext.codec.problems import MalformedError
@@ -34,6 +36,15 @@ def is_recorded(field: Any) -> bool:
     """Whether the values always have this fixed field."""
     is_implied = isinstance(field, Measure) and field.implied
     return not is_implied and not isinstance(field, Constant | Reserved)
+
+
+def _is_ipv4(word: Word) -> bool:
+    """It is unpacked as four numbers, to be written in place: ``inet_ntoa`` takes twice as long."""
+    return word.is_text_or_float and word.scalars[0].unpack is inet_ntoa
+
+
+def _octets(name: str) -> list[str]:
+    return [name + letter for letter in "abcd"]
 
 
 class _Decoder:
@@ -70,8 +81,12 @@ class _Decoder:
     def _run(self, run: Run, is_first: bool) -> None:
         source = self.source
         names = [f"word{index}" for index in range(len(run.words))]
-        unpack = source.refer("unpack", run.struct.unpack_from)
-        source.add(f"({', '.join(names)},) = {unpack}(data, {0 if is_first else 'at'})")
+        codes, targets = "!", []
+        for word, name in zip(run.words, names, strict=True):
+            codes += "4B" if _is_ipv4(word) else word.code
+            targets += _octets(name) if _is_ipv4(word) else [name]
+        unpack = source.refer("unpack", struct.Struct(codes).unpack_from)
+        source.add(f"({', '.join(targets)},) = {unpack}(data{'' if is_first else ', at'})")
         if self.layout.variables:
             source.add(f"at {'=' if is_first else '+='} {run.size}")
         fields = [
@@ -100,6 +115,10 @@ class _Decoder:
     def _word(self, word: Word, name: str) -> list[tuple[Scalar, str]]:
         """Each field in the local ``name``, with the expression for its value."""
         source = self.source
+        if _is_ipv4(word):
+            digits = source.refer("digits", DIGITS)
+            dotted = ".".join(f"{{{digits}[{octet}]}}" for octet in _octets(name))
+            return [(word.scalars[0], f"f'{dotted}'")]
         if word.is_text_or_float:
             return [(word.scalars[0], f"{source.refer('read', word.scalars[0].unpack)}({name})")]
         if word.is_bytes:

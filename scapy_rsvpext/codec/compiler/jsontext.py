@@ -5,7 +5,7 @@ For a LABEL, that function is::
     def write(values):
         if len(values) != 5:
             return dumps(values)
-        (value0, value1, value2, value3, value4,) = values.values()
+        value4 = values['label']
         return f'{{"name":"LABEL","form":"MPLS","class_num":16,"c_type":1,"label":{value4}}}'
 """
 
@@ -17,7 +17,7 @@ from typing import Any
 from scapy.fields import IP6Field, IPField
 
 from scapy_rsvpext.codec.compiler.decoder import is_recorded
-from scapy_rsvpext.codec.compiler.source import Source
+from scapy_rsvpext.codec.compiler.source import DIGITS, Source
 from scapy_rsvpext.codec.fields import Float
 from scapy_rsvpext.codec.layout import Layout, Plain
 from scapy_rsvpext.codec.variable import Items, Pad, Text, Variable
@@ -45,19 +45,22 @@ def compile_json_writer(layout: Layout) -> Callable[[Plain], str]:
     Values with a key that is seldom there, such as ``reserved``, are left to ``dumps``.
     """
     source = Source("write", "values", layout.kind)
-    texts = {key: _literal(dumps(label)) for key, label in layout.kind.labels().items()}
-    for name, field in layout.fields.items():
-        if is_recorded(field) and not isinstance(field, Pad):
-            texts[name] = _placeholder(source, layout, field, f"value{len(texts)}")
-    if not layout.kind.catch_all:
-        texts |= dict(zip(layout.keys, map(dumps, layout.kind.key), strict=True))
-    pairs = ",".join(f"{_literal(dumps(key))}:{text}" for key, text in texts.items())
-    source.add(
-        f"if len(values) != {len(texts)}:",
-        f"    return {source.refer('dumps', dumps)}(values)",
-        f"({', '.join(f'value{index}' for index in range(len(texts)))},) = values.values()",
-        f"return f{'{{' + pairs + '}}'!r}",
-    )
+    kind = layout.kind
+    labels = kind.labels()
+    recorded = [n for n, f in layout.fields.items() if is_recorded(f) and not isinstance(f, Pad)]
+    constants = labels | ({} if kind.catch_all else dict(zip(layout.keys, kind.key, strict=True)))
+    names = list(dict.fromkeys([*labels, *recorded]))
+    source.add(f"if len(values) != {len(names)}:")
+    source.add(f"    return {source.refer('dumps', dumps)}(values)")
+    pairs = []
+    for index, name in enumerate(names):
+        if name in constants:
+            text = _literal(dumps(constants[name]))
+        else:
+            source.add(f"value{index} = values[{name!r}]")
+            text = _placeholder(source, layout, layout.fields[name], f"value{index}")
+        pairs.append(f"{_literal(dumps(name))}:{text}")
+    source.add(f"return f{'{{' + ','.join(pairs) + '}}'!r}")
     return source.compile()
 
 
@@ -77,6 +80,8 @@ def _placeholder(source: Source, layout: Layout, field: Any, local: str) -> str:
     elif isinstance(field, Text):
         write = encode_basestring_ascii
     elif not isinstance(field, Variable) and not layout.scalars[field.name].load:
+        if layout.scalars[field.name].bits <= 8:
+            return f"{{{source.refer('digits', DIGITS)}[{local}]}}"
         return f"{{{local}}}"
     return f"{{{source.refer('write', write)}({local})}}"
 

@@ -1,13 +1,16 @@
 """Writing a function as text and compiling it, as ``dataclasses`` does with ``__init__``.
 
-The text is made from a class's definition alone. Packets and specs reach the function only as
-its arguments.
+The text is made from a class's definition alone, and from its code point, which ``CodePoints`` has
+checked to be a number. Packets and specs reach the function only as its arguments.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 __all__: list[str] = []
+
+#: The digits of each value of a byte. Looking them up takes half the time of formatting them.
+DIGITS = tuple(map(str, range(256)))
 
 
 class Source:
