@@ -3,7 +3,7 @@
 import re
 from collections.abc import Container, Iterable, Iterator
 from fnmatch import fnmatchcase
-from functools import lru_cache
+from functools import lru_cache, partial
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +51,8 @@ class Selection:
         message_ids: Any = (),
         where: "str | Filter | Iterable[str | Filter]" = (),
     ) -> None:
+        #: Makes one that has seen nothing yet. With words and texts, it bears pickling.
+        self.remake = partial(Selection, types, addresses, sessions, message_ids, where)
         self._types = {_message_type(word) for word in _words(types, split=True)}
         self._networks = tuple(map(_network, _words(addresses, split=True)))
         self._ids = IdSet(message_ids)
@@ -64,6 +66,8 @@ class Selection:
         self.generation = 0
         self.by_address = bool(self._networks)
         self.by_content = bool(self._types or self._names or self._ids or self._filters)
+        #: Whether an answer depends on the messages that came before.
+        self.by_history = bool(self._names)
         #: Whether equal bytes may be wanted in one packet and not in another.
         self.by_packet = any(field.of_packet for each in self._filters for field in each.fields)
 

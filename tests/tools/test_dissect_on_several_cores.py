@@ -1,16 +1,22 @@
 """A large file is shared among processes, and nothing but the time shows it."""
 
+import gzip
 import os
 import signal
 import subprocess
 import sys
 
 import pytest
+from scapy.layers.inet import fragment
 
 from scapy_rsvpext import layers, workers
 from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.protocol.signing import sign
 from scapy_rsvpext.tools.commands import dissect
 from scapy_rsvpext.tools.views import printer
+from scapy_rsvpext.tools.views.ink import Ink
+from tests.capture import frames
 from tests.support import rsvpext
 from tests.tools.samples import bundle, capture, obj, path, unknown
 
@@ -42,6 +48,8 @@ def damaged(tmp_path):
 @pytest.fixture
 def compare(monkeypatch):
     jobs, submit = [], workers.Workers.submit
+    # Or a worker that failed would go unnoticed, since the parent then does its job.
+    monkeypatch.delattr(workers.Workers, "_do_here")
 
     def run(*arguments):
         alone = rsvpext("dissect", *arguments)
@@ -63,6 +71,45 @@ def test_output_notices_and_status_are_those_of_one_process(damaged, compare, st
     assert compare(damaged, damaged, "--strict", "--format", style) > 5
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--where", "LABEL.label in 5-50", "--strict"],
+        ["--where", "frame > 20 and src == 192.0.2.1", "--fields", "file,frame,LABEL.label"],
+        ["--where", "SENDER_TSPEC.rate > 5 and LABEL.label > 99"],
+        ["--type", "Bundle", "--format", "tree"],
+        ["--address", "192.0.2.0/24"],
+    ],
+)
+def test_filters_are_shared_too(damaged, compare, options):
+    assert compare(damaged, *options) > 5
+
+
+def test_a_terminal_gets_one_heading_for_each_file(damaged, compare, monkeypatch):
+    monkeypatch.setattr(Ink, "for_stdout", lambda colour: Ink(width=80))
+    other = capture(damaged.with_name("b.pcap"), *labelled(20))
+    assert compare(damaged, other) > 5
+
+
+@pytest.mark.parametrize("form", ["snapped", "pcapng", "cut gzip"])
+def test_fragments_notices_and_signatures_keep_their_order(tmp_path, compare, form):
+    """Each message's last fragment comes after the next one's first, so in another job."""
+    (tmp_path / "key").write_text("secret")
+    keys = [IntegrityKey(b"other" if number % 7 == 0 else b"secret") for number in range(30)]
+    packets, late = [], []
+    for number, message in enumerate(map(sign, labelled(30), keys)):
+        *first, last = fragment(frames.ip(message, id=number), 64)
+        packets += [*first, *late, frames.ip(message)]
+        late = [last] if number % 10 else []
+    wire = [bytes(frames.ether() / packet) for packet in packets]
+    data = frames.pcap(wire, snap=120 if form == "snapped" else 65535)
+    if form == "pcapng":
+        data = frames.section() + frames.interface(1) + b"".join(map(frames.enhanced, wire))
+    file = tmp_path / "a"
+    file.write_bytes(gzip.compress(data)[:-40] if form == "cut gzip" else data)
+    assert compare(file, "--strict", "--key-file", tmp_path / "key") > 5
+
+
 def test_what_a_worker_leaves_undone_for_its_size_is_printed_too(damaged, compare, monkeypatch):
     monkeypatch.setattr(printer, "_MOST_TEXT", 1)
     assert compare(damaged) > 5
@@ -70,10 +117,10 @@ def test_what_a_worker_leaves_undone_for_its_size_is_printed_too(damaged, compar
 
 def test_workers_that_start_afresh_as_on_windows_get_the_options(damaged, compare, monkeypatch):
     monkeypatch.setattr(workers, "_START", "spawn")
-    monkeypatch.delattr(workers.Workers, "_do_here")
     numbers = damaged.with_name("numbers.toml")
     numbers.write_text("multi_instance_class = 250")
-    assert compare(damaged, "--codepoints", numbers, "--color", "always") > 5
+    where = "not MULTI_INSTANCE"
+    assert compare(damaged, "--codepoints", numbers, "--color", "always", "--where", where) > 5
 
 
 @pytest.mark.parametrize("option", [["--count", 40], ["--resolve"], ["--session", "pe1-*"]])

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from scapy_rsvpext.analysis.dissection import Resolver, carries_ids, extra_keys
 from scapy_rsvpext.capture.decoder import Captured
@@ -40,6 +41,8 @@ class View:
     file: str | None = None
     #: Its name even if it is the only one, for the field ``file``.
     capture: str | None = None
+    #: All that the text of one message leaves for the next, such as the width of a column.
+    carried: Any = field(default=None, init=False)
 
     def heading(self) -> str:
         """What comes before the first message."""
@@ -85,13 +88,19 @@ def clock(seconds: int, pattern: str) -> str:
         return str(seconds)
 
 
+class _Page(NamedTuple):
+    #: Of the address columns.
+    width: int = 12
+    #: The file whose name was last given a line.
+    headed: str | None = None
+
+
 @dataclass
 class SummaryView(View):
     """A line for each message. The address columns widen to fit the longest so far."""
 
-    _width: int = field(default=12, init=False)
+    carried: _Page = field(default=_Page(), init=False)
     _second: tuple[int, str] = field(default=(-1, ""), init=False)
-    _headed: str | None = field(default=None, init=False)
 
     def body(self, message: Message, wanted: Wanted) -> str:
         if not message.messages and not self.resolver:
@@ -124,9 +133,10 @@ class SummaryView(View):
         second, micro = divmod(round(moment * 1e6), 1_000_000)
         if second != self._second[0]:
             self._second = second, clock(second, "%H:%M:%S")
-        width = self._width
+        width = self.carried.width
         if len(src) > width or len(dst) > width:
-            width = self._width = max(len(src), len(dst))
+            width = max(len(src), len(dst))
+            self.carried = self.carried._replace(width=width)
         if src:  # These methods take half the time of format specifications.
             when = f"{str(frame).rjust(5)} {self._second[1]}.{str(micro).zfill(6)}"
             where = f" {src.rjust(width)} > {dst.ljust(width)}"
@@ -144,9 +154,10 @@ class SummaryView(View):
         return "".join(f"{name}:{line}\n" for line in text.split("\n"))
 
     def _file_line(self) -> str:
-        if self.file is None or self.file == self._headed:
+        if self.file is None or self.file == self.carried.headed:
             return ""
-        gap, self._headed = "\n" if self._headed else "", self.file
+        gap = "\n" if self.carried.headed else ""
+        self.carried = self.carried._replace(headed=self.file)
         return gap + self.ink.fold(self.ink.paint(printable(self.file), Colour.BOLD))
 
     def _folded(self, line: str) -> str:

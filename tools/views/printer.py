@@ -3,14 +3,17 @@
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from functools import partial
 from itertools import islice
+from typing import Any, NamedTuple
 
 from scapy_rsvpext.analysis.dissection import Resolver
 from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.framing import HEADER_SIZE
-from scapy_rsvpext.codec.wire import HUGE
+from scapy_rsvpext.codec.wire import HUGE, keeping_few_objects
+from scapy_rsvpext.errors import on_warning
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.lint.checks import examine, has_errors
 from scapy_rsvpext.tools.views.ink import Ink
@@ -34,6 +37,26 @@ _MOST_WORKERS = 8
 _Rendered = tuple[str | None, bool]
 
 
+class _Job(NamedTuple):
+    """A batch for a worker, and what the view carried from earlier messages when it went out."""
+
+    carried: Any
+    packets: list[tuple[Any, ...]]
+
+    def messages(self, start: int = 0) -> Iterator[Captured]:
+        return map(partial(tuple.__new__, Captured), self.packets[start:])
+
+
+class _Printed(NamedTuple):
+    """The text of the first ``seen`` messages of a job, their counts, and the view after them."""
+
+    text: str
+    seen: int
+    shown: int
+    faulty: int
+    carried: Any
+
+
 def write_out(text: str) -> None:
     sys.stdout.write(text)
     sys.stdout.flush()
@@ -52,26 +75,6 @@ def _view(style: str, ink: Ink, max_ids: int, fields: str | Iterable[str]) -> Vi
     return CsvView(ink, max_ids, columns=Columns(fields or USUAL_FIELDS, max_ids))
 
 
-def _renderer(
-    make_view: Callable[[], View], key: IntegrityKey | None
-) -> Callable[[list[bytes]], list[_Rendered]]:
-    """What a worker does with the messages of a job."""
-    view = make_view()
-
-    def render(payloads: list[bytes]) -> list[_Rendered]:
-        results: list[_Rendered] = []
-        size = 0
-        for payload in payloads:
-            message = examine(payload, key)
-            body = view.body(message, None)
-            results.append((body, has_errors(message)))
-            if (size := size + len(body)) > _MOST_TEXT:
-                break
-        return results
-
-    return render
-
-
 class Printer:
     """Writes to standard output. Most messages are refreshes, so their text is kept."""
 
@@ -87,8 +90,8 @@ class Printer:
         strict: bool = False,
         fields: str | Iterable[str] = (),
     ) -> None:
-        self._make_view = partial(_view, style, ink, max_ids, fields)
-        self.view = self._make_view()
+        self._remake = partial(Printer, style, ink=ink, max_ids=max_ids, key=key, fields=fields)
+        self.view = _view(style, ink, max_ids, fields)
         #: Called as each wanted message is met, before the stream moves on.
         self.on_shown: Callable[[], None] | None = None
         #: Where the text goes.
@@ -121,15 +124,15 @@ class Printer:
         # These need each message before the next is read.
         in_step = live or self.count or self.on_shown or self.view.resolver
         try:
-            if cores == 1 or in_step or self.selection.by_content:
-                self._print(stream, {}, live)
+            if cores == 1 or in_step or self.selection.by_history:
+                self._print(stream, live)
                 return
             before = -1
             while self._decoded < _WORTH_SHARING:
                 if before == self.seen:
                     return
                 before = self.seen
-                self._print(islice(stream, _WORTH_SHARING // 10), {})
+                self._print(islice(stream, _WORTH_SHARING // 10))
             self._share(stream, min(cores, _MOST_WORKERS))
         finally:
             self._write_pending()
@@ -146,16 +149,20 @@ class Printer:
         self._waiting = 0
         self.write(text)
 
-    def _print(
-        self, stream: Iterable[Captured], ready: dict[bytes, _Rendered], live: bool = False
-    ) -> None:
-        """``ready`` has what the workers have made of these messages."""
+    def _print(self, stream: Iterator[Captured], live: bool = False) -> None:
+        # A resolver holds on to objects, which are then better shared.
+        with nullcontext() if self.view.resolver else keeping_few_objects():
+            while self._gather(stream, 0 if live else _BATCH):
+                self._write_pending()
+
+    def _gather(self, stream: Iterator[Captured], enough: int) -> bool:
+        """Make text until more than ``enough`` is pending. Returns whether to go on after that."""
         selection, memo, pending = self.selection, self._memo, self._pending
         text_of, on_shown = self.view.text, self.on_shown
         for captured in stream:
             self.seen += 1
             known = None if captured.missing else memo.get(captured.payload)
-            body, faulty = known or self._render(captured, ready)
+            body, faulty = known or self._render(captured)
             if body is None or (selection.by_address and not selection.takes_addresses(captured)):
                 continue
             pending.append(text := text_of(captured, body))
@@ -164,36 +171,34 @@ class Printer:
                 on_shown()
             self.faulty += faulty
             self._waiting += len(text)
-            if live or self._waiting > _BATCH:
-                self._write_pending()
-                text = body = ""  # They may be megabytes, which the next message needs.
             if self.shown == self.count:
                 break
+            if self._waiting > enough:
+                return True
+        return False
 
     def _share(self, stream: Iterator[Captured], cores: int) -> None:
-        """Workers decode the new messages of each batch, while we read on and print."""
+        """Workers make the text of each batch, while we read on and write."""
         from scapy_rsvpext.workers import Workers
 
+        view = self.view
         batch: list[Captured] = []
-        handed_out: deque[tuple[list[Captured], list[bytes]]] = deque()
-
-        def print_oldest(answers: Iterable[list[_Rendered]]) -> None:
-            for results in answers:
-                packets, payloads = handed_out.popleft()
-                self._print(packets, dict(zip(payloads, results, strict=False)))
+        handed_out: deque[_Job] = deque()
 
         def hand_out() -> None:
-            whole = dict.fromkeys([each.payload for each in batch if not each.missing])
-            new = [payload for payload in whole if payload not in self._memo]
-            handed_out.append((batch.copy(), new))
+            # Plain tuples are pickled several times sooner.
+            handed_out.append(job := _Job(view.carried, list(map(tuple, batch))))
             batch.clear()
-            print_oldest(workers.submit(new))
+            for printed in workers.submit(job):
+                self._take(handed_out.popleft(), printed)
 
         def catch_up() -> None:
             hand_out()
-            print_oldest(workers.drain())
+            for printed in workers.drain():
+                self._take(handed_out.popleft(), printed)
 
-        with Workers(partial(_renderer, self._make_view, self.key), cores) as workers:
+        prepare = partial(_worker, self._remake, self.selection.remake, view.file, view.capture)
+        with Workers(prepare, cores) as workers:
             self._catch_up, size = catch_up, 0
             try:
                 for captured in stream:
@@ -206,9 +211,32 @@ class Printer:
             finally:
                 self._catch_up = None
 
-    def _render(self, captured: Captured, ready: dict[bytes, _Rendered]) -> _Rendered:
+    def _do(self, job: _Job) -> _Printed:
+        """In a worker: the text of a job's messages, or of as many as ``_MOST_TEXT`` allows."""
+        self._pending.clear()
+        self.seen = self.shown = self.faulty = self._waiting = 0
+        self.view.carried = job.carried
+        with keeping_few_objects():
+            self._gather(job.messages(), _MOST_TEXT)
+        text = "".join(self._pending)
+        return _Printed(text, self.seen, self.shown, self.faulty, self.view.carried)
+
+    def _take(self, job: _Job, printed: _Printed) -> None:
+        """Write what a worker made of a job, and print what it left."""
+        done = 0
+        # Otherwise a column has widened since the job went out, which happens a few times at most.
+        if job.carried == self.view.carried:
+            self._pending.append(printed.text)
+            self._write_pending()
+            self.view.carried, done = printed.carried, printed.seen
+            self.seen += printed.seen
+            self.shown += printed.shown
+            self.faulty += printed.faulty
+        self._print(job.messages(done))
+
+    def _render(self, captured: Captured) -> _Rendered:
         payload, selection = captured.payload, self.selection
-        result = (None if captured.missing else ready.get(payload)) or self._decode(captured)
+        result = self._decode(captured)
         if self._misses > _PATIENCE or self._generation != selection.generation:
             self._forget()
         if self._weight > _MEMO_BUDGET:
@@ -240,3 +268,16 @@ class Printer:
         self._memo.clear()
         self._weight = self._misses = 0
         self._generation = self.selection.generation
+
+
+def _worker(
+    make_printer: Callable[[Selection], Printer],
+    make_selection: Callable[[], Selection],
+    file: str | None,
+    capture: str | None,
+) -> Callable[[_Job], _Printed]:
+    """What does the jobs in one process: a printer like the parent's."""
+    with on_warning(None):  # The parent has given those of the options.
+        printer = make_printer(make_selection())
+    printer.view.file, printer.view.capture = file, capture
+    return printer._do
