@@ -1,6 +1,6 @@
 """An RSVP message with the parts of its IP header that RSVP cares about."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 __all__ = ["Datagram"]
 
@@ -27,7 +27,10 @@ class Datagram:
 
     def marked(self) -> "Datagram":
         """As it goes onto a network: CS6, unless it has a DSCP."""
-        return replace(self, dscp=CS6) if self.dscp is None else self
+        if self.dscp is not None:
+            return self
+        header = self.ttl, self.router_alert, self.via, CS6
+        return Datagram(self.src, self.dst, self.payload, *header, self.arrived)
 
     @property
     def size(self) -> int:

@@ -31,8 +31,8 @@ def seal(data: bytes, *, length: int | None = None, checksum: int | None = None)
 
 def split_objects(data: bytes, at: int, end: int) -> tuple[list[bytes], int]:
     """The objects in ``data[at:end]``, and where they stop: before ``end`` at a bad length."""
-    pieces = []
-    while at + 4 <= end:
+    pieces, last = [], end - 4
+    while at <= last:
         length = data[at] * 256 + data[at + 1]
         after = at + length
         if after > end or not length or length & 3:

@@ -58,7 +58,8 @@ class TrafficCounter:
         traffic.messages += len(messages)
         standard, draft = self._id_classes
         for kind, _, by_class in messages:
-            traffic.by_type[kind.title] = traffic.by_type.get(kind.title, 0) + 1
+            title = kind.title
+            traffic.by_type[title] = traffic.by_type.get(title, 0) + 1
             if message_id := by_class.get(standard) or by_class.get(draft):
                 if message_id in self._recent or message_id in self._older:
                     traffic.retransmissions += _wants_ack(message_id)

@@ -35,6 +35,7 @@ _ADJUSTABLE = (
     "link_colors resignal_interval egress_label "
     "retransmit_interval retransmit_backoff retry_limit"
 )
+_STYLE_NAMES = {style.value: style.name for style in Style}
 
 
 class Node:
@@ -150,7 +151,9 @@ class Node:
         sender = sender_key(parse_object(template_object(flow, source, sub_group)))
         # Some routers ignore an LSP without an EXPLICIT_ROUTE. This one follows routing.
         default_route = () if flow.tunnel_id is None else (f"{flow.destination} loose",)
-        objects = objects_in(b"".join(path_objects(flow, source, sub_group, default_route)))
+        wires = path_objects(flow, source, sub_group, default_route)
+        # What the application adds may be several objects in one piece.
+        objects = objects_in(b"".join(wires)) if flow.objects else list(map(parse_object, wires))
         core.outbox.urgent = flow.urgent
         try:
             core.head_end.originate(session_object(flow, source), sender, objects, flow)
@@ -282,7 +285,7 @@ def _flow_state(path: PathState) -> FlowState:
         previous_hop=path.neighbor.address if path.neighbor else None,
         next_hop=next_hops[0] if next_hops else None,
         bandwidth=max((resv.bandwidth for resv in resvs), default=None),
-        style=Style(session.style).name if resvs else None,
+        style=_STYLE_NAMES[session.style] if resvs else None,
         in_label=path.label,
         out_label=resvs[-1].label if resvs else None,
         path_refresh=_refresh(next(iter(path.sent_paths()), None)),

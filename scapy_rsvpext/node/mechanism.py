@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from scapy_rsvpext.codec.framing import HEADER_SIZE
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear, RSVPResv, RSVPResvTear
@@ -72,6 +71,8 @@ class Outgoing:
     reliable: bool = True
     #: Set by a mechanism that keeps it back, and will post it later.
     held: bool = False
+    #: Its length, once it has been posted.
+    size: int = 0
     #: When it first left.
     departed: float | None = None
     #: Where it goes in an ordered Bundle, once that has been worked out.
@@ -79,10 +80,6 @@ class Outgoing:
 
     def parts(self) -> tuple[bytes, ...]:
         return self.acks, self.message_id, self.head, self.marks, self.body
-
-    def size(self) -> int:
-        front = len(self.acks) + len(self.message_id) + len(self.head) + len(self.marks)
-        return HEADER_SIZE + front + len(self.body)
 
 
 @dataclass(frozen=True, slots=True)

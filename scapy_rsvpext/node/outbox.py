@@ -55,7 +55,8 @@ class Outbox:
 
     def post(self, outgoing: Outgoing) -> None:
         """Send a message as it is; for retransmissions."""
-        if outgoing.size() > _LARGEST:
+        outgoing.size = HEADER_SIZE + sum(map(len, outgoing.parts()))
+        if outgoing.size > _LARGEST:
             detail = f"our {outgoing.kind.title} does not fit an IP packet"
             return self.log.count_drop("limit", detail, outgoing.neighbor.address)
         for buffer in self.hooks["buffer"]:

@@ -14,6 +14,7 @@ __all__: list[str] = []
 
 _FLOWSPEC, _FILTER_SPEC = RSVPFlowSpec.key[0], RSVPFilterSpec.key[0]
 _LABEL, _RECORD_ROUTE = RSVPLabel.key[0], RSVPRecordRoute.key[0]
+_SE, _WF = Style.SE.value, Style.WF.value
 
 
 @dataclass(slots=True)
@@ -53,7 +54,7 @@ def flow_descriptors(objects: list[Object], style: int) -> list[FlowDescriptor]:
         if item.class_num == _FLOWSPEC:
             flowspec = item.wire
         elif item.class_num == _FILTER_SPEC:
-            if style != Style.SE or not descriptors:
+            if not descriptors or style != _SE:
                 descriptors.append(FlowDescriptor(flowspec))
             last = SenderFilter(sender_key(item))
             descriptors[-1].filters.append(last)
@@ -65,4 +66,4 @@ def flow_descriptors(objects: list[Object], style: int) -> list[FlowDescriptor]:
             last.leaves += ((item["destination"], b""),)
         elif last and last.leaves and item.kind is RSVPP2MPSecondaryRecordRoute:
             last.leaves = (*last.leaves[:-1], (last.leaves[-1][0], item.wire))
-    return [FlowDescriptor(flowspec, [SenderFilter(b"")])] if style == Style.WF else descriptors
+    return [FlowDescriptor(flowspec, [SenderFilter(b"")])] if style == _WF else descriptors

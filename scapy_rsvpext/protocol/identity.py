@@ -12,6 +12,7 @@ __all__: list[str] = []
 #: The messages that go hop by hop towards the receivers, and those that go towards a sender.
 DOWNSTREAM = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPResvErr, layers.RSVPResvAck)
 UPSTREAM = (layers.RSVPResv, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPPathAck)
+_SESSION, _FILTER, _TEMPLATE = RSVPSession.key[0], RSVPFilterSpec.key[0], RSVPSenderTemplate.key[0]
 #: By message type.
 TEARS = {kind.key[0]: kind for kind in (layers.RSVPPathTear, layers.RSVPResvTear)}
 _BY_TEMPLATE = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPPathErr, layers.RSVPPathAck)
@@ -80,16 +81,16 @@ def senders_of(message: Message) -> list[bytes]:
 
 
 def template_of(sender: bytes) -> bytes:
-    return bytes((0, len(sender) + 3, RSVPSenderTemplate.key[0])) + sender
+    return bytes((0, len(sender) + 3, _TEMPLATE)) + sender
 
 
 def filter_of(sender: bytes) -> bytes:
-    return bytes((0, len(sender) + 3, RSVPFilterSpec.key[0])) + sender
+    return bytes((0, len(sender) + 3, _FILTER)) + sender
 
 
 def is_classic(key: bytes) -> bool:
     """Whether a SESSION has a protocol and a port."""
-    return key[2] == RSVPSession.key[0] and key[3] in (1, 2)
+    return key[3] in (1, 2) and key[2] == _SESSION
 
 
 def is_tunnel(key: bytes) -> bool:

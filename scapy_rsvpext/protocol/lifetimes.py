@@ -9,6 +9,7 @@ __all__: list[str] = []
 
 #: R, in seconds.
 DEFAULT_PERIOD = 30.0
+_TIME_VALUES = RSVPTimeValues.key[0]
 
 
 @lru_cache(maxsize=64)  # So that all the state with one period shares one number.
@@ -19,7 +20,7 @@ def lifetime(refresh_period: float, missed_refreshes: int = 3) -> float:
 
 def refresh_period_of(message: Message, default: float = DEFAULT_PERIOD) -> float:
     """R in seconds, as TIME_VALUES gives it; ``default`` if that is absent or zero."""
-    item = message.get(RSVPTimeValues)
+    item = message.by_class.get(_TIME_VALUES)
     return (_seconds(item.values.get("refresh_period", 0)) if item else 0) or default
 
 

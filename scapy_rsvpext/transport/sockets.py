@@ -54,6 +54,7 @@ _ANCILLARY_ROOM = 4096
 _ALERT_FOR_RSVP = 1  # RFC 2711 §2.1
 _LARGEST_PACKET = 0xFFFF + 40
 _NEVER_FRAGMENTED = 576
+_MTU_TRUSTED = 0.02
 _SEND_TIMEOUT = _TIME.pack(1, 0)
 _LONGEST_WAIT = 3600.0  # epoll refuses a timeout past 24 days.
 _MAX_LINK_LOCAL_NEIGHBOURS = 4096
@@ -86,6 +87,7 @@ class RawTransport:
         self._groups: dict[str, ExitStack] = {}
         self._receivers: list[socket.socket] = []
         self._wall_clock_lead = 0.0
+        self._last_mtu: tuple[SocketAddress | None, int, float] = (None, 0, 0.0)
         self._identifications = itertools.count(int.from_bytes(os.urandom(4)))
         self._interfaces: dict[str, int] = {}  # Where each link-local neighbour was last heard.
         with ExitStack() as self._stack:
@@ -134,7 +136,7 @@ class RawTransport:
             link = via if via and via in self.addresses and is_multicast(datagram.dst) else None
             target = _unscoped_address(datagram.dst) if link else self._target(datagram)
             if len(pieces[0]) > _NEVER_FRAGMENTED:
-                mtu = groups.link_mtu(datagram.dst, link) if link else path_mtu(target)
+                mtu = groups.link_mtu(datagram.dst, link) if link else self._path_mtu(target)
                 pieces = fragments(pieces[0], mtu, next(self._identifications))
             sender = self._sender(family_of(datagram.dst), link)
             for piece in pieces:
@@ -172,6 +174,14 @@ class RawTransport:
                 arrivals += _drain(key.data, max(BATCH // len(ready), 1))
             if arrivals or self.now() >= deadline:
                 return arrivals
+
+    def _path_mtu(self, target: SocketAddress) -> int:
+        """Asking costs more than sending, so an answer serves a burst of packets."""
+        known, mtu, asked = self._last_mtu
+        if known != target or self.now() - asked > _MTU_TRUSTED:
+            mtu = path_mtu(target)
+            self._last_mtu = target, mtu, self.now()
+        return mtu
 
     def _target(self, datagram: Datagram) -> SocketAddress:
         address = datagram.via or datagram.dst

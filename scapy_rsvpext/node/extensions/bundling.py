@@ -7,15 +7,18 @@ from scapy_rsvpext.codec.framing import split_objects
 from scapy_rsvpext.codec.wire import Object, assemble, first_of, parse_object
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
-from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate
+from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate, Style
 from scapy_rsvpext.node.integrity import Integrity
 from scapy_rsvpext.node.mechanism import Bundling, Hooks, Mechanism, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.node.timers import Clock, Timer
+from scapy_rsvpext.protocol.identity import template_of
 from scapy_rsvpext.protocol.ordering import ORDERING_CLASSES, order_key
 
 __all__: list[str] = []
+
+_WILDCARD = Style.WF.value
 
 
 @dataclass(slots=True)
@@ -51,6 +54,9 @@ def _ordered(messages: list[Outgoing]) -> list[Outgoing]:
 
 def _names_in(message: Outgoing) -> list[Object]:
     """The SESSION and the senders. Decoding the rest would cost more than all the sorting."""
+    sent = message.state
+    if sent and len(sent.paths) == 1 and sent.style != _WILDCARD:
+        return [parse_object(sent.session.key), parse_object(template_of(sent.paths[0].sender))]
     data = message.head + message.body
     pieces = split_objects(data, 0, len(data))[0]
     return [parse_object(wire) for wire in pieces if wire[2] in ORDERING_CLASSES]
@@ -91,7 +97,7 @@ class Bundler(Mechanism):
         if buffer is None:
             buffer = self._buffers[neighbor] = _Buffer([])
         buffer.messages.append(outgoing)
-        buffer.size += outgoing.size() + self.integrity.size
+        buffer.size += outgoing.size + self.integrity.size
         buffer.urgent |= outgoing.urgent
         self._touched[neighbor] = None
         return True
@@ -127,7 +133,7 @@ class Bundler(Mechanism):
         room = self._room(neighbor) if terms else 0
         packets: list[_Buffer] = []
         for message in messages:
-            size = message.size() + self.integrity.size
+            size = message.size + self.integrity.size
             if not packets or packets[-1].size + size > room:
                 packets.append(_Buffer([]))
             packets[-1].messages.append(message)

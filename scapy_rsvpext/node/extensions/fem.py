@@ -72,6 +72,8 @@ class Backoff:
 
     def __post_init__(self) -> None:
         self.running: dict[SentState, _Phase] = {}
+        # Bound once, or each timer would hold a method object of its own.
+        self._on_due = self._retransmit
 
     def start(self, sent: SentState, period: float) -> None:
         """§4.1: T0 is ``period``, but never less than the round trip.
@@ -91,7 +93,7 @@ class Backoff:
 
     def _wait(self, sent: SentState, period: float, began: float, answerer: str) -> None:
         if period <= self.config.refresh_period:
-            timer = self.clock.after(period, self._retransmit, sent)
+            timer = self.clock.after(period, self._on_due, sent)
             self.running[sent] = _Phase(period, timer, began, answerer)
             self.refresher.suppress(sent, Suppression.FEM)
 

@@ -49,6 +49,9 @@ class Stage(Enum):
     READY = auto()
 
 
+_SYNCHRONISED = (Stage.READY, Stage.TEMPORIZING)
+
+
 @dataclass(slots=True, eq=False)
 class Synchronisation:
     """One synchronisation with one neighbour."""
@@ -75,7 +78,7 @@ class Synchronisation:
 
     @property
     def synchronised(self) -> bool:
-        return self.stage is Stage.READY or self.stage is Stage.TEMPORIZING
+        return self.stage in _SYNCHRONISED
 
 
 @dataclass(eq=False)

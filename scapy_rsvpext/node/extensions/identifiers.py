@@ -40,6 +40,7 @@ from scapy_rsvpext.protocol.message_ids import among, is_older, message_key
 __all__: list[str] = []
 
 _ONE_OFF = (RSVPPathTear, RSVPResvTear, RSVPPathErr, RSVPResvErr, RSVPResvConf)
+_ERRORS = (RSVPPathErr, RSVPResvErr)
 _MAX_OLD_IDS = 8
 _UNLISTED = int(Suppression.REDO | Suppression.RESTART)
 
@@ -155,7 +156,10 @@ class IdScheme(Retransmission):
                 return number
 
     def decorate(self, outgoing: Outgoing) -> None:
-        sent, peer = outgoing.state, self.peer(outgoing.neighbor)
+        sent = outgoing.state
+        if sent and outgoing.message_id:  # An earlier scheme has given it an ID.
+            return self.withdrawn(sent)
+        peer = self.peer(outgoing.neighbor)
         if sent is None:
             # A node that rejects an ID does so in silence, unless it is in a Path or a Resv.
             if (
@@ -166,7 +170,7 @@ class IdScheme(Retransmission):
             ):
                 self.send_reliably(outgoing, self.new_id())
             return
-        if outgoing.message_id or not self._usable(peer):
+        if not self._usable(peer):
             return self.withdrawn(sent)
         if sent.scheme is not self and sent.scheme is not None:
             sent.scheme.withdrawn(sent)
@@ -277,7 +281,7 @@ class IdScheme(Retransmission):
 
     def admit(self, arrival: Arrival) -> bool:
         peer = self.peer(arrival.neighbor)
-        is_error = arrival.message.kind in (RSVPPathErr, RSVPResvErr)
+        is_error = arrival.message.kind in _ERRORS
         if is_error and self._takes_rejection(arrival, peer):
             return False
         self.learn(arrival, peer)
@@ -341,7 +345,7 @@ class IdScheme(Retransmission):
         # A refused change leaves state in place whose old ID its sender has given up.
         for state in arrival.states if arrival.granted else self.sessions.named_by(arrival):
             if key is not None:
-                if isinstance(state, PathState) and self._lacks_resv(state, key):
+                if state.scheme and isinstance(state, PathState) and self._lacks_resv(state, key):
                     self.merging.repeat(state)
                 # A request that was not met in full gets no shorthand, so it is sent whole again.
                 self.index(state, key, shorthand=arrival.granted)
@@ -371,7 +375,7 @@ class IdScheme(Retransmission):
         table = self.peer(state.neighbor).states
         state.scheme, state.message_key, state.unnamed = self, key, False
         if shorthand:
-            table[key] = (*table.get(key, ()), state)
+            table[key] = (*table[key], state) if key in table else (state,)
 
     def unindex(self, state: SoftState) -> None:
         assert state.neighbor is not None

@@ -197,13 +197,13 @@ class Redo(Heartbeats):
 
     def admit(self, arrival: Arrival) -> bool:
         kind, fem = arrival.message.kind, arrival.by_kind.get(RSVPFem)
-        if fem and fem["flags"] & RUNS_REDO and not arrival.behind_cloud:
+        if fem and fem.values["flags"] & RUNS_REDO and not arrival.behind_cloud:
             self.invite(arrival.neighbor)
         if kind is RSVPResvConf and RSVPRedoMark in arrival.by_kind:
             self._confirmed(arrival)
             return False
         if kind in STATE_MESSAGES and (marks := self._marks(arrival)):
-            return self._is_news(self.syncs[arrival.neighbor], arrival, marks[0]["serial"])
+            return self._is_news(self.syncs[arrival.neighbor], arrival, marks[0].values["serial"])
         return True
 
     def _is_news(self, sync: Synchronisation, arrival: Arrival, serial: int) -> bool:

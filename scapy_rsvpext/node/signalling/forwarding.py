@@ -193,4 +193,5 @@ class Forwarder(Mechanism):
             self.refresher.withdraw(sent)
             body = unknown + sender_descriptor(objects_in(sent.body))
             self.outbox.send(downstream(RSVPPathTear, path, path.next_hop or sent.neighbor, body))
+            path.downstream = None  # Or the two would wait for the garbage collector.
         self._tear_old_route(path)

@@ -102,6 +102,8 @@ class Merging:
         self._marked: dict[SessionEntry, _Work] = {}
         #: The senders that found no label, in the order that they came.
         self._unlabelled: dict[PathState, None] = {}
+        # Bound once, or each timer would hold a method object of its own.
+        self._on_pending = self._report_pending
 
     def touch(self, session: SessionEntry, tear_objects: bytes = b"") -> None:
         work = self._marked.setdefault(session, _JUST_CHANGED)
@@ -193,7 +195,7 @@ class Merging:
                 detail = _shortfall(path, bandwidth)
                 self.log.report(EventKind.UP, path, detail, bandwidth, resvs[-1].label)
         if path.timer is None and not resvs:
-            path.timer = self.clock.after(_PATIENCE, self._report_pending, path)
+            path.timer = self.clock.after(_PATIENCE, self._on_pending, path)
         self._check_equal(resvs)
         for resv in resvs:
             self.errors.confirm(resv)
@@ -260,7 +262,9 @@ class Merging:
         self, sent: SentState, senders: dict[PathState, list[ResvState]], work: _Work
     ) -> None:
         paths = tuple(senders)
-        resvs = list({resv: None for selected in senders.values() for resv in selected})
+        resvs = senders[paths[0]]
+        if len(paths) > 1:
+            resvs = list({resv: None for selected in senders.values() for resv in selected})
         largest = resvs[0] if len(resvs) == 1 else max(resvs, key=lambda resv: resv.bandwidth)
         body = self._body(sent, senders, resvs, largest)
         self._check_equal(resvs)

@@ -135,16 +135,17 @@ class Paths(Mechanism):
         template: Object,
         arrival: Arrival,
     ) -> str | None:
-        if not is_unicast(template["source"]):
+        if not is_unicast(template.values["source"]):
             return "its sender is not a unicast address"
-        if is_p2mp(session_object.wire) != ("sub_group_id" in template.values):
+        p2mp = is_p2mp(session_object.wire)
+        if p2mp != ("sub_group_id" in template.values):
             return "only one of its SESSION and its SENDER_TEMPLATE is point-to-multipoint"
-        if is_p2mp(session_object.wire):
+        if p2mp:
             ends = [leaf["destination"] for leaf in arrival.message.all(RSVPS2LSubLsp)]
             if not ends:
                 return "it is point-to-multipoint, and has no S2L_SUB_LSP"
         else:
-            ends = [session_object["destination"]]
+            ends = [session_object.values["destination"]]
         group = group_of(session_object.wire)
         if not (group or all(map(is_unicast, ends))):
             return "its destination is not a unicast address"
@@ -227,7 +228,7 @@ class Paths(Mechanism):
         for item in objects:
             if item.class_num == _TSPEC:
                 intserv.demand(item.wire, BAD_TSPEC)
-            elif item.kind is RSVPLabelRequest and item["l3pid"] not in te.L3PIDS:
+            elif item.kind is RSVPLabelRequest and item.values["l3pid"] not in te.L3PIDS:
                 raise RefusalError(ROUTING_PROBLEM, BAD_L3PID)
             elif item.kind is RSVPRecordRoute and te.has_loop(item, self.routing):
                 raise RefusalError(ROUTING_PROBLEM, LOOP)
