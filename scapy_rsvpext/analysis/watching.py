@@ -9,17 +9,28 @@ from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.analysis.findings import Finding
 from scapy_rsvpext.analysis.identifiers import Trace
 from scapy_rsvpext.analysis.locating import Signal
+from scapy_rsvpext.analysis.neighbors import Direction
 from scapy_rsvpext.analysis.report import NeighborReport, SessionReport
 from scapy_rsvpext.analysis.state import TrackedSession
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.protocol.identity import neighbor_of
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
+from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
 
 __all__ = ["Watch"]
+
+#: Checking a session's timers takes about this many times less than judging it.
+_CHECKS_PER_JUDGEMENT = 25
+#: An ID that cannot be traced is counted for one or two of these, in seconds, after its refresh.
+_ID_WINDOW = lifetime(DEFAULT_PERIOD) / 2
+#: The most ranges of such IDs that are kept for one neighbour.
+_MOST_RANGES = 65_536
 
 
 class Watch:
@@ -35,9 +46,16 @@ class Watch:
         self.neighbors: list[NeighborReport] = []
         self.problems: list[Finding] = []
         self._rows: dict[TrackedSession, SessionReport] = {}
-        #: The sessions with news, oldest first; and all that are listed, in turn.
+        #: The sessions with news, oldest first; and all that are listed, in their turn to be
+        #: judged, and to have their timers checked.
         self._news: dict[TrackedSession, None] = {}
         self._turns: deque[TrackedSession] = deque()
+        self._checks: deque[TrackedSession] = deque()
+        #: What each session's timers said when it was last judged.
+        self._timers: dict[TrackedSession, list[object]] = {}
+        #: By neighbour, the IDs that it refreshed and that lead nowhere: in this window of time,
+        #: and in the one before.
+        self._untraced: dict[int, dict[str, IdSet]] = {}
         self._speakers: set[str] = set()
         self._taken: set[Message] = set()
 
@@ -61,14 +79,17 @@ class Watch:
     def update(self, most: int | None = None) -> list[SessionReport]:
         """Judge sessions anew, and give those whose state or notes have changed.
 
-        With ``most``, the cost is bounded: that many with news, and that many others in turn.
+        With ``most``, the cost is bounded. That many are judged: those with news, oldest first,
+        and then others in turn. Many more have their timers checked, and one that ran out is news.
         """
+        for session in _next_in_turn(self._checks, most and most * _CHECKS_PER_JUDGEMENT):
+            if session not in self._news and self._timers[session] != self._timers_of(session):
+                self._news[session] = None
         due = dict.fromkeys(islice(self._news, most))
+        due |= dict.fromkeys(_next_in_turn(self._turns, most and most - len(due)))
         for session in due:
-            del self._news[session]
-        turns = list(islice(self._turns, most))
-        self._turns.rotate(-len(turns))
-        due |= dict.fromkeys(turns)
+            self._news.pop(session, None)
+            self._timers[session] = self._timers_of(session)
         report = report_so_far(self._tracker, due)
         self.problems = [each for each in report.problems if each.session is None]
         self.neighbors = [
@@ -95,18 +116,48 @@ class Watch:
         """The sessions with news that ``update`` has not come to yet."""
         return len(self._news)
 
+    @property
+    def untraced(self) -> int:
+        """The states lately refreshed by an ID whose Path or Resv was not seen, so have no row."""
+        before, now = (self._untraced.get(self._window() - age, {}) for age in (1, 0))
+        none = IdSet()
+        return sum(len(before.get(owner, none) | now.get(owner, none)) for owner in before | now)
+
+    def _window(self) -> int:
+        return int(self._tracker.timeline.now.time // _ID_WINDOW)
+
+    def _timers_of(self, session: TrackedSession) -> list[object]:
+        lifetimes = self._tracker.lifetimes
+        states = (state for flow in session.flows.values() for state in flow.states())
+        return [(not lifetimes.ending(state), not lifetimes.holding(state)) for state in states]
+
     def _signal(self, session: TrackedSession, signal: Signal, refresh: bool) -> None:
         is_taken = signal.message in self._taken or (signal.in_heartbeat and bool(self._taken))
         self._note(session, is_taken, is_news=not refresh)
 
-    def _trace(self, message: Message, item: Object, direction: object, trace: Trace) -> None:
-        for entry in trace.leaves if message in self._taken else ():
+    def _trace(self, message: Message, item: Object, direction: Direction, trace: Trace) -> None:
+        if message not in self._taken:
+            return
+        for entry in trace.leaves:
             if entry.hop:
                 self._note(entry.hop.flow.session, True, is_news=False)
+        if trace.untraced and message.kind in SUMMARY_REFRESHES and trace.owner == direction.src:
+            window = self._window()
+            self._untraced = {n: self._untraced.get(n, {}) for n in (window - 1, window)}
+            known = self._untraced[window].get(trace.owner, IdSet())
+            if len(known.ranges) < _MOST_RANGES:
+                self._untraced[window][trace.owner] = known | trace.untraced
 
     def _note(self, session: TrackedSession, is_taken: bool, *, is_news: bool) -> None:
         if is_taken and not session.selected:
             session.selected = is_news = True
             self._turns.append(session)
+            self._checks.append(session)
         if is_news and session.selected:
             self._news[session] = None
+
+
+def _next_in_turn(queue: deque[TrackedSession], count: int | None) -> list[TrackedSession]:
+    taken = list(islice(queue, count))
+    queue.rotate(-len(taken))
+    return taken

@@ -82,6 +82,28 @@ def test_an_update_judges_no_more_sessions_than_it_is_allowed_and_all_get_their_
     assert [len(watch.update(10)) for _ in range(6)] == [10, 10, 10, 10, 10, 0]
 
 
+def test_a_timeout_does_not_wait_for_its_turn_to_be_judged():
+    scene = Scene(flags=0)
+    for tunnel in range(50):
+        scene.keep((1, 2), 0, 1 if tunnel == 49 else 100, tunnel=tunnel)
+    watch = of_scene(scene)
+    watch.update()
+    watch.advance(160)
+    assert [(each.tunnel_id, each.state) for each in watch.update(2)] == [(49, "timed-out")]
+
+
+def test_state_that_was_set_up_before_the_capture_is_counted_while_it_is_refreshed():
+    scene = Scene()
+    one, other = "198.51.100.1", "198.51.100.2"
+    for time in range(0, 300, 30):
+        scene.srefresh(time, (1, 2), one, other, 7, [1, 2, 3, 9])
+        scene.srefresh(time, (1, 2), other, one, 8, [1, 2])
+    watch = of_scene(scene)
+    assert "Not listed: 6 states" in LiveTable(watch, Ink(), print, "RSVP").lines(None)[2]
+    watch.advance(270 + 158)  # RFC 2205 §3.7: L is 157.5 s.
+    assert watch.untraced == 0
+
+
 @pytest.mark.parametrize("size", [(80, 24), (50, 12), (200, 60), (12, 3)])
 def test_the_table_fits_the_terminal(size):
     watch = outage()

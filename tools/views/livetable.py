@@ -20,9 +20,11 @@ from scapy_rsvpext.tools.views.lines import clock
 from scapy_rsvpext.tools.views.phrases import bandwidth
 from scapy_rsvpext.tools.views.wrapping import wrapped
 
-#: Each update judges twice this many sessions at most, and is followed by this many seconds of
-#: reading, or by ``_REST`` times what it took if that is more.
+#: An update judges this many sessions at most, and is followed by this many seconds of reading,
+#: or by ``_REST`` times what it took if that is more.
 _STEP, _INTERVAL, _REST = 100, 0.2, 4
+#: While sessions wait and no packets do, an update judges this many, and needs no rest.
+_LONG_STEP = 1000
 _HOME, _CLEAR_LINE, _CLEAR_BELOW = "\x1b[H", "\x1b[K", "\x1b[J"
 _COLOURS = {
     "failed": Colour.RED,
@@ -59,9 +61,10 @@ class LiveTable:
         self._now = now
         self.watch.advance(now)
         if (began := time.monotonic()) >= self._due:
-            self._show(self.watch.update(_STEP))
+            has_time = self.watch.waiting > _STEP and time.time() - now < _INTERVAL
+            self._show(self.watch.update(_LONG_STEP if has_time else _STEP))
             ended = time.monotonic()
-            self._due = ended + max(_INTERVAL, _REST * (ended - began))
+            self._due = ended + (0 if has_time else max(_INTERVAL, _REST * (ended - began)))
 
     def close(self) -> None:
         """The last table stays on a terminal. A pipe gets every row."""
@@ -103,15 +106,20 @@ class LiveTable:
             summary += f"; catching up with {self.watch.waiting:,}"
         head = f"{self.title} at {clock(int(self._now), '%H:%M:%S')} UTC"
         lines = [_cut(head, width), self.ink.paint(_cut(summary, width), Colour.BOLD)]
+        if untraced := self.watch.untraced:
+            words = (
+                f"Not listed: {counted(untraced, 'state')} seen only as IDs in summary refreshes"
+            )
+            lines.append(self.ink.paint(_cut(words, width), Colour.YELLOW))
         room = max(size.lines - 3, 3) if size else sys.maxsize
-        below = []
-        share = max(room // 3, room - 4 - 3 * total) if total else room - 2
+        free, below = room - len(lines), []
+        share = max(room // 3, free - 2 - 3 * total) if total else free
         if pairs and share >= _SMALLEST_TABLE:
             rows = [(_neighbor_cells(*each), "") for each in pairs[:room]]
             below = self._table(_NEIGHBOR_HEADS, rows, len(pairs), width, share)
         if total:
             rows = [(self._cells(s), s.concern) for s in self.watch.sessions(min(room, total))]
-            lines += self._table(_SESSION_HEADS, rows, total, width, room - 2 - len(below))
+            lines += self._table(_SESSION_HEADS, rows, total, width, free - len(below))
         return (lines + below)[:room]
 
     def _cells(self, session: SessionReport) -> Sequence[str]:
