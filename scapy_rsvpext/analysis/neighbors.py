@@ -6,6 +6,7 @@ The rules are those of RFC 2961 §2 and of the scalability draft's §9 and §11.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
 from scapy_rsvpext import layers
@@ -43,7 +44,12 @@ ANSWERS = (layers.RSVPDraftAck, layers.RSVPMessageRequest)
 _STATE = (layers.RSVPPath, layers.RSVPResv)
 #: A node that drops a flag must have said so this often before its neighbour is blamed.
 _TOLD = 3
-_NOTHING: Mapping[str, float] = {}
+
+
+@lru_cache(maxsize=256)
+def _shared(**counts: int) -> Mapping[str, int]:
+    """Nearly all directions deny the same few extensions, and so share one table."""
+    return counts
 
 
 class Counts(dict[str, int]):
@@ -78,9 +84,9 @@ class Direction:
     messages: Counts = field(default_factory=Counts)
     _counts: Counts | None = None
     #: When each extension was first advertised.
-    shown: Mapping[str, float] = field(default_factory=lambda: _NOTHING)
-    #: How many messages in a row have left each extension out.
-    denied: dict[str, int] = field(default_factory=dict)
+    shown: Mapping[str, float] = field(default_factory=_shared)
+    #: How many messages in a row have left each extension out, as far as that matters.
+    denied: Mapping[str, int] = field(default_factory=_shared)
     used: frozenset[str] = frozenset()
     ack_times: tuple[float, float, float] = (math.inf, 0.0, 0.0)
     heartbeats: HeartbeatHistory | None = None
@@ -114,9 +120,13 @@ class Direction:
         if advertised:
             if extension not in self.shown:
                 self.shown = {**self.shown, extension: now}
-            self.denied.pop(extension, None)
-        else:
-            self.denied[extension] = self.denied.get(extension, 0) + 1
+            self.forget_denial(extension)
+        elif (count := self.denied.get(extension, 0)) < _TOLD:
+            self.denied = _shared(**{**self.denied, extension: count + 1})
+
+    def forget_denial(self, extension: str) -> None:
+        if extension in self.denied:
+            self.denied = _shared(**{e: n for e, n in self.denied.items() if e != extension})
 
     def use(self, extension: str) -> None:
         if extension not in self.used:
@@ -185,9 +195,8 @@ class Neighbors:
             whole.take_over(loose)
             # As in see(), only the draft's flags take Base back; a Path without any does not.
             if BASE in whole.shown and "compressed" not in (*loose.shown, *loose.denied):
-                loose.denied.pop(BASE, None)
-            for extension, count in loose.denied.items():
-                whole.denied.setdefault(extension, count)
+                loose.forget_denial(BASE)
+            whole.denied = _shared(**{**loose.denied, **whole.denied})
             for extension, time in loose.shown.items():
                 whole.state(extension, True, time)
         return whole
