@@ -76,6 +76,8 @@ class Routing:
                 return own
         if self._source and (routed := self._source(address)) in self._interfaces:
             hint = hint if addressed and hint in self._interfaces else routed
+        elif not (addressed or self._source):
+            hint = None
         candidates = [hint] if hint in self._interfaces else self.addresses
         return next((own for own in candidates if own and is_ipv6(own) == is_ipv6(address)), None)
 

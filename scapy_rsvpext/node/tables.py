@@ -65,15 +65,24 @@ class NeighborTable(dict[str, Neighbor]):
 
     def identify(self, link: Neighbor, speaker: Neighbor) -> None:
         """``speaker`` has answered a Path sent to ``link``: they are one node, if adjacent."""
-        if not (link.spoken or link.speaker or speaker.behind_cloud):
-            link.speaker = speaker
-            self.hooks.call("identified", link)
+        if speaker.behind_cloud or link.reaches(speaker) or not self.is_silent(link):
+            return
+        for alias in [link, *(other for other in self.values() if other.speaker is link)]:
+            alias.speaker = speaker
+            self.hooks.call("identified", alias)
+
+    def is_silent(self, link: Neighbor) -> bool:
+        """Whether it may be a node that answers from another address, perhaps since a restart."""
+        known = link.speaker or link
+        longest_period = 1.5 * max(self.config.refresh_period, DEFAULT_PERIOD)
+        is_quiet = not known.spoken or self.clock.now - known.heard > longest_period
+        return is_quiet and not link.shared
 
     def _forget_if_idle(self, neighbor: Neighbor) -> None:
         patience = 2 * self.config.lifetime(max(self.config.refresh_period, DEFAULT_PERIOD))
-        if (neighbor.speaker or neighbor).in_use or neighbor.address in self.config.neighbors:
-            neighbor.heard = self.clock.now
-        if self.clock.now - neighbor.heard < patience:
+        needed = neighbor.in_use or (neighbor.speaker and neighbor.speaker.in_use)
+        wanted = needed or neighbor.address in self.config.neighbors
+        if wanted or self.clock.now - neighbor.heard < patience:
             self.clock.after(patience, self._forget_if_idle, neighbor)
         else:
             self.hooks.call("forget", neighbor)

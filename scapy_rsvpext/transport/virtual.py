@@ -324,9 +324,12 @@ class VirtualNetwork:
 
     def next_hop(self, host: VirtualHost, destination: str) -> str | None:
         near = self._next_host(host, destination)
-        if near is None or destination in near.addresses:
-            return destination if near else None
-        return self._address_of(near, host, is_ipv6(destination))
+        if near is None:
+            return None
+        address = self._address_of(near, host, is_ipv6(destination))
+        # A neighbour's address off the multi-access link is reached by the one that is on it.
+        on_shared_link = address is not None and self._is_on_link(host, address)
+        return destination if destination in near.addresses and not on_shared_link else address
 
     def _address_of(self, host: VirtualHost, neighbor: VirtualHost, ipv6: bool) -> str | None:
         """A host's address on the link that it shares with a neighbour, or else its first."""

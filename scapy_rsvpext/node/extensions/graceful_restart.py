@@ -171,7 +171,11 @@ class GracefulRestart(Hello):
         """§9.5.3. All is sent within a quarter of the time, which leaves room for tries."""
         self.note(adjacency, f"it has restarted; helping it to recover for {time:g} s")
         heard = adjacency.heard
-        stale = [s for s in adjacency.held() if s.pinned or self.is_stale(adjacency, s, heard)]
+        stale = [
+            state
+            for state in adjacency.held()
+            if state.pinned or self._is_long_lived(state) or self.is_stale(adjacency, state, heard)
+        ]
         self.start_again(adjacency)
         outage = self._begin(adjacency, 0, stale, time)
         after, timers = self.clock.after, outage.timers

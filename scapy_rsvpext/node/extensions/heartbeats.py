@@ -124,6 +124,7 @@ class Heartbeats(Mechanism):
 
     def identified(self, link: Neighbor) -> None:
         if link.speaker and link in self.syncs:
+            self._restart(link, Stage.IDLE, "it answers from another address")
             self.forget(link)
             self.invite(link)
 

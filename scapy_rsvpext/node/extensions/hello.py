@@ -25,6 +25,7 @@ from scapy_rsvpext.node.state import Neighbor, SentState, SoftState
 from scapy_rsvpext.node.tables import Cleanup, NeighborTable
 from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.contents import exactly
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 
 __all__: list[str] = []
 
@@ -44,7 +45,9 @@ class Adjacency:
     #: The neighbours whose state stands and falls with it.
     links: dict[Neighbor, None] = field(default_factory=dict)
     theirs: int = 0
+    #: When a Hello last showed that it hears us, and when one last came at all.
     heard: float = 0.0
+    seen: float = 0.0
     #: Whether it has shown that it hears us. Only then can communication be lost.
     up: bool = False
     unanswered: int = 0
@@ -177,11 +180,15 @@ class Hello(Mechanism):
         interval = self.config.hello_interval
         if adjacency.up and self.clock.now - adjacency.heard > _DEAD_INTERVALS * interval:
             self.interrupted(adjacency, "Hello has timed out")
+        elif adjacency.unanswered > _DEAD_INTERVALS and self._relies_on_us(adjacency):
+            self.lost(adjacency, "Hello has timed out")
         if not adjacency.in_use:
             adjacency.timer, adjacency.up = None, False
             return self._agree(adjacency, 0)
         adjacency.timer = self.clock.after(interval, self.tick, adjacency)
         adjacency.unanswered += 1
+        if all(link.speaker for link in adjacency.links):
+            return
         if adjacency.unanswered <= _SLOW // 2 or adjacency.unanswered % _SLOW == 0:
             self._send(adjacency, RSVPHelloRequest)
 
@@ -204,7 +211,11 @@ class Hello(Mechanism):
         node_id = node_id if arrival.destination == node_id else None
         adjacency = self._adjacency(arrival.neighbor.address, node_id)
         self._find_links(arrival, adjacency)
-        adjacency.latest = message
+        if hello.kind is RSVPHelloAck and hello["dst_instance"] != adjacency.ours and not node_id:
+            self._find_alias(arrival.neighbor, hello["dst_instance"])
+        if hello["src_instance"] != adjacency.theirs and self._relies_on_us(adjacency):
+            adjacency.up, adjacency.heard, adjacency.agreed = True, adjacency.seen, RI_RSVP
+        adjacency.latest, adjacency.seen = message, self.clock.now
         self.heard_instance(adjacency, hello["src_instance"])
         reflects = hello["dst_instance"] == adjacency.ours
         if adjacency.up and hello.kind is RSVPHelloAck and not reflects:
@@ -222,6 +233,35 @@ class Hello(Mechanism):
             self._send(adjacency, RSVPHelloAck, 1 if message.send_ttl == 1 else 255)
         if adjacency.up:
             self._agree(adjacency, self._shared(message))
+
+    def _find_alias(self, speaker: Neighbor, instance: int) -> None:
+        """An Ack for the instance that we gave another address: the two are one node's.
+
+        Left apart, they would show it two instances in turn, each of them a restart.
+        """
+        asked = [
+            adjacency
+            for adjacency in self._adjacencies.values()
+            if adjacency.ours == instance and adjacency.unanswered and not adjacency.up
+            if speaker not in adjacency.links
+        ]
+        for adjacency in asked:
+            if len(asked) > 1:
+                adjacency.ours = self._instance()  # The next Ack will tell which it is.
+            elif link := self.neighbors.get(adjacency.address):
+                self.neighbors.identify(link, speaker)
+
+    def _relies_on_us(self, adjacency: Adjacency) -> bool:
+        """Whether it has begun RI-RSVP, on our Ack, while the session is not yet up here."""
+        if adjacency.up or not (adjacency.theirs and adjacency.latest):
+            return False
+        if not self._shared(adjacency.latest):
+            return False
+        return any(map(self._is_long_lived, adjacency.held()))
+
+    def _is_long_lived(self, state: SoftState) -> bool:
+        usual = max(self.config.refresh_period, DEFAULT_PERIOD)
+        return state.lifetime > self.config.lifetime(usual)
 
     def _shared(self, hello: Message) -> int:
         """RFC 8370 §3.1, §4.1: its flags count only beside RFC 2961's."""
@@ -251,9 +291,12 @@ class Hello(Mechanism):
         """As for a failed link: its state goes at once, and ours is offered to it afresh."""
         adjacency.ours = self._instance()
         self.note(adjacency, why)
+        had_long_period = adjacency.agreed & RI_RSVP
         self.start_again(adjacency)
         for state in adjacency.held():
-            if self.is_stale(adjacency, state, older_than):
+            # A new instance has agreed to no long R yet, so such state is the old one's.
+            is_old = had_long_period and self._is_long_lived(state)
+            if is_old or self.is_stale(adjacency, state, older_than):
                 self.cleanup.remove(state, why)
         self.merging.reconcile()
         for sent in adjacency.sent():

@@ -79,6 +79,7 @@ class HierarchicalRefresh(RefreshReduction):
         super().__post_init__()
         self._trees: dict[Neighbor, _Tree] = {}
         self._stored = 0
+        self._lists: dict[Neighbor, dict[SoftState, None]] = {}
 
     # Receiving
 
@@ -110,12 +111,22 @@ class HierarchicalRefresh(RefreshReduction):
             stored, period["refresh_period"] / 1000 if period else self.config.refresh_period
         )
         self.index(stored, key)
+        self._lists.setdefault(arrival.neighbor, {})[stored] = None
         return True
 
     def forgot(self, state: SoftState, reason: str) -> None:
         super().forgot(state, reason)
+        neighbor = state.neighbor
+        if neighbor is None or neighbor not in self._lists:
+            return
+        lists = self._lists[neighbor]
         if isinstance(state, _StoredList):
             self._stored -= state.cost()
+            del lists[state]
+        elif len(lists) == len(neighbor.held):
+            # A list has no teardown, and with RI-RSVP it would outlive its states by hours.
+            for stored in list(lists):
+                self.cleanup.remove(stored, "it names nothing")
 
     @staticmethod
     def _unfold(
@@ -222,4 +233,5 @@ class HierarchicalRefresh(RefreshReduction):
 
     def forget(self, neighbor: Neighbor) -> None:
         self._trees.pop(neighbor, None)
+        self._lists.pop(neighbor, None)
         super().forget(neighbor)

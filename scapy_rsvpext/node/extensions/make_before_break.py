@@ -4,6 +4,7 @@ The application goes on naming an LSP by the LSP ID that it first gave, whicheve
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
@@ -231,7 +232,18 @@ class MakeBeforeBreak(Mechanism):
             self._try(tunnel)
         elif tunnel.outdated:
             tunnel.untried = list(tunnel.routes)
-            tunnel.timer = self.clock.after(self.config.resignal_interval, self._try, tunnel)
+            tunnel.timer = self.clock.after(self.config.resignal_interval, self._retry, tunnel)
+
+    def _retry(self, tunnel: _Tunnel) -> None:
+        """An LSP that has lost its reservation meanwhile is changed in place."""
+        path = tunnel.current
+        if path.up is None:
+            with suppress(RefusalError):
+                route = self._usable(path.session.key, tunnel.body, tunnel.routes)[0]
+                wanted = _objects(tunnel.body, path.sender, route)
+                self.paths.install(path.session.key, path.sender, wanted, None)
+                return self._stop(tunnel)
+        self._try(tunnel)
 
     def _switch(self, tunnel: _Tunnel, new: PathState) -> None:
         self.merging.reconcile()  # So that the new LSP is reported up before the old one goes.

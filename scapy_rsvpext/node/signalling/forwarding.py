@@ -169,12 +169,17 @@ class Forwarder(Mechanism):
         elif path.retired is next_hop:
             path.retired = None
 
-    def repaired(self, path: PathState) -> None:
+    def repaired(self, path: PathState, answerer: Neighbor) -> None:
         """The new route has answered, so the old one's resources can go."""
         old = path.retired
-        for resv in path.session.resvs_for(path):
-            if resv.link is old and path.session.paths_for(resv) == [path]:
+        assert old is not None
+        on_old = [resv for resv in path.session.resvs_for(path) if resv.link is old]
+        for resv in on_old:
+            if path.session.paths_for(resv) == [path]:
                 self.admission.remove(resv, "rerouted")
+        if answerer in (old, old.speaker) or not (on_old or old.spoken or old.speaker):
+            # It is, or may be, another address of the same node: a PathTear would end the flow.
+            path.retired = None
         self._tear_old_route(path)
 
     def _tear_old_route(self, path: PathState) -> None:

@@ -72,26 +72,6 @@ def _keeping(choices: list[Offer], held: ResvState) -> list[Offer]:
     return choices
 
 
-def _link_of(path: PathState, neighbor: Neighbor, named: Neighbor | None) -> Neighbor | None:
-    """The link of a Path that a Resv answers; ``named`` is the one whose handle it returns."""
-    if isinstance(path, TreePath):
-        return path.link_to(neighbor, named)
-    link = path.next_hop
-    if link is neighbor or (path.retired is not neighbor and (named is None or named is link)):
-        return link
-    return None
-
-
-def _selected(
-    session: SessionEntry, sender: bytes, neighbor: Neighbor, named: Neighbor | None
-) -> list[PathState]:
-    """The senders that a filter names and that are routed to where the Resv came from."""
-    if not sender:
-        return [path for path in session.paths.values() if _link_of(path, neighbor, named)]
-    path = session.paths.get(sender)
-    return [path] if path and _link_of(path, neighbor, named) else []
-
-
 @dataclass(eq=False)
 class Reservations(Mechanism):
     config: NodeConfig
@@ -150,6 +130,31 @@ class Reservations(Mechanism):
         known = [o.wire for o in arrival.objects if o.kind in wanted and o.wire not in unknown]
         return b"".join(known + unknown)
 
+    def _selected(
+        self, session: SessionEntry, sender: bytes, neighbor: Neighbor, named: Neighbor | None
+    ) -> list[PathState]:
+        """The senders that a filter names and that are routed to where the Resv came from."""
+        if not sender:
+            return [path for path in session.paths.values() if self._link_of(path, neighbor, named)]
+        path = session.paths.get(sender)
+        return [path] if path and self._link_of(path, neighbor, named) else []
+
+    def _link_of(
+        self, path: PathState, neighbor: Neighbor, named: Neighbor | None
+    ) -> Neighbor | None:
+        """The link of a Path that a Resv answers; ``named`` is the one whose handle it returns."""
+        if isinstance(path, TreePath):
+            return path.link_to(neighbor, named)
+        link = path.next_hop
+        if link is None or link is neighbor or link is named or link.speaker is neighbor:
+            return link
+        if named is None:
+            return None if path.retired is neighbor else link
+        # One Resv has one handle, though its senders may have come by two addresses of one node.
+        is_sibling = any(other.next_hop is named for other in path.session.paths.values())
+        may_be_alias = not link.held or self.neighbors.is_silent(link)
+        return link if is_sibling and may_be_alias and path.retired is not neighbor else None
+
     def _reserve(
         self, arrival: Arrival, session: SessionEntry, descriptor: FlowDescriptor, extras: bytes
     ) -> None:
@@ -162,7 +167,7 @@ class Reservations(Mechanism):
         period = refresh_period_of(message)
         wanted: dict[bytes, tuple[ResvState, SenderFilter, list[PathState]]] = {}
         for item in descriptor.filters:
-            if paths := _selected(session, item.sender, arrival.neighbor, named):
+            if paths := self._selected(session, item.sender, arrival.neighbor, named):
                 if paths[0].wants_label and item.label is None:
                     raise RefusalError(ROUTING_PROBLEM, BAD_LABEL)
                 resv = session.resv_from(item.sender, arrival.neighbor)
@@ -187,7 +192,7 @@ class Reservations(Mechanism):
             raise RefusalError(SYSTEM_ERROR)
 
         first_path = next(iter(wanted.values()))[2][0]
-        link = _link_of(first_path, arrival.neighbor, named)
+        link = self._link_of(first_path, arrival.neighbor, named)
         assert link is not None
         if link is named:
             self.neighbors.identify(link, arrival.neighbor)
@@ -213,7 +218,7 @@ class Reservations(Mechanism):
             arrival.states.append(resv)
             for path in paths:
                 if path.retired:
-                    self.forwarding.repaired(path)
+                    self.forwarding.repaired(path, arrival.neighbor)
 
     def _admit(
         self,
