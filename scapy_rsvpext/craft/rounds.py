@@ -46,7 +46,7 @@ def documentation_addresses(src: str | None, dst: str | None) -> tuple[str, str]
     return src or f"{prefix}1", dst or f"{prefix}2"
 
 
-class _Entry(NamedTuple):
+class _SpecEntry(NamedTuple):
     """One message of a spec, less its ``repeat``, with its placeholders still in."""
 
     table: Table
@@ -85,7 +85,7 @@ class Rounds:
         self._stated_time = None
         table = spelled(message, MESSAGE_KEYS, place)
         repeat = table.pop("repeat", None)
-        entry = _Entry(table, defaults, place)
+        entry = _SpecEntry(table, defaults, place)
         if repeat is None:
             yield from self._round(entry, {}, place)
             return
@@ -96,7 +96,9 @@ class Rounds:
         for batch in batches(rounds):
             yield from self._batch(entry, batch, prepared)
 
-    def _batch(self, entry: _Entry, batch: Batch, prepared: _Prepared | None) -> Iterator[Timed]:
+    def _batch(
+        self, entry: _SpecEntry, batch: Batch, prepared: _Prepared | None
+    ) -> Iterator[Timed]:
         bodies = prepared.body.bodies(batch) if prepared else None
         if prepared is None or bodies is None:
             for variables in batch:
@@ -110,7 +112,7 @@ class Rounds:
 
     def _round(
         self,
-        entry: _Entry,
+        entry: _SpecEntry,
         variables: Variables,
         place: str,
         prebuilt: tuple[bytes, list[bytes]] | None = None,
@@ -147,7 +149,7 @@ class Rounds:
                 raise InputError(f"from {src} to {dst} mixes IPv4 and IPv6")
         return {**values, "src": src, "dst": dst}
 
-    def _prepare(self, entry: _Entry, first: Variables) -> _Prepared | None:
+    def _prepare(self, entry: _SpecEntry, first: Variables) -> _Prepared | None:
         """None if each round must be built by itself. The first has just been."""
         marks = Marks()
         with on_warning(None), suppress(InputError):

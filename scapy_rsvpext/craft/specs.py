@@ -73,7 +73,7 @@ def read_spec(spec: Spec, options: SpecOptions | None = None) -> Iterator[Timed]
     ``spec`` is a spec or a capture (a path, ``-`` for standard input, or a binary file), an
     iterator over lines, or what a spec holds: a table with ``messages``, one message, or a list.
     """
-    return _Reader(options or SpecOptions()).read(spec)
+    return _SpecReader(options or SpecOptions()).read(spec)
 
 
 def craft(spec: Spec, **options: Any) -> PacketList:
@@ -88,7 +88,7 @@ def craft(spec: Spec, **options: Any) -> PacketList:
     return PacketList(packets, name="Crafted")
 
 
-class _Reader:
+class _SpecReader:
     def __init__(self, options: SpecOptions) -> None:
         self._options = options
         given = {"src": options.src, "dst": options.dst, "mtu": options.mtu, "dscp": options.dscp}

@@ -26,7 +26,7 @@ def _code(code: int) -> ByteEnumField:
     return ByteEnumField("code", int(code), {c.value: c.label for c in Code if c})
 
 
-class _Descriptor(Packet):
+class _DescriptorLayer(Packet):
     def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
         return b"", s
 
@@ -54,42 +54,42 @@ class _Deltas(BitField):
         return None
 
 
-class RSVPExplicit(_Descriptor):
+class RSVPExplicit(_DescriptorLayer):
     """One whole ID."""
 
     name = "EXPLICIT"
     fields_desc = [BitField("code", 0, 1), BitField("message_id", 1, 31)]
 
 
-class RSVP3xWord(_Descriptor):
+class RSVP3xWord(_DescriptorLayer):
     """Three increments of 8 bits."""
 
     name = "3xWORD"
     fields_desc = [_code(Code.WORD3), _Deltas(3)]
 
 
-class RSVP6xWord(_Descriptor):
+class RSVP6xWord(_DescriptorLayer):
     """Six increments of 4 bits."""
 
     name = "6xWORD"
     fields_desc = [_code(Code.WORD6), _Deltas(6)]
 
 
-class RSVP12xWord(_Descriptor):
+class RSVP12xWord(_DescriptorLayer):
     """Twelve increments of 2 bits."""
 
     name = "12xWORD"
     fields_desc = [_code(Code.WORD12), _Deltas(12)]
 
 
-class RSVPRange(_Descriptor):
+class RSVPRange(_DescriptorLayer):
     """The next ``count`` IDs."""
 
     name = "RANGE"
     fields_desc = [_code(Code.RANGE), BitField("count", 1, 24)]
 
 
-class RSVPBitmap(_Descriptor):
+class RSVPBitmap(_DescriptorLayer):
     """One bit for each of the next IDs, 32 to a word."""
 
     name = "BITMAP"
@@ -110,7 +110,7 @@ class RSVPBitmap(_Descriptor):
         return s
 
 
-class RSVPUnknownDescriptor(_Descriptor):
+class RSVPUnknownDescriptor(_DescriptorLayer):
     """A code that the draft does not define."""
 
     name = "unknown descriptor"
@@ -135,7 +135,7 @@ class Descriptors(PacketList):
         super().__init__("descriptors", [])
 
     def holds(self, layer: Packet) -> bool:
-        return isinstance(layer, _Descriptor)
+        return isinstance(layer, _DescriptorLayer)
 
     def any2i(self, pkt: Packet | None, x: Any) -> Any:
         return self.m2i(pkt, x) if isinstance(x, bytes) else super().any2i(pkt, x)

@@ -93,14 +93,14 @@ class RSVPFem(RSVPObject):
     ]
 
 
-class _Notice(RSVPObject):
+class _HeartbeatNotice(RSVPObject):
     @classmethod
     def describe(cls, values: Mapping[str, Any]) -> str:
         what = cls.show_value("tear", values["tear"]) if "tear" in values else "go classical"
         return f"{what} {cls.show_value('objects', values['objects'][:1])}".rstrip()
 
 
-class RSVPTeardownNotice(_Notice):
+class RSVPTeardownNotice(_HeartbeatNotice):
     """Mathy et al. §5.2, in our format: the objects of a PathTear or a ResvTear."""
 
     name, code_point, c_type = "TEARDOWN_NOTICE", "notice_class", 1
@@ -113,7 +113,7 @@ class RSVPTeardownNotice(_Notice):
     ]
 
 
-class RSVPGoClassicalNotice(_Notice):
+class RSVPGoClassicalNotice(_HeartbeatNotice):
     """Mathy et al. §5.4.1, in our format: the SESSION and SENDER_TEMPLATE of a flow."""
 
     name, code_point, c_type = "GO_CLASSICAL_NOTICE", "notice_class", 2

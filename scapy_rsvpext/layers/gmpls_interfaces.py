@@ -93,7 +93,7 @@ class _Address6(RSVPIfIdTlv):
     fields_desc = [RSVPIfIdTlv, ipv6("address")]
 
 
-class _Index(RSVPIfIdTlv):
+class _InterfaceIndex(RSVPIfIdTlv):
     brief = "{address} interface {interface_id}"
     fields_desc = [RSVPIfIdTlv, ipv4("address"), IntField("interface_id", 1)]
 
@@ -103,7 +103,7 @@ class _Label(RSVPIfIdTlv):
     fields_desc = [RSVPIfIdTlv, IntField("label", 16), Octets("label_rest")]
 
 
-class _Node(RSVPIfIdTlv):
+class _NodeId(RSVPIfIdTlv):
     fields_desc = [RSVPIfIdTlv, ipv4("router_id")]
 
 
@@ -126,7 +126,7 @@ class _AutonomousSystem(RSVPIfIdTlv):
     fields_desc = [RSVPIfIdTlv, IntField("as_number", 64496)]
 
 
-class _Route(RSVPIfIdTlv):
+class _RouteContext(RSVPIfIdTlv):
     fields_desc = [RSVPIfIdTlv, Items("subobjects", RSVPEroSubobject)]
 
 
@@ -150,19 +150,19 @@ class RSVPIfIdIPv6(_Address6):
     name, type = "IPv6", 2
 
 
-class RSVPIfIdIndex(_Index):
+class RSVPIfIdIndex(_InterfaceIndex):
     """RFC 3471 §9.1.1."""
 
     name, type = "IF_INDEX", 3
 
 
-class RSVPIfIdComponentDownstream(_Index):
+class RSVPIfIdComponentDownstream(_InterfaceIndex):
     """RFC 3471 §9.1.1."""
 
     name, type = "COMPONENT_IF_DOWNSTREAM", 4
 
 
-class RSVPIfIdComponentUpstream(_Index):
+class RSVPIfIdComponentUpstream(_InterfaceIndex):
     """RFC 3471 §9.1.1."""
 
     name, type = "COMPONENT_IF_UPSTREAM", 5
@@ -180,7 +180,7 @@ class RSVPIfIdUpstreamLabel(_Label):
     name, type = "UPSTREAM_LABEL", 7
 
 
-class RSVPIfIdNode(_Node):
+class RSVPIfIdNode(_NodeId):
     """RFC 4920 §6.2."""
 
     name, type = "NODE_ID", 8
@@ -204,13 +204,13 @@ class RSVPIfIdAS(_AutonomousSystem):
     name, type = "AUTONOMOUS_SYSTEM", 11
 
 
-class RSVPIfIdEroContext(_Route):
+class RSVPIfIdEroContext(_RouteContext):
     """RFC 4920 §6.2."""
 
     name, type = "ERO_CONTEXT", 12
 
 
-class RSVPIfIdEroNextContext(_Route):
+class RSVPIfIdEroNextContext(_RouteContext):
     """RFC 4920 §6.2."""
 
     name, type = "ERO_NEXT_CONTEXT", 13
@@ -240,7 +240,7 @@ class RSVPIfIdIncoming6(_Address6):
     name, type = "INCOMING_IPv6", 17
 
 
-class RSVPIfIdIncomingIndex(_Index):
+class RSVPIfIdIncomingIndex(_InterfaceIndex):
     """RFC 4920 §6.2."""
 
     name, type = "INCOMING_IF_INDEX", 18
@@ -258,7 +258,7 @@ class RSVPIfIdIncomingUpLabel(_Label):
     name, type = "INCOMING_UP_LABEL", 20
 
 
-class RSVPIfIdReportingNode(_Node):
+class RSVPIfIdReportingNode(_NodeId):
     """RFC 4920 §6.2."""
 
     name, type = "REPORTING_NODE_ID", 21
@@ -282,7 +282,7 @@ class RSVPIfIdReportingAS(_AutonomousSystem):
     name, type = "REPORTING_AS", 24
 
 
-class RSVPIfIdProposedEro(_Route):
+class RSVPIfIdProposedEro(_RouteContext):
     """RFC 4920 §6.2."""
 
     name, type = "PROPOSED_ERO", 25

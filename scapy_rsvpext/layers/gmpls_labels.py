@@ -152,7 +152,7 @@ _ACTIONS = {0: "inclusive-list", 1: "exclusive-list", 2: "inclusive-range", 3: "
 _LABEL_TYPES = {1: "MPLS", 2: "generalized", 3: "waveband"}
 
 
-class _Request(RSVPObject):
+class _GeneralizedRequest(RSVPObject):
     name = "LABEL_REQUEST"
     fields_desc = [
         RSVPObject,
@@ -162,13 +162,13 @@ class _Request(RSVPObject):
     ]
 
 
-class RSVPGeneralizedLabelRequest(_Request):
+class RSVPGeneralizedLabelRequest(_GeneralizedRequest):
     """RFC 3473 §2.1."""
 
     form, class_num, c_type = "generalized", 19, 4
 
 
-class RSVPChannelSetLabelRequest(_Request):
+class RSVPChannelSetLabelRequest(_GeneralizedRequest):
     """RFC 6002 §3.1."""
 
     form, class_num, c_type = "channel set", 19, 5

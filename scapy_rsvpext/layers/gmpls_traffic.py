@@ -138,7 +138,7 @@ class RSVPBandwidthProfile(RSVPEthernetTlv):
         )
 
 
-class _Signal(RSVPObject):
+class _CircuitSignal(RSVPObject):
     @classmethod
     def describe(cls, values: Mapping[str, Any]) -> str:
         text = cls.show_value("signal_type", values["signal_type"])
@@ -151,7 +151,7 @@ class _Signal(RSVPObject):
         return text if values["multiplier"] == 1 else f"{values['multiplier']} x {text}"
 
 
-class _Sonet(_Signal):
+class _Sonet(_CircuitSignal):
     form, c_type = "SONET/SDH", 4
     fields_desc = [
         RSVPObject,
@@ -165,7 +165,7 @@ class _Sonet(_Signal):
     ]
 
 
-class _G709(_Signal):
+class _G709(_CircuitSignal):
     form, c_type = "G.709", 5
     fields_desc = [
         RSVPObject,
@@ -192,7 +192,7 @@ class _Ethernet(RSVPObject):
         return f"Ethernet MTU {values['mtu']} {cls.show_value('tlvs', values['tlvs'])}".rstrip()
 
 
-class _Otn(_Signal):
+class _Otn(_CircuitSignal):
     form, c_type = "OTN-TDM", 7
     fields_desc = [
         RSVPObject,

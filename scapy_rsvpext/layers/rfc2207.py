@@ -36,50 +36,50 @@ def _sender(address: Address) -> list[Any]:
     return [RSVPObject, address("source"), XIntField("gpi", 256)]
 
 
-class _Session(RSVPObject):
+class _IpsecSession(RSVPObject):
     brief = "{destination} protocol {protocol} virtual port {virtual_port}"
 
 
-class _Sender(RSVPObject):
+class _IpsecSender(RSVPObject):
     brief = "{source} GPI {gpi:#x}"
 
 
-class RSVPGpiSession(_Session):
+class RSVPGpiSession(_IpsecSession):
     """RFC 2207 §3.1."""
 
     name, form, class_num, c_type = "SESSION", "IPv4/GPI", 1, 3
     fields_desc = _session(ipv4)
 
 
-class RSVPGpiSession6(_Session):
+class RSVPGpiSession6(_IpsecSession):
     """RFC 2207 §3.1."""
 
     name, form, class_num, c_type = "SESSION", "IPv6/GPI", 1, 4
     fields_desc = _session(ipv6)
 
 
-class RSVPGpiSenderTemplate(_Sender):
+class RSVPGpiSenderTemplate(_IpsecSender):
     """RFC 2207 §3.3."""
 
     name, form, class_num, c_type = "SENDER_TEMPLATE", "IPv4/GPI", 11, 4
     fields_desc = _sender(ipv4)
 
 
-class RSVPGpiSenderTemplate6(_Sender):
+class RSVPGpiSenderTemplate6(_IpsecSender):
     """RFC 2207 §3.3."""
 
     name, form, class_num, c_type = "SENDER_TEMPLATE", "IPv6/GPI", 11, 5
     fields_desc = _sender(ipv6)
 
 
-class RSVPGpiFilterSpec(_Sender):
+class RSVPGpiFilterSpec(_IpsecSender):
     """RFC 2207 §3.2."""
 
     name, form, class_num, c_type = "FILTER_SPEC", "IPv4/GPI", 10, 4
     fields_desc = _sender(ipv4)
 
 
-class RSVPGpiFilterSpec6(_Sender):
+class RSVPGpiFilterSpec6(_IpsecSender):
     """RFC 2207 §3.2."""
 
     name, form, class_num, c_type = "FILTER_SPEC", "IPv6/GPI", 10, 5

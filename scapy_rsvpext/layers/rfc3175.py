@@ -57,7 +57,7 @@ class _Aggregate(RSVPObject):
     brief = "{destination} DSCP {dscp}"
 
 
-class _Generic(RSVPObject):
+class _GenericAggregate(RSVPObject):
     brief = "{destination} PHB {phb_id:#06x} virtual port {virtual_port}"
 
 
@@ -107,28 +107,28 @@ class RSVPAggregateFilterSpec6(_Aggregator):
     fields_desc = [RSVPObject, ipv6("source")]
 
 
-class RSVPGenericAggregateSession(_Generic):
+class RSVPGenericAggregateSession(_GenericAggregate):
     """RFC 4860 §2.1."""
 
     name, form, class_num, c_type = "SESSION", "GENERIC-AGGREGATE-IP4", 1, 17
     fields_desc = [RSVPObject, *generic_aggregate_fields(ipv4)]
 
 
-class RSVPGenericAggregateSession6(_Generic):
+class RSVPGenericAggregateSession6(_GenericAggregate):
     """RFC 4860 §2.1."""
 
     name, form, class_num, c_type = "SESSION", "GENERIC-AGGREGATE-IP6", 1, 18
     fields_desc = [RSVPObject, *generic_aggregate_fields(ipv6)]
 
 
-class RSVPSessionOfInterest(_Generic):
+class RSVPSessionOfInterest(_GenericAggregate):
     """RFC 4860 §2.2."""
 
     name, form, class_num, c_type = "SESSION_OF_INTEREST", "IPv4", 132, 1
     fields_desc = [RSVPObject, *generic_aggregate_fields(ipv4)]
 
 
-class RSVPSessionOfInterest6(_Generic):
+class RSVPSessionOfInterest6(_GenericAggregate):
     """RFC 4860 §2.2."""
 
     name, form, class_num, c_type = "SESSION_OF_INTEREST", "IPv6", 132, 2

@@ -180,18 +180,18 @@ class RSVPRecordRoute(RSVPObject):
     fields_desc = [RSVPObject, Items("subobjects", RSVPRroSubobject)]
 
 
-class _Hello(RSVPObject):
+class _HelloObject(RSVPObject):
     brief = "instance {src_instance:#x}, peer's {dst_instance:#x}"
     fields_desc = [RSVPObject, XIntField("src_instance", 1), XIntField("dst_instance", 0)]
 
 
-class RSVPHelloRequest(_Hello):
+class RSVPHelloRequest(_HelloObject):
     """RFC 3209 §5.2.1."""
 
     name, class_num, c_type = "HELLO_REQUEST", 22, 1
 
 
-class RSVPHelloAck(_Hello):
+class RSVPHelloAck(_HelloObject):
     """RFC 3209 §5.2.2."""
 
     name, class_num, c_type = "HELLO_ACK", 22, 2

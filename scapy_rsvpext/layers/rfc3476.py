@@ -35,32 +35,32 @@ __all__ = [
 ]
 
 
-class _Session(RSVPObject):
+class _UniSession(RSVPObject):
     brief = "{destination} tunnel {tunnel_id}"
 
 
-class RSVPUniSession(_Session):
+class RSVPUniSession(_UniSession):
     """RFC 3476 §3.2."""
 
     name, form, class_num, c_type = "SESSION", "UNI_IPv4", 1, 11
     fields_desc = [RSVPObject, *tunnel_session_fields(ipv4)]
 
 
-class RSVPUniSession6(_Session):
+class RSVPUniSession6(_UniSession):
     """RFC 3474 §7."""
 
     name, form, class_num, c_type = "SESSION", "UNI_IPv6", 1, 12
     fields_desc = [RSVPObject, *tunnel_session_fields(ipv6)]
 
 
-class RSVPEnniSession(_Session):
+class RSVPEnniSession(_UniSession):
     """RFC 3474 §7."""
 
     name, form, class_num, c_type = "SESSION", "ENNI_IPv4", 1, 15
     fields_desc = [RSVPObject, *tunnel_session_fields(ipv4)]
 
 
-class RSVPEnniSession6(_Session):
+class RSVPEnniSession6(_UniSession):
     """RFC 3474 §7."""
 
     name, form, class_num, c_type = "SESSION", "ENNI_IPv6", 1, 16

@@ -34,7 +34,7 @@ def _constraints(flags: Any) -> list[Any]:
     ]
 
 
-class _FastReroute(RSVPObject):
+class _FastRerouteObject(RSVPObject):
     name = "FAST_REROUTE"
 
     @classmethod
@@ -43,7 +43,7 @@ class _FastReroute(RSVPObject):
         return ", ".join([*words, f"hop limit {values['hop_limit']}"])
 
 
-class RSVPFastReroute(_FastReroute):
+class RSVPFastReroute(_FastRerouteObject):
     """RFC 4090 §4.1: what a backup path must meet. The bandwidth is in bytes a second."""
 
     form, class_num, c_type = "standard", 205, 1
@@ -53,7 +53,7 @@ class RSVPFastReroute(_FastReroute):
     ]
 
 
-class RSVPLegacyFastReroute(_FastReroute):
+class RSVPLegacyFastReroute(_FastRerouteObject):
     """RFC 4090 §4.1: the form that implementations used before it."""
 
     form, class_num, c_type = "legacy", 205, 7

@@ -38,18 +38,18 @@ def _session(address: Address) -> list[Any]:
     ]
 
 
-class _Session(RSVPObject):
+class _P2MPSession(RSVPObject):
     name, brief = "SESSION", "P2MP {p2mp_id} tunnel {tunnel_id}"
 
 
-class RSVPP2MPSession(_Session):
+class RSVPP2MPSession(_P2MPSession):
     """RFC 4875 §19.1.1."""
 
     form, class_num, c_type = "P2MP_LSP_TUNNEL_IPv4", 1, 13
     fields_desc = _session(ipv4)
 
 
-class RSVPP2MPSession6(_Session):
+class RSVPP2MPSession6(_P2MPSession):
     """RFC 4875 §19.1.2."""
 
     form, class_num, c_type = "P2MP_LSP_TUNNEL_IPv6", 1, 14
@@ -66,17 +66,17 @@ def _sender(address: Address) -> list[Any]:
     ]
 
 
-class _Sender(RSVPObject):
+class _P2MPSender(RSVPObject):
     form, brief = "P2MP_LSP_TUNNEL_IPv4", "{source} LSP {lsp_id} sub-group {sub_group_id}"
     fields_desc = _sender(ipv4)
 
 
-class _Sender6(_Sender):
+class _Sender6(_P2MPSender):
     form = "P2MP_LSP_TUNNEL_IPv6"
     fields_desc = _sender(ipv6)
 
 
-class RSVPP2MPSenderTemplate(_Sender):
+class RSVPP2MPSenderTemplate(_P2MPSender):
     """RFC 4875 §19.2.1."""
 
     name, class_num, c_type = "SENDER_TEMPLATE", 11, 12
@@ -88,7 +88,7 @@ class RSVPP2MPSenderTemplate6(_Sender6):
     name, class_num, c_type = "SENDER_TEMPLATE", 11, 13
 
 
-class RSVPP2MPFilterSpec(_Sender):
+class RSVPP2MPFilterSpec(_P2MPSender):
     """RFC 4875 §19.4.1."""
 
     name, class_num, c_type = "FILTER_SPEC", 10, 12

@@ -8,11 +8,11 @@ from scapy_rsvpext.layers.subobjects import RSVPRroSubobject
 __all__ = ["RSVPRroBypassAssignment", "RSVPRroBypassAssignment6"]
 
 
-class _Assignment(RSVPRroSubobject):
+class _BypassAssignment(RSVPRroSubobject):
     name, brief = "bypass assignment", "bypass tunnel {bypass_tunnel_id} to {bypass_destination}"
 
 
-class RSVPRroBypassAssignment(_Assignment):
+class RSVPRroBypassAssignment(_BypassAssignment):
     """RFC 8271 §7.1."""
 
     form, type = "IPv4", 38
@@ -23,7 +23,7 @@ class RSVPRroBypassAssignment(_Assignment):
     ]
 
 
-class RSVPRroBypassAssignment6(_Assignment):
+class RSVPRroBypassAssignment6(_BypassAssignment):
     """RFC 8271 §7.1."""
 
     form, type = "IPv6", 39

@@ -9,7 +9,7 @@ from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RSVPMessageId
 from scapy_rsvpext.layers.scalability import RSVPDraftMessageId
-from scapy_rsvpext.load.figures import Traffic
+from scapy_rsvpext.load.figures import MessageCounts
 
 __all__: list[str] = []
 
@@ -42,7 +42,7 @@ def skim(payload: bytes) -> list[Skimmed]:
 
 class TrafficCounter:
     def __init__(self) -> None:
-        self.traffic = Traffic()
+        self.traffic = MessageCounts()
         self._id_classes = RSVPMessageId.key[0], RSVPDraftMessageId.key[0]
         self._recent: set[bytes] = set()
         self._older: set[bytes] = set()

@@ -43,7 +43,7 @@ class Durations:
 
 
 @dataclass(slots=True)
-class Traffic:
+class MessageCounts:
     """One direction. A Bundle is one packet, and its contents are the messages."""
 
     packets: int = 0
@@ -54,14 +54,14 @@ class Traffic:
     retransmissions: int = 0
     by_type: dict[str, int] = field(default_factory=dict)
 
-    def since(self, earlier: "Traffic", periods: int = 1) -> "Traffic":
+    def since(self, earlier: "MessageCounts", periods: int = 1) -> "MessageCounts":
         """What was added after ``earlier``, as the mean of so many periods."""
 
         def mean(now: int, then: int) -> int:
             return math.ceil((now - then) / periods)
 
         types = {name: mean(n, earlier.by_type.get(name, 0)) for name, n in self.by_type.items()}
-        return Traffic(
+        return MessageCounts(
             mean(self.packets, earlier.packets),
             mean(self.bytes, earlier.bytes),
             mean(self.messages, earlier.messages),
@@ -69,8 +69,8 @@ class Traffic:
             {name: count for name, count in types.items() if count},
         )
 
-    def copy(self) -> "Traffic":
-        return self.since(Traffic())
+    def copy(self) -> "MessageCounts":
+        return self.since(MessageCounts())
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,8 @@ class LoadStatus:
     setup_rate: float
     setup_time: Percentiles
     errors: tuple[ErrorCount, ...]
-    sent: Traffic
-    received: Traffic
+    sent: MessageCounts
+    received: MessageCounts
     #: How many seconds the tester is behind its pace, and the packets that its sockets dropped.
     lag: float = 0.0
     socket_drops: int = 0

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from itertools import cycle
 
-from scapy_rsvpext.load.figures import Traffic
+from scapy_rsvpext.load.figures import MessageCounts
 from scapy_rsvpext.load.headend import HeadEnd
 from scapy_rsvpext.load.meter import LspState, Purpose
 from scapy_rsvpext.load.report import RefreshCost, Resignalling, Silence
@@ -25,7 +25,7 @@ class Hold:
         self._to_churn, self._to_resize = cycle(range(count)), cycle(reversed(range(count)))
         wanted = ((self._plan.churn, self._churn), (self._plan.resize, self._resize))
         self._paced = [(head.pace(rate), act) for rate, act in wanted if rate]
-        self._counted_from: tuple[Traffic, Traffic] | None = None
+        self._counted_from: tuple[MessageCounts, MessageCounts] | None = None
         self._end = head.now() + self._plan.hold
         # The first refreshes take until one and a half periods to reach their mean rate.
         periods = self._plan.hold / self._plan.refresh_period

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import Any
 
-from scapy_rsvpext.load.figures import ErrorCount, Percentiles, Traffic
+from scapy_rsvpext.load.figures import ErrorCount, MessageCounts, Percentiles
 
 __all__: list[str] = []
 
@@ -46,8 +46,8 @@ class RefreshCost:
 
     period: float
     periods: int
-    sent: Traffic
-    received: Traffic
+    sent: MessageCounts
+    received: MessageCounts
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Silence:
 
 
 @dataclass(frozen=True)
-class Trial:
+class RateTrial:
     rate: float
     result: TrialResult
     up: int
@@ -86,7 +86,7 @@ class RateSearch:
     rate: float | None
     #: "router" or "tester"; None if the search ended before it met a limit.
     limited_by: str | None
-    trials: tuple[Trial, ...]
+    trials: tuple[RateTrial, ...]
 
 
 @dataclass(frozen=True)
@@ -139,8 +139,8 @@ class LoadReport:
     setup_time: Percentiles
     #: Of the whole run: messages "sent", "received" and "retransmitted", and what was dropped.
     counters: Mapping[str, int]
-    sent: Traffic
-    received: Traffic
+    sent: MessageCounts
+    received: MessageCounts
     #: None unless the hold lasted for a refresh period.
     refresh: RefreshCost | None
     slowest: tuple[ListedLsp, ...]

@@ -54,7 +54,7 @@ def run_load(
             transport = transport or stack.enter_context(RawTransport(plan.addresses))
             recording = stack.enter_context(Recording(capture)) if capture else None
             head = HeadEnd(plan, transport, recording, progress, stop)
-            report = _Run(head).report()
+            report = _LoadRun(head).report()
             head.port.raise_capture_error()
     except InputError as error:
         if report is None or on_capture_error is None:
@@ -71,7 +71,7 @@ def on_this_host(plan: LoadPlan) -> LoadPlan:
     return plan if plan.source else replace(plan, source=source_for(plan.peer))
 
 
-class _Run:
+class _LoadRun:
     def __init__(self, head: HeadEnd) -> None:
         self._head, self._plan = head, head.plan
         self._search: RateSearch | None = None

@@ -6,7 +6,7 @@ from scapy_rsvpext.load.headend import HeadEnd
 from scapy_rsvpext.load.meter import LspState
 from scapy_rsvpext.load.pacing import Pace
 from scapy_rsvpext.load.plan import MAX_RATE
-from scapy_rsvpext.load.report import RateSearch, Trial, TrialResult
+from scapy_rsvpext.load.report import RateSearch, RateTrial, TrialResult
 
 __all__: list[str] = []
 
@@ -21,7 +21,7 @@ _BACKLOG_RATIO, _BACKLOG_SLACK = 1.1, 0.1
 
 def find_max_rate(head: HeadEnd) -> RateSearch:
     """Double the rate until a trial fails, and then halve the gap. It leaves no LSP in place."""
-    trials: list[Trial] = []
+    trials: list[RateTrial] = []
     passed, failed = 0.0, math.inf
     limited_by = None
     rate = head.plan.rate
@@ -52,7 +52,7 @@ def find_max_rate(head: HeadEnd) -> RateSearch:
     return RateSearch(passed or None, limited_by, tuple(trials))
 
 
-def _judge(head: HeadEnd, pace: Pace) -> Trial:
+def _judge(head: HeadEnd, pace: Pace) -> RateTrial:
     meter = head.meter
     retransmissions = meter.traffic_out.retransmissions
     offered_for = (head.plan.lsps - 1) / pace.achieved
@@ -68,6 +68,6 @@ def _judge(head: HeadEnd, pace: Pace) -> Trial:
         kept_up = pace.achieved * _PRECISION >= pace.rate
         result = TrialResult.PASSED if kept_up else TrialResult.TESTER
     status = head.status()
-    return Trial(
+    return RateTrial(
         pace.rate, result, status.up, retransmissions, status.setup_rate, status.setup_time
     )

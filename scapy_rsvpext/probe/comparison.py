@@ -95,7 +95,7 @@ class _HasDict(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class _Column:
+class _ComparedReport:
     kind: str
     name: str
     peer: str
@@ -134,10 +134,10 @@ def compare(*reports: str | PathLike[str] | Mapping[str, Any] | _HasDict) -> Com
     )
 
 
-def _column(report: Mapping[str, Any], name: str) -> _Column:
+def _column(report: Mapping[str, Any], name: str) -> _ComparedReport:
     peer = str(report.get("peer") or "")
     if "checks" in report:
-        return _Column("probe", name, peer, verdicts_in(report, name))
+        return _ComparedReport("probe", name, peer, verdicts_in(report, name))
     if not isinstance(report.get("cases"), list):
         lack = 'as it has no "checks" and no list of "cases"'
         raise InputError(f"{name}: not a probe or conform report, {lack}; {ADVICE}")
@@ -152,10 +152,10 @@ def _column(report: Mapping[str, Any], name: str) -> _Column:
         if case["id"] in results:
             raise InputError(f'{name}: case "{case["id"]:.60}" is there twice')
         results[case["id"]] = case["result"]
-    return _Column("conform", name, peer, results)
+    return _ComparedReport("conform", name, peer, results)
 
 
-def _agreements(pair: Sequence[_Column]) -> dict[str, Agreement]:
+def _agreements(pair: Sequence[_ComparedReport]) -> dict[str, Agreement]:
     found: dict[str, Agreement] = {}
     for name, needs in _EXTENSIONS.items():
         if any(name in column.results for column in pair):
@@ -163,7 +163,7 @@ def _agreements(pair: Sequence[_Column]) -> dict[str, Agreement]:
     return found
 
 
-def _agreement(pair: Sequence[_Column], name: str, needs: Sequence[str]) -> Agreement:
+def _agreement(pair: Sequence[_ComparedReport], name: str, needs: Sequence[str]) -> Agreement:
     def having(*verdicts: str | None) -> str:
         names = [column.name for column in pair if column.results.get(name) in verdicts]
         return _BOTH if len(names) == 2 else "".join(names)

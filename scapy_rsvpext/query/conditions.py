@@ -148,7 +148,7 @@ def _words(given: Any) -> list[str]:
 
 
 @dataclass(frozen=True, slots=True)
-class Comparison(Condition):
+class FieldComparison(Condition):
     """It holds if any value meets it; with ``every``, if there are values and none fails it."""
 
     left: Operand

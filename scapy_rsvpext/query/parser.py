@@ -15,8 +15,8 @@ from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.query.conditions import (
-    Comparison,
     Condition,
+    FieldComparison,
     Joined,
     Not,
     Operand,
@@ -137,7 +137,7 @@ class _Parser:
         left = self.operand()
         if self.take("before"):
             later = Right(Reader([]), operands=[_position(self.operand())])
-            return Comparison(_position(left), "<", later, every=True)
+            return FieldComparison(_position(left), "<", later, every=True)
         if self.take("not"):
             self.need('"in"', "in")
             operator = "!="
@@ -148,7 +148,7 @@ class _Parser:
         right = self.right(left)
         with at_place(left.text):
             _check(left, operator, right)
-        return Comparison(left, operator, right, every)
+        return FieldComparison(left, operator, right, every)
 
     def operand(self) -> Operand:
         counted = self.starts("count", "(")

@@ -19,7 +19,7 @@ _LAST_BLOCK = b"\x03\x00"  # An empty, final block of DEFLATE (RFC 1951 §3.2.3)
 _ENDINGS_KEPT = 4
 
 
-class _Ending(NamedTuple):
+class _FileEnd(NamedTuple):
     """A place where the file can end, and the bytes that then complete it."""
 
     frames: int
@@ -39,7 +39,7 @@ class Recording(CaptureWriter):
         is_packed = self.name.lower().endswith(".gz")
         self._packer = zlib.compressobj(wbits=31) if is_packed else None
         self._size = self._plain_size = self._crc = 0
-        self._endings: deque[_Ending] = deque(maxlen=_ENDINGS_KEPT)
+        self._endings: deque[_FileEnd] = deque(maxlen=_ENDINGS_KEPT)
         self._failure: str | None = None
         try:
             self._append(self._header(ETHERNET), frames=0)
@@ -77,7 +77,7 @@ class Recording(CaptureWriter):
             data = self._packer.compress(data) + self._packer.flush(zlib.Z_SYNC_FLUSH)
         self._put(data)
         self._size += len(data)
-        self._endings.append(_Ending(self.frames + frames, self._size, trailer))
+        self._endings.append(_FileEnd(self.frames + frames, self._size, trailer))
 
     def _put(self, data: bytes) -> None:
         try:

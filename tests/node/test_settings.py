@@ -8,7 +8,7 @@ import pytest
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.node import Event, EventKind, Feature, Flow, Instance, NodeConfig
 from scapy_rsvpext.node.settings import parse_flows, read_settings
-from scapy_rsvpext.tools.views.eventlog import BURST, EventLog
+from scapy_rsvpext.tools.views.eventlog import BURST, EventPrinter
 from tests.support import ROOT, rsvpext
 
 SAMPLE = ROOT / "pcaps/peer.toml"
@@ -109,7 +109,7 @@ def test_wrong_usage_is_explained(arguments, words):
 
 
 def test_a_flood_of_drops_is_summed_up_and_hides_nothing_else(capsys):
-    log = EventLog(as_json=True)
+    log = EventPrinter(as_json=True)
     for number in range(1000):
         log.write(Event(100 + number / 1000, EventKind.DROPPED, "malformed"))
     log.write(Event(102, EventKind.NEIGHBOR))
@@ -124,5 +124,5 @@ def test_a_flood_of_drops_is_summed_up_and_hides_nothing_else(capsys):
 
 
 def test_text_from_a_packet_cannot_drive_the_terminal(capsys):
-    EventLog(as_json=False).write(Event(100, EventKind.DROPPED, "\x1b[2J\nforged"))
+    EventPrinter(as_json=False).write(Event(100, EventKind.DROPPED, "\x1b[2J\nforged"))
     assert capsys.readouterr().out.endswith(" dropped: \\x1b[2J\\nforged\n")

@@ -251,7 +251,7 @@ def command(
 
         from scapy_rsvpext.keys import read_named_key
         from scapy_rsvpext.node.settings import read_settings
-        from scapy_rsvpext.tools.views.eventlog import EventLog
+        from scapy_rsvpext.tools.views.eventlog import EventPrinter
         from scapy_rsvpext.tools.views.load.peer import PeerView
         from scapy_rsvpext.transport.peer import Peer
         from scapy_rsvpext.transport.recording import Recording
@@ -279,7 +279,7 @@ def command(
             return config, _flows(flows) or settings.flows
 
         config, originated = read()
-        log = EventLog(as_json=form == "json")
+        log = EventPrinter(as_json=form == "json")
         view = PeerView(log, config, panel=form == "text") if live else None
         peer = Peer(
             config,

@@ -15,7 +15,7 @@ BURST = 20
 WINDOW = 10.0
 
 
-class EventLog:
+class EventPrinter:
     """Prints each event as it comes. If the reader goes away, ``closed`` is set."""
 
     def __init__(self, as_json: bool) -> None:

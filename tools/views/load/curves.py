@@ -11,14 +11,14 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 500, 22, 205
 _LETTER = 7
 
 
-class Curve(NamedTuple):
+class Series(NamedTuple):
     name: str
     #: A class of the page that sets a colour.
     colour: str
     points: Sequence[tuple[float, float]]
 
 
-class Span(NamedTuple):
+class Stretch(NamedTuple):
     """A named stretch of the horizontal axis."""
 
     name: str
@@ -28,10 +28,10 @@ class Span(NamedTuple):
 
 def chart(
     title: str,
-    curves: Sequence[Curve],
+    curves: Sequence[Series],
     x_words: Callable[[float], str],
     y_words: Callable[[float], str] = lambda value: f"{value:,.10g}",
-    spans: Sequence[Span] = (),
+    spans: Sequence[Stretch] = (),
 ) -> Markup:
     points = [point for curve in curves for point in curve.points]
     right = max((x for x, _ in points), default=0) or 1

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from scapy_rsvpext.load.figures import Percentiles, Traffic
+from scapy_rsvpext.load.figures import MessageCounts, Percentiles
 from scapy_rsvpext.load.report import ListedLsp, LoadReport, RateSearch, Silence
 from scapy_rsvpext.units import format_duration, format_size
 
@@ -115,7 +115,7 @@ def listings(report: LoadReport, most: int) -> list[Listing]:
     return [listing for listing in found if listing.rows]
 
 
-def _traffic(label: str, traffic: Traffic) -> tuple[str, ...]:
+def _traffic(label: str, traffic: MessageCounts) -> tuple[str, ...]:
     counts = (traffic.messages, traffic.retransmissions, traffic.packets, traffic.bytes)
     return label, *(f"{count:,}" for count in counts)
 

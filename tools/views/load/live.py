@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from scapy_rsvpext.load.figures import ErrorCount, LoadStatus, Traffic
+from scapy_rsvpext.load.figures import ErrorCount, LoadStatus, MessageCounts
 from scapy_rsvpext.tools.views.load.facts import percentile_words, rate_words, time_words
 from scapy_rsvpext.units import format_size
 
@@ -97,7 +97,7 @@ def counts(up: int, pending: int, failed: int, flaps: int) -> Text:
     return Text(", ").join(Text(f"{n:,} {name}", style if n else "") for n, name, style in parts)
 
 
-def traffic_words(traffic: Traffic) -> str:
+def traffic_words(traffic: MessageCounts) -> str:
     return (
         f"{traffic.messages:,} messages ({traffic.retransmissions:,} resent), "
         f"{traffic.packets:,} packets, {format_size(traffic.bytes)}"

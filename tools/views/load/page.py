@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from scapy_rsvpext.load.report import LoadReport, Sample
 from scapy_rsvpext.tools.views.html.page import Markup, page, table, tag
 from scapy_rsvpext.tools.views.load import facts
-from scapy_rsvpext.tools.views.load.curves import Curve, Span, chart
+from scapy_rsvpext.tools.views.load.curves import Series, Stretch, chart
 from scapy_rsvpext.tools.views.load.facts import rate_words, time_words
 
 _MOST_ROWS = 1000
@@ -49,22 +49,22 @@ def _tiles(report: LoadReport) -> Iterator[Markup]:
 def _charts(report: LoadReport) -> Iterator[Markup]:
     timeline = report.timeline
     starts = [next(samples) for _, samples in groupby(timeline, lambda sample: sample.phase)]
-    spans = [Span(one.phase, one.time, after.time) for one, after in pairwise(starts)]
+    spans = [Stretch(one.phase, one.time, after.time) for one, after in pairwise(starts)]
 
-    def over_time(title: str, *curves: Curve) -> Markup:
+    def over_time(title: str, *curves: Series) -> Markup:
         return chart(title, curves, lambda seconds: f"{seconds:,.10g} s", spans=spans)
 
     states = {"up": "good", "pending": "warn", "failed": "bad"}
-    levels = [Curve(n, c, [(s.time, getattr(s, n)) for s in timeline]) for n, c in states.items()]
+    levels = [Series(n, c, [(s.time, getattr(s, n)) for s in timeline]) for n, c in states.items()]
     yield over_time("LSPs", *levels)
-    yield over_time("Set-ups a second", Curve("", "good", _rates(timeline, "set_up")))
+    yield over_time("Set-ups a second", Series("", "good", _rates(timeline, "set_up")))
     yield over_time(
         "Messages a second",
-        Curve("sent", "accent", _rates(timeline, "sent")),
-        Curve("received", "warn", _rates(timeline, "received")),
+        Series("sent", "accent", _rates(timeline, "sent")),
+        Series("received", "warn", _rates(timeline, "received")),
     )
     if report.setup_curve:
-        curve = Curve("", "accent", list(enumerate(report.setup_curve)))
+        curve = Series("", "accent", list(enumerate(report.setup_curve)))
         yield chart("Set-up time, by percentile", [curve], lambda part: f"{part:g}%", time_words)
 
 

@@ -8,7 +8,7 @@ from scapy_rsvpext.load.figures import LoadStatus
 from scapy_rsvpext.load.meter import Meter
 from scapy_rsvpext.node import Event, EventKind, NodeConfig
 from scapy_rsvpext.tools.terminal import console
-from scapy_rsvpext.tools.views.eventlog import EventLog
+from scapy_rsvpext.tools.views.eventlog import EventPrinter
 from scapy_rsvpext.tools.views.load.live import REDRAW, LiveView, status_words
 from scapy_rsvpext.transport.peer import Peer
 
@@ -18,7 +18,7 @@ _STILL_SHOWN = (EventKind.NEIGHBOR, EventKind.DROPPED)
 class PeerView:
     """A context manager. Without a terminal or a ``panel``, each status is a line of ``log``."""
 
-    def __init__(self, log: EventLog, config: NodeConfig, *, panel: bool) -> None:
+    def __init__(self, log: EventPrinter, config: NodeConfig, *, panel: bool) -> None:
         self.meter = Meter(time.time())
         self._log = log
         self._view = LiveView(console() if panel else None, config.addresses[0], self._write)
