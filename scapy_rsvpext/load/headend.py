@@ -57,7 +57,7 @@ class HeadEnd:
         self.node = self._boot(plan.source)
         self.far_node = self._boot(plan.far_end) if plan.far_end else None
         self._nodes = list(filter(None, (self.node, self.far_node)))
-        #: By index. An LSP that is to replace one of them is in ``resizing`` until it is up.
+        #: By index. While the node replaces one of them, the new LSP is in ``resizing``.
         self.lsps: dict[int, Lsp] = {}
         self.resizing: dict[int, Lsp] = {}
         #: While this is set, the head-end's node is heard by nobody and hears nothing.
@@ -145,6 +145,22 @@ class HeadEnd:
         self._take_events()
         return Lsp(flow, next(reversed(self.meter.attempts.values())), second_id, resized)
 
+    def resize(self, index: int) -> None:
+        """The node signals the other bandwidth by make-before-break (RFC 3209 §4.6.4)."""
+        old, newest = self.lsps[index], next(reversed(self.meter.attempts.values()))
+        new = self.originate(index, Purpose.RESIZE, old.second_id, not old.resized)
+        self.meter.purpose = Purpose.RAMP
+        if new.attempt is newest:  # It had no reservation to keep, and was changed in place.
+            self.lsps[index] = new._replace(attempt=old.attempt)
+        else:
+            self.resizing[index] = new
+
+    def give_up_resizing(self, index: int) -> None:
+        """Asked for the old bandwidth again, the node tears the new LSP down and tries no more."""
+        del self.resizing[index]
+        self.node.originate(self.lsps[index].flow, self.now())
+        self._take_events()
+
     def withdraw(self, lsp: Lsp) -> None:
         self.node.withdraw(lsp.flow, self.now())
         self._take_events()
@@ -168,7 +184,7 @@ class HeadEnd:
     def tear_down(self, rate: float) -> None:
         """Withdraw every LSP, and stay while teardowns may be retransmitted."""
         self.silent = False
-        lsps = [*self.resizing.values(), *self.lsps.values()]
+        lsps = list(self.lsps.values())
         self.resizing, self.lsps = {}, {}
         pace = Pace(rate, self.now())
         self._paced(pace, range(len(lsps)), lambda n: self.withdraw(lsps[n]), lambda: False)

@@ -89,33 +89,27 @@ class Hold:
     def _churn(self) -> None:
         head, index = self._head, next(self._to_churn)
         old = head.lsps[index]
-        if index in head.resizing:
-            head.withdraw(head.resizing.pop(index))
+        head.resizing.pop(index, None)
         head.withdraw(old)
         head.lsps[index] = head.originate(index, Purpose.CHURN, not old.second_id, old.resized)
         self._started[Purpose.CHURN] += 1
 
     def _resize(self) -> None:
-        """RFC 3209 §4.6.4: a new LSP ID in the same tunnel, sharing the old one's reservation."""
         head, index = self._head, next(self._to_resize)
-        old = head.lsps[index]
-        if old.attempt.state is LspState.UP and index not in head.resizing:
-            new = head.originate(index, Purpose.RESIZE, not old.second_id, not old.resized)
-            head.resizing[index] = new
+        if head.lsps[index].attempt.state is LspState.UP and index not in head.resizing:
+            head.resize(index)
             self._started[Purpose.RESIZE] += 1
 
     def _finish_resizing(self) -> None:
-        """The old LSP goes when the new one is up. If that is refused or unanswered, it goes."""
+        """A new LSP that is refused or unanswered is not tried again."""
         head = self._head
         overdue = head.now() - self._plan.timeout
         for index, new in list(head.resizing.items()):
             state, departed = new.attempt.state, new.attempt.departed
             if state is LspState.UP:
-                head.withdraw(head.lsps[index])
                 head.lsps[index] = head.resizing.pop(index)
-                self._meter.count_in(new.attempt)
             elif state is LspState.FAILED or (departed is not None and departed < overdue):
-                head.withdraw(head.resizing.pop(index))
+                head.give_up_resizing(index)
 
     def _go_silent(self) -> None:
         """Be silent, and then hold to the end while watching the recovery."""

@@ -164,12 +164,12 @@ class Meter:
             self._enter(attempt, LspState.FAILED if refused else LspState.PENDING)
         elif kind is EventKind.ERROR_RECEIVED:
             self._error(attempt, event)
-        elif kind is EventKind.RESIGNAL and attempt.departed is None:
+        elif kind is EventKind.RESIGNAL and attempt.departed is None and attempt.counted:
             # The node itself has begun a make-before-break.
             self.states[attempt.state] -= attempt.counted
             attempt.purpose, attempt.counted = Purpose.REPLACE, False
         elif kind is EventKind.REPLACED:
-            self.count_in(attempt)
+            self._count_in(attempt)
         elif kind is EventKind.PATH_REMOVED:
             self.states[attempt.state] -= attempt.counted
             del self.attempts[key]
@@ -211,7 +211,7 @@ class Meter:
         self.states[state] += attempt.counted
         attempt.state = state
 
-    def count_in(self, attempt: Attempt) -> None:
+    def _count_in(self, attempt: Attempt) -> None:
         """A new LSP has taken the old one's place."""
         self.states[attempt.state] += not attempt.counted
         attempt.counted = True

@@ -125,6 +125,8 @@ class LoadPlan:
             refresh_period=self.refresh_period,
             key=self.key,
             first_sequence=first_sequence,
+            # A resize is given up at the plan's timeout, before the node would try again.
+            resignal_interval=min(self.timeout + 30, 4e6),
         )
 
     def flow(self, index: int, *, second_id: bool = False, resized: bool = False) -> Flow:

@@ -187,8 +187,11 @@ class Node:
         core.receiver.request(session_object(flow, flow.source or flow.destination), request)
         core.settle()
 
-    def shut_down(self, now: float) -> None:
-        """Tear down the flows and reservations that began here, with nothing left waiting."""
+    def shut_down(self, now: float, *, paced: bool = False) -> None:
+        """Tear down the flows and reservations that began here, with nothing left waiting.
+
+        With ``paced`` the teardowns wait their turn: drive the node on until ``backlog`` is 0.
+        """
         core = self._at(now)
         for session in list(core.sessions.values()):
             for path in [path for path in session.paths.values() if path.neighbor is None]:
@@ -196,7 +199,10 @@ class Node:
                 core.paths.remove(path, "shutting down")
         core.receiver.release_all()
         core.settle()
-        core.hooks.call("shut_down")
+        if paced:
+            core.head_end.shut_down()
+        else:
+            core.hooks.call("shut_down")
 
     def _sent(self, flow: Flow, source: str) -> PathState | None:
         template = template_object(flow, source, self._sub_group(flow, source))

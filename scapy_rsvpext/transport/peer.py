@@ -149,8 +149,16 @@ class Peer:
         config = self.node.config
         self._waiting.clear()
         self._unrouted.clear()
+        self._leaving.clear()
+        with self.node.batch():
+            self.node.shut_down(self.now(), paced=True)
+        has_sent, waiting = self._flush(), math.inf
+        # A neighbour that stops acknowledging gets the rest at once.
+        while 0 < self.node.backlog < waiting:
+            waiting = self.node.backlog
+            self._work(1.0, lambda: not self.node.backlog)
         self.node.shut_down(self.now())
-        if self._flush() and _ACKNOWLEDGED & set(config.features):
+        if (self._flush() or has_sent) and _ACKNOWLEDGED & set(config.features):
             two_retries = config.retransmit_interval * (2 + config.retransmit_backoff)
             self._work(min(two_retries + _POLL, MAX_LINGER), lambda: False)
         self._port.raise_capture_error()

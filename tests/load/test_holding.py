@@ -51,7 +51,7 @@ def test_resizing_makes_before_it_breaks():
     kinds = ("reserved", "path-removed")
     events = [e for e in lab.events(router) if e.kind in kinds and e.session.endswith("tunnel 4")]
     story = [(e.kind, e.sender.split()[-1], e.bandwidth) for e in events]
-    assert story.index(("reserved", "32771", 10_000)) < story.index(("path-removed", "4", None))
+    assert story.index(("reserved", "5", 10_000)) < story.index(("path-removed", "4", None))
     assert router.node.flows() == [] and report.left_at_far_end == 0
 
 

@@ -34,12 +34,13 @@ from scapy_rsvpext.protocol.errors import (
     resources_to_avoid,
 )
 from scapy_rsvpext.protocol.flows import Flow, route_object
-from scapy_rsvpext.protocol.identity import is_tunnel, sender_key, template_of
+from scapy_rsvpext.protocol.identity import is_tunnel, template_of
 
 __all__: list[str] = []
 
 #: The network can make an LSP move no more often than this, in seconds.
 HOLD_DOWN = 5.0
+_LAST_ID = 0xFFFF
 
 _ERO, _TEMPLATE = RSVPExplicitRoute.key[0], RSVPSenderTemplate.key[0]
 #: A change in one of these could get the LSP refused, so it is tried on a new one.
@@ -82,6 +83,9 @@ class MakeBeforeBreak(Mechanism):
         self._named: dict[tuple[bytes, bytes], _Tunnel] = {}
         self._owners: dict[PathState, _Tunnel] = {}
         self._last_id = 0
+        #: How many of our LSPs have each sender and LSP ID; and those whose ID was chosen here.
+        self._users: dict[bytes, int] = {}
+        self._chosen: set[bytes] = set()
 
     # The application
 
@@ -97,16 +101,20 @@ class MakeBeforeBreak(Mechanism):
         """Start a flow, or change it: by a new LSP if there is a reservation to lose."""
         self._last_id = max(self._last_id, flow.lsp_id)
         usual = flow.make_before_break and not flow.fallback_routes
-        if not is_tunnel(key) or (usual and key not in self.sessions):
+        if not is_tunnel(key):
             self.paths.install(key, name, objects, None)
+            return
+        if usual and key not in self.sessions and name not in self._chosen:
+            self.paths.install(key, name, objects, None)
+            self._users[name] = self._users.get(name, 0) + 1
             return
         body, path = b"".join([item.wire for item in objects]), self.find(key, name)
         routes = [_route_of(objects), *map(route_object, flow.fallback_routes)]
         if path is None:
             session = self.sessions.get(key)
-            taken = session is not None and session.path_from(name, None) is not None
+            taken = name in self._chosen or bool(session and session.path_from(name, None))
             sender = self._unused(key, name) if taken else name
-            path = self._install(key, sender, body, self._usable(key, body, routes)[0])
+            path = self._install(key, sender, body, self._usable(key, body, routes)[0], taken)
             if taken or not usual:
                 tunnel = self._keep(_Tunnel(name, path, body, routes))
                 tunnel.movable = flow.make_before_break
@@ -135,13 +143,15 @@ class MakeBeforeBreak(Mechanism):
         if tunnel := self._owners.pop(path, None):
             self._stop(tunnel)
             del self._named[path.session.key, tunnel.name]
-        self.paths.remove(path, "withdrawn")
+        self._remove(path, "withdrawn")
 
     def shut_down(self) -> None:
         for tunnel in self._named.values():
             self.clock.cancel(tunnel.timer)
         self._named.clear()
         self._owners.clear()
+        self._users.clear()
+        self._chosen.clear()
 
     def _tunnel(self, path: PathState) -> _Tunnel:
         return self._owners.get(path) or self._keep(
@@ -214,7 +224,7 @@ class MakeBeforeBreak(Mechanism):
         tunnel.last_try = self.clock.now
         sender = self._unused(key, tunnel.current.sender)
         try:
-            tunnel.new = self._install(key, sender, tunnel.body, tunnel.untried.pop(0))
+            tunnel.new = self._install(key, sender, tunnel.body, tunnel.untried.pop(0), True)
         except RefusalError as refusal:
             return self._failed(tunnel, describe_error(refusal.code, refusal.value))
         self._owners[tunnel.new] = tunnel
@@ -251,21 +261,34 @@ class MakeBeforeBreak(Mechanism):
         self._stop(tunnel)
         del self._owners[old]
         self.log.report(EventKind.REPLACED, new, f"in place of LSP {_lsp_id(old)}", new.up)
-        self.paths.remove(old, "replaced")
+        self._remove(old, "replaced")
 
     def _abandon(self, tunnel: _Tunnel) -> None:
         self.clock.cancel(tunnel.timer)
         new, tunnel.new, tunnel.timer = tunnel.new, None, None
         if new:
             del self._owners[new]
-            self.paths.remove(new, "abandoned")
+            self._remove(new, "abandoned")
 
     def _stop(self, tunnel: _Tunnel) -> None:
         self._abandon(tunnel)
         tunnel.outdated, tunnel.untried = False, []
 
-    def _install(self, key: bytes, sender: bytes, body: bytes, route: bytes) -> PathState:
-        return self.paths.install(key, sender, _objects(body, sender, route), None)
+    def _install(
+        self, key: bytes, sender: bytes, body: bytes, route: bytes, is_chosen: bool
+    ) -> PathState:
+        path = self.paths.install(key, sender, _objects(body, sender, route), None)
+        self._users[sender] = self._users.get(sender, 0) + 1
+        if is_chosen:
+            self._chosen.add(sender)
+        return path
+
+    def _remove(self, path: PathState, reason: str) -> None:
+        if others := self._users.pop(path.sender, 1) - 1:
+            self._users[path.sender] = others
+        else:
+            self._chosen.discard(path.sender)
+        self.paths.remove(path, reason)
 
     def _first_hop(self, key: bytes, body: bytes, route: bytes) -> str | None:
         next_hop, _ = self.forwarding.route(key, _objects(body, b"", route), True, False)
@@ -287,14 +310,15 @@ class MakeBeforeBreak(Mechanism):
     def _unused(self, key: bytes, sender: bytes) -> bytes:
         """The sender with the next LSP ID that is free. After 65535 comes 1.
 
-        All tunnels share one count, as some routers tell LSPs apart by sender and LSP ID alone.
+        Some routers tell LSPs apart by sender and LSP ID alone, so it is free in every tunnel,
+        for as long as there are IDs enough.
         """
-        template = parse_object(template_of(sender))
+        session = self.sessions.get(key)
+        others = self._users if len(self._users) < _LAST_ID else ()
         while True:
-            self._last_id = self._last_id % 0xFFFF + 1
-            values = {**template.values, "lsp_id": self._last_id}
-            sender = sender_key(parse_object(template.kind.encode(values)))
-            if sender not in self.sessions[key].paths:
+            self._last_id = self._last_id % _LAST_ID + 1
+            sender = sender[:-2] + self._last_id.to_bytes(2)
+            if sender not in others and not (session and sender in session.paths):
                 return sender
 
 

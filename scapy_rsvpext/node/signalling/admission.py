@@ -81,6 +81,8 @@ class Admission(Mechanism):
         self._totals: dict[tuple[Neighbor, int], int] = {}
         #: By link, the larger FLOWSPECs that each trimmed reservation wanted, smallest first.
         self._waiting: dict[Neighbor, dict[ResvState, list[bytes]]] = {}
+        #: By link, no more than the least free bandwidth that would let one of them grow.
+        self._least_needed: dict[Neighbor, int] = {}
         self._freed: dict[Neighbor, None] = {}
 
     def capacity(self, link: Neighbor) -> float:
@@ -168,6 +170,8 @@ class Admission(Mechanism):
         session = resv.session
         self.cleanup.release(resv, reason)
         session.resvs = tuple([other for other in session.resvs if other is not resv])
+        for waiting in self._waiting.values():
+            waiting.pop(resv, None)
         if resv.neighbor:
             self.log.report(EventKind.RELEASED, resv, reason, resv.bandwidth, resv.label)
             self.account(session)
@@ -242,22 +246,37 @@ class Admission(Mechanism):
         wanted = {*waiting.get(resv, ()), *(offer.flowspec for offer in choices)}
         larger = sorted((s for s in wanted if intserv.demand(s) > resv.bandwidth), key=_rank)
         waiting[resv] = larger[-MAX_INSTANCES:]
+        if larger:
+            held = max(each.bandwidth for each in resv.session.resvs if each.link is resv.link)
+            needed = intserv.demand(larger[0]) - held
+            self._least_needed[resv.link] = min(needed, self._least_needed.get(resv.link, needed))
 
     def settle(self) -> None:
-        """Say what has become available, in the ResvErr that said what was left (RFC 4495 §5.2)."""
         while self._freed:
             link, _ = self._freed.popitem()
-            waiting, promised = self._waiting.pop(link, {}), 0
-            for resv, wanted in waiting.items():
-                if resv.removed or resv.link is not link:
-                    wanted.clear()
-                room = self._room(resv.session, link, resv.sender) - promised
-                fitting = [spec for spec in wanted if intserv.demand(spec) <= room]
-                del wanted[: len(fitting)]
-                if fitting and (more := intserv.demand(fitting[-1]) - resv.bandwidth) > 0:
-                    promised += more
-                    self.errors.resv_error(
-                        resv, POLICY, PARTIAL_PREEMPT, in_place=True, flowspec=fitting[-1]
-                    )
-            if still := {resv: wanted for resv, wanted in waiting.items() if wanted}:
-                self._waiting[link] = still
+            self._offer_room(link, self._waiting[link])
+            if not self._waiting[link]:
+                del self._waiting[link]
+                self._least_needed.pop(link, None)
+
+    def _offer_room(self, link: Neighbor, waiting: dict[ResvState, list[bytes]]) -> None:
+        """Say what has become available, in the ResvErr that said what was left (RFC 4495 §5.2)."""
+        spare = self.capacity(link) - self.used.get(link, 0) - self._least_needed.get(link, 0)
+        promised, served = 0, []
+        for resv, wanted in waiting.items():
+            if promised > spare:
+                break
+            if resv.link is not link:
+                wanted.clear()
+            room = self._room(resv.session, link, resv.sender) - promised
+            fitting = [spec for spec in wanted if intserv.demand(spec) <= room]
+            del wanted[: len(fitting)]
+            if fitting and (more := intserv.demand(fitting[-1]) - resv.bandwidth) > 0:
+                promised += more
+                self.errors.resv_error(
+                    resv, POLICY, PARTIAL_PREEMPT, in_place=True, flowspec=fitting[-1]
+                )
+            if not wanted:
+                served.append(resv)
+        for resv in served:
+            del waiting[resv]

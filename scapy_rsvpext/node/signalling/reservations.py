@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.wire import objects_in
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPResvConfirm, RSVPScope, RSVPStyle, Style
@@ -18,7 +19,7 @@ from scapy_rsvpext.node.signalling.admission import Admission
 from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
-from scapy_rsvpext.node.signalling.multi_instance import Offer, offers
+from scapy_rsvpext.node.signalling.multi_instance import Offer, least_tspec, offers
 from scapy_rsvpext.node.state import (
     Neighbor,
     PathState,
@@ -70,6 +71,11 @@ def _keeping(choices: list[Offer], held: ResvState) -> list[Offer]:
             in_place = Offer(held.flowspec, held.bandwidth, held.priority, held.extras)
             return [*choices[:number], in_place, *choices[number:]]
     return choices
+
+
+def _is_met(path: PathState, resv: ResvState) -> bool:
+    """Whether a sender holds what it needs, so that the refused request was for another's sake."""
+    return least_tspec(objects_in(path.body), path.priority)[0] <= resv.bandwidth
 
 
 @dataclass(eq=False)
@@ -249,12 +255,11 @@ class Reservations(Mechanism):
         if offer is None and not all(
             r.trimmed and r.asked == asked and r.link is link for r in resvs
         ):
-            for sender in {resv.sender: None for resv in resvs if resv.link is None} or [
-                path.sender
-            ]:
+            for resv in [r for r in resvs if r.link is None] or resvs:
                 # RFC 3209 §4.7.3: it is the head end that can try another route.
-                if sender and session.paths[sender].wants_label:
-                    self.errors.branch_error(session.paths[sender], link, ADMISSION, NO_BANDWIDTH)
+                lsp = session.paths.get(resv.sender)
+                if lsp and lsp.wants_label and not (resv.link and _is_met(lsp, resv)):
+                    self.errors.branch_error(lsp, link, ADMISSION, NO_BANDWIDTH)
             raise RefusalError(ADMISSION, NONE_FITS if len(choices) > 1 else NO_BANDWIDTH)
         for resv in resvs if offer else ():
             assert offer is not None

@@ -232,3 +232,38 @@ def test_the_last_of_many_changes_holds_in_spite_of_loss(features):
                 wire.loss = 0
         lab.run(500)
         assert [list(lsps(host).values()) for host in hosts] == [[flow.bandwidth]] * 3, seed
+
+
+def test_no_two_tunnels_get_one_lsp_id_by_the_nodes_choice():
+    lab, a, b, _, flow = line()
+    a.originate(last := Flow(C, tunnel_id=2, lsp_id=0xFFFF))
+    lab.run(1)
+    a.originate(replace(last, bandwidth=2000))  # The count wraps, and 1 is the first tunnel's.
+    lab.run(1)
+    a.originate(third := Flow(C, tunnel_id=3, lsp_id=2, bandwidth=500))
+    lab.run(1)
+    assert lsps(b) == {1: 3000, 2: 2000, 3: 500}
+    for each in flow, last, third:
+        a.withdraw(each)
+    lab.run(1)
+    assert lsps(b) == {}
+
+
+def test_an_lsp_that_goes_down_between_tries_is_changed_in_place():
+    lab, a, _, c, flow = line(capacity=5000)
+    a.originate(replace(flow, bandwidth=9000))
+    lab.run(1)
+    c.release(replace(flow, source=A))
+    lab.run(40)
+    lab.log.clear()
+    lab.run(200)
+    assert lsps(a) == {1: None} and lab.events(a, "resignal") == []
+
+
+@pytest.mark.parametrize("features", ["none", "all"])
+def test_a_refused_new_lsp_brings_no_path_error_for_the_old_one(features):
+    lab, a, _, _, flow = line(features, capacity=5000)
+    a.originate(replace(flow, bandwidth=9000))
+    lab.run(100)
+    named = {event.sender for event in lab.events(a, "error-received")}
+    assert named and f"{A} LSP 1" not in named

@@ -81,3 +81,16 @@ def test_a_burst_comes_up_and_goes_down_whole(other, loss):
         head.withdraw(flow)
     lab.run(400 if loss else 2)
     assert [(host.node.flows(), host.node.backlog) for host in (head, *rest)] == [([], 0)] * 3
+
+
+def test_a_paced_shutdown_waits_for_acknowledgments_and_loses_no_teardown():
+    lab = Lab()
+    head, tail = lab.line("refresh-reduction", "refresh-reduction", max_unacknowledged=2)
+    for port in range(1, 8):
+        head.originate(Flow(tail.address, port=port))
+    lab.run(1)
+    head.node.shut_down(lab.now, paced=True)
+    assert head.node.backlog == 5
+    head.routes_changed()  # Any call makes the network collect what the node has to send.
+    lab.run(1)
+    assert (head.node.backlog, tail.node.flows()) == (0, [])

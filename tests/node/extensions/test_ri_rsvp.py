@@ -107,3 +107,31 @@ def test_two_nodes_with_every_feature_keep_the_short_period():
     head.originate(Flow(tail.address))
     lab.run(100)
     assert set(periods([each.packet for each in lab.seen("Path")])) == {30}
+
+
+@pytest.mark.parametrize("age", [1, 3.5, 5, 6.5, 8, 9.5, 20.5])
+@pytest.mark.parametrize("afterwards", ["hello", "none"])
+def test_state_with_the_long_period_does_not_outlive_its_senders_restart(age, afterwards):
+    lab = Lab()
+    a, b = lab.line("ri-rsvp", "ri-rsvp")
+    a.originate(Flow(b.address))
+    lab.run(age)
+    a.originate(Flow(b.address, port=2))
+    lab.run(0.1)
+    a.restart(features=afterwards)
+    lab.run(200)
+    assert b.node.flows() == []
+
+
+def test_a_stored_list_goes_with_the_last_state_so_that_hello_ends():
+    lab = Lab()
+    a, b = lab.line("ri-rsvp,hierarchical", "ri-rsvp,hierarchical")
+    flows = [Flow(b.address, port=port) for port in (1, 2)]
+    for flow in flows:
+        a.originate(flow)
+    lab.run(2000)
+    assert lab.seen("Srefresh")
+    for flow in flows:
+        a.withdraw(flow)
+    lab.run(60)
+    assert lab.seen("Hello", since=lab.now - 30) == []
