@@ -60,7 +60,7 @@ def recorded_flags(route: Object) -> int:
     return flags
 
 
-class _Entry(NamedTuple):
+class _Recorded(NamedTuple):
     """One address of the route, or a router's two, with its flags and its label's."""
 
     node_id: str | None
@@ -72,15 +72,15 @@ class _Entry(NamedTuple):
 
 @lru_cache(maxsize=512)
 def _recorded_hops(wire: bytes) -> tuple[RecordedHop, ...]:
-    entries: list[_Entry] = []
+    entries: list[_Recorded] = []
     for part in parse_object(wire).values.get("subobjects", ()):
         flags = part.get("flags", 0)
         if "prefix_length" in part and not flags & NODE_ID:
-            entries.append(_Entry(None, part["address"], flags))
+            entries.append(_Recorded(None, part["address"], flags))
         elif "prefix_length" in part or "interface_id" in part:
-            entries.append(_Entry(part.get("address") or part["router_id"], None, flags))
+            entries.append(_Recorded(part.get("address") or part["router_id"], None, flags))
         elif "label" in part and entries and not flags & _UPSTREAM:
-            entries[-1] = _Entry(*entries[-1][:3], part["label"], flags)
+            entries[-1] = _Recorded(*entries[-1][:3], part["label"], flags)
     if any(entry.node_id for entry in entries):
         # A router may record its node ID and an interface, in either order.
         starts_with_interface = len(entries) % 2 == 0 and all(
@@ -91,7 +91,7 @@ def _recorded_hops(wire: bytes) -> tuple[RecordedHop, ...]:
     return tuple(map(_hop, entries))
 
 
-def _paired(entries: list[_Entry], node_id_first: bool) -> list[_Entry]:
+def _paired(entries: list[_Recorded], node_id_first: bool) -> list[_Recorded]:
     hops = entries[:1]
     for entry in entries[1:]:
         node, link = (hops[-1], entry) if node_id_first else (entry, hops[-1])
@@ -99,14 +99,16 @@ def _paired(entries: list[_Entry], node_id_first: bool) -> list[_Entry]:
         is_pair = not node.interface and link.node_id in (None, node.node_id)
         if is_pair and (None in (node.label, link.label) or node.label == link.label):
             labelled = link if node.label is None else node
-            hops[-1] = _Entry(node.node_id, link.interface, node.flags | link.flags, *labelled[3:])
+            hops[-1] = _Recorded(
+                node.node_id, link.interface, node.flags | link.flags, *labelled[3:]
+            )
         else:
             hops.append(entry)
     return hops
 
 
 @lru_cache(maxsize=4096)
-def _hop(entry: _Entry) -> RecordedHop:
+def _hop(entry: _Recorded) -> RecordedHop:
     flags = entry.flags
     return RecordedHop(
         entry.node_id,
