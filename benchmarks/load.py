@@ -8,6 +8,7 @@ and leaves none behind. Each runs in a network namespace of its own.
 
 import argparse
 import json
+import resource
 import signal
 import statistics
 import sys
@@ -108,7 +109,9 @@ def main() -> None:
         refresh["sent"][key] + refresh["received"][key] for key in ("packets", "bytes")
     )
     print(f"a refresh period took {packets:,} packets and {size:,} bytes, both ways together")
-    print(f"the peer's peak memory was {memory:,.0f} MB", flush=True)
+    # The largest process that has ended is the head-end, which keeps more than the peer.
+    largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
+    print(f"peak memory: the head-end {largest:,.0f} MB, the peer {memory:,.0f} MB", flush=True)
     if options.against:
         compare(options.against, lsps, period, options.rate, options.runs)
     if report["up"] < lsps or report["flaps"] or left:

@@ -1,24 +1,25 @@
-"""One node with 100,000 LSPs: under 4 kB each, a message at most twice as dear as with 10,000,
+"""One node with 100,000 LSPs: under 4 kB each, a set-up at most twice as dear as with 10,000,
 and more than 90,000 of them refreshed by one top-level Srefresh at an MTU of 1500.
 
-A sender, a transit node and a receiver exchange real messages, with hierarchical refresh.
+A sender, a transit node and a receiver exchange real messages, with hierarchical refresh. The
+garbage collector is set as in the live commands.
 """
 
 import gc
 import statistics
 import sys
 import time
-from collections.abc import Iterable
 from types import FunctionType, ModuleType
 
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.node import Flow, Node, NodeConfig
+from scapy_rsvpext.tools.garbage import collecting_rarely
 
 SIZES = (10_000, 100_000)
 SAMPLE, BATCH = 3000, 100
 ADDRESSES = SENDER, TRANSIT, RECEIVER = "192.0.2.1", "192.0.2.2", "192.0.2.3"
-MEASURED = {"transit": TRANSIT, "receiver": RECEIVER}
+MEASURED = {"head-end": SENDER, "transit": TRANSIT, "receiver": RECEIVER}
 
 
 class Line:
@@ -31,7 +32,6 @@ class Line:
             for number, address in enumerate(ADDRESSES)
         }
         self.seconds = dict.fromkeys(ADDRESSES, 0.0)
-        self.messages = dict.fromkeys(ADDRESSES, 0)
         self.delivered: list[Datagram] = []
 
     def exchange(self) -> None:
@@ -41,10 +41,9 @@ class Line:
             for datagram in waiting:
                 address = datagram.via or datagram.dst
                 node = self.nodes[address]
-                before, start = node.counters["received"], time.process_time()
+                start = time.process_time()
                 node.receive(datagram, self.now)
                 self.seconds[address] += time.process_time() - start
-                self.messages[address] += node.counters["received"] - before
                 node.take_events()
 
     def run(self, seconds: float) -> list[Datagram]:
@@ -58,14 +57,16 @@ class Line:
         self.now = end
         return delivered
 
-    def signal(self, numbers: Iterable[int]) -> dict[str, float]:
-        """Set up LSPs, and give each node's seconds for a message."""
-        self.seconds, self.messages = dict.fromkeys(ADDRESSES, 0.0), dict.fromkeys(ADDRESSES, 0)
+    def signal(self, numbers: range) -> dict[str, float]:
+        """Set up LSPs, and give each node's seconds for one."""
+        self.seconds = dict.fromkeys(ADDRESSES, 0.0)
         for number in numbers:
-            self.nodes[SENDER].originate(lsp(number), self.now)
+            flow, start = lsp(number), time.process_time()
+            self.nodes[SENDER].originate(flow, self.now)
+            self.seconds[SENDER] += time.process_time() - start
             self.nodes[SENDER].take_events()
             self.exchange()
-        return {address: self.seconds[address] / self.messages[address] for address in ADDRESSES}
+        return {address: self.seconds[address] / len(numbers) for address in ADDRESSES}
 
 
 def lsp(number: int) -> Flow:
@@ -108,6 +109,7 @@ def refreshed_by_one_srefresh(line: Line) -> tuple[Datagram, int]:
     return summary, len(receiver.flows())
 
 
+@collecting_rarely()
 def main() -> None:
     line, costs, held, start = Line(), [], 0, resident()
     for size in SIZES:
@@ -127,9 +129,7 @@ def main() -> None:
         up = sum(flow.bandwidth is not None for flow in node.flows())
         each = footprint(node) / held
         print(f"{name:10}{up:9,}{each:12,.0f}{small:14.0f}{large:12.0f}{large / small:7.2f}")
-        # Each LSP brings a transit node two messages, and a receiver one.
-        seconds = large * (2 if address == TRANSIT else 1)
-        print(f"  scaled to 1,000,000 LSPs: {each / 1000:.1f} GB, and {seconds:.0f} s to set up")
+        print(f"  1,000,000 LSPs, extrapolated: {each / 1000:.1f} GB, and {large:.0f} s to set up")
     print(f"resident memory of all three nodes: {grown / held / 3:,.0f} bytes for each LSP in each")
     summary, count = refreshed_by_one_srefresh(line)
     print(f"one Srefresh in a packet of {summary.size:,} bytes refreshed {count:,} LSPs")
