@@ -1,5 +1,6 @@
 """The node as the head-end of a plan's LSPs, with the far end if there is one."""
 
+import heapq
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -28,7 +29,7 @@ _MOST_SAMPLES = 600
 _FIRST_SAMPLE_INTERVAL = 0.05
 #: Longer than the wait before a teardown's last retransmission (RFC 2961 §6.2).
 _LINGER = 1.1
-_MOST_REMARKS = 5
+_MOST_REMARKS, _SLOWEST = 5, 10
 
 
 class Lsp(NamedTuple):
@@ -36,6 +37,11 @@ class Lsp(NamedTuple):
     attempt: Attempt
     second_id: bool
     resized: bool
+
+
+def _slowest(lsps: list[Lsp]) -> list[Lsp]:
+    timed = (lsp for lsp in lsps if lsp.attempt.setup_time is not None)
+    return heapq.nlargest(_SLOWEST, timed, key=lambda lsp: lsp.attempt.setup_time or 0)
 
 
 class HeadEnd:
@@ -92,6 +98,7 @@ class HeadEnd:
         self.paces: list[Pace] = []
         self.timeline: list[Sample] = []
         self.read_delay = 0.0
+        self._slowest_gone: list[Lsp] = []
         #: The most Paths of the ramp that waited at one time for earlier ones to be acknowledged.
         self.most_waiting = 0
         self._earlier_drops = self._drops()
@@ -124,6 +131,10 @@ class HeadEnd:
     def status(self) -> LoadStatus:
         lag = max((pace.lag for pace in self.paces), default=0.0)
         return self.meter.status(self.now(), self._phase, lag, self.socket_drops)
+
+    def slowest(self) -> list[Lsp]:
+        """The LSPs that took longest to come up, even if they have been replaced since."""
+        return _slowest([*self.lsps.values(), *self._slowest_gone])
 
     def enter(self, phase: str) -> None:
         self._phase = phase
@@ -164,6 +175,9 @@ class HeadEnd:
     def withdraw(self, lsp: Lsp) -> None:
         self.node.withdraw(lsp.flow, self.now())
         self._take_events()
+        self._slowest_gone.append(lsp)
+        if len(self._slowest_gone) > 10 * _SLOWEST:
+            self._slowest_gone = _slowest(self._slowest_gone)
 
     def ramp_up(self, rate: float, second_id: bool = False) -> Pace:
         """Start every LSP, and wait for the answers while they keep coming."""

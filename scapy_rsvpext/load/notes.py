@@ -24,7 +24,7 @@ def notes_on(
         yield "The cost of a refresh period includes the churn, resizing or silence in it."
     if learnt := remarks[EventKind.NEIGHBOR]:
         yield f"With the router: {'; '.join(learnt)}."
-    if dropped := remarks[EventKind.DROPPED]:
+    if (dropped := remarks[EventKind.DROPPED]) and report.outcome is not Ending.NO_RSVP:
         yield f"The tester could not use, send or deliver some packets: {'; '.join(dropped)}."
 
 

@@ -1,6 +1,5 @@
 """One load run: ramp up, hold, tear down, and report."""
 
-import heapq
 import os
 from collections import Counter
 from collections.abc import Callable
@@ -25,7 +24,7 @@ from scapy_rsvpext.transport.sockets import RawTransport
 
 __all__: list[str] = []
 
-_SLOWEST, _MOST_LISTED = 10, 1000
+_MOST_LISTED = 1000
 #: The highest rate is on the edge of loss, so the ramp that follows a search keeps below it.
 _MARGIN = 0.9
 
@@ -42,7 +41,8 @@ def run_load(
     """Carry out a plan, on raw sockets unless there is a ``transport``.
 
     ``progress`` is called four times a second. When ``stop()`` is true, or on the first Ctrl-C,
-    it tears down at its pace and reports. Any other exception first sends the teardowns at once.
+    it tears down at its pace and reports. A Ctrl-C during the teardown sends the rest of it at
+    once, and so does any other exception, before it is raised.
     A ``capture`` that cannot be written ends the run too; with ``on_capture_error`` that error is
     passed on in place of being raised, and the report is kept.
     """
@@ -94,10 +94,14 @@ class _LoadRun:
                 raise
             ending = Ending.INTERRUPTED
         held, lsps = head.status(), list(head.lsps.values())
-        slowest, not_up = _slowest(lsps), _not_up(lsps)
+        slowest, not_up = tuple(map(_listed, head.slowest())), _not_up(lsps)
         ramp = head.paces[0] if head.paces else Pace(self._plan.rate, start)
-        head.enter("teardown")
-        head.tear_down(ramp.achieved)
+        try:
+            head.enter("teardown")
+            head.tear_down(ramp.achieved)
+        except KeyboardInterrupt:
+            head.abandon()
+            ending = Ending.INTERRUPTED
         head.enter("done")
 
         plan, meter, hold = self._plan, head.meter, self._hold
@@ -167,12 +171,6 @@ class _LoadRun:
 
 def _settings(plan: LoadPlan) -> dict[str, Any]:
     return {name: value for name, value in vars(plan).items() if name != "key"}
-
-
-def _slowest(lsps: list[Lsp]) -> tuple[ListedLsp, ...]:
-    timed = (lsp for lsp in lsps if lsp.attempt.setup_time is not None)
-    slowest = heapq.nlargest(_SLOWEST, timed, key=lambda lsp: lsp.attempt.setup_time or 0)
-    return tuple(map(_listed, slowest))
 
 
 def _not_up(lsps: list[Lsp]) -> tuple[ListedLsp, ...]:

@@ -84,7 +84,8 @@ class Inbox:
         key = self.integrity.key_for(address) if self.integrity.size else None
         is_handshake = key and kind in HANDSHAKE_MESSAGES
         if kind not in self.hooks.handlers and not is_handshake:
-            return self.log.count_drop("unsupported", f"message type {message.type}", datagram.src)
+            detail = f"message type {message.type} ({message.title})"
+            return self.log.count_drop("unsupported", detail, datagram.src)
         if key and (fault := self.integrity.fault(message, address, key)):
             if fault is NO_HANDSHAKE_YET:
                 self.handshake.challenge(address, datagram.dst)

@@ -44,6 +44,16 @@ def test_churn_replaces_lsps_at_its_pace_without_a_flap_and_leaves_none():
     assert len(lab.events(router, "path")) == 50 and router.node.flows() == []
 
 
+def test_the_slowest_lsp_is_still_named_after_churn_has_replaced_it():
+    lab, tester, router = network()
+    wire = tester.wires[router]
+    wire.delay = 0.2
+    lab.after(0.005, lambda: setattr(wire, "delay", 0.005))
+    report = run(tester, lsps=3, rate=10, hold=2, churn=100)
+    first = report.slowest[0]
+    assert (first.tunnel_id, first.setup_time) == (1, pytest.approx(0.205))
+
+
 def test_resizing_makes_before_it_breaks():
     lab, tester, router = network()
     report = run(tester, lsps=4, hold=3.9, resize=2, far_end=FAR, bandwidth=5000)

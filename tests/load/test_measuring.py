@@ -76,11 +76,12 @@ def test_an_interrupted_run_tears_down_at_its_pace(how):
     assert report.outcome == "interrupted" and report.up + report.pending == 100
 
 
-def test_a_second_interrupt_sends_the_remaining_teardowns_at_once():
+def test_a_second_interrupt_sends_the_remaining_teardowns_at_once_and_keeps_the_report():
     tester, router = known_router()
-    with pytest.raises(KeyboardInterrupt):
-        run(tester, lsps=30, progress=lambda status: status.phase == "teardown" and interrupt())
+    report = run(tester, lsps=30, progress=lambda now: now.phase == "teardown" and interrupt())
+    assert (report.outcome, report.up) == ("interrupted", 30)
     tester.network.run(1)
+    assert len(set(times_of(router, "PathTear"))) == 1
     assert len(times_of(router, "PathTear")) == 30
 
 

@@ -5,7 +5,8 @@ import pytest
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.codec.wire import assemble, parse
-from scapy_rsvpext.protocol import errors, icmp
+from scapy_rsvpext.protocol import errors, icmp, usual
+from scapy_rsvpext.protocol.flows import Flow, path_objects
 from scapy_rsvpext.protocol.identity import is_sent_to_neighbor, neighbor_of
 from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, RFC_MODULUS, is_older
@@ -62,3 +63,11 @@ def test_a_session_chosen_by_name_is_the_same_whatever_its_flags():
     assert selection.takes(message(layers.RSVPPath, (layers.RSVPSession, {"flags": 1}), name))
     assert selection.takes(message(layers.RSVPResv, (layers.RSVPSession, {"flags": 0})))
     assert not selection.takes(message(layers.RSVPResv, (layers.RSVPSession, {"port": 77})))
+
+
+def test_a_flows_path_has_its_objects_in_the_usual_order():
+    flow = Flow("192.0.2.9", tunnel_id=1, p2mp_id=1, record_route=True, priority=3)
+    objects = path_objects(flow, "192.0.2.1", default_route=("192.0.2.9 loose",))
+    extras = [item for item in objects if item[2] not in usual.LAYOUTS["Path"]]
+    assert len(extras) == 1
+    assert objects == usual.with_extras(usual.arrange("Path", objects), extras)

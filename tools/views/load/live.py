@@ -56,8 +56,10 @@ def status_words(status: LoadStatus) -> str:
         words.append(f"{status.held:,} held")
     if status.flaps:
         words.append(f"{status.flaps:,} flaps")
+    if resent := status.sent.retransmissions + status.received.retransmissions:
+        words.append(f"{resent:,} resent")
     if status.setup_time.p50 is not None:
-        words += [f"{rate_words(status.setup_rate)}", f"p50 {time_words(status.setup_time.p50)}"]
+        words += [rate_words(status.setup_rate), f"p50 {time_words(status.setup_time.p50)}"]
     return ", ".join(words)
 
 
