@@ -18,13 +18,13 @@ from pathlib import Path
 from tests import namespaces
 
 LONG = re.compile(
-    r"rsvpext (peer|sniff)(?!.*--duration \ds)|sudo tcpdump"
+    r"rsvpext (peer|sniff)(?!.*--duration \ds)"
     r"|sudo rsvpext load.*(min|--find-max|--far-end)|sudo rsvpext conform(?!.*--(only|file))"
-    r"|simulate (establish|waste).*(--figure|--flows \d{4})",
+    r"|simulate.*(--figure|--nodes [\d,]*\d\d|\d{4})",
     re.DOTALL,
 )
-# We are root in the namespace, which has no other user for tcpdump to become.
-SHELL = 'sudo() { "$@"; }; tcpdump() { command tcpdump -Z root "$@"; }; trap : INT\n'
+# We are root in the namespace. The trap lets the shell outlive Ctrl-C, and give the status.
+SHELL = 'sudo() { "$@"; }; trap : INT\n'
 PATIENCE = 120
 
 
@@ -48,14 +48,12 @@ class Terminal:
         self._options = {"cwd": folder, "env": environment}
 
     def type(self, command, input=""):
-        """Run a command, which must succeed. What it printed."""
-        with self.running(command, input) as printed:
+        with self.running(command, input):
             pass
-        return printed()
 
     @contextmanager
     def running(self, command, input=""):
-        """Around what is done while a command runs; gives a function that reads its output."""
+        """Around what is done while a command runs. The command must succeed."""
         with tempfile.TemporaryFile("w+") as log:
             words = ["bash", "-o", "pipefail", "-c", SHELL + command]
             process = self.host.start(*words, stdout=log, stderr=log, **self._options)
@@ -64,7 +62,7 @@ class Terminal:
             is_long = LONG.search(command)
             if is_long:
                 _await_work(process)
-            yield lambda: output
+            yield
             if is_long and process.poll() is None:
                 os.killpg(process.pid, signal.SIGINT)
             status = process.wait(PATIENCE)
@@ -75,14 +73,14 @@ class Terminal:
 
 
 def _await_work(process):
-    """Until a command sleeps, as it does on a socket, or has computed for two seconds."""
+    """Until a command sleeps, as it does on a socket, or has computed for a while."""
     deadline, idle = time.monotonic() + PATIENCE, 0
     while idle < 5 and process.poll() is None:
         assert time.monotonic() < deadline
         time.sleep(0.1)
         group = _statistics(process.pid)
         idle += all(fields[0] == "S" for fields in group)
-        if sum(int(fields[11]) for fields in group) > 2 * os.sysconf("SC_CLK_TCK"):
+        if sum(int(fields[11]) for fields in group) > 1.5 * os.sysconf("SC_CLK_TCK"):
             return
 
 

@@ -18,7 +18,7 @@ from tests.support import ROOT, rsvpext
 README, GUIDE = ROOT / "README.md", ROOT / "docs/guide.md"
 MANUAL = [README, ROOT / "pcaps/README.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES = [*MANUAL, *sorted(ROOT.glob("docs/development/*.md"))]
-FOR_A_CLONE = ("make ", "pip install ", "python -m tests.")
+FOR_A_CLONE = ("make ", "pip install ", "python -m tests.", "rsvpext objects --format markdown")
 OUR_OWN_WORDS = r"\b(gists?|rungs?|doubles|drew an?|in kind|hurried|ledgers?|rivals?)\b"
 
 

@@ -30,7 +30,6 @@ Examples:
   rsvpext analyze pcaps/outage.pcap --session paris-rome
   rsvpext analyze pcaps/outage.pcap --session 7 --format mermaid
   rsvpext analyze pcaps/outage.pcap --session 2 --require up --format json
-  sudo tcpdump -c 10000 -w - ip proto 46 or icmp | rsvpext analyze -
 
 \b
 Exit status: 0 done; 1 a problem under --strict, a session that is not up

@@ -30,7 +30,6 @@ Examples:
   rsvpext dissect pcaps/outage.pcap --session 'paris-*' -w chosen.pcap
   rsvpext dissect pcaps/outage.pcap -f csv --fields src,LABEL.label > x.csv
   rsvpext dissect pcaps/hierarchical.pcap --message-id 101 -f jsonl --strict
-  sudo tcpdump -Uw - ip proto 46 | rsvpext dissect -
   echo 10140000 01000014 000c1601 00000001 00000000 | rsvpext dissect --hex
 
 \b
@@ -64,8 +63,8 @@ def command(
 ) -> None:
     """Decode and check the RSVP messages in captures.
 
-    FILE is pcap or pcapng, gzipped or not; - is standard input. Filters look inside Bundles,
-    and each may be repeated. Times are in UTC.
+    FILE is pcap or pcapng, gzipped or not; - is standard input, such as a pipe from tcpdump -Uw -.
+    Filters look inside Bundles, and each may be repeated. Times are in UTC.
     """
     if not files and not is_hex:
         raise click.UsageError("name a capture FILE, or - for standard input")
