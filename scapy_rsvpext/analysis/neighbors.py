@@ -81,7 +81,7 @@ class Direction:
 
     src: str
     dst: str | None
-    messages: Counts = field(default_factory=Counts)
+    messages: Mapping[str, int] = field(default_factory=_shared)
     _counts: Counts | None = None
     #: When each extension was first advertised.
     shown: Mapping[str, float] = field(default_factory=_shared)
@@ -99,10 +99,16 @@ class Direction:
             self._counts = Counts()
         return self._counts
 
+    def sent(self, title: str, count: int = 1) -> None:
+        if not isinstance(self.messages, Counts):
+            self.messages = Counts()
+        self.messages[title] += count
+
     def take_over(self, loose: "Direction") -> None:
         """Add what ``loose`` has counted."""
         loose.merged = self
-        self.messages.add(loose.messages)
+        for title, count in loose.messages.items():
+            self.sent(title, count)
         if loose._counts:
             self.counts.add(loose._counts)
         for extension in loose.used:
@@ -204,7 +210,7 @@ class Neighbors:
     def see(self, message: Message, direction: Direction) -> None:
         """Learn what a message advertises, and check what it uses."""
         kind, now = message.kind, self.timeline.now.time
-        direction.messages[kind.title] += 1
+        direction.sent(kind.title)
         direction.state(REDUCTION, message.flags & REFRESH_REDUCTION, now)
         if is_plain(message):
             if BASE not in direction.shown:

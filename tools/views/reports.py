@@ -1,5 +1,6 @@
 """An ``analyze`` report as text: first what needs attention and why, then the tables."""
 
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
@@ -30,7 +31,6 @@ _COLOURS = {
     SessionState.TORN_DOWN: "magenta",
     SessionState.UP: "green",
 }
-_URGENCY = {state: rank for rank, state in enumerate(_COLOURS)}
 #: Without --all: the rows of a table, the answers on the first screen, the sessions in full.
 _ROWS, _ANSWERS, _DETAILS = 30, 8, 6
 #: A capture in which any of these is used is about the drafts, and so about what refreshes cost.
@@ -49,7 +49,8 @@ class ReportView:
         self._say(f"{capture.name}: {words}{'' if capture.complete else '; read only in part'}")
         self._say(report.headline(), style="bold")
         standings = report.overview()
-        order = sorted(range(len(standings)), key=lambda n: _URGENCY[standings[n].state])
+        by_state = (n for state in _COLOURS for n, s in enumerate(standings) if s.state is state)
+        order = array("L", by_state)
         self._answers(report, standings)
         self._problems(report)
         self._sessions(OnDemand(order, report.sessions.__getitem__), capture.start or 0.0)
