@@ -5,14 +5,21 @@ Hello ties a neighbour's state to the adjacency, and ``retransmission`` does the
 
 from dataclasses import dataclass
 
+from scapy_rsvpext.codec.wire import first_of, objects_in
+from scapy_rsvpext.layers.messages import RSVPPathErr, RSVPPathTear, RSVPResvErr
 from scapy_rsvpext.layers.restart import FLOW_CONTROL, RI_RSVP
+from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.log import EventLog
-from scapy_rsvpext.node.mechanism import Mechanism, Outgoing
-from scapy_rsvpext.node.signalling.refreshing import Refresher
-from scapy_rsvpext.node.state import Neighbor
-from scapy_rsvpext.protocol.building import time_values_object
+from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
+from scapy_rsvpext.node.outbox import Outbox
+from scapy_rsvpext.node.signalling.refreshing import Refresher, downstream
+from scapy_rsvpext.node.state import Neighbor, PathState, SentState
+from scapy_rsvpext.node.tables import Cleanup, SessionTable
+from scapy_rsvpext.node.timers import Clock, Timer
+from scapy_rsvpext.protocol.building import sender_descriptor, time_values_object
+from scapy_rsvpext.protocol.identity import sender_key
 
 __all__: list[str] = []
 
@@ -22,12 +29,19 @@ class RefreshIndependence(Mechanism):
     """What is not acknowledged keeps its own refresh timer, whose period is §3's uR."""
 
     config: NodeConfig
+    clock: Clock
     log: EventLog
+    sessions: SessionTable
+    cleanup: Cleanup
+    outbox: Outbox
     refresher: Refresher
 
     def __post_init__(self) -> None:
         self._period = self.config.ri_refresh_period
         self._time_values = time_values_object(self._period)
+        #: The old routes that are yet to be torn down, by next hop, SESSION and sender.
+        self._left: dict[tuple[Neighbor, bytes, bytes], Timer] = {}
+        self._refused: dict[SentState, Timer] = {}
 
     def greeted(self, neighbor: Neighbor, capabilities: int) -> None:
         agreed = bool(capabilities & RI_RSVP)
@@ -45,6 +59,61 @@ class RefreshIndependence(Mechanism):
     def reset(self, neighbor: Neighbor) -> None:
         """Whoever resets a neighbour sends it all state again."""
         neighbor.long_period, neighbor.flow_control = None, False
+
+    # What was refused or preempted has been acknowledged, and still must be asked for again.
+
+    def accepted(self, arrival: Arrival) -> None:
+        kind, neighbor = arrival.message.kind, arrival.neighbor
+        if neighbor.long_period is None or kind not in (RSVPPathErr, RSVPResvErr):
+            return
+        session, path = self.sessions.of(arrival), self.sessions.sender_of(arrival)
+        resvs = session.upstream if session and kind is RSVPResvErr else ()
+        for sent in path.sent_paths() if path else resvs:
+            if sent.neighbor is neighbor and sent not in self._refused:
+                delay = self.clock.jitter(self.config.refresh_period)
+                self._refused[sent] = self.clock.after(delay, self._ask_again, sent)
+
+    def _ask_again(self, sent: SentState) -> None:
+        del self._refused[sent]
+        self.refresher.refresh(sent)
+
+    def withdrawn(self, sent: SentState) -> None:
+        if self._refused:
+            self.clock.cancel(self._refused.pop(sent, None))
+
+    # An old route is left to time out (RFC 2205 §3.6), which would now take hours.
+
+    def retires(self, tear: Outgoing) -> bool:
+        if tear.neighbor.long_period is None:
+            return False
+        self.outbox.send(tear)
+        session, *objects = objects_in(tear.head + tear.body)
+        if template := first_of(objects, RSVPSenderTemplate):
+            key = (tear.neighbor, session.wire, sender_key(template))
+            self.clock.cancel(self._left.pop(key, None))
+        return True
+
+    def rerouted(self, path: PathState, old: Neighbor) -> None:
+        if old.long_period:
+            key = (old, path.session.key, path.sender)
+            self.clock.cancel(self._left.get(key))
+            usual = self.config.lifetime(self.config.refresh_period)
+            self._left[key] = self.clock.after(usual, self._unrepaired, (path, old))
+
+    def _unrepaired(self, flow: tuple[PathState, Neighbor]) -> None:
+        """No new route has answered, and the old one goes when it would have without RI-RSVP."""
+        path, old = flow
+        del self._left[old, path.session.key, path.sender]
+        session = self.sessions.get(path.session.key)
+        current = session.paths.get(path.sender) if session else None
+        if session and current:
+            if current.next_hop and current.next_hop.reaches(old):
+                return
+            for resv in session.resvs_for(current):
+                if resv.neighbor is old and session.paths_for(resv) == [current]:
+                    self.cleanup.remove(resv, "rerouted")
+        body = sender_descriptor(objects_in(path.body))
+        self.outbox.send(downstream(RSVPPathTear, path, old, body))
 
     def decorate(self, outgoing: Outgoing) -> None:
         sent = outgoing.state

@@ -135,3 +135,32 @@ def test_a_stored_list_goes_with_the_last_state_so_that_hello_ends():
         a.withdraw(flow)
     lab.run(60)
     assert lab.seen("Hello", since=lab.now - 30) == []
+
+
+@pytest.mark.parametrize("answers", [True, False])
+def test_an_old_route_is_torn_down_and_does_not_wait_out_the_long_period(answers):
+    lab = Lab()
+    a, old, end = lab.line("ri-rsvp", "ri-rsvp", "ri-rsvp")
+    new = lab.add_node("192.0.2.4", features="ri-rsvp")
+    lab.connect(a, new, end)
+    a.set_route(end.address, old.address)
+    a.originate(Flow(end.address))
+    lab.run(60)
+    if not answers:
+        new.crash()
+    a.set_route(end.address, new.address)
+    lab.run(1 if answers else 160)
+    assert old.node.flows() == []
+    assert a.node.reserved() == ({new.address: 1000} if answers else {})
+
+
+def test_a_refused_reservation_is_asked_for_again_at_the_short_period():
+    lab = Lab()
+    a, b = lab.line("ri-rsvp", "ri-rsvp", capacity=1500)
+    a.originate(first := Flow(b.address))
+    lab.run(60)
+    a.originate(Flow(b.address, port=2))
+    lab.run(200)
+    a.withdraw(first)
+    lab.run(46)
+    assert [state.bandwidth for state in a.node.flows()] == [1000]

@@ -29,14 +29,12 @@ def wait_until(scene, is_done):
 def settles(scene):
     """What is wanted comes up, and then stays for longer than unrefreshed state would."""
     net, wanted = scene.net, expected_state(scene)
-    start = net.now
 
     def changes():
         return [(h, e) for h, e in net.log if e.kind in CHANGES and e.time > net.now - LIFETIME - 1]
 
     net.run(LIFETIME)
-    while (changes() or actual_state(scene) != wanted) and net.now < start + PATIENCE + LIFETIME:
-        net.run(20)
+    wait_until(scene, lambda: actual_state(scene) == wanted and not changes())
     assert actual_state(scene) == wanted
     assert [f"{host.address} {event}" for host, event in changes()] == []
     assert broken_labels(scene) == []

@@ -22,7 +22,9 @@ class Topology(Lab):
         self.families = random.choice([[IPV4], [IPV6], [IPV4, IPV6]])
         self.style = random.choice(list(Style))
         self.capacity = NARROW if narrow else WIDE
-        self.usual_features = random.choice([None, "all", self.random_features()])
+        # Between nodes with every feature, the scalability draft takes the place of RFC 2961.
+        standard = "hierarchical,ri-rsvp,graceful-restart,frr,p2mp"
+        self.usual_features = random.choice([None, "all", standard, self.random_features()])
         self.common = {"style": self.style, "capacity": self.capacity}
         # Most of a run's cost is Hellos and heartbeats, so they are often slower than by default.
         if random.random() < 0.85:
