@@ -1,6 +1,7 @@
 """IP addresses as text, in the one spelling that packets decode to."""
 
 from functools import lru_cache
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from socket import AF_INET, AF_INET6, inet_ntop, inet_pton
 
 from scapy_rsvpext.errors import InputError
@@ -26,6 +27,15 @@ def parse_address(text: object) -> str:
         return unpack_address(pack_address(str(text).strip()))
     except (OSError, ValueError):
         raise InputError(f'"{text}" is not an IPv4 or IPv6 address') from None
+
+
+def parse_prefix(word: str) -> IPv4Network | IPv6Network:
+    try:
+        return ip_network(word, strict=False)
+    except ValueError:
+        raise InputError(
+            f'"{word}" is not an address or a prefix, such as 192.0.2.1 or 2001:db8::/32'
+        ) from None
 
 
 def is_multicast(address: str) -> bool:

@@ -1,4 +1,4 @@
-"""Making text from packets and files safe to show."""
+"""Text for people: safe to show, though it came from a packet or a file, and with plurals."""
 
 __all__: list[str] = []
 
@@ -8,3 +8,7 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

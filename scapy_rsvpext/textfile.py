@@ -67,7 +67,7 @@ def decode_text(data: bytes, name: str) -> str:
 
 def read_text(path: _Path) -> str:
     """The whole of a text file; ``-`` is standard input."""
-    return decode_text(_read(path), source_name(path))
+    return decode_text(read_bytes(path, MAX_TEXT_BYTES), source_name(path))
 
 
 def read_log(path: _Path) -> str:
@@ -75,7 +75,7 @@ def read_log(path: _Path) -> str:
 
     Only the ASCII in a log matters, so a line that is not UTF-8 is taken as Latin-1.
     """
-    data = _read(path)
+    data = read_bytes(path, MAX_TEXT_BYTES)
     encoding, head = _encoding(data), data[:4096]
     is_marked = data.startswith(tuple(mark for mark, _ in _MARKS))
     # Telnet sends a NUL after a carriage return, which at the start looks like UTF-16.
@@ -183,11 +183,12 @@ def known_keys(
     return {name: table[key] for name, key in spelled.items()}
 
 
-def _read(path: _Path) -> bytes:
+def read_bytes(path: _Path, most: int, advice: str = "") -> bytes:
+    """A whole input, or an error that ends in ``advice`` if it has more than ``most`` bytes."""
     with open_input(path) as stream:
-        data: bytes = stream.read(MAX_TEXT_BYTES + 1)
-    if len(data) > MAX_TEXT_BYTES:
-        raise InputError(f"{source_name(path)}: over the limit of {MAX_TEXT_BYTES >> 20} MiB")
+        data: bytes = stream.read(most + 1)
+    if len(data) > most:
+        raise InputError(f"{source_name(path)}: over the limit of {most >> 20} MiB{advice}")
     return data
 
 

@@ -122,6 +122,11 @@ def format_duration(seconds: float) -> str:
     return _format(seconds, ((1, "s"), (1e-3, "ms"), (1e-6, "us")), "s")
 
 
+def rounded_time(seconds: float | None) -> str:
+    """A measured duration, to three digits; a dash if there is none."""
+    return "-" if seconds is None else format_duration(float(f"{seconds:.3g}"))
+
+
 def format_size(size: float) -> str:
     """A number of bytes, such as ``1500 B`` or ``64 kB``."""
     if abs(size) < 10_000:

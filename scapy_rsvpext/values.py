@@ -3,7 +3,7 @@
 Those with units are read by ``units``, and addresses by ``addresses``.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -73,3 +73,21 @@ def parse_text(value: Any) -> str:
     if not isinstance(value, str):
         raise expected("text in quotes", value)
     return value
+
+
+def cleaned(clean: Callable[[Any, str], Any], value: Any) -> Any:
+    """What a field's ``clean`` makes of a value. The caller adds the place to an error."""
+    try:
+        return clean(value, "")
+    except InputError as error:
+        raise InputError(str(error).removeprefix(": ")) from None
+
+
+def check_range(name: str, value: float, least: float, most: float) -> None:
+    if not least <= value <= most:
+        raise InputError(f"{name} must be from {least:,} to {most:,}, not {value}")
+
+
+def check_count(name: str, value: int, least: int, most: int) -> None:
+    if not isinstance(value, int) or not least <= value <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value}")

@@ -5,14 +5,12 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_NEW_OBJECTS = 100_000
-
 
 @contextmanager
-def collecting_rarely() -> Iterator[None]:
+def collecting_rarely(new_objects: int = 100_000) -> Iterator[None]:
     """RSVP state lives long, and by default it is searched again and again as it grows."""
     before = gc.get_threshold()
-    gc.set_threshold(_NEW_OBJECTS, *before[1:])
+    gc.set_threshold(new_objects, *before[1:])
     atexit.register(gc.freeze)  # Which spares the searches as Python ends.
     try:
         yield

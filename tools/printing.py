@@ -1,15 +1,12 @@
 """The options of the commands that print messages: formats, filters and checks."""
 
-import atexit
 import functools
-import gc
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from scapy_rsvpext.tools.garbage import collecting_rarely
 from scapy_rsvpext.tools.options import Command, Parsed, codepoints_option
 from scapy_rsvpext.tools.terminal import complain
 
@@ -134,23 +131,11 @@ def chosen_style(style: str | None, fields: Any) -> str:
     return style or ("csv" if fields else "summary")
 
 
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Importing and decoding make many containers and no garbage that only a search would find."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)  # Which spares the searches as Python ends.
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-
-
 def printer_options(command: Command) -> Command:
     """The format, filter and check options and ``--codepoints``, passed on as ``printer``."""
 
     @functools.wraps(command)
-    @_seldom_collecting()
+    @collecting_rarely(200_000)  # Importing and decoding make many containers, and no cycles.
     def with_printer(**options: Any) -> Any:
         from scapy_rsvpext.analysis.filters import Selection
         from scapy_rsvpext.keys import read_key

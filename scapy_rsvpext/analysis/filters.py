@@ -4,9 +4,10 @@ import re
 from collections.abc import Container, Iterable, Iterator
 from fnmatch import fnmatchcase
 from functools import lru_cache, partial
-from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
+from ipaddress import IPv4Network, IPv6Network, ip_address
 from typing import TYPE_CHECKING, Any
 
+from scapy_rsvpext.addresses import parse_prefix
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.message import RSVP, message_kinds
 from scapy_rsvpext.codec.objects import RSVPObject
@@ -54,7 +55,7 @@ class Selection:
         #: Makes one that has seen nothing yet. With words and texts, it bears pickling.
         self.remake = partial(Selection, types, addresses, sessions, message_ids, where)
         self._types = {_message_type(word) for word in _words(types, split=True)}
-        self._networks = tuple(map(_network, _words(addresses, split=True)))
+        self._networks = tuple(map(parse_prefix, _words(addresses, split=True)))
         self._ids = IdSet(message_ids)
         self._filters = _filters(where) if where != () else []
         self._names = [item.casefold() for word in _words(sessions) for item in _list_items(word)]
@@ -205,18 +206,9 @@ def _message_type(word: str) -> str | int:
     raise InputError(f'no message type "{word}"{did_you_mean(word, titles.values())}')
 
 
-def _network(word: str) -> IPv4Network | IPv6Network:
-    try:
-        return ip_network(word, strict=False)
-    except ValueError:
-        raise InputError(
-            f'"{word}" is not an address or a prefix, such as 192.0.2.1 or 2001:db8::/32'
-        ) from None
-
-
 def _destination(word: str) -> IPv4Network | IPv6Network | None:
     try:
-        return _network(word)
+        return parse_prefix(word)
     except InputError:
         if _LIKE_AN_ADDRESS.fullmatch(word):
             raise

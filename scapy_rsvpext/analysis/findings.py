@@ -131,7 +131,3 @@ class Timeline:
             if began <= end and ended - began > 2 * period:
                 return began, ended
         return None
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from enum import Enum
 from typing import Any, NamedTuple, TypeVar
 
-from scapy_rsvpext.analysis.findings import Finding, counted
+from scapy_rsvpext.analysis.findings import Finding
 from scapy_rsvpext.analysis.ladder import Ladder
 from scapy_rsvpext.analysis.peering.routers import Evidence
 from scapy_rsvpext.analysis.procedures.events import TimelineEvent
 from scapy_rsvpext.analysis.savings import Saving
 from scapy_rsvpext.analysis.state import SessionState
 from scapy_rsvpext.protocol.routes import RecordedHop
+from scapy_rsvpext.text import counted
 
 __all__ = [
     "BackupReport",

@@ -3,13 +3,13 @@
 from collections import Counter
 from typing import Any
 
-from scapy_rsvpext.analysis.findings import counted
 from scapy_rsvpext.analysis.identifiers import Trace
 from scapy_rsvpext.analysis.neighbors import Direction
 from scapy_rsvpext.analysis.state import KnownId, ids_of
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.text import counted
 
 __all__ = ["IdResolver"]
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from scapy_rsvpext.addresses import parse_address
 from scapy_rsvpext.codec.message import RSVP, message_kinds
-from scapy_rsvpext.codec.scalars import Scalar, scalar_of
+from scapy_rsvpext.codec.scalars import scalar_of
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.textfile import known_keys, normal_name
 from scapy_rsvpext.units import parse_duration
-from scapy_rsvpext.values import expected, parse_boolean, parse_dscp
+from scapy_rsvpext.values import cleaned, expected, parse_boolean, parse_dscp
 
 __all__: list[str] = []
 
@@ -20,18 +20,12 @@ FORMAT = 1
 
 Table = dict[str, Any]
 
-_HEADER = {f.name: scalar_of(f) for f in RSVP.fields_desc[:7]}
-
-
-def _number(scalar: Scalar, value: Any) -> Any:
-    try:
-        return scalar.clean(value, "")
-    except InputError as error:
-        raise InputError(str(error).removeprefix(": ")) from None
+#: The reader of each field of the common header.
+_HEADER = {f.name: partial(cleaned, scalar_of(f).clean) for f in RSVP.fields_desc[:7]}
 
 
 def _format(value: Any) -> int:
-    if _number(_HEADER["length"], value) != FORMAT:
+    if _HEADER["length"](value) != FORMAT:
         raise InputError(
             f"this is format {value}, and this release of scapy-rsvpext reads format {FORMAT}; "
             "a newer format needs a newer release"
@@ -52,7 +46,7 @@ def _time(value: Any) -> float:
 
 def _checksum(value: Any) -> int | str:
     if not isinstance(value, str) or value.strip()[:1].isdigit():
-        return int(_number(_HEADER["checksum"], value))
+        return int(_HEADER["checksum"](value))
     if (word := normal_name(value)) not in ("ok", "bad", "none"):
         raise InputError(f'no checksum "{value}"; choose from ok, bad, none, or give a number')
     return word
@@ -61,12 +55,12 @@ def _checksum(value: Any) -> int | str:
 def _length(value: Any) -> int | str:
     """A number, or text with a sign for so many bytes more or fewer than are there."""
     if isinstance(value, str) and (sign := value.strip()[:1]) in ("+", "-"):
-        return f"{sign}{_number(_HEADER['length'], value.strip()[1:])}"
-    return int(_number(_HEADER["length"], value))
+        return f"{sign}{_HEADER['length'](value.strip()[1:])}"
+    return int(_HEADER["length"](value))
 
 
 def _mtu(value: Any) -> int:
-    if (mtu := int(_number(_HEADER["length"], value))) < 68:
+    if (mtu := int(_HEADER["length"](value))) < 68:
         raise InputError(f"{mtu} is less than 68, the smallest MTU of IP")
     return mtu
 
@@ -103,7 +97,7 @@ def _titles(kinds: tuple[type[RSVP], ...]) -> dict[str, str]:
 def _type(value: Any) -> int:
     if isinstance(value, str) and value.strip()[:1].isalpha():
         raise InputError(f'expected a number; a name goes in message = "{value:.40}"')
-    return int(_number(_HEADER["send_ttl"], value))
+    return int(_HEADER["send_ttl"](value))
 
 
 def _as_given(value: Any) -> Any:
@@ -115,8 +109,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "message": _title,
     "type": _type,
     **dict.fromkeys(("src", "dst", "via"), parse_address),
-    "ttl": partial(_number, _HEADER["send_ttl"]),
-    **{n: partial(_number, _HEADER[n]) for n in ("version", "flags", "send_ttl", "reserved")},
+    "ttl": _HEADER["send_ttl"],
+    **{n: _HEADER[n] for n in ("version", "flags", "send_ttl", "reserved")},
     **dict.fromkeys(("router_alert", "sign", "bundle"), parse_boolean),
     "dscp": parse_dscp,
     "time": _time,

@@ -9,7 +9,6 @@ from scapy_rsvpext.transport.virtual import VirtualNetwork, VirtualNode, Virtual
 
 __all__: list[str] = []
 
-DEMO_SOURCE, DEMO_PEER = "192.0.2.1", "192.0.2.2"
 #: The mean seconds for a message. In a search, it drops what would wait longer than the backlog.
 _SERVICE_TIME, _BACKLOG = 0.0002, 0.02
 

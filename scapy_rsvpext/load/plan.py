@@ -13,6 +13,7 @@ from scapy_rsvpext.node.config import parse_features
 from scapy_rsvpext.probe.settings import unicast
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 from scapy_rsvpext.transport.routing import is_loopback
+from scapy_rsvpext.values import check_range
 
 __all__: list[str] = []
 
@@ -72,8 +73,7 @@ class LoadPlan:
         for name, value in settled.items():
             object.__setattr__(self, name, value)
         for name, (least, most) in _BOUNDS.items():
-            if not least <= (value := getattr(self, name)) <= most:
-                raise InputError(f"{name} must be from {least:,} to {most:,.0f}, not {value}")
+            check_range(name, getattr(self, name), least, int(most))
         if self.silence and self.silence >= self.hold:
             raise InputError("the silence must be shorter than the hold, which it is a part of")
         if self.find_max and self.lsps < 2:

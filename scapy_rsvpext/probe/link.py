@@ -18,7 +18,7 @@ __all__: list[str] = []
 
 MAX_PACKETS = 300
 #: Nothing acknowledges a PathTear, so each is repeated; by how many tries the run has lost.
-TEARS = (3, 4, 6)
+_TEAR_COPIES = (3, 4, 6)
 #: Past this many frames, a flood is read and no longer logged, unless it is about our sessions.
 _MAX_FRAMES = 20_000
 #: A virtual clock does not move for a wait that is lost in rounding.
@@ -64,7 +64,7 @@ class ProbeLink:
     def has_room(self, question: Question, spare: int, lossy: bool) -> bool:
         """Whether the budget has room for a question, for every teardown, and ``spare`` more."""
         tears = len(self._teardowns.keys() | {t for s in question.send for t in s.teardowns})
-        return self.sent + len(question.send) + tears * TEARS[lossy] + spare <= self.budget
+        return self.sent + len(question.send) + tears * _TEAR_COPIES[lossy] + spare <= self.budget
 
     def send(self, message: ProbeMessage, check: str) -> int:
         """Send as soon as the rate limit allows. Gives the frame number."""
@@ -110,7 +110,7 @@ class ProbeLink:
         """
         if self.refusal() and not self.received:
             return
-        tears = [*self._teardowns] * TEARS[min(lost, len(TEARS) - 1)]
+        tears = [*self._teardowns] * _TEAR_COPIES[min(lost, len(_TEAR_COPIES) - 1)]
         for tear in tears[: self.budget - self.sent]:
             with suppress(SendError):
                 self.send(tear, "teardown")

@@ -8,9 +8,9 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
-from ipaddress import ip_network
 from typing import Any, NamedTuple
 
+from scapy_rsvpext.addresses import parse_prefix
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.query.keys import Sort, ValueType
 
@@ -64,12 +64,7 @@ def _point(scale: str, value: Any) -> Span:
 
 @lru_cache(maxsize=4096)
 def _prefix(text: str) -> Span:
-    try:
-        network = ip_network(text, strict=False)
-    except ValueError:
-        raise InputError(
-            f'"{text}" is not an address or a prefix, such as 192.0.2.1 or 2001:db8::/32'
-        ) from None
+    network = parse_prefix(text)
     return Span(f"IPv{network.version}", int(network[0]), int(network[-1]))
 
 

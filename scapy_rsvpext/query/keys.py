@@ -24,7 +24,7 @@ from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.query.codes import PROBLEM_CODES
 from scapy_rsvpext.text import printable
 from scapy_rsvpext.textfile import normal_name
-from scapy_rsvpext.values import parse_boolean, parse_integer, parse_number
+from scapy_rsvpext.values import cleaned, parse_boolean, parse_integer, parse_number
 
 __all__ = ["Seen"]
 
@@ -90,19 +90,12 @@ def label_type(key: str, kinds: Iterable[Any]) -> ValueType:
     return ValueType(Sort.TEXT, read)
 
 
-def _cleaned(clean: Callable[[Any, str], Any], text: str) -> Any:
-    try:
-        return clean(text, "")
-    except InputError as error:
-        raise InputError(str(error).removeprefix(": ")) from None
-
-
 def _number(scalar: Scalar, text: str) -> Any:
     """A bound need not fit the field: ``ttl < 256`` is a fair question."""
     if not isinstance(scalar.field, Float):
         with suppress(InputError):
             return parse_integer(text)
-    number = _cleaned(scalar.clean, text)
+    number = cleaned(scalar.clean, text)
     return float(number) if isinstance(number, str) else number
 
 
@@ -125,7 +118,7 @@ def _time(text: str) -> float:
 NUMBER, TEXT = ValueType(Sort.NUMBER, parse_integer), ValueType(Sort.TEXT)
 ADDRESS, IDS = ValueType(Sort.ADDRESS), ValueType(Sort.IDS, parse_integer)
 SWITCH, PART = ValueType(Sort.SWITCH, _switch), ValueType(Sort.PART)
-_HEX = ValueType(Sort.TEXT, partial(_cleaned, Octets("hex").clean))
+_HEX = ValueType(Sort.TEXT, partial(cleaned, Octets("hex").clean))
 _TITLE = _choice("message", lambda: [*(kind.title for kind in message_kinds()), RSVP.title])
 _CODE = _choice("problem", lambda: PROBLEM_CODES)
 _SIGNED = _choice("result", lambda: ("ok", "bad", "missing", "unsupported", "unchecked"))
@@ -138,7 +131,7 @@ def _scalar_type(scalar: Scalar) -> ValueType:
     if isinstance(field, IPField | IP6Field):
         return ADDRESS
     if isinstance(field.default, str) and not isinstance(field, Float):
-        return ValueType(Sort.TEXT, partial(_cleaned, scalar.clean))
+        return ValueType(Sort.TEXT, partial(cleaned, scalar.clean))
     usual = field.default if isinstance(field, Reserved) else None
     if scalar.bits == 1 and usual is None and not getattr(field, "s2i", None):
         return SWITCH

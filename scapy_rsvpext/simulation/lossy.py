@@ -16,19 +16,19 @@ from scapy_rsvpext.node.timers import Timer
 from scapy_rsvpext.protocol.flows import session_object
 from scapy_rsvpext.simulation.estimates import Estimate, batch_means
 from scapy_rsvpext.simulation.losses import Bursts
-from scapy_rsvpext.simulation.model import EstablishmentModel, check_count
+from scapy_rsvpext.simulation.model import EstablishmentModel
 from scapy_rsvpext.simulation.routes import (
     MAX_FLOWS,
     MAX_LSPS,
     MAX_NODES,
     Progress,
     build_route,
-    check_range,
     member,
     numbered_flow,
     synchronise,
 )
 from scapy_rsvpext.transport.virtual import Crossing, VirtualNetwork, VirtualNode
+from scapy_rsvpext.values import check_count, check_range
 
 __all__ = ["Loss", "LossyRoute", "Protocol", "RouteResult"]
 

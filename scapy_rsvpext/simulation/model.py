@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.values import check_count
 
 __all__ = ["EstablishmentModel"]
 
@@ -110,8 +111,3 @@ class EstablishmentModel:
             - math.lgamma(free_losses + 1)
         )
         return math.exp(orders + hops * math.log(self.p) + losses * math.log1p(-self.p))
-
-
-def check_count(name: str, value: int, least: int, most: int) -> None:
-    if not isinstance(value, int) or not least <= value <= most:
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value}")

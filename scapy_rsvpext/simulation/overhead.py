@@ -8,18 +8,17 @@ from typing import Any
 
 from scapy_rsvpext.errors import RsvpextError
 from scapy_rsvpext.node import Event, EventKind
-from scapy_rsvpext.simulation.model import check_count
 from scapy_rsvpext.simulation.routes import (
     MAX_FLOWS,
     MAX_LSPS,
     Progress,
     build_route,
-    check_range,
     member,
     numbered_flow,
     synchronise,
 )
 from scapy_rsvpext.transport.virtual import Crossing, VirtualNetwork, VirtualNode
+from scapy_rsvpext.values import check_count, check_range
 
 __all__ = ["Scheme", "SteadyLink", "Traffic"]
 

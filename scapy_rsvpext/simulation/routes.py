@@ -55,11 +55,6 @@ def numbered_flow(number: int, hosts: list[VirtualNode], lsp: bool) -> Flow:
     )
 
 
-def check_range(name: str, value: float, least: float, most: float) -> None:
-    if not least <= value <= most:
-        raise InputError(f"{name} must be from {least:,} to {most:,}, not {value}")
-
-
 def member(kind: type[_Name], name: str) -> _Name:
     try:
         return kind(name)

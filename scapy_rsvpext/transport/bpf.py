@@ -9,15 +9,16 @@ from collections.abc import Iterable
 
 from scapy_rsvpext.capture.ip import EXTENSIONS
 from scapy_rsvpext.capture.links import IPV4, IPV6, MPLS
+from scapy_rsvpext.capture.pcap import SNAP_LENGTH
 from scapy_rsvpext.capture.tunnels import CARRIERS, PORTS, UDP
 from scapy_rsvpext.datagram import PROTOCOL
 from scapy_rsvpext.protocol.icmp import ICMP, ICMPV6
 
 __all__: list[str] = []
 
-SNAP_LENGTH = 262_144
+LOOPBACK_DEVICE = 772
 #: The types of device whose frames start with an Ethernet header.
-ETHERNET_DEVICES = ETHERNET_DEVICE, LOOPBACK_DEVICE = 1, 772
+ETHERNET_DEVICES = (1, LOOPBACK_DEVICE)
 
 # Opcodes, from linux/filter.h. X always holds the offset of the header in hand.
 _HALF_AT, _HALF_AT_X, _BYTE_AT_X, _SET_X, _STORE, _RECALL = 0x28, 0x48, 0x50, 0x01, 0x02, 0x60

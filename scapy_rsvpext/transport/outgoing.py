@@ -12,8 +12,8 @@ from scapy_rsvpext.craft.specs import SpecOptions, read_spec
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, RsvpextError
 from scapy_rsvpext.keys import IntegrityKey
-from scapy_rsvpext.layers.rfc2205 import RSVPHop
-from scapy_rsvpext.textfile import open_input, source_name
+from scapy_rsvpext.protocol.identity import neighbor_of
+from scapy_rsvpext.textfile import read_bytes, source_name
 from scapy_rsvpext.transport.rewriting import rewrite
 from scapy_rsvpext.transport.routing import is_local, source_for
 
@@ -41,7 +41,10 @@ def load_datagrams(
     ``edits`` are ``set``, ``omit`` and ``dscp``, as in ``SpecOptions``.
     """
     name = "options" if isinstance(path, Mapping) else source_name(path)
-    spec = path if isinstance(path, Mapping) else io.BytesIO(_read(path, name))
+    advice = "; send it in parts"
+    spec = (
+        path if isinstance(path, Mapping) else io.BytesIO(read_bytes(path, MAX_INPUT_BYTES, advice))
+    )
     options = SpecOptions(
         src,
         dst,
@@ -54,7 +57,7 @@ def load_datagrams(
     datagrams, size = [], 0
     for datagram, _ in read_spec(spec, options):
         if (size := size + len(datagram.payload) + 100) > 2 * MAX_INPUT_BYTES:
-            raise InputError(f"{name}: too much RSVP to hold at once; send it in parts")
+            raise InputError(f"{name}: too much RSVP to hold at once{advice}")
         if addresses:
             datagram = rewrite(datagram, addresses)
             datagram = replace(datagram, src=src or datagram.src, dst=dst or datagram.dst)
@@ -69,20 +72,11 @@ def listening_addresses(datagrams: Iterable[Datagram]) -> list[str]:
     for datagram in datagrams:
         named.add(datagram.src)
         for message in wire.parse(datagram.payload).leaves():
-            if (hop := message.get(RSVPHop)) and "address" in hop.values:
-                named.add(hop["address"])
+            named.add(neighbor_of(message, datagram.src))
     local = sorted(filter(is_local, named - {"0.0.0.0", "::"}))
     if len(local) > _MOST_ADDRESSES or any(address.startswith("fe80:") for address in local):
         return sorted({"::" if is_ipv6(address) else "0.0.0.0" for address in local})
     return local
-
-
-def _read(path: str | os.PathLike[str], name: str) -> bytes:
-    with open_input(path) as file:
-        data: bytes = file.read(MAX_INPUT_BYTES + 1)
-    if len(data) > MAX_INPUT_BYTES:
-        raise InputError(f"{name}: over the limit of {MAX_INPUT_BYTES >> 20} MiB; send it in parts")
-    return data
 
 
 def _routed(src: str | None, dst: str | None) -> tuple[str, str]:

@@ -16,10 +16,11 @@ from typing import Any, Self
 from scapy_rsvpext.capture.decoder import Captured, FrameDecoder
 from scapy_rsvpext.capture.ip import Packet, read_ip
 from scapy_rsvpext.capture.links import BRIDGED, ETHERNET, TooDeep, find_ip
+from scapy_rsvpext.capture.pcap import SNAP_LENGTH
 from scapy_rsvpext.datagram import PROTOCOL
 from scapy_rsvpext.errors import InputError, RsvpextError, did_you_mean
 from scapy_rsvpext.protocol.icmp import reason_for
-from scapy_rsvpext.transport.bpf import ETHERNET_DEVICES, LOOPBACK_DEVICE, SNAP_LENGTH, rsvp_filter
+from scapy_rsvpext.transport.bpf import ETHERNET_DEVICES, LOOPBACK_DEVICE, rsvp_filter
 from scapy_rsvpext.transport.privilege import raw_socket
 from scapy_rsvpext.transport.routing import require_linux
 

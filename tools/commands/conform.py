@@ -7,7 +7,13 @@ import click
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.interrupts import stop_requests
-from scapy_rsvpext.tools.options import ADDRESS, DURATION, codepoints_option, key_options
+from scapy_rsvpext.tools.options import (
+    DURATION,
+    codepoints_option,
+    far_end_option,
+    key_options,
+    router_options,
+)
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
 from scapy_rsvpext.tools.terminal import complain, even_if_unread
@@ -27,14 +33,8 @@ router answered nothing, or stopped answering.
 
 
 @click.command(epilog=EXAMPLES)
-@click.argument("peer", type=ADDRESS, required=False)
-@click.option("--source", type=ADDRESS, help="Local address to send from [default: by route].")
-@click.option(
-    "--endpoint", type=ADDRESS, help="Where LSPs end, such as the router ID [default: PEER]."
-)
-@click.option(
-    "--far-end", type=ADDRESS, help="Local address behind the router, to test it in transit."
-)
+@router_options
+@far_end_option
 @click.option("--only", metavar="PREFIX", multiple=True, help="Run the cases whose IDs start so.")
 @click.option(
     "--file", "files", metavar="SCENARIO", multiple=True, help="Run these, not the built-in cases."

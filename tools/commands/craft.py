@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.text import counted
 from scapy_rsvpext.tools.composing import HELP, edit_options, message_options
 from scapy_rsvpext.tools.options import ADDRESS, codepoints_option, key_options
 from scapy_rsvpext.tools.outputs import protect_inputs
@@ -94,7 +95,7 @@ def command(
         for notice in notices:
             complain(notice)
     if output != "-":
-        tell(f"{output}: {count:,} packet{'s' * (count != 1)}")
+        tell(f"{output}: {counted(count, 'packet')}")
     if notices:
         raise click.exceptions.Exit(1)
 

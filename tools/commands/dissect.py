@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.text import counted
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.printing import FIELDS_HELP, conclude, printer_options
 from scapy_rsvpext.tools.progress import ProgressLine
@@ -124,12 +125,8 @@ def _print_and_save(
             raise InputError(f"{output} is not written, since it would be incomplete")
     if not is_stdout:
         why = ", as pcapng, since pcap cannot hold their link types or times"
-        tell(f"{_frames(saver.frames)} saved to {output}{why if saver.changed_format else ''}")
+        tell(f"{counted(saver.frames, 'frame')} saved to {output}{why * saver.changed_format}")
     return status
-
-
-def _frames(count: int) -> str:
-    return f"{count:,} frame{'' if count == 1 else 's'}"
 
 
 def _print_capture(
@@ -152,7 +149,7 @@ def _print_capture(
             printer.print(progress.counting(reader), cores=_cores_for(reader.size))
     if not reader.messages:
         hint = "; --search-all looks into all of its UDP" if reader.is_sampling else ""
-        complain(f"{reader.name}: no RSVP messages in {_frames(reader.frames)}{hint}")
+        complain(f"{reader.name}: no RSVP messages in {counted(reader.frames, 'frame')}{hint}")
     return reader.complete
 
 

@@ -17,6 +17,7 @@ from scapy_rsvpext.tools.options import (
     Parsed,
     codepoints_option,
     key_options,
+    router_options,
 )
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.terminal import complain, console, even_if_unread, tell
@@ -48,11 +49,7 @@ def _hold(text: str) -> float:
 
 
 @click.command("load", epilog=EXAMPLES)
-@click.argument("peer", type=ADDRESS, required=False)
-@click.option("--source", type=ADDRESS, help="Local address to send from [default: by route].")
-@click.option(
-    "--endpoint", type=ADDRESS, help="Where LSPs end, such as the router ID [default: PEER]."
-)
+@router_options
 @click.option(
     "--far-end", type=ADDRESS, help="Local address behind the router; LSPs go through to it."
 )
@@ -160,8 +157,8 @@ def command(peer: str | None, form: str, write: str | None, demo: bool, **option
 
 def _plan(peer: str | None, options: dict[str, Any]) -> "LoadPlan":
     from scapy_rsvpext.load import LoadPlan
-    from scapy_rsvpext.load.demo import DEMO_PEER, DEMO_SOURCE
     from scapy_rsvpext.load.run import on_this_host
+    from scapy_rsvpext.probe.demo import DEMO_PEER, DEMO_SOURCE
 
     given = {name: value for name, value in options.items() if value is not None}
     if given["find_max"]:

@@ -7,7 +7,13 @@ import click
 
 from scapy_rsvpext.errors import InputError, RsvpextError, did_you_mean
 from scapy_rsvpext.tools.interrupts import stop_requests
-from scapy_rsvpext.tools.options import ADDRESS, DURATION, codepoints_option, key_options
+from scapy_rsvpext.tools.options import (
+    DURATION,
+    codepoints_option,
+    far_end_option,
+    key_options,
+    router_options,
+)
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.terminal import complain
 
@@ -27,14 +33,8 @@ Examples:
 
 
 @click.command(epilog=EXAMPLES)
-@click.argument("peer", type=ADDRESS, required=False)
-@click.option("--source", type=ADDRESS, help="Local address to send from [default: by route].")
-@click.option(
-    "--endpoint", type=ADDRESS, help="Where LSPs end, such as the router ID [default: PEER]."
-)
-@click.option(
-    "--far-end", type=ADDRESS, help="Local address behind the router, to test it in transit."
-)
+@router_options
+@far_end_option
 @click.option("--only", metavar="CHECKS", multiple=True, help="Run only these, such as te,ack.")
 @click.option("--skip", metavar="CHECKS", multiple=True, help="Leave these out, such as hello.")
 @click.option(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from scapy_rsvpext.text import counted
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import DURATION
 from scapy_rsvpext.tools.outputs import protect_inputs
@@ -103,7 +104,7 @@ def command(
         else:
             printer.print(capture(on_notice=complain), live=True)
         dropped = sniffer.dropped()
-    tell(f"{printer.seen:,} RSVP message{'s' * (printer.seen != 1)} captured")
+    tell(f"{counted(printer.seen, 'RSVP message')} captured")
     if dropped:
         complain(f"the kernel dropped {dropped:,} frames that came faster than they were read")
     click.get_current_context().exit(max(conclude(printer), int(dropped > 0)))

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 
 from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.capture.records import MAX_IDS
 from scapy_rsvpext.codec import wire
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.ids import IdSet
@@ -15,8 +16,6 @@ from scapy_rsvpext.tools.views.ink import Ink
 from scapy_rsvpext.tools.views.printer import Printer
 from scapy_rsvpext.transport.base import Unreachable
 from scapy_rsvpext.transport.injection import Received, Sent
-
-_MAX_IDS = 65_536
 
 
 class ExchangeLog:
@@ -35,7 +34,7 @@ class ExchangeLog:
         if style:
             ink = Ink.for_stdout()
             self._printer = Printer(
-                style, Selection(), ink=ink, max_ids=_MAX_IDS, key=key, fields=fields
+                style, Selection(), ink=ink, max_ids=MAX_IDS, key=key, fields=fields
             )
 
     def write(self, event: Sent | Received, time: float) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import DecodedList
+from scapy_rsvpext.text import counted
 
 _WORDS = re.compile(r"(?:0[xX])?((?:[0-9a-fA-F]{2})+)")
 
@@ -46,7 +47,7 @@ def explanation(decoded: DecodedList) -> Iterator[str]:
     count, size = len(decoded.ids), decoded.size
     saved = 4 * count - size
     yield (
-        f"{count:,} ID{'' if count == 1 else 's'} in {size:,} bytes, "
+        f"{counted(count, 'ID')} in {size:,} bytes, "
         f"{abs(saved):,} {'more' if saved < 0 else 'fewer'} than a plain list"
     )
 

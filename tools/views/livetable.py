@@ -10,11 +10,10 @@ from contextlib import suppress
 
 from rich.cells import set_cell_size
 
-from scapy_rsvpext.analysis.findings import counted
 from scapy_rsvpext.analysis.report import NeighborReport, SessionReport
 from scapy_rsvpext.analysis.state import SessionState
 from scapy_rsvpext.analysis.watching import Watch
-from scapy_rsvpext.text import printable
+from scapy_rsvpext.text import counted, printable
 from scapy_rsvpext.tools.views.ink import Colour, Ink, columns
 from scapy_rsvpext.tools.views.lines import clock
 from scapy_rsvpext.tools.views.phrases import bandwidth

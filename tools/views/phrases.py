@@ -4,11 +4,7 @@ from collections.abc import Iterator
 
 from scapy_rsvpext.analysis.report import DirectionReport, HopReport, SenderReport, SessionReport
 from scapy_rsvpext.protocol.routes import RecordedHop
-from scapy_rsvpext.units import format_duration, format_rate
-
-
-def rounded_time(seconds: float) -> str:
-    return format_duration(float(f"{seconds:.3g}"))
+from scapy_rsvpext.units import format_rate, rounded_time
 
 
 def bandwidth(session: SessionReport) -> str:

@@ -7,7 +7,6 @@ from typing import TypeVar
 from rich.console import Console
 from rich.text import Text
 
-from scapy_rsvpext.analysis.findings import counted
 from scapy_rsvpext.analysis.report import (
     OnDemand,
     Report,
@@ -17,9 +16,10 @@ from scapy_rsvpext.analysis.report import (
 )
 from scapy_rsvpext.analysis.state import SessionState
 from scapy_rsvpext.codec.problems import Severity
-from scapy_rsvpext.text import printable
-from scapy_rsvpext.tools.views.phrases import bandwidth, conduct, details, recorded, rounded_time
+from scapy_rsvpext.text import counted, printable
+from scapy_rsvpext.tools.views.phrases import bandwidth, conduct, details, recorded
 from scapy_rsvpext.tools.views.wrapping import wrapped
+from scapy_rsvpext.units import rounded_time
 
 _Item = TypeVar("_Item")
 
@@ -150,7 +150,7 @@ class ReportView:
                 s.session,
                 bandwidth(s),
                 " ".join(map(str, s.labels)) or "-",
-                "-" if s.setup_time is None else rounded_time(s.setup_time),
+                rounded_time(s.setup_time),
             )
             for s in shown
         ]

@@ -17,7 +17,7 @@ from scapy_rsvpext.layers.rfc2205 import ErrorSpecBase
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.scalability import RSVPCompressedList
 from scapy_rsvpext.protocol.summary import summarize, values_in_context
-from scapy_rsvpext.text import printable
+from scapy_rsvpext.text import counted, printable
 from scapy_rsvpext.tools.views.ink import Colour, columns
 from scapy_rsvpext.tools.views.lines import View, Wanted, clock
 
@@ -39,10 +39,6 @@ class TreeItem(NamedTuple):
     children: Sequence["TreeItem"] = ()
     #: For a field, whose ``text`` is its value.
     label: str = ""
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 class TreeView(View):
@@ -79,7 +75,7 @@ class TreeView(View):
 
     def outline(self, message: Message, wanted: Wanted) -> TreeItem:
         """Its children are the message's problems, its objects, and its sub-messages."""
-        facts = [f"type {message.type}", _count(len(message.wire), "byte")]
+        facts = [f"type {message.type}", counted(len(message.wire), "byte")]
         facts += [f"Send_TTL {message.send_ttl}", f"checksum {message.checksum}"]
         if message.flags:
             capable = " (refresh reduction)" if message.flags & REFRESH_REDUCTION else ""
@@ -144,7 +140,7 @@ class TreeView(View):
         items = [self._item(f.family.kind_of(item), item) for f in lists for item in values[f.name]]
         if kind in (RSVPInstanceGroup, RSVPPolicyGroup):
             title = class_name(values["class_num"]) or f"class {values['class_num']}"
-            return TreeItem(f"{_count(len(items), 'alternative')} for {title}", items)
+            return TreeItem(f"{counted(len(items), 'alternative')} for {title}", items)
         return TreeItem(f"{kind._name} {', '.join(facts)}".rstrip(), items)
 
 
@@ -219,9 +215,9 @@ def _id_list(kind: Any, values: Values) -> list[TreeItem]:
         for one in decoded.descriptors
     ]
     if unexplained := (len(words) - decoded.size) // 4:
-        descriptors.append(TreeItem(f"{_count(unexplained, 'more word')}, not explained"))
+        descriptors.append(TreeItem(f"{counted(unexplained, 'more word')}, not explained"))
     plain = 4 * len(ids)
     saved = plain - len(words)
-    verdict = f"{_count(abs(saved), 'byte')} {'lost' if saved < 0 else 'saved'}"
-    sizes = f"{_count(len(words), 'byte')} for a plain list's {plain:,}: {verdict}"
+    verdict = f"{counted(abs(saved), 'byte')} {'lost' if saved < 0 else 'saved'}"
+    sizes = f"{counted(len(words), 'byte')} for a plain list's {plain:,}: {verdict}"
     return [*nodes, TreeItem(sizes, descriptors, "descriptors")]

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.findings import counted
 from scapy_rsvpext.analysis.identifiers import SAME_PACKET, Identifiers, Trace
 from scapy_rsvpext.analysis.neighbors import ANSWERS, Direction
 from scapy_rsvpext.analysis.procedures.exchanges import Exchanges
@@ -26,6 +25,7 @@ from scapy_rsvpext.layers.scalability import LAST
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.lifetimes import lifetime, refresh_period_of
 from scapy_rsvpext.protocol.message_ids import carried_ids
+from scapy_rsvpext.text import counted
 
 __all__: list[str] = []
 

@@ -8,21 +8,15 @@ from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from typing import Any
 
-from scapy_rsvpext.analysis.findings import counted
 from scapy_rsvpext.analysis.report import NeighborReport, Report, SenderReport, SessionReport
 from scapy_rsvpext.analysis.state import SessionState
-from scapy_rsvpext.text import printable
+from scapy_rsvpext.text import counted, printable
 from scapy_rsvpext.tools.views.html.messages import Ladders
 from scapy_rsvpext.tools.views.html.page import Markup, joined, page, table, tag
 from scapy_rsvpext.tools.views.html.routes import legs_of
 from scapy_rsvpext.tools.views.lines import clock
-from scapy_rsvpext.tools.views.phrases import (
-    bandwidth,
-    conduct,
-    details,
-    recorded,
-    rounded_time,
-)
+from scapy_rsvpext.tools.views.phrases import bandwidth, conduct, details, recorded
+from scapy_rsvpext.units import rounded_time
 
 #: Unless everything is wanted: the sessions listed, the characters of all ladders, the rows of
 #: any other table, and a session's senders and events.

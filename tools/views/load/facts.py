@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from scapy_rsvpext.load.figures import MessageCounts, Percentiles
 from scapy_rsvpext.load.report import ListedLsp, LoadReport, RateSearch, Silence
-from scapy_rsvpext.units import format_duration, format_size
+from scapy_rsvpext.units import format_duration, format_size, rounded_time
 
 
 class Listing(NamedTuple):
@@ -20,14 +20,10 @@ def rate_words(rate: float) -> str:
     return f"{rate:,.0f}/s" if rate >= 100 else f"{rate:.3g}/s"
 
 
-def time_words(seconds: float | None) -> str:
-    return "-" if seconds is None else format_duration(float(f"{seconds:.3g}"))
-
-
 def percentile_words(times: Percentiles) -> str:
     if times.p50 is None:
         return "none yet"
-    return ", ".join(f"{name} {time_words(value)}" for name, value in vars(times).items())
+    return ", ".join(f"{name} {rounded_time(value)}" for name, value in vars(times).items())
 
 
 def title(report: LoadReport) -> str:
@@ -48,7 +44,7 @@ def facts(report: LoadReport) -> Iterator[tuple[str, str]]:
         yield "Set-up time", percentile_words(report.setup_time)
     for label, again in ("Churn", report.churn), ("Resizing", report.resize):
         if again:
-            p50, p99 = time_words(again.setup_time.p50), time_words(again.setup_time.p99)
+            p50, p99 = rounded_time(again.setup_time.p50), rounded_time(again.setup_time.p99)
             yield label, f"{again.up:,} of {again.started:,} came up; p50 {p50}, p99 {p99}"
     if report.silence:
         yield "Silence", _silence_words(report.silence)
@@ -57,7 +53,7 @@ def facts(report: LoadReport) -> Iterator[tuple[str, str]]:
         size = format_size(cost.sent.bytes + cost.received.bytes)
         yield "Refreshing", f"{packets:,} packets and {size} in each {format_duration(cost.period)}"
     tester = report.tester
-    pace = f"fell {time_words(tester.lag)} behind" if tester.behind else "kept its pace"
+    pace = f"fell {rounded_time(tester.lag)} behind" if tester.behind else "kept its pace"
     yield "Tester", f"{pace}; its socket dropped {tester.socket_drops or 'no'} packets"
 
 
@@ -69,13 +65,13 @@ def _search_words(search: RateSearch) -> str:
 
 
 def _silence_words(silence: Silence) -> str:
-    words = f"{time_words(silence.seconds)}; {silence.lost:,} LSPs went down"
+    words = f"{rounded_time(silence.seconds)}; {silence.lost:,} LSPs went down"
     if silence.lost and silence.recovery is None:
         words += ", and not all came back"
     elif silence.lost:
-        words += f", and were back {time_words(silence.recovery)} after it"
+        words += f", and were back {rounded_time(silence.recovery)} after it"
     if silence.first_teardown is not None:
-        words += f"; the router began to tear down after {time_words(silence.first_teardown)}"
+        words += f"; the router began to tear down after {rounded_time(silence.first_teardown)}"
     return words
 
 
@@ -94,12 +90,14 @@ def listings(report: LoadReport, most: int) -> list[Listing]:
             t.result,
             f"{t.up:,}",
             f"{t.retransmissions:,}",
-            time_words(t.setup_time.p99),
+            rounded_time(t.setup_time.p99),
         )
         for t in (report.max_rate.trials if report.max_rate else ())
     ]
     not_up = [(*_names(report, lsp), lsp.state, lsp.reason) for lsp in report.not_up[:most]]
-    slowest = [(*_names(report, lsp), time_words(lsp.setup_time)) for lsp in report.slowest[:most]]
+    slowest = [
+        (*_names(report, lsp), rounded_time(lsp.setup_time)) for lsp in report.slowest[:most]
+    ]
     missing = report.requested - report.up
     some = f": {len(not_up):,} of {missing:,}" if len(not_up) < missing else ""
     found = [

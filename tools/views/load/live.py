@@ -8,8 +8,8 @@ from rich.live import Live
 from rich.text import Text
 
 from scapy_rsvpext.load.figures import ErrorCount, LoadStatus, MessageCounts
-from scapy_rsvpext.tools.views.load.facts import percentile_words, rate_words, time_words
-from scapy_rsvpext.units import format_size
+from scapy_rsvpext.tools.views.load.facts import percentile_words, rate_words
+from scapy_rsvpext.units import format_size, rounded_time
 
 #: Seconds between two drawings of the panel, and between two lines.
 REDRAW, LINE_INTERVAL = 0.25, 5.0
@@ -59,7 +59,7 @@ def status_words(status: LoadStatus) -> str:
     if resent := status.sent.retransmissions + status.received.retransmissions:
         words.append(f"{resent:,} resent")
     if status.setup_time.p50 is not None:
-        words += [rate_words(status.setup_rate), f"p50 {time_words(status.setup_time.p50)}"]
+        words += [rate_words(status.setup_rate), f"p50 {rounded_time(status.setup_time.p50)}"]
     return ", ".join(words)
 
 

@@ -8,7 +8,8 @@ from scapy_rsvpext.load.report import LoadReport, Sample
 from scapy_rsvpext.tools.views.html.page import Markup, page, table, tag
 from scapy_rsvpext.tools.views.load import facts
 from scapy_rsvpext.tools.views.load.curves import Series, Stretch, chart
-from scapy_rsvpext.tools.views.load.facts import rate_words, time_words
+from scapy_rsvpext.tools.views.load.facts import rate_words
+from scapy_rsvpext.units import rounded_time
 
 _MOST_ROWS = 1000
 #: A rate is the mean over at least this share of the run, or single messages would be spikes.
@@ -43,7 +44,7 @@ def _tiles(report: LoadReport) -> Iterator[Markup]:
     ):
         yield tag("div", tag("b", f"{count:,}", class_=colour if count else None), label)
     yield tag("div", tag("b", rate_words(report.setup_rate)), "set-up rate")
-    yield tag("div", tag("b", time_words(report.setup_time.p50)), "median set-up")
+    yield tag("div", tag("b", rounded_time(report.setup_time.p50)), "median set-up")
 
 
 def _charts(report: LoadReport) -> Iterator[Markup]:
@@ -65,7 +66,7 @@ def _charts(report: LoadReport) -> Iterator[Markup]:
     )
     if report.setup_curve:
         curve = Series("", "accent", list(enumerate(report.setup_curve)))
-        yield chart("Set-up time, by percentile", [curve], lambda part: f"{part:g}%", time_words)
+        yield chart("Set-up time, by percentile", [curve], lambda part: f"{part:g}%", rounded_time)
 
 
 def _rates(timeline: Sequence[Sample], total: str) -> list[tuple[float, float]]:
