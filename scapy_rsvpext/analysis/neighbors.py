@@ -17,7 +17,7 @@ from scapy_rsvpext.layers.fem_redo import RUNS_REDO, Phase
 from scapy_rsvpext.layers.restart import RI_RSVP
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.scalability import DraftFlag
-from scapy_rsvpext.protocol.contents import exactly, is_plain
+from scapy_rsvpext.protocol.contents import exactly, flags_in, is_plain
 from scapy_rsvpext.protocol.ordering import order_key
 from scapy_rsvpext.protocol.summary import summarize
 
@@ -241,8 +241,7 @@ class Neighbors:
             direction.state("hello", True, now)
             if message.get(layers.RSVPRestartCap):
                 direction.state("graceful-restart", True, now)
-            capability = message.get(layers.RSVPCapability)
-            if capability and capability.values.get("flags", 0) & RI_RSVP:
+            if flags_in(message, layers.RSVPCapability) & RI_RSVP:
                 direction.state("ri-rsvp", True, now)
         elif beat := exactly(message, layers.RSVPHeartbeatState):
             self._heartbeat(beat, direction)

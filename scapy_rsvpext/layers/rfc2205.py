@@ -173,6 +173,9 @@ class Style(IntEnum):
     SE = 0b10010
 
 
+STYLE_NAMES = {style.value: style.name for style in Style}
+
+
 class RSVPStyle(RSVPObject):
     """RFC 2205 A.7."""
 
@@ -180,7 +183,7 @@ class RSVPStyle(RSVPObject):
     fields_desc = [
         RSVPObject,
         Reserved(8, "flags"),
-        BitEnumField("style", Style.FF.value, 24, {style.value: style.name for style in Style}),
+        BitEnumField("style", Style.FF.value, 24, STYLE_NAMES),
     ]
 
 

@@ -31,6 +31,8 @@ REFRESH_REDUCTION = message.REFRESH_REDUCTION
 ACK_DESIRED = 0x01
 #: In a list, an ACK or a NACK: the IDs are of Paths that RecoveryPath can restore (RFC 5063 §5.1).
 RECOVERY_PATH = 0x02
+#: The size of a list of message IDs that is empty.
+LIST_HEADER = 8
 
 
 def _epoch(flags: dict[int, str] | None = None) -> list[Any]:

@@ -36,8 +36,14 @@ __all__ = [
     "RSVPRroUnnumbered",
 ]
 
-GLOBAL_LABEL, _UPSTREAM = 0x01, 0x80
-_LABEL_FLAGS = {GLOBAL_LABEL: "global", 0x02: "te_link", 0x04: "delegation", _UPSTREAM: "upstream"}
+#: RFC 3209 §4.4.1.3, RFC 8577 §9.3 and §9.5, and RFC 3473 §5.2.
+GLOBAL_LABEL, TE_LINK_LABEL, DELEGATION_LABEL, UPSTREAM_LABEL = 0x01, 0x02, 0x04, 0x80
+_LABEL_FLAGS = {
+    GLOBAL_LABEL: "global",
+    TE_LINK_LABEL: "te_link",
+    DELEGATION_LABEL: "delegation",
+    UPSTREAM_LABEL: "upstream",
+}
 #: RFC 3209 §4.4.1.1, RFC 4090 §4.4 and RFC 4561 §3. IANA has not assigned 0x10.
 PROTECTION_AVAILABLE, PROTECTION_IN_USE, BANDWIDTH_PROTECTION = 0x01, 0x02, 0x04
 NODE_PROTECTION, PREEMPTION_PENDING, NODE_ID = 0x08, 0x10, 0x20
@@ -123,7 +129,7 @@ def long_label_fields() -> list[Any]:
 
 def describe_label(values: Mapping[str, Any]) -> str:
     """Either length of label, in any kind of route."""
-    upstream = values.get("upstream") or values.get("flags", 0) & _UPSTREAM
+    upstream = values.get("upstream") or values.get("flags", 0) & UPSTREAM_LABEL
     label = values.get("label")
     if label is None:
         label = "0x" + "".join(f"{word:08x}" for word in values["words"])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec.problems import Problem, Severity
 from scapy_rsvpext.codec.wire import Message
-from scapy_rsvpext.layers.rfc2961 import RECOVERY_PATH
+from scapy_rsvpext.layers.rfc2961 import LIST_HEADER, RECOVERY_PATH
 
 __all__: list[str] = []
 
@@ -22,7 +22,6 @@ _LEADERS = {
 _RANKS = {class_num: rank for rank, class_num in enumerate(_LEADERS)}
 
 _SOURCE_LISTS = (layers.RSVPMessageIdSrcList, layers.RSVPMessageIdSrcList6)
-_LIST_HEADER_SIZE = 8
 _FLAGLESS = (layers.RSVPMessageIdAck.key[0], layers.RSVPMessageIdList.key[0])
 
 
@@ -66,6 +65,6 @@ def zero_flags(message: Message) -> Iterator[Problem]:
 def empty_lists(message: Message) -> Iterator[Problem]:
     """A warning, since it refreshes nothing and harms nothing."""
     for item in message.all(layers.RSVPMessageIdList):
-        if len(item.wire) == _LIST_HEADER_SIZE and "epoch" in item.values:
+        if len(item.wire) == LIST_HEADER and "epoch" in item.values:
             text = f"{item['name']} holds no message ID (RFC 2961 §5.1)"
             yield Problem("id-list-empty", text, Severity.WARNING)

@@ -18,18 +18,14 @@ from scapy_rsvpext.layers.subobjects import (
     PROTECTION_IN_USE,
 )
 from scapy_rsvpext.lint.rfc2205 import RESV_MESSAGES, WARNING
+from scapy_rsvpext.protocol.contents import flags_in
 
 __all__: list[str] = []
 
-_ATTRIBUTE, _FAST_REROUTE = layers.RSVPSessionAttribute.key[0], layers.RSVPFastReroute.key[0]
+_ATTRIBUTE, _FAST_REROUTE = layers.RSVPSessionAttribute, layers.RSVPFastReroute.key[0]
 _DETOUR = layers.RSVPDetour.key[0]
 _ANY_DESIRED = LOCAL_DESIRED | BANDWIDTH_DESIRED | NODE_DESIRED
 _ANY_GIVEN = PROTECTION_IN_USE | BANDWIDTH_PROTECTION | NODE_PROTECTION
-
-
-def _attribute_flags(message: Message) -> int:
-    item = message.by_class.get(_ATTRIBUTE)
-    return item.values.get("flags", 0) if item else 0
 
 
 def request_in_resv(message: Message) -> Iterator[Problem]:
@@ -45,7 +41,7 @@ def request_in_detour(message: Message) -> Iterator[Problem]:
 
 
 def detour_flags(message: Message) -> Iterator[Problem]:
-    if message.kind is layers.RSVPPath and _attribute_flags(message) & _ANY_DESIRED:
+    if message.kind is layers.RSVPPath and flags_in(message, _ATTRIBUTE) & _ANY_DESIRED:
         text = "the SESSION_ATTRIBUTE of a detour must not ask for protection (RFC 4090 §6.3)"
         yield Problem("detour-flags", text)
 
@@ -58,11 +54,11 @@ def empty_detour(item: Object) -> Problem | None:
 
 def label_recording(message: Message) -> Iterator[Problem]:
     """A warning: the head-end must set the flag, but a repairing router may clear it (§6.4.3)."""
-    flags, present = _attribute_flags(message), message.by_class
+    flags, present = flags_in(message, _ATTRIBUTE), message.by_class
     is_protected = flags & LOCAL_DESIRED or _FAST_REROUTE in present
     if not is_protected or flags & LABEL_RECORDING or _DETOUR in present:
         return
-    attribute = present.get(_ATTRIBUTE)
+    attribute = message.get(_ATTRIBUTE)
     flags_are_known = "flags" in attribute.values if attribute else message.whole
     if message.kind is layers.RSVPPath and flags_are_known:
         text = "the LSP asks for protection, but not for label recording (RFC 4090 §5)"

@@ -9,6 +9,7 @@ from scapy_rsvpext.codec.problems import Problem
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.lint.rfc2205 import WARNING, missing
 from scapy_rsvpext.lint.rfc3032 import NULL_LABELS
+from scapy_rsvpext.protocol.routes import hop_addresses
 
 __all__: list[str] = []
 
@@ -40,18 +41,13 @@ def secondary_route_order(message: Message) -> Iterator[Problem]:
         yield Problem("object-order", text, WARNING)
 
 
-def _addresses(route: Object) -> list[str | None]:
-    hops = route.values.get("subobjects", ())
-    return [hop.get("address") or hop.get("router_id") for hop in hops]
-
-
 def branches(message: Message) -> Iterator[Problem]:
     """A warning, since two routes may know the branch node by different addresses."""
     primary = message.get(layers.RSVPExplicitRoute)
     if not primary or "subobjects" not in primary.values or not message.whole:
         return
-    routes = [_addresses(route) for route in _secondary_routes(message)]
-    counts = Counter(hop for route in (_addresses(primary), *routes) for hop in set(route))
+    routes = [hop_addresses(route) for route in _secondary_routes(message)]
+    counts = Counter(hop for route in (hop_addresses(primary), *routes) for hop in set(route))
     for route in routes:
         if route and route[0] and counts[route[0]] == 1:
             text = f"a secondary route branches at {route[0]}, which no other route names"

@@ -10,7 +10,7 @@ from scapy_rsvpext.codec.wire import objects_in, parse_object
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.errorcodes import describe_error
-from scapy_rsvpext.layers.rfc2205 import Style
+from scapy_rsvpext.layers.rfc2205 import STYLE_NAMES
 from scapy_rsvpext.node.config import Feature, NodeConfig, parse_group
 from scapy_rsvpext.node.core import Core
 from scapy_rsvpext.node.events import Event, FlowState
@@ -35,7 +35,6 @@ _ADJUSTABLE = (
     "link_colors resignal_interval egress_label "
     "retransmit_interval retransmit_backoff retry_limit"
 )
-_STYLE_NAMES = {style.value: style.name for style in Style}
 
 
 class Node:
@@ -291,7 +290,7 @@ def _flow_state(path: PathState) -> FlowState:
         previous_hop=path.neighbor.address if path.neighbor else None,
         next_hop=next_hops[0] if next_hops else None,
         bandwidth=max((resv.bandwidth for resv in resvs), default=None),
-        style=_STYLE_NAMES[session.style] if resvs else None,
+        style=STYLE_NAMES[session.style] if resvs else None,
         in_label=path.label,
         out_label=resvs[-1].label if resvs else None,
         path_refresh=_refresh(next(iter(path.sent_paths()), None)),

@@ -25,7 +25,8 @@ from scapy_rsvpext.layers.scalability import (
     RSVPListDescriptor,
     RSVPListId,
 )
-from scapy_rsvpext.protocol.identity import sender_key
+from scapy_rsvpext.protocol.identity import sender_key, session_key
+from scapy_rsvpext.protocol.message_ids import carried_ids
 
 __all__: list[str] = []
 
@@ -47,11 +48,8 @@ _MOST_QUOTED = 16
 
 def ids_in(message: Message, *kinds: type) -> IdSet:
     """The message IDs in the objects of exactly these classes."""
-    ranges: list[tuple[int, int]] = []
-    for item in message.objects:
-        if item.kind in kinds:
-            ranges += item["ids"].ranges if "ids" in item.values else [(item["message_id"],) * 2]
-    return IdSet(ranges)
+    items = (item for item in message.objects if item.kind in kinds)
+    return IdSet([span for item in items for span in carried_ids(item).ranges])
 
 
 def answers(reply: Message, request: Message) -> bool:
@@ -75,10 +73,11 @@ def _answers(reply: Message, request: Message) -> bool:
         return True
     if reply.title in _BY_SESSION.get(request.title, ()):
         asked, named = _senders(request), _senders(reply)
-        if (session := reply.get(RSVPSession)) and session.problems and asked & named:
+        ours, theirs = request.get(RSVPSession), reply.get(RSVPSession)
+        if theirs and theirs.problems and asked & named:
             return True  # Its SESSION is malformed, so the sender alone must tell.
         is_shared = not asked or not named or bool(asked & named)
-        return is_shared and _same(reply, request, RSVPSession)
+        return bool(is_shared and ours and theirs and session_key(ours) == session_key(theirs))
     if reply.title in _BY_LIST.get(request.title, ()):
         return bool(ids_in(reply, *_DRAFT_IDS) & ids_in(request, *_DRAFT_IDS))
     if reply.title == "Ack" and request.title == "IDExchange":
@@ -88,7 +87,8 @@ def _answers(reply: Message, request: Message) -> bool:
     if reply.title == "Ack" and request.title != "Ack":
         return bool(ids_in(reply, *_DRAFT_IDS) & ids_in(request, RSVPDraftMessageId))
     if reply.title == "IntegrityResponse" and request.title == "IntegrityChallenge":
-        return _same(reply, request, RSVPChallenge)
+        ours, theirs = request.get(RSVPChallenge), reply.get(RSVPChallenge)
+        return bool(ours and theirs and ours.values == theirs.values)
     if reply.title == request.title == "Heartbeat":
         ours, theirs = request.get(RSVPHeartbeatState), reply.get(RSVPHeartbeatState)
         if ours and theirs and ours.kind is theirs.kind is RSVPHeartbeatState:
@@ -97,14 +97,6 @@ def _answers(reply: Message, request: Message) -> bool:
     if hello and ack and hello.kind is RSVPHelloRequest and ack.kind is RSVPHelloAck:
         return bool(ack["dst_instance"] == hello["src_instance"])
     return False
-
-
-def _same(one: Message, other: Message, kind: type) -> bool:
-    first, second = one.get(kind), other.get(kind)
-    if first is None or second is None:
-        return False
-    # A SESSION's flags may change on the way (RFC 2205 A.1).
-    return {**first.values, "flags": 0} == {**second.values, "flags": 0}
 
 
 def _senders(message: Message) -> set[bytes]:

@@ -54,3 +54,9 @@ def state_objects(message: Message) -> bytes:
     """What a refresh repeats: the objects, less those that concern one copy's delivery."""
     delivery = _delivery_classes()
     return b"".join([item.wire for item in message.objects if item.class_num not in delivery])
+
+
+def flags_in(message: Message, kind: type) -> int:
+    """The flags of a CAPABILITY, a SESSION_ATTRIBUTE or the like; 0 if the message has none."""
+    item = message.get(kind)
+    return item.values.get("flags", 0) if item else 0

@@ -7,18 +7,20 @@ from typing import NamedTuple
 from scapy_rsvpext.codec.wire import Object, parse_object
 from scapy_rsvpext.layers.subobjects import (
     BANDWIDTH_PROTECTION,
+    DELEGATION_LABEL,
     NODE_ID,
     NODE_PROTECTION,
     PREEMPTION_PENDING,
     PROTECTION_AVAILABLE,
     PROTECTION_IN_USE,
+    TE_LINK_LABEL,
+    UPSTREAM_LABEL,
 )
 
 __all__ = ["RecordedHop"]
 
 _PROTECTED = PROTECTION_AVAILABLE | PROTECTION_IN_USE
-#: In a recorded label: upstream (RFC 3473 §5.2), and TE link or delegation (RFC 8577 §9.3, §9.5).
-_UPSTREAM, _SHARED = 0x80, 0x06
+_SHARED = TE_LINK_LABEL | DELEGATION_LABEL
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +49,12 @@ class RecordedHop:
 def recorded_hops(route: Object | None) -> tuple[RecordedHop, ...]:
     """The routers of a RECORD_ROUTE, the message's sender first."""
     return _recorded_hops(route.wire) if route else ()
+
+
+def hop_addresses(route: Object) -> list[str | None]:
+    """For each subobject of an explicit or recorded route, the address or router ID, if any."""
+    hops = route.values.get("subobjects", ())
+    return [hop.get("address") or hop.get("router_id") for hop in hops]
 
 
 def recorded_flags(route: Object) -> int:
@@ -79,7 +87,7 @@ def _recorded_hops(wire: bytes) -> tuple[RecordedHop, ...]:
             entries.append(_Recorded(None, part["address"], flags))
         elif "prefix_length" in part or "interface_id" in part:
             entries.append(_Recorded(part.get("address") or part["router_id"], None, flags))
-        elif "label" in part and entries and not flags & _UPSTREAM:
+        elif "label" in part and entries and not flags & UPSTREAM_LABEL:
             entries[-1] = _Recorded(*entries[-1][:3], part["label"], flags)
     if any(entry.node_id for entry in entries):
         # A router may record its node ID and an interface, in either order.

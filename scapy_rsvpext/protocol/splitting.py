@@ -16,7 +16,7 @@ from scapy_rsvpext.layers.messages import (
     RSVPMessageRequest,
     RSVPSrefresh,
 )
-from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION, RSVPMessageIdList
+from scapy_rsvpext.layers.rfc2961 import LIST_HEADER, REFRESH_REDUCTION, RSVPMessageIdList
 from scapy_rsvpext.layers.scalability import (
     LAST,
     DraftFlag,
@@ -28,7 +28,6 @@ from scapy_rsvpext.layers.scalability import (
 
 __all__ = ["split_into_messages"]
 
-_LIST_HEADER = 8
 _EXCHANGE_OBJECTS = 20
 _CARRIERS = (
     RSVPSrefresh,
@@ -57,7 +56,7 @@ def plain_parts(ids: IdSet, count: int) -> Iterator[list[int]]:
 
 def list_objects(kind: Any, ids: IdSet, room: int, **values: int) -> list[bytes]:
     """List objects of class ``kind``, each at most ``room`` bytes, that together name ``ids``."""
-    words = (room - _LIST_HEADER) // 4
+    words = (room - LIST_HEADER) // 4
     if words < 1:
         raise InputError("the MTU leaves no room for even one ID")
     parts = split_ids(ids, words) if kind is RSVPCompressedList else plain_parts(ids, words)

@@ -10,12 +10,14 @@ from scapy_rsvpext.analysis.peering.routers import HELLO, Routers
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.layers.restart import RI_RSVP
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
+from scapy_rsvpext.protocol.contents import flags_in
+from scapy_rsvpext.protocol.lifetimes import DEAD_INTERVALS
 from scapy_rsvpext.units import format_duration
 
 __all__: list[str] = []
 
-#: RFC 3209 §5.3 gives a neighbour up after 3.5 intervals, which is by the fourth request.
-_DEAD_INTERVALS, _DEAD_HELLOS = 3.5, 4
+#: The request by which a silent neighbour has been given up.
+_DEAD_HELLOS = math.ceil(DEAD_INTERVALS)
 #: Copies closer than this are one Hello seen twice. The shortest interval is 5 ms.
 _SAME_HELLO = 0.002
 #: So are those this close whose TTL differs: a capture may see each link between two routers.
@@ -171,7 +173,7 @@ class Hellos:
             is_new = instance != ours.instance
             if theirs and (is_new or theirs.unanswered >= _DEAD_HELLOS):
                 self._is_back(ours, theirs, is_new, times["recovery_time"] / 1000 if times else 0)
-            elif theirs and now.time - ours.last.time > _DEAD_INTERVALS * _interval(ours, theirs):
+            elif theirs and now.time - ours.last.time > DEAD_INTERVALS * _interval(ours, theirs):
                 self._is_back(ours, theirs, False, 0.0)
             if is_new:
                 ours.instance, ours.gave_up = instance, ours.unanswered > 1
@@ -180,8 +182,7 @@ class Hellos:
         ours.last = now
         ours.has_heard = ours.has_heard or bool(hello["dst_instance"])
         if message.whole:
-            capability = message.get(layers.RSVPCapability)
-            flags = capability.values.get("flags", 0) if capability else 0
+            flags = flags_in(message, layers.RSVPCapability)
             ours.is_independent = bool(flags & RI_RSVP and message.flags & REFRESH_REDUCTION)
             ours.restart_time = _seconds(times["restart_time"]) if times else None
         if theirs:
@@ -243,7 +244,7 @@ class Hellos:
             ours.dst,
             ours.last,
             ours.last.time + interval,
-            ours.last.time + _DEAD_INTERVALS * interval,
+            ours.last.time + DEAD_INTERVALS * interval,
             restart_time or 0.0,
             ours.is_independent and theirs.is_independent,
             is_witnessed,

@@ -25,11 +25,10 @@ from scapy_rsvpext.node.state import Neighbor, SentState, SoftState
 from scapy_rsvpext.node.tables import Cleanup, NeighborTable
 from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.contents import exactly
-from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
+from scapy_rsvpext.protocol.lifetimes import DEAD_INTERVALS, DEFAULT_PERIOD
 
 __all__: list[str] = []
 
-_DEAD_INTERVALS = 3.5
 #: A neighbour that has never answered is asked once in this many intervals, after the first few.
 _SLOW = 10
 
@@ -178,9 +177,9 @@ class Hello(Mechanism):
 
     def tick(self, adjacency: Adjacency) -> None:
         interval = self.config.hello_interval
-        if adjacency.up and self.clock.now - adjacency.heard > _DEAD_INTERVALS * interval:
+        if adjacency.up and self.clock.now - adjacency.heard > DEAD_INTERVALS * interval:
             self.interrupted(adjacency, "Hello has timed out")
-        elif adjacency.unanswered > _DEAD_INTERVALS and self._relies_on_us(adjacency):
+        elif adjacency.unanswered > DEAD_INTERVALS and self._relies_on_us(adjacency):
             self.lost(adjacency, "Hello has timed out")
         if not adjacency.in_use:
             adjacency.timer, adjacency.up = None, False

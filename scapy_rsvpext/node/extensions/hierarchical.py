@@ -9,10 +9,8 @@ from dataclasses import dataclass, field
 
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import RSVPSrefresh
-from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
-from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RSVPMessageId, RSVPMessageIdList
+from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, LIST_HEADER, RSVPMessageId, RSVPMessageIdList
 from scapy_rsvpext.node.extensions.multicast_lists import (
-    LIST_HEADER,
     Channel,
     channel_lists,
     channels_of,
@@ -26,6 +24,7 @@ from scapy_rsvpext.node.state import Neighbor, SoftState
 from scapy_rsvpext.node.tables import Cleanup
 from scapy_rsvpext.protocol.building import time_values_object
 from scapy_rsvpext.protocol.contents import exactly
+from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 from scapy_rsvpext.protocol.message_ids import among, message_key
 
 __all__: list[str] = []
@@ -106,10 +105,7 @@ class HierarchicalRefresh(RefreshReduction):
         if self._stored + stored.cost() > MAX_STORED_IDS:
             return False
         self._stored += stored.cost()
-        period = arrival.message.get(RSVPTimeValues)
-        self.cleanup.hold(
-            stored, period["refresh_period"] / 1000 if period else self.config.refresh_period
-        )
+        self.cleanup.hold(stored, refresh_period_of(arrival.message, self.config.refresh_period))
         self.index(stored, key)
         self._lists.setdefault(arrival.neighbor, {})[stored] = None
         return True

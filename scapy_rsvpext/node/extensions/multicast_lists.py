@@ -6,6 +6,7 @@ from typing import NamedTuple
 from scapy_rsvpext.addresses import is_ipv6, is_multicast
 from scapy_rsvpext.layers.messages import RSVPPath
 from scapy_rsvpext.layers.rfc2961 import (
+    LIST_HEADER,
     RSVPMessageIdList,
     RSVPMessageIdMcastList,
     RSVPMessageIdMcastList6,
@@ -19,7 +20,6 @@ from scapy_rsvpext.protocol.message_ids import message_key
 
 __all__: list[str] = []
 
-LIST_HEADER = 8
 _MCAST_LISTS = (RSVPMessageIdMcastList, RSVPMessageIdMcastList6)
 _SRC_LISTS = (RSVPMessageIdSrcList, RSVPMessageIdSrcList6)
 

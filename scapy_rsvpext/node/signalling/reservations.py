@@ -7,7 +7,14 @@ from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import objects_in
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
-from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPResvConfirm, RSVPScope, RSVPStyle, Style
+from scapy_rsvpext.layers.rfc2205 import (
+    STYLE_NAMES,
+    RSVPHop,
+    RSVPResvConfirm,
+    RSVPScope,
+    RSVPStyle,
+    Style,
+)
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
 from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.events import EventKind
@@ -60,7 +67,6 @@ from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 __all__: list[str] = []
 
 MAX_RESERVATIONS = 1024
-_STYLES = frozenset(style.value for style in Style)
 _HOP, _SCOPE, _CONFIRM = RSVPHop.key[0], RSVPScope.key[0], RSVPResvConfirm.key[0]
 
 
@@ -110,7 +116,7 @@ class Reservations(Mechanism):
         session = self.sessions.of(arrival)
         if session is None:
             return self._refuse(arrival, RefusalError(NO_PATH))
-        if style not in _STYLES or (not session.destination and style == Style.WF):
+        if style not in STYLE_NAMES or (not session.destination and style == Style.WF):
             return self._refuse(arrival, RefusalError(UNKNOWN_STYLE))
         if session.resvs and session.style != style:
             return self._refuse(arrival, RefusalError(CONFLICTING_STYLE, session.style))

@@ -17,7 +17,6 @@ from scapy_rsvpext.probe.control import hello_question
 from scapy_rsvpext.probe.questions import (
     Conclusion,
     Need,
-    PeerMessage,
     Question,
     Reply,
     Steps,
@@ -25,19 +24,15 @@ from scapy_rsvpext.probe.questions import (
 from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import Tester
+from scapy_rsvpext.protocol.contents import flags_in
 
 __all__: list[str] = []
 
 check = topic("Neighbours")
 
 
-def value_of(received: PeerMessage, kind: type, name: str) -> int | None:
-    item = received.message.get(kind)
-    return item.values.get(name) if item else None
-
-
 def capabilities_of(reply: Reply) -> int:
-    return value_of(reply.received, RSVPCapability, "flags") or 0 if reply else 0
+    return flags_in(reply.received.message, RSVPCapability) if reply else 0
 
 
 def _has_router_id(tester: Tester) -> bool:

@@ -15,7 +15,7 @@ from scapy_rsvpext.layers.restart import (
 from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION, RSVPMessageId
 from scapy_rsvpext.layers.rfc3209 import RSVPHelloAck, RSVPHelloRequest, RSVPLabel
-from scapy_rsvpext.probe.checks.adjacency import best_hello, capabilities_of, value_of
+from scapy_rsvpext.probe.checks.adjacency import best_hello, capabilities_of
 from scapy_rsvpext.probe.control import hello_instance
 from scapy_rsvpext.probe.questions import (
     Conclusion,
@@ -36,6 +36,11 @@ check = topic("Risky messages")
 
 #: RFC 8370 §3 asks for "tens of minutes". Five are taken as a period that was set shorter.
 _LONG_PERIOD = 300.0
+
+
+def _value_of(received: PeerMessage, kind: type, name: str) -> int | None:
+    item = received.message.get(kind)
+    return item.values.get(name) if item else None
 
 
 def _greet(tester: Tester, like: Reply, ours: int, theirs: int, *objects: bytes) -> Steps[Reply]:
@@ -61,7 +66,7 @@ def _bring_up(tester: Tester, like: Reply, ours: int, *objects: bytes) -> Steps[
     resv = yield from tester.ask_path(lambda: tester.tunnel(classic=False))
     if not (resv and resv.received.is_a(RSVPResv)):
         return resv
-    theirs = value_of(first.received, RSVPHelloAck, "src_instance") or 0
+    theirs = _value_of(first.received, RSVPHelloAck, "src_instance") or 0
     second = yield from _greet(tester, like, ours, theirs, *objects)
     return second and resv
 
@@ -88,7 +93,7 @@ def ri_refresh(tester: Tester) -> Steps[Conclusion]:
         reply = yield from tester.ask(build, expected=True)
     if not _is_resv(reply):
         return reply.shows(Verdict.UNKNOWN, "no LSP and adjacency came up")
-    period = (value_of(reply.received, RSVPTimeValues, "refresh_period") or 0) / 1000
+    period = (_value_of(reply.received, RSVPTimeValues, "refresh_period") or 0) / 1000
     if period < _LONG_PERIOD:
         return reply.shows(Verdict.ADVERTISED, f"I-bit set, but its Resv has R = {period:g} s")
     return reply.shows(Verdict.SUPPORTED, f"its Resv has R = {period:g} s")
@@ -123,7 +128,7 @@ def restart_helper(tester: Tester) -> Steps[Conclusion]:
     reply = yield from tester.ask(lambda: Question(send, accept))
     if not reply:
         return reply.shows(Verdict.BROKEN, "T-bit set, but no RecoveryPath after our restart")
-    label = value_of(resv.received, RSVPLabel, "label")
-    if value_of(reply.received, RSVPRecoveryLabel, "label") != label:
+    label = _value_of(resv.received, RSVPLabel, "label")
+    if _value_of(reply.received, RSVPRecoveryLabel, "label") != label:
         return reply.shows(Verdict.BROKEN, f"its RecoveryPath lacks label {label}")
     return reply.shows(Verdict.SUPPORTED, f"RecoveryPath with label {label} after our restart")

@@ -14,6 +14,7 @@ from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.probe.tester import Tester, Tunnel
 from scapy_rsvpext.protocol.building import record
+from scapy_rsvpext.protocol.routes import hop_addresses
 from scapy_rsvpext.protocol.signing import verify
 from scapy_rsvpext.protocol.usual import in_family
 
@@ -75,8 +76,7 @@ def record_route(tester: Tester) -> Steps[Conclusion]:
     if not reply or not reply.received.is_a(RSVPResv):
         return refused(reply, "a Path with RECORD_ROUTE")
     routes = reply.received.each(RSVPRecordRoute)
-    for hop in routes[0]["subobjects"] if routes else ():
-        address = hop.get("address") or hop.get("router_id")
+    for address in hop_addresses(routes[0]) if routes else ():
         if address and address != tester.settings.source:
             return reply.shows(Verdict.SUPPORTED, f"the Resv records {address}")
     lack = "records none of its addresses" if routes else "has no RECORD_ROUTE"

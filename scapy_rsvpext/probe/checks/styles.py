@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvErr
-from scapy_rsvpext.layers.rfc2205 import RSVPStyle, Style
+from scapy_rsvpext.layers.rfc2205 import STYLE_NAMES, RSVPStyle, Style
 from scapy_rsvpext.probe.checks.transit import far_resv, send_through
 from scapy_rsvpext.probe.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
 from scapy_rsvpext.probe.registry import topic
@@ -17,8 +17,8 @@ check = topic("Reservation styles")
 
 
 def _style_of(resv: PeerMessage) -> str:
-    names = {style.value: style.name for style in Style}
-    return next((names.get(item["style"], "unknown") for item in resv.each(RSVPStyle)), "unknown")
+    styles = resv.each(RSVPStyle)
+    return STYLE_NAMES.get(styles[0]["style"] if styles else 0, "unknown")
 
 
 def _forwarded_path(tester: Tester) -> Steps[Reply | Conclusion]:
