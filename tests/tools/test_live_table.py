@@ -116,6 +116,21 @@ def test_the_table_fits_the_terminal(size):
     assert size[1] < 12 or any("more" in each for each in lines) == (size[1] < 60)
 
 
+def test_one_long_name_does_not_push_the_other_columns_out():
+    scene = Scene()
+    scene.name = "x" * 200
+    scene.keep((1, 2), 0, 1)
+    watch = of_scene(scene)
+    watch.update()
+    lines = LiveTable(watch, Ink(False, 80), print, "RSVP").lines(os.terminal_size((80, 24)))
+    assert lines[3].split() == ["State", "Name", "To", "For"]
+
+
+def test_the_heading_says_that_frames_were_dropped():
+    table = LiveTable(Watch(), Ink(), print, "RSVP", lambda: 1200)
+    assert table.lines(None)[2] == "The kernel dropped 1,200 frames, so states may be wrong"
+
+
 def test_a_terminal_is_redrawn_only_for_a_change_and_a_name_cannot_steer_it():
     scene = Scene()
     scene.name = "\x1b]0;x\x07[red]"

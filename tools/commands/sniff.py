@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from scapy_rsvpext.analysis.watching import Watch
     from scapy_rsvpext.capture.decoder import Captured
     from scapy_rsvpext.tools.views.printer import Printer
+    from scapy_rsvpext.transport.sniffer import Sniffer
 
 EXAMPLES = f"""{FIELDS_HELP}
 \b
@@ -100,7 +101,7 @@ def command(
         tell(f"listening on {interface}")
         capture = partial(sniffer.capture, timeout, stop=stop, on_frame=keep)
         if watch:
-            _tabulate(capture, watch, printer, f"RSVP on {interface}")
+            _tabulate(capture, sniffer, watch, printer)
         else:
             printer.print(capture(on_notice=complain), live=True)
         dropped = sniffer.dropped()
@@ -111,13 +112,17 @@ def command(
 
 
 def _tabulate(
-    capture: Callable[..., Iterator["Captured"]], watch: "Watch", printer: "Printer", title: str
+    capture: Callable[..., Iterator["Captured"]],
+    sniffer: "Sniffer",
+    watch: "Watch",
+    printer: "Printer",
 ) -> None:
     """The printer prints nothing here, and keeps the counts."""
     from scapy_rsvpext.lint.checks import has_errors
     from scapy_rsvpext.tools.views.livetable import LiveTable
 
-    table = LiveTable(watch, printer.view.ink, printer.write, title)
+    title = f"RSVP on {sniffer.interface}"
+    table = LiveTable(watch, printer.view.ink, printer.write, title, sniffer.dropped)
     # The next redraw would wipe a notice, so the last few are told at the end.
     notices: deque[str] = deque(maxlen=10)
     try:

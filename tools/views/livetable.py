@@ -48,7 +48,15 @@ Size = os.terminal_size | None
 
 
 class LiveTable:
-    def __init__(self, watch: Watch, ink: Ink, write: Callable[[str], None], title: str) -> None:
+    def __init__(
+        self,
+        watch: Watch,
+        ink: Ink,
+        write: Callable[[str], None],
+        title: str,
+        dropped: Callable[[], int] = lambda: 0,
+    ) -> None:
+        self.dropped = dropped
         self.watch, self.ink, self.write, self.title = watch, ink, write, title
         self.in_place = ink.width is not None and os.environ.get("TERM") != "dumb"
         self._now = self._due = 0.0
@@ -105,11 +113,7 @@ class LiveTable:
             summary += f"; catching up with {self.watch.waiting:,}"
         head = f"{self.title} at {clock(int(self._now), '%H:%M:%S')} UTC"
         lines = [_cut(head, width), self.ink.paint(_cut(summary, width), Colour.BOLD)]
-        if untraced := self.watch.untraced:
-            words = (
-                f"Not listed: {counted(untraced, 'state')} seen only as IDs in summary refreshes"
-            )
-            lines.append(self.ink.paint(_cut(words, width), Colour.YELLOW))
+        lines += [self.ink.paint(_cut(each, width), Colour.YELLOW) for each in self._gaps()]
         room = max(size.lines - 3, 3) if size else sys.maxsize
         free, below = room - len(lines), []
         share = max(room // 3, free - 2 - 3 * total) if total else free
@@ -120,6 +124,12 @@ class LiveTable:
             rows = [(self._cells(s), s.concern) for s in self.watch.sessions(min(room, total))]
             lines += self._table(_SESSION_HEADS, rows, total, width, free - len(below))
         return (lines + below)[:room]
+
+    def _gaps(self) -> Iterator[str]:
+        if dropped := self.dropped():
+            yield f"The kernel dropped {counted(dropped, 'frame')}, so states may be wrong"
+        if untraced := self.watch.untraced:
+            yield f"Not listed: {counted(untraced, 'state')} seen only as IDs in summary refreshes"
 
     def _cells(self, session: SessionReport) -> Sequence[str]:
         since = [event.time for event in session.timeline if event.kind == session.state]
@@ -164,7 +174,7 @@ class LiveTable:
         table = [heads, *([printable(cell) for cell in cells] for cells, _ in entries)]
         widths = [max(map(columns, column)) for column in zip(*table, strict=True)]
         if width:
-            widths = _fitted(widths, width)
+            widths = _fitted(widths, width, heads.index("Name") if "Name" in heads else None)
 
         def line(cells: Sequence[str]) -> str:
             padded = (
@@ -202,9 +212,11 @@ def _neighbor_cells(pair: NeighborReport, hello: str) -> Sequence[str]:
     )
 
 
-def _fitted(widths: list[int], width: int) -> list[int]:
-    """The last columns go, and then the widest gives way."""
+def _fitted(widths: list[int], width: int, name: int | None) -> list[int]:
+    """A long name is cut to its share, then the last columns go, and then the widest gives way."""
     widths = [min(each, _WIDEST_CELL) for each in widths]
+    if name is not None:
+        widths[name] = min(widths[name], max(width * 2 // 5, 8))
     while sum(widths) + 2 * (len(widths) - 1) > width and max(widths) > 8:
         if len(widths) > _ESSENTIAL:
             widths.pop()
