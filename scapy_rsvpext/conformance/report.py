@@ -15,7 +15,7 @@ from scapy_rsvpext.probe.report import Outcome
 from scapy_rsvpext.text import printable
 from scapy_rsvpext.textfile import parse_json, read_text, source_name
 
-__all__ = ["CaseOutcome", "CaseResult", "SuiteReport"]
+__all__: list[str] = []
 
 FORMAT = 1
 

@@ -31,7 +31,7 @@ from scapy_rsvpext.probe.tester import Tester
 from scapy_rsvpext.transport.base import Transport
 from scapy_rsvpext.transport.routing import source_for
 
-__all__ = ["conform"]
+__all__: list[str] = []
 
 MAX_PACKETS = 20_000
 #: Packets a second.

@@ -22,7 +22,7 @@ from scapy_rsvpext.query import Field
 from scapy_rsvpext.textfile import known_keys
 from scapy_rsvpext.values import expected, parse_boolean, parse_text
 
-__all__ = ["Scenario", "scenario"]
+__all__: list[str] = []
 
 #: What a scenario may need of the run rather than of the router.
 FAR_END, KEY, ENDPOINT = OPTIONS = ("far-end", "key", "endpoint")

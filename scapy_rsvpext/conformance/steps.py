@@ -13,7 +13,7 @@ from scapy_rsvpext.textfile import known_keys, normal_name
 from scapy_rsvpext.units import parse_duration
 from scapy_rsvpext.values import expected, parse_boolean, parse_integer, parse_text
 
-__all__ = ["check", "expect", "resend", "send", "silence", "wait"]
+__all__: list[str] = []
 
 Table = dict[str, Any]
 

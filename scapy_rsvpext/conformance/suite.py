@@ -12,7 +12,7 @@ from scapy_rsvpext.conformance.scenarios import Scenario, read_scenario, resolve
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.textfile import known_keys, parse_toml, read_text, source_name
 
-__all__ = ["list_cases"]
+__all__: list[str] = []
 
 FORMAT = 1
 

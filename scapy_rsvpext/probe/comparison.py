@@ -10,7 +10,7 @@ from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.probe.report import ADVICE, Verdict, check_format, read_report, verdicts_in
 from scapy_rsvpext.textfile import source_name
 
-__all__ = ["Agreement", "Comparison", "Use", "compare"]
+__all__: list[str] = []
 
 FORMAT = 1
 _BOTH = "both"

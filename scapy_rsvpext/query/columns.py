@@ -11,7 +11,7 @@ from scapy_rsvpext.query.fields import Field
 from scapy_rsvpext.query.keys import Seen, Sort
 from scapy_rsvpext.text import printable
 
-__all__ = ["Columns"]
+__all__: list[str] = []
 
 USUAL_FIELDS = "frame,time,src,dst,message,SESSION"
 MOST_COLUMNS = 1000

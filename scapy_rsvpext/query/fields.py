@@ -27,7 +27,7 @@ from scapy_rsvpext.query.keys import (
 from scapy_rsvpext.text import printable
 from scapy_rsvpext.textfile import normal_name
 
-__all__ = ["Field", "field_names"]
+__all__: list[str] = []
 
 LONGEST_NAME = 200
 

@@ -26,7 +26,7 @@ from scapy_rsvpext.text import printable
 from scapy_rsvpext.textfile import normal_name
 from scapy_rsvpext.values import cleaned, parse_boolean, parse_integer, parse_number
 
-__all__ = ["Seen"]
+__all__: list[str] = []
 
 
 class Seen(NamedTuple):

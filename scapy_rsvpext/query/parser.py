@@ -28,7 +28,7 @@ from scapy_rsvpext.query.fields import Field, Reader, starts_a_field
 from scapy_rsvpext.query.keys import NUMBER, RECORD_KEYS, Seen, Sort
 from scapy_rsvpext.text import printable
 
-__all__ = ["Filter"]
+__all__: list[str] = []
 
 LONGEST_FILTER = 4096
 MOST_NESTING = 32

@@ -12,7 +12,7 @@ from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.outfile import replacing
 from scapy_rsvpext.wireshark.tables import tables
 
-__all__ = ["install_plugin", "plugin_source", "write_plugin"]
+__all__: list[str] = []
 
 _PARTS = ("values.lua", "structures.lua", "dissector.lua")
 
