@@ -63,6 +63,14 @@ def test_a_problem_is_shown_with_its_code(show):
     assert show(scene.report("head-end")).texts(".code") == ["protection-missing"]
 
 
+def test_a_session_that_crosses_a_link_both_ways_counts_once(show):
+    scene = Scene()
+    for tunnel in range(1, 8):
+        scene.keep((1, 2), 0, 1, tunnel=tunnel)
+    scene.error(2, 2, 1, node(3), 24, 5)
+    assert set(show(scene.report({12, 21})).texts("#map .total")) == {"7"}
+
+
 def test_the_table_is_searched_sorted_and_filtered(show, outage):
     page = show(outage)
     page.click("[data-column=Bandwidth]")

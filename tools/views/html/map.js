@@ -90,7 +90,7 @@ function strandsOf(sessions) {
     }
   }
   return [...links.values()].map((strands) => {
-    if (strands.length <= MOST_STRANDS) return strands;
+    if (new Set(strands.map((strand) => strand.sessions[0])).size <= MOST_STRANDS) return strands;
     const merged = new Map();
     for (const strand of strands) {
       const same = merged.get(strand.colour + strand.way);
@@ -103,7 +103,7 @@ function strandsOf(sessions) {
 
 function drawLink(strands, places, onSession) {
   const ends = [strands[0].a, strands[0].b].sort((a, b) => a - b).map((router) => places.get(router));
-  const total = strands.reduce((sum, strand) => sum + strand.sessions.length, 0);
+  const total = new Set(strands.flatMap((strand) => strand.sessions)).size;
   const step = Math.min(5, 26 / strands.length), middle = course(...ends, 0);
   const isReal = strands.some((strand) => strand.way !== "unknown");
   return svg("g", {},
