@@ -16,6 +16,7 @@ from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers.errorcodes import describe_error
+from scapy_rsvpext.layers.messages import RSVPResv
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSession
 from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.protocol.answers import answers, ids_in, quotes
@@ -191,6 +192,10 @@ class Reply:
     def received(self) -> PeerMessage:
         assert self.answer is not None
         return self.answer
+
+    @property
+    def is_resv(self) -> bool:
+        return self.answer is not None and self.answer.is_a(RSVPResv)
 
     @property
     def rtt(self) -> float:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from scapy_rsvpext.layers.extension_messages import RSVPRecoveryPath
 from scapy_rsvpext.layers.gmpls_labels import RSVPRecoveryLabel
-from scapy_rsvpext.layers.messages import RSVPHello, RSVPResv
+from scapy_rsvpext.layers.messages import RSVPHello
 from scapy_rsvpext.layers.restart import (
     RECOVERY_PATH_DESIRED,
     RECOVERY_PATH_TRANSMIT,
@@ -64,15 +64,11 @@ def _bring_up(tester: Tester, like: Reply, ours: int, *objects: bytes) -> Steps[
     if not first:
         return first
     resv = yield from tester.ask_path(lambda: tester.tunnel(classic=False))
-    if not (resv and resv.received.is_a(RSVPResv)):
+    if not resv.is_resv:
         return resv
     theirs = _value_of(first.received, RSVPHelloAck, "src_instance") or 0
     second = yield from _greet(tester, like, ours, theirs, *objects)
     return second and resv
-
-
-def _is_resv(reply: Reply) -> bool:
-    return bool(reply) and reply.received.is_a(RSVPResv)
 
 
 @check("ri-refresh", "RFC 8370 §3", late=True, risky=True, greets=True)
@@ -89,9 +85,9 @@ def ri_refresh(tester: Tester) -> Steps[Conclusion]:
 
     offer = RSVPCapability.encode({"flags": RI_RSVP})
     reply = yield from _bring_up(tester, hello, hello_instance(tester), offer)
-    if _is_resv(reply):
+    if reply.is_resv:
         reply = yield from tester.ask(build, expected=True)
-    if not _is_resv(reply):
+    if not reply.is_resv:
         return reply.shows(Verdict.UNKNOWN, "no LSP and adjacency came up")
     period = (_value_of(reply.received, RSVPTimeValues, "refresh_period") or 0) / 1000
     if period < _LONG_PERIOD:
@@ -112,7 +108,7 @@ def restart_helper(tester: Tester) -> Steps[Conclusion]:
     usual, wait = hello_instance(tester), round(tester.settings.timeout * 1000)
     before = RSVPRestartCap.encode({"restart_time": wait, "recovery_time": 0})
     resv = yield from _bring_up(tester, hello, usual % 0xFFFFFFFF + 1, before)
-    if not _is_resv(resv):
+    if not resv.is_resv:
         return resv.shows(Verdict.UNKNOWN, "no LSP and adjacency came up")
     restarted = tester.message(
         RSVPHello,

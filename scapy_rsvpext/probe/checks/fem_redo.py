@@ -39,7 +39,7 @@ def fem(tester: Tester) -> Steps[Conclusion]:
     )
     if first and first.received.is_a(RSVPPathAck):
         return first.shows(Verdict.SUPPORTED, "PathAck for a Path")
-    if not first or not first.received.is_a(RSVPResv):
+    if not first.is_resv:
         return refused(first, "a Path with the FEM object")
     if not first.received.each(RSVPFem) or first.received.holds(canary):
         return first.shows(Verdict.UNSUPPORTED, "its Resv has no FEM object of its own")

@@ -33,7 +33,7 @@ def _as_receiver(tester: Tester) -> Steps[Conclusion]:
     reply = yield from tester.ask_path(
         lambda: tester.tunnel().adding(_alternatives(RSVPSenderTSpec))
     )
-    if not reply or not reply.received.is_a(RSVPResv):
+    if not reply.is_resv:
         return refused(reply, "a Path with MULTI_INSTANCE")
     rates = [
         instance.get("rate") or 0.0

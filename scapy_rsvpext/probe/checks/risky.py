@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPResv
+from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr
 from scapy_rsvpext.layers.rfc2210 import RSVPAdspec
 from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPLabelRequest, RSVPSessionAttribute
 from scapy_rsvpext.probe.checks.common import refused, rejects
@@ -21,7 +21,7 @@ _UNASSIGNED_C_TYPE = 99
 
 
 def _accepted(reply: Reply, what: str) -> Conclusion:
-    if reply and reply.received.is_a(RSVPResv):
+    if reply.is_resv:
         return reply.shows(Verdict.SUPPORTED, f"Resv for {what}")
     return refused(reply, what)
 
@@ -45,7 +45,7 @@ def unknown_c_type(tester: Tester) -> Steps[Conclusion]:
     reply = yield from tester.ask_path(lambda: tester.tunnel(classic=False).replacing(odd))
     if not reply:
         return refused(reply, what)
-    if reply.received.is_a(RSVPResv):
+    if reply.is_resv:
         return reply.shows(Verdict.BROKEN, f"Resv, not error 14, for {what}")
     verdict = Verdict.SUPPORTED if rejects(reply.received, odd[2]) else Verdict.UNKNOWN
     return reply.shows(verdict, str(reply.received))

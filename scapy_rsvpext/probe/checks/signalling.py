@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from scapy_rsvpext.codec.wire import parse_object
-from scapy_rsvpext.layers.messages import RSVPResv
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
 from scapy_rsvpext.layers.rfc3209 import RSVPLabel, RSVPRecordRoute
 from scapy_rsvpext.layers.rfc4875 import RSVPP2MPSenderTemplate, RSVPP2MPSession, RSVPS2LSubLsp
@@ -39,7 +38,7 @@ def plain_path(tester: Tester, wanted: str) -> Steps[Reply]:
 
 
 def _labelled(reply: Reply, what: str) -> Conclusion:
-    if not reply or not reply.received.is_a(RSVPResv):
+    if not reply.is_resv:
         return refused(reply, what)
     label = reply.received.message.get(RSVPLabel)
     if label is None:
@@ -52,7 +51,7 @@ def _labelled(reply: Reply, what: str) -> Conclusion:
 @check("intserv", "RFC 2210 §3")
 def intserv(tester: Tester) -> Steps[Conclusion]:
     reply = yield from plain_path(tester, INTSERV_PATH)
-    if reply and reply.received.is_a(RSVPResv):
+    if reply.is_resv:
         return reply.shows(Verdict.SUPPORTED, "Resv for a UDP flow")
     return refused(reply, INTSERV_PATH)
 
@@ -73,7 +72,7 @@ def recorded_path(tester: Tester) -> Steps[Reply]:
 @check("record-route", "RFC 3209 §4.4")
 def record_route(tester: Tester) -> Steps[Conclusion]:
     reply: Reply = yield Need(recorded_path)
-    if not reply or not reply.received.is_a(RSVPResv):
+    if not reply.is_resv:
         return refused(reply, "a Path with RECORD_ROUTE")
     routes = reply.received.each(RSVPRecordRoute)
     for address in hop_addresses(routes[0]) if routes else ():

@@ -49,7 +49,7 @@ def _as_egress(tester: Tester, style: Style) -> Steps[Conclusion]:
     """The egress chooses the style, but should grant a request for SE (RFC 3209 §4.7.1)."""
     shared = style is Style.SE
     reply = yield from tester.ask_path(lambda: tester.tunnel(shared=shared))
-    if not reply or not reply.received.is_a(RSVPResv):
+    if not reply.is_resv:
         return reply.shows(Verdict.UNKNOWN, str(reply.received) if reply else "no Resv")
     if (found := _style_of(reply.received)) == style.name:
         return reply.shows(Verdict.SUPPORTED, f"as egress it reserves in {found} style")

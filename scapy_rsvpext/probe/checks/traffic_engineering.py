@@ -43,10 +43,6 @@ def _names(received: PeerMessage, tunnel: Tunnel) -> bool:
     return received.session == tunnel.session and sender_key(tunnel.sender) in senders
 
 
-def _is_resv(reply: Reply) -> bool:
-    return bool(reply) and reply.received.is_a(RSVPResv)
-
-
 def _is_shared(reply: Reply) -> bool:
     return all(style["style"] == Style.SE for style in reply.received.each(RSVPStyle))
 
@@ -55,7 +51,7 @@ def _is_shared(reply: Reply) -> bool:
 def make_before_break(tester: Tester) -> Steps[Conclusion]:
     """A second LSP joins the tunnel of an earlier check, and must get a shared reservation."""
     first: Reply = yield Need(recorded_path)
-    if not _is_resv(first):
+    if not first.is_resv:
         return refused(first, TE_PATH)
     if not _is_shared(first):
         return first.shows(Verdict.UNSUPPORTED, "it does not reserve in SE style when asked to")
@@ -74,7 +70,7 @@ def make_before_break(tester: Tester) -> Steps[Conclusion]:
     reply = yield from tester.ask(build)
     if reply and reply.received.is_a(RSVPResvTear):
         return reply.shows(Verdict.BROKEN, "a second LSP makes it tear down the first")
-    if not _is_resv(reply):
+    if not reply.is_resv:
         return refused(reply, "a second LSP of a tunnel")
     if not _is_shared(reply):
         return reply.shows(Verdict.UNSUPPORTED, "it reserves for a second LSP, but not in SE style")
@@ -85,7 +81,7 @@ def make_before_break(tester: Tester) -> Steps[Conclusion]:
 @check("node-id", "RFC 4561 §3")
 def node_id(tester: Tester) -> Steps[Conclusion]:
     reply: Reply = yield Need(recorded_path)
-    if not _is_resv(reply):
+    if not reply.is_resv:
         return refused(reply, "a Path with RECORD_ROUTE")
     for hop in recorded_hops(reply.received.message.get(RSVPRecordRoute)):
         if hop.node_id:
@@ -96,7 +92,7 @@ def node_id(tester: Tester) -> Steps[Conclusion]:
 @check("null-label", "RFC 3032 §2.1")
 def null_label(tester: Tester) -> Steps[Conclusion]:
     reply = yield from plain_path(tester, TE_PATH)
-    label = reply.received.message.get(RSVPLabel) if _is_resv(reply) else None
+    label = reply.received.message.get(RSVPLabel) if reply.is_resv else None
     if label is None:
         return refused(reply, TE_PATH)
     number = int.from_bytes(label.wire[4:8])
@@ -124,7 +120,7 @@ def detour(tester: Tester) -> Steps[Conclusion]:
     if strict.verdict is Verdict.BROKEN:
         return Conclusion(Verdict.UNKNOWN, "it accepts any unknown object, as DETOUR may be")
     reply = yield from tester.ask_path(lambda: tester.tunnel(classic=False).adding(pair))
-    if not _is_resv(reply):
+    if not reply.is_resv:
         return refused(reply, "a Path with DETOUR")
     if strict.verdict is Verdict.UNKNOWN:
         return reply.shows(Verdict.UNKNOWN, "a Resv for DETOUR, but it may accept any object")
@@ -163,6 +159,6 @@ def merge_point(tester: Tester) -> Steps[Conclusion]:
         return reply.shows(Verdict.UNSUPPORTED, "it forwards a backup as an LSP of its own")
     if not reply:
         return reply.shows(Verdict.UNKNOWN, "no answer to a backup's Path, and none passed on")
-    if not _is_resv(reply):
+    if not reply.is_resv:
         return refused(reply, "a backup's Path")
     return reply.shows(Verdict.SUPPORTED, "it answers a backup with the LSP's reservation")

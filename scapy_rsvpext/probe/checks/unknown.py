@@ -3,7 +3,6 @@
 from dataclasses import replace
 from itertools import count
 
-from scapy_rsvpext.layers.messages import RSVPResv
 from scapy_rsvpext.layers.rfc2210 import RSVPSenderTSpec
 from scapy_rsvpext.probe.checks.common import refused, rejects
 from scapy_rsvpext.probe.checks.transit import is_forwarded, send_through
@@ -28,7 +27,7 @@ def unknown_class(tester: Tester) -> Steps[Conclusion]:
     reply = yield from tester.ask_path(lambda: tester.tunnel().adding(unknown))
     if not reply:
         return refused(reply, f"a Path with class {unknown[2]}")
-    if reply.received.is_a(RSVPResv):
+    if reply.is_resv:
         return reply.shows(Verdict.BROKEN, f"Resv, not error 13, for unknown class {unknown[2]}")
     if rejects(reply.received, unknown[2]):
         code = (reply.received.error or (0,))[0]
