@@ -8,11 +8,11 @@ from scapy_rsvpext.layers.subobjects import RSVPRroSubobject
 __all__ = ["RSVPRroBypassAssignment", "RSVPRroBypassAssignment6"]
 
 
-class _BypassAssignment(RSVPRroSubobject):
+class _AssignmentSubobject(RSVPRroSubobject):
     name, brief = "bypass assignment", "bypass tunnel {bypass_tunnel_id} to {bypass_destination}"
 
 
-class RSVPRroBypassAssignment(_BypassAssignment):
+class RSVPRroBypassAssignment(_AssignmentSubobject):
     """RFC 8271 §7.1."""
 
     form, type = "IPv4", 38
@@ -23,7 +23,7 @@ class RSVPRroBypassAssignment(_BypassAssignment):
     ]
 
 
-class RSVPRroBypassAssignment6(_BypassAssignment):
+class RSVPRroBypassAssignment6(_AssignmentSubobject):
     """RFC 8271 §7.1."""
 
     form, type = "IPv6", 39

@@ -142,7 +142,7 @@ class Mechanism:
         return False
 
     def merges(
-        self, path: PathState, objects: list[Object], way: tuple[Neighbor | None, bytes]
+        self, path: PathState, objects: list[Object], onward: tuple[Neighbor | None, bytes]
     ) -> bool:
         """Whether a new or changed Path joins another of its session, and goes no further."""
         return False

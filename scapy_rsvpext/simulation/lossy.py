@@ -119,7 +119,7 @@ class LossyRoute:
 
 
 @dataclass(slots=True, eq=False)
-class _TrackedFlow:
+class _FlowTimes:
     """What becomes of one flow. Until it is established, all that is reserved for it is wasted."""
 
     flow: Flow
@@ -161,7 +161,7 @@ class _LossyRun:
                 wire.loss = 1 - route.p
             elif route.p < 1:
                 wire.drop = Bursts(route.p, route.burst, self.random.getrandbits(64))
-        self.samples: dict[bytes, _TrackedFlow] = {}
+        self.samples: dict[bytes, _FlowTimes] = {}
         self.messages = self.withdrawn = 0
         network.on_event, network.on_crossing = self._event, self._crossing
 
@@ -200,7 +200,7 @@ class _LossyRun:
     def _start(self) -> None:
         route, network = self.route, self.network
         flow = numbered_flow(len(self.samples), self.hosts, route.lsp)
-        sample = self.samples[session_object(flow, self.hosts[0].address)] = _TrackedFlow(
+        sample = self.samples[session_object(flow, self.hosts[0].address)] = _FlowTimes(
             flow, network.now
         )
         sample.patience = network.timers.at(network.now + route.give_up, self._give_up, sample)
@@ -208,16 +208,16 @@ class _LossyRun:
         if len(self.samples) < route.flows:
             network.after(max(10 * route.burst, 2.0) * (1 + self.random.random()), self._start)
 
-    def _end_establishment(self, sample: _TrackedFlow) -> None:
+    def _end_establishment(self, sample: _FlowTimes) -> None:
         sample.count_waste(self.network.now)
         sample.delay, sample.setup_waste = self.network.now - sample.started, sample.waste
 
-    def _give_up(self, sample: _TrackedFlow) -> None:
+    def _give_up(self, sample: _FlowTimes) -> None:
         self._end_establishment(sample)
         sample.unfinished = True
         self._withdraw(sample)
 
-    def _established(self, sample: _TrackedFlow) -> None:
+    def _established(self, sample: _FlowTimes) -> None:
         timers, now = self.network.timers, self.network.now
         timers.cancel(sample.patience)
         # By a timer, so that what the sender says in answer to the Resv is still counted.
@@ -226,7 +226,7 @@ class _LossyRun:
         sample.count_waste(now)
         sample.in_use = True
 
-    def _withdraw(self, sample: _TrackedFlow) -> None:
+    def _withdraw(self, sample: _FlowTimes) -> None:
         sample.count_waste(self.network.now)
         sample.in_use = False
         self.withdrawn += 1

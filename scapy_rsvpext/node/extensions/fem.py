@@ -53,7 +53,7 @@ def _reservation(objects: list[Object]) -> bytes:
 
 
 @dataclass(slots=True)
-class _Phase:
+class _Establishment:
     period: float
     timer: Timer
     began: float
@@ -71,7 +71,7 @@ class Backoff:
     refresher: Refresher
 
     def __post_init__(self) -> None:
-        self.running: dict[SentState, _Phase] = {}
+        self.running: dict[SentState, _Establishment] = {}
         # Bound once, or each timer would hold a method object of its own.
         self._on_due = self._retransmit
 
@@ -94,7 +94,7 @@ class Backoff:
     def _wait(self, sent: SentState, period: float, began: float, answerer: str) -> None:
         if period <= self.config.refresh_period:
             timer = self.clock.after(period, self._on_due, sent)
-            self.running[sent] = _Phase(period, timer, began, answerer)
+            self.running[sent] = _Establishment(period, timer, began, answerer)
             self.refresher.suppress(sent, Suppression.FEM)
 
     def answered(self, sent: SentState) -> None:

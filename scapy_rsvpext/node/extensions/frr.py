@@ -29,7 +29,7 @@ from scapy_rsvpext.protocol.protection import asks_for_protection, describe_prot
 __all__: list[str] = []
 
 #: A next hop, and the EXPLICIT_ROUTE that it is sent.
-_Way = tuple[Neighbor | None, bytes]
+_Onward = tuple[Neighbor | None, bytes]
 #: The reasons for a removal that are no failure of the link or of the previous hop.
 _ORDERLY = ("torn down", "timed out", "invalidated", "replaced")
 
@@ -83,7 +83,7 @@ class FastReroute(Mechanism):
 
     # The merge point
 
-    def merges(self, path: PathState, objects: list[Object], way: _Way) -> bool:
+    def merges(self, path: PathState, objects: list[Object], onward: _Onward) -> bool:
         session = path.session
         if path.neighbor is None or not is_tunnel(session.key):
             return False
@@ -95,9 +95,9 @@ class FastReroute(Mechanism):
             self._changed[session] = None
             return False
         if active:
-            into = active if self._merges_detour(path, objects, way, active) else None
+            into = active if self._merges_detour(path, objects, onward, active) else None
         else:
-            into = self._protected_by(path, objects, way)
+            into = self._protected_by(path, objects, onward)
         if active and into is None:
             active.removed = False  # It is about to be replaced, as any other state is.
         if path.merged_into and into is None:
@@ -111,9 +111,11 @@ class FastReroute(Mechanism):
         path.merged_into = into.sender if into else b""
         return into is not None
 
-    def _protected_by(self, path: PathState, objects: list[Object], way: _Way) -> PathState | None:
-        """§6.1.1 and §7.1.1: the LSP of the same ID and way onward, from another sender."""
-        if way[0] is None or first_of(objects, RSVPFastReroute):
+    def _protected_by(
+        self, path: PathState, objects: list[Object], onward: _Onward
+    ) -> PathState | None:
+        """§6.1.1 and §7.1.1: the LSP of the same ID, next hop and route, from another sender."""
+        if onward[0] is None or first_of(objects, RSVPFastReroute):
             return None
         lsp_id = _sender(path).values.get("lsp_id")
         head_end = parse_object(path.session.key)["extended_tunnel_id"]
@@ -124,34 +126,34 @@ class FastReroute(Mechanism):
                 theirs.get("lsp_id") == lsp_id
                 and asks_for_protection(objects_in(other.body))
                 and (theirs["source"] == head_end or not asks_for_protection(objects))
-                and self._way(other) == way
+                and self._onward(other) == onward
             ):
                 return other
         return None
 
     def _merges_detour(
-        self, path: PathState, objects: list[Object], way: _Way, active: PathState
+        self, path: PathState, objects: list[Object], onward: _Onward, active: PathState
     ) -> bool:
         """§7.1.2: true if ``active`` stays the Path that goes on; else it may become the backup."""
         ours, theirs = _avoided(objects), _avoided(objects_in(active.body))
         if ours is None and theirs is None:
             return False
-        current = self._way(active)
+        current = self._onward(active)
         if ours is not None:
-            if current and current[0] is way[0] and ours.isdisjoint(_nodes(current)):
+            if current and current[0] is onward[0] and ours.isdisjoint(_nodes(current)):
                 return True
-            if theirs is None or (current and current[0] is not way[0]):
+            if theirs is None or (current and current[0] is not onward[0]):
                 raise RefusalError(ROUTING_PROBLEM, NO_ROUTE)
             for other in active, *_backups(active):
-                if (_avoided(objects_in(other.body)) or set()) & _nodes(way):
+                if (_avoided(objects_in(other.body)) or set()) & _nodes(onward):
                     raise RefusalError(ROUTING_PROBLEM, NO_ROUTE)
-        if current and current[0] is way[0]:
+        if current and current[0] is onward[0]:
             active.merged_into = active.sender
             self._changed[path.session] = None
             self.log.report(EventKind.PROTECTION, active, f"a backup, merged into {_name(path)}")
         return False
 
-    def _way(self, path: PathState) -> _Way | None:
+    def _onward(self, path: PathState) -> _Onward | None:
         objects, first = objects_in(path.body), path.neighbor is None
         try:
             return self.forwarding.route(path.session.key, objects, first, path.behind_cloud)
@@ -200,7 +202,7 @@ class FastReroute(Mechanism):
         """§8.1: a detour that goes on for others carries their pairs too."""
         objects = objects_in(path.body)
         own = first_of(objects, RSVPDetour)
-        if own is None or (way := self._way(path)) is None:
+        if own is None or (onward := self._onward(path)) is None:
             return
         detours = [own, *(first_of(objects_in(b.body), RSVPDetour) for b in _backups(path))]
         pairs = {
@@ -210,7 +212,7 @@ class FastReroute(Mechanism):
             for pair in detour["detours"]
         }
         combined = parse_object(own.kind.encode({"detours": list(pairs.values())}))
-        self.forwarding.forward(path, [combined if o is own else o for o in objects], *way)
+        self.forwarding.forward(path, [combined if o is own else o for o in objects], *onward)
 
     def _relay_to_backups(self, arrival: Arrival) -> None:
         """§6.4.3: once a backup carries the LSP, it is the only way to the head end."""
@@ -242,6 +244,6 @@ def _avoided(objects: list[Object]) -> set[str] | None:
     return {pair["avoid_node_id"] for pair in detour["detours"]}
 
 
-def _nodes(way: _Way) -> set[str]:
-    next_hop, route = way
+def _nodes(onward: _Onward) -> set[str]:
+    next_hop, route = onward
     return {next_hop.address, *named_hops(route)} if next_hop else set()

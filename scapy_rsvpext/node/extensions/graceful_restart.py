@@ -48,7 +48,7 @@ _DESCRIPTOR = {
 
 
 @dataclass(slots=True, eq=False)
-class _Outage:
+class _Restart:
     """A neighbour whose state is being kept: while it is silent, and then while it recovers."""
 
     adjacency: Adjacency
@@ -86,7 +86,7 @@ class GracefulRestart(Hello):
         flags = self.offered | RECOVERY_PATH_TRANSMIT
         self.advertised = RSVPRestartCap.encode(times) + RSVPCapability.encode({"flags": flags})
         self._recovering_until = self.clock.now + recovery
-        self._outages: dict[Adjacency, _Outage] = {}
+        self._outages: dict[Adjacency, _Restart] = {}
         #: Our Paths that carry a RECOVERY_LABEL, until the restarted next hop has answered.
         self._recovery_labels: dict[SentState, int] = {}
 
@@ -116,9 +116,9 @@ class GracefulRestart(Hello):
 
     def _begin(
         self, adjacency: Adjacency, instance: int, states: list[SoftState], time: float
-    ) -> _Outage:
+    ) -> _Restart:
         self._end(adjacency)
-        outage = self._outages[adjacency] = _Outage(adjacency, instance, self.clock.now + time)
+        outage = self._outages[adjacency] = _Restart(adjacency, instance, self.clock.now + time)
         for state in states:
             self.cleanup.keep(state, outage.expires)
         for sent in adjacency.sent():
@@ -197,7 +197,7 @@ class GracefulRestart(Hello):
                     timers.append(after(delay, self._give_back, (outage, sent, path)))
 
     @staticmethod
-    def _awaits(outage: _Outage, path: PathState) -> bool:
+    def _awaits(outage: _Restart, path: PathState) -> bool:
         return path.expires == outage.expires and not path.removed
 
     def _note_label(self, sent: SentState) -> None:
@@ -210,7 +210,7 @@ class GracefulRestart(Hello):
             self.refresher.resume(sent, Suppression.RESTART)
             self.refresher.trigger(sent)
 
-    def _give_back(self, about: tuple[_Outage, SentState, PathState]) -> None:
+    def _give_back(self, about: tuple[_Restart, SentState, PathState]) -> None:
         """RFC 5063 §4.5.1: its last Path, with the RSVP_HOP and the label of our Resv."""
         outage, resv, path = about
         if path.label is None or resv.withdrawn or not self._awaits(outage, path):
@@ -220,7 +220,7 @@ class GracefulRestart(Hello):
         body = _with_recovery_label(path.body, path.label)
         self.outbox.send(Outgoing(RSVPRecoveryPath, resv.neighbor, body, head, alone=True))
 
-    def _recovery_over(self, outage: _Outage) -> None:
+    def _recovery_over(self, outage: _Restart) -> None:
         """What it has not sent again has just expired."""
         self.note(outage.adjacency, "its recovery time is over")
         self._end(outage.adjacency)

@@ -4,10 +4,9 @@ An Srefresh that carries a MESSAGE_ID is stored, and a later Srefresh names it b
 """
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
-from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import RSVPSrefresh
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, LIST_HEADER, RSVPMessageId, RSVPMessageIdList
 from scapy_rsvpext.node.extensions.multicast_lists import (
@@ -212,7 +211,7 @@ class HierarchicalRefresh(RefreshReduction):
         self.send_reliably(outgoing, sent.message_id)
         self.outbox.send(outgoing)
 
-    def acknowledged(self, peer: NeighborIds, ids: IdSet) -> None:
+    def acknowledged(self, peer: NeighborIds, ids: Collection[int]) -> None:
         super().acknowledged(peer, ids)
         if tree := self._trees.get(peer.neighbor):
             for message_id in among(ids, tree.by_id):

@@ -48,7 +48,7 @@ _CONSTRAINTS = (_ERO, RSVPSenderTSpec.key[0], RSVPSessionAttribute.key[0], RSVPF
 
 
 @dataclass(slots=True, eq=False)
-class _Tunnel:
+class _Rerouting:
     """Kept only for an LSP that has been changed or asked to move, or has settings for that."""
 
     #: The sender as the application names it.
@@ -80,8 +80,8 @@ class MakeBeforeBreak(Mechanism):
 
     def __post_init__(self) -> None:
         #: By SESSION and the application's name for the sender; and by each LSP signalled.
-        self._named: dict[tuple[bytes, bytes], _Tunnel] = {}
-        self._owners: dict[PathState, _Tunnel] = {}
+        self._named: dict[tuple[bytes, bytes], _Rerouting] = {}
+        self._owners: dict[PathState, _Rerouting] = {}
         self._last_id = 0
         #: How many of our LSPs have each sender and LSP ID; and those whose ID was chosen here.
         self._users: dict[bytes, int] = {}
@@ -116,14 +116,14 @@ class MakeBeforeBreak(Mechanism):
             sender = self._unused(key, name) if taken else name
             path = self._install(key, sender, body, self._usable(key, body, routes)[0], taken)
             if taken or not usual:
-                tunnel = self._keep(_Tunnel(name, path, body, routes))
+                tunnel = self._keep(_Rerouting(name, path, body, routes))
                 tunnel.movable = flow.make_before_break
             return
         tunnel = self._tunnel(path)
         if (body, routes, flow.make_before_break) != (tunnel.body, tunnel.routes, tunnel.movable):
             self._change(tunnel, body, routes, flow)
 
-    def _change(self, tunnel: _Tunnel, body: bytes, routes: list[bytes], flow: Flow) -> None:
+    def _change(self, tunnel: _Rerouting, body: bytes, routes: list[bytes], flow: Flow) -> None:
         path, key = tunnel.current, tunnel.current.session.key
         usable = self._usable(key, body, routes)
         in_use = _route_of(objects_in(path.body))
@@ -153,12 +153,12 @@ class MakeBeforeBreak(Mechanism):
         self._users.clear()
         self._chosen.clear()
 
-    def _tunnel(self, path: PathState) -> _Tunnel:
+    def _tunnel(self, path: PathState) -> _Rerouting:
         return self._owners.get(path) or self._keep(
-            _Tunnel(path.sender, path, path.body, [_route_of(objects_in(path.body))])
+            _Rerouting(path.sender, path, path.body, [_route_of(objects_in(path.body))])
         )
 
-    def _keep(self, tunnel: _Tunnel) -> _Tunnel:
+    def _keep(self, tunnel: _Rerouting) -> _Rerouting:
         self._named[tunnel.current.session.key, tunnel.name] = self._owners[tunnel.current] = tunnel
         return tunnel
 
@@ -195,7 +195,7 @@ class MakeBeforeBreak(Mechanism):
         else:
             self._try(tunnel)
 
-    def _other_routes(self, tunnel: _Tunnel, error: Object, asked: bool) -> list[bytes]:
+    def _other_routes(self, tunnel: _Rerouting, error: Object, asked: bool) -> list[bytes]:
         """The routes that avoid what the error names; then, unless it forbids them, the rest."""
         path = tunnel.current
         in_use, avoid = _route_of(objects_in(path.body)), resources_to_avoid(error)
@@ -219,7 +219,7 @@ class MakeBeforeBreak(Mechanism):
 
     # One try after another
 
-    def _try(self, tunnel: _Tunnel) -> None:
+    def _try(self, tunnel: _Rerouting) -> None:
         key = tunnel.current.session.key
         tunnel.last_try = self.clock.now
         sender = self._unused(key, tunnel.current.sender)
@@ -232,10 +232,10 @@ class MakeBeforeBreak(Mechanism):
         detail = f"to replace LSP {_lsp_id(tunnel.current)}; {tunnel.reason}"
         self.log.report(EventKind.RESIGNAL, tunnel.new, detail)
 
-    def _time_out(self, tunnel: _Tunnel) -> None:
+    def _time_out(self, tunnel: _Rerouting) -> None:
         self._failed(tunnel, "no reservation came")
 
-    def _failed(self, tunnel: _Tunnel, why: str) -> None:
+    def _failed(self, tunnel: _Rerouting, why: str) -> None:
         self.log.report(EventKind.RESIGNAL, tunnel.current, f"failed, so this LSP stays; {why}")
         self._abandon(tunnel)
         if tunnel.untried:
@@ -244,7 +244,7 @@ class MakeBeforeBreak(Mechanism):
             tunnel.untried = list(tunnel.routes)
             tunnel.timer = self.clock.after(self.config.resignal_interval, self._retry, tunnel)
 
-    def _retry(self, tunnel: _Tunnel) -> None:
+    def _retry(self, tunnel: _Rerouting) -> None:
         """An LSP that has lost its reservation meanwhile is changed in place."""
         path = tunnel.current
         if path.up is None:
@@ -255,7 +255,7 @@ class MakeBeforeBreak(Mechanism):
                 return self._stop(tunnel)
         self._try(tunnel)
 
-    def _switch(self, tunnel: _Tunnel, new: PathState) -> None:
+    def _switch(self, tunnel: _Rerouting, new: PathState) -> None:
         self.merging.reconcile()  # So that the new LSP is reported up before the old one goes.
         old, tunnel.current, tunnel.new = tunnel.current, new, None
         self._stop(tunnel)
@@ -263,14 +263,14 @@ class MakeBeforeBreak(Mechanism):
         self.log.report(EventKind.REPLACED, new, f"in place of LSP {_lsp_id(old)}", new.up)
         self._remove(old, "replaced")
 
-    def _abandon(self, tunnel: _Tunnel) -> None:
+    def _abandon(self, tunnel: _Rerouting) -> None:
         self.clock.cancel(tunnel.timer)
         new, tunnel.new, tunnel.timer = tunnel.new, None, None
         if new:
             del self._owners[new]
             self._remove(new, "abandoned")
 
-    def _stop(self, tunnel: _Tunnel) -> None:
+    def _stop(self, tunnel: _Rerouting) -> None:
         self._abandon(tunnel)
         tunnel.outdated, tunnel.untried = False, []
 

@@ -21,7 +21,7 @@ FLOW_CONTROL_RETRY_LIMIT = 7
 
 
 @dataclass(slots=True, eq=False)
-class _Window:
+class _SendWindow:
     """One neighbour's share of the messages that are not yet acknowledged."""
 
     in_flight: int = 0
@@ -39,7 +39,7 @@ class Pending:
     #: ``None`` while it waits its turn.
     timer: Timer | None = None
     #: The window in which it takes up a place.
-    window: _Window | None = None
+    window: _SendWindow | None = None
 
 
 @dataclass(eq=False)
@@ -52,9 +52,9 @@ class Retransmission(Mechanism):
     def __post_init__(self) -> None:
         #: By message ID.
         self.pending: dict[int, Pending] = {}
-        self._windows: dict[Neighbor, _Window] = {}
+        self._windows: dict[Neighbor, _SendWindow] = {}
         #: The windows for which messages wait.
-        self._backed_up: dict[_Window, None] = {}
+        self._backed_up: dict[_SendWindow, None] = {}
 
     def unacknowledged(self, message_id: int, outgoing: Outgoing) -> None:
         """The last try of a message has gone unanswered."""
@@ -70,7 +70,7 @@ class Retransmission(Mechanism):
         pending = self.pending[message_id] = Pending(outgoing, self.config.retransmit_interval)
         window = self._windows.get(outgoing.neighbor)
         if window is None:
-            window = self._windows[outgoing.neighbor] = _Window()
+            window = self._windows[outgoing.neighbor] = _SendWindow()
         if window.in_flight < self.config.max_unacknowledged and window not in self._backed_up:
             return self._start(pending, message_id, window)
         outgoing.held = True
@@ -78,7 +78,7 @@ class Retransmission(Mechanism):
         self._backed_up[window] = None
         window.queues[0 if outgoing.state is None else 2 - outgoing.urgent].append(message_id)
 
-    def _start(self, pending: Pending, message_id: int, window: _Window) -> None:
+    def _start(self, pending: Pending, message_id: int, window: _SendWindow) -> None:
         window.in_flight += 1
         pending.window = window
         pending.timer = self.clock.after(pending.interval, self._retransmit, message_id)
@@ -132,7 +132,7 @@ class Retransmission(Mechanism):
         for window in list(self._backed_up):
             self._release(window, float("inf"))
 
-    def _release(self, window: _Window, size: float) -> None:
+    def _release(self, window: _SendWindow, size: float) -> None:
         for queue in window.queues:
             while queue:
                 if window.in_flight >= size:

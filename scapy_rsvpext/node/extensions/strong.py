@@ -35,7 +35,7 @@ class _Incoming:
 
 
 @dataclass(slots=True)
-class _Exchange:
+class _SentSequence:
     """Our sequence that waits for its Ack."""
 
     peer: NeighborIds
@@ -51,7 +51,7 @@ class StrongRefresh(Scalability):
         super().__post_init__()
         self.hop_objects += (RSVPListId, RSVPSequence)
         self._next_list_id = 1
-        self._exchanges: dict[Neighbor, _Exchange] = {}
+        self._exchanges: dict[Neighbor, _SentSequence] = {}
         #: The neighbours whose last list from us was not empty.
         self._listing: set[Neighbor] = set()
         self._incoming: dict[Neighbor, dict[tuple[int, int], _Incoming]] = {}
@@ -75,12 +75,14 @@ class StrongRefresh(Scalability):
             return super().summarize(peer, ids)
         if ids or peer.neighbor in self._listing:
             self._stop(peer.neighbor)
-            self._exchanges[peer.neighbor] = _Exchange(peer, ids, self.config.retransmit_interval)
+            self._exchanges[peer.neighbor] = _SentSequence(
+                peer, ids, self.config.retransmit_interval
+            )
             self._transmit(self._exchanges[peer.neighbor])
         (self._listing.add if ids else self._listing.discard)(peer.neighbor)
         return bool(ids)
 
-    def _transmit(self, exchange: _Exchange) -> None:
+    def _transmit(self, exchange: _SentSequence) -> None:
         peer = exchange.peer
         ids = [message_id for message_id in exchange.ids if message_id in peer.acknowledged]
         if exchange.tries >= self.config.retry_limit or not self.agreed(peer) & STRONG:

@@ -30,7 +30,7 @@ __all__: list[str] = []
 
 _S2L, _SERO = RSVPS2LSubLsp.key[0], RSVPP2MPSecondaryExplicitRoute
 #: A next hop; ``None`` for a leaf that is this node; or why the leaf cannot be reached.
-Way = str | RefusalError | None
+NextHop = str | RefusalError | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,10 +62,10 @@ def without_leaves(objects: list[Object]) -> list[Object]:
 
 def route(
     leaves: list[Leaf], routing: Routing, at_root: bool, behind_cloud: bool
-) -> Iterator[tuple[Leaf, Way]]:
-    """§5.2.2: each leaf as it is passed on, and its way."""
-    #: The way to each hop further down, where a secondary route may begin.
-    ways: dict[str, Way] = {}
+) -> Iterator[tuple[Leaf, NextHop]]:
+    """§5.2.2: each leaf as it is passed on, and its next hop."""
+    #: The next hop towards each hop further down, where a secondary route may begin.
+    next_hops: dict[str, NextHop] = {}
     waiting: dict[str | None, list[Leaf]] = {}
     ready = leaves[:1]
     for leaf in leaves[1:]:
@@ -76,17 +76,17 @@ def route(
             waiting.setdefault(start, []).append(leaf)
     # Secondary routes come in any order, so each waits for the route that leads to its start.
     routed = [_step(leaf, routing, at_root, behind_cloud) for leaf in ready]
-    for leaf, way in routed:
-        yield leaf, way
-        for hop in leaf.hops or () if way else ():
-            if (address := hop.get("address")) and address not in ways:
-                ways[address] = way
-                routed += [(later, way) for later in waiting.pop(address, ())]
+    for leaf, next_hop in routed:
+        yield leaf, next_hop
+        for hop in leaf.hops or () if next_hop else ():
+            if (address := hop.get("address")) and address not in next_hops:
+                next_hops[address] = next_hop
+                routed += [(later, next_hop) for later in waiting.pop(address, ())]
     for unreached in waiting.values():
         yield from ((leaf, RefusalError(ROUTING_PROBLEM, BAD_ERO)) for leaf in unreached)
 
 
-def _step(leaf: Leaf, routing: Routing, at_root: bool, behind_cloud: bool) -> tuple[Leaf, Way]:
+def _step(leaf: Leaf, routing: Routing, at_root: bool, behind_cloud: bool) -> tuple[Leaf, NextHop]:
     next_hop, rest = None, b""
     if leaf.hops is not None:
         ero = parse_object(RSVPExplicitRoute.encode({"subobjects": leaf.hops}))

@@ -66,12 +66,12 @@ class Trees(Mechanism):
             return self._fork_group(group, source_of(sender), objects, previous_hop)
         fork, by_link = Fork(), dict[Neighbor, list[p2mp.Leaf]]()
         leaves = p2mp.leaves_in(objects)
-        for leaf, way in p2mp.route(leaves, self.routing, previous_hop is None, behind_cloud):
-            if way is None:
+        for leaf, next_hop in p2mp.route(leaves, self.routing, previous_hop is None, behind_cloud):
+            if next_hop is None:
                 fork.ends += (leaf.address,)
-            elif isinstance(way, RefusalError):
-                fork.failed.append((leaf, way))
-            elif link := self.forwarding.link_to(way, leaf.address, objects):
+            elif isinstance(next_hop, RefusalError):
+                fork.failed.append((leaf, next_hop))
+            elif link := self.forwarding.link_to(next_hop, leaf.address, objects):
                 by_link.setdefault(link, []).append(leaf)
             else:
                 fork.failed.append((leaf, RefusalError(ROUTING_PROBLEM, NO_ROUTE)))
