@@ -43,6 +43,8 @@ __all__ = ["RawTransport", "SendError", "Unreachable", "is_on_link", "route_to",
 
 #: The most packets that one call of ``receive`` reads, so that a flood cannot starve timers.
 BATCH = 256
+#: The most that is read from one socket, to be put in order with what the others hold.
+_MOST_SORTED = 4096
 
 _ANY = {AF_INET: "0.0.0.0", AF_INET6: "::"}
 _IP_ROUTER_ALERT, _IP_RECVERR = 5, 11
@@ -86,6 +88,8 @@ class RawTransport:
         self._senders: dict[int | str, socket.socket] = {}
         self._groups: dict[str, ExitStack] = {}
         self._receivers: list[socket.socket] = []
+        #: What has been read, and not yet handed over.
+        self._sorted: list[Arrival] = []
         self._wall_clock_lead = 0.0
         self._last_mtu: tuple[SocketAddress | None, int, float] = (None, 0, 0.0)
         self._identifications = itertools.count(int.from_bytes(os.urandom(4)))
@@ -166,14 +170,19 @@ class RawTransport:
     def receive(self, timeout: float | None) -> list[Datagram | Unreachable]:
         """Up to ``BATCH`` arrivals, after waiting at most ``timeout`` seconds for the first."""
         deadline = float("inf") if timeout is None else self.now() + timeout
-        while True:
+        while not self._sorted:
             ready = self._selector.select(min(max(deadline - self.now(), 0), _LONGEST_WAIT))
             self._wall_clock_lead = time.time() - self.now()
-            arrivals: list[Arrival] = []
-            for key, _ in ready[:BATCH]:
-                arrivals += _drain(key.data, max(BATCH // len(ready), 1))
-            if arrivals or self.now() >= deadline:
-                return arrivals
+            limit = BATCH if len(ready) == 1 else _MOST_SORTED
+            arrivals = [arrival for key, _ in ready for arrival in _drain(key.data, limit)]
+            if len(ready) > 1:
+                # Each address has a socket. Out of order, signed messages would pass for replays.
+                arrivals.sort(key=lambda arrival: getattr(arrival, "arrived", None) or 0.0)
+            self._sorted = arrivals
+            if self.now() >= deadline:
+                break
+        batch, self._sorted = self._sorted[:BATCH], self._sorted[BATCH:]
+        return batch
 
     def _path_mtu(self, target: SocketAddress) -> int:
         """Asking costs more than sending, so an answer serves a burst of packets."""

@@ -163,3 +163,15 @@ def test_without_privilege_the_error_says_how_to_get_it(hosts):
     # A further user namespace has no rights over the network that it inherits.
     done = hosts[0].run("unshare", "-U", sys.executable, "-c", script)
     assert all(way in done.stderr for way in ("PrivilegeError", "sudo", "setcap", "unshare -rn"))
+
+
+def to_two_addresses():
+    addresses = ["127.0.0.2", "127.0.0.3"]
+    with RawTransport(addresses) as transport:
+        for number in range(100):
+            transport.send(Datagram("127.0.0.4", addresses[number % 2], bytes([number]) * 8))
+        return [arrival.payload[0] for arrival in collect(transport, 100)]
+
+
+def test_what_comes_to_two_addresses_is_read_in_the_order_that_it_came():
+    assert in_namespace(to_two_addresses) == list(range(100))

@@ -360,10 +360,12 @@ class IdScheme(Retransmission):
         """Whether a previous hop that gives its Path a new ID may have lost our reservation.
 
         It has if it restarted. In the SE style it could not say so: the Resv's ID would still
-        name the other senders' state.
+        name the other senders' state. With RI-RSVP it could say so only after the long R.
         """
         if path.scheme is not self or path.message_key == key:
             return False
+        if path.neighbor and path.neighbor.long_period:
+            return True
         shared = path.session.style == Style.SE and len(path.session.paths) > 1
         return shared or key >> 32 != path.message_key >> 32
 

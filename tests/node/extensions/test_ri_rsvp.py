@@ -164,3 +164,16 @@ def test_a_refused_reservation_is_asked_for_again_at_the_short_period():
     a.withdraw(first)
     lab.run(46)
     assert [state.bandwidth for state in a.node.flows()] == [1000]
+
+
+def test_a_flow_that_starts_again_before_its_teardown_arrives_gets_its_resv():
+    lab = Lab()
+    a, b = lab.line("ri-rsvp", "ri-rsvp")
+    a.originate(flow := Flow(b.address))
+    a.originate(Flow(b.address, port=2))
+    lab.run(60)
+    lab.lose(a, b, "PathTear", 1)
+    a.withdraw(flow)
+    a.originate(flow)
+    lab.run(5)
+    assert [state.bandwidth for state in a.node.flows()] == [1000, 1000]
