@@ -84,6 +84,8 @@ class Scheduler:
         self._tasks: list[_Task] = []
         self._control: _Task | None = None
         self._unconfirmed, self._control_due = 0, math.inf
+        #: The last control's round trip. The very first answer is often slow, as ARP or ND runs.
+        self._rtt: float | None = None
 
     def conduct(self, *batches: Iterable[tuple[str, Procedure]]) -> Outcome:
         """A whole run: find the control, then run each batch of named procedures side by side.
@@ -150,6 +152,7 @@ class Scheduler:
                 self._control = None
                 if not end.value and self.alive < end.value.tries[0].frame:
                     raise HaltError(Outcome.PEER_DIED) from None
+                self._rtt = end.value.rtt if end.value else self._rtt
             else:
                 self._tasks.remove(task)
                 self.results[task.procedure] = end.value
@@ -220,7 +223,8 @@ class Scheduler:
         task.deadline = question.time + (timeout if ask.wait is None else ask.wait)
         if tester.control and not (is_control or ask.familiar):
             self.suspect, self._unconfirmed = task.name, question.frame
-            self._control_due = question.time + min(timeout, max(0.02, 3 * tester.rtt))
+            rtt = tester.rtt if self._rtt is None else self._rtt
+            self._control_due = question.time + min(timeout, max(0.02, 3 * rtt))
 
     def _date(self, question: Question, frame: int) -> None:
         question.frame, question.time = frame, self.link.started + self.link.frames[frame - 1].time
