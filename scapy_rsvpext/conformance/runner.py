@@ -8,6 +8,7 @@ has failed more often than the link's measured loss can explain.
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -19,7 +20,7 @@ from scapy_rsvpext.conformance.sending import Composer, packets
 from scapy_rsvpext.conformance.steps import ExpectStep, ResendStep, SendStep
 from scapy_rsvpext.conformance.suite import Sources, Suite, load_suite
 from scapy_rsvpext.conformance.trial import Trial
-from scapy_rsvpext.conformance.variables import Scope, SuiteTester, references
+from scapy_rsvpext.conformance.variables import Scope, SuiteTester, references, without_fields
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.probe.questions import Reply, Steps
@@ -118,14 +119,20 @@ class _Run:
         #: The tries that no control has followed yet.
         self._running: list[Trial] = []
         self._has_measured = False
+        #: Those that passed in one try, and got a wrong answer in another.
+        self._unsteady: list[Scenario] = []
 
     def rehearse(self) -> None:
-        """Build each message that needs no answer, to find mistakes before anything is sent."""
+        """Build each message as far as it needs no answer, to find mistakes before any is sent."""
         for case in self.suite.cases:
-            scope = Scope(self.tester)
+            plain = replace(case, template=without_fields(case.template))
+            composer = Composer(plain, Scope(self.tester))
             for step in case.all_steps if not self._skipped(case) else ():
-                if isinstance(step, SendStep) and not any(k for _, k in references(step.spec)):
-                    packets(Composer(case, scope).spec(step), step.place)
+                if isinstance(step, SendStep):
+                    is_partial = any(key for _, key in references([step.spec, case.template]))
+                    with suppress(*[InputError] * is_partial):
+                        known = replace(step, spec=without_fields(step.spec))
+                        packets(composer.spec(known), step.place)
 
     def batches(self) -> Batches:
         """Risky cases come last, so that a crash costs no other result."""
@@ -155,7 +162,7 @@ class _Run:
         while tries:
             # No control comes between the steps of a scenario that runs alone.
             self._running = [
-                Trial(each, self.tester, familiar=bool(earlier) or each.alone)
+                Trial(each, self.tester, bool(earlier) or each.alone, self._patience(earlier))
                 for each, earlier in tries.items()
                 for _ in range(self._at_once(each, earlier))
             ]
@@ -169,9 +176,7 @@ class _Run:
                 passed = [trial for trial in trials if trial.outcome is CaseOutcome.PASS]
                 if passed and self._is_convincing(passed, trials):
                     del tries[each]
-                    self.tester.asked += len(trials)
-                    self.tester.lost += len(trials) - len(passed)
-                    self._conclude(_result_of(passed[0], len(trials)))
+                    self._pass(passed[0], trials)
             if tries and not self._has_measured:
                 self._has_measured = True
                 yield [(CONTROL, partial(_one_control)) for _ in range(_SAMPLE)]
@@ -179,6 +184,26 @@ class _Run:
                 if result := self._verdict(tries[each]):
                     del tries[each]
                     self._conclude(result)
+
+    def _pass(self, passed: Trial, trials: list[Trial]) -> None:
+        """The tries that did not pass were lost, unless they got a wrong answer."""
+        result = _result_of(passed, len(trials))
+        wrong = [trial for trial in trials if trial.got_wrong]
+        if wrong:
+            self._unsteady.append(passed.case)
+            result = replace(
+                result, evidence=f"{result.evidence}; in another try, {wrong[0].evidence}"
+            )
+        self.tester.asked += len(trials) - len(wrong)
+        self.tester.lost += sum(t.outcome is not CaseOutcome.PASS for t in trials) - len(wrong)
+        self._conclude(result)
+
+    def _patience(self, earlier: list[Trial]) -> float:
+        """The first try has waited for a slow answer. The others only rule out a lost packet."""
+        timeout = self.tester.settings.timeout
+        if not earlier or self.tester.lost:
+            return timeout
+        return min(timeout, max(timeout / 4, 2 * self.tester.slowest))
 
     def _is_convincing(self, passed: list[Trial], trials: list[Trial]) -> bool:
         """Loss makes silence too, so silent tries must outnumber those that were not."""
@@ -197,13 +222,13 @@ class _Run:
         """For tries that do not add up to a pass."""
         case = trials[0].case
         outcome, count = Counter(trial.outcome for trial in trials).most_common(1)[0]
-        last = next(trial for trial in reversed(trials) if trial.outcome is outcome)
+        first = next(trial for trial in trials if trial.outcome is outcome)
         passes = sum(trial.outcome is CaseOutcome.PASS for trial in trials)
         if count - passes >= self._tries_needed(case):
-            return _result_of(last, len(trials))
+            return _result_of(first, len(trials))
         if len(trials) < _MOST_TRIES:
             return None
-        result = _result_of(last, len(trials))
+        result = _result_of(first, len(trials))
         evidence = f"packet loss could explain it: {result.evidence}"
         return replace(result, result=CaseOutcome.INCONCLUSIVE, evidence=evidence)
 
@@ -258,6 +283,8 @@ class _Run:
     ) -> SuiteReport:
         link, settings, cases = self.tester.link, self.tester.settings, self.suite.cases
         results = [replace(self._result(c, outcome), known=c.id in known) for c in cases]
+        failed = {each.case.id for each in results if each.result is CaseOutcome.FAIL}
+        results = [_excused(each, failed) for each in results]
         notes = self._notes(outcome, scheduler.alive)
         if mended := [r.case.id for r in results if r.known and r.result is CaseOutcome.PASS]:
             notes.append(f"Known failures that now pass: {', '.join(mended)}.")
@@ -292,12 +319,23 @@ class _Run:
             names = list(dict.fromkeys(str(frame.check) for frame in last))
             if names:
                 notes.append(f"It may have crashed. Last sent, in order: {', '.join(names)}.")
+        if unsteady := [case.id for case in self._unsteady if case in self.suite.cases]:
+            notes.append(f"Passed, but not in every try: {', '.join(unsteady)}.")
         if self.tester.lost:
             notes.append(
                 f"{self.tester.lost} of {self.tester.asked} tries seem to have been lost, "
                 "so cases that did not pass were tried more often."
             )
         return notes
+
+
+def _excused(result: CaseResult, failed: set[str]) -> CaseResult:
+    """A failure says nothing new if a case that it presumes has failed."""
+    causes = [name for name in result.case.presumes if name in failed]
+    if result.result is not CaseOutcome.FAIL or not causes:
+        return result
+    evidence = f"it presumes {causes[0]}, which failed: {result.evidence}"
+    return replace(result, result=CaseOutcome.INCONCLUSIVE, evidence=evidence)
 
 
 def _result_of(trial: Trial, tries: int) -> CaseResult:

@@ -30,7 +30,8 @@ MOST_STEPS = 200
 
 _SWITCHES = ("slow", "risky", "alone", "transit")
 _TEXTS = ("id", "reference", "requirement")
-_KEYS = (*_TEXTS, *_SWITCHES, "level", "needs", "template", "flags", "setup", "steps")
+_LISTS = ("needs", "presumes")
+_KEYS = (*_TEXTS, *_SWITCHES, *_LISTS, "level", "template", "flags", "setup", "steps")
 _ID = re.compile(r"[A-Za-z0-9][\w.+/-]{0,199}", re.ASCII)
 
 
@@ -46,6 +47,8 @@ class Scenario:
     level: str = "must"
     requirement: str = ""
     needs: tuple[str, ...] = ()
+    #: Cases whose defect would fail this one too.
+    presumes: tuple[str, ...] = ()
     slow: bool = False
     risky: bool = False
     alone: bool = False
@@ -94,7 +97,7 @@ def _read_value(key: str, value: Any) -> Any:
         return parse_boolean(value)
     if key == "level":
         return choice(value, "must", "should")
-    if key == "needs":
+    if key in _LISTS:
         return tuple(map(parse_text, value if isinstance(value, list | tuple) else [value]))
     if key == "id" and not _ID.fullmatch(parse_text(value)):
         raise expected('letters, digits and . - /, such as "lab/1/label"', value)
@@ -137,6 +140,8 @@ def resolved(case: Scenario, features: Mapping[str, Scenario]) -> Scenario:
     direct = [*case.needs, *named]
     if case.transit or any(step.far for step in case.all_steps) or "far_end" in variables:
         direct.append(FAR_END)
+    if any(isinstance(step, SendStep) and step.spec.get("sign") for step in case.all_steps):
+        direct.append(KEY)
     indirect = [need for name in direct if name in features for need in features[name].needs]
     return replace(case, needs=tuple(dict.fromkeys([*indirect, *direct])))
 

@@ -18,10 +18,12 @@ from scapy_rsvpext.craft.specs import SpecOptions, read_spec
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, did_you_mean, on_warning
 from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.layers.fem_redo import Phase, RSVPHeartbeat, RSVPHeartbeatState
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
 from scapy_rsvpext.probe.questions import ProbeMessage
 from scapy_rsvpext.probe.tester import BANDWIDTH, NAME
+from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.usual import LAYOUTS, arrange
 from scapy_rsvpext.textfile import known_keys, normal_name
 
@@ -199,7 +201,7 @@ def _built(
 def _message(datagram: Datagram, make: Any) -> ProbeMessage:
     whole = parse(datagram.payload)
     paths = [leaf for leaf in whole.leaves() if leaf.kind is RSVPPath and leaf.get(RSVPSession)]
-    tears = [_teardown(path, datagram) for path in paths]
+    tears = [_teardown(path, datagram) for path in paths] or _last_heartbeat(whole, datagram)
     return ProbeMessage(
         whole.kind,
         tuple(item.wire for item in whole.objects),
@@ -215,3 +217,13 @@ def _teardown(path: Message, datagram: Datagram) -> ProbeMessage:
     objects = tuple(arrange(RSVPPathTear.title, [item.wire for item in path.objects]))
     src = None if datagram.via else datagram.src
     return ProbeMessage(RSVPPathTear, objects, path.flags, src, datagram.dst)
+
+
+def _last_heartbeat(message: Message, datagram: Datagram) -> list[ProbeMessage]:
+    """REDO has no teardown. A heartbeat that promises the next at once makes the router give up."""
+    state = exactly(message, RSVPHeartbeatState)
+    if message.kind is not RSVPHeartbeat or not state or state.values.get("phase") != Phase.ACK:
+        return []
+    instances = {name: state[name] for name in ("src_instance", "dst_instance")}
+    last = RSVPHeartbeatState.encode({"phase": Phase.ACK.value, "period": 1, **instances})
+    return [ProbeMessage(RSVPHeartbeat, (last,), message.flags, datagram.src, datagram.dst)]

@@ -35,6 +35,10 @@ _KEYS = {
 }
 
 
+class Periods(float):
+    """A time such as ``1.5R``, in the refresh periods that the router has stated."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class _Step:
     #: Where it is written, for errors.
@@ -140,11 +144,11 @@ def read_step(table: Any, place: str) -> Step:
 
 def _step(verb: str, main: Any, keys: Table, spec: Table) -> Step:
     if verb == "send":
-        return SendStep({"type" if isinstance(main, int) else "message": main, **spec}, **keys)
+        return SendStep({"type" if type(main) is int else "message": main, **spec}, **keys)
     if verb == "resend":
         return ResendStep(_name(main), **keys)
     if verb == "wait":
-        return WaitStep(_time(main), **keys)
+        return WaitStep(_span(main), **keys)
     wanted = _filter("message" if main is True else parse_text(main))
     if verb == "check":
         return CheckStep(wanted, **keys)
@@ -153,6 +157,8 @@ def _step(verb: str, main: Any, keys: Table, spec: Table) -> Step:
     step = ExpectStep(wanted, **keys)
     if step.at_most is not None and step.at_most < step.at_least:
         raise InputError(f"at_most is less than at_least, which is {step.at_least}")
+    if type(step.within) is type(step.not_before) and step.not_before > (step.within or 0):
+        raise InputError("not_before is later than within, so no message could meet both")
     return step
 
 
@@ -170,6 +176,11 @@ def _name(value: Any) -> str:
     if not isinstance(value, str) or not re.fullmatch(r"\$?[a-z][a-z0-9_]*", value):
         raise expected('a name in lower case, such as "path"', value)
     return value.removeprefix("$")
+
+
+def _span(value: Any) -> float:
+    periods = re.fullmatch(r"\s*(\d{1,3}(?:\.\d+)?) ?R\s*", value) if type(value) is str else None
+    return Periods(periods[1]) if periods else _time(value)
 
 
 def _time(value: Any) -> float:
@@ -202,7 +213,7 @@ _READERS: dict[str, Any] = {
     "otherwise": lambda value: choice(value, "not-applicable", "inconclusive"),
     "backoff": _factor,
     **dict.fromkeys(("save", "since", "of"), _name),
-    **dict.fromkeys(("within", "not_before"), _time),
+    **dict.fromkeys(("within", "not_before"), _span),
     **dict.fromkeys(("at_least", "at_most"), _count),
     **dict.fromkeys(("any_session", "exact"), parse_boolean),
 }

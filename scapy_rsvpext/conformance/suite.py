@@ -73,11 +73,14 @@ def _section(case: Scenario) -> list[str]:
 def _assemble(sources: Iterable[File | Scenario], known: Mapping[str, Scenario]) -> Suite:
     cases: list[Scenario] = []
     waiting: list[Scenario] = []
+    written: list[Scenario] = []
     for source in sources:
         own = ([source], []) if isinstance(source, Scenario) else _read_file(source)
         cases += own[0]
         waiting += own[1]
+        written += [] if isinstance(source, Scenario) else own[0]
     _refuse_repeats(cases)
+    _check_presumed(written, cases)
     _refuse_repeats([*known.values(), *waiting])
     features = dict(known)
     while waiting:
@@ -102,6 +105,18 @@ def _refuse_repeats(scenarios: Iterable[Scenario]) -> None:
         if each.id in seen:
             raise InputError(f'{each.place}: the id "{each.id}" is taken; choose another')
         seen.add(each.id)
+
+
+def _check_presumed(written: list[Scenario], cases: list[Scenario]) -> None:
+    """Only one level, so that cases cannot excuse each other. Python may run a case alone."""
+    by_id = {case.id: case for case in cases}
+    for case in written:
+        for name in case.presumes:
+            if name not in by_id:
+                hint = did_you_mean(name[:200], by_id)
+                raise InputError(f'{case.place}, presumes: no case "{name[:200]}"{hint}')
+            if by_id[name].presumes:
+                raise InputError(f'{case.place}, presumes: "{name}" presumes a case itself')
 
 
 def _read_file(path: File) -> tuple[list[Scenario], list[Scenario]]:

@@ -1,7 +1,7 @@
 """One try of one scenario: its steps in order, with fresh identifiers."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from scapy_rsvpext.codec.wire import parse
@@ -11,6 +11,7 @@ from scapy_rsvpext.conformance.sending import Composer, packets, replayed
 from scapy_rsvpext.conformance.steps import (
     CheckStep,
     ExpectStep,
+    Periods,
     ResendStep,
     SendStep,
     Step,
@@ -19,9 +20,15 @@ from scapy_rsvpext.conformance.steps import (
 )
 from scapy_rsvpext.conformance.variables import Scope, SuiteTester
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.errors import InputError, on_warning
 from scapy_rsvpext.layers.messages import RSVPPath
-from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPHop, RSVPSenderTemplate, RSVPSession
+from scapy_rsvpext.layers.rfc2205 import (
+    RSVPErrorSpec,
+    RSVPHop,
+    RSVPSenderTemplate,
+    RSVPSession,
+    RSVPTimeValues,
+)
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.probe.questions import Ask, Listen, PeerMessage, ProbeMessage, Question, Steps
@@ -33,6 +40,8 @@ from scapy_rsvpext.units import format_duration
 __all__: list[str] = []
 
 _MOST_SHOWN = 12
+#: Seconds. A step does not wait for refresh periods that are longer.
+_LONGEST_PERIOD = 120.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -53,17 +62,24 @@ class _Event:
 
 
 class Trial:
-    """``outcome`` is None until the steps have ended."""
+    """``outcome`` is None until the steps have ended.
 
-    def __init__(self, case: Scenario, tester: SuiteTester, familiar: bool) -> None:
+    ``patience`` takes the place of the timeout in the steps that end when their answer comes.
+    """
+
+    def __init__(
+        self, case: Scenario, tester: SuiteTester, familiar: bool, patience: float
+    ) -> None:
         self.case, self._tester, self._link = case, tester, tester.link
-        self._familiar = familiar
+        self._familiar, self._patience = familiar, patience
         self.outcome: CaseOutcome | None = None
         self.evidence = self.expected = ""
         #: Whether the outcome rests on something that did not come.
         self.rests_on_silence = False
         #: Whether it ended because something came that should not have.
         self.got_too_much = False
+        #: Whether it ended on what a message held, or on one too many: no loss does that directly.
+        self.got_wrong = False
         self._scope = Scope(tester)
         self._composer = Composer(case, self._scope)
         self._sessions: set[bytes] = set()
@@ -91,6 +107,8 @@ class Trial:
                 return
             if fault:
                 in_setup = at < len(self.case.setup)
+                is_test = not (in_setup or step.otherwise)
+                self.got_wrong = is_test and (self.got_too_much or isinstance(step, CheckStep))
                 otherwise = step.otherwise or ("inconclusive" if in_setup else "fail")
                 self.outcome = CaseOutcome(otherwise)
                 self.evidence = f"the setup did not succeed: {fault}" if in_setup else fault
@@ -120,7 +138,7 @@ class Trial:
         if isinstance(step, CheckStep):
             return self._check(step)
         if isinstance(step, WaitStep):
-            end = self._link.now() + step.seconds
+            end = self._link.now() + self._seconds(step.seconds)
             yield from self._listen(lambda received: False, end)
             while self._link.now() < end:
                 yield from self._listen(lambda received: False, end)
@@ -128,6 +146,17 @@ class Trial:
         else:
             yield from self._send(step, isinstance(previous, SendStep | ResendStep))
         return None
+
+    def _seconds(self, time: float) -> float:
+        if not isinstance(time, Periods):
+            return time
+        stated = (event.seen.message.get(RSVPTimeValues) for event in reversed(self._taken))
+        period: float = next((t.values.get("refresh_period", 0) for t in stated if t), 0) / 1000
+        if not period:
+            raise InputError("no message that was expected has stated a refresh period, R")
+        if period > _LONGEST_PERIOD:
+            raise InputError(f"a refresh period of {period:g} s is too long to wait for")
+        return time * period
 
     def _listen(self, accept: Callable[[PeerMessage], bool], deadline: float) -> Steps[None]:
         """It ends early if a message is to be repeated."""
@@ -141,10 +170,13 @@ class Trial:
     def _messages(self, step: SendStep | ResendStep, spec: Table) -> list[ProbeMessage]:
         if isinstance(step, ResendStep) and step.exact:
             return [replayed(self._packet(self._saved[step.of].frame))]
-        return packets(spec, step.place)
+        # Warnings were given before the run. A rate that is copied from a message has no unit.
+        with on_warning(None):
+            return packets(spec, step.place)
 
     def _send(self, step: SendStep | ResendStep, follows_another: bool) -> Steps[None]:
-        spec = self._composer.spec(step) if isinstance(step, SendStep) else self._specs[step.of]
+        with on_warning(None):
+            spec = self._composer.spec(step) if isinstance(step, SendStep) else self._specs[step.of]
         messages = self._messages(step, spec)
         if isinstance(step, ResendStep) and step.every:
             self._repeats[step] = self._link.now() + step.every
@@ -166,10 +198,12 @@ class Trial:
             self._save(step.save, self._events[-1])
 
     def _expect(self, step: ExpectStep) -> Steps[str | None]:
-        since = self._saved[step.since] if step.since else None
+        since = self._named(step.since, step) if step.since else None
         mark, start = (since.frame, since.time) if since else (self._mark, self._moment)
-        within = step.not_before + self._link.settings.timeout
-        within = within if step.within is None else step.within
+        step = replace(step, not_before=self._seconds(step.not_before))
+        awaits_answer = step.within is None and step.at_most is None and not step.not_before
+        within = self._patience if awaits_answer else step.not_before + self._link.settings.timeout
+        within = within if step.within is None else self._seconds(step.within)
         self.expected = _wanted(step, within)
         enough = step.at_least if step.at_most is None else step.at_most + 1
         found: list[_Event] = []
@@ -188,6 +222,8 @@ class Trial:
         self._moment = found[-1].time if found and step.at_most is None else self._link.now()
         if found:
             self._matched = found
+            if awaits_answer:
+                self._tester.slowest = max(self._tester.slowest, found[-1].time - start)
             if step.save:
                 self._save(step.save, found[-1])
         self.rests_on_silence |= step.at_most is not None or len(found) < step.at_least
@@ -231,9 +267,7 @@ class Trial:
 
     def _check(self, step: CheckStep) -> str | None:
         self.expected = step.wanted.text
-        if step.of and step.of not in self._saved:
-            raise InputError(f'{step.place}: no message came to be saved as "{step.of}"')
-        for event in [self._saved[step.of]] if step.of else self._matched:
+        for event in [self._named(step.of, step)] if step.of else self._matched:
             values = step.wanted.explain(event.seen, self._scope)
             if not step.wanted.holds(event.seen, self._scope):
                 return f"expected {self.expected}; in {event}, {values}"
@@ -248,6 +282,11 @@ class Trial:
         self.evidence = f"the intervals were {', '.join(f'{gap:.3f} s' for gap in gaps)}"
         grows = all(later >= factor * earlier for earlier, later in pairwise(gaps))
         return None if grows else f"expected {self.expected}; {self.evidence}"
+
+    def _named(self, name: str, step: Step) -> _Event:
+        if name not in self._saved:
+            raise InputError(f'{step.place}: no message came to be saved as "{name}"')
+        return self._saved[name]
 
     def _save(self, name: str, event: _Event) -> None:
         self._saved[name], self._scope[name] = event, event.seen

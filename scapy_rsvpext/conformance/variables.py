@@ -33,6 +33,8 @@ class SuiteTester(Tester):
     far_hop: str | None = None
     #: The header flags of the last message of a scenario.
     last_flags = 0
+    #: The most seconds that an answer has taken.
+    slowest = 0.0
 
     @property
     def flags(self) -> int:
@@ -56,6 +58,19 @@ def references(value: Any) -> Iterator[tuple[str, str | None]]:
             yield from references(item)
 
 
+def without_fields(value: Any) -> Any:
+    """A spec less the values that it takes from saved messages."""
+
+    def is_known(item: Any) -> bool:
+        return not (isinstance(item, str) and any(key for _, key in references(item)))
+
+    if isinstance(value, Mapping):
+        return {key: without_fields(item) for key, item in value.items() if is_known(item)}
+    if isinstance(value, list | tuple):
+        return [without_fields(item) for item in value if is_known(item)]
+    return value
+
+
 class Scope(dict[str, Any]):
     """Saved messages are put in. The other variables get their values when first used."""
 
@@ -69,6 +84,8 @@ class Scope(dict[str, Any]):
     def __missing__(self, name: str) -> Any:
         if name in ADDRESSES:
             return self._address(name)
+        if not is_built_in(name):
+            raise InputError(f'no message came to be saved as "{name}"')
         self[name] = self._number(name)
         return self[name]
 

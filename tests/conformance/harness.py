@@ -27,6 +27,11 @@ KEY = IntegrityKey(b"demo")
 _OFFSETS = {"type": 1, "send_ttl": 4, "reserved": 5}
 
 
+def _spoiled(message):
+    """A wrong checksum stays wrong, unless ``header`` mends it."""
+    return 1 if any(problem.code == "checksum" for problem in message.problems) else None
+
+
 class Passing:
     """A message on its way. Change ``objects``, a list of plain values, or ``head``."""
 
@@ -36,7 +41,7 @@ class Passing:
         self.head = bytearray(message.wire[:8])
         #: When each copy arrives, in seconds from now; empty to lose it.
         self.delays = [0.0]
-        self.checksum = self.length = None
+        self.checksum, self.length = _spoiled(message), None
         #: Whether to sign it anew. Set it to mend a wrong signature, or clear it to spoil one.
         self.signs = verify(message.wire, KEY)
 
@@ -111,8 +116,9 @@ def add(table, at=None):
 def swap(one, other):
     def action(passing):
         names, objects = [item["name"] for item in passing.objects], passing.objects
-        first, second = names.index(one), names.index(other)
-        objects[first], objects[second] = objects[second], objects[first]
+        if one in names and other in names:
+            first, second = names.index(one), names.index(other)
+            objects[first], objects[second] = objects[second], objects[first]
 
     return action
 
@@ -121,6 +127,8 @@ def header(**changes):
     """Change the common header or the IP header. With no change, it mends the checksum."""
 
     def action(passing):
+        if not changes:
+            passing.checksum = None
         for name, value in changes.items():
             if name in _OFFSETS:
                 passing.head[_OFFSETS[name]] = value
@@ -204,7 +212,8 @@ class Planted:
                     self.deliver(alone, rule.towards_node, seconds)
                 else:
                     parts.append(passing.wire())
-        return replace(datagram, payload=seal(whole.wire[:8] + b"".join(parts)))
+        data = seal(whole.wire[:8] + b"".join(parts), checksum=_spoiled(whole))
+        return replace(datagram, payload=data)
 
     def _rewritten(self, rule, message, datagram):
         passing = Passing(message, datagram, self)

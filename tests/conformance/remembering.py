@@ -63,3 +63,17 @@ def refused_if(name, test):
             memory[name] = new
 
     return action
+
+
+def noted(passing):
+    passing.planted.memory["noted", session_of(passing)] = True
+
+
+def if_noted(action, wanted=True):
+    """Act only in the sessions in which ``noted`` has acted, or only in the others."""
+
+    def conditional(passing):
+        if (("noted", session_of(passing)) in passing.planted.memory) == wanted:
+            action(passing)
+
+    return conditional

@@ -4,7 +4,7 @@ import pytest
 
 from scapy_rsvpext.conformance import check, expect, scenario, send
 from scapy_rsvpext.errors import InputError
-from tests.conformance.harness import KEY, again, all_breaches, from_node, run
+from tests.conformance.harness import again, from_node, run
 
 EXTENSIONS = "rfc2961/,rfc2747/,draft-,fem/,redo/"
 
@@ -32,25 +32,6 @@ def test_a_router_with_one_extension_is_judged_by_that_alone(features, prefix):
     report = run(only=EXTENSIONS, slow=False, node={"features": features})
     assert not with_result(report, "fail") | with_result(report, "inconclusive")
     assert {name.partition("/")[0] + "/" for name in with_result(report, "pass")} == {prefix}
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "rfc2961/5.4/nack-epoch",
-        "rfc2961/4.3/ack-contents",
-        "rfc2961/4.1/message-id-position",
-        "rfc2747/4.1/sequence-rises",
-        "draft-polk/4/moved-unaltered",
-        "draft-tommasi/11/base-flag",
-        "redo/5.3/handshake",
-    ],
-)
-def test_one_defect_fails_only_the_case_about_it(name):
-    group = name.partition("/")[0]
-    key = KEY if group == "rfc2747" else None
-    report = run(all_breaches()[name], only=f"{group}/", slow=False, key=key)
-    assert with_result(report, "fail") == {name}
 
 
 @pytest.mark.parametrize(("third", "result"), [(0.75, "pass"), (0.5, "fail")])

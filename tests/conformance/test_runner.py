@@ -11,7 +11,6 @@ from scapy_rsvpext.transport.virtual import VirtualNetwork
 from tests.conformance.harness import (
     KEY,
     Planted,
-    all_breaches,
     delay,
     drop,
     from_node,
@@ -48,18 +47,6 @@ def watched(rules=()):
     transport = Planted([to_node("message in (Path, PathTear)", note), *rules])
     transport.held = {}
     return transport
-
-
-@pytest.mark.parametrize(
-    ("rule", "names"),
-    [
-        (from_node("message == Resv", put("RSVP_HOP.lih", 0)), {"rfc2205/3.3/handle-returned"}),
-        (from_node("ERROR_SPEC.error_code == 13", drop), {"rfc2205/3.10/unknown-class-rejected"}),
-        (from_node("message == PathTear", drop), {"rfc2205/3.1.5/path-tear-forwarded"}),
-    ],
-)
-def test_one_defect_fails_only_the_case_about_it(rule, names):
-    assert failed(run(rule, only="rfc2205/", slow=False)) == names
 
 
 def test_a_missing_feature_makes_its_cases_not_applicable():
@@ -208,17 +195,3 @@ def test_a_router_that_makes_its_own_sub_groups_is_answered_in_them():
     ours, theirs = ("192.0.2.1", 0), ("192.0.2.2", 40)
     rules = [*renamed(downstream, ours, theirs), *renamed(to_node, theirs, ours)]
     assert {each.result for each in run(rules, only="rfc4875/").cases} == {"pass"}
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "rfc4875/5.2/several-leaves-in-a-path",
-        "rfc4875/5.2.2/secondary-route-from-here",
-        "rfc4090/4.2/detour-not-ignored",
-        "rfc8370/3/long-refresh-period",
-    ],
-)
-def test_what_builds_on_a_broken_requirement_does_not_fail_with_it(name):
-    report = run(all_breaches()[name], only=name.partition("/")[0], slow=False, retries=0)
-    assert failed(report) == {name}

@@ -118,7 +118,7 @@ def command(
         if form == "json":
             click.echo(json.dumps(report.to_dict(), indent=2))
         elif form == "text":
-            cases.show_results(report, write)
+            cases.show_results(report, None if capture_errors else write)
         else:
             click.echo(report.to_junit() if form == "junit" else conformance_page(report))
     if report.outcome is Outcome.INTERRUPTED:

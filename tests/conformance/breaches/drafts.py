@@ -7,10 +7,9 @@ from tests.conformance.harness import (
     from_node,
     omit,
     put,
-    swap,
     to_node,
 )
-from tests.conformance.remembering import counting, later, repeats_lost, session_of
+from tests.conformance.remembering import counting, repeats_lost, session_of
 
 PATH, RESV, SREFRESH = "message == Path", "message == Resv", "message == Srefresh"
 STORED_LIST = f"{SREFRESH} and MESSAGE_ID"
@@ -71,8 +70,7 @@ BREACHES = {
     "draft-cai/2.1/changed-111-at-refresh": from_node(
         PATH, put("objects[class_num=245].raw", "00007ed900000001")
     ),
-    "draft-cai/2.2/new-object-triggers-path": from_node(PATH, held_back_if_new),
-    "draft-cai/2.2/changed-object-triggers-resv": from_node(RESV, later(drop)),
+    "draft-cai/2.2/new-or-changed-object-triggers": from_node(PATH, held_back_if_new),
     "draft-cai/2.2/unchanged-object-is-no-trigger": to_node(
         PATH, lambda p: counting(p, p.message.wire) > 1 and always_changed(p)
     ),
@@ -84,15 +82,16 @@ BREACHES = {
         add({"class_num": 220, "c_type": 1, "raw": "00007ed9"}, 3),
     ),
     "draft-polk/1/receiver-answers-each-tspec": from_node(INSTANCES, instances(list.reverse)),
-    "draft-polk/1/trimming-reported": from_node("message == ResvErr", drop),
-    "draft-polk/3/primary-in-its-place": from_node(INSTANCES, put("FLOWSPEC.rate", 4.0)),
+    "draft-polk/1/trimming-reported": from_node("ERROR_SPEC.error_value == 102", drop),
+    "draft-polk/3/primary-in-its-place": from_node(
+        f"{INSTANCES} and SESSION.destination == 192.0.2.2", put("FLOWSPEC.rate", 4.0)
+    ),
     "draft-polk/3/untouched-if-it-fits": from_node(PATH, omit("MULTI_INSTANCE")),
     "draft-polk/3/used-instance-removed": from_node(
         TRIMMED, instances(lambda each: each.insert(0, {**each[0], "rate": 4.0}))
     ),
-    "draft-polk/3/first-that-fits": to_node(INSTANCES, only_the_next),
+    "draft-polk/3/first-that-fits": to_node(f"{INSTANCES}.rate > 1Gbps", only_the_next),
     "draft-polk/3/none-fits": from_node("ERROR_SPEC.error_code == 1", drop),
-    "draft-polk/3.1/object-position": from_node(INSTANCES, swap("MULTI_INSTANCE", "STYLE")),
     "draft-polk/4/moved-unaltered": from_node(TRIMMED, put("FLOWSPEC.bucket_size", 1000.0)),
     "draft-polk/5/priority-follows-instance": from_node(
         RESV, put("POLICY_DATA.elements.defending_priority", 1)

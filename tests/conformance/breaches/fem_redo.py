@@ -46,7 +46,9 @@ BREACHES = {
     "fem/4.1/refresh-not-answered": to_node(PATH, put("TIME_VALUES.refresh_period", 30_000)),
     "fem/4.1/path-repeated": from_node(PATH, later(drop)),
     "fem/4.1/back-off": from_node(PATH, again(0.5, 1.0, 1.5)),
-    "fem/4.1/resv-ends-repetition": from_node(PATH, again(3.0)),
+    "fem/4.1/resv-ends-repetition": to_node(
+        f"{RESV} and FEM", answer("Path", "SESSION", far=True, after=3.0)
+    ),
     "fem/4.1/path-ack-ends-repetition": to_node("message == PathAck", drop),
     "fem/4.1/resv-acknowledged": from_node("message == ResvAck", drop),
     "fem/4.1/not-towards-plain-neighbour": to_node(f"{RESV} and not FEM", add({"name": "FEM"}, 3)),
@@ -55,11 +57,13 @@ BREACHES = {
     "redo/5.2/teardown-in-heartbeat": to_node(HEARTBEAT, omit("TEARDOWN_NOTICE")),
     "redo/5.2/teardown-repeated": from_node(HEARTBEAT, first_copy_only),
     "redo/5.2/acknowledged-teardown-dropped": to_node(HEARTBEAT, put("HEARTBEAT.acknowledged", 0)),
-    "redo/5.2/resv-repeated-until-confirmed": from_node(RESV, later(drop)),
+    "redo/5.2/resv-repeated-until-confirmed": from_node(
+        f"{RESV} and REDO_MARK.flags has held", later(drop)
+    ),
     "redo/5.2/no-refreshes": to_node("message == ResvConf", drop),
     "redo/5.2/state-held": [
-        to_node(PATH, omit("REDO_MARK")),
-        from_node(RESV, put("REDO_MARK.flags", HELD)),
+        to_node(f"{PATH} and SESSION.destination == 198.51.100.6", omit("REDO_MARK")),
+        from_node(f"{RESV} and SESSION.destination == 198.51.100.6", put("REDO_MARK.flags", HELD)),
     ],
     "redo/5.3/handshake": from_node(HEARTBEAT, put("HEARTBEAT.phase", ACK)),
     "redo/5.3/temporization": from_node(RESV, put("REDO_MARK.flags", HELD)),

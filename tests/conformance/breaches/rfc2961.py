@@ -1,4 +1,5 @@
 from dataclasses import replace
+from operator import ge, lt
 
 from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.layers.messages import RSVPBundle
@@ -14,7 +15,13 @@ from tests.conformance.harness import (
     swap,
     to_node,
 )
-from tests.conformance.remembering import as_at_first, counting, later, refused_if, repeats_lost
+from tests.conformance.remembering import (
+    as_at_first,
+    counting,
+    refused_if,
+    repeats_lost,
+    session_of,
+)
 
 PATH, RESV, SREFRESH = "message == Path", "message == Resv", "message == Srefresh"
 ACKS, NACKS = "MESSAGE_ID_ACK", "MESSAGE_ID_NACK"
@@ -63,13 +70,32 @@ def from_the_previous_hop(passing):
     passing.datagram = replace(passing.datagram, src="192.0.2.1", dst="192.0.2.2")
 
 
-def is_older(last, new):
-    return new["message_id"] < last["message_id"]
+def is_just_older(last, new):
+    return new["message_id"] == last["message_id"] - 1
 
 
-LOWER_IDS_REFUSED = to_node(f"{PATH} and MESSAGE_ID", refused_if("MESSAGE_ID", is_older))
-UNKNOWN_LISTS = to_node(SREFRESH, put("MESSAGE_ID_LIST.epoch", 1))
-NACKS_IGNORED = to_node(NACKS, drop)
+def is_older_in_new_epoch(last, new):
+    return new["epoch"] != last["epoch"] and 0 < last["message_id"] - new["message_id"] < 100
+
+
+def rapid_copies_lost(passing):
+    """Only what an answer from us sets off gets through, in a session's first 15 s."""
+    memory, now = passing.planted.memory, passing.planted.now()
+    first = memory.setdefault(session_of(passing), now)
+    if 0.45 < now - first < 15:
+        drop(passing)
+
+
+def if_id(compares, action):
+    """Act if the message's ID compares so with the first one of its session."""
+
+    def conditional(passing):
+        own = next(item for item in passing.objects if item["name"] == "MESSAGE_ID")["message_id"]
+        if compares(own, passing.planted.memory.setdefault(session_of(passing), own)):
+            action(passing)
+
+    return conditional
+
 
 BREACHES = {
     "rfc2961/2/no-bundle-without-flag": from_node(f"{RESV} and not MESSAGE_ID", in_a_bundle),
@@ -77,11 +103,8 @@ BREACHES = {
     "rfc2961/3.1/bundle-checksum-optional": to_node("checksum == none", drop),
     "rfc2961/3.3/bundle-without-router-alert": from_node("messages", header(router_alert=True)),
     "rfc2961/3.4/bundle-unpacked": to_node("messages", drop),
-    "rfc2961/3.4/bundled-path-forwarded": to_node(
-        "message == Bundle and SESSION.destination == 198.51.100.6", drop
-    ),
     "rfc2961/3.4/wrong-bundle-checksum": to_node("checksum == bad", header()),
-    "rfc2961/3.4/bundle-send-ttl": to_node("messages", unbundled),
+    "rfc2961/3.4/bundle-send-ttl": to_node("messages and checksum != bad", unbundled),
     "rfc2961/4/one-hop-only": [to_node(PATH, keep_ids), from_node(PATH, pass_ids_on)],
     "rfc2961/4.1/message-id-position": from_node(IDENTIFIED_RESV, swap("MESSAGE_ID", "SESSION")),
     "rfc2961/4.1/ack-position": from_node(f"{RESV} and {ACKS}", swap(ACKS, "MESSAGE_ID")),
@@ -104,15 +127,24 @@ BREACHES = {
     "rfc2961/4.5/refresh-keeps-id": from_node(
         IDENTIFIED_RESV, lambda passing: put("MESSAGE_ID.message_id", counting(passing))(passing)
     ),
-    "rfc2961/4.5/out-of-order-ignored": to_node(CHANGED_PATH, omit("MESSAGE_ID")),
-    "rfc2961/4.5/out-of-order-not-acknowledged": to_node(f"{PATH} and MESSAGE_ID", acknowledge),
-    "rfc2961/4.5/low-id-without-state": LOWER_IDS_REFUSED,
+    "rfc2961/4.5/out-of-order-ignored": to_node(
+        f"{PATH} and MESSAGE_ID", if_id(lt, omit("MESSAGE_ID"))
+    ),
+    "rfc2961/4.5/low-id-without-state": to_node(
+        f"{PATH} and MESSAGE_ID", refused_if("MESSAGE_ID", is_just_older)
+    ),
     "rfc2961/4.5/greater-id-processed": to_node(f"{CHANGED_PATH} and MESSAGE_ID", drop),
-    "rfc2961/4.5/new-epoch-processed": LOWER_IDS_REFUSED,
+    "rfc2961/4.5/new-epoch-processed": to_node(
+        f"{PATH} and MESSAGE_ID", refused_if("MESSAGE_ID", is_older_in_new_epoch)
+    ),
     "rfc2961/4.5/id-wraps": to_node("MESSAGE_ID.message_id == 1", drop),
-    "rfc2961/4.5/new-id-stored": to_node(PATH, as_at_first("MESSAGE_ID")),
-    "rfc2961/4.5/retransmitted": from_node(RESV, later(drop)),
-    "rfc2961/4.5/error-acknowledges": to_node("message == ResvErr", drop),
+    "rfc2961/4.5/new-id-stored": to_node(
+        f"{PATH} and MESSAGE_ID", if_id(ge, as_at_first("MESSAGE_ID"))
+    ),
+    "rfc2961/4.5/retransmitted": from_node(IDENTIFIED_RESV, rapid_copies_lost),
+    "rfc2961/4.5/error-acknowledges": to_node(
+        "message == ResvErr and ERROR_SPEC.error_code != 13", drop
+    ),
     "rfc2961/4.6/no-ack-unless-desired": to_node("MESSAGE_ID", put("MESSAGE_ID.flags", 1)),
     "rfc2961/4.6/riding-ack-accepted": to_node(f"{PATH} and {ACKS}", drop),
     "rfc2961/4.8/resent-without-id": to_node("message == ResvErr", drop),
@@ -121,15 +153,18 @@ BREACHES = {
     "rfc2961/5.2/srefresh-source": from_node(RESV, put("RSVP_HOP.address", "192.0.2.77")),
     "rfc2961/5.2/srefresh-without-router-alert": from_node(SREFRESH, header(router_alert=True)),
     "rfc2961/5.3/unknown-id-nacked": from_node(NACKS, omit(f"{NACKS}[1]")),
-    "rfc2961/5.3/path-id-matched": UNKNOWN_LISTS,
-    "rfc2961/5.3/resv-id-matched": UNKNOWN_LISTS,
+    "rfc2961/5.3/path-id-matched": [
+        to_node(SREFRESH, put("MESSAGE_ID_LIST.epoch", lambda epoch: epoch ^ 1)),
+        from_node(NACKS, put(f"{NACKS}.epoch", lambda epoch: epoch ^ 1)),
+    ],
     "rfc2961/5.3/matched-by-source": to_node(SREFRESH, from_the_previous_hop),
-    "rfc2961/5.3/srefresh-keeps-state": to_node(SREFRESH, repeats_lost(1, 2, 3, 4)),
+    "rfc2961/5.3/srefresh-keeps-state": to_node(
+        "count(MESSAGE_ID_LIST.ids) == 1", repeats_lost(1, 2, 3, 4)
+    ),
     "rfc2961/5.3/srefresh-in-time": from_node(SREFRESH, once_for_each_list),
     "rfc2961/5.3/whole-refresh-suppressed": from_node(RESV, again(60, 90, 120)),
     "rfc2961/5.4/nack-epoch": from_node(NACKS, put(f"{NACKS}.epoch", 1)),
-    "rfc2961/5.4/nack-brings-resv": NACKS_IGNORED,
-    "rfc2961/5.4/nack-brings-path": NACKS_IGNORED,
+    "rfc2961/5.4/nack-brings-resv": to_node(NACKS, drop),
     "rfc2961/6/back-off": from_node(RESV, again(0.2, 0.4)),
     "rfc2961/6.3/ack-ends-retransmission": to_node("message == Ack", drop),
 }

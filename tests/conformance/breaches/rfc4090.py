@@ -18,7 +18,6 @@ BREACHES = {
         "SESSION_ATTRIBUTE.flags has local_protection and not FRR",
         add({"name": "FRR", "form": "standard"}, 5),
     ),
-    "rfc4090/4.2/detour-taken-or-rejected": to_node("DETOUR", drop),
     "rfc4090/4.2/detour-error": to_node(
         "DETOUR",
         drop,
@@ -28,7 +27,7 @@ BREACHES = {
             objects=[{"name": "ERROR_SPEC", "node": "192.0.2.2", "error_code": 23}],
         ),
     ),
-    "rfc4090/4.2/detour-not-ignored": to_node("DETOUR", omit("DETOUR")),
+    "rfc4090/4.2/detour-taken-or-rejected": to_node("DETOUR", omit("DETOUR")),
     "rfc4090/4.4/no-bandwidth-protection": claims(0x05),
     "rfc4090/4.4/no-node-protection": claims(0x09),
     "rfc4090/6/protection-not-in-use": claims(0x03),

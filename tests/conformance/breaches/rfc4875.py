@@ -18,6 +18,8 @@ def keeps_first_leaves(passing):
         drop(passing)
 
 
+LEAVES_FIXED = to_node(f"{PATH} and S2L_SUB_LSP", keeps_first_leaves)
+
 BREACHES = {
     "rfc4875/5.1/first-secondary-route-ignored": to_node(
         f"{SERO} and count(S2L_SUB_LSP) == 1", drop
@@ -33,9 +35,15 @@ BREACHES = {
         omit("S2L_SUB_LSP[1]"),
     ),
     "rfc4875/5.2.2/route-recorded": from_node(PATH, omit("RRO")),
-    "rfc4875/5.2.2/failed-leaf-reported": from_node(PATH_ERR, omit("S2L_SUB_LSP")),
+    "rfc4875/5.2.2/failed-leaf-reported": from_node(
+        f"{PATH_ERR} and S2L_SUB_LSP.destination == {NOWHERE}", omit("S2L_SUB_LSP")
+    ),
     "rfc4875/5.2.2/failed-leaf-removes-no-state": STATE_REMOVED,
-    "rfc4875/5.2.2/other-leaves-go-on": to_node(SERO, put("ERO.subobjects[1].address", NOWHERE)),
+    "rfc4875/5.2.2/other-leaves-go-on": to_node(
+        f"count(S2L_SUB_LSP) == 2 and {SERO}.subobjects[0].address == 192.0.2.2 "
+        "and S2L_SUB_LSP[0].destination == 198.51.100.6",
+        put("ERO.subobjects[1].address", NOWHERE),
+    ),
     "rfc4875/5.2.3/identity-kept": from_node(
         f"{PATH} and S2L_SUB_LSP", put("SENDER_TEMPLATE.sub_group_id", 9)
     ),
@@ -48,12 +56,14 @@ BREACHES = {
             "Resv", "SESSION", "RSVP_HOP", "TIME_VALUES", objects=[{"name": "STYLE"}], after=0.1
         ),
     ),
-    "rfc4875/6.2/resv-passed-on": from_node(RESV, omit("S2L_SUB_LSP")),
+    "rfc4875/6.2/resv-passed-on": from_node(
+        f"{RESV} and all S2L_SUB_LSP.destination == 198.51.100.6", omit("S2L_SUB_LSP")
+    ),
     "rfc4875/6.2/sub-groups-share-a-label": from_node(
         "FILTER_SPEC.sub_group_id == 2", put("LABEL.label", lambda label: label + 1)
     ),
     "rfc4875/6.3.1/route-for-each-leaf": from_node(RESV, omit("SECONDARY_RECORD_ROUTE")),
-    "rfc4875/7.2.1/leaf-left-out-is-pruned": to_node(f"{PATH} and S2L_SUB_LSP", keeps_first_leaves),
+    "rfc4875/7.2.1/leaf-left-out-is-pruned": LEAVES_FIXED,
     "rfc4875/7.2.2/tear-names-sub-group": from_node(
         "message == PathTear", put("SENDER_TEMPLATE.sub_group_id", 0)
     ),
@@ -66,8 +76,10 @@ BREACHES = {
     "rfc4875/8.2/confirmation-request-survives-merging": from_node(
         "count(S2L_SUB_LSP) == 2", omit("RESV_CONFIRM")
     ),
-    "rfc4875/10.2/leaf-added-to-sub-group": to_node(f"{PATH} and S2L_SUB_LSP", keeps_first_leaves),
-    "rfc4875/11.1/path-err-passed-on": from_node(PATH_ERR, omit("S2L_SUB_LSP")),
+    "rfc4875/10.2/leaf-added-to-sub-group": LEAVES_FIXED,
+    "rfc4875/11.1/path-err-passed-on": from_node(
+        f"{PATH_ERR} and ERROR_SPEC.node == 198.51.100.6", omit("S2L_SUB_LSP")
+    ),
     "rfc4875/11.2/resv-err-passed-on": from_node("message == ResvErr", omit("S2L_SUB_LSP")),
     "rfc4875/11.3/branch-clears-state-removed": STATE_REMOVED,
 }

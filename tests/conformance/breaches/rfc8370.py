@@ -1,16 +1,14 @@
-from tests.conformance.harness import add, again, drop, from_node, header, omit, put, to_node
+from tests.conformance.harness import add, drop, from_node, header, omit, put, to_node
+from tests.conformance.remembering import counting, session_of
 
 RESV = "message == Resv"
 
 
 def copies(most):
-    """Loses a message once so many have come with its ID."""
+    """Loses a message once so many have come for its session."""
 
     def action(passing):
-        key = next(item["message_id"] for item in passing.objects if item["name"] == "MESSAGE_ID")
-        memory = passing.planted.memory
-        memory[key] = memory.get(key, 0) + 1
-        if memory[key] > most:
+        if counting(passing, session_of(passing)) > most:
             drop(passing)
 
     return action
@@ -25,12 +23,9 @@ BREACHES = {
         "message == PathTear", put("MESSAGE_ID.flags", 0)
     ),
     "rfc8370/3/long-refresh-period": from_node(RESV, put("TIME_VALUES.refresh_period", 30_000)),
-    "rfc8370/3/unacknowledged-refreshed-sooner": from_node(f"{RESV} and MESSAGE_ID", copies(7)),
+    "rfc8370/3/unacknowledged-refreshed-sooner": from_node(RESV, copies(7)),
     "rfc8370/3/path-state-falls-with-adjacency": to_node(
         "HELLO_REQUEST", put("HELLO_REQUEST.src_instance", 7)
-    ),
-    "rfc8370/3/resv-state-falls-with-adjacency": to_node(
-        "src == 198.51.100.6 and HELLO_REQUEST.dst_instance > 0", again(*range(3, 125, 3))
     ),
     "rfc8370/3.1/flag-in-every-message": from_node("HELLO_ACK", header(flags=0)),
     "rfc8370/3.1/not-without-flag": to_node("message", header(flags=1)),

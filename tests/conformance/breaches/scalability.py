@@ -30,12 +30,31 @@ def refreshed_unacknowledged(passing):
 
 def later_part_counts(passing):
     """Of two parts numbered 0, the node gets the second."""
-    if counting(passing) % 2:
+    list_id, part = passing.objects[0]["list_id"], passing.objects[1]
+    if not (part["sequence"] or part["flags"]):
+        passing.delays = [0.0 if counting(passing, list_id) > 1 else 0.02]
+    elif part["sequence"]:
+        passing.delays = [0.03]
+
+
+def last_part_is_whole(passing):
+    if counting(passing, passing.objects[0]["list_id"]) == 1:
+        put(f"{SEQUENCE}.sequence", 0)(passing)
+
+
+def asked(passing):
+    passing.planted.memory["asked"] = passing.planted.now()
+
+
+def lost_if_asked(passing):
+    """What the node sends in answer to the message that ``asked`` has seen is lost."""
+    if passing.planted.now() - passing.planted.memory.get("asked", -1) < 0.15:
         drop(passing)
 
 
 NOT_URGENT = from_node(f"{PATH} and MESSAGE_ID", flags("MESSAGE_ID", off=URGENT))
 OFF_BY_ONE = from_node(f"{REQUEST} and objects.ids == 49", listing(lambda ids: ids[:-1]))
+EXCHANGE_UNCHECKED = [to_node(EXCHANGE, asked), from_node(REQUEST, lost_if_asked)]
 UNKNOWN_LISTS = to_node(COMPACT, put("LIST_DESCRIPTOR.epoch", 1))
 
 BREACHES = {
@@ -47,30 +66,27 @@ BREACHES = {
     "draft-tommasi/4.1/error-not-urgent": from_node(
         "message == ResvErr", flags("MESSAGE_ID", on=URGENT)
     ),
-    "draft-tommasi/5.1/ranges-and-steps": OFF_BY_ONE,
-    "draft-tommasi/5.1/bitmap": OFF_BY_ONE,
+    "draft-tommasi/5.1/descriptors-read": OFF_BY_ONE,
     "draft-tommasi/5.1/only-with-flag": from_node(REQUEST, listing(list, COMPRESSED)),
     "draft-tommasi/5.1/faulty-list-dropped": to_node(
-        COMPACT, answer("MessageRequest", objects=[{"name": "LIST_DESCRIPTOR", "ids": "1-5,49"}])
+        f"{COMPACT} and not objects.ids == 51",
+        answer("MessageRequest", objects=[{"name": "LIST_DESCRIPTOR", "ids": "1-5,49"}]),
     ),
-    "draft-tommasi/6/trigger-acknowledged": from_node("message == Ack", drop),
-    "draft-tommasi/7.1/unknown-id-requested": from_node(REQUEST, drop),
-    "draft-tommasi/7.1/known-id-not-requested": UNKNOWN_LISTS,
+    "draft-tommasi/6/trigger-acknowledged": from_node("message == Ack and not LIST_ID", drop),
+    "draft-tommasi/7.1/unknown-id-requested": UNKNOWN_LISTS,
     "draft-tommasi/7.1/compact-refresh-keeps-state": to_node(COMPACT, repeats_lost(1, 2, 3, 4)),
     "draft-tommasi/7.1/only-acknowledged-ids": from_node(
         f"{RESV} and MESSAGE_ID.form == draft", refreshed_unacknowledged
     ),
-    "draft-tommasi/7.2/request-answered": to_node(REQUEST, drop),
+    "draft-tommasi/7.2/request-answered": to_node(f"{REQUEST} and objects.ids in 0-65535", drop),
     "draft-tommasi/7.2/unknown-id-invalidated": from_node("message == InvalidateID", drop),
     "draft-tommasi/7.3/invalidated-state-removed": to_node("message == InvalidateID", drop),
     "draft-tommasi/8/only-with-flag": to_node("MESSAGE_ID", flags("MESSAGE_ID", on=STRONG)),
     "draft-tommasi/8.1/sequence-acknowledged": from_node("LIST_ID", put("LIST_ID.list_id", 1)),
-    "draft-tommasi/8.1/incomplete-sequence-ignored": to_node(
-        EXCHANGE, put(f"{SEQUENCE}.sequence", 0)
-    ),
-    "draft-tommasi/8.1/repeated-part-ignored": to_node(f"{SEQUENCE}.flags == 0", later_part_counts),
-    "draft-tommasi/8.1/unknown-id-requested": from_node(REQUEST, drop),
-    "draft-tommasi/8.1/unlisted-state-requested": from_node(REQUEST, drop),
+    "draft-tommasi/8.1/incomplete-sequence-ignored": to_node(EXCHANGE, last_part_is_whole),
+    "draft-tommasi/8.1/repeated-part-ignored": to_node(EXCHANGE, later_part_counts),
+    "draft-tommasi/8.1/unknown-id-requested": EXCHANGE_UNCHECKED,
+    "draft-tommasi/8.1/unlisted-state-requested": EXCHANGE_UNCHECKED,
     "draft-tommasi/8.3/numbered-from-zero": from_node(EXCHANGE, put(f"{SEQUENCE}.sequence", 1)),
     "draft-tommasi/9/resv-order": to_node("MESSAGE_ID", flags("MESSAGE_ID", off=ORDER)),
     "draft-tommasi/11/base-flag": from_node(RESV, flags("MESSAGE_ID", off=BASE)),
