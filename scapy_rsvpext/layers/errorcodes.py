@@ -273,7 +273,6 @@ _PRIVATE_CODES = range(252, 256)
 _SCOPED_CODES = {1: 0x2000, 12: 0x2000, 21: 0}
 _SCOPES = {0b10: "organization-specific", 0b11: "service-specific"}
 
-#: The option vectors that error 5 can report (RFC 2205 A.7).
 #: By option vector (RFC 2205 A.7).
 STYLE_NAMES = {0b01010: "FF", 0b10001: "WF", 0b10010: "SE"}
 

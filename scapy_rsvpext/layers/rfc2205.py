@@ -11,7 +11,13 @@ from scapy_rsvpext.codec.fields import Address, Duration, Reserved, ipv4, ipv6
 from scapy_rsvpext.codec.layout import Plain
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Values
-from scapy_rsvpext.layers.errorcodes import ERROR_CODES, describe_error, error_name, value_name
+from scapy_rsvpext.layers.errorcodes import (
+    ERROR_CODES,
+    STYLE_NAMES,
+    describe_error,
+    error_name,
+    value_name,
+)
 
 __all__ = [
     "RSVPErrorSpec",
@@ -171,9 +177,6 @@ class Style(IntEnum):
     FF = 0b01010
     WF = 0b10001
     SE = 0b10010
-
-
-STYLE_NAMES = {style.value: style.name for style in Style}
 
 
 class RSVPStyle(RSVPObject):

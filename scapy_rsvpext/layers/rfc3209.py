@@ -38,6 +38,9 @@ __all__ = [
     "RSVPTunnelSession6",
 ]
 
+#: RFC 3032 §2.1: the labels that a router may allocate, and those that any LSPs may share.
+ORDINARY_LABELS = range(16, 1 << 20)
+NULL_LABELS = {0: "explicit null", 2: "explicit null", 3: "implicit null"}
 LOCAL_DESIRED, BANDWIDTH_DESIRED, NODE_DESIRED = 0x01, 0x08, 0x10
 LABEL_RECORDING, SE_STYLE, SOFT_PREEMPTION_DESIRED = 0x02, 0x04, 0x40
 #: RFC 3209 §4.7.1, RFC 4090 §4.3, RFC 4736 and RFC 5712.

@@ -3,12 +3,11 @@
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec.problems import Problem, Severity
 from scapy_rsvpext.codec.wire import Object
+from scapy_rsvpext.layers.rfc3209 import NULL_LABELS, ORDINARY_LABELS
 
 __all__: list[str] = []
 
-#: IPv4 explicit null, IPv6 explicit null and implicit null: any number of LSPs may share them.
-NULL_LABELS = (0, 2, 3)
-_FIRST_ORDINARY, _LARGEST = 16, (1 << 20) - 1
+_FIRST_ORDINARY, _LARGEST = ORDINARY_LABELS[0], ORDINARY_LABELS[-1]
 _LABEL, _MPLS = layers.RSVPLabel.key
 
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec.problems import Problem
 from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.layers.rfc3209 import NULL_LABELS
 from scapy_rsvpext.lint.rfc2205 import WARNING, missing
-from scapy_rsvpext.lint.rfc3032 import NULL_LABELS
 from scapy_rsvpext.protocol.routes import hop_addresses
 
 __all__: list[str] = []

@@ -10,6 +10,7 @@ from scapy_rsvpext.addresses import is_ipv6, is_multicast, is_unicast, parse_add
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers.rfc2205 import Style
+from scapy_rsvpext.layers.rfc3209 import ORDINARY_LABELS
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
 
 __all__ = ["Feature", "NodeConfig", "parse_features"]
@@ -75,7 +76,7 @@ class NodeConfig:
     capacity: float = 1.25e9
     capacities: Mapping[str, float] = field(default_factory=dict)
     mtu: int = 1500
-    labels: range = range(16, 1 << 20)
+    labels: range = ORDINARY_LABELS
     max_sessions: int = 1_000_000
 
     #: Whether a Path that ends here is answered with a Resv, and in which style.

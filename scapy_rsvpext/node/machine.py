@@ -9,8 +9,7 @@ from scapy_rsvpext.addresses import is_ipv6, parse_address
 from scapy_rsvpext.codec.wire import objects_in, parse_object
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.layers.errorcodes import describe_error
-from scapy_rsvpext.layers.rfc2205 import STYLE_NAMES
+from scapy_rsvpext.layers.errorcodes import STYLE_NAMES, describe_error
 from scapy_rsvpext.node.config import Feature, NodeConfig, parse_group
 from scapy_rsvpext.node.core import Core
 from scapy_rsvpext.node.events import Event, FlowState

@@ -6,6 +6,7 @@ from scapy_rsvpext.analysis.state import NO_TERMS, Hop, State, Terms, TrackedSes
 from scapy_rsvpext.codec.wire import Message, Object, first_of, objects_in, parse_object
 from scapy_rsvpext.layers.errorcodes import STYLE_NAMES
 from scapy_rsvpext.layers.rfc2210 import bandwidth_of
+from scapy_rsvpext.layers.rfc3209 import ORDINARY_LABELS
 from scapy_rsvpext.protocol.descriptors import flow_descriptors, style_of
 from scapy_rsvpext.protocol.identity import leaves_of
 from scapy_rsvpext.protocol.protection import asks_for_protection, desired_protection
@@ -13,8 +14,6 @@ from scapy_rsvpext.protocol.routes import RecordedHop, recorded_hops
 
 __all__: list[str] = []
 
-#: Labels below this are reserved, the nulls among them (RFC 3032 §2.1).
-_FIRST_LABEL = 16
 _NO_RESERVATION = {style: Terms(style=name) for style, name in STYLE_NAMES.items()}
 
 
@@ -108,7 +107,7 @@ class SharedLabels:
 
     def add(self, reservation: Reservation, state: State) -> None:
         label, hop = reservation.terms.label, reservation.hop
-        if label is None or label < _FIRST_LABEL or not reservation.terms.is_mpls:
+        if label is None or label < ORDINARY_LABELS.start or not reservation.terms.is_mpls:
             return
         session = hop.flow.session
         first = self._given.setdefault((state.sender, hop.upstream, label), session)

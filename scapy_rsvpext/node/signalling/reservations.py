@@ -5,16 +5,10 @@ from dataclasses import dataclass
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import objects_in
+from scapy_rsvpext.layers.errorcodes import STYLE_NAMES
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
-from scapy_rsvpext.layers.rfc2205 import (
-    STYLE_NAMES,
-    RSVPHop,
-    RSVPResvConfirm,
-    RSVPScope,
-    RSVPStyle,
-    Style,
-)
+from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPResvConfirm, RSVPScope, RSVPStyle, Style
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
 from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.events import EventKind

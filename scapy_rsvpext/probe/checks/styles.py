@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from scapy_rsvpext.layers.errorcodes import STYLE_NAMES
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvErr
-from scapy_rsvpext.layers.rfc2205 import STYLE_NAMES, RSVPStyle, Style
+from scapy_rsvpext.layers.rfc2205 import RSVPStyle, Style
 from scapy_rsvpext.probe.checks.transit import far_resv, send_through
 from scapy_rsvpext.probe.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
 from scapy_rsvpext.probe.registry import topic

@@ -7,6 +7,7 @@ from scapy_rsvpext.layers.rfc2205 import RSVPStyle, Style
 from scapy_rsvpext.layers.rfc3209 import (
     LABEL_RECORDING,
     LOCAL_DESIRED,
+    NULL_LABELS,
     RSVPAffinitySessionAttribute,
     RSVPLabel,
     RSVPRecordRoute,
@@ -28,8 +29,6 @@ from scapy_rsvpext.protocol.routes import recorded_hops
 __all__: list[str] = []
 
 check = topic("Traffic engineering")
-
-_NULL_LABELS = {0: "explicit null", 2: "explicit null", 3: "implicit null"}
 
 
 def _with_sender(tunnel: Tunnel, **changes: object) -> Tunnel:
@@ -96,9 +95,9 @@ def null_label(tester: Tester) -> Steps[Conclusion]:
     if label is None:
         return refused(reply, TE_PATH)
     number = int.from_bytes(label.wire[4:8])
-    if number not in _NULL_LABELS:
+    if number not in NULL_LABELS:
         return reply.shows(Verdict.UNSUPPORTED, "as egress it gives an ordinary label")
-    return reply.shows(Verdict.SUPPORTED, f"as egress it gives {_NULL_LABELS[number]} ({number})")
+    return reply.shows(Verdict.SUPPORTED, f"as egress it gives {NULL_LABELS[number]} ({number})")
 
 
 def with_attribute(tunnel: Tunnel, flags: int = 0, clear: int = 0, **affinities: int) -> Tunnel:
