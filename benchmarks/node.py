@@ -14,7 +14,7 @@ from types import FunctionType, ModuleType
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.node import Flow, Node, NodeConfig
-from scapy_rsvpext.tools.garbage import collecting_rarely
+from scapy_rsvpext.tools.garbage import BRIEFLY, collecting_rarely
 
 SIZES = (10_000, 100_000)
 SAMPLE, BATCH = 3000, 100
@@ -109,7 +109,7 @@ def refreshed_by_one_srefresh(line: Line) -> tuple[Datagram, int]:
     return summary, len(receiver.flows())
 
 
-@collecting_rarely()
+@collecting_rarely(BRIEFLY)
 def main() -> None:
     line, costs, held, start = Line(), [], 0, resident()
     for size in SIZES:

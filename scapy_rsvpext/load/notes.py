@@ -17,10 +17,16 @@ def notes_on(
     yield from _on_the_tester(report)
     if numbering := plan.numbering():
         yield numbering
+    # RFC 2205 §3.7: an LSP's first refresh may come this late.
+    enough = 1.5 * plan.refresh_period
     if report.refresh is None and report.outcome is Ending.COMPLETE:
-        period = format_duration(plan.refresh_period)
-        yield f"To see what refreshing costs, hold for at least one refresh period of {period}."
-    elif report.refresh and (plan.churn or plan.resize or plan.silence):
+        yield f"To see what refreshing costs, hold for at least {format_duration(enough)}."
+    elif report.refresh and plan.hold < enough:
+        yield (
+            "Some LSPs may not have been refreshed yet, so refreshing can cost more than it "
+            f"seems. Hold for at least {format_duration(enough)}."
+        )
+    if report.refresh and (plan.churn or plan.resize or plan.silence):
         yield "The cost of a refresh period includes the churn, resizing or silence in it."
     if learnt := remarks[EventKind.NEIGHBOR]:
         yield f"With the router: {'; '.join(learnt)}."

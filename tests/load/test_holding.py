@@ -34,7 +34,13 @@ def test_the_cost_of_a_refresh_period_shows_what_srefresh_saves():
 
 def test_a_hold_shorter_than_a_refresh_period_gives_no_cost():
     report = run(network()[1], hold=29)
-    assert report.refresh is None and any("refresh period of 30 s" in n for n in report.notes)
+    assert report.refresh is None and any("at least 45 s" in n for n in report.notes)
+
+
+def test_a_hold_that_some_first_refreshes_outlast_says_so():
+    report = run(network()[1], lsps=50, rate=1000, hold=31, features="none")
+    assert report.refresh.sent.packets < 50
+    assert any("can cost more than it seems" in note for note in report.notes)
 
 
 def test_churn_replaces_lsps_at_its_pace_without_a_flap_and_leaves_none():

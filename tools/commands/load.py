@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.tools.garbage import collecting_rarely
+from scapy_rsvpext.tools.garbage import BRIEFLY, collecting_rarely
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import (
     ADDRESS,
@@ -134,7 +134,7 @@ def command(peer: str | None, form: str, write: str | None, demo: bool, **option
         tell(numbering)
     view = LiveView(console(stderr=True), f"Loading {plan.peer}", _tell_status)
     capture_errors: list[InputError] = []
-    with stop_requests() as stop, collecting_rarely(), view:
+    with stop_requests() as stop, collecting_rarely(BRIEFLY), view:
         transport = demo_transport(plan) if demo else None
         report = run_load(
             plan,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.tools.garbage import collecting_rarely
+from scapy_rsvpext.tools.garbage import BRIEFLY, collecting_rarely
 from scapy_rsvpext.tools.interrupts import reread_requests, stop_requests
 from scapy_rsvpext.tools.options import (
     DURATION,
@@ -245,7 +245,7 @@ def command(
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
         reread_asked = stack.enter_context(reread_requests())
-        stack.enter_context(collecting_rarely())
+        stack.enter_context(collecting_rarely(BRIEFLY))
 
         from dataclasses import replace
 
