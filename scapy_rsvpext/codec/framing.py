@@ -1,5 +1,8 @@
 """Lengths and checksums: what makes a run of bytes a message (RFC 2205 §3.1)."""
 
+from struct import Struct
+from typing import NamedTuple
+
 from scapy_rsvpext.errors import InputError
 
 __all__: list[str] = []
@@ -29,17 +32,44 @@ def seal(data: bytes, *, length: int | None = None, checksum: int | None = None)
     return data[:2] + checksum.to_bytes(2) + rest
 
 
+class _Shape(NamedTuple):
+    """The lengths of a run of objects, how to read them, and how to cut the run at them."""
+
+    lengths: tuple[int, ...]
+    read_lengths: Struct
+    cut: Struct
+
+
+#: By their total size, the first few shapes that were met. Most messages are shaped like an
+#: earlier one, and ``struct`` cuts them several times as fast as a loop.
+_shapes: dict[int, list[_Shape]] = {}
+_LARGEST_SHAPE, _SHAPES_OF_A_SIZE, _MOST_OBJECTS = 1024, 4, 24
+
+
 def split_objects(data: bytes, at: int, end: int) -> tuple[list[bytes], int]:
     """The objects in ``data[at:end]``, and where they stop: before ``end`` at a bad length."""
-    pieces, last = [], end - 4
-    while at <= last:
+    size = end - at
+    for lengths, read_lengths, cut in _shapes.get(size, ()):
+        if read_lengths.unpack_from(data, at) == lengths:
+            return list(cut.unpack_from(data, at)), end
+    pieces = []
+    while at + 4 <= end:
         length = data[at] * 256 + data[at + 1]
         after = at + length
         if after > end or not length or length & 3:
             break
         pieces.append(data[at:after])
         at = after
+    if at == end and size <= _LARGEST_SHAPE and 1 < len(pieces) <= _MOST_OBJECTS:
+        _remember_shape(pieces, _shapes.setdefault(size, []))
     return pieces, at
+
+
+def _remember_shape(pieces: list[bytes], known: list[_Shape]) -> None:
+    if len(known) < _SHAPES_OF_A_SIZE:
+        lengths = tuple(map(len, pieces))
+        read_lengths = Struct("!" + "".join(f"H{length - 2}x" for length in lengths))
+        known.append(_Shape(lengths, read_lengths, Struct("".join(f"{n}s" for n in lengths))))
 
 
 def split_messages(data: bytes, at: int, end: int) -> tuple[list[bytes], int]:
