@@ -1,8 +1,9 @@
 """Finding the session, the senders and the hops that a message is about."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import groupby, islice
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Timeline
@@ -16,6 +17,7 @@ from scapy_rsvpext.protocol.identity import (
     readable_session,
     senders_of,
     session_key,
+    without_extended_id,
 )
 
 __all__: list[str] = []
@@ -194,6 +196,16 @@ class Locator:
                 self.pair(hop, towards)
             else:
                 hop.direction = self.neighbors.merge(hop.direction, None)
+
+    def tell_apart(self) -> None:
+        """Mark the sessions that have one title, and differ in their extended tunnel ID."""
+        for _, keys in groupby(sorted(self.sessions), without_extended_id):
+            alike = [self.sessions[key] for key in keys]
+            if len(alike) > 1:
+                names = Counter(session.name for session in alike)
+                for session in alike:
+                    if names[session.name] > 1:
+                        session.told_apart_by = session.key.values.get("extended_tunnel_id")
 
     def forget_hop(self, hop: Hop) -> None:
         self.close_hop(hop)

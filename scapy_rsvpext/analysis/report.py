@@ -1,17 +1,16 @@
 """What ``analyze`` gives back. Times are in seconds and bandwidths in bytes a second."""
 
-import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
-from enum import Enum
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
+from scapy_rsvpext.analysis.export import json_pieces, members, plain
 from scapy_rsvpext.analysis.findings import Finding
 from scapy_rsvpext.analysis.ladder import Ladder
 from scapy_rsvpext.analysis.peering.routers import Evidence
 from scapy_rsvpext.analysis.procedures.events import TimelineEvent
 from scapy_rsvpext.analysis.savings import Saving
-from scapy_rsvpext.analysis.state import SessionState
+from scapy_rsvpext.analysis.state import SessionState, session_title
 from scapy_rsvpext.protocol.routes import RecordedHop
 from scapy_rsvpext.text import counted
 
@@ -168,10 +167,12 @@ class SessionReport(_FlowReport):
     timeline: tuple[TimelineEvent, ...] = ()
     #: Equal for sessions that need attention for one reason, and None if it needs none.
     cause: Hashable = field(default=None, repr=False)
+    #: Its extended tunnel ID, if nothing else tells it from another session of the capture.
+    told_apart_by: str | None = field(default=None, repr=False)
 
     @property
     def title(self) -> str:
-        return f'"{self.name}" ({self.session})' if self.name else self.session
+        return session_title(self.name, self.session, self.told_apart_by)
 
     @property
     def concern(self) -> str:
@@ -299,7 +300,11 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """As ``--format json`` prints it. A float that is not finite is a string."""
-        return {"format": FORMAT, **_plain(self)}
+        return {"format": FORMAT, **plain(self)}
+
+    def json_pieces(self) -> Iterator[str]:
+        """The text of ``--format json``, a row at a time, so that it need not be held whole."""
+        return json_pieces({"format": FORMAT, **members(self)})
 
     def headline(self) -> str:
         states = [each.state for each in self.overview()]
@@ -311,21 +316,3 @@ class Report:
         down = [s for s in self.sessions if s.state is not SessionState.UP]
         lines = [f"{s.title} is {s.state}: {s.reason}" for s in down[:_MOST_SHOWN]]
         return "\n  ".join([f"<Report of {self.headline()}>", *lines])
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Enum):
-        return value.value
-    if isinstance(value, float):
-        return value if math.isfinite(value) else str(value)
-    if isinstance(value, list | tuple | OnDemand):
-        return [_plain(item) for item in value]
-    if value is not None and not isinstance(value, str | int) and is_dataclass(value):
-        # What names a thing comes before what became of it.
-        shown = (f.name for f in fields(value) if f.repr)
-        names = sorted(shown, key=lambda name: name not in _LEADING)
-        return {name: _plain(getattr(value, name)) for name in names}
-    return value
-
-
-_LEADING = ("session", "name", "sender", "code")

@@ -63,6 +63,7 @@ class SessionRows:
             ladder=self.recorder.ladder(session) if self.recorder else None,
             timeline=self._timeline(found),
             cause=found.cause,
+            told_apart_by=session.told_apart_by,
         )
 
     def _timeline(self, found: Assessment) -> tuple[events.TimelineEvent, ...]:

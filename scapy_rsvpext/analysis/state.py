@@ -298,6 +298,8 @@ class TrackedSession:
     has_unnamed: bool = False
     #: When the senders that were dropped had been up; the last few times.
     uptimes: tuple[Uptime, ...] = ()
+    #: Its extended tunnel ID, once another session is known to differ in nothing else.
+    told_apart_by: str | None = None
 
     @property
     def key(self) -> Object:
@@ -305,8 +307,13 @@ class TrackedSession:
 
     @property
     def title(self) -> str:
-        described = self.key.describe()
-        return f'"{self.name}" ({described})' if self.name else described
+        return session_title(self.name, self.key.describe(), self.told_apart_by)
+
+
+def session_title(name: str | None, described: str, extended_id: str | None) -> str:
+    if extended_id:
+        described += f", extended ID {extended_id}"
+    return f'"{name}" ({described})' if name else described
 
 
 @dataclass(slots=True, eq=False)

@@ -292,4 +292,5 @@ class Tracker:
         self.savings.add(states)
         self.delivery.exchanges.finish()
         self.ids.finish()
+        self.locator.tell_apart()
         self.hellos.join_node_ids()

@@ -3,6 +3,7 @@
 from functools import cache
 
 from scapy_rsvpext import codepoints, layers
+from scapy_rsvpext.codec.framing import HEADER_SIZE
 from scapy_rsvpext.codec.wire import Message, Object
 
 __all__: list[str] = []
@@ -53,6 +54,8 @@ codepoints.on_change(_delivery_classes.cache_clear)
 def state_objects(message: Message) -> bytes:
     """What a refresh repeats: the objects, less those that concern one copy's delivery."""
     delivery = _delivery_classes()
+    if message.whole and not message.problems and delivery.isdisjoint(message.by_class):
+        return message.wire[HEADER_SIZE:]
     return b"".join([item.wire for item in message.objects if item.class_num not in delivery])
 
 

@@ -13,6 +13,7 @@ __all__: list[str] = []
 DOWNSTREAM = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPResvErr, layers.RSVPResvAck)
 UPSTREAM = (layers.RSVPResv, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPPathAck)
 _SESSION, _FILTER, _TEMPLATE = RSVPSession.key[0], RSVPFilterSpec.key[0], RSVPSenderTemplate.key[0]
+_HOP = RSVPHop.key[0]
 #: By message type.
 TEARS = {kind.key[0]: kind for kind in (layers.RSVPPathTear, layers.RSVPResvTear)}
 _BY_TEMPLATE = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPPathErr, layers.RSVPPathAck)
@@ -20,6 +21,8 @@ _BY_TEMPLATE = (layers.RSVPPath, layers.RSVPPathTear, layers.RSVPPathErr, layers
 _TUNNEL_SENDERS = {7: (4, False), 8: (16, False), 12: (4, True), 13: (16, True)}
 #: By C-Type, the length of the two SESSIONs that end in an IPv6 extended tunnel ID.
 _LONG_SESSIONS = {8: 40, 14: 28}
+#: By C-Type, the bytes of a tunnel's SESSION that come before its extended tunnel ID.
+_BEFORE_EXTENDED_ID = {7: 12, 8: 24, 13: 12, 14: 12}
 
 
 def session_key(session: Object) -> bytes:
@@ -36,6 +39,11 @@ def readable_session(session: Object) -> bytes:
     if not length - 16 <= len(wire) < length:
         return wire
     return length.to_bytes(2) + wire[2:].ljust(length - 2, b"\0")
+
+
+def without_extended_id(key: bytes) -> bytes:
+    """A tunnel's SESSION less its last field, the extended tunnel ID; any other as it is."""
+    return key[: _BEFORE_EXTENDED_ID.get(key[3])]
 
 
 def lsp_key(sender: bytes) -> bytes | None:
@@ -75,7 +83,7 @@ def sender_key(item: Object) -> bytes:
 
 def senders_of(message: Message) -> list[bytes]:
     """The key of each sender that a message names, once. For RSVP-TE a sender is an LSP."""
-    class_num = (RSVPSenderTemplate if message.kind in _BY_TEMPLATE else RSVPFilterSpec).key[0]
+    class_num = _TEMPLATE if message.kind in _BY_TEMPLATE else _FILTER
     named = [sender_key(item) for item in message.objects if item.class_num == class_num]
     return named if len(named) < 2 else list(dict.fromkeys(named))
 
@@ -123,7 +131,7 @@ def source_of(sender: bytes) -> str:
 
 def neighbor_of(message: Message, ip_source: str) -> str:
     """RFC 2961 §4.5: the RSVP_HOP names the node; a Path's IP source is the flow's sender."""
-    hop = message.get(RSVPHop)
+    hop = message.by_class.get(_HOP)
     return hop.values.get("address", ip_source) if hop else ip_source
 
 
@@ -131,7 +139,7 @@ def is_sent_to_neighbor(message: Message, ip_destination: str) -> bool:
     """Whether the IP destination is the next RSVP node. A Path's is usually the far end."""
     if not message.kind.router_alert:
         return True
-    session = message.get(RSVPSession)
+    session = message.by_class.get(_SESSION)
     far_end = session.values.get("destination", ip_destination) if session else ip_destination
     return ip_destination != far_end and message.kind in DOWNSTREAM
 

@@ -12,8 +12,12 @@ import pytest
 
 from benchmarks.analyze import traffic
 from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.codec.wire import assemble, parse
 from scapy_rsvpext.codepoints import CodePoints, using_codepoints
+from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.protocol.building import hop_object
+from scapy_rsvpext.protocol.flows import Flow, path_body, session_object
 from tests.analysis.recordings import A, B, C, line, lsp, packets, save
 from tests.node.lab import MBPS
 from tests.support import ROOT, rsvpext
@@ -203,3 +207,34 @@ def test_a_plain_path_of_a_new_session_does_not_take_base_back(tmp_path):
 def test_one_refresh_is_not_called_refreshes(tmp_path):
     path = crafted(tmp_path, {"message": "Path", "template": {}, "repeat": 2, "interval": "30s"})
     assert "Cost of the refresh\n" in rsvpext("analyze", path, "--savings").stdout
+
+
+def test_the_streamed_json_is_the_report_as_a_dictionary(refused, tmp_path):
+    for sessions in ([], ["lsp41"]):
+        report = analyze(refused, sessions=sessions, ladder=bool(sessions))
+        chosen = [f"--session={name}" for name in sessions]
+        rsvpext("analyze", refused, *chosen, "-o", tmp_path / "a.json")
+        assert (tmp_path / "a.json").read_text() == json.dumps(report.to_dict(), indent=2) + "\n"
+
+
+def test_json_has_an_infinite_rate_as_a_string_and_text_escaped(refused):
+    report = analyze(refused)
+    odd = replace(report.sessions[0], name='"é\x1b\\', requested=float("inf"))
+    row = json.loads("".join(replace(report, sessions=[odd]).json_pieces()))["sessions"][0]
+    assert (row["name"], row["requested"]) == ('"é\x1b\\', "inf")
+
+
+def test_sessions_that_differ_only_in_extended_tunnel_id_have_titles_of_their_own(tmp_path):
+    def path(head, name):
+        flow = Flow(C, tunnel_id=1, name=name)
+        start = [session_object(flow, head), hop_object(head, 1), layers.RSVPTimeValues.encode({})]
+        message = assemble(layers.RSVPPath, [*start, path_body(flow, head)])
+        return 0.0, Datagram(head, C, message, router_alert=True)
+
+    paths = [path(A, "east"), path("192.0.2.77", "west"), path("192.0.2.99", "east")]
+    report = analyze(save(paths, tmp_path / "a.pcap"))
+    assert [session.title for session in report.sessions] == [
+        f'"east" ({C} tunnel 1, extended ID {A})',
+        f'"west" ({C} tunnel 1)',
+        f'"east" ({C} tunnel 1, extended ID 192.0.2.99)',
+    ]

@@ -1,12 +1,11 @@
 """``rsvpext analyze``: what a capture says as a whole."""
 
 import io
-import json
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO, TextIO, cast
 
 import click
 
@@ -111,7 +110,7 @@ def command(
                 sessions=sessions,
                 ladder=ladder or bool(sessions),
                 urgent_ladders=urgent_ladders,
-                on_demand=style == "text" and not everything,
+                on_demand=style == "json" or (style == "text" and not everything),
                 key=key,
                 on_progress=on_progress,
             )
@@ -120,7 +119,7 @@ def command(
         if not report.capture.packets:
             complain(f"{report.capture.name}: no RSVP messages")
         if style == "json":
-            json.dump(report.to_dict(), sys.stdout, indent=2, allow_nan=False)
+            sys.stdout.writelines(report.json_pieces())
             print()
         elif style == "html":
             from scapy_rsvpext.tools.views.html.capture import capture_page
@@ -157,10 +156,19 @@ def _printing_to(output: str) -> Iterator[None]:
     if output == "-":
         yield
         return
-    with replacing(output) as file:
-        with redirect_stdout(io.StringIO()) as text:
-            yield
-        file.write(text.getvalue().encode(errors="backslashreplace"))
+    with replacing(output) as file, redirect_stdout(cast(TextIO, _TextTo(file))):
+        yield
+
+
+class _TextTo(io.TextIOBase):
+    """Unlike a ``TextIOWrapper``, it leaves the closing of the file to its owner."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def write(self, text: str) -> int:
+        self._file.write(text.encode(errors="backslashreplace"))
+        return len(text)
 
 
 def _check_choice(report: "Report", several: bool) -> None:

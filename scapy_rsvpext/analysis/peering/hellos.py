@@ -284,6 +284,8 @@ class Hellos:
 
         Hellos with a TTL of 1 are to a neighbour (RFC 4558 §3), so the two are one.
         """
+        if not self.streams:
+            return
         routers, directions = self.routers, self.neighbors.directions.values()
         signalling = [d for d in directions if d.dst and set(d.messages) - {"Hello"}]
         peers: dict[str, set[str]] = {}
@@ -334,7 +336,8 @@ class Hellos:
             ):
                 text = f"{stream.dst} sends Hellos, and shows no sign of those of {stream.src}"
                 findings.add("hello-unanswered", text, stream.first, place)
-        self._report_ignored(findings, ignored)
+        if ignored:
+            self._report_ignored(findings, ignored)
 
     def _report_ignored(self, findings: Findings, ignored: list[HelloStream]) -> None:
         same, told = self.routers.same, set()
