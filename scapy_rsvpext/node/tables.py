@@ -35,7 +35,8 @@ class NeighborTable(dict[str, Neighbor]):
 
     def __post_init__(self) -> None:
         self.by_lih: dict[int, Neighbor] = {}
-        self._next_lih = _FIRST_LIH
+        # After a restart, a handle in an old Resv must not name another neighbour.
+        self._next_lih = _FIRST_LIH + ((int(self.clock.now * 1000) & 0xFFFF) << 12)
 
     def find_or_add(
         self, address: str, hint: str | None = None, addressed: bool = False

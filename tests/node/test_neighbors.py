@@ -156,3 +156,15 @@ def test_ordering_keeps_a_path_behind_the_teardown_that_it_follows():
     sender.originate(flow)
     lab.run(1)
     assert bandwidths(sender) == [1000] and not lab.events(receiver, "dropped")
+
+
+def test_an_old_resv_is_not_taken_for_the_new_next_hops_after_a_restart():
+    lab = Lab()
+    head, old, end = lab.line("none", "none", "none")
+    head.originate(flow := Flow(end.address, tunnel_id=1))
+    lab.run(10)
+    lab.connect(head, end)
+    head.restart()
+    head.originate(flow)
+    lab.run(100)
+    assert {e.neighbor for e in lab.events(head, "reserved") if e.time >= 10} == {end.address}

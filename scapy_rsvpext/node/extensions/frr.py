@@ -10,6 +10,7 @@ from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPResv
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec
 from scapy_rsvpext.layers.rfc4090 import RSVPDetour, RSVPFastReroute
+from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.events import EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
@@ -24,6 +25,7 @@ from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.protocol.building import sender_descriptor
 from scapy_rsvpext.protocol.errors import NO_ROUTE, ROUTING_PROBLEM, SYSTEM_ERROR, RefusalError
 from scapy_rsvpext.protocol.identity import is_tunnel, template_of
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 from scapy_rsvpext.protocol.protection import asks_for_protection, describe_protection
 
 __all__: list[str] = []
@@ -36,6 +38,7 @@ _ORDERLY = ("torn down", "timed out", "invalidated", "replaced")
 
 @dataclass(eq=False)
 class FastReroute(Mechanism):
+    config: NodeConfig
     clock: Clock
     log: EventLog
     sessions: SessionTable
@@ -180,7 +183,8 @@ class FastReroute(Mechanism):
         else:
             # §7.2: the repairing router has one lifetime to begin refreshing through its bypass.
             self.cleanup.unpin(path)
-            path.refresh(self.clock.now)
+            usual = self.config.lifetime(max(self.config.refresh_period, DEFAULT_PERIOD))
+            self.cleanup.keep(path, self.clock.now + min(path.lifetime, usual))
             detail = f"kept for a backup to take over; {reason}"
         self.log.report(EventKind.PROTECTION, path, detail)
         return True

@@ -257,7 +257,9 @@ class Paths(Mechanism):
         if path.neighbor:
             path.earlier.pop(path.neighbor, None)
         path.merged_into = b""
-        if (old.pinned or old.merged_into) and not old.removed:
+        # With REDO or RI-RSVP no refresh would soon bring it back, should the new hop's state go.
+        is_lasting = old.pinned or (old.neighbor is not None and old.neighbor.long_period)
+        if (is_lasting or old.merged_into) and not old.removed:
             session.standby += (old,)
         elif not old.removed:
             if old.neighbor:

@@ -154,12 +154,11 @@ class Reservations(Mechanism):
         link = path.next_hop
         if link is None or link is neighbor or link is named or link.speaker is neighbor:
             return link
-        if named is None:
-            return None if path.retired is neighbor else link
+        if path.retired is neighbor or (link.held and not self.neighbors.is_silent(link)):
+            return None  # The next hop speaks for itself, so this is from an old route.
         # One Resv has one handle, though its senders may have come by two addresses of one node.
         is_sibling = any(other.next_hop is named for other in path.session.paths.values())
-        may_be_alias = not link.held or self.neighbors.is_silent(link)
-        return link if is_sibling and may_be_alias and path.retired is not neighbor else None
+        return link if named is None or is_sibling else None
 
     def _reserve(
         self, arrival: Arrival, session: SessionEntry, descriptor: FlowDescriptor, extras: bytes

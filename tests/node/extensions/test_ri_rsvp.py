@@ -177,3 +177,26 @@ def test_a_flow_that_starts_again_before_its_teardown_arrives_gets_its_resv():
     a.originate(flow)
     lab.run(5)
     assert [state.bandwidth for state in a.node.flows()] == [1000, 1000]
+
+
+def test_a_protected_lsp_waits_for_a_backup_no_longer_than_with_the_short_period():
+    lab = Lab()
+    a, b = lab.line("ri-rsvp,frr", "ri-rsvp,frr")
+    a.originate(Flow(b.address, tunnel_id=1, protection="link"))
+    lab.run(60)
+    a.crash()
+    lab.run(175)
+    assert b.node.flows() == []
+
+
+def test_a_path_that_another_previous_hop_displaced_is_back_when_that_one_goes():
+    lab = Lab()
+    a, b, end = lab.line("ri-rsvp", "ri-rsvp", "ri-rsvp")
+    other = lab.add_node("192.0.2.4", features="none")
+    lab.connect(other, b)
+    a.originate(flow := Flow(end.address, a.address))
+    lab.run(60)
+    for act in other.originate, other.withdraw:
+        act(flow)
+        lab.run(1)
+    assert [state.previous_hop for state in b.node.flows()] == [a.address]
