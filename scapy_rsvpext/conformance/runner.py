@@ -91,7 +91,7 @@ def conform(
     report = None
     try:
         with open_link(settings, transport, capture, MAX_PACKETS) as link:
-            run = _Run(suite, SuiteTester(link, seed), slow, risky, progress)
+            run = _SuiteRun(suite, SuiteTester(link, seed), slow, risky, progress)
             if scenarios is not None:
                 run.rehearse()
             scheduler = Scheduler(run.tester, stop)
@@ -109,7 +109,7 @@ def _one_control(tester: Tester) -> Steps[Reply]:
     return tester.ask(tester.control, expected=True)
 
 
-class _Run:
+class _SuiteRun:
     def __init__(
         self, suite: Suite, tester: SuiteTester, slow: bool, risky: bool, progress: Progress | None
     ) -> None:

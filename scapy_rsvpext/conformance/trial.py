@@ -45,7 +45,7 @@ _LONGEST_PERIOD = 120.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class _Event:
+class _Logged:
     """A message that left or came."""
 
     seen: Seen
@@ -83,10 +83,10 @@ class Trial:
         self._scope = Scope(tester)
         self._composer = Composer(case, self._scope)
         self._sessions: set[bytes] = set()
-        self._events: list[_Event] = []
-        self._taken: list[_Event] = []
-        self._matched: list[_Event] = []
-        self._saved: dict[str, _Event] = {}
+        self._events: list[_Logged] = []
+        self._taken: list[_Logged] = []
+        self._matched: list[_Logged] = []
+        self._saved: dict[str, _Logged] = {}
         self._specs: dict[str, Table] = {}
         self._asked: Question | None = None
         #: When each step with ``every`` is next due.
@@ -190,7 +190,7 @@ class Trial:
             self._sessions.update(session_key(session) for session in sessions if session)
             self._moment = self._link.started + self._link.frames[frame - 1].time
             far = datagram.src != self._link.settings.source and not datagram.via
-            self._events.append(_Event(Seen(message, datagram), frame, self._moment, far, True))
+            self._events.append(_Logged(Seen(message, datagram), frame, self._moment, far, True))
         if not follows_another:
             self._mark = question.frames[0]
         if step.save:
@@ -206,7 +206,7 @@ class Trial:
         within = within if step.within is None else self._seconds(step.within)
         self.expected = _wanted(step, within)
         enough = step.at_least if step.at_most is None else step.at_most + 1
-        found: list[_Event] = []
+        found: list[_Logged] = []
         looked = 0
         while True:
             self._catch_up()
@@ -229,7 +229,7 @@ class Trial:
         self.rests_on_silence |= step.at_most is not None or len(found) < step.at_least
         return self._judge(step, found, start, mark)
 
-    def _candidates(self, step: ExpectStep, events: list[_Event], mark: int) -> Iterator[_Event]:
+    def _candidates(self, step: ExpectStep, events: list[_Logged], mark: int) -> Iterator[_Logged]:
         one_address = len(self._link.settings.addresses) == 1
         for event in events:
             is_new = not event.sent and event.frame > mark and event not in self._taken
@@ -238,7 +238,7 @@ class Trial:
             if is_new and is_ours and is_here and step.wanted.holds(event.seen, self._scope):
                 yield event
 
-    def _judge(self, step: ExpectStep, found: list[_Event], start: float, mark: int) -> str | None:
+    def _judge(self, step: ExpectStep, found: list[_Logged], start: float, mark: int) -> str | None:
         if step.at_most is not None and len(found) > step.at_most:
             self.got_too_much = True
             return f"expected {self.expected}; got {', '.join(map(str, found))}"
@@ -283,12 +283,12 @@ class Trial:
         grows = all(later >= factor * earlier for earlier, later in pairwise(gaps))
         return None if grows else f"expected {self.expected}; {self.evidence}"
 
-    def _named(self, name: str, step: Step) -> _Event:
+    def _named(self, name: str, step: Step) -> _Logged:
         if name not in self._saved:
             raise InputError(f'{step.place}: no message came to be saved as "{name}"')
         return self._saved[name]
 
-    def _save(self, name: str, event: _Event) -> None:
+    def _save(self, name: str, event: _Logged) -> None:
         self._saved[name], self._scope[name] = event, event.seen
 
     def _is_ours(self, received: PeerMessage) -> bool:
@@ -313,7 +313,7 @@ class Trial:
             leaf = next(each for each in whole.leaves() if each.wire == received.message.wire)
             seen = Seen(leaf, datagram, bundle=whole if whole.messages else None)
             self._events.append(
-                _Event(seen, received.frame, received.time, far, False, ours, has_session)
+                _Logged(seen, received.frame, received.time, far, False, ours, has_session)
             )
             hop = leaf.get(RSVPHop)
             if ours and far and leaf.kind is RSVPPath and hop and "address" in hop.values:

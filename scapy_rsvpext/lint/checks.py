@@ -88,7 +88,7 @@ _OBJECT_RULES: tuple[tuple[ObjectRule, Container[Any]], ...] = (
 )
 
 
-class _Shape(NamedTuple):
+class _RulePlan(NamedTuple):
     """The problems of a shape, and the rules that a message of that shape must then meet."""
 
     problems: list[Problem]
@@ -99,7 +99,7 @@ class _Shape(NamedTuple):
 
 _MOST_SHAPES = 1024
 _LONGEST_SHAPE = 128
-_shapes: dict[tuple[Any, ...], _Shape] = {}
+_shapes: dict[tuple[Any, ...], _RulePlan] = {}
 codepoints.on_change(_shapes.clear)
 _kind = attrgetter("kind")
 _STYLE = layers.RSVPStyle.key[0]
@@ -163,16 +163,16 @@ def _rules_for(kind: type) -> list[ObjectRule]:
     return [rule for rule, kinds in _OBJECT_RULES if kind in kinds]
 
 
-def _by_shape(message: Message) -> _Shape:
+def _by_shape(message: Message) -> _RulePlan:
     style = message.by_class.get(_STYLE)
     shape = (message.kind, message.whole, style and style.wire, *map(_kind, message.objects))
     known = _shapes.get(shape)
     if known is None:
         if issubclass(message.kind, layers.RSVPBundle):
-            return _Shape([], [rfc2961.bundle], [])
+            return _RulePlan([], [rfc2961.bundle], [])
         # Routes come last, so that a short summary has room for the other problems.
         placed = sorted(enumerate(map(_kind, message.objects)), key=lambda pair: pair[1] in _ROUTES)
-        known = _Shape(
+        known = _RulePlan(
             [problem for rule in _SHAPE_RULES for problem in rule(message)],
             [rule for rule, kinds in _VALUE_RULES if any(map(message.get, kinds))],
             [(at, _rules_for(kind)) for at, kind in placed if _rules_for(kind)],

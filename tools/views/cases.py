@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.text import Text
 
 from scapy_rsvpext.conformance import CaseOutcome, Scenario, SuiteReport
-from scapy_rsvpext.text import printable
+from scapy_rsvpext.text import counted, printable
 from scapy_rsvpext.tools.terminal import console
 from scapy_rsvpext.tools.views.casewords import closing_lines, remarks
 
@@ -33,7 +33,7 @@ def show_cases(cases: Iterable[Scenario]) -> None:
             _say(out, f"{case.id} ({', '.join(marks)})", 2)
             _say(out, case.requirement, 6, "dim")
             count += 1
-    out.print(f"\n{count} case{'s' * (count != 1)}")
+    out.print(f"\n{counted(count, 'case')}")
 
 
 def show_results(report: SuiteReport, capture: str | None) -> None:

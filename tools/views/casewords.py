@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from scapy_rsvpext.conformance import CaseOutcome, CaseResult, SuiteReport
+from scapy_rsvpext.text import counted
 
 
 def remarks(each: CaseResult) -> str:
@@ -22,5 +23,5 @@ def closing_lines(report: SuiteReport) -> Iterator[str]:
         yield f"{count} {result}: {evidence}"
     yield from report.notes
     count, new = len(report.cases), len(report.failures)
-    totals = f"{count} case{'s' * (count != 1)} in {report.duration:.1f} s: {report.totals}."
+    totals = f"{counted(count, 'case')} in {report.duration:.1f} s: {report.totals}."
     yield totals + f' New failures of a "must": {new}.' * bool(report.counts[CaseOutcome.FAIL])
