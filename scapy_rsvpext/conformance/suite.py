@@ -123,7 +123,7 @@ def _read_file(path: File) -> tuple[list[Scenario], list[Scenario]]:
     """Its cases and its features. A file with ``steps`` at the top is one case."""
     name = source_name(path)
     document: dict[str, Any] = parse_toml(read_text(path), name)
-    if (version := document.pop("format", FORMAT)) != FORMAT:
+    if (version := document.pop("format", FORMAT)) not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"{name}: this is format {version!r:.20}, and this release of scapy-rsvpext reads "
             f"format {FORMAT}; a newer format needs a newer release"
