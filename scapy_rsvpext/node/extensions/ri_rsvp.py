@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from scapy_rsvpext.codec.wire import first_of, objects_in
 from scapy_rsvpext.layers.messages import RSVPPathErr, RSVPPathTear, RSVPResvErr
 from scapy_rsvpext.layers.restart import FLOW_CONTROL, RI_RSVP
-from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate
+from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSenderTemplate
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.log import EventLog
@@ -19,9 +19,13 @@ from scapy_rsvpext.node.state import Neighbor, PathState, SentState
 from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.building import sender_descriptor, time_values_object
+from scapy_rsvpext.protocol.errors import NO_PATH
 from scapy_rsvpext.protocol.identity import sender_key
 
 __all__: list[str] = []
+
+#: An error that comes this many seconds after a Resv is taken for the answer to it.
+_ANSWER_TIME = 5.0
 
 
 @dataclass(eq=False)
@@ -42,6 +46,8 @@ class RefreshIndependence(Mechanism):
         #: The old routes that are yet to be torn down, by next hop, SESSION and sender.
         self._left: dict[tuple[Neighbor, bytes, bytes], Timer] = {}
         self._refused: dict[SentState, Timer] = {}
+        #: When each was last sent again for that reason.
+        self._asked: dict[SentState, float] = {}
 
     def greeted(self, neighbor: Neighbor, capabilities: int) -> None:
         agreed = bool(capabilities & RI_RSVP)
@@ -72,13 +78,25 @@ class RefreshIndependence(Mechanism):
             if sent.neighbor is neighbor and sent not in self._refused:
                 delay = self.clock.jitter(self.config.refresh_period)
                 self._refused[sent] = self.clock.after(delay, self._ask_again, sent)
+        error = arrival.message.by_class[RSVPErrorSpec.key[0]]
+        if error["error_code"] == NO_PATH and error["node"] == neighbor.address:
+            self._disowned([sent for sent in resvs if sent.neighbor is neighbor])
+
+    def _disowned(self, resvs: list[SentState]) -> None:
+        """Twice running, the previous hop has no such session: its teardown must have been lost."""
+        for sent in resvs:
+            if sent in self._asked and self.clock.now - self._asked[sent] < _ANSWER_TIME:
+                for path in sent.paths:
+                    self.cleanup.remove(path, "timed out")
 
     def _ask_again(self, sent: SentState) -> None:
         del self._refused[sent]
+        self._asked[sent] = self.clock.now
         self.refresher.refresh(sent)
 
     def withdrawn(self, sent: SentState) -> None:
-        if self._refused:
+        if self._refused or self._asked:
+            self._asked.pop(sent, None)
             self.clock.cancel(self._refused.pop(sent, None))
 
     # An old route is left to time out (RFC 2205 §3.6), which would now take hours.

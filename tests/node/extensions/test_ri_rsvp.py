@@ -200,3 +200,16 @@ def test_a_path_that_another_previous_hop_displaced_is_back_when_that_one_goes()
         act(flow)
         lab.run(1)
     assert [state.previous_hop for state in b.node.flows()] == [a.address]
+
+
+def test_a_path_that_comes_after_its_own_teardown_does_not_stay():
+    lab = Lab()
+    a, b = lab.line("ri-rsvp", "ri-rsvp")
+    a.originate(Flow(b.address))
+    lab.run(60)
+    a.wires[b].delay = 0.3
+    a.originate(late := Flow(b.address, port=2))
+    a.wires[b].delay = 0.001
+    a.withdraw(late)
+    lab.run(50)
+    assert len(lab.events(b, "path")) == 2 and len(b.node.flows()) == 1
