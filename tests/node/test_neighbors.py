@@ -160,7 +160,7 @@ def test_ordering_keeps_a_path_behind_the_teardown_that_it_follows():
 
 def test_an_old_resv_is_not_taken_for_the_new_next_hops_after_a_restart():
     lab = Lab()
-    head, old, end = lab.line("none", "none", "none")
+    head, _, end = lab.line("none", "none", "none")
     head.originate(flow := Flow(end.address, tunnel_id=1))
     lab.run(10)
     lab.connect(head, end)
