@@ -63,6 +63,16 @@ def tear(message):
     return kind(objects=without(message, rsvp.RSVPTimeValues).objects)
 
 
+def error_for(message, *extra, **error):
+    """The PathErr or ResvErr that answers a Path or Resv. ``error`` has ERROR_SPEC's fields."""
+    session, _, _, *descriptor = message.objects
+    spec = rsvp.RSVPErrorSpec(**error)
+    if isinstance(message, rsvp.RSVPPath):
+        return rsvp.RSVPPathErr(objects=[session, spec, *extra, *descriptor])
+    hop = rsvp.RSVPHop(address=spec.node)
+    return rsvp.RSVPResvErr(objects=[session, hop, spec, *extra, *descriptor])
+
+
 def without(message, kind):
     return type(message)(objects=[item for item in message.objects if type(item) is not kind])
 

@@ -4,17 +4,9 @@ from itertools import pairwise
 
 from scapy_rsvpext.layers import (
     RSVPAck,
-    RSVPErrorSpec,
-    RSVPFilterSpec,
     RSVPFlowSpec,
-    RSVPHop,
     RSVPMessageIdAck,
-    RSVPPathErr,
-    RSVPResvErr,
-    RSVPSenderTemplate,
     RSVPSenderTSpec,
-    RSVPSession,
-    RSVPStyle,
 )
 from scapy_rsvpext.node import Flow
 from tests.node import by_hand
@@ -27,7 +19,7 @@ PORT = 5004
 LIFETIME = 157.5
 
 
-class Bench:
+class NodeUnderTest:
     """``up`` sends flows to the node, or through it to ``down``; the node sends to ``down``."""
 
     def __init__(self, features, delay=0.001, **settings):
@@ -93,9 +85,11 @@ def path_tear(port, *first, to=NODE, extra=(), flags=0):
 
 
 def path_err(port, code, value, source=NODE, extra=(), flags=0):
-    error = RSVPErrorSpec(node=DOWN, error_code=code, error_value=value)
-    objects = [RSVPSession(destination=DOWN, port=port), error, *extra]
-    return RSVPPathErr(flags=flags, objects=[*objects, RSVPSenderTemplate(source=source)])
+    refused = by_hand.without(
+        by_hand.path(to=DOWN, port=port, source=source, sender=PORT), RSVPSenderTSpec
+    )
+    error = by_hand.error_for(refused, *extra, node=DOWN, error_code=code, error_value=value)
+    return _dressed(error, (), flags)
 
 
 def resv(port, *first, source=NODE, rate=1000, spec=None, extra=(), flags=0, hop=DOWN):
@@ -109,7 +103,5 @@ def resv_tear(port, *first, source=NODE, extra=()):
 
 
 def resv_err(port, code, value, to=DOWN, extra=()):
-    error = RSVPErrorSpec(node=UP, error_code=code, error_value=value)
-    objects = [RSVPSession(destination=to, port=port), RSVPHop(address=UP), error, *extra]
-    descriptor = [RSVPStyle(), RSVPFlowSpec(rate=1000), RSVPFilterSpec(source=UP)]
-    return RSVPResvErr(objects=objects + descriptor)
+    refused = by_hand.resv(to=to, port=port, source=UP, senders=[PORT])
+    return by_hand.error_for(refused, *extra, node=UP, error_code=code, error_value=value)

@@ -8,7 +8,7 @@ from tests.node.lab import Lab
 from tests.node.played import (
     DOWN,
     UP,
-    Bench,
+    NodeUnderTest,
     path,
     path_err,
     path_tear,
@@ -30,7 +30,7 @@ def strangers(message):
     return sorted((wire[2], wire[7]) for wire in wires if wire[3] == 9)
 
 
-class Transit(Bench):
+class Transit(NodeUnderTest):
     def __init__(self, features="unknown-trigger"):
         super().__init__(features)
         self.path()

@@ -2,16 +2,11 @@
 
 import pytest
 
-from scapy_rsvpext.layers import RSVPAck, RSVPMessageId, RSVPMessageIdAck, RSVPSession
+from scapy_rsvpext.layers import RSVPAck, RSVPMessageIdAck, RSVPSession
 from scapy_rsvpext.node import Flow
+from tests.node.extensions.rfc2961_lab import reply
 from tests.node.lab import Lab, bandwidths
-from tests.node.played import UP, Bench, only
-
-
-def ack(*messages):
-    ids = [message[RSVPMessageId] for message in messages]
-    acks = [RSVPMessageIdAck(epoch=each.epoch, message_id=each.message_id) for each in ids]
-    return RSVPAck(flags=1, objects=acks)
+from tests.node.played import UP, NodeUnderTest, only
 
 
 def ports(messages, title="Path"):
@@ -20,51 +15,51 @@ def ports(messages, title="Path"):
 
 def congested(*waiting):
     """Port 1 is acknowledged, 2 and 3 fill the window, and the rest wait."""
-    bench = Bench("refresh-reduction", max_unacknowledged=2)
-    bench.down.send(ack(*bench.originate(1, wait=0.01)), wait=0.01)
-    return bench, bench.originate(2, 3, *waiting, wait=0.01)
+    dut = NodeUnderTest("refresh-reduction", max_unacknowledged=2)
+    dut.down.send(reply(dut.originate(1, wait=0.01)), wait=0.01)
+    return dut, dut.originate(2, 3, *waiting, wait=0.01)
 
 
 def test_each_acknowledgment_lets_one_more_message_go():
-    bench, sent = congested(4, 5, 6)
+    dut, sent = congested(4, 5, 6)
     assert ports(sent) == [2, 3]
-    assert bench.node.node.backlog == 3
-    assert ports(bench.down.send(ack(sent[0]), wait=0.01)) == [4]
-    assert ports(bench.down.wait(0.6)) == [3, 4]
-    assert bench.node.node.backlog == 2
+    assert dut.node.node.backlog == 3
+    assert ports(dut.down.send(reply(sent[:1]), wait=0.01)) == [4]
+    assert ports(dut.down.wait(0.6)) == [3, 4]
+    assert dut.node.node.backlog == 2
 
 
 def test_a_teardown_goes_before_the_paths_that_wait():
-    bench, sent = congested(4, 5)
-    bench.withdraw(1, wait=0.01)
-    assert [m.title for m in bench.down.send(ack(sent[0]), wait=0.01)] == ["PathTear"]
+    dut, sent = congested(4, 5)
+    dut.withdraw(1, wait=0.01)
+    assert [m.title for m in dut.down.send(reply(sent[:1]), wait=0.01)] == ["PathTear"]
 
 
 def test_a_path_that_is_withdrawn_or_changed_while_it_waits_is_not_sent_as_it_was():
-    bench, sent = congested(4, 5)
-    bench.withdraw(4, wait=0.01)
-    bench.originate(5, bandwidth=777, wait=0.01)
-    later = bench.down.send(ack(*sent), wait=0.01)
+    dut, sent = congested(4, 5)
+    dut.withdraw(4, wait=0.01)
+    dut.originate(5, bandwidth=777, wait=0.01)
+    later = dut.down.send(reply(sent), wait=0.01)
     assert (ports(later, "PathTear"), ports(later)) == ([4], [5])
-    assert bench.node.node.backlog == 0
+    assert dut.node.node.backlog == 0
 
 
 def test_a_congested_neighbour_does_not_hold_up_another():
-    bench, _ = congested(4)
-    bench.node.originate(Flow(UP, port=9))
-    assert ports(bench.up.wait(0.01)) == [9]
+    dut, _ = congested(4)
+    dut.node.originate(Flow(UP, port=9))
+    assert ports(dut.up.wait(0.01)) == [9]
 
 
 def test_a_neighbour_that_sets_the_flag_and_never_acknowledges_still_gets_everything():
-    bench = Bench("refresh-reduction", max_unacknowledged=2)
-    bench.down.send(RSVPAck(flags=1, objects=[RSVPMessageIdAck()]))
-    assert set(ports(bench.originate(*range(1, 7), wait=1.1))) == set(range(1, 7))
+    dut = NodeUnderTest("refresh-reduction", max_unacknowledged=2)
+    dut.down.send(RSVPAck(flags=1, objects=[RSVPMessageIdAck()]))
+    assert set(ports(dut.originate(*range(1, 7), wait=1.1))) == set(range(1, 7))
 
 
 def test_shutting_down_leaves_no_teardown_waiting():
-    bench, _ = congested(4, 5)
-    bench.node.shut_down()
-    assert ports(bench.down.wait(0.01), "PathTear") == [1, 2, 3, 4, 5]
+    dut, _ = congested(4, 5)
+    dut.node.shut_down()
+    assert ports(dut.down.wait(0.01), "PathTear") == [1, 2, 3, 4, 5]
 
 
 @pytest.mark.parametrize("loss", [0, 0.1])

@@ -6,15 +6,15 @@ from scapy_rsvpext import layers as rsvp
 from scapy_rsvpext.node import Flow
 from tests.node.extensions.router import Router, periods
 from tests.node.lab import Lab, bandwidths
-from tests.node.played import LIFETIME, Bench, only, path, resv
+from tests.node.played import LIFETIME, NodeUnderTest, only, path, resv
 
 I_BIT, F_BIT = 0x08, 0x10
 
 
 def downstream(capabilities=I_BIT | F_BIT, flags=1, features="ri-rsvp"):
-    bench = Bench(features, hello_interval=9)
-    bench.originate(1, wait=0)
-    return bench, Router(bench.down, rsvp.RSVPCapability(flags=capabilities), flags=flags)
+    dut = NodeUnderTest(features, hello_interval=9)
+    dut.originate(1, wait=0)
+    return dut, Router(dut.down, rsvp.RSVPCapability(flags=capabilities), flags=flags)
 
 
 def test_hellos_have_both_bits_and_the_refresh_reduction_flag():
@@ -42,30 +42,30 @@ def test_without_the_i_bit_the_flag_or_the_feature_the_period_stays_short(lack):
 
 @pytest.mark.parametrize(("capabilities", "tries"), [(I_BIT, 3), (I_BIT | F_BIT, 7)])
 def test_flow_control_raises_the_retry_limit_to_7(capabilities, tries):
-    bench, router = downstream(capabilities)
+    dut, router = downstream(capabilities)
     router.run(10)
     router.acknowledges = False
-    bench.node.withdraw(Flow(router.address, port=1))
-    bench.originate(2, wait=0)
+    dut.node.withdraw(Flow(router.address, port=1))
+    dut.originate(2, wait=0)
     assert len(only(router.run(70), "PathTear")) == tries
 
 
 def test_what_is_not_acknowledged_is_refreshed_at_the_short_period():
-    bench, router = downstream(I_BIT)
+    dut, router = downstream(I_BIT)
     router.run(10)
     router.acknowledges = False
-    bench.originate(2, wait=0)
+    dut.originate(2, wait=0)
     router.run(5)
     assert 6 <= len(only(router.run(300), "Path")) <= 20
 
 
 def test_a_failed_adjacency_ends_its_state_and_the_long_period():
-    bench, router = downstream()
+    dut, router = downstream()
     router.post(resv(1, flags=1))
     router.run(10)
     router.greets = False
     seen = router.run(45)
-    assert (bandwidths(bench.node), periods(seen)) == ([None], [30])
+    assert (bandwidths(dut.node), periods(seen)) == ([None], [30])
     assert only(router.run(50), "Srefresh")
 
 
@@ -78,15 +78,15 @@ def test_a_neighbour_that_withdraws_the_i_bit_gets_the_short_period_back():
 
 
 def test_path_state_without_a_resv_is_tied_to_the_adjacency_too():
-    bench = Bench("ri-rsvp", auto_reserve=False)
-    router = Router(bench.up, rsvp.RSVPCapability(flags=I_BIT), flags=1)
+    dut = NodeUnderTest("ri-rsvp", auto_reserve=False)
+    router = Router(dut.up, rsvp.RSVPCapability(flags=I_BIT), flags=1)
     router.post(path(1, flags=1, period=1_200_000))
     router.post(router.hello())
     router.run(LIFETIME + 10)
-    assert bench.ports() == [1]
+    assert dut.ports() == [1]
     router.greets = False
     router.run(15)
-    assert bench.ports() == []
+    assert dut.ports() == []
 
 
 @pytest.mark.parametrize("features", ["ri-rsvp", "ri-rsvp,hierarchical"])

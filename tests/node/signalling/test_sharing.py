@@ -9,7 +9,7 @@ from scapy_rsvpext.node import Flow
 from scapy_rsvpext.protocol.flows import Instance
 from tests.node import by_hand
 from tests.node.lab import Lab, bandwidths
-from tests.node.test_multi_instance import Router, instances
+from tests.node.signalling.test_multi_instance import Router, instances
 
 TAIL = "192.0.2.3"
 

@@ -16,13 +16,14 @@ from scapy_rsvpext.layers import (
 )
 from scapy_rsvpext.node import Flow
 from tests.node.by_hand import titles
+from tests.node.extensions.rfc2961_lab import id_of, named, reply
 from tests.node.lab import Lab, bandwidths
 from tests.node.played import (
     DOWN,
     LIFETIME,
     NODE,
     UP,
-    Bench,
+    NodeUnderTest,
     gaps,
     only,
     path,
@@ -36,21 +37,6 @@ from tests.node.played import (
 FEATURE = "refresh-reduction"
 
 
-def named(number, epoch=7, flags=1):
-    return RSVPMessageId(flags=flags, epoch=epoch, message_id=number)
-
-
-def id_of(message):
-    return message[RSVPMessageId].message_id
-
-
-def reply(messages, kind=RSVPMessageIdAck, flags=1):
-    names = [message[RSVPMessageId] for message in messages]
-    return RSVPAck(
-        flags=flags, objects=[kind(epoch=n.epoch, message_id=n.message_id) for n in names]
-    )
-
-
 def replies(messages, kind=RSVPMessageIdAck):
     return [(o.epoch, o.message_id) for m in messages for o in m.objects if type(o) is kind]
 
@@ -60,35 +46,35 @@ def summary(ids, epoch=7):
 
 
 def acknowledged(*ports, **settings):
-    bench = Bench(FEATURE, **settings)
-    bench.paths = bench.originate(*ports)
-    bench.down.send(reply(bench.paths))
-    return bench
+    dut = NodeUnderTest(FEATURE, **settings)
+    dut.paths = dut.originate(*ports)
+    dut.down.send(reply(dut.paths))
+    return dut
 
 
 def test_every_message_has_the_flag_and_acks_come_before_the_id():
-    (answer,) = Bench(FEATURE).up.send(path(1, named(5), flags=1))
+    (answer,) = NodeUnderTest(FEATURE).up.send(path(1, named(5), flags=1))
     assert (answer.title, bytes(answer)[0]) == ("Resv", 0x11)
     assert [item.class_num for item in answer.objects[:3]] == [24, 23, 1]
     assert replies([answer]) == [(7, 5)]
 
 
 def test_an_ack_goes_to_the_rsvp_hop_and_carries_no_id():
-    bench = Bench(FEATURE, auto_reserve=False)
-    bench.up.host.send(Datagram("198.51.100.1", NODE, bytes(path(1, named(5), flags=1))))
-    (answer,) = bench.up.wait(0.1)
+    dut = NodeUnderTest(FEATURE, auto_reserve=False)
+    dut.up.host.send(Datagram("198.51.100.1", NODE, bytes(path(1, named(5), flags=1))))
+    (answer,) = dut.up.wait(0.1)
     assert bytes(answer)[8:].hex(" ", 4) == "000c1801 00000007 00000005"
-    assert (bytes(answer)[1], bench.sent()[0].datagram.dst) == (13, UP)
+    assert (bytes(answer)[1], dut.sent()[0].datagram.dst) == (13, UP)
 
 
 def test_an_id_is_not_acknowledged_unless_that_is_desired():
-    assert replies(Bench(FEATURE).up.send(path(1, named(5, flags=0), flags=1))) == []
+    assert replies(NodeUnderTest(FEATURE).up.send(path(1, named(5, flags=0), flags=1))) == []
 
 
 def test_a_malformed_message_is_not_acknowledged():
     broken = path(1, named(5), flags=1)
     broken.objects = broken.objects[:-1]
-    assert Bench(FEATURE).up.send(broken) == []
+    assert NodeUnderTest(FEATURE).up.send(broken) == []
 
 
 @pytest.mark.parametrize(
@@ -102,30 +88,30 @@ def test_a_malformed_message_is_not_acknowledged():
     ],
 )
 def test_retransmission_backs_off_by_delta_up_to_the_retry_limit(settings, expected):
-    bench = acknowledged(1, **settings)
-    start = bench.lab.now
-    sent = bench.originate(2, wait=14)
-    assert gaps(bench.sent("Path", start)) == pytest.approx(expected)
+    dut = acknowledged(1, **settings)
+    start = dut.lab.now
+    sent = dut.originate(2, wait=14)
+    assert gaps(dut.sent("Path", start)) == pytest.approx(expected)
     assert len({bytes(message) for message in only(sent, "Path")}) == 1
 
 
 def test_a_teardown_is_retransmitted_until_acknowledged():
-    bench = acknowledged(1)
-    tears = bench.withdraw(1, wait=0.6)
-    assert titles(tears) == ["PathTear"] * 2 and id_of(tears[0]) > id_of(bench.paths[0])
-    assert bench.down.send(reply(tears), wait=100) == []
+    dut = acknowledged(1)
+    tears = dut.withdraw(1, wait=0.6)
+    assert titles(tears) == ["PathTear"] * 2 and id_of(tears[0]) > id_of(dut.paths[0])
+    assert dut.down.send(reply(tears), wait=100) == []
 
 
 def test_a_change_gets_a_greater_id_and_ends_the_old_retransmissions():
-    bench = Bench(FEATURE)
-    (old,) = bench.originate(1)
-    assert set(map(id_of, bench.originate(1, bandwidth=5, wait=2))) == {id_of(old) + 1}
+    dut = NodeUnderTest(FEATURE)
+    (old,) = dut.originate(1)
+    assert set(map(id_of, dut.originate(1, bandwidth=5, wait=2))) == {id_of(old) + 1}
 
 
 def test_an_error_is_an_implicit_acknowledgment():
-    bench = Bench(FEATURE)
-    bench.originate(1)
-    assert bench.down.send(path_err(1, 24, 5, flags=1), wait=10) == []
+    dut = NodeUnderTest(FEATURE)
+    dut.originate(1)
+    assert dut.down.send(path_err(1, 24, 5, flags=1), wait=10) == []
 
 
 @pytest.mark.parametrize(
@@ -139,55 +125,55 @@ def test_an_error_is_an_implicit_acknowledgment():
     ],
 )
 def test_an_older_id_of_the_same_epoch_is_dropped_in_silence(first, second, epoch, taken):
-    bench = Bench(FEATURE)
-    bench.up.send(path(1, named(first), flags=1))
-    answers = bench.up.send(path(1, named(second, epoch), flags=1, rate=2000), wait=0.1)
+    dut = NodeUnderTest(FEATURE)
+    dut.up.send(path(1, named(first), flags=1))
+    answers = dut.up.send(path(1, named(second, epoch), flags=1, rate=2000), wait=0.1)
     assert replies(answers) == [(epoch, second)] * taken
-    assert bandwidths(bench.node) == [2000 if taken else 1000]
+    assert bandwidths(dut.node) == [2000 if taken else 1000]
 
 
 def test_an_older_id_is_in_order_if_it_is_about_other_state():
-    bench = Bench(FEATURE)
-    bench.up.send(path(1, named(5), flags=1))
-    bench.up.send(path(2, named(4), flags=1))
-    bench.up.send(path_tear(1, named(3), flags=1))
-    assert bench.ports() == [1, 2]
+    dut = NodeUnderTest(FEATURE)
+    dut.up.send(path(1, named(5), flags=1))
+    dut.up.send(path(2, named(4), flags=1))
+    dut.up.send(path_tear(1, named(3), flags=1))
+    assert dut.ports() == [1, 2]
 
 
 def test_the_id_of_a_refused_change_still_tells_what_is_older():
-    bench = acknowledged(1, capacity=3000)
+    dut = acknowledged(1, capacity=3000)
     for number, rate in ((1, 1000), (3, 9000), (2, 2000)):
-        bench.down.send(resv(1, named(number), rate=rate, flags=1))
-    assert bandwidths(bench.node) == [1000]
+        dut.down.send(resv(1, named(number), rate=rate, flags=1))
+    assert bandwidths(dut.node) == [1000]
 
 
 def test_our_ids_wrap_at_32_bits():
-    bench = acknowledged(1, 2, first_message_id=2**32 - 1)
-    assert list(map(id_of, bench.paths)) == [2**32 - 1, 0]
-    assert sorted(until(bench.down, "Srefresh")[0][RSVPMessageIdList].ids) == [0, 2**32 - 1]
+    dut = acknowledged(1, 2, first_message_id=2**32 - 1)
+    assert list(map(id_of, dut.paths)) == [2**32 - 1, 0]
+    assert sorted(until(dut.down, "Srefresh")[0][RSVPMessageIdList].ids) == [0, 2**32 - 1]
 
 
 def test_a_restart_changes_the_epoch():
-    bench = acknowledged(1)
-    bench.node.restart()
-    assert bench.originate(1)[0][RSVPMessageId].epoch != bench.paths[0][RSVPMessageId].epoch
+    dut = acknowledged(1)
+    dut.node.restart()
+    assert dut.originate(1)[0][RSVPMessageId].epoch != dut.paths[0][RSVPMessageId].epoch
 
 
 def test_a_neighbours_new_epoch_brings_our_paths_and_reservations_again():
-    bench = acknowledged(1)
+    dut = acknowledged(1)
     theirs = {"hop": DOWN, "source": DOWN, "flags": 1}
-    bench.down.send(reply(bench.down.send(path(2, named(1), **theirs))))
-    answers = bench.down.send(path(2, named(1, epoch=8), **theirs))
+    dut.down.send(reply(dut.down.send(path(2, named(1), **theirs))))
+    answers = dut.down.send(path(2, named(1, epoch=8), **theirs))
     assert {"Path", "Resv"} <= set(titles(answers))
 
 
 def test_srefresh_takes_the_place_of_refreshes_and_keeps_their_period():
-    bench = acknowledged(1, 2)
-    later = while_alive(bench.down, 600)
+    dut = acknowledged(1, 2)
+    later = while_alive(dut.down, 600)
     assert set(titles(later)) == {"Srefresh"}
     lists = {(m[RSVPMessageIdList].epoch, *m[RSVPMessageIdList].ids) for m in later}
-    assert lists == {(bench.paths[0][RSVPMessageId].epoch, *map(id_of, bench.paths))}
-    seen = bench.sent("Srefresh")
+    assert lists == {(dut.paths[0][RSVPMessageId].epoch, *map(id_of, dut.paths))}
+    seen = dut.sent("Srefresh")
     assert all(15 <= gap <= 45 for gap in gaps(seen)) and len(seen) >= 13
     assert {(s.datagram.src, s.datagram.dst, s.datagram.router_alert) for s in seen} == {
         (NODE, DOWN, False)
@@ -195,30 +181,30 @@ def test_srefresh_takes_the_place_of_refreshes_and_keeps_their_period():
 
 
 def test_srefresh_keeps_the_state_that_it_names_and_nacks_the_rest():
-    bench = Bench(FEATURE, auto_reserve=False)
+    dut = NodeUnderTest(FEATURE, auto_reserve=False)
     for number in (1, 2):
-        bench.up.send(path(number, named(number), flags=1), wait=50)
-    assert replies(bench.up.send(summary([1, 9])), RSVPMessageIdNack) == [(7, 9)]
-    assert replies(bench.up.send(summary([2], epoch=8)), RSVPMessageIdNack) == [(8, 2)]
-    assert replies(bench.down.send(summary([2])), RSVPMessageIdNack) == [(7, 2)]
-    bench.up.wait(LIFETIME - 10)
-    assert bench.ports() == [1]
+        dut.up.send(path(number, named(number), flags=1), wait=50)
+    assert replies(dut.up.send(summary([1, 9])), RSVPMessageIdNack) == [(7, 9)]
+    assert replies(dut.up.send(summary([2], epoch=8)), RSVPMessageIdNack) == [(8, 2)]
+    assert replies(dut.down.send(summary([2])), RSVPMessageIdNack) == [(7, 2)]
+    dut.up.wait(LIFETIME - 10)
+    assert dut.ports() == [1]
 
 
 def test_a_nack_brings_the_whole_message_and_an_unknown_one_nothing():
-    bench = acknowledged(1, 2)
-    (again,) = bench.down.send(reply(bench.paths[1:], RSVPMessageIdNack))
-    assert bytes(again) == bytes(bench.paths[1])
+    dut = acknowledged(1, 2)
+    (again,) = dut.down.send(reply(dut.paths[1:], RSVPMessageIdNack))
+    assert bytes(again) == bytes(dut.paths[1])
     stray = RSVPAck(flags=1, objects=[RSVPMessageIdNack(message_id=99)])
-    assert bench.down.send(stray, wait=0.1) == []
+    assert dut.down.send(stray, wait=0.1) == []
 
 
 def test_lists_and_bundles_fit_the_mtu():
-    bench = acknowledged(*range(1, 121), mtu=400)
-    lists = [m[RSVPMessageIdList].ids for m in until(bench.down, "Srefresh")]
+    dut = acknowledged(*range(1, 121), mtu=400)
+    lists = [m[RSVPMessageIdList].ids for m in until(dut.down, "Srefresh")]
     assert list(map(len, lists)) == [91, 29]
-    bench.down.send(reply(bench.paths, RSVPMessageIdNack))
-    bundles = bench.sent("Bundle")
+    dut.down.send(reply(dut.paths, RSVPMessageIdNack))
+    bundles = dut.sent("Bundle")
     assert sum(len(seen.message.messages) for seen in bundles) == 120
     assert all(len(seen.datagram.payload) <= 380 for seen in bundles)
     assert {(s.datagram.dst, s.datagram.router_alert, s.message.flags) for s in bundles} == {
@@ -227,10 +213,10 @@ def test_lists_and_bundles_fit_the_mtu():
 
 
 def test_each_message_of_a_bundle_is_taken_as_if_it_came_alone():
-    bench = Bench(FEATURE, auto_reserve=False)
+    dut = NodeUnderTest(FEATURE, auto_reserve=False)
     parts = [path(n, named(n), flags=1) for n in (1, 2, 3)] + [path_tear(2, named(4), flags=1)]
-    answers = bench.up.send(RSVPBundle(flags=1, messages=parts))
-    assert replies(answers) == [(7, 1), (7, 2), (7, 3), (7, 4)] and bench.ports() == [1, 3]
+    answers = dut.up.send(RSVPBundle(flags=1, messages=parts))
+    assert replies(answers) == [(7, 1), (7, 2), (7, 3), (7, 4)] and dut.ports() == [1, 3]
 
 
 @pytest.mark.parametrize(
@@ -244,38 +230,38 @@ def test_each_message_of_a_bundle_is_taken_as_if_it_came_alone():
     ids=["unwanted", "checksum", "version", "nested"],
 )
 def test_a_bundle_that_is_unwanted_or_faulty_is_discarded(features, bundle):
-    bench = Bench(features)
-    assert bench.up.send(bundle) == [] and bench.ports() == []
+    dut = NodeUnderTest(features)
+    assert dut.up.send(bundle) == [] and dut.ports() == []
 
 
 def test_when_the_flag_goes_so_do_srefresh_and_bundles():
-    bench = acknowledged(1, 2)
-    until(bench.down, "Srefresh")
-    later = bench.down.send(resv(1), wait=500)
-    assert set(titles(later)) == {"Path"} and not bench.sent("Bundle")
+    dut = acknowledged(1, 2)
+    until(dut.down, "Srefresh")
+    later = dut.down.send(resv(1), wait=500)
+    assert set(titles(later)) == {"Path"} and not dut.sent("Bundle")
     assert {message[RSVPSession].port for message in later} == {1, 2}
 
 
 def test_a_teardown_in_flight_when_the_flag_goes_is_sent_again_without_its_id():
-    bench = acknowledged(1, 2)
-    bench.withdraw(2, wait=0.1)
-    (tear,) = bench.down.send(resv(1), wait=5)
+    dut = acknowledged(1, 2)
+    dut.withdraw(2, wait=0.1)
+    (tear,) = dut.down.send(resv(1), wait=5)
     assert tear.title == "PathTear" and RSVPMessageId not in tear
 
 
 def test_a_neighbour_that_acknowledges_without_the_flag_gets_whole_refreshes():
-    bench = Bench(FEATURE)
-    assert bench.down.send(reply(bench.originate(1), flags=0), wait=10) == []
-    assert set(titles(bench.down.wait(200))) == {"Path"}
+    dut = NodeUnderTest(FEATURE)
+    assert dut.down.send(reply(dut.originate(1), flags=0), wait=10) == []
+    assert set(titles(dut.down.wait(200))) == {"Path"}
 
 
 def test_a_rejected_message_is_sent_again_without_its_id():
-    (error,) = Bench("none").up.send(path(1, named(1), flags=1))
+    (error,) = NodeUnderTest("none").up.send(path(1, named(1), flags=1))
     assert (error[RSVPErrorSpec].error_code, error[RSVPErrorSpec].error_value) == (13, 0x1701)
-    bench = Bench(FEATURE)
-    bench.originate(1, 2)
-    again = bench.down.send(path_err(1, 13, 0x1701), wait=0.1)
-    again += bench.down.send(path_err(2, 13, 0x1701), wait=10)
+    dut = NodeUnderTest(FEATURE)
+    dut.originate(1, 2)
+    again = dut.down.send(path_err(1, 13, 0x1701), wait=0.1)
+    again += dut.down.send(path_err(2, 13, 0x1701), wait=10)
     assert titles(again) == ["Path"] * 2 and not any(RSVPMessageId in m for m in again)
 
 

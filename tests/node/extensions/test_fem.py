@@ -7,7 +7,7 @@ from scapy_rsvpext.layers import RSVPSenderTemplate as Template
 from scapy_rsvpext.node import Flow
 from tests.node.by_hand import titles
 from tests.node.lab import Lab, bandwidths
-from tests.node.played import DOWN, NODE, UP, Bench, gaps, path, resv
+from tests.node.played import DOWN, NODE, UP, NodeUnderTest, gaps, path, resv
 
 
 def backed_off(first, delta=0.3, limit=30):
@@ -21,29 +21,29 @@ def came_up(lab, host):
 
 @pytest.mark.parametrize(("first", "delta"), [(3, 0.3), (1, 1)])
 def test_a_path_backs_off_from_t0_until_the_period_passes_r_and_is_then_refreshed(first, delta):
-    bench = Bench("fem", fem_initial=first, fem_backoff=delta)
-    bench.originate(1, wait=600)
-    periods, expected = gaps(bench.sent("Path")), backed_off(first, delta)
+    dut = NodeUnderTest("fem", fem_initial=first, fem_backoff=delta)
+    dut.originate(1, wait=600)
+    periods, expected = gaps(dut.sent("Path")), backed_off(first, delta)
     assert periods[: len(expected)] == pytest.approx(expected)
     assert all(15 <= period <= 45 for period in periods[len(expected) :])
     assert len(periods) > len(expected) + 9
 
 
 def test_a_resv_ends_the_establishment_phase_and_a_changed_path_starts_another():
-    bench = Bench("fem")
-    bench.originate(1, wait=4)
-    assert bench.down.send(resv(1, extra=[RSVPFem()]), wait=13) == []
-    assert titles(bench.originate(1, bandwidth=5, wait=7)) == ["Path"] * 3
+    dut = NodeUnderTest("fem")
+    dut.originate(1, wait=4)
+    assert dut.down.send(resv(1, extra=[RSVPFem()]), wait=13) == []
+    assert titles(dut.originate(1, bandwidth=5, wait=7)) == ["Path"] * 3
 
 
 @pytest.mark.parametrize(
     ("period", "pause", "answered"), [(30, 14.9, True), (30, 15.1, False), (4, 2.1, False)]
 )
 def test_paths_closer_together_than_half_their_r_bring_the_resv_again(period, pause, answered):
-    bench = Bench("fem", refresh_period=100)
+    dut = NodeUnderTest("fem", refresh_period=100)
     message = path(1, extra=[RSVPFem()], period=period * 1000)
-    assert titles(bench.up.send(message, wait=pause)) == ["Resv"]
-    assert titles(bench.up.send(message)) == ["Resv"] * answered
+    assert titles(dut.up.send(message, wait=pause)) == ["Resv"]
+    assert titles(dut.up.send(message)) == ["Resv"] * answered
 
 
 @pytest.mark.parametrize("title", ["Path", "Resv"])
@@ -60,13 +60,13 @@ def test_one_loss_on_any_hop_costs_t0(title, hop):
 
 
 def test_a_local_repair_starts_from_a_shorter_t0():
-    bench = Bench("fem", routes={DOWN: UP})
-    bench.originate(1)
-    bench.up.send(resv(1, hop=UP, extra=[RSVPFem()]), wait=5)
-    start = bench.lab.now
-    bench.node.set_route(DOWN, DOWN)
-    bench.down.wait(6.5)
-    assert gaps(bench.sent("Path", start)) == pytest.approx([1, 1.3, 1.69, 2.197])
+    dut = NodeUnderTest("fem", routes={DOWN: UP})
+    dut.originate(1)
+    dut.up.send(resv(1, hop=UP, extra=[RSVPFem()]), wait=5)
+    start = dut.lab.now
+    dut.node.set_route(DOWN, DOWN)
+    dut.down.wait(6.5)
+    assert gaps(dut.sent("Path", start)) == pytest.approx([1, 1.3, 1.69, 2.197])
 
 
 def test_a_receiver_that_is_not_ready_stops_the_paths_with_a_path_ack():
@@ -95,11 +95,11 @@ def test_a_late_resv_is_retransmitted_until_its_resv_ack(lost):
 
 
 def test_only_the_next_hop_can_acknowledge_a_path():
-    bench = Bench("fem")
-    bench.originate(1)
+    dut = NodeUnderTest("fem")
+    dut.originate(1)
     objects = [RSVPSession(destination=DOWN, port=1), RSVPHop(address=UP), Template(source=NODE)]
-    bench.up.send(RSVPPathAck(objects=objects))
-    assert titles(bench.down.wait(3)) == ["Path"]
+    dut.up.send(RSVPPathAck(objects=objects))
+    assert titles(dut.down.wait(3)) == ["Path"]
 
 
 @pytest.mark.parametrize(
@@ -125,14 +125,14 @@ def test_the_two_strategies_for_several_next_hops(hold, losses, expected):
 
 
 def test_fem_is_not_used_towards_a_neighbour_that_has_shown_that_it_lacks_it():
-    bench = Bench("fem")
-    bench.originate(1, 2)
-    assert bench.down.send(resv(1), wait=5) == []
-    assert titles(bench.originate(3, wait=9)) == ["Path"]
+    dut = NodeUnderTest("fem")
+    dut.originate(1, 2)
+    assert dut.down.send(resv(1), wait=5) == []
+    assert titles(dut.originate(3, wait=9)) == ["Path"]
 
 
 def test_a_classical_previous_hop_gets_no_path_ack():
-    assert Bench("fem", auto_reserve=False).up.send(path(1), wait=50) == []
+    assert NodeUnderTest("fem", auto_reserve=False).up.send(path(1), wait=50) == []
 
 
 def test_a_classical_router_drops_the_mark_and_keeps_the_message():

@@ -9,7 +9,7 @@ from scapy_rsvpext.layers import (
 )
 from scapy_rsvpext.node import Flow
 from tests.node.by_hand import titles
-from tests.node.draft_lab import (
+from tests.node.extensions.draft_lab import (
     ALL,
     BASE,
     ORDER,
@@ -23,7 +23,7 @@ from tests.node.lab import Lab
 from tests.node.played import (
     DOWN,
     UP,
-    Bench,
+    NodeUnderTest,
     gaps,
     only,
     path,
@@ -36,21 +36,21 @@ from tests.node.played import (
 
 @pytest.mark.parametrize(("round_trip", "td"), [(0.04, 0.01), (0.2, 0.05), (0.48, 0.1)])
 def test_messages_wait_a_quarter_of_the_round_trip_and_100_ms_at_most(round_trip, td):
-    bench = agreed(delay=round_trip / 2)
-    start = bench.lab.now
-    bench.originate(2, wait=td / 2)
-    bench.originate(3, wait=td)
-    (bundle,) = bench.sent("Bundle", start)
+    dut = agreed(delay=round_trip / 2)
+    start = dut.lab.now
+    dut.originate(2, wait=td / 2)
+    dut.originate(3, wait=td)
+    (bundle,) = dut.sent("Bundle", start)
     assert bundle.time - start == pytest.approx(td)
     assert titles(bundle.message.messages) == ["Path", "Path"]
     assert (bundle.datagram.dst, bundle.datagram.router_alert) == (DOWN, False)
 
 
 def test_td_is_100_ms_while_the_round_trip_is_unknown():
-    bench = Bench("base", auto_reserve=False)
-    bench.up.send(path(1, named(1)), wait=1)
-    bench.up.send(path(2, named(2)))
-    assert [seen.time for seen in bench.sent("Ack")] == pytest.approx([0.001, 1.101])
+    dut = NodeUnderTest("base", auto_reserve=False)
+    dut.up.send(path(1, named(1)), wait=1)
+    dut.up.send(path(2, named(2)))
+    assert [seen.time for seen in dut.sent("Ack")] == pytest.approx([0.001, 1.101])
 
 
 def test_a_delayed_ack_does_not_inflate_td():
@@ -65,10 +65,10 @@ def test_a_delayed_ack_does_not_inflate_td():
 
 
 def test_a_bundle_leaves_as_soon_as_it_fills_the_mtu():
-    bench = agreed(delay=0.2, mtu=576)
-    start = bench.lab.now
-    bench.originate(*range(2, 12), wait=0.3)
-    paths = bench.sent("Path", start)
+    dut = agreed(delay=0.2, mtu=576)
+    start = dut.lab.now
+    dut.originate(*range(2, 12), wait=0.3)
+    paths = dut.sent("Path", start)
     size = len(paths[0].message.wire)
     each = (576 - 20 - 8) // size
     full = 9 // each * each
@@ -77,11 +77,11 @@ def test_a_bundle_leaves_as_soon_as_it_fills_the_mtu():
 
 
 def test_an_urgent_message_leaves_at_once_and_takes_those_that_wait():
-    bench = agreed(delay=0.2)
-    start = bench.lab.now
-    bench.originate(2, wait=0.01)
-    sent = bench.originate(3, urgent=True)
-    assert [seen.time - start for seen in bench.sent("Path", start)] == pytest.approx([0.01, 0.01])
+    dut = agreed(delay=0.2)
+    start = dut.lab.now
+    dut.originate(2, wait=0.01)
+    sent = dut.originate(3, urgent=True)
+    assert [seen.time - start for seen in dut.sent("Path", start)] == pytest.approx([0.01, 0.01])
     assert [int(message[RSVPDraftMessageId].flags) for message in sent] == [BASE, BASE | URGENT]
 
 
@@ -102,16 +102,16 @@ def test_the_urgent_bit_goes_hop_by_hop_in_the_four_state_messages_only(urgent, 
 
 
 def test_an_error_caused_by_an_urgent_message_is_not_urgent():
-    bench = agreed(capacity=1000)
-    (error,) = only(bench.down.send(resv(1, named(2, BASE | URGENT), rate=2000)), "ResvErr")
+    dut = agreed(capacity=1000)
+    (error,) = only(dut.down.send(resv(1, named(2, BASE | URGENT), rate=2000)), "ResvErr")
     assert int(error[RSVPDraftMessageId].flags) == BASE
 
 
 def test_a_message_without_an_id_is_urgent():
-    bench = agreed(delay=0.2)
-    start = bench.lab.now
-    bench.up.send(path(2, to=DOWN), DOWN)
-    (forwarded,) = bench.sent("Path", start)
+    dut = agreed(delay=0.2)
+    start = dut.lab.now
+    dut.up.send(path(2, to=DOWN), DOWN)
+    (forwarded,) = dut.sent("Path", start)
     assert forwarded.time - start == pytest.approx(0.001)
     assert forwarded.packet[RSVPDraftMessageId].flags & URGENT
 
@@ -121,21 +121,21 @@ def test_a_message_without_an_id_is_urgent():
 
 def burst(features, flags):
     """What the node sends to one neighbour when all kinds of message fall into one Td."""
-    bench = agreed(features, flags, delay=0.2)
-    theirs = {port: Flow(bench.node.address, port=port) for port in (20, 21, 22, 23)}
+    dut = agreed(features, flags, delay=0.2)
+    theirs = {port: Flow(dut.node.address, port=port) for port in (20, 21, 22, 23)}
     for port, flow in theirs.items():
-        bench.down.send(path(port, named(port, flags), hop=DOWN, source=DOWN), wait=0)
+        dut.down.send(path(port, named(port, flags), hop=DOWN, source=DOWN), wait=0)
         if port > 21:
-            bench.node.release(flow)
-    bench.originate(8, 9, wait=9)
-    bench.withdraw(9, 8, wait=0)
+            dut.node.release(flow)
+    dut.originate(8, 9, wait=9)
+    dut.withdraw(9, 8, wait=0)
     for port, source_port in ((4, 1), (3, 2), (3, 1)):
-        bench.originate(port, source_port=source_port, wait=0)
+        dut.originate(port, source_port=source_port, wait=0)
     for port in (23, 22):
-        bench.node.reserve(theirs[port])
+        dut.node.reserve(theirs[port])
     for port in (21, 20):
-        bench.node.release(theirs[port])
-    return [m for m in bench.down.wait(0.35) if RSVPSession in m]
+        dut.node.release(theirs[port])
+    return [m for m in dut.down.wait(0.35) if RSVPSession in m]
 
 
 def test_messages_go_by_type_then_session_then_sender():
@@ -153,11 +153,11 @@ def test_messages_are_ordered_only_if_both_set_the_flag(features, flags):
 
 
 def test_addresses_are_ordered_as_numbers_and_before_protocol_and_port():
-    bench = agreed("order", BASE | ORDER, routes={"198.51.100.0/24": DOWN})
+    dut = agreed("order", BASE | ORDER, routes={"198.51.100.0/24": DOWN})
     wanted = [("198.51.100.9", 6, 9), ("198.51.100.9", 17, 2), ("198.51.100.10", 6, 1)]
     for address, protocol, port in reversed(wanted):
-        bench.node.originate(Flow(address, protocol=protocol, port=port))
-    sessions = [message[RSVPSession] for message in bench.down.wait(0.2)]
+        dut.node.originate(Flow(address, protocol=protocol, port=port))
+    sessions = [message[RSVPSession] for message in dut.down.wait(0.2)]
     assert [(s.destination, s.protocol, s.port) for s in sessions] == wanted
 
 
@@ -180,12 +180,12 @@ def test_ordering_does_not_undo_the_later_of_two_messages_about_one_flow():
 
 
 def test_a_resv_tear_from_the_next_hop_goes_upstream_with_a_new_id():
-    bench = agreed()
-    bench.up.send(path(2, named(1), to=DOWN), DOWN)
-    bench.down.send(resv(2, named(2), source=UP))
-    (request,) = only(bench.up.wait(0), "Resv")
-    bench.down.send(resv_tear(2, named(3), source=UP), wait=0.15)
-    (tear,) = only(bench.up.wait(0), "ResvTear")
+    dut = agreed()
+    dut.up.send(path(2, named(1), to=DOWN), DOWN)
+    dut.down.send(resv(2, named(2), source=UP))
+    (request,) = only(dut.up.wait(0), "Resv")
+    dut.down.send(resv_tear(2, named(3), source=UP), wait=0.15)
+    (tear,) = only(dut.up.wait(0), "ResvTear")
     assert id_of(tear) > id_of(request)
 
 

@@ -10,9 +10,7 @@ from scapy_rsvpext.layers import (
 )
 from scapy_rsvpext.node import Flow
 from tests.node.by_hand import titles
-from tests.node.lab import Lab, bandwidths
-from tests.node.played import LIFETIME, Bench, only, path
-from tests.node.redo_lab import (
+from tests.node.extensions.redo_lab import (
     ACK,
     BEAT,
     PATIENCE,
@@ -25,6 +23,8 @@ from tests.node.redo_lab import (
     notices,
     traffic,
 )
+from tests.node.lab import Lab, bandwidths
+from tests.node.played import LIFETIME, NodeUnderTest, only, path
 
 # §5.4.1
 
@@ -167,7 +167,7 @@ def test_a_probe_finds_a_link_that_is_back_even_with_no_flow_on_it():
 
 
 def test_a_classical_message_from_a_redo_node_starts_a_synchronisation():
-    answers = Bench("redo").up.send(path(1, extra=[RSVPFem(flags=2)]))
+    answers = NodeUnderTest("redo").up.send(path(1, extra=[RSVPFem(flags=2)]))
     assert sorted(titles(answers)) == ["Heartbeat", "Resv"]
 
 

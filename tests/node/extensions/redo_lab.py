@@ -13,7 +13,7 @@ from scapy_rsvpext.layers import (
 )
 from scapy_rsvpext.node import Flow
 from tests.node.lab import Lab
-from tests.node.played import NODE, UP, Bench, path
+from tests.node.played import NODE, UP, NodeUnderTest, path
 
 SYN, SYN_ACK, ACK = 1, 2, 3
 #: The lifetime of a neighbour's soft state for H = 2 s, and the longest wait for a heartbeat.
@@ -51,7 +51,7 @@ def established(features="redo", **settings):
     return lab, flow, *hosts
 
 
-class Played(Bench):
+class Played(NodeUnderTest):
     """The previous hop's side of the handshake, by hand."""
 
     def __init__(self, **settings):

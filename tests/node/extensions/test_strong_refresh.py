@@ -17,7 +17,7 @@ from scapy_rsvpext.layers import (
 from scapy_rsvpext.node import Flow, Request
 from tests.node.by_hand import titles
 from tests.node.lab import Lab, bandwidths
-from tests.node.played import LIFETIME, Bench, gaps, only, path, resv, until
+from tests.node.played import LIFETIME, NodeUnderTest, gaps, only, path, resv, until
 
 FLAGS, LAST = 0x0A, 0x80
 
@@ -29,21 +29,21 @@ def part(list_id, number, ids, last=False, flags=FLAGS, form=RSVPListDescriptor)
 
 
 def holding(*numbers, features="strong"):
-    bench = Bench(features, auto_reserve=False)
+    dut = NodeUnderTest(features, auto_reserve=False)
     for number in numbers:
-        bench.up.send(path(number, RSVPDraftMessageId(flags=FLAGS, epoch=7, message_id=number)))
-    return bench
+        dut.up.send(path(number, RSVPDraftMessageId(flags=FLAGS, epoch=7, message_id=number)))
+    return dut
 
 
 @pytest.fixture
 def sending():
     """The node has 120 acknowledged Paths, and an MTU that holds 50 IDs."""
-    bench = Bench("strong", mtu=256)
-    names = [sent[RSVPDraftMessageId] for sent in bench.originate(*range(1, 121))]
-    bench.ids, bench.epoch = [name.message_id for name in names], names[0].epoch
-    answer = RSVPDraftAck(objects=[RSVPListDescriptor(epoch=bench.epoch, ids=bench.ids)])
-    bench.down.send(RSVPDraftBundle(messages=[resv(1, RSVPDraftMessageId(flags=FLAGS)), answer]))
-    return bench
+    dut = NodeUnderTest("strong", mtu=256)
+    names = [sent[RSVPDraftMessageId] for sent in dut.originate(*range(1, 121))]
+    dut.ids, dut.epoch = [name.message_id for name in names], names[0].epoch
+    answer = RSVPDraftAck(objects=[RSVPListDescriptor(epoch=dut.epoch, ids=dut.ids)])
+    dut.down.send(RSVPDraftBundle(messages=[resv(1, RSVPDraftMessageId(flags=FLAGS)), answer]))
+    return dut
 
 
 def test_a_sequence_has_one_list_id_counts_from_zero_and_marks_its_last(sending):
@@ -72,48 +72,48 @@ def test_without_an_ack_all_is_sent_again_under_a_new_list_id_and_at_last_weakly
 
 @pytest.mark.parametrize("order", list(permutations(range(3))))
 def test_parts_in_any_order_get_one_ack_when_all_have_come(order):
-    bench = holding(1, 2, 3)
-    answers = [bench.up.send(part(9, n, [n + 1], last=n == 2)) for n in order]
+    dut = holding(1, 2, 3)
+    answers = [dut.up.send(part(9, n, [n + 1], last=n == 2)) for n in order]
     assert list(map(titles, answers)) == [[], [], ["Ack"]]
     name = answers[2][0][RSVPListId]
     assert (name.epoch, name.list_id) == (7, 9)
 
 
 def test_a_sequence_number_that_has_come_already_is_ignored():
-    bench = holding(1, 2)
-    assert bench.up.send(part(9, 0, [1])) == bench.up.send(part(9, 0, [77])) == []
-    assert titles(bench.up.send(part(9, 1, [2], last=True))) == ["Ack"]
-    assert bench.up.send(part(9, 1, [2], last=True)) == []
+    dut = holding(1, 2)
+    assert dut.up.send(part(9, 0, [1])) == dut.up.send(part(9, 0, [77])) == []
+    assert titles(dut.up.send(part(9, 1, [2], last=True))) == ["Ack"]
+    assert dut.up.send(part(9, 1, [2], last=True)) == []
 
 
 def test_an_incomplete_sequence_refreshes_nothing_and_is_forgotten():
-    bench = holding(1, 2)
-    bench.up.wait(100)
-    assert bench.up.send(part(9, 0, [1]), wait=30) == []
-    assert bench.up.send(part(9, 1, [2], last=True), wait=LIFETIME - 130) == []
-    assert bench.ports() == []
+    dut = holding(1, 2)
+    dut.up.wait(100)
+    assert dut.up.send(part(9, 0, [1]), wait=30) == []
+    assert dut.up.send(part(9, 1, [2], last=True), wait=LIFETIME - 130) == []
+    assert dut.ports() == []
 
 
 def test_parts_of_different_sequences_do_not_mix():
-    bench = holding(1, 2)
-    assert bench.up.send(part(9, 0, [1])) == bench.up.send(part(10, 1, [2], last=True)) == []
-    (answer,) = bench.up.send(part(10, 0, [1]))
+    dut = holding(1, 2)
+    assert dut.up.send(part(9, 0, [1])) == dut.up.send(part(10, 1, [2], last=True)) == []
+    (answer,) = dut.up.send(part(10, 0, [1]))
     assert answer[RSVPListId].list_id == 10
 
 
 def test_a_match_refreshes_and_both_kinds_of_mismatch_are_asked_for():
-    bench = holding(1, 3)
-    bench.up.wait(100)
-    answers = bench.up.send(part(9, 0, [1, 2], last=True), wait=100)
+    dut = holding(1, 3)
+    dut.up.wait(100)
+    answers = dut.up.send(part(9, 0, [1, 2], last=True), wait=100)
     assert titles(answers) == ["Ack", "MessageRequest"]
     assert list(answers[1][RSVPListDescriptor].ids) == [2, 3]
-    assert bench.ports() == [1]
+    assert dut.ports() == [1]
 
 
 def test_the_verified_flags_are_cleared_for_the_next_sequence():
-    bench = holding(1, 2)
-    assert titles(bench.up.send(part(9, 0, [1, 2], last=True))) == ["Ack"]
-    _, request = bench.up.send(part(10, 0, [1], last=True))
+    dut = holding(1, 2)
+    assert titles(dut.up.send(part(9, 0, [1, 2], last=True))) == ["Ack"]
+    _, request = dut.up.send(part(10, 0, [1], last=True))
     assert list(request[RSVPListDescriptor].ids) == [2]
 
 
@@ -161,28 +161,28 @@ def test_a_refused_increase_leaves_the_reservation_in_place():
 
 
 def test_an_exchange_that_never_ends_gets_no_answer_and_leaves_little_behind():
-    bench = holding(1)
+    dut = holding(1)
     endless = bytearray(bytes(part(9, 0, [5])))
     endless[2:4] = b"\0\0"
     for number in range(4200):
         endless[25:28] = number.to_bytes(3)
-        bench.up.send(endless, wait=0)
-    assert bench.up.wait(1) == []
-    assert bench.node.node.counters["dropped limit"] == 4200 - 4096
-    assert titles(bench.up.send(part(10, 0, [1], last=True))) == ["Ack"]
+        dut.up.send(endless, wait=0)
+    assert dut.up.wait(1) == []
+    assert dut.node.node.counters["dropped limit"] == 4200 - 4096
+    assert titles(dut.up.send(part(10, 0, [1], last=True))) == ["Ack"]
 
 
 def test_only_a_few_unfinished_sequences_are_kept():
-    bench = holding(1)
+    dut = holding(1)
     for list_id in range(100):
-        bench.up.send(part(list_id, 0, [1]), wait=0)
-    assert bench.up.send(part(0, 1, [], last=True)) == []
-    assert titles(bench.up.send(part(99, 1, [1], last=True))) == ["Ack"]
+        dut.up.send(part(list_id, 0, [1]), wait=0)
+    assert dut.up.send(part(0, 1, [], last=True)) == []
+    assert titles(dut.up.send(part(99, 1, [1], last=True))) == ["Ack"]
 
 
 @pytest.mark.parametrize(("flags", "most"), [(FLAGS, 1480), (FLAGS | 0x04, 24)])
 def test_an_exchange_of_16_million_unknown_ids_gets_a_small_request(flags, most):
-    bench = holding(1, features="strong,compressed")
+    dut = holding(1, features="strong,compressed")
     question = part(9, 0, range(1, 2**24), True, flags, RSVPCompressedList)
-    (request,) = only(bench.up.send(question), "MessageRequest")
+    (request,) = only(dut.up.send(question), "MessageRequest")
     assert len(request) <= most

@@ -3,9 +3,7 @@
 import pytest
 
 from scapy_rsvpext.layers import (
-    RSVPAck,
     RSVPMessageId,
-    RSVPMessageIdAck,
     RSVPMessageIdList,
     RSVPMessageIdNack,
     RSVPSrefresh,
@@ -13,8 +11,9 @@ from scapy_rsvpext.layers import (
 )
 from scapy_rsvpext.node import Flow
 from scapy_rsvpext.node.extensions import hierarchical
+from tests.node.extensions.rfc2961_lab import id_of, reply
 from tests.node.lab import Lab, bandwidths
-from tests.node.played import LIFETIME, Bench, only, path, resv, until, while_alive
+from tests.node.played import LIFETIME, NodeUnderTest, only, path, resv, until, while_alive
 
 
 def summary(ids, name=None, ack_desired=True, period=None):
@@ -27,37 +26,28 @@ def replies(messages):
     return [(item.name, item.message_id) for message in messages for item in message.objects]
 
 
-def reply(message, kind=RSVPMessageIdAck):
-    name = message[RSVPMessageId]
-    return RSVPAck(flags=1, objects=[kind(epoch=name.epoch, message_id=name.message_id)])
-
-
-def id_of(message):
-    return message[RSVPMessageId].message_id
-
-
 def listed(message):
     return list(message[RSVPMessageIdList].ids)
 
 
 @pytest.fixture
 def holding():
-    bench = Bench("hierarchical", auto_reserve=False)
+    dut = NodeUnderTest("hierarchical", auto_reserve=False)
     for number in (1, 2, 3):
-        bench.up.send(path(number, RSVPMessageId(epoch=7, message_id=number), flags=1))
-    return bench
+        dut.up.send(path(number, RSVPMessageId(epoch=7, message_id=number), flags=1))
+    return dut
 
 
 @pytest.fixture
 def sending():
     """The node has three acknowledged Paths, and has just sent their list."""
-    bench = Bench("hierarchical")
-    paths = bench.originate(1, 2, 3)
+    dut = NodeUnderTest("hierarchical")
+    paths = dut.originate(1, 2, 3)
     for each in paths:
-        bench.down.send(reply(each), wait=0)
-    bench.ids = list(map(id_of, paths))
-    (bench.list,) = until(bench.down, "Srefresh")
-    return bench
+        dut.down.send(reply([each]), wait=0)
+    dut.ids = list(map(id_of, paths))
+    (dut.list,) = until(dut.down, "Srefresh")
+    return dut
 
 
 def test_a_list_with_an_id_is_acknowledged_and_processed_as_normal(holding):
@@ -123,26 +113,26 @@ def test_our_list_has_an_id_that_asks_for_an_ack_and_time_values(sending):
 
 def test_a_list_is_named_by_its_id_only_once_it_is_acknowledged(sending):
     assert {tuple(listed(m)) for m in while_alive(sending.down, 100)} == {tuple(sending.ids)}
-    sending.down.send(reply(sending.list))
+    sending.down.send(reply([sending.list]))
     assert {tuple(listed(m)) for m in while_alive(sending.down, 200)} == {(id_of(sending.list),)}
 
 
 @pytest.mark.parametrize("change", ["added", "changed", "removed"])
 def test_a_list_that_changes_is_sent_again_with_a_higher_id(sending, change):
-    sending.down.send(reply(sending.list))
+    sending.down.send(reply([sending.list]))
     if change == "removed":
         (trigger,), expected = sending.withdraw(3), sending.ids[:2]
     else:
         (trigger,) = sending.originate(4 if change == "added" else 3, bandwidth=5)
         expected = [*sending.ids[: 3 if change == "added" else 2], id_of(trigger)]
-    sending.down.send(reply(trigger))
+    sending.down.send(reply([trigger]))
     (again,) = until(sending.down, "Srefresh")
     assert listed(again) == expected and id_of(again) > id_of(trigger) > id_of(sending.list)
 
 
 def test_a_list_that_is_nacked_is_sent_again_whole(sending):
-    sending.down.send(reply(sending.list))
-    (again,) = sending.down.send(reply(sending.list, RSVPMessageIdNack))
+    sending.down.send(reply([sending.list]))
+    (again,) = sending.down.send(reply([sending.list], RSVPMessageIdNack))
     assert bytes(again) == bytes(sending.list)
 
 

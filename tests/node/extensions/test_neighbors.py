@@ -11,9 +11,9 @@ from scapy_rsvpext.layers import (
 )
 from scapy_rsvpext.node import Flow, Request
 from tests.node import by_hand
-from tests.node.draft_lab import ALL, listing, named
+from tests.node.extensions.draft_lab import ALL, listing, named
 from tests.node.lab import Lab, bandwidths
-from tests.node.played import Bench, gaps, only, path, resv
+from tests.node.played import NodeUnderTest, gaps, only, path, resv
 
 schemes = pytest.mark.parametrize("features", ["base", "strong", "refresh-reduction"])
 
@@ -43,13 +43,13 @@ def test_a_previous_hop_that_restarts_plain_gets_its_resv_again(features):
 
 
 def test_a_refresh_without_an_id_leaves_the_extensions_on_and_the_id_known():
-    bench = Bench("base", auto_reserve=False)
-    bench.up.send(path(1, named(5)))
-    bench.up.send(path(1))
-    assert not [e for e in bench.lab.events(bench.node, "neighbor") if e.detail.startswith("no ")]
-    assert bench.up.send(listing(RSVPCompactRefresh, [5])) == []
-    bench.up.send(path(1, rate=2000))
-    assert bench.lab.events(bench.node)[-1].detail.startswith("no scalability")
+    dut = NodeUnderTest("base", auto_reserve=False)
+    dut.up.send(path(1, named(5)))
+    dut.up.send(path(1))
+    assert not [e for e in dut.lab.events(dut.node, "neighbor") if e.detail.startswith("no ")]
+    assert dut.up.send(listing(RSVPCompactRefresh, [5])) == []
+    dut.up.send(path(1, rate=2000))
+    assert dut.lab.events(dut.node)[-1].detail.startswith("no scalability")
 
 
 def test_steady_flows_move_to_the_draft_after_an_outage_at_the_start():
@@ -67,11 +67,11 @@ def test_steady_flows_move_to_the_draft_after_an_outage_at_the_start():
 
 @pytest.mark.parametrize("features", ["refresh-reduction", "all"])
 def test_only_triggers_are_retransmitted_to_a_neighbour_that_never_acknowledges(features):
-    bench = Bench(features)
-    bench.originate(1)
+    dut = NodeUnderTest(features)
+    dut.originate(1)
     for _ in range(20):
-        bench.down.send(resv(1, flags=1), wait=30)
-    quick = [gap for gap in gaps(bench.sent("Path", since=10)) if gap < 15]
+        dut.down.send(resv(1, flags=1), wait=30)
+    quick = [gap for gap in gaps(dut.sent("Path", since=10)) if gap < 15]
     assert len(quick) <= (features == "all")  # One try of the draft's ID, sent again without it.
 
 

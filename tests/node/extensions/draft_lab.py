@@ -7,7 +7,7 @@ from scapy_rsvpext.layers import (
     RSVPListDescriptor,
 )
 from tests.node.played import (
-    Bench,
+    NodeUnderTest,
     resv,
 )
 
@@ -40,8 +40,8 @@ def ack(messages):
 
 def agreed(features="base", flags=BASE, **settings):
     """The node has sent flow 1, and its next hop has answered after one round trip."""
-    bench = Bench(features, **settings)
-    (first,) = bench.originate(1, wait=settings.get("delay", 0.001))
-    bench.epoch, bench.first_id = first[RSVPDraftMessageId].epoch, id_of(first)
-    bench.down.send(RSVPDraftBundle(messages=[ack([first]), resv(1, named(1, flags))]), wait=3)
-    return bench
+    dut = NodeUnderTest(features, **settings)
+    (first,) = dut.originate(1, wait=settings.get("delay", 0.001))
+    dut.epoch, dut.first_id = first[RSVPDraftMessageId].epoch, id_of(first)
+    dut.down.send(RSVPDraftBundle(messages=[ack([first]), resv(1, named(1, flags))]), wait=3)
+    return dut

@@ -13,6 +13,7 @@ from tests.node.by_hand import (
     DOWN,
     NODE,
     UP,
+    error_for,
     errors,
     path,
     resv,
@@ -97,7 +98,7 @@ def test_an_error_does_not_circle_for_ever_in_a_routing_loop(features):
     tester = lab.tester(ring[0])
     message = path(to=far, hop=tester.address, source=tester.address)
     tester.send(message, far, wait=2)
-    error = rsvp.RSVPPathErr(objects=[session(far), rsvp.RSVPErrorSpec(), *message.objects[3:]])
+    error = error_for(message)
     tester.send(error, wait=20)
     assert 3 < len(lab.seen("PathErr")) < 256
     assert lab.seen("PathErr", since=20) == []

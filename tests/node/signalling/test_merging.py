@@ -9,12 +9,12 @@ from tests.node.by_hand import (
     NODE,
     OTHER,
     UP,
+    error_for,
     errors,
     every,
     path,
     rates,
     resv,
-    session,
     tear,
     titles,
     transit,
@@ -39,9 +39,8 @@ def fork(senders=(1,), **settings):
 
 
 def refusal(rate, style, in_place):
-    error = rsvp.RSVPErrorSpec(node=UP, flags=in_place, error_code=1, error_value=2)
-    descriptor = resv(rate=rate, style=style).objects[3:]
-    return rsvp.RSVPResvErr(objects=[session(), rsvp.RSVPHop(address=UP), error, *descriptor])
+    refused = resv(rate=rate, style=style)
+    return error_for(refused, node=UP, flags=in_place, error_code=1, error_value=2)
 
 
 @STYLES

@@ -9,9 +9,7 @@ from scapy_rsvpext.layers import (
     Style,
 )
 from scapy_rsvpext.node import Flow, Request
-from tests.node.lab import Lab, bandwidths
-from tests.node.played import LIFETIME, gaps, path_tear
-from tests.node.redo_lab import (
+from tests.node.extensions.redo_lab import (
     ACK,
     BEAT,
     SYN,
@@ -23,6 +21,8 @@ from tests.node.redo_lab import (
     notices,
     traffic,
 )
+from tests.node.lab import Lab, bandwidths
+from tests.node.played import LIFETIME, gaps, path_tear
 
 # §5.3
 

@@ -17,7 +17,7 @@ from scapy_rsvpext.layers import (
 )
 from scapy_rsvpext.node import Flow
 from tests.node.lab import MBPS, Lab, bandwidths
-from tests.node.played import DOWN, LIFETIME, UP, Bench, path, resv
+from tests.node.played import DOWN, LIFETIME, UP, NodeUnderTest, path, resv
 
 PARTIAL_PREEMPT, PREEMPTED, NONE_FITS, NO_BANDWIDTH = (2, 102), (2, 5), (1, 6), (1, 2)
 
@@ -55,7 +55,7 @@ def errors(messages):
     return [(m[RSVPErrorSpec].error_code, m[RSVPErrorSpec].error_value) for m in messages]
 
 
-class Router(Bench):
+class Router(NodeUnderTest):
     def __init__(self, capacity, features="multi-instance"):
         super().__init__(features, capacity=capacity)
 
