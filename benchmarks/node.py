@@ -11,13 +11,14 @@ import sys
 import time
 from types import FunctionType, ModuleType
 
+from benchmarks._processes import MESSAGES
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.node import Flow, Node, NodeConfig
 from scapy_rsvpext.tools.garbage import BRIEFLY, collecting_rarely
 
-SIZES = (10_000, 100_000)
-SAMPLE, BATCH = 3000, 100
+SIZES = FEW, MANY = MESSAGES // 20, MESSAGES // 2
+SAMPLE, BATCH = FEW * 3 // 10, max(FEW // 100, 1)
 ADDRESSES = SENDER, TRANSIT, RECEIVER = "192.0.2.1", "192.0.2.2", "192.0.2.3"
 MEASURED = {"head-end": SENDER, "transit": TRANSIT, "receiver": RECEIVER}
 
@@ -121,9 +122,8 @@ def main() -> None:
     line.run(200)
     grown = resident() - start
     print(f"{held:,} LSPs, each Path of {size} bytes")
-    print(
-        f"{'node':10}{'up':>9}{'bytes each':>12}{'us at 10,000':>14}{'at 100,000':>12}{'ratio':>7}"
-    )
+    few, many = f"us at {FEW:,}", f"at {MANY:,}"
+    print(f"{'node':10}{'up':>9}{'bytes each':>12}{few:>14}{many:>12}{'ratio':>7}")
     for name, address in MEASURED.items():
         node, (small, large) = line.nodes[address], (cost[address] * 1e6 for cost in costs)
         up = sum(flow.bandwidth is not None for flow in node.flows())
