@@ -10,7 +10,7 @@ from scapy_rsvpext.craft.resealing import signed
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.keys import IntegrityKey
-from scapy_rsvpext.layers.rfc2205 import RSVPSession
+from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate, RSVPSession
 from scapy_rsvpext.layers.rfc2961 import RSVPMessageIdAck
 from scapy_rsvpext.layers.scalability import RSVPCompressedList, RSVPListDescriptor
 from scapy_rsvpext.protocol.answers import answers, ids_in
@@ -127,7 +127,7 @@ class _History:
                 if sent.datagram.dst == arrival.dst
                 and sent.datagram.payload.startswith(arrival.quoted[: len(sent.datagram.payload)])
             )
-            return tuple(itertools.islice(quoted, 1))
+            return tuple(itertools.islice(itertools.chain(quoted, self._passed_on(arrival)), 1))
         found: dict[int, Sent] = {}
         for reply in wire.parse(arrival.payload).leaves():
             sessions = _sessions(reply)
@@ -138,6 +138,16 @@ class _History:
                 acknowledged += len(ids_in(reply, RSVPListDescriptor, RSVPCompressedList))
             found |= _answered(reply, self.latest, acknowledged or int(not (sessions and found)))
         return tuple(found[number] for number in sorted(found))
+
+    def _passed_on(self, error: Unreachable) -> Iterator[Sent]:
+        """Beyond the first router, an error quotes that router's copy of a Path or PathTear."""
+        copy = wire.parse(error.quoted)
+        sender = copy.get(RSVPSenderTemplate)
+        for session in _sessions(copy):
+            for sent in _newest(self._by_session.get(session, deque())):
+                same_kind = (sent.datagram.dst, sent.message.title) == (error.dst, copy.title)
+                if same_kind and sender in (None, sent.message.get(RSVPSenderTemplate)):
+                    yield sent
 
 
 def _answered(reply: wire.Message, candidates: deque[Sent], most: int) -> dict[int, Sent]:

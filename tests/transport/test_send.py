@@ -12,7 +12,9 @@ from scapy_rsvpext.codec import wire
 from scapy_rsvpext.craft.specs import read_spec
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.protocol.icmp import Unreachable
 from scapy_rsvpext.protocol.signing import verify
+from scapy_rsvpext.tools.views.ink import Ink
 from scapy_rsvpext.transport.injection import Received, Sent, inject
 from scapy_rsvpext.transport.rewriting import rewrite
 from scapy_rsvpext.transport.sockets import RawTransport
@@ -53,6 +55,23 @@ def causes(sent, replies):
 def test_packets_leave_at_the_rate():
     events = inject(Scripted(), made("Path", 4), rate=2)
     assert [e.time for e in events if isinstance(e, Sent)] == pytest.approx([0, 0.5, 1, 1.5])
+
+
+def test_an_icmp_error_from_beyond_the_router_is_matched_to_its_path():
+    def error(lsp_id, length=None):
+        [copy] = made("Path", tunnel=1, lsp_id=lsp_id, refresh="45s")
+        return Unreachable("192.0.2.9", copy.dst, True, "no RSVP", quoted=copy.payload[:length])
+
+    paths = made("Path", 2, tunnel=1, lsp_id="{n}")
+    assert causes(paths, [error(1), error(2), error(3), error(1, 8)]) == [[1], [2], [], []]
+
+
+def test_a_terminal_gets_lines_that_fit(monkeypatch):
+    monkeypatch.setattr(Ink, "for_stdout", lambda: Ink(width=60))
+    text = rsvpext("send", "-m", "path", "--src=192.0.2.1", "--dst=192.0.2.2", "--dry-run").stdout
+    first, second = text.splitlines()
+    assert first.startswith("#1    192.0.2.1 > 192.0.2.2") and len(first) <= 60
+    assert second.startswith(" " * 10) and second.endswith("1 Mbps")
 
 
 def test_answers_are_matched_by_session_or_id_and_echoes_are_none():

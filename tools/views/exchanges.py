@@ -31,10 +31,10 @@ class ExchangeLog:
         #: Whether there is more to the command than printing.
         self.outlives_reader = True
         self._printer = None
+        self._ink = Ink.for_stdout()
         if style:
-            ink = Ink.for_stdout()
             self._printer = Printer(
-                style, Selection(), ink=ink, max_ids=MAX_IDS, key=key, fields=fields
+                style, Selection(), ink=self._ink, max_ids=MAX_IDS, key=key, fields=fields
             )
 
     def write(self, event: Sent | Received, time: float) -> None:
@@ -42,7 +42,8 @@ class ExchangeLog:
         packet = event.datagram if isinstance(event, Sent) else event.arrival
         with even_if_unread() if self.outlives_reader else nullcontext():
             if self._printer is None:
-                print(_line(event), flush=True)
+                line = _line(event)
+                print(self._ink.fold(line[6:], line[:6], " " * 10), end="", flush=True)
             elif isinstance(packet, Unreachable):
                 tell(_line(event).strip())
             elif self._dry_run or isinstance(event, Received):
