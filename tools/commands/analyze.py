@@ -62,7 +62,8 @@ _ENDINGS = {".html": "html", ".htm": "html", ".json": "json"}
     "sessions",
     metavar="WHICH",
     multiple=True,
-    help="Only this RSVP session, with its ladder: its destination, tunnel ID, port or name.",
+    help="Only the RSVP session with this destination, tunnel ID, port or name, and a ladder "
+    "diagram of its messages.",
 )
 @click.option("--ladder", is_flag=True, help="Only the ladder diagram of one RSVP session.")
 @click.option("--all", "everything", is_flag=True, help="Do not shorten long lists.")
@@ -131,7 +132,8 @@ def command(
         else:
             from scapy_rsvpext.tools.views.reports import ReportView
 
-            ReportView(console(), everything).show(report, savings=savings)
+            chosen = bool(sessions) and not everything
+            ReportView(console(), everything).show(report, savings=savings, chosen=chosen)
             if len(report.sessions) == 1 and sessions:
                 print()
                 _draw(report, style)

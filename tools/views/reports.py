@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.text import Text
 
 from scapy_rsvpext.analysis.report import (
+    NeighborReport,
     OnDemand,
     Report,
     SenderReport,
@@ -41,7 +42,8 @@ class ReportView:
     def __init__(self, console: Console, everything: bool) -> None:
         self.console, self.everything = console, everything
 
-    def show(self, report: Report, *, savings: bool = False) -> None:
+    def show(self, report: Report, *, savings: bool = False, chosen: bool = False) -> None:
+        """With ``chosen``, the sessions are a choice, and only their neighbours are shown."""
         capture = report.capture
         words = f"{counted(capture.messages, 'RSVP message')} in {rounded_time(capture.duration)}"
         if capture.damaged:
@@ -55,7 +57,7 @@ class ReportView:
         self._problems(report)
         self._sessions(OnDemand(order, report.sessions.__getitem__), capture.start or 0.0)
         self._routers(report)
-        self._neighbors(report)
+        self._neighbors(_neighbors_of_sessions(report) if chosen else report.neighbors)
         if savings or _DRAFTS & report.extensions:
             self._savings(report)
 
@@ -198,10 +200,10 @@ class ReportView:
             shown = "; ".join(f"{kind}, frame {frame}" for kind, frame in frames.items())
             self._say(f"{router.name} is also {others} ({shown})", 2, hang=2)
 
-    def _neighbors(self, report: Report) -> None:
-        if report.neighbors:
+    def _neighbors(self, pairs: Sequence[NeighborReport]) -> None:
+        if pairs:
             self._heading("Neighbours")
-        for pair in self._some(report.neighbors, _ROWS, "pair"):
+        for pair in self._some(pairs, _ROWS, "pair"):
             one, other = pair.addresses
             agreed = f"agreed on {', '.join(pair.agreed) or 'no extension'}"
             terms = agreed if len(pair.directions) > 1 else "one direction seen"
@@ -221,3 +223,27 @@ class ReportView:
                 for row in report.savings
             )
             self._table(("Scheme", "Packets", "Bytes", "Saved"), rows, 3)
+
+
+def _neighbors_of_sessions(report: Report) -> list[NeighborReport]:
+    """The pairs of routers between which one of the sessions, or a backup of it, was seen."""
+    names = report.router_names()
+
+    def routers(*addresses: str | None) -> frozenset[str | None]:
+        return frozenset(address and names.get(address, address) for address in addresses)
+
+    hops = [
+        hop
+        for session in report.sessions
+        for sender in session.senders
+        for hops in (sender.hops, *(backup.hops for backup in sender.backups))
+        for hop in hops
+    ]
+    links = {routers(hop.upstream, hop.downstream) for hop in hops}
+    # Where nothing answered, any neighbour of the sender may be the one at fault.
+    unanswered = routers(*(hop.upstream for hop in hops if hop.downstream is None))
+    return [
+        pair
+        for pair in report.neighbors
+        if (ends := routers(*pair.addresses)) in links or ends & unanswered
+    ]
