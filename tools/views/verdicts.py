@@ -19,6 +19,7 @@ from scapy_rsvpext.probe.registry import CHECKS
 from scapy_rsvpext.protocol.summary import summarize
 from scapy_rsvpext.text import printable
 from scapy_rsvpext.tools.terminal import console
+from scapy_rsvpext.tools.views.wrapping import wrapped
 
 _STYLES: dict[str, str] = {
     Verdict.SUPPORTED: "bold green",
@@ -121,7 +122,7 @@ def _show_checks(out: Console, report: Report) -> None:
             head.pad_right(len(Verdict.UNSUPPORTED) - len(result.verdict) + 2)
             if is_wide:
                 head.append(f"{result.specification:{widest[1]}} {_rtt(result):>8}  ", "dim")
-            for line in wrap(printable(result.evidence), max(out.width - len(head), 10)):
+            for line in wrapped(result.evidence, out.width - len(head)):
                 out.print(head + line)
                 head = Text(" " * len(head))
 

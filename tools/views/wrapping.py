@@ -7,7 +7,7 @@ from scapy_rsvpext.text import printable
 
 _LEAST_WIDTH = 20
 _JOINTS = re.compile(
-    r"(?<=\bframe) (?=\d)|(?<=\blabel) (?=\d)|(?<=\bLSP) (?=\d)|"
+    r"(?<=\bframe) (?=\d)|(?<=\bframes) (?=\d)|(?<=\blabel) (?=\d)|(?<=\bLSP) (?=\d)|"
     r"(?<=\btunnel) (?=\d)|(?<=\bsub-group) (?=\d)|(?<=\d) (?=[kMG]?bps\b|m?s\b)"
 )
 #: No printable text holds it.

@@ -117,7 +117,7 @@ def detour(tester: Tester) -> Steps[Conclusion]:
     pair = kind.encode({"detours": [{"plr_id": source, "avoid_node_id": source}]})
     strict: Conclusion = yield Need(unknown_class)
     if strict.verdict is Verdict.BROKEN:
-        return Conclusion(Verdict.UNKNOWN, "it accepts any unknown object, as DETOUR may be")
+        return Conclusion(Verdict.UNKNOWN, "it takes unknown objects, so DETOUR proves nothing")
     reply = yield from tester.ask_path(lambda: tester.tunnel(classic=False).adding(pair))
     if not reply.is_resv:
         return refused(reply, "a Path with DETOUR")
