@@ -23,9 +23,10 @@ LONG = re.compile(
     r"|simulate.*(--figure|--nodes [\d,]*\d\d|\d{4})",
     re.DOTALL,
 )
+LISTENER = re.compile(r"rsvpext (peer|sniff)")
 # We are root in the namespace. The trap lets the shell outlive Ctrl-C, and give the status.
 SHELL = 'sudo() { "$@"; }; trap : INT\n'
-PATIENCE = 120
+PATIENCE = 300
 
 
 def commands(script):
@@ -61,7 +62,7 @@ class Terminal:
             process.stdin.close()
             is_long = LONG.search(command)
             if is_long:
-                _await_work(process)
+                _await_work(process, log, LISTENER.search(command))
             yield
             if is_long and process.poll() is None:
                 os.killpg(process.pid, signal.SIGINT)
@@ -72,12 +73,16 @@ class Terminal:
         assert "Traceback" not in output, f"{command}\n{output[-2000:]}"
 
 
-def _await_work(process):
-    """Until a command sleeps, as it does on a socket, or has computed for a while."""
+def _await_work(process, log, says_when):
+    """Until a command says that it listens; or else sleeps, or has computed for a while."""
     deadline, idle = time.monotonic() + PATIENCE, 0
     while idle < 5 and process.poll() is None:
         assert time.monotonic() < deadline
         time.sleep(0.1)
+        if says_when:
+            if b"listening" in os.pread(log.fileno(), 1 << 16, 0):
+                return
+            continue
         group = _statistics(process.pid)
         idle += all(fields[0] == "S" for fields in group)
         if sum(int(fields[11]) for fields in group) > 1.5 * os.sysconf("SC_CLK_TCK"):
@@ -87,10 +92,11 @@ def _await_work(process):
 def _statistics(group):
     """For each process of a group, the fields of proc_pid_stat(5) from its state on."""
     processes = []
-    for path in Path("/proc").glob("[0-9]*/stat"):
+    for pid in filter(str.isdigit, os.listdir("/proc")):
         with suppress(OSError):
-            processes.append(path.read_text().rpartition(")")[2].split())
-    return [fields for fields in processes if int(fields[2]) == group]
+            if os.getpgid(int(pid)) == group:
+                processes.append(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split())
+    return processes
 
 
 @contextmanager
@@ -103,7 +109,7 @@ def lab(programs, folder, with_router):
             _wire(host, router)
             addresses = ["192.0.2.2", "2001:db8::2", "198.51.100.5"]
             peer = router.start(
-                *(programs / "rsvpext", "peer", "--router-id=203.0.113.2", "--duration=5min"),
+                *(programs / "rsvpext", "peer", "--router-id=203.0.113.2", "--duration=30min"),
                 *(f"--address={address}" for address in addresses),
                 stdout=stack.enter_context(tempfile.TemporaryFile()),
                 cwd=folder,

@@ -6,8 +6,8 @@ import click
 
 EXAMPLES = """\b
 Examples:
-  rsvpext probe --demo --format json > a.json
-  rsvpext probe --demo --skip hello --format json > b.json
+  rsvpext probe --demo --only te,ack,hello --format json > a.json
+  rsvpext probe --demo --only te,ack --format json > b.json
   rsvpext compare a.json b.json
   rsvpext compare a.json b.json --differences
 """

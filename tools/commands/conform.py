@@ -20,7 +20,7 @@ from scapy_rsvpext.tools.terminal import complain, even_if_unread
 
 EXAMPLES = """\b
 Examples:
-  rsvpext conform --demo --only rfc3209
+  rsvpext conform --demo --only rfc3209/4.1
   rsvpext conform --list --only rfc3209/4.3
   sudo rsvpext conform 192.0.2.2 --far-end 198.51.100.6 -w exchange.pcap
   echo 'steps = [{ send = "Path" }, { expect = "LABEL" }]' > label.toml

@@ -14,8 +14,14 @@ _Parsed = TypeVar("_Parsed")
 EXAMPLES = """\b
 Examples:
   rsvpext ids encode 1-5000,5003
-  rsvpext ids encode 49,52-53,158 --explain
   rsvpext ids decode 00000031 80030169
+"""
+ENCODE_EXAMPLES = """\b
+Examples:
+  rsvpext ids encode 49,52-53,158 --explain
+"""
+DECODE_EXAMPLES = """\b
+Examples:
   rsvpext ids encode 1-5,9 | rsvpext ids decode --format json
 """
 
@@ -46,7 +52,7 @@ def command() -> None:
     """Turn message IDs into the words of a compressed list, and back."""
 
 
-@command.command(epilog=EXAMPLES)
+@command.command(epilog=ENCODE_EXAMPLES)
 @click.argument("ids", nargs=-1)
 @_file
 @_plain
@@ -65,7 +71,7 @@ def encode(ids: tuple[str, ...], file: str | None, plain: bool, explain: bool, o
         click.echo(data.hex(" ", -4))
 
 
-@command.command(epilog=EXAMPLES)
+@command.command(epilog=DECODE_EXAMPLES)
 @click.argument("words", nargs=-1)
 @_file
 @_plain

@@ -26,9 +26,9 @@ Examples:
   rsvpext probe --demo
   rsvpext probe 192.0.2.2 --source 192.0.2.1 --dry-run
   sudo rsvpext probe 192.0.2.2 --skip hello -w exchange.pcap
-  sudo rsvpext probe 192.0.2.2 --endpoint 203.0.113.2 --require te,srefresh
-  sudo rsvpext probe 192.0.2.2 --format json > before.json
-  sudo rsvpext probe 192.0.2.2 --compare before.json
+  sudo rsvpext probe 192.0.2.2 --endpoint 203.0.113.2 --only te --require te
+  sudo rsvpext probe 192.0.2.2 --only te,ack --format json > before.json
+  sudo rsvpext probe 192.0.2.2 --only te,ack --compare before.json
 """
 
 

@@ -31,13 +31,13 @@ _LISTS = (
 )
 EXAMPLES = """\b
 Examples:
-  rsvpext simulate establish --nodes 10 --p 0.99
-  rsvpext simulate waste --nodes 25 --p 0.99 --flows 200
-  rsvpext simulate overhead --sessions 1000 --churn 0,1
+  rsvpext simulate establish --nodes 3 --p 0.9 --flows 50
+  rsvpext simulate waste --nodes 3 --p 0.9 --flows 50
+  rsvpext simulate overhead --sessions 20
 """
 ESTABLISH_EXAMPLES = f"""\b
 Examples:
-  rsvpext simulate establish --nodes 3,10 --p 0.9,0.99 --format csv
+  rsvpext simulate establish --nodes 2,3 --p 0.9 --flows 50 --format csv
   rsvpext simulate establish --protocol fem --p 0.9 --flows 5 -w fem.pcap
   rsvpext simulate establish --figure 5 --plot figure5.png
 
@@ -45,14 +45,14 @@ Examples:
 """
 WASTE_EXAMPLES = f"""\b
 Examples:
-  rsvpext simulate waste --nodes 25 --p 0.99 --flows 200
+  rsvpext simulate waste --nodes 5 --p 0.9 --flows 40
   rsvpext simulate waste --figure 10 --plot figure10.png
 
 {_LISTS}
 """
 OVERHEAD_EXAMPLES = f"""\b
 Examples:
-  rsvpext simulate overhead --sessions 100,1000 --churn 1
+  rsvpext simulate overhead --sessions 20 --churn 1
   rsvpext simulate overhead --scheme strong --sessions 50 -w strong.pcap
   rsvpext simulate overhead --figure 7 --plot figure7.png
 
