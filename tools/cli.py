@@ -1,6 +1,8 @@
 """The entry point: finds the subcommands, and turns failures into messages and exit statuses."""
 
+import atexit
 import errno
+import gc
 import importlib
 import logging
 import os
@@ -139,5 +141,6 @@ def main() -> None:
     # Scapy warns on import about the host's interfaces and routes, which are not our subject.
     logging.getLogger("scapy.runtime").setLevel(logging.ERROR)
     logging.getLogger("scapy.loading").setLevel(logging.ERROR)
+    atexit.register(gc.freeze)  # Spares the garbage collector's searches as Python ends.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

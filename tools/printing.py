@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from scapy_rsvpext.tools.garbage import collecting_rarely
+from scapy_rsvpext.garbage import collecting_rarely
 from scapy_rsvpext.tools.options import Command, Parsed, codepoints_option
 from scapy_rsvpext.tools.terminal import complain
 

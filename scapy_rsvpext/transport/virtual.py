@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from scapy_rsvpext.addresses import is_ipv6, is_multicast
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.garbage import collecting_rarely
 from scapy_rsvpext.node import Event, Flow, Node, NodeConfig, Request
 from scapy_rsvpext.node.config import parse_group
 from scapy_rsvpext.node.timers import Timer, Timers
@@ -292,6 +293,7 @@ class VirtualNetwork:
     def after(self, delay: float, action: Callable[[], None]) -> None:
         self.timers.at(self.now + delay, lambda _: action())
 
+    @collecting_rarely()
     def run(self, seconds: float, until: Callable[[], bool] | None = None) -> bool:
         """Let time pass. True if it stopped early because ``until`` came true."""
         end, timers = self.now + seconds, self.timers

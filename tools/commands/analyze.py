@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, BinaryIO, TextIO, cast
 import click
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.garbage import collecting_rarely
 from scapy_rsvpext.outfile import replacing
 from scapy_rsvpext.text import printable
-from scapy_rsvpext.tools.garbage import collecting_rarely
 from scapy_rsvpext.tools.options import codepoints_option
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine

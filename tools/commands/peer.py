@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.tools.garbage import BRIEFLY, collecting_rarely
+from scapy_rsvpext.garbage import BRIEFLY, collecting_rarely
 from scapy_rsvpext.tools.interrupts import reread_requests, stop_requests
 from scapy_rsvpext.tools.options import (
     DURATION,

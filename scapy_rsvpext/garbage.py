@@ -1,6 +1,5 @@
-"""Keeping Python's garbage collector from stalling a live node or a long analysis."""
+"""Keeping Python's garbage collector from stalling a node or a long analysis."""
 
-import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,8 +14,8 @@ _BETWEEN_FULL_SEARCHES = 10_000_000
 def collecting_rarely(new_objects: int = 100_000) -> Iterator[None]:
     """RSVP state lives long, and by default it is searched again and again as it grows."""
     before = gc.get_threshold()
-    gc.set_threshold(new_objects, 10, max(_BETWEEN_FULL_SEARCHES // (10 * new_objects), 10))
-    atexit.register(gc.freeze)  # Which spares the searches as Python ends.
+    if 0 < before[0] < new_objects:  # At 0, the program has switched the collector off.
+        gc.set_threshold(new_objects, 10, max(_BETWEEN_FULL_SEARCHES // (10 * new_objects), 10))
     try:
         yield
     finally:
