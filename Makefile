@@ -19,7 +19,9 @@ demo: install
 	$(BIN)/rsvpext analyze pcaps/outage.pcap
 	$(BIN)/rsvpext probe --demo
 
+# Many tests start the command, which is slow to compile where Python may not write bytecode.
 test: $(VENV)/.test-tools
+	@$(BIN)/python -m compileall -q scapy_rsvpext tools
 	$(BIN)/python -m pytest -q -n auto
 
 # The layers on the oldest Scapy that pyproject.toml allows, put ahead of the installed one.

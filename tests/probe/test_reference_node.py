@@ -7,7 +7,12 @@ import pytest
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.codepoints import CodePoints, using_codepoints
 from scapy_rsvpext.keys import IntegrityKey
-from scapy_rsvpext.layers import RSVPSenderTSpec, RSVPSessionAttribute
+from scapy_rsvpext.layers import (
+    RSVPSenderTSpec,
+    RSVPSessionAttribute,
+    RSVPSrefresh,
+    RSVPTimeValues,
+)
 from scapy_rsvpext.node.config import Feature, parse_features
 from tests.probe.mocks import PEER, SOURCE, Scene, verdicts
 
@@ -167,10 +172,16 @@ def test_hellos_never_read_as_a_restart():
 def test_stored_lists_expire_within_seconds():
     scene = Scene("hierarchical")
     scene.probe(only="hierarchical")
-    neighbor = scene.peer.node._core.neighbors[SOURCE]
-    assert neighbor.held
+    periods = [
+        item.values["refresh_period"] / 1000
+        for crossing in scene.sent()
+        if (message := parse(crossing.datagram.payload)).kind is RSVPSrefresh
+        for item in message.objects
+        if item.kind is RSVPTimeValues
+    ]
+    assert periods and 5.25 * max(periods) < 5  # The lifetime, by RFC 2205 §3.7.
     scene.network.run(5)
-    assert not neighbor.held
+    assert not scene.peer.node._core.neighbors[SOURCE].held
 
 
 @pytest.mark.parametrize("after", [1, 8, 25])
