@@ -6,6 +6,7 @@ from scapy_rsvpext.analysis.findings import Moment
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.state import Hop, Rejection, SessionState, State, StateEnd, TrackedFlow
 from scapy_rsvpext.protocol.errors import NO_PATH_STATE, is_preemption
+from scapy_rsvpext.protocol.identity import group_of, is_p2mp
 from scapy_rsvpext.protocol.lifetimes import lifetime
 from scapy_rsvpext.units import format_duration
 
@@ -102,9 +103,24 @@ def _is_obscured(hop: Hop, lifetimes: Lifetimes) -> bool:
     return bool(back.counts["untraced"] or (back.heartbeats and not is_certain))
 
 
+def _has_successor(path: State, hops: list[Hop]) -> bool:
+    """Whether its sender went on with another handle, as after a restart or a change of route."""
+    hop, session = path.hop, path.hop.flow.session.wire
+    is_tree = is_p2mp(session) or group_of(session)
+    return any(
+        other.path
+        and other.upstream == hop.upstream
+        and 0 < other.first.time - path.last.time < lifetime(path.period)
+        and (other.downstream == hop.downstream or not is_tree)
+        for other in hops
+    )
+
+
 def _was_left(state: State, ending: StateEnd, hops: list[Hop], reserved: list[Hop]) -> bool:
     """Whether the flow has moved to another route, so that this one's end is no loss."""
     hop = state.hop
+    if state.is_path and ending.state is SessionState.TIMED_OUT and _has_successor(state, hops):
+        return True
     settled = hop.first.time + 1 if hop.reserved is None else hop.reserved
     for other in hops:
         if other is hop or other.reserved is None:

@@ -12,6 +12,9 @@ from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.protocol.routes import recorded_hops
 from tests.analysis.recordings import captured, codes
 from tests.analysis.scenes import LINE, PLAIN, TAPS, Scene, errors, node, port
+from tests.node import by_hand
+from tests.node.lab import Lab
+from tests.node.trees import analysis_errors
 
 INDEPENDENT = layers.RSVPCapability.encode({"flags": 0x08})
 #: Router 3 is the one that fails, and these taps see one of its links.
@@ -231,3 +234,21 @@ def test_a_helper_without_restart_cap_waits_if_it_keeps_its_instance(instance, s
     for time in range(108, 350, 9):
         scene.hello(time, 23, node(2), node(3), (instance if time > 135 else 2, 0))
     assert scene.report({23}).sessions[0].state == state
+
+
+def test_a_router_that_is_back_before_it_was_missed_is_helped_by_its_new_times():
+    scene = Scene(flags=PLAIN, period=1200)
+    scene.keep((2, 3), 0, 1)
+    helper = restart_cap(0, 0), INDEPENDENT
+    scene.hellos(2, 3, 0, 100, *helper)
+    scene.hellos(2, 3, 108, 300, *helper, instance=33, theirs=[restart_cap(60, 60), INDEPENDENT])
+    scene.keep((2, 3), 120, 121)
+    assert errors(scene.report({23})) == []
+
+
+def test_a_path_that_goes_on_with_another_handle_has_not_timed_out(tmp_path):
+    lab = Lab()
+    tester = lab.tester(lab.add_node(by_hand.NODE, features="none", auto_reserve=False), by_hand.UP)
+    for handle in [7] + [8] * 10:
+        tester.send(by_hand.path(to=by_hand.NODE, lih=handle), wait=30)
+    assert analysis_errors(lab, tmp_path / "run.pcap") == []

@@ -221,6 +221,9 @@ class Hellos:
         outage = self._silence(ours, theirs)
         # A node that gives its peer up takes a new instance, and has not restarted.
         is_restart = is_new and ours.unanswered <= 1
+        if is_restart and recovery and theirs.restart_time is not None and now.time < outage.lost:
+            # RFC 3473 §9.5.3: back before it was missed, it is helped whatever it asked for before.
+            outage = replace(outage, restart_time=outage.restart_time or recovery)
         if is_restart or (is_new and not outage.restart_time):
             outage = replace(outage, lost=min(outage.lost, now.time), is_witnessed=True)
         if outage.lost <= now.time:
