@@ -130,7 +130,7 @@ class GracefulRestart(Hello):
             for timer in outage.timers:
                 self.clock.cancel(timer)
             for sent in adjacency.sent():
-                self._recovery_labels.pop(sent, None)
+                self._drop_label(sent)
                 self.refresher.resume(sent, Suppression.RESTART)
 
     def is_stale(self, adjacency: Adjacency, state: SoftState, older_than: float) -> bool:
@@ -205,6 +205,11 @@ class GracefulRestart(Hello):
             if resv.neighbor is sent.neighbor and resv.label is not None:
                 self._recovery_labels[sent] = resv.label
 
+    def _drop_label(self, sent: SentState) -> None:
+        """Without it the Path is another message, and needs another ID (RFC 2961 §4.5)."""
+        if self._recovery_labels.pop(sent, None) is not None:
+            sent.stale = True
+
     def _send_again(self, sent: SentState) -> None:
         if not sent.withdrawn:
             self.refresher.resume(sent, Suppression.RESTART)
@@ -242,7 +247,7 @@ class GracefulRestart(Hello):
                 for path in state.session.paths_for(state):
                     for sent in path.sent_paths():
                         if sent.neighbor is arrival.neighbor:
-                            self._recovery_labels.pop(sent, None)
+                            self._drop_label(sent)
             elif isinstance(state, PathState):
                 for sent in state.session.upstream:
                     if sent.suppressed & Suppression.RESTART.value and state in sent.paths:

@@ -20,7 +20,6 @@ from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds
 from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.state import Neighbor, SoftState
-from scapy_rsvpext.node.tables import Cleanup
 from scapy_rsvpext.protocol.building import time_values_object
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.lifetimes import refresh_period_of
@@ -71,8 +70,6 @@ class _Tree:
 
 @dataclass(eq=False)
 class HierarchicalRefresh(RefreshReduction):
-    cleanup: Cleanup
-
     def __post_init__(self) -> None:
         super().__post_init__()
         self._trees: dict[Neighbor, _Tree] = {}

@@ -33,7 +33,7 @@ from scapy_rsvpext.node.state import (
     SoftState,
     Suppression,
 )
-from scapy_rsvpext.node.tables import NeighborTable, SessionTable
+from scapy_rsvpext.node.tables import Cleanup, NeighborTable, SessionTable
 from scapy_rsvpext.protocol.errors import rejected_class
 from scapy_rsvpext.protocol.message_ids import among, is_older, message_key
 
@@ -55,6 +55,7 @@ class IdScheme(Retransmission):
     random: Random
     neighbors: NeighborTable
     sessions: SessionTable
+    cleanup: Cleanup
     refresher: Refresher
     merging: Merging
 
@@ -338,6 +339,11 @@ class IdScheme(Retransmission):
             for sent in list(peer.acknowledged.values()):
                 if sent.kind is RSVPPath:
                     self.resend(sent)
+            # Hello may miss the restart, and what came with RI-RSVP's long R would stay for hours.
+            soon = self.clock.now + self.config.lifetime(self.refresher.period)
+            for state in peer.neighbor.held if peer.neighbor.long_period else ():
+                if state.message_key >> 32 == known and soon < state.expires and not state.pinned:
+                    self.cleanup.keep(state, soon)
 
     def accepted(self, arrival: Arrival) -> None:
         own = self.id_of(arrival)

@@ -40,6 +40,8 @@ class Pending:
     timer: Timer | None = None
     #: The window in which it takes up a place.
     window: _SendWindow | None = None
+    #: No refresh repairs a lost teardown, so it keeps its tries when flow control has ended.
+    keeps_tries: bool = False
 
 
 @dataclass(eq=False)
@@ -68,6 +70,7 @@ class Retransmission(Mechanism):
             pending.tries += not outgoing.held
             return
         pending = self.pending[message_id] = Pending(outgoing, self.config.retransmit_interval)
+        pending.keeps_tries = outgoing.state is None and outgoing.neighbor.flow_control
         window = self._windows.get(outgoing.neighbor)
         if window is None:
             window = self._windows[outgoing.neighbor] = _SendWindow()
@@ -91,7 +94,7 @@ class Retransmission(Mechanism):
 
     def _retransmit(self, message_id: int) -> None:
         pending, limit = self.pending[message_id], self.config.retry_limit
-        if pending.outgoing.neighbor.flow_control:
+        if pending.keeps_tries or pending.outgoing.neighbor.flow_control:
             limit = max(limit, FLOW_CONTROL_RETRY_LIMIT)
         elif pending.window and not pending.window.acknowledges:
             self._vacate(pending)

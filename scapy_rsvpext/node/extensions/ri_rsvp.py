@@ -5,10 +5,11 @@ Hello ties a neighbour's state to the adjacency, and ``retransmission`` does the
 
 from dataclasses import dataclass
 
-from scapy_rsvpext.codec.wire import first_of, objects_in
-from scapy_rsvpext.layers.messages import RSVPPathErr, RSVPPathTear, RSVPResvErr
+from scapy_rsvpext.codec.wire import Object, first_of, objects_in
+from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPPathTear, RSVPResvErr
 from scapy_rsvpext.layers.restart import FLOW_CONTROL, RI_RSVP
-from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSenderTemplate
+from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSenderTemplate, RSVPSession
+from scapy_rsvpext.layers.rfc2961 import RSVPMessageId
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.log import EventLog
@@ -19,13 +20,24 @@ from scapy_rsvpext.node.state import Neighbor, PathState, SentState
 from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.building import sender_descriptor, time_values_object
-from scapy_rsvpext.protocol.errors import NO_PATH
-from scapy_rsvpext.protocol.identity import sender_key
+from scapy_rsvpext.protocol.errors import NO_PATH, NO_SENDER
+from scapy_rsvpext.protocol.identity import sender_key, senders_of, session_key
+from scapy_rsvpext.protocol.message_ids import RFC_MODULUS, is_older
 
 __all__: list[str] = []
 
 #: An error that comes this many seconds after a Resv is taken for the answer to it.
 _ANSWER_TIME = 5.0
+#: How many seconds a PathTear is remembered, for a Path that it has overtaken.
+_REORDER_TIME = 5.0
+
+_Flow = tuple[Neighbor, bytes, bytes]
+
+
+def _precedes(one: Object, other: Object) -> bool:
+    """Of two MESSAGE_IDs (RFC 2961 §4.5)."""
+    is_before = is_older(one["message_id"], other["message_id"], RFC_MODULUS)
+    return is_before and one["epoch"] == other["epoch"]
 
 
 @dataclass(eq=False)
@@ -44,10 +56,12 @@ class RefreshIndependence(Mechanism):
         self._period = self.config.ri_refresh_period
         self._time_values = time_values_object(self._period)
         #: The old routes that are yet to be torn down, by next hop, SESSION and sender.
-        self._left: dict[tuple[Neighbor, bytes, bytes], Timer] = {}
+        self._left: dict[_Flow, Timer] = {}
         self._refused: dict[SentState, Timer] = {}
         #: When each was last sent again for that reason.
         self._asked: dict[SentState, float] = {}
+        #: The MESSAGE_IDs of recent PathTears.
+        self._torn: dict[_Flow, Object] = {}
 
     def greeted(self, neighbor: Neighbor, capabilities: int) -> None:
         agreed = bool(capabilities & RI_RSVP)
@@ -66,6 +80,30 @@ class RefreshIndependence(Mechanism):
         """Whoever resets a neighbour sends it all state again."""
         neighbor.long_period, neighbor.flow_control = None, False
 
+    # A Path that its teardown has overtaken would stay for the lifetime of the long R.
+
+    def admit(self, arrival: Arrival) -> bool:
+        kind = arrival.message.kind
+        if kind is not RSVPPathTear and not (self._torn and kind is RSVPPath):
+            return True
+        own, template = arrival.by_kind.get(RSVPMessageId), arrival.message.get(RSVPSenderTemplate)
+        if own is None or template is None:
+            return True
+        session = session_key(arrival.message.by_class[RSVPSession.key[0]])
+        flow = (arrival.neighbor, session, sender_key(template))
+        tear = self._torn.get(flow)
+        if kind is RSVPPathTear:
+            if tear is None:
+                self.clock.after(_REORDER_TIME, self._forget_tear, flow)
+            self._torn[flow] = own
+        elif tear and _precedes(own, tear):
+            self.log.drop(arrival, "out-of-order", "its PathTear has come already")
+            return False
+        return True
+
+    def _forget_tear(self, flow: _Flow) -> None:
+        del self._torn[flow]
+
     # What was refused or preempted has been acknowledged, and still must be asked for again.
 
     def accepted(self, arrival: Arrival) -> None:
@@ -79,20 +117,27 @@ class RefreshIndependence(Mechanism):
                 delay = self.clock.jitter(self.config.refresh_period)
                 self._refused[sent] = self.clock.after(delay, self._ask_again, sent)
         error = arrival.message.by_class[RSVPErrorSpec.key[0]]
-        if error["error_code"] == NO_PATH and error["node"] == neighbor.address:
-            self._disowned([sent for sent in resvs if sent.neighbor is neighbor])
+        if error["error_code"] in (NO_PATH, NO_SENDER) and error["node"] == neighbor.address:
+            senders = senders_of(arrival.message) if error["error_code"] == NO_SENDER else []
+            self._disowned([sent for sent in resvs if sent.neighbor is neighbor], senders)
 
-    def _disowned(self, resvs: list[SentState]) -> None:
-        """Twice running, the previous hop has no such session: its teardown must have been lost."""
+    def _disowned(self, resvs: list[SentState], senders: list[bytes]) -> None:
+        """Twice running, the previous hop has no such flow: its teardown must have been lost."""
         for sent in resvs:
             if sent in self._asked and self.clock.now - self._asked[sent] < _ANSWER_TIME:
                 for path in sent.paths:
-                    self.cleanup.remove(path, "timed out")
+                    if path.sender in senders or not senders:
+                        self.cleanup.remove(path, "timed out")
 
     def _ask_again(self, sent: SentState) -> None:
         del self._refused[sent]
         self._asked[sent] = self.clock.now
-        self.refresher.refresh(sent)
+        if isinstance(sent.scheme, RefreshReduction):
+            # Were this one lost, no error would come, and nothing would ask again.
+            sent.once = b""
+            sent.scheme.resend(sent)
+        else:
+            self.refresher.refresh(sent)
 
     def withdrawn(self, sent: SentState) -> None:
         if self._refused or self._asked:

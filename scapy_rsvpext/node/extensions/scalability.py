@@ -28,7 +28,6 @@ from scapy_rsvpext.node.extensions.identifiers import IdScheme
 from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds, Status
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.state import Neighbor, Suppression
-from scapy_rsvpext.node.tables import Cleanup
 from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, among, message_key
 from scapy_rsvpext.protocol.splitting import list_objects
 
@@ -51,8 +50,6 @@ _ECHOES = (RSVPDraftAck, RSVPMessageRequest)
 
 @dataclass(eq=False)
 class Scalability(IdScheme):
-    cleanup: Cleanup
-
     title = "scalability extensions"
     id_kind = RSVPDraftMessageId
     modulus = DRAFT_MODULUS

@@ -131,6 +131,19 @@ def test_paths_carry_the_recovery_label_until_the_resv_comes(features):
     assert bandwidths(node) == [1000]
 
 
+def test_the_path_without_its_recovery_label_has_a_new_id():
+    _, router = downstream("graceful-restart,refresh-reduction")
+    router.restart(cap(recovery=120))
+    (labelled,) = only(router.run(1), "Path")
+    router.post(flagged(resv(tunnel=1), router))
+    own = labelled[rsvp.RSVPMessageId]
+    nack = rsvp.RSVPMessageIdNack(epoch=own.epoch, message_id=own.message_id)
+    router.post(rsvp.RSVPAck(flags=1, objects=[nack]))
+    (plain,) = only(router.run(1), "Path")
+    assert rsvp.RSVPRecoveryLabel not in plain
+    assert plain[rsvp.RSVPMessageId].message_id > own.message_id
+
+
 def test_recovery_paths_go_to_a_neighbour_that_asks_until_its_path_comes():
     _, router = upstream()
     router.restart(cap(recovery=40), rsvp.RSVPCapability(flags=R_BIT))

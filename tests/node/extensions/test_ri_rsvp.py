@@ -6,7 +6,7 @@ from scapy_rsvpext import layers as rsvp
 from scapy_rsvpext.node import Flow
 from tests.node.extensions.router import Router, periods
 from tests.node.lab import Lab, bandwidths
-from tests.node.played import LIFETIME, NodeUnderTest, only, path, resv
+from tests.node.played import LIFETIME, NodeUnderTest, only, path, path_tear, resv
 
 I_BIT, F_BIT = 0x08, 0x10
 
@@ -48,6 +48,33 @@ def test_flow_control_raises_the_retry_limit_to_7(capabilities, tries):
     dut.node.withdraw(Flow(router.address, port=1))
     dut.originate(2, wait=0)
     assert len(only(router.run(70), "PathTear")) == tries
+
+
+def test_the_last_teardown_keeps_its_tries_though_hello_ends_with_the_state():
+    dut, router = downstream()
+    router.run(10)
+    router.acknowledges = False
+    dut.node.withdraw(Flow(router.address, port=1))
+    assert len(only(router.run(70), "PathTear")) == 7
+
+
+@pytest.mark.parametrize(("message_id", "ports"), [(8, []), (10, [1])])
+def test_a_path_that_its_teardown_has_overtaken_is_dropped(message_id, ports):
+    dut = NodeUnderTest("ri-rsvp")
+    dut.up.send(path_tear(1, rsvp.RSVPMessageId(epoch=7, message_id=9), flags=1))
+    dut.up.send(path(1, rsvp.RSVPMessageId(epoch=7, message_id=message_id), flags=1))
+    assert dut.ports() == ports
+
+
+def test_a_new_epoch_ends_the_long_lived_state_of_a_restart_that_hello_has_missed():
+    dut = NodeUnderTest("ri-rsvp", hello_interval=9)
+    router = Router(dut.up, rsvp.RSVPCapability(flags=I_BIT), flags=1)
+    for port, epoch in (1, 7), (2, 8):
+        own = rsvp.RSVPMessageId(epoch=epoch, message_id=1)
+        router.post(path(port, own, flags=1, period=1_200_000))
+        router.run(20)
+    router.run(LIFETIME)
+    assert dut.ports() == [2]
 
 
 def test_what_is_not_acknowledged_is_refreshed_at_the_short_period():
@@ -202,14 +229,28 @@ def test_a_path_that_another_previous_hop_displaced_is_back_when_that_one_goes()
     assert [state.previous_hop for state in b.node.flows()] == [a.address]
 
 
-def test_a_path_that_comes_after_its_own_teardown_does_not_stay():
+@pytest.mark.parametrize("other", [{"port": 2}, {"source_port": 2}])
+def test_a_path_that_comes_long_after_its_own_teardown_does_not_stay(other):
     lab = Lab()
     a, b = lab.line("ri-rsvp", "ri-rsvp")
     a.originate(Flow(b.address))
     lab.run(60)
-    a.wires[b].delay = 0.3
-    a.originate(late := Flow(b.address, port=2))
+    a.wires[b].delay = 6
+    a.originate(late := Flow(b.address, **other))
     a.wires[b].delay = 0.001
     a.withdraw(late)
-    lab.run(50)
+    lab.run(60)
     assert len(lab.events(b, "path")) == 2 and len(b.node.flows()) == 1
+
+
+def test_a_refused_resv_is_asked_for_again_though_one_try_is_lost():
+    lab = Lab()
+    a, b = lab.line("ri-rsvp", "ri-rsvp", capacity=1000)
+    a.originate(first := Flow(b.address, port=1))
+    lab.run(60)
+    a.originate(Flow(b.address, port=2))
+    lab.run(1)
+    lab.lose(b, a, "Resv", count=1)
+    a.withdraw(first)
+    lab.run(50)
+    assert bandwidths(a) == [1000]

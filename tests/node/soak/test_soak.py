@@ -67,9 +67,24 @@ def test_analyze_finds_no_error_in_a_lossless_run(seed, tmp_path):
 
 
 @pytest.mark.parametrize("seed", SEEDS[1::4])
-def test_after_restarts_and_route_changes_it_finds_only_the_state_that_they_left(seed, tmp_path):
-    """No teardown follows a restart, or goes down an old route (RFC 2205 §3.6)."""
+def test_after_restarts_and_route_changes_it_finds_only_state_that_was_dropped(seed, tmp_path):
+    """No teardown follows a restart, or goes down an old route (RFC 2205 §3.6).
+
+    So state times out, or goes with its Hello adjacency, and ``analyze`` is right to say so.
+    """
     scene = Scene(seed, lossy=False)
     soak(scene)
     errors = analysis_errors(scene.net, tmp_path / "run.pcap")
-    assert [error for error in errors if error.code != "state-timed-out"] == []
+    assert [error for error in errors if not was_dropped(scene.net, error)] == []
+
+
+def was_dropped(net, error):
+    """Whether the node's own events bear a time-out out, to within its slowest Hello interval."""
+    return error.code == "state-timed-out" and any(
+        event.kind in ("path-removed", "released")
+        and abs(event.time - error.time) <= 12
+        and error.dst in (None, *host.addresses)
+        and event.neighbor in net.owner(error.src).addresses
+        and event.session == error.session
+        for host, event in net.log
+    )
