@@ -137,25 +137,25 @@ class Reservations(Mechanism):
         return b"".join(known + unknown)
 
     def _selected(
-        self, session: SessionEntry, sender: bytes, neighbor: Neighbor, named: Neighbor | None
+        self, session: SessionEntry, sender: bytes, neighbor: Neighbor, lih: int
     ) -> list[PathState]:
         """The senders that a filter names and that are routed to where the Resv came from."""
         if not sender:
-            return [path for path in session.paths.values() if self._link_of(path, neighbor, named)]
+            return [path for path in session.paths.values() if self._link_of(path, neighbor, lih)]
         path = session.paths.get(sender)
-        return [path] if path and self._link_of(path, neighbor, named) else []
+        return [path] if path and self._link_of(path, neighbor, lih) else []
 
-    def _link_of(
-        self, path: PathState, neighbor: Neighbor, named: Neighbor | None
-    ) -> Neighbor | None:
-        """The link of a Path that a Resv answers; ``named`` is the one whose handle it returns."""
+    def _link_of(self, path: PathState, neighbor: Neighbor, lih: int) -> Neighbor | None:
+        """The link of a Path that a Resv answers; ``lih`` is the handle that it returns."""
+        named = self.neighbors.by_lih.get(lih)
         if isinstance(path, TreePath):
-            return path.link_to(neighbor, named)
+            return path.link_to(neighbor, lih)
         link = path.next_hop
         if link is None or link is neighbor or link is named or link.speaker is neighbor:
             return link
-        if path.retired is neighbor or (link.held and not self.neighbors.is_silent(link)):
-            return None  # The next hop speaks for itself, so this is from an old route.
+        # A next hop speaks for itself, so another that has a handle of ours is on an old route.
+        if path.retired is neighbor or (lih and link.held and not self.neighbors.is_silent(link)):
+            return None
         # One Resv has one handle, though its senders may have come by two addresses of one node.
         is_sibling = any(other.next_hop is named for other in path.session.paths.values())
         return link if named is None or is_sibling else None
@@ -167,12 +167,11 @@ class Reservations(Mechanism):
         scope, confirm = message.by_class.get(_SCOPE), message.by_class.get(_CONFIRM)
         # Behind a router without RSVP, the next hop is not the one that routing names.
         lih = message.by_class[_HOP].values["lih"]
-        named = self.neighbors.by_lih.get(lih)
         asked = hash((descriptor.flowspec, extras, scope and scope.wire))
         period = refresh_period_of(message)
         wanted: dict[bytes, tuple[ResvState, SenderFilter, list[PathState]]] = {}
         for item in descriptor.filters:
-            if paths := self._selected(session, item.sender, arrival.neighbor, named):
+            if paths := self._selected(session, item.sender, arrival.neighbor, lih):
                 if paths[0].wants_label and item.label is None:
                     raise RefusalError(ROUTING_PROBLEM, BAD_LABEL)
                 resv = session.resv_from(item.sender, arrival.neighbor)
@@ -197,9 +196,9 @@ class Reservations(Mechanism):
             raise RefusalError(SYSTEM_ERROR)
 
         first_path = next(iter(wanted.values()))[2][0]
-        link = self._link_of(first_path, arrival.neighbor, named)
+        link = self._link_of(first_path, arrival.neighbor, lih)
         assert link is not None
-        if link is named:
+        if link.lih == lih:
             self.neighbors.identify(link, arrival.neighbor)
         for resv in resvs:
             if resv.asked != asked or resv.trimmed or resv.link is not link:
