@@ -132,8 +132,7 @@ def report_so_far(
     wanted = list(known if sessions is None else sessions)
     standings = None
     if on_demand:
-        assessed = map(Assessor(tracker, findings).session, wanted)
-        standings = [each.standing for each in assessed]
+        standings = list(map(Assessor(tracker, findings).standing, wanted))
     # A session's findings count once, however often its row is built.
     builder = SessionRows(tracker, Findings() if on_demand else findings, recorder)
     rows = _rows(wanted, builder.session, on_demand)

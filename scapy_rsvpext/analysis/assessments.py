@@ -98,8 +98,23 @@ class Assessor:
         self.lifetimes, self.labels = tracker.lifetimes, SharedLabels(findings)
 
     def session(self, session: TrackedSession) -> Assessment:
+        return self._together(session, self._senders(session))
+
+    def standing(self, session: TrackedSession) -> Standing:
+        """That of ``session(...)``. A lone sender that is well and has no past settles it."""
+        senders = self._senders(session)
+        first = senders[0]
+        has_past = session.uptimes or first.fate.lsp.flow.history
+        if len(senders) > 1 or first.needs_attention or first.fate.leaves or has_past:
+            return self._together(session, senders).standing
+        return _WELL
+
+    def _senders(self, session: TrackedSession) -> list[SenderAssessment]:
         fates = list(map(self.tracker.fates.of, lsps_of(session)))
-        senders = list(map(self._sender, fates))
+        return list(map(self._sender, fates))
+
+    def _together(self, session: TrackedSession, senders: list[SenderAssessment]) -> Assessment:
+        fates = [sender.fate for sender in senders]
         lead = senders[0] if len(senders) == 1 else _leading(senders)
         uptimes = list(session.uptimes)
         for fate in fates:

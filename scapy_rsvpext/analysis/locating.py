@@ -1,7 +1,7 @@
 """Finding the session, the senders and the hops that a message is about."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby, islice
 
@@ -11,6 +11,7 @@ from scapy_rsvpext.analysis.neighbors import Direction, Neighbors
 from scapy_rsvpext.analysis.state import Hop, KnownId, Terms, TrackedFlow, TrackedSession
 from scapy_rsvpext.codec.variable import shown
 from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.layers import RSVPPath
 from scapy_rsvpext.protocol.identity import (
     DOWNSTREAM,
     UPSTREAM,
@@ -25,6 +26,8 @@ __all__: list[str] = []
 #: Of one flow, this many hops are kept.
 _MOST_HOPS = 64
 _RECENT_SESSIONS = 256
+_SESSION, _HOP = layers.RSVPSession.key[0], layers.RSVPHop.key[0]
+_ATTRIBUTE, _DETOUR = layers.RSVPSessionAttribute.key[0], layers.RSVPDetour.key[0]
 
 
 @dataclass(slots=True)
@@ -44,8 +47,10 @@ class Signal:
     in_heartbeat: bool = False
     bundled: bool = False
     ttl: int = 0
+    #: Whether it is a Path or Resv with no object of an extension.
+    is_plain: bool = False
     #: By sender, what a Path or Resv says; read when the first is needed.
-    terms: dict[bytes, Terms] | None = None
+    terms: Mapping[bytes, Terms] | None = None
 
 
 class Locator:
@@ -60,7 +65,7 @@ class Locator:
     def locate(self, signal: Signal) -> TrackedSession | None:
         """Find or make the message's session, and fill in its hops."""
         message, kind = signal.message, signal.message.kind
-        item = message.get(layers.RSVPSession)
+        item = message.by_class.get(_SESSION)
         if item is None:
             return None
         key = self._key(item)
@@ -69,8 +74,8 @@ class Locator:
             return session
         if session is None:
             session = self.sessions[key] = TrackedSession(key)
-        attribute = message.get(layers.RSVPSessionAttribute)
-        detour = message.get(layers.RSVPDetour) if kind is layers.RSVPPath else None
+        attribute = message.by_class.get(_ATTRIBUTE)
+        detour = message.by_class.get(_DETOUR) if kind is RSVPPath else None
         if attribute and "session_name" in attribute.values and not (detour and session.name):
             session.name = shown(attribute["session_name"]) or session.name
         named = senders_of(message)
@@ -80,7 +85,7 @@ class Locator:
             flows = self._unnamed(session, signal)
         elif detour:
             flows = [self._detour(session, named[0], detour, signal.src)]
-        elif session.has_detours and kind is not layers.RSVPPath:
+        elif session.has_detours and kind is not RSVPPath:
             flows = [self._on_link(session, sender, signal) for sender in named]
         else:
             flows = [self.flow(session, sender) for sender in named]
@@ -162,7 +167,7 @@ class Locator:
 
     def _hop(self, flow: TrackedFlow, signal: Signal) -> Hop:
         """A Resv goes to the Path's RSVP_HOP and echoes its handle (RFC 2205 §3.3)."""
-        kind, item = signal.message.kind, signal.message.get(layers.RSVPHop)
+        kind, item = signal.message.kind, signal.message.by_class.get(_HOP)
         lih = item.values.get("lih", 0) if item else 0
         if kind in DOWNSTREAM:
             upstream, downstream = signal.src, signal.dst if signal.direct else None
@@ -177,7 +182,7 @@ class Locator:
             hop = Hop(flow, upstream, lih, self.timeline.now, direction, downstream)
             flow.hops.append(hop)
         # A PathErr has no RSVP_HOP, and may come from any address of its sender.
-        if downstream and (item or not hop.downstream):
+        if downstream and downstream != hop.downstream and (item or not hop.downstream):
             self.pair(hop, downstream)
         return hop
 
@@ -225,10 +230,10 @@ def _known_hop(
     near = _hops_from(flow, upstream)
     near = near or [hop for hop in flow.hops if kind in UPSTREAM and upstream in hop.aliases]
     for hop in near:
-        if hop.lih == lih or (kind is layers.RSVPPath and hop.path is None):
+        if hop.lih == lih or (kind is RSVPPath and hop.path is None):
             hop.lih = lih or 0
             return hop
-    if kind is layers.RSVPPath:
+    if kind is RSVPPath:
         return None
     near = [hop for hop in near if hop.downstream == downstream] or [
         hop for hop in near if not (hop.downstream and downstream and lih is not None)

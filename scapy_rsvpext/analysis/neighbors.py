@@ -5,7 +5,7 @@ The rules are those of RFC 2961 §2 and of the scalability draft's §9 and §11.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 
@@ -17,7 +17,7 @@ from scapy_rsvpext.layers.fem_redo import RUNS_REDO, Phase
 from scapy_rsvpext.layers.restart import RI_RSVP
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.scalability import DraftFlag
-from scapy_rsvpext.protocol.contents import exactly, flags_in, is_plain
+from scapy_rsvpext.protocol.contents import exactly, flags_in
 from scapy_rsvpext.protocol.ordering import order_key
 from scapy_rsvpext.protocol.summary import summarize
 
@@ -46,10 +46,24 @@ _STATE = (layers.RSVPPath, layers.RSVPResv)
 _TOLD = 3
 
 
+class _Shared(dict[str, int]):
+    """A table that never changes. Most directions have the same few counts, and share one."""
+
+    __slots__ = ()
+    __hash__ = object.__hash__  # type: ignore[assignment]
+
+
 @lru_cache(maxsize=256)
-def _shared(**counts: int) -> Mapping[str, int]:
-    """Nearly all directions deny the same few extensions, and so share one table."""
-    return counts
+def _shared(**counts: int) -> _Shared:
+    return _Shared(counts)
+
+
+@lru_cache(maxsize=256)
+def _with_one_more(counts: _Shared, name: str) -> _Shared:
+    return _shared(**{**counts, name: counts.get(name, 0) + 1})
+
+
+_NOTHING = _shared()
 
 
 class Counts(dict[str, int]):
@@ -81,12 +95,12 @@ class Direction:
 
     src: str
     dst: str | None
-    messages: Mapping[str, int] = field(default_factory=_shared)
+    messages: Mapping[str, int] = _NOTHING
     _counts: Counts | None = None
     #: When each extension was first advertised.
-    shown: Mapping[str, float] = field(default_factory=_shared)
+    shown: Mapping[str, float] = _NOTHING
     #: How many messages in a row have left each extension out, as far as that matters.
-    denied: Mapping[str, int] = field(default_factory=_shared)
+    denied: _Shared = _NOTHING
     used: frozenset[str] = frozenset()
     ack_times: tuple[float, float, float] = (math.inf, 0.0, 0.0)
     heartbeats: HeartbeatHistory | None = None
@@ -100,9 +114,13 @@ class Direction:
         return self._counts
 
     def sent(self, title: str, count: int = 1) -> None:
-        if not isinstance(self.messages, Counts):
-            self.messages = Counts()
-        self.messages[title] += count
+        if isinstance(self.messages, Counts):
+            self.messages[title] += count
+        elif not self.messages and count == 1:
+            self.messages = _with_one_more(_NOTHING, title)
+        else:
+            self.messages = Counts(self.messages)
+            self.messages[title] += count
 
     def take_over(self, loose: "Direction") -> None:
         """Add what ``loose`` has counted."""
@@ -127,8 +145,8 @@ class Direction:
             if extension not in self.shown:
                 self.shown = {**self.shown, extension: now}
             self.forget_denial(extension)
-        elif (count := self.denied.get(extension, 0)) < _TOLD:
-            self.denied = _shared(**{**self.denied, extension: count + 1})
+        elif self.denied.get(extension, 0) < _TOLD:
+            self.denied = _with_one_more(self.denied, extension)
 
     def forget_denial(self, extension: str) -> None:
         if extension in self.denied:
@@ -202,17 +220,20 @@ class Neighbors:
             # As in see(), only the draft's flags take Base back; a Path without any does not.
             if BASE in whole.shown and "compressed" not in (*loose.shown, *loose.denied):
                 loose.forget_denial(BASE)
-            whole.denied = _shared(**{**loose.denied, **whole.denied})
+            if not whole.denied:
+                whole.denied = loose.denied
+            elif not loose.denied.keys() <= whole.denied.keys():
+                whole.denied = _shared(**{**loose.denied, **whole.denied})
             for extension, time in loose.shown.items():
                 whole.state(extension, True, time)
         return whole
 
-    def see(self, message: Message, direction: Direction) -> None:
+    def see(self, message: Message, direction: Direction, is_plain: bool = False) -> None:
         """Learn what a message advertises, and check what it uses."""
         kind, now = message.kind, self.timeline.now.time
         direction.sent(kind.title)
         direction.state(REDUCTION, message.flags & REFRESH_REDUCTION, now)
-        if is_plain(message):
+        if is_plain:
             if BASE not in direction.shown:
                 direction.state(BASE, False, now)
             return

@@ -12,6 +12,8 @@ from scapy_rsvpext.units import format_duration
 
 __all__: list[str] = []
 
+_UP = SessionState.UP
+
 
 class Judgement(NamedTuple):
     state: SessionState
@@ -22,7 +24,7 @@ class Judgement(NamedTuple):
 
     @property
     def is_up(self) -> bool:
-        return self.state is SessionState.UP
+        return self.state is _UP
 
     @property
     def ending(self) -> StateEnd | None:
@@ -47,7 +49,7 @@ def judge(hops: list[Hop], refusal: Rejection | None, lifetimes: Lifetimes) -> J
         if hop.resvs and _is_reserved(hop, endings):
             reserved.append(hop)
     if refusal is None and reserved and len(reserved) == len(hops):
-        return Judgement(SessionState.UP, _up_words(reserved))
+        return Judgement(_UP, _up_words(reserved))
     ending, state = _first_loss(endings, hops, reserved)
     if refusal and _is_of_old_route(refusal, reserved):
         refusal = None
@@ -74,7 +76,7 @@ def judge(hops: list[Hop], refusal: Rejection | None, lifetimes: Lifetimes) -> J
             and all(other.upstream != hop.upstream for other in reserved)
         ]
         if not waiting:
-            return Judgement(SessionState.UP, _up_words(reserved))
+            return Judgement(_UP, _up_words(reserved))
     return Judgement(SessionState.PENDING, _waiting_words(waiting, bool(reserved), lifetimes))
 
 

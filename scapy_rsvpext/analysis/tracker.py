@@ -27,6 +27,7 @@ from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
 from scapy_rsvpext.datagram import header_size
+from scapy_rsvpext.layers import RSVPPath, RSVPResv
 from scapy_rsvpext.protocol.contents import exactly, is_plain
 from scapy_rsvpext.protocol.heartbeats import heartbeat_parts
 from scapy_rsvpext.protocol.identity import (
@@ -38,6 +39,7 @@ from scapy_rsvpext.protocol.identity import (
     senders_of,
 )
 from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
+from scapy_rsvpext.protocol.routes import recorded_flags
 
 __all__: list[str] = []
 
@@ -49,6 +51,7 @@ _TOLD = {"setup-priority", "label-recording", "protection-flags", "label-range"}
 _SETBACKS = (layers.RSVPPathTear, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPResvErr)
 #: Of a session's senders that are over, this many stay in the report.
 _KEPT_FLOWS = 16
+_RECORD_ROUTE = layers.RSVPRecordRoute.key[0]
 
 
 class Tracker:
@@ -155,10 +158,11 @@ class Tracker:
     def _follow(self, captured: Captured, message: Message, bundled: bool) -> bool:
         kind, src, dst = message.kind, neighbor_of(message, captured.src), captured.dst
         direct = bundled or is_sent_to_neighbor(message, dst)
-        signal = Signal(message, src, dst, direct, bundled=bundled, ttl=captured.ttl)
+        signal = Signal(message, src, dst, direct)
+        signal.bundled, signal.ttl, signal.is_plain = bundled, captured.ttl, is_plain(message)
         session = self.locator.locate(signal)
         hop = signal.hops[0] if signal.hops else None
-        has_more = not is_plain(message)
+        has_more = not signal.is_plain
         if has_more and (mark := exactly(message, layers.RSVPRedoMark)):
             signal.serial = mark["instance"], mark["serial"]
         if hop and kind in DOWNSTREAM:
@@ -168,16 +172,16 @@ class Tracker:
         else:
             direction = self._direction(signal, session)
             self.hellos.see(message, src, dst, captured.ttl)
-        self.neighbors.see(message, direction)
+        self.neighbors.see(message, direction, signal.is_plain)
         if has_more:
             if signature := message.get(layers.RSVPIntegrity):
                 self.authentication.see(message, signature, direction)
             signal.entry = self.delivery.introduce(message, direction, hop)
         if hop:
             refresh = self._apply(signal)
-            if kind is layers.RSVPPath:
+            if kind is RSVPPath:
                 self.paths.see(captured, signal)
-            elif kind is layers.RSVPResv and src != captured.src:
+            elif kind is RSVPResv and src != captured.src:
                 self.routers.join(src, captured.src, RSVP_HOP)
         else:
             refresh = bool(
@@ -195,11 +199,12 @@ class Tracker:
     def _apply(self, signal: Signal) -> bool:
         """Returns whether the message was a mere refresh, which no procedure need look at."""
         message, kind, fates = signal.message, signal.message.kind, self.fates
-        is_taken = message.get(layers.RSVPS2LSubLsp) and fates.trees.take(signal)
-        if kind is layers.RSVPResv:
+        has_leaves = not signal.is_plain and message.get(layers.RSVPS2LSubLsp)
+        is_taken = has_leaves and fates.trees.take(signal)
+        if kind is RSVPResv:
             fates.expect_resv(signal)
         refresh = not is_taken and self.signalling.apply(signal)
-        if kind is layers.RSVPResv:
+        if kind is RSVPResv:
             for hop in signal.hops:
                 fates.reserved(hop.flow)
         if refresh:
@@ -207,18 +212,19 @@ class Tracker:
         if kind in _SETBACKS:
             fates.repairs.see_error(signal)
             fates.went_wrong(signal)
-        elif kind in (layers.RSVPPath, layers.RSVPResv):
+        elif kind in (RSVPPath, RSVPResv):
             self._learn(signal)
         return False
 
     def _learn(self, signal: Signal) -> None:
         """From a new or changed Path or Resv."""
         message = signal.message
-        if route := message.get(layers.RSVPRecordRoute):
-            self.routers.learn(signal.src, route)
-            if message.kind is layers.RSVPResv:
-                self.fates.repairs.see_routes(signal)
-        if message.get(layers.RSVPAssociation):
+        if route := message.by_class.get(_RECORD_ROUTE):
+            flags = recorded_flags(message.objects)
+            self.routers.learn(signal.src, route, flags)
+            if message.kind is RSVPResv:
+                self.fates.repairs.see_routes(signal, flags)
+        if not signal.is_plain and message.get(layers.RSVPAssociation):
             self.summary_frr.see(signal)
         for problem in message.problems:
             if problem.code == "object-malformed":
@@ -288,7 +294,8 @@ class Tracker:
                 self.locator.close_hop(hop)
                 states += hop.states()
         for state in states:
-            self.signalling.forwarding.finish(state)
+            if state.pending:
+                self.signalling.forwarding.finish(state)
         self.savings.add(states)
         self.delivery.exchanges.finish()
         self.ids.finish()

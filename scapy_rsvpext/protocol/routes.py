@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from scapy_rsvpext.codec.wire import Object, parse_object
+from scapy_rsvpext.layers.rfc3209 import RSVPRecordRoute
 from scapy_rsvpext.layers.subobjects import (
     BANDWIDTH_PROTECTION,
     DELEGATION_LABEL,
@@ -19,6 +20,7 @@ from scapy_rsvpext.layers.subobjects import (
 
 __all__ = ["RecordedHop"]
 
+_RECORD_ROUTE = RSVPRecordRoute.key[0]
 _PROTECTED = PROTECTION_AVAILABLE | PROTECTION_IN_USE
 _SHARED = TE_LINK_LABEL | DELEGATION_LABEL
 
@@ -57,10 +59,19 @@ def hop_addresses(route: Object) -> list[str | None]:
     return [hop.get("address") or hop.get("router_id") for hop in hops]
 
 
-def recorded_flags(route: Object) -> int:
-    """The flags that any router of a RECORD_ROUTE has. This is quicker than ``recorded_hops``."""
+def recorded_flags(objects: list[Object]) -> int:
+    """The flags that any router has in any RECORD_ROUTE. This is quicker than ``recorded_hops``."""
     flags = 0
-    for part in route.values.get("subobjects", ()):
+    for item in objects:
+        if item.class_num == _RECORD_ROUTE:
+            flags |= _flags_of(item.wire)
+    return flags
+
+
+@lru_cache(maxsize=512)
+def _flags_of(route: bytes) -> int:
+    flags = 0
+    for part in parse_object(route).values.get("subobjects", ()):
         if "prefix_length" in part:
             flags |= part.get("flags", 0)
         elif "interface_id" in part:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from scapy_rsvpext.analysis.findings import Timeline
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers import subobjects
-from scapy_rsvpext.protocol.routes import recorded_flags, recorded_hops
+from scapy_rsvpext.protocol.routes import recorded_hops
 
 __all__ = ["Evidence"]
 
@@ -69,12 +69,13 @@ class Routers:
         one.evidence += [*other.evidence, found]
         self._routers.update(dict.fromkeys(one.addresses, one))
 
-    def learn(self, sender: str, item: Object) -> None:
-        """RFC 4561 §3. The top of a recorded route is the message's sender (RFC 3209 §4.4.3)."""
+    def learn(self, sender: str, item: Object, flags: int) -> None:
+        """RFC 4561 §3. The top of a recorded route is the message's sender (RFC 3209 §4.4.3).
+
+        ``flags`` are the message's ``recorded_flags``.
+        """
         parts = item.values.get("subobjects")
-        if not parts or (
-            parts[0].get("address") == sender and not recorded_flags(item) & subobjects.NODE_ID
-        ):
+        if not parts or (parts[0].get("address") == sender and not flags & subobjects.NODE_ID):
             return
         route = recorded_hops(item)
         for hop in route:

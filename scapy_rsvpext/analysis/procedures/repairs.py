@@ -7,6 +7,7 @@ and the capture shows that the LSP outlived it.
 
 import math
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
 
 from scapy_rsvpext import layers
@@ -22,13 +23,13 @@ from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.identity import lsp_key
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 from scapy_rsvpext.protocol.protection import asks_for_protection, desired_method
-from scapy_rsvpext.protocol.routes import recorded_flags
 
 __all__: list[str] = []
 
 DETOUR, BYPASS = "detour", "bypass"
 #: A teardown has reached every hop of an LSP and its backups in this many seconds.
 _SPREAD = 5.0
+_is_tunnelled = attrgetter("tunnelled")
 
 
 @dataclass(slots=True)
@@ -122,8 +123,8 @@ def head_end(session: TrackedSession) -> str | None:
 
 def _sorted_out(group: list[TrackedFlow]) -> list[TrackedLsp]:
     first = group[0]
-    if len(group) == 1 and not first.detour and not any(hop.tunnelled for hop in first.hops):
-        return [TrackedLsp(first)]
+    if len(group) == 1 and not first.detour and not any(map(_is_tunnelled, first.hops)):
+        return [TrackedLsp(first, [])]
     plain, head = [flow for flow in group if not flow.detour], head_end(first.session)
     protected = [flow for flow in plain if flow.source == head]
     # §6.4.3 only recommends that a backup's Path stop asking for protection.
@@ -165,11 +166,8 @@ class Repairs:
         for hop in signal.hops if code == (errors.NOTIFY, errors.LOCALLY_REPAIRED) else ():
             self._begin(hop.flow, values["node"])
 
-    def see_routes(self, signal: Signal) -> None:
-        """§6.5: the flag "local protection in use", in a new or changed Resv."""
-        flags = 0
-        for route in signal.message.all(layers.RSVPRecordRoute):
-            flags |= recorded_flags(route)
+    def see_routes(self, signal: Signal, flags: int) -> None:
+        """§6.5: "local protection in use", in the ``recorded_flags`` of a new or changed Resv."""
         for hop in signal.hops:
             hop.has_pending_preemption = bool(flags & PREEMPTION_PENDING)
             if flags & PROTECTION_IN_USE or hop.flow.history:

@@ -1,5 +1,8 @@
 """What the latest Resv on a hop says, and what is wrong with that for an LSP that is up."""
 
+from collections.abc import Mapping
+from functools import lru_cache
+
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.findings import Findings, Parties
 from scapy_rsvpext.analysis.state import NO_TERMS, Hop, State, Terms, TrackedSession
@@ -14,6 +17,8 @@ from scapy_rsvpext.protocol.routes import RecordedHop, recorded_hops
 
 __all__: list[str] = []
 
+_TSPEC, _STYLE = layers.RSVPSenderTSpec.key[0], layers.RSVPStyle.key[0]
+_LABEL = layers.RSVPLabel.key[0]
 _NO_RESERVATION = {style: Terms(style=name) for style, name in STYLE_NAMES.items()}
 
 
@@ -43,22 +48,33 @@ class Reservation:
         return leaves_of(objects_in(self.state.body), self.hop.flow.sender) if self.state else []
 
 
-def terms_of(message: Message) -> dict[bytes, Terms]:
+def terms_of(message: Message) -> Mapping[bytes, Terms]:
     """By sender. Those under the empty key hold for any sender that is not named."""
+    first = message.by_class
     if message.kind is layers.RSVPPath:
-        requested = bandwidth_in(message.get(layers.RSVPSenderTSpec))
+        tspec = first[_TSPEC].wire if _TSPEC in first else b""
         is_flexible = message.get(layers.RSVPMultiInstance) is not None
-        return {b"": Terms(requested, asks_for_protection(message.objects), is_flexible)}
-    style, item = style_of(message.get(layers.RSVPStyle)), message.get(layers.RSVPLabel)
+        return _path_terms(tspec, asks_for_protection(message.objects), is_flexible)
+    style, item = style_of(first.get(_STYLE)), first.get(_LABEL)
     name, is_mpls = STYLE_NAMES.get(style), item is not None and item.kind is layers.RSVPLabel
     found = {b"": _NO_RESERVATION.get(style, NO_TERMS)}
     for descriptor in flow_descriptors(message.objects, style):
-        flowspec = descriptor.flowspec
-        bandwidth = bandwidth_of(parse_object(flowspec).values) if flowspec else None
+        bandwidth = _bandwidth(descriptor.flowspec)
         for each in descriptor.filters:
             label = each.label if isinstance(each.label, int) else None
             found[each.sender] = Terms(bandwidth, False, False, name, label, is_mpls)
     return found
+
+
+@lru_cache(maxsize=256)
+def _path_terms(tspec: bytes, is_protected: bool, is_flexible: bool) -> Mapping[bytes, Terms]:
+    """A network has few bandwidths, so its Paths share these."""
+    return {b"": Terms(_bandwidth(tspec), is_protected, is_flexible)}
+
+
+@lru_cache(maxsize=256)
+def _bandwidth(spec: bytes) -> float | None:
+    return bandwidth_of(parse_object(spec).values) if spec else None
 
 
 def _latest_resv(hop: Hop) -> State | None:

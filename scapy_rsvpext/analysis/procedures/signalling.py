@@ -34,6 +34,7 @@ __all__: list[str] = []
 _UNKNOWN_PERIOD = 1200.0
 #: An answer this quick shows that the Path was a first one.
 _ANSWER_TIME = 1.0
+_HOP = layers.RSVPHop.key[0]
 _FAULT = ("node", "error_code", "error_value")
 
 
@@ -71,7 +72,8 @@ class Signalling:
         """None if the message is older than one already seen (RFC 2961 §4.5)."""
         state = hop.path if title == "Path" else hop.resvs.get(signal.src)
         if state is None:
-            state = State(title, hop, signal.src, self.timeline.now, self.timeline.now)
+            now = self.timeline.now
+            state = State(title, hop, signal.src, now, now)
             if title == "Path":
                 hop.path = state
             else:
@@ -111,10 +113,13 @@ class Signalling:
                 state.terms = terms.get(state.hop.flow.sender) or terms[b""]
             if not message.whole and not message.get(layers.RSVPTimeValues):
                 state.period = _UNKNOWN_PERIOD
-            self.timeline.shortest_period = min(self.timeline.shortest_period, state.period)
-        state.last, state.sent, state.ended = max(state.last, now), now.time, None
-        state.classical = False
-        state.name_by(entry)
+            if state.period < self.timeline.shortest_period:
+                self.timeline.shortest_period = state.period
+        if now > state.last:
+            state.last = now
+        state.sent, state.ended, state.classical = now.time, None, False
+        if entry is not state.entry:
+            state.name_by(entry)
         return same
 
     def _changed_under_old_id(self, state: State, entry: KnownId) -> None:
@@ -143,7 +148,7 @@ class Signalling:
             hop.fresh = again or running or asks
             hop.towards, hop.send_ttl, hop.ttl = signal.dst, message.send_ttl, signal.ttl
             hop.tunnelled = signal.direct and not signal.bundled
-            hop.aliases = interface_addresses(message.get(layers.RSVPHop))
+            hop.aliases = interface_addresses(message.by_class.get(_HOP))
         same = self._install(state, signal, state_objects(message))
         early = same and gap < state.period / 2 and hop.reserved is None
         if early and gap > SAME_PACKET and exactly(message, layers.RSVPFem):
