@@ -57,7 +57,8 @@ def json_pieces(document: Mapping[str, Any]) -> Iterator[str]:
 
 def _text(value: Any, margin: str) -> str:
     """``margin`` starts a line at the value's depth. With an indent, ``json`` is far slower."""
-    if scalar := _SCALARS.get(type(value)):
+    kind: type = type(value)
+    if scalar := _SCALARS.get(kind):
         return scalar(value)
     inner = margin + _INDENT
     if isinstance(value, list | tuple):
@@ -65,7 +66,7 @@ def _text(value: Any, margin: str) -> str:
     elif isinstance(value, dict):
         parts, brackets = [f"{_quoted(k)}: {_text(v, inner)}" for k, v in value.items()], "{}"
     elif is_dataclass(value):
-        names, brackets = _names(value.__class__), "{}"
+        names, brackets = _names(kind), "{}"
         parts = [f'"{name}": {_text(getattr(value, name), inner)}' for name in names]
     else:
         return json.dumps(plain(value))
