@@ -149,7 +149,7 @@ class Reservations(Mechanism):
         """The link of a Path that a Resv answers; ``lih`` is the handle that it returns."""
         named = self.neighbors.by_lih.get(lih)
         if isinstance(path, TreePath):
-            return path.link_to(neighbor, lih)
+            return path.link_to(neighbor, named)
         link = path.next_hop
         if link is None or link is neighbor or link is named or link.speaker is neighbor:
             return link
