@@ -214,6 +214,8 @@ class Hello(Mechanism):
             self._find_alias(arrival.neighbor, hello["dst_instance"])
         if hello["src_instance"] != adjacency.theirs and self._relies_on_us(adjacency):
             adjacency.up, adjacency.heard, adjacency.agreed = True, adjacency.seen, RI_RSVP
+        if adjacency.theirs not in (0, hello["src_instance"]):
+            self._resend_uncovered(arrival.neighbor, adjacency)
         adjacency.latest, adjacency.seen = message, self.clock.now
         self.heard_instance(adjacency, hello["src_instance"])
         reflects = hello["dst_instance"] == adjacency.ours
@@ -232,6 +234,15 @@ class Hello(Mechanism):
             self._send(adjacency, RSVPHelloAck, 1 if message.send_ttl == 1 else 255)
         if adjacency.up:
             self._agree(adjacency, self._shared(message))
+
+    def _resend_uncovered(self, neighbor: Neighbor, adjacency: Adjacency) -> None:
+        """It may tie our state to this session, though we tie its state to another.
+
+        Its new instance then means that ours is gone, and the long R would leave it so.
+        """
+        if neighbor.long_period and neighbor not in adjacency.links:
+            for sent in list(neighbor.sent):
+                self.refresher.trigger(sent)
 
     def _find_alias(self, speaker: Neighbor, instance: int) -> None:
         """An Ack for the instance that we gave another address: the two are one node's.

@@ -254,3 +254,19 @@ def test_a_refused_resv_is_asked_for_again_though_one_try_is_lost():
     a.withdraw(first)
     lab.run(50)
     assert bandwidths(a) == [1000]
+
+
+def test_a_new_instance_in_a_second_session_gets_our_state_again():
+    lab = Lab()
+    ids = {"router_id": "192.0.2.21", "neighbor_ids": {"192.0.2.2": "192.0.2.2"}}
+    a = lab.add_node("192.0.2.1", features="ri-rsvp", **ids)
+    b = lab.add_node("192.0.2.2", features="ri-rsvp")
+    lab.connect(a, b)
+    a.originate(Flow(b.address, a.address))
+    b.originate(Flow(a.address))
+    lab.run(60)
+    # Only the session between the interfaces fails; a's is the one with its router ID.
+    a.wires[b].drop = lambda packet, now: packet.src == a.address and now < 80
+    lab.run(100)
+    assert "Hello has timed out" in [event.detail for event in lab.events(b, "path-removed")]
+    assert bandwidths(a) == bandwidths(b) == [1000, 1000]
