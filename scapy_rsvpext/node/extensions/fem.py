@@ -44,12 +44,18 @@ __all__: list[str] = []
 
 _RESERVATION = (RSVPStyle.key[0], RSVPFlowSpec.key[0], RSVPFilterSpec.key[0])
 #: The round trips that are remembered for one destination, and the destinations for a neighbour.
-_SAMPLES, _DESTINATIONS = 4, 1024
+_SAMPLES, _DESTINATIONS = 8, 1024
 _MARGIN = 1.25
 
 
 def _reservation(objects: list[Object]) -> bytes:
     return b"".join(item.wire for item in objects if item.class_num in _RESERVATION)
+
+
+def _above_round_trip(samples: list[float]) -> float:
+    """A long route makes all samples long and alike; losses scatter them, and then they give 0."""
+    bound = _MARGIN * min(samples)
+    return bound if 2 * sum(sample <= bound for sample in samples) > len(samples) else 0.0
 
 
 @dataclass(slots=True)
@@ -76,10 +82,7 @@ class Backoff:
         self._on_due = self._retransmit
 
     def start(self, sent: SentState, period: float) -> None:
-        """§4.1: T0 is ``period``, but never less than the round trip.
-
-        A loss lengthens a sample, so the estimate is the shortest of the last few.
-        """
+        """§4.1: T0 is ``period``, but never less than the round trip."""
         self.stop(sent)
         path, known = sent.paths[0], sent.neighbor.round_trips
         resvs = sent.session.resvs_for(path)
@@ -88,7 +91,7 @@ class Backoff:
         )
         answerer = "" if near else path.destination_on(path.link_of(sent))
         if samples := known.get(answerer) or known.get(""):
-            period = max(period, _MARGIN * min(samples))
+            period = max(period, _above_round_trip(samples))
         self._wait(sent, period, self.clock.now, answerer)
 
     def _wait(self, sent: SentState, period: float, began: float, answerer: str) -> None:

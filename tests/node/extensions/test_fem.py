@@ -153,3 +153,15 @@ def test_t0_is_kept_above_the_round_trip_once_that_is_known():
     sender.originate(Flow(receiver.address, port=2))
     lab.run(10)
     assert sender.node.counters["retransmitted"] == 1 and bandwidths(sender) == [1000, 1000]
+
+
+def test_answers_that_losses_delay_do_not_pass_for_a_long_round_trip():
+    lab = Lab()
+    sender, receiver = lab.line("fem", "fem")
+    for port, lost in enumerate((2, 2, 1), 1):
+        lab.lose(sender, receiver, "Path", lost)
+        began = lab.now
+        sender.originate(flow := Flow(receiver.address, port=port))
+        lab.run(25)
+        sender.withdraw(flow)
+    assert lab.events(sender, "up")[-1].time - began == pytest.approx(3, abs=0.1)
