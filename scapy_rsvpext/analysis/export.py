@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from functools import cache
@@ -75,10 +75,10 @@ def _text(value: Any, margin: str) -> str:
     return f"{brackets[0]}{inner}{(',' + inner).join(parts)}{margin}{brackets[1]}"
 
 
-_SCALARS: dict[type, Any] = {
+_SCALARS: dict[type, Callable[[Any], str]] = {
     str: _quoted,
     int: repr,
     float: lambda number: repr(number) if math.isfinite(number) else f'"{number}"',
-    bool: {True: "true", False: "false"}.get,
-    type(None): {None: "null"}.get,
+    bool: {True: "true", False: "false"}.__getitem__,
+    type(None): {None: "null"}.__getitem__,
 }
