@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import ROOT, RSVPEXT
 
-PROBE = ["probe", "--demo", "--only", "hello,p2mp"]
+PROBE = ["probe", "--demo", "--only", "hello,order"]
 
 
 @pytest.mark.parametrize(
@@ -15,7 +15,7 @@ PROBE = ["probe", "--demo", "--only", "hello,p2mp"]
     [
         (["analyze", ROOT / "pcaps/rsvp-te.pcap"], 0),
         ([*PROBE, "--require", "hello"], 0),
-        ([*PROBE, "--require", "p2mp"], 1),
+        ([*PROBE, "--require", "order"], 1),
     ],
 )
 def test_a_reader_that_has_left_is_no_finding_and_hides_none(arguments, status):
@@ -26,7 +26,8 @@ def test_a_reader_that_has_left_is_no_finding_and_hides_none(arguments, status):
             [*RSVPEXT, *arguments], stdout=pipe, stderr=subprocess.PIPE, text=True, timeout=120
         )
     assert done.returncode == status
-    assert done.stderr == "rsvpext: p2mp is required, and is unsupported\n" * status
+    finding = "order is required, and is advertised; --require order=advertised accepts that"
+    assert done.stderr == f"rsvpext: {finding}\n" * status
 
 
 def test_a_closed_standard_output_is_named():

@@ -38,7 +38,8 @@ def test_ipv6_crosses_a_link_and_returns_to_the_source_as_far_end():
     with line(2) as (tester, router):
         start_peer(router, router.ipv6)
         done = tester.run(*PROBE, router.ipv6, "--far-end", tester.ipv6)
-    assert verdicts(done.stdout) == expected("all", True)
+    # A backup must come from another address than the LSP.
+    assert verdicts(done.stdout) == expected("all", True) | {"merge-point": "skipped"}
 
 
 def test_a_host_without_rsvp_says_so():
