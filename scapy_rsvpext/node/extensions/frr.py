@@ -75,7 +75,7 @@ class FastReroute(Mechanism):
 
     def _follow_flags(self, resv: ResvState) -> None:
         path = resv.session.paths.get(resv.sender)
-        if path is None or path.neighbor:
+        if path is None or path.neighbor or resv.removed:
             return
         recorded, reported = self._reported.get(resv, (b"", ""))
         if recorded != resv.record_route:
