@@ -47,11 +47,10 @@ def message_bodies(message: Message) -> Iterator[Problem]:
 
 
 def bundle(message: Message) -> Iterator[Problem]:
-    """RFC 2961 §3.2."""
     if message.whole and not message.messages:
-        yield Problem("bundle-empty", "a Bundle must hold at least one sub-message")
+        yield Problem("bundle-empty", "a Bundle must hold at least one sub-message (RFC 2961 §3.2)")
     if any(issubclass(part.kind, layers.RSVPBundle) for part in message.messages):
-        yield Problem("bundle-nested", "a Bundle must not hold another Bundle")
+        yield Problem("bundle-nested", "a Bundle must not hold another Bundle (RFC 2961 §3.2)")
 
 
 def zero_flags(message: Message) -> Iterator[Problem]:

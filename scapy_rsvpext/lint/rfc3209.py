@@ -81,7 +81,9 @@ def tunnel_path(message: Message) -> Iterator[Problem]:
     """§3.1: the sender descriptor is no longer optional."""
     if message.kind is layers.RSVPPath and message.whole and _is_tunnel(message):
         if not message.get(layers.RSVPSenderTemplate) and not message.get(layers.RSVPSenderTSpec):
-            yield Problem("sender-descriptor", "the Path of an LSP tunnel needs a sender")
+            yield Problem(
+                "sender-descriptor", "the Path of an LSP tunnel needs a sender (RFC 3209 §3.1)"
+            )
         if not message.get(layers.RSVPLabelRequest):
             yield missing(message, "LABEL_REQUEST, which an LSP tunnel needs", WARNING)
 
@@ -94,9 +96,11 @@ def labels(message: Message) -> Iterator[Problem]:
     if _FILTER_SPEC not in order:
         return
     if (_LABEL, _LABEL) in pairwise([_LABEL, *order]):
-        yield Problem("flow-descriptor", "each LABEL must follow a FILTER_SPEC of its own")
+        text = "each LABEL must follow a FILTER_SPEC of its own (RFC 3209 §3)"
+        yield Problem("flow-descriptor", text)
     elif message.whole and _is_tunnel(message) and 2 * order.count(_LABEL) < len(order):
-        yield Problem("flow-descriptor", "a sender of an LSP tunnel has no LABEL", WARNING)
+        text = "a sender of an LSP tunnel has no LABEL (RFC 3209 §4.2.4)"
+        yield Problem("flow-descriptor", text, WARNING)
 
 
 def label_position(message: Message) -> Iterator[Problem]:
