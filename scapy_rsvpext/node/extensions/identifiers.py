@@ -340,9 +340,13 @@ class IdScheme(Retransmission):
                 if sent.kind is RSVPPath:
                     self.resend(sent)
             # Hello may miss the restart, and what came with RI-RSVP's long R would stay for hours.
+            # After a restart of our own, such state comes before RI-RSVP is agreed here.
             soon = self.clock.now + self.config.lifetime(self.refresher.period)
-            for state in peer.neighbor.held if peer.neighbor.long_period else ():
-                if state.message_key >> 32 == known and soon < state.expires and not state.pinned:
+            long = self.config.lifetime(self.config.ri_refresh_period)
+            for state in peer.neighbor.held:
+                is_old = state.message_key >> 32 == known and not state.pinned
+                is_long = peer.neighbor.long_period or state.lifetime >= long
+                if is_old and is_long and soon < state.expires:
                     self.cleanup.keep(state, soon)
 
     def accepted(self, arrival: Arrival) -> None:

@@ -77,6 +77,17 @@ def test_a_new_epoch_ends_the_long_lived_state_of_a_restart_that_hello_has_misse
     assert dut.ports() == [2]
 
 
+@pytest.mark.parametrize("features", ["ri-rsvp", "refresh-reduction"])
+@pytest.mark.parametrize(("period", "ports"), [(1_200_000, [2]), (120_000, [1, 2])])
+def test_a_new_epoch_ends_state_with_the_long_period_before_any_hello(features, period, ports):
+    dut = NodeUnderTest(features)
+    for port, epoch in (1, 7), (2, 8):
+        own = rsvp.RSVPMessageId(epoch=epoch, message_id=1)
+        dut.up.send(path(port, own, flags=1, period=period))
+    Router(dut.up, flags=1).run(LIFETIME + 1)
+    assert dut.ports() == ports
+
+
 def test_what_is_not_acknowledged_is_refreshed_at_the_short_period():
     dut, router = downstream(I_BIT)
     router.run(10)
