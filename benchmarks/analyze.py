@@ -19,26 +19,26 @@ from scapy_rsvpext.protocol.flows import Flow, path_body, session_object
 from scapy_rsvpext.protocol.splitting import plain_parts
 
 HEAD, TAIL = "192.0.2.1", "192.0.2.2"
-SESSIONS = 500
+SESSIONS, RATE = 500, 1000.0
 #: One LSP in this many is signalled again each period, under a new LSP ID and new message IDs.
 CHURN = 10
 
 
 def _path(tunnel: int, lsp_id: int) -> list[bytes]:
-    flow = Flow(TAIL, tunnel_id=tunnel, lsp_id=lsp_id, name=f"lsp{tunnel}")
+    flow = Flow(TAIL, tunnel_id=tunnel, lsp_id=lsp_id, name=f"lsp{tunnel}", bandwidth=RATE)
     head = [session_object(flow, HEAD), hop_object(HEAD, 1), layers.RSVPTimeValues.encode({})]
     return [*head, path_body(flow, HEAD)]
 
 
-def _resv(path: list[bytes], lsp_id: int) -> list[bytes]:
+def _resv(path: list[bytes], tunnel: int, lsp_id: int) -> list[bytes]:
     return [
         path[0],
         hop_object(TAIL, 1),
         path[2],
         layers.RSVPStyle.encode({}),
-        layers.RSVPFlowSpec.encode({}),
+        layers.RSVPFlowSpec.encode({"rate": RATE}),
         layers.RSVPTunnelFilterSpec.encode({"source": HEAD, "lsp_id": lsp_id}),
-        layers.RSVPLabel.encode({}),
+        layers.RSVPLabel.encode({"label": 16 + tunnel}),
     ]
 
 
@@ -61,7 +61,7 @@ def traffic(sessions: int, periods: int) -> Iterator[tuple[float, Datagram]]:
             ack = layers.RSVPMessageIdAck.encode({"message_id": number})
             path = _path(tunnel, lsp_id)
             yield now, _down(layers.RSVPPath, [own, *path])
-            yield now, _up(layers.RSVPResv, [ack, own, *_resv(path, lsp_id)])
+            yield now, _up(layers.RSVPResv, [ack, own, *_resv(path, tunnel, lsp_id)])
             yield now, _down(layers.RSVPAck, [ack])
             if tunnel in live:
                 sender = {"source": HEAD, "lsp_id": live[tunnel][0]}
@@ -77,7 +77,10 @@ def traffic(sessions: int, periods: int) -> Iterator[tuple[float, Datagram]]:
 def steady(sessions: int, periods: int) -> Iterator[tuple[float, Datagram]]:
     """Plain RSVP: every Path and Resv again in every period."""
     paths = [_path(tunnel, 1) for tunnel in range(sessions)]
-    pairs = [(_down(layers.RSVPPath, p), _up(layers.RSVPResv, _resv(p, 1))) for p in paths]
+    pairs = [
+        (_down(layers.RSVPPath, path), _up(layers.RSVPResv, _resv(path, tunnel, 1)))
+        for tunnel, path in enumerate(paths)
+    ]
     for period in range(periods):
         for tunnel, pair in enumerate(pairs):
             for datagram in pair:
