@@ -86,6 +86,22 @@ _BANDWIDTH, _EXTRAS = attrgetter("bandwidth"), attrgetter("extras")
 _FF, _WF = Style.FF.value, Style.WF.value
 
 
+def _unblockaded(
+    session: SessionEntry, senders: dict[PathState, list[ResvState]]
+) -> dict[PathState, list[ResvState]]:
+    """RFC 2205 §3.5: for each sender of a Resv, the requests that are merged."""
+    blockades, passing = session.blockades or {}, {}
+    for path, resvs in senders.items():
+        blockade = blockades.get(path.sender) or blockades.get(path.neighbor)
+        passing[path] = [resv for resv in resvs if not blockade or resv.bandwidth < blockade[0]]
+    if session.style == Style.SE and group_of(session.key):
+        # The senders share one FLOWSPEC, so one's blockaded request would fail them all again.
+        every = [resv for resvs in passing.values() for resv in resvs]
+        every = every or [resv for resvs in senders.values() for resv in resvs]
+        senders = dict.fromkeys(senders, every)
+    return {path: passing[path] or [min(senders[path], key=_BANDWIDTH)] for path in senders}
+
+
 @dataclass(eq=False)
 class Merging:
     config: NodeConfig
@@ -160,7 +176,7 @@ class Merging:
                 self._tell_sender(path, resvs)
             elif resvs and self._has_label(path):
                 unit = path.sender if session.style == _FF or not session.destination else b""
-                wanted.setdefault((path.neighbor, unit), {})[path] = self._unblockaded(path, resvs)
+                wanted.setdefault((path.neighbor, unit), {})[path] = resvs
         if wanted or session.upstream:
             self._update_upstream(session, wanted, work)
 
@@ -250,17 +266,11 @@ class Merging:
             if waiting.wants_label and waiting.session.resvs_for(waiting):
                 return self.touch(waiting.session)
 
-    def _unblockaded(self, path: PathState, resvs: list[ResvState]) -> list[ResvState]:
-        blockades = path.session.blockades
-        blockade = blockades and (blockades.get(path.sender) or blockades.get(path.neighbor))
-        if not blockade:
-            return resvs
-        smaller = [resv for resv in resvs if resv.bandwidth < blockade[0]]
-        return smaller or [min(resvs, key=lambda resv: resv.bandwidth)]
-
     def _send_resv(
         self, sent: SentState, senders: dict[PathState, list[ResvState]], work: _Work
     ) -> None:
+        if sent.session.blockades:
+            senders = _unblockaded(sent.session, senders)
         paths = tuple(senders)
         resvs = senders[paths[0]]
         if len(paths) > 1:

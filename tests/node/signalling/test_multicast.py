@@ -200,6 +200,24 @@ def test_a_greedy_receiver_does_not_keep_a_modest_one_from_its_reservation(style
     assert (bandwidths(root), lab.events(root, "down")) == ([2 * B], [])
 
 
+@pytest.mark.parametrize(("capacity", "expected"), [(3 * B, 2 * B), (B, None)])
+def test_a_greedy_request_for_one_sender_does_not_starve_a_request_for_another(capacity, expected):
+    lab, root, _, left, right = fork(style=Style.SE)
+    root.restart(capacity=capacity)
+    flow = Flow(GROUP, bandwidth=4 * B)
+    for number, receiver, rate in (8, left, 4 * B), (9, right, 2 * B):
+        sender = lab.add_node(f"192.0.2.{number}", features="none")
+        lab.connect(sender, root)
+        receiver.reserve(flow, Request(senders=(sender.address,), bandwidth=rate))
+        receiver.join(GROUP)
+        sender.originate(flow)
+        lab.run(1)
+    assert bandwidths(sender) == [expected]
+    assert len(lab.seen("ResvErr", root)) < 5
+    lab.run(1000)
+    assert (bandwidths(sender), lab.events(sender, "down")) == ([expected], [])
+
+
 def test_a_receiver_picks_its_senders_and_is_confirmed_where_its_request_merges():
     lab, root, branch, left, right = fork()
     flow = Flow(GROUP)
