@@ -117,7 +117,8 @@ def test_a_chosen_session_comes_with_its_own_neighbours_only():
 
 
 def test_a_ladder_runs_downstream_and_shows_refreshes_by_id(refused):
-    lines = rsvpext("analyze", refused, "--session", "lsp7", "--ladder").stdout.splitlines()
+    result = rsvpext("analyze", refused, "--session", "lsp7", "--ladder", env={"COLUMNS": "160"})
+    lines = result.stdout.splitlines()
     assert lines[1].split()[2:] == [A, B, C]
     assert re.search(r"\|-+>\| +\|  Path ", lines[2])
     assert any(re.search(r"\| +\|<-+\|  Resv .*label", line) for line in lines)
