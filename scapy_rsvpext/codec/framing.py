@@ -11,6 +11,7 @@ HEADER_SIZE = 8
 MAX_MESSAGE_SIZE = 0xFFFF
 #: Bundles may not nest at all; this many levels are still shown, to say what is wrong.
 MAX_BUNDLE_DEPTH = 4
+_HEADER = Struct("!BBHBxH")
 
 
 def ones_complement_sum(data: bytes) -> int:
@@ -24,12 +25,25 @@ def seal(data: bytes, *, length: int | None = None, checksum: int | None = None)
     if length is None:
         length = len(data)
         if length > MAX_MESSAGE_SIZE:
-            raise InputError(f"a message holds {MAX_MESSAGE_SIZE} bytes, and this one has {length}")
+            raise _too_long(length)
     rest = data[4:6] + length.to_bytes(2) + data[8:]
     if checksum is None:
         # Never 0, which would mean that no checksum was sent.
         checksum = 0xFFFF - ones_complement_sum(data[:2] + rest)
     return data[:2] + checksum.to_bytes(2) + rest
+
+
+def with_header(body: bytes, message_type: int, flags: int, send_ttl: int) -> bytes:
+    """A whole message. The same as ``seal`` gives, without a header to take apart."""
+    first, length = 0x10 | flags, HEADER_SIZE + len(body)
+    if length > MAX_MESSAGE_SIZE:
+        raise _too_long(length)
+    total = ones_complement_sum(body) + (first + send_ttl << 8) + message_type + length
+    return _HEADER.pack(first, message_type, 0xFFFF - total % 0xFFFF, send_ttl, length) + body
+
+
+def _too_long(length: int) -> InputError:
+    return InputError(f"a message holds {MAX_MESSAGE_SIZE} bytes, and this one has {length}")
 
 
 class _Shape(NamedTuple):

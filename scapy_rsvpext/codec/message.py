@@ -2,6 +2,7 @@
 
 from collections.abc import Container
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from scapy.config import conf
@@ -32,23 +33,41 @@ def message_kinds() -> list[type["RSVP"]]:
     return list(_kinds)
 
 
+@dataclass(frozen=True, slots=True)
+class MessageType:
+    """What a type number tells. It is quicker to read than the attributes of a Scapy class."""
+
+    usual: type["RSVP"]
+    is_bundle: bool
+    #: The further classes with that number, each of which has a ``marker``.
+    others: list[type["RSVP"]]
+
+
+class _MessageTypes(dict[int, MessageType]):
+    def __missing__(self, number: int) -> MessageType:
+        if number not in _by_type:
+            load_formats()
+        usual, *others = _by_type.get(number, [RSVP])
+        return self.setdefault(number, MessageType(usual, usual.is_bundle, others))
+
+
+message_types = _MessageTypes()
+
+
 def kind_of(message_type: int, class_nums: Container[int]) -> type["RSVP"]:
     """The class of a message. Where two share a type number, the body decides."""
-    kinds = _by_type.get(message_type)
-    if not kinds:
-        load_formats()
-        kinds = _by_type.get(message_type, [RSVP])
-    if len(kinds) > 1:
-        for kind in kinds:
-            if kind.marker and kind.marker.key[0] in class_nums:
-                return kind
-    return kinds[0]
+    known = message_types[message_type]
+    for kind in known.others:
+        if (marker := kind.marker) and marker.key[0] in class_nums:
+            return kind
+    return known.usual
 
 
 def _index() -> None:
     moved = codepoints.get_codepoints().overrides()
     claimed = {kind.key[0] for kind in _kinds if kind.code_point in moved}
     _by_type.clear()
+    message_types.clear()
     for kind in sorted(_kinds, key=lambda kind: kind.marker is not None):
         if kind.code_point in moved or kind.key[0] not in claimed:
             _by_type.setdefault(kind.key[0], []).append(kind)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from enum import Enum
-from typing import Any
+from typing import Any, ClassVar
 
 from scapy.packet import Packet
 
@@ -91,6 +91,8 @@ class RSVPObject(Structure):
 
     name, granule = "object", 4
     fields_desc = [Length("length", 16), _ClassNum("class_num", 8), Key("c_type", 8)]
+    #: True if it has a new number in each message, so that a decoded copy is not worth keeping.
+    is_serial: ClassVar[bool] = False
 
     @classmethod
     def register_variant(cls) -> None:

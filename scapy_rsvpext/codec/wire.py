@@ -3,7 +3,7 @@
 ``parse`` never raises: what cannot be read becomes a ``Problem``, beside all that can.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -17,10 +17,11 @@ from scapy_rsvpext.codec.framing import (
     seal,
     split_messages,
     split_objects,
+    with_header,
 )
 from scapy_rsvpext.codec.idlists import IdListBase
 from scapy_rsvpext.codec.layout import Plain
-from scapy_rsvpext.codec.message import RSVP, kind_of
+from scapy_rsvpext.codec.message import RSVP, kind_of, message_types
 from scapy_rsvpext.codec.objects import RSVPObject, RSVPUnknownObject
 from scapy_rsvpext.codec.problems import MalformedError, Problem, Severity
 
@@ -129,6 +130,25 @@ class Message:
         return [self]
 
 
+@dataclass(frozen=True, slots=True)
+class _Reader:
+    """All that decoding needs to know of one class, looked up once."""
+
+    kind: type[RSVPObject]
+    decode: Callable[[bytes], Plain]
+    check: Callable[[Plain], tuple[Problem, ...]] | None
+    #: Whether it has lists, of structures or of IDs.
+    has_lists: bool
+    is_serial: bool
+
+    @classmethod
+    def of(cls, kind: type[RSVPObject]) -> "_Reader":
+        codec = codecs[kind]
+        has_lists = bool(codec.lists) or issubclass(kind, IdListBase)
+        decode = codec.own_decode or codec.decode
+        return cls(kind, decode, codec.own_check, has_lists, kind.is_serial)
+
+
 class _ObjectCache(dict[bytes, Object]):
     """Decodes on a miss. An object stays only briefly, unless it was dropped and has come again.
 
@@ -136,7 +156,7 @@ class _ObjectCache(dict[bytes, Object]):
     When the objects that stay have filled it, it starts afresh: an order would cost more.
     """
 
-    __slots__ = ("codecs", "dropped", "new", "new_weight", "skip", "to_skip", "weight")
+    __slots__ = ("dropped", "new", "new_weight", "readers", "skip", "to_skip", "weight")
 
     def __init__(self) -> None:
         #: The bytes of memory that the objects take: those that stay, and those met once.
@@ -145,7 +165,7 @@ class _ObjectCache(dict[bytes, Object]):
         #: The hashes of objects that were met once.
         self.dropped: set[int] = set()
         #: By Class-Num and C-Type, the class that the family tries first, once it has fitted.
-        self.codecs: dict[bytes, Codec] = {}
+        self.readers: dict[bytes, _Reader] = {}
         #: The new objects that are passed over after each one that is kept, and those still to be.
         self.skip = self.to_skip = 0
 
@@ -154,13 +174,16 @@ class _ObjectCache(dict[bytes, Object]):
         if size > HUGE:
             self.clear()
         try:
-            codec = self.codecs[wire[2:4]]
-            values = (codec.own_decode or codec.decode)(wire)
-            problems = codec.own_check(values) if codec.own_check else ()
+            reader = self.readers[wire[2:4]]
+            decode, check = reader.decode, reader.check
+            values = decode(wire)
+            problems = check(values) if check else ()
         except (KeyError, MalformedError):
-            codec, values, problems = self._decode_any(wire)
-        decoded = Object(codec.kind, wire[2], wire, values, problems)
-        weight = _survey(decoded, codec, values) if codec.lists or "ids" in values else 0
+            reader, values, problems = self._decode_any(wire)
+        decoded = Object(reader.kind, wire[2], wire, values, problems)
+        weight = _survey(decoded, codecs[reader.kind], values) if reader.has_lists else 0
+        if reader.is_serial:
+            return decoded
         if self.to_skip:
             self.to_skip -= 1
             return decoded
@@ -188,16 +211,17 @@ class _ObjectCache(dict[bytes, Object]):
         for wire in new:
             self.pop(wire, None)
 
-    def _decode_any(self, wire: bytes) -> tuple[Codec, Plain, tuple[Problem, ...]]:
+    def _decode_any(self, wire: bytes) -> tuple[_Reader, Plain, tuple[Problem, ...]]:
         family = RSVPObject.family
         try:
             kind, values = family.decode(wire)
         except MalformedError as error:
             malformed = (Problem("object-malformed", str(error)),)
-            return codecs[RSVPUnknownObject], RSVPUnknownObject.decode(wire), malformed
+            return _Reader.of(RSVPUnknownObject), RSVPUnknownObject.decode(wire), malformed
+        reader = _Reader.of(kind)
         if kind is family.candidates(wire)[0] and not kind.catch_all:
-            self.codecs[wire[2:4]] = codecs[kind]
-        return codecs[kind], values, kind.check(values)
+            self.readers[wire[2:4]] = reader
+        return reader, values, kind.check(values)
 
     def clear(self) -> None:
         super().clear()
@@ -212,9 +236,10 @@ def _survey(owner: Object, codec: Codec, values: Plain) -> int:
         owner.has_ids = True
         weight = _RANGE_COST * len(values["ids"].ranges)
     for field in codec.lists:
-        simple = field.family.simple_names
-        for item in values[field.name]:
-            weight += _STRUCTURE_COST
+        items = values[field.name]
+        weight += _STRUCTURE_COST * len(items)
+        simple = field.family.simple_names if items else ()
+        for item in items:
             if item["name"] not in simple:
                 inner = field.family.kind_of(item)
                 owner.problems += inner.check(item)
@@ -224,7 +249,7 @@ def _survey(owner: Object, codec: Codec, values: Plain) -> int:
 
 _objects = _ObjectCache()
 on_family_change(_objects.clear)
-on_family_change(_objects.codecs.clear)
+on_family_change(_objects.readers.clear)
 
 #: Decode the bytes of one whole object.
 parse_object = _objects.__getitem__
@@ -270,8 +295,9 @@ def parse(data: bytes, depth: int = 1, *, cut: int = 0) -> Message:
                 Problem("checksum", f"the checksum is 0x{data[2:4].hex()}, not 0x{right}")
             )
 
-    kind = kind_of(data[1], ())
-    if kind.is_bundle:
+    known = message_types[data[1]]
+    kind = known.usual
+    if known.is_bundle:
         pieces, stop = split_messages(data, HEADER_SIZE, end if depth <= MAX_BUNDLE_DEPTH else 0)
         messages = [
             parse(piece, depth + 1, cut=0 if complete else min(cut, _lacking(piece)))
@@ -292,7 +318,8 @@ def parse(data: bytes, depth: int = 1, *, cut: int = 0) -> Message:
             problems += item.problems
     if stop < end and (complete or _unusable_length(data, stop, end)):
         problems.append(_object_length_problem(data, stop, end))
-    kind = kind_of(data[1], by_class)
+    if known.others:
+        kind = kind_of(data[1], by_class)
     return Message(kind, data, checksum, objects, by_class, [], problems, complete and stop == end)
 
 
@@ -334,8 +361,7 @@ def assemble(
     kind: type[RSVP], parts: Iterable[bytes], flags: int = 0, send_ttl: int = 255
 ) -> bytes:
     """A message of class ``kind`` around the bytes of its objects or sub-messages."""
-    header = bytes((0x10 | flags, kind.key[0], 0, 0, send_ttl, 0, 0, 0))
-    return seal(header + b"".join(parts))
+    return with_header(b"".join(parts), kind.key[0], flags, send_ttl)
 
 
 def objects_in(data: bytes) -> list[Object]:

@@ -150,6 +150,8 @@ def _best_word(ranges: Sequence[Span], index: int, current: int) -> tuple[int, i
     if first - current > _STEP_LIMIT[0]:
         return first, first
     range_end = min(last, current + FIELD_MAX) if first <= current + 1 else current
+    if range_end == ranges[-1][1]:  # No steps could go further.
+        return range_end, _RANGE | range_end - current
     steps: list[int] = []
     end, widest = current, 0
     while True:

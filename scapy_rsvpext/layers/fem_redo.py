@@ -72,6 +72,7 @@ class RSVPRedoMark(RSVPObject):
     """
 
     name, code_point, c_type = "REDO_MARK", "heartbeat_class", 2
+    is_serial = True
     fields_desc = [
         RSVPObject,
         FlagsField("flags", 0, 8, {CONFIRM_DESIRED: "confirm_desired", HELD: "held"}),

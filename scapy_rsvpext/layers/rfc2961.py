@@ -41,6 +41,7 @@ def _epoch(flags: dict[int, str] | None = None) -> list[Any]:
 
 
 class _OneId(RSVPObject):
+    is_serial = True
     brief = "epoch {epoch}, ID {message_id}"
     fields_desc = [*_epoch(), IntField("message_id", 1)]
 

@@ -46,7 +46,7 @@ class RSVPDraftMessageId(RSVPObject):
     """Scalability draft §2."""
 
     name, form, code_point, c_type = "MESSAGE_ID", "draft", "message_id_class", 1
-    brief = "epoch {epoch}, ID {message_id}"
+    brief, is_serial = "epoch {epoch}, ID {message_id}", True
     fields_desc = [*_epoch(), Reserved(1), BitField("message_id", 1, 31)]
 
 

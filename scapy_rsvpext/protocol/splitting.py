@@ -1,6 +1,6 @@
 """Spreading a large set of IDs over messages that fit an MTU."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from scapy_rsvpext.codec.framing import HEADER_SIZE, MAX_MESSAGE_SIZE
@@ -59,7 +59,11 @@ def list_objects(kind: Any, ids: IdSet, room: int, **values: int) -> list[bytes]
     words = (room - LIST_HEADER) // 4
     if words < 1:
         raise InputError("the MTU leaves no room for even one ID")
-    parts = split_ids(ids, words) if kind is RSVPCompressedList else plain_parts(ids, words)
+    parts: Iterable[Any]
+    if kind is not RSVPCompressedList:
+        parts = plain_parts(ids, words)
+    else:  # No ID takes more than a word.
+        parts = [ids] if 0 < len(ids) <= words else split_ids(ids, words)
     return [kind.encode({**values, "ids": part}) for part in parts]
 
 

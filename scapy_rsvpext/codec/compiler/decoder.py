@@ -145,7 +145,8 @@ class _Decoder:
 
     def _variable(self, field: Variable) -> None:
         source, name, stated = self.source, field.name, self.stated
-        source.add(f"span = room = size - at - {self.layout.after[name]}")
+        after = self.layout.after[name]
+        source.add(f"span = room = size - at{f' - {after}' if after else ''}")
         others = [stated[other] for other in self.layout.later[name] if other in stated]
         if name in stated or others:
             source.add(f"span = {stated.get(name) or ' - '.join(['room', *others])}")
