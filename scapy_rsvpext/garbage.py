@@ -12,10 +12,13 @@ _BETWEEN_FULL_SEARCHES = 10_000_000
 
 @contextmanager
 def collecting_rarely(new_objects: int = 100_000) -> Iterator[None]:
-    """RSVP state lives long, and by default it is searched again and again as it grows."""
+    """RSVP state lives long, and by default it is searched again and again as it grows.
+
+    Here an object is searched once while it is new, and then only with all the others.
+    """
     before = gc.get_threshold()
     if 0 < before[0] < new_objects:  # At 0, the program has switched the collector off.
-        gc.set_threshold(new_objects, 10, max(_BETWEEN_FULL_SEARCHES // (10 * new_objects), 10))
+        gc.set_threshold(new_objects, _BETWEEN_FULL_SEARCHES // new_objects, 1)
     try:
         yield
     finally:
