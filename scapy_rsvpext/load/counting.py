@@ -1,10 +1,11 @@
 """Counting the traffic of one direction. The node decodes messages; this only skims them."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from operator import itemgetter
 
 from scapy_rsvpext.codec.framing import HEADER_SIZE, split_messages, split_objects
-from scapy_rsvpext.codec.message import RSVP, kind_of
+from scapy_rsvpext.codec.message import RSVP, kind_of, message_types
 from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RSVPMessageId
@@ -15,9 +16,11 @@ __all__: list[str] = []
 
 #: An ID that comes again within this many seconds is a retransmission, not a refresh.
 _RETRANSMISSION_WINDOW = 5.0
+_CLASS_NUM = itemgetter(2)
 
 
-class Skimmed(NamedTuple):
+@dataclass(slots=True)
+class Skimmed:
     """A message whose objects are still bytes. ``by_class`` has one of each class."""
 
     kind: type[RSVP]
@@ -30,12 +33,12 @@ def skim(payload: bytes) -> list[Skimmed]:
     if len(payload) < HEADER_SIZE:
         return []
     parts = [payload]
-    if kind_of(payload[1], ()).is_bundle:
+    if message_types[payload[1]].is_bundle:
         parts = split_messages(payload, HEADER_SIZE, len(payload))[0]
     messages = []
     for part in parts:
         objects = split_objects(part, HEADER_SIZE, len(part))[0]
-        by_class = {item[2]: item for item in objects}
+        by_class = dict(zip(map(_CLASS_NUM, objects), objects, strict=False))
         messages.append(Skimmed(kind_of(part[1], by_class), objects, by_class))
     return messages
 
@@ -57,8 +60,8 @@ class TrafficCounter:
         traffic.bytes += datagram.size
         traffic.messages += len(messages)
         standard, draft = self._id_classes
-        for kind, _, by_class in messages:
-            title = kind.title
+        for message in messages:
+            title, by_class = message.kind.title, message.by_class
             traffic.by_type[title] = traffic.by_type.get(title, 0) + 1
             if message_id := by_class.get(standard) or by_class.get(draft):
                 if message_id in self._recent or message_id in self._older:

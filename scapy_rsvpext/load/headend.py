@@ -3,6 +3,7 @@
 import heapq
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -16,6 +17,7 @@ from scapy_rsvpext.load.pacing import Pace
 from scapy_rsvpext.load.plan import LoadPlan
 from scapy_rsvpext.load.report import Ending, Sample
 from scapy_rsvpext.node import Event, EventKind, Flow, Node
+from scapy_rsvpext.node.machine import PreparedFlow
 from scapy_rsvpext.transport.base import Transport
 from scapy_rsvpext.transport.port import Port
 from scapy_rsvpext.transport.sockets import RawTransport
@@ -30,6 +32,7 @@ _FIRST_SAMPLE_INTERVAL = 0.05
 #: Longer than the wait before a teardown's last retransmission (RFC 2961 §6.2).
 _LINGER = 1.1
 _MOST_REMARKS, _SLOWEST = 5, 10
+_PREPARED_AT_ONCE = 1000
 
 
 class Lsp(NamedTuple):
@@ -150,11 +153,16 @@ class HeadEnd:
         return self.paces[-1]
 
     def originate(self, index: int, purpose: Purpose, second_id: bool, resized: bool) -> Lsp:
-        flow = self.plan.flow(index, second_id=second_id, resized=resized)
         self.meter.purpose = purpose
-        self.node.originate(flow, self.now())
+        return self._start(self._prepare(index, second_id, resized), second_id, resized)
+
+    def _prepare(self, index: int, second_id: bool, resized: bool = False) -> PreparedFlow:
+        return self.node.prepare(self.plan.flow(index, second_id=second_id, resized=resized))
+
+    def _start(self, prepared: PreparedFlow, second_id: bool, resized: bool = False) -> Lsp:
+        self.node.originate(prepared, self.now())
         self._take_events()
-        return Lsp(flow, next(reversed(self.meter.attempts.values())), second_id, resized)
+        return Lsp(prepared.flow, next(reversed(self.meter.attempts.values())), second_id, resized)
 
     def resize(self, index: int) -> None:
         """The node signals the other bandwidth by make-before-break (RFC 3209 §4.6.4)."""
@@ -180,14 +188,25 @@ class HeadEnd:
             self._slowest_gone = _slowest(self._slowest_gone)
 
     def ramp_up(self, rate: float, second_id: bool = False) -> Pace:
-        """Start every LSP, and wait for the answers while they keep coming."""
+        """Start every LSP, and wait for the answers while they keep coming.
+
+        All are encoded first, so that this work does not slow the pace.
+        """
+        waiting: deque[PreparedFlow] = deque()
+        for index in range(self.plan.lsps):
+            waiting.append(self._prepare(index, second_id))
+            if not len(waiting) % _PREPARED_AT_ONCE:
+                self.step(self.now())
+                if self.ending:
+                    break
 
         def start(index: int) -> None:
-            self.lsps[index] = self.originate(index, Purpose.RAMP, second_id, resized=False)
+            self.lsps[index] = self._start(waiting.popleft(), second_id)
             self.most_waiting = max(self.most_waiting, self.node.backlog)
 
         pace, meter = self.pace(rate), self.meter
-        self._paced(pace, range(self.plan.lsps), start, lambda: self.ending is not None)
+        meter.purpose = Purpose.RAMP
+        self._paced(pace, range(len(waiting)), start, lambda: self.ending is not None)
         started = self.now()
         while meter.states[LspState.PENDING] and not self.ending:
             if (end := max(meter.last_progress, started) + self.plan.timeout) <= self.now():

@@ -135,8 +135,9 @@ class Meter:
         key = message.by_class[_SESSION]
         if not is_tunnel(key):  # Only the others have flags, which are no part of the key.
             key = session_key(parse_object(key))
-        attempts = []
-        for wire in message.objects:
+        attempts, by_class = [], message.by_class
+        is_sole = sender_class in by_class and len(by_class) == len(message.objects)
+        for wire in [by_class[sender_class]] if is_sole else message.objects:
             if wire[2] == sender_class and (attempt := self.attempts.get((key, wire[3:]))):
                 attempts.append(attempt)
         return attempts
@@ -154,6 +155,8 @@ class Meter:
                 self._held.add(key)
             elif kind is EventKind.PATH_REMOVED and event.detail != "the previous hop changed":
                 self._held.discard(key)
+        elif kind is EventKind.RESERVED:
+            pass  # The commonest, and UP follows it.
         elif kind is EventKind.UP:
             self._up(attempt, event.time)
         elif kind is EventKind.RELEASED and not attempt.reason:

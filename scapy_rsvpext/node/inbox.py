@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import compress
+from operator import attrgetter
 from typing import Any
 
 from scapy_rsvpext.addresses import is_ipv6, is_multicast, is_unicast
@@ -9,7 +11,7 @@ from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.fem_redo import RSVPHeartbeat
-from scapy_rsvpext.layers.messages import RSVPBundle, RSVPHello, RSVPSrefresh
+from scapy_rsvpext.layers.messages import RSVPHello, RSVPSrefresh
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPTimeValues
 from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
 from scapy_rsvpext.node.handshake import HANDSHAKE_MESSAGES, Handshake
@@ -30,6 +32,8 @@ __all__: list[str] = []
 MAX_STATE_MESSAGE = 16384
 #: RFC 2961 §5.2 and Mathy et al. §5.2.
 _TO_GROUPS = (RSVPSrefresh, RSVPHeartbeat)
+_MOST_SHAPES, _LONGEST_SHAPE = 1024, 256
+_KIND = attrgetter("kind")
 _ADDRESS_FIELDS = ("destination", "source", "receiver")
 _HOP, _TIME_VALUES, _URGENT = RSVPHop.key[0], RSVPTimeValues.key[0], DraftFlag.URGENT.value
 
@@ -50,15 +54,18 @@ class Inbox:
 
     def __post_init__(self) -> None:
         self._takes_bundles = bool(self.hooks["bundling"])
+        #: Most checks look only at a message's shape: its kind, its address family and the kinds
+        #: of its objects. For each shape that has passed them, which objects are kept.
+        self._shapes: dict[tuple[Any, ...], list[bool]] = {}
 
     def receive(self, datagram: Datagram) -> None:
         message = parse(datagram.payload)
         lost_ttl = message.send_ttl - datagram.ttl
-        if not issubclass(message.kind, RSVPBundle):
+        if not (message.messages or message.kind.is_bundle):
             self._receive(message, datagram, lost_ttl)
         elif not self._takes_bundles:
             self.log.count_drop("unsupported", "Bundle", datagram.src)
-        elif fault := _fault(message, self.vocabulary):
+        elif fault := _format_fault(message, self.vocabulary):
             self.log.count_drop("malformed", f"Bundle, {fault}", datagram.src)
         elif datagram.dst in self.routing.local:
             # RFC 2961 §3.4: each is handled as if it had come alone. No handler takes a Bundle.
@@ -78,8 +85,14 @@ class Inbox:
         ):
             return
         self.log.counters["received"] += 1
-        fault = _fault(message, self.vocabulary)
-        if fault := fault or _address_fault(message, address, datagram, self.vocabulary):
+        ipv6 = is_ipv6(datagram.dst)
+        shape = (kind, ipv6, *map(_KIND, message.objects))
+        kept = None if message.problems else self._shapes.get(shape)
+        fault = _value_fault(message, address, ipv6)
+        if kept is None:
+            fault = _format_fault(message, self.vocabulary) or fault
+            fault = fault or _family_fault(message, ipv6, self.vocabulary)
+        if fault:
             return self.log.count_drop("malformed", f"{message.title}, {fault}", datagram.src)
         key = self.integrity.key_for(address) if self.integrity.size else None
         is_handshake = key and kind in HANDSHAKE_MESSAGES
@@ -103,41 +116,58 @@ class Inbox:
             neighbor.behind_cloud = lost_ttl > 0
         ttl = message.send_ttl - lost_ttl
         arrival = Arrival(message, neighbor, [], ttl, lost_ttl > 0, datagram.src, datagram.dst)
+        if kept is not None:
+            arrival.objects = list(compress(message.objects, kept))
+            return self._handle(arrival)
         try:
             arrival.objects = self.vocabulary.screen(message)
         except RefusalError as refusal:
             return self.errors.reject(arrival, refusal)
+        self._remember(shape, arrival)
         self._handle(arrival)
+
+    def _remember(self, shape: tuple[Any, ...], arrival: Arrival) -> None:
+        """What is unknown has one kind for all its numbers, so its shape does not tell it apart."""
+        if len(shape) <= _LONGEST_SHAPE and self.vocabulary.has_all(arrival.by_kind):
+            if len(self._shapes) >= _MOST_SHAPES:
+                self._shapes.clear()
+            self._shapes[shape] = [item in arrival.objects for item in arrival.message.objects]
 
     def _handle(self, arrival: Arrival) -> None:
         for admit in self.hooks["admit"]:
             if not admit(arrival):
                 return
-        if arrival.message.kind in STATE_MESSAGES:
+        kind = arrival.message.kind
+        if kind in STATE_MESSAGES:
             message_id = arrival.by_kind.get(RSVPDraftMessageId)
             self.outbox.urgent = message_id is None or bool(message_id.values["flags"] & _URGENT)
-        self.hooks.handlers[arrival.message.kind](arrival)
+        self.hooks.handlers[kind](arrival)
         for accepted in () if arrival.dropped else self.hooks["accepted"]:
             accepted(arrival)
         self.merging.reconcile()
         self.outbox.urgent = False
 
 
-def _fault(message: Message, vocabulary: Vocabulary) -> str | None:
+def _format_fault(message: Message, vocabulary: Vocabulary) -> str | None:
     if message.problems:
         unread = {id(p) for o in message.objects if not vocabulary.knows(o) for p in o.problems}
         for problem in message.problems:
             if problem.severity is Severity.ERROR and id(problem) not in unread:
                 return problem.text
-    if not message.by_class.keys() >= vocabulary.required[message.kind]:
-        for need in message.missing():
-            return f"no {(need[0] if isinstance(need, tuple) else need)._name}"
+    for need in message.missing():
+        return f"no {(need[0] if isinstance(need, tuple) else need)._name}"
+    return None
+
+
+def _value_fault(message: Message, address: str, ipv6: bool) -> str | None:
     if message.kind in STATE_MESSAGES:
         period = message.by_class.get(_TIME_VALUES)
         if period and period.values.get("refresh_period") == 0:
             return "its refresh period is 0"
         if len(message.wire) > MAX_STATE_MESSAGE:
             return f"it is longer than {MAX_STATE_MESSAGE} bytes"
+    if not _can_answer(address, ipv6):
+        return "its sender has no unicast address of the packet's family"
     return None
 
 
@@ -151,13 +181,8 @@ def _address_fields(kind: Any) -> list[str]:
     return [name for name in _ADDRESS_FIELDS if name in kind.accepted()]
 
 
-def _address_fault(
-    message: Message, address: str, datagram: Datagram, vocabulary: Vocabulary
-) -> str | None:
+def _family_fault(message: Message, ipv6: bool, vocabulary: Vocabulary) -> str | None:
     """Any of these addresses may end up in the IP header of a packet of ours."""
-    ipv6 = is_ipv6(datagram.dst)
-    if not _can_answer(address, ipv6):
-        return "its sender has no unicast address of the packet's family"
     for item in message.objects:
         for name in _address_fields(item.kind):
             value = item.values.get(name)

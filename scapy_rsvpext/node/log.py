@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 
 from scapy_rsvpext.node.events import Event, EventKind
 from scapy_rsvpext.node.mechanism import Arrival
@@ -9,6 +10,9 @@ from scapy_rsvpext.node.state import Neighbor, PathState, ResvState
 from scapy_rsvpext.node.timers import Clock
 
 __all__: list[str] = []
+
+#: Half the time of a NamedTuple's own constructor.
+_event = partial(tuple.__new__, Event)
 
 
 @dataclass(eq=False)
@@ -31,18 +35,8 @@ class EventLog:
         label: int | None = None,
     ) -> None:
         address = state.neighbor.address if state.neighbor else None
-        self.events.append(
-            Event(
-                self.clock.now,
-                kind,
-                detail,
-                address,
-                state.session.key,
-                state.sender,
-                bandwidth,
-                label,
-            )
-        )
+        now, key, sender = self.clock.now, state.session.key, state.sender
+        self.events.append(_event((now, kind, detail, address, key, sender, bandwidth, label)))
 
     def note(self, neighbor: Neighbor, detail: str) -> None:
         self.add(EventKind.NEIGHBOR, detail, neighbor.address)

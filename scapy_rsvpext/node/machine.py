@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 
 from scapy_rsvpext.addresses import is_ipv6, parse_address
-from scapy_rsvpext.codec.wire import objects_in, parse_object
+from scapy_rsvpext.codec.wire import keeping_few_objects, objects_in, parse_object
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.errorcodes import STYLE_NAMES, describe_error
@@ -24,7 +24,7 @@ from scapy_rsvpext.protocol.flows import (
     session_object,
     template_object,
 )
-from scapy_rsvpext.protocol.identity import sender_key, template_of
+from scapy_rsvpext.protocol.identity import sender_in, template_of
 
 __all__ = ["Node"]
 
@@ -34,6 +34,16 @@ _ADJUSTABLE = (
     "link_colors resignal_interval egress_label "
     "retransmit_interval retransmit_backoff retry_limit"
 )
+
+
+@dataclass(frozen=True, slots=True)
+class PreparedFlow:
+    """A flow with its SESSION, its sender's key, and its Path's objects after TIME_VALUES."""
+
+    flow: Flow
+    session: bytes
+    sender: bytes
+    body: bytes
 
 
 class Node:
@@ -94,7 +104,8 @@ class Node:
         core = self._core
         outer, core.batching = core.batching, True
         try:
-            yield
+            with keeping_few_objects():
+                yield
         finally:
             core.batching = outer
             core.settle()
@@ -133,33 +144,41 @@ class Node:
 
     # The application
 
-    def originate(self, flow: Flow, now: float) -> None:
+    def originate(self, flow: Flow | PreparedFlow, now: float) -> None:
         """Start sending a flow, or change one. Raises ``InputError`` if it cannot be routed.
 
         An LSP that is up is changed by make-before-break, and ``flow`` still names it afterwards.
         """
-        core, source = self._at(now), self._source(flow)
-        if flow.destination in core.routing.local:
+        core = self._at(now)
+        prepared = flow if isinstance(flow, PreparedFlow) else self.prepare(flow)
+        flow, objects = prepared.flow, objects_in(prepared.body)
+        core.outbox.urgent = flow.urgent
+        try:
+            core.head_end.originate(prepared.session, prepared.sender, objects, flow)
+        except RefusalError as refusal:
+            why = describe_error(refusal.code, refusal.value)
+            raise InputError(f"the flow to {flow.destination} cannot be sent: {why}") from None
+        finally:
+            core.settle()
+
+    def prepare(self, flow: Flow) -> PreparedFlow:
+        """Encode a flow ahead of time, so that ``originate`` has less to do when time counts.
+
+        Its source is chosen now, and so is the sub-group of a point-to-multipoint leaf.
+        """
+        source = self._source(flow)
+        if flow.destination in self._core.routing.local:
             raise InputError(f"{flow.destination} is this node's own address")
         if flow.protection != "none" and Feature.FRR not in self.config.features:
             raise InputError(f'the flow to {flow.destination} needs the feature "frr"')
         if flow.p2mp_id is not None and Feature.P2MP not in self.config.features:
             raise InputError(f'the flow to {flow.destination} needs the feature "p2mp"')
         sub_group = self._sub_group(flow, source)
-        sender = sender_key(parse_object(template_object(flow, source, sub_group)))
         # Some routers ignore an LSP without an EXPLICIT_ROUTE. This one follows routing.
         default_route = () if flow.tunnel_id is None else (f"{flow.destination} loose",)
-        wires = path_objects(flow, source, sub_group, default_route)
-        # What the application adds may be several objects in one piece.
-        objects = objects_in(b"".join(wires)) if flow.objects else list(map(parse_object, wires))
-        core.outbox.urgent = flow.urgent
-        try:
-            core.head_end.originate(session_object(flow, source), sender, objects, flow)
-        except RefusalError as refusal:
-            why = describe_error(refusal.code, refusal.value)
-            raise InputError(f"the flow to {flow.destination} cannot be sent: {why}") from None
-        finally:
-            core.settle()
+        body = b"".join(path_objects(flow, source, sub_group, default_route))
+        sender = sender_in(template_object(flow, source, sub_group))
+        return PreparedFlow(flow, session_object(flow, source), sender, body)
 
     def withdraw(self, flow: Flow, now: float) -> None:
         """Tear down a flow that this node sends."""
@@ -204,8 +223,7 @@ class Node:
 
     def _sent(self, flow: Flow, source: str) -> PathState | None:
         template = template_object(flow, source, self._sub_group(flow, source))
-        sender = sender_key(parse_object(template))
-        return self._core.head_end.find(session_object(flow, source), sender)
+        return self._core.head_end.find(session_object(flow, source), sender_in(template))
 
     def _sub_group(self, flow: Flow, source: str) -> int:
         if flow.p2mp_id is None:
@@ -275,8 +293,8 @@ class Node:
 def _refresh(sent: SentState | None) -> str | None:
     if sent is None:
         return None
-    reason = Suppression(sent.suppressed)
-    return "redo" if Suppression.REDO in reason else "id" if Suppression.ID in reason else "full"
+    reason = sent.suppressed
+    return "redo" if reason & Suppression.REDO else "id" if reason & Suppression.ID else "full"
 
 
 def _flow_state(path: PathState) -> FlowState:

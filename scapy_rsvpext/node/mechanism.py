@@ -78,8 +78,8 @@ class Outgoing:
     #: Where it goes in an ordered Bundle, once that has been worked out.
     order: OrderKey | None = None
 
-    def parts(self) -> tuple[bytes, ...]:
-        return self.acks, self.message_id, self.head, self.marks, self.body
+    def objects(self) -> bytes:
+        return self.acks + self.message_id + self.head + self.marks + self.body
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from scapy_rsvpext.codec.framing import HEADER_SIZE
-from scapy_rsvpext.codec.wire import assemble
+from scapy_rsvpext.codec.framing import HEADER_SIZE, with_header
 from scapy_rsvpext.datagram import Datagram, header_size
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.integrity import Integrity
@@ -55,7 +54,7 @@ class Outbox:
 
     def post(self, outgoing: Outgoing) -> None:
         """Send a message as it is; for retransmissions."""
-        outgoing.size = HEADER_SIZE + sum(map(len, outgoing.parts()))
+        outgoing.size = HEADER_SIZE + len(outgoing.objects())
         if outgoing.size > _LARGEST:
             detail = f"our {outgoing.kind.title} does not fit an IP packet"
             return self.log.count_drop("limit", detail, outgoing.neighbor.address)
@@ -69,7 +68,7 @@ class Outbox:
         self.log.counters["sent"] += 1
         if outgoing.departed is None:
             outgoing.departed = self.clock.now
-        data = assemble(outgoing.kind, outgoing.parts(), outgoing.flags, outgoing.ttl)
+        data = with_header(outgoing.objects(), outgoing.kind.key[0], outgoing.flags, outgoing.ttl)
         return self.integrity.sign(data, outgoing) if self.integrity.size else data
 
     def emit(self, outgoing: Outgoing) -> None:

@@ -4,16 +4,13 @@ Objects are kept as their bytes and decoded again when needed, which is what kee
 """
 
 import math
-import sys
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from enum import IntFlag
 from typing import NamedTuple, Protocol
 
 from scapy_rsvpext.codec.message import RSVP
-from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.node.timers import Timer
-from scapy_rsvpext.protocol.identity import source_of
+from scapy_rsvpext.protocol.identity import destination_of, source_of
 
 __all__: list[str] = []
 
@@ -74,11 +71,14 @@ class Neighbor:
         return neighbor in (self, self.speaker) or self.address == neighbor.local
 
 
-@dataclass(slots=True, eq=False, kw_only=True)
+@dataclass(slots=True, eq=False)
 class SoftState:
-    """Soft state that a neighbour keeps alive here. ``neighbor`` is ``None`` if it is our own."""
+    """Soft state that a neighbour keeps alive here. ``neighbor`` is ``None`` if it is our own.
 
-    neighbor: Neighbor | None
+    Only the fields without a default are keyword-only: a keyword's default is slow to fill in.
+    """
+
+    neighbor: Neighbor | None = field(kw_only=True)
     lih: int = 0
     lifetime: float = 0.0
     #: Infinity while REDO holds the state, and for our own.
@@ -102,12 +102,14 @@ class SoftState:
             self.expires = now + self.lifetime
 
 
-@dataclass(slots=True, eq=False, kw_only=True)
+@dataclass(slots=True, eq=False)
 class PathState(SoftState):
-    session: "SessionEntry"
-    sender: bytes
+    session: "SessionEntry" = field(kw_only=True)
+    sender: bytes = field(kw_only=True)
     #: The objects as received, less SESSION, RSVP_HOP, TIME_VALUES and what is for one hop only.
     body: bytes = b""
+    #: The bytes a second in its TSPEC.
+    requested: int = 0
     ttl: int = 255
     #: Whether a router without RSVP lies between the previous hop and here.
     behind_cloud: bool = False
@@ -206,15 +208,15 @@ class TreePath(PathState):
         return next((link for link in self.branches if link.reaches(neighbor)), None)
 
 
-@dataclass(slots=True, eq=False, kw_only=True)
+@dataclass(slots=True, eq=False)
 class ResvState(SoftState):
     """One next hop's reservation for one sender, or for all of them in the WF style."""
 
-    session: "SessionEntry"
+    session: "SessionEntry" = field(kw_only=True)
     #: Empty in the WF style.
-    sender: bytes
+    sender: bytes = field(kw_only=True)
     #: The outgoing link, named by its next hop.
-    link: Neighbor | None
+    link: Neighbor | None = field(kw_only=True)
     #: A hash of what was asked for, to tell a refresh from a change.
     asked: int = 0
     flowspec: bytes = b""
@@ -240,8 +242,8 @@ class TreeResv(ResvState):
     leaves: tuple[tuple[str, bytes], ...] = ()
 
 
-class Suppression(IntFlag):
-    """Why a sent state needs no periodic refresh of its own."""
+class Suppression:
+    """Why a sent state needs no periodic refresh of its own: bits, in ``SentState.suppressed``."""
 
     ID = 1
     FEM = 2
@@ -296,7 +298,7 @@ class SessionEntry:
     destination: str = field(init=False)
 
     def __post_init__(self) -> None:
-        self.destination = sys.intern(parse_object(self.key).values.get("destination", ""))
+        self.destination = destination_of(self.key)
 
     def all_paths(self) -> Iterator[PathState]:
         yield from self.paths.values()

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.objects import RSVPNull, RSVPObject, RSVPUnknownObject, Treatment
 from scapy_rsvpext.codec.wire import Message, Object, objects_in
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
@@ -47,12 +46,6 @@ _P2MP = ((1, 13), (1, 14), (10, 12), (10, 13), (11, 12), (11, 13), (50, 1), (50,
 _SECONDARY_ROUTES = ((200, 2), (201, 2))
 
 
-class _Required(dict[type[RSVP], set[int]]):
-    def __missing__(self, kind: type[RSVP]) -> set[int]:
-        needs = [need[0] if isinstance(need, tuple) else need for need in kind.requires]
-        return self.setdefault(kind, {need.key[0] for need in needs})
-
-
 @dataclass(eq=False)
 class Vocabulary:
     """What one node knows, given its features."""
@@ -71,11 +64,8 @@ class Vocabulary:
         if Feature.P2MP in self.config.features:
             self._passed_on.update(_SECONDARY_ROUTES)
         by_key = RSVPObject.family.by_key
-        self._usual_kinds = {kind for key in self._passed_on for kind in by_key.get(key, ())}
+        self._kinds = {kind for key in self._passed_on for kind in by_key.get(key, ())}
         self._for_this_hop: set[tuple[int, ...]] = set()
-        self._hop_kinds: set[type] = set()
-        #: For each message, class numbers that are enough to meet its ``requires``.
-        self.required = _Required()
         # Without the extension, 110bbbbb is treated as 111bbbbb.
         self._first_lazy = 0xE0 if Feature.UNKNOWN_TRIGGER in self.config.features else 0xC0
 
@@ -83,7 +73,7 @@ class Vocabulary:
         """Know the objects of a mechanism, which go no further than this node."""
         for kind in hop_objects:
             self._for_this_hop.add(kind.key)
-            self._hop_kinds.add(kind)
+            self._kinds.add(kind)
             self._classes.add(kind.key[0])
 
     def knows(self, item: Object) -> bool:
@@ -91,15 +81,14 @@ class Vocabulary:
         key = (item.class_num, item.wire[3])
         return key in self._passed_on or key in self._for_this_hop
 
+    def has_all(self, kinds: Iterable[type]) -> bool:
+        """Whether the node reads every object of these classes."""
+        return self._kinds.issuperset(kinds)
+
     def screen(self, message: Message) -> list[Object]:
         """The objects that go on into state or into forwarded messages; or error 13 or 14."""
         kept = []
         for item in message.objects:
-            if item.kind in self._usual_kinds:
-                kept.append(item)
-                continue
-            if item.kind in self._hop_kinds:
-                continue
             key = (item.class_num, item.wire[3])
             if item.kind is not RSVPUnknownObject and key in self._passed_on:
                 kept.append(item)

@@ -55,15 +55,17 @@ def flow_descriptors(objects: list[Object], style: int) -> list[FlowDescriptor]:
             flowspec = item.wire
         elif item.class_num == _FILTER_SPEC:
             if not descriptors or style != _SE:
-                descriptors.append(FlowDescriptor(flowspec))
+                descriptors.append(FlowDescriptor(flowspec, []))
             last = SenderFilter(sender_key(item))
             descriptors[-1].filters.append(last)
-        elif last and item.class_num == _LABEL:
+        elif last is None:
+            continue
+        elif item.class_num == _LABEL:
             last.label = item.values.get("label")
-        elif last and item.class_num == _RECORD_ROUTE:
+        elif item.class_num == _RECORD_ROUTE:
             last.record_route = item
-        elif last and item.class_num == RSVPS2LSubLsp.key[0] and "destination" in item.values:
+        elif item.class_num == RSVPS2LSubLsp.key[0] and "destination" in item.values:
             last.leaves += ((item["destination"], b""),)
-        elif last and last.leaves and item.kind is RSVPP2MPSecondaryRecordRoute:
+        elif last.leaves and item.kind is RSVPP2MPSecondaryRecordRoute:
             last.leaves = (*last.leaves[:-1], (last.leaves[-1][0], item.wire))
     return [FlowDescriptor(flowspec, [SenderFilter(b"")])] if style == _WF else descriptors

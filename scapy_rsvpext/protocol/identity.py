@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.addresses import pack_address, unpack_address
-from scapy_rsvpext.codec.wire import Message, Object, parse_object
+from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPHop, RSVPSenderTemplate, RSVPSession
 
 __all__: list[str] = []
@@ -23,6 +23,10 @@ _TUNNEL_SENDERS = {7: (4, False), 8: (16, False), 12: (4, True), 13: (16, True)}
 _LONG_SESSIONS = {8: 40, 14: 28}
 #: By C-Type, the bytes of a tunnel's SESSION that come before its extended tunnel ID.
 _BEFORE_EXTENDED_ID = {7: 12, 8: 24, 13: 12, 14: 12}
+_DESTINATION_SIZES = {1: 4, 2: 16, 7: 4, 8: 16}
+_IPV4_SENDERS = (1, 7, 12)
+#: Many flows have the same ends. They also share the text that this gives.
+_address = lru_cache(maxsize=1024)(unpack_address)
 
 
 def session_key(session: Object) -> bytes:
@@ -81,6 +85,11 @@ def sender_key(item: Object) -> bytes:
     return item.wire[3:]
 
 
+def sender_in(template: bytes) -> bytes:
+    """The same, from the object's bytes."""
+    return template[3:]
+
+
 def senders_of(message: Message) -> list[bytes]:
     """The key of each sender that a message names, once. For RSVP-TE a sender is an LSP."""
     class_num = _TEMPLATE if message.kind in _BY_TEMPLATE else _FILTER
@@ -123,10 +132,15 @@ def without_sub_group(sender: bytes) -> bytes:
     return sender[: len(sender) // 2 + 1] if sender and sender[0] in (12, 13) else sender
 
 
-@lru_cache(maxsize=1024)
 def source_of(sender: bytes) -> str:
-    source: str = parse_object(template_of(sender))["source"]
-    return source
+    """Of a classic sender, or of an LSP's."""
+    return _address(sender[1 : 5 if sender[0] in _IPV4_SENDERS else 17])
+
+
+def destination_of(key: bytes) -> str:
+    """Of a classic SESSION or a tunnel's. A P2MP tunnel has none."""
+    size = _DESTINATION_SIZES.get(key[3])
+    return _address(key[4 : 4 + size]) if size else ""
 
 
 def neighbor_of(message: Message, ip_source: str) -> str:

@@ -60,7 +60,7 @@ def flowspec_for(tspec: bytes) -> bytes:
 
 def least_upper_bound(flowspecs: list[bytes]) -> bytes:
     """RFC 2211 §8 and RFC 2212: the largest rates and bucket, the smallest sizes and slack."""
-    distinct = list(dict.fromkeys(flowspecs)) if len(flowspecs) > 1 else flowspecs
+    distinct = list(dict.fromkeys(flowspecs))
     if len(distinct) == 1:
         return distinct[0]
     specs = [parse_object(flowspec).values for flowspec in distinct]

@@ -38,5 +38,7 @@ def among(ids: Collection[int], table: dict[int, Any], epoch: int = 0) -> list[i
     """The IDs that are in ``table``, in time bounded by its size however many ``ids`` claims."""
     base = message_key(epoch, 0)
     if len(ids) <= len(table):
+        if not epoch:
+            return list(filter(table.__contains__, ids))
         return [number for number in ids if base | number in table]
     return [key - base for key in table if key >> 32 == epoch and key - base in ids]

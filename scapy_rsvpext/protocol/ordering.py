@@ -16,14 +16,18 @@ _RANKS: dict[type[RSVP], int] = {RSVPResvTear: 0, RSVPResv: 1, RSVPPath: 2, RSVP
 
 
 def order_key(kind: type[RSVP], objects: list[Object]) -> OrderKey:
+    """Of the message that has these objects."""
+    sender = first_of(objects, RSVPSenderTemplate) or first_of(objects, RSVPFilterSpec)
+    return order_of(kind, first_of(objects, RSVPSession), sender)
+
+
+def order_of(kind: type[RSVP], session: Object | None, sender: Object | None) -> OrderKey:
     """(type, DestAddress, ProtocolId, DstPort, SrcAddress, SrcPort).
 
     The draft is older than RFC 3209; a tunnel ID and an LSP ID stand in for the ports.
     """
-    session = first_of(objects, RSVPSession)
     if kind not in _RANKS or session is None:
         return len(_RANKS), b"", 0, 0, b"", 0
-    sender = first_of(objects, RSVPSenderTemplate) or first_of(objects, RSVPFilterSpec)
     to, origin = session.values, sender.values if sender else {}
     return (
         _RANKS[kind],

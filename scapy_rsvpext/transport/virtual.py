@@ -9,6 +9,7 @@ from itertools import combinations, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 from scapy_rsvpext.addresses import is_ipv6, is_multicast
+from scapy_rsvpext.codec.wire import keeping_few_objects
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.garbage import collecting_rarely
@@ -294,6 +295,7 @@ class VirtualNetwork:
         self.timers.at(self.now + delay, lambda _: action())
 
     @collecting_rarely()
+    @keeping_few_objects()
     def run(self, seconds: float, until: Callable[[], bool] | None = None) -> bool:
         """Let time pass. True if it stopped early because ``until`` came true."""
         end, timers = self.now + seconds, self.timers

@@ -14,7 +14,7 @@ from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.identity import template_of
-from scapy_rsvpext.protocol.ordering import ORDERING_CLASSES, order_key
+from scapy_rsvpext.protocol.ordering import ORDERING_CLASSES, OrderKey, order_key, order_of
 
 __all__: list[str] = []
 
@@ -46,17 +46,22 @@ def _ordered(messages: list[Outgoing]) -> list[Outgoing]:
             rounds += 1
             torn.clear()
         if message.order is None:
-            message.order = order_key(message.kind, _names_in(message))
+            message.order = _order_of(message)
         keyed.append((rounds, message.order, message))
     keyed.sort(key=itemgetter(0, 1))
     return [message for _, _, message in keyed]
 
 
-def _names_in(message: Outgoing) -> list[Object]:
-    """The SESSION and the senders. Decoding the rest would cost more than all the sorting."""
+def _order_of(message: Outgoing) -> OrderKey:
     sent = message.state
     if sent and len(sent.paths) == 1 and sent.style != _WILDCARD:
-        return [parse_object(sent.session.key), parse_object(template_of(sent.paths[0].sender))]
+        sender = parse_object(template_of(sent.paths[0].sender))
+        return order_of(message.kind, parse_object(sent.session.key), sender)
+    return order_key(message.kind, _names_in(message) if message.head else [])
+
+
+def _names_in(message: Outgoing) -> list[Object]:
+    """The SESSION and the senders. Decoding the rest would cost more than all the sorting."""
     data = message.head + message.body
     pieces = split_objects(data, 0, len(data))[0]
     return [parse_object(wire) for wire in pieces if wire[2] in ORDERING_CLASSES]

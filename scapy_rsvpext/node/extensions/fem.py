@@ -55,7 +55,7 @@ def _reservation(objects: list[Object]) -> bytes:
 def _above_round_trip(samples: list[float]) -> float:
     """A long route makes all samples long and alike; losses scatter them, and then they give 0."""
     bound = _MARGIN * min(samples)
-    return bound if 2 * sum(sample <= bound for sample in samples) > len(samples) else 0.0
+    return bound if sorted(samples)[len(samples) // 2] <= bound else 0.0
 
 
 @dataclass(slots=True)

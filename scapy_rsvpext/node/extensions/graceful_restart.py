@@ -250,7 +250,7 @@ class GracefulRestart(Hello):
                             self._drop_label(sent)
             elif isinstance(state, PathState):
                 for sent in state.session.upstream:
-                    if sent.suppressed & Suppression.RESTART.value and state in sent.paths:
+                    if sent.suppressed & Suppression.RESTART and state in sent.paths:
                         self._send_again(sent)
 
     # After a restart of our own (§9.5.2)

@@ -20,7 +20,7 @@ from scapy_rsvpext.layers.messages import (
     RSVPResvTear,
 )
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, Style
-from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds, Status
+from scapy_rsvpext.node.extensions.neighbor_ids import AGREED, PLAIN, UNKNOWN, NeighborIds
 from scapy_rsvpext.node.extensions.retransmission import Retransmission
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.signalling.merging import Merging
@@ -42,7 +42,7 @@ __all__: list[str] = []
 _ONE_OFF = (RSVPPathTear, RSVPResvTear, RSVPPathErr, RSVPResvErr, RSVPResvConf)
 _ERRORS = (RSVPPathErr, RSVPResvErr)
 _MAX_OLD_IDS = 8
-_UNLISTED = int(Suppression.REDO | Suppression.RESTART)
+_UNLISTED = Suppression.REDO | Suppression.RESTART
 
 
 def _crosses_cloud(sent: SentState) -> bool:
@@ -96,19 +96,19 @@ class IdScheme(Retransmission):
         if peer is None:
             peer = self.peers[neighbor] = NeighborIds(neighbor)
             if neighbor.shared and not self.on_shared_links:
-                peer.status, peer.retry_at = Status.PLAIN, float("inf")
+                peer.status, peer.retry_at = PLAIN, float("inf")
         return peer
 
     def agree(self, peer: NeighborIds, detail: str = "") -> None:
-        peer.status = Status.AGREED
+        peer.status = AGREED
         self.log.note(peer.neighbor, f"{self.title} agreed{detail}")
 
     def fall_back(self, peer: NeighborIds, why: str, resend: bool = False) -> None:
         """Use plain RSVP for a while. ``resend`` when what we have sent has not got through."""
-        if peer.status is Status.PLAIN:
+        if peer.status is PLAIN:
             return
         self.log.note(peer.neighbor, f"no {self.title}: {why}")
-        peer.status = Status.PLAIN
+        peer.status = PLAIN
         peer.retry_at = self.clock.now + self.config.retry_interval
         # RFC 2961 §4.8: what waits for its Ack may be being rejected, so it goes again, plain.
         waiting = {n: p for n, p in self.pending.items() if p.outgoing.neighbor is peer.neighbor}
@@ -128,19 +128,19 @@ class IdScheme(Retransmission):
 
         One whole message finds out: it is acknowledged, or else all state is sent plain.
         """
-        if peer.status is Status.AGREED and self.clock.now - peer.tested >= self.refresher.period:
+        if peer.status is AGREED and self.clock.now - peer.tested >= self.refresher.period:
             for message_id, sent in islice(peer.acknowledged.items(), 1):
                 peer.tested, peer.test_id = self.clock.now, message_id
                 return self.resend(sent)
 
     def _usable(self, peer: NeighborIds) -> bool:
-        if peer.status is Status.PLAIN and self.clock.now >= peer.retry_at:
-            peer.status = Status.UNKNOWN
-        return peer.status is not Status.PLAIN
+        if peer.status is PLAIN and self.clock.now >= peer.retry_at:
+            peer.status = UNKNOWN
+        return peer.status is not PLAIN
 
     def reset(self, neighbor: Neighbor) -> None:
         if peer := self.peers.get(neighbor):
-            peer.status, peer.epoch = Status.UNKNOWN, None
+            peer.status, peer.epoch = UNKNOWN, None
 
     def forget(self, neighbor: Neighbor) -> None:
         super().forget(neighbor)
@@ -166,7 +166,7 @@ class IdScheme(Retransmission):
             if (
                 outgoing.kind in _ONE_OFF
                 and outgoing.reliable
-                and peer.status is Status.AGREED
+                and peer.status is AGREED
                 and not outgoing.message_id
             ):
                 self.send_reliably(outgoing, self.new_id())
@@ -180,7 +180,7 @@ class IdScheme(Retransmission):
             self.by_id[sent.message_id] = sent
         if sent.message_id in peer.acknowledged:
             outgoing.message_id = self.id_object(sent.message_id, outgoing, True)
-        elif outgoing.reliable or peer.status is Status.UNKNOWN or sent.message_id in self.pending:
+        elif outgoing.reliable or peer.status is UNKNOWN or sent.message_id in self.pending:
             self.send_reliably(outgoing, sent.message_id)
         else:
             # RFC 2961 §6 retransmits triggers. A refresh asks for an Ack, and does not wait for it.
@@ -193,9 +193,7 @@ class IdScheme(Retransmission):
 
     def unacknowledged(self, message_id: int, outgoing: Outgoing) -> None:
         peer = self.peer(outgoing.neighbor)
-        if peer.status is Status.UNKNOWN or (
-            message_id == peer.test_id and peer.heard <= peer.tested
-        ):
+        if peer.status is UNKNOWN or (message_id == peer.test_id and peer.heard <= peer.tested):
             self.fall_back(peer, "nothing was acknowledged", resend=True)
 
     def acknowledged(self, peer: NeighborIds, ids: Collection[int]) -> None:
@@ -212,7 +210,7 @@ class IdScheme(Retransmission):
         if sent.old_ids:
             self._drop_old_ids(sent)
         sent.urgent = False
-        if peer.status is Status.AGREED and not _crosses_cloud(sent):
+        if peer.status is AGREED and not _crosses_cloud(sent):
             peer.acknowledged[message_id] = sent
             self.refresher.suppress(sent, Suppression.ID)
             if peer.timer is None:
@@ -235,7 +233,7 @@ class IdScheme(Retransmission):
         if not self.config.summary_refresh:
             for sent in due.values():
                 self.refresher.refresh(sent)
-        elif peer.status is Status.AGREED:
+        elif peer.status is AGREED:
             again = self.summarize(peer, sorted(due))
         # A neighbour that keeps no state alive here has no other occasion to show what it runs.
         if (
@@ -286,7 +284,7 @@ class IdScheme(Retransmission):
         if is_error and self._takes_rejection(arrival, peer):
             return False
         self.learn(arrival, peer)
-        if is_error and peer.status is Status.AGREED and len(ours := self._in_error(arrival)) == 1:
+        if is_error and peer.status is AGREED and len(ours := self._in_error(arrival)) == 1:
             # RFC 2961 §4.5: an error is an implicit acknowledgment.
             self.stop_retransmitting(ours[0].message_id)
         own = self.id_of(arrival)

@@ -18,12 +18,16 @@ class Status(Enum):
     PLAIN = auto()
 
 
+# Python 3.11 is slow to find an enum's member by its class, and these are asked of each message.
+UNKNOWN, AGREED, PLAIN = Status
+
+
 @dataclass(slots=True, eq=False)
 class NeighborIds:
     """What one scheme knows of one neighbour."""
 
     neighbor: Neighbor
-    status: Status = Status.UNKNOWN
+    status: Status = UNKNOWN
     retry_at: float = 0.0
     epoch: int | None = None
     #: Its state here, by ``message_key``.

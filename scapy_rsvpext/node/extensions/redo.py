@@ -11,6 +11,7 @@ Sending a Path again, for any reason, goes back to step 1.
 """
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Object, assemble, first_of, objects_in, parse
@@ -54,9 +55,16 @@ from scapy_rsvpext.protocol.identity import TEARS, sender_key, template_of
 
 __all__: list[str] = []
 
+_PINNED = attrgetter("pinned")
+
 
 def _in_redo_mode(sent: SentState) -> bool:
-    return bool(sent.suppressed & int(Suppression.REDO))
+    return bool(sent.suppressed & Suppression.REDO)
+
+
+def _is_held(sent: SentState) -> bool:
+    """Whether all the path state that a Resv answers lives without refreshes."""
+    return all(map(_PINNED, sent.paths))
 
 
 @dataclass(eq=False)
@@ -112,7 +120,7 @@ class Redo(Heartbeats):
         if sent.kind is RSVPPath:
             self._upstream_classical(sent)
             outgoing.marks += self._mark(sync, serial)
-        elif all(path.pinned for path in sent.paths):
+        elif _is_held(sent):
             flags = HELD if _in_redo_mode(sent) else HELD | CONFIRM_DESIRED
             outgoing.marks += b"".join(
                 self._mark(sync, serial, flags, p.serial) for p in sent.paths
@@ -124,7 +132,7 @@ class Redo(Heartbeats):
     def changed(self, sent: SentState) -> None:
         if sent.kind is RSVPResv:
             self._downstream_classical(sent)
-            if all(path.pinned for path in sent.paths):
+            if _is_held(sent):
                 # §5.2: there is no refresh to make up for its loss.
                 self._unconfirmed.start(sent, self.config.fem_initial)
 
@@ -137,8 +145,8 @@ class Redo(Heartbeats):
         if self.clock.now >= self._swept.get(sync.neighbor, 0.0):
             self._swept[sync.neighbor] = self.clock.now + self.config.refresh_period
             for sent in list(sync.neighbor.sent):
-                eligible = sent.kind is RSVPPath or all(path.pinned for path in sent.paths)
-                if eligible and sent.suppressed == Suppression.ID.value:
+                eligible = sent.kind is RSVPPath or _is_held(sent)
+                if eligible and sent.suppressed == Suppression.ID:
                     self.refresher.transmit(sent)
 
     # Classical modes (§5.3)
@@ -189,9 +197,12 @@ class Redo(Heartbeats):
         sync = self._sync(arrival.neighbor) if RSVPRedoMark in arrival.by_kind else None
         if sync is None:
             return []
+        message = arrival.message
+        # Only a message in which some kind of object comes twice can have more than one.
+        is_sole = len(arrival.by_kind) == len(message.objects)
         return [
             item
-            for item in arrival.message.objects
+            for item in ([arrival.by_kind[RSVPRedoMark]] if is_sole else message.objects)
             if item.kind is RSVPRedoMark and item.values["instance"] == sync.theirs
         ]
 
@@ -244,6 +255,8 @@ class Redo(Heartbeats):
             self.merging.repeat(path)
 
     def _resv(self, resv: ResvState, marks: list[Object]) -> None:
+        if not marks:
+            return self._unpin_reservation(resv)
         held_serials = {mark["acknowledged"] for mark in marks if mark["flags"] & HELD}
         sent_states = [a for path in resv.session.paths_for(resv) if (a := path.sent_on(resv.link))]
         if (
@@ -271,7 +284,7 @@ class Redo(Heartbeats):
     def _confirmed(self, arrival: Arrival) -> None:
         session, marks = self.sessions.of(arrival), self._marks(arrival)
         for sent in session.upstream if session and marks else ():
-            ours = sent.neighbor is arrival.neighbor and all(path.pinned for path in sent.paths)
+            ours = sent.neighbor is arrival.neighbor and _is_held(sent)
             if ours and self._serials.get(sent) == marks[0]["acknowledged"]:
                 self.refresher.suppress(sent, Suppression.REDO)
                 self._unconfirmed.answered(sent)

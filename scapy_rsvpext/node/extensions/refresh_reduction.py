@@ -27,7 +27,7 @@ from scapy_rsvpext.node.extensions.multicast_lists import (
     channels_of,
     listed,
 )
-from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds, Status
+from scapy_rsvpext.node.extensions.neighbor_ids import AGREED, UNKNOWN, NeighborIds
 from scapy_rsvpext.node.mechanism import Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.state import Neighbor
@@ -101,14 +101,12 @@ class RefreshReduction(IdScheme):
         """Some routers set the flag and drop Bundles; those do not acknowledge either."""
         peer = self.peers.get(neighbor)
         proven = (
-            peer
-            and peer.status is Status.AGREED
-            and (peer.acknowledged or peer.round_trip is not None)
+            peer and peer.status is AGREED and (peer.acknowledged or peer.round_trip is not None)
         )
         return _BUNDLING if proven and not neighbor.shared else None
 
     def fall_back(self, peer: NeighborIds, why: str, resend: bool = False) -> None:
-        if resend and peer.status is Status.AGREED:
+        if resend and peer.status is AGREED:
             self._rejecting.add(peer)
         super().fall_back(peer, why, resend)
 
@@ -131,7 +129,7 @@ class RefreshReduction(IdScheme):
                 link.retry_at = self.clock.now + self.config.retry_interval
         if (
             capable
-            and peer.status is not Status.AGREED
+            and peer.status is not AGREED
             and (peer not in self._rejecting or self.clock.now >= peer.retry_at)
         ):
             self._rejecting.discard(peer)
@@ -163,7 +161,7 @@ class RefreshReduction(IdScheme):
     def _acknowledged_on(self, link: NeighborIds, ids: IdSet) -> None:
         """§4.7: with an unknown number of next hops, one Ack is enough."""
         ours = [n for n in among(ids, self.by_id) if self.by_id[n].neighbor is link.neighbor]
-        if ours and link.status is Status.UNKNOWN:
+        if ours and link.status is UNKNOWN:
             self.agree(link, " for multicast on this link")
         self.acknowledged(link, IdSet(ours))
 

@@ -25,7 +25,7 @@ from scapy_rsvpext.layers.scalability import (
 )
 from scapy_rsvpext.node.config import Feature
 from scapy_rsvpext.node.extensions.identifiers import IdScheme
-from scapy_rsvpext.node.extensions.neighbor_ids import NeighborIds, Status
+from scapy_rsvpext.node.extensions.neighbor_ids import AGREED, PLAIN, NeighborIds
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.state import Neighbor, Suppression
 from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, among, message_key
@@ -78,7 +78,7 @@ class Scalability(IdScheme):
 
     def agreed(self, peer: NeighborIds) -> int:
         """§11: an extension is used only when both sides set its flag."""
-        return self.flags & peer.flags if peer.status is Status.AGREED else 0
+        return self.flags & peer.flags if peer.status is AGREED else 0
 
     def learn(self, arrival: Arrival, peer: NeighborIds) -> None:
         message = arrival.message
@@ -86,7 +86,7 @@ class Scalability(IdScheme):
         if carrier is None:
             # §2 asks for an ID only in triggers, so what may be a refresh is left to ``accepted``.
             if message.kind in (RSVPPath, RSVPResv) and not (
-                peer.status is Status.AGREED and self.sessions.named_by(arrival)
+                peer.status is AGREED and self.sessions.named_by(arrival)
             ):
                 self.fall_back(peer, "it sends plain messages")
             return
@@ -100,7 +100,7 @@ class Scalability(IdScheme):
             flags |= BASE
         if not flags:
             self.fall_back(peer, "it does not set the Base flag")
-        elif peer.status is not Status.AGREED or flags != peer.flags:
+        elif peer.status is not AGREED or flags != peer.flags:
             peer.flags = flags
             names = [feature for feature, flag in _FLAGS.items() if flag & flags & self.flags]
             self.agree(peer, f": {', '.join(names)}")
@@ -118,14 +118,14 @@ class Scalability(IdScheme):
         self._take_over(peer.neighbor)
 
     def fall_back(self, peer: NeighborIds, why: str, resend: bool = False) -> None:
-        if peer.status is not Status.PLAIN:
+        if peer.status is not PLAIN:
             super().fall_back(peer, why, resend)
             self.clock.cancel(peer.retry_timer)
             peer.retry_timer = self.clock.at(peer.retry_at, self._retry, peer)
 
     def _retry(self, peer: NeighborIds) -> None:
         """§11's later try needs a whole message, and RFC 2961's lists may have left none."""
-        if peer.status is not Status.AGREED and peer.neighbor.sent:
+        if peer.status is not AGREED and peer.neighbor.sent:
             peer.retry_timer = self.clock.after(self.config.retry_interval, self._retry, peer)
             self._take_over(peer.neighbor, 1)
 
@@ -140,7 +140,7 @@ class Scalability(IdScheme):
 
     def bundling(self, neighbor: Neighbor) -> Bundling | None:
         peer = self.peers.get(neighbor)
-        if peer is None or peer.status is not Status.AGREED:
+        if peer is None or peer.status is not AGREED:
             return None
         delay = self.config.max_delay
         if peer.round_trip is not None:
@@ -167,7 +167,7 @@ class Scalability(IdScheme):
 
     def acknowledge(self, arrival: Arrival, message_id: Object) -> None:
         peer = self.peer(arrival.neighbor)
-        if peer.status is Status.AGREED:
+        if peer.status is AGREED:
             theirs = message_id.values
             epoch = theirs["epoch"]
             self._acks.setdefault((peer, epoch), []).append(theirs["message_id"])

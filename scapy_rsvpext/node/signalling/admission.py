@@ -126,16 +126,18 @@ class Admission(Mechanism):
         tiers = self._tiers.get(link, {})
         return sum(self._totals[link, t] - tiers[t].get(spared, 0) for t in tiers if t < priority)
 
+    def is_free(self, link: Neighbor, bandwidth: int) -> bool:
+        """Whether that much is available on a link without any sharing or preemption."""
+        return self.used.get(link, 0) + bandwidth <= self.capacity(link)
+
     def has_room_for(self, path: PathState, link: Neighbor, bandwidth: int, priority: int) -> bool:
         """RFC 3209 §4.7.3: whether that much is available on a link at a priority."""
-        if self.used.get(link, 0) + bandwidth <= self.capacity(link):
-            return True
         room = self._room(path.session, link, path.sender)
         return bandwidth <= room + self._weaker(link, path.session, priority)
 
     def choose(self, resv: ResvState, link: Neighbor, choices: list[Offer]) -> Offer | None:
         """The first choice that fits. Room is made by preemption if that is enough."""
-        if self.used.get(link, 0) + choices[0].bandwidth <= self.capacity(link):
+        if self.is_free(link, choices[0].bandwidth):
             return choices[0]
         session = resv.session
         room = self._room(session, link, resv.sender)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from scapy_rsvpext.addresses import is_ipv6, is_unicast
-from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
+from scapy_rsvpext.codec.wire import Object, first_of, objects_in
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
 from scapy_rsvpext.layers.rfc2210 import RSVPAdspec
 from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPRecordRoute
@@ -31,6 +31,7 @@ from scapy_rsvpext.protocol.errors import (
     RRO_TOO_LARGE,
     RefusalError,
 )
+from scapy_rsvpext.protocol.identity import destination_of
 
 __all__: list[str] = []
 
@@ -58,7 +59,7 @@ class Forwarder(Mechanism):
         self, key: bytes, objects: list[Object], first: bool, behind_cloud: bool
     ) -> tuple[Neighbor | None, bytes]:
         """The next hop and the EXPLICIT_ROUTE for it. There is no next hop at the receiver."""
-        routing, destination = self.routing, parse_object(key).values["destination"]
+        routing, destination = self.routing, destination_of(key)
         ero = first_of(objects, RSVPExplicitRoute)
         address, rest = (
             te.follow_route(ero, routing, first=first, behind_cloud=behind_cloud)

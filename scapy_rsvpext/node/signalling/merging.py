@@ -5,16 +5,14 @@ from its state, and only those that differ are sent.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 from operator import attrgetter
 from typing import NamedTuple
 
-from scapy_rsvpext.codec.framing import split_objects
 from scapy_rsvpext.codec.wire import first_of, objects_in
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.rfc2205 import Style
-from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
+from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
 from scapy_rsvpext.layers.rfc3209 import RSVPLabel
 from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.events import EventKind
@@ -54,18 +52,10 @@ __all__: list[str] = []
 
 #: A flow of ours that has no reservation after this many seconds is reported.
 _PATIENCE = 10.0
-_TSPEC = RSVPSenderTSpec.key[0]
-
-
-@lru_cache(maxsize=1024)
-def _label_object(label: int | None) -> bytes:
-    return RSVPLabel.encode({"label": label})
 
 
 def _shortfall(path: PathState, bandwidth: int) -> str:
-    pieces = split_objects(path.body, 0, len(path.body))[0]
-    tspecs = [wire for wire in pieces if wire[2] == _TSPEC]
-    asked = intserv.demand(tspecs[0]) if tspecs else 0
+    asked = path.requested
     # A router that stores a rate in other units may return it a rounding error short.
     return f"less than the {format_rate(asked)} asked for" if bandwidth < asked * 0.9999 else ""
 
@@ -289,8 +279,10 @@ class Merging:
         asking = [largest] if body != sent.body or largest.confirm == sent.once else []
         if not sent.session.destination:
             asking = resvs  # RFC 4875 §8.2: for a P2MP LSP, that of any branch does.
-        if first := next((resv for resv in asking if resv.confirm), None):
-            sent.once, first.confirm, differs = first.confirm, b"", True
+        for resv in asking:
+            if resv.confirm:
+                sent.once, resv.confirm, differs = resv.confirm, b"", True
+                break
         for resv in resvs:
             self.errors.confirm(resv)
         if self.refresher.update(sent, body):
@@ -308,11 +300,11 @@ class Merging:
         largest: ResvState,
     ) -> bytes:
         session, local = sent.session, sent.neighbor.local
+        flowspec = largest.flowspec
+        if len(resvs) > 1:
+            flowspec = intserv.least_upper_bound([resv.flowspec for resv in resvs])
         parts = [self._scope(session, senders), self._extras(resvs, largest)]
-        parts += [
-            style_object(session.style),
-            intserv.least_upper_bound([r.flowspec for r in resvs]),
-        ]
+        parts += style_object(session.style), flowspec
         recorded: dict[int, ResvState] = {}
         listed = list(senders.items()) if session.style != _WF else []
         if len(listed) > 1 and listed[0][0].wants_label:
@@ -320,7 +312,7 @@ class Merging:
         for path, selected in listed:
             parts.append(filter_of(path.sender))
             if path.wants_label:
-                parts.append(_label_object(path.label))
+                parts.append(RSVPLabel.encode({"label": path.label}))
             if not session.destination:
                 parts += p2mp.answered(path, selected, local, self.config.router_id)
                 if sum(map(len, parts)) + te.OVERHEAD > self.outbox.room(sent.neighbor):

@@ -1,6 +1,7 @@
 """Falling back through the instances of a request (draft-polk-rsvp-multi-instance-object)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from scapy_rsvpext.codec.objects import RSVPObject
@@ -52,10 +53,15 @@ def _instances(multi: Object, kind: Any, primary: bytes) -> tuple[list[bytes], l
     return usable, paired
 
 
+@lru_cache(maxsize=256)
+def _bare_offer(flowspec: bytes, priority: Priority) -> Offer:
+    return Offer(flowspec, intserv.demand(flowspec), priority, b"")
+
+
 def offers(flowspec: bytes, extras: bytes, default: Priority | None, enabled: bool) -> list[Offer]:
     """The primary FLOWSPEC and then each instance, as the Resv would be with it moved in place."""
     if not extras:
-        return [Offer(flowspec, intserv.demand(flowspec), default or LOWEST, extras)]
+        return [_bare_offer(flowspec, default or LOWEST)]
     objects = objects_in(extras)
     own = policy.elements_in(extras)
     priority = policy.highest(own) if own else default or LOWEST

@@ -64,10 +64,12 @@ MAX_SENDERS = 256
 _TE_PRIORITIES = [
     [Priority(setup, holding) for holding in TE_PRIORITIES] for setup in TE_PRIORITIES
 ]
-_HEAD = (RSVPSession.key[0], RSVPHop.key[0], RSVPTimeValues.key[0])
+_SESSION, _HOP = RSVPSession.key[0], RSVPHop.key[0]
+_HEAD = frozenset((_SESSION, _HOP, RSVPTimeValues.key[0]))
 _TEMPLATE, _TSPEC = RSVPSenderTemplate.key[0], RSVPSenderTSpec.key[0]
 _LABEL_REQUEST, _ATTRIBUTE = RSVPLabelRequest.key[0], RSVPSessionAttribute.key[0]
 _RECORD_ROUTE = RSVPRecordRoute.key[0]
+_VETTED = frozenset((_TSPEC, _LABEL_REQUEST, _RECORD_ROUTE))
 
 
 @dataclass(eq=False)
@@ -98,7 +100,7 @@ class Paths(Mechanism):
         template = message.by_class.get(_TEMPLATE)
         if template is None or _TSPEC not in message.by_class:
             return self.log.drop(arrival, "malformed", "no sender descriptor")
-        session_object, hop, _ = map(message.by_class.__getitem__, _HEAD)
+        session_object, hop = message.by_class[_SESSION], message.by_class[_HOP]
         key, sender = session_key(session_object), sender_key(template)
         objects = [item for item in arrival.objects if item.class_num not in _HEAD]
         session, lih = self.sessions.get(key), hop.values["lih"]
@@ -124,6 +126,8 @@ class Paths(Mechanism):
     def _check_bandwidth(self, path: PathState, objects: list[Object]) -> None:
         """RFC 3209 §4.7.3. The state stays, so that the LSP comes up once there is room."""
         for link in path.links() if path.wants_label else ():
+            if self.admission.is_free(link, path.requested):
+                continue
             bandwidth, priority = least_tspec(objects, path.priority)
             if not self.admission.has_room_for(path, link, bandwidth, priority):
                 self.errors.branch_error(path, link, ADMISSION, NO_BANDWIDTH)
@@ -226,6 +230,8 @@ class Paths(Mechanism):
                 if theirs["source"] == ours["source"] and 0 in (theirs.get("port"), ours["port"]):
                     raise RefusalError(CONFLICTING_SENDER_PORTS)
         for item in objects:
+            if item.class_num not in _VETTED:
+                continue
             if item.class_num == _TSPEC:
                 intserv.demand(item.wire, BAD_TSPEC)
             elif item.kind is RSVPLabelRequest and item.values["l3pid"] not in te.L3PIDS:
@@ -360,6 +366,7 @@ def _read_attributes(path: PathState, objects: list[Object]) -> None:
     attributes = first[_ATTRIBUTE].values if _ATTRIBUTE in first else None
     path.wants_label = _LABEL_REQUEST in first
     path.recording = int(_RECORD_ROUTE in first)
+    path.requested = intserv.demand(first[_TSPEC].wire, BAD_TSPEC) if _TSPEC in first else 0
     path.granted = b""
     path.priority = None
     if attributes:

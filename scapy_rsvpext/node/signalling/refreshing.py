@@ -7,7 +7,7 @@ from scapy_rsvpext.layers.messages import RSVPPath
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.mechanism import Hooks, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
-from scapy_rsvpext.node.state import Neighbor, PathState, SentState, Suppression
+from scapy_rsvpext.node.state import Neighbor, PathState, SentState
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol.building import hop_object, time_values_object
@@ -19,18 +19,14 @@ __all__: list[str] = []
 def downstream(kind: type[RSVP], path: PathState, link: Neighbor, body: bytes) -> Outgoing:
     """A Path or PathTear for a next hop: addressed like the flow's data (RFC 2205 §3.1.3)."""
     neighbor = link.speaker or link
-    return Outgoing(
-        kind,
-        neighbor,
-        body,
-        path.session.key + hop_object(neighbor.local, link.lih),
-        destination=path.destination_on(link),
-        source=source_of(path.sender),
-        ttl=path.ttl - 1 if path.neighbor else path.ttl,
-        via=link.address,
-        # RFC 2961 §3.3: in a Bundle it would not follow the route beyond a router without RSVP.
-        alone=neighbor.behind_cloud,
-    )
+    head = path.session.key + hop_object(neighbor.local, link.lih)
+    outgoing = Outgoing(kind, neighbor, body, head)
+    outgoing.source, outgoing.destination = source_of(path.sender), path.destination_on(link)
+    outgoing.ttl = path.ttl - 1 if path.neighbor else path.ttl
+    outgoing.via = link.address
+    # RFC 2961 §3.3: in a Bundle it would not follow the route beyond a router without RSVP.
+    outgoing.alone = neighbor.behind_cloud
+    return outgoing
 
 
 @dataclass(eq=False)
@@ -95,14 +91,14 @@ class Refresher:
         sent.neighbor.sent.pop(sent, None)
         self.hooks.call("withdrawn", sent)
 
-    def suppress(self, sent: SentState, reason: Suppression) -> None:
-        sent.suppressed |= int(reason)
+    def suppress(self, sent: SentState, reason: int) -> None:
+        sent.suppressed |= reason
         if sent.timer and not sent.stale:
             self._disarm(sent)
 
-    def resume(self, sent: SentState, reason: Suppression) -> None:
-        if sent.suppressed & int(reason):
-            sent.suppressed &= ~int(reason)
+    def resume(self, sent: SentState, reason: int) -> None:
+        if sent.suppressed & reason:
+            sent.suppressed &= ~reason
             self._arm(sent)
 
     def refresh(self, sent: SentState) -> None:

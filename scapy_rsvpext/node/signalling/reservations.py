@@ -62,6 +62,7 @@ __all__: list[str] = []
 
 MAX_RESERVATIONS = 1024
 _HOP, _SCOPE, _CONFIRM = RSVPHop.key[0], RSVPScope.key[0], RSVPResvConfirm.key[0]
+_STYLE = RSVPStyle.key[0]
 
 
 def _keeping(choices: list[Offer], held: ResvState) -> list[Offer]:
@@ -92,11 +93,14 @@ class Reservations(Mechanism):
     admission: Admission
     forwarding: Forwarder
 
+    def __post_init__(self) -> None:
+        self._takes_instances = Feature.MULTI_INSTANCE in self.config.features
+
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
         return {RSVPResv: self._resv, RSVPResvTear: self._tear}
 
     def _resv(self, arrival: Arrival) -> None:
-        style = style_of(arrival.message.get(RSVPStyle))
+        style = style_of(arrival.message.by_class.get(_STYLE))
         descriptors = flow_descriptors(arrival.objects, style)
         # A FLOWSPEC holds for all that follow it, so only the first can lack one.
         if descriptors and not descriptors[0].flowspec:
@@ -129,8 +133,9 @@ class Reservations(Mechanism):
 
     def _extras(self, arrival: Arrival, first: bool) -> bytes:
         """MULTI_INSTANCE belongs to the first FLOWSPEC: one message, one reservation (§7)."""
-        unknown = self.vocabulary.unknown(arrival.objects)
-        if RSVPPolicyData not in arrival.by_kind and RSVPMultiInstance not in arrival.by_kind:
+        kinds, vocabulary = arrival.by_kind, self.vocabulary
+        unknown = [] if vocabulary.has_all(kinds) else vocabulary.unknown(arrival.objects)
+        if RSVPPolicyData not in kinds and RSVPMultiInstance not in kinds:
             return b"".join(unknown)
         wanted = {RSVPPolicyData, RSVPMultiInstance} if first else {RSVPPolicyData}
         known = [o.wire for o in arrival.objects if o.kind in wanted and o.wire not in unknown]
@@ -236,17 +241,14 @@ class Reservations(Mechanism):
     ) -> None:
         """Reserve the best of what is asked for that fits (MULTI_INSTANCE draft §3)."""
         session = path.session
-        others = [r for r in session.resvs if r not in resvs and self._merges(r, resvs[0])]
-        if others and intserv.is_guaranteed(others[0].flowspec) != intserv.is_guaranteed(
-            descriptor.flowspec
-        ):
-            raise RefusalError(TRAFFIC_CONTROL, SERVICE_CONFLICT)
-        choices = offers(
-            descriptor.flowspec,
-            extras,
-            path.priority,
-            Feature.MULTI_INSTANCE in self.config.features,
-        )
+        for other in session.resvs:
+            if other not in resvs and self._merges(other, resvs[0]):
+                if intserv.is_guaranteed(other.flowspec) != intserv.is_guaranteed(
+                    descriptor.flowspec
+                ):
+                    raise RefusalError(TRAFFIC_CONTROL, SERVICE_CONFLICT)
+                break
+        choices = offers(descriptor.flowspec, extras, path.priority, self._takes_instances)
         if len(session.paths) > 1 and session.style != Style.FF:
             choices = _keeping(choices, max(resvs, key=lambda resv: resv.bandwidth))
         offer = self.admission.choose(resvs[0], link, choices)
