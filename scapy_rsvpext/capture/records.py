@@ -16,6 +16,7 @@ from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import RSVPBundle
+from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec
 from scapy_rsvpext.protocol.summary import needs_context, values_in_context
 
 __all__ = ["message_record"]
@@ -27,6 +28,7 @@ MAX_IDS = 65_536
 #: The IDs of all the lists in one record, and the most that ``max_ids`` can raise that to.
 RECORD_IDS = 4 * MAX_IDS
 MOST_RECORD_IDS = 20_000_000
+_ERROR_SPEC = RSVPErrorSpec.key[0]
 
 #: Gives further keys for the record of an object in a message.
 Extra = Callable[[Message, Object], Mapping[str, Any]]
@@ -141,27 +143,28 @@ def frame_json(captured: Captured, file: str | None = None) -> str:
 
 def message_json(message: Message, max_ids: int = MAX_IDS, extra: Extra | None = None) -> str:
     """The text of a message's record, without its opening brace."""
-    return _body_json(message, _Speller(max_ids, extra, tuple))
+    return _body_json(message, max_ids, extra, None)
 
 
-def _body_json(message: Message, speller: _Speller) -> str:
-    if speller.extra:
-        objects = [dumps(speller.object(item, message)) for item in message.objects]
-    else:
-        objects = []
-        for item in message.objects:
-            if item.json is None:
-                if item.has_ids or needs_context(item):
-                    objects.append(dumps(speller.object(item, message)))
-                    continue
-                item.json = codecs[item.kind].json(item.values)
-            objects.append(item.json)
+def _body_json(
+    message: Message, max_ids: int, extra: Extra | None, speller: _Speller | None
+) -> str:
+    """Few records need a ``speller``. One that is given is that of the Bundle around it."""
+    objects = []
+    for item in message.objects:
+        if extra or item.has_ids or (item.class_num == _ERROR_SPEC and needs_context(item)):
+            speller = speller or _Speller(max_ids, extra, tuple)
+            objects.append(dumps(speller.object(item, message)))
+        else:
+            item.json = text = item.json or codecs[item.kind].json(item.values)
+            objects.append(text)
     wire = message.wire
     end = '"problems":[]}'
     if message.problems or message.integrity or wire[5]:
         end = dumps(_remarks(message))[1:]
     if not objects and issubclass(message.kind, RSVPBundle):
-        parts = ["{" + _body_json(part, speller) for part in message.messages]
+        speller = speller or _Speller(max_ids, extra, tuple)
+        parts = ["{" + _body_json(part, max_ids, extra, speller) for part in message.messages]
         end = f'"messages":[{",".join(parts)}],{end}'
     start = _header_json(message.kind, wire[:2], wire[4:5], message.checksum)
     return f'{start},"size":{len(wire)},"objects":[{",".join(objects)}],{end}'

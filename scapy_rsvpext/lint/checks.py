@@ -93,8 +93,8 @@ class _RulePlan(NamedTuple):
 
     problems: list[Problem]
     value_rules: list[Rule]
-    #: The index of each object that has rules of its own, and those rules.
-    object_rules: list[tuple[int, list[ObjectRule]]]
+    #: The index of each object that has rules of its own, those rules, and whether it is a route.
+    object_rules: list[tuple[int, list[ObjectRule], bool]]
 
 
 _MOST_SHAPES = 1024
@@ -139,14 +139,17 @@ def _problems(message: Message, integrity: str | None) -> list[Problem]:
     problems, objects = message.problems + found, message.objects
     for rule in value_rules:
         problems += rule(message)
-    for index, rules in object_rules:
+    for index, rules, is_route in object_rules:
         item = objects[index]
-        if not item.meets_rules:
-            before = len(problems)
-            for object_rule in rules:
-                if problem := object_rule(item):
-                    problems.append(_in_message(message, problem))
-            item.meets_rules = len(problems) == before
+        if item.meets_rules:
+            continue
+        item.meets_rules = True
+        if is_route and rfc3209.is_plain_route(item):
+            continue
+        for object_rule in rules:
+            if problem := object_rule(item):
+                item.meets_rules = False
+                problems.append(_in_message(message, problem))
     if integrity:
         problems += _integrity_problems(integrity)
     return list(dict.fromkeys(problems)) if problems else problems
@@ -175,7 +178,7 @@ def _by_shape(message: Message) -> _RulePlan:
         known = _RulePlan(
             [problem for rule in _SHAPE_RULES for problem in rule(message)],
             [rule for rule, kinds in _VALUE_RULES if any(map(message.get, kinds))],
-            [(at, _rules_for(kind)) for at, kind in placed if _rules_for(kind)],
+            [(at, _rules_for(kind), kind in _ROUTES) for at, kind in placed if _rules_for(kind)],
         )
         # What is unknown has one kind for all its numbers, so its shape does not tell it apart.
         is_vague = message.kind is RSVP or any(map(rfc2205.is_unknown, message.objects))

@@ -63,6 +63,8 @@ _LARGEST_SHORT_DLCI = 1023
 _ADDRESS_BITS = {"IPv4": 32, "IPv6": 128}
 #: Different routers may record the same one of these: it is unspecified, or link-local.
 _AMBIGUOUS = re.compile(r"0\.0\.0\.0$|::$|169\.254\.|fe[89ab].:")
+#: An IPv4 subobject for one host, strict or loose, with no flag. The group is its address.
+_PLAIN_HOP = re.compile(rb"[\x01\x81]\x08(....)\x20\x00", re.DOTALL)
 
 
 def _is_tunnel(message: Message) -> bool:
@@ -165,6 +167,12 @@ def dlci_range(item: Object) -> Problem | None:
         text = f"LABEL_REQUEST: DLCI {dlci} does not fit in the 10 bits stated (RFC 3209 §4.2.3)"
         return Problem("label-range", text)
     return None
+
+
+def is_plain_route(item: Object) -> bool:
+    """Whether it has nothing but IPv4 hosts, each once and with no flag. That breaks no rule."""
+    hosts = set(_PLAIN_HOP.findall(item.wire, 4))
+    return 0 < 8 * len(hosts) == len(item.wire) - 4
 
 
 def _route_problem(item: Object, code: str, text: str, severity: Severity = ERROR) -> Problem:
