@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO, TypeVar
@@ -22,6 +23,7 @@ from scapy_rsvpext.analysis.state import TrackedSession
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.capture.links import RAW_IP
 from scapy_rsvpext.capture.reader import Captured, CaptureReader, FrameDecoder
+from scapy_rsvpext.codec.wire import keeping_few_objects
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.lint.checks import examine
@@ -90,11 +92,13 @@ def analyze(
     reader = stream if isinstance(stream, CaptureReader) else None
     if reader:
         reader.watch_icmp(tracker.see_icmp)
-    for captured in reader or _datagrams(source, tracker):
-        tracker.see(captured, examine(captured.payload, key, captured.missing))
-        if on_progress and not tracker.packets % _PROGRESS_STEP:
-            share = reader.position / reader.size if reader and reader.size else None
-            on_progress(tracker.packets, share)
+    # A ladder holds on to objects, which are then better shared.
+    with nullcontext() if recorder else keeping_few_objects():
+        for captured in reader or _datagrams(source, tracker):
+            tracker.see(captured, examine(captured.payload, key, captured.missing))
+            if on_progress and not tracker.packets % _PROGRESS_STEP:
+                share = reader.position / reader.size if reader and reader.size else None
+                on_progress(tracker.packets, share)
     tracker.finish()
     known = tracker.locator.sessions.values()
     wanted = [session for session in known if session.selected or not selection.by_content]
@@ -132,7 +136,8 @@ def report_so_far(
     wanted = list(known if sessions is None else sessions)
     standings = None
     if on_demand:
-        standings = list(map(Assessor(tracker, findings).standing, wanted))
+        with keeping_few_objects():
+            standings = list(map(Assessor(tracker, findings).standing, wanted))
     # A session's findings count once, however often its row is built.
     builder = SessionRows(tracker, Findings() if on_demand else findings, recorder)
     rows = _rows(wanted, builder.session, on_demand)

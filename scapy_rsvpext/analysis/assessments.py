@@ -76,18 +76,20 @@ class Assessment:
     @property
     def cause(self) -> Hashable:
         """Equal for sessions that need attention for one reason, and None if it needs none."""
-        if not self.needs_attention:
-            return None
-        state, fate = self.lead.state, self.lead.fate
-        refusal = fate.lsp.flow.refusal if fate.lsp.is_seen else None
-        if state is SessionState.FAILED and refusal:
-            return state, refusal.error["node"], refusal.words
-        if state is not SessionState.UP:
-            # The words themselves would be a tenth of a session's memory.
-            return hash(_PARTICULARS.sub("", self.reason))
-        if fate.repair and not fate.repair.is_over:
-            return "repair", fate.repair.node
-        return tuple(_PARTICULARS.sub("", note) for note in self.notes)
+        return _cause(self.lead, self.reason, self.notes) if self.needs_attention else None
+
+
+def _cause(lead: SenderAssessment, reason: str, notes: list[str]) -> Hashable:
+    fate = lead.fate
+    refusal = fate.lsp.flow.refusal
+    if refusal and fate.lsp.is_seen and lead.state is SessionState.FAILED:
+        return lead.state, refusal.error["node"], refusal.words
+    if not fate.outcome.is_up:
+        # The words themselves would be a tenth of a session's memory.
+        return hash(_PARTICULARS.sub("", reason))
+    if fate.repair and not fate.repair.is_over:
+        return "repair", fate.repair.node
+    return tuple(_PARTICULARS.sub("", note) for note in notes)
 
 
 class Assessor:
@@ -101,13 +103,15 @@ class Assessor:
         return self._together(session, self._senders(session))
 
     def standing(self, session: TrackedSession) -> Standing:
-        """That of ``session(...)``. A lone sender that is well and has no past settles it."""
+        """That of ``session(...)``. A lone sender that has no past settles it."""
         senders = self._senders(session)
         first = senders[0]
         has_past = session.uptimes or first.fate.lsp.flow.history
-        if len(senders) > 1 or first.needs_attention or first.fate.leaves or has_past:
+        if len(senders) > 1 or first.fate.leaves or has_past:
             return self._together(session, senders).standing
-        return _WELL
+        if not first.needs_attention:
+            return _WELL
+        return Standing(first.state, _cause(first, first.fate.outcome.reason, first.notes))
 
     def _senders(self, session: TrackedSession) -> list[SenderAssessment]:
         fates = list(map(self.tracker.fates.of, lsps_of(session)))

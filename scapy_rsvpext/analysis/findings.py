@@ -60,7 +60,7 @@ class Findings:
     def add(
         self,
         code: str,
-        text: str,
+        text: str | Callable[[], str],
         at: Moment,
         place: Parties,
         *,
@@ -68,15 +68,21 @@ class Findings:
         subject: object = None,
         holds: Callable[[], bool] | None = None,
     ) -> None:
-        """``holds`` is asked when the capture is over, for what later frames may explain away."""
+        """``holds`` is asked when the capture is over, for what later frames may explain away.
+
+        A ``text`` that is a function is called only if the finding is kept apart.
+        """
         key: tuple[object, ...] = (code, place, subject)
+        is_beyond = key not in self._tallies and self._kept[code] >= MAX_PER_CODE
+        if is_beyond:
+            key = (code,)
         if key not in self._tallies:
-            if self._kept[code] >= MAX_PER_CODE:
-                key, text = (code,), f"more of this kind, the first being: {text}"
-                place = Parties()
+            words = text if isinstance(text, str) else text()
+            if is_beyond:
+                words, place = f"more of this kind, the first being: {words}", Parties()
             self._kept[code] += 1
-            finding = Finding(code, severity, text, *at, *place, advice=advice_for(code))
-            self._tallies.setdefault(key, _Tally(finding, holds))
+            finding = Finding(code, severity, words, *at, *place, advice=advice_for(code))
+            self._tallies[key] = _Tally(finding, holds)
         self._tallies[key].count += 1
 
     def copy(self) -> "Findings":
@@ -114,7 +120,7 @@ class Timeline:
             self.start = time
         elif time - self.now.time > 2 * self.shortest_period:
             self._silences.append((self.now.time, time))
-        self.now = Moment(frame, time)
+        self.now = tuple.__new__(Moment, (frame, time))  # A third of the constructor's time.
 
     def is_whole(self) -> bool:
         return not self.missed

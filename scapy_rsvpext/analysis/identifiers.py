@@ -102,7 +102,7 @@ class Identifiers:
         """
         latest = self.unread.get(state.sender, -math.inf)
         entry = state.entry
-        for scheme in MODULUS:
+        for scheme in MODULUS if self.spaces else ():
             if space := self.latest(state.sender, scheme):
                 for low, high, time in space.untraced:
                     if (

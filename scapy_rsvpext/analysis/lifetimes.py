@@ -5,6 +5,7 @@ independence it ends with the adjacency (RFC 8370 §3).
 """
 
 import math
+from functools import lru_cache
 
 from scapy_rsvpext.analysis.findings import Findings, Moment, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
@@ -21,6 +22,8 @@ __all__: list[str] = []
 _LONGEST_PERIOD = 1.6
 #: A teardown follows an error within this many seconds.
 _TEAR_TIME = 2.0
+#: A network has few lifetimes.
+_duration = lru_cache(maxsize=64)(format_duration)
 
 
 class Lifetimes:
@@ -81,7 +84,7 @@ class Lifetimes:
 
     def _heartbeat(self, state: State) -> float:
         """In REDO mode the heartbeats of one synchronisation stand for every refresh."""
-        if state.classical:
+        if state.classical or not self.neighbors.beating:
             return -math.inf
         if state.receiver:
             directions = [self.neighbors.directions.get((state.sender, state.receiver))]
@@ -165,11 +168,12 @@ class Lifetimes:
         kept, (paused, resumed) = self._kept_until(state), self.timeline.pause
         if kept <= paused <= kept + life:
             kept = resumed
-        time = max(kept + life, self._held_until(state, kept))
+        outages = self._outages(state)
+        time = max(kept + life, self._held_until(state, kept)) if outages else kept + life
         if now <= time:
             return None
         words = self._words(state, time - kept)
-        for removal in (outage.removal() for outage in self._outages(state)):
+        for removal in map(Outage.removal, outages):
             words = removal[1] if removal and removal[0] == time else words
         if not self.is_watched(state):
             words += ", unless a PathTear came in the direction that the capture lacks"
@@ -178,7 +182,7 @@ class Lifetimes:
     @staticmethod
     def _words(state: State, life: float | None = None) -> str:
         where = f" at {state.receiver}" if state.receiver else ""
-        later = format_duration(round(life or lifetime(state.period), 6))
+        later = _duration(round(life or lifetime(state.period), 6))
         return (
             f"{state.sender} stopped refreshing its {state.title} after frame {state.last.frame}, "
             f"so the {_noun(state)}{where} timed out {later} later"
@@ -190,7 +194,7 @@ class Lifetimes:
         flow = state.hop.flow
         findings.add(
             "state-timed-out",
-            f"{flow.title}: {ending.words}",
+            lambda: f"{flow.title}: {ending.words}",
             ending.at,
             state.place,
             severity=Severity.ERROR,

@@ -77,7 +77,7 @@ class Locator:
         attribute = message.by_class.get(_ATTRIBUTE)
         detour = message.by_class.get(_DETOUR) if kind is RSVPPath else None
         if attribute and "session_name" in attribute.values and not (detour and session.name):
-            session.name = shown(attribute["session_name"]) or session.name
+            session.name = shown(attribute.values["session_name"]) or session.name
         named = senders_of(message)
         if len(session.flows) >= session.room:
             self.on_crowded(session)
@@ -87,6 +87,8 @@ class Locator:
             flows = [self._detour(session, named[0], detour, signal.src)]
         elif session.has_detours and kind is not RSVPPath:
             flows = [self._on_link(session, sender, signal) for sender in named]
+        elif len(named) == 1:
+            flows = [self.flow(session, named[0])]
         else:
             flows = [self.flow(session, sender) for sender in named]
         for flow in flows:

@@ -2,10 +2,11 @@
 
 import struct
 from functools import lru_cache
-from socket import inet_ntoa
+from operator import itemgetter
 from typing import NamedTuple
 
 from scapy_rsvpext.addresses import unpack_address
+from scapy_rsvpext.codec.compiler.source import DIGITS
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
 
 __all__: list[str] = []
@@ -48,7 +49,9 @@ def parse_ip(packet: bytes) -> Datagram | None:
 def address_pair(addresses: bytes) -> tuple[str, str]:
     """The source and destination of a header, as text."""
     if len(addresses) == 8:
-        return inet_ntoa(addresses[:4]), inet_ntoa(addresses[4:])
+        # This takes half the time of inet_ntoa.
+        a, b, c, d, e, f, g, h = itemgetter(*addresses)(DIGITS)
+        return f"{a}.{b}.{c}.{d}", f"{e}.{f}.{g}.{h}"
     return unpack_address(addresses[:16]), unpack_address(addresses[16:])
 
 

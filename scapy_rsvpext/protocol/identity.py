@@ -93,8 +93,10 @@ def sender_in(template: bytes) -> bytes:
 def senders_of(message: Message) -> list[bytes]:
     """The key of each sender that a message names, once. For RSVP-TE a sender is an LSP."""
     class_num = _TEMPLATE if message.kind in _BY_TEMPLATE else _FILTER
-    named = [sender_key(item) for item in message.objects if item.class_num == class_num]
-    return named if len(named) < 2 else list(dict.fromkeys(named))
+    if len(message.by_class) == len(message.objects):  # No class comes twice.
+        item = message.by_class.get(class_num)
+        return [sender_key(item)] if item else []
+    return list(dict.fromkeys(sender_key(o) for o in message.objects if o.class_num == class_num))
 
 
 def template_of(sender: bytes) -> bytes:

@@ -64,14 +64,14 @@ def recorded_flags(objects: list[Object]) -> int:
     flags = 0
     for item in objects:
         if item.class_num == _RECORD_ROUTE:
-            flags |= _flags_of(item.wire)
+            flags |= _flags_of(item)
     return flags
 
 
 @lru_cache(maxsize=512)
-def _flags_of(route: bytes) -> int:
+def _flags_of(route: Object) -> int:
     flags = 0
-    for part in parse_object(route).values.get("subobjects", ()):
+    for part in route.values.get("subobjects", ()):
         if "prefix_length" in part:
             flags |= part.get("flags", 0)
         elif "interface_id" in part:

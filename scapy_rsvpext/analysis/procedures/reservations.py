@@ -18,7 +18,7 @@ from scapy_rsvpext.protocol.routes import RecordedHop, recorded_hops
 __all__: list[str] = []
 
 _TSPEC, _STYLE = layers.RSVPSenderTSpec.key[0], layers.RSVPStyle.key[0]
-_LABEL = layers.RSVPLabel.key[0]
+_LABEL, _FLOWSPEC = layers.RSVPLabel.key[0], layers.RSVPFlowSpec.key[0]
 _NO_RESERVATION = {style: Terms(style=name) for style, name in STYLE_NAMES.items()}
 
 
@@ -52,14 +52,16 @@ def terms_of(message: Message) -> Mapping[bytes, Terms]:
     """By sender. Those under the empty key hold for any sender that is not named."""
     first = message.by_class
     if message.kind is layers.RSVPPath:
-        tspec = first[_TSPEC].wire if _TSPEC in first else b""
         is_flexible = message.get(layers.RSVPMultiInstance) is not None
-        return _path_terms(tspec, asks_for_protection(message.objects), is_flexible)
+        return _path_terms(first.get(_TSPEC), asks_for_protection(message.objects), is_flexible)
     style, item = style_of(first.get(_STYLE)), first.get(_LABEL)
     name, is_mpls = STYLE_NAMES.get(style), item is not None and item.kind is layers.RSVPLabel
     found = {b"": _NO_RESERVATION.get(style, NO_TERMS)}
+    spec = first.get(_FLOWSPEC)
     for descriptor in flow_descriptors(message.objects, style):
-        bandwidth = _bandwidth(descriptor.flowspec)
+        if not spec or spec.wire != descriptor.flowspec:
+            spec = parse_object(descriptor.flowspec) if descriptor.flowspec else None
+        bandwidth = _bandwidth(spec)
         for each in descriptor.filters:
             label = each.label if isinstance(each.label, int) else None
             found[each.sender] = Terms(bandwidth, False, False, name, label, is_mpls)
@@ -67,14 +69,11 @@ def terms_of(message: Message) -> Mapping[bytes, Terms]:
 
 
 @lru_cache(maxsize=256)
-def _path_terms(tspec: bytes, is_protected: bool, is_flexible: bool) -> Mapping[bytes, Terms]:
+def _path_terms(
+    tspec: Object | None, is_protected: bool, is_flexible: bool
+) -> Mapping[bytes, Terms]:
     """A network has few bandwidths, so its Paths share these."""
-    return {b"": Terms(_bandwidth(tspec), is_protected, is_flexible)}
-
-
-@lru_cache(maxsize=256)
-def _bandwidth(spec: bytes) -> float | None:
-    return bandwidth_of(parse_object(spec).values) if spec else None
+    return {b"": Terms(bandwidth_in(tspec), is_protected, is_flexible)}
 
 
 def _latest_resv(hop: Hop) -> State | None:
@@ -89,6 +88,10 @@ def _latest_resv(hop: Hop) -> State | None:
 
 def bandwidth_in(spec: Object | None) -> float | None:
     return bandwidth_of(spec.values) if spec else None
+
+
+#: So that the reservations of one bandwidth share one number.
+_bandwidth = lru_cache(maxsize=256)(bandwidth_in)
 
 
 def route_upstream(hop: Hop) -> tuple[RecordedHop, ...]:
