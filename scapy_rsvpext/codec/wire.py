@@ -131,7 +131,7 @@ class Message:
 
 
 @dataclass(frozen=True, slots=True)
-class _Reader:
+class _ObjectReader:
     """All that decoding needs to know of one class, looked up once."""
 
     kind: type[RSVPObject]
@@ -142,7 +142,7 @@ class _Reader:
     is_serial: bool
 
     @classmethod
-    def of(cls, kind: type[RSVPObject]) -> "_Reader":
+    def of(cls, kind: type[RSVPObject]) -> "_ObjectReader":
         codec = codecs[kind]
         has_lists = bool(codec.lists) or issubclass(kind, IdListBase)
         decode = codec.own_decode or codec.decode
@@ -165,7 +165,7 @@ class _ObjectCache(dict[bytes, Object]):
         #: The hashes of objects that were met once.
         self.dropped: set[int] = set()
         #: By Class-Num and C-Type, the class that the family tries first, once it has fitted.
-        self.readers: dict[bytes, _Reader] = {}
+        self.readers: dict[bytes, _ObjectReader] = {}
         #: The new objects that are passed over after each one that is kept, and those still to be.
         self.skip = self.to_skip = 0
 
@@ -211,14 +211,14 @@ class _ObjectCache(dict[bytes, Object]):
         for wire in new:
             self.pop(wire, None)
 
-    def _decode_any(self, wire: bytes) -> tuple[_Reader, Plain, tuple[Problem, ...]]:
+    def _decode_any(self, wire: bytes) -> tuple[_ObjectReader, Plain, tuple[Problem, ...]]:
         family = RSVPObject.family
         try:
             kind, values = family.decode(wire)
         except MalformedError as error:
             malformed = (Problem("object-malformed", str(error)),)
-            return _Reader.of(RSVPUnknownObject), RSVPUnknownObject.decode(wire), malformed
-        reader = _Reader.of(kind)
+            return _ObjectReader.of(RSVPUnknownObject), RSVPUnknownObject.decode(wire), malformed
+        reader = _ObjectReader.of(kind)
         if kind is family.candidates(wire)[0] and not kind.catch_all:
             self.readers[wire[2:4]] = reader
         return reader, values, kind.check(values)

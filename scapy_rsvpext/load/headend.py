@@ -16,8 +16,7 @@ from scapy_rsvpext.load.meter import Attempt, LspState, Meter, Purpose
 from scapy_rsvpext.load.pacing import Pace
 from scapy_rsvpext.load.plan import LoadPlan
 from scapy_rsvpext.load.report import Ending, Sample
-from scapy_rsvpext.node import Event, EventKind, Flow, Node
-from scapy_rsvpext.node.machine import PreparedFlow
+from scapy_rsvpext.node import Event, EventKind, Flow, Node, PreparedFlow
 from scapy_rsvpext.transport.base import Transport
 from scapy_rsvpext.transport.port import Port
 from scapy_rsvpext.transport.sockets import RawTransport

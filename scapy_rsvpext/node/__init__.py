@@ -2,7 +2,7 @@
 
 from scapy_rsvpext.node.config import Feature, NodeConfig
 from scapy_rsvpext.node.events import Event, EventKind, FlowState
-from scapy_rsvpext.node.machine import Node
+from scapy_rsvpext.node.machine import Node, PreparedFlow
 from scapy_rsvpext.protocol.flows import Flow, Instance, Request
 
 __all__ = [
@@ -14,5 +14,6 @@ __all__ = [
     "Instance",
     "Node",
     "NodeConfig",
+    "PreparedFlow",
     "Request",
 ]

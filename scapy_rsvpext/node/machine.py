@@ -26,7 +26,7 @@ from scapy_rsvpext.protocol.flows import (
 )
 from scapy_rsvpext.protocol.identity import sender_in, template_of
 
-__all__ = ["Node"]
+__all__ = ["Node", "PreparedFlow"]
 
 #: The settings that are looked up each time that they are used, and so can change at any time.
 _ADJUSTABLE = (
@@ -38,9 +38,10 @@ _ADJUSTABLE = (
 
 @dataclass(frozen=True, slots=True)
 class PreparedFlow:
-    """A flow with its SESSION, its sender's key, and its Path's objects after TIME_VALUES."""
+    """What ``Node.prepare`` gives, for the same node's ``originate``."""
 
     flow: Flow
+    #: Its SESSION, its sender's key, and its Path's objects after TIME_VALUES.
     session: bytes
     sender: bytes
     body: bytes

@@ -137,6 +137,7 @@ def test_problems_of_one_kind_are_counted_past_a_hundred():
     junk = [sent(n, f"198.51.{n >> 8}.{n & 255}", B, b"\x10\x01") for n in range(1000)]
     problems = report_of(junk).problems
     assert (len(problems), sum(problem.count for problem in problems)) == (101, 1000)
+    assert sum(problem.text.startswith("more of this kind") for problem in problems) == 1
 
 
 def test_any_bytes_give_a_strict_report():

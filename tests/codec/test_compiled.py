@@ -66,6 +66,12 @@ def test_when_few_objects_are_kept_a_common_one_is_soon_among_them():
     assert wire.parse_object(label.wire) is wire.parse_object(label.wire)
 
 
+def test_message_ids_take_no_room_in_the_cache():
+    data = layers.RSVPMessageId.encode({"message_id": 7})
+    assert [wire.parse_object(data)["message_id"] for _ in range(3)] == [7, 7, 7]
+    assert data not in wire._objects
+
+
 def test_a_class_counts_for_bytes_that_were_decoded_before_it_was_defined():
     data = bytes.fromhex("000c1401 6408 0007 c0000209")
     assert wire.parse_object(data)["subobjects"][0]["name"] == "unknown"

@@ -1,13 +1,16 @@
 """The rules of RSVP-TE and its extensions, each beside the nearest message that is allowed."""
 
 import re
+from itertools import product
 
 import pytest
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.capture.reader import CaptureReader
-from scapy_rsvpext.codec.wire import assemble
+from scapy_rsvpext.codec.wire import assemble, parse_object
+from scapy_rsvpext.lint import checks
 from scapy_rsvpext.lint.checks import examine, has_errors
+from scapy_rsvpext.lint.rfc3209 import is_plain_route
 from tests.lint.test_checks import ERROR, SE, TUNNEL, found, message
 from tests.support import real_captures, rsvpext
 from tests.tools.samples import FLOWSPEC, HOP, PERIOD, TSPEC, bundle, obj, unknown
@@ -107,6 +110,20 @@ ALLOWED = {
 @pytest.mark.parametrize("what", ALLOWED)
 def test_what_the_specifications_allow_is_no_problem(what):
     assert found(ALLOWED[what]) == []
+
+
+@pytest.mark.parametrize("kind", checks._ROUTES)
+def test_a_route_that_is_passed_as_plain_meets_every_rule_for_routes(kind):
+    hops = ["0108c00002012000", "8108c00002022000", "0108c00002032002", "0108c00002042100"]
+    hops += ["0308000100000007", "6304 0108", "6308 2000 0108 0000"]
+    routes = [
+        parse_object(unknown(*kind.key, bytes.fromhex("".join(chosen))))
+        for length in range(4)
+        for chosen in product(hops, repeat=length)
+    ]
+    plain = list(filter(is_plain_route, routes))
+    assert len(plain) == 4  # Either of the first two hops, or both in either order.
+    assert not any(rule(item) for item in plain for rule in checks._rules_for(kind))
 
 
 FAULTS = [

@@ -76,6 +76,13 @@ def test_an_interrupted_run_tears_down_at_its_pace(how):
     assert report.outcome == "interrupted" and report.up + report.pending == 100
 
 
+def test_a_stop_while_the_paths_are_being_encoded_sends_nothing():
+    tester, router = known_router()
+    report = run(tester, lsps=1_000_000, stop=lambda: True)
+    assert (report.outcome, report.pending, report.sent.packets) == ("interrupted", 1_000_000, 0)
+    assert times_of(router, "Path") == []
+
+
 def test_a_second_interrupt_sends_the_remaining_teardowns_at_once_and_keeps_the_report():
     tester, router = known_router()
     report = run(tester, lsps=30, progress=lambda now: now.phase == "teardown" and interrupt())

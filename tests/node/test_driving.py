@@ -1,4 +1,4 @@
-"""What a driver can ask of a node: batches, new settings and extended tunnel IDs."""
+"""What a driver can ask of a node: batches, prepared flows, new settings and extended tunnel IDs."""
 
 from dataclasses import replace
 
@@ -39,3 +39,16 @@ def test_an_extended_tunnel_id_makes_another_rsvp_session():
     lab.run(1)
     sessions = [seen.packet[rsvp.RSVPTunnelSession] for seen in lab.seen("Resv")]
     assert [one.extended_tunnel_id for one in sessions] == [head.address, "0.0.0.1"]
+
+
+def test_a_prepared_flow_is_silent_until_originated_and_then_sends_the_same_bytes():
+    flow = Flow("192.0.2.2", tunnel_id=7, name="east", bandwidth=3000, record_route=True)
+    early, late = (Lab().line("all", "all")[0].node for _ in range(2))
+    prepared = early.prepare(flow)
+    assert (early.take_datagrams(), early.flows()) == ([], [])
+    for node, given in (early, prepared), (late, flow):
+        node.originate(given, 0)
+        node.advance(1)
+    sent = early.take_datagrams()
+    assert "Path" in [parse(datagram.payload).title for datagram in sent]
+    assert sent == late.take_datagrams()
