@@ -1,4 +1,4 @@
-"""What a driver can ask of a node: batches, prepared flows, new settings and extended tunnel IDs."""
+"""What a driver can ask of a node: batches, prepared flows, settings and extended tunnel IDs."""
 
 from dataclasses import replace
 
