@@ -120,7 +120,7 @@ class Timeline:
             self.start = time
         elif time - self.now.time > 2 * self.shortest_period:
             self._silences.append((self.now.time, time))
-        self.now = tuple.__new__(Moment, (frame, time))  # A third of the constructor's time.
+        self.now = Moment(frame, time)
 
     def is_whole(self) -> bool:
         return not self.missed

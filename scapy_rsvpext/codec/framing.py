@@ -38,7 +38,8 @@ def with_header(body: bytes, message_type: int, flags: int, send_ttl: int) -> by
     first, length = 0x10 | flags, HEADER_SIZE + len(body)
     if length > MAX_MESSAGE_SIZE:
         raise _too_long(length)
-    total = ones_complement_sum(body) + (first + send_ttl << 8) + message_type + length
+    total = ones_complement_sum(body) + ((first + send_ttl) << 8) + message_type + length
+    # The checksum is never 0, which would mean that none was sent.
     return _HEADER.pack(first, message_type, 0xFFFF - total % 0xFFFF, send_ttl, length) + body
 
 

@@ -143,13 +143,12 @@ def _problems(message: Message, integrity: str | None) -> list[Problem]:
         item = objects[index]
         if item.meets_rules:
             continue
-        item.meets_rules = True
-        if is_route and rfc3209.is_plain_route(item):
-            continue
-        for object_rule in rules:
-            if problem := object_rule(item):
-                item.meets_rules = False
-                problems.append(_in_message(message, problem))
+        before = len(problems)
+        if not (is_route and rfc3209.is_plain_route(item)):
+            for object_rule in rules:
+                if problem := object_rule(item):
+                    problems.append(_in_message(message, problem))
+        item.meets_rules = len(problems) == before
     if integrity:
         problems += _integrity_problems(integrity)
     return list(dict.fromkeys(problems)) if problems else problems

@@ -89,7 +89,7 @@ class ErrorCount:
 class LoadStatus:
     """How things stand at one moment."""
 
-    #: "ramp", "hold", "silence", "teardown" or "trial at N/s"; empty for a peer.
+    #: "encode", "ramp", "trial at N/s", "hold", "silence", "teardown" or "done"; empty for a peer.
     phase: str
     #: Seconds since the start.
     time: float

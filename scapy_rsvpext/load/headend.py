@@ -186,11 +186,13 @@ class HeadEnd:
         if len(self._slowest_gone) > 10 * _SLOWEST:
             self._slowest_gone = _slowest(self._slowest_gone)
 
-    def ramp_up(self, rate: float, second_id: bool = False) -> Pace:
+    def ramp_up(self, phase: str, rate: float, second_id: bool = False) -> Pace:
         """Start every LSP, and wait for the answers while they keep coming.
 
         All are encoded first, so that this work does not slow the pace.
         """
+        if self.plan.lsps > _PREPARED_AT_ONCE:
+            self.enter("encode")
         waiting: deque[PreparedFlow] = deque()
         for index in range(self.plan.lsps):
             waiting.append(self._prepare(index, second_id))
@@ -203,6 +205,7 @@ class HeadEnd:
             self.lsps[index] = self._start(waiting.popleft(), second_id)
             self.most_waiting = max(self.most_waiting, self.node.backlog)
 
+        self.enter(phase)
         pace, meter = self.pace(rate), self.meter
         meter.purpose = Purpose.RAMP
         self._paced(pace, range(len(waiting)), start, lambda: self.ending is not None)

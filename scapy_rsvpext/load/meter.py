@@ -135,9 +135,8 @@ class Meter:
         key = message.by_class[_SESSION]
         if not is_tunnel(key):  # Only the others have flags, which are no part of the key.
             key = session_key(parse_object(key))
-        attempts, by_class = [], message.by_class
-        is_sole = sender_class in by_class and len(by_class) == len(message.objects)
-        for wire in [by_class[sender_class]] if is_sole else message.objects:
+        attempts = []
+        for wire in message.objects:
             if wire[2] == sender_class and (attempt := self.attempts.get((key, wire[3:]))):
                 attempts.append(attempt)
         return attempts

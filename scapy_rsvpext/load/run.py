@@ -154,8 +154,8 @@ class _LoadRun:
                 return
             rate = search.rate * _MARGIN if search.rate else search.trials[-1].rate
             head.measure_afresh()
-        head.enter("ramp")
-        head.ramp_up(rate, second_id=bool(self._search and len(self._search.trials) % 2 == 0))
+        second_id = bool(self._search and len(self._search.trials) % 2 == 0)
+        head.ramp_up("ramp", rate, second_id)
         if not head.ending:
             self._hold = Hold(head)
             self._hold.run()

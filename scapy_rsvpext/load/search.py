@@ -28,9 +28,8 @@ def find_max_rate(head: HeadEnd) -> RateSearch:
     lowest = rate / 2**_MOST_HALVINGS
     while len(trials) < _MOST_TRIALS and lowest / _PRECISION <= rate <= MAX_RATE:
         head.measure_afresh()
-        head.enter(f"trial at {rate:,g}/s")
         # A late answer to one trial must not pass for an answer to the next.
-        pace = head.ramp_up(rate, second_id=len(trials) % 2 == 0)
+        pace = head.ramp_up(f"trial at {rate:,g}/s", rate, second_id=len(trials) % 2 == 0)
         if head.ending:
             break
         trials.append(trial := _judge(head, pace))

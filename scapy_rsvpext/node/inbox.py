@@ -88,11 +88,7 @@ class Inbox:
         ipv6 = is_ipv6(datagram.dst)
         shape = (kind, ipv6, *map(_KIND, message.objects))
         kept = None if message.problems else self._shapes.get(shape)
-        fault = _value_fault(message, address, ipv6)
-        if kept is None:
-            fault = _format_fault(message, self.vocabulary) or fault
-            fault = fault or _family_fault(message, ipv6, self.vocabulary)
-        if fault:
+        if fault := self._fault(message, address, ipv6, shape_has_passed=kept is not None):
             return self.log.count_drop("malformed", f"{message.title}, {fault}", datagram.src)
         key = self.integrity.key_for(address) if self.integrity.size else None
         is_handshake = key and kind in HANDSHAKE_MESSAGES
@@ -118,16 +114,27 @@ class Inbox:
         arrival = Arrival(message, neighbor, [], ttl, lost_ttl > 0, datagram.src, datagram.dst)
         if kept is not None:
             arrival.objects = list(compress(message.objects, kept))
-            return self._handle(arrival)
-        try:
-            arrival.objects = self.vocabulary.screen(message)
-        except RefusalError as refusal:
-            return self.errors.reject(arrival, refusal)
-        self._remember(shape, arrival)
+        else:
+            try:
+                arrival.objects = self.vocabulary.screen(message)
+            except RefusalError as refusal:
+                return self.errors.reject(arrival, refusal)
+            self._remember(shape, arrival)
         self._handle(arrival)
 
+    def _fault(
+        self, message: Message, address: str, ipv6: bool, *, shape_has_passed: bool
+    ) -> str | None:
+        if shape_has_passed:
+            return _value_fault(message, address, ipv6)
+        return (
+            _format_fault(message, self.vocabulary)
+            or _value_fault(message, address, ipv6)
+            or _family_fault(message, ipv6, self.vocabulary)
+        )
+
     def _remember(self, shape: tuple[Any, ...], arrival: Arrival) -> None:
-        """What is unknown has one kind for all its numbers, so its shape does not tell it apart."""
+        """Note that a shape has passed, unless it has an unknown object: those share one kind."""
         if len(shape) <= _LONGEST_SHAPE and self.vocabulary.has_all(arrival.by_kind):
             if len(self._shapes) >= _MOST_SHAPES:
                 self._shapes.clear()

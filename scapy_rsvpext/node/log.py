@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import partial
 
 from scapy_rsvpext.node.events import Event, EventKind
 from scapy_rsvpext.node.mechanism import Arrival
@@ -10,9 +9,6 @@ from scapy_rsvpext.node.state import Neighbor, PathState, ResvState
 from scapy_rsvpext.node.timers import Clock
 
 __all__: list[str] = []
-
-#: Half the time of a NamedTuple's own constructor.
-_event = partial(tuple.__new__, Event)
 
 
 @dataclass(eq=False)
@@ -36,7 +32,7 @@ class EventLog:
     ) -> None:
         address = state.neighbor.address if state.neighbor else None
         now, key, sender = self.clock.now, state.session.key, state.sender
-        self.events.append(_event((now, kind, detail, address, key, sender, bandwidth, label)))
+        self.events.append(Event(now, kind, detail, address, key, sender, bandwidth, label))
 
     def note(self, neighbor: Neighbor, detail: str) -> None:
         self.add(EventKind.NEIGHBOR, detail, neighbor.address)

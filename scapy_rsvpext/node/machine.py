@@ -152,6 +152,8 @@ class Node:
         """
         core = self._at(now)
         prepared = flow if isinstance(flow, PreparedFlow) else self.prepare(flow)
+        if prepared is flow and prepared.flow.p2mp_id is not None:
+            prepared = self.prepare(prepared.flow)
         flow, objects = prepared.flow, objects_in(prepared.body)
         core.outbox.urgent = flow.urgent
         try:
@@ -165,7 +167,8 @@ class Node:
     def prepare(self, flow: Flow) -> PreparedFlow:
         """Encode a flow ahead of time, so that ``originate`` has less to do when time counts.
 
-        Its source is chosen now, and so is the sub-group of a point-to-multipoint leaf.
+        Its source is chosen now. A point-to-multipoint leaf gains nothing: it is encoded again,
+        since its sub-group depends on the leaves that have started by then.
         """
         source = self._source(flow)
         if flow.destination in self._core.routing.local:

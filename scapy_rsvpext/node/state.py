@@ -243,7 +243,10 @@ class TreeResv(ResvState):
 
 
 class Suppression:
-    """Why a sent state needs no periodic refresh of its own: bits, in ``SentState.suppressed``."""
+    """Why a sent state needs no periodic refresh of its own: bits, in ``SentState.suppressed``.
+
+    They are tested for each message, and an ``IntFlag``'s operators are many times slower.
+    """
 
     ID = 1
     FEM = 2

@@ -86,7 +86,7 @@ def sender_key(item: Object) -> bytes:
 
 
 def sender_in(template: bytes) -> bytes:
-    """The same, from the object's bytes."""
+    """The key of a sender, from the bytes of its SENDER_TEMPLATE."""
     return template[3:]
 
 
@@ -135,12 +135,12 @@ def without_sub_group(sender: bytes) -> bytes:
 
 
 def source_of(sender: bytes) -> str:
-    """Of a classic sender, or of an LSP's."""
+    """The address of a classic sender, or of an LSP's."""
     return _address(sender[1 : 5 if sender[0] in _IPV4_SENDERS else 17])
 
 
 def destination_of(key: bytes) -> str:
-    """Of a classic SESSION or a tunnel's. A P2MP tunnel has none."""
+    """The address in a classic SESSION or a tunnel's. A P2MP tunnel has none."""
     size = _DESTINATION_SIZES.get(key[3])
     return _address(key[4 : 4 + size]) if size else ""
 

@@ -23,6 +23,8 @@ __all__ = ["RecordedHop"]
 _RECORD_ROUTE = RSVPRecordRoute.key[0]
 _PROTECTED = PROTECTION_AVAILABLE | PROTECTION_IN_USE
 _SHARED = TE_LINK_LABEL | DELEGATION_LABEL
+#: In bytes. Longer routes would let a cache of fixed length take hundreds of megabytes.
+_LONGEST_CACHED = 512
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +52,9 @@ class RecordedHop:
 
 def recorded_hops(route: Object | None) -> tuple[RecordedHop, ...]:
     """The routers of a RECORD_ROUTE, the message's sender first."""
-    return _recorded_hops(route.wire) if route else ()
+    if route is None:
+        return ()
+    return (_cached_hops if len(route.wire) <= _LONGEST_CACHED else _recorded_hops)(route.wire)
 
 
 def hop_addresses(route: Object) -> list[str | None]:
@@ -68,7 +72,6 @@ def recorded_flags(objects: list[Object]) -> int:
     return flags
 
 
-@lru_cache(maxsize=512)
 def _flags_of(route: Object) -> int:
     flags = 0
     for part in route.values.get("subobjects", ()):
@@ -89,7 +92,6 @@ class _Recorded(NamedTuple):
     label_flags: int = 0
 
 
-@lru_cache(maxsize=512)
 def _recorded_hops(wire: bytes) -> tuple[RecordedHop, ...]:
     entries: list[_Recorded] = []
     for part in parse_object(wire).values.get("subobjects", ()):
@@ -108,6 +110,9 @@ def _recorded_hops(wire: bytes) -> tuple[RecordedHop, ...]:
         for node_id_first in (not starts_with_interface, False):
             entries = _paired(entries, node_id_first)
     return tuple(map(_hop, entries))
+
+
+_cached_hops = lru_cache(maxsize=512)(_recorded_hops)
 
 
 def _paired(entries: list[_Recorded], node_id_first: bool) -> list[_Recorded]:

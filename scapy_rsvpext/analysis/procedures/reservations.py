@@ -53,7 +53,8 @@ def terms_of(message: Message) -> Mapping[bytes, Terms]:
     first = message.by_class
     if message.kind is layers.RSVPPath:
         is_flexible = message.get(layers.RSVPMultiInstance) is not None
-        return _path_terms(first.get(_TSPEC), asks_for_protection(message.objects), is_flexible)
+        bandwidth = bandwidth_in(first.get(_TSPEC))
+        return _path_terms(bandwidth, asks_for_protection(message.objects), is_flexible)
     style, item = style_of(first.get(_STYLE)), first.get(_LABEL)
     name, is_mpls = STYLE_NAMES.get(style), item is not None and item.kind is layers.RSVPLabel
     found = {b"": _NO_RESERVATION.get(style, NO_TERMS)}
@@ -61,7 +62,7 @@ def terms_of(message: Message) -> Mapping[bytes, Terms]:
     for descriptor in flow_descriptors(message.objects, style):
         if not spec or spec.wire != descriptor.flowspec:
             spec = parse_object(descriptor.flowspec) if descriptor.flowspec else None
-        bandwidth = _bandwidth(spec)
+        bandwidth = _shared(bandwidth_in(spec))
         for each in descriptor.filters:
             label = each.label if isinstance(each.label, int) else None
             found[each.sender] = Terms(bandwidth, False, False, name, label, is_mpls)
@@ -70,10 +71,16 @@ def terms_of(message: Message) -> Mapping[bytes, Terms]:
 
 @lru_cache(maxsize=256)
 def _path_terms(
-    tspec: Object | None, is_protected: bool, is_flexible: bool
+    bandwidth: float | None, is_protected: bool, is_flexible: bool
 ) -> Mapping[bytes, Terms]:
     """A network has few bandwidths, so its Paths share these."""
-    return {b"": Terms(bandwidth_in(tspec), is_protected, is_flexible)}
+    return {b"": Terms(bandwidth, is_protected, is_flexible)}
+
+
+@lru_cache(maxsize=256)
+def _shared(bandwidth: float | None) -> float | None:
+    """So that the reservations of one bandwidth hold one number between them."""
+    return bandwidth
 
 
 def _latest_resv(hop: Hop) -> State | None:
@@ -88,10 +95,6 @@ def _latest_resv(hop: Hop) -> State | None:
 
 def bandwidth_in(spec: Object | None) -> float | None:
     return bandwidth_of(spec.values) if spec else None
-
-
-#: So that the reservations of one bandwidth share one number.
-_bandwidth = lru_cache(maxsize=256)(bandwidth_in)
 
 
 def route_upstream(hop: Hop) -> tuple[RecordedHop, ...]:

@@ -19,7 +19,7 @@ class Status(Enum):
 
 
 # Python 3.11 is slow to find an enum's member by its class, and these are asked of each message.
-UNKNOWN, AGREED, PLAIN = Status
+UNKNOWN, AGREED, PLAIN = Status.UNKNOWN, Status.AGREED, Status.PLAIN
 
 
 @dataclass(slots=True, eq=False)

@@ -241,13 +241,11 @@ class Reservations(Mechanism):
     ) -> None:
         """Reserve the best of what is asked for that fits (MULTI_INSTANCE draft §3)."""
         session = path.session
-        for other in session.resvs:
-            if other not in resvs and self._merges(other, resvs[0]):
-                if intserv.is_guaranteed(other.flowspec) != intserv.is_guaranteed(
-                    descriptor.flowspec
-                ):
-                    raise RefusalError(TRAFFIC_CONTROL, SERVICE_CONFLICT)
-                break
+        others = [r for r in session.resvs if r not in resvs and self._merges(r, resvs[0])]
+        if others and intserv.is_guaranteed(others[0].flowspec) != intserv.is_guaranteed(
+            descriptor.flowspec
+        ):
+            raise RefusalError(TRAFFIC_CONTROL, SERVICE_CONFLICT)
         choices = offers(descriptor.flowspec, extras, path.priority, self._takes_instances)
         if len(session.paths) > 1 and session.style != Style.FF:
             choices = _keeping(choices, max(resvs, key=lambda resv: resv.bandwidth))
