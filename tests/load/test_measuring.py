@@ -145,3 +145,10 @@ def test_past_65535_it_goes_on_with_senders_then_extended_tunnel_ids_and_says_wh
 def test_a_plan_that_cannot_work_is_refused(plan, words):
     with pytest.raises(InputError, match=words):
         LoadPlan(PEER, **plan)
+
+
+def test_encoding_many_lsps_is_a_phase_before_the_ramp():
+    tester, _ = known_router()
+    report = run(tester, lsps=1001, rate=10_000, hold=0, features="none")
+    phases = list(dict.fromkeys(sample.phase for sample in report.timeline))
+    assert (phases[:2], report.up) == (["encode", "ramp"], 1001)

@@ -52,3 +52,17 @@ def test_a_prepared_flow_is_silent_until_originated_and_then_sends_the_same_byte
     sent = early.take_datagrams()
     assert "Path" in [parse(datagram.payload).title for datagram in sent]
     assert sent == late.take_datagrams()
+
+
+def test_leaves_that_were_prepared_together_do_not_replace_each_other():
+    """RFC 4875 §5.2.1: each Path of a tree has a sub-group ID of its own."""
+    lab = Lab()
+    root, *leaves = (lab.add_node(f"192.0.2.{number}", features="all") for number in (1, 2, 3))
+    for leaf in leaves:
+        lab.connect(root, leaf)
+    for prepared in [
+        root.node.prepare(Flow(one.address, tunnel_id=1, p2mp_id=1)) for one in leaves
+    ]:
+        root.node.originate(prepared, lab.now)
+    lab.run(2)
+    assert [len(host.node.flows()) for host in (root, *leaves)] == [2, 1, 1]
