@@ -130,11 +130,14 @@ def compare(other: str, lsps: int, period: float, rate: float, runs: int) -> Non
     }
     # They take turns, so that a change in the machine's speed meets them alike.
     rounds = [[measure() for measure in ways.values()] for _ in range(runs)]
-    print(f"\n{f'median of {runs}':32}{'fewest up':>10}{'LSPs a second':>15}{'ratio':>7}")
-    base = statistics.median(results[0][1] for results in rounds)
+    print(f"\n{f'median of {runs}':32}{'fewest up':>10}{'LSPs a second':>15}{'ratio':>7}  by round")
+    others = [results[0][1] for results in rounds]
     for name, results in zip(ways, zip(*rounds, strict=True), strict=True):
-        up, median = min(up for up, _ in results), statistics.median(rate for _, rate in results)
-        print(f"{name:32}{up:10,}{median:15,.0f}{median / base:7.2f}")
+        ups, rates = zip(*results, strict=True)
+        median = statistics.median(rates)
+        ratio = median / statistics.median(others)
+        each = " ".join(f"{ours / other:.2f}" for ours, other in zip(rates, others, strict=True))
+        print(f"{name:32}{min(ups):10,}{median:15,.0f}{ratio:7.2f}  {each}")
 
 
 if __name__ == "__main__":

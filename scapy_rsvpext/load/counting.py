@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from operator import itemgetter
 
 from scapy_rsvpext.codec.framing import HEADER_SIZE, split_messages, split_objects
 from scapy_rsvpext.codec.message import RSVP, kind_of, message_types
@@ -16,7 +15,6 @@ __all__: list[str] = []
 
 #: An ID that comes again within this many seconds is a retransmission, not a refresh.
 _RETRANSMISSION_WINDOW = 5.0
-_CLASS_NUM = itemgetter(2)
 
 
 @dataclass(slots=True)
@@ -38,7 +36,7 @@ def skim(payload: bytes) -> list[Skimmed]:
     messages = []
     for part in parts:
         objects = split_objects(part, HEADER_SIZE, len(part))[0]
-        by_class = dict(zip(map(_CLASS_NUM, objects), objects, strict=False))
+        by_class = {wire[2]: wire for wire in objects}
         messages.append(Skimmed(kind_of(part[1], by_class), objects, by_class))
     return messages
 

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import accumulate
@@ -25,18 +25,20 @@ class Durations:
 
     def __init__(self) -> None:
         self.count = 0
-        self._counts: Counter[float] = Counter()
+        #: By microseconds.
+        self._counts: defaultdict[int, int] = defaultdict(int)
 
     def add(self, seconds: float) -> None:
         self.count += 1
-        self._counts[float(f"{max(round(seconds, 6), 0):.4g}")] += 1
+        time = round(seconds * 1e6) if seconds > 0 else 0
+        self._counts[time if time < 10_000 else round(time, 4 - len(str(time)))] += 1
 
     def at(self, percents: Iterable[float]) -> list[float]:
         """By nearest rank: for each, the least time within which that many came. Empty if none."""
         times = sorted(self._counts)
         totals = list(accumulate(map(self._counts.__getitem__, times)))
         ranks = [math.ceil(self.count * percent / 100) for percent in percents]
-        return [times[bisect_left(totals, rank)] for rank in ranks] if times else []
+        return [times[bisect_left(totals, rank)] / 1e6 for rank in ranks] if times else []
 
     def percentiles(self) -> Percentiles:
         return Percentiles(*self.at((50, 90, 99, 100)))

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
 from typing import NamedTuple
 
+from scapy_rsvpext.codec.family import on_family_change
 from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.protocol.identity import template_of
 from scapy_rsvpext.units import format_rate
@@ -39,6 +41,15 @@ class EventKind(StrEnum):
     DROPPED = "dropped"
 
 
+@lru_cache(maxsize=64)
+def _described(wire: bytes) -> str:
+    """A flow's events come in a row."""
+    return parse_object(wire).describe()
+
+
+on_family_change(_described.cache_clear)
+
+
 class Event(NamedTuple):
     """The objects stay bytes until asked for, because most events are never shown."""
 
@@ -55,11 +66,11 @@ class Event(NamedTuple):
 
     @property
     def session(self) -> str | None:
-        return parse_object(self.session_object).describe() if self.session_object else None
+        return _described(self.session_object) if self.session_object else None
 
     @property
     def sender(self) -> str | None:
-        return parse_object(template_of(self.sender_key)).describe() if self.sender_key else None
+        return _described(template_of(self.sender_key)) if self.sender_key else None
 
     def __str__(self) -> str:
         flow = " from ".join(filter(None, (self.session, self.sender)))

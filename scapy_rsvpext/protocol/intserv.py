@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 from typing import Any
 
-from scapy_rsvpext.codec.wire import parse_object
+from scapy_rsvpext.codec.wire import Object, parse_object
 from scapy_rsvpext.layers.rfc2210 import (
     CONTROLLED_LOAD,
     GENERAL,
@@ -31,7 +31,12 @@ _CACHED = 1024
 @lru_cache(maxsize=_CACHED)
 def demand(spec: bytes, fault: int = BAD_FLOWSPEC) -> int:
     """The whole bytes a second that a TSPEC or FLOWSPEC takes; error 21 if it makes no sense."""
-    bandwidth = bandwidth_of(parse_object(spec).values)
+    return demand_of(parse_object(spec), fault)
+
+
+def demand_of(spec: Object, fault: int) -> int:
+    """The same, for one that is decoded already."""
+    bandwidth = bandwidth_of(spec.values)
     if bandwidth is None:
         raise RefusalError(TRAFFIC_CONTROL, SERVICE_UNSUPPORTED)
     if not 0 <= bandwidth < math.inf:

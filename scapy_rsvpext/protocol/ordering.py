@@ -16,16 +16,12 @@ _RANKS: dict[type[RSVP], int] = {RSVPResvTear: 0, RSVPResv: 1, RSVPPath: 2, RSVP
 
 
 def order_key(kind: type[RSVP], objects: list[Object]) -> OrderKey:
-    """Of the message that has these objects."""
-    sender = first_of(objects, RSVPSenderTemplate) or first_of(objects, RSVPFilterSpec)
-    return order_of(kind, first_of(objects, RSVPSession), sender)
-
-
-def order_of(kind: type[RSVP], session: Object | None, sender: Object | None) -> OrderKey:
-    """(type, DestAddress, ProtocolId, DstPort, SrcAddress, SrcPort).
+    """A message's (type, DestAddress, ProtocolId, DstPort, SrcAddress, SrcPort).
 
     The draft is older than RFC 3209; a tunnel ID and an LSP ID stand in for the ports.
     """
+    session = first_of(objects, RSVPSession)
+    sender = first_of(objects, RSVPSenderTemplate) or first_of(objects, RSVPFilterSpec)
     if kind not in _RANKS or session is None:
         return len(_RANKS), b"", 0, 0, b"", 0
     to, origin = session.values, sender.values if sender else {}
@@ -37,3 +33,13 @@ def order_of(kind: type[RSVP], session: Object | None, sender: Object | None) ->
         pack_address(origin["source"]) if "source" in origin else b"",
         origin.get("port", origin.get("lsp_id", 0)),
     )
+
+
+def lsp_order_key(kind: type[RSVP], session: bytes, sender: bytes) -> OrderKey:
+    """The same without decoding, from the keys of a point-to-point LSP and its tunnel.
+
+    Each has an address, two bytes and then its ID (RFC 3209 §4.6).
+    """
+    size = len(sender) - 5
+    tunnel_id, lsp_id = int.from_bytes(session[6 + size : 8 + size]), int.from_bytes(sender[-2:])
+    return _RANKS[kind], session[4 : 4 + size], 0, tunnel_id, sender[1 : 1 + size], lsp_id

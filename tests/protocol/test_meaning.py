@@ -3,13 +3,15 @@
 import pytest
 
 from scapy_rsvpext import layers
+from scapy_rsvpext.addresses import pack_address
 from scapy_rsvpext.analysis.filters import Selection
-from scapy_rsvpext.codec.wire import assemble, parse
+from scapy_rsvpext.codec.wire import assemble, objects_in, parse
 from scapy_rsvpext.protocol import errors, icmp, usual
-from scapy_rsvpext.protocol.flows import Flow, path_objects
-from scapy_rsvpext.protocol.identity import is_sent_to_neighbor, neighbor_of
+from scapy_rsvpext.protocol.flows import Flow, path_objects, session_object, template_object
+from scapy_rsvpext.protocol.identity import is_sent_to_neighbor, neighbor_of, sender_in
 from scapy_rsvpext.protocol.lifetimes import refresh_period_of
 from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, RFC_MODULUS, is_older
+from scapy_rsvpext.protocol.ordering import lsp_order_key, order_key
 
 
 def message(kind, *objects):
@@ -71,3 +73,14 @@ def test_a_flows_path_has_its_objects_in_the_usual_order():
     extras = [item for item in objects if item[2] not in usual.LAYOUTS["Path"]]
     assert len(extras) == 1
     assert objects == usual.with_extras(usual.arrange("Path", objects), extras)
+
+
+@pytest.mark.parametrize(
+    ("end", "source"), [("192.0.2.9", "192.0.2.1"), ("2001:db8::9", "2001:db8::1")]
+)
+def test_an_lsp_is_ordered_alike_from_its_keys_and_from_its_objects(end, source):
+    flow = Flow(end, source, tunnel_id=0x1234, lsp_id=0x5678)
+    session, template = session_object(flow, source), template_object(flow, source, 1)
+    expected = (2, pack_address(end), 0, 0x1234, pack_address(source), 0x5678)
+    assert lsp_order_key(layers.RSVPPath, session, sender_in(template)) == expected
+    assert order_key(layers.RSVPPath, objects_in(session + template)) == expected

@@ -34,7 +34,7 @@ class EventPrinter:
                 return
         self.line(
             event.time,
-            str(event),
+            event,
             event=event.kind,
             session=event.session,
             sender=event.sender,
@@ -74,10 +74,10 @@ class EventPrinter:
                 self.line(now, words, event="suppressed", kind=kind, count=hidden)
         self._in_window.clear()
 
-    def line(self, now: float, words: str, **record: object) -> None:
+    def line(self, now: float, words: str | Event, **record: object) -> None:
         if self._as_json:
             line = json.dumps({"time": round(now, 6), **record})
         else:
             clock = time.strftime("%H:%M:%S", time.localtime(now))
-            line = f"{clock}.{int(now % 1 * 1000):03} {printable(words)}"
+            line = f"{clock}.{int(now % 1 * 1000):03} {printable(str(words))}"
         self._output(sys.stdout.write, line + "\n")

@@ -13,8 +13,8 @@ from scapy_rsvpext.node.mechanism import Bundling, Hooks, Mechanism, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.node.timers import Clock, Timer
-from scapy_rsvpext.protocol.identity import template_of
-from scapy_rsvpext.protocol.ordering import ORDERING_CLASSES, OrderKey, order_key, order_of
+from scapy_rsvpext.protocol.identity import is_tunnel, template_of
+from scapy_rsvpext.protocol.ordering import ORDERING_CLASSES, OrderKey, lsp_order_key, order_key
 
 __all__: list[str] = []
 
@@ -55,8 +55,10 @@ def _ordered(messages: list[Outgoing]) -> list[Outgoing]:
 def _order_of(message: Outgoing) -> OrderKey:
     sent = message.state
     if sent and len(sent.paths) == 1 and sent.style != _WILDCARD:
-        sender = parse_object(template_of(sent.paths[0].sender))
-        return order_of(message.kind, parse_object(sent.session.key), sender)
+        session, sender = sent.session.key, sent.paths[0].sender
+        if is_tunnel(session) and sender[0] == session[3]:  # Their C-Types agree.
+            return lsp_order_key(message.kind, session, sender)
+        return order_key(message.kind, [parse_object(session), parse_object(template_of(sender))])
     return order_key(message.kind, _names_in(message) if message.head else [])
 
 

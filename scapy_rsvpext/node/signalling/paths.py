@@ -233,7 +233,7 @@ class Paths(Mechanism):
             if item.class_num not in _VETTED:
                 continue
             if item.class_num == _TSPEC:
-                intserv.demand(item.wire, BAD_TSPEC)
+                intserv.demand_of(item, BAD_TSPEC)
             elif item.kind is RSVPLabelRequest and item.values["l3pid"] not in te.L3PIDS:
                 raise RefusalError(ROUTING_PROBLEM, BAD_L3PID)
             elif item.kind is RSVPRecordRoute and te.has_loop(item, self.routing):
@@ -366,7 +366,7 @@ def _read_attributes(path: PathState, objects: list[Object]) -> None:
     attributes = first[_ATTRIBUTE].values if _ATTRIBUTE in first else None
     path.wants_label = _LABEL_REQUEST in first
     path.recording = int(_RECORD_ROUTE in first)
-    path.requested = intserv.demand(first[_TSPEC].wire, BAD_TSPEC) if _TSPEC in first else 0
+    path.requested = intserv.demand_of(first[_TSPEC], BAD_TSPEC) if _TSPEC in first else 0
     path.granted = b""
     path.priority = None
     if attributes:

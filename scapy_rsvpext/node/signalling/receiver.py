@@ -120,7 +120,8 @@ class Receiver:
         tspec = first_of(objects, RSVPSenderTSpec)
         assert tspec is not None
         flowspec = intserv.flowspec_for(tspec.wire)
-        guaranteed = intserv.is_guaranteed(flowspec)
+        has_own_spec = request.bandwidth is not None or bool(request.alternatives)
+        guaranteed = has_own_spec and intserv.is_guaranteed(flowspec)
         enabled = Feature.MULTI_INSTANCE in self.config.features
         extras = wish_objects(request, RSVPFlowSpec, guaranteed)
         if request.priority is None and request.defending_priority is None:
