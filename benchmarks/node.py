@@ -2,7 +2,8 @@
 and more than 90,000 of them refreshed by one top-level Srefresh at an MTU of 1500.
 
 A sender, a transit node and a receiver exchange real messages, with hierarchical refresh. The
-garbage collector is set as in the live commands.
+garbage collector is set as in the live commands. ``RSVPEXT_BENCH_MESSAGES=2000000`` makes it
+1,000,000 LSPs.
 """
 
 import gc
@@ -19,6 +20,8 @@ from scapy_rsvpext.node import Flow, Node, NodeConfig
 
 SIZES = FEW, MANY = MESSAGES // 20, MESSAGES // 2
 SAMPLE, BATCH = FEW * 3 // 10, max(FEW // 100, 1)
+#: Of each head end.
+TUNNELS = 5000
 ADDRESSES = SENDER, TRANSIT, RECEIVER = "192.0.2.1", "192.0.2.2", "192.0.2.3"
 MEASURED = {"head-end": SENDER, "transit": TRANSIT, "receiver": RECEIVER}
 
@@ -74,10 +77,10 @@ def lsp(number: int) -> Flow:
     """A tunnel ID has 16 bits, so the head ends differ too."""
     return Flow(
         RECEIVER,
-        source=f"198.51.100.{number // 1000 + 1}",
+        source=f"198.51.100.{number // TUNNELS + 1}",
         bandwidth=1000 + number % 5000,
-        tunnel_id=number % 1000,
-        name=f"edge{number // 1000:03}-to-core-lsp{number:06}",
+        tunnel_id=number % TUNNELS,
+        name=f"edge{number // TUNNELS:03}-to-core-lsp{number:06}",
         explicit_route=(TRANSIT, RECEIVER),
         record_route=True,
     )
@@ -129,7 +132,7 @@ def main() -> None:
         up = sum(flow.bandwidth is not None for flow in node.flows())
         each = footprint(node) / held
         print(f"{name:10}{up:9,}{each:12,.0f}{small:14.0f}{large:12.0f}{large / small:7.2f}")
-        print(f"  1,000,000 LSPs, extrapolated: {each / 1000:.1f} GB, and {large:.0f} s to set up")
+        print(f"  for each 1,000,000 LSPs: {each / 1000:.1f} GB, and {large:.0f} s to set up")
     print(f"resident memory of all three nodes: {grown / held / 3:,.0f} bytes for each LSP in each")
     summary, count = refreshed_by_one_srefresh(line)
     print(f"one Srefresh in a packet of {summary.size:,} bytes refreshed {count:,} LSPs")
