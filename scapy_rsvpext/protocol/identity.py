@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.addresses import pack_address, unpack_address
-from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.codec.wire import Message, Object, parse_object
 from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPHop, RSVPSenderTemplate, RSVPSession
 
 __all__: list[str] = []
@@ -23,7 +23,9 @@ _TUNNEL_SENDERS = {7: (4, False), 8: (16, False), 12: (4, True), 13: (16, True)}
 _LONG_SESSIONS = {8: 40, 14: 28}
 #: By C-Type, the bytes of a tunnel's SESSION that come before its extended tunnel ID.
 _BEFORE_EXTENDED_ID = {7: 12, 8: 24, 13: 12, 14: 12}
+#: By C-Type, the size of the address with which a SESSION starts.
 _DESTINATION_SIZES = {1: 4, 2: 16, 7: 4, 8: 16}
+#: The C-Types of a SENDER_TEMPLATE that starts with an IPv4 address.
 _IPV4_SENDERS = (1, 7, 12)
 #: Many flows have the same ends. They also share the text that this gives.
 _address = lru_cache(maxsize=1024)(unpack_address)
@@ -103,6 +105,11 @@ def template_of(sender: bytes) -> bytes:
     return bytes((0, len(sender) + 3, _TEMPLATE)) + sender
 
 
+def lsp_id_of(sender: bytes) -> int:
+    lsp_id: int = parse_object(template_of(sender))["lsp_id"]
+    return lsp_id
+
+
 def filter_of(sender: bytes) -> bytes:
     return bytes((0, len(sender) + 3, _FILTER)) + sender
 
@@ -119,9 +126,11 @@ def is_tunnel(key: bytes) -> bool:
 
 def group_of(key: bytes) -> str | None:
     """The multicast group that a classic SESSION is addressed to, if it is."""
-    if key[3] == 1 and key[4] >> 4 == 14:
+    if key[3] == 1 and len(key) >= 8 and key[4] >> 4 == 14:
         return unpack_address(key[4:8])
-    return unpack_address(key[4:20]) if key[3] == 2 and key[4] == 255 else None
+    if key[3] == 2 and len(key) >= 20 and key[4] == 255:
+        return unpack_address(key[4:20])
+    return None
 
 
 def is_p2mp(key: bytes) -> bool:

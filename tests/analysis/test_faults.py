@@ -284,3 +284,23 @@ def test_invalidating_an_id_tears_its_state_down():
     )
     report = report_of([*packets(lab), sent(5, A, B, layers.RSVPInvalidateID() / listed)])
     assert states(report) == {"lsp1": "torn-down", "lsp2": "up"}
+
+
+@pytest.mark.parametrize("c_type", [1, 2])
+def test_a_session_that_is_only_a_header_is_reported(c_type):
+    lab, _ = line("none", {"features": "none", "capacity": 0}, "none")
+    lab.run(1)
+    damaged = []
+    for time, datagram in packets(lab):
+        message = parse(datagram.payload)
+        wires = [bytes((0, 4, 1, c_type)), *(item.wire for item in message.objects[1:])]
+        damaged.append((time, replace(datagram, payload=assemble(message.kind, wires))))
+    assert "object-malformed" in codes(report_of(damaged))
+
+
+def test_minus_zero_is_no_bandwidth():
+    lab, hosts = line("none", "none", "none", flows=0)
+    hosts[0].originate(lsp(bandwidth=-0.0))
+    lab.run(1)
+    [session] = report_of(packets(lab)).sessions
+    assert repr(session.requested) == "0.0"

@@ -94,7 +94,8 @@ def _latest_resv(hop: Hop) -> State | None:
 
 
 def bandwidth_in(spec: Object | None) -> float | None:
-    return bandwidth_of(spec.values) if spec else None
+    bandwidth = bandwidth_of(spec.values) if spec else None
+    return 0.0 if bandwidth == 0 else bandwidth  # A float on the wire can be minus zero.
 
 
 def route_upstream(hop: Hop) -> tuple[RecordedHop, ...]:

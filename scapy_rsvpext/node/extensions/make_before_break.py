@@ -34,7 +34,7 @@ from scapy_rsvpext.protocol.errors import (
     resources_to_avoid,
 )
 from scapy_rsvpext.protocol.flows import Flow, route_object
-from scapy_rsvpext.protocol.identity import is_tunnel, template_of
+from scapy_rsvpext.protocol.identity import is_tunnel, lsp_id_of, template_of
 
 __all__: list[str] = []
 
@@ -229,7 +229,7 @@ class MakeBeforeBreak(Mechanism):
             return self._failed(tunnel, describe_error(refusal.code, refusal.value))
         self._owners[tunnel.new] = tunnel
         tunnel.timer = self.clock.after(self.config.resignal_interval, self._time_out, tunnel)
-        detail = f"to replace LSP {_lsp_id(tunnel.current)}; {tunnel.reason}"
+        detail = f"to replace LSP {lsp_id_of(tunnel.current.sender)}; {tunnel.reason}"
         self.log.report(EventKind.RESIGNAL, tunnel.new, detail)
 
     def _time_out(self, tunnel: _Rerouting) -> None:
@@ -260,7 +260,7 @@ class MakeBeforeBreak(Mechanism):
         old, tunnel.current, tunnel.new = tunnel.current, new, None
         self._stop(tunnel)
         del self._owners[old]
-        self.log.report(EventKind.REPLACED, new, f"in place of LSP {_lsp_id(old)}", new.up)
+        self.log.report(EventKind.REPLACED, new, f"in place of LSP {lsp_id_of(old.sender)}", new.up)
         self._remove(old, "replaced")
 
     def _abandon(self, tunnel: _Rerouting) -> None:
@@ -320,11 +320,6 @@ class MakeBeforeBreak(Mechanism):
             sender = sender[:-2] + self._last_id.to_bytes(2)
             if sender not in others and not (session and sender in session.paths):
                 return sender
-
-
-def _lsp_id(path: PathState) -> int:
-    lsp_id: int = parse_object(template_of(path.sender))["lsp_id"]
-    return lsp_id
 
 
 def _route_of(objects: list[Object]) -> bytes:
