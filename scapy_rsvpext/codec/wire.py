@@ -42,7 +42,7 @@ HUGE = 16_384
 
 @dataclass(slots=True, eq=False)
 class Object:
-    """One decoded object. Equal bytes share one instance, so treat it as read-only."""
+    """One decoded object. Treat it as read-only, since equal bytes may share one instance."""
 
     kind: type[RSVPObject]
     class_num: int
@@ -56,6 +56,12 @@ class Object:
     json: str | None = None
     #: Whether ``lint`` has found that it meets every rule for its class.
     meets_rules: bool = False
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Object) and self.wire == other.wire and self.kind is other.kind
+
+    def __hash__(self) -> int:
+        return hash(self.wire)
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]

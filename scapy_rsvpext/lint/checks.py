@@ -69,7 +69,8 @@ _VALUE_RULES: tuple[tuple[Rule, tuple[Any, ...]], ...] = (
     (multi_instance.multi_instance, (layers.RSVPMultiInstance,)),
 )
 _ROUTES = rfc3209.EXPLICIT_ROUTES + rfc3209.RECORDED_ROUTES
-#: Rules that look at one object alone, each with the very kinds that it is for.
+#: Rules that look at one object alone, each with the very kinds that it is for. None is asked about
+#: a route that passes ``rfc3209.is_plain_route``: narrow that for a rule which one could break.
 _OBJECT_RULES: tuple[tuple[ObjectRule, Container[Any]], ...] = (
     (rfc3032.reserved_label, (layers.RSVPLabel, *_ROUTES)),
     (rfc3032.label_range, (layers.RSVPLabel, *_ROUTES)),

@@ -9,6 +9,7 @@ from typing import Any
 from scapy_rsvpext.addresses import is_ipv6, is_multicast, is_unicast
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, parse
+from scapy_rsvpext.codepoints import get_codepoints
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.fem_redo import RSVPHeartbeat
 from scapy_rsvpext.layers.messages import RSVPHello, RSVPSrefresh
@@ -57,8 +58,11 @@ class Inbox:
         #: Most checks look only at a message's shape: its kind, its address family and the kinds
         #: of its objects. For each shape that has passed them, which objects are kept.
         self._shapes: dict[tuple[Any, ...], list[bool]] = {}
+        self._codepoints = get_codepoints()
 
     def receive(self, datagram: Datagram) -> None:
+        if self._codepoints is not get_codepoints():
+            self._shapes, self._codepoints = {}, get_codepoints()
         message = parse(datagram.payload)
         lost_ttl = message.send_ttl - datagram.ttl
         if not (message.messages or message.kind.is_bundle):

@@ -151,9 +151,9 @@ class Node:
         An LSP that is up is changed by make-before-break, and ``flow`` still names it afterwards.
         """
         core = self._at(now)
+        if isinstance(flow, PreparedFlow) and flow.flow.p2mp_id is not None:
+            flow = flow.flow  # A leaf's sub-group depends on the leaves that have started since.
         prepared = flow if isinstance(flow, PreparedFlow) else self.prepare(flow)
-        if prepared is flow and prepared.flow.p2mp_id is not None:
-            prepared = self.prepare(prepared.flow)
         flow, objects = prepared.flow, objects_in(prepared.body)
         core.outbox.urgent = flow.urgent
         try:
@@ -167,8 +167,7 @@ class Node:
     def prepare(self, flow: Flow) -> PreparedFlow:
         """Encode a flow ahead of time, so that ``originate`` has less to do when time counts.
 
-        Its source is chosen now. A point-to-multipoint leaf gains nothing: it is encoded again,
-        since its sub-group depends on the leaves that have started by then.
+        Its source is chosen now. A point-to-multipoint leaf gains nothing: it is encoded again.
         """
         source = self._source(flow)
         if flow.destination in self._core.routing.local:

@@ -6,6 +6,7 @@ import pytest
 from scapy.utils import checksum
 
 from scapy_rsvpext.codec.framing import split_objects, with_header
+from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.errors import InputError
 
 
@@ -37,3 +38,9 @@ def test_a_header_has_the_checksum_that_scapy_computes_and_never_0():
 def test_a_body_too_long_for_the_header_is_refused():
     with pytest.raises(InputError, match="this one has 65536"):
         with_header(bytes(65528), 1, 0, 255)
+
+
+def test_objects_of_equal_bytes_are_equal_though_they_are_not_kept():
+    message_id = bytes.fromhex("000c1701 01000007 00000001")
+    one, again, other = map(parse_object, (message_id, message_id, message_id[:-1] + b"\2"))
+    assert one == again != other and len({one, again, other}) == 2

@@ -216,7 +216,7 @@ class FastReroute(Mechanism):
             for pair in detour["detours"]
         }
         combined = parse_object(own.kind.encode({"detours": list(pairs.values())}))
-        self.forwarding.forward(path, [combined if o is own else o for o in objects], *onward)
+        self.forwarding.forward(path, [combined if o == own else o for o in objects], *onward)
 
     def _relay_to_backups(self, arrival: Arrival) -> None:
         """§6.4.3: once a backup carries the LSP, it is the only way to the head end."""

@@ -109,7 +109,7 @@ def merge(requests: list[tuple[bytes, bytes]], enabled: bool) -> bytes:
         paired = [e[0] if len(e) == 1 else priority_element(*policy.highest(e)) for e in priorities]
     objects = objects_in(largest.extras)
     multi = first_of(objects, RSVPMultiInstance) if enabled else None
-    wires = policy.replaced([item for item in objects if item is not multi], own)
+    wires = policy.replaced([item for item in objects if item != multi], own)
     unrelated = _unrelated(multi) if multi else []
     if specs or unrelated:
         wires.append(multi_instance_object(specs, paired, unrelated))

@@ -2,6 +2,7 @@
 
 import pytest
 
+from scapy_rsvpext.codec.wire import keeping_few_objects, objects_in
 from scapy_rsvpext.layers import (
     RSVPErrorSpec,
     RSVPFilterSpec,
@@ -16,6 +17,7 @@ from scapy_rsvpext.layers import (
     RSVPUnknownObject,
 )
 from scapy_rsvpext.node import Flow
+from scapy_rsvpext.node.signalling.multi_instance import merge
 from tests.node.lab import MBPS, Lab, bandwidths
 from tests.node.played import DOWN, LIFETIME, UP, NodeUnderTest, path, resv
 
@@ -234,3 +236,11 @@ def test_a_preempted_flow_comes_back_when_there_is_room_again(features):
         act(flow)
         lab.run(200)
         assert bandwidths(sender) == bandwidths(transit) == expected
+
+
+def test_merging_gives_one_object_though_a_request_had_it_twice():
+    for rate in range(5001, 5005):
+        requests = [(bytes(spec(9000)), 2 * bytes(instances(rate))), (bytes(spec(2000)), b"")]
+        with keeping_few_objects():
+            merged = merge(requests, True)
+        assert [item.kind for item in objects_in(merged)] == [RSVPMultiInstance]
