@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from operator import itemgetter
 
-from scapy_rsvpext.codec.framing import split_objects
+from scapy_rsvpext.codec.framing import HEADER_SIZE, split_objects
 from scapy_rsvpext.codec.wire import Object, assemble, first_of, parse_object
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
+from scapy_rsvpext.layers.messages import RSVPAck, RSVPPath, RSVPPathTear
 from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate, Style
 from scapy_rsvpext.node.integrity import Integrity
 from scapy_rsvpext.node.mechanism import Bundling, Hooks, Mechanism, Outgoing
@@ -75,6 +75,16 @@ def _flow_of(message: Outgoing) -> tuple[bytes, ...]:
     return (objects[0].wire, template.wire) if template else ()
 
 
+def _acks_of_discarded(buffered: list[Outgoing], kept: list[Outgoing]) -> list[Outgoing]:
+    """The acknowledgments that rode on a message are still owed (RFC 2961 §4.6)."""
+    leaving = set(map(id, kept))
+    return [
+        Outgoing(RSVPAck, one.neighbor, one.acks, flags=one.flags, size=HEADER_SIZE + len(one.acks))
+        for one in buffered
+        if one.acks and id(one) not in leaving
+    ]
+
+
 @dataclass(eq=False)
 class Bundler(Mechanism):
     """Buffers are looked at when the node settles, so all that one input causes can be ordered."""
@@ -137,6 +147,8 @@ class Bundler(Mechanism):
         messages = [m for m in buffer.messages if not (m.state and m.state.withdrawn)]
         if terms and terms.ordered and len(messages) > 1:
             messages = _ordered(messages)
+        if len(messages) < len(buffer.messages):
+            messages += _acks_of_discarded(buffer.messages, messages)
         room = self._room(neighbor) if terms else 0
         packets: list[_Buffer] = []
         for message in messages:

@@ -288,3 +288,12 @@ def test_a_shared_reservation_returns_with_a_sender_that_the_previous_hop_had_lo
     sender.originate(other)
     lab.run(1)
     assert bandwidths(sender) == [1000, 1000]
+
+
+def test_an_ack_is_still_sent_when_the_resv_that_it_rode_on_is_not():
+    """§4.6. The Resv is withdrawn while it waits for its Bundle to leave."""
+    dut = NodeUnderTest(FEATURE)
+    dut.up.send(reply(dut.up.send(path(1, named(1), flags=1))))
+    both = [path(2, named(2), flags=1), path_tear(2, named(3), flags=1)]
+    answers = dut.up.send(RSVPBundle(flags=1, messages=both))
+    assert (set(titles(answers)), sorted(replies(answers))) == ({"Ack"}, [(7, 2), (7, 3)])
