@@ -229,6 +229,16 @@ def test_the_live_view_counts_in_place_of_events():
     assert status["sent"]["by_type"] == {"Path": 120} and status["setup_time"]["p50"] > 0
 
 
+def test_the_live_view_ends_with_how_things_stood_before_the_teardown():
+    with line(1) as (host,):
+        (receiver,) = ready(start(host, ["127.0.0.3"], "--features", "none"))
+        options = ("--features", "none", "--live", "--duration", "3")
+        sender = start(host, ["127.0.0.2"], *options, "--flow", "127.0.0.3,tunnel_id=1-5")
+        *_, status, counters = map(json.loads, sender.communicate(timeout=60)[0].splitlines())
+        stop(receiver)
+    assert (status["up"], counters["event"]) == (5, "counters")
+
+
 def read_late(address, count):
     """Send to ourselves, and read only later."""
     with RawTransport([address]) as transport:

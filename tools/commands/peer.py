@@ -307,6 +307,8 @@ def command(
         try:
             with view or nullcontext():
                 peer.run(duration, finished)
+            if view:
+                view.finish(peer)
         finally:
             try:
                 peer.shut_down()

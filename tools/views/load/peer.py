@@ -39,7 +39,14 @@ class PeerView:
     def tick(self, peer: Peer) -> None:
         if (now := peer.now()) >= self._due:
             self._due = now + REDRAW
-            self._view.show(self.meter.status(now, drops=peer.counters["dropped unread"]))
+            self._view.show(self._status(peer))
+
+    def finish(self, peer: Peer) -> None:
+        """Leave a line that says how things stood before the teardown."""
+        self._write(self._status(peer))
+
+    def _status(self, peer: Peer) -> LoadStatus:
+        return self.meter.status(peer.now(), drops=peer.counters["dropped unread"])
 
     def _write(self, status: LoadStatus) -> None:
         record = {k: v for k, v in asdict(status).items() if k not in ("phase", "time", "lag")}
