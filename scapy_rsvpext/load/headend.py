@@ -27,7 +27,8 @@ __all__: list[str] = []
 _POLL, _PROGRESS = 0.1, 0.25
 #: When the timeline has so many samples, every other one goes.
 _MOST_SAMPLES = 600
-_FIRST_SAMPLE_INTERVAL = 0.05
+#: No round figure, or the samples would fall in step with a round rate of churn.
+_FIRST_SAMPLE_INTERVAL = 0.0513
 #: Longer than the wait before a teardown's last retransmission (RFC 2961 §6.2).
 _LINGER = 1.1
 _MOST_REMARKS, _SLOWEST = 5, 10
@@ -42,7 +43,12 @@ class Lsp(NamedTuple):
 
 
 def _slowest(lsps: list[Lsp]) -> list[Lsp]:
-    timed = (lsp for lsp in lsps if lsp.attempt.setup_time is not None)
+    """Like the report's set-up times, this leaves out those of resizing."""
+    timed = (
+        lsp
+        for lsp in lsps
+        if lsp.attempt.setup_time is not None and lsp.attempt.purpose is not Purpose.RESIZE
+    )
     return heapq.nlargest(_SLOWEST, timed, key=lambda lsp: lsp.attempt.setup_time or 0)
 
 
@@ -158,6 +164,19 @@ class HeadEnd:
     def _prepare(self, index: int, second_id: bool, resized: bool = False) -> PreparedFlow:
         return self.node.prepare(self.plan.flow(index, second_id=second_id, resized=resized))
 
+    def _prepare_all(self, second_id: bool) -> deque[PreparedFlow]:
+        """Fewer, if the run ends meanwhile."""
+        if self.plan.lsps > _PREPARED_AT_ONCE:
+            self.enter("encode")
+        prepared: deque[PreparedFlow] = deque()
+        for index in range(self.plan.lsps):
+            if index and not index % _PREPARED_AT_ONCE:
+                self.step(self.now())
+                if self.ending:
+                    break
+            prepared.append(self._prepare(index, second_id))
+        return prepared
+
     def _start(self, prepared: PreparedFlow, second_id: bool, resized: bool = False) -> Lsp:
         self.node.originate(prepared, self.now())
         self._take_events()
@@ -173,6 +192,11 @@ class HeadEnd:
         else:
             self.resizing[index] = new
 
+    def finish_resizing(self, index: int) -> None:
+        """The new LSP is up, and the node has torn the old one down."""
+        self._note_gone(self.lsps[index])
+        self.lsps[index] = self.resizing.pop(index)
+
     def give_up_resizing(self, index: int) -> None:
         """Asked for the old bandwidth again, the node tears the new LSP down and tries no more."""
         del self.resizing[index]
@@ -182,6 +206,9 @@ class HeadEnd:
     def withdraw(self, lsp: Lsp) -> None:
         self.node.withdraw(lsp.flow, self.now())
         self._take_events()
+        self._note_gone(lsp)
+
+    def _note_gone(self, lsp: Lsp) -> None:
         self._slowest_gone.append(lsp)
         if len(self._slowest_gone) > 10 * _SLOWEST:
             self._slowest_gone = _slowest(self._slowest_gone)
@@ -191,21 +218,14 @@ class HeadEnd:
 
         All are encoded first, so that this work does not slow the pace.
         """
-        if self.plan.lsps > _PREPARED_AT_ONCE:
-            self.enter("encode")
-        waiting: deque[PreparedFlow] = deque()
-        for index in range(self.plan.lsps):
-            waiting.append(self._prepare(index, second_id))
-            if not len(waiting) % _PREPARED_AT_ONCE:
-                self.step(self.now())
-                if self.ending:
-                    break
+        waiting = self._prepare_all(second_id)
 
         def start(index: int) -> None:
             self.lsps[index] = self._start(waiting.popleft(), second_id)
             self.most_waiting = max(self.most_waiting, self.node.backlog)
 
-        self.enter(phase)
+        if not self.ending:
+            self.enter(phase)
         pace, meter = self.pace(rate), self.meter
         meter.purpose = Purpose.RAMP
         self._paced(pace, range(len(waiting)), start, lambda: self.ending is not None)

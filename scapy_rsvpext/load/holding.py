@@ -6,7 +6,7 @@ from itertools import cycle
 
 from scapy_rsvpext.load.figures import MessageCounts
 from scapy_rsvpext.load.headend import HeadEnd
-from scapy_rsvpext.load.meter import LspState, Purpose
+from scapy_rsvpext.load.meter import Attempt, LspState, Purpose
 from scapy_rsvpext.load.report import RefreshCost, Resignalling, Silence
 
 __all__: list[str] = []
@@ -89,10 +89,16 @@ class Hold:
     def _churn(self) -> None:
         head, index = self._head, next(self._to_churn)
         old = head.lsps[index]
-        head.resizing.pop(index, None)
+        if index in head.resizing or self._awaits_answer(old.attempt):
+            return  # Cut short by us, it would count as the router's failure.
         head.withdraw(old)
         head.lsps[index] = head.originate(index, Purpose.CHURN, not old.second_id, old.resized)
         self._started[Purpose.CHURN] += 1
+
+    def _awaits_answer(self, attempt: Attempt) -> bool:
+        if attempt.state is not LspState.PENDING or attempt.setup_time is not None:
+            return False
+        return attempt.departed is None or self._head.now() < attempt.departed + self._plan.timeout
 
     def _resize(self) -> None:
         head, index = self._head, next(self._to_resize)
@@ -107,7 +113,7 @@ class Hold:
         for index, new in list(head.resizing.items()):
             state, departed = new.attempt.state, new.attempt.departed
             if state is LspState.UP:
-                head.lsps[index] = head.resizing.pop(index)
+                head.finish_resizing(index)
             elif state is LspState.FAILED or (departed is not None and departed < overdue):
                 head.give_up_resizing(index)
 
@@ -146,7 +152,8 @@ class Hold:
             if recovery is None and meter.states[LspState.UP] >= up:
                 recovery = round(head.now() - back, 3)
 
-        head.enter("hold")
+        if not head.ending:
+            head.enter("hold")
         self._work(self._end, watch_recovery)
         self.silence = Silence(
             round(back - start, 3), meter.flaps - flaps, first_teardown, recovery

@@ -64,6 +64,8 @@ class Attempt:
 
     purpose: Purpose
     counted: bool
+    #: As signalled: in a make-before-break the node chooses the LSP ID.
+    sender_key: bytes = b""
     state: LspState = LspState.PENDING
     departed: float | None = None
     answered: float | None = None
@@ -148,7 +150,7 @@ class Meter:
         if attempt is None:
             if kind is EventKind.PATH and event.neighbor is None:
                 counted = self.purpose is not Purpose.RESIZE
-                attempt = self.attempts[key] = Attempt(self.purpose, counted)
+                attempt = self.attempts[key] = Attempt(self.purpose, counted, event.sender_key)
                 self.states[attempt.state] += counted
             elif kind is EventKind.PATH:
                 self._held.add(key)

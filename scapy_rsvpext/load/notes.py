@@ -5,9 +5,13 @@ from collections.abc import Iterator, Mapping
 from scapy_rsvpext.load.plan import LoadPlan
 from scapy_rsvpext.load.report import Ending, LoadReport
 from scapy_rsvpext.node import EventKind
-from scapy_rsvpext.units import format_duration
+from scapy_rsvpext.protocol.lifetimes import lifetime
+from scapy_rsvpext.units import format_duration, rounded_time
 
 __all__: list[str] = []
+
+#: A router's queue can take in a trial of fewer seconds than this, and answer it afterwards.
+_SHORT_TRIAL = 1.0
 
 
 def notes_on(
@@ -15,6 +19,7 @@ def notes_on(
 ) -> Iterator[str]:
     yield from _on_the_run(report, plan)
     yield from _on_the_tester(report)
+    yield from _on_the_method(report, plan)
     if numbering := plan.numbering():
         yield numbering
     # RFC 2205 §3.7: an LSP's first refresh may come this late.
@@ -48,6 +53,23 @@ def _on_the_run(report: LoadReport, plan: LoadPlan) -> Iterator[str]:
         )
     if report.left_at_far_end:
         yield f"{report.left_at_far_end:,} of the teardowns did not reach the far end."
+
+
+def _on_the_method(report: LoadReport, plan: LoadPlan) -> Iterator[str]:
+    rate = report.max_rate.rate if report.max_rate else None
+    if rate and plan.lsps / rate < _SHORT_TRIAL:
+        yield (
+            f"A trial at the highest rate lasts only {rounded_time(plan.lsps / rate)}, so the "
+            "router may not keep that rate up. Give enough LSPs for several seconds."
+        )
+    silence, kept_for = report.silence, lifetime(plan.refresh_period)
+    # The last refresh may have left a whole period before the silence.
+    if silence and not silence.lost and silence.seconds + plan.refresh_period > kept_for:
+        yield (
+            f"A router keeps an LSP for {rounded_time(kept_for)} after our last refresh, so it may "
+            "have dropped them in the silence. They count as down only when it says so, or when "
+            "its Resvs time out here."
+        )
 
 
 def _on_the_tester(report: LoadReport) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from scapy_rsvpext.load.pacing import Pace
 from scapy_rsvpext.load.plan import LoadPlan
 from scapy_rsvpext.load.report import Ending, ListedLsp, LoadReport, RateSearch, TesterHealth
 from scapy_rsvpext.load.search import find_max_rate
+from scapy_rsvpext.protocol.identity import lsp_id_of
 from scapy_rsvpext.transport.base import Transport
 from scapy_rsvpext.transport.recording import Recording
 from scapy_rsvpext.transport.routing import is_local, require_linux, source_for
@@ -88,19 +89,14 @@ class _LoadRun:
         head, start = self._head, self._head.now()
         try:
             self._load()
-            ending = head.ending or Ending.COMPLETE
+            ending, at_once = head.ending or Ending.COMPLETE, False
+            held, slowest, not_up = self._standing()
         except KeyboardInterrupt:
-            if head.ending:
-                raise
-            ending = Ending.INTERRUPTED
-        held, lsps = head.status(), list(head.lsps.values())
-        slowest, not_up = tuple(map(_listed, head.slowest())), _not_up(lsps)
+            # If the run was ending already, this is a second Ctrl-C.
+            ending, at_once = Ending.INTERRUPTED, head.ending is not None
+            held, slowest, not_up = self._standing()
         ramp = head.paces[0] if head.paces else Pace(self._plan.rate, start)
-        try:
-            head.enter("teardown")
-            head.tear_down(ramp.achieved)
-        except KeyboardInterrupt:
-            head.abandon()
+        if self._tear_down(ramp.achieved, at_once):
             ending = Ending.INTERRUPTED
         head.enter("done")
 
@@ -160,6 +156,23 @@ class _LoadRun:
             self._hold = Hold(head)
             self._hold.run()
 
+    def _standing(self) -> tuple[LoadStatus, tuple[ListedLsp, ...], tuple[ListedLsp, ...]]:
+        """The counts, the slowest LSPs and those that are not up, before the teardown."""
+        head = self._head
+        slowest = tuple(map(_listed, head.slowest()))
+        return head.status(), slowest, _not_up(list(head.lsps.values()))
+
+    def _tear_down(self, rate: float, at_once: bool) -> bool:
+        """True if the run has been interrupted by its end."""
+        head = self._head
+        with suppress(KeyboardInterrupt):
+            head.enter("teardown")
+            if not at_once:
+                head.tear_down(rate)
+                return head.ending is Ending.INTERRUPTED
+        head.abandon()
+        return True
+
     def _counters(self) -> dict[str, int]:
         head = self._head
         sent, received = head.meter.traffic_out, head.meter.traffic_in
@@ -185,7 +198,7 @@ def _listed(lsp: Lsp) -> ListedLsp:
     unexplained = "no answer" if attempt.departed is not None else "its Path has not left"
     return ListedLsp(
         flow.tunnel_id,
-        flow.lsp_id,
+        lsp_id_of(attempt.sender_key),
         flow.source,
         flow.extended_tunnel_id or flow.source,
         str(attempt.state),

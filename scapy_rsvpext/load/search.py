@@ -17,6 +17,8 @@ _MOST_TRIALS = 30
 _MOST_HALVINGS = 3
 #: The answers may take this many times as long as the Paths, and so many seconds more.
 _BACKLOG_RATIO, _BACKLOG_SLACK = 1.1, 0.1
+#: A short trial gets only this share of its length as slack, or any rate would pass.
+_MOST_SLACK = 0.25
 
 
 def find_max_rate(head: HeadEnd) -> RateSearch:
@@ -55,13 +57,14 @@ def _judge(head: HeadEnd, pace: Pace) -> RateTrial:
     meter = head.meter
     retransmissions = meter.traffic_out.retransmissions
     offered_for = (head.plan.lsps - 1) / pace.achieved
+    slack = min(_BACKLOG_SLACK, offered_for * _MOST_SLACK)
     if head.socket_drops or head.unsent:
         result = TrialResult.TESTER
     elif meter.states[LspState.FAILED]:
         result = TrialResult.REFUSED
     elif meter.states[LspState.PENDING] or retransmissions or meter.flaps:
         result = TrialResult.LOSS
-    elif meter.last_resv - meter.first_resv > offered_for * _BACKLOG_RATIO + _BACKLOG_SLACK:
+    elif meter.last_resv - meter.first_resv > offered_for * _BACKLOG_RATIO + slack:
         result = TrialResult.BACKLOG
     else:
         kept_up = pace.achieved * _PRECISION >= pace.rate

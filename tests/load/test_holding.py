@@ -71,6 +71,36 @@ def test_resizing_makes_before_it_breaks():
     assert router.node.flows() == [] and report.left_at_far_end == 0
 
 
+def test_churn_passes_over_an_lsp_that_awaits_its_answer():
+    """The round trip is 10 ms, so each LSP can be set up at most a hundred times a second."""
+    report = run(network()[1], lsps=3, hold=1, churn=1000, resize=100)
+    assert 200 < report.churn.up == report.churn.started <= 300
+    assert report.resize is None or report.resize.up == report.resize.started
+    assert report.setup_curve[0] == 0.01
+
+
+def test_the_slowest_lsps_are_those_of_the_set_up_times_though_they_have_been_resized():
+    lab, tester, router = network()
+    lab.after(0.5, lambda: setattr(tester.wires[router], "delay", 0.1))
+    report = run(tester, lsps=4, hold=4, resize=2)
+    listed = sorted((lsp.tunnel_id, lsp.lsp_id, lsp.setup_time) for lsp in report.slowest)
+    assert listed == [(number, number, 0.01) for number in (1, 2, 3, 4)]
+
+
+def test_a_resized_lsp_that_is_not_up_is_listed_with_the_lsp_id_that_was_signalled():
+    lab, tester, router = network(features="none", refresh_period=1)
+    lab.after(0.5, router.crash)
+    report = run(tester, lsps=1, hold=20, resize=0.01, features="none")
+    assert [(lsp.tunnel_id, lsp.lsp_id) for lsp in report.not_up] == [(1, 2)]
+
+
+def test_the_timeline_does_not_fall_in_step_with_the_churn():
+    """One LSP of ten is down for 10 ms in each 200."""
+    report = run(network()[1], hold=60, churn=5)
+    pending = [sample.pending for sample in report.timeline if sample.phase == "hold"]
+    assert sum(pending) / len(pending) == pytest.approx(0.05, abs=0.03)
+
+
 def test_a_refused_resize_leaves_the_old_lsp_up():
     _, tester, _ = network(capacity=4 * 5000)
     report = run(tester, lsps=4, hold=1.9, resize=2, far_end=FAR, bandwidth=5000)
@@ -98,6 +128,15 @@ def test_a_silence_sends_nothing_and_loses_lsps_only_when_it_outlasts_the_timers
     assert not [s for s in lab.seen(start=tester) if start + 0.5 < s.time < start + silence - 0.5]
     assert (report.silence.lost, report.flaps, report.up) == (lost, lost, 10)
     assert 0 < report.silence.recovery <= 1.5 * period if lost else report.silence.recovery == 0
+
+
+@pytest.mark.parametrize(("silence", "dropped"), [(3, False), (7, True)])
+def test_a_note_says_when_the_router_may_have_dropped_lsps_unseen(silence, dropped):
+    lab, tester, router = network()
+    report = run(tester, hold=10, silence=silence, refresh_period=1)
+    assert any(event.detail == "timed out" for event in lab.events(router)) == dropped
+    assert any("may have dropped them" in note for note in report.notes) == dropped
+    assert report.silence.lost == 0
 
 
 def test_retransmissions_are_counted_each_way():
@@ -152,6 +191,14 @@ def test_the_search_finds_a_policers_rate_within_five_percent_and_leaves_nothing
     assert 330 / 1.05 <= report.max_rate.rate <= 330 and report.max_rate.limited_by == "router"
     assert report.all_up and report.setup_rate == pytest.approx(0.9 * report.max_rate.rate, rel=0.2)
     assert router.node.flows() == []
+
+
+def test_short_trials_do_not_pass_at_any_rate_and_are_called_short():
+    """The demo's router takes 0.2 ms for a message, so it cannot set up over 5,000 a second."""
+    plan = LoadPlan(PEER, SOURCE, lsps=100, rate=1000, hold=0, find_max=True)
+    report = run_load(plan, transport=demo_transport(plan))
+    assert 2000 <= report.max_rate.rate <= 5000
+    assert any("Give enough LSPs" in note for note in report.notes)
 
 
 def test_a_search_in_which_every_trial_fails_ends():

@@ -81,6 +81,29 @@ def test_a_stop_while_the_paths_are_being_encoded_sends_nothing():
     report = run(tester, lsps=1_000_000, stop=lambda: True)
     assert (report.outcome, report.pending, report.sent.packets) == ("interrupted", 1_000_000, 0)
     assert times_of(router, "Path") == []
+    assert "ramp" not in {sample.phase for sample in report.timeline}
+
+
+def test_a_stop_in_the_teardown_counts_as_an_interruption():
+    tester, router = known_router()
+    report = run(tester, features="none", stop=lambda: bool(times_of(router, "PathTear")))
+    assert (report.outcome, report.up) == ("interrupted", 10)
+    assert gaps(times_of(router, "PathTear")) == [0.1] * 9
+
+
+def test_a_second_interrupt_before_the_teardown_has_begun_keeps_the_report():
+    tester, router = known_router()
+    signals = []
+
+    def signal_twice(status):
+        if status.phase == "hold":
+            signals.append("first")
+            interrupt()
+
+    report = run(tester, progress=signal_twice, stop=lambda: bool(signals))
+    tester.network.run(1)
+    tears = times_of(router, "PathTear")
+    assert (report.outcome, report.up, len(tears), len(set(tears))) == ("interrupted", 10, 10, 1)
 
 
 def test_a_second_interrupt_sends_the_remaining_teardowns_at_once_and_keeps_the_report():
@@ -147,8 +170,8 @@ def test_a_plan_that_cannot_work_is_refused(plan, words):
         LoadPlan(PEER, **plan)
 
 
-def test_encoding_many_lsps_is_a_phase_before_the_ramp():
+@pytest.mark.parametrize(("lsps", "first"), [(1000, "ramp"), (1001, "encode")])
+def test_encoding_many_lsps_is_a_phase_before_the_ramp(lsps, first):
     tester, _ = known_router()
-    report = run(tester, lsps=1001, rate=10_000, hold=0, features="none")
-    phases = list(dict.fromkeys(sample.phase for sample in report.timeline))
-    assert (phases[:2], report.up) == (["encode", "ramp"], 1001)
+    report = run(tester, lsps=lsps, rate=10_000, hold=0, features="none")
+    assert (report.timeline[0].phase, report.up) == (first, lsps)

@@ -34,8 +34,8 @@ def title(report: LoadReport) -> str:
 def facts(report: LoadReport) -> Iterator[tuple[str, str]]:
     settings = report.settings
     rate = report.tester.asked_rate
-    held = format_duration(settings["hold"])
-    yield "Asked", f"{report.requested:,} LSPs at {rate_words(rate)}, held for {held}"
+    hold = format_duration(settings["hold"])
+    yield "Asked", f"{report.requested:,} LSPs at {rate_words(rate)}, to hold for {hold}"
     yield "Features", ", ".join(settings["features"]) or "none"
     if report.max_rate:
         yield "Highest rate", _search_words(report.max_rate)
