@@ -239,8 +239,8 @@ def test_a_preempted_flow_comes_back_when_there_is_room_again(features):
 
 
 def test_merging_gives_one_object_though_a_request_had_it_twice():
-    for rate in range(5001, 5005):
-        requests = [(bytes(spec(9000)), 2 * bytes(instances(rate))), (bytes(spec(2000)), b"")]
-        with keeping_few_objects():
-            merged = merge(requests, True)
-        assert [item.kind for item in objects_in(merged)] == [RSVPMultiInstance]
+    other = bytes(spec(2000)), b""
+    with keeping_few_objects():  # As in a node, where equal objects are seldom one instance.
+        for rate in range(5001, 5005):
+            merged = merge([(bytes(spec(9000)), 2 * bytes(instances(rate))), other], True)
+            assert [item.kind for item in objects_in(merged)] == [RSVPMultiInstance]
