@@ -7,6 +7,7 @@ garbage collector is set as in the live commands. ``RSVPEXT_BENCH_MESSAGES=20000
 """
 
 import gc
+import math
 import statistics
 import sys
 import time
@@ -32,7 +33,7 @@ class Line:
     def __init__(self) -> None:
         self.now = 0.0
         self.nodes = {
-            address: Node(NodeConfig((address,), "hierarchical"), seed=number)
+            address: Node(NodeConfig((address,), "hierarchical", capacity=math.inf), seed=number)
             for number, address in enumerate(ADDRESSES)
         }
         self.seconds = dict.fromkeys(ADDRESSES, 0.0)
@@ -130,6 +131,8 @@ def main() -> None:
     for name, address in MEASURED.items():
         node, (small, large) = line.nodes[address], (cost[address] * 1e6 for cost in costs)
         up = sum(flow.bandwidth is not None for flow in node.flows())
+        if up < held:
+            sys.exit(f"only {up:,} LSPs are up at the {name}")
         each = footprint(node) / held
         print(f"{name:10}{up:9,}{each:12,.0f}{small:14.0f}{large:12.0f}{large / small:7.2f}")
         print(f"  for each 1,000,000 LSPs: {each / 1000:.1f} GB, and {large:.0f} s to set up")
