@@ -8,22 +8,36 @@ from contextlib import AbstractContextManager, contextmanager
 from scapy_rsvpext.outfile import remove_temporaries
 
 
-@contextmanager
-def stop_requests() -> Iterator[Callable[[], bool]]:
-    """Gives a function that says whether Ctrl-C, SIGTERM or a hang-up came.
+class StopRequests:
+    """Called, it says whether Ctrl-C, SIGTERM or a hang-up came."""
 
-    The signal itself interrupts nothing, so no record of a capture is left half written.
-    A second Ctrl-C interrupts as usual.
+    def __init__(self) -> None:
+        self.signals: list[int] = []
+
+    def __call__(self) -> bool:
+        return bool(self.signals)
+
+    def repeated(self) -> bool:
+        """Whether a Ctrl-C followed the first request."""
+        return signal.SIGINT in self.signals[1:]
+
+
+@contextmanager
+def stop_requests(*, twice: bool = False) -> Iterator[StopRequests]:
+    """The signal itself interrupts nothing, so no record of a capture is left half written.
+
+    A second Ctrl-C interrupts as usual; with ``twice``, only a third does.
     """
-    requests: list[int] = []
+    requests = StopRequests()
 
     def note(number: int, frame: object) -> None:
-        if requests and number == signal.SIGINT:
+        unheeded = requests.repeated() if twice else requests()
+        if unheeded and number == signal.SIGINT:
             raise KeyboardInterrupt
-        requests.append(number)
+        requests.signals.append(number)
 
     with _handling([signal.SIGINT, *_terminating()], note):
-        yield lambda: bool(requests)
+        yield requests
 
 
 @contextmanager

@@ -60,10 +60,12 @@ class HeadEnd:
         capture: CaptureWriter | None,
         progress: Callable[[LoadStatus], None] | None,
         stop: Callable[[], bool],
+        hurry: Callable[[], bool],
     ) -> None:
         assert plan.source is not None
         self.plan = plan
-        self._transport, self._progress, self._stop = transport, progress, stop
+        self._transport, self._progress = transport, progress
+        self._stop, self._hurry = stop, hurry
         self._live = isinstance(transport, RawTransport)
         start = time.time() if self._live else transport.now()
         self.port = Port(transport, plan.addresses, start, self._remark, capture)
@@ -118,7 +120,7 @@ class HeadEnd:
     @property
     def ending(self) -> Ending | None:
         """Why the run should go straight to its teardown, if it should."""
-        if self._stop() or self.port.capture_error:
+        if self._stop() or self._hurry() or self.port.capture_error:
             return Ending.INTERRUPTED
         # Linux says the same when its RSVP socket is full, but has then been heard from.
         error = self.port.last_unreachable
@@ -242,20 +244,21 @@ class HeadEnd:
         lsps = list(self.lsps.values())
         self.resizing, self.lsps = {}, {}
         pace = Pace(rate, self.now())
-        self._paced(pace, range(len(lsps)), lambda n: self.withdraw(lsps[n]), lambda: False)
+        self._paced(pace, range(len(lsps)), lambda n: self.withdraw(lsps[n]), self._hurry)
         self._linger()
 
     def _linger(self) -> None:
         quiet = _LINGER if self.plan.features or self.far_node else _POLL
         sent, seen, last = self.meter.traffic_out.by_type, 0, -math.inf
-        while True:
+        while not self._hurry():
             if seen < sent.get("PathTear", 0):
                 seen, last = sent["PathTear"], self.now()
             end = last + (max(quiet, self.plan.timeout) if self.node.backlog else quiet)
             if self.now() >= end:
                 break
             self.step(end)
-        if self.node.backlog:  # The router has stopped acknowledging.
+        # With a backlog, the router has stopped acknowledging.
+        if self.node.backlog or self._hurry():
             self.abandon()
 
     def abandon(self) -> None:

@@ -10,7 +10,7 @@ from scapy_rsvpext.units import format_duration, rounded_time
 
 __all__: list[str] = []
 
-#: A router's queue can take in a trial of fewer seconds than this, and answer it afterwards.
+#: In a trial of fewer seconds, a router's queue can hide a backlog, and jitter can look like one.
 _SHORT_TRIAL = 1.0
 
 
@@ -41,7 +41,8 @@ def notes_on(
 
 def _on_the_run(report: LoadReport, plan: LoadPlan) -> Iterator[str]:
     if report.outcome is Ending.INTERRUPTED:
-        yield "The run was interrupted. LSPs that were never started count as pending."
+        unstarted = " LSPs that were never started count as pending." if report.pending else ""
+        yield f"The run was interrupted.{unstarted}"
     elif report.outcome is Ending.NO_RSVP:
         yield f"{report.peer} says that RSVP is not running there."
     elif not report.received.messages:
@@ -56,15 +57,16 @@ def _on_the_run(report: LoadReport, plan: LoadPlan) -> Iterator[str]:
 
 
 def _on_the_method(report: LoadReport, plan: LoadPlan) -> Iterator[str]:
-    rate = report.max_rate.rate if report.max_rate else None
-    if rate and plan.lsps / rate < _SHORT_TRIAL:
-        yield (
-            f"A trial at the highest rate lasts only {rounded_time(plan.lsps / rate)}, so the "
-            "router may not keep that rate up. Give enough LSPs for several seconds."
-        )
+    if (search := report.max_rate) and search.trials:
+        seconds = plan.lsps / (search.rate or search.trials[-1].rate)
+        if seconds < _SHORT_TRIAL:
+            yield (
+                f"The deciding trial lasted only {rounded_time(seconds)}, so the rate that the "
+                "router keeps up may be far lower or higher. Give enough LSPs for several seconds."
+            )
     silence, kept_for = report.silence, lifetime(plan.refresh_period)
-    # The last refresh may have left a whole period before the silence.
-    if silence and not silence.lost and silence.seconds + plan.refresh_period > kept_for:
+    # A refresh may have left one and a half periods before the silence, and the next one after it.
+    if silence and not silence.lost and silence.seconds + 2.5 * plan.refresh_period > kept_for:
         yield (
             f"A router keeps an LSP for {rounded_time(kept_for)} after our last refresh, so it may "
             "have dropped them in the silence. They count as down only when it says so, or when "

@@ -37,13 +37,15 @@ def run_load(
     capture: str | os.PathLike[str] | None = None,
     progress: Callable[[LoadStatus], None] | None = None,
     stop: Callable[[], bool] = lambda: False,
+    hurry: Callable[[], bool] = lambda: False,
     on_capture_error: Callable[[InputError], None] | None = None,
 ) -> LoadReport:
     """Carry out a plan, on raw sockets unless there is a ``transport``.
 
     ``progress`` is called four times a second. When ``stop()`` is true, or on the first Ctrl-C,
-    it tears down at its pace and reports. A Ctrl-C during the teardown sends the rest of it at
-    once, and so does any other exception, before it is raised.
+    it tears down at its pace and reports. When ``hurry()`` is true, the rest of a teardown is sent
+    at once. A Ctrl-C during the teardown does that too, and so does any other exception before it
+    is raised; but those can come while messages are being sent, which are then lost.
     A ``capture`` that cannot be written ends the run too; with ``on_capture_error`` that error is
     passed on in place of being raised, and the report is kept.
     """
@@ -54,7 +56,7 @@ def run_load(
         with ExitStack() as stack:
             transport = transport or stack.enter_context(RawTransport(plan.addresses))
             recording = stack.enter_context(Recording(capture)) if capture else None
-            head = HeadEnd(plan, transport, recording, progress, stop)
+            head = HeadEnd(plan, transport, recording, progress, stop, hurry)
             report = _LoadRun(head).report()
             head.port.raise_capture_error()
     except InputError as error:

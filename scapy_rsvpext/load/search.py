@@ -46,7 +46,7 @@ def find_max_rate(head: HeadEnd) -> RateSearch:
             limited_by = "tester" if trial.result is TrialResult.TESTER else "router"
         # A router that lost Paths at this rate would lose the teardowns too.
         head.tear_down(passed or rate / 2)
-        if failed <= passed * _PRECISION:
+        if failed <= passed * _PRECISION or head.ending:
             break
         if not again:
             rate = float(f"{min(rate * 2, (passed + failed) / 2):.4g}")

@@ -65,9 +65,9 @@ def known_router(delay=lambda number: 0.04, faults=False):
     return tester, router
 
 
-def run(tester, *, progress=None, stop=lambda: False, **plan):
+def run(tester, *, progress=None, stop=lambda: False, hurry=lambda: False, **plan):
     plan = LoadPlan(PEER, SOURCE, **plan)
-    return run_load(plan, transport=tester, progress=progress, stop=stop)
+    return run_load(plan, transport=tester, progress=progress, stop=stop, hurry=hurry)
 
 
 def serve(address, delay, lsps):

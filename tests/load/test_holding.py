@@ -130,10 +130,10 @@ def test_a_silence_sends_nothing_and_loses_lsps_only_when_it_outlasts_the_timers
     assert 0 < report.silence.recovery <= 1.5 * period if lost else report.silence.recovery == 0
 
 
-@pytest.mark.parametrize(("silence", "dropped"), [(3, False), (7, True)])
+@pytest.mark.parametrize(("silence", "dropped"), [(2, False), (4.2, True), (7, True)])
 def test_a_note_says_when_the_router_may_have_dropped_lsps_unseen(silence, dropped):
-    lab, tester, router = network()
-    report = run(tester, hold=10, silence=silence, refresh_period=1)
+    lab, tester, router = network(features="none")
+    report = run(tester, lsps=50, hold=10, silence=silence, refresh_period=1, features="none")
     assert any(event.detail == "timed out" for event in lab.events(router)) == dropped
     assert any("may have dropped them" in note for note in report.notes) == dropped
     assert report.silence.lost == 0
@@ -199,6 +199,15 @@ def test_short_trials_do_not_pass_at_any_rate_and_are_called_short():
     report = run_load(plan, transport=demo_transport(plan))
     assert 2000 <= report.max_rate.rate <= 5000
     assert any("Give enough LSPs" in note for note in report.notes)
+
+
+def test_a_search_that_is_hurried_to_its_end_keeps_its_trials_and_leaves_nothing():
+    lab, tester, router = network()
+    report = run(tester, find_max=True, hurry=lambda: len(lab.seen("PathTear")) > 12)
+    lab.run(1)
+    assert [trial.rate for trial in report.max_rate.trials] == [10, 20]
+    assert (report.outcome, report.tester.asked_rate) == ("interrupted", 20)
+    assert router.node.flows() == []
 
 
 def test_a_search_in_which_every_trial_fails_ends():

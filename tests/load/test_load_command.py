@@ -103,6 +103,20 @@ def test_live_ctrl_c_tears_down_through_a_peer_as_far_as_our_far_end():
     assert report["settings"]["far_end"] == far
 
 
+def test_live_a_second_ctrl_c_loses_no_teardown_and_keeps_the_report():
+    with line(2) as (tester, router):
+        serving = router.submit(serve, router.ipv4, 0, 5)
+        wait_for(serving.stderr, "listening")
+        options = "--lsps 5 --rate 1 --hold 10min --features none --format json"
+        load = tester.start(*RSVPEXT, "load", router.ipv4, *options.split())
+        for phase in "hold:", "teardown:":
+            wait_for(load.stderr, phase)
+            load.send_signal(signal.SIGINT)
+        report = json.loads(load.communicate(timeout=60)[0])
+        serving.result()
+    assert (load.returncode, report["up"], report["sent"]["by_type"]["PathTear"]) == (130, 5, 5)
+
+
 def test_the_panel_shows_counts_times_errors_and_traffic():
     statuses = []
     run(known_router(faults=True)[0], lsps=20, hold=1, features="none", progress=statuses.append)

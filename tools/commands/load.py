@@ -134,7 +134,7 @@ def command(peer: str | None, form: str, write: str | None, demo: bool, **option
         tell(numbering)
     view = LiveView(console(stderr=True), f"Loading {plan.peer}", _tell_status)
     capture_errors: list[InputError] = []
-    with stop_requests() as stop, collecting_rarely(BRIEFLY), view:
+    with stop_requests(twice=True) as stop, collecting_rarely(BRIEFLY), view:
         transport = demo_transport(plan) if demo else None
         report = run_load(
             plan,
@@ -142,6 +142,7 @@ def command(peer: str | None, form: str, write: str | None, demo: bool, **option
             capture=write,
             progress=view.show,
             stop=stop,
+            hurry=stop.repeated,
             on_capture_error=capture_errors.append,
         )
     with even_if_unread():
