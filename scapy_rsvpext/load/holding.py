@@ -80,7 +80,7 @@ class Hold:
             lsp.attempt for lsp in head.lsps.values() if lsp.attempt.purpose is Purpose.CHURN
         ]
         while head.now() < end and not head.ending:
-            churned = [a for a in churned if a.state is LspState.PENDING and a.setup_time is None]
+            churned = [attempt for attempt in churned if attempt.is_unanswered]
             if not (churned or head.resizing):
                 return
             head.step(end)
@@ -96,7 +96,7 @@ class Hold:
         self._started[Purpose.CHURN] += 1
 
     def _awaits_answer(self, attempt: Attempt) -> bool:
-        if attempt.state is not LspState.PENDING or attempt.setup_time is not None:
+        if not attempt.is_unanswered:
             return False
         return attempt.departed is None or self._head.now() < attempt.departed + self._plan.timeout
 

@@ -65,7 +65,7 @@ class Attempt:
     purpose: Purpose
     counted: bool
     #: As signalled: in a make-before-break the node chooses the LSP ID.
-    sender_key: bytes = b""
+    sender_key: bytes
     state: LspState = LspState.PENDING
     departed: float | None = None
     answered: float | None = None
@@ -75,6 +75,11 @@ class Attempt:
     #: The error in the last message about it, and those that the node has accepted.
     heard: Refusal | None = None
     errors: tuple[Refusal, ...] = ()
+
+    @property
+    def is_unanswered(self) -> bool:
+        """Pending since its first Path, and not because it has gone down."""
+        return self.state is LspState.PENDING and self.setup_time is None
 
 
 class Meter:

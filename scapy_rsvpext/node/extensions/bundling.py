@@ -77,11 +77,11 @@ def _flow_of(message: Outgoing) -> tuple[bytes, ...]:
 
 def _acks_of_discarded(buffered: list[Outgoing], kept: list[Outgoing]) -> list[Outgoing]:
     """The acknowledgments that rode on a message are still owed (RFC 2961 §4.6)."""
-    leaving = set(map(id, kept))
+    leaving = set(kept)
     return [
         Outgoing(RSVPAck, one.neighbor, one.acks, flags=one.flags, size=HEADER_SIZE + len(one.acks))
         for one in buffered
-        if one.acks and id(one) not in leaving
+        if one.acks and one not in leaving
     ]
 
 
