@@ -75,8 +75,13 @@ def test_churn_passes_over_an_lsp_that_awaits_its_answer():
     """The round trip is 10 ms, so each LSP can be set up at most a hundred times a second."""
     report = run(network()[1], lsps=3, hold=1, churn=1000, resize=100)
     assert 200 < report.churn.up == report.churn.started <= 300
-    assert report.resize is None or report.resize.up == report.resize.started
+    assert report.resize.up == report.resize.started
     assert report.setup_curve[0] == 0.01
+
+
+def test_churn_passes_over_an_lsp_that_is_being_resized():
+    report = run(network()[1], lsps=1, hold=1, churn=10, resize=30)
+    assert 0 < report.resize.up == report.resize.started
 
 
 def test_the_slowest_lsps_are_those_of_the_set_up_times_though_they_have_been_resized():

@@ -170,8 +170,9 @@ def test_a_plan_that_cannot_work_is_refused(plan, words):
         LoadPlan(PEER, **plan)
 
 
-@pytest.mark.parametrize(("lsps", "first"), [(1000, "ramp"), (1001, "encode")])
+@pytest.mark.parametrize(("lsps", "first"), [(1000, ["ramp"]), (1001, ["encode", "ramp"])])
 def test_encoding_many_lsps_is_a_phase_before_the_ramp(lsps, first):
     tester, _ = known_router()
     report = run(tester, lsps=lsps, rate=10_000, hold=0, features="none")
-    assert (report.timeline[0].phase, report.up) == (first, lsps)
+    phases = list(dict.fromkeys(sample.phase for sample in report.timeline))
+    assert (phases[: len(first)], report.up) == (first, lsps)
