@@ -16,8 +16,8 @@ from types import FunctionType, ModuleType
 from benchmarks._processes import MESSAGES
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.garbage import BRIEFLY, collecting_rarely
 from scapy_rsvpext.node import Flow, Node, NodeConfig
+from scapy_rsvpext.runtime.garbage import BRIEFLY, collecting_rarely
 
 SIZES = FEW, MANY = MESSAGES // 20, MESSAGES // 2
 SAMPLE, BATCH = FEW * 3 // 10, max(FEW // 100, 1)

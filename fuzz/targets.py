@@ -13,8 +13,8 @@ from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.capture.records import message_record
 from scapy_rsvpext.craft.specs import read_spec
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.files.textfile import decode_text
 from scapy_rsvpext.lint.checks import examine
-from scapy_rsvpext.textfile import decode_text
 
 SAMPLES = Path(__file__).resolve().parent.parent / "pcaps"
 _MOST_DATAGRAMS = 100

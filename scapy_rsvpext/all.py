@@ -34,8 +34,8 @@ from scapy_rsvpext.codepoints import (
 )
 from scapy_rsvpext.craft.specs import craft
 from scapy_rsvpext.errors import InputError, RsvpextError
+from scapy_rsvpext.files.keys import IntegrityKey, read_key
 from scapy_rsvpext.ids import IdSet, decode_ids, encode_ids
-from scapy_rsvpext.keys import IntegrityKey, read_key
 from scapy_rsvpext.layers import *  # noqa: F403
 from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.node import Feature, Flow, Instance, Node, NodeConfig, Request

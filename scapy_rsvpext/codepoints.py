@@ -10,7 +10,7 @@ from os import PathLike
 from typing import Any
 
 from scapy_rsvpext.errors import InputError, at_place
-from scapy_rsvpext.textfile import known_keys, parse_toml, read_text
+from scapy_rsvpext.files.textfile import known_keys, parse_toml, read_text
 
 __all__ = ["CodePoints", "get_codepoints", "load_codepoints", "set_codepoints", "using_codepoints"]
 

@@ -7,6 +7,7 @@ MOVED = {
     "analysis.checks": "lint.checks",
     "analysis.ledger": "analysis.state",
     "capture.specs": "craft.specs",
+    "keys": "files.keys",
     "layers.fields": "codec.fields",
     "layers.message": "codec.message",
     "layers.object_types": "craft.reference:object_types",
@@ -22,4 +23,6 @@ MOVED = {
     "layers.verify": "protocol.signing:verify",
     "layers.wire": "codec.wire",
     "node.flows": "protocol.flows",
+    "samples": "files.samples",
+    "units": "notation.units",
 }

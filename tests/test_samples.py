@@ -1,6 +1,6 @@
 """``rsvpext samples`` hands out the files of ``pcaps/``, and replaces nothing."""
 
-from scapy_rsvpext.samples import copy_samples
+from scapy_rsvpext.files.samples import copy_samples
 from tests.support import ROOT, rsvpext
 
 

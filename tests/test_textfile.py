@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from scapy_rsvpext import textfile
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.textfile import (
+from scapy_rsvpext.files import textfile
+from scapy_rsvpext.files.textfile import (
     decode_text,
     known_keys,
     normal_name,

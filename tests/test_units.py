@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.units import (
+from scapy_rsvpext.notation.units import (
     format_duration,
     format_rate,
     format_size,

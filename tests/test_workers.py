@@ -6,8 +6,8 @@ import signal
 
 import pytest
 
-from scapy_rsvpext import workers
-from scapy_rsvpext.workers import Workers
+from scapy_rsvpext.runtime import workers
+from scapy_rsvpext.runtime.workers import Workers
 
 PARENT = os.getpid()
 

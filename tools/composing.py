@@ -88,7 +88,7 @@ def _assignment(text: str) -> tuple[str, str]:
 
 
 def _dscp(text: str) -> int:
-    from scapy_rsvpext.values import parse_dscp
+    from scapy_rsvpext.files.values import parse_dscp
 
     return parse_dscp(text)
 

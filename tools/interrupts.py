@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from scapy_rsvpext.outfile import remove_temporaries
+from scapy_rsvpext.files.outfile import remove_temporaries
 
 
 class StopRequests:

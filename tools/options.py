@@ -27,7 +27,7 @@ class Parsed(click.ParamType[Any]):
 
 
 def _duration(text: Any) -> float:
-    from scapy_rsvpext.units import parse_duration
+    from scapy_rsvpext.notation.units import parse_duration
 
     seconds = parse_duration(text)
     if not 0 < seconds < math.inf:
@@ -36,7 +36,7 @@ def _duration(text: Any) -> float:
 
 
 def _address(text: Any) -> str:
-    from scapy_rsvpext.addresses import parse_address
+    from scapy_rsvpext.notation.addresses import parse_address
 
     return parse_address(text)
 
@@ -48,13 +48,13 @@ def _features(text: str) -> frozenset[str]:
 
 
 def _rate(text: str) -> float:
-    from scapy_rsvpext.units import parse_rate
+    from scapy_rsvpext.notation.units import parse_rate
 
     return parse_rate(text)
 
 
 def _timer(text: str) -> float:
-    from scapy_rsvpext.units import parse_timer
+    from scapy_rsvpext.notation.units import parse_timer
 
     return parse_timer(text)
 
@@ -114,7 +114,7 @@ def key_options(command: Command) -> Command:
     )
     @functools.wraps(command)
     def with_key(key_file: str | None, key_id: int, key_algorithm: str, **options: Any) -> Any:
-        from scapy_rsvpext.keys import read_key
+        from scapy_rsvpext.files.keys import read_key
 
         return command(key=read_key(key_file, key_id, key_algorithm), **options)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import click
 
-from scapy_rsvpext.outfile import check_outputs
+from scapy_rsvpext.files.outfile import check_outputs
 
 #: The shared options that name a file to read.
 _SHARED_INPUTS = ("key_file", "codepoints")

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from scapy_rsvpext.garbage import collecting_rarely
+from scapy_rsvpext.runtime.garbage import collecting_rarely
 from scapy_rsvpext.tools.options import Command, Parsed, codepoints_option
 from scapy_rsvpext.tools.terminal import complain
 
 if TYPE_CHECKING:
-    from scapy_rsvpext.tools.views.printer import Printer
+    from scapy_rsvpext.tools.views.messages.printer import Printer
 
 
 #: For the end of ``--help``.
@@ -138,9 +138,9 @@ def printer_options(command: Command) -> Command:
     @collecting_rarely(200_000)  # Importing and decoding make many containers, and no cycles.
     def with_printer(**options: Any) -> Any:
         from scapy_rsvpext.analysis.filters import Selection
-        from scapy_rsvpext.keys import read_key
-        from scapy_rsvpext.tools.views.ink import Ink
-        from scapy_rsvpext.tools.views.printer import Printer
+        from scapy_rsvpext.files.keys import read_key
+        from scapy_rsvpext.tools.views.document.ink import Ink
+        from scapy_rsvpext.tools.views.messages.printer import Printer
 
         take = options.pop
         fields = take("fields")

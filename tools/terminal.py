@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, TYPE_CHECKING
 
-from scapy_rsvpext.text import printable
+from scapy_rsvpext.notation.text import printable
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -25,7 +25,7 @@ from scapy_rsvpext.capture.links import RAW_IP
 from scapy_rsvpext.capture.reader import Captured, CaptureReader, FrameDecoder
 from scapy_rsvpext.codec.wire import keeping_few_objects
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.lint.checks import examine
 
 __all__ = ["analyze"]

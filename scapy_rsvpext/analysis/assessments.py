@@ -24,9 +24,9 @@ from scapy_rsvpext.analysis.report import LeafReport, Standing
 from scapy_rsvpext.analysis.state import NO_TERMS, Hop, SessionState, State, TrackedSession, Uptime
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.codec.wire import Object, objects_in
+from scapy_rsvpext.notation.units import format_rate
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.identity import group_of, lsp_key
-from scapy_rsvpext.units import format_rate
 
 __all__: list[str] = []
 

@@ -9,9 +9,9 @@ from scapy_rsvpext.capture.reader import Captured, CaptureReader
 from scapy_rsvpext.capture.records import MAX_IDS, Extra, message_record
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
+from scapy_rsvpext.files.outfile import check_outputs
 from scapy_rsvpext.lint.checks import examine
-from scapy_rsvpext.outfile import check_outputs
 
 __all__ = ["dissect", "field_rows", "save_frames"]
 

@@ -7,18 +7,18 @@ from functools import lru_cache, partial
 from ipaddress import IPv4Network, IPv6Network, ip_address
 from typing import TYPE_CHECKING, Any
 
-from scapy_rsvpext.addresses import parse_prefix
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.message import RSVP, message_kinds
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.wire import Message, Object, parse_object
 from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.files.textfile import normal_name
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
 from scapy_rsvpext.layers.rfc3209 import RSVPSessionAttribute
+from scapy_rsvpext.notation.addresses import parse_prefix
 from scapy_rsvpext.protocol.identity import session_key
 from scapy_rsvpext.protocol.message_ids import carried_ids
-from scapy_rsvpext.textfile import normal_name
 
 if TYPE_CHECKING:
     from scapy_rsvpext.query import Filter

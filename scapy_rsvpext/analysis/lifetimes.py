@@ -13,8 +13,8 @@ from scapy_rsvpext.analysis.neighbors import Neighbors
 from scapy_rsvpext.analysis.peering.hellos import Hellos, Outage
 from scapy_rsvpext.analysis.state import Rejection, SessionState, State, StateEnd
 from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.notation.units import format_duration
 from scapy_rsvpext.protocol.lifetimes import lifetime
-from scapy_rsvpext.units import format_duration
 
 __all__: list[str] = []
 

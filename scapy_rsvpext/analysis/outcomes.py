@@ -5,10 +5,10 @@ from typing import NamedTuple
 from scapy_rsvpext.analysis.findings import Moment
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.state import Hop, Rejection, SessionState, State, StateEnd, TrackedFlow
+from scapy_rsvpext.notation.units import format_duration
 from scapy_rsvpext.protocol.errors import NO_PATH_STATE, is_preemption
 from scapy_rsvpext.protocol.identity import group_of, is_p2mp
 from scapy_rsvpext.protocol.lifetimes import lifetime
-from scapy_rsvpext.units import format_duration
 
 __all__: list[str] = []
 

@@ -11,8 +11,8 @@ from scapy_rsvpext.analysis.peering.routers import Evidence
 from scapy_rsvpext.analysis.procedures.events import TimelineEvent
 from scapy_rsvpext.analysis.savings import Saving
 from scapy_rsvpext.analysis.state import SessionState, session_title
+from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.protocol.routes import RecordedHop
-from scapy_rsvpext.text import counted
 
 __all__ = [
     "BackupReport",

@@ -9,7 +9,7 @@ from scapy_rsvpext.analysis.state import KnownId, ids_of
 from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.wire import Message, Object
-from scapy_rsvpext.text import counted
+from scapy_rsvpext.notation.text import counted
 
 __all__ = ["IdResolver"]
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.addresses import is_multicast
 from scapy_rsvpext.analysis.findings import Findings, Moment, Parties, Timeline
 from scapy_rsvpext.analysis.identifiers import Identifiers
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
@@ -28,6 +27,7 @@ from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
 from scapy_rsvpext.datagram import header_size
 from scapy_rsvpext.layers import RSVPPath, RSVPResv
+from scapy_rsvpext.notation.addresses import is_multicast
 from scapy_rsvpext.protocol.contents import exactly, is_plain
 from scapy_rsvpext.protocol.heartbeats import heartbeat_parts
 from scapy_rsvpext.protocol.identity import (

@@ -16,8 +16,8 @@ from scapy_rsvpext.analysis.tracker import Tracker
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.protocol.identity import neighbor_of
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime

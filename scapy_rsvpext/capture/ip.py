@@ -5,9 +5,9 @@ from functools import lru_cache
 from operator import itemgetter
 from typing import NamedTuple
 
-from scapy_rsvpext.addresses import unpack_address
 from scapy_rsvpext.codec.compiler.source import DIGITS
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
+from scapy_rsvpext.notation.addresses import unpack_address
 
 __all__: list[str] = []
 

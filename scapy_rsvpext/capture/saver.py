@@ -13,7 +13,7 @@ from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.pcap import SNAP_LENGTH
 from scapy_rsvpext.capture.stream import OriginalFrame
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.outfile import replacing
+from scapy_rsvpext.files.outfile import replacing
 
 __all__: list[str] = []
 

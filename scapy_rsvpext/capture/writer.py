@@ -16,12 +16,12 @@ from functools import lru_cache
 from types import TracebackType
 from typing import BinaryIO, Self
 
-from scapy_rsvpext.addresses import is_ipv6, pack_address
 from scapy_rsvpext.capture import pcap, pcapng
 from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.outfile import replacing
+from scapy_rsvpext.files.outfile import replacing
+from scapy_rsvpext.notation.addresses import is_ipv6, pack_address
 
 __all__ = ["CaptureWriter", "ip_packet"]
 

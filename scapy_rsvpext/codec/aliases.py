@@ -1,6 +1,6 @@
 """The short names that operators use for objects."""
 
-from scapy_rsvpext.textfile import normal_name
+from scapy_rsvpext.files.textfile import normal_name
 
 __all__: list[str] = []
 

@@ -12,8 +12,8 @@ from scapy_rsvpext.codec.compiler.jsontext import dumps
 from scapy_rsvpext.codec.layout import Layout, Plain
 from scapy_rsvpext.codec.problems import MalformedError
 from scapy_rsvpext.errors import InputError, did_you_mean, on_warning
+from scapy_rsvpext.files.textfile import known_keys, normal_name
 from scapy_rsvpext.loading import is_usual, load_formats, precedence_of_module
-from scapy_rsvpext.textfile import known_keys, normal_name
 
 __all__: list[str] = []
 

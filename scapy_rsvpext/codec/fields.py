@@ -12,7 +12,13 @@ from scapy.fields import BitEnumField, BitField, Field, IP6Field, IPField
 from scapy.packet import Packet
 from scapy.volatile import RandNum
 
-from scapy_rsvpext.units import format_duration, format_rate, parse_duration, parse_rate, parse_size
+from scapy_rsvpext.notation.units import (
+    format_duration,
+    format_rate,
+    parse_duration,
+    parse_rate,
+    parse_size,
+)
 
 __all__ = [
     "Constant",

@@ -16,8 +16,8 @@ from scapy_rsvpext.codec.layer import Layer
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Octets, PacketList
 from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.files.textfile import normal_name
 from scapy_rsvpext.loading import load, load_formats
-from scapy_rsvpext.textfile import normal_name
 
 __all__ = ["RSVP"]
 

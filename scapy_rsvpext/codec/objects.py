@@ -14,7 +14,7 @@ from scapy_rsvpext.codec.problems import MalformedError
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Octets
 from scapy_rsvpext.errors import InputError, did_you_mean
-from scapy_rsvpext.textfile import normal_name
+from scapy_rsvpext.files.textfile import normal_name
 
 __all__ = ["RSVPNull", "RSVPObject", "RSVPUnknownObject", "Treatment"]
 

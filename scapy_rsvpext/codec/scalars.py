@@ -9,7 +9,6 @@ from typing import Any
 
 from scapy.fields import AnyField, FlagsField, IP6Field, IPField, _BitField
 
-from scapy_rsvpext.addresses import is_ipv6, pack_address, parse_address
 from scapy_rsvpext.codec.fields import (
     Duration,
     Float,
@@ -20,9 +19,10 @@ from scapy_rsvpext.codec.fields import (
     unpack_float,
 )
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
-from scapy_rsvpext.textfile import normal_name
-from scapy_rsvpext.units import warn_of_milliseconds, warn_of_rate
-from scapy_rsvpext.values import expected, parse_integer
+from scapy_rsvpext.files.textfile import normal_name
+from scapy_rsvpext.files.values import expected, parse_integer
+from scapy_rsvpext.notation.addresses import is_ipv6, pack_address, parse_address
+from scapy_rsvpext.notation.units import warn_of_milliseconds, warn_of_rate
 
 __all__: list[str] = []
 

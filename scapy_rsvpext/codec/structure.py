@@ -18,7 +18,7 @@ from scapy_rsvpext.codec.layout import Layout, Plain
 from scapy_rsvpext.codec.problems import MalformedError, Problem
 from scapy_rsvpext.codec.variable import Items, Text, Variable, shown
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.textfile import known_keys
+from scapy_rsvpext.files.textfile import known_keys
 
 __all__: list[str] = []
 

@@ -15,7 +15,7 @@ from scapy.volatile import RandBin, RandNum, RandString
 from scapy_rsvpext.codec.problems import MalformedError
 from scapy_rsvpext.codec.scalars import scalar_of
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.text import printable
+from scapy_rsvpext.notation.text import printable
 
 __all__ = ["Items", "Octets", "Pad", "Text", "Values"]
 

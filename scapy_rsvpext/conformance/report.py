@@ -9,11 +9,11 @@ from typing import Any
 
 from scapy_rsvpext.conformance.scenarios import Scenario
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.files.textfile import parse_json, read_text, source_name
+from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.probe.comparison import compare
 from scapy_rsvpext.probe.junit import JUnitCase, JUnitStatus, junit_xml
 from scapy_rsvpext.probe.report import Outcome
-from scapy_rsvpext.text import printable
-from scapy_rsvpext.textfile import parse_json, read_text, source_name
 
 __all__: list[str] = []
 

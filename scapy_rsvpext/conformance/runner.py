@@ -22,7 +22,7 @@ from scapy_rsvpext.conformance.suite import Sources, Suite, load_suite
 from scapy_rsvpext.conformance.trial import Trial
 from scapy_rsvpext.conformance.variables import Scope, SuiteTester, references, without_fields
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.probe.questions import Reply, Steps
 from scapy_rsvpext.probe.report import Outcome
 from scapy_rsvpext.probe.run import Progress, open_link

@@ -18,9 +18,9 @@ from scapy_rsvpext.conformance.steps import (
 from scapy_rsvpext.conformance.variables import ADDRESSES, NUMBERS, is_built_in, references
 from scapy_rsvpext.craft.templates import SETTINGS
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
+from scapy_rsvpext.files.textfile import known_keys
+from scapy_rsvpext.files.values import expected, parse_boolean, parse_text
 from scapy_rsvpext.query import Field
-from scapy_rsvpext.textfile import known_keys
-from scapy_rsvpext.values import expected, parse_boolean, parse_text
 
 __all__: list[str] = []
 

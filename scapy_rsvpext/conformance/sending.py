@@ -17,7 +17,8 @@ from scapy_rsvpext.craft.schema import checked
 from scapy_rsvpext.craft.specs import SpecOptions, read_spec
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, did_you_mean, on_warning
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
+from scapy_rsvpext.files.textfile import known_keys, normal_name
 from scapy_rsvpext.layers.fem_redo import Phase, RSVPHeartbeat, RSVPHeartbeatState
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
@@ -25,7 +26,6 @@ from scapy_rsvpext.probe.questions import ProbeMessage
 from scapy_rsvpext.probe.tester import BANDWIDTH, NAME
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.usual import LAYOUTS, arrange
-from scapy_rsvpext.textfile import known_keys, normal_name
 
 __all__: list[str] = []
 

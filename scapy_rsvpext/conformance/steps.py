@@ -8,10 +8,10 @@ from typing import Any
 
 from scapy_rsvpext.craft.schema import MESSAGE_KEYS
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
+from scapy_rsvpext.files.textfile import known_keys, normal_name
+from scapy_rsvpext.files.values import expected, parse_boolean, parse_integer, parse_text
+from scapy_rsvpext.notation.units import parse_duration
 from scapy_rsvpext.query import Filter
-from scapy_rsvpext.textfile import known_keys, normal_name
-from scapy_rsvpext.units import parse_duration
-from scapy_rsvpext.values import expected, parse_boolean, parse_integer, parse_text
 
 __all__: list[str] = []
 

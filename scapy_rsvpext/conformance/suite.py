@@ -10,7 +10,7 @@ from typing import Any
 
 from scapy_rsvpext.conformance.scenarios import Scenario, read_scenario, resolved
 from scapy_rsvpext.errors import InputError, did_you_mean
-from scapy_rsvpext.textfile import known_keys, parse_toml, read_text, source_name
+from scapy_rsvpext.files.textfile import known_keys, parse_toml, read_text, source_name
 
 __all__: list[str] = []
 

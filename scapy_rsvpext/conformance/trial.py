@@ -31,11 +31,11 @@ from scapy_rsvpext.layers.rfc2205 import (
 )
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.lint.checks import examine
+from scapy_rsvpext.notation.units import format_duration
 from scapy_rsvpext.probe.questions import Ask, Listen, PeerMessage, ProbeMessage, Question, Steps
 from scapy_rsvpext.protocol.identity import session_key
 from scapy_rsvpext.protocol.summary import summarize
 from scapy_rsvpext.query import Seen
-from scapy_rsvpext.units import format_duration
 
 __all__: list[str] = []
 

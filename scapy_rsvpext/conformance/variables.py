@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.probe.tester import Tester
 from scapy_rsvpext.query import Field, Seen
 

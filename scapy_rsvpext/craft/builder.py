@@ -19,8 +19,9 @@ from scapy_rsvpext.craft.schema import MESSAGE_KEYS, Table, checked, spelled
 from scapy_rsvpext.craft.tables import ids_of, object_bytes, without
 from scapy_rsvpext.datagram import header_size
 from scapy_rsvpext.errors import InputError, at_place, warn
+from scapy_rsvpext.files.keys import KEY_VARIABLE, IntegrityKey
+from scapy_rsvpext.files.textfile import normal_name
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.keys import KEY_VARIABLE, IntegrityKey
 from scapy_rsvpext.layers.messages import RSVPAck, RSVPBundle, RSVPDraftAck
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
 from scapy_rsvpext.layers.rfc2961 import (
@@ -30,7 +31,6 @@ from scapy_rsvpext.layers.rfc2961 import (
     RSVPMessageIdList,
 )
 from scapy_rsvpext.protocol.signing import sign, signature_size, verify
-from scapy_rsvpext.textfile import normal_name
 
 __all__: list[str] = []
 

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.textfile import MAX_TEXT_BYTES, parse_json, parse_toml
+from scapy_rsvpext.files.textfile import MAX_TEXT_BYTES, parse_json, parse_toml
 
 __all__: list[str] = []
 

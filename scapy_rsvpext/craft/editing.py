@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec import wire
 from scapy_rsvpext.codec.framing import HEADER_SIZE
 from scapy_rsvpext.codec.idlists import IdListBase
@@ -21,13 +20,14 @@ from scapy_rsvpext.craft.resealing import (
 from scapy_rsvpext.craft.schema import Table, checked
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, at_place, warn
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
+from scapy_rsvpext.files.textfile import parse_json
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
+from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.protocol.signing import sign
 from scapy_rsvpext.query.comparing import Part
 from scapy_rsvpext.query.fields import Field, read_value
 from scapy_rsvpext.query.keys import Sort
-from scapy_rsvpext.textfile import parse_json
 
 __all__: list[str] = []
 

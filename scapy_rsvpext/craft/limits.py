@@ -9,9 +9,9 @@ from scapy_rsvpext.craft.marks import Marks, batches, has_marks, is_mark
 from scapy_rsvpext.craft.packing import MAX_PLAIN_IDS, too_many_ids
 from scapy_rsvpext.craft.placeholders import MAX_REPEATS, Batch, Variables, fill, rounds
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.files.textfile import normal_name
+from scapy_rsvpext.files.values import parse_boolean
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.textfile import normal_name
-from scapy_rsvpext.values import parse_boolean
 
 __all__: list[str] = []
 

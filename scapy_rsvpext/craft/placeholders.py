@@ -7,10 +7,10 @@ from functools import lru_cache
 from math import prod
 from typing import Any
 
-from scapy_rsvpext.addresses import pack_address, parse_address, unpack_address
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
+from scapy_rsvpext.files.textfile import normal_name
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.textfile import normal_name
+from scapy_rsvpext.notation.addresses import pack_address, parse_address, unpack_address
 
 __all__: list[str] = []
 

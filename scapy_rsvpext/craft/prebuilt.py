@@ -22,7 +22,7 @@ from scapy_rsvpext.craft.marks import Marks, has_marks, is_mark, split_mark
 from scapy_rsvpext.craft.placeholders import Batch
 from scapy_rsvpext.errors import InputError, on_warning
 from scapy_rsvpext.layers.rfc2210 import TrafficBase
-from scapy_rsvpext.units import parse_rate
+from scapy_rsvpext.notation.units import parse_rate
 
 __all__: list[str] = []
 

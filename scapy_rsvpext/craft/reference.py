@@ -16,8 +16,8 @@ from scapy_rsvpext.codec.message import message_kinds
 from scapy_rsvpext.codec.objects import PRIVATE_CLASSES, RSVPObject, Treatment, class_name
 from scapy_rsvpext.codec.variable import Items, Octets, Pad, Text, Values
 from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.files.textfile import normal_name
 from scapy_rsvpext.layers.rfc3936 import RSVPVendorPrivate
-from scapy_rsvpext.textfile import normal_name
 
 __all__ = ["object_types"]
 

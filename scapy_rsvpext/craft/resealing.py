@@ -7,7 +7,7 @@ from scapy_rsvpext.codec import wire
 from scapy_rsvpext.codec.framing import HEADER_SIZE, seal
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
 from scapy_rsvpext.protocol.signing import sign, verify

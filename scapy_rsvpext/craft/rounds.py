@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.framing import seal
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.craft.builder import (
@@ -25,6 +24,7 @@ from scapy_rsvpext.craft.prebuilt import PrebuiltBody
 from scapy_rsvpext.craft.schema import MESSAGE_KEYS, Table, spelled
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, at_place, on_warning
+from scapy_rsvpext.notation.addresses import is_ipv6
 
 __all__: list[str] = []
 

@@ -5,13 +5,13 @@ from datetime import UTC, datetime
 from functools import lru_cache, partial
 from typing import Any
 
-from scapy_rsvpext.addresses import parse_address
 from scapy_rsvpext.codec.message import RSVP, message_kinds
 from scapy_rsvpext.codec.scalars import scalar_of
 from scapy_rsvpext.errors import InputError, did_you_mean
-from scapy_rsvpext.textfile import known_keys, normal_name
-from scapy_rsvpext.units import parse_duration
-from scapy_rsvpext.values import cleaned, expected, parse_boolean, parse_dscp
+from scapy_rsvpext.files.textfile import known_keys, normal_name
+from scapy_rsvpext.files.values import cleaned, expected, parse_boolean, parse_dscp
+from scapy_rsvpext.notation.addresses import parse_address
+from scapy_rsvpext.notation.units import parse_duration
 
 __all__: list[str] = []
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from scapy_rsvpext.craft.specs import DEFAULT_MTU
 from scapy_rsvpext.errors import InputError, at_place
+from scapy_rsvpext.files.values import in_step, parse_integer
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.values import in_step, parse_integer
 
 __all__ = ["message_spec"]
 

@@ -12,7 +12,6 @@ from typing import Any, BinaryIO, cast
 
 from scapy.plist import PacketList
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.capture.writer import ip_packet
 from scapy_rsvpext.codec.framing import HEADER_SIZE
 from scapy_rsvpext.codec.message import kind_of
@@ -30,10 +29,11 @@ from scapy_rsvpext.craft.schema import DEFAULTS, SPEC_KEYS, checked, spelled
 from scapy_rsvpext.craft.sources import identify, whole_messages
 from scapy_rsvpext.datagram import Datagram, header_size
 from scapy_rsvpext.errors import InputError, at_place
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
+from scapy_rsvpext.files.textfile import normal_name, open_input, source_name, stream_lines
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
-from scapy_rsvpext.textfile import normal_name, open_input, source_name, stream_lines
+from scapy_rsvpext.notation.addresses import is_ipv6
 
 __all__ = ["SpecOptions", "craft", "read_spec"]
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.aliases import object_name
 from scapy_rsvpext.craft.marks import has_marks, zero_padded
 from scapy_rsvpext.craft.schema import Table
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
+from scapy_rsvpext.files.textfile import known_keys, normal_name
 from scapy_rsvpext.layers.scalability import DraftFlag
+from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.protocol import usual
 from scapy_rsvpext.protocol.usual import Fields
-from scapy_rsvpext.textfile import known_keys, normal_name
 
 __all__: list[str] = []
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.text import printable
+from scapy_rsvpext.notation.text import printable
 
 __all__: list[str] = []
 

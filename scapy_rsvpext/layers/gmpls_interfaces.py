@@ -5,7 +5,6 @@ from typing import Any
 
 from scapy.fields import BitEnumField, ByteEnumField, IntField
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.fields import Key, Length, Reserved, SizeOf, ipv4, ipv6
 from scapy_rsvpext.codec.layout import Plain
 from scapy_rsvpext.codec.objects import RSVPObject
@@ -14,6 +13,7 @@ from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Items, Octets, Pad, Text
 from scapy_rsvpext.layers.rfc2205 import ErrorSpecBase, error_fields, hop_fields
 from scapy_rsvpext.layers.subobjects import RSVPEroSubobject
+from scapy_rsvpext.notation.addresses import is_ipv6
 
 __all__ = [
     "RSVPAlarmSpec",

@@ -14,7 +14,7 @@ from scapy_rsvpext.codec.problems import Problem, Severity
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.errors import on_warning
-from scapy_rsvpext.units import format_rate
+from scapy_rsvpext.notation.units import format_rate
 
 __all__ = [
     "RSVPAdspec",

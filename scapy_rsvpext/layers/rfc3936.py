@@ -9,7 +9,7 @@ from scapy_rsvpext.codec.layout import Plain
 from scapy_rsvpext.codec.objects import PRIVATE_CLASSES, RSVPObject, RSVPUnknownObject, Treatment
 from scapy_rsvpext.codec.variable import Octets
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.textfile import normal_name
+from scapy_rsvpext.files.textfile import normal_name
 
 __all__ = ["RSVPVendorPrivate"]
 

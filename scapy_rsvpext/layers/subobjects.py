@@ -5,7 +5,6 @@ from typing import Any
 
 from scapy.fields import BitField, ByteField, FlagsField, IntField, ShortField, XIntField
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.fields import Address, Key, Length, Reserved, ipv4, ipv6
 from scapy_rsvpext.codec.layout import Plain
 from scapy_rsvpext.codec.problems import Problem
@@ -13,6 +12,7 @@ from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Octets, Values
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.rfc3936 import describe_enterprise
+from scapy_rsvpext.notation.addresses import is_ipv6
 
 __all__ = [
     "RSVPEroAS",

@@ -14,7 +14,7 @@ from scapy_rsvpext import codepoints, layers
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.problems import Problem, Severity
 from scapy_rsvpext.codec.wire import Message, Object, parse
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.lint import (
     multi_instance,
     rfc2205,

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from scapy_rsvpext.load.plan import LoadPlan
 from scapy_rsvpext.load.report import Ending, LoadReport
 from scapy_rsvpext.node import EventKind
+from scapy_rsvpext.notation.units import format_duration, rounded_time
 from scapy_rsvpext.protocol.lifetimes import lifetime
-from scapy_rsvpext.units import format_duration, rounded_time
 
 __all__: list[str] = []
 

@@ -5,15 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from scapy_rsvpext.addresses import is_ipv6, pack_address, unpack_address
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
+from scapy_rsvpext.files.values import check_range
 from scapy_rsvpext.node import Flow, NodeConfig
 from scapy_rsvpext.node.config import parse_features
+from scapy_rsvpext.notation.addresses import is_ipv6, pack_address, unpack_address
 from scapy_rsvpext.probe.settings import unicast
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 from scapy_rsvpext.transport.routing import is_loopback
-from scapy_rsvpext.values import check_range
 
 __all__: list[str] = []
 

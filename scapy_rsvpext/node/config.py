@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from scapy_rsvpext.addresses import is_ipv6, is_multicast, is_unicast, parse_address
 from scapy_rsvpext.errors import InputError, did_you_mean
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.layers.rfc3209 import ORDINARY_LABELS
+from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast, is_unicast, parse_address
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
 
 __all__ = ["Feature", "NodeConfig", "parse_features"]

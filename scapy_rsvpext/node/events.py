@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from scapy_rsvpext.codec.family import on_family_change
 from scapy_rsvpext.codec.wire import parse_object
+from scapy_rsvpext.notation.units import format_rate
 from scapy_rsvpext.protocol.identity import template_of
-from scapy_rsvpext.units import format_rate
 
 __all__ = ["Event", "EventKind", "FlowState"]
 

@@ -6,7 +6,6 @@ from itertools import compress
 from operator import attrgetter
 from typing import Any
 
-from scapy_rsvpext.addresses import is_ipv6, is_multicast, is_unicast
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, parse
 from scapy_rsvpext.codepoints import get_codepoints
@@ -26,6 +25,7 @@ from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.tables import NeighborTable
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
+from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast, is_unicast
 from scapy_rsvpext.protocol.errors import RefusalError
 
 __all__: list[str] = []

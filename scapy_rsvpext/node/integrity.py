@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from scapy_rsvpext.codec.wire import Message
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers.messages import RSVPIntegrityChallenge, RSVPIntegrityResponse
 from scapy_rsvpext.layers.rfc2747 import HANDSHAKE, RSVPChallenge, RSVPIntegrity
 from scapy_rsvpext.node.config import NodeConfig

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 
-from scapy_rsvpext.addresses import is_ipv6, parse_address
 from scapy_rsvpext.codec.wire import keeping_few_objects, objects_in, parse_object
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
@@ -16,6 +15,7 @@ from scapy_rsvpext.node.events import Event, FlowState
 from scapy_rsvpext.node.routing import Route, Routing, Tree
 from scapy_rsvpext.node.signalling.p2mp import sub_group_for
 from scapy_rsvpext.node.state import PathState, SentState, Suppression
+from scapy_rsvpext.notation.addresses import is_ipv6, parse_address
 from scapy_rsvpext.protocol.errors import RefusalError
 from scapy_rsvpext.protocol.flows import (
     Flow,

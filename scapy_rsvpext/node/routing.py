@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from ipaddress import ip_network
 
-from scapy_rsvpext.addresses import is_ipv6, is_multicast, pack_address
 from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast, pack_address
 
 __all__: list[str] = []
 

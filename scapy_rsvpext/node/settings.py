@@ -7,10 +7,18 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from scapy_rsvpext.addresses import parse_address
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
-from scapy_rsvpext.keys import read_named_key
+from scapy_rsvpext.files.keys import read_named_key
+from scapy_rsvpext.files.textfile import known_keys, normal_name, parse_toml, read_text, source_name
+from scapy_rsvpext.files.values import (
+    expected,
+    in_step,
+    parse_boolean,
+    parse_integer,
+    parse_number,
+    parse_text,
+)
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.node.config import (
     NodeConfig,
@@ -20,6 +28,8 @@ from scapy_rsvpext.node.config import (
     parse_prefix,
     parse_router_id,
 )
+from scapy_rsvpext.notation.addresses import parse_address
+from scapy_rsvpext.notation.units import parse_rate, parse_size, parse_timer
 from scapy_rsvpext.protocol.flows import (
     AFFINITIES,
     Flow,
@@ -27,16 +37,6 @@ from scapy_rsvpext.protocol.flows import (
     flow_key,
     path_body,
     route_object,
-)
-from scapy_rsvpext.textfile import known_keys, normal_name, parse_toml, read_text, source_name
-from scapy_rsvpext.units import parse_rate, parse_size, parse_timer
-from scapy_rsvpext.values import (
-    expected,
-    in_step,
-    parse_boolean,
-    parse_integer,
-    parse_number,
-    parse_text,
 )
 
 __all__ = ["Settings", "parse_flows", "read_settings"]

@@ -7,8 +7,8 @@ from os import PathLike
 from typing import Any, Protocol
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.files.textfile import source_name
 from scapy_rsvpext.probe.report import ADVICE, Verdict, check_format, read_report, verdicts_in
-from scapy_rsvpext.textfile import source_name
 
 __all__: list[str] = []
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.probe.link import MAX_PACKETS
 from scapy_rsvpext.probe.questions import Conclusion, PeerMessage
 from scapy_rsvpext.probe.registry import Check

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from scapy_rsvpext.text import printable
+from scapy_rsvpext.notation.text import printable
 
 __all__: list[str] = []
 

@@ -13,8 +13,8 @@ from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.problems import Problem
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse
 from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.keys import IntegrityKey
 from scapy_rsvpext.layers.errorcodes import describe_error
 from scapy_rsvpext.layers.messages import RSVPResv
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSession

@@ -7,8 +7,8 @@ from os import PathLike
 from typing import Any
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.files.textfile import parse_json, read_text, source_name
 from scapy_rsvpext.probe.junit import JUnitCase, JUnitStatus, junit_xml
-from scapy_rsvpext.textfile import parse_json, read_text, source_name
 
 __all__ = ["Change", "Outcome", "Report", "Result", "Verdict", "read_verdicts"]
 

@@ -8,7 +8,7 @@ from os import PathLike
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.probe.judging import judge
 from scapy_rsvpext.probe.link import MAX_PACKETS, Frame, ProbeLink
 from scapy_rsvpext.probe.registry import Check, select

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from scapy_rsvpext.addresses import is_ipv6, is_unicast, parse_address
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
+from scapy_rsvpext.notation.addresses import is_ipv6, is_unicast, parse_address
 
 __all__: list[str] = []
 

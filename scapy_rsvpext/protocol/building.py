@@ -3,12 +3,12 @@
 from collections.abc import Collection
 from functools import lru_cache
 
-from scapy_rsvpext.addresses import is_ipv6, pack_address
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.rfc2205 import RSVPScope, RSVPScope6, RSVPStyle, RSVPTimeValues
 from scapy_rsvpext.layers.rfc3209 import RSVPRecordRoute
 from scapy_rsvpext.layers.rfc4875 import RSVPS2LSubLsp
 from scapy_rsvpext.layers.subobjects import NODE_ID, RSVPRroIPv4, RSVPRroIPv6, RSVPRroLabel
+from scapy_rsvpext.notation.addresses import is_ipv6, pack_address
 from scapy_rsvpext.protocol.usual import SENDER_DESCRIPTOR, hop, in_family
 
 __all__: list[str] = []

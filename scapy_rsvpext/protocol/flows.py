@@ -7,7 +7,6 @@ from functools import lru_cache
 from operator import attrgetter
 from typing import Any, SupportsBytes
 
-from scapy_rsvpext.addresses import is_ipv6, is_multicast, is_unicast, parse_address
 from scapy_rsvpext.codec.framing import split_objects
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.errors import InputError, did_you_mean
@@ -31,6 +30,7 @@ from scapy_rsvpext.layers.rfc3209 import (
     RSVPRecordRoute,
 )
 from scapy_rsvpext.layers.rfc4090 import RSVPFastReroute
+from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast, is_unicast, parse_address
 from scapy_rsvpext.protocol import usual
 from scapy_rsvpext.protocol.building import leaf_object
 from scapy_rsvpext.protocol.protection import BACKUPS, PROTECTIONS

@@ -3,9 +3,9 @@
 from functools import lru_cache
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.addresses import pack_address, unpack_address
 from scapy_rsvpext.codec.wire import Message, Object, parse_object
 from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPHop, RSVPSenderTemplate, RSVPSession
+from scapy_rsvpext.notation.addresses import pack_address, unpack_address
 
 __all__: list[str] = []
 

@@ -1,10 +1,10 @@
 """The order of messages within a burst (scalability draft §9)."""
 
-from scapy_rsvpext.addresses import pack_address
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Object, first_of
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear, RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.rfc2205 import RSVPFilterSpec, RSVPSenderTemplate, RSVPSession
+from scapy_rsvpext.notation.addresses import pack_address
 
 __all__: list[str] = []
 

@@ -6,7 +6,7 @@ from typing import SupportsBytes
 from scapy_rsvpext.codec.framing import HEADER_SIZE, seal, split_objects
 from scapy_rsvpext.codec.message import kind_of
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.keys import DIGEST_SIZES, IntegrityKey
+from scapy_rsvpext.files.keys import DIGEST_SIZES, IntegrityKey
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
 
 __all__ = ["sign", "verify"]

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeVar
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.layers.rfc3209 import SE_STYLE
+from scapy_rsvpext.notation.addresses import is_ipv6
 
 __all__: list[str] = []
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from scapy_rsvpext.capture.records import MAX_IDS, MOST_RECORD_IDS
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.query.comparing import text_of
 from scapy_rsvpext.query.fields import Field
 from scapy_rsvpext.query.keys import Seen, Sort
-from scapy_rsvpext.text import printable
 
 __all__: list[str] = []
 

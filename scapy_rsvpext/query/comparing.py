@@ -10,8 +10,8 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from scapy_rsvpext.addresses import parse_prefix
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.notation.addresses import parse_prefix
 from scapy_rsvpext.query.keys import Sort, ValueType
 
 __all__: list[str] = []

@@ -8,10 +8,10 @@ from typing import Any
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.query.comparing import OPPOSITE, Span, Target, Value, spans_of, text_of
 from scapy_rsvpext.query.fields import Field, Reader
 from scapy_rsvpext.query.keys import IDS, NUMBER, Seen, Sort, ValueType
-from scapy_rsvpext.text import printable
 
 __all__: list[str] = []
 

@@ -11,6 +11,8 @@ from scapy_rsvpext.codec.aliases import OBJECT_ALIASES, object_name
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
+from scapy_rsvpext.files.textfile import normal_name
+from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.protocol.summary import values_in_context
 from scapy_rsvpext.query.comparing import Part, Target, Value, read_span, spans_of
 from scapy_rsvpext.query.keys import (
@@ -24,8 +26,6 @@ from scapy_rsvpext.query.keys import (
     keys_of,
     label_type,
 )
-from scapy_rsvpext.text import printable
-from scapy_rsvpext.textfile import normal_name
 
 __all__: list[str] = []
 

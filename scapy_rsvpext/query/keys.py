@@ -21,10 +21,10 @@ from scapy_rsvpext.codec.variable import Items, Octets, Values
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.files.textfile import normal_name
+from scapy_rsvpext.files.values import cleaned, parse_boolean, parse_integer, parse_number
+from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.query.codes import PROBLEM_CODES
-from scapy_rsvpext.text import printable
-from scapy_rsvpext.textfile import normal_name
-from scapy_rsvpext.values import cleaned, parse_boolean, parse_integer, parse_number
 
 __all__: list[str] = []
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.errors import InputError, at_place
+from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.query.conditions import (
     Condition,
     FieldComparison,
@@ -26,7 +27,6 @@ from scapy_rsvpext.query.conditions import (
 )
 from scapy_rsvpext.query.fields import Field, Reader, starts_a_field
 from scapy_rsvpext.query.keys import NUMBER, RECORD_KEYS, Seen, Sort
-from scapy_rsvpext.text import printable
 
 __all__: list[str] = []
 

@@ -11,6 +11,7 @@ from enum import StrEnum
 from statistics import fmean
 
 from scapy_rsvpext.codec.framing import HEADER_SIZE
+from scapy_rsvpext.files.values import check_count, check_range
 from scapy_rsvpext.node import Event, EventKind, Flow
 from scapy_rsvpext.node.timers import Timer
 from scapy_rsvpext.protocol.flows import session_object
@@ -28,7 +29,6 @@ from scapy_rsvpext.simulation.routes import (
     synchronise,
 )
 from scapy_rsvpext.transport.virtual import Crossing, VirtualNetwork, VirtualNode
-from scapy_rsvpext.values import check_count, check_range
 
 __all__ = ["Loss", "LossyRoute", "Protocol", "RouteResult"]
 

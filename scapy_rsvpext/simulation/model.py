@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.values import check_count
+from scapy_rsvpext.files.values import check_count
 
 __all__ = ["EstablishmentModel"]
 

@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import Any
 
 from scapy_rsvpext.errors import RsvpextError
+from scapy_rsvpext.files.values import check_count, check_range
 from scapy_rsvpext.node import Event, EventKind
 from scapy_rsvpext.simulation.routes import (
     MAX_FLOWS,
@@ -18,7 +19,6 @@ from scapy_rsvpext.simulation.routes import (
     synchronise,
 )
 from scapy_rsvpext.transport.virtual import Crossing, VirtualNetwork, VirtualNode
-from scapy_rsvpext.values import check_count, check_range
 
 __all__ = ["Scheme", "SteadyLink", "Traffic"]
 

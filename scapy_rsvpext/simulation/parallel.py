@@ -11,8 +11,8 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from scapy_rsvpext.errors import RsvpextError
+from scapy_rsvpext.runtime.workers import ctrl_c_held_back, usable_cores
 from scapy_rsvpext.simulation.routes import Progress
-from scapy_rsvpext.workers import ctrl_c_held_back, usable_cores
 
 __all__ = ["run_all"]
 

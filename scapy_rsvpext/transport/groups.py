@@ -5,8 +5,8 @@ import struct
 from pathlib import Path
 from socket import IPPROTO_IP, IPPROTO_IPV6
 
-from scapy_rsvpext.addresses import is_ipv6, pack_address
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.notation.addresses import is_ipv6, pack_address
 from scapy_rsvpext.transport.routing import family_of, mtu_of, socket_address
 
 __all__: list[str] = []

@@ -9,7 +9,7 @@ from scapy_rsvpext.codec import wire
 from scapy_rsvpext.craft.resealing import signed
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate, RSVPSession
 from scapy_rsvpext.layers.rfc2961 import RSVPMessageIdAck
 from scapy_rsvpext.layers.scalability import RSVPCompressedList, RSVPListDescriptor

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec import wire
 from scapy_rsvpext.craft.specs import SpecOptions, read_spec
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, RsvpextError
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
+from scapy_rsvpext.files.textfile import read_bytes, source_name
+from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.protocol.identity import neighbor_of
-from scapy_rsvpext.textfile import read_bytes, source_name
 from scapy_rsvpext.transport.rewriting import rewrite
 from scapy_rsvpext.transport.routing import is_local, source_for
 

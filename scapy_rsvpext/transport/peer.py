@@ -8,11 +8,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Self
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.fem_redo import HEARTBEAT_GROUPS
 from scapy_rsvpext.node import Event, Feature, Flow, Node, NodeConfig
+from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.protocol.flows import flow_key
 from scapy_rsvpext.transport.kernel_routes import KernelRoutes, is_forwarding
 from scapy_rsvpext.transport.port import Observer, Port

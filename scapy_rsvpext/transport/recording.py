@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.outfile import NewFile
+from scapy_rsvpext.files.outfile import NewFile
 
 __all__: list[str] = []
 

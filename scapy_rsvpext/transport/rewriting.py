@@ -8,12 +8,12 @@ from typing import Any
 
 from scapy.fields import IP6Field, IPField
 
-from scapy_rsvpext.addresses import is_ipv6, parse_address
 from scapy_rsvpext.codec import wire
 from scapy_rsvpext.codec.variable import Items
 from scapy_rsvpext.craft.resealing import each_leaf, with_parts
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.notation.addresses import is_ipv6, parse_address
 
 __all__ = ["rewrite"]
 

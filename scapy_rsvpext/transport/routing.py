@@ -7,8 +7,8 @@ from functools import lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple
 
-from scapy_rsvpext.addresses import is_ipv6, pack_address, parse_address, unpack_address
 from scapy_rsvpext.errors import InputError, RsvpextError
+from scapy_rsvpext.notation.addresses import is_ipv6, pack_address, parse_address, unpack_address
 
 __all__: list[str] = []
 

@@ -14,13 +14,13 @@ from functools import lru_cache, partial
 from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, IPPROTO_RAW, SOL_SOCKET
 from typing import Self
 
-from scapy_rsvpext.addresses import is_ipv6, is_multicast, pack_address
 from scapy_rsvpext.capture.decoder import FrameDecoder
 from scapy_rsvpext.capture.ip import parse_ip
 from scapy_rsvpext.capture.links import RAW_IP
 from scapy_rsvpext.capture.writer import ip_packet
 from scapy_rsvpext.datagram import PROTOCOL, Datagram
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast, pack_address
 from scapy_rsvpext.protocol.icmp import ICMP, ICMPV6
 from scapy_rsvpext.transport import groups
 from scapy_rsvpext.transport.base import SendError, Unreachable

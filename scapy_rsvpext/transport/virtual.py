@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 from typing import Any, NamedTuple, TypeVar
 
-from scapy_rsvpext.addresses import is_ipv6, is_multicast
 from scapy_rsvpext.codec.wire import keeping_few_objects
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.garbage import collecting_rarely
 from scapy_rsvpext.node import Event, Flow, Node, NodeConfig, Request
 from scapy_rsvpext.node.config import parse_group
 from scapy_rsvpext.node.timers import Timer, Timers
+from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast
+from scapy_rsvpext.runtime.garbage import collecting_rarely
 from scapy_rsvpext.transport.base import SendError, Unreachable
 
 __all__ = ["Crossing", "VirtualHost", "VirtualNetwork", "VirtualNode", "VirtualTransport", "Wire"]

@@ -9,7 +9,7 @@ from typing import Any
 from scapy_rsvpext import __version__
 from scapy_rsvpext.codepoints import get_codepoints
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.outfile import replacing
+from scapy_rsvpext.files.outfile import replacing
 from scapy_rsvpext.wireshark.tables import tables
 
 __all__: list[str] = []

@@ -8,7 +8,7 @@ from scapy.layers.inet6 import ICMPv6DestUnreach, IPv6
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.analyzer import analyze
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.protocol.signing import sign
 from tests.analysis.recordings import captured, codes, save
 from tests.analysis.scenes import AROUND, LINE, PLAIN, TAPS, Scene, leaves, node, port

@@ -10,7 +10,7 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.node import Flow
-from scapy_rsvpext.tools.views.reports import ReportView
+from scapy_rsvpext.tools.views.analysis.text import ReportView
 from tests.analysis.recordings import B, between, codes, line, packets, report_of, sent
 from tests.analysis.scenes import IN_USE, LINE, PLAIN, Scene, node
 from tests.node.trees import fork

@@ -14,9 +14,9 @@ from scapy_rsvpext.codec.framing import seal
 from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.lint.checks import examine
-from scapy_rsvpext.tools.views.ink import Ink
-from scapy_rsvpext.tools.views.lines import SummaryView
-from scapy_rsvpext.tools.views.tree import TreeView
+from scapy_rsvpext.tools.views.document.ink import Ink
+from scapy_rsvpext.tools.views.messages.lines import SummaryView
+from scapy_rsvpext.tools.views.messages.tree import TreeView
 from tests.support import real_captures, shared, tool
 from tests.tools.samples import (
     SESSION,

@@ -3,7 +3,7 @@ import pytest
 from scapy_rsvpext.capture.hexdump import read_hex
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.textfile import read_log
+from scapy_rsvpext.files.textfile import read_log
 from tests.capture.frames import FRAME, MESSAGE, V4
 from tests.support import real_captures, shared, tool
 

@@ -9,7 +9,7 @@ from scapy.utils import rdpcap
 from scapy_rsvpext.capture.writer import CaptureWriter, ip_packet
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.outfile import replacing
+from scapy_rsvpext.files.outfile import replacing
 from tests.capture.frames import DST, DST6, MESSAGE, SRC, SRC6, V6, ip, ip6, read, tshark
 
 DATAGRAMS = [

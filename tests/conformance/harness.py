@@ -16,7 +16,7 @@ from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.conformance import conform
 from scapy_rsvpext.conformance.demo import reference_transport
 from scapy_rsvpext.craft.specs import read_spec
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
 from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE

@@ -12,7 +12,7 @@ from scapy_rsvpext.craft import builder, limits, marks, specs, tables
 from scapy_rsvpext.craft.series import message_spec
 from scapy_rsvpext.craft.specs import SpecOptions, read_spec
 from scapy_rsvpext.errors import InputError, on_warning
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 
 PCAPS = Path(__file__).parents[2] / "pcaps"
 NUMBERS = [

@@ -6,12 +6,12 @@ import struct
 from collections import defaultdict
 from xml.etree import ElementTree
 
-from scapy_rsvpext.addresses import pack_address
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.codec.idlists import IdListBase
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Items
 from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.notation.addresses import pack_address
 from tests.support import tool
 
 _BUCKET = {"rate": "token_bucket_rate", "bucket_size": "token_bucket_size"}

@@ -7,7 +7,7 @@ from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codec.framing import seal
 from scapy_rsvpext.codec.wire import assemble, parse
 from scapy_rsvpext.codepoints import CodePoints, using_codepoints
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.lint.checks import check_message, examine, has_errors
 from scapy_rsvpext.protocol.signing import sign
 from tests.support import real_captures, shared

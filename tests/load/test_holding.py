@@ -3,7 +3,7 @@
 import pytest
 
 from scapy_rsvpext.codec.wire import parse
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.load import LoadPlan, Meter, run_load
 from scapy_rsvpext.load.demo import demo_transport
 from scapy_rsvpext.node import Flow

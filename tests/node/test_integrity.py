@@ -6,7 +6,7 @@ import pytest
 
 from scapy_rsvpext import layers as rsvp
 from scapy_rsvpext.codec.framing import seal
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.node import Flow
 from scapy_rsvpext.protocol.signing import sign
 from tests.node.by_hand import NODE, path, tear, transit

@@ -4,7 +4,7 @@ import pytest
 
 from scapy_rsvpext import layers as rsvp
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.node import Flow
 from scapy_rsvpext.node.settings import read_settings
 from scapy_rsvpext.protocol.signing import sign, verify

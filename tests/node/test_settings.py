@@ -8,7 +8,7 @@ import pytest
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.node import Event, EventKind, Feature, Flow, Instance, NodeConfig
 from scapy_rsvpext.node.settings import parse_flows, read_settings
-from scapy_rsvpext.tools.views.eventlog import BURST, EventPrinter
+from scapy_rsvpext.tools.views.peer.eventlog import BURST, EventPrinter
 from tests.support import ROOT, rsvpext
 
 SAMPLE = ROOT / "pcaps/peer.toml"

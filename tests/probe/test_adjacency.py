@@ -6,7 +6,7 @@ import pytest
 
 from scapy_rsvpext import layers as rsvp
 from scapy_rsvpext.codec.wire import parse
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from tests.probe.mocks import PEER, Scene, verdicts
 
 ROUTER_ID, KEY = "203.0.113.2", IntegrityKey(b"sesame", 7)

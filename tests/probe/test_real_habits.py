@@ -4,7 +4,7 @@ import pytest
 
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codec.wire import parse
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.probe import probe
 from scapy_rsvpext.probe.arrivals import Arrivals
 from scapy_rsvpext.probe.settings import ProbeSettings

@@ -6,7 +6,7 @@ import pytest
 
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.codepoints import CodePoints, using_codepoints
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers import (
     RSVPSenderTSpec,
     RSVPSessionAttribute,

@@ -3,9 +3,9 @@
 import pytest
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.addresses import pack_address
 from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.codec.wire import assemble, objects_in, parse
+from scapy_rsvpext.notation.addresses import pack_address
 from scapy_rsvpext.protocol import errors, icmp, usual
 from scapy_rsvpext.protocol.flows import Flow, path_objects, session_object, template_object
 from scapy_rsvpext.protocol.identity import is_sent_to_neighbor, neighbor_of, sender_in

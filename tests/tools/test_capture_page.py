@@ -8,8 +8,8 @@ import pytest
 
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.tools.pages import capture_page
-from scapy_rsvpext.tools.views.html import capture
-from scapy_rsvpext.tools.views.html.routes import legs_of
+from scapy_rsvpext.tools.views.analysis import page as capture
+from scapy_rsvpext.tools.views.analysis.routes import legs_of
 from tests.analysis.scenes import LINE, Scene, leaves, node, port
 from tests.analysis.test_fast_reroute import facility
 from tests.browser import chromium

@@ -14,10 +14,10 @@ from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codec import wire
 from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.protocol.signing import sign
-from scapy_rsvpext.tools.views.ink import Ink, columns
-from scapy_rsvpext.tools.views.printer import Printer
+from scapy_rsvpext.tools.views.document.ink import Ink, columns
+from scapy_rsvpext.tools.views.messages.printer import Printer
 from tests.support import RSVPEXT, rsvpext, shared, tool
 from tests.tools.samples import (
     SESSION,
@@ -317,7 +317,7 @@ def test_full_caches_stay_small_and_change_no_output(write, monkeypatch):
     file = write(*[path(route, obj("LABEL", label=n)) for n, route in enumerate(routes)] * 2)
     expected = records(file)
     monkeypatch.setattr(wire, "_CACHE_BUDGET", 30_000)
-    monkeypatch.setattr("scapy_rsvpext.tools.views.printer._MEMO_BUDGET", 30_000)
+    monkeypatch.setattr("scapy_rsvpext.tools.views.messages.printer._MEMO_BUDGET", 30_000)
     wire._objects.clear()
     assert records(file) == expected
     assert len(wire._objects) < 40

@@ -9,13 +9,14 @@ import sys
 import pytest
 from scapy.layers.inet import fragment
 
-from scapy_rsvpext import layers, workers
+from scapy_rsvpext import layers
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.protocol.signing import sign
+from scapy_rsvpext.runtime import workers
 from scapy_rsvpext.tools.commands import dissect
-from scapy_rsvpext.tools.views import printer
-from scapy_rsvpext.tools.views.ink import Ink
+from scapy_rsvpext.tools.views.document.ink import Ink
+from scapy_rsvpext.tools.views.messages import printer
 from tests.capture import frames
 from tests.support import rsvpext
 from tests.tools.samples import bundle, capture, obj, path, unknown
@@ -24,7 +25,7 @@ EAGER = """
 import sys
 from scapy_rsvpext.tools.cli import main
 from scapy_rsvpext.tools.commands import dissect
-from scapy_rsvpext.tools.views import printer
+from scapy_rsvpext.tools.views.messages import printer
 dissect._cores_for, printer._WORTH_SHARING = lambda size: 2, 10
 main()
 """

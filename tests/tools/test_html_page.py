@@ -5,7 +5,7 @@ import hashlib
 import re
 from html.parser import HTMLParser
 
-from scapy_rsvpext.tools.views.html.page import page, table, tag
+from scapy_rsvpext.tools.views.document.page import page, table, tag
 
 HOSTILE = '"><script>alert(1)</script>é'
 

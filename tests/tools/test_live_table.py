@@ -9,8 +9,8 @@ from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.analysis.watching import Watch
 from scapy_rsvpext.capture.reader import CaptureReader
-from scapy_rsvpext.tools.views.ink import Ink, columns
-from scapy_rsvpext.tools.views.livetable import LiveTable
+from scapy_rsvpext.tools.views.analysis.livetable import LiveTable
+from scapy_rsvpext.tools.views.document.ink import Ink, columns
 from tests import namespaces
 from tests.analysis.recordings import captured, states
 from tests.analysis.scenes import Scene

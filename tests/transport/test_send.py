@@ -11,10 +11,10 @@ from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.codec import wire
 from scapy_rsvpext.craft.specs import read_spec
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.protocol.icmp import Unreachable
 from scapy_rsvpext.protocol.signing import verify
-from scapy_rsvpext.tools.views.ink import Ink
+from scapy_rsvpext.tools.views.document.ink import Ink
 from scapy_rsvpext.transport.injection import Received, Sent, inject
 from scapy_rsvpext.transport.rewriting import rewrite
 from scapy_rsvpext.transport.sockets import RawTransport

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, BinaryIO, TextIO, cast
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.garbage import collecting_rarely
-from scapy_rsvpext.outfile import replacing
-from scapy_rsvpext.text import printable
+from scapy_rsvpext.files.outfile import replacing
+from scapy_rsvpext.notation.text import printable
+from scapy_rsvpext.runtime.garbage import collecting_rarely
 from scapy_rsvpext.tools.options import codepoints_option
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
@@ -93,7 +93,7 @@ def command(
     FILE is pcap or pcapng, gzipped or not; - is standard input. It is read once.
     """
     from scapy_rsvpext.analysis.analyzer import analyze
-    from scapy_rsvpext.keys import read_key
+    from scapy_rsvpext.files.keys import read_key
 
     protect_inputs([output], [file])
     style = style or _ENDINGS.get(os.path.splitext(output)[1].lower(), "text")
@@ -123,14 +123,14 @@ def command(
             sys.stdout.writelines(report.json_pieces())
             print()
         elif style == "html":
-            from scapy_rsvpext.tools.views.html.capture import capture_page
+            from scapy_rsvpext.tools.views.analysis.page import capture_page
 
             sys.stdout.write(capture_page(report, everything=everything, savings=savings))
         elif ladder:
             _check_choice(report, bool(sessions) and style == "text")
             _draw(report, style)
         else:
-            from scapy_rsvpext.tools.views.reports import ReportView
+            from scapy_rsvpext.tools.views.analysis.text import ReportView
 
             chosen = bool(sessions) and not everything
             ReportView(console(), everything).show(report, savings=savings, chosen=chosen)
@@ -186,7 +186,7 @@ def _check_choice(report: "Report", several: bool) -> None:
 
 
 def _draw(report: "Report", style: str) -> None:
-    from scapy_rsvpext.tools.views.ladders import ladder_lines, mermaid_lines
+    from scapy_rsvpext.tools.views.analysis.ladders import ladder_lines, mermaid_lines
 
     start = report.capture.start or 0.0
     for session in report.sessions:

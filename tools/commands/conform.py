@@ -90,8 +90,8 @@ def command(
     from scapy_rsvpext.conformance import conform, list_cases
     from scapy_rsvpext.conformance.report import FORMAT, describe
     from scapy_rsvpext.probe import Outcome
-    from scapy_rsvpext.tools.views import cases
-    from scapy_rsvpext.tools.views.html.conformance import conformance_page
+    from scapy_rsvpext.tools.views.testing import cases
+    from scapy_rsvpext.tools.views.testing.page import conformance_page
 
     if listing:
         found = list_cases(files or None, only or None)
@@ -133,7 +133,7 @@ def command(
 
 def _demo(options: dict[str, Any]) -> dict[str, Any]:
     from scapy_rsvpext.conformance.demo import reference_transport
-    from scapy_rsvpext.keys import IntegrityKey
+    from scapy_rsvpext.files.keys import IntegrityKey
     from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_ROUTER_ID, DEMO_SOURCE
 
     source, far_end = options["source"] or DEMO_SOURCE, options["far_end"] or DEMO_FAR_END

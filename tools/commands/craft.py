@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.text import counted
+from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.tools.composing import HELP, edit_options, message_options
 from scapy_rsvpext.tools.options import ADDRESS, codepoints_option, key_options
 from scapy_rsvpext.tools.outputs import protect_inputs
@@ -16,7 +16,7 @@ from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.datagram import Datagram
-    from scapy_rsvpext.keys import IntegrityKey
+    from scapy_rsvpext.files.keys import IntegrityKey
 
 EXAMPLES = f"""\b
 Examples:

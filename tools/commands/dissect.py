@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.text import counted
+from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.printing import FIELDS_HELP, conclude, printer_options
 from scapy_rsvpext.tools.progress import ProgressLine
@@ -17,7 +17,7 @@ from scapy_rsvpext.tools.terminal import complain, even_if_unread, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.capture.saver import FrameSaver
-    from scapy_rsvpext.tools.views.printer import Printer
+    from scapy_rsvpext.tools.views.messages.printer import Printer
 
 _LARGE_FILE = 1 << 18
 
@@ -157,7 +157,7 @@ def _cores_for(size: int | None) -> int:
     """A pipe, which has no size, is printed as it comes."""
     if size is None or size < _LARGE_FILE:
         return 1
-    from scapy_rsvpext.workers import usable_cores
+    from scapy_rsvpext.runtime.workers import usable_cores
 
     return usable_cores()
 
@@ -175,7 +175,7 @@ def _hinting_at_hex() -> Iterator[None]:
 def _print_hex(name: str, printer: "Printer") -> bool:
     from scapy_rsvpext.capture.hexdump import read_hex
     from scapy_rsvpext.capture.reader import is_capture_file
-    from scapy_rsvpext.textfile import read_log, source_name
+    from scapy_rsvpext.files.textfile import read_log, source_name
 
     if name == "-" and sys.stdin and sys.stdin.isatty():
         complain("paste the dump, then press Ctrl-D")

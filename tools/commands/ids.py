@@ -84,7 +84,7 @@ def decode(
 
     A faulty list gives the IDs before the fault, and exit status 1.
     """
-    from scapy_rsvpext.tools.views.idlists import parse_words
+    from scapy_rsvpext.tools.views.messages.idlists import parse_words
 
     _show(_read(words, file, parse_words, "words"), plain, explain, output)
 
@@ -92,7 +92,7 @@ def decode(
 def _read(
     arguments: tuple[str, ...], file: str | None, parse: Callable[[str], _Parsed], what: str
 ) -> _Parsed:
-    from scapy_rsvpext.textfile import read_text, source_name
+    from scapy_rsvpext.files.textfile import read_text, source_name
 
     if arguments and file is not None:
         raise click.UsageError(f"give the {what} as arguments or with --file, not both")
@@ -112,7 +112,7 @@ def _show(data: bytes, plain: bool, explain: bool, output: str) -> None:
     import json
 
     from scapy_rsvpext.ids import decode_ids
-    from scapy_rsvpext.tools.views.idlists import explanation, record
+    from scapy_rsvpext.tools.views.messages.idlists import explanation, record
 
     decoded = decode_ids(data, compressed=not plain)
     if output == "json":

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.garbage import BRIEFLY, collecting_rarely
+from scapy_rsvpext.runtime.garbage import BRIEFLY, collecting_rarely
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import (
     ADDRESS,
@@ -43,7 +43,7 @@ _SEARCH_DEFAULTS = {"lsps": 1000, "rate": 100.0}
 
 
 def _hold(text: str) -> float:
-    from scapy_rsvpext.units import parse_duration
+    from scapy_rsvpext.notation.units import parse_duration
 
     return parse_duration(text)
 

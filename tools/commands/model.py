@@ -5,8 +5,8 @@ import click
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.sweeps import Column, NumberList, format_option, print_rows
-from scapy_rsvpext.tools.views.modelfigures import FIGURES, Sweep, panels
-from scapy_rsvpext.tools.views.plots import draw, plot_option
+from scapy_rsvpext.tools.views.experiments.modelfigures import FIGURES, Sweep, panels
+from scapy_rsvpext.tools.views.experiments.plots import draw, plot_option
 
 EXAMPLES = """\b
 Examples:
@@ -76,8 +76,8 @@ def command(
     extensions" (2002), section 3. In the table, "release" is the chance that a teardown crosses
     the route, and "by K" the chance of a reservation within K refresh periods.
     """
+    from scapy_rsvpext.notation.units import parse_timer
     from scapy_rsvpext.simulation.model import EstablishmentModel
-    from scapy_rsvpext.units import parse_timer
 
     protect_inputs([plot, "-"])
     sweep = FIGURES[figure] if figure else _USUAL

@@ -34,7 +34,7 @@ def command(name: str | None, output: str) -> None:
     fields come with a sample to paste into a spec for craft.
     """
     from scapy_rsvpext.craft.reference import object_types
-    from scapy_rsvpext.tools.views import typetables
+    from scapy_rsvpext.tools.views.messages import typetables
 
     entries = object_types(name)
     if output == "json":

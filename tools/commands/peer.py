@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.garbage import BRIEFLY, collecting_rarely
+from scapy_rsvpext.runtime.garbage import BRIEFLY, collecting_rarely
 from scapy_rsvpext.tools.interrupts import reread_requests, stop_requests
 from scapy_rsvpext.tools.options import (
     DURATION,
@@ -23,7 +23,7 @@ from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
-    from scapy_rsvpext.keys import IntegrityKey
+    from scapy_rsvpext.files.keys import IntegrityKey
     from scapy_rsvpext.node import Flow, NodeConfig
     from scapy_rsvpext.transport.peer import Peer
 
@@ -62,7 +62,7 @@ def _pair(name: str, example: str) -> Parsed:
 
 
 def _link_colors(text: str) -> dict[str, int]:
-    from scapy_rsvpext.values import parse_integer
+    from scapy_rsvpext.files.values import parse_integer
 
     pairs = [part.partition("=") for part in text.split(",")]
     if not all(equals for _, equals, _ in pairs):
@@ -249,10 +249,10 @@ def command(
 
         from dataclasses import replace
 
-        from scapy_rsvpext.keys import read_named_key
+        from scapy_rsvpext.files.keys import read_named_key
         from scapy_rsvpext.node.settings import read_settings
-        from scapy_rsvpext.tools.views.eventlog import EventPrinter
-        from scapy_rsvpext.tools.views.load.peer import PeerView
+        from scapy_rsvpext.tools.views.peer.eventlog import EventPrinter
+        from scapy_rsvpext.tools.views.peer.live import PeerView
         from scapy_rsvpext.transport.peer import Peer
         from scapy_rsvpext.transport.recording import Recording
 

@@ -94,7 +94,7 @@ def command(
     from scapy_rsvpext.probe import Outcome, probe, read_verdicts
     from scapy_rsvpext.probe.demo import demo_transport, planned_frames
     from scapy_rsvpext.probe.registry import check_names, select
-    from scapy_rsvpext.tools.views import verdicts
+    from scapy_rsvpext.tools.views.testing import verdicts
 
     protect_inputs([write], [compare])
     required = _requirements(",".join(require)) if require else {}
@@ -151,7 +151,7 @@ def command(
 
 
 def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "ProbeSettings":
-    from scapy_rsvpext.keys import IntegrityKey
+    from scapy_rsvpext.files.keys import IntegrityKey
     from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_ROUTER_ID, DEMO_SOURCE
     from scapy_rsvpext.probe.settings import ProbeSettings, unicast
     from scapy_rsvpext.transport.routing import source_for

@@ -2,8 +2,8 @@
 
 import click
 
-from scapy_rsvpext.samples import copy_samples
-from scapy_rsvpext.text import printable
+from scapy_rsvpext.files.samples import copy_samples
+from scapy_rsvpext.notation.text import printable
 
 EXAMPLES = """\b
 Examples:

@@ -21,8 +21,8 @@ from scapy_rsvpext.tools.terminal import complain, tell
 if TYPE_CHECKING:
     from scapy_rsvpext.capture.writer import CaptureWriter
     from scapy_rsvpext.datagram import Datagram
-    from scapy_rsvpext.keys import IntegrityKey
-    from scapy_rsvpext.tools.views.exchanges import ExchangeLog
+    from scapy_rsvpext.files.keys import IntegrityKey
+    from scapy_rsvpext.tools.views.messages.exchanges import ExchangeLog
     from scapy_rsvpext.transport.injection import Received, Sent
 
 EXAMPLES = f"""\b
@@ -47,7 +47,7 @@ def _rewrite(text: str) -> tuple[str, str]:
 
 
 def _wait(text: Any) -> float:
-    from scapy_rsvpext.units import parse_duration
+    from scapy_rsvpext.notation.units import parse_duration
 
     if not (seconds := parse_duration(text)) >= 0:
         raise InputError(f"{text} is not a time of zero or more seconds")
@@ -135,8 +135,8 @@ def command(
     file = source if isinstance(source, str) else None
     protect_inputs([write, "-"], [file])
 
-    from scapy_rsvpext.textfile import source_name
-    from scapy_rsvpext.tools.views.exchanges import ExchangeLog
+    from scapy_rsvpext.files.textfile import source_name
+    from scapy_rsvpext.tools.views.messages.exchanges import ExchangeLog
     from scapy_rsvpext.transport.injection import inject
     from scapy_rsvpext.transport.outgoing import listening_addresses, load_datagrams
     from scapy_rsvpext.transport.recording import Recording

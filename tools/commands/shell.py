@@ -52,7 +52,7 @@ def _run_script(names: dict[str, Any]) -> None:
     import ast
     import traceback
 
-    from scapy_rsvpext.textfile import decode_text
+    from scapy_rsvpext.files.textfile import decode_text
 
     script = decode_text(sys.stdin.buffer.read(), "standard input")
     try:

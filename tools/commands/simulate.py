@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.notation.units import parse_duration
 from scapy_rsvpext.tools.options import DURATION, Command, Parsed
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.sweeps import (
@@ -21,9 +22,8 @@ from scapy_rsvpext.tools.sweeps import (
     format_option,
     print_rows,
 )
-from scapy_rsvpext.tools.views import simulationfigures as figures
-from scapy_rsvpext.tools.views.plots import Panel, check_size, draw, plot_option
-from scapy_rsvpext.units import parse_duration
+from scapy_rsvpext.tools.views.experiments import simulationfigures as figures
+from scapy_rsvpext.tools.views.experiments.plots import Panel, check_size, draw, plot_option
 
 _LISTS = (
     "A LIST is values between commas, and ranges: 2,3,5 or 2-25 or 0.9-1:0.02 (with a step). "

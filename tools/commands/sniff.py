@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from scapy_rsvpext.text import counted
+from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import DURATION
 from scapy_rsvpext.tools.outputs import protect_inputs
@@ -18,7 +18,7 @@ from scapy_rsvpext.tools.terminal import complain, tell
 if TYPE_CHECKING:
     from scapy_rsvpext.analysis.watching import Watch
     from scapy_rsvpext.capture.decoder import Captured
-    from scapy_rsvpext.tools.views.printer import Printer
+    from scapy_rsvpext.tools.views.messages.printer import Printer
     from scapy_rsvpext.transport.sniffer import Sniffer
 
 EXAMPLES = f"""{FIELDS_HELP}
@@ -119,7 +119,7 @@ def _tabulate(
 ) -> None:
     """The printer prints nothing here, and keeps the counts."""
     from scapy_rsvpext.lint.checks import has_errors
-    from scapy_rsvpext.tools.views.livetable import LiveTable
+    from scapy_rsvpext.tools.views.analysis.livetable import LiveTable
 
     title = f"RSVP on {sniffer.interface}"
     table = LiveTable(watch, printer.view.ink, printer.write, title, sniffer.dropped)

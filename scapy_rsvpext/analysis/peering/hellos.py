@@ -10,9 +10,9 @@ from scapy_rsvpext.analysis.peering.routers import HELLO, Routers
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.layers.restart import RI_RSVP
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
+from scapy_rsvpext.notation.units import format_duration
 from scapy_rsvpext.protocol.contents import flags_in
 from scapy_rsvpext.protocol.lifetimes import DEAD_INTERVALS
-from scapy_rsvpext.units import format_duration
 
 __all__: list[str] = []
 

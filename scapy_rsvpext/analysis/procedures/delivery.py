@@ -22,10 +22,10 @@ from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RECOVERY_PATH
 from scapy_rsvpext.layers.scalability import LAST
+from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.lifetimes import lifetime, refresh_period_of
 from scapy_rsvpext.protocol.message_ids import carried_ids
-from scapy_rsvpext.text import counted
 
 __all__: list[str] = []
 

@@ -9,8 +9,8 @@ from scapy_rsvpext.analysis.findings import Findings, Moment, Parties
 from scapy_rsvpext.analysis.peering.hellos import Hellos
 from scapy_rsvpext.analysis.procedures.fates import KEPT_UPTIMES, Fate
 from scapy_rsvpext.analysis.state import Notice, SessionState, TrackedSession, Uptime
+from scapy_rsvpext.notation.units import format_duration
 from scapy_rsvpext.protocol import errors
-from scapy_rsvpext.units import format_duration
 
 __all__ = ["TimelineEvent"]
 

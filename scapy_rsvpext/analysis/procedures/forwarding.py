@@ -4,7 +4,7 @@ from scapy_rsvpext.analysis.findings import Findings, Timeline
 from scapy_rsvpext.analysis.state import PendingChange, State
 from scapy_rsvpext.codec.objects import RSVPUnknownObject, Treatment
 from scapy_rsvpext.codec.wire import objects_in
-from scapy_rsvpext.units import format_duration
+from scapy_rsvpext.notation.units import format_duration
 
 __all__: list[str] = []
 

@@ -11,7 +11,6 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.addresses import pack_address
 from scapy_rsvpext.analysis.findings import Moment
 from scapy_rsvpext.analysis.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.locating import Signal
@@ -19,6 +18,7 @@ from scapy_rsvpext.analysis.outcomes import Judgement, judge
 from scapy_rsvpext.analysis.procedures.reservations import Reservation, route_upstream
 from scapy_rsvpext.analysis.state import Hop, SessionState, StateEnd, TrackedFlow, TrackedSession
 from scapy_rsvpext.layers.subobjects import PREEMPTION_PENDING, PROTECTION_IN_USE
+from scapy_rsvpext.notation.addresses import pack_address
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.identity import lsp_key
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from random import Random
 
-from scapy_rsvpext.addresses import is_ipv6, is_multicast
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.fem_redo import (
@@ -30,6 +29,7 @@ from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor
 from scapy_rsvpext.node.tables import NeighborTable
 from scapy_rsvpext.node.timers import Clock, Timer
+from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.heartbeats import heartbeat_parts
 

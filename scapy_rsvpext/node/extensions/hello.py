@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import Any
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.layers.messages import RSVPHello
@@ -24,6 +23,7 @@ from scapy_rsvpext.node.signalling.refreshing import Refresher
 from scapy_rsvpext.node.state import Neighbor, SentState, SoftState
 from scapy_rsvpext.node.tables import Cleanup, NeighborTable
 from scapy_rsvpext.node.timers import Clock, Timer
+from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.lifetimes import DEAD_INTERVALS, DEFAULT_PERIOD
 

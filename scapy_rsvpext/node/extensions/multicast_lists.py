@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from scapy_rsvpext.addresses import is_ipv6, is_multicast
 from scapy_rsvpext.layers.messages import RSVPPath
 from scapy_rsvpext.layers.rfc2961 import (
     LIST_HEADER,
@@ -15,6 +14,7 @@ from scapy_rsvpext.layers.rfc2961 import (
 )
 from scapy_rsvpext.node.mechanism import Arrival
 from scapy_rsvpext.node.state import SentState, TreePath
+from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast
 from scapy_rsvpext.protocol.identity import group_of, source_of
 from scapy_rsvpext.protocol.message_ids import message_key
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from scapy_rsvpext.addresses import is_multicast
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.ids import IdSet
@@ -31,6 +30,7 @@ from scapy_rsvpext.node.extensions.neighbor_ids import AGREED, UNKNOWN, Neighbor
 from scapy_rsvpext.node.mechanism import Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.state import Neighbor
+from scapy_rsvpext.notation.addresses import is_multicast
 from scapy_rsvpext.protocol.message_ids import RFC_MODULUS, among
 from scapy_rsvpext.protocol.splitting import list_objects
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from scapy_rsvpext.addresses import is_unicast
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import objects_in, parse_object
 from scapy_rsvpext.layers.errorcodes import MULTI_INSTANCE_UNAVAILABLE, describe_error
@@ -24,6 +23,7 @@ from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, TreePath, TreeResv
 from scapy_rsvpext.node.tables import SessionTable
+from scapy_rsvpext.notation.addresses import is_unicast
 from scapy_rsvpext.protocol.building import (
     hop_object,
     scope_object,

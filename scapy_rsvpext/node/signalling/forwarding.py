@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from scapy_rsvpext.addresses import is_ipv6, is_unicast
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
 from scapy_rsvpext.layers.rfc2210 import RSVPAdspec
@@ -22,6 +21,7 @@ from scapy_rsvpext.node.signalling.receiver import Receiver
 from scapy_rsvpext.node.signalling.refreshing import Refresher, downstream
 from scapy_rsvpext.node.state import Neighbor, PathState, SentState, TreePath
 from scapy_rsvpext.node.tables import NeighborTable, SessionTable
+from scapy_rsvpext.notation.addresses import is_ipv6, is_unicast
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import record, sender_descriptor
 from scapy_rsvpext.protocol.errors import (

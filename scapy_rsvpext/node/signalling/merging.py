@@ -34,6 +34,7 @@ from scapy_rsvpext.node.state import (
 )
 from scapy_rsvpext.node.timers import Clock, is_running
 from scapy_rsvpext.node.unknown import Vocabulary
+from scapy_rsvpext.notation.units import format_rate
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import hop_object, record, scope_object, style_object
 from scapy_rsvpext.protocol.descriptors import FlowDescriptor, SenderFilter, flow_descriptors
@@ -46,7 +47,6 @@ from scapy_rsvpext.protocol.errors import (
     RRO_TOO_LARGE,
 )
 from scapy_rsvpext.protocol.identity import filter_of, group_of, source_of
-from scapy_rsvpext.units import format_rate
 
 __all__: list[str] = []
 

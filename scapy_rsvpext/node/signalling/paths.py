@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from scapy_rsvpext.addresses import is_unicast
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
@@ -33,6 +32,7 @@ from scapy_rsvpext.node.signalling.trees import Fork, Trees
 from scapy_rsvpext.node.state import PathState, Priority, SessionEntry, TreePath
 from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.unknown import Vocabulary
+from scapy_rsvpext.notation.addresses import is_unicast
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.errors import (
     ADMISSION,

@@ -4,11 +4,11 @@ from collections import deque
 from functools import lru_cache
 from typing import Any
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.wire import Object, first_of, parse_object
 from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPLabelRequest, RSVPSessionAttribute
 from scapy_rsvpext.layers.subobjects import RSVPEroAS, RSVPEroIPv4, RSVPEroIPv6
 from scapy_rsvpext.node.routing import Routing, in_prefix
+from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.protocol.errors import (
     BAD_ERO,
     BAD_INITIAL,

@@ -1,6 +1,5 @@
 """Make-before-break, node IDs, null labels and fast reroute."""
 
-from scapy_rsvpext.addresses import is_ipv6
 from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.rfc2205 import RSVPStyle, Style
@@ -14,6 +13,7 @@ from scapy_rsvpext.layers.rfc3209 import (
     RSVPSessionAttribute,
 )
 from scapy_rsvpext.layers.rfc4090 import RSVPDetour, RSVPDetour6
+from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.probe.checks.common import refused
 from scapy_rsvpext.probe.checks.signalling import plain_path, recorded_path
 from scapy_rsvpext.probe.checks.transit import far_resv, send_through

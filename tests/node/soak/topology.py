@@ -2,7 +2,7 @@
 
 from itertools import combinations
 
-from scapy_rsvpext.keys import IntegrityKey
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers import Style
 from scapy_rsvpext.node import Feature
 from scapy_rsvpext.node.config import EGRESS_LABELS

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from scapy_rsvpext.load.figures import MessageCounts, Percentiles
 from scapy_rsvpext.load.report import ListedLsp, LoadReport, RateSearch, Silence
-from scapy_rsvpext.units import format_duration, format_size, rounded_time
+from scapy_rsvpext.notation.units import format_duration, format_size, rounded_time
 
 
 class Listing(NamedTuple):

@@ -8,8 +8,8 @@ from rich.live import Live
 from rich.text import Text
 
 from scapy_rsvpext.load.figures import ErrorCount, LoadStatus, MessageCounts
+from scapy_rsvpext.notation.units import format_size, rounded_time
 from scapy_rsvpext.tools.views.load.facts import percentile_words, rate_words
-from scapy_rsvpext.units import format_size, rounded_time
 
 #: Seconds between two drawings of the panel, and between two lines.
 REDRAW, LINE_INTERVAL = 0.25, 5.0

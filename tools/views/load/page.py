@@ -5,11 +5,11 @@ from importlib.resources import files
 from itertools import groupby, pairwise
 
 from scapy_rsvpext.load.report import LoadReport, Sample
-from scapy_rsvpext.tools.views.html.page import Markup, page, table, tag
+from scapy_rsvpext.notation.units import rounded_time
+from scapy_rsvpext.tools.views.document.page import Markup, page, table, tag
 from scapy_rsvpext.tools.views.load import facts
 from scapy_rsvpext.tools.views.load.curves import Series, Stretch, chart
 from scapy_rsvpext.tools.views.load.facts import rate_words
-from scapy_rsvpext.units import rounded_time
 
 _MOST_ROWS = 1000
 #: A rate is the mean over at least this share of the run, or single messages would be spikes.

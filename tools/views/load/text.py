@@ -5,7 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from scapy_rsvpext.load.report import LoadReport
-from scapy_rsvpext.text import printable
+from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.tools.terminal import console
 from scapy_rsvpext.tools.views.load import facts
 from scapy_rsvpext.tools.views.load.live import counts

@@ -1,0 +1,1 @@
+"""These modules read what users write, and write outputs safely."""

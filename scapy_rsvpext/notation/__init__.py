@@ -1,0 +1,1 @@
+"""These modules say how addresses, quantities and a packet's text are spelled."""

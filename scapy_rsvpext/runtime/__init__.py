@@ -1,0 +1,1 @@
+"""These modules manage the process itself: its workers and its garbage collector."""

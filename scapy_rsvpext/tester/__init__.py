@@ -1,0 +1,1 @@
+"""These modules are what ``probe``, ``conform`` and ``load`` share."""

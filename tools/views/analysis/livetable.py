@@ -1,0 +1,244 @@
+"""``sniff --table``: redrawn in place on a terminal; in a pipe, each change and then the table."""
+
+import os
+import shutil
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+
+from rich.cells import set_cell_size
+
+from scapy_rsvpext.analysis.report import NeighborReport, SessionReport
+from scapy_rsvpext.analysis.state import SessionState
+from scapy_rsvpext.analysis.watching import Watch
+from scapy_rsvpext.notation.text import counted, printable
+from scapy_rsvpext.tools.views.analysis.phrases import bandwidth
+from scapy_rsvpext.tools.views.document.ink import Colour, Ink, columns
+from scapy_rsvpext.tools.views.document.wrapping import wrapped
+from scapy_rsvpext.tools.views.messages.lines import clock
+
+#: An update judges this many sessions at most, and is followed by this many seconds of reading,
+#: or by ``_REST`` times what it took if that is more.
+_STEP, _INTERVAL, _REST = 100, 0.2, 4
+#: While sessions wait and no packets do, an update judges this many, and needs no rest.
+_LONG_STEP = 1000
+_HOME, _CLEAR_LINE, _CLEAR_BELOW = "\x1b[H", "\x1b[K", "\x1b[J"
+_COLOURS = {
+    "failed": Colour.RED,
+    "timed-out": Colour.RED,
+    "lost": Colour.RED,
+    "unanswered": Colour.RED,
+    "pending": Colour.YELLOW,
+    "one-way": Colour.YELLOW,
+    "up!": Colour.YELLOW,
+    "torn-down": Colour.MAGENTA,
+    "up": Colour.GREEN,
+}
+_HELLO_FAULTS = {"hello-lost": "lost", "hello-unanswered": "unanswered"}
+_SESSION_HEADS = ("State", "Name", "To", "For", "Bandwidth", "From", "Labels")
+_NEIGHBOR_HEADS = ("Hello", "Router", "Neighbour", "Sent", "Received", "Restarts", "Agreed")
+#: On a terminal, no cell is wider than this, and the columns after these go if there is no room.
+_WIDEST_CELL, _ESSENTIAL = 52, 3
+#: A blank line, the heads, one row, and how many more there are.
+_SMALLEST_TABLE = 4
+
+Size = os.terminal_size | None
+
+
+class LiveTable:
+    def __init__(
+        self,
+        watch: Watch,
+        ink: Ink,
+        write: Callable[[str], None],
+        title: str,
+        dropped: Callable[[], int] = lambda: 0,
+    ) -> None:
+        self.dropped = dropped
+        self.watch, self.ink, self.write, self.title = watch, ink, write, title
+        self.in_place = ink.width is not None and os.environ.get("TERM") != "dumb"
+        self._now = self._due = 0.0
+        self._screen: tuple[list[str], Size] | None = None
+        self._hellos: dict[tuple[str | None, ...], str] = {}
+
+    def tick(self, now: float) -> None:
+        """Call it often, with the time up to which the capture has been read."""
+        self._now = now
+        self.watch.advance(now)
+        if (began := time.monotonic()) >= self._due:
+            has_time = self.watch.waiting > _STEP and time.time() - now < _INTERVAL
+            self._show(self.watch.update(_LONG_STEP if has_time else _STEP))
+            ended = time.monotonic()
+            self._due = ended + (0 if has_time else max(_INTERVAL, _REST * (ended - began)))
+
+    def close(self) -> None:
+        """The last table stays on a terminal. A pipe gets every row."""
+        self._show(self.watch.update())
+        if not self.in_place:
+            self.write("".join(f"{line}\n" for line in ["", *self.lines(None)]))
+
+    def _show(self, changed: list[SessionReport]) -> None:
+        if not self.in_place:
+            return self.write("".join(f"{line}\n" for line in self._changes(changed)))
+        size = shutil.get_terminal_size()
+        lines = self.lines(size)
+        if (lines, size) != self._screen:
+            # What was on the screen goes up into its history, and is not lost.
+            start = "" if self._screen else "\n" * (size.lines - 1)
+            text = "".join(f"{line}{_CLEAR_LINE}\n" for line in lines)
+            with suppress(OSError):  # The terminal has hung up, which ends the capture too.
+                self.write(f"{start}{_HOME}{text}{_CLEAR_BELOW}")
+            self._screen = lines, size
+
+    def _changes(self, changed: list[SessionReport]) -> Iterator[str]:
+        when = clock(int(self._now), "%H:%M:%S")
+        for session in changed:
+            words = ": ".join(filter(None, (session.title, session.concern)))
+            yield f"{when}  {self._painted(_state(session), 10)}  {printable(words)}"
+        for pair, hello in self._neighbors():
+            if hello != self._hellos.get(ends := tuple(pair.addresses), "-"):
+                self._hellos[ends] = hello
+                yield f"{when}  {self._painted(hello, 10)}  Hellos of {ends[0]} and {ends[1]}"
+
+    def lines(self, size: Size) -> list[str]:
+        """With a size they fit it, and leave the last lines for what is said at the end."""
+        width = size.columns - 1 if size else None
+        counts, pairs = Counter(self.watch.states()), self._neighbors()
+        total = counts.total()
+        summary = ", ".join(f"{counts[state]:,} {state}" for state in SessionState if counts[state])
+        summary = counted(total, "RSVP session") + (f": {summary}" if total else "")
+        if self.watch.waiting > _STEP:
+            summary += f"; catching up with {self.watch.waiting:,}"
+        head = f"{self.title} at {clock(int(self._now), '%H:%M:%S')} UTC"
+        lines = [_cut(head, width), self.ink.paint(_cut(summary, width), Colour.BOLD)]
+        lines += [self.ink.paint(_cut(each, width), Colour.YELLOW) for each in self._gaps()]
+        room = max(size.lines - 3, 3) if size else sys.maxsize
+        free, below = room - len(lines), []
+        share = max(room // 3, free - 2 - 3 * total) if total else free
+        if pairs and share >= _SMALLEST_TABLE:
+            rows = [(_neighbor_cells(*each), "") for each in pairs[:room]]
+            below = self._table(_NEIGHBOR_HEADS, rows, len(pairs), width, share)
+        if total:
+            rows = [(self._cells(s), s.concern) for s in self.watch.sessions(min(room, total))]
+            lines += self._table(_SESSION_HEADS, rows, total, width, free - len(below))
+        return (lines + below)[:room]
+
+    def _gaps(self) -> Iterator[str]:
+        if dropped := self.dropped():
+            yield f"The kernel dropped {counted(dropped, 'frame')}, so states may be wrong"
+        if untraced := self.watch.untraced:
+            yield f"Not listed: {counted(untraced, 'state')} seen only as IDs in summary refreshes"
+
+    def _cells(self, session: SessionReport) -> Sequence[str]:
+        since = [event.time for event in session.timeline if event.kind == session.state]
+        return (
+            _state(session),
+            session.name or "-",
+            session.session,
+            _age(self._now - since[-1]) if since else "-",
+            bandwidth(session),
+            session.source or "-",
+            " ".join(map(str, session.labels)) or "-",
+        )
+
+    def _neighbors(self) -> list[tuple[NeighborReport, str]]:
+        """Each pair with the state of its Hellos. Those in trouble come first."""
+        faults = {
+            frozenset((each.src, each.dst)): _HELLO_FAULTS[each.code]
+            for each in self.watch.problems
+            if each.code in _HELLO_FAULTS
+        }
+        found = []
+        for pair in self.watch.neighbors:
+            senders = sum("Hello" in direction.messages for direction in pair.directions)
+            hello = faults.get(frozenset(pair.addresses), ("-", "one-way", "up")[min(senders, 2)])
+            found.append((pair, hello))
+        return sorted(found, key=lambda each: each[1] in ("-", "up"))
+
+    def _table(
+        self,
+        heads: Sequence[str],
+        rows: list[tuple[Sequence[str], str]],
+        total: int,
+        width: int | None,
+        room: int,
+    ) -> list[str]:
+        """A row has its cells, and perhaps words to go below. All take ``room`` lines."""
+        entries = [(cells, _folded(words, width)) for cells, words in rows]
+        room -= 2
+        if total > len(rows) or sum(1 + len(below) for _, below in entries) > room:
+            room -= 1
+        entries = [entry for entry in entries if (room := room - 1 - len(entry[1])) >= 0]
+        table = [heads, *([printable(cell) for cell in cells] for cells, _ in entries)]
+        widths = [max(map(columns, column)) for column in zip(*table, strict=True)]
+        if width:
+            widths = _fitted(widths, width, heads.index("Name") if "Name" in heads else None)
+
+        def line(cells: Sequence[str]) -> str:
+            padded = (
+                _cut(c, n) + " " * (n - columns(c)) for c, n in zip(cells, widths, strict=False)
+            )
+            return _cut("  ".join(padded).rstrip(), width)
+
+        lines = ["", self.ink.paint(line(heads), Colour.BOLD)]
+        for cells, (_, below) in zip(table[1:], entries, strict=True):
+            lines.append(line(cells).replace(cells[0], self._painted(cells[0], 0), 1))
+            lines += below
+        more = _cut(f"... and {total - len(entries):,} more", width)
+        return lines + [self.ink.paint(more, Colour.DIM)] * (total > len(entries))
+
+    def _painted(self, state: str, width: int) -> str:
+        return self.ink.paint(state.ljust(width), _COLOURS.get(state, Colour.DIM))
+
+
+def _state(session: SessionReport) -> str:
+    return "up!" if session.state == "up" and session.needs_attention else session.state.value
+
+
+def _neighbor_cells(pair: NeighborReport, hello: str) -> Sequence[str]:
+    sent, received, *_ = [sum(each.messages.values()) for each in pair.directions] + [0]
+    restarts = sum(max(each.restarts, each.hello_resets) for each in pair.directions)
+    one, other = (address or "?" for address in pair.addresses)
+    return (
+        hello,
+        one,
+        other,
+        f"{sent:,}",
+        f"{received:,}",
+        str(restarts),
+        ",".join(pair.agreed) or "-",
+    )
+
+
+def _fitted(widths: list[int], width: int, name: int | None) -> list[int]:
+    """A long name is cut to its share, then the last columns go, and then the widest gives way."""
+    widths = [min(each, _WIDEST_CELL) for each in widths]
+    if name is not None:
+        widths[name] = min(widths[name], max(width * 2 // 5, 8))
+    while sum(widths) + 2 * (len(widths) - 1) > width and max(widths) > 8:
+        if len(widths) > _ESSENTIAL:
+            widths.pop()
+        else:
+            widths[widths.index(max(widths))] -= 1
+    return widths
+
+
+def _folded(words: str, width: int | None) -> list[str]:
+    """On a terminal, two lines at most."""
+    if not (words and width):
+        return [f"  {printable(words)}"] * bool(words)
+    first, *rest = wrapped(words, width, 2)
+    return [_cut(first, width)] + [_cut("  " + " ".join(map(str.strip, rest)), width)] * bool(rest)
+
+
+def _cut(text: str, width: int | None) -> str:
+    if width is None or columns(text) <= width:
+        return text
+    return set_cell_size(text, max(width - 1, 0)) + "~"
+
+
+def _age(seconds: float) -> str:
+    minutes, seconds = divmod(max(int(seconds), 0), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

@@ -1,0 +1,296 @@
+"""An ``analyze`` report as one page. The causes are plain HTML, and a script draws the rest."""
+
+import json
+import math
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+from typing import Any
+
+from scapy_rsvpext.analysis.report import NeighborReport, Report, SenderReport, SessionReport
+from scapy_rsvpext.analysis.state import SessionState
+from scapy_rsvpext.notation.text import counted, printable
+from scapy_rsvpext.notation.units import rounded_time
+from scapy_rsvpext.tools.views.analysis.messages import Ladders
+from scapy_rsvpext.tools.views.analysis.phrases import bandwidth, conduct, details, recorded
+from scapy_rsvpext.tools.views.analysis.routes import legs_of
+from scapy_rsvpext.tools.views.document.page import Markup, joined, page, table, tag
+from scapy_rsvpext.tools.views.messages.lines import clock
+
+#: Unless everything is wanted: the sessions listed, the characters of all ladders, the rows of
+#: any other table, and a session's senders and events.
+_LISTED, _LADDER_SIZE, _ROWS, _SENDERS, _EVENTS = 20_000, 6_000_000, 100, 16, 40
+#: The causes that are in view from the start, and the sessions named for each.
+_CAUSES, _NAMED = 5, 3
+_SCRIPTS = ("elements.js", "map.js", "session.js", "capture.js")
+
+
+def capture_page(report: Report, *, everything: bool = False, savings: bool = False) -> str:
+    """One HTML document that fetches nothing. It says what it leaves out.
+
+    Sessions have the ladders that the report has: ``analyze(path, urgent_ladders=200)``.
+    """
+    groups = report.causes()
+    causes = {id(each): number for number, group in enumerate(groups) for each in group}
+    ordered = sorted(report.sessions, key=lambda each: (each.urgency, not each.ladder))
+    listed = ordered if everything else ordered[:_LISTED]
+    data = _data(report, listed, causes, everything)
+    rows = None if everything else _ROWS
+    name = os.path.basename(report.capture.name or "") or "a capture"
+    folder = files(__package__)
+    return page(
+        f"RSVP in {name}",
+        *_heading(report),
+        tag("div", _causes(groups, report, rows), _map(), class_="overview"),
+        _sessions(report, data["sessions"]),
+        *_problems(report, rows),
+        *_neighbors(report.neighbors, rows),
+        *_routers(report, rows),
+        *(_savings(report) if savings else ()),
+        tag("script", _embedded(data), type="application/json", id="data"),
+        css=folder.joinpath("capture.css").read_text("ascii"),
+        script='"use strict";\n' + "".join(folder.joinpath(n).read_text("ascii") for n in _SCRIPTS),
+    )
+
+
+def _heading(report: Report) -> Iterator[Markup]:
+    capture = report.capture
+    words = f"{counted(capture.messages, 'RSVP message')} in {rounded_time(capture.duration)}"
+    if capture.start:
+        words += f", from {clock(int(capture.start), '%Y-%m-%d %H:%M:%S')} UTC"
+    yield tag("p", f"{words}. States are those at the end of the capture.", class_="dim lead")
+    notes = ["The capture could be read only in part."] * (not capture.complete)
+    if capture.damaged:
+        notes.append(f"Damaged and passed over: {counted(capture.damaged, 'message')}.")
+    if capture.has_gaps:
+        notes.append("The capture lacks some of the messages that were sent.")
+    yield from (tag("p", note, class_="note") for note in notes + capture.notices[:_CAUSES])
+    counts = Counter(session.state for session in report.sessions)
+    total = len(report.sessions)
+    tiles = [_tile(total, "RSVP session" + "s" * (total != 1), "", "")]
+    for state in sorted(counts, key=list(SessionState).index):
+        tiles.append(_tile(counts[state], state.replace("-", " "), state, state))
+    if noted := sum(each.state == "up" and each.needs_attention for each in report.sessions):
+        tiles.insert(2, _tile(noted, "of those with a warning", "noted", "noted"))
+    problems = len(report.problems)
+    count = tag("b", f"{problems:,}")
+    tiles.append(tag("a", count, "problem" + "s" * (problems != 1), href="#problems"))
+    yield tag("nav", *tiles, class_="counts", aria_label="Sessions by state")
+
+
+def _tile(count: int, words: str, state: str, colour: str) -> Markup:
+    return tag("button", tag("b", f"{count:,}"), words, data_state=state, class_=colour or None)
+
+
+def _causes(groups: list[list[SessionReport]], report: Report, rows: int | None) -> Markup:
+    cards = [_cause(number, group) for number, group in enumerate(groups[:rows])]
+    if rest := cards[_CAUSES:]:
+        more = tag("summary", counted(len(groups) - _CAUSES, "more cause"))
+        cards[_CAUSES:] = [tag("details", more, *rest, _left_out(groups, rows, "cause"))]
+    if not cards:
+        words = "Every RSVP session is up." if report.sessions else "It has no RSVP session."
+        cards = [tag("p", words, class_="card up" if report.sessions else "card")]
+    return tag("section", tag("h2", "Needs attention"), *cards, id="causes")
+
+
+def _cause(number: int, group: list[SessionReport]) -> Markup:
+    first = group[0]
+    names = ", ".join(each.name or each.session for each in group[:_NAMED])
+    if len(group) > _NAMED:
+        names += f" and {len(group) - _NAMED:,} more"
+    colour, state = ("noted", "up, but") if first.state == "up" else (first.state, first.state)
+    return tag(
+        "button",
+        tag("span", state.replace("-", " "), class_="state"),
+        tag("b", names),
+        tag("span", ("The first: " if len(group) > 1 else "") + first.concern, class_="why"),
+        class_=f"card {colour}",
+        data_cause=number,
+    )
+
+
+def _map() -> Markup:
+    return tag("section", tag("h2", "Routers and routes"), tag("figure", id="map"))
+
+
+def _sessions(report: Report, listed: list[dict[str, Any]]) -> Markup:
+    total, drawn = len(report.sessions), sum("ladder" in each for each in listed)
+    notes = []
+    if len(listed) < total:
+        notes.append(f"Only {len(listed):,} of {total:,} sessions are listed; --all lists all.")
+    if drawn < len(listed):
+        notes.append(
+            f"Messages are kept for the {drawn:,} that most need attention, and left out for "
+            f"{len(listed) - drawn:,}. To have them for another, add --session and its name."
+        )
+    search = tag(
+        "input",
+        type="search",
+        id="search",
+        placeholder="Search: a name, a router, a label, an error  ( / )",
+        aria_label="Search the sessions",
+    )
+    return tag(
+        "section",
+        tag("h2", "Sessions, and their states over time"),
+        tag("noscript", tag("p", "The picture and this table need JavaScript.", class_="note")),
+        tag("p", " ".join(notes), class_="note", id="left-out") if notes else None,
+        tag("div", search, tag("span", id="chips"), tag("span", id="found", role="status")),
+        tag("div", id="chart"),
+        tag("div", tag("table", tag("thead"), tag("tbody"), id="sessions"), class_="scroll"),
+        tag("button", id="more", hidden=""),
+        id="list",
+    )
+
+
+def _left_out(items: Sequence[object], rows: int | None, noun: str) -> Markup:
+    more = len(items) - len(items[:rows])
+    words = f"... and {counted(more, f'more {noun}')}; --all shows them."
+    return tag("p", words, class_="dim") if more else joined(())
+
+
+def _problems(report: Report, rows: int | None) -> Iterator[Markup]:
+    yield tag("h2", "Problems", id="problems")
+    start = report.capture.start or 0.0
+    cells = [
+        (
+            tag("span", each.code, class_=f"code {'bad' if each.severity == 'error' else 'warn'}"),
+            joined((each.text, tag("div", f"Next: {each.advice}", class_="dim"))),
+            f"{each.src} > {each.dst or '?'}" if each.src else "",
+            each.frame,
+            f"{each.time - start:.3f}",
+            f"{each.count:,}",
+        )
+        for each in report.problems[:rows]
+    ]
+    heads = ("Problem", "What the capture shows", "Between", "Frame", "Seconds", "Times")
+    none = tag("p", "None was found in the messages or between neighbours.", class_="dim")
+    yield table(heads, cells, (3, 4, 5)) if cells else none
+    yield _left_out(report.problems, rows, "problem")
+
+
+def _neighbors(pairs: Sequence[NeighborReport], rows: int | None) -> Iterator[Markup]:
+    cells = [
+        (
+            each.src,
+            each.dst or "an unknown next hop",
+            ", ".join(f"{count:,} {title}" for title, count in each.messages.items()),
+            ", ".join(pair.agreed) or ("-" if len(pair.directions) > 1 else "one direction seen"),
+            joined(tag("div", line) for line in conduct(each)),
+        )
+        for pair in pairs[:rows]
+        for each in pair.directions
+    ]
+    if cells:
+        yield tag("h2", "Neighbours")
+        yield table(("From", "To", "Sent", "Agreed extensions", "Notes"), cells)
+        yield _left_out(pairs, rows, "pair")
+
+
+def _routers(report: Report, rows: int | None) -> Iterator[Markup]:
+    cells = [
+        (
+            router.name,
+            ", ".join(address for address in router.addresses if address != router.name),
+            "; ".join(dict.fromkeys(f"{e.kind}, frame {e.frame}" for e in router.evidence)),
+        )
+        for router in report.routers[:rows]
+    ]
+    if cells:
+        yield tag("h2", "Routers with several addresses")
+        yield table(("Router", "Is also", "Evidence"), cells)
+        yield _left_out(report.routers, rows, "router")
+
+
+def _savings(report: Report) -> Iterator[Markup]:
+    cells = [(r.scheme, f"{r.packets:,}", f"{r.bytes:,}", f"{r.saved:.1%}") for r in report.savings]
+    if cells:
+        yield tag("h2", "Cost of the refreshes")
+        yield table(("Scheme", "Packets", "Bytes", "Saved"), cells, (1, 2, 3))
+
+
+def _data(
+    report: Report, listed: list[SessionReport], causes: dict[int, int], everything: bool
+) -> dict[str, Any]:
+    """What the script draws. A router is given by its number in ``routers``."""
+    start, names = report.capture.start or 0.0, report.router_names()
+    ladders = Ladders(names)
+    routers: dict[str, int] = {}
+
+    def router(address: str) -> int:
+        return routers.setdefault(names.get(address, address), len(routers))
+
+    sessions = []
+    for session in listed:
+        legs = legs_of(session, names)
+        events = session.timeline if everything else session.timeline[-_EVENTS:]
+        rate = session.requested if session.bandwidth is None else session.bandwidth
+        row: dict[str, Any] = {
+            "name": session.name or "",
+            "to": session.session,
+            "from": session.source or "",
+            "state": session.state.value,
+            "urgency": session.urgency,
+            "why": session.concern,
+            "bandwidth": bandwidth(session),
+            "rate": rate if rate and math.isfinite(rate) else 0,
+            "labels": " ".join(map(str, session.labels)),
+            "events": [(e.kind, round(e.time - start, 3), e.frame, e.text) for e in events],
+            "legs": [(router(leg.start), router(leg.end), leg.known.value) for leg in legs],
+        }
+        if session.needs_attention:
+            row["cause"] = causes[id(session)]
+            row["marks"] = [(router(address), *rest) for address, *rest in _marks(session)]
+        if earlier := len(session.timeline) - len(events):
+            row["earlierEvents"] = earlier
+        if session.ladder and (everything or ladders.size < _LADDER_SIZE):
+            senders = session.senders[::-1][: None if everything else _SENDERS]
+            row["senders"] = list(map(_sender, senders))
+            row["earlierSenders"] = session.earlier_senders + len(session.senders) - len(senders)
+            row["ladder"] = ladders.data(session.ladder, start)
+        sessions.append(row)
+    aliases = {each.name: each.addresses for each in report.routers}
+    return {
+        "start": start,
+        "duration": report.capture.duration,
+        "routers": [list(dict.fromkeys([name, *aliases.get(name, ())])) for name in routers],
+        "sessions": sessions,
+        "objects": list(ladders.objects),
+    }
+
+
+def _marks(session: SessionReport) -> Iterator[tuple[str, str, str]]:
+    """The routers to point at, each with a colour and a word."""
+    if session.error and session.state == "failed":
+        yield session.error.node, "failed", "reported the error"
+    if session.repair and session.repair.node and session.repair.active:
+        yield session.repair.node, "noted", "uses its backup"
+    for leaf in session.leaf_states:
+        if leaf.state != "up":
+            yield leaf.address, leaf.state.value, f"leaf {leaf.state.predicate}"
+
+
+def _sender(sender: SenderReport) -> dict[str, Any]:
+    return {
+        "title": sender.sender or "any sender",
+        "state": sender.state.value,
+        "lines": [sender.reason, *details(sender)],
+        "route": list(map(recorded, sender.route)),
+    }
+
+
+def _embedded(data: dict[str, Any]) -> Markup:
+    """JSON without a "<" cannot end its element."""
+    text = json.dumps(_printable(data), separators=(",", ":"), allow_nan=False)
+    return Markup(text.replace("<", "\\u003c"))
+
+
+def _printable(value: Any) -> Any:
+    if isinstance(value, str):
+        return printable(value)
+    if isinstance(value, list | tuple):
+        return [_printable(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _printable(item) for key, item in value.items()}
+    return value

@@ -1,0 +1,26 @@
+"""Breaking a line of a report between words, and never between a number and what it counts."""
+
+import re
+from textwrap import wrap
+
+from scapy_rsvpext.notation.text import printable
+
+_LEAST_WIDTH = 20
+_JOINTS = re.compile(
+    r"(?<=\bframe) (?=\d)|(?<=\bframes) (?=\d)|(?<=\blabel) (?=\d)|(?<=\bLSP) (?=\d)|"
+    r"(?<=\btunnel) (?=\d)|(?<=\bsub-group) (?=\d)|(?<=\d) (?=[kMG]?bps\b|m?s\b)"
+)
+#: No printable text holds it.
+_GLUE = "\0"
+
+
+def wrapped(text: str, width: int, indent: int = 0, hang: int = 0) -> list[str]:
+    """The lines of ``text``, safe to print. Those after the first are indented by ``hang`` more."""
+    lines = wrap(
+        _JOINTS.sub(_GLUE, printable(text)),
+        max(width, indent + hang + _LEAST_WIDTH),
+        initial_indent=" " * indent,
+        subsequent_indent=" " * (indent + hang),
+        break_on_hyphens=False,
+    )
+    return [line.replace(_GLUE, " ") for line in lines] or [""]

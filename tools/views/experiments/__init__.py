@@ -1,0 +1,1 @@
+"""These views draw the results of ``model`` and ``simulate``."""

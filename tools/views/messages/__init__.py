@@ -1,0 +1,1 @@
+"""These views show single messages, and the types that they are made of."""

@@ -1,0 +1,1 @@
+"""These views show what ``peer`` is doing."""

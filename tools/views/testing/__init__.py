@@ -1,0 +1,1 @@
+"""These views show the results of ``probe`` and ``conform``."""
