@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.node.timers import Timer
-from scapy_rsvpext.protocol.identity import destination_of, source_of
+from scapy_rsvpext.protocol.identity import destination_of, is_p2mp, source_of
 
 __all__: list[str] = []
 
@@ -297,11 +297,13 @@ class SessionEntry:
     admitted: tuple[tuple[Neighbor, int, int], ...] = ()
     #: Blockade state (RFC 2205 §3.5): sender, or previous hop for WF, to bandwidth and expiry.
     blockades: dict[bytes | Neighbor | None, tuple[int, float]] | None = None
-    #: Empty for a P2MP tunnel.
+    #: A P2MP tunnel has leaves instead, so for one this is empty.
     destination: str = field(init=False)
+    is_p2mp: bool = field(init=False)
 
     def __post_init__(self) -> None:
         self.destination = destination_of(self.key)
+        self.is_p2mp = is_p2mp(self.key)
 
     def all_paths(self) -> Iterator[PathState]:
         yield from self.paths.values()

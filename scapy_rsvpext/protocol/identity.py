@@ -59,8 +59,8 @@ def lsp_key(sender: bytes) -> bytes | None:
     """
     if not sender or sender[0] not in _TUNNEL_SENDERS:
         return None
-    size, is_p2mp = _TUNNEL_SENDERS[sender[0]]
-    return sender[size + 3 : size + 5] + sender[-2:] * is_p2mp
+    size, has_sub_group = _TUNNEL_SENDERS[sender[0]]
+    return sender[size + 3 : size + 5] + sender[-2:] * has_sub_group
 
 
 def with_source(sender: bytes, address: str) -> bytes:
@@ -149,7 +149,7 @@ def source_of(sender: bytes) -> str:
 
 
 def destination_of(key: bytes) -> str:
-    """The address in a classic SESSION or a tunnel's. A P2MP tunnel has none."""
+    """The address in a classic SESSION or a tunnel's. A P2MP tunnel has none: see ``is_p2mp``."""
     size = _DESTINATION_SIZES.get(key[3])
     return _address(key[4 : 4 + size]) if size else ""
 

@@ -114,7 +114,7 @@ class Forwarder(Mechanism):
                 parts.append(
                     intserv.advertise(item.wire, capacity, self.config.mtu, path.behind_cloud)
                 )
-            elif item.class_num in _LEAF_CLASSES and not path.session.destination:
+            elif item.class_num in _LEAF_CLASSES and path.session.is_p2mp:
                 leaves.append(item.wire)
             else:
                 parts.append(item.wire)

@@ -160,12 +160,12 @@ class Merging:
             if active is None or path.removed:
                 continue  # RFC 4090 §7.1.3: a backup is all that keeps a removed path here.
             resvs = session.resvs_for(active)
-            if not session.destination:
+            if session.is_p2mp:
                 resvs = p2mp.current(active, resvs)
             if path.neighbor is None:
                 self._tell_sender(path, resvs)
             elif resvs and self._has_label(path):
-                unit = path.sender if session.style == _FF or not session.destination else b""
+                unit = path.sender if session.style == _FF or session.is_p2mp else b""
                 wanted.setdefault((path.neighbor, unit), {})[path] = resvs
         if wanted or session.upstream:
             self._update_upstream(session, wanted, work)
@@ -174,7 +174,7 @@ class Merging:
         sent_states = {}
         for sent in session.upstream:
             style = sent.style
-            apart = style == _FF or not session.destination
+            apart = style == _FF or session.is_p2mp
             key = (sent.neighbor, sent.paths[0].sender if apart else b"")
             staying = wanted.get(key, {}) if style == session.style else {}
             if staying:
@@ -277,7 +277,7 @@ class Merging:
             sent.once = b""
         # RFC 2205 §2.6: only the request that changes the merged one goes on unconfirmed.
         asking = [largest] if body != sent.body or largest.confirm == sent.once else []
-        if not sent.session.destination:
+        if sent.session.is_p2mp:
             asking = resvs  # RFC 4875 §8.2: for a P2MP LSP, that of any branch does.
         for resv in asking:
             if resv.confirm:
@@ -313,7 +313,7 @@ class Merging:
             parts.append(filter_of(path.sender))
             if path.wants_label:
                 parts.append(RSVPLabel.encode({"label": path.label}))
-            if not session.destination:
+            if session.is_p2mp:
                 parts += p2mp.answered(path, selected, local, self.config.router_id)
                 if sum(map(len, parts)) + te.OVERHEAD > self.outbox.room(sent.neighbor):
                     parts[-2:] = p2mp.answered(path, selected, None, None)
@@ -359,7 +359,7 @@ class Merging:
             return
         style, flowspec = sent.style, first_of(objects_in(sent.body), RSVPFlowSpec)
         filters = [SenderFilter(path.sender) for path in paths if style != _WF]
-        if not sent.session.destination:
+        if sent.session.is_p2mp:
             filters = flow_descriptors(objects_in(sent.body), style)[0].filters
         descriptor = FlowDescriptor(flowspec.wire if flowspec else b"", filters)
         body = unknown + style_object(style) + descriptor.wire()

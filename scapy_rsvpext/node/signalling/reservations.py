@@ -114,7 +114,7 @@ class Reservations(Mechanism):
         session = self.sessions.of(arrival)
         if session is None:
             return self._refuse(arrival, RefusalError(NO_PATH))
-        if style not in STYLE_NAMES or (not session.destination and style == Style.WF):
+        if style not in STYLE_NAMES or (session.is_p2mp and style == Style.WF):
             return self._refuse(arrival, RefusalError(UNKNOWN_STYLE))
         if session.resvs and session.style != style:
             return self._refuse(arrival, RefusalError(CONFLICTING_STYLE, session.style))
@@ -185,7 +185,7 @@ class Reservations(Mechanism):
                     self.cleanup.hold(resv, period)
                 else:
                     sender = item.sender and paths[0].sender  # Equal bytes, held once.
-                    resv = (ResvState if session.destination else TreeResv)(
+                    resv = (TreeResv if session.is_p2mp else ResvState)(
                         neighbor=arrival.neighbor, session=session, sender=sender, link=None
                     )
                     resv.label = item.label
