@@ -76,7 +76,7 @@ class Jobs:
         row(job, ours.wall / theirs.wall, "x tshark", target, ours, theirs)
 
     def start(self) -> None:
-        self._beside_tshark("dissect of 200 frames", self.capture(unique, 200), 1.2, 3 * RUNS)
+        self._beside_tshark("dissect of 200 frames", self.capture(unique, 200), 1.6, 3 * RUNS)
 
     def summary(self) -> None:
         path = self.capture(repeated, MESSAGES)

@@ -3,13 +3,14 @@
 import sys
 from typing import Any
 
-from scapy_rsvpext.loading import Finder as _Finder
+from scapy_rsvpext import moved
 
 __version__ = "0.2.0"
 
 __all__ = ["__version__", "scapy_ext"]
 
-sys.meta_path.insert(0, _Finder())
+sys.meta_path.append(moved.OldPaths())
+moved.serve_old_names(__name__)
 
 
 def scapy_ext(extension: Any) -> None:

@@ -1,18 +1,16 @@
 """A program gets the whole library whichever layer it imports first, and no more than it needs."""
 
+import importlib
+import pkgutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.codec.family import families
-from scapy_rsvpext.codec.message import message_kinds
-from scapy_rsvpext.loading import is_usual
+from tests.support import ROOT
 
-CAPTURE = Path(__file__).parents[1] / "pcaps" / "scalability.pcap"
-AS_A_COMMAND = "from scapy_rsvpext import loading; loading.defer_imports()"
+CAPTURE = ROOT / "pcaps" / "scalability.pcap"
 WHOLE = """
 from scapy.layers.inet import IP
 
@@ -38,13 +36,9 @@ def run(script):
     assert (result.returncode, result.stderr) == (0, "")
 
 
-@pytest.mark.parametrize("first", ["layers.rfc8796", "layers.wire", "capture.specs"])
+@pytest.mark.parametrize("first", ["layers.rfc8796", "codec.wire", "layers.wire", "capture.specs"])
 def test_any_first_import_registers_binds_and_summarizes(first):
     run(f"import scapy_rsvpext.{first}\n{WHOLE}")
-
-
-def test_ip_layers_that_a_command_imports_late_are_bound():
-    run(f"{AS_A_COMMAND}; import scapy_rsvpext.layers\n{WHOLE}")
 
 
 def test_a_script_can_read_a_capture_without_naming_scapys_layers():
@@ -69,56 +63,69 @@ def test_ip_layers_that_were_imported_before_ours_are_bound_too():
     run(f"import scapy.layers.inet6, scapy_rsvpext.layers\n{WHOLE}")
 
 
-def test_the_codec_imports_nothing_above_it_until_it_meets_a_message():
+def test_the_codec_alone_decodes_every_format():
     run("""
-import sys
 from scapy_rsvpext.codec.wire import parse
-assert not {"scapy_rsvpext.layers", "scapy_rsvpext.protocol"} & sys.modules.keys()
 message = parse(bytes.fromhex("10010000 ff000010 0008e101 000000b8"))
 assert (message.title, message.objects[0]["name"]) == ("Path", "DCLASS")
 """)
 
 
-def test_dissecting_usual_traffic_loads_neither_rare_formats_nor_routing_tables():
+def test_the_dissect_command_does_not_read_the_routing_tables():
     run(f"""
-import sys
-from scapy_rsvpext import loading
+import contextlib, sys
 from scapy_rsvpext.tools.cli import main
 for style in ("summary", "jsonl"):
     sys.argv[1:] = "dissect", "-f", style, {str(CAPTURE)!r}
-    assert not main(standalone_mode=False)
-loaded = {{name.split(".")[2] for name in sys.modules if name.startswith("scapy_rsvpext.layers.")}}
-assert loaded == set(loading.USUAL_FORMATS), loaded
+    with contextlib.suppress(SystemExit):
+        main()
+assert "scapy_rsvpext.layers" in sys.modules
 assert not {{"scapy.layers.inet", "scapy.route"}} & sys.modules.keys()
+import scapy_rsvpext.all
+{WHOLE}""")
+
+
+def test_other_packages_are_found_and_loaded_as_if_we_were_not_there():
+    run("""
+import importlib.machinery, sys
+before = list(sys.meta_path)
+import scapy_rsvpext.all, scapy.layers.inet
+assert sys.meta_path[: len(before)] == before
+assert type(scapy.layers.inet.__spec__.loader) is importlib.machinery.SourceFileLoader
 """)
 
 
-def test_no_format_asks_for_the_others_while_it_is_half_imported():
-    run(f"""
-{AS_A_COMMAND}
-import pkgutil
-from scapy_rsvpext import layers, loading
-for module in reversed(list(pkgutil.iter_modules(layers.__path__))):
-    loading.load(f"layers.{{module.name}}")
-assert not loading.load_formats.cache_info().misses
+def test_the_package_offers_what_each_of_its_modules_does():
+    for found in pkgutil.iter_modules(layers.__path__):
+        module = importlib.import_module(f"{layers.__name__}.{found.name}")
+        assert set(module.__all__) <= set(layers.__all__), f"import {found.name} in __init__.py"
+
+
+def test_a_type_checker_sees_the_real_classes_and_rejects_other_names(tmp_path):
+    from scapy_rsvpext import all as everything
+
+    script = tmp_path / "script.py"
+    script.write_text(f"""\
+from scapy_rsvpext.all import RSVPSesion
+from scapy_rsvpext.layers import RSVPSesion as Other
+from scapy_rsvpext.all import {", ".join(everything.__all__)}
+from scapy_rsvpext.layers import RSVPHop as Hop
+reveal_type(RSVPSession())
+reveal_type(Hop())
+reveal_type(parse(b""))
 """)
-
-
-def test_a_rare_format_that_was_imported_alone_still_yields_to_its_refinements():
-    data = layers.RSVPBypassReady.encode({})
-    run(f"""
-{AS_A_COMMAND}
-from scapy_rsvpext.layers.association import RSVPExtendedAssociation
-assert RSVPExtendedAssociation.family.decode({data!r})[0].__name__ == "RSVPBypassReady"
-""")
-
-
-def test_loading_the_rare_formats_cannot_change_what_the_usual_ones_decode():
-    for family in families():
-        for kinds in family.by_key.values():
-            assert len(set(map(is_usual, kinds))) == 1, kinds
-        assert all(is_usual(kind) for kind in family.members if kind.code_point)
-    assert all(map(is_usual, message_kinds()))
+    options = "--strict", "--follow-imports=silent", "--config-file=", "--no-error-summary"
+    cache = f"--cache-dir={ROOT / '.mypy_cache' / 'as-a-user'}"
+    command = [sys.executable, "-m", "mypy", *options, cache, script]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    said = [line.split(": ", 2)[2].partition(";")[0] for line in result.stdout.splitlines()]
+    assert [words.removesuffix("  [attr-defined]") for words in said] == [
+        'Module "scapy_rsvpext.all" has no attribute "RSVPSesion"',
+        'Module "scapy_rsvpext.layers" has no attribute "RSVPSesion"',
+        'Revealed type is "scapy_rsvpext.layers.rfc2205.RSVPSession"',
+        'Revealed type is "scapy_rsvpext.layers.rfc2205.RSVPHop"',
+        'Revealed type is "scapy_rsvpext.codec.wire.Message"',
+    ]
 
 
 def test_the_package_and_its_id_sets_load_without_scapy():

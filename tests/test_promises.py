@@ -8,6 +8,7 @@ import importlib
 import json
 import pickle
 import pkgutil
+import sys
 
 import click
 import pytest
@@ -19,6 +20,7 @@ from scapy_rsvpext.codepoints import load_codepoints
 from scapy_rsvpext.layers import RSVPPath, parse
 from scapy_rsvpext.moved import MOVED
 from scapy_rsvpext.node.settings import read_settings
+from scapy_rsvpext.notation import units
 from scapy_rsvpext.probe import read_verdicts
 from scapy_rsvpext.tools.cli import main
 from tests.support import ROOT, rsvpext
@@ -39,10 +41,11 @@ def command_names(command, prefix):
 
 def public_names():
     names = set(command_names(main, "rsvpext"))
-    for module in pkgutil.walk_packages(scapy_rsvpext.__path__, ROOT_PACKAGE):
-        if ".tools" not in module.name or module.name.endswith(".tools.pages"):
-            exported = getattr(importlib.import_module(module.name), "__all__", ())
-            names.update(f"{module.name.removeprefix(ROOT_PACKAGE)}.{name}" for name in exported)
+    # In a checkout ``tools`` lies beside the package, where a walk of the package misses it.
+    walked = (module.name for module in pkgutil.walk_packages(scapy_rsvpext.__path__, ROOT_PACKAGE))
+    for path in [*(path for path in walked if ".tools" not in path), ROOT_PACKAGE + "tools.pages"]:
+        exported = getattr(importlib.import_module(path), "__all__", ())
+        names.update(f"{path.removeprefix(ROOT_PACKAGE)}.{name}" for name in exported)
     return names
 
 
@@ -67,15 +70,36 @@ def test_an_old_path_gives_the_same_object_as_the_new(old, monkeypatch):
     new = pkgutil.resolve_name(ROOT_PACKAGE + MOVED[old])
     parent, _, name = (ROOT_PACKAGE + old).rpartition(".")
     package = importlib.import_module(parent)
-    assert name not in {module.name for module in pkgutil.iter_modules(package.__path__)}
+    still_there = pkgutil.iter_modules(getattr(package, "__path__", []))
+    assert name not in {module.name for module in still_there}
     monkeypatch.delitem(vars(package), name, raising=False)  # As if it had never been imported.
-    assert getattr(package, name) is new
-    if ":" not in MOVED[old]:
+    assert getattr(package, name, None) is new, f"call serve_old_names(__name__) in {parent}"
+    if ":" in MOVED[old]:
+        assert pickle.loads(f"c{parent}\n{name}\n.".encode()) is new
+    else:
+        assert not hasattr(new, "__path__"), "give each module and name of a package its own row"
         assert importlib.import_module(ROOT_PACKAGE + old) is new
         assert new.__spec__.name == ROOT_PACKAGE + MOVED[old]
         for export in new.__all__:
             pickled = f"c{ROOT_PACKAGE}{old}\n{export}\n.".encode()
             assert pickle.loads(pickled) is getattr(new, export)
+
+
+def test_old_paths_are_served_below_a_package_that_is_gone(monkeypatch):
+    monkeypatch.setitem(MOVED, "capture.gone.whole", "notation.units")
+    monkeypatch.setitem(MOVED, "capture.gone.split.read", "notation.units:parse_rate")
+    before = set(sys.modules)
+    try:
+        assert scapy_rsvpext.capture.gone.whole is units
+        from scapy_rsvpext.capture.gone import split, whole
+
+        assert (whole, split.read, split.__all__) == (units, units.parse_rate, ["read"])
+        with pytest.raises(ModuleNotFoundError):
+            importlib.import_module("scapy_rsvpext.capture.gone.never")
+    finally:
+        vars(scapy_rsvpext.capture).pop("gone", None)
+        for name in set(sys.modules) - before:
+            del sys.modules[name]
 
 
 def test_a_selection_takes_its_arguments_in_the_released_order():

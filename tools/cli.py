@@ -15,7 +15,7 @@ import click
 
 from scapy_rsvpext import __version__
 from scapy_rsvpext.errors import RsvpextError, on_warning
-from scapy_rsvpext.loading import defer_imports
+from scapy_rsvpext.runtime import startup
 from scapy_rsvpext.tools import commands
 from scapy_rsvpext.tools.interrupts import dying_cleanly
 from scapy_rsvpext.tools.terminal import complain, discard
@@ -86,9 +86,9 @@ class _Warnings:
 
 class _Commands(click.Group):
     def main(self, args: Sequence[str] | None = None, *others: Any, **settings: Any) -> Any:
-        # A program that passes arguments of its own goes on afterwards, and may need everything.
-        if args is None:
-            defer_imports()
+        # A program that calls this in another way goes on afterwards, and may need everything.
+        if args is None and settings.get("standalone_mode", True):
+            startup.wants_ip_layers = False
         return super().main(args, *others, **settings)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

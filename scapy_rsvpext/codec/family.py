@@ -13,7 +13,6 @@ from scapy_rsvpext.codec.layout import Layout, Plain
 from scapy_rsvpext.codec.problems import MalformedError
 from scapy_rsvpext.errors import InputError, did_you_mean, on_warning
 from scapy_rsvpext.files.textfile import known_keys, normal_name
-from scapy_rsvpext.loading import is_usual, load_formats, precedence_of_module
 
 __all__: list[str] = []
 
@@ -26,13 +25,11 @@ class Family:
     """The classes under one header, found by the header's key fields or by name.
 
     Several classes may share a key. The first whose layout fits the bytes is used.
-    Whatever speaks of all the members first has every wire format loaded; decoding and encoding
-    do so only when they meet something that the usual formats lack.
     """
 
     def __init__(self, head: Any) -> None:
         self.head = head
-        self._loaded: list[Any] = []
+        self.members: list[Any] = []
         #: The member that takes every key that no other has.
         self.catch_all: Any = None
         #: For headers that began a member of a fixed size, that size and the member's decoder.
@@ -45,15 +42,15 @@ class Family:
         if kind.catch_all:
             self.catch_all = kind
         else:
-            self._loaded.append(kind)
+            self.members.append(kind)
         self.forget()
 
     def remove(self, kind: Any) -> None:
-        self._loaded.remove(kind)
+        self.members.remove(kind)
         self.forget()
 
     def forget(self) -> None:
-        for index in ("_members", "_by_key", "_by_name", "_by_label", "simple_names"):
+        for index in ("by_key", "_by_name", "_by_label", "simple_names"):
             self.__dict__.pop(index, None)
         self._met.clear()
         self._writers.clear()
@@ -61,33 +58,19 @@ class Family:
             listener()
 
     @property
-    def members(self) -> list[Any]:
-        load_formats()
-        return self._members
-
-    @property
     def kinds(self) -> list[Any]:
         """The members, and last the catch-all."""
         return [*self.members, *self._others()]
-
-    @property
-    def by_key(self) -> dict[tuple[int, ...], list[Any]]:
-        load_formats()
-        return self._by_key
 
     def _others(self) -> list[Any]:
         return [self.catch_all] if self.catch_all else []
 
     @cached_property
-    def _members(self) -> list[Any]:
-        return sorted(self._loaded, key=precedence_of_module)
-
-    @cached_property
-    def _by_key(self) -> dict[tuple[int, ...], list[Any]]:
+    def by_key(self) -> dict[tuple[int, ...], list[Any]]:
         moved = codepoints.get_codepoints().overrides()
-        claimed = {kind.key[0] for kind in self._members if kind.code_point in moved}
+        claimed = {kind.key[0] for kind in self.members if kind.code_point in moved}
         table: dict[tuple[int, ...], list[Any]] = {}
-        for kind in self._members:
+        for kind in self.members:
             if kind.code_point or not claimed.intersection(kind.key[:1]):
                 table.setdefault(kind.key, []).append(kind)
         return {key: sorted(same, key=lambda kind: kind.precedence) for key, same in table.items()}
@@ -145,9 +128,6 @@ class Family:
         header_size, keys, _ = self._header
         number = int.from_bytes(data[:header_size])
         key = tuple([number >> shift & mask for shift, mask in keys])
-        kinds = self._by_key.get(key)
-        if kinds and is_usual(kinds[0]):
-            return kinds
         return self.by_key.get(key) or [self.catch_all]
 
     def decode(self, data: bytes, depth: int = 0) -> tuple[Any, Plain]:
@@ -190,7 +170,7 @@ class Family:
     @cached_property
     def simple_names(self) -> set[str]:
         """The names in decoded values whose classes have no lists, and no code of their own."""
-        every = [codecs[kind] for kind in self._members + self._others()]
+        every = [codecs[kind] for kind in self.kinds]
         others = {c.kind._name for c in every if c.lists or c.own_check or c.own_decode}
         return {codec.kind._name for codec in every} - others
 
@@ -204,7 +184,7 @@ class Family:
         return f"[{','.join(texts)}]"
 
     def _writer(self, name: str) -> Callable[[Plain], str]:
-        kinds = [kind for kind in self._members + self._others() if kind._name == name]
+        kinds = [kind for kind in self.kinds if kind._name == name]
         # A catch-all that decodes in its own way may take the name of any other class.
         is_sure = len(kinds) == 1 and not (self.catch_all and codecs[self.catch_all].own_decode)
         writer = self._writers[name] = codecs[kinds[0]].json if is_sure else dumps
@@ -217,9 +197,6 @@ class Family:
     def kind_of(self, values: Mapping[str, Any]) -> Any:
         """The class that decoded or cleaned ``values``."""
         label = (values.get("name"), values.get("form", ""), *map(values.get, self._key_names))
-        if kind := self._by_label.get(label):
-            return kind
-        load_formats()
         return self._by_label.get(label) or self.catch_all or self.head
 
     @cached_property
@@ -256,7 +233,6 @@ class Family:
         return self._choose(item, place)[:2]
 
     def _choose(self, item: Any, place: str) -> tuple[Plain, list[Any], str]:
-        load_formats()
         if isinstance(item, str):
             item = self.head.from_text(item, place)
         if not isinstance(item, Mapping):
@@ -271,7 +247,7 @@ class Family:
     def _by_name(self) -> dict[str | None, list[Any]]:
         """By the specification's name and by the class's; all of them under ``None``."""
         table: dict[str | None, list[Any]] = {None: []}
-        in_force = [kind for same in self._by_key.values() for kind in same]
+        in_force = [kind for same in self.by_key.values() for kind in same]
         for kind in sorted(in_force, key=lambda kind: kind.precedence != 0):
             for name in (None, normal_name(kind._name), kind.__name__.lower()):
                 table.setdefault(name, []).append(kind)
@@ -320,9 +296,7 @@ def on_family_change(listener: Callable[[], None]) -> None:
 
 
 def families() -> list[Family]:
-    """Every family, the usual ones first."""
-    load_formats()
-    return sorted(_families, key=lambda family: precedence_of_module(family.head))
+    return list(_families)
 
 
 def _names(kinds: list[Any]) -> list[str]:
@@ -348,7 +322,7 @@ def _distance(kind: Any, table: Plain) -> tuple[int, float, int]:
 
 def _renumber() -> None:
     for family in _families:
-        for kind in family._loaded:
+        for kind in family.members:
             if kind.code_point:
                 kind.renumber()
         family.forget()

@@ -3,6 +3,7 @@
 from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, ClassVar
 
 from scapy.config import conf
@@ -17,7 +18,6 @@ from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Octets, PacketList
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.files.textfile import normal_name
-from scapy_rsvpext.loading import load, load_formats
 
 __all__ = ["RSVP"]
 
@@ -29,7 +29,6 @@ _by_type: dict[int, list[type["RSVP"]]] = {}
 
 
 def message_kinds() -> list[type["RSVP"]]:
-    load("layers")
     return list(_kinds)
 
 
@@ -45,8 +44,6 @@ class MessageType:
 
 class _MessageTypes(dict[int, MessageType]):
     def __missing__(self, number: int) -> MessageType:
-        if number not in _by_type:
-            load_formats()
         usual, *others = _by_type.get(number, [RSVP])
         return self.setdefault(number, MessageType(usual, usual.is_bundle, others))
 
@@ -198,10 +195,11 @@ class RSVP(Layer):
         return seal(pkt + pay, **given)
 
     def mysummary(self) -> Any:
-        return load("protocol.summary:packet_summary")(self), []
+        # This and ``answers`` depend on what a message means, which lies above the codec.
+        return import_module("scapy_rsvpext.protocol.summary").packet_summary(self), []
 
     def answers(self, other: Packet) -> int:
-        return int(load("protocol.answers:packet_answers")(self, other))
+        return int(import_module("scapy_rsvpext.protocol.answers").packet_answers(self, other))
 
     def hashret(self) -> bytes:
         """The same for all: a Path and the Ack that answers it have no field in common."""

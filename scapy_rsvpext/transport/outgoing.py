@@ -17,7 +17,7 @@ from scapy_rsvpext.protocol.identity import neighbor_of
 from scapy_rsvpext.transport.rewriting import rewrite
 from scapy_rsvpext.transport.routing import is_local, source_for
 
-__all__: list[str] = []
+__all__ = ["load_datagrams"]
 
 MAX_INPUT_BYTES = 256 << 20
 _MOST_ADDRESSES = 64

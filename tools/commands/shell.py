@@ -36,7 +36,8 @@ def command() -> None:
 
     import scapy_rsvpext.all
 
-    names = {name: getattr(scapy_rsvpext.all, name) for name in scapy_rsvpext.all.__all__}
+    offered = vars(scapy_rsvpext.all)
+    names = {name: offered[name] for name in offered["__all__"]}
     # From here on Scapy's warnings are about what the user typed.
     logging.getLogger("scapy.runtime").setLevel(logging.NOTSET)
     if sys.stdin.isatty():
