@@ -192,7 +192,7 @@ class Recorder:
         self._add(self._drafts[session], row, hash(state_objects(message)) if refresh else 0)
 
     def trace(self, message: Message, item: Object, direction: Direction, trace: Trace) -> None:
-        names = {layers.RSVPMessageIdAck: "Ack", layers.RSVPMessageIdNack: "NACK"}
+        names: dict[type, str] = {layers.RSVPMessageIdAck: "Ack", layers.RSVPMessageIdNack: "NACK"}
         title = names.get(item.kind, message.title)
         refresh = message.kind in SUMMARY_REFRESHES and item.kind not in names
         now, dst = self.timeline.now, direction.dst or trace.owner
