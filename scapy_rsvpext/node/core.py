@@ -99,7 +99,7 @@ class Core:
                 self._build(kinds[0])
         self.head_end = self._build(MakeBeforeBreak)
         self.inbox = self._build(Inbox)
-        self.hooks.call("start")
+        self.hooks.start()
 
     def _build(self, kind: type[_Part]) -> _Part:
         needs = fields(cast(Any, kind))
@@ -119,5 +119,5 @@ class Core:
         """Finish what the last input started, and put what is due on the wire."""
         self.merging.reconcile()
         self.outbox.urgent = False
-        for settle in () if self.batching else self.hooks["settle"]:
+        for settle in () if self.batching else self.hooks.settle:
             settle()

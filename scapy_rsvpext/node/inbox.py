@@ -54,7 +54,7 @@ class Inbox:
     merging: Merging
 
     def __post_init__(self) -> None:
-        self._takes_bundles = bool(self.hooks["bundling"])
+        self._takes_bundles = bool(self.hooks.bundling)
         #: Most checks look only at a message's shape: its kind, its address family and the kinds
         #: of its objects. For each shape that has passed them, which objects are kept.
         self._shapes: dict[tuple[Any, ...], list[bool]] = {}
@@ -145,7 +145,7 @@ class Inbox:
             self._shapes[shape] = [item in arrival.objects for item in arrival.message.objects]
 
     def _handle(self, arrival: Arrival) -> None:
-        for admit in self.hooks["admit"]:
+        for admit in self.hooks.admit:
             if not admit(arrival):
                 return
         kind = arrival.message.kind
@@ -153,7 +153,7 @@ class Inbox:
             message_id = arrival.by_kind.get(RSVPDraftMessageId)
             self.outbox.urgent = message_id is None or bool(message_id.values["flags"] & _URGENT)
         self.hooks.handlers[kind](arrival)
-        for accepted in () if arrival.dropped else self.hooks["accepted"]:
+        for accepted in () if arrival.dropped else self.hooks.accepted:
             accepted(arrival)
         self.merging.reconcile()
         self.outbox.urgent = False

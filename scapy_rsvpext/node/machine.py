@@ -222,7 +222,7 @@ class Node:
         if paced:
             core.head_end.shut_down()
         else:
-            core.hooks.call("shut_down")
+            core.hooks.shut_down()
 
     def _sent(self, flow: Flow, source: str) -> PathState | None:
         template = template_object(flow, source, self._sub_group(flow, source))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Message, Object
@@ -11,6 +11,9 @@ from scapy_rsvpext.node.state import Neighbor, PathState, SentState, SessionEntr
 from scapy_rsvpext.protocol.ordering import OrderKey
 
 __all__: list[str] = []
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 #: Only these four may be Urgent (scalability draft §4.1).
 STATE_MESSAGES = (RSVPPath, RSVPResv, RSVPPathTear, RSVPResvTear)
@@ -174,19 +177,51 @@ class Mechanism:
         """An idle neighbour is being dropped from the table."""
 
 
-class Hooks(dict[str, list[Callable[..., Any]]]):
-    """For each hook, the methods that override it. It is how a part reaches those above it."""
+class Hook(list[Callable[_Arguments, _Result]]):
+    """A hook lists the overrides of one method of ``Mechanism``, and has that method's type.
+
+    Calling it calls them all. A part that needs their answers loops over it instead.
+    """
+
+    def __init__(self, method: Callable[Concatenate[Mechanism, _Arguments], _Result]) -> None:
+        self.name = method.__name__
+
+    def __call__(self, *arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> None:
+        for method in self:
+            method(*arguments, **keywords)
+
+
+class Hooks:
+    """A part reaches those that were built after it through these."""
 
     def __init__(self) -> None:
-        super().__init__({name: [] for name, hook in vars(Mechanism).items() if callable(hook)})
         self.handlers: dict[type[RSVP], Callable[[Arrival], None]] = {}
+        self.start = Hook(Mechanism.start)
+        self.shut_down = Hook(Mechanism.shut_down)
+        self.admit = Hook(Mechanism.admit)
+        self.accepted = Hook(Mechanism.accepted)
+        self.forgot = Hook(Mechanism.forgot)
+        self.changed = Hook(Mechanism.changed)
+        self.withdrawn = Hook(Mechanism.withdrawn)
+        self.decorate = Hook(Mechanism.decorate)
+        self.bundling = Hook(Mechanism.bundling)
+        self.buffer = Hook(Mechanism.buffer)
+        self.settle = Hook(Mechanism.settle)
+        self.defers = Hook(Mechanism.defers)
+        self.merges = Hook(Mechanism.merges)
+        self.keeps = Hook(Mechanism.keeps)
+        self.rerouted = Hook(Mechanism.rerouted)
+        self.routes_changed = Hook(Mechanism.routes_changed)
+        self.retires = Hook(Mechanism.retires)
+        self.identified = Hook(Mechanism.identified)
+        self.greeted = Hook(Mechanism.greeted)
+        self.reset = Hook(Mechanism.reset)
+        self.forget = Hook(Mechanism.forget)
 
     def add(self, mechanism: Mechanism) -> None:
         self.handlers |= mechanism.handlers()
-        for name, methods in self.items():
-            if getattr(type(mechanism), name) is not getattr(Mechanism, name):
-                methods.append(getattr(mechanism, name))
-
-    def call(self, hook: str, *arguments: Any) -> None:
-        for method in self[hook]:
-            method(*arguments)
+        for hook in vars(self).values():
+            if isinstance(hook, Hook):
+                method = getattr(mechanism, hook.name)
+                if method.__func__ is not getattr(Mechanism, hook.name):
+                    hook.append(method)

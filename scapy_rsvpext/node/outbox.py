@@ -47,7 +47,7 @@ class Outbox:
         return bodies
 
     def send(self, outgoing: Outgoing) -> None:
-        for decorate in self.hooks["decorate"]:
+        for decorate in self.hooks.decorate:
             decorate(outgoing)
         if not outgoing.held:
             self.post(outgoing)
@@ -58,7 +58,7 @@ class Outbox:
         if outgoing.size > _LARGEST:
             detail = f"our {outgoing.kind.title} does not fit an IP packet"
             return self.log.count_drop("limit", detail, outgoing.neighbor.address)
-        for buffer in self.hooks["buffer"]:
+        for buffer in self.hooks.buffer:
             if buffer(outgoing):
                 return
         self.emit(outgoing)

@@ -62,7 +62,7 @@ class NeighborTable(dict[str, Neighbor]):
         neighbor.heard, neighbor.spoken = self.clock.now, True
         if neighbor.speaker:
             neighbor.speaker = None
-            self.hooks.call("identified", neighbor)
+            self.hooks.identified(neighbor)
 
     def identify(self, link: Neighbor, speaker: Neighbor) -> None:
         """``speaker`` has answered a Path sent to ``link``: they are one node, if adjacent."""
@@ -70,7 +70,7 @@ class NeighborTable(dict[str, Neighbor]):
             return
         for alias in [link, *(other for other in self.values() if other.speaker is link)]:
             alias.speaker = speaker
-            self.hooks.call("identified", alias)
+            self.hooks.identified(alias)
 
     def is_silent(self, link: Neighbor) -> bool:
         """Whether it may be a node that answers from another address, perhaps since a restart."""
@@ -86,7 +86,7 @@ class NeighborTable(dict[str, Neighbor]):
         if wanted or self.clock.now - neighbor.heard < patience:
             self.clock.after(patience, self._forget_if_idle, neighbor)
         else:
-            self.hooks.call("forget", neighbor)
+            self.hooks.forget(neighbor)
             del self[neighbor.address], self.by_lih[neighbor.lih]
             for link in self.values() if neighbor.spoken else ():
                 if link.speaker is neighbor:
@@ -198,4 +198,4 @@ class Cleanup:
         self.clock.cancel(state.timer)
         if state.neighbor:
             state.neighbor.held.pop(state, None)
-            self.hooks.call("forgot", state, reason)
+            self.hooks.forgot(state, reason)

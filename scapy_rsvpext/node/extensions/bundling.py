@@ -99,9 +99,8 @@ class Bundler(Mechanism):
         self._touched: dict[Neighbor, None] = {}
 
     def _terms(self, neighbor: Neighbor) -> Bundling | None:
-        for bundling in self.hooks["bundling"]:
-            terms: Bundling | None = bundling(neighbor)
-            if terms:
+        for bundling in self.hooks.bundling:
+            if terms := bundling(neighbor):
                 return terms
         return None
 

@@ -129,7 +129,7 @@ class Hello(Mechanism):
         if old := self._by_link.get(link):
             del old.links[link]
         self._by_link[link], adjacency.links[link] = adjacency, None
-        self.hooks.call("greeted", link, adjacency.agreed)
+        self.hooks.greeted(link, adjacency.agreed)
         if old and old.timer:
             self._watch(adjacency)
 
@@ -285,7 +285,7 @@ class Hello(Mechanism):
         if adjacency.agreed != capabilities:
             adjacency.agreed = capabilities
             for link in adjacency.links:
-                self.hooks.call("greeted", link, capabilities)
+                self.hooks.greeted(link, capabilities)
 
     # Failure
 
@@ -316,7 +316,7 @@ class Hello(Mechanism):
         """Forget all that was agreed."""
         adjacency.theirs, adjacency.up, adjacency.agreed = 0, False, 0
         for link in adjacency.links:
-            self.hooks.call("reset", link)
+            self.hooks.reset(link)
 
     def is_stale(self, adjacency: Adjacency, state: SoftState, older_than: float) -> bool:
         return state.expires <= older_than + state.lifetime

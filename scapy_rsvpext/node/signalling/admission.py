@@ -221,7 +221,7 @@ class Admission(Mechanism):
             if offer := fitting or self._reduced(session, choices, left):
                 self.grant(resv, offer, trimmed=True)
                 self.wait_for_room(resv, choices)
-                self.hooks.call("forgot", resv, "trimmed")
+                self.hooks.forgot(resv, "trimmed")
                 self.errors.resv_error(resv, POLICY, PARTIAL_PREEMPT, in_place=True, policy=report)
             else:
                 self.errors.resv_error(resv, POLICY, PREEMPTED, policy=report)

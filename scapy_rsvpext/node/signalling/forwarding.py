@@ -153,7 +153,7 @@ class Forwarder(Mechanism):
                 else:
                     if next_hop is not path.next_hop:
                         self.forward(path, objects, next_hop, ero)
-        self.hooks.call("routes_changed")
+        self.hooks.routes_changed()
 
     def leave_route(self, path: PathState, next_hop: Neighbor | None) -> None:
         """The old route's reservation stays until the new route has one: make before break."""
@@ -166,7 +166,7 @@ class Forwarder(Mechanism):
             path.retired = old
             where = next_hop.address if next_hop else "nowhere"
             self.log.report(EventKind.REROUTED, path, f"from {old.address} to {where}")
-            self.hooks.call("rerouted", path, old.speaker or old)
+            self.hooks.rerouted(path, old.speaker or old)
         elif path.retired is next_hop:
             path.retired = None
 
@@ -190,7 +190,7 @@ class Forwarder(Mechanism):
             return
         objects = objects_in(path.body)
         tear = downstream(RSVPPathTear, path, old, sender_descriptor(objects))
-        taken = any(retires(tear) for retires in reversed(self.hooks["retires"]))
+        taken = any(retires(tear) for retires in reversed(self.hooks.retires))
         if not taken and first_of(objects, RSVPExplicitRoute):
             self.outbox.send(tear)
 

@@ -149,7 +149,7 @@ class Merging:
                 self._reconcile(session, work)
 
     def _reconcile(self, session: SessionEntry, work: _Work) -> None:
-        for defers in () if session.upstream else self.hooks["defers"]:
+        for defers in () if session.upstream else self.hooks.defers:
             if defers(session):
                 return
         # One Resv for each previous hop; in the FF style, for each sender too. So also for each

@@ -191,7 +191,7 @@ class Paths(Mechanism):
             path = kind(neighbor=neighbor, session=session, sender=sender)
         body = _joined(objects)
         stale = bool(session.paths) and (
-            any(merges(path, objects, (next_hop, ero)) for merges in self.hooks["merges"])
+            any(merges(path, objects, (next_hop, ero)) for merges in self.hooks.merges)
             or _is_stale(path, body, objects)
         )
         if not stale:
@@ -283,7 +283,7 @@ class Paths(Mechanism):
             self.remove(path, "torn down", unknown)
 
     def remove(self, path: PathState, reason: str, unknown: bytes = b"") -> None:
-        for keeps in self.hooks["keeps"]:
+        for keeps in self.hooks.keeps:
             if keeps(path, reason):
                 return
         session = path.session

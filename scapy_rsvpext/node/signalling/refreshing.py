@@ -62,7 +62,7 @@ class Refresher:
         """Send a sent state as new."""
         sent.stale = False
         sent.urgent = self.outbox.urgent
-        for changed in self.hooks["changed"]:
+        for changed in self.hooks.changed:
             changed(sent)
         self.transmit(sent)
 
@@ -89,7 +89,7 @@ class Refresher:
         sent.withdrawn = True
         self._disarm(sent)
         sent.neighbor.sent.pop(sent, None)
-        self.hooks.call("withdrawn", sent)
+        self.hooks.withdrawn(sent)
 
     def suppress(self, sent: SentState, reason: int) -> None:
         sent.suppressed |= reason
