@@ -23,6 +23,7 @@ from scapy_rsvpext.layers.rfc2205 import (
 from scapy_rsvpext.load.counting import Skimmed, TrafficCounter, skim
 from scapy_rsvpext.load.figures import Durations, ErrorCount, LoadStatus
 from scapy_rsvpext.node import Event, EventKind
+from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.protocol.errors import NOTICES
 from scapy_rsvpext.protocol.identity import is_tunnel, session_key
 
@@ -70,11 +71,18 @@ class Attempt:
     departed: float | None = None
     answered: float | None = None
     setup_time: float | None = None
-    #: Why it is not up.
-    reason: str = ""
+    #: It is not up because of this error, or of this event.
+    cause: Refusal | Event | None = None
     #: The error in the last message about it, and those that the node has accepted.
     heard: Refusal | None = None
     errors: tuple[Refusal, ...] = ()
+
+    @property
+    def reason(self) -> str:
+        if not isinstance(self.cause, Event):
+            return str(self.cause or "")
+        is_release = self.cause.kind is EventKind.RELEASED
+        return f"its reservation is gone: {self.cause.detail}" if is_release else self.cause.detail
 
     @property
     def is_unanswered(self) -> bool:
@@ -159,14 +167,14 @@ class Meter:
                 self.states[attempt.state] += counted
             elif kind is EventKind.PATH:
                 self._held.add(key)
-            elif kind is EventKind.PATH_REMOVED and event.detail != "the previous hop changed":
+            elif kind is EventKind.PATH_REMOVED and event.detail is not Cause.NEW_PREVIOUS_HOP:
                 self._held.discard(key)
         elif kind is EventKind.RESERVED:
             pass  # The commonest, and UP follows it.
         elif kind is EventKind.UP:
             self._up(attempt, event.time)
-        elif kind is EventKind.RELEASED and not attempt.reason:
-            attempt.reason = f"its reservation is gone: {event.detail}"
+        elif kind is EventKind.RELEASED and attempt.cause is None:
+            attempt.cause = event
         elif kind is EventKind.DOWN and attempt.state is LspState.UP:
             self.flaps += 1
             refused = attempt.heard and attempt.heard.code not in NOTICES
@@ -185,7 +193,7 @@ class Meter:
         return attempt
 
     def _up(self, attempt: Attempt, now: float) -> None:
-        attempt.reason, attempt.heard = "", None
+        attempt.cause = attempt.heard = None
         self._enter(attempt, LspState.UP)
         if attempt.setup_time is not None or attempt.departed is None:
             return
@@ -210,7 +218,7 @@ class Meter:
                 attempt.errors += (refusal,)
                 self._refused[refusal] += 1
         if refusal is None or refusal.code not in NOTICES:
-            attempt.reason = str(refusal or event.detail)
+            attempt.cause = refusal or event
             if attempt.state is LspState.PENDING:
                 self.last_progress = event.time
                 self._enter(attempt, LspState.FAILED)

@@ -41,6 +41,35 @@ class EventKind(StrEnum):
     DROPPED = "dropped"
 
 
+class Cause(StrEnum):
+    """Why state was removed or cut down. Code compares members; a value is only their wording."""
+
+    TORN_DOWN = "torn down"
+    TIMED_OUT = "timed out"
+    INVALIDATED = "invalidated"
+    REPLACED = "replaced"
+    PREEMPTED = "preempted"
+    TRIMMED = "trimmed"
+    REROUTED = "rerouted"
+    WITHDRAWN = "withdrawn"
+    RELEASED = "released"
+    ABANDONED = "abandoned"
+    SHUTDOWN = "shutting down"
+    NEW_PREVIOUS_HOP = "the previous hop changed"
+    PATH_GONE = "its path is gone"
+    BRANCH_GONE = "its branch is gone"
+    BACKUP_GONE = "its last backup is gone"
+    PROTECTED_GONE = "the LSP that it was merged into is gone"
+    EMPTY_LIST = "it names nothing"
+    HELLO_TIMEOUT = "Hello has timed out"
+    WRONG_INSTANCE = "its Hello Ack names another instance than ours"
+    RESTARTED = "it has restarted"
+    NOT_BACK = "it has not come back within its restart time"
+
+    # As an event's detail, a cause prints like any other text.
+    __repr__ = str.__repr__
+
+
 @lru_cache(maxsize=64)
 def _described(wire: bytes) -> str:
     """A flow's events come in a row."""
@@ -55,6 +84,7 @@ class Event(NamedTuple):
 
     time: float
     kind: EventKind
+    #: For ``PATH_REMOVED`` and ``RELEASED`` this is a ``Cause``. Any other is only for people.
     detail: str = ""
     neighbor: str | None = None
     session_object: bytes = b""

@@ -10,12 +10,14 @@ from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, parse
 from scapy_rsvpext.codepoints import get_codepoints
 from scapy_rsvpext.datagram import Datagram
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers.fem_redo import RSVPHeartbeat
 from scapy_rsvpext.layers.messages import RSVPHello, RSVPSrefresh
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPTimeValues
+from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
 from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
 from scapy_rsvpext.node.handshake import HANDSHAKE_MESSAGES, Handshake
-from scapy_rsvpext.node.integrity import NO_HANDSHAKE_YET, Integrity
+from scapy_rsvpext.node.integrity import Integrity
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Hooks
 from scapy_rsvpext.node.outbox import Outbox
@@ -99,9 +101,7 @@ class Inbox:
         if kind not in self.hooks.handlers and not is_handshake:
             detail = f"message type {message.type} ({message.title})"
             return self.log.count_drop("unsupported", detail, datagram.src)
-        if key and (fault := self.integrity.fault(message, address, key)):
-            if fault is NO_HANDSHAKE_YET:
-                self.handshake.challenge(address, datagram.dst)
+        if key and (fault := self._authenticate(message, key, address, datagram.dst)):
             return self.log.count_drop("unauthenticated", f"{message.title}, {fault}", address)
         if is_handshake:
             return self.handshake.receive(message, address, datagram.dst)
@@ -136,6 +136,21 @@ class Inbox:
             or _value_fault(message, address, ipv6)
             or _family_fault(message, ipv6, self.vocabulary)
         )
+
+    def _authenticate(
+        self, message: Message, key: IntegrityKey, sender: str, local: str
+    ) -> str | None:
+        """Say why a message is not to be trusted. A handshake's cookie shows that it is fresh."""
+        if (fault := self.integrity.fault(message, key)) or message.kind in HANDSHAKE_MESSAGES:
+            return fault
+        signature = message.get(RSVPIntegrity)
+        assert signature is not None
+        if self.integrity.needs_handshake(sender, signature["flags"]):
+            self.handshake.challenge(sender, local)
+            return "its sender has not yet answered a Challenge"
+        if not self.integrity.is_fresh(sender, signature["sequence"]):
+            return f"sequence number {signature['sequence']} is a replay"
+        return None
 
     def _remember(self, shape: tuple[Any, ...], arrival: Arrival) -> None:
         """Note that a shape has passed, unless it has an unknown object: those share one kind."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.files.keys import IntegrityKey
-from scapy_rsvpext.layers.messages import RSVPIntegrityChallenge, RSVPIntegrityResponse
+from scapy_rsvpext.layers.messages import RSVPIntegrityChallenge
 from scapy_rsvpext.layers.rfc2747 import HANDSHAKE, RSVPChallenge, RSVPIntegrity
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.mechanism import Mechanism, Outgoing
@@ -12,7 +12,6 @@ from scapy_rsvpext.protocol.signing import sign, signature_size, verify
 
 __all__: list[str] = []
 
-NO_HANDSHAKE_YET = "its sender has not yet answered a Challenge"
 _SEQUENCES = 1 << 64
 #: Windows outlive their neighbours, or a replay would only have to wait.
 _MAX_WINDOWS = 65_536
@@ -69,8 +68,8 @@ class Integrity(Mechanism):
         sequence, self._sequence = self._sequence, (self._sequence + 1) % _SEQUENCES
         return sign(message, key, sequence, flags=HANDSHAKE)
 
-    def fault(self, message: Message, sender: str, key: IntegrityKey) -> str | None:
-        """Why a message is not to be trusted, if it is not."""
+    def fault(self, message: Message, key: IntegrityKey) -> str | None:
+        """Say why a message is not signed as it should be, if it is not."""
         if message.kind is RSVPIntegrityChallenge:
             # It is taken unsigned (§4.3), so it must have nothing else to say.
             alone = len(message.objects) == 1 and message.objects[0].kind is RSVPChallenge
@@ -82,16 +81,17 @@ class Integrity(Mechanism):
             return f"key ID {integrity['key_id']} is not ours"
         if len(integrity.wire) != signature_size(key) or not verify(message.wire, key):
             return "the digest is wrong"
-        if message.kind is RSVPIntegrityResponse:
-            return None  # Its cookie shows whether it is fresh.
-        window = self._windows.get(sender)
-        if window is None and self.config.handshake and integrity["flags"] & HANDSHAKE:
-            return NO_HANDSHAKE_YET
-        if window is None:
-            self._keep(sender, _Window(integrity["sequence"]))
-        elif not window.accept(integrity["sequence"], self.config.replay_window):
-            return f"sequence number {integrity['sequence']} is a replay"
         return None
+
+    def needs_handshake(self, sender: str, flags: int) -> bool:
+        return sender not in self._windows and self.config.handshake and bool(flags & HANDSHAKE)
+
+    def is_fresh(self, sender: str, sequence: int) -> bool:
+        """Take a sequence number, and say whether it is new."""
+        if window := self._windows.get(sender):
+            return window.accept(sequence, self.config.replay_window)
+        self._keep(sender, _Window(sequence))
+        return True
 
     def synchronize(self, sender: str, sequence: int) -> None:
         """After a handshake, nothing that was signed before the Response is taken."""

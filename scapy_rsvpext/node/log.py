@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Literal
 
 from scapy_rsvpext.node.events import Event, EventKind
 from scapy_rsvpext.node.mechanism import Arrival
@@ -9,6 +10,18 @@ from scapy_rsvpext.node.state import Neighbor, PathState, ResvState
 from scapy_rsvpext.node.timers import Clock
 
 __all__: list[str] = []
+
+#: Each of these names a counter, so scripts rely on them.
+_Drop = Literal[
+    "limit",
+    "loop",
+    "malformed",
+    "off-tree",
+    "out-of-order",
+    "rejected",
+    "unauthenticated",
+    "unsupported",
+]
 
 
 @dataclass(eq=False)
@@ -37,10 +50,10 @@ class EventLog:
     def note(self, neighbor: Neighbor, detail: str) -> None:
         self.add(EventKind.NEIGHBOR, detail, neighbor.address)
 
-    def count_drop(self, reason: str, detail: str, address: str) -> None:
+    def count_drop(self, reason: _Drop, detail: str, address: str) -> None:
         self.counters[f"dropped {reason}"] += 1
         self.add(EventKind.DROPPED, f"{reason}: {detail}", address)
 
-    def drop(self, arrival: Arrival, reason: str, detail: str) -> None:
+    def drop(self, arrival: Arrival, reason: _Drop, detail: str) -> None:
         arrival.dropped = True
         self.count_drop(reason, f"{arrival.message.title}, {detail}", arrival.neighbor.address)

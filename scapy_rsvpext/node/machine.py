@@ -11,7 +11,7 @@ from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.errorcodes import STYLE_NAMES, describe_error
 from scapy_rsvpext.node.config import Feature, NodeConfig, parse_group
 from scapy_rsvpext.node.core import Core
-from scapy_rsvpext.node.events import Event, FlowState
+from scapy_rsvpext.node.events import Cause, Event, FlowState
 from scapy_rsvpext.node.routing import Route, Routing, Tree
 from scapy_rsvpext.node.signalling.p2mp import sub_group_for
 from scapy_rsvpext.node.state import PathState, SentState, Suppression
@@ -216,7 +216,7 @@ class Node:
         for session in list(core.sessions.values()):
             for path in [path for path in session.paths.values() if path.neighbor is None]:
                 core.merging.report_if_pending(path)
-                core.paths.remove(path, "shutting down")
+                core.paths.remove(path, Cause.SHUTDOWN)
         core.receiver.release_all()
         core.settle()
         if paced:

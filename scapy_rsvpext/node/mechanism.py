@@ -7,6 +7,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear, RSVPResv, RSVPResvTear
+from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.state import Neighbor, PathState, SentState, SessionEntry, SoftState
 from scapy_rsvpext.protocol.ordering import OrderKey
 
@@ -117,7 +118,7 @@ class Mechanism:
     def accepted(self, arrival: Arrival) -> None:
         """After a message was handled, and before our Resv messages are brought up to date."""
 
-    def forgot(self, state: SoftState, reason: str) -> None:
+    def forgot(self, state: SoftState, cause: Cause) -> None:
         """State has been removed."""
 
     def changed(self, sent: SentState) -> None:
@@ -150,7 +151,7 @@ class Mechanism:
         """Whether a new or changed Path joins another of its session, and goes no further."""
         return False
 
-    def keeps(self, path: PathState, reason: str) -> bool:
+    def keeps(self, path: PathState, cause: Cause) -> bool:
         """Whether path state that is to be removed must stay for now."""
         return False
 

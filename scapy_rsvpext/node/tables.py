@@ -8,6 +8,7 @@ from typing import Any
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear, RSVPResv, RSVPResvTear
 from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate, RSVPSession, RSVPStyle
 from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.mechanism import Arrival, Hooks
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.state import Neighbor, PathState, ResvState, SessionEntry, SoftState
@@ -146,7 +147,7 @@ class Cleanup:
 
     def __post_init__(self) -> None:
         #: For each class of state whose removal has consequences, what sees to them.
-        self.removers: dict[type[SoftState], Callable[[Any, str], None]] = {}
+        self.removers: dict[type[SoftState], Callable[[Any, Cause], None]] = {}
         # Bound once, or each state's timer would hold a method object of its own.
         self._on_expiry = self._expire
 
@@ -185,17 +186,17 @@ class Cleanup:
         if state.expires > self.clock.now:
             self._watch(state)
         else:
-            self.remove(state, "timed out")
+            self.remove(state, Cause.TIMED_OUT)
 
-    def remove(self, state: SoftState, reason: str) -> None:
+    def remove(self, state: SoftState, cause: Cause) -> None:
         """Remove state of any kind, with all that follows from it."""
         if not state.removed:
-            self.removers.get(type(state), self.release)(state, reason)
+            self.removers.get(type(state), self.release)(state, cause)
 
-    def release(self, state: SoftState, reason: str) -> None:
+    def release(self, state: SoftState, cause: Cause) -> None:
         """The part of a removal that is the same for all state."""
         state.removed = True
         self.clock.cancel(state.timer)
         if state.neighbor:
             state.neighbor.held.pop(state, None)
-            self.hooks.forgot(state, reason)
+            self.hooks.forgot(state, cause)

@@ -7,6 +7,8 @@ __all__: list[str] = []
 ICMP, ICMPV6 = 1, 58
 
 NO_RSVP = "protocol unreachable: RSVP is not running there"
+#: These errors, as protocol, type and code, mean that their sender runs no RSVP.
+NO_RSVP_ERRORS = {(ICMP, 3, 2), (ICMPV6, 4, 1)}
 _PROHIBITED = "administratively prohibited"
 _REASSEMBLY = "fragment reassembly time exceeded"
 #: By protocol, then type: the words for the type, and for those of its codes that say more.

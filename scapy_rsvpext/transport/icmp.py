@@ -2,7 +2,7 @@
 
 from scapy_rsvpext.capture.ip import address_pair, read_ip
 from scapy_rsvpext.datagram import PROTOCOL
-from scapy_rsvpext.protocol.icmp import NO_RSVP, Unreachable, reason_for
+from scapy_rsvpext.protocol.icmp import NO_RSVP_ERRORS, Unreachable, reason_for
 
 __all__: list[str] = []
 
@@ -12,7 +12,8 @@ def read_error(packet: bytes) -> Unreachable | None:
     outer = read_ip(packet, 0, 0)
     if outer is None or len(outer.payload) < 8:
         return None
-    reason = reason_for(outer.protocol, *outer.payload[:2])
+    error = outer.protocol, outer.payload[0], outer.payload[1]
+    reason = reason_for(*error)
     inner = read_ip(outer.payload, 8, 0)
     if reason is None or inner is None or inner.protocol != PROTOCOL:
         return None
@@ -20,4 +21,4 @@ def read_error(packet: bytes) -> Unreachable | None:
     if src != addressee:
         return None
     quoted = b"" if inner.fragment and inner.fragment.offset else inner.payload
-    return Unreachable(reporter, dst, reason == NO_RSVP, reason, packet, quoted)
+    return Unreachable(reporter, dst, error in NO_RSVP_ERRORS, reason, packet, quoted)

@@ -11,7 +11,7 @@ from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPResv
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec
 from scapy_rsvpext.layers.rfc4090 import RSVPDetour, RSVPFastReroute
 from scapy_rsvpext.node.config import NodeConfig
-from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.events import Cause, EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
@@ -27,13 +27,14 @@ from scapy_rsvpext.protocol.errors import NO_ROUTE, ROUTING_PROBLEM, SYSTEM_ERRO
 from scapy_rsvpext.protocol.identity import is_tunnel, template_of
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 from scapy_rsvpext.protocol.protection import asks_for_protection, describe_protection
+from scapy_rsvpext.protocol.routes import recorded_hops
 
 __all__: list[str] = []
 
 #: A next hop, and the EXPLICIT_ROUTE that it is sent.
 _Onward = tuple[Neighbor | None, bytes]
-#: The reasons for a removal that are no failure of the link or of the previous hop.
-_ORDERLY = ("torn down", "timed out", "invalidated", "replaced")
+#: These causes of a removal are no failure of the link or of the previous hop.
+_ORDERLY = (Cause.TORN_DOWN, Cause.TIMED_OUT, Cause.INVALIDATED, Cause.REPLACED)
 
 
 @dataclass(eq=False)
@@ -49,8 +50,8 @@ class FastReroute(Mechanism):
     paths: Paths
 
     def __post_init__(self) -> None:
-        #: For our own LSPs, the last RECORD_ROUTE and what was reported of it.
-        self._reported: dict[SoftState, tuple[bytes, str]] = {}
+        #: For each of our own LSPs, this is the last RECORD_ROUTE.
+        self._recorded: dict[SoftState, bytes] = {}
         #: Sessions whose backups have changed.
         self._changed: dict[SessionEntry, None] = {}
 
@@ -65,11 +66,11 @@ class FastReroute(Mechanism):
         elif self._changed and kind is RSVPPath:
             self.settle()
 
-    def forgot(self, state: SoftState, reason: str) -> None:
+    def forgot(self, state: SoftState, cause: Cause) -> None:
         if isinstance(state, PathState) and state.session.standby:
             self._changed[state.session] = None
-        elif self._reported:
-            self._reported.pop(state, None)
+        elif self._recorded:
+            self._recorded.pop(state, None)
 
     # The head end
 
@@ -77,12 +78,11 @@ class FastReroute(Mechanism):
         path = resv.session.paths.get(resv.sender)
         if path is None or path.neighbor or resv.removed:
             return
-        recorded, reported = self._reported.get(resv, (b"", ""))
-        if recorded != resv.record_route:
-            words = ", ".join(describe_protection([], parse_object(resv.record_route)))
-            self._reported[resv] = resv.record_route, words
-            if words != reported:
-                self.log.report(EventKind.PROTECTION, path, words or "no hop protects it now")
+        old, new = self._recorded.get(resv, b""), resv.record_route
+        self._recorded[resv] = new
+        if old != new and _protectors(old) != _protectors(new):
+            words = ", ".join(describe_protection([], parse_object(new)))
+            self.log.report(EventKind.PROTECTION, path, words or "no hop protects it now")
 
     # The merge point
 
@@ -163,11 +163,11 @@ class FastReroute(Mechanism):
         except RefusalError:
             return None
 
-    def keeps(self, path: PathState, reason: str) -> bool:
+    def keeps(self, path: PathState, cause: Cause) -> bool:
         backed = bool(path.session.standby and not path.merged_into and _backups(path))
         if backed:
             self._changed[path.session] = None
-        elif reason in _ORDERLY or path.merged_into or path.removed:
+        elif cause in _ORDERLY or path.merged_into or path.removed:
             return False
         if path.neighbor is None:
             return False
@@ -176,16 +176,16 @@ class FastReroute(Mechanism):
             return False
         if backed:
             # §7.1.3: nothing is torn down further on until every merged LSP has gone.
-            self.cleanup.release(path, reason)
+            self.cleanup.release(path, cause)
             path.timer, path.expires = None, 0.0
             self.merging.touch(path.session)
-            detail = f"its own Path is gone ({reason}); a backup holds it"
+            detail = f"its own Path is gone ({cause}); a backup holds it"
         else:
             # §7.2: the repairing router has one lifetime to begin refreshing through its bypass.
             self.cleanup.unpin(path)
             usual = self.config.lifetime(max(self.config.refresh_period, DEFAULT_PERIOD))
             self.cleanup.keep(path, self.clock.now + min(path.lifetime, usual))
-            detail = f"kept for a backup to take over; {reason}"
+            detail = f"kept for a backup to take over; {cause}"
         self.log.report(EventKind.PROTECTION, path, detail)
         return True
 
@@ -194,12 +194,12 @@ class FastReroute(Mechanism):
             session, _ = self._changed.popitem()
             for path in list(session.paths.values()):
                 if path.removed and not _backups(path):
-                    self.paths.remove(path, "its last backup is gone")
+                    self.paths.remove(path, Cause.BACKUP_GONE)
                 elif not path.removed:
                     self._combine_detours(path)
             for backup in session.standby:
                 if backup.merged_into and backup.merged_into not in session.paths:
-                    self.paths.remove(backup, "the LSP that it was merged into is gone")
+                    self.paths.remove(backup, Cause.PROTECTED_GONE)
             self.merging.reconcile()
 
     def _combine_detours(self, path: PathState) -> None:
@@ -226,6 +226,11 @@ class FastReroute(Mechanism):
             if backup.neighbor and backup.neighbor is not arrival.neighbor:
                 body = error + sender_descriptor(objects_in(backup.body))
                 self.outbox.send(Outgoing(RSVPPathErr, backup.neighbor, body, backup.session.key))
+
+
+def _protectors(route: bytes) -> list[tuple[str, str, bool]]:
+    hops = recorded_hops(parse_object(route)) if route else ()
+    return [(hop.address, hop.protection, hop.protection_in_use) for hop in hops if hop.protection]
 
 
 def _backups(path: PathState) -> list[PathState]:

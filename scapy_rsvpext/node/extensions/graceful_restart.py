@@ -19,7 +19,7 @@ from scapy_rsvpext.layers.restart import (
 from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate
 from scapy_rsvpext.layers.rfc2210 import RSVPAdspec, RSVPSenderTSpec
 from scapy_rsvpext.layers.rfc3209 import RSVPRecordRoute
-from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.events import Cause, EventKind
 from scapy_rsvpext.node.extensions.hello import Adjacency, Hello, capabilities_in
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
 from scapy_rsvpext.node.signalling.te import Labels
@@ -95,11 +95,11 @@ class GracefulRestart(Hello):
 
     # While it is silent (§9.3)
 
-    def interrupted(self, adjacency: Adjacency, why: str) -> None:
+    def interrupted(self, adjacency: Adjacency, cause: Cause) -> None:
         restart_time, _ = _times(adjacency.latest)
         if not restart_time:
-            return super().interrupted(adjacency, why)
-        self.note(adjacency, f"{why}; its state is kept for {restart_time:g} s")
+            return super().interrupted(adjacency, cause)
+        self.note(adjacency, f"{cause}; its state is kept for {restart_time:g} s")
         states = [state for state in adjacency.held() if not state.pinned]
         # The timer, not this expiry, ends the wait: its state goes together, and for that reason.
         outage = self._begin(adjacency, adjacency.theirs, states, restart_time + 1)
@@ -112,7 +112,7 @@ class GracefulRestart(Hello):
         super().tick(adjacency)
 
     def _give_up(self, adjacency: Adjacency) -> None:
-        self.lost(adjacency, "it has not come back within its restart time")
+        self.lost(adjacency, Cause.NOT_BACK)
 
     def _begin(
         self, adjacency: Adjacency, instance: int, states: list[SoftState], time: float
@@ -138,8 +138,8 @@ class GracefulRestart(Hello):
         kept = outage is not None and state.expires == outage.expires
         return kept or super().is_stale(adjacency, state, older_than)
 
-    def lost(self, adjacency: Adjacency, why: str, older_than: float = float("inf")) -> None:
-        super().lost(adjacency, why, older_than)
+    def lost(self, adjacency: Adjacency, cause: Cause, older_than: float = float("inf")) -> None:
+        super().lost(adjacency, cause, older_than)
         self._end(adjacency)
 
     # When it is back
@@ -152,7 +152,7 @@ class GracefulRestart(Hello):
         if before and instance != before and recovery_time:
             self._recover(adjacency, recovery_time)
         elif before and instance != before:
-            self.lost(adjacency, "it has restarted", older_than=adjacency.heard)
+            self.lost(adjacency, Cause.RESTARTED, older_than=adjacency.heard)
         elif silent:
             self._reconnect(adjacency)
 

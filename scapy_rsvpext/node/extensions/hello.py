@@ -13,6 +13,7 @@ from scapy_rsvpext.layers.restart import FLOW_CONTROL, RI_RSVP, RSVPCapability
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.rfc3209 import RSVPHelloAck, RSVPHelloRequest
 from scapy_rsvpext.node.config import Feature, NodeConfig
+from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.integrity import Integrity
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Hooks, Mechanism, Outgoing
@@ -178,9 +179,9 @@ class Hello(Mechanism):
     def tick(self, adjacency: Adjacency) -> None:
         interval = self.config.hello_interval
         if adjacency.up and self.clock.now - adjacency.heard > DEAD_INTERVALS * interval:
-            self.interrupted(adjacency, "Hello has timed out")
+            self.interrupted(adjacency, Cause.HELLO_TIMEOUT)
         elif adjacency.unanswered > DEAD_INTERVALS and self._relies_on_us(adjacency):
-            self.lost(adjacency, "Hello has timed out")
+            self.lost(adjacency, Cause.HELLO_TIMEOUT)
         if not adjacency.in_use:
             adjacency.timer, adjacency.up = None, False
             return self._agree(adjacency, 0)
@@ -220,7 +221,7 @@ class Hello(Mechanism):
         self.heard_instance(adjacency, hello["src_instance"])
         reflects = hello["dst_instance"] == adjacency.ours
         if adjacency.up and hello.kind is RSVPHelloAck and not reflects:
-            return self.interrupted(adjacency, "its Hello Ack names another instance than ours")
+            return self.interrupted(adjacency, Cause.WRONG_INSTANCE)
         adjacency.theirs = hello["src_instance"]
         if self.depends_on(message) and adjacency.in_use:
             self._watch(adjacency)
@@ -292,22 +293,22 @@ class Hello(Mechanism):
     def heard_instance(self, adjacency: Adjacency, instance: int) -> None:
         if adjacency.up and instance != adjacency.theirs:
             # What has come since its last Hello may be the new instance's, which won't repeat it.
-            self.lost(adjacency, "it has restarted", older_than=adjacency.heard)
+            self.lost(adjacency, Cause.RESTARTED, older_than=adjacency.heard)
 
-    def interrupted(self, adjacency: Adjacency, why: str) -> None:
-        self.lost(adjacency, why)
+    def interrupted(self, adjacency: Adjacency, cause: Cause) -> None:
+        self.lost(adjacency, cause)
 
-    def lost(self, adjacency: Adjacency, why: str, older_than: float = math.inf) -> None:
+    def lost(self, adjacency: Adjacency, cause: Cause, older_than: float = math.inf) -> None:
         """As for a failed link: its state goes at once, and ours is offered to it afresh."""
         adjacency.ours = self._instance()
-        self.note(adjacency, why)
+        self.note(adjacency, cause)
         had_long_period = adjacency.agreed & RI_RSVP
         self.start_again(adjacency)
         for state in adjacency.held():
             # A new instance has agreed to no long R yet, so such state is the old one's.
             is_old = had_long_period and self._is_long_lived(state)
             if is_old or self.is_stale(adjacency, state, older_than):
-                self.cleanup.remove(state, why)
+                self.cleanup.remove(state, cause)
         self.merging.reconcile()
         for sent in adjacency.sent():
             self.refresher.trigger(sent)

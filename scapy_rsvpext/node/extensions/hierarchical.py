@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from scapy_rsvpext.layers.messages import RSVPSrefresh
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, LIST_HEADER, RSVPMessageId, RSVPMessageIdList
+from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.extensions.multicast_lists import (
     Channel,
     channel_lists,
@@ -97,7 +98,7 @@ class HierarchicalRefresh(RefreshReduction):
     def _store(self, arrival: Arrival, key: int, stored: _StoredList) -> bool:
         for state in self.peer(arrival.neighbor).states.get(key, ()):
             if isinstance(state, _StoredList):
-                self.cleanup.remove(state, "replaced")
+                self.cleanup.remove(state, Cause.REPLACED)
         if self._stored + stored.cost() > MAX_STORED_IDS:
             return False
         self._stored += stored.cost()
@@ -106,8 +107,8 @@ class HierarchicalRefresh(RefreshReduction):
         self._lists.setdefault(arrival.neighbor, {})[stored] = None
         return True
 
-    def forgot(self, state: SoftState, reason: str) -> None:
-        super().forgot(state, reason)
+    def forgot(self, state: SoftState, cause: Cause) -> None:
+        super().forgot(state, cause)
         neighbor = state.neighbor
         if neighbor is None or neighbor not in self._lists:
             return
@@ -118,7 +119,7 @@ class HierarchicalRefresh(RefreshReduction):
         elif len(lists) == len(neighbor.held):
             # A list has no teardown, and with RI-RSVP it would outlive its states by hours.
             for stored in list(lists):
-                self.cleanup.remove(stored, "it names nothing")
+                self.cleanup.remove(stored, Cause.EMPTY_LIST)
 
     @staticmethod
     def _unfold(

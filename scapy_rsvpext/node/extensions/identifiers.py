@@ -20,6 +20,7 @@ from scapy_rsvpext.layers.messages import (
     RSVPResvTear,
 )
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, Style
+from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.extensions.neighbor_ids import AGREED, PLAIN, UNKNOWN, NeighborIds
 from scapy_rsvpext.node.extensions.retransmission import Retransmission
 from scapy_rsvpext.node.mechanism import Arrival, Outgoing
@@ -394,10 +395,10 @@ class IdScheme(Retransmission):
         if others := tuple(h for h in table.pop(state.message_key, ()) if h is not state):
             table[state.message_key] = others
 
-    def forgot(self, state: SoftState, reason: str) -> None:
+    def forgot(self, state: SoftState, cause: Cause) -> None:
         if state.scheme is self:
             self.unindex(state)
-        if reason == "timed out" and isinstance(state, ResvState):
+        if cause is Cause.TIMED_OUT and isinstance(state, ResvState):
             # The next hop may have lost our Path, and with it the means to say so.
             for path in state.session.paths_for(state):
                 if (sent := path.sent_on(state.link)) and sent.scheme is self:

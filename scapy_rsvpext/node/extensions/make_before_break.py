@@ -15,7 +15,7 @@ from scapy_rsvpext.layers.rfc2210 import RSVPSenderTSpec
 from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPSessionAttribute
 from scapy_rsvpext.layers.rfc4090 import RSVPFastReroute
 from scapy_rsvpext.node.config import NodeConfig
-from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.events import Cause, EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism
 from scapy_rsvpext.node.signalling.forwarding import Forwarder
@@ -143,7 +143,7 @@ class MakeBeforeBreak(Mechanism):
         if tunnel := self._owners.pop(path, None):
             self._stop(tunnel)
             del self._named[path.session.key, tunnel.name]
-        self._remove(path, "withdrawn")
+        self._remove(path, Cause.WITHDRAWN)
 
     def shut_down(self) -> None:
         for tunnel in self._named.values():
@@ -261,14 +261,14 @@ class MakeBeforeBreak(Mechanism):
         self._stop(tunnel)
         del self._owners[old]
         self.log.report(EventKind.REPLACED, new, f"in place of LSP {lsp_id_of(old.sender)}", new.up)
-        self._remove(old, "replaced")
+        self._remove(old, Cause.REPLACED)
 
     def _abandon(self, tunnel: _Rerouting) -> None:
         self.clock.cancel(tunnel.timer)
         new, tunnel.new, tunnel.timer = tunnel.new, None, None
         if new:
             del self._owners[new]
-            self._remove(new, "abandoned")
+            self._remove(new, Cause.ABANDONED)
 
     def _stop(self, tunnel: _Rerouting) -> None:
         self._abandon(tunnel)
@@ -283,12 +283,12 @@ class MakeBeforeBreak(Mechanism):
             self._chosen.add(sender)
         return path
 
-    def _remove(self, path: PathState, reason: str) -> None:
+    def _remove(self, path: PathState, cause: Cause) -> None:
         if others := self._users.pop(path.sender, 1) - 1:
             self._users[path.sender] = others
         else:
             self._chosen.discard(path.sender)
-        self.paths.remove(path, reason)
+        self.paths.remove(path, cause)
 
     def _first_hop(self, key: bytes, body: bytes, route: bytes) -> str | None:
         next_hop, _ = self.forwarding.route(key, _objects(body, b"", route), True, False)

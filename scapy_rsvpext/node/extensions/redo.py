@@ -33,6 +33,7 @@ from scapy_rsvpext.layers.messages import (
     RSVPResvTear,
 )
 from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate
+from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.extensions.fem import Backoff, repair_time
 from scapy_rsvpext.node.extensions.heartbeats import Heartbeats, Stage, Synchronisation
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Hooks, Outgoing
@@ -289,9 +290,10 @@ class Redo(Heartbeats):
                 self.refresher.suppress(sent, Suppression.REDO)
                 self._unconfirmed.answered(sent)
 
-    def forgot(self, state: SoftState, reason: str) -> None:
+    def forgot(self, state: SoftState, cause: Cause) -> None:
         """A next hop in REDO mode would never ask again for what we have taken from it."""
-        if isinstance(state, ResvState) and state.pinned and reason in ("preempted", "trimmed"):
+        is_taken = cause in (Cause.PREEMPTED, Cause.TRIMMED)
+        if is_taken and isinstance(state, ResvState) and state.pinned:
             for path in state.session.paths_for(state):
                 self._go_classical(path, state.neighbor)
 

@@ -11,6 +11,7 @@ from scapy_rsvpext.layers.restart import FLOW_CONTROL, RI_RSVP
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSenderTemplate, RSVPSession
 from scapy_rsvpext.layers.rfc2961 import RSVPMessageId
 from scapy_rsvpext.node.config import NodeConfig
+from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
@@ -127,7 +128,7 @@ class RefreshIndependence(Mechanism):
             if sent in self._asked and self.clock.now - self._asked[sent] < _ANSWER_TIME:
                 for path in sent.paths:
                     if path.sender in senders or not senders:
-                        self.cleanup.remove(path, "timed out")
+                        self.cleanup.remove(path, Cause.TIMED_OUT)
 
     def _ask_again(self, sent: SentState) -> None:
         del self._refused[sent]
@@ -174,7 +175,7 @@ class RefreshIndependence(Mechanism):
                 return
             for resv in session.resvs_for(current):
                 if resv.neighbor is old and session.paths_for(resv) == [current]:
-                    self.cleanup.remove(resv, "rerouted")
+                    self.cleanup.remove(resv, Cause.REROUTED)
         body = sender_descriptor(objects_in(path.body))
         self.outbox.send(downstream(RSVPPathTear, path, old, body))
 

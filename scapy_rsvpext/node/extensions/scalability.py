@@ -24,6 +24,7 @@ from scapy_rsvpext.layers.scalability import (
     RSVPListDescriptor,
 )
 from scapy_rsvpext.node.config import Feature
+from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.extensions.identifiers import IdScheme
 from scapy_rsvpext.node.extensions.neighbor_ids import AGREED, PLAIN, NeighborIds
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Bundling, Outgoing
@@ -259,4 +260,4 @@ class Scalability(IdScheme):
                 if state.unnamed:
                     self.unindex(state)
                 else:
-                    self.cleanup.remove(state, "invalidated")
+                    self.cleanup.remove(state, Cause.INVALIDATED)

@@ -8,7 +8,7 @@ from operator import attrgetter
 from scapy_rsvpext.layers.multi_instance import MAX_INSTANCES
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.node.config import Feature, NodeConfig
-from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.events import Cause, EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Hooks, Mechanism
 from scapy_rsvpext.node.signalling import policy
@@ -161,21 +161,21 @@ class Admission(Mechanism):
         """Set what a reservation holds. True if that is a change."""
         changed = (resv.flowspec, resv.extras) != (offer.flowspec, offer.extras)
         if resv.neighbor and resv.flowspec != offer.flowspec:
-            detail = "trimmed" if trimmed else ""
+            detail = Cause.TRIMMED if trimmed else ""
             self.log.report(EventKind.RESERVED, resv, detail, offer.bandwidth, resv.label)
         resv.flowspec, resv.extras, resv.trimmed = offer.flowspec, offer.extras, trimmed
         resv.bandwidth, resv.priority = offer.bandwidth, offer.priority
         self.merging.touch(resv.session)
         return changed
 
-    def remove(self, resv: ResvState, reason: str) -> None:
+    def remove(self, resv: ResvState, cause: Cause) -> None:
         session = resv.session
-        self.cleanup.release(resv, reason)
+        self.cleanup.release(resv, cause)
         session.resvs = tuple([other for other in session.resvs if other is not resv])
         for waiting in self._waiting.values():
             waiting.pop(resv, None)
         if resv.neighbor:
-            self.log.report(EventKind.RELEASED, resv, reason, resv.bandwidth, resv.label)
+            self.log.report(EventKind.RELEASED, resv, cause, resv.bandwidth, resv.label)
             self.account(session)
         self.merging.touch(session)
 
@@ -221,14 +221,14 @@ class Admission(Mechanism):
             if offer := fitting or self._reduced(session, choices, left):
                 self.grant(resv, offer, trimmed=True)
                 self.wait_for_room(resv, choices)
-                self.hooks.forgot(resv, "trimmed")
+                self.hooks.forgot(resv, Cause.TRIMMED)
                 self.errors.resv_error(resv, POLICY, PARTIAL_PREEMPT, in_place=True, policy=report)
             else:
                 self.errors.resv_error(resv, POLICY, PREEMPTED, policy=report)
                 for path in session.paths_for(resv):
                     if path.wants_label and resv.link:
                         self.errors.branch_error(path, resv.link, POLICY, PREEMPTED)
-                self.remove(resv, "preempted")
+                self.remove(resv, Cause.PREEMPTED)
         self.account(session)
 
     def _reduced(self, session: SessionEntry, choices: list[Offer], left: int) -> Offer | None:

@@ -8,7 +8,7 @@ from scapy_rsvpext.layers.rfc2210 import RSVPAdspec
 from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPRecordRoute
 from scapy_rsvpext.layers.rfc4875 import RSVPP2MPSecondaryExplicitRoute, RSVPS2LSubLsp
 from scapy_rsvpext.node.config import NodeConfig
-from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.events import Cause, EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Hooks, Mechanism
 from scapy_rsvpext.node.outbox import Outbox
@@ -177,7 +177,7 @@ class Forwarder(Mechanism):
         on_old = [resv for resv in path.session.resvs_for(path) if resv.link is old]
         for resv in on_old:
             if path.session.paths_for(resv) == [path]:
-                self.admission.remove(resv, "rerouted")
+                self.admission.remove(resv, Cause.REROUTED)
         if answerer in (old, old.speaker) or not (on_old or old.spoken or old.speaker):
             # It is, or may be, another address of the same node: a PathTear would end the flow.
             path.retired = None

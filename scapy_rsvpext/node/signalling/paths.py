@@ -17,7 +17,7 @@ from scapy_rsvpext.layers.rfc3209 import (
 )
 from scapy_rsvpext.layers.rfc4875 import RSVPS2LSubLsp
 from scapy_rsvpext.node.config import NodeConfig
-from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.events import Cause, EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Hooks, Mechanism
 from scapy_rsvpext.node.routing import Routing
@@ -273,21 +273,21 @@ class Paths(Mechanism):
             if path.label is None and not isinstance(path, TreePath):
                 # While the old route lives, the two hops take turns; each turn needs no new label.
                 path.label, old.label = old.label, None
-            self._drop(old, "the previous hop changed")
+            self._drop(old, Cause.NEW_PREVIOUS_HOP)
 
     # Removal
 
     def _tear(self, arrival: Arrival) -> None:
         unknown = b"".join(self.vocabulary.unknown(arrival.objects))
         for path in self.sessions.paths_named_by(arrival):
-            self.remove(path, "torn down", unknown)
+            self.remove(path, Cause.TORN_DOWN, unknown)
 
-    def remove(self, path: PathState, reason: str, unknown: bytes = b"") -> None:
+    def remove(self, path: PathState, cause: Cause, unknown: bytes = b"") -> None:
         for keeps in self.hooks.keeps:
-            if keeps(path, reason):
+            if keeps(path, cause):
                 return
         session = path.session
-        self._drop(path, reason)
+        self._drop(path, cause)
         if session.paths.get(path.sender) is not path:
             session.standby = tuple(other for other in session.standby if other is not path)
         elif successor := next((p for p in session.standby if p.sender == path.sender), None):
@@ -296,10 +296,10 @@ class Paths(Mechanism):
             self._tear_down(path, unknown)
         self.merging.touch(session)
 
-    def _drop(self, path: PathState, reason: str) -> None:
-        self.cleanup.release(path, reason)
+    def _drop(self, path: PathState, cause: Cause) -> None:
+        self.cleanup.release(path, cause)
         self.merging.free_label(path)
-        self.log.report(EventKind.PATH_REMOVED, path, reason)
+        self.log.report(EventKind.PATH_REMOVED, path, cause)
 
     def _succeed(self, successor: PathState) -> None:
         self._activate(successor)
@@ -327,11 +327,11 @@ class Paths(Mechanism):
         del session.paths[path.sender]
         for resv in resvs:
             if not session.paths_for(resv):
-                self.admission.remove(resv, "its path is gone")
+                self.admission.remove(resv, Cause.PATH_GONE)
         self.receiver.left(session)
         if not session.paths:
             for resv in session.resvs:
-                self.admission.remove(resv, "its path is gone")
+                self.admission.remove(resv, Cause.PATH_GONE)
             del self.sessions[session.key]
             self._count_port(session.key, -1)
 

@@ -11,7 +11,7 @@ from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
 from scapy_rsvpext.layers.rfc3209 import SE_STYLE, RSVPSessionAttribute
 from scapy_rsvpext.node.config import Feature, NodeConfig
-from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.events import Cause, EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.admission import Admission
@@ -57,7 +57,7 @@ class Receiver:
             for resv in [resv for resv in session.resvs if resv.neighbor is None]:
                 kept = request and (not resv.sender or _selects(request, resv.sender))
                 if not (request and kept and request.style in (None, session.style)):
-                    self.admission.remove(resv, "released")
+                    self.admission.remove(resv, Cause.RELEASED)
             for path in list(session.paths.values()):
                 path.granted = b""
                 self.update(path)
@@ -68,7 +68,7 @@ class Receiver:
         for session in self.sessions.values():
             for resv in session.resvs:
                 if resv.neighbor is None:
-                    self.admission.remove(resv, "released")
+                    self.admission.remove(resv, Cause.RELEASED)
 
     def update(self, path: PathState, objects: list[Object] | None = None) -> None:
         """Make or change the reservation for a Path that ends here; ``objects`` are its body's."""

@@ -11,7 +11,7 @@ from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, RSVPResvConfirm, RSVPScope, RSVPStyle, Style
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyData
 from scapy_rsvpext.node.config import Feature, NodeConfig
-from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.events import Cause, EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism
 from scapy_rsvpext.node.routing import Routing
@@ -282,5 +282,5 @@ class Reservations(Mechanism):
     def _tear(self, arrival: Arrival) -> None:
         unknown = b"".join(self.vocabulary.unknown(arrival.objects))
         for resv in self.sessions.resvs_named_by(arrival):
-            self.admission.remove(resv, "torn down")
+            self.admission.remove(resv, Cause.TORN_DOWN)
             self.merging.touch(resv.session, tear_objects=unknown)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from scapy_rsvpext.codec.wire import Object, objects_in
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
-from scapy_rsvpext.node.events import EventKind
+from scapy_rsvpext.node.events import Cause, EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Mechanism
 from scapy_rsvpext.node.outbox import Outbox
@@ -114,7 +114,7 @@ class Trees(Mechanism):
         for resv in selecting:
             wanted = path.reaches_by(resv.link) if resv.sender else session.paths_for(resv)
             if not wanted:
-                self.admission.remove(resv, "its branch is gone")
+                self.admission.remove(resv, Cause.BRANCH_GONE)
         self._report_failures(path, fork)
         self.merging.touch(session)
         self.receiver.update(path)
