@@ -16,8 +16,8 @@ from tests.installation import installed_wheel
 from tests.support import ROOT, rsvpext
 
 README, GUIDE = ROOT / "README.md", ROOT / "docs/guide.md"
-MANUAL = [README, ROOT / "pcaps/README.md", *sorted(ROOT.glob("docs/*.md"))]
-PAGES = [*MANUAL, *sorted(ROOT.glob("docs/development/*.md"))]
+PAGES = [README, ROOT / "pcaps/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+MANUAL = [page for page in PAGES if page.parent.name != "development"]
 FOR_A_CLONE = ("make ", "pip install ", "python -m tests.", "rsvpext objects --format markdown")
 OUR_OWN_WORDS = r"\b(gists?|rungs?|doubles|drew an?|in kind|hurried|ledgers?|rivals?)\b"
 
@@ -111,4 +111,4 @@ def test_a_page_for_users_keeps_to_operators_words_and_names_no_test(page):
 
 def test_the_readme_lists_every_page():
     readme = README.read_text()
-    assert [page.name for page in MANUAL[2:] if f"(docs/{page.name})" not in readme] == []
+    assert [name(page) for page in MANUAL[2:] if f"({name(page)})" not in readme] == []

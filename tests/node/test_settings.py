@@ -39,7 +39,7 @@ def test_encoding_letter_case_and_line_ends_make_no_difference(read):
 
 
 def test_every_field_but_the_key_can_be_set_and_is_documented(read):
-    manual = (ROOT / "docs" / "node.md").read_text()
+    manual = (ROOT / "docs/node/README.md").read_text()
     for prefix, kind in ("", NodeConfig), ("[[flow]]\n", Flow):
         for name in {field.name for field in dataclasses.fields(kind)} - {"key"}:
             with pytest.raises(InputError, match=f": {name}: "):
