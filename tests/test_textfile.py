@@ -1,6 +1,4 @@
 import io
-import sys
-from types import SimpleNamespace
 
 import pytest
 
@@ -13,7 +11,7 @@ from scapy_rsvpext.files.textfile import (
     parse_json,
     parse_toml,
     read_text,
-    text_lines,
+    stream_lines,
 )
 
 TEXT = 'name = "Zürich 😀"\n\nid = 7\n'
@@ -28,11 +26,24 @@ class Trickle(io.BytesIO):
 @pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize("mark", ["", "\ufeff"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-def test_every_way_of_saving_gives_the_same_text(encoding, mark, newline, monkeypatch):
+def test_every_way_of_saving_gives_the_same_text(encoding, mark, newline):
     data = (mark + TEXT.replace("\n", newline) + "\x1a").encode(encoding)
     assert decode_text(data, "f") == TEXT
-    monkeypatch.setattr(sys, "stdin", SimpleNamespace(buffer=Trickle(data)))
-    assert list(text_lines("-")) == TEXT.splitlines()
+    assert list(stream_lines(Trickle(data), "f")) == TEXT.splitlines()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize(
+    "text", ["7", "Åre", "# naïve €\na = 1\n", "BM7key", "MZ+key", "p$#%^&*(!"]
+)
+def test_short_files_and_keys_are_not_misread(text, encoding):
+    assert decode_text(text.encode(encoding), "f") == text
+
+
+def test_a_stream_is_read_no_further_than_its_lines_are_needed():
+    stream = io.BytesIO(b"{}\n" * 1_000_000)
+    assert next(stream_lines(stream, "f")) == "{}"
+    assert stream.tell() < 100_000 and not stream.closed
 
 
 def test_non_breaking_spaces_are_kept_only_inside_quotes():
@@ -54,9 +65,8 @@ def test_what_is_not_unicode_is_refused_with_its_line(data, message):
         decode_text(data, "f")
 
 
-def test_lines_before_a_bad_byte_are_still_given(tmp_path):
-    (tmp_path / "f").write_bytes(b"one\ntwo\n\xfc\n")
-    lines = text_lines(tmp_path / "f")
+def test_lines_before_a_bad_byte_are_still_given():
+    lines = stream_lines(io.BytesIO(b"one\ntwo\n\xfc\n"), "f")
     assert (next(lines), next(lines)) == ("one", "two")
     with pytest.raises(InputError, match="line 3"):
         next(lines)
@@ -69,7 +79,7 @@ def test_size_and_line_length_are_limited(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="over the limit"):
         read_text(tmp_path / "f")
     with pytest.raises(InputError, match="line 2: over the limit"):
-        list(text_lines(tmp_path / "f"))
+        list(stream_lines(io.BytesIO((tmp_path / "f").read_bytes()), "f"))
 
 
 def test_a_missing_file_is_named(tmp_path):

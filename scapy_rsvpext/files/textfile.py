@@ -1,6 +1,5 @@
-"""The one place that reads text that users write: its encoding, its syntax and its names."""
+"""This is the one place that reads text that users write: its lines, syntax and names."""
 
-import codecs
 import io
 import json
 import os
@@ -8,12 +7,13 @@ import re
 import sys
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, nullcontext
-from functools import lru_cache, partial
-from itertools import chain
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import lru_cache
+from itertools import count
 from typing import Any, TypeVar
 
 from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.files.streams import peeked
 from scapy_rsvpext.notation.text import printable
 
 __all__: list[str] = []
@@ -25,21 +25,8 @@ MAX_DEPTH = 64
 _Value = TypeVar("_Value")
 _Path = str | os.PathLike[str]
 
-# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
-# Without a mark: where the zero bytes fall when the text starts in ASCII.
-_UNMARKED = (
-    (re.compile(rb"[^\0]\0\0\0"), "utf-32-le"),
-    (re.compile(rb"\0\0\0[^\0]"), "utf-32-be"),
-    (re.compile(rb"[^\0]\0"), "utf-16-le"),
-    (re.compile(rb"\0[^\0]"), "utf-16-be"),
-)
-_BINARY = re.compile("[\0-\x08\x0e-\x19]")
+# Text holds none of these control characters. A byte that does not decode becomes a surrogate.
+_NOT_TEXT = re.compile("[\0-\x08\x0e-\x19\udc80-\udcff]")
 _NOT_IN_LOGS = re.compile("[\x01-\x06\x10-\x19]")
 _ODD_SPACES = dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), " ") | {0x200B: ""}
 _ODD_SPACE = re.compile(f"[{''.join(map(chr, _ODD_SPACES))}]")
@@ -53,70 +40,55 @@ _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document
 
 
 def source_name(path: _Path) -> str:
-    """What an error calls ``path``."""
+    """Return what an error calls ``path``."""
     return "standard input" if os.fspath(path) == "-" else os.fspath(path)
 
 
 def decode_text(data: bytes, name: str) -> str:
-    """``data`` in UTF-8, UTF-16 or UTF-32 as text whose lines end in a line feed.
+    """Return ``data``, in UTF-8, UTF-16 or UTF-32, as text whose lines end in a line feed.
 
     Non-breaking spaces become spaces, except inside quotes, where they may be meant.
     """
-    return _plain_spaces("".join(_decode([data], name)))
+    with _decoded(data[:4], io.BytesIO(data), name) as text:
+        return _tidied(text.read(), name, 1)
 
 
 def read_text(path: _Path) -> str:
-    """The whole of a text file; ``-`` is standard input."""
+    """Read the whole of a text file; ``-`` is standard input."""
     return decode_text(read_bytes(path, MAX_TEXT_BYTES), source_name(path))
 
 
 def read_log(path: _Path) -> str:
-    """The whole of a terminal's log, with its control characters; ``-`` is standard input.
+    """Read the whole of a terminal's log, with its control characters; ``-`` is standard input.
 
-    Only the ASCII in a log matters, so a line that is not UTF-8 is taken as Latin-1.
+    Only the ASCII in a log matters, so a byte that does not decode becomes a space.
     """
-    data = read_bytes(path, MAX_TEXT_BYTES)
-    encoding, head = _encoding(data), data[:4096]
-    is_marked = data.startswith(tuple(mark for mark, _ in _MARKS))
-    # Telnet sends a NUL after a carriage return, which at the start looks like UTF-16.
-    if encoding != "utf-8" and (is_marked or head.count(0) > len(head) // 3):
-        text = data.decode(encoding, "replace")
-    else:
-        text = "".join(map(_utf8_or_latin1, data.splitlines(keepends=True)))
-    if len(_NOT_IN_LOGS.findall(text, 0, 4096)) > len(head) // 32:
-        raise InputError(f"{source_name(path)}: binary data, where text was expected")
-    return text.translate(_ODD_SPACES)
-
-
-def text_lines(path: _Path) -> Iterator[str]:
-    """Each line of a file of any size as it arrives, blank ones too, without its line end."""
-    with open_input(path) as stream:
-        yield from stream_lines(stream, source_name(path))
+    data, name = read_bytes(path, MAX_TEXT_BYTES), source_name(path)
+    # Telnet and serial lines pad with NULs, so in a log these say nothing about the encoding.
+    with _decoded(data[:4].replace(b"\0", b" "), io.BytesIO(data), name) as log:
+        log.reconfigure(errors="replace", newline="")
+        text = log.read().translate(_ODD_SPACES | {0: "", 0xFFFD: " "})
+    if len(_NOT_IN_LOGS.findall(text, 0, 4096)) > min(len(data), 4096) // 32:
+        raise InputError(f"{name}: binary data, where text was expected")
+    return text
 
 
 def stream_lines(stream: Any, name: str) -> Iterator[str]:
-    """``text_lines`` for a binary file that is open."""
-    unfinished: list[str] = []
-    number, length = 1, 0
-    for text in _decode(iter(partial(stream.read1, 2**16), b""), name):
-        *lines, rest = text.split("\n")
-        length += len(lines[0] if lines else rest)
-        if length > MAX_LINE_LENGTH:
-            raise InputError(
-                f"{name}: line {number}: over the limit of {MAX_LINE_LENGTH:,} characters"
-            )
-        if lines:
-            lines[0] = "".join([*unfinished, lines[0]])
-            unfinished, length = [], len(rest)
-            number += len(lines)
-            yield from map(_plain_spaces, lines)
-        unfinished.append(rest)
-    if length:
-        yield _plain_spaces("".join(unfinished))
+    """Yield each line of a binary file of any size as it arrives, without its line end."""
+    with _decoded(*peeked(stream, 4), name) as text:
+        for number in count(1):
+            if not (line := text.readline(MAX_LINE_LENGTH + 1)):
+                return
+            if len(line.removesuffix("\n")) > MAX_LINE_LENGTH:
+                raise InputError(
+                    f"{name}: line {number}: over the limit of {MAX_LINE_LENGTH:,} characters"
+                )
+            if line := _tidied(line, name, number):
+                yield line.removesuffix("\n")
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
-    """A TOML document, or an error that gives the line and column."""
+    """Parse a TOML document. An error gives the line and column."""
     # tomllib takes quadratic time and memory over the parts of a dotted key.
     if _LONG_KEY.search(_QUOTED.sub("", text)):
         raise _too_deep(name)
@@ -138,7 +110,7 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
 
 
 def parse_json(text: str, name: str) -> Any:
-    """A JSON value, or an error that gives the line and column. A key may not be repeated."""
+    """Parse a JSON value, in which no key may be repeated. An error gives the line and column."""
     try:
         value = _JSON.decode(text)
     except json.JSONDecodeError as error:
@@ -157,14 +129,14 @@ def parse_json(text: str, name: str) -> Any:
 
 @lru_cache(maxsize=4096)
 def normal_name(name: str) -> str:
-    """A name as the library spells it: ``" Tunnel-ID"`` is ``"tunnel_id"``."""
+    """Spell a name as the library does: ``" Tunnel-ID"`` is ``"tunnel_id"``."""
     return "_".join(name.lower().split()).replace("-", "_")
 
 
 def known_keys(
     table: Mapping[str, _Value], allowed: Iterable[str], place: str, what: str = "field"
 ) -> dict[str, _Value]:
-    """``table`` with each key spelled as in ``allowed``. Unknown and repeated keys are refused."""
+    """Spell each key of ``table`` as in ``allowed``. Unknown and repeated keys are refused."""
     if not isinstance(table, Mapping):
         raise InputError(f"{place}: expected a table of names and values, not {table!r:.40}")
     names = {normal_name(name): name for name in allowed}
@@ -184,19 +156,12 @@ def known_keys(
 
 
 def read_bytes(path: _Path, most: int, advice: str = "") -> bytes:
-    """A whole input, or an error that ends in ``advice`` if it has more than ``most`` bytes."""
+    """Read a whole input. Past ``most`` bytes it is refused, and the error ends in ``advice``."""
     with open_input(path) as stream:
         data: bytes = stream.read(most + 1)
     if len(data) > most:
         raise InputError(f"{source_name(path)}: over the limit of {most >> 20} MiB{advice}")
     return data
-
-
-def _utf8_or_latin1(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("latin-1")
 
 
 def open_input(path: _Path) -> AbstractContextManager[Any]:
@@ -210,49 +175,31 @@ def open_input(path: _Path) -> AbstractContextManager[Any]:
         raise InputError(f"{source_name(path)}: {error.strerror}") from None
 
 
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    return next((encoding for zeros, encoding in _UNMARKED if zeros.match(head)), "utf-8")
+@contextmanager
+def _decoded(head: bytes, stream: Any, name: str) -> Iterator[io.TextIOWrapper]:
+    """Give ``stream``, which starts with ``head``, as text.
+
+    The standard library knows each form of Unicode by its first four bytes, with or without a
+    byte-order mark. The libraries that guess at code pages misread short UTF-8 files and keys.
+    """
+    try:
+        yield io.TextIOWrapper(stream, json.detect_encoding(head), "surrogateescape")
+    except UnicodeDecodeError as error:
+        raise InputError(f"{name}: not {error.encoding.upper()} text: {error.reason}") from None
 
 
-def _decode(chunks: Iterable[bytes], name: str) -> Iterator[str]:
-    """The text of ``chunks``, piece by piece. All that precedes a fault comes before its error."""
-    chunks = iter(chunks)
-    head = b""
-    while len(head) < 4 and (chunk := next(chunks, None)) is not None:
-        head += chunk
-    encoding = _encoding(head)
-    decoder = codecs.getincrementaldecoder(encoding)()
-    newlines = io.IncrementalNewlineDecoder(None, translate=True)
-    line, line_start = 1, True
-    for chunk in chain([head], chunks, [None]):
-        fault = None
-        try:
-            text = decoder.decode(chunk or b"", final=chunk is None)
-        except UnicodeDecodeError as error:
-            text = error.object[: error.start].decode(encoding)
-            fault = (
-                f"byte 0x{error.object[error.start]:02x} is not {encoding.upper()} text; if this "
-                "is a text file in a legacy code page such as Windows-1252, save it as UTF-8"
-            )
-        if binary := _BINARY.search(text):
-            text, fault = text[: binary.start()], "binary data, where text was expected"
-        text = newlines.decode(text, final=chunk is None or fault is not None)
-        # Files joined end to end keep each one's byte-order mark and Ctrl-Z.
-        if line_start:
-            text = text.lstrip("\ufeff")
-        text = text.replace("\x1a", "").replace("\n\ufeff", "\n")
-        if text:
-            line += text.count("\n")
-            line_start = text.endswith("\n")
-            yield text
-        if fault:
-            raise InputError(f"{name}: line {line}: {fault}")
-
-
-def _plain_spaces(text: str) -> str:
+def _tidied(text: str, name: str, first_line: int) -> str:
+    """Refuse what is not text, and drop what editors and word processors leave in it."""
+    if found := _NOT_TEXT.search(text):
+        line = first_line + text.count("\n", 0, found.start())
+        if found[0].isascii():
+            raise InputError(f"{name}: line {line}: binary data, where text was expected")
+        raise InputError(
+            f"{name}: line {line}: byte 0x{ord(found[0]) & 0xFF:02x} is not UTF-8 text; if this "
+            "is a text file in a legacy code page such as Windows-1252, save it as UTF-8"
+        )
+    # Files joined end to end keep each one's Ctrl-Z and byte-order mark.
+    text = text.replace("\x1a", "").replace("\n\ufeff", "\n").lstrip("\ufeff")
     if text.isascii() or not _ODD_SPACE.search(text):
         return text
     pieces = _QUOTED.split(text)

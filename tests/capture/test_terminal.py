@@ -26,6 +26,9 @@ LOGS = {
     "telnet options": b"\xff\xfb\x01\xff\xfb\x03\r\n" + b"\r\0".join(LINES),
     "latin-1 banner": "Accès réservé\n".encode("latin-1") + b"\n".join(LINES),
     "utf-16": interrupted(b"\0").decode().encode("utf-16"),
+    "utf-16 without a mark": interrupted(b"").decode().encode("utf-16-be"),
+    "serial break": b"\0pe1#\r\n" + b"\r\n".join(LINES),
+    "latin-1 non-breaking spaces": b"\n".join(LINES).replace(b" ", b"\xa0"),
     "k12": b"22:13:20,000,000   ETHER\r\n|0   |" + FRAME.hex("|").encode() + b"|\r\n",
     "unknown link": (b"\x18\x41\x03\xcc" + V4).hex(" ").encode(),
 }
