@@ -1,4 +1,4 @@
-"""Every number that no registry assigns, and its overrides.
+"""This module holds every number that no registry assigns, and lets users override them.
 
 The numbers in force are process-wide, like Scapy's ``conf``.
 """
@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass, fields
 from os import PathLike
 from typing import Any
 
-from scapy_rsvpext.errors import InputError, at_place
-from scapy_rsvpext.files.textfile import known_keys, parse_toml, read_text
+from scapy_rsvpext.errors import error_at
+from scapy_rsvpext.files.tables import read_table, settings_file
 
 __all__ = ["CodePoints", "get_codepoints", "load_codepoints", "set_codepoints", "using_codepoints"]
 
@@ -39,13 +39,15 @@ class CodePoints:
         taken: dict[tuple[bool, int], str] = {}
         for name, number in asdict(self).items():
             if type(number) is not int or not 1 <= number <= 255:
-                raise InputError(f"{name} must be a whole number from 1 to 255, not {number!r}")
+                raise error_at(f"{name} must be a whole number from 1 to 255, not {number!r}", name)
             other = taken.setdefault((name.endswith("_type"), number), name)
             if other != name:
-                raise InputError(f"{other} and {name} are both {number}; give each its own number")
+                raise error_at(
+                    f"{other} and {name} are both {number}; give each its own number", name
+                )
 
     def overrides(self) -> dict[str, int]:
-        """The numbers that differ from the defaults."""
+        """Return the numbers that differ from the defaults."""
         return {f.name: n for f in fields(self) if (n := getattr(self, f.name)) != f.default}
 
 
@@ -54,7 +56,7 @@ _listeners: list[Callable[[], None]] = []
 
 
 def get_codepoints() -> CodePoints:
-    """The numbers in force."""
+    """Return the numbers in force."""
     return _current
 
 
@@ -85,11 +87,9 @@ def on_change(listener: Callable[[], None]) -> None:
 
 def load_codepoints(path: str | PathLike[str]) -> CodePoints:
     """Read a TOML file of lines such as ``multi_instance_class = 250``."""
-    place = str(path)
-    names = [field.name for field in fields(CodePoints)]
-    table = known_keys(parse_toml(read_text(path), place), names, place, "code point")
-    with at_place(place):
-        return CodePoints(**{name: _number(value) for name, value in table.items()})
+    readers = {field.name: _number for field in fields(CodePoints)}
+    with settings_file(path) as table:
+        return CodePoints(**read_table(table, readers, what="code point"))
 
 
 def _number(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The errors that the library raises on purpose, and help in wording them."""
+"""The library raises these errors on purpose, and these functions help to word them."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -18,21 +18,35 @@ class RsvpextError(Exception):
 class InputError(RsvpextError, ValueError):
     """A file, option or value that cannot be used."""
 
+    #: These keys and list indices lead to the mistake in a document, as far as it is known.
+    key_path: tuple[str | int, ...] = ()
 
-@contextmanager
-def at_place(place: str) -> Iterator[None]:
+
+def error_at(text: str, *keys: str | int) -> InputError:
+    """Make the error for a mistake that lies under ``keys`` in the table being read."""
+    error = InputError(text)
+    error.key_path = keys
+    return error
+
+
+class at_place:
     """Put ``place`` before the text of an ``InputError`` that the block raises.
 
-    It is the place of the block's warnings too.
+    It is the place of the block's warnings too. ``keys`` go before the error's ``key_path``.
+    This is a class because it runs for each key of each record, where a generator is slow.
     """
-    outer = _places.get()
-    _places.set((*outer, place))
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-    finally:
-        _places.set(outer)
+
+    def __init__(self, place: str, *keys: str | int) -> None:
+        self._place, self._keys = place, keys
+
+    def __enter__(self) -> None:
+        self._outer = _places.get()
+        _places.set((*self._outer, self._place))
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        _places.set(self._outer)
+        if isinstance(error, InputError):
+            raise error_at(f"{self._place}: {error}", *self._keys, *error.key_path) from None
 
 
 @contextmanager
@@ -54,7 +68,7 @@ def warn(text: str) -> None:
 
 
 def did_you_mean(wrong: str, names: Iterable[str]) -> str:
-    """The end of an error about a name: the nearest valid one, or else the choices."""
+    """End an error about a name with the nearest valid one, or else with the choices."""
     by_lower = {name.lower(): name for name in names}
     nearest = get_close_matches(wrong.lower(), by_lower, n=1)
     if not nearest and len(by_lower) > 16:

@@ -1,4 +1,4 @@
-"""The keys of a message in a spec, and what each may hold."""
+"""This module lists the keys of a message in a spec, and says what each may hold."""
 
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
@@ -8,6 +8,7 @@ from typing import Any
 from scapy_rsvpext.codec.message import RSVP, message_kinds
 from scapy_rsvpext.codec.scalars import scalar_of
 from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.files.tables import read_values
 from scapy_rsvpext.files.textfile import known_keys, normal_name
 from scapy_rsvpext.files.values import cleaned, expected, parse_boolean, parse_dscp
 from scapy_rsvpext.notation.addresses import parse_address
@@ -53,7 +54,7 @@ def _checksum(value: Any) -> int | str:
 
 
 def _length(value: Any) -> int | str:
-    """A number, or text with a sign for so many bytes more or fewer than are there."""
+    """A length is a number, or text with a sign for so many bytes more or fewer than are there."""
     if isinstance(value, str) and (sign := value.strip()[:1]) in ("+", "-"):
         return f"{sign}{_HEADER['length'](value.strip()[1:])}"
     return int(_HEADER["length"](value))
@@ -145,7 +146,7 @@ MESSAGE_KEYS = (*(name for name in _READERS if name != "bundle"), *_INFORMATION)
 
 
 def spelled(table: Any, allowed: tuple[str, ...], place: str) -> Table:
-    """``table`` under the names in ``allowed``, without nulls and information."""
+    """Return ``table`` under the names in ``allowed``, without nulls and information."""
     if not (isinstance(table, dict) and _as_set(allowed).issuperset(table)):
         if isinstance(table, Mapping):
             # A newer format may have new keys, and then the format is what to complain of.
@@ -156,14 +157,8 @@ def spelled(table: Any, allowed: tuple[str, ...], place: str) -> Table:
 
 
 def checked(table: Table, place: str) -> Table:
-    """The values that the user means by those of a spelled table."""
-    values = {}
-    for key, value in table.items():
-        try:
-            values[key] = _READERS[key](value)
-        except InputError as error:
-            raise InputError(f"{place}, {key}: {error}") from None
-    return values
+    """Return the values that the user means by those of a spelled table."""
+    return read_values(table, _READERS, place)
 
 
 @lru_cache

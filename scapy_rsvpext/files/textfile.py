@@ -12,7 +12,7 @@ from functools import lru_cache
 from itertools import count
 from typing import Any, TypeVar
 
-from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.errors import InputError, did_you_mean, error_at
 from scapy_rsvpext.files.streams import peeked
 from scapy_rsvpext.notation.text import printable
 
@@ -36,6 +36,7 @@ _QUOTED = re.compile(
     r'|"(?:\\.|[^"\\\n])*+"?|\'[^\'\n]*+\'?|#.*)'
 )
 _LONG_KEY = re.compile(rf"(?<![\w. \t-])(?:[\w \t-]*+\.){{{MAX_DEPTH}}}")
+_LINE_KEY = re.compile("#[0-9]{1,9}")
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.S)
 
 
@@ -109,6 +110,42 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
     return table
 
 
+def line_of_key(text: str, key_path: Iterable[str | int]) -> int | None:
+    """Find the line that keys and list indices lead to in a valid TOML document.
+
+    tomllib keeps no positions, so the text is parsed again with each line's number added to its
+    keys: on line 7, ``a = 1`` becomes ``a."#7" = 1``. A table is found at its first key.
+    """
+    pieces, number = _QUOTED.split(text), 1
+    for index, piece in enumerate(pieces):
+        if index % 2 == 0:
+            parts = enumerate(piece.split("\n"), number)
+            pieces[index] = "\n".join(part.replace("=", f'."#{n}"=') for n, part in parts)
+        number += piece.count("\n")
+    node: Any = tomllib.loads("".join(pieces))
+    line = None
+    for key in key_path:
+        if isinstance(node, dict) and isinstance(key, str):
+            spelled = (inner for name, inner in node.items() if normal_name(name) == key)
+            node = node[key] if key in node else next(spelled, None)
+        elif isinstance(node, list) and isinstance(key, int):
+            node = node[key] if key < len(node) else None
+        elif key != 0:  # One table may stand for a list of one.
+            break
+        line = _first_line(node) or line
+        if isinstance(node, dict) and f"#{line}" in node:
+            node = node[f"#{line}"]
+    return line
+
+
+def _first_line(node: Any) -> int | None:
+    if isinstance(node, dict):
+        for key, inner in node.items():
+            if line := int(key[1:]) if _LINE_KEY.fullmatch(key) else _first_line(inner):
+                return line
+    return _first_line(node[0]) if isinstance(node, list) and node else None
+
+
 def parse_json(text: str, name: str) -> Any:
     """Parse a JSON value, in which no key may be repeated. An error gives the line and column."""
     try:
@@ -137,8 +174,9 @@ def known_keys(
     table: Mapping[str, _Value], allowed: Iterable[str], place: str, what: str = "field"
 ) -> dict[str, _Value]:
     """Spell each key of ``table`` as in ``allowed``. Unknown and repeated keys are refused."""
+    prefix = f"{place}: " if place else ""
     if not isinstance(table, Mapping):
-        raise InputError(f"{place}: expected a table of names and values, not {table!r:.40}")
+        raise InputError(f"{prefix}expected a table of names and values, not {table!r:.40}")
     names = {normal_name(name): name for name in allowed}
     spelled: dict[str, str] = {}
     for key in table:
@@ -146,10 +184,10 @@ def known_keys(
         name = names.get(normal)
         if name is None:
             hint = did_you_mean(normal[:80], names.values())
-            raise InputError(f'{place}: no {what} "{printable(str(key)[:80])}"{hint}')
+            raise error_at(f'{prefix}no {what} "{printable(str(key)[:80])}"{hint}', key)
         if name in spelled:
-            raise InputError(
-                f'{place}: {what} "{name}" is given twice, as "{spelled[name]}" and "{key}"'
+            raise error_at(
+                f'{prefix}{what} "{name}" is given twice, as "{spelled[name]}" and "{key}"', key
             )
         spelled[name] = key
     return {name: table[key] for name, key in spelled.items()}

@@ -99,7 +99,7 @@ def test_key_files_are_found_beside_the_settings(tmp_path):
     "text", ["", "none.key", "r2.key,id=2", "r2.key,key_id=x", "r2.key,algorithm="]
 )
 def test_a_faulty_key_is_refused_with_its_place(tmp_path, text):
-    with pytest.raises(InputError, match=f"peer.toml: neighbor_keys: {NODE}: "):
+    with pytest.raises(InputError, match=rf"peer.toml: line \d: neighbor_keys: {NODE}: "):
         settings(tmp_path, text)
 
 

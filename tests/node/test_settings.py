@@ -80,7 +80,8 @@ FLOW = '[[flow]]\ndestination = "192.0.2.9"\n'
     ],
 )
 def test_a_mistake_is_named_with_its_place(read, text, words):
-    with pytest.raises(InputError, match=f"peer.toml: {words}"):
+    line = r"(line \d: )" + "?" * text.startswith("mtu")
+    with pytest.raises(InputError, match=f"peer.toml: {line}{words}"):
         read(text, addresses=("192.0.2.1",))
 
 
