@@ -18,6 +18,7 @@ from scapy_rsvpext.conformance.steps import (
 from scapy_rsvpext.conformance.variables import ADDRESSES, NUMBERS, is_built_in, references
 from scapy_rsvpext.craft.templates import SETTINGS
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
+from scapy_rsvpext.files.tables import Reader, read_values
 from scapy_rsvpext.files.textfile import known_keys
 from scapy_rsvpext.files.values import expected, parse_boolean, parse_text
 from scapy_rsvpext.query import Field
@@ -28,10 +29,6 @@ __all__: list[str] = []
 FAR_END, KEY, ENDPOINT = OPTIONS = ("far-end", "key", "endpoint")
 MOST_STEPS = 200
 
-_SWITCHES = ("slow", "risky", "alone", "transit")
-_TEXTS = ("id", "reference", "requirement")
-_LISTS = ("needs", "presumes")
-_KEYS = (*_TEXTS, *_SWITCHES, *_LISTS, "level", "template", "flags", "setup", "steps")
 _ID = re.compile(r"[A-Za-z0-9][\w.+/-]{0,199}", re.ASCII)
 
 
@@ -74,34 +71,38 @@ def scenario(*steps: Mapping[str, Any] | str, id: str = "scenario", **keys: Any)
 
 
 def read_scenario(table: Any, place: str) -> Scenario:
-    given = known_keys(table, _KEYS, place, "key")
+    given = known_keys(table, _READERS, place, "key")
     for key in ("id", "steps"):
         if not given.get(key):
             raise InputError(f'{place}: it has no "{key}"')
-    values: Table = {}
-    for key, value in given.items():
-        if key in ("setup", "steps"):
-            values[key] = _read_steps(value, f"{place}, {'step' if key == 'steps' else key}")
-        elif key == "template":
-            values[key] = known_keys(value, SETTINGS, f"{place}, template", "setting")
-        else:
-            with at_place(f"{place}, {key}"):
-                values[key] = _read_value(key, value)
+    values = read_values(given, _READERS, place)
+    for key, word in ("setup", "setup"), ("steps", "step"):
+        if key in values:
+            values[key] = _read_steps(values[key], f"{place}, {word}")
     if cited := re.match(r"rfc(\d+)/([\w.]+)/", values["id"]):
         values.setdefault("reference", f"RFC {cited[1]} §{cited[2]}")
     return Scenario(**values, place=place)
 
 
-def _read_value(key: str, value: Any) -> Any:
-    if key in _SWITCHES:
-        return parse_boolean(value)
-    if key == "level":
-        return choice(value, "must", "should")
-    if key in _LISTS:
-        return tuple(map(parse_text, value if isinstance(value, list | tuple) else [value]))
-    if key == "id" and not _ID.fullmatch(parse_text(value)):
+def _id(value: Any) -> str:
+    if not _ID.fullmatch(text := parse_text(value)):
         raise expected('letters, digits and . - /, such as "lab/1/label"', value)
-    return " ".join(parse_text(value).split()) if key in _TEXTS else value
+    return text
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    return tuple(map(parse_text, value if isinstance(value, list | tuple) else [value]))
+
+
+_READERS: dict[str, Reader] = {
+    "id": _id,
+    **dict.fromkeys(("reference", "requirement"), lambda text: " ".join(parse_text(text).split())),
+    **dict.fromkeys(("slow", "risky", "alone", "transit"), parse_boolean),
+    **dict.fromkeys(("needs", "presumes"), _texts),
+    "level": lambda value: choice(value, "must", "should"),
+    "template": lambda table: known_keys(table, SETTINGS, "", "setting"),
+    **dict.fromkeys(("flags", "setup", "steps"), lambda value: value),
+}
 
 
 def _read_steps(value: Any, place: str) -> tuple[Step | str, ...]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from scapy_rsvpext.craft.schema import MESSAGE_KEYS
 from scapy_rsvpext.errors import InputError, at_place, did_you_mean
+from scapy_rsvpext.files.tables import read_values
 from scapy_rsvpext.files.textfile import known_keys, normal_name
 from scapy_rsvpext.files.values import expected, parse_boolean, parse_integer, parse_text
 from scapy_rsvpext.notation.units import parse_duration
@@ -134,10 +135,10 @@ def read_step(table: Any, place: str) -> Step:
     verb = verbs[0]
     given = known_keys(table, (verb, *_KEYS[verb]), place, "key")
     main = given.pop(verb)
-    keys: Table = {"place": place}
-    for key in [key for key in given if key in _READERS]:
-        with at_place(f"{place}, {key}"):
-            keys["far" if key == "at" else key] = _READERS[key](given.pop(key))
+    own = {key: given.pop(key) for key in list(given) if key in _READERS}
+    keys = {"place": place, **read_values(own, _READERS, place)}
+    if "at" in keys:
+        keys["far"] = keys.pop("at")
     with at_place(f"{place}, {verb}"):
         return _step(verb, main, keys, given)
 
