@@ -26,7 +26,7 @@ from scapy_rsvpext.capture.reader import Captured, CaptureReader, FrameDecoder
 from scapy_rsvpext.codec.wire import keeping_few_objects
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.files.keys import IntegrityKey
-from scapy_rsvpext.lint.checks import examine
+from scapy_rsvpext.lint.checks import examine_shared
 
 __all__ = ["analyze"]
 
@@ -95,7 +95,7 @@ def analyze(
     # A ladder holds on to objects, which are then better shared.
     with nullcontext() if recorder else keeping_few_objects():
         for captured in reader or _datagrams(source, tracker):
-            tracker.see(captured, examine(captured.payload, key, captured.missing))
+            tracker.see(captured, examine_shared(captured.payload, key, captured.missing))
             if on_progress and not tracker.packets % _PROGRESS_STEP:
                 share = reader.position / reader.size if reader and reader.size else None
                 on_progress(tracker.packets, share)

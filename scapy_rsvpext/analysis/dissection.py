@@ -11,7 +11,7 @@ from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.files.outfile import check_outputs
-from scapy_rsvpext.lint.checks import examine
+from scapy_rsvpext.lint.checks import examine, examine_shared
 
 __all__ = ["dissect", "field_rows", "save_frames"]
 
@@ -139,8 +139,9 @@ class _Wanted:
 
     def __iter__(self) -> Iterator[tuple[Captured, Message, list[Message] | None]]:
         selection = self._selection
+        read = examine if self._resolver else examine_shared  # A resolver may be the caller's code.
         for captured in self.stream:
-            message = examine(captured.payload, self._key, captured.missing)
+            message = read(captured.payload, self._key, captured.missing)
             if self._resolver:
                 self._resolver.see(captured, message)
             parts = None

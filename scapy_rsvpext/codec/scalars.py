@@ -7,7 +7,16 @@ from functools import partial
 from socket import AF_INET, AF_INET6, inet_ntoa, inet_ntop, inet_pton
 from typing import Any
 
-from scapy.fields import AnyField, FlagsField, IP6Field, IPField, _BitField
+from scapy.fields import (
+    AnyField,
+    BitEnumField,
+    BitField,
+    BitMultiEnumField,
+    FlagsField,
+    IP6Field,
+    IPField,
+    MultiFlagsField,
+)
 
 from scapy_rsvpext.codec.fields import (
     Duration,
@@ -139,7 +148,9 @@ def scalar_of(field: AnyField) -> Scalar:
     """Describe ``field``, or raise ``TypeError`` if a layout cannot use it."""
     if own := getattr(field, "as_scalar", None):
         return own()  # type: ignore[no-any-return]
-    if isinstance(field, _BitField):
+    if isinstance(
+        field, BitField | BitEnumField | BitMultiEnumField | FlagsField | MultiFlagsField
+    ):
         return Scalar(field, field.size)
     if isinstance(field, IPField):
         return _address(field, 4, AF_INET, inet_ntoa)

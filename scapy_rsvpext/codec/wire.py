@@ -1,8 +1,13 @@
 """Messages as plain values, for code that handles too many to make Scapy packets of them.
 
 ``parse`` never raises: what cannot be read becomes a ``Problem``, beside all that can.
+
+What ``parse`` gives is the caller's own. ``parse_shared`` and ``parse_object`` are quicker, because
+equal bytes give one cached ``Object``. Code that uses them changes no such object, and hands
+neither it nor its lists and dicts to a user's program.
 """
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -42,7 +47,7 @@ HUGE = 16_384
 
 @dataclass(slots=True, eq=False)
 class Object:
-    """One decoded object. Treat it as read-only, since equal bytes may share one instance."""
+    """One decoded object. A change to ``values`` does not change ``wire``."""
 
     kind: type[RSVPObject]
     class_num: int
@@ -254,10 +259,14 @@ def _survey(owner: Object, codec: Codec, values: Plain) -> int:
 
 
 _objects = _ObjectCache()
+#: This one passes over every object, and so decodes each anew.
+_unshared = _ObjectCache()
+_unshared.to_skip = sys.maxsize
 on_family_change(_objects.clear)
 on_family_change(_objects.readers.clear)
+on_family_change(_unshared.readers.clear)
 
-#: Decode the bytes of one whole object.
+#: Decode the bytes of one whole object. The result is shared.
 parse_object = _objects.__getitem__
 
 
@@ -277,6 +286,13 @@ def keeping_few_objects() -> Iterator[None]:
 
 def parse(data: bytes, depth: int = 1, *, cut: int = 0) -> Message:
     """Decode the payload of one IP packet, of which a capture's snap length took ``cut`` bytes."""
+    return parse_shared(data, depth, cut, _unshared.__missing__)
+
+
+def parse_shared(
+    data: bytes, depth: int = 1, cut: int = 0, decode: Callable[[bytes], Object] = parse_object
+) -> Message:
+    """This is ``parse`` with its objects taken from the cache. The message itself is new."""
     size = len(data)
     if size < HEADER_SIZE:
         kind = kind_of(data[1], ()) if size > 1 else RSVP
@@ -306,7 +322,7 @@ def parse(data: bytes, depth: int = 1, *, cut: int = 0) -> Message:
     if known.is_bundle:
         pieces, stop = split_messages(data, HEADER_SIZE, end if depth <= MAX_BUNDLE_DEPTH else 0)
         messages = [
-            parse(piece, depth + 1, cut=0 if complete else min(cut, _lacking(piece)))
+            parse_shared(piece, depth + 1, 0 if complete else min(cut, _lacking(piece)), decode)
             for piece in pieces
         ]
         if stop < end and complete:
@@ -315,7 +331,7 @@ def parse(data: bytes, depth: int = 1, *, cut: int = 0) -> Message:
         return Message(kind, data, checksum, [], {}, messages, problems, complete and stop == end)
 
     pieces, stop = split_objects(data, HEADER_SIZE, end)
-    objects = list(map(parse_object, pieces))
+    objects = list(map(decode, pieces))
     by_class = {}
     for item in objects:
         if item.class_num not in by_class:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -54,6 +55,14 @@ class Scenario:
     template: Table = field(default_factory=dict)
     flags: Any = None
     place: str = "scenario"
+    #: A scenario equals only itself and those that ``own_copy`` made of it.
+    _identity: object = field(default_factory=object, init=False, repr=False)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self._identity is other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
 
     @property
     def group(self) -> str:
@@ -63,6 +72,22 @@ class Scenario:
     @property
     def all_steps(self) -> list[Step]:
         return [step for step in (*self.setup, *self.steps) if not isinstance(step, str)]
+
+
+def own_copy(case: Scenario) -> Scenario:
+    """The built-in cases are read only once, so each caller gets copies of their tables."""
+
+    def copied(steps: tuple[Step | str, ...]) -> tuple[Step | str, ...]:
+        return tuple(
+            replace(step, spec=deepcopy(step.spec)) if isinstance(step, SendStep) else step
+            for step in steps
+        )
+
+    template, flags = deepcopy((case.template, case.flags))
+    steps, setup = copied(case.steps), copied(case.setup)
+    copy = replace(case, steps=steps, setup=setup, template=template, flags=flags)
+    object.__setattr__(copy, "_identity", case._identity)
+    return copy
 
 
 def scenario(*steps: Mapping[str, Any] | str, id: str = "scenario", **keys: Any) -> Scenario:

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from scapy_rsvpext.conformance.scenarios import Scenario, read_scenario, resolved
+from scapy_rsvpext.conformance.scenarios import Scenario, own_copy, read_scenario, resolved
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.files.textfile import known_keys, parse_toml, read_text, source_name
 
@@ -53,7 +53,7 @@ def load_suite(sources: Sources | None = None, only: str | Iterable[str] | None 
             raise InputError(
                 f'no case starts with "{prefix}"{did_you_mean(prefix, sorted(starts))}'
             )
-    chosen = [case for case in suite.cases if case.id.lower().startswith(prefixes)]
+    chosen = [own_copy(case) for case in suite.cases if case.id.lower().startswith(prefixes)]
     return Suite(tuple(chosen), suite.features)
 
 

@@ -147,7 +147,7 @@ class Editor:
                 "give both --src and --dst"
             )
         if self._header or self._assignments or self._omitted:
-            payload = self._message(wire.parse(datagram.payload), keep_faults)
+            payload = self._message(wire.parse_shared(datagram.payload), keep_faults)
             datagram = replace(datagram, payload=payload)
         return datagram
 
@@ -208,7 +208,7 @@ class Editor:
 
     def _sealed(self, data: bytes) -> bytes:
         """With a right checksum, and a right signature unless the digest itself was set."""
-        message = wire.parse(data)
+        message = wire.parse_shared(data)
         integrity = message.get(RSVPIntegrity)
         is_set = any(one.field.path[-1] == "digest" for one in self._assignments)
         if integrity and integrity.kind is RSVPIntegrity and is_framed(message) and not is_set:

@@ -29,7 +29,7 @@ def signed(
             return message.wire
         return same_checksum(message, sign(message.wire, key, next(sequences)))
 
-    return replace(datagram, payload=each_leaf(wire.parse(datagram.payload), change))
+    return replace(datagram, payload=each_leaf(wire.parse_shared(datagram.payload), change))
 
 
 def is_framed(message: wire.Message) -> bool:

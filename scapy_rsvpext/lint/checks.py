@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from scapy_rsvpext import codepoints, layers
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.problems import Problem, Severity
-from scapy_rsvpext.codec.wire import Message, Object, parse
+from scapy_rsvpext.codec.wire import Message, Object, parse, parse_shared
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.lint import (
     multi_instance,
@@ -111,12 +111,18 @@ def check_message(message: Message, key: IntegrityKey | None = None) -> list[Pro
 
     A Bundle's are its own: check each of its ``messages`` for theirs, or use ``examine``.
     """
-    return _problems(message, _integrity(message, key) if key else None)
+    # The caller may have changed the message, so its plan is not kept for others of its shape.
+    return _problems(message, _plan(message), _integrity(message, key) if key else None)
 
 
 def examine(data: bytes, key: IntegrityKey | None = None, cut: int = 0) -> Message:
     """Like ``parse``, but the message and each sub-message hold all their problems."""
     return _examine(parse(data, cut=cut), key)
+
+
+def examine_shared(data: bytes, key: IntegrityKey | None = None, cut: int = 0) -> Message:
+    """This is ``examine`` by way of ``parse_shared``, so its result is not for a user's program."""
+    return _examine(parse_shared(data, 1, cut), key)
 
 
 def has_errors(message: Message) -> bool:
@@ -129,14 +135,14 @@ def has_errors(message: Message) -> bool:
 def _examine(message: Message, key: IntegrityKey | None) -> Message:
     if key:
         message.integrity = _integrity(message, key)
-    message.problems = _problems(message, message.integrity)
+    message.problems = _problems(message, _by_shape(message), message.integrity)
     for part in message.messages:
         _examine(part, key)
     return message
 
 
-def _problems(message: Message, integrity: str | None) -> list[Problem]:
-    found, value_rules, object_rules = _by_shape(message)
+def _problems(message: Message, plan: _RulePlan, integrity: str | None) -> list[Problem]:
+    found, value_rules, object_rules = plan
     problems, objects = message.problems + found, message.objects
     for rule in value_rules:
         problems += rule(message)
@@ -166,20 +172,24 @@ def _rules_for(kind: type) -> list[ObjectRule]:
     return [rule for rule, kinds in _OBJECT_RULES if kind in kinds]
 
 
+def _plan(message: Message) -> _RulePlan:
+    if issubclass(message.kind, layers.RSVPBundle):
+        return _RulePlan([], [rfc2961.bundle], [])
+    # Routes come last, so that a short summary has room for the other problems.
+    placed = sorted(enumerate(map(_kind, message.objects)), key=lambda pair: pair[1] in _ROUTES)
+    return _RulePlan(
+        [problem for rule in _SHAPE_RULES for problem in rule(message)],
+        [rule for rule, kinds in _VALUE_RULES if any(map(message.get, kinds))],
+        [(at, _rules_for(kind), kind in _ROUTES) for at, kind in placed if _rules_for(kind)],
+    )
+
+
 def _by_shape(message: Message) -> _RulePlan:
     style = message.by_class.get(_STYLE)
     shape = (message.kind, message.whole, style and style.wire, *map(_kind, message.objects))
     known = _shapes.get(shape)
     if known is None:
-        if issubclass(message.kind, layers.RSVPBundle):
-            return _RulePlan([], [rfc2961.bundle], [])
-        # Routes come last, so that a short summary has room for the other problems.
-        placed = sorted(enumerate(map(_kind, message.objects)), key=lambda pair: pair[1] in _ROUTES)
-        known = _RulePlan(
-            [problem for rule in _SHAPE_RULES for problem in rule(message)],
-            [rule for rule, kinds in _VALUE_RULES if any(map(message.get, kinds))],
-            [(at, _rules_for(kind), kind in _ROUTES) for at, kind in placed if _rules_for(kind)],
-        )
+        known = _plan(message)
         # What is unknown has one kind for all its numbers, so its shape does not tell it apart.
         is_vague = message.kind is RSVP or any(map(rfc2205.is_unknown, message.objects))
         if len(shape) <= _LONGEST_SHAPE and not is_vague:

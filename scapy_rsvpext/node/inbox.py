@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 from scapy_rsvpext.codec.problems import Severity
-from scapy_rsvpext.codec.wire import Message, parse
+from scapy_rsvpext.codec.wire import Message, parse_shared
 from scapy_rsvpext.codepoints import get_codepoints
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.files.keys import IntegrityKey
@@ -65,7 +65,7 @@ class Inbox:
     def receive(self, datagram: Datagram) -> None:
         if self._codepoints is not get_codepoints():
             self._shapes, self._codepoints = {}, get_codepoints()
-        message = parse(datagram.payload)
+        message = parse_shared(datagram.payload)
         lost_ttl = message.send_ttl - datagram.ttl
         if not (message.messages or message.kind.is_bundle):
             self._receive(message, datagram, lost_ttl)

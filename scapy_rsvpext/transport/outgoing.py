@@ -71,7 +71,7 @@ def listening_addresses(datagrams: Iterable[Datagram]) -> list[str]:
     named = set()
     for datagram in datagrams:
         named.add(datagram.src)
-        for message in wire.parse(datagram.payload).leaves():
+        for message in wire.parse_shared(datagram.payload).leaves():
             named.add(neighbor_of(message, datagram.src))
     local = sorted(filter(is_local, named - {"0.0.0.0", "::"}))
     if len(local) > _MOST_ADDRESSES or any(address.startswith("fe80:") for address in local):

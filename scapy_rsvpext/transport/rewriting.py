@@ -42,7 +42,7 @@ def rewrite(datagram: Datagram, addresses: Mapping[str, str]) -> Datagram:
         src=addresses.get(datagram.src, datagram.src),
         dst=addresses.get(datagram.dst, datagram.dst),
         via=datagram.via and addresses.get(datagram.via, datagram.via),
-        payload=each_leaf(wire.parse(datagram.payload), change),
+        payload=each_leaf(wire.parse_shared(datagram.payload), change),
     )
 
 

@@ -24,19 +24,8 @@ from scapy_rsvpext.codec.variable import Items, Pad, Text, Variable
 
 __all__: list[str] = []
 
-
-def _encoder() -> Callable[[Any], str]:
-    """Compact, strict, ASCII JSON. ``json.dumps`` spends half its time making this anew."""
-    general = json.JSONEncoder(check_circular=False, allow_nan=False, separators=(",", ":"))
-    try:
-        make, quote = vars(json.encoder)["c_make_encoder"], encode_basestring_ascii
-        chunks = make(None, general.default, quote, None, ":", ",", False, False, False)
-    except (KeyError, TypeError):  # Not CPython as we know it.
-        return general.encode
-    return lambda value: "".join(chunks(value, 0))
-
-
-dumps = _encoder()
+#: Compact, strict, ASCII JSON.
+dumps = json.JSONEncoder(check_circular=False, allow_nan=False, separators=(",", ":")).encode
 
 
 def compile_json_writer(layout: Layout) -> Callable[[Plain], str]:

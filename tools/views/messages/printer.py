@@ -15,7 +15,7 @@ from scapy_rsvpext.codec.framing import HEADER_SIZE
 from scapy_rsvpext.codec.wire import HUGE, keeping_few_objects
 from scapy_rsvpext.errors import on_warning
 from scapy_rsvpext.files.keys import IntegrityKey
-from scapy_rsvpext.lint.checks import examine, has_errors
+from scapy_rsvpext.lint.checks import examine_shared, has_errors
 from scapy_rsvpext.tools.views.document.ink import Ink
 from scapy_rsvpext.tools.views.messages.lines import JsonView, SummaryView, View
 
@@ -253,7 +253,7 @@ class Printer:
         self._decoded += 1
         if len(captured.payload) > 2 * HUGE:
             self._forget()  # Decoding it may need the memory.
-        message = examine(captured.payload, self.key, captured.missing)
+        message = examine_shared(captured.payload, self.key, captured.missing)
         if view.resolver:
             view.resolver.see(captured, message)
         wanted = (
