@@ -13,6 +13,8 @@ from typing import Any
 import click
 
 from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.tools.views.document import model
+from scapy_rsvpext.tools.views.document.text import plain_text
 
 MAX_VALUES = 10_000
 
@@ -122,15 +124,16 @@ def print_rows(rows: Sequence[Row], columns: Sequence[Column], output: str) -> N
 
 
 def _print_table(rows: Sequence[Row], columns: Sequence[Column]) -> None:
-    # Padded by hand: on a narrow terminal rich would cut digits off.
-    padded = []
-    for column in columns:
-        values = [row.get(column.key) for row in rows]
-        cells = [column.heading, *("-" if v is None else format(v, column.spec) for v in values)]
-        width = max(map(len, cells))
-        pad = str.ljust if any(isinstance(value, str) for value in values) else str.rjust
-        padded.append([pad(cell, width) for cell in cells])
-    click.echo("\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True)))
+    # No column gives way, since a narrow terminal must not cost a number its digits.
+    heads = [
+        model.Column(each.heading, number=not any(isinstance(r.get(each.key), str) for r in rows))
+        for each in columns
+    ]
+    cells = [
+        model.Row(["-" if row.get(c.key) is None else format(row[c.key], c.spec) for c in columns])
+        for row in rows
+    ]
+    click.echo(plain_text([model.Table(heads, cells)]))
 
 
 def _flat(row: Row) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.node import Flow
-from scapy_rsvpext.tools.views.analysis.text import ReportView
+from scapy_rsvpext.tools.views.analysis.text import capture_text
+from scapy_rsvpext.tools.views.document.text import show
 from tests.analysis.recordings import B, between, codes, line, packets, report_of, sent
 from tests.analysis.scenes import IN_USE, LINE, PLAIN, Scene, node
 from tests.node.trees import fork
@@ -22,7 +23,7 @@ def kinds(session):
 
 def text_of(report):
     console = Console(file=io.StringIO(), width=80)
-    ReportView(console, False).show(report)
+    show(capture_text(report), console)
     return console.file.getvalue()
 
 

@@ -5,7 +5,9 @@ import hashlib
 import re
 from html.parser import HTMLParser
 
-from scapy_rsvpext.tools.views.document.page import page, table, tag
+from scapy_rsvpext.tools.views.document.markup import tag
+from scapy_rsvpext.tools.views.document.model import Column, Row, Table
+from scapy_rsvpext.tools.views.document.page import page
 
 HOSTILE = '"><script>alert(1)</script>é'
 
@@ -24,7 +26,8 @@ class Reader(HTMLParser):
 
 
 def test_text_stays_text_in_titles_cells_and_attributes():
-    text = page(HOSTILE, table(["name"], [[HOSTILE], ["\x1b[2J"]]), tag("p", aria_label=HOSTILE))
+    table = Table([Column("name")], [Row([HOSTILE]), Row(["\x1b[2J"])])
+    text = page(HOSTILE, [table, tag("p", aria_label=HOSTILE)])
     read = Reader(text)
     assert text.isascii() and "script" not in dict(read.tags)
     assert read.texts.count(HOSTILE) == 3 and "\\x1b[2J" in read.texts
@@ -32,7 +35,7 @@ def test_text_stays_text_in_titles_cells_and_attributes():
 
 
 def test_the_policy_allows_only_the_pages_own_style_and_script():
-    text = page("title", css="p { margin: 0 }", script="let a = 1 < 2;")
+    text = page("title", [], css="p { margin: 0 }", script="let a = 1 < 2;")
     (policy,) = [found["content"] for _, found in Reader(text).tags if "http-equiv" in found]
     assert policy.startswith("default-src 'none';") and "unsafe" not in policy
     for name in "style", "script":

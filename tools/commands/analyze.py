@@ -130,10 +130,11 @@ def command(
             _check_choice(report, bool(sessions) and style == "text")
             _draw(report, style)
         else:
-            from scapy_rsvpext.tools.views.analysis.text import ReportView
+            from scapy_rsvpext.tools.views.analysis.text import capture_text
+            from scapy_rsvpext.tools.views.document.text import show
 
             chosen = bool(sessions) and not everything
-            ReportView(console(), everything).show(report, savings=savings, chosen=chosen)
+            show(capture_text(report, everything=everything, savings=savings, chosen=chosen))
             if len(report.sessions) == 1 and sessions:
                 print()
                 _draw(report, style)

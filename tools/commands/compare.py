@@ -30,7 +30,7 @@ def command(reports: tuple[str, ...], differences: bool, form: str) -> None:
     routers would use with each other.
     """
     from scapy_rsvpext.probe import compare
-    from scapy_rsvpext.tools.views.testing.verdicts import show_comparison
+    from scapy_rsvpext.tools.views.testing.comparison import show_comparison
 
     comparison = compare(*reports)
     if form == "table":

@@ -91,7 +91,6 @@ def command(
     from scapy_rsvpext.conformance.report import FORMAT, describe
     from scapy_rsvpext.probe import Outcome
     from scapy_rsvpext.tools.views.testing import cases
-    from scapy_rsvpext.tools.views.testing.page import conformance_page
 
     if listing:
         found = list_cases(files or None, only or None)
@@ -120,7 +119,7 @@ def command(
         elif form == "text":
             cases.show_results(report, None if capture_errors else write)
         else:
-            click.echo(report.to_junit() if form == "junit" else conformance_page(report))
+            click.echo(report.to_junit() if form == "junit" else cases.conformance_page(report))
     if report.outcome is Outcome.INTERRUPTED:
         raise KeyboardInterrupt
     if capture_errors:

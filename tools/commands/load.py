@@ -176,12 +176,13 @@ def _tell_status(status: "LoadStatus") -> None:
 
 
 def _show(report: "LoadReport", form: str) -> None:
+    from scapy_rsvpext.tools.views.document.text import READABLE, show
+    from scapy_rsvpext.tools.views.load.facts import load_text
     from scapy_rsvpext.tools.views.load.page import load_page
-    from scapy_rsvpext.tools.views.load.text import show_report
 
     if form == "json":
         click.echo(json.dumps(report.to_dict(), indent=2))
     elif form == "html":
         click.echo(load_page(report), nl=False)
     else:
-        show_report(report)
+        show(load_text(report), width=READABLE)

@@ -8,15 +8,15 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
-from rich.cells import set_cell_size
-
 from scapy_rsvpext.analysis.report import NeighborReport, SessionReport
 from scapy_rsvpext.analysis.state import SessionState
 from scapy_rsvpext.analysis.watching import Watch
 from scapy_rsvpext.notation.text import counted, printable
 from scapy_rsvpext.tools.views.analysis.phrases import bandwidth
-from scapy_rsvpext.tools.views.document.ink import Colour, Ink, columns
-from scapy_rsvpext.tools.views.document.wrapping import wrapped
+from scapy_rsvpext.tools.views.document.columns import Layout, plain
+from scapy_rsvpext.tools.views.document.ink import Colour, Ink
+from scapy_rsvpext.tools.views.document.model import Column, Fit, Row, Table
+from scapy_rsvpext.tools.views.document.wrapping import cut, wrapped
 from scapy_rsvpext.tools.views.messages.lines import clock
 
 #: An update judges this many sessions at most, and is followed by this many seconds of reading,
@@ -112,8 +112,8 @@ class LiveTable:
         if self.watch.waiting > _STEP:
             summary += f"; catching up with {self.watch.waiting:,}"
         head = f"{self.title} at {clock(int(self._now), '%H:%M:%S')} UTC"
-        lines = [_cut(head, width), self.ink.paint(_cut(summary, width), Colour.BOLD)]
-        lines += [self.ink.paint(_cut(each, width), Colour.YELLOW) for each in self._gaps()]
+        lines = [cut(head, width), self.ink.paint(cut(summary, width), Colour.BOLD)]
+        lines += [self.ink.paint(cut(each, width), Colour.YELLOW) for each in self._gaps()]
         room = max(size.lines - 3, 3) if size else sys.maxsize
         free, below = room - len(lines), []
         share = max(room // 3, free - 2 - 3 * total) if total else free
@@ -171,22 +171,16 @@ class LiveTable:
         if total > len(rows) or sum(1 + len(below) for _, below in entries) > room:
             room -= 1
         entries = [entry for entry in entries if (room := room - 1 - len(entry[1])) >= 0]
-        table = [heads, *([printable(cell) for cell in cells] for cells, _ in entries)]
-        widths = [max(map(columns, column)) for column in zip(*table, strict=True)]
-        if width:
-            widths = _fitted(widths, width, heads.index("Name") if "Name" in heads else None)
+        layout = Layout(Table(_columns(heads, width), [Row(cells) for cells, _ in entries]), width)
 
         def line(cells: Sequence[str]) -> str:
-            padded = (
-                _cut(c, n) + " " * (n - columns(c)) for c, n in zip(cells, widths, strict=False)
-            )
-            return _cut("  ".join(padded).rstrip(), width)
+            return cut(plain(next(layout.lines(cells))).rstrip(), width)
 
         lines = ["", self.ink.paint(line(heads), Colour.BOLD)]
-        for cells, (_, below) in zip(table[1:], entries, strict=True):
+        for cells, below in entries:
             lines.append(line(cells).replace(cells[0], self._painted(cells[0], 0), 1))
             lines += below
-        more = _cut(f"... and {total - len(entries):,} more", width)
+        more = cut(f"... and {total - len(entries):,} more", width)
         return lines + [self.ink.paint(more, Colour.DIM)] * (total > len(entries))
 
     def _painted(self, state: str, width: int) -> str:
@@ -212,31 +206,27 @@ def _neighbor_cells(pair: NeighborReport, hello: str) -> Sequence[str]:
     )
 
 
-def _fitted(widths: list[int], width: int, name: int | None) -> list[int]:
+def _columns(heads: Sequence[str], width: int | None) -> list[Column]:
     """A long name is cut to its share, then the last columns go, and then the widest gives way."""
-    widths = [min(each, _WIDEST_CELL) for each in widths]
-    if name is not None:
-        widths[name] = min(widths[name], max(width * 2 // 5, 8))
-    while sum(widths) + 2 * (len(widths) - 1) > width and max(widths) > 8:
-        if len(widths) > _ESSENTIAL:
-            widths.pop()
-        else:
-            widths[widths.index(max(widths))] -= 1
-    return widths
+    if width is None:
+        return [Column(head) for head in heads]
+    name = min(max(width * 2 // 5, 8), _WIDEST_CELL)
+    return [
+        Column(
+            head,
+            fit=Fit.CUT if index < _ESSENTIAL else Fit.DROP,
+            most=name if head == "Name" else _WIDEST_CELL,
+        )
+        for index, head in enumerate(heads)
+    ]
 
 
 def _folded(words: str, width: int | None) -> list[str]:
-    """On a terminal, two lines at most."""
+    """On a terminal, the words take two lines at most."""
     if not (words and width):
         return [f"  {printable(words)}"] * bool(words)
     first, *rest = wrapped(words, width, 2)
-    return [_cut(first, width)] + [_cut("  " + " ".join(map(str.strip, rest)), width)] * bool(rest)
-
-
-def _cut(text: str, width: int | None) -> str:
-    if width is None or columns(text) <= width:
-        return text
-    return set_cell_size(text, max(width - 1, 0)) + "~"
+    return [cut(first, width)] + [cut("  " + " ".join(map(str.strip, rest)), width)] * bool(rest)
 
 
 def _age(seconds: float) -> str:

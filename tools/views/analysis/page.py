@@ -4,23 +4,26 @@ import json
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from importlib.resources import files
 from typing import Any
 
-from scapy_rsvpext.analysis.report import NeighborReport, Report, SenderReport, SessionReport
+from scapy_rsvpext.analysis.report import Report, SenderReport, SessionReport
 from scapy_rsvpext.analysis.state import SessionState
 from scapy_rsvpext.notation.text import counted, printable
 from scapy_rsvpext.notation.units import rounded_time
 from scapy_rsvpext.tools.views.analysis.messages import Ladders
-from scapy_rsvpext.tools.views.analysis.phrases import bandwidth, conduct, details, recorded
+from scapy_rsvpext.tools.views.analysis.phrases import bandwidth, details, recorded
 from scapy_rsvpext.tools.views.analysis.routes import legs_of
-from scapy_rsvpext.tools.views.document.page import Markup, joined, page, table, tag
+from scapy_rsvpext.tools.views.analysis.tables import Extent, problems, tables
+from scapy_rsvpext.tools.views.document.markup import Markup, tag
+from scapy_rsvpext.tools.views.document.model import Block
+from scapy_rsvpext.tools.views.document.page import drawn, page
 from scapy_rsvpext.tools.views.messages.lines import clock
 
-#: Unless everything is wanted: the sessions listed, the characters of all ladders, the rows of
-#: any other table, and a session's senders and events.
-_LISTED, _LADDER_SIZE, _ROWS, _SENDERS, _EVENTS = 20_000, 6_000_000, 100, 16, 40
+#: Unless everything is wanted, these bound the sessions listed, the characters of all ladders,
+#: and a session's senders and events.
+_LISTED, _LADDER_SIZE, _SENDERS, _EVENTS = 20_000, 6_000_000, 16, 40
 #: The causes that are in view from the start, and the sessions named for each.
 _CAUSES, _NAMED = 5, 3
 _SCRIPTS = ("elements.js", "map.js", "session.js", "capture.js")
@@ -36,19 +39,20 @@ def capture_page(report: Report, *, everything: bool = False, savings: bool = Fa
     ordered = sorted(report.sessions, key=lambda each: (each.urgency, not each.ladder))
     listed = ordered if everything else ordered[:_LISTED]
     data = _data(report, listed, causes, everything)
-    rows = None if everything else _ROWS
+    extent = Extent(page=True, everything=everything, savings=savings)
+    blocks: list[Block] = [
+        *_heading(report),
+        tag("div", _causes(groups, report, extent), _map(), class_="overview"),
+        _sessions(report, data["sessions"]),
+        *problems(report, extent),
+        *tables(report, extent),
+        tag("script", _embedded(data), type="application/json", id="data"),
+    ]
     name = os.path.basename(report.capture.name or "") or "a capture"
     folder = files(__package__)
     return page(
         f"RSVP in {name}",
-        *_heading(report),
-        tag("div", _causes(groups, report, rows), _map(), class_="overview"),
-        _sessions(report, data["sessions"]),
-        *_problems(report, rows),
-        *_neighbors(report.neighbors, rows),
-        *_routers(report, rows),
-        *(_savings(report) if savings else ()),
-        tag("script", _embedded(data), type="application/json", id="data"),
+        blocks,
         css=folder.joinpath("capture.css").read_text("ascii"),
         script='"use strict";\n' + "".join(folder.joinpath(n).read_text("ascii") for n in _SCRIPTS),
     )
@@ -73,9 +77,9 @@ def _heading(report: Report) -> Iterator[Markup]:
         tiles.append(_tile(counts[state], state.replace("-", " "), state, state))
     if noted := sum(each.state == "up" and each.needs_attention for each in report.sessions):
         tiles.insert(2, _tile(noted, "of those with a warning", "noted", "noted"))
-    problems = len(report.problems)
-    count = tag("b", f"{problems:,}")
-    tiles.append(tag("a", count, "problem" + "s" * (problems != 1), href="#problems"))
+    found = len(report.problems)
+    count = tag("b", f"{found:,}")
+    tiles.append(tag("a", count, "problem" + "s" * (found != 1), href="#problems"))
     yield tag("nav", *tiles, class_="counts", aria_label="Sessions by state")
 
 
@@ -83,11 +87,12 @@ def _tile(count: int, words: str, state: str, colour: str) -> Markup:
     return tag("button", tag("b", f"{count:,}"), words, data_state=state, class_=colour or None)
 
 
-def _causes(groups: list[list[SessionReport]], report: Report, rows: int | None) -> Markup:
-    cards = [_cause(number, group) for number, group in enumerate(groups[:rows])]
+def _causes(groups: list[list[SessionReport]], report: Report, extent: Extent) -> Markup:
+    shown, left_out = extent.some(groups, "cause")
+    cards = [_cause(number, group) for number, group in enumerate(shown)]
     if rest := cards[_CAUSES:]:
         more = tag("summary", counted(len(groups) - _CAUSES, "more cause"))
-        cards[_CAUSES:] = [tag("details", more, *rest, _left_out(groups, rows, "cause"))]
+        cards[_CAUSES:] = [tag("details", more, *rest, *drawn(left_out))]
     if not cards:
         words = "Every RSVP session is up." if report.sessions else "It has no RSVP session."
         cards = [tag("p", words, class_="card up" if report.sessions else "card")]
@@ -115,14 +120,14 @@ def _map() -> Markup:
 
 
 def _sessions(report: Report, listed: list[dict[str, Any]]) -> Markup:
-    total, drawn = len(report.sessions), sum("ladder" in each for each in listed)
+    total, kept = len(report.sessions), sum("ladder" in each for each in listed)
     notes = []
     if len(listed) < total:
         notes.append(f"Only {len(listed):,} of {total:,} sessions are listed; --all lists all.")
-    if drawn < len(listed):
+    if kept < len(listed):
         notes.append(
-            f"Messages are kept for the {drawn:,} that most need attention, and left out for "
-            f"{len(listed) - drawn:,}. To have them for another, add --session and its name."
+            f"Messages are kept for the {kept:,} that most need attention, and left out for "
+            f"{len(listed) - kept:,}. To have them for another, add --session and its name."
         )
     search = tag(
         "input",
@@ -142,72 +147,6 @@ def _sessions(report: Report, listed: list[dict[str, Any]]) -> Markup:
         tag("button", id="more", hidden=""),
         id="list",
     )
-
-
-def _left_out(items: Sequence[object], rows: int | None, noun: str) -> Markup:
-    more = len(items) - len(items[:rows])
-    words = f"... and {counted(more, f'more {noun}')}; --all shows them."
-    return tag("p", words, class_="dim") if more else joined(())
-
-
-def _problems(report: Report, rows: int | None) -> Iterator[Markup]:
-    yield tag("h2", "Problems", id="problems")
-    start = report.capture.start or 0.0
-    cells = [
-        (
-            tag("span", each.code, class_=f"code {'bad' if each.severity == 'error' else 'warn'}"),
-            joined((each.text, tag("div", f"Next: {each.advice}", class_="dim"))),
-            f"{each.src} > {each.dst or '?'}" if each.src else "",
-            each.frame,
-            f"{each.time - start:.3f}",
-            f"{each.count:,}",
-        )
-        for each in report.problems[:rows]
-    ]
-    heads = ("Problem", "What the capture shows", "Between", "Frame", "Seconds", "Times")
-    none = tag("p", "None was found in the messages or between neighbours.", class_="dim")
-    yield table(heads, cells, (3, 4, 5)) if cells else none
-    yield _left_out(report.problems, rows, "problem")
-
-
-def _neighbors(pairs: Sequence[NeighborReport], rows: int | None) -> Iterator[Markup]:
-    cells = [
-        (
-            each.src,
-            each.dst or "an unknown next hop",
-            ", ".join(f"{count:,} {title}" for title, count in each.messages.items()),
-            ", ".join(pair.agreed) or ("-" if len(pair.directions) > 1 else "one direction seen"),
-            joined(tag("div", line) for line in conduct(each)),
-        )
-        for pair in pairs[:rows]
-        for each in pair.directions
-    ]
-    if cells:
-        yield tag("h2", "Neighbours")
-        yield table(("From", "To", "Sent", "Agreed extensions", "Notes"), cells)
-        yield _left_out(pairs, rows, "pair")
-
-
-def _routers(report: Report, rows: int | None) -> Iterator[Markup]:
-    cells = [
-        (
-            router.name,
-            ", ".join(address for address in router.addresses if address != router.name),
-            "; ".join(dict.fromkeys(f"{e.kind}, frame {e.frame}" for e in router.evidence)),
-        )
-        for router in report.routers[:rows]
-    ]
-    if cells:
-        yield tag("h2", "Routers with several addresses")
-        yield table(("Router", "Is also", "Evidence"), cells)
-        yield _left_out(report.routers, rows, "router")
-
-
-def _savings(report: Report) -> Iterator[Markup]:
-    cells = [(r.scheme, f"{r.packets:,}", f"{r.bytes:,}", f"{r.saved:.1%}") for r in report.savings]
-    if cells:
-        yield tag("h2", "Cost of the refreshes")
-        yield table(("Scheme", "Packets", "Bytes", "Saved"), cells, (1, 2, 3))
 
 
 def _data(

@@ -1,51 +1,36 @@
-"""The frame of a page, and elements in which every string is text unless it is ``Markup``."""
+"""This module draws a report's blocks as one HTML page."""
 
 import base64
 import hashlib
-import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from importlib.resources import files
 
-from scapy_rsvpext.notation.text import printable
+from scapy_rsvpext.tools.views.document.markup import Markup, joined, tag
+from scapy_rsvpext.tools.views.document.model import (
+    Block,
+    Group,
+    Line,
+    Paragraph,
+    Row,
+    Section,
+    Table,
+    Tone,
+    Words,
+    spans,
+)
+
+_CLASSES = {
+    Tone.CODE: "code",
+    Tone.NOTE: "note",
+    Tone.DIM: "dim",
+    Tone.GOOD: "good",
+    Tone.WARN: "warn",
+    Tone.BAD: "bad",
+    Tone.ODD: "warn",
+}
 
 
-class Markup(str):
-    """HTML that is safe as it stands. Only ``tag`` and ``joined`` should make it."""
-
-
-def joined(parts: Iterable[object]) -> Markup:
-    """The parts one after another, escaped unless they are ``Markup``. None is left out."""
-    return Markup("".join(_escaped(part) for part in parts if part is not None))
-
-
-def tag(name: str, /, *children: object, **attributes: object) -> Markup:
-    """An HTML or SVG element. ``class_`` and ``aria_label`` give ``class`` and ``aria-label``.
-
-    An attribute that is None is left out. The page's policy blocks ``style`` attributes.
-    """
-    settings = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{_escaped(str(value))}"'
-        for key, value in attributes.items()
-        if value is not None
-    )
-    return Markup(f"<{name}{settings}>{joined(children)}</{name}>")
-
-
-def table(
-    heads: Sequence[str], rows: Iterable[Sequence[object]], numbers: Iterable[int] = ()
-) -> Markup:
-    """A table whose columns ``numbers``, counted from 0, are set to the right."""
-    classes = dict.fromkeys(numbers, "number")
-
-    def row(name: str, cells: Sequence[object]) -> Markup:
-        return tag("tr", *(tag(name, cell, class_=classes.get(n)) for n, cell in enumerate(cells)))
-
-    head = tag("thead", row("th", heads)) if heads else None
-    body = tag("tbody", *(row("td", cells) for cells in rows))
-    return tag("div", tag("table", head, body), class_="scroll")
-
-
-def page(title: str, *body: object, css: str = "", script: str = "") -> str:
+def page(title: str, blocks: Iterable[Block], *, css: str = "", script: str = "") -> str:
     """A whole document, in ASCII. Only ``css`` and ``script`` may act, and nothing is fetched.
 
     Both are taken as they are: they must be ASCII, and hold nothing from a packet.
@@ -62,14 +47,58 @@ def page(title: str, *body: object, css: str = "", script: str = "") -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         tag("title", title),
         f"<style>{css}</style></head>",
-        "<body>" + tag("main", tag("h1", title), *body),
+        "<body>" + tag("main", tag("h1", title), *drawn(blocks)),
         (f"<script>{script}</script>" if script else "") + "</body></html>\n",
     ]
     return "\n".join(lines).encode("ascii", "xmlcharrefreplace").decode()
 
 
-def _escaped(part: object) -> str:
-    return part if isinstance(part, Markup) else html.escape(printable(str(part)))
+def drawn(blocks: Iterable[Block], level: int = 2) -> Iterator[Markup]:
+    """The blocks as elements. The headings of their sections are of ``level``."""
+    for block in blocks:
+        match block:
+            case Markup():
+                yield block
+            case Paragraph():
+                yield tag("p", block.text, class_=_class(block.tone))
+            case Line() if block.words:
+                yield tag("p", _words(block.words))
+            case Table():
+                yield _table(block)
+            case Section():
+                yield tag(f"h{level}", block.title, id=block.anchor)
+                yield from drawn(block.blocks, level + 1)
+            case Group():
+                sections = (tag("section", *drawn([each], level)) for each in block.sections)
+                yield tag("div", *sections, class_=block.name)
+
+
+def _table(table: Table) -> Markup:
+    classes = ["number" if column.number else None for column in table.columns]
+
+    def line(name: str, row: Row) -> Markup:
+        cells = [_words(cell) for cell in row.cells]
+        if row.details:
+            cells[-1] = tag("details", tag("summary", cells[-1]), *drawn(row.details))
+        return tag("tr", *(tag(name, cell, class_=classes[n]) for n, cell in enumerate(cells)))
+
+    heads = [column.head for column in table.columns]
+    head = tag("thead", line("th", Row(heads))) if any(heads) else None
+    body = tag("tbody", *(line("td", row) for row in table.rows))
+    return tag("div", tag("table", head, body), class_="scroll")
+
+
+def _words(words: Words) -> Markup:
+    return joined(
+        tag("div" if span.apart else "span", span.text, class_=_class(span.tone))
+        if span.apart or _class(span.tone)
+        else span.text
+        for span in spans(words)
+    )
+
+
+def _class(tone: Tone) -> str | None:
+    return " ".join(_CLASSES[each] for each in tone if each in _CLASSES) or None
 
 
 def _hash(text: str) -> str:

@@ -1,11 +1,12 @@
-"""Breaking a line of a report between words, and never between a number and what it counts."""
+"""A long line is cut, or broken between words but never between a number and what it counts."""
 
 import re
 from textwrap import wrap
 
 from scapy_rsvpext.notation.text import printable
+from scapy_rsvpext.tools.views.document.ink import columns
 
-_LEAST_WIDTH = 20
+LEAST_WIDTH = 20
 _JOINTS = re.compile(
     r"(?<=\bframe) (?=\d)|(?<=\bframes) (?=\d)|(?<=\blabel) (?=\d)|(?<=\bLSP) (?=\d)|"
     r"(?<=\btunnel) (?=\d)|(?<=\bsub-group) (?=\d)|(?<=\d) (?=[kMG]?bps\b|m?s\b)"
@@ -18,9 +19,18 @@ def wrapped(text: str, width: int, indent: int = 0, hang: int = 0) -> list[str]:
     """The lines of ``text``, safe to print. Those after the first are indented by ``hang`` more."""
     lines = wrap(
         _JOINTS.sub(_GLUE, printable(text)),
-        max(width, indent + hang + _LEAST_WIDTH),
+        max(width, indent + hang + LEAST_WIDTH),
         initial_indent=" " * indent,
         subsequent_indent=" " * (indent + hang),
         break_on_hyphens=False,
     )
     return [line.replace(_GLUE, " ") for line in lines] or [""]
+
+
+def cut(text: str, width: int | None) -> str:
+    """``text`` within ``width``. A "~" shows that its end is missing."""
+    if width is None or columns(text) <= width:
+        return text
+    from rich.cells import set_cell_size
+
+    return set_cell_size(text, max(width - 1, 0)) + "~"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from scapy_rsvpext.tools.views.document.page import Markup, tag
+from scapy_rsvpext.tools.views.document.markup import Markup, tag
 
 _WIDTH, _HEIGHT = 520, 230
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 500, 22, 205

@@ -1,19 +1,55 @@
-"""A load report in words, which the text and the HTML forms share."""
+"""The words and tables of a load report, which its text and its page both show.
+
+A new table is a few lines in ``_tables``.
+"""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from scapy_rsvpext.load.figures import MessageCounts, Percentiles
 from scapy_rsvpext.load.report import ListedLsp, LoadReport, RateSearch, Silence
 from scapy_rsvpext.notation.units import format_duration, format_size, rounded_time
+from scapy_rsvpext.tools.views.document.model import (
+    Block,
+    Column,
+    Fit,
+    Group,
+    Line,
+    Paragraph,
+    Row,
+    Section,
+    Span,
+    Table,
+    Tone,
+    listed,
+    numbers,
+)
+
+_TEXT_ROWS = 5
 
 
-class Listing(NamedTuple):
-    title: str
-    heads: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    #: The columns that hold numbers.
-    numbers: Sequence[int]
+def load_text(report: LoadReport) -> Iterator[Block]:
+    yield from (Paragraph(title(report), Tone.BOLD), Line())
+    states = counts(report.up, report.pending, report.failed, report.flaps)
+    yield summary(report, Row((Span("LSPs", Tone.DIM), states)))
+    yield listings(report, _TEXT_ROWS)
+    if report.notes:
+        yield Line()
+        yield from notes(report)
+
+
+def summary(report: LoadReport, *first: Row) -> Table:
+    rows = [Row((Span(label, Tone.DIM), words)) for label, words in _facts(report)]
+    return Table((Column(), Column(fit=Fit.FOLD)), [*first, *rows])
+
+
+def notes(report: LoadReport) -> list[Paragraph]:
+    return [Paragraph(note, Tone.NOTE) for note in report.notes]
+
+
+def counts(up: int, pending: int, failed: int, flaps: int) -> list[str | Span]:
+    parts = [(up, "up", Tone.BOLD | Tone.GOOD), (pending, "pending", Tone.WARN)]
+    parts += [(failed, "failed", Tone.BAD), (flaps, "flap" if flaps == 1 else "flaps", Tone.BAD)]
+    return listed(Span(f"{n:,} {name}", tone if n else Tone.PLAIN) for n, name, tone in parts)
 
 
 def rate_words(rate: float) -> str:
@@ -31,7 +67,7 @@ def title(report: LoadReport) -> str:
     return f"Load on {report.peer} from {report.source}{beyond}"
 
 
-def facts(report: LoadReport) -> Iterator[tuple[str, str]]:
+def _facts(report: LoadReport) -> Iterator[tuple[str, str]]:
     settings = report.settings
     rate = report.tester.asked_rate
     hold = format_duration(settings["hold"])
@@ -75,15 +111,28 @@ def _silence_words(silence: Silence) -> str:
     return words
 
 
-def listings(report: LoadReport, most: int) -> list[Listing]:
+def listings(report: LoadReport, most: int) -> Group:
     """The tables that have rows. Those of LSPs and errors have at most ``most``."""
-    traffic = [_traffic("Sent", report.sent), _traffic("Received", report.received)]
-    if cost := report.refresh:
-        traffic.append(_traffic("Sent each refresh period", cost.sent))
-        traffic.append(_traffic("Received each refresh period", cost.received))
-    sent, received = report.sent.by_type, report.received.by_type
-    types = [(n, f"{sent.get(n, 0):,}", f"{received.get(n, 0):,}") for n in {**sent, **received}]
+    sections = [
+        Section(title, [Table(columns, list(map(Row, rows)))])
+        for title, columns, rows in _tables(report, most)
+        if rows
+    ]
+    return Group("listings", sections)
+
+
+def _tables(
+    report: LoadReport, most: int
+) -> Iterator[tuple[str, list[Column], Sequence[Sequence[str]]]]:
     errors = [(f"{e.count:,}", e.node, e.meaning) for e in report.errors[:most]]
+    yield "Errors", [*numbers("LSPs"), Column("Node"), Column("Error", fit=Fit.FOLD)], errors
+
+    not_up = [(*_names(report, lsp), lsp.state, lsp.reason) for lsp in report.not_up[:most]]
+    missing = report.requested - report.up
+    some = f": {len(not_up):,} of {missing:,}" if len(not_up) < missing else ""
+    columns = [*numbers("Tunnel", "LSP"), Column("State"), Column("Reason", fit=Fit.FOLD)]
+    yield f"LSPs that were not up{some}", columns, not_up
+
     trials = [
         (
             rate_words(t.rate),
@@ -94,23 +143,23 @@ def listings(report: LoadReport, most: int) -> list[Listing]:
         )
         for t in (report.max_rate.trials if report.max_rate else ())
     ]
-    not_up = [(*_names(report, lsp), lsp.state, lsp.reason) for lsp in report.not_up[:most]]
+    yield "Trials", [*numbers("Rate"), Column("Result"), *numbers("Up", "Resent", "p99")], trials
+
+    traffic = [_traffic("Sent", report.sent), _traffic("Received", report.received)]
+    if cost := report.refresh:
+        traffic.append(_traffic("Sent each refresh period", cost.sent))
+        traffic.append(_traffic("Received each refresh period", cost.received))
+    columns = [Column(fit=Fit.FOLD), *numbers("Messages", "Resent", "Packets", "Bytes")]
+    yield "Traffic", columns, traffic
+
+    sent, received = report.sent.by_type, report.received.by_type
+    types = [(n, f"{sent.get(n, 0):,}", f"{received.get(n, 0):,}") for n in {**sent, **received}]
+    yield "Messages", [Column(), *numbers("Sent", "Received")], types
+
     slowest = [
         (*_names(report, lsp), rounded_time(lsp.setup_time)) for lsp in report.slowest[:most]
     ]
-    missing = report.requested - report.up
-    some = f": {len(not_up):,} of {missing:,}" if len(not_up) < missing else ""
-    found = [
-        Listing("Errors", ("LSPs", "Node", "Error"), errors, [0]),
-        Listing(
-            f"LSPs that were not up{some}", ("Tunnel", "LSP", "State", "Reason"), not_up, [0, 1]
-        ),
-        Listing("Trials", ("Rate", "Result", "Up", "Resent", "p99"), trials, [0, 2, 3, 4]),
-        Listing("Traffic", ("", "Messages", "Resent", "Packets", "Bytes"), traffic, [1, 2, 3, 4]),
-        Listing("Messages", ("", "Sent", "Received"), types, [1, 2]),
-        Listing("Slowest LSPs", ("Tunnel", "LSP", "Set-up time"), slowest, [0, 1, 2]),
-    ]
-    return [listing for listing in found if listing.rows]
+    yield "Slowest LSPs", numbers("Tunnel", "LSP", "Set-up time"), slowest
 
 
 def _traffic(label: str, traffic: MessageCounts) -> tuple[str, ...]:

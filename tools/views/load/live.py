@@ -9,7 +9,8 @@ from rich.text import Text
 
 from scapy_rsvpext.load.figures import ErrorCount, LoadStatus, MessageCounts
 from scapy_rsvpext.notation.units import format_size, rounded_time
-from scapy_rsvpext.tools.views.load.facts import percentile_words, rate_words
+from scapy_rsvpext.tools.views.document.text import styled
+from scapy_rsvpext.tools.views.load.facts import counts, percentile_words, rate_words
 
 #: Seconds between two drawings of the panel, and between two lines.
 REDRAW, LINE_INTERVAL = 0.25, 5.0
@@ -67,9 +68,8 @@ def panel(title: str, status: LoadStatus) -> Text:
     text = Text(f"{title}: {status.phase}" if status.phase else title)
     text.stylize("bold")
     text.append(f"  {status.time:.0f} s\n", "dim")
-    text.append_text(
-        labelled("LSPs", counts(status.up, status.pending, status.failed, status.flaps))
-    )
+    states = counts(status.up, status.pending, status.failed, status.flaps)
+    text.append_text(labelled("LSPs", styled(states)))
     if status.held:
         text.append_text(labelled("Held", f"{status.held:,} Paths of other nodes"))
     text.append_text(labelled("Set-up rate", rate_words(status.setup_rate)))
@@ -91,12 +91,6 @@ def panel(title: str, status: LoadStatus) -> Text:
 
 def labelled(label: str, value: str | Text) -> Text:
     return Text.assemble((label.ljust(_LABEL), "dim"), value, "\n")
-
-
-def counts(up: int, pending: int, failed: int, flaps: int) -> Text:
-    parts = [(up, "up", "bold green"), (pending, "pending", "yellow"), (failed, "failed", "red")]
-    parts.append((flaps, "flap" if flaps == 1 else "flaps", "red"))
-    return Text(", ").join(Text(f"{n:,} {name}", style if n else "") for n, name, style in parts)
 
 
 def traffic_words(traffic: MessageCounts) -> str:

@@ -6,7 +6,9 @@ from itertools import groupby, pairwise
 
 from scapy_rsvpext.load.report import LoadReport, Sample
 from scapy_rsvpext.notation.units import rounded_time
-from scapy_rsvpext.tools.views.document.page import Markup, page, table, tag
+from scapy_rsvpext.tools.views.document.markup import Markup, tag
+from scapy_rsvpext.tools.views.document.model import Block
+from scapy_rsvpext.tools.views.document.page import page
 from scapy_rsvpext.tools.views.load import facts
 from scapy_rsvpext.tools.views.load.curves import Series, Stretch, chart
 from scapy_rsvpext.tools.views.load.facts import rate_words
@@ -18,21 +20,15 @@ _RATE_WINDOW = 1 / 80
 
 def load_page(report: LoadReport) -> str:
     """One HTML file: how the LSPs stand, the curves over time, and those that are not up."""
-    sections = [
-        tag("section", tag("h2", one.title), table(one.heads, one.rows, one.numbers))
-        for one in facts.listings(report, _MOST_ROWS)
-    ]
-    return page(
-        facts.title(report),
+    blocks: list[Block] = [
         tag("div", *_tiles(report), class_="tiles"),
-        table(
-            (), [(tag("span", label, class_="dim"), words) for label, words in facts.facts(report)]
-        ),
-        *(tag("p", note, class_="note") for note in report.notes),
+        facts.summary(report),
+        *facts.notes(report),
         tag("div", *_charts(report), class_="charts"),
-        tag("div", *sections, class_="listings"),
-        css=files(__package__).joinpath("report.css").read_text("ascii"),
-    )
+        facts.listings(report, _MOST_ROWS),
+    ]
+    css = files(__package__).joinpath("report.css").read_text("ascii")
+    return page(facts.title(report), blocks, css=css)
 
 
 def _tiles(report: LoadReport) -> Iterator[Markup]:
@@ -70,7 +66,7 @@ def _charts(report: LoadReport) -> Iterator[Markup]:
 
 
 def _rates(timeline: Sequence[Sample], total: str) -> list[tuple[float, float]]:
-    """Steps: how fast a running total grew in each window."""
+    """The points form steps, which show how fast a running total grew in each window."""
     points: list[tuple[float, float]] = []
     start = timeline[0]
     for sample in timeline:

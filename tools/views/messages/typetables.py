@@ -13,6 +13,8 @@ from scapy_rsvpext.craft.reference import (
     message_types,
     object_types,
 )
+from scapy_rsvpext.tools.views.document.model import Column, Line, Row, Table
+from scapy_rsvpext.tools.views.document.text import plain_text
 
 _WIDTH = 80
 
@@ -54,18 +56,17 @@ def _number(entry: TypeEntry) -> str:
     return "/".join(map(str, entry.key.values()))
 
 
-def _columns(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
-
-
 def overview(entries: Sequence[TypeEntry]) -> list[str]:
     """A line for each type, with its specification but not the section."""
     rows = [
         (_number(e), f"{e.name} ({e.form})" if e.form else e.name, _document(e)) for e in entries
     ]
-    table = _columns([("Class", "Name (form)", "Source"), *rows])
-    return [*table, "", "`rsvpext objects NAME` gives the fields, the Scapy class and a sample."]
+    table = Table([*map(Column, ("Class", "Name (form)", "Source"))], list(map(Row, rows)))
+    return [
+        plain_text([table]),
+        "",
+        "`rsvpext objects NAME` gives the fields, the Scapy class and a sample.",
+    ]
 
 
 def _document(entry: TypeEntry) -> str:
@@ -106,15 +107,12 @@ def details(entry: TypeEntry) -> Iterator[str]:
     yield f"{title}  {entry.scapy_class}" if fits else f"{title}\n{entry.scapy_class}"
     yield from textwrap.wrap(entry.about, _WIDTH)
     yield ""
-    rows = [
-        (f.name, str(f.bits or "any"), f"list of {f.family}" if f.family else f.type, _default(f))
-        for f in entry.fields
-    ]
-    heading, *lines = _columns([("Field", "Bits", "Type", "Default"), *rows], "  ")
-    yield heading
-    for field, line in zip(entry.fields, lines, strict=True):
-        yield line
-        yield from (f"      {choices}" for choices in _choices(field))
+    rows = []
+    for field in entry.fields:
+        kind = f"list of {field.family}" if field.family else field.type
+        cells = field.name, str(field.bits or "any"), kind, _default(field)
+        rows.append(Row(cells, list(map(Line, _choices(field)))))
+    yield plain_text([Table([*map(Column, ("Field", "Bits", "Type", "Default"))], rows, indent=2)])
     yield ""
     yield entry.toml
 
