@@ -11,8 +11,8 @@ from scapy_rsvpext.simulation.overhead import SteadyLink, Traffic
 from scapy_rsvpext.simulation.parallel import run_all
 from scapy_rsvpext.simulation.routes import Progress
 from scapy_rsvpext.tools.progress import ProgressLine
-from scapy_rsvpext.tools.sweeps import Row
 from scapy_rsvpext.tools.terminal import complain
+from scapy_rsvpext.tools.views.experiments.rows import Row
 
 
 def establish_row(route: LossyRoute, result: RouteResult) -> Row:

@@ -8,8 +8,8 @@ import click
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.notation.text import counted
-from scapy_rsvpext.tools.composing import HELP, edit_options, message_options
 from scapy_rsvpext.tools.options import ADDRESS, codepoints_option, key_options
+from scapy_rsvpext.tools.options.composing import HELP, edit_options, message_options
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
 from scapy_rsvpext.tools.terminal import complain, tell

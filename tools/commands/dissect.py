@@ -10,8 +10,8 @@ import click
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.notation.text import counted
+from scapy_rsvpext.tools.options.printing import FIELDS_HELP, conclude, printer_options
 from scapy_rsvpext.tools.outputs import protect_inputs
-from scapy_rsvpext.tools.printing import FIELDS_HELP, conclude, printer_options
 from scapy_rsvpext.tools.progress import ProgressLine
 from scapy_rsvpext.tools.terminal import complain, even_if_unread, tell
 

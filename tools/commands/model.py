@@ -3,10 +3,11 @@
 import click
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.tools.options.sweeps import NumberList, format_option
 from scapy_rsvpext.tools.outputs import protect_inputs
-from scapy_rsvpext.tools.sweeps import Column, NumberList, format_option, print_rows
 from scapy_rsvpext.tools.views.experiments.modelfigures import FIGURES, Sweep, panels
 from scapy_rsvpext.tools.views.experiments.plots import draw, plot_option
+from scapy_rsvpext.tools.views.experiments.rows import Column, print_rows
 
 EXAMPLES = """\b
 Examples:

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scapy_rsvpext.errors import InputError, RsvpextError
-from scapy_rsvpext.tools.composing import HELP, edit_options, message_options
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import ADDRESS, Parsed, codepoints_option, key_options
+from scapy_rsvpext.tools.options.composing import HELP, edit_options, message_options
+from scapy_rsvpext.tools.options.printing import chosen_style, complete_fields
 from scapy_rsvpext.tools.outputs import protect_inputs
-from scapy_rsvpext.tools.printing import chosen_style, complete_fields
 from scapy_rsvpext.tools.progress import ProgressLine
 from scapy_rsvpext.tools.terminal import complain, tell
 

@@ -12,18 +12,11 @@ import click
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.notation.units import parse_duration
 from scapy_rsvpext.tools.options import DURATION, Command, Parsed
+from scapy_rsvpext.tools.options.sweeps import MAX_VALUES, NameList, NumberList, format_option
 from scapy_rsvpext.tools.outputs import protect_inputs
-from scapy_rsvpext.tools.sweeps import (
-    MAX_VALUES,
-    Column,
-    NameList,
-    NumberList,
-    Row,
-    format_option,
-    print_rows,
-)
 from scapy_rsvpext.tools.views.experiments import simulationfigures as figures
 from scapy_rsvpext.tools.views.experiments.plots import Panel, check_size, draw, plot_option
+from scapy_rsvpext.tools.views.experiments.rows import Column, Row, print_rows
 
 _LISTS = (
     "A LIST is values between commas, and ranges: 2,3,5 or 2-25 or 0.9-1:0.02 (with a step). "

@@ -11,8 +11,8 @@ import click
 from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import DURATION
+from scapy_rsvpext.tools.options.printing import FIELDS_HELP, conclude, printer_options
 from scapy_rsvpext.tools.outputs import protect_inputs
-from scapy_rsvpext.tools.printing import FIELDS_HELP, conclude, printer_options
 from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ import click
 
 from scapy_rsvpext.errors import InputError, RsvpextError
 from scapy_rsvpext.files.outfile import replacing
-from scapy_rsvpext.tools.sweeps import Row
+from scapy_rsvpext.tools.views.experiments.rows import Row
 
 MAX_PANELS = 12
 MAX_CURVES = 15

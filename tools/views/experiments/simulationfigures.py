@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from scapy_rsvpext.tools.sweeps import Row
 from scapy_rsvpext.tools.views.experiments.plots import Curve, Panel, curves
+from scapy_rsvpext.tools.views.experiments.rows import Row
 
 
 @dataclass(frozen=True, slots=True)

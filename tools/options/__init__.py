@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Several commands share these options. Each larger set has a module of its own here."""
 
 import functools
 import math

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from scapy_rsvpext.tools.options import Command, Parsed
-from scapy_rsvpext.tools.printing import complete_fields
+from scapy_rsvpext.tools.options.printing import complete_fields
 
 HELP = """\b
 Messages: path, resv, path-tear, resv-tear, path-err, resv-err, resv-conf,

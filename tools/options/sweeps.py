@@ -1,24 +1,14 @@
-"""What ``model`` and ``simulate`` share: options that take lists, and rows of results."""
+"""``model`` and ``simulate`` share these options, which take lists of values to try."""
 
-import csv
-import json
-import math
 import re
-import sys
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 import click
 
 from scapy_rsvpext.errors import InputError, did_you_mean
-from scapy_rsvpext.tools.views.document import model
-from scapy_rsvpext.tools.views.document.text import plain_text
 
 MAX_VALUES = 10_000
-
-Row = Mapping[str, Any]
 
 _NUMBER = r"([-+]?(?:\d{1,30}(?:\.\d{1,30})?|\.\d{1,30})(?:e[-+]?\d{1,3})?)"
 _ITEM = re.compile(rf"{_NUMBER}(?:\s*(?:[-–]|\.\.)\s*{_NUMBER}(?:\s*:\s*{_NUMBER})?)?", re.I)
@@ -93,65 +83,3 @@ class NameList(click.ParamType):  # type: ignore[type-arg]
             if word not in (*self.names, "all"):
                 self.fail(f"{word[:40]!r} is unknown{did_you_mean(word, self.names)}", param, ctx)
         return self.names if "all" in words else tuple(dict.fromkeys(words))
-
-
-@dataclass(frozen=True, slots=True)
-class Column:
-    """A column of the table: the row's key, a heading, and a format specification."""
-
-    key: str
-    heading: str
-    spec: str = ""
-
-
-def print_rows(rows: Sequence[Row], columns: Sequence[Column], output: str) -> None:
-    """JSON and CSV give every key in full; the table gives ``columns``.
-
-    In the table and in CSV, a list under ``cdf`` becomes ``cdf_1``, ``cdf_2`` and so on.
-    """
-    if output == "json":
-        lines = ",\n ".join(json.dumps(_strict(row), allow_nan=False) for row in rows)
-        click.echo(f"[{lines}]")
-        return
-    flat = [_flat(row) for row in rows]
-    if output == "csv":
-        keys = dict.fromkeys(key for row in flat for key in row)
-        writer = csv.DictWriter(sys.stdout, list(keys), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(flat)
-    else:
-        _print_table(flat, columns)
-
-
-def _print_table(rows: Sequence[Row], columns: Sequence[Column]) -> None:
-    # No column gives way, since a narrow terminal must not cost a number its digits.
-    heads = [
-        model.Column(each.heading, number=not any(isinstance(r.get(each.key), str) for r in rows))
-        for each in columns
-    ]
-    cells = [
-        model.Row(["-" if row.get(c.key) is None else format(row[c.key], c.spec) for c in columns])
-        for row in rows
-    ]
-    click.echo(plain_text([model.Table(heads, cells)]))
-
-
-def _flat(row: Row) -> dict[str, Any]:
-    flat = {}
-    for key, value in row.items():
-        if isinstance(value, list | tuple):
-            flat.update({f"{key}_{number}": item for number, item in enumerate(value, 1)})
-        else:
-            flat[key] = value
-    return flat
-
-
-def _strict(value: Any) -> Any:
-    """``value`` with each float that JSON lacks as a string."""
-    if isinstance(value, float):
-        return value if math.isfinite(value) else str(value)
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
-    return value
