@@ -1,4 +1,4 @@
-"""``sniff --table``: redrawn in place on a terminal; in a pipe, each change and then the table."""
+"""``sniff --table`` redraws its table on a terminal. A pipe gets each change, then the table."""
 
 import os
 import shutil
@@ -41,7 +41,7 @@ _SESSION_HEADS = ("State", "Name", "To", "For", "Bandwidth", "From", "Labels")
 _NEIGHBOR_HEADS = ("Hello", "Router", "Neighbour", "Sent", "Received", "Restarts", "Agreed")
 #: On a terminal, no cell is wider than this, and the columns after these go if there is no room.
 _WIDEST_CELL, _ESSENTIAL = 52, 3
-#: A blank line, the heads, one row, and how many more there are.
+#: A table needs a blank line, the heads, one row, and a line that counts the other rows.
 _SMALLEST_TABLE = 4
 
 Size = os.terminal_size | None
@@ -103,7 +103,7 @@ class LiveTable:
                 yield f"{when}  {self._painted(hello, 10)}  Hellos of {ends[0]} and {ends[1]}"
 
     def lines(self, size: Size) -> list[str]:
-        """With a size they fit it, and leave the last lines for what is said at the end."""
+        """The lines fit ``size`` if it is given, and leave room for what is said at the end."""
         width = size.columns - 1 if size else None
         counts, pairs = Counter(self.watch.states()), self._neighbors()
         total = counts.total()
@@ -144,7 +144,7 @@ class LiveTable:
         )
 
     def _neighbors(self) -> list[tuple[NeighborReport, str]]:
-        """Each pair with the state of its Hellos. Those in trouble come first."""
+        """Each pair comes with the state of its Hellos. Those in trouble come first."""
         faults = {
             frozenset((each.src, each.dst)): _HELLO_FAULTS[each.code]
             for each in self.watch.problems

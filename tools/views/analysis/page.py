@@ -1,4 +1,4 @@
-"""An ``analyze`` report as one page. The causes are plain HTML, and a script draws the rest."""
+"""The page of ``analyze`` has its causes and tables as plain HTML. A script draws the rest."""
 
 import json
 import math
@@ -24,13 +24,13 @@ from scapy_rsvpext.tools.views.messages.lines import clock
 #: Unless everything is wanted, these bound the sessions listed, the characters of all ladders,
 #: and a session's senders and events.
 _LISTED, _LADDER_SIZE, _SENDERS, _EVENTS = 20_000, 6_000_000, 16, 40
-#: The causes that are in view from the start, and the sessions named for each.
+#: This many causes are in view from the start, and each names this many sessions.
 _CAUSES, _NAMED = 5, 3
 _SCRIPTS = ("elements.js", "map.js", "session.js", "capture.js")
 
 
 def capture_page(report: Report, *, everything: bool = False, savings: bool = False) -> str:
-    """One HTML document that fetches nothing. It says what it leaves out.
+    """Return one HTML document that fetches nothing. It says what it leaves out.
 
     Sessions have the ladders that the report has: ``analyze(path, urgent_ladders=200)``.
     """
@@ -152,7 +152,7 @@ def _sessions(report: Report, listed: list[dict[str, Any]]) -> Markup:
 def _data(
     report: Report, listed: list[SessionReport], causes: dict[int, int], everything: bool
 ) -> dict[str, Any]:
-    """What the script draws. A router is given by its number in ``routers``."""
+    """The script draws from this data. A router is given by its number in ``routers``."""
     start, names = report.capture.start or 0.0, report.router_names()
     ladders = Ladders(names)
     routers: dict[str, int] = {}
@@ -200,7 +200,7 @@ def _data(
 
 
 def _marks(session: SessionReport) -> Iterator[tuple[str, str, str]]:
-    """The routers to point at, each with a colour and a word."""
+    """The map points at these routers, each with a colour and a word."""
     if session.error and session.state == "failed":
         yield session.error.node, "failed", "reported the error"
     if session.repair and session.repair.node and session.repair.active:

@@ -1,4 +1,4 @@
-"""The tables of an ``analyze`` report, which its text and its page both show.
+"""The text and the page of an ``analyze`` report both show these tables.
 
 A new table is a function here, and a line in ``tables``.
 """
@@ -30,7 +30,7 @@ _PAGE_ROWS = 100
 
 @dataclass(frozen=True, slots=True)
 class Extent:
-    """How much of a report is shown. A page has room for more than text has."""
+    """This says how much of a report is shown. A page has room for more than text has."""
 
     page: bool = False
     everything: bool = False
@@ -41,7 +41,7 @@ class Extent:
     def some(
         self, items: Sequence[_Item], noun: str, in_text: int = 30, indent: int = 0
     ) -> tuple[Sequence[_Item], list[Paragraph]]:
-        """The items to show, and the remark on the others if there are any."""
+        """Return the items to show, and the remark on the others if there are any."""
         most = _PAGE_ROWS if self.page else in_text
         if self.everything or len(items) <= most:
             return items, []
@@ -50,7 +50,7 @@ class Extent:
 
 
 def tables(report: Report, extent: Extent) -> Iterator[Section]:
-    """The sections that follow the problems and the sessions."""
+    """These sections follow the problems and the sessions."""
     parts = [_routers(report, extent), _neighbors(report, extent)]
     for part in reversed(parts) if extent.page else parts:
         yield from part
@@ -141,7 +141,7 @@ def _savings(report: Report, extent: Extent) -> Iterator[Section]:
 
 
 def _neighbors_of_sessions(report: Report) -> list[NeighborReport]:
-    """The pairs of routers between which one of the sessions, or a backup of it, was seen."""
+    """Find the pairs of routers between which a session, or a backup of it, was seen."""
     names = report.router_names()
 
     def routers(*addresses: str | None) -> frozenset[str | None]:

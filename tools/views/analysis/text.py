@@ -1,4 +1,4 @@
-"""An ``analyze`` report as text: first what needs attention and why, then the tables."""
+"""The text of ``analyze`` first says what needs attention and why, and then gives the tables."""
 
 from array import array
 from collections.abc import Iterator, Sequence

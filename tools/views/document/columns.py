@@ -1,4 +1,4 @@
-"""The one layout of a table in text: columns two spaces apart, which give way if they must.
+"""In text, a table's columns stand two spaces apart, and give way if they must.
 
 First the columns that may be dropped go, from the right. Then the widest of those that may fold,
 be cut or be lifted is narrowed, until the table fits or none of them can give more.
@@ -17,7 +17,7 @@ _NARROWEST = {Fit.FOLD: LEAST_WIDTH, Fit.LIFT: LEAST_WIDTH, Fit.CUT: 8}
 
 
 class Layout:
-    """The widths of a table's columns in ``room``, which is None where any width will do."""
+    """A layout fits a table's columns into ``room``, which is None where any width will do."""
 
     def __init__(self, table: Table, room: int | None) -> None:
         self._columns = table.columns
@@ -43,7 +43,7 @@ class Layout:
         return True
 
     def lines(self, cells: Sequence[Words]) -> Iterator[list[Span]]:
-        """The lines of one row. They may end in spaces."""
+        """Lay out one row as lines. They may end in spaces."""
         stacks = []
         for index, width in self._widths.items():
             column, cell = self._columns[index], cells[index]
@@ -63,12 +63,12 @@ class Layout:
 
 
 def plain(words: Words) -> str:
-    """The words without their tones, and safe to print."""
+    """Return the words without their tones, and safe to print."""
     return printable(words if isinstance(words, str) else "".join(s.text for s in spans(words)))
 
 
 def _within(cell: Words, column: Column, width: int) -> Sequence[Words]:
-    """A cell's lines. One that is folded or cut takes the tone of its first words."""
+    """A cell that is too wide is folded or cut, and then takes the tone of its first words."""
     text = plain(cell)
     if columns(text) <= width:
         return [cell]

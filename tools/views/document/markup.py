@@ -1,4 +1,4 @@
-"""HTML elements, in which every string is text unless it is ``Markup``."""
+"""This module makes HTML elements, in which every string is text unless it is ``Markup``."""
 
 import html
 from collections.abc import Iterable
@@ -7,16 +7,16 @@ from scapy_rsvpext.notation.text import printable
 
 
 class Markup(str):
-    """HTML that is safe as it stands. Only ``tag`` and ``joined`` should make it."""
+    """This HTML is safe as it stands. Only ``tag`` and ``joined`` should make it."""
 
 
 def joined(parts: Iterable[object]) -> Markup:
-    """The parts one after another, escaped unless they are ``Markup``. None is left out."""
+    """Join the parts, which are escaped unless they are ``Markup``. None is left out."""
     return Markup("".join(_escaped(part) for part in parts if part is not None))
 
 
 def tag(name: str, /, *children: object, **attributes: object) -> Markup:
-    """An HTML or SVG element. ``class_`` and ``aria_label`` give ``class`` and ``aria-label``.
+    """Make an HTML or SVG element. ``class_`` and ``aria_label`` give ``class`` and ``aria-label``.
 
     An attribute that is None is left out. The page's policy blocks ``style`` attributes.
     """

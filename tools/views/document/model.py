@@ -1,4 +1,4 @@
-"""What a report is made of: sections, paragraphs and tables.
+"""A report is made of sections, paragraphs and tables.
 
 A view turns a result into these blocks once. ``text.py`` draws them for a terminal, and ``page.py``
 draws them as HTML. Both escape every string, so a view passes on text from a packet as it is.
@@ -13,7 +13,7 @@ from scapy_rsvpext.tools.views.document.markup import Markup
 
 
 class Tone(Flag):
-    """What words mean to the reader. Each medium has its own colour or class for that."""
+    """A tone says what words mean. Each medium has its own colour or class for that."""
 
     PLAIN = 0
     #: The words are a name that is never broken, such as a problem's code.
@@ -34,7 +34,7 @@ class Tone(Flag):
 
 @dataclass(frozen=True, slots=True)
 class Span:
-    """Words in one tone. In a table's cell on a page, words ``apart`` have a line of their own."""
+    """These words share a tone. On a page, words ``apart`` have a line of their own."""
 
     text: str
     tone: Tone = Tone.PLAIN
@@ -46,7 +46,7 @@ Words = str | Span | Sequence[str | Span]
 
 @dataclass(frozen=True, slots=True)
 class Paragraph:
-    """Prose. Text breaks it into lines, and indents those after the first by ``hang`` more."""
+    """Text breaks a paragraph into lines, and indents those after the first by ``hang`` more."""
 
     text: str
     tone: Tone = Tone.PLAIN
@@ -56,13 +56,13 @@ class Paragraph:
 
 @dataclass(frozen=True, slots=True)
 class Line:
-    """Words that text keeps on one line, however long it is. A page leaves out an empty one."""
+    """Text keeps these words on one line, however long. A page leaves out an empty one."""
 
     words: Words = ""
 
 
 class Fit(Enum):
-    """How a column gives way when its table is too wide for the text."""
+    """This says how a column gives way when its table is too wide for the text."""
 
     KEEP = auto()
     #: The column is left out. The last such column goes first.
@@ -88,7 +88,7 @@ class Column:
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """A row's cells, and what goes with them."""
+    """A row has a cell for each column of its table."""
 
     cells: Sequence[Words]
     #: These blocks go under the row. A page folds them away behind the last cell.
@@ -110,7 +110,7 @@ class Table:
 
 @dataclass(frozen=True, slots=True)
 class Section:
-    """Blocks under a title. In text, no empty line comes before a ``minor`` section."""
+    """A section puts blocks under a title. Text has no empty line before a ``minor`` one."""
 
     title: str
     blocks: Iterable["Block"]
@@ -122,7 +122,7 @@ class Section:
 
 @dataclass(frozen=True, slots=True)
 class Group:
-    """Sections that a page's style sheet places together, by the group's ``name``."""
+    """A page's style sheet places these sections together, by the group's ``name``."""
 
     name: str
     sections: Iterable[Section]
@@ -142,5 +142,5 @@ def spans(words: Words) -> list[Span]:
 
 
 def listed(parts: Iterable[Span]) -> list[str | Span]:
-    """The parts, with commas between them."""
+    """Put commas between the parts."""
     return [each for part in parts for each in (", ", part)][1:]

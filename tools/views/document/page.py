@@ -31,7 +31,7 @@ _CLASSES = {
 
 
 def page(title: str, blocks: Iterable[Block], *, css: str = "", script: str = "") -> str:
-    """A whole document, in ASCII. Only ``css`` and ``script`` may act, and nothing is fetched.
+    """Make a document in ASCII. Only ``css`` and ``script`` may act, and nothing is fetched.
 
     Both are taken as they are: they must be ASCII, and hold nothing from a packet.
     """
@@ -54,7 +54,7 @@ def page(title: str, blocks: Iterable[Block], *, css: str = "", script: str = ""
 
 
 def drawn(blocks: Iterable[Block], level: int = 2) -> Iterator[Markup]:
-    """The blocks as elements. The headings of their sections are of ``level``."""
+    """Draw the blocks as elements. The headings of their sections are of ``level``."""
     for block in blocks:
         match block:
             case Markup():

@@ -56,7 +56,7 @@ def show(
 
 
 def styled(words: Words) -> "Text":
-    """The words in the colours of their tones, and safe to print."""
+    """Give the words the colours of their tones, and make them safe to print."""
     from rich.text import Text
 
     text = Text()
@@ -67,7 +67,7 @@ def styled(words: Words) -> "Text":
 
 
 def plain_text(blocks: Iterable[Block]) -> str:
-    """The blocks without colour, as wide as they need to be, and with no newline at the end."""
+    """Draw the blocks without colour, as wide as they need to be, with no newline at the end."""
     lines = _Drawing(_UNBOUNDED, _UNBOUNDED).lines(blocks, 0)
     return "\n".join(plain(line).rstrip() for line in lines)
 

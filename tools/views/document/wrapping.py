@@ -16,7 +16,7 @@ _GLUE = "\0"
 
 
 def wrapped(text: str, width: int, indent: int = 0, hang: int = 0) -> list[str]:
-    """The lines of ``text``, safe to print. Those after the first are indented by ``hang`` more."""
+    """Break ``text`` into lines that are safe to print. Later lines indent by ``hang`` more."""
     lines = wrap(
         _JOINTS.sub(_GLUE, printable(text)),
         max(width, indent + hang + LEAST_WIDTH),
@@ -28,7 +28,7 @@ def wrapped(text: str, width: int, indent: int = 0, hang: int = 0) -> list[str]:
 
 
 def cut(text: str, width: int | None) -> str:
-    """``text`` within ``width``. A "~" shows that its end is missing."""
+    """Shorten ``text`` to ``width``. A "~" shows that its end is missing."""
     if width is None or columns(text) <= width:
         return text
     from rich.cells import set_cell_size

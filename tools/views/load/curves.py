@@ -1,4 +1,4 @@
-"""Line charts as inline SVG. Their colours are the page's, so they follow light and dark."""
+"""Line charts are inline SVG in the page's colours, so they follow light and dark."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -66,6 +66,6 @@ def chart(
 
 
 def _step(most: float) -> float:
-    """1, 2 or 5 times a power of ten, of which at most five reach ``most``."""
+    """A step is 1, 2 or 5 times a power of ten, and at most five steps reach ``most``."""
     power = 10.0 ** math.floor(math.log10(most / 5))
     return next(power * factor for factor in (1, 2, 5, 10) if power * factor * 5 >= most)

@@ -1,4 +1,4 @@
-"""The words and tables of a load report, which its text and its page both show.
+"""The text and the page of a load report both show these words and tables.
 
 A new table is a few lines in ``_tables``.
 """
@@ -112,7 +112,7 @@ def _silence_words(silence: Silence) -> str:
 
 
 def listings(report: LoadReport, most: int) -> Group:
-    """The tables that have rows. Those of LSPs and errors have at most ``most``."""
+    """Only tables with rows are shown. Those of LSPs and errors have at most ``most``."""
     sections = [
         Section(title, [Table(columns, list(map(Row, rows)))])
         for title, columns, rows in _tables(report, most)

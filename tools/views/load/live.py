@@ -1,4 +1,4 @@
-"""How a node's LSPs stand: a panel that redraws itself, or in a pipe a line now and then."""
+"""A panel that redraws itself shows how a node's LSPs stand. A pipe gets a line now and then."""
 
 from collections.abc import Callable
 from typing import Self

@@ -1,4 +1,4 @@
-"""A load report as one HTML file, with its curves."""
+"""The page of a load report adds headline figures and curves to its tables."""
 
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
@@ -19,7 +19,7 @@ _RATE_WINDOW = 1 / 80
 
 
 def load_page(report: LoadReport) -> str:
-    """One HTML file: how the LSPs stand, the curves over time, and those that are not up."""
+    """Return one HTML file with the LSPs' states, the curves over time, and the tables."""
     blocks: list[Block] = [
         tag("div", *_tiles(report), class_="tiles"),
         facts.summary(report),

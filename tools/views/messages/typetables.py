@@ -1,4 +1,4 @@
-"""The reference of types, for the terminal, as JSON and as the page ``docs/objects.md``."""
+"""``objects`` shows the types as text, as JSON and as the page ``docs/objects.md``."""
 
 import json
 import re
@@ -57,7 +57,7 @@ def _number(entry: TypeEntry) -> str:
 
 
 def overview(entries: Sequence[TypeEntry]) -> list[str]:
-    """A line for each type, with its specification but not the section."""
+    """Each type has a line, with its specification but not the section."""
     rows = [
         (_number(e), f"{e.name} ({e.form})" if e.form else e.name, _document(e)) for e in entries
     ]

@@ -1,4 +1,4 @@
-"""Conformance cases, and the report of a ``conform`` run as text and as a page."""
+"""``conform`` lists its cases, and shows the report of a run as text or as a page."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -51,7 +51,7 @@ def show_results(report: SuiteReport, capture: str | None) -> None:
 
 
 def conformance_page(report: SuiteReport) -> str:
-    """One HTML file: the totals, the failures with their evidence, then every section."""
+    """Return one HTML file with the totals, the failures with their evidence, and every case."""
     far_end = f", with the far end {report.far_end}" if report.far_end else ""
     blocks: list[Block] = [Paragraph(f"Tested from {report.source}{far_end}.", Tone.DIM)]
     blocks += reversed(_closing(report))
