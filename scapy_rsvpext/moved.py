@@ -19,7 +19,13 @@ _ROOT = "scapy_rsvpext."
 #: A package has no row of its own: each of its modules and names has one.
 MOVED = {
     "analysis.checks": "lint.checks",
-    "analysis.ledger": "analysis.state",
+    "analysis.findings": "analysis.report",
+    "analysis.ladder": "analysis.report.ladder",
+    "analysis.ledger": "analysis.track.causes",
+    "analysis.peering.routers": "analysis.track.peering.routers",
+    "analysis.procedures.events": "analysis.report",
+    "analysis.savings": "analysis.track.savings",
+    "analysis.state": "analysis.track.causes",
     "capture.specs": "craft.specs",
     "keys": "files.keys",
     "layers.fields": "codec.fields",

@@ -1,26 +1,23 @@
-"""What a capture says as a whole."""
+"""``analyze`` reads a capture to its end, and gives the report on it."""
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, BinaryIO
 
 from scapy.packet import Packet
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.assessments import Assessor
+from scapy_rsvpext.analysis.detect.findings import Detection
 from scapy_rsvpext.analysis.filters import Selection, Words
-from scapy_rsvpext.analysis.findings import Findings
-from scapy_rsvpext.analysis.ladder import Recorder
-from scapy_rsvpext.analysis.locating import Signal
-from scapy_rsvpext.analysis.neighbor_rows import neighbor_report, router_report
-from scapy_rsvpext.analysis.report import CaptureReport, OnDemand, Report
-from scapy_rsvpext.analysis.rows import SessionRows
-from scapy_rsvpext.analysis.state import TrackedSession
-from scapy_rsvpext.analysis.tracker import Tracker
+from scapy_rsvpext.analysis.report.building import report_so_far
+from scapy_rsvpext.analysis.report.ladder import Recorder
+from scapy_rsvpext.analysis.report.model import Report
+from scapy_rsvpext.analysis.track.locating import Signal
+from scapy_rsvpext.analysis.track.state import TrackedSession
+from scapy_rsvpext.analysis.track.tracker import Tracker
 from scapy_rsvpext.capture.links import RAW_IP
 from scapy_rsvpext.capture.reader import Captured, CaptureReader, FrameDecoder
 from scapy_rsvpext.codec.wire import keeping_few_objects
@@ -33,11 +30,10 @@ __all__ = ["analyze"]
 #: Ladders are kept for no more sessions than this.
 MAX_LADDERS = 16
 _PROGRESS_STEP = 1024
-_Row = TypeVar("_Row")
 
 
 class _Chooser:
-    """Marks the sessions that were asked for, and has their ladders recorded."""
+    """It marks the sessions that were asked for, and has their ladders recorded."""
 
     def __init__(self, selection: Selection, recorder: Recorder | None, most: float) -> None:
         self.selection, self.recorder, self.most = selection, recorder, most
@@ -79,8 +75,9 @@ def analyze(
     ``on_progress`` is given the packets so far and the share of the file read. A file that is
     damaged part-way still gives its report, in which ``capture.complete`` is false.
     """
-    selection, tracker = Selection(sessions=sessions), Tracker()
-    recorder = Recorder(tracker.timeline) if ladder or urgent_ladders else None
+    selection, detection = Selection(sessions=sessions), Detection()
+    tracker = detection.tracker
+    recorder = Recorder(tracker.clock) if ladder or urgent_ladders else None
     if recorder or selection.by_content:
         most = math.inf if urgent_ladders else MAX_LADDERS
         tracker.on_signal = _Chooser(selection, recorder, most).signal
@@ -99,13 +96,12 @@ def analyze(
             if on_progress and not tracker.packets % _PROGRESS_STEP:
                 share = reader.position / reader.size if reader and reader.size else None
                 on_progress(tracker.packets, share)
-    tracker.finish()
     known = tracker.locator.sessions.values()
     wanted = [session for session in known if session.selected or not selection.by_content]
     if known and not wanted:
         raise InputError(f"no RSVP session in the capture matches{selection.hint()}")
     drawn = None if urgent_ladders else recorder
-    report = report_so_far(tracker, wanted, drawn, on_demand=on_demand and not urgent_ladders)
+    report = report_so_far(detection, wanted, drawn, on_demand=on_demand and not urgent_ladders)
     if recorder and urgent_ladders:
         # The first of every cause comes before the second of any, so that none goes without.
         rows = list(report.sessions)
@@ -118,59 +114,6 @@ def analyze(
         return report
     capture = replace(report.capture, name=reader.name, complete=reader.complete, notices=notices)
     return replace(report, capture=capture)
-
-
-def report_so_far(
-    tracker: Tracker,
-    sessions: Iterable[TrackedSession] | None = None,
-    recorder: Recorder | None = None,
-    *,
-    on_demand: bool = False,
-) -> Report:
-    """The report on what a tracker has seen, at any time.
-
-    The tracker can go on afterwards, unless the rows are built ``on_demand``.
-    """
-    findings, timeline = tracker.findings.copy(), tracker.timeline
-    known = tracker.locator.sessions.values()
-    wanted = list(known if sessions is None else sessions)
-    standings = None
-    if on_demand:
-        with keeping_few_objects():
-            standings = list(map(Assessor(tracker, findings).standing, wanted))
-    # A session's findings count once, however often its row is built.
-    builder = SessionRows(tracker, Findings() if on_demand else findings, recorder)
-    rows = _rows(wanted, builder.session, on_demand)
-    tracker.hellos.report(findings, tracker.authentication.report(findings))
-    problems = findings.result()
-    if len(wanted) < len(known):
-        titles = {None, *(session.key.describe() for session in wanted)}
-        problems = [problem for problem in problems if problem.session in titles]
-    capture = CaptureReport(
-        name=None,
-        packets=tracker.packets,
-        messages=tracker.messages,
-        damaged=tracker.damaged,
-        start=timeline.start,
-        duration=round(max(timeline.age(timeline.now.time), 0.0), 6),
-        complete=True,
-        notices=[],
-        has_gaps=not timeline.is_whole(),
-    )
-    return Report(
-        capture,
-        rows,
-        _rows(tracker.neighbors.pairs(), partial(neighbor_report, tracker), on_demand),
-        problems,
-        tracker.savings.result(),
-        _rows(tracker.routers.names(), partial(router_report, tracker), on_demand),
-        tracker.neighbors.in_use(),
-        standings,
-    )
-
-
-def _rows(keys: list[Any], build: Callable[[Any], _Row], on_demand: bool) -> Sequence[_Row]:
-    return OnDemand(keys, build) if on_demand else list(map(build, keys))
 
 
 def _datagrams(packets: Any, tracker: Tracker) -> Iterator[Captured]:

@@ -1,17 +1,20 @@
-"""What the IDs in each message stand for, for ``dissect --resolve`` and ``sniff --resolve``."""
+"""This says what the IDs in each message stand for, for the option ``--resolve``."""
 
 from collections import Counter
 from typing import Any
 
-from scapy_rsvpext.analysis.identifiers import Trace
-from scapy_rsvpext.analysis.neighbors import Direction
-from scapy_rsvpext.analysis.state import KnownId, ids_of
-from scapy_rsvpext.analysis.tracker import Tracker
+from scapy_rsvpext.analysis.report.wording import Wording
+from scapy_rsvpext.analysis.track.identifiers import Part, Receipt, SentAgain, Stored, Trace
+from scapy_rsvpext.analysis.track.peering.neighbors import Direction
+from scapy_rsvpext.analysis.track.state import KnownId, ids_of
+from scapy_rsvpext.analysis.track.tracker import Tracker
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.notation.text import counted
 
 __all__ = ["IdResolver"]
+
+_say = Wording()
 
 
 class IdResolver:
@@ -38,7 +41,7 @@ class IdResolver:
         if trace is None:
             return []
         entries = [*trace.lists, *trace.leaves]
-        lines = [trace.remark] if trace.remark else []
+        lines = [remark] if (remark := _remark(trace)) else []
         lines += map(_line, entries[: self._max_lines])
         if rest := Counter(_title(entry) for entry in entries[self._max_lines :]):
             lines.append("and " + ", ".join(f"{n:,} more {title}" for title, n in rest.items()))
@@ -56,9 +59,24 @@ class IdResolver:
             "messages": [_record(entry) for entry in trace.leaves[: self._max_ids]],
             "lists": [_record(entry) for entry in trace.lists[: self._max_ids]],
             "untraced": [list(span) for span in trace.untraced.ranges],
-            "remark": trace.remark,
+            "remark": _remark(trace),
         }
         return {"resolved": resolved}
+
+
+def _remark(trace: Trace) -> str | None:
+    match trace.role:
+        case SentAgain(first):
+            return f"ID {first.number} was first sent in {_say(first.at)}"
+        case Stored(number):
+            return f"stores this list as ID {number}"
+        case Part(progress, is_open):
+            return _say(progress) + " so far" * is_open
+        case Receipt(_, (at, progress)):
+            return f"the IDExchange of {_say(at)}: {_say(progress)}"
+        case Receipt(list_id):
+            return f"list {list_id} is not in the capture"
+    return None
 
 
 def _title(entry: KnownId) -> str:
@@ -75,7 +93,7 @@ def _line(entry: KnownId) -> str:
         ids = ids_of(entry.members)
         what += f" of {counted(len(ids), 'ID')} {ids.abridged(4)}"
     elif entry.hop:
-        what += f" {entry.hop.flow.title}"
+        what += f" {_say(entry.hop.flow.lsp)}"
     stale = ", since replaced or torn down" * _is_stale(entry)
     return f"ID {entry.number}: {what}, frame {entry.at.frame}{stale}"
 

@@ -1,18 +1,17 @@
-"""LSPs and neighbours as they are just now, for a capture that is still going on."""
+"""``Watch`` has LSPs and neighbours as they are just now, in a capture that is still going on."""
 
 from collections import deque
 from heapq import nsmallest
 from itertools import islice
 
-from scapy_rsvpext.analysis.analyzer import report_so_far
+from scapy_rsvpext.analysis.detect.findings import Detection
 from scapy_rsvpext.analysis.filters import Selection
-from scapy_rsvpext.analysis.findings import Finding
-from scapy_rsvpext.analysis.identifiers import Trace
-from scapy_rsvpext.analysis.locating import Signal
-from scapy_rsvpext.analysis.neighbors import Direction
-from scapy_rsvpext.analysis.report import NeighborReport, SessionReport
-from scapy_rsvpext.analysis.state import TrackedSession
-from scapy_rsvpext.analysis.tracker import Tracker
+from scapy_rsvpext.analysis.report.building import report_so_far
+from scapy_rsvpext.analysis.report.model import Finding, NeighborReport, SessionReport
+from scapy_rsvpext.analysis.track.identifiers import Trace
+from scapy_rsvpext.analysis.track.locating import Signal
+from scapy_rsvpext.analysis.track.peering.neighbors import Direction
+from scapy_rsvpext.analysis.track.state import TrackedSession
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.codec.wire import Message, Object
@@ -39,7 +38,8 @@ class Watch:
     """
 
     def __init__(self, selection: Selection | None = None, key: IntegrityKey | None = None) -> None:
-        self._selection, self._key, self._tracker = selection or Selection(), key, Tracker()
+        self._selection, self._key, self._detection = selection or Selection(), key, Detection()
+        self._tracker = self._detection.tracker
         self._tracker.on_signal = self._signal
         self._tracker.delivery.on_trace = self._trace
         #: As of the last ``update``: the pairs, and the problems that are of no one session.
@@ -73,8 +73,8 @@ class Watch:
 
     def advance(self, time: float) -> None:
         """Say that all up to this time has been seen, so that state times out on a silent link."""
-        timeline = self._tracker.timeline
-        timeline.advance(timeline.now.frame, max(time, timeline.now.time))
+        clock = self._tracker.clock
+        clock.advance(clock.now._replace(time=max(time, clock.now.time)))
 
     def update(self, most: int | None = None) -> list[SessionReport]:
         """Judge sessions anew, and give those whose state or notes have changed.
@@ -90,7 +90,7 @@ class Watch:
         for session in due:
             self._news.pop(session, None)
             self._timers[session] = self._timers_of(session)
-        report = report_so_far(self._tracker, due)
+        report = report_so_far(self._detection, due, with_savings=False)
         self.problems = [each for each in report.problems if each.session is None]
         self.neighbors = [
             pair for pair in report.neighbors if self._speakers.intersection(pair.addresses)
@@ -124,7 +124,7 @@ class Watch:
         return sum(len(before.get(owner, none) | now.get(owner, none)) for owner in before | now)
 
     def _window(self) -> int:
-        return int(self._tracker.timeline.now.time // _ID_WINDOW)
+        return int(self._tracker.clock.now.time // _ID_WINDOW)
 
     def _timers_of(self, session: TrackedSession) -> list[object]:
         lifetimes = self._tracker.lifetimes

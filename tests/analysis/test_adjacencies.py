@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.analyzer import report_so_far
-from scapy_rsvpext.analysis.tracker import Tracker
+from scapy_rsvpext.analysis.detect.findings import Detection
+from scapy_rsvpext.analysis.report.building import report_so_far
 from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.protocol.routes import recorded_hops
@@ -189,14 +189,13 @@ def test_a_report_along_the_way_does_not_change_the_last():
     scene = silent(351, restart_cap(60, 120))
     come_back(scene, 120)
     scene.keep((2, 3, 4), 440, 900)
-    tracker, states = Tracker(), set()
+    detection, states = Detection(), set()
     for packet in captured([(time, datagram) for _, time, datagram in scene.packets]):
-        tracker.see(packet, examine(packet.payload))
+        detection.tracker.see(packet, examine(packet.payload))
         if packet.frame % 10 == 0:
-            states.add(report_so_far(tracker).sessions[0].state)
-    tracker.finish()
+            states.add(report_so_far(detection).sessions[0].state)
     assert states == {"up", "timed-out"}
-    assert report_so_far(tracker) == scene.report("merged")
+    assert report_so_far(detection) == scene.report("merged")
 
 
 @pytest.mark.parametrize("copies", [1, 5])

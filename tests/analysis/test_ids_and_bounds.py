@@ -9,8 +9,8 @@ from benchmarks.analyze import traffic
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.dissection import dissect
 from scapy_rsvpext.analysis.resolver import IdResolver
-from scapy_rsvpext.analysis.state import KnownId, State
-from scapy_rsvpext.analysis.tracker import Tracker
+from scapy_rsvpext.analysis.track.state import KnownId, State
+from scapy_rsvpext.analysis.track.tracker import Tracker
 from scapy_rsvpext.codec.wire import assemble, parse
 from scapy_rsvpext.lint.checks import examine
 from tests.analysis.recordings import (

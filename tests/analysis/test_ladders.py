@@ -4,8 +4,8 @@ import runpy
 
 import pytest
 
-from scapy_rsvpext.analysis import ladder
 from scapy_rsvpext.analysis.analyzer import analyze
+from scapy_rsvpext.analysis.report import ladder
 from tests.analysis.recordings import states
 from tests.analysis.scenes import Scene
 from tests.support import ROOT

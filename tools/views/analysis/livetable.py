@@ -8,8 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
-from scapy_rsvpext.analysis.report import NeighborReport, SessionReport
-from scapy_rsvpext.analysis.state import SessionState
+from scapy_rsvpext.analysis.report import NeighborReport, SessionReport, SessionState
 from scapy_rsvpext.analysis.watching import Watch
 from scapy_rsvpext.notation.text import counted, printable
 from scapy_rsvpext.tools.views.analysis.phrases import bandwidth

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from importlib.resources import files
 from typing import Any
 
-from scapy_rsvpext.analysis.report import Report, SenderReport, SessionReport
-from scapy_rsvpext.analysis.state import SessionState
+from scapy_rsvpext.analysis.report import Report, SenderReport, SessionReport, SessionState
 from scapy_rsvpext.notation.text import counted, printable
 from scapy_rsvpext.notation.units import rounded_time
 from scapy_rsvpext.tools.views.analysis.messages import Ladders

@@ -3,8 +3,8 @@
 from array import array
 from collections.abc import Iterator, Sequence
 
-from scapy_rsvpext.analysis.report import OnDemand, Report, SenderReport, SessionReport, Standing
-from scapy_rsvpext.analysis.state import SessionState
+from scapy_rsvpext.analysis.report import Report, SenderReport, SessionReport, SessionState
+from scapy_rsvpext.analysis.report.model import OnDemand, StatusSummary
 from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.notation.units import rounded_time
 from scapy_rsvpext.tools.views.analysis.phrases import bandwidth, details, recorded
@@ -64,7 +64,7 @@ def capture_text(
     yield from tables(report, extent)
 
 
-def _answers(report: Report, standings: list[Standing], extent: Extent) -> Iterator[Block]:
+def _answers(report: Report, standings: list[StatusSummary], extent: Extent) -> Iterator[Block]:
     """Sessions that need attention for one reason are told together."""
     firsts: dict[object, int] = {}
     later: dict[int, list[int]] = {}

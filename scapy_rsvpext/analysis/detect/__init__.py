@@ -1,0 +1,1 @@
+"""The detectors turn facts into findings."""

@@ -1,1 +1,0 @@
-"""What routers are to each other: their addresses, their Hellos and their keys."""

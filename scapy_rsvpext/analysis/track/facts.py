@@ -1,0 +1,154 @@
+"""A fact is something that the tracker has seen happen: a frozen value with a time and a place.
+
+The tracker hands each fact to its listeners, and keeps none. Whether a fact is a problem is for
+the detectors to say.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scapy_rsvpext.analysis.track.causes import Cause, Looping, Undeliverable
+from scapy_rsvpext.analysis.track.clock import Moment
+from scapy_rsvpext.codec.problems import Problem
+from scapy_rsvpext.codec.wire import Message
+from scapy_rsvpext.ids import IdSet
+
+
+class LspName(NamedTuple):
+    """This names an RSVP session, and one of its senders if ``sender`` is not empty."""
+
+    session: bytes
+    name: str | None
+    sender: bytes = b""
+    #: The extended tunnel ID, if nothing else tells the session from another.
+    told_apart_by: str | None = None
+
+
+class Place(NamedTuple):
+    """A fact concerns what one address sent to another, or one SESSION, or both."""
+
+    src: str | None = None
+    dst: str | None = None
+    session: bytes | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Fact:
+    at: Moment
+    place: Place
+
+
+Emit = Callable[[Fact], None]
+
+
+@dataclass(frozen=True, slots=True)
+class FaultyMessage(Fact):
+    title: str
+    problem: Problem
+    is_passed_over: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Lapse(Fact):
+    """State timed out at this moment. ``gap`` is set if it has come back after so many seconds."""
+
+    lsp: LspName
+    cause: Cause
+    gap: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class PathLooped(Fact):
+    lsp: LspName
+    cause: Looping
+
+
+@dataclass(frozen=True, slots=True)
+class PathBounced(Fact):
+    lsp: LspName | None
+    cause: Undeliverable
+
+
+@dataclass(frozen=True, slots=True)
+class ChangePassedOn(Fact):
+    """A node got changed objects of class 110bbbbb, and sent them on after ``delay``, or never."""
+
+    lsp: LspName
+    title: str
+    classes: tuple[int, ...]
+    delay: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class ExtensionUsed(Fact):
+    """A message or an object was sent that needs one of these flags from its receiver."""
+
+    kind: type
+    needs: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class OrderedBundle(Fact):
+    """A Bundle went between two nodes that both advertise the scalability draft's order."""
+
+    parts: tuple[Message, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Signed(Fact):
+    key_id: int
+    sequence: int
+    #: An Integrity Response sets the sequence number anew (RFC 2747 §4.3).
+    is_response: bool
+
+
+class SentId(NamedTuple):
+    """A message ID, and the message that introduced it."""
+
+    number: int
+    title: str
+    at: Moment
+
+
+@dataclass(frozen=True, slots=True)
+class IdKept(Fact):
+    """A Path or Resv changed, and kept its message ID."""
+
+    lsp: LspName
+    sent: SentId
+
+
+@dataclass(frozen=True, slots=True)
+class ListReplaced(Fact):
+    """A stored list that was still alive came again with its ID and other contents."""
+
+    sent: SentId
+    before: IdSet
+    after: IdSet
+
+
+@dataclass(frozen=True, slots=True)
+class RefreshedEarly(Fact):
+    """A list named IDs that were still waiting for their Acks. The rest is about the first."""
+
+    ids: IdSet
+    first: SentId
+    was_retransmitted: bool
+    #: Its scheme and epoch.
+    space: tuple[str, int]
+
+
+@dataclass(frozen=True, slots=True)
+class ExchangeProgress:
+    """An IDExchange sequence has ``count`` IDs if it is complete, and otherwise lacks parts."""
+
+    list_id: int
+    count: int | None
+    gaps: IdSet
+    has_last: bool
+
+
+@dataclass(frozen=True, slots=True)
+class ExchangeBroken(Fact):
+    progress: ExchangeProgress

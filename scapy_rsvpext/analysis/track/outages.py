@@ -1,0 +1,61 @@
+"""An outage is a time for which a node's Hellos stopped, and says what became of its state."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from scapy_rsvpext.analysis.track.clock import Moment
+
+
+class Removal(Enum):
+    """These are the reasons for which a node drops what its neighbour had sent."""
+
+    #: RFC 8370 §3.
+    ADJACENCY_LOST = auto()
+    #: RFC 3473 §9.3 and §9.5.3.
+    RESTART_TIME_OVER = auto()
+    NO_FORWARDING_STATE = auto()
+    RECOVERY_TIME_OVER = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Outage:
+    """A node's Hellos stopped, or it began again with a new instance."""
+
+    node: str
+    peer: str
+    #: Its last Hello before, the latest that it can have worked, and when its peer gave it up.
+    heard: Moment
+    silent_from: float
+    lost: float
+    #: The seconds for which its state is held; 0 without graceful restart.
+    restart_time: float
+    is_independent: bool
+    #: Whether the capture is known to have been watching.
+    is_witnessed: bool = True
+    back: Moment | None = None
+    restarted: bool = False
+    recovery_time: float = 0.0
+
+    @property
+    def is_back_in_time(self) -> bool:
+        return self.back is not None and self.back.time <= self.lost + self.restart_time
+
+    @property
+    def held_until(self) -> float:
+        if self.back and self.is_back_in_time:
+            return self.back.time + self.recovery_time
+        return self.lost + self.restart_time
+
+    def removal(self) -> tuple[float, Removal] | None:
+        """Say when and why the peer drops what the node had sent, unless that is sent again."""
+        if not self.is_witnessed:
+            return None
+        if not self.restart_time:
+            return (self.lost, Removal.ADJACENCY_LOST) if self.is_independent else None
+        if not (self.back and self.is_back_in_time):
+            return self.held_until, Removal.RESTART_TIME_OVER
+        if not self.restarted:
+            return None
+        if not self.recovery_time:
+            return self.back.time, Removal.NO_FORWARDING_STATE
+        return self.held_until, Removal.RECOVERY_TIME_OVER

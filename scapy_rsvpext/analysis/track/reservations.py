@@ -1,0 +1,118 @@
+"""This reads what a Path asks for, and what the latest Resv on a hop gives."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.track.causes import Unprotected
+from scapy_rsvpext.analysis.track.state import NO_TERMS, Hop, State, Terms
+from scapy_rsvpext.codec.wire import Message, Object, first_of, objects_in, parse_object
+from scapy_rsvpext.layers.errorcodes import STYLE_NAMES
+from scapy_rsvpext.layers.rfc2210 import bandwidth_of
+from scapy_rsvpext.protocol.descriptors import flow_descriptors, style_of
+from scapy_rsvpext.protocol.identity import leaves_of
+from scapy_rsvpext.protocol.protection import asks_for_protection, desired_protection
+from scapy_rsvpext.protocol.routes import RecordedHop, recorded_hops
+
+_TSPEC, _STYLE = layers.RSVPSenderTSpec.key[0], layers.RSVPStyle.key[0]
+_LABEL, _FLOWSPEC = layers.RSVPLabel.key[0], layers.RSVPFlowSpec.key[0]
+_NO_RESERVATION = {style: Terms(style=name) for style, name in STYLE_NAMES.items()}
+
+
+class Reservation:
+    """What the latest Resv on a hop says of the hop's own sender."""
+
+    __slots__ = ("hop", "state", "terms")
+
+    def __init__(self, hop: Hop, state: State | None = None) -> None:
+        self.hop, self.state = hop, state or _latest_resv(hop)
+        self.terms = self.state.terms if self.state else NO_TERMS
+
+    @property
+    def record_route(self) -> Object | None:
+        objects = objects_in(self.state.body) if self.state else []
+        style = style_of(first_of(objects, layers.RSVPStyle))
+        filters = (each for found in flow_descriptors(objects, style) for each in found.filters)
+        return {each.sender: each.record_route for each in filters}.get(self.hop.flow.sender)
+
+    @property
+    def route(self) -> tuple[RecordedHop, ...]:
+        """The routers downstream, the nearest first."""
+        return recorded_hops(self.record_route)
+
+    @property
+    def leaves(self) -> list[str]:
+        return leaves_of(objects_in(self.state.body), self.hop.flow.sender) if self.state else []
+
+
+def terms_of(message: Message) -> Mapping[bytes, Terms]:
+    """By sender. Those under the empty key hold for any sender that is not named."""
+    first = message.by_class
+    if message.kind is layers.RSVPPath:
+        is_flexible = message.get(layers.RSVPMultiInstance) is not None
+        bandwidth = bandwidth_in(first.get(_TSPEC))
+        return _path_terms(bandwidth, asks_for_protection(message.objects), is_flexible)
+    style, item = style_of(first.get(_STYLE)), first.get(_LABEL)
+    name, is_mpls = STYLE_NAMES.get(style), item is not None and item.kind is layers.RSVPLabel
+    found = {b"": _NO_RESERVATION.get(style, NO_TERMS)}
+    spec = first.get(_FLOWSPEC)
+    for descriptor in flow_descriptors(message.objects, style):
+        if not spec or spec.wire != descriptor.flowspec:
+            spec = parse_object(descriptor.flowspec) if descriptor.flowspec else None
+        bandwidth = _shared(bandwidth_in(spec))
+        for each in descriptor.filters:
+            label = each.label if isinstance(each.label, int) else None
+            found[each.sender] = Terms(bandwidth, False, False, name, label, is_mpls)
+    return found
+
+
+@lru_cache(maxsize=256)
+def _path_terms(
+    bandwidth: float | None, is_protected: bool, is_flexible: bool
+) -> Mapping[bytes, Terms]:
+    """A network has few bandwidths, so its Paths share these."""
+    return {b"": Terms(bandwidth, is_protected, is_flexible)}
+
+
+@lru_cache(maxsize=256)
+def _shared(bandwidth: float | None) -> float | None:
+    """So that the reservations of one bandwidth hold one number between them."""
+    return bandwidth
+
+
+def _latest_resv(hop: Hop) -> State | None:
+    latest = None
+    for resv in hop.resvs.values():
+        if resv.body and (
+            not latest or (not resv.ended, resv.last) > (not latest.ended, latest.last)
+        ):
+            latest = resv
+    return latest
+
+
+def bandwidth_in(spec: Object | None) -> float | None:
+    bandwidth = bandwidth_of(spec.values) if spec else None
+    return 0.0 if bandwidth == 0 else bandwidth  # A float on the wire can be minus zero.
+
+
+def route_upstream(hop: Hop) -> tuple[RecordedHop, ...]:
+    """The routers that the hop's Path has recorded, the nearest first."""
+    objects = objects_in(hop.path.body) if hop.path else []
+    return recorded_hops(first_of(objects, layers.RSVPRecordRoute))
+
+
+def lacking_protection(path: list[Object], route: tuple[RecordedHop, ...]) -> list[Unprotected]:
+    """The tail-end protects nothing, nor can it be avoided as a node (RFC 4090 §4.4)."""
+    if len(route) < 2 or not asks_for_protection(path):
+        return []
+    desired, transit = desired_protection(path), route[:-1]
+    lacking = {
+        "local": [hop for hop in transit if not hop.protection],
+        "node": [hop for hop in transit[:-1] if hop.protection == "link"],
+        "bandwidth": [hop for hop in transit if hop.protection and not hop.bandwidth_protection],
+    }
+    return [
+        Unprotected(kind, tuple(hop.address for hop in hops))
+        for kind, hops in lacking.items()
+        if hops and (kind == "local" or kind in desired)
+    ]

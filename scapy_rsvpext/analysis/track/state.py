@@ -1,0 +1,393 @@
+"""This is the soft state that a capture shows: sessions, their senders, the hops that those
+cross, and the message IDs that stand for their Path and Resv messages.
+"""
+
+import math
+from collections import OrderedDict, deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from scapy_rsvpext.analysis.track.causes import (
+    Cause,
+    ErrorSpec,
+    Malformed,
+    Notice,
+    Refused,
+    SessionState,
+)
+from scapy_rsvpext.analysis.track.clock import Moment
+from scapy_rsvpext.analysis.track.facts import LspName, Place, SentId
+from scapy_rsvpext.analysis.track.peering.neighbors import Direction
+from scapy_rsvpext.codec.wire import Object, objects_in, parse_object
+from scapy_rsvpext.ids import IdSet
+from scapy_rsvpext.protocol.errors import is_preemption
+from scapy_rsvpext.protocol.identity import template_of
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
+from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, RFC_MODULUS, is_older
+
+RFC, DRAFT = "RFC 2961", "draft"
+MODULUS = {RFC: RFC_MODULUS, DRAFT: DRAFT_MODULUS}
+#: IDs that name no state any more are kept for late Acks: this many, and one for each that does.
+SPARE_IDS = 512
+#: The ranges of IDs in one node's stored lists: this many, and a few for each of its states.
+_SPARE_RANGES = 100_000
+_MOST_NOTICES = 8
+
+Members = tuple[tuple[int, IdSet], ...]
+
+
+class Ending(NamedTuple):
+    state: SessionState
+    at: Moment
+    cause: Cause
+
+
+class PendingChange(NamedTuple):
+    """A change that came to a node, which has yet to pass it on."""
+
+    at: Moment
+    #: When the change last came; the copies before may have been lost on their way.
+    repeated: float
+    objects: frozenset[bytes]
+
+
+class Terms(NamedTuple):
+    """What a Path asks for, or a Resv gives to one sender. It saves decoding them again."""
+
+    bandwidth: float | None = None
+    #: Of a Path: whether it asks for protection, and whether it would take less (MULTI_INSTANCE).
+    is_protected: bool = False
+    is_flexible: bool = False
+    #: Of a Resv.
+    style: str | None = None
+    label: int | None = None
+    is_mpls: bool = False
+
+
+NO_TERMS = Terms()
+
+
+@dataclass(slots=True, eq=False)
+class State:
+    """Path or reservation state, as kept alive by the node at ``sender``."""
+
+    title: str
+    hop: "Hop"
+    sender: str
+    first: Moment
+    last: Moment
+    #: The objects of its last whole message, less those that concern one hop's delivery.
+    body: bytes = b""
+    terms: Terms = NO_TERMS
+    sent: float = 0.0
+    #: When an answer last showed that its receiver holds it.
+    proven_at: float = -math.inf
+    period: float = DEFAULT_PERIOD
+    refreshes: int = 0
+    ended: Ending | None = None
+    entry: "KnownId | None" = None
+    #: The highest message ID and REDO serial that have named it, teardowns included.
+    newest: "tuple[IdSpace, int] | None" = None
+    serial: tuple[int, int] | None = None
+    #: Told to go classical, so that heartbeats no longer keep it alive.
+    classical: bool = False
+    pending: PendingChange | None = None
+
+    @property
+    def is_path(self) -> bool:
+        return self.title == "Path"
+
+    @property
+    def receiver(self) -> str | None:
+        return self.hop.downstream if self.is_path else self.hop.upstream
+
+    @property
+    def place(self) -> Place:
+        return Place(self.sender, self.receiver, self.hop.flow.session.wire)
+
+    def end(self, ending: Ending) -> None:
+        self.ended, self.pending = self.ended or ending, None
+        self.name_by(None)
+
+    def name_by(self, entry: "KnownId | None") -> None:
+        """From now on this ID stands for the state, and the one before does not."""
+        if entry is not self.entry:
+            if self.entry:
+                self.entry.release(self)
+            self.entry = entry
+            if entry:
+                entry.hold(self)
+
+
+@dataclass(slots=True, eq=False)
+class Hop:
+    """One sender's flow on one link, known by the RSVP_HOP of its Path."""
+
+    flow: "TrackedFlow"
+    upstream: str
+    lih: int
+    first: Moment
+    #: Where its Paths are booked.
+    direction: Direction
+    downstream: str | None = None
+    #: The IP destination of its Paths, and the other addresses that an IF_ID hop gives.
+    towards: str | None = None
+    aliases: tuple[str, ...] = ()
+    #: The Send_TTL and the IP TTL of its first Path.
+    send_ttl: int = 0
+    ttl: int = 0
+    #: Whether its Paths are addressed to a router on the way, as those in a bypass tunnel are.
+    tunnelled: bool = False
+    path: State | None = None
+    resvs: dict[str, State] = field(default_factory=dict)
+    reserved: float | None = None
+    setup_time: float | None = None
+    #: Whether its Path is known to be a first one, not a refresh from before the capture.
+    fresh: bool = False
+    path_acknowledged: bool = False
+    refused: bool = False
+    #: Whether its PathTear was one that a merge point need not obey (RFC 9705 §4.4).
+    is_conditionally_torn: bool = False
+    #: Whether its last recorded route shows a soft preemption.
+    has_pending_preemption: bool = False
+
+    def states(self) -> list[State]:
+        return [self.path, *self.resvs.values()] if self.path else list(self.resvs.values())
+
+
+@dataclass(slots=True)
+class Refusal:
+    """The last error that stopped a flow."""
+
+    title: str
+    error: ErrorSpec
+    hop: Hop
+    first: Moment
+    last: Moment
+    count: int = 1
+    retries: int = 0
+    standing: bool = True
+    #: When the flow failed, if that was by an earlier error than this one.
+    since: Moment | None = None
+    #: The next hops that sent or got it. In a multicast session, the others are not concerned.
+    next_hops: set[str] = field(default_factory=set)
+
+    @property
+    def is_advisory(self) -> bool:
+        """RFC 2205 §3.1.5: a PathErr removes no state, unless it tells of a preemption."""
+        return self.title == "PathErr" and not is_preemption(self.error.code, self.error.value)
+
+    @property
+    def cause(self) -> Refused:
+        return Refused(self.title, self.error, self.first, self.count)
+
+
+class Uptime(NamedTuple):
+    """A stretch of time for which a flow was up. ``ended`` is None while it lasts."""
+
+    began: Moment
+    ended: Ending | None
+
+
+@dataclass(slots=True)
+class FlowHistory:
+    """What has happened to a flow besides being set up and refreshed. Most have none."""
+
+    #: The errors that did not stop the flow, and the faults of its objects.
+    notices: tuple[Notice | Malformed, ...] = ()
+    #: How it last went down, until it is up again; and the times that it was up before.
+    down: Ending | None = None
+    uptimes: tuple[Uptime, ...] = ()
+    #: The router that said it uses its backup, and since when; and when it stopped saying so.
+    repair: tuple[str, Moment] | None = None
+    reverted: Moment | None = None
+    #: Whether a recorded route has shown that repair, so that one without it means something.
+    repair_recorded: bool = False
+    #: Whether it is a backup or has had one in use, so that a lapse on one hop is no loss.
+    covered: bool = False
+    #: The P2MP leaves that are gone, and the hop on which each was seen to go.
+    lost_leaves: "dict[str, tuple[Ending, Hop]] | None" = None
+    #: What else stopped its Path: an ICMP error, or a loop.
+    fault: Ending | None = None
+
+    def notice(self, notice: Notice | Malformed) -> None:
+        if notice not in self.notices:
+            self.notices = (*self.notices[1 - _MOST_NOTICES :], notice)
+
+
+@dataclass(slots=True, eq=False)
+class TrackedFlow:
+    """One sender of a session: for RSVP-TE, one LSP, one P2MP sub-group, or one backup."""
+
+    session: "TrackedSession"
+    #: Empty while only a wildcard reservation, or a message cut before its sender, is known.
+    sender: bytes
+    first: Moment
+    hops: list[Hop] = field(default_factory=list)
+    refusal: Refusal | None = None
+    #: The FLOWSPEC to which the reservation was cut, while that holds.
+    trimmed: Object | None = None
+    confirmed: bool = False
+    up_since: Moment | None = None
+    #: The DETOUR that sets it apart from the LSP that it protects (RFC 4090 §6.1.2).
+    detour: Object | None = None
+    history: FlowHistory | None = None
+
+    def noted(self) -> FlowHistory:
+        """Its history, to add to."""
+        self.history = self.history or FlowHistory()
+        return self.history
+
+    @property
+    def source(self) -> str | None:
+        template = self.template
+        return template.values.get("source") if template else None
+
+    @property
+    def lsp_id(self) -> int | None:
+        template = self.template
+        return template.values.get("lsp_id") if template else None
+
+    def path_objects(self) -> list[Object]:
+        """What a Path of the flow holds; nothing if the capture has none."""
+        return next((objects_in(h.path.body) for h in self.hops if h.path and h.path.body), [])
+
+    @property
+    def template(self) -> Object | None:
+        return parse_object(template_of(self.sender)) if self.sender else None
+
+    @property
+    def lsp(self) -> LspName:
+        return self.session.lsp._replace(sender=self.sender)
+
+    def states(self) -> Iterator[State]:
+        return (state for hop in self.hops for state in hop.states())
+
+
+@dataclass(slots=True, eq=False)
+class TrackedSession:
+    #: Its SESSION. Decoded, that would take five times the memory.
+    wire: bytes
+    name: str | None = None
+    flows: dict[bytes, TrackedFlow] = field(default_factory=dict)
+    #: Old senders that were dropped to bound memory, and how many there may be before more are.
+    forgotten: int = 0
+    room: int = 32
+    selected: bool = False
+    #: Whether it has a detour, and whether a message of it was cut before its sender.
+    has_detours: bool = False
+    has_unnamed: bool = False
+    #: When the senders that were dropped had been up; the last few times.
+    uptimes: tuple[Uptime, ...] = ()
+    #: Its extended tunnel ID, once another session is known to differ in nothing else.
+    told_apart_by: str | None = None
+
+    @property
+    def key(self) -> Object:
+        return parse_object(self.wire)
+
+    @property
+    def lsp(self) -> LspName:
+        return LspName(self.wire, self.name, b"", self.told_apart_by)
+
+
+@dataclass(slots=True, eq=False)
+class KnownId:
+    """One message ID, and the message that introduced it."""
+
+    space: "IdSpace"
+    number: int
+    title: str
+    at: Moment
+    direction: Direction
+    hop: Hop | None
+    sent: float
+    wants_ack: bool = False
+    acknowledged: bool = False
+    retransmitted: bool = False
+    #: The neighbour has said that it does not know the ID.
+    requested: bool = False
+    #: How often it has refreshed without an Ack, since the neighbour last asked for it.
+    tolerated: int = 0
+    states: tuple[State, ...] = ()
+    #: For a stored list, the epoch and the IDs of each of its objects, and when it lapses.
+    members: Members | None = None
+    period: float = DEFAULT_PERIOD
+    refreshed: float = 0.0
+
+    def hold(self, state: State) -> None:
+        self.states += (state,)
+        self.space.spent.pop(self.number, None)
+
+    def release(self, state: State) -> None:
+        self.states = tuple(other for other in self.states if other is not state)
+        if not self.states and self.space.entries.get(self.number) is self:
+            self.space.spent[self.number] = None
+
+    @property
+    def sent_id(self) -> SentId:
+        return SentId(self.number, self.title, self.at)
+
+    @property
+    def weight(self) -> int:
+        return sum(len(ids.ranges) + 16 for _, ids in self.members or ())
+
+    def settle(self) -> None:
+        """No Ack will come any more."""
+        if self.wants_ack and not self.acknowledged:
+            self.direction.real.counts.unacknowledged += 1
+            self.wants_ack = False
+
+
+@dataclass(slots=True, eq=False)
+class IdSpace:
+    """The IDs of one node in one scheme and epoch."""
+
+    scheme: str
+    epoch: int
+    at: Moment
+    entries: dict[int, KnownId] = field(default_factory=dict)
+    #: The IDs that name no state, and those that name stored lists; the stalest first.
+    spent: OrderedDict[int, None] = field(default_factory=OrderedDict)
+    lists: OrderedDict[int, None] = field(default_factory=OrderedDict)
+    weight: int = 0
+    most_held: int = 0
+    #: Every later ID than this should be in ``entries``, unless the capture has a gap.
+    floor: int | None = None
+    #: The lowest and highest ID of recent refreshes that could not be traced, with the time.
+    untraced: deque[tuple[int, int, float]] = field(default_factory=lambda: deque(maxlen=16))
+
+    def is_older(self, number: int, than: int) -> bool:
+        return is_older(number, than, MODULUS[self.scheme])
+
+    def add(self, entry: KnownId) -> None:
+        self.drop(entry.number)
+        self.most_held = max(self.most_held, len(self.entries) - len(self.spent) - len(self.lists))
+        self.entries[entry.number] = entry
+        (self.spent if entry.members is None else self.lists)[entry.number] = None
+        self.weight += entry.weight
+        while len(self.spent) > SPARE_IDS + self.most_held:
+            self.forget(next(iter(self.spent)))
+        while self.lists:
+            stalest = self.entries[next(iter(self.lists))]
+            lapsed = entry.sent - stalest.refreshed > 4 * lifetime(stalest.period)
+            if not lapsed and self.weight <= _SPARE_RANGES + 4 * self.most_held:
+                break
+            self.forget(stalest.number)
+
+    def forget(self, number: int) -> None:
+        self.drop(number)
+        if self.floor is not None and self.is_older(self.floor, number):
+            self.floor = number
+
+    def drop(self, number: int) -> None:
+        if entry := self.entries.pop(number, None):
+            entry.settle()
+            self.weight -= entry.weight
+            self.spent.pop(number, None)
+            self.lists.pop(number, None)
+
+
+def ids_of(members: Members | None) -> IdSet:
+    return IdSet([ids for _, ids in members or ()])

@@ -1,0 +1,318 @@
+"""The tracker makes one pass over a capture, and gives each message to the parts that follow it."""
+
+from collections.abc import Callable, Collection, Iterator
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.analysis.track.causes import Malformed
+from scapy_rsvpext.analysis.track.clock import Clock
+from scapy_rsvpext.analysis.track.facts import Emit, FaultyMessage, Place
+from scapy_rsvpext.analysis.track.identifiers import Identifiers
+from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
+from scapy_rsvpext.analysis.track.locating import Locator, Signal
+from scapy_rsvpext.analysis.track.peering.authentication import Authentication
+from scapy_rsvpext.analysis.track.peering.hellos import Hellos
+from scapy_rsvpext.analysis.track.peering.neighbors import Direction, Neighbors
+from scapy_rsvpext.analysis.track.peering.routers import RSVP_HOP, Routers
+from scapy_rsvpext.analysis.track.procedures.delivery import Delivery
+from scapy_rsvpext.analysis.track.procedures.paths import LostPaths
+from scapy_rsvpext.analysis.track.procedures.signalling import Signalling
+from scapy_rsvpext.analysis.track.procedures.summary_frr import SummaryFrr
+from scapy_rsvpext.analysis.track.savings import Savings
+from scapy_rsvpext.analysis.track.state import State, TrackedFlow, TrackedSession
+from scapy_rsvpext.analysis.track.status.hops import is_over
+from scapy_rsvpext.analysis.track.status.lsps import KEPT_UPTIMES, LspStatuses, joined
+from scapy_rsvpext.analysis.track.status.repairs import lsps_of
+from scapy_rsvpext.analysis.track.status.sessions import SessionStatuses
+from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.capture.ip import Packet
+from scapy_rsvpext.codec.problems import Severity
+from scapy_rsvpext.codec.wire import Message, Object, assemble, parse_shared
+from scapy_rsvpext.datagram import header_size
+from scapy_rsvpext.layers import RSVPPath, RSVPResv
+from scapy_rsvpext.notation.addresses import is_multicast
+from scapy_rsvpext.protocol.contents import exactly, is_plain
+from scapy_rsvpext.protocol.heartbeats import heartbeat_parts
+from scapy_rsvpext.protocol.identity import (
+    DOWNSTREAM,
+    TEARS,
+    UPSTREAM,
+    is_sent_to_neighbor,
+    neighbor_of,
+    senders_of,
+)
+from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
+from scapy_rsvpext.protocol.routes import recorded_flags
+
+FRAMING = {"version", "truncated", "message-length", "checksum"}
+#: A message with another malformed object is followed without it.
+_ESSENTIAL = (layers.RSVPHop, layers.RSVPErrorSpec, layers.RSVPMessageId, layers.RSVPMessageIdList)
+_SETBACKS = (layers.RSVPPathTear, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPResvErr)
+#: Of a session's senders that are over, this many stay in the report.
+_KEPT_FLOWS = 16
+_RECORD_ROUTE = layers.RSVPRecordRoute.key[0]
+
+
+class Tracker:
+    """It takes examined messages in order, and gives facts to ``emit``. It keeps no message."""
+
+    def __init__(self, emit: Emit = lambda fact: None) -> None:
+        self.clock, self.emit = Clock(), emit
+        self.neighbors = Neighbors(self.clock, emit)
+        self.ids = Identifiers(self.clock)
+        self.routers = Routers(self.clock)
+        self.hellos = Hellos(self.neighbors, self.routers)
+        self.authentication = Authentication(self.neighbors, emit)
+        self.lifetimes = Lifetimes(self.neighbors, self.ids, self.hellos)
+        self.locator = Locator(self.clock, self.neighbors)
+        self.locator.on_crowded = self._thin_out
+        self.signalling = Signalling(self.locator, self.lifetimes)
+        self.lsps = LspStatuses(self.lifetimes)
+        self.sessions = SessionStatuses(self.lsps)
+        self.paths = LostPaths(self.locator, emit)
+        self.summary_frr = SummaryFrr(self.locator, self.lifetimes)
+        self.delivery = Delivery(self.ids, self.signalling)
+        self.delivery.on_refresh = self.summary_frr.refresh
+        self.savings = Savings()
+        self.packets = self.messages = self.damaged = 0
+        #: Told of each message about a session, and whether it is a mere refresh.
+        self.on_signal: Callable[[TrackedSession, Signal, bool], None] | None = None
+
+    def see(self, captured: Captured, message: Message, source: str | None = None) -> None:
+        self.clock.advance(self.clock.moment(captured.frame, captured.time, source))
+        self.packets += 1
+        refreshes = self._take(captured, message, bundled=False)
+        if refreshes:
+            header = header_size(captured.dst, captured.router_alert)
+            self.savings.captured(header + len(captured.payload), refreshes / len(message.wire))
+
+    def see_icmp(self, frame: int, time: float, packet: Packet, source: str | None = None) -> None:
+        """Take any ICMP or ICMPv6 packet. It does not move the clock."""
+        self.paths.icmp(self.clock.moment(frame, time, source), packet)
+
+    def _take(self, captured: Captured, message: Message, bundled: bool) -> int:
+        """Returns how many of the message's bytes are refreshes."""
+        is_bundle = message.kind.is_bundle
+        self.messages += not is_bundle
+        if (message.problems or not message.whole) and not self._is_usable(captured, message):
+            return 0
+        if message.kind is layers.RSVPHeartbeat and is_multicast(captured.dst):
+            self._group_heartbeat(captured, message)
+            return 0
+        if not is_bundle:
+            return len(message.wire) * self._follow(captured, message, bundled)
+        direction = self.neighbors.direction(captured.src, captured.dst)
+        self.neighbors.see(message, direction)
+        refreshes = sum(self._take(captured, part, True) for part in message.messages)
+        self.neighbors.see_bundle(message, direction)
+        inside = sum(len(part.wire) for part in message.messages)
+        return len(message.wire) * refreshes // max(inside, 1)
+
+    def _group_heartbeat(self, captured: Captured, message: Message) -> None:
+        """Each part counts as a heartbeat to the neighbour whose handshake had its instance."""
+        known = self.neighbors.beating.get(captured.src, ())
+        by_instance = {d.heartbeats.instance: d.dst for d in known if d.heartbeats}
+        for part in heartbeat_parts(message):
+            if dst := by_instance.get(part[0]["src_instance"]):
+                alone = parse_shared(assemble(message.kind, [o.wire for o in part], message.flags))
+                self._follow(captured._replace(dst=dst), alone, False)
+
+    def _is_usable(self, captured: Captured, message: Message) -> bool:
+        """Tell of a message's faults. It is followed if what matters in it can be read."""
+        errors = [p for p in message.problems if p.severity is Severity.ERROR]
+        broken = [o for o in message.objects if any(p in errors for p in o.problems)]
+        damaged = any(problem.code in FRAMING for problem in errors)
+        if message.kind in DOWNSTREAM or message.kind in UPSTREAM:
+            # Without its sender, what is left of a malformed message might be about any.
+            is_named = message.whole or captured.missing or senders_of(message)
+            lacking = [
+                k
+                for k in message.missing()
+                if message.whole or k in (layers.RSVPSession, *_ESSENTIAL)
+            ]
+            damaged |= (
+                bool(lacking) or not is_named or any(message.get(k) in broken for k in _ESSENTIAL)
+            )
+        elif not message.messages:
+            is_hello = message.get(layers.RSVPHelloRequest) not in (None, *broken)
+            damaged |= not is_hello and bool(broken or not message.whole or message.missing())
+        now, cut = self.clock.now, [p for p in message.problems if p.code == "snap-length"]
+        place = Place(captured.src, captured.dst)
+        for problem in message.problems:
+            self.emit(FaultyMessage(now, place, message.title, problem, damaged))
+        self.damaged += damaged
+        self.clock.missed += damaged or bool(cut)
+        session = self.locator.find(message)
+        if cut and (damaged or session is None or len(session.flows) > 1):
+            self.ids.unread[neighbor_of(message, captured.src)] = now.time
+        return not damaged
+
+    def _follow(self, captured: Captured, message: Message, bundled: bool) -> bool:
+        kind, src, dst = message.kind, neighbor_of(message, captured.src), captured.dst
+        direct = bundled or is_sent_to_neighbor(message, dst)
+        signal = Signal(message, src, dst, direct)
+        signal.bundled, signal.ttl, signal.is_plain = bundled, captured.ttl, is_plain(message)
+        session = self.locator.locate(signal)
+        hop = signal.hops[0] if signal.hops else None
+        has_more = not signal.is_plain
+        if has_more and (mark := exactly(message, layers.RSVPRedoMark)):
+            signal.serial = mark["instance"], mark["serial"]
+        if hop and kind in DOWNSTREAM:
+            direction = hop.direction
+        elif hop:
+            direction = self.neighbors.direction(src, hop.upstream)
+        else:
+            direction = self._direction(signal, session)
+            self.hellos.see(message, src, dst, captured.ttl)
+        self.neighbors.see(message, direction, signal.is_plain)
+        if has_more:
+            if signature := message.get(layers.RSVPIntegrity):
+                self.authentication.see(message, signature, direction)
+            signal.entry = self.delivery.introduce(message, direction, hop)
+        if hop:
+            refresh = self._apply(signal)
+            if kind is RSVPPath:
+                self.paths.see(captured, signal)
+            elif kind is RSVPResv and src != captured.src:
+                self.routers.join(src, captured.src, RSVP_HOP)
+        else:
+            refresh = bool(
+                session and kind is layers.RSVPResvConf and self.signalling.apply(signal)
+            )
+        if session and self.on_signal:
+            self.on_signal(session, signal, refresh)
+        if has_more:
+            self.delivery.follow(message, direction)
+            if beat := exactly(message, layers.RSVPHeartbeatState):
+                for notice in message.all(layers.RSVPTeardownNotice):
+                    self._notice(signal, notice, beat["src_instance"])
+        return refresh or kind in SUMMARY_REFRESHES
+
+    def _apply(self, signal: Signal) -> bool:
+        """Returns whether the message was a mere refresh, which no procedure need look at."""
+        message, kind, lsps = signal.message, signal.message.kind, self.lsps
+        has_leaves = not signal.is_plain and message.get(layers.RSVPS2LSubLsp)
+        is_taken = has_leaves and lsps.trees.take(signal)
+        if kind is RSVPResv:
+            lsps.expect_resv(signal)
+        refresh = not is_taken and self.signalling.apply(signal)
+        if kind is RSVPResv:
+            for hop in signal.hops:
+                lsps.reserved(hop.flow)
+        if refresh:
+            return True
+        if kind in _SETBACKS:
+            lsps.repairs.see_error(signal)
+            lsps.went_wrong(signal)
+        elif kind in (RSVPPath, RSVPResv):
+            self._learn(signal)
+        return False
+
+    def _learn(self, signal: Signal) -> None:
+        """From a new or changed Path or Resv."""
+        message = signal.message
+        if route := message.by_class.get(_RECORD_ROUTE):
+            flags = recorded_flags(message.objects)
+            self.routers.learn(signal.src, route, flags)
+            if message.kind is RSVPResv:
+                self.lsps.repairs.see_routes(signal, flags)
+        if not signal.is_plain and message.get(layers.RSVPAssociation):
+            self.summary_frr.see(signal)
+        for problem in message.problems:
+            if problem.code == "object-malformed":
+                signal.hops[0].flow.noted().notice(Malformed(problem, self.clock.now))
+
+    def _direction(self, signal: Signal, session: TrackedSession | None) -> Direction:
+        """A ResvConf is addressed to the receiver, and goes to the flow's next hop."""
+        if not signal.direct and signal.serial is None:
+            hops = (hop for flow in session.flows.values() for hop in flow.hops) if session else ()
+            direction = next((hop.direction for hop in hops if hop.upstream == signal.src), None)
+            return direction or self.neighbors.direction(signal.src, None)
+        return self.neighbors.direction(signal.src, signal.dst)
+
+    def _notice(self, beat: Signal, notice: Object, instance: int) -> None:
+        """A notice in a heartbeat is read as the teardown that it stands for."""
+        kind = TEARS.get(notice.values.get("tear", layers.RSVPPathTear.key[0]))
+        if kind is None or "objects" not in notice.values:
+            return
+        message = parse_shared(
+            assemble(kind, map(layers.RSVPObject.family.encode, notice["objects"]))
+        )
+        if message.problems:
+            return
+        serial = instance, notice["serial"]
+        signal = Signal(message, beat.src, beat.dst, True, serial=serial, in_heartbeat=True)
+        is_tear = notice.kind is layers.RSVPTeardownNotice
+        if not is_tear and not self.locator.find(message):
+            return
+        if session := self.locator.locate(signal):
+            if not is_tear:
+                return self.signalling.go_classical(signal)
+            self._apply(signal)
+            if self.on_signal:
+                self.on_signal(session, signal, False)
+
+    def _thin_out(self, session: TrackedSession) -> None:
+        """A head end that keeps trying makes a new LSP each time; only the last few are kept."""
+        lifetimes = self.lifetimes
+        over = [
+            lsp
+            for lsp in lsps_of(session)
+            if all(is_over(flow, lifetimes) for flow in (lsp.flow, *lsp.backups))
+        ][:-_KEPT_FLOWS]
+        uptimes = list(session.uptimes)
+        for status in map(self.lsps.of, over):
+            for lapse in status.lapses():
+                self.emit(lapse)
+            uptimes += status.uptimes()
+        session.uptimes = tuple(joined(uptimes)[-KEPT_UPTIMES:])
+        gone = dict.fromkeys(flow for lsp in over for flow in (lsp.flow, *lsp.backups))
+        self._forget(gone)
+        session.flows = {key: flow for key, flow in session.flows.items() if flow not in gone}
+        session.forgotten += len(over)
+        session.room = 2 * max(len(session.flows), _KEPT_FLOWS)
+
+    def _forget(self, flows: Collection[TrackedFlow]) -> None:
+        for flow in flows:
+            self.summary_frr.forget(flow)
+            for hop in flow.hops:
+                self.locator.forget_hop(hop)
+        self.savings.add(state for flow in flows for state in flow.states())
+
+    def flows(self) -> Iterator[TrackedFlow]:
+        return (f for session in self.locator.sessions.values() for f in session.flows.values())
+
+    def states(self) -> Iterator[State]:
+        return (state for flow in self.flows() for hop in flow.hops for state in hop.states())
+
+    def settle(self) -> None:
+        """Draw the conclusions that rest on all that was seen so far. Tracking can go on after."""
+        for flow in self.flows() if self.neighbors.loose else ():
+            for hop in flow.hops:
+                if hop.downstream is None:
+                    self.locator.guess_neighbor(hop)
+        self.locator.tell_apart()
+        self.hellos.join_node_ids()
+
+    def expire(self, before: float) -> list[TrackedSession]:
+        """Forget all that had ended by that time, in every table. Returns the sessions."""
+        over = [s for s in self.locator.sessions.values() if self._had_ended(s, before)]
+        self._forget([flow for session in over for flow in session.flows.values()])
+        for session in over:
+            self.locator.forget_session(session)
+        self.paths.forget(set(over))
+        self.neighbors.expire(before, {hop.direction for flow in self.flows() for hop in flow.hops})
+        addresses = {end for d in self.neighbors.all() for end in (d.src, d.dst)}
+        self.ids.expire(before, addresses)
+        self.delivery.exchanges.expire(before)
+        self.hellos.expire(before)
+        self.routers.expire(addresses)
+        self.authentication.expire(addresses)
+        return over
+
+    def _had_ended(self, session: TrackedSession, before: float) -> bool:
+        flows = session.flows.values()
+        endings = (self.lifetimes.ending(state) for flow in flows for state in flow.states())
+        return all(each and each.at.time < before for each in endings) and all(
+            flow.first.time < before and not (flow.refusal and flow.refusal.last.time >= before)
+            for flow in flows
+        )
