@@ -28,7 +28,7 @@ from scapy_rsvpext.codec.idlists import IdListBase
 from scapy_rsvpext.codec.layout import Plain
 from scapy_rsvpext.codec.message import RSVP, kind_of, message_types
 from scapy_rsvpext.codec.objects import RSVPObject, RSVPUnknownObject
-from scapy_rsvpext.codec.problems import MalformedError, Problem, Severity
+from scapy_rsvpext.codec.problems import Decoding, MalformedError, Problem
 
 __all__ = ["Message", "Object", "parse"]
 
@@ -59,8 +59,8 @@ class Object:
     #: Its summary and its record, kept here by those who work them out.
     phrase: str | None = None
     json: str | None = None
-    #: Whether ``lint`` has found that it meets every rule for its class.
-    meets_rules: bool = False
+    #: When it meets every rule for its class, ``lint`` notes here how many there were.
+    rules_met: int = 0
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Object) and self.wire == other.wire and self.kind is other.kind
@@ -227,7 +227,7 @@ class _ObjectCache(dict[bytes, Object]):
         try:
             kind, values = family.decode(wire)
         except MalformedError as error:
-            malformed = (Problem("object-malformed", str(error)),)
+            malformed = (Decoding.OBJECT_MALFORMED(str(error)),)
             return _ObjectReader.of(RSVPUnknownObject), RSVPUnknownObject.decode(wire), malformed
         reader = _ObjectReader.of(kind)
         if kind is family.candidates(wire)[0] and not kind.catch_all:
@@ -296,12 +296,12 @@ def parse_shared(
     size = len(data)
     if size < HEADER_SIZE:
         kind = kind_of(data[1], ()) if size > 1 else RSVP
-        short = Problem("truncated", f"{size} bytes are too few for the 8-byte common header")
+        short = Decoding.TRUNCATED(f"{size} bytes are too few for the 8-byte common header")
         problems = [_snap_length(size, cut) if cut else short]
         return Message(kind, data, "none", [], {}, [], problems, whole=False)
     problems = []
     if data[0] >> 4 != 1:
-        problems.append(Problem("version", f"the version is {data[0] >> 4}, not 1"))
+        problems.append(Decoding.VERSION(f"the version is {data[0] >> 4}, not 1"))
     end = length = data[6] << 8 | data[7]
     if length != size or cut:
         problems += _length_problems(length, size, cut)
@@ -314,7 +314,7 @@ def parse_shared(
         if checksum == "bad":
             right = seal(data[:end], length=length)[2:4].hex()
             problems.append(
-                Problem("checksum", f"the checksum is 0x{data[2:4].hex()}, not 0x{right}")
+                Decoding.CHECKSUM(f"the checksum is 0x{data[2:4].hex()}, not 0x{right}")
             )
 
     known = message_types[data[1]]
@@ -327,7 +327,7 @@ def parse_shared(
         ]
         if stop < end and complete:
             text = f"no sub-message can be read in the {end - stop} bytes from byte {stop} on"
-            problems.append(Problem("bundle-length", text))
+            problems.append(Decoding.BUNDLE_LENGTH(text))
         return Message(kind, data, checksum, [], {}, messages, problems, complete and stop == end)
 
     pieces, stop = split_objects(data, HEADER_SIZE, end)
@@ -351,16 +351,16 @@ def _lacking(message: bytes) -> int:
 
 def _snap_length(size: int, cut: int) -> Problem:
     text = f"the capture's snap length kept {size} of its {size + cut} bytes"
-    return Problem("snap-length", text, Severity.WARNING)
+    return Decoding.SNAP_LENGTH(text)
 
 
 def _length_problems(length: int, size: int, cut: int) -> list[Problem]:
     problems = [_snap_length(size, cut)] if cut else []
     says, sent = f"the length field says {length} bytes", size + cut
     if length > sent:
-        problems.append(Problem("truncated", f"{says}, and {sent} are there"))
+        problems.append(Decoding.TRUNCATED(f"{says}, and {sent} are there"))
     elif length < sent:
-        problems.append(Problem("message-length", f"{says}, but {sent} were sent"))
+        problems.append(Decoding.MESSAGE_LENGTH(f"{says}, but {sent} were sent"))
     return problems
 
 
@@ -371,12 +371,12 @@ def _unusable_length(data: bytes, at: int, end: int) -> bool:
 
 def _object_length_problem(data: bytes, at: int, end: int) -> Problem:
     if end - at < 4:
-        return Problem("object-length", f"the {end - at} bytes from byte {at} on are no object")
+        return Decoding.OBJECT_LENGTH(f"the {end - at} bytes from byte {at} on are no object")
     why = f"but only {end - at} bytes are left"
     if _unusable_length(data, at, end):
         why = "which is not a positive multiple of 4"
     length = int.from_bytes(data[at : at + 2])
-    return Problem("object-length", f"class {data[at + 2]} at byte {at} has length {length}, {why}")
+    return Decoding.OBJECT_LENGTH(f"class {data[at + 2]} at byte {at} has length {length}, {why}")
 
 
 def assemble(

@@ -10,7 +10,7 @@ from scapy.packet import Packet
 from scapy_rsvpext.codec.fields import Constant, Duration, Float, Key, Length, Rate, Reserved
 from scapy_rsvpext.codec.layout import Plain
 from scapy_rsvpext.codec.objects import RSVPObject
-from scapy_rsvpext.codec.problems import Problem, Severity
+from scapy_rsvpext.codec.problems import Decoding, Problem
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.errors import on_warning
@@ -268,7 +268,7 @@ class TrafficBase(RSVPObject):
         if "parameter_words" not in values:
             return ()
         text = f"{cls._name}: the token bucket's length is {values['parameter_words']} words, not 5"
-        return (Problem("parameter-length", text, Severity.WARNING),)
+        return (Decoding.PARAMETER_LENGTH(text),)
 
     @classmethod
     def clean(cls, table: Mapping[str, Any], place: str) -> Plain:

@@ -7,7 +7,7 @@ from scapy.fields import ByteEnumField, ShortField
 
 from scapy_rsvpext.codec.fields import Key, Length, Reserved, SizeOf
 from scapy_rsvpext.codec.objects import RSVPObject
-from scapy_rsvpext.codec.problems import Problem
+from scapy_rsvpext.codec.problems import Decoding, Problem
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Items, Octets
 
@@ -50,7 +50,7 @@ class RSVPPreemptionPri(RSVPPolicyElement):
         if preemption <= defending:
             return ()
         text = f"preemption priority {preemption} is above defending priority {defending}"
-        return (Problem("priority-order", f"PREEMPTION_PRI: {text} (RFC 3181 §3)"),)
+        return (Decoding.PRIORITY_ORDER(f"PREEMPTION_PRI: {text} (RFC 3181 §3)"),)
 
 
 class RSVPPolicyData(RSVPObject):

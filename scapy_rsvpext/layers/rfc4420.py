@@ -6,7 +6,7 @@ from typing import Any
 from scapy_rsvpext.codec.fields import Key, Length
 from scapy_rsvpext.codec.layout import Plain
 from scapy_rsvpext.codec.objects import RSVPObject
-from scapy_rsvpext.codec.problems import Problem, Severity
+from scapy_rsvpext.codec.problems import Decoding, Problem
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Items, Octets
 from scapy_rsvpext.layers.rfc5420 import (
@@ -65,7 +65,7 @@ class _Obsolete(Structure):
             f"{cls._name}: a TLV's length leaves out its header, by the obsolete rule of "
             "RFC 4420; a newer router may refuse it (RFC 5420 §14)"
         )
-        return (Problem("attribute-length", text, Severity.WARNING),)
+        return (Decoding.ATTRIBUTE_LENGTH(text),)
 
 
 def _fields() -> list[Any]:

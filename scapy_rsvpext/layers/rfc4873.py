@@ -8,7 +8,7 @@ from scapy.fields import ByteField
 from scapy_rsvpext.codec.fields import Constant, Reserved
 from scapy_rsvpext.codec.layout import Plain
 from scapy_rsvpext.codec.objects import RSVPObject
-from scapy_rsvpext.codec.problems import Problem
+from scapy_rsvpext.codec.problems import Decoding, Problem
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Octets
 from scapy_rsvpext.errors import InputError
@@ -66,7 +66,7 @@ class _Other(Structure):
         if values["c_type"] not in _KNOWN_C_TYPES:
             return ()
         text = f"a protection subobject does not fit the layout of C-Type {values['c_type']}"
-        return (Problem("object-malformed", text),)
+        return (Decoding.OBJECT_MALFORMED(text),)
 
 
 class RSVPEroProtection(_Carried, RSVPEroSubobject):

@@ -7,7 +7,7 @@ from scapy.fields import BitField, ByteField, FlagsField, IntField, ShortField, 
 
 from scapy_rsvpext.codec.fields import Address, Key, Length, Reserved, ipv4, ipv6
 from scapy_rsvpext.codec.layout import Plain
-from scapy_rsvpext.codec.problems import Problem
+from scapy_rsvpext.codec.problems import Decoding, Problem
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Octets, Values
 from scapy_rsvpext.errors import InputError
@@ -139,7 +139,7 @@ def describe_label(values: Mapping[str, Any]) -> str:
 def check_long_label(values: Mapping[str, Any]) -> tuple[Problem, ...]:
     if values["words"]:
         return ()
-    return (Problem("object-malformed", "a label subobject holds no label"),)
+    return (Decoding.OBJECT_MALFORMED("a label subobject holds no label"),)
 
 
 class RSVPEroSubobject(Structure):

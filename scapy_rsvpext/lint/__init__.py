@@ -1,1 +1,1 @@
-"""What is wrong with one message: a file of rules for each specification."""
+"""This package finds what is wrong with one message. Each specification has a file of rules."""

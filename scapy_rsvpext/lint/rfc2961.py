@@ -1,15 +1,14 @@
-"""The rules of refresh reduction (RFC 2961)."""
-
-from collections.abc import Iterator
+"""These are the rules of refresh reduction (RFC 2961)."""
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.codec.problems import Problem, Severity
+from scapy_rsvpext.codec.problems import Code, error, warning
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.layers.rfc2961 import LIST_HEADER, RECOVERY_PATH
+from scapy_rsvpext.lint.rules import Problems, shape_rule, value_rule
 
 __all__: list[str] = []
 
-#: What begins a message, in this order, and the rule that says so.
+#: These classes begin a message, in this order, and each has the rule that says so.
 _LEADERS = {
     layers.RSVPIntegrity.key[0]: "INTEGRITY must come first (RFC 2205 §3.1.3)",
     layers.RSVPMessageIdAck.key[0]: (
@@ -25,45 +24,56 @@ _SOURCE_LISTS = (layers.RSVPMessageIdSrcList, layers.RSVPMessageIdSrcList6)
 _FLAGLESS = (layers.RSVPMessageIdAck.key[0], layers.RSVPMessageIdList.key[0])
 
 
-def placement(message: Message) -> Iterator[Problem]:
-    """A NULL object may be anywhere (RFC 2205 §3.1.2)."""
+@shape_rule(error("object-order"))
+def placement(message: Message, problem: Code) -> Problems:
+    """INTEGRITY, acknowledgments and MESSAGE_ID are not first, in that order (RFC 2961 §4.1). A
+    NULL object may be anywhere (RFC 2205 §3.1.2).
+    """
     reached = 0
     for item in message.objects:
         if item.class_num != layers.RSVPNull.key[0]:
             rank = _RANKS.get(item.class_num, len(_RANKS))
             if rank < reached:
-                yield Problem("object-order", _LEADERS[item.class_num])
+                yield problem(_LEADERS[item.class_num])
             reached = max(reached, rank)
 
 
-def message_bodies(message: Message) -> Iterator[Problem]:
+@shape_rule(error("forbidden-object"))
+def message_bodies(message: Message, problem: Code) -> Problems:
+    """An Ack has a MESSAGE_ID, or a source list is beside other lists (RFC 2961 §4.4, §5.2)."""
     if message.kind is layers.RSVPAck and message.get(layers.RSVPMessageId):
-        yield Problem("forbidden-object", "an Ack must not have a MESSAGE_ID (RFC 2961 §4.4)")
+        yield problem("an Ack must not have a MESSAGE_ID (RFC 2961 §4.4)")
     if message.kind is layers.RSVPSrefresh:
         by_source = {item.kind in _SOURCE_LISTS for item in message.all(layers.RSVPMessageIdList)}
         if len(by_source) > 1:
             text = "MESSAGE_ID_SRC_LIST must not be mixed with other lists (RFC 2961 §5.2)"
-            yield Problem("forbidden-object", text)
+            yield problem(text)
 
 
-def bundle(message: Message) -> Iterator[Problem]:
+@value_rule(error("bundle-empty"), error("bundle-nested"), messages=[layers.RSVPBundle])
+def bundle(message: Message, empty: Code, nested: Code) -> Problems:
+    """A Bundle holds nothing, or it holds another Bundle (RFC 2961 §3.2)."""
     if message.whole and not message.messages:
-        yield Problem("bundle-empty", "a Bundle must hold at least one sub-message (RFC 2961 §3.2)")
+        yield empty("a Bundle must hold at least one sub-message (RFC 2961 §3.2)")
     if any(issubclass(part.kind, layers.RSVPBundle) for part in message.messages):
-        yield Problem("bundle-nested", "a Bundle must not hold another Bundle (RFC 2961 §3.2)")
+        yield nested("a Bundle must not hold another Bundle (RFC 2961 §3.2)")
 
 
-def zero_flags(message: Message) -> Iterator[Problem]:
-    """RFC 2961 §4.3 and §5.1. Receivers ignore all but the one that RFC 5063 §5.1 adds."""
+@value_rule(warning("reserved-flags"), classes=[layers.RSVPMessageIdAck, layers.RSVPMessageIdList])
+def zero_flags(message: Message, problem: Code) -> Problems:
+    """An acknowledgment or list has flags (RFC 2961 §4.3, §5.1) other than RecoveryPath (RFC 5063
+    §5.1). Receivers ignore them.
+    """
     for item in message.objects:
         if item.class_num in _FLAGLESS and (flags := item.values.get("flags", 0) & ~RECOVERY_PATH):
             text = f"{item['name']} has flags {flags:#04x}, which are not defined"
-            yield Problem("reserved-flags", text, Severity.WARNING)
+            yield problem(text)
 
 
-def empty_lists(message: Message) -> Iterator[Problem]:
-    """A warning, since it refreshes nothing and harms nothing."""
+@value_rule(warning("id-list-empty"), classes=[layers.RSVPMessageIdList])
+def empty_lists(message: Message, problem: Code) -> Problems:
+    """A list holds no message ID (RFC 2961 §5.1), so it refreshes nothing."""
     for item in message.all(layers.RSVPMessageIdList):
         if len(item.wire) == LIST_HEADER and "epoch" in item.values:
             text = f"{item['name']} holds no message ID (RFC 2961 §5.1)"
-            yield Problem("id-list-empty", text, Severity.WARNING)
+            yield problem(text)

@@ -23,8 +23,8 @@ from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.files.textfile import normal_name
 from scapy_rsvpext.files.values import cleaned, parse_boolean, parse_integer, parse_number
+from scapy_rsvpext.lint.checks import problem_codes
 from scapy_rsvpext.notation.text import printable
-from scapy_rsvpext.query.codes import PROBLEM_CODES
 
 __all__: list[str] = []
 
@@ -120,7 +120,7 @@ ADDRESS, IDS = ValueType(Sort.ADDRESS), ValueType(Sort.IDS, parse_integer)
 SWITCH, PART = ValueType(Sort.SWITCH, _switch), ValueType(Sort.PART)
 _HEX = ValueType(Sort.TEXT, partial(cleaned, Octets("hex").clean))
 _TITLE = _choice("message", lambda: [*(kind.title for kind in message_kinds()), RSVP.title])
-_CODE = _choice("problem", lambda: PROBLEM_CODES)
+_CODE = _choice("problem", problem_codes)
 _SIGNED = _choice("result", lambda: ("ok", "bad", "missing", "unsupported", "unchecked"))
 _TREATMENT = _choice("treatment", lambda: [each.name.lower() for each in Treatment])
 _DERIVED = {"ids": IDS, "ranges": IDS, "count": NUMBER, "words": _HEX, "treatment": _TREATMENT}

@@ -10,7 +10,7 @@ from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codec.wire import assemble, parse_object
 from scapy_rsvpext.lint import checks
 from scapy_rsvpext.lint.checks import examine, has_errors
-from scapy_rsvpext.lint.rfc3209 import is_plain_route
+from scapy_rsvpext.lint.rfc3209 import ROUTES, is_plain_route
 from tests.lint.test_checks import ERROR, SE, TUNNEL, found, message
 from tests.support import real_captures, rsvpext
 from tests.tools.samples import FLOWSPEC, HOP, PERIOD, TSPEC, bundle, obj, unknown
@@ -112,7 +112,7 @@ def test_what_the_specifications_allow_is_no_problem(what):
     assert found(ALLOWED[what]) == []
 
 
-@pytest.mark.parametrize("kind", checks._ROUTES)
+@pytest.mark.parametrize("kind", ROUTES)
 def test_a_route_that_is_passed_as_plain_meets_every_rule_for_routes(kind):
     hops = ["0108c00002012000", "8108c00002022000", "0108c00002032002", "0108c00002042100"]
     hops += ["0308000100000007", "6304 0108", "6308 2000 0108 0000"]
@@ -123,7 +123,10 @@ def test_a_route_that_is_passed_as_plain_meets_every_rule_for_routes(kind):
     ]
     plain = list(filter(is_plain_route, routes))
     assert len(plain) == 4  # Either of the first two hops, or both in either order.
-    assert not any(rule(item) for item in plain for rule in checks._rules_for(kind))
+    rules, is_skipped = checks._object_rules(kind)
+    assert rules
+    assert is_skipped
+    assert not any(rule.check(item, *rule.codes) for item in plain for rule in rules)
 
 
 FAULTS = [

@@ -1,17 +1,11 @@
 """A slip in a filter is refused, where it could pass for an empty result."""
 
-import re
-from pathlib import Path
-
 import pytest
 
 from scapy_rsvpext.craft.specs import read_spec
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.query import Filter
-from scapy_rsvpext.query.codes import PROBLEM_CODES
-
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize(
@@ -38,14 +32,3 @@ def test_integrity_in_capitals_is_the_object():
     ((datagram, _),) = read_spec({"message": "Hello", "objects": [{"name": "INTEGRITY"}]})
     both = Filter("INTEGRITY and not integrity and problems == Missing_Object")
     assert both.holds(examine(datagram.payload))
-
-
-def test_filters_know_the_codes_of_the_manual_and_of_the_rules():
-    rows = re.findall(r"^\| (`[^|]*)", (ROOT / "docs/checks.md").read_text(), re.M)
-    listed = set(re.findall(r"`([a-z0-9-]+)`", " ".join(rows)))
-    source = ROOT / "scapy_rsvpext"
-    listed |= set(re.findall(r'"(list-[a-z-]+)"', (source / "ids/decoder.py").read_text()))
-    assert set(PROBLEM_CODES) == listed, "docs/checks.md and query/codes.py differ"
-    for folder in ("codec", "layers", "lint"):
-        for path in (source / folder).glob("*.py"):
-            assert set(re.findall(r'Problem\(\s*"([a-z0-9-]+)"', path.read_text())) <= listed, path
