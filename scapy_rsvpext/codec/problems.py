@@ -55,11 +55,12 @@ class Decoding(Enum):
     BUNDLE_LENGTH = "bundle-length", ERROR, "The rest of a Bundle cannot be cut into messages"
     OBJECT_MALFORMED = "object-malformed", ERROR, "A body does not fit its C-Type; it is kept `raw`"
     PARAMETER_LENGTH = "parameter-length", WARNING, "A token bucket states a wrong length"
-    ATTRIBUTE_LENGTH = "attribute-length", WARNING, "A TLV has the obsolete length of RFC 4420"
+    ATTRIBUTE_LENGTH = "attribute-length", WARNING, "A TLV's length is RFC 4420's (RFC 5420 §14)"
     PRIORITY_ORDER = "priority-order", ERROR, "A preemption priority is above its defending one"
 
     def __call__(self, text: str) -> Problem:
-        return Code(*self.value)(text)
+        code, severity, _ = self._value_
+        return Problem(code, text, severity)
 
 
 #: ``ids/decoder.py`` lies below the codec, and gives the faults of a list these codes.

@@ -9,10 +9,10 @@ from scapy_rsvpext import codepoints, layers
 from scapy_rsvpext.codec.message import RSVP
 from scapy_rsvpext.codec.problems import (
     DECODING_CODES,
+    ERROR,
     LIST_CODES,
     WARNING,
     Problem,
-    Severity,
     error,
     warning,
 )
@@ -98,7 +98,7 @@ def examine_shared(data: bytes, key: IntegrityKey | None = None, cut: int = 0) -
 
 def has_errors(message: Message) -> bool:
     """This tells whether an examined message or any of its sub-messages has an error."""
-    if message.problems and any(p.severity is Severity.ERROR for p in message.problems):
+    if message.problems and any(p.severity is ERROR for p in message.problems):
         return True
     return bool(message.messages) and any(map(has_errors, message.messages))
 
@@ -156,18 +156,14 @@ def ordered_rules() -> list[Rule]:
 def _message_rules(scope: Scope, kind: type) -> list[Rule]:
     rules = [rule for rule in ordered_rules() if rule.scope is scope]
     if issubclass(kind, layers.RSVPBundle):
-        return [
-            rule for rule in rules if layers.RSVPBundle in rule.messages or kind in rule.messages
-        ]
+        return [rule for rule in rules if {kind, layers.RSVPBundle} & set(rule.messages)]
     return [rule for rule in rules if not rule.messages or kind in rule.messages]
 
 
 @cache
 def _object_rules(kind: type) -> tuple[list[Rule], bool]:
     """Only our own rules are known to find nothing in a plain route."""
-    rules = [
-        rule for rule in ordered_rules() if rule.scope is Scope.OBJECT and kind in rule.classes
-    ]
+    rules = [r for r in ordered_rules() if r.scope is Scope.OBJECT and kind in r.classes]
     return rules, kind in ROUTES and all(rule.check.__module__ in _RANKS for rule in rules)
 
 

@@ -75,11 +75,9 @@ def unknown_objects(message: Message, of_class: Code, of_c_type: Code) -> Proble
             continue
         fate = _FATES[Treatment.of(number)]
         if item.kind is not RSVPUnknownObject:
-            text = f"class {number} is vendor-private; another vendor's node {fate}"
-            yield of_class(text)
+            yield of_class(f"class {number} is vendor-private; another vendor's node {fate}")
         elif "treatment" in item.values:
-            text = f"class {number} is unknown; a node that does not know it {fate}"
-            yield of_class(text)
+            yield of_class(f"class {number} is unknown; a node that does not know it {fate}")
         else:
             text = f"C-Type {item['c_type']} of {item['name']} (class {number}) is unknown"
             yield of_c_type(text)
@@ -105,8 +103,7 @@ def duplicates(message: Message, problem: Code) -> Problems:
     classic = message.kind in PATH_MESSAGES + RESV_MESSAGES
     for kind in _ONCE_IN_ANY + (_ONCE_IN_CLASSIC if classic else ()):
         if (count := counts[kind.key[0]]) > 1:
-            text = f"there are {count} {_class_title(kind)} objects, and one is allowed"
-            yield problem(text)
+            yield problem(f"there are {count} {_class_title(kind)} objects, and one is allowed")
     for kind in _FIRST_COUNTS if message.kind is layers.RSVPPath else ():
         if (count := len(message.all(kind))) > 1:
             text = f"there are {count} {kind._name} objects, and only the first counts"
@@ -123,8 +120,7 @@ def sender_descriptor(message: Message, problem: Code) -> Problems:
     severity = ERROR if message.kind is layers.RSVPPath else WARNING
     template, tspec = message.get(layers.RSVPSenderTemplate), message.get(layers.RSVPSenderTSpec)
     if not template and (rest := tspec or message.get(layers.RSVPAdspec)):
-        text = f"{class_name(rest.class_num)} has no SENDER_TEMPLATE"
-        yield problem(text, severity)
+        yield problem(f"{class_name(rest.class_num)} has no SENDER_TEMPLATE", severity)
     elif template and not tspec and message.kind is not layers.RSVPPathTear:
         yield problem("SENDER_TEMPLATE has no SENDER_TSPEC", severity)
 

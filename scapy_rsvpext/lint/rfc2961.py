@@ -46,8 +46,7 @@ def message_bodies(message: Message, problem: Code) -> Problems:
     if message.kind is layers.RSVPSrefresh:
         by_source = {item.kind in _SOURCE_LISTS for item in message.all(layers.RSVPMessageIdList)}
         if len(by_source) > 1:
-            text = "MESSAGE_ID_SRC_LIST must not be mixed with other lists (RFC 2961 §5.2)"
-            yield problem(text)
+            yield problem("MESSAGE_ID_SRC_LIST must not be mixed with other lists (RFC 2961 §5.2)")
 
 
 @value_rule(error("bundle-empty"), error("bundle-nested"), messages=[layers.RSVPBundle])
@@ -66,8 +65,7 @@ def zero_flags(message: Message, problem: Code) -> Problems:
     """
     for item in message.objects:
         if item.class_num in _FLAGLESS and (flags := item.values.get("flags", 0) & ~RECOVERY_PATH):
-            text = f"{item['name']} has flags {flags:#04x}, which are not defined"
-            yield problem(text)
+            yield problem(f"{item['name']} has flags {flags:#04x}, which are not defined")
 
 
 @value_rule(warning("id-list-empty"), classes=[layers.RSVPMessageIdList])
@@ -75,5 +73,4 @@ def empty_lists(message: Message, problem: Code) -> Problems:
     """A list holds no message ID (RFC 2961 §5.1), so it refreshes nothing."""
     for item in message.all(layers.RSVPMessageIdList):
         if len(item.wire) == LIST_HEADER and "epoch" in item.values:
-            text = f"{item['name']} holds no message ID (RFC 2961 §5.1)"
-            yield problem(text)
+            yield problem(f"{item['name']} holds no message ID (RFC 2961 §5.1)")

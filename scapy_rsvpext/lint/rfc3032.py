@@ -29,8 +29,7 @@ def reserved_label(item: Object, problem: Code) -> Problem | None:
     """An MPLS label, in LABEL or in a route, is 1 or from 4 to 15 (RFC 3032 §2.1)."""
     for label in _labels(item):
         if label < _FIRST_ORDINARY and label not in NULL_LABELS:
-            text = f"{item['name']}: label {label} is reserved (RFC 3032 §2.1)"
-            return problem(text)
+            return problem(f"{item['name']}: label {label} is reserved (RFC 3032 §2.1)")
     return None
 
 

@@ -90,11 +90,9 @@ def labels(message: Message, problem: Code) -> Problems:
     if _FILTER_SPEC not in order:
         return
     if (_LABEL, _LABEL) in pairwise([_LABEL, *order]):
-        text = "each LABEL must follow a FILTER_SPEC of its own (RFC 3209 §3)"
-        yield problem(text)
+        yield problem("each LABEL must follow a FILTER_SPEC of its own (RFC 3209 §3)")
     elif message.whole and _is_tunnel(message) and 2 * order.count(_LABEL) < len(order):
-        text = "a sender of an LSP tunnel has no LABEL (RFC 3209 §4.2.4)"
-        yield problem(text, WARNING)
+        yield problem("a sender of an LSP tunnel has no LABEL (RFC 3209 §4.2.4)", WARNING)
 
 
 @shape_rule(warning("object-order"), messages=[layers.RSVPResv])
@@ -105,8 +103,7 @@ def label_position(message: Message, problem: Code) -> Problems:
     classes = [item.class_num for item in message.objects if item.class_num != _NULL]
     before_labels = {first for first, second in pairwise(classes) if second == _LABEL}
     if _FILTER_SPEC in classes and before_labels - {_FILTER_SPEC}:
-        text = "a LABEL must come right after its FILTER_SPEC (RFC 3209 §4.1)"
-        yield problem(text)
+        yield problem("a LABEL must come right after its FILTER_SPEC (RFC 3209 §4.1)")
 
 
 @shape_rule(
@@ -121,8 +118,7 @@ def recorded_route_position(message: Message, early: Code, repeated: Code) -> Pr
     if order[0] == _RECORD_ROUTE:
         yield early("a RECORD_ROUTE must follow its FILTER_SPEC (RFC 3209 §3)")
     elif (_RECORD_ROUTE, _RECORD_ROUTE) in pairwise(order):
-        text = "only the first RECORD_ROUTE of a sender counts (RFC 3209 §4.4)"
-        yield repeated(text)
+        yield repeated("only the first RECORD_ROUTE of a sender counts (RFC 3209 §4.4)")
 
 
 @object_rule(error("priority-range"), PRIORITIES)
@@ -151,8 +147,7 @@ def setup_priority(item: Object, problem: Code) -> Problem | None:
 def hello_instance(item: Object, problem: Code) -> Problem | None:
     """A Hello's source instance is 0 (§5.2.2), which means a loss of communication (§5.3)."""
     if not item["src_instance"]:
-        text = f"{item['name']}: the source instance must not be 0 (RFC 3209 §5.2.2)"
-        return problem(text)
+        return problem(f"{item['name']}: the source instance must not be 0 (RFC 3209 §5.2.2)")
     return None
 
 
@@ -162,8 +157,7 @@ def reserved_bits(item: Object, problem: Code) -> Problem | None:
     FILTER_SPEC (§4.2, §4.6) or a P2MP SESSION (RFC 4875 §19.1).
     """
     if not _RESERVED.isdisjoint(item.values):  # Values hold a reserved field only if it is set.
-        text = f"{item['name']}: reserved bits are not zero ({MUST_BE_ZERO[item.kind]})"
-        return problem(text)
+        return problem(f"{item['name']}: reserved bits are not zero ({MUST_BE_ZERO[item.kind]})")
     return None
 
 
@@ -256,8 +250,7 @@ def route_loop(item: Object, problem: Code) -> Problem | None:
     seen = set()
     for hop, _ in groupby(_recorded_hops(item)):
         if hop in seen:
-            text = f"{item['name']} has a loop: it passes {hop} twice (RFC 3209 §4.4.4)"
-            return problem(text)
+            return problem(f"{item['name']} has a loop: it passes {hop} twice (RFC 3209 §4.4.4)")
         seen.add(hop)
     return None
 

@@ -32,16 +32,14 @@ _ANY_GIVEN = PROTECTION_IN_USE | BANDWIDTH_PROTECTION | NODE_PROTECTION
 def request_in_resv(message: Message, problem: Code) -> Problems:
     """FAST_REROUTE is in a message of the Resv kind (§4.1)."""
     if _FAST_REROUTE in message.by_class:
-        text = f"FAST_REROUTE belongs in a Path, not in a {message.title} (RFC 4090 §4.1)"
-        yield problem(text)
+        yield problem(f"FAST_REROUTE belongs in a Path, not in a {message.title} (RFC 4090 §4.1)")
 
 
 @shape_rule(error("forbidden-object"), messages=[layers.RSVPPath])
 def request_in_detour(message: Message, problem: Code) -> Problems:
     """FAST_REROUTE is in a Path with DETOUR (§6.3)."""
     if {_DETOUR, _FAST_REROUTE} <= message.by_class.keys():
-        text = "the Path of a detour must not have FAST_REROUTE (RFC 4090 §6.3)"
-        yield problem(text)
+        yield problem("the Path of a detour must not have FAST_REROUTE (RFC 4090 §6.3)")
 
 
 @value_rule(error("detour-flags"), messages=[layers.RSVPPath], classes=[layers.RSVPDetour])
@@ -76,8 +74,7 @@ def label_recording(message: Message, problem: Code) -> Problems:
     attribute = message.get(_ATTRIBUTE)
     flags_are_known = "flags" in attribute.values if attribute else message.whole
     if flags_are_known:
-        text = "the LSP asks for protection, but not for label recording (RFC 4090 §5)"
-        yield problem(text)
+        yield problem("the LSP asks for protection, but not for label recording (RFC 4090 §5)")
 
 
 @object_rule(warning("protection-flags"), RECORDED_ROUTES)

@@ -28,5 +28,4 @@ def refresh_reduction(message: Message, problem: Code) -> Problems:
 def flow_control(message: Message, problem: Code) -> Problems:
     """CAPABILITY has flow control without RI-RSVP (RFC 8370 §4), which may be turned off."""
     if flags_in(message, RSVPCapability) & (RI_RSVP | FLOW_CONTROL) == FLOW_CONTROL:
-        text = "CAPABILITY has the flow-control bit without the RI-RSVP bit (RFC 8370 §4)"
-        yield problem(text)
+        yield problem("CAPABILITY has the flow-control bit without the RI-RSVP bit (RFC 8370 §4)")

@@ -39,8 +39,7 @@ def flags_in_use(message: Message, urgent: Code, no_base: Code) -> Problems:
             continue
         name, flags = item["name"], item["flags"]
         if flags & DraftFlag.URGENT.value and message.kind not in _MAY_BE_URGENT:
-            text = f"{name}: Urgent is only for Path, Resv, PathTear and ResvTear"
-            yield urgent(text)
+            yield urgent(f"{name}: Urgent is only for Path, Resv, PathTear and ResvTear")
         if not flags & DraftFlag.BASE.value:
             needy = [str(flag.name).title() for flag in _NEED_BASE if flags & flag]
             if needy:
