@@ -1,4 +1,4 @@
-"""Counting and timing what a node does, from its datagrams and its events.
+"""The meter counts and times what a node does, from its datagrams and its events.
 
 Events say what the node has accepted. Datagrams say when: a set-up lasts from the moment that the
 first Path left to the moment that the kernel received the Resv, however late that was read.
@@ -86,7 +86,7 @@ class Attempt:
 
     @property
     def is_unanswered(self) -> bool:
-        """Pending since its first Path, and not because it has gone down."""
+        """It has been pending since its first Path, and not because it has gone down."""
         return self.state is LspState.PENDING and self.setup_time is None
 
 
@@ -234,7 +234,7 @@ class Meter:
         attempt.counted = True
 
     def setup_rate(self) -> float:
-        """The ramp's LSPs a second, from the first Path to the last first Resv."""
+        """Give the ramp's LSPs a second, from the first Path to the last first Resv."""
         span = self.last_resv - self.first_path
         # N LSPs at an even pace are N - 1 intervals apart.
         return max(self.ramped - 1, 1) / span if span > 0 else 0.0

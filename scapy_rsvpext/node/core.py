@@ -1,4 +1,4 @@
-"""The one place that knows every part of the node, and wires them together.
+"""This is the one place that knows every part of the node, and wires them together.
 
 A part is a dataclass whose fields name the parts that it needs, as ``Core`` calls them. It can have
 only those built before it, and reaches later ones through the hooks of ``Mechanism``.

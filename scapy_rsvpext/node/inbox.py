@@ -1,4 +1,4 @@
-"""RFC 2209's MESSAGE ARRIVES: what is checked before a message may touch any state."""
+"""The inbox checks a message before it may touch any state (RFC 2209's MESSAGE ARRIVES)."""
 
 from dataclasses import dataclass
 from functools import cache, lru_cache

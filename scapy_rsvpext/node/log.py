@@ -1,4 +1,4 @@
-"""Where the parts of a node leave their events and counts."""
+"""The parts of a node leave their events and counts here."""
 
 from collections import Counter
 from dataclasses import dataclass

@@ -284,12 +284,12 @@ class Node:
     # Looking in
 
     def flows(self) -> list[FlowState]:
-        """The state of every sender of every session."""
+        """Give the state of every sender of every session."""
         sessions = self._core.sessions.values()
         return [_flow_state(path) for session in sessions for path in session.paths.values()]
 
     def reserved(self) -> dict[str, int]:
-        """The bytes a second that are reserved towards each next hop."""
+        """Give the bytes a second that are reserved towards each next hop."""
         return {link.address: amount for link, amount in self._core.admission.used.items()}
 
 

@@ -1,4 +1,4 @@
-"""What a mechanism sees and may do. Each overrides the hooks it needs, in a file of its own."""
+"""A mechanism overrides the hooks that it needs, and sees messages as they come and go."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -96,13 +96,13 @@ class Bundling:
 
 
 class Mechanism:
-    """The hooks, each called on every mechanism in the order that they were added."""
+    """Each of these hooks is called on every mechanism in the order that they were added."""
 
     #: The classes of the objects that it understands, and that go no further than this node.
     hop_objects: tuple[Any, ...] = ()
 
     def handlers(self) -> dict[type[RSVP], Callable[[Arrival], None]]:
-        """The message types that it brings."""
+        """Give the message types that it brings."""
         return {}
 
     def start(self) -> None:
@@ -112,11 +112,11 @@ class Mechanism:
         """The node is going down, so nothing may be left waiting."""
 
     def admit(self, arrival: Arrival) -> bool:
-        """Before a message is handled. False ends its processing."""
+        """A message is about to be handled. Returning false ends its processing."""
         return True
 
     def accepted(self, arrival: Arrival) -> None:
-        """After a message was handled, and before our Resv messages are brought up to date."""
+        """A message has been handled, and our Resv messages are not yet up to date."""
 
     def forgot(self, state: SoftState, cause: Cause) -> None:
         """State has been removed."""
@@ -131,28 +131,28 @@ class Mechanism:
         """Add what the mechanism needs to a message."""
 
     def bundling(self, neighbor: Neighbor) -> Bundling | None:
-        """The terms that the mechanism has agreed for Bundles, if any."""
+        """Give the terms that the mechanism has agreed for Bundles, if any."""
         return None
 
     def buffer(self, outgoing: Outgoing) -> bool:
-        """True if the mechanism takes a message, to emit it later."""
+        """Return true if the mechanism takes a message, to emit it later."""
         return False
 
     def settle(self) -> None:
         """The node is about to hand back control."""
 
     def defers(self, session: SessionEntry) -> bool:
-        """Whether a session's first Resv should wait."""
+        """Say whether a session's first Resv should wait."""
         return False
 
     def merges(
         self, path: PathState, objects: list[Object], onward: tuple[Neighbor | None, bytes]
     ) -> bool:
-        """Whether a new or changed Path joins another of its session, and goes no further."""
+        """Say whether a new or changed Path joins another of its session, and goes no further."""
         return False
 
     def keeps(self, path: PathState, cause: Cause) -> bool:
-        """Whether path state that is to be removed must stay for now."""
+        """Say whether path state that is to be removed must stay for now."""
         return False
 
     def rerouted(self, path: PathState, old: Neighbor) -> None:
@@ -161,7 +161,7 @@ class Mechanism:
     def routes_changed(self) -> None:
         """Routing, or the membership of a group, may have changed."""
 
-    def retires(self, tear: Outgoing) -> bool:
+    def retires(self, path: PathState, tear: Outgoing) -> bool:
         """Take a PathTear down a route that routing no longer uses, if the mechanism can."""
         return False
 

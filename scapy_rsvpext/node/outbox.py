@@ -1,4 +1,4 @@
-"""From outgoing messages to datagrams."""
+"""The outbox turns outgoing messages into datagrams."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -34,12 +34,12 @@ class Outbox:
         self.backlog = 0
 
     def room(self, neighbor: Neighbor) -> int:
-        """The bytes of objects that one message to a neighbour can have without fragmenting."""
+        """Say how many bytes of objects fit one unfragmented message to a neighbour."""
         headers = header_size(neighbor.address, neighbor.shared) + HEADER_SIZE + self.integrity.size
         return min(self.config.mtu - headers, _LARGEST - HEADER_SIZE)
 
     def packed(self, neighbor: Neighbor, parts: Iterable[bytes]) -> list[bytes]:
-        """The parts in their order, joined into as few bodies as fit."""
+        """Give the parts in their order, joined into as few bodies as fit."""
         room, bodies = self.room(neighbor), list[bytes]()
         for part in parts:
             fits = bodies and len(bodies[-1]) + len(part) <= room
@@ -64,7 +64,7 @@ class Outbox:
         self.emit(outgoing)
 
     def finish(self, outgoing: Outgoing) -> bytes:
-        """The message's bytes. It is signed only now, so that sequence numbers leave in order."""
+        """Encode a message. It is signed only now, so that sequence numbers leave in order."""
         self.log.counters["sent"] += 1
         if outgoing.departed is None:
             outgoing.departed = self.clock.now

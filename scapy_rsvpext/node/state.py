@@ -67,7 +67,7 @@ class Neighbor:
         return bool(self.sent or self.held)
 
     def reaches(self, neighbor: "Neighbor") -> bool:
-        """Whether what is sent on this link goes to ``neighbor``."""
+        """Say whether what is sent on this link goes to ``neighbor``."""
         return neighbor in (self, self.speaker) or self.address == neighbor.local
 
 
@@ -137,14 +137,14 @@ class PathState(SoftState):
     acknowledged: bool = False
 
     def links(self) -> Collection[Neighbor]:
-        """The outgoing links, each named by its next hop."""
+        """Give the outgoing links, each named by its next hop."""
         return (self.next_hop,) if self.next_hop else ()
 
     def sent_paths(self) -> Collection["SentState"]:
         return (self.downstream,) if self.downstream else ()
 
     def sent_on(self, link: Neighbor | None) -> "SentState | None":
-        """The Path that a reservation on ``link`` depends on."""
+        """Give the Path that a reservation on ``link`` depends on."""
         return self.downstream
 
     def link_of(self, sent: "SentState") -> Neighbor:
@@ -154,7 +154,7 @@ class PathState(SoftState):
         return self.session.destination
 
     def reaches_by(self, link: Neighbor | None) -> bool:
-        """Whether the sender's data leaves by a link; for ``None``, whether it ends here."""
+        """Say whether the sender's data leaves by a link; for ``None``, whether it ends here."""
         return link is self.next_hop or (link is not None and link is self.retired)
 
     def ends_at(self, local: Collection[str]) -> bool:
@@ -200,7 +200,7 @@ class TreePath(PathState):
         return bool(self.ends)
 
     def link_to(self, neighbor: Neighbor, named: Neighbor | None) -> Neighbor | None:
-        """The branch that a neighbour is on; ``named`` is the one whose handle it has returned."""
+        """Find a neighbour's branch. ``named`` is the one whose handle it has returned."""
         if named in self.branches:
             return named
         if neighbor in self.branches:
@@ -324,7 +324,7 @@ class SessionEntry:
         return None
 
     def resvs_for(self, path: PathState) -> list[ResvState]:
-        """The reservations that select a sender."""
+        """Give the reservations that select a sender."""
         resvs = []
         for resv in self.resvs:
             if resv.sender == path.sender if resv.sender else self._wildcard(resv, path):
@@ -332,7 +332,7 @@ class SessionEntry:
         return resvs
 
     def paths_for(self, resv: ResvState) -> list[PathState]:
-        """The senders that a reservation selects."""
+        """Give the senders that a reservation selects."""
         if resv.sender:
             return [self.paths[resv.sender]] if resv.sender in self.paths else []
         return [path for path in self.paths.values() if self._wildcard(resv, path)]

@@ -27,7 +27,7 @@ _SESSION = RSVPSession.key[0]
 
 @dataclass(eq=False)
 class NeighborTable(dict[str, Neighbor]):
-    """By address."""
+    """This table holds the neighbours by address."""
 
     config: NodeConfig
     routing: Routing
@@ -42,7 +42,7 @@ class NeighborTable(dict[str, Neighbor]):
     def find_or_add(
         self, address: str, hint: str | None = None, addressed: bool = False
     ) -> Neighbor | None:
-        """The neighbour at an address; ``None`` if the table is full or we lack its family."""
+        """Give the neighbour at an address; ``None`` if the table is full or we lack its family."""
         neighbor = self.get(address)
         if neighbor is None and len(self) < MAX_NEIGHBORS:
             if (local := self.routing.source_for(address, hint, addressed)) is None:
@@ -54,7 +54,7 @@ class NeighborTable(dict[str, Neighbor]):
         return neighbor
 
     def shared_link(self, local: str) -> Neighbor | None:
-        """All the nodes on the link where we have this address, as one next hop."""
+        """Give all the nodes on the link where we have this address, as one next hop."""
         if link := self.find_or_add(local):
             link.local, link.spoken, link.shared = local, True, True
         return link
@@ -74,7 +74,7 @@ class NeighborTable(dict[str, Neighbor]):
             self.hooks.identified(alias)
 
     def is_silent(self, link: Neighbor) -> bool:
-        """Whether it may be a node that answers from another address, perhaps since a restart."""
+        """A silent link may be a node that answers from another address, as after a restart."""
         known = link.speaker or link
         longest_period = 1.5 * max(self.config.refresh_period, DEFAULT_PERIOD)
         is_quiet = not known.spoken or self.clock.now - known.heard > longest_period
@@ -95,19 +95,19 @@ class NeighborTable(dict[str, Neighbor]):
 
 
 class SessionTable(dict[bytes, SessionEntry]):
-    """By SESSION object."""
+    """This table holds the sessions by SESSION object."""
 
     def of(self, arrival: Arrival) -> SessionEntry | None:
         session = arrival.message.by_class.get(_SESSION)
         return self.get(session_key(session)) if session else None
 
     def sender_of(self, arrival: Arrival) -> PathState | None:
-        """The path state that a message on its way upstream is about."""
+        """Give the path state that a message on its way upstream is about."""
         session, template = self.of(arrival), arrival.message.get(RSVPSenderTemplate)
         return session.paths.get(sender_key(template)) if session and template else None
 
     def named_by(self, arrival: Arrival) -> Sequence[SoftState]:
-        """The neighbour's state that a Path, a Resv or a teardown is about."""
+        """Give the neighbour's state that a Path, a Resv or a teardown is about."""
         if arrival.message.kind in (RSVPPath, RSVPPathTear):
             return self.paths_named_by(arrival)
         if arrival.message.kind in (RSVPResv, RSVPResvTear):
@@ -115,7 +115,7 @@ class SessionTable(dict[bytes, SessionEntry]):
         return ()
 
     def paths_named_by(self, arrival: Arrival) -> list[PathState]:
-        """The state that a Path or PathTear is about. Only its own previous hop can name it."""
+        """Find the state that a Path or PathTear names. Only its own previous hop can name it."""
         session = self.of(arrival)
         if session is None:
             return []
@@ -126,7 +126,7 @@ class SessionTable(dict[bytes, SessionEntry]):
         return [path] if path else []
 
     def resvs_named_by(self, arrival: Arrival) -> list[ResvState]:
-        """The state that a Resv or ResvTear is about."""
+        """Give the state that a Resv or ResvTear is about."""
         session = self.of(arrival)
         if session is None or not session.resvs:
             return []
@@ -139,7 +139,7 @@ class SessionTable(dict[bytes, SessionEntry]):
 
 @dataclass(eq=False)
 class Cleanup:
-    """The cleanup timeout of RFC 2205 §3.7."""
+    """This part keeps the cleanup timeout of RFC 2205 §3.7."""
 
     config: NodeConfig
     clock: Clock
@@ -194,7 +194,7 @@ class Cleanup:
             self.removers.get(type(state), self.release)(state, cause)
 
     def release(self, state: SoftState, cause: Cause) -> None:
-        """The part of a removal that is the same for all state."""
+        """Do the part of a removal that is the same for all state."""
         state.removed = True
         self.clock.cancel(state.timer)
         if state.neighbor:

@@ -65,6 +65,6 @@ class Unreachable:
 
 
 def reason_for(protocol: int, icmp_type: int, code: int) -> str | None:
-    """The error in words; None for any other IP protocol, and for ICMP that is no error."""
+    """Give the error in words; None for any other IP protocol, and for ICMP that is no error."""
     words = _ERRORS.get(protocol, {}).get(icmp_type)
     return words[1].get(code, words[0]) if words else None

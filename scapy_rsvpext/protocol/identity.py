@@ -32,14 +32,14 @@ _address = lru_cache(maxsize=1024)(unpack_address)
 
 
 def session_key(session: Object) -> bytes:
-    """The SESSION's bytes without its flags, which may change on the way (RFC 2205 A.1)."""
+    """Give the SESSION's bytes without its flags, which may change on the way (RFC 2205 A.1)."""
     if session.values.get("flags"):
         return session.kind.encode({**session.values, "flags": 0})
     return session.wire
 
 
 def readable_session(session: Object) -> bytes:
-    """A key for a malformed SESSION. One that stops inside its last field is filled with zeros."""
+    """Make a key for a malformed SESSION. A last field that stops short is filled with zeros."""
     wire = session.wire
     length = _LONG_SESSIONS.get(wire[3], 0)
     if not length - 16 <= len(wire) < length:
@@ -48,12 +48,12 @@ def readable_session(session: Object) -> bytes:
 
 
 def without_extended_id(key: bytes) -> bytes:
-    """A tunnel's SESSION less its last field, the extended tunnel ID; any other as it is."""
+    """Give a tunnel's SESSION less its last field, the extended tunnel ID; any other as it is."""
     return key[: _BEFORE_EXTENDED_ID.get(key[3])]
 
 
 def lsp_key(sender: bytes) -> bytes | None:
-    """What a backup's sender keeps of the protected LSP's (RFC 4090 §6.1.1, RFC 4875 §15).
+    """Give what a backup's sender keeps of the protected LSP's (RFC 4090 §6.1.1, RFC 4875 §15).
 
     That is the LSP ID and the sub-group ID. None if the sender is no LSP.
     """
@@ -71,7 +71,7 @@ def with_source(sender: bytes, address: str) -> bytes:
 
 
 def leaves_of(objects: list[Object], sender: bytes) -> list[str]:
-    """The P2MP leaves listed for a sender. In a Resv they follow its FILTER_SPEC (RFC 4875 §6)."""
+    """List a sender's P2MP leaves. In a Resv they follow its FILTER_SPEC (RFC 4875 §6)."""
     leaves, is_ours = [], True
     leaf_class, filter_class = layers.RSVPS2LSubLsp.key[0], RSVPFilterSpec.key[0]
     for item in objects:
@@ -83,17 +83,17 @@ def leaves_of(objects: list[Object], sender: bytes) -> list[str]:
 
 
 def sender_key(item: Object) -> bytes:
-    """What a SENDER_TEMPLATE and the FILTER_SPEC that selects it have in common."""
+    """Give what a SENDER_TEMPLATE and the FILTER_SPEC that selects it have in common."""
     return item.wire[3:]
 
 
 def sender_in(template: bytes) -> bytes:
-    """The key of a sender, from the bytes of its SENDER_TEMPLATE."""
+    """Give the key of a sender, from the bytes of its SENDER_TEMPLATE."""
     return template[3:]
 
 
 def senders_of(message: Message) -> list[bytes]:
-    """The key of each sender that a message names, once. For RSVP-TE a sender is an LSP."""
+    """Give the key of each sender that a message names, once. For RSVP-TE a sender is an LSP."""
     class_num = _TEMPLATE if message.kind in _BY_TEMPLATE else _FILTER
     if len(message.by_class) == len(message.objects):  # No class comes twice.
         item = message.by_class.get(class_num)
@@ -115,17 +115,17 @@ def filter_of(sender: bytes) -> bytes:
 
 
 def is_classic(key: bytes) -> bool:
-    """Whether a SESSION has a protocol and a port."""
+    """Say whether a SESSION has a protocol and a port."""
     return key[3] in (1, 2) and key[2] == _SESSION
 
 
 def is_tunnel(key: bytes) -> bool:
-    """Whether a SESSION is a point-to-point LSP's."""
+    """Say whether a SESSION is a point-to-point LSP's."""
     return key[3] in (7, 8)
 
 
 def group_of(key: bytes) -> str | None:
-    """The multicast group that a classic SESSION is addressed to, if it is."""
+    """Give the multicast group that a classic SESSION is addressed to, if it is."""
     if key[3] == 1 and len(key) >= 8 and key[4] >> 4 == 14:
         return unpack_address(key[4:8])
     if key[3] == 2 and len(key) >= 20 and key[4] == 255:
@@ -134,22 +134,22 @@ def group_of(key: bytes) -> str | None:
 
 
 def is_p2mp(key: bytes) -> bool:
-    """Whether a SESSION is a point-to-multipoint tunnel's (RFC 4875 §19.1)."""
+    """Say whether a SESSION is a point-to-multipoint tunnel's (RFC 4875 §19.1)."""
     return key[3] in (13, 14)
 
 
 def without_sub_group(sender: bytes) -> bytes:
-    """What the sender keys of one P2MP LSP have in common (RFC 4875 §19.2); others are kept."""
+    """Give what the sender keys of one P2MP LSP share (RFC 4875 §19.2). Others stay whole."""
     return sender[: len(sender) // 2 + 1] if sender and sender[0] in (12, 13) else sender
 
 
 def source_of(sender: bytes) -> str:
-    """The address of a classic sender, or of an LSP's."""
+    """Give the address of a classic sender, or of an LSP's."""
     return _address(sender[1 : 5 if sender[0] in _IPV4_SENDERS else 17])
 
 
 def destination_of(key: bytes) -> str:
-    """The address in a classic SESSION or a tunnel's. A P2MP tunnel has none: see ``is_p2mp``."""
+    """Give the address in a classic SESSION or a tunnel's. A P2MP tunnel has none."""
     size = _DESTINATION_SIZES.get(key[3])
     return _address(key[4 : 4 + size]) if size else ""
 
@@ -161,7 +161,7 @@ def neighbor_of(message: Message, ip_source: str) -> str:
 
 
 def is_sent_to_neighbor(message: Message, ip_destination: str) -> bool:
-    """Whether the IP destination is the next RSVP node. A Path's is usually the far end."""
+    """Say whether the IP destination is the next RSVP node. A Path's is usually the far end."""
     if not message.kind.router_alert:
         return True
     session = message.by_class.get(_SESSION)

@@ -1,4 +1,4 @@
-"""Finding an ICMP or ICMPv6 error, and the RSVP that it quotes, in an IP packet."""
+"""This module finds an ICMP or ICMPv6 error, and the RSVP that it quotes, in an IP packet."""
 
 from scapy_rsvpext.capture.ip import address_pair, read_ip
 from scapy_rsvpext.datagram import PROTOCOL
@@ -8,7 +8,7 @@ __all__: list[str] = []
 
 
 def read_error(packet: bytes) -> Unreachable | None:
-    """The error in a whole IP packet, if it is about RSVP that its addressee sent."""
+    """Give the error in a whole IP packet, if it is about RSVP that its addressee sent."""
     outer = read_ip(packet, 0, 0)
     if outer is None or len(outer.payload) < 8:
         return None

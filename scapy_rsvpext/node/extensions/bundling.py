@@ -63,7 +63,7 @@ def _order_of(message: Outgoing) -> OrderKey:
 
 
 def _names_in(message: Outgoing) -> list[Object]:
-    """The SESSION and the senders. Decoding the rest would cost more than all the sorting."""
+    """Give the SESSION and the senders. Decoding the rest would cost more than all the sorting."""
     data = message.head + message.body
     pieces = split_objects(data, 0, len(data))[0]
     return [parse_object(wire) for wire in pieces if wire[2] in ORDERING_CLASSES]

@@ -117,7 +117,7 @@ class FastReroute(Mechanism):
     def _protected_by(
         self, path: PathState, objects: list[Object], onward: _Onward
     ) -> PathState | None:
-        """§6.1.1 and §7.1.1: the LSP of the same ID, next hop and route, from another sender."""
+        """Find another sender's LSP with the same ID, next hop and route (§6.1.1, §7.1.1)."""
         if onward[0] is None or first_of(objects, RSVPFastReroute):
             return None
         lsp_id = _sender(path).values.get("lsp_id")
@@ -137,7 +137,7 @@ class FastReroute(Mechanism):
     def _merges_detour(
         self, path: PathState, objects: list[Object], onward: _Onward, active: PathState
     ) -> bool:
-        """§7.1.2: true if ``active`` stays the Path that goes on; else it may become the backup."""
+        """Say whether ``active`` stays the Path that goes on, and is not made a backup (§7.1.2)."""
         ours, theirs = _avoided(objects), _avoided(objects_in(active.body))
         if ours is None and theirs is None:
             return False
@@ -157,9 +157,8 @@ class FastReroute(Mechanism):
         return False
 
     def _onward(self, path: PathState) -> _Onward | None:
-        objects, first = objects_in(path.body), path.neighbor is None
         try:
-            return self.forwarding.route(path.session.key, objects, first, path.behind_cloud)
+            return self.forwarding.route_of(path, objects_in(path.body))
         except RefusalError:
             return None
 
@@ -246,7 +245,7 @@ def _name(path: PathState) -> str:
 
 
 def _avoided(objects: list[Object]) -> set[str] | None:
-    """The nodes that a detour avoids; ``None`` if the Path is not a detour's."""
+    """Give the nodes that a detour avoids; ``None`` if the Path is not a detour's."""
     detour = first_of(objects, RSVPDetour)
     if detour is None or first_of(objects, RSVPFastReroute):
         return None

@@ -60,7 +60,7 @@ class _Restart:
 
 
 def _times(hello: Message | None) -> tuple[float, float]:
-    """The Restart Time and the Recovery Time, in seconds. "Indeterminate" is 49 days."""
+    """Give the Restart Time and the Recovery Time, in seconds. "Indeterminate" is 49 days."""
     cap = exactly(hello, RSVPRestartCap) if hello else None
     values = cap.values if cap else {}
     return values.get("restart_time", 0) / 1000, values.get("recovery_time", 0) / 1000
@@ -168,7 +168,7 @@ class GracefulRestart(Hello):
             self.refresher.trigger(sent)
 
     def _recover(self, adjacency: Adjacency, time: float) -> None:
-        """§9.5.3. All is sent within a quarter of the time, which leaves room for tries."""
+        """All is sent within a quarter of the time (§9.5.3), which leaves room for retries."""
         self.note(adjacency, f"it has restarted; helping it to recover for {time:g} s")
         heard = adjacency.heard
         stale = [
@@ -206,7 +206,7 @@ class GracefulRestart(Hello):
                 self._recovery_labels[sent] = resv.label
 
     def _drop_label(self, sent: SentState) -> None:
-        """Without it the Path is another message, and needs another ID (RFC 2961 §4.5)."""
+        """Without the label the Path is another message, and needs another ID (RFC 2961 §4.5)."""
         if self._recovery_labels.pop(sent, None) is not None:
             sent.stale = True
 
@@ -216,7 +216,7 @@ class GracefulRestart(Hello):
             self.refresher.trigger(sent)
 
     def _give_back(self, about: tuple[_Restart, SentState, PathState]) -> None:
-        """RFC 5063 §4.5.1: its last Path, with the RSVP_HOP and the label of our Resv."""
+        """RFC 5063 §4.5.1: send back its last Path, with the RSVP_HOP and the label of our Resv."""
         outage, resv, path = about
         if path.label is None or resv.withdrawn or not self._awaits(outage, path):
             return

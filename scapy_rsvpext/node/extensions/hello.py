@@ -1,4 +1,4 @@
-"""Hello (RFC 3209 §5, RFC 4558): noticing that a neighbour has failed or restarted."""
+"""Hello (RFC 3209 §5, RFC 4558) notices that a neighbour has failed or restarted."""
 
 import math
 from collections.abc import Callable
@@ -246,7 +246,7 @@ class Hello(Mechanism):
                 self.refresher.trigger(sent)
 
     def _find_alias(self, speaker: Neighbor, instance: int) -> None:
-        """An Ack for the instance that we gave another address: the two are one node's.
+        """If an Ack names the instance that we gave another address, the two are one node's.
 
         Left apart, they would show it two instances in turn, each of them a restart.
         """
@@ -263,7 +263,7 @@ class Hello(Mechanism):
                 self.neighbors.identify(link, speaker)
 
     def _relies_on_us(self, adjacency: Adjacency) -> bool:
-        """Whether it has begun RI-RSVP, on our Ack, while the session is not yet up here."""
+        """Say whether it has begun RI-RSVP, on our Ack, while the session is not yet up here."""
         if adjacency.up or not (adjacency.theirs and adjacency.latest):
             return False
         if not self._shared(adjacency.latest):
@@ -279,7 +279,7 @@ class Hello(Mechanism):
         return self.offered & capabilities_in(hello) if hello.flags & REFRESH_REDUCTION else 0
 
     def depends_on(self, hello: Message) -> bool:
-        """Whether its sender must be watched even while we only hold state of its."""
+        """Say whether its sender must be watched even while we only hold state of its."""
         return bool(self._shared(hello))
 
     def _agree(self, adjacency: Adjacency, capabilities: int) -> None:
@@ -299,7 +299,7 @@ class Hello(Mechanism):
         self.lost(adjacency, cause)
 
     def lost(self, adjacency: Adjacency, cause: Cause, older_than: float = math.inf) -> None:
-        """As for a failed link: its state goes at once, and ours is offered to it afresh."""
+        """Treat it as a failed link: its state goes at once, and ours is offered to it afresh."""
         adjacency.ours = self._instance()
         self.note(adjacency, cause)
         had_long_period = adjacency.agreed & RI_RSVP

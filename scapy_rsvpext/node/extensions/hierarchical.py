@@ -39,7 +39,7 @@ _NACKED_PERIODS = 2
 
 @dataclass(slots=True, eq=False, kw_only=True)
 class _StoredList(SoftState):
-    """A neighbour's list, here."""
+    """A neighbour has stored this list here."""
 
     keys: "array[int]"
     channels: dict[int, Channel]
@@ -50,7 +50,7 @@ class _StoredList(SoftState):
 
 @dataclass(slots=True, eq=False)
 class _SentList:
-    """A list of ours."""
+    """This node has sent this list."""
 
     ids: list[int]
     message_id: int
@@ -125,7 +125,7 @@ class HierarchicalRefresh(RefreshReduction):
     def _unfold(
         peer: NeighborIds, keys: "array[int]", channels: dict[int, Channel]
     ) -> Iterator[int]:
-        """The IDs and all beneath them. None is taken twice, so a loop does no harm.
+        """Give the IDs and all beneath them. None is taken twice, so a loop does no harm.
 
         The channels of a stored list are added to ``channels`` before its IDs come.
         """

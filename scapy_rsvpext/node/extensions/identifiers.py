@@ -221,7 +221,7 @@ class IdScheme(Retransmission):
         peer.timer = self.clock.after(self.clock.jitter(self.period(peer)), self._tick, peer)
 
     def period(self, peer: NeighborIds) -> float:
-        """How often acknowledged state is refreshed."""
+        """Say how often acknowledged state is refreshed."""
         return self.config.refresh_period
 
     def _tick(self, peer: NeighborIds) -> None:
@@ -302,11 +302,11 @@ class IdScheme(Retransmission):
         return True
 
     def id_of(self, arrival: Arrival) -> Object | None:
-        """The MESSAGE_ID that the neighbour gave a message."""
+        """Give the MESSAGE_ID that the neighbour gave a message."""
         return arrival.by_kind.get(self.id_kind)
 
     def _in_error(self, arrival: Arrival) -> list[SentState]:
-        """The sent states with an ID of ours that an error message may be about."""
+        """Give the sent states with an ID of ours that an error message may be about."""
         session = self.sessions.of(arrival)
         if session is None:
             return []
@@ -319,7 +319,7 @@ class IdScheme(Retransmission):
         return [a for a in near or far or sent_states if a.scheme is self]
 
     def _takes_rejection(self, arrival: Arrival, peer: NeighborIds) -> bool:
-        """True if the error rejects our MESSAGE_ID."""
+        """Return true if the error rejects our MESSAGE_ID."""
         error = arrival.message.by_class[RSVPErrorSpec.key[0]]
         if rejected_class(error["error_code"], error["error_value"]) != self.id_kind.key[0]:
             return False
@@ -366,7 +366,7 @@ class IdScheme(Retransmission):
             self.acknowledge(arrival, own)
 
     def _lacks_resv(self, path: PathState, key: int) -> bool:
-        """Whether a previous hop that gives its Path a new ID may have lost our reservation.
+        """Say whether a previous hop that gives its Path a new ID may have lost our reservation.
 
         It has if it restarted. In the SE style it could not say so: the Resv's ID would still
         name the other senders' state. With RI-RSVP it could say so only after the long R.

@@ -49,7 +49,7 @@ _CONSTRAINTS = (_ERO, RSVPSenderTSpec.key[0], RSVPSessionAttribute.key[0], RSVPF
 
 @dataclass(slots=True, eq=False)
 class _Rerouting:
-    """Kept only for an LSP that has been changed or asked to move, or has settings for that."""
+    """An LSP has one only if it has been changed or asked to move, or has settings for that."""
 
     #: The sender as the application names it.
     name: bytes
@@ -90,7 +90,7 @@ class MakeBeforeBreak(Mechanism):
     # The application
 
     def find(self, key: bytes, name: bytes) -> PathState | None:
-        """The state of a flow that this node sends."""
+        """Give the state of a flow that this node sends."""
         if self._named and (tunnel := self._named.get((key, name))):
             return tunnel.current
         session = self.sessions.get(key)
@@ -196,7 +196,7 @@ class MakeBeforeBreak(Mechanism):
             self._try(tunnel)
 
     def _other_routes(self, tunnel: _Rerouting, error: Object, asked: bool) -> list[bytes]:
-        """The routes that avoid what the error names; then, unless it forbids them, the rest."""
+        """List the routes that avoid what the error names, then any others that it allows."""
         path = tunnel.current
         in_use, avoid = _route_of(objects_in(path.body)), resources_to_avoid(error)
         clear, others = [], []
@@ -295,7 +295,7 @@ class MakeBeforeBreak(Mechanism):
         return next_hop.address if next_hop else None
 
     def _usable(self, key: bytes, body: bytes, routes: list[bytes]) -> list[bytes]:
-        """The routes whose first step can be taken. Without any, the first one's refusal."""
+        """Give the routes whose first step can be taken. Without any, the first one's refusal."""
         usable, refusals = [], []
         for route in routes:
             try:
@@ -308,7 +308,7 @@ class MakeBeforeBreak(Mechanism):
         return usable
 
     def _unused(self, key: bytes, sender: bytes) -> bytes:
-        """The sender with the next LSP ID that is free. After 65535 comes 1.
+        """Give the sender with the next LSP ID that is free. After 65535 comes 1.
 
         Some routers tell LSPs apart by sender and LSP ID alone, so it is free in every tunnel,
         for as long as there are IDs enough.
@@ -332,7 +332,7 @@ def _constraints(objects: list[Object]) -> list[bytes]:
 
 
 def _objects(body: bytes, sender: bytes, route: bytes) -> list[Object]:
-    """A Path's objects with another EXPLICIT_ROUTE, which is their first, and another sender."""
+    """Put another sender in a Path, and another EXPLICIT_ROUTE, which is its first object."""
     wires = [
         template_of(sender) if sender and item.class_num == _TEMPLATE else item.wire
         for item in objects_in(body)

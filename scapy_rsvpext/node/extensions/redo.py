@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from scapy_rsvpext.codec.problems import Severity
-from scapy_rsvpext.codec.wire import Object, assemble, first_of, objects_in, parse
+from scapy_rsvpext.codec.wire import Object, assemble, parse
 from scapy_rsvpext.layers.fem_redo import (
     CONFIRM_DESIRED,
     HELD,
@@ -32,7 +32,6 @@ from scapy_rsvpext.layers.messages import (
     RSVPResvConf,
     RSVPResvTear,
 )
-from scapy_rsvpext.layers.rfc2205 import RSVPSenderTemplate
 from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.extensions.fem import Backoff, repair_time
 from scapy_rsvpext.node.extensions.heartbeats import Heartbeats, Stage, Synchronisation
@@ -52,7 +51,7 @@ from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.timers import Timer
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol.errors import RefusalError
-from scapy_rsvpext.protocol.identity import TEARS, sender_key, template_of
+from scapy_rsvpext.protocol.identity import TEARS, template_of
 
 __all__: list[str] = []
 
@@ -64,7 +63,7 @@ def _in_redo_mode(sent: SentState) -> bool:
 
 
 def _is_held(sent: SentState) -> bool:
-    """Whether all the path state that a Resv answers lives without refreshes."""
+    """Say whether all the path state that a Resv answers lives without refreshes."""
     return all(map(_PINNED, sent.paths))
 
 
@@ -153,7 +152,7 @@ class Redo(Heartbeats):
     # Classical modes (§5.3)
 
     def _upstream_classical(self, sent: SentState) -> None:
-        """Periodic Paths, and a timer on the reservations."""
+        """Go back to periodic Paths, and a timer on the reservations."""
         self.refresher.resume(sent, Suppression.REDO)
         self._unpin_reservations(sent.paths[0], sent.neighbor)
 
@@ -170,7 +169,7 @@ class Redo(Heartbeats):
                 self.refresher.resume(sent, Suppression.REDO)
 
     def _downstream_classical(self, sent: SentState) -> None:
-        """Periodic Resv messages."""
+        """Go back to periodic Resv messages."""
         self._unconfirmed.stop(sent)
         self.refresher.resume(sent, Suppression.REDO)
 
@@ -303,13 +302,10 @@ class Redo(Heartbeats):
         values = {"serial": serial, "tear": tear.kind.key[0], "objects": tear.head + tear.body}
         sync.notices[serial] = RSVPTeardownNotice.encode(values)
 
-    def retires(self, tear: Outgoing) -> bool:
+    def retires(self, path: PathState, tear: Outgoing) -> bool:
         if sync := self._sync(tear.neighbor):
             self._carry(sync, self.next_serial(sync), tear)
-            session, *objects = objects_in(tear.head + tear.body)
-            template = first_of(objects, RSVPSenderTemplate)
-            assert template is not None
-            self._end_repair((tear.neighbor, session.wire, sender_key(template)))
+            self._end_repair((tear.neighbor, path.session.key, path.sender))
         return sync is not None
 
     def rerouted(self, path: PathState, old: Neighbor) -> None:

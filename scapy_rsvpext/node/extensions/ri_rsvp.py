@@ -5,7 +5,7 @@ Hello ties a neighbour's state to the adjacency, and ``retransmission`` does the
 
 from dataclasses import dataclass
 
-from scapy_rsvpext.codec.wire import Object, first_of, objects_in
+from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPPathTear, RSVPResvErr
 from scapy_rsvpext.layers.restart import FLOW_CONTROL, RI_RSVP
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSenderTemplate, RSVPSession
@@ -16,11 +16,11 @@ from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
-from scapy_rsvpext.node.signalling.refreshing import Refresher, downstream
+from scapy_rsvpext.node.signalling.refreshing import Refresher, path_tear
 from scapy_rsvpext.node.state import Neighbor, PathState, SentState
 from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.timers import Clock, Timer
-from scapy_rsvpext.protocol.building import sender_descriptor, time_values_object
+from scapy_rsvpext.protocol.building import time_values_object
 from scapy_rsvpext.protocol.errors import NO_PATH, NO_SENDER
 from scapy_rsvpext.protocol.identity import sender_key, senders_of, session_key
 from scapy_rsvpext.protocol.message_ids import RFC_MODULUS, is_older
@@ -36,7 +36,7 @@ _Flow = tuple[Neighbor, bytes, bytes]
 
 
 def _precedes(one: Object, other: Object) -> bool:
-    """Of two MESSAGE_IDs (RFC 2961 §4.5)."""
+    """Say whether one MESSAGE_ID is older than another (RFC 2961 §4.5)."""
     is_before = is_older(one["message_id"], other["message_id"], RFC_MODULUS)
     return is_before and one["epoch"] == other["epoch"]
 
@@ -147,14 +147,11 @@ class RefreshIndependence(Mechanism):
 
     # An old route is left to time out (RFC 2205 §3.6), which would now take hours.
 
-    def retires(self, tear: Outgoing) -> bool:
+    def retires(self, path: PathState, tear: Outgoing) -> bool:
         if tear.neighbor.long_period is None:
             return False
         self.outbox.send(tear)
-        session, *objects = objects_in(tear.head + tear.body)
-        if template := first_of(objects, RSVPSenderTemplate):
-            key = (tear.neighbor, session.wire, sender_key(template))
-            self.clock.cancel(self._left.pop(key, None))
+        self.clock.cancel(self._left.pop((tear.neighbor, path.session.key, path.sender), None))
         return True
 
     def rerouted(self, path: PathState, old: Neighbor) -> None:
@@ -176,8 +173,7 @@ class RefreshIndependence(Mechanism):
             for resv in session.resvs_for(current):
                 if resv.neighbor is old and session.paths_for(resv) == [current]:
                     self.cleanup.remove(resv, Cause.REROUTED)
-        body = sender_descriptor(objects_in(path.body))
-        self.outbox.send(downstream(RSVPPathTear, path, old, body))
+        self.outbox.send(path_tear(path, old, path.body))
 
     def decorate(self, outgoing: Outgoing) -> None:
         sent = outgoing.state

@@ -28,7 +28,7 @@ from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.extensions.identifiers import IdScheme
 from scapy_rsvpext.node.extensions.neighbor_ids import AGREED, PLAIN, NeighborIds
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Bundling, Outgoing
-from scapy_rsvpext.node.state import Neighbor, Suppression
+from scapy_rsvpext.node.state import Neighbor, PathState, Suppression
 from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, among, message_key
 from scapy_rsvpext.protocol.splitting import list_objects
 
@@ -148,7 +148,7 @@ class Scalability(IdScheme):
             delay = min(delay, peer.round_trip / 4)
         return Bundling(RSVPDraftBundle, delay, bool(self.agreed(peer) & ORDER))
 
-    def retires(self, tear: Outgoing) -> bool:
+    def retires(self, path: PathState, tear: Outgoing) -> bool:
         """§10: the state on the old route is deleted if possible."""
         reachable = self.bundling(tear.neighbor) is not None
         if reachable:
@@ -181,7 +181,7 @@ class Scalability(IdScheme):
         return None if arrival.message.kind is RSVPDraftAck else arrival.by_kind.get(self.id_kind)
 
     def settle(self) -> None:
-        """One Ack for all the messages of a Bundle (§6).
+        """Send one Ack for all the messages of a Bundle (§6).
 
         The first Ack is not delayed, so that the neighbour measures the true round trip for Td.
         """
@@ -240,12 +240,12 @@ class Scalability(IdScheme):
         return self.peer(arrival.neighbor), item["ids"], item["epoch"], len(item.wire) // 4
 
     def _compact_refresh(self, arrival: Arrival) -> None:
-        """§7.1."""
+        """Handle a CompactRefresh (§7.1)."""
         peer, ids, epoch, words = self._one_list(arrival)
         self.answer(RSVPMessageRequest, peer, self.refresh_known(peer, ids, epoch), epoch, words)
 
     def _message_request(self, arrival: Arrival) -> None:
-        """§7.2."""
+        """Handle a MessageRequest (§7.2)."""
         peer, ids, epoch, words = self._one_list(arrival)
         known = among(ids, self.by_id) if epoch == self.epoch else []
         for sent in dict.fromkeys([self.by_id[message_id] for message_id in known]):
@@ -253,7 +253,7 @@ class Scalability(IdScheme):
         self.answer(RSVPInvalidateID, peer, ids - IdSet(known), epoch, words)
 
     def _invalidate(self, arrival: Arrival) -> None:
-        """§7.3."""
+        """Handle an InvalidateID (§7.3)."""
         peer, ids, epoch, _ = self._one_list(arrival)
         for message_id in among(ids, peer.states, epoch):
             for state in peer.states.get(message_key(epoch, message_id), ()):

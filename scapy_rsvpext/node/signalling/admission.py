@@ -1,4 +1,4 @@
-"""Admission control on each link, with preemption (RFC 3181) and trimming (RFC 4495)."""
+"""This part controls admission on each link, with preemption (RFC 3181) and trimming (RFC 4495)."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -28,7 +28,7 @@ _DEFENDING: Callable[[ResvState], int] = attrgetter("priority.defending")
 
 
 def _units(session: SessionEntry) -> dict[tuple[Neighbor, bytes], list[ResvState]]:
-    """The reservations that share bandwidth on a link: RFC 2209's traffic control state blocks."""
+    """Group the reservations that share bandwidth: RFC 2209's traffic control state blocks."""
     units: dict[tuple[Neighbor, bytes], list[ResvState]] = {}
     for resv in session.resvs:
         if resv.link:
@@ -115,28 +115,28 @@ class Admission(Mechanism):
             del self._tiers[link], self.used[link]
 
     def _room(self, session: SessionEntry, link: Neighbor, sender: bytes) -> float:
-        """The most that a sender can have on a link, with what it holds or shares already."""
+        """Give the most that a sender can have on a link, with what it holds or shares already."""
         unit = _units(session).get(
             (link, without_sub_group(sender) if session.style == Style.FF else b""), []
         )
         return max(self.capacity(link) - self.used.get(link, 0), 0) + _largest(unit)
 
     def _weaker(self, link: Neighbor, spared: SessionEntry, priority: int) -> int:
-        """What other sessions hold on a link and defend with less than ``priority``."""
+        """Give what other sessions hold on a link and defend with less than ``priority``."""
         tiers = self._tiers.get(link, {})
         return sum(self._totals[link, t] - tiers[t].get(spared, 0) for t in tiers if t < priority)
 
     def is_free(self, link: Neighbor, bandwidth: int) -> bool:
-        """Whether that much is available on a link without any sharing or preemption."""
+        """Say whether that much is available on a link without any sharing or preemption."""
         return self.used.get(link, 0) + bandwidth <= self.capacity(link)
 
     def has_room_for(self, path: PathState, link: Neighbor, bandwidth: int, priority: int) -> bool:
-        """RFC 3209 §4.7.3: whether that much is available on a link at a priority."""
+        """Say whether that much is available on a link at a priority (RFC 3209 §4.7.3)."""
         room = self._room(path.session, link, path.sender)
         return bandwidth <= room + self._weaker(link, path.session, priority)
 
     def choose(self, resv: ResvState, link: Neighbor, choices: list[Offer]) -> Offer | None:
-        """The first choice that fits. Room is made by preemption if that is enough."""
+        """Give the first choice that fits. Room is made by preemption if that is enough."""
         if self.is_free(link, choices[0].bandwidth):
             return choices[0]
         session = resv.session
@@ -188,7 +188,7 @@ class Admission(Mechanism):
     def _victims(
         self, link: Neighbor, spared: SessionEntry, priority: int, short: int
     ) -> list[tuple[list[ResvState], int]]:
-        """Who gives up how much: the lowest priority first, and of those the newest."""
+        """Choose who gives up how much: the lowest priority first, and of those the newest."""
         victims = []
         tiers = self._tiers.get(link, {})
         for defending in sorted(tier for tier in tiers if tier < priority):
@@ -204,7 +204,7 @@ class Admission(Mechanism):
         return victims
 
     def _defended(self, resv: ResvState, priority: int) -> int:
-        """MULTI_INSTANCE §5: the best of its smaller instances that ``priority`` cannot preempt."""
+        """Give its best smaller instance that ``priority`` cannot preempt (MULTI_INSTANCE §5)."""
         for offer in self._choices(resv)[1:]:
             if offer.bandwidth < resv.bandwidth and offer.priority.defending >= priority:
                 return offer.bandwidth

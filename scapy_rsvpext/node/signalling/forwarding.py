@@ -1,9 +1,8 @@
-"""Where a Path goes next: RFC 2209's PATH REFRESH and PATH LOCAL REPAIR."""
+"""The forwarder decides where a Path goes next: RFC 2209's PATH REFRESH and PATH LOCAL REPAIR."""
 
 from dataclasses import dataclass
 
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in
-from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
 from scapy_rsvpext.layers.rfc2210 import RSVPAdspec
 from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPRecordRoute
 from scapy_rsvpext.layers.rfc4875 import RSVPP2MPSecondaryExplicitRoute, RSVPS2LSubLsp
@@ -18,12 +17,12 @@ from scapy_rsvpext.node.signalling.admission import Admission
 from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.receiver import Receiver
-from scapy_rsvpext.node.signalling.refreshing import Refresher, downstream
-from scapy_rsvpext.node.state import Neighbor, PathState, SentState, TreePath
+from scapy_rsvpext.node.signalling.refreshing import Refresher, path_tear, sent_path
+from scapy_rsvpext.node.state import Neighbor, PathState, TreePath
 from scapy_rsvpext.node.tables import NeighborTable, SessionTable
 from scapy_rsvpext.notation.addresses import is_ipv6, is_unicast
 from scapy_rsvpext.protocol import intserv
-from scapy_rsvpext.protocol.building import record, sender_descriptor
+from scapy_rsvpext.protocol.building import record
 from scapy_rsvpext.protocol.errors import (
     NO_ROUTE,
     NOTIFY,
@@ -58,7 +57,7 @@ class Forwarder(Mechanism):
     def route(
         self, key: bytes, objects: list[Object], first: bool, behind_cloud: bool
     ) -> tuple[Neighbor | None, bytes]:
-        """The next hop and the EXPLICIT_ROUTE for it. There is no next hop at the receiver."""
+        """Give the next hop and the EXPLICIT_ROUTE for it. There is no next hop at the receiver."""
         routing, destination = self.routing, destination_of(key)
         ero = first_of(objects, RSVPExplicitRoute)
         address, rest = (
@@ -73,8 +72,11 @@ class Forwarder(Mechanism):
             return next_hop, rest
         raise RefusalError(ROUTING_PROBLEM, NO_ROUTE)
 
+    def route_of(self, path: PathState, objects: list[Object]) -> tuple[Neighbor | None, bytes]:
+        return self.route(path.session.key, objects, path.neighbor is None, path.behind_cloud)
+
     def link_to(self, address: str, destination: str, objects: list[Object]) -> Neighbor | None:
-        """The next hop at an address, if a Path for ``destination`` can be handed to it."""
+        """Give the next hop at an address, if a Path for ``destination`` can be handed to it."""
         usable = is_ipv6(address) == is_ipv6(destination) and is_unicast(address)
         if colors := self.config.link_colors:
             usable = usable and te.suits(colors.get(address), objects)
@@ -92,14 +94,13 @@ class Forwarder(Mechanism):
             return self.receiver.update(path, objects)
         body = self.onward(path, objects, next_hop, ero)
         if path.downstream is None:
-            neighbor = next_hop.speaker or next_hop
-            path.downstream = SentState(RSVPPath, neighbor, path.session, (path,), next_hop.lih)
+            path.downstream = sent_path(path, next_hop)
         self.refresher.update(path.downstream, body)
 
     def onward(
         self, path: PathState, objects: list[Object], next_hop: Neighbor, ero: bytes
     ) -> bytes:
-        """The body of the Path for one next hop."""
+        """Give the body of the Path for one next hop."""
         parts, leaves, rro = [], [], None
         for item in objects:
             if item.class_num not in _REWRITTEN:
@@ -133,8 +134,7 @@ class Forwarder(Mechanism):
             for path in session.paths.values():
                 if path.next_hop is link and (old := path.downstream):
                     self.refresher.withdraw(old)
-                    neighbor = link.speaker or link
-                    path.downstream = SentState(RSVPPath, neighbor, session, (path,), link.lih)
+                    path.downstream = sent_path(path, link)
                     self.refresher.update(path.downstream, old.body)
 
     def repair_all(self) -> None:
@@ -143,9 +143,7 @@ class Forwarder(Mechanism):
             for path in [p for p in session.paths.values() if not isinstance(p, TreePath)]:
                 objects = objects_in(path.body)
                 try:
-                    next_hop, ero = self.route(
-                        session.key, objects, path.neighbor is None, path.behind_cloud
-                    )
+                    next_hop, ero = self.route_of(path, objects)
                 except RefusalError as refusal:
                     if path.next_hop:
                         self.leave_route(path, None)
@@ -184,20 +182,18 @@ class Forwarder(Mechanism):
         self._tear_old_route(path)
 
     def _tear_old_route(self, path: PathState) -> None:
-        """Plain RSVP cannot: its PathTear follows routing (Mathy et al. §5.4.1)."""
+        """Plain RSVP cannot do this, since its PathTear follows routing (Mathy et al. §5.4.1)."""
         old, path.retired = path.retired, None
         if old is None or self.neighbors.get(old.address) is not old:
             return
-        objects = objects_in(path.body)
-        tear = downstream(RSVPPathTear, path, old, sender_descriptor(objects))
-        taken = any(retires(tear) for retires in reversed(self.hooks.retires))
-        if not taken and first_of(objects, RSVPExplicitRoute):
+        tear = path_tear(path, old, path.body)
+        taken = any(retires(path, tear) for retires in reversed(self.hooks.retires))
+        if not taken and first_of(objects_in(path.body), RSVPExplicitRoute):
             self.outbox.send(tear)
 
     def tear(self, path: PathState, unknown: bytes) -> None:
         if sent := path.downstream:
             self.refresher.withdraw(sent)
-            body = unknown + sender_descriptor(objects_in(sent.body))
-            self.outbox.send(downstream(RSVPPathTear, path, path.next_hop or sent.neighbor, body))
+            self.outbox.send(path_tear(path, path.next_hop or sent.neighbor, sent.body, unknown))
             path.downstream = None  # Or the two would wait for the garbage collector.
         self._tear_old_route(path)

@@ -61,7 +61,7 @@ def _shortfall(path: PathState, bandwidth: int) -> str:
 
 
 class _Work(NamedTuple):
-    """Why a session is marked, beyond a change of state."""
+    """This says why a session is marked, beyond a change of state."""
 
     #: Senders whose Resv is to be sent even if it is unchanged.
     repeat: tuple[PathState, ...] = ()
@@ -79,7 +79,7 @@ _FF, _WF = Style.FF.value, Style.WF.value
 def _unblockaded(
     session: SessionEntry, senders: dict[PathState, list[ResvState]]
 ) -> dict[PathState, list[ResvState]]:
-    """RFC 2205 §3.5: for each sender of a Resv, the requests that are merged."""
+    """Give the requests that are merged for each sender of a Resv (RFC 2205 §3.5)."""
     blockades, passing = session.blockades or {}, {}
     for path, resvs in senders.items():
         blockade = blockades.get(path.sender) or blockades.get(path.neighbor)
@@ -212,7 +212,7 @@ class Merging:
         self.log.report(EventKind.PENDING, path, f"no reservation yet; {way}")
 
     def report_if_pending(self, path: PathState) -> None:
-        """For a flow that ends before it has come up, and before that was reported."""
+        """Report a flow that ends before it has come up, unless that was reported already."""
         if is_running(path.timer):
             self._report_pending(path)
 
@@ -332,7 +332,7 @@ class Merging:
         return b"".join(parts)
 
     def _extras(self, resvs: list[ResvState], largest: ResvState) -> bytes:
-        """The merged policy and instances, and everybody's unknown objects."""
+        """Give the merged policy and instances, and everybody's unknown objects."""
         if not any(map(_EXTRAS, resvs)):
             return b""
         unknown = self.vocabulary.unknown(o for r in resvs for o in objects_in(r.extras))

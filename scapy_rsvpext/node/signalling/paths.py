@@ -1,4 +1,4 @@
-"""Path state: RFC 2209's PATH and PTEAR MESSAGE ARRIVES."""
+"""This part keeps path state, by RFC 2209's PATH and PTEAR MESSAGE ARRIVES."""
 
 import math
 from collections.abc import Callable
@@ -124,7 +124,7 @@ class Paths(Mechanism):
         arrival.states.append(path)
 
     def _check_bandwidth(self, path: PathState, objects: list[Object]) -> None:
-        """RFC 3209 §4.7.3. The state stays, so that the LSP comes up once there is room."""
+        """Report a lack of room (RFC 3209 §4.7.3). The LSP stays, to come up once it fits."""
         for link in path.links() if path.wants_label else ():
             if self.admission.is_free(link, path.requested):
                 continue
@@ -307,13 +307,8 @@ class Paths(Mechanism):
             return self.trees.refork(successor)
         objects = objects_in(successor.body)
         try:
-            self.forwarding.forward(
-                successor,
-                objects,
-                *self.forwarding.route(
-                    successor.session.key, objects, False, successor.behind_cloud
-                ),
-            )
+            next_hop, ero = self.forwarding.route_of(successor, objects)
+            self.forwarding.forward(successor, objects, next_hop, ero)
         except RefusalError:
             self.forwarding.leave_route(successor, None)
 
@@ -348,7 +343,7 @@ def _viable(fork: Fork) -> Fork:
 
 
 def _is_stale(path: PathState, body: bytes, objects: list[Object]) -> bool:
-    """Whether a Path only repeats what the old route last said (Mathy et al. §5.4.1).
+    """Say whether a Path only repeats what the old route last said (Mathy et al. §5.4.1).
 
     It waits beside the new route's state if it would undo a change, or if no refresh would.
     """

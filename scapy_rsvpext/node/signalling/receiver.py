@@ -1,4 +1,4 @@
-"""The receiving application: it asks for what the sender offers, unless told otherwise."""
+"""The receiving application asks for what the sender offers, unless told otherwise."""
 
 import math
 from dataclasses import dataclass, replace
@@ -99,7 +99,7 @@ class Receiver:
             resv.confirm = confirm_object(in_tree.local if in_tree else session.destination)
 
     def _for_all(self, resv: ResvState, request: Request) -> Offer:
-        """What a wildcard asks for: enough for each of its senders."""
+        """A wildcard asks for enough for each of its senders."""
         paths = resv.session.paths_for(resv)
         wishes = [self._offer(path, objects_in(path.body), request) for path in paths]
         wish = max(wishes, key=lambda offer: offer.bandwidth)

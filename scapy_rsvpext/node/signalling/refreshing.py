@@ -1,23 +1,24 @@
-"""Keeping our Path and Resv messages alive at the neighbours (RFC 2205 §3.7)."""
+"""The refresher keeps our Path and Resv messages alive at the neighbours (RFC 2205 §3.7)."""
 
 from dataclasses import dataclass
 
 from scapy_rsvpext.codec.message import RSVP
-from scapy_rsvpext.layers.messages import RSVPPath
+from scapy_rsvpext.codec.wire import objects_in
+from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
 from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.mechanism import Hooks, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.state import Neighbor, PathState, SentState
 from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
-from scapy_rsvpext.protocol.building import hop_object, time_values_object
+from scapy_rsvpext.protocol.building import hop_object, sender_descriptor, time_values_object
 from scapy_rsvpext.protocol.identity import source_of
 
 __all__: list[str] = []
 
 
 def downstream(kind: type[RSVP], path: PathState, link: Neighbor, body: bytes) -> Outgoing:
-    """A Path or PathTear for a next hop: addressed like the flow's data (RFC 2205 §3.1.3)."""
+    """Give a Path or PathTear for a next hop: addressed like the flow's data (RFC 2205 §3.1.3)."""
     neighbor = link.speaker or link
     head = path.session.key + hop_object(neighbor.local, link.lih)
     outgoing = Outgoing(kind, neighbor, body, head)
@@ -27,6 +28,15 @@ def downstream(kind: type[RSVP], path: PathState, link: Neighbor, body: bytes) -
     # RFC 2961 §3.3: in a Bundle it would not follow the route beyond a router without RSVP.
     outgoing.alone = neighbor.behind_cloud
     return outgoing
+
+
+def path_tear(path: PathState, link: Neighbor, body: bytes, unknown: bytes = b"") -> Outgoing:
+    """Make the PathTear for the Path that has this body."""
+    return downstream(RSVPPathTear, path, link, unknown + sender_descriptor(objects_in(body)))
+
+
+def sent_path(path: PathState, link: Neighbor) -> SentState:
+    return SentState(RSVPPath, link.speaker or link, path.session, (path,), link.lih)
 
 
 @dataclass(eq=False)

@@ -1,4 +1,4 @@
-"""Reservation state: RFC 2209's RESV and RTEAR MESSAGE ARRIVES."""
+"""This part keeps reservation state, by RFC 2209's RESV and RTEAR MESSAGE ARRIVES."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -75,7 +75,7 @@ def _keeping(choices: list[Offer], held: ResvState) -> list[Offer]:
 
 
 def _is_met(path: PathState, resv: ResvState) -> bool:
-    """Whether a sender holds what it needs, so that the refused request was for another's sake."""
+    """If a sender holds what it needs, the refused request was for another's sake."""
     return least_tspec(objects_in(path.body), path.priority)[0] <= resv.bandwidth
 
 
@@ -144,14 +144,14 @@ class Reservations(Mechanism):
     def _selected(
         self, session: SessionEntry, sender: bytes, neighbor: Neighbor, lih: int
     ) -> list[PathState]:
-        """The senders that a filter names and that are routed to where the Resv came from."""
+        """Give the senders that a filter names and that are routed to where the Resv came from."""
         if not sender:
             return [path for path in session.paths.values() if self._link_of(path, neighbor, lih)]
         path = session.paths.get(sender)
         return [path] if path and self._link_of(path, neighbor, lih) else []
 
     def _link_of(self, path: PathState, neighbor: Neighbor, lih: int) -> Neighbor | None:
-        """The link of a Path that a Resv answers; ``lih`` is the handle that it returns."""
+        """Give the link of a Path that a Resv answers; ``lih`` is the handle that it returns."""
         named = self.neighbors.by_lih.get(lih)
         if isinstance(path, TreePath):
             return path.link_to(neighbor, named)

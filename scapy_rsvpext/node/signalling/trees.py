@@ -6,7 +6,6 @@ The two differ only in where the branches come from: multicast routing, or the P
 from dataclasses import dataclass, field
 
 from scapy_rsvpext.codec.wire import Object, objects_in
-from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
 from scapy_rsvpext.node.events import Cause, EventKind
 from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Mechanism
@@ -18,8 +17,8 @@ from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.receiver import Receiver
-from scapy_rsvpext.node.signalling.refreshing import Refresher, downstream
-from scapy_rsvpext.node.state import Branch, Neighbor, SentState, TreePath
+from scapy_rsvpext.node.signalling.refreshing import Refresher, path_tear, sent_path
+from scapy_rsvpext.node.state import Branch, Neighbor, TreePath
 from scapy_rsvpext.node.tables import NeighborTable, SessionTable
 from scapy_rsvpext.protocol.building import sender_descriptor
 from scapy_rsvpext.protocol.errors import NO_ROUTE, ROUTING_PROBLEM, RefusalError
@@ -30,7 +29,7 @@ __all__: list[str] = []
 
 @dataclass(slots=True)
 class Fork:
-    """Where a Path goes from this node."""
+    """A fork says where a Path goes from this node."""
 
     #: By link: the IP destination, the objects, and the EXPLICIT_ROUTE among them.
     branches: dict[Neighbor, tuple[str, list[Object], bytes]] = field(default_factory=dict)
@@ -107,8 +106,7 @@ class Trees(Mechanism):
         for link, (destination, objects, ero) in fork.branches.items():
             branch = path.branches.get(link)
             if branch is None:
-                sent = SentState(RSVPPath, link.speaker or link, session, (path,), link.lih)
-                branch = path.branches[link] = Branch(sent, destination)
+                branch = path.branches[link] = Branch(sent_path(path, link), destination)
             branch.destination, branch.sent.neighbor.in_tree = destination, True
             self.refresher.update(branch.sent, self.forwarding.onward(path, objects, link, ero))
         for resv in selecting:
@@ -133,8 +131,7 @@ class Trees(Mechanism):
     def _prune(self, path: TreePath, link: Neighbor, unknown: bytes = b"") -> None:
         sent = path.branches[link].sent
         self.refresher.withdraw(sent)
-        body = unknown + sender_descriptor(objects_in(sent.body))
-        self.outbox.send(downstream(RSVPPathTear, path, link, body))
+        self.outbox.send(path_tear(path, link, sent.body, unknown))
         del path.branches[link]
 
     def tear(self, path: TreePath, unknown: bytes) -> None:
@@ -165,8 +162,6 @@ class Trees(Mechanism):
             if branch := path.branches.get(link):
                 old = branch.sent
                 self.refresher.withdraw(old)
-                branch.sent = SentState(
-                    RSVPPath, link.speaker or link, old.session, (path,), old.lih
-                )
+                branch.sent = sent_path(path, link)
                 branch.sent.neighbor.in_tree = True
                 self.refresher.update(branch.sent, old.body)
