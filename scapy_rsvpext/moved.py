@@ -43,6 +43,9 @@ MOVED = {
     "layers.verify": "protocol.signing:verify",
     "layers.wire": "codec.wire",
     "node.flows": "protocol.flows",
+    "probe.scheduler": "tester.scheduler",
+    "probe.settings": "tester.settings",
+    "probe.tester": "tester.tester",
     "samples": "files.samples",
     "units": "notation.units",
 }

@@ -1,10 +1,11 @@
 """Send-and-expect scenarios, and the conformance suite that is written in them."""
 
-from scapy_rsvpext.conformance.report import CaseOutcome, CaseResult, SuiteReport
+from scapy_rsvpext.conformance.report import CaseResult, SuiteReport
 from scapy_rsvpext.conformance.runner import conform
 from scapy_rsvpext.conformance.scenarios import Scenario, scenario
 from scapy_rsvpext.conformance.steps import check, expect, resend, send, silence, wait
 from scapy_rsvpext.conformance.suite import list_cases
+from scapy_rsvpext.tester.outcome import CaseOutcome
 
 __all__ = [
     "CaseOutcome",

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE
-from scapy_rsvpext.transport.virtual import VirtualNetwork, VirtualTransport
+from scapy_rsvpext.tester.demo import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE, demo_router
+from scapy_rsvpext.transport.virtual import VirtualTransport
 
 __all__: list[str] = []
 
@@ -15,17 +15,8 @@ def reference_transport(
     source: str = DEMO_SOURCE,
     far_end: str = DEMO_FAR_END,
     endpoint: str | None = None,
-    *,
-    seed: int = 0,
     **settings: Any,
 ) -> VirtualTransport:
-    """Both ends of a reference node at ``DEMO_PEER``, whose router ID is ``endpoint``.
-
-    ``settings`` are those of ``NodeConfig``.
-    """
-    network = VirtualNetwork(seed)
-    transport = network.add_transport(source, far_end)
-    addresses = [f"{DEMO_PEER}/30", f"{DEMO_FAR_HOP}/30"]
-    settings.setdefault("router_id", endpoint)
-    network.connect(transport, network.add_node(*addresses, **settings))
-    return transport
+    """Lead to both sides of a demo router. ``settings`` are those of ``demo_router``."""
+    theirs = [f"{DEMO_PEER}/30", f"{DEMO_FAR_HOP}/30"]
+    return demo_router([source, far_end], theirs, **{"router_id": endpoint, **settings})

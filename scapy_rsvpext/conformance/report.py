@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from enum import StrEnum
 from os import PathLike
 from typing import Any
 
@@ -11,22 +10,11 @@ from scapy_rsvpext.conformance.scenarios import Scenario
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.files.textfile import parse_json, read_text, source_name
 from scapy_rsvpext.notation.text import printable
-from scapy_rsvpext.probe.comparison import compare
-from scapy_rsvpext.probe.junit import JUnitCase, JUnitStatus, junit_xml
-from scapy_rsvpext.probe.report import Outcome
+from scapy_rsvpext.tester.junit import JUnitCase, JUnitStatus, junit_xml
+from scapy_rsvpext.tester.outcome import CaseOutcome, Outcome
+from scapy_rsvpext.tester.saved import FORMAT, case_results
 
 __all__: list[str] = []
-
-FORMAT = 1
-
-
-class CaseOutcome(StrEnum):
-    PASS = "pass"
-    FAIL = "fail"
-    #: The router lacks the feature.
-    NOT_APPLICABLE = "not-applicable"
-    INCONCLUSIVE = "inconclusive"
-    SKIPPED = "skipped"
 
 
 @dataclass(frozen=True, slots=True)
@@ -168,10 +156,10 @@ def known_failures(source: str | PathLike[str] | Iterable[str]) -> set[str]:
         return set(source)
     text, name = read_text(source), source_name(source)
     if text.lstrip().startswith("{"):
-        saved = compare(parse_json(text, name))
-        if saved.kind != "conform":
+        saved = parse_json(text, name)
+        if "checks" in saved:
             raise InputError(f"{name}: this is a report of probe, not of conform")
-        return {case for case, row in saved.rows.items() if row[0] == CaseOutcome.FAIL}
+        return {case for case, end in case_results(saved, name).items() if end == CaseOutcome.FAIL}
     ids = set()
     for number, line in enumerate(text.splitlines(), 1):
         words = line.partition("#")[0].replace("=", " = ").split()

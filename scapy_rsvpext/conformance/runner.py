@@ -14,7 +14,7 @@ from functools import partial
 from itertools import groupby
 from os import PathLike
 
-from scapy_rsvpext.conformance.report import CaseOutcome, CaseResult, SuiteReport, known_failures
+from scapy_rsvpext.conformance.report import CaseResult, SuiteReport, known_failures
 from scapy_rsvpext.conformance.scenarios import ENDPOINT, FAR_END, KEY, OPTIONS, Scenario
 from scapy_rsvpext.conformance.sending import Composer, packets
 from scapy_rsvpext.conformance.steps import ExpectStep, ResendStep, SendStep
@@ -23,14 +23,14 @@ from scapy_rsvpext.conformance.trial import Trial
 from scapy_rsvpext.conformance.variables import Scope, SuiteTester, references, without_fields
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.files.keys import IntegrityKey
-from scapy_rsvpext.probe.questions import Reply, Steps
-from scapy_rsvpext.probe.report import Outcome
-from scapy_rsvpext.probe.run import Progress, open_link
-from scapy_rsvpext.probe.scheduler import CONTROL, Procedure, Scheduler
-from scapy_rsvpext.probe.settings import ProbeSettings, unicast
-from scapy_rsvpext.probe.tester import Tester
+from scapy_rsvpext.tester.link import CONTROL, TEARDOWN
+from scapy_rsvpext.tester.outcome import CaseOutcome, Outcome
+from scapy_rsvpext.tester.questions import Reply, Steps
+from scapy_rsvpext.tester.run import Progress, open_link
+from scapy_rsvpext.tester.scheduler import Procedure, Scheduler
+from scapy_rsvpext.tester.settings import Settings, default_source
+from scapy_rsvpext.tester.tester import Tester
 from scapy_rsvpext.transport.base import Transport
-from scapy_rsvpext.transport.routing import source_for
 
 __all__: list[str] = []
 
@@ -66,8 +66,8 @@ def conform(
     slow: bool = False,
     risky: bool = False,
     expect_fail: str | PathLike[str] | Iterable[str] = (),
-    timeout: float = ProbeSettings.timeout,
-    retries: int = ProbeSettings.retries,
+    timeout: float = Settings.timeout,
+    retries: int = Settings.retries,
     rate: float = RATE,
     key: IntegrityKey | None = None,
     capture: str | PathLike[str] | None = None,
@@ -85,23 +85,15 @@ def conform(
     the state that it made is torn down.
     """
     suite, known = load_suite(scenarios, only), known_failures(expect_fail)
-    peer = unicast(peer, "peer")
-    source = source or source_for(peer)
-    settings = ProbeSettings(peer, source, far_end, timeout, retries, rate, key, endpoint)
-    report = None
-    try:
-        with open_link(settings, transport, capture, MAX_PACKETS) as link:
-            run = _SuiteRun(suite, SuiteTester(link, seed), slow, risky, progress)
-            if scenarios is not None:
-                run.rehearse()
-            scheduler = Scheduler(run.tester, stop)
-            outcome = scheduler.conduct_each(run.batches())
-            report = run.report(outcome, scheduler, known, is_whole=only is None)
-    except InputError as error:
-        if report is None or on_capture_error is None:
-            raise
-        on_capture_error(error)
-    return report
+    source = source or default_source(peer)
+    settings = Settings(peer, source, far_end, timeout, retries, rate, key, endpoint)
+    with open_link(settings, transport, capture, MAX_PACKETS, on_capture_error) as link:
+        run = _SuiteRun(suite, SuiteTester(link, seed), slow, risky, progress)
+        if scenarios is not None:
+            run.rehearse()
+        scheduler = Scheduler(run.tester, stop)
+        outcome = scheduler.conduct_each(run.batches())
+        return run.report(outcome, scheduler, known, is_whole=only is None)
 
 
 def _one_control(tester: Tester) -> Steps[Reply]:
@@ -248,14 +240,14 @@ class _SuiteRun:
     def _skipped(self, case: Scenario) -> str | None:
         settings = self.tester.settings
         has_router_id = settings.endpoint not in (None, settings.peer)
-        reasons = {
-            "it could crash a router; --risky runs it": case.risky and not self._risky,
-            "it waits for timers; --slow runs it": case.slow and not self._slow,
-            "it needs --far-end": FAR_END in case.needs and not settings.far_end,
-            "it needs the router ID: --endpoint": ENDPOINT in case.needs and not has_router_id,
-            "it needs --key-file": KEY in case.needs and not settings.key,
-        }
-        return next((reason for reason, holds in reasons.items() if holds), None)
+        reasons = [
+            (case.risky and not self._risky, "it could crash a router; --risky runs it"),
+            (case.slow and not self._slow, "it waits for timers; --slow runs it"),
+            (FAR_END in case.needs and not settings.far_end, "it needs --far-end"),
+            (ENDPOINT in case.needs and not has_router_id, "it needs the router ID: --endpoint"),
+            (KEY in case.needs and not settings.key, "it needs --key-file"),
+        ]
+        return next((reason for holds, reason in reasons if holds), None)
 
     def _lack(self, case: Scenario) -> CaseResult | None:
         """Its result, if the router lacks a feature that it needs."""
@@ -314,7 +306,7 @@ class _SuiteRun:
             frames = self.tester.link.frames
             # A router may answer a message, and die of it a moment later.
             since = frames[alive - 1].time - _DYING if alive else 0.0
-            sent = [f for f in frames if f.check not in (None, "rsvp", CONTROL, "teardown")]
+            sent = [f for f in frames if f.check not in (None, "rsvp", CONTROL, TEARDOWN)]
             last = [frame for frame in sent if frame.time >= since] or sent[-1:]
             names = list(dict.fromkeys(str(frame.check) for frame in last))
             if names:

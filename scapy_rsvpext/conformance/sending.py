@@ -22,10 +22,10 @@ from scapy_rsvpext.files.textfile import known_keys, normal_name
 from scapy_rsvpext.layers.fem_redo import Phase, RSVPHeartbeat, RSVPHeartbeatState
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathTear
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
-from scapy_rsvpext.probe.questions import ProbeMessage
-from scapy_rsvpext.probe.tester import BANDWIDTH, NAME
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.usual import LAYOUTS, arrange
+from scapy_rsvpext.tester.questions import OwnMessage
+from scapy_rsvpext.tester.tester import BANDWIDTH, NAME
 
 __all__: list[str] = []
 
@@ -154,7 +154,7 @@ def _arranged(objects: list[Any], omit: Any, order: Any, place: str) -> list[Any
     return [table for _, table in kept]
 
 
-def packets(spec: Table, place: str) -> list[ProbeMessage]:
+def packets(spec: Table, place: str) -> list[OwnMessage]:
     """The messages of a spec. They are signed only as they leave, so that sequences rise."""
     unsigned = _built(_signing(spec, False), place)
     signed: list[Datagram] = []
@@ -174,7 +174,7 @@ def packets(spec: Table, place: str) -> list[ProbeMessage]:
     return [_message(each, partial(make, at)) for at, each in enumerate(unsigned)]
 
 
-def replayed(datagram: Datagram) -> ProbeMessage:
+def replayed(datagram: Datagram) -> OwnMessage:
     return _message(datagram, lambda key, sequences: datagram)
 
 
@@ -198,11 +198,11 @@ def _built(
     return datagrams
 
 
-def _message(datagram: Datagram, make: Any) -> ProbeMessage:
+def _message(datagram: Datagram, make: Any) -> OwnMessage:
     whole = parse(datagram.payload)
     paths = [leaf for leaf in whole.leaves() if leaf.kind is RSVPPath and leaf.get(RSVPSession)]
     tears = [_teardown(path, datagram) for path in paths] or _last_heartbeat(whole, datagram)
-    return ProbeMessage(
+    return OwnMessage(
         whole.kind,
         tuple(item.wire for item in whole.objects),
         whole.flags,
@@ -212,18 +212,18 @@ def _message(datagram: Datagram, make: Any) -> ProbeMessage:
     )
 
 
-def _teardown(path: Message, datagram: Datagram) -> ProbeMessage:
+def _teardown(path: Message, datagram: Datagram) -> OwnMessage:
     """It goes the way that the Path went. With the path state goes every reservation."""
     objects = tuple(arrange(RSVPPathTear.title, [item.wire for item in path.objects]))
     src = None if datagram.via else datagram.src
-    return ProbeMessage(RSVPPathTear, objects, path.flags, src, datagram.dst)
+    return OwnMessage(RSVPPathTear, objects, path.flags, src, datagram.dst)
 
 
-def _last_heartbeat(message: Message, datagram: Datagram) -> list[ProbeMessage]:
+def _last_heartbeat(message: Message, datagram: Datagram) -> list[OwnMessage]:
     """REDO has no teardown. A heartbeat that promises the next at once makes the router give up."""
     state = exactly(message, RSVPHeartbeatState)
     if message.kind is not RSVPHeartbeat or not state or state.values.get("phase") != Phase.ACK:
         return []
     instances = {name: state[name] for name in ("src_instance", "dst_instance")}
     last = RSVPHeartbeatState.encode({"phase": Phase.ACK.value, "period": 1, **instances})
-    return [ProbeMessage(RSVPHeartbeat, (last,), message.flags, datagram.src, datagram.dst)]
+    return [OwnMessage(RSVPHeartbeat, (last,), message.flags, datagram.src, datagram.dst)]

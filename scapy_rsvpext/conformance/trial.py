@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from scapy_rsvpext.codec.wire import parse
-from scapy_rsvpext.conformance.report import CaseOutcome, Exchanged
+from scapy_rsvpext.conformance.report import Exchanged
 from scapy_rsvpext.conformance.scenarios import Scenario
 from scapy_rsvpext.conformance.sending import Composer, packets, replayed
 from scapy_rsvpext.conformance.steps import (
@@ -32,10 +32,11 @@ from scapy_rsvpext.layers.rfc2205 import (
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.notation.units import format_duration
-from scapy_rsvpext.probe.questions import Ask, Listen, PeerMessage, ProbeMessage, Question, Steps
 from scapy_rsvpext.protocol.identity import session_key
 from scapy_rsvpext.protocol.summary import summarize
 from scapy_rsvpext.query import Seen
+from scapy_rsvpext.tester.outcome import CaseOutcome
+from scapy_rsvpext.tester.questions import Ask, Listen, OwnMessage, PeerMessage, Question, Steps
 
 __all__: list[str] = []
 
@@ -167,7 +168,7 @@ class Trial:
                 again = Question(self._messages(step, self._specs[step.of]), self._is_ours)
                 yield Ask([again], wait=0.0, familiar=True)
 
-    def _messages(self, step: SendStep | ResendStep, spec: Table) -> list[ProbeMessage]:
+    def _messages(self, step: SendStep | ResendStep, spec: Table) -> list[OwnMessage]:
         if isinstance(step, ResendStep) and step.exact:
             return [replayed(self._packet(self._saved[step.of].frame))]
         # Warnings were given before the run. A rate that is copied from a message has no unit.

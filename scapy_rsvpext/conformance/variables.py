@@ -9,8 +9,8 @@ from typing import Any
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.notation.addresses import is_ipv6
-from scapy_rsvpext.probe.tester import Tester
 from scapy_rsvpext.query import Field, Seen
+from scapy_rsvpext.tester.tester import Tester
 
 __all__: list[str] = []
 

@@ -13,11 +13,12 @@ from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.load.figures import LoadStatus
 from scapy_rsvpext.load.meter import Attempt, LspState, Meter, Purpose
-from scapy_rsvpext.load.pacing import Pace
 from scapy_rsvpext.load.plan import LoadPlan
-from scapy_rsvpext.load.report import Ending, Sample
+from scapy_rsvpext.load.report import Sample
 from scapy_rsvpext.node import Event, EventKind, Flow, Node, PreparedFlow
+from scapy_rsvpext.tester.outcome import Outcome
 from scapy_rsvpext.transport.base import Transport
+from scapy_rsvpext.transport.pacing import Pace
 from scapy_rsvpext.transport.port import Port
 from scapy_rsvpext.transport.sockets import RawTransport
 
@@ -118,14 +119,14 @@ class HeadEnd:
     # Looking in
 
     @property
-    def ending(self) -> Ending | None:
+    def ending(self) -> Outcome | None:
         """Why the run should go straight to its teardown, if it should."""
         if self._stop() or self._hurry() or self.port.capture_error:
-            return Ending.INTERRUPTED
+            return Outcome.INTERRUPTED
         # Linux says the same when its RSVP socket is full, but has then been heard from.
         error = self.port.last_unreachable
         refused = error and error.no_rsvp and error.reporter == self.plan.peer
-        return Ending.NO_RSVP if refused and not self.node.counters["received"] else None
+        return Outcome.NO_RSVP if refused and not self.node.counters["received"] else None
 
     @property
     def socket_drops(self) -> int:

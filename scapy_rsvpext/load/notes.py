@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 from scapy_rsvpext.load.plan import LoadPlan
-from scapy_rsvpext.load.report import Ending, LoadReport
+from scapy_rsvpext.load.report import Limit, LoadReport
 from scapy_rsvpext.node import EventKind
 from scapy_rsvpext.notation.units import format_duration, rounded_time
 from scapy_rsvpext.protocol.lifetimes import lifetime
+from scapy_rsvpext.tester.outcome import Outcome
 
 __all__: list[str] = []
 
@@ -24,7 +25,7 @@ def notes_on(
         yield numbering
     # RFC 2205 §3.7: an LSP's first refresh may come this late.
     enough = 1.5 * plan.refresh_period
-    if report.refresh is None and report.outcome is Ending.COMPLETE:
+    if report.refresh is None and report.outcome is Outcome.COMPLETE:
         yield f"To see what refreshing costs, hold for at least {format_duration(enough)}."
     elif report.refresh and plan.hold < enough:
         yield (
@@ -35,15 +36,15 @@ def notes_on(
         yield "The cost of a refresh period includes the churn, resizing or silence in it."
     if learnt := remarks[EventKind.NEIGHBOR]:
         yield f"With the router: {'; '.join(learnt)}."
-    if (dropped := remarks[EventKind.DROPPED]) and report.outcome is not Ending.NO_RSVP:
+    if (dropped := remarks[EventKind.DROPPED]) and report.outcome is not Outcome.NO_RSVP:
         yield f"The tester could not use, send or deliver some packets: {'; '.join(dropped)}."
 
 
 def _on_the_run(report: LoadReport, plan: LoadPlan) -> Iterator[str]:
-    if report.outcome is Ending.INTERRUPTED:
+    if report.outcome is Outcome.INTERRUPTED:
         unstarted = " LSPs that were never started count as pending." if report.pending else ""
         yield f"The run was interrupted.{unstarted}"
-    elif report.outcome is Ending.NO_RSVP:
+    elif report.outcome is Outcome.NO_RSVP:
         yield f"{report.peer} says that RSVP is not running there."
     elif not report.received.messages:
         yield f"Nothing came from {report.peer}. rsvpext probe can tell why."
@@ -91,5 +92,5 @@ def _on_the_tester(report: LoadReport) -> Iterator[str]:
             f"Up to {tester.most_waiting:,} Paths waited for the router to acknowledge earlier "
             "ones. Set-up times leave that wait out. With --features none, nothing waits."
         )
-    if report.max_rate and report.max_rate.limited_by == "tester":
+    if report.max_rate and report.max_rate.limited_by is Limit.TESTER:
         yield "The search met the tester's limit, not the router's."

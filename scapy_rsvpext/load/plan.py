@@ -10,9 +10,9 @@ from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.files.values import check_range
 from scapy_rsvpext.node import Flow, NodeConfig
 from scapy_rsvpext.node.config import parse_features
-from scapy_rsvpext.notation.addresses import is_ipv6, pack_address, unpack_address
-from scapy_rsvpext.probe.settings import unicast
+from scapy_rsvpext.notation.addresses import pack_address, unpack_address
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
+from scapy_rsvpext.tester.settings import unicast
 from scapy_rsvpext.transport.routing import is_loopback
 
 __all__: list[str] = []
@@ -67,8 +67,8 @@ class LoadPlan:
         settled: dict[str, Any] = {"peer": unicast(self.peer, "peer")}
         for name in "source", "endpoint", "far_end":
             if (given := getattr(self, name)) is not None:
-                settled[name] = self._beside_peer(given, name.replace("_", " "))
-        settled["senders"] = tuple(self._beside_peer(one, "sender") for one in self.senders)
+                settled[name] = unicast(given, name.replace("_", " "), self.peer)
+        settled["senders"] = tuple(unicast(one, "sender", self.peer) for one in self.senders)
         settled["features"] = tuple(sorted(map(str, parse_features(self.features))))
         for name, value in settled.items():
             object.__setattr__(self, name, value)
@@ -79,14 +79,6 @@ class LoadPlan:
         if self.find_max and self.lsps < 2:
             raise InputError("a search for the highest rate needs more than one LSP")
         self._check_roles()
-
-    def _beside_peer(self, text: str, role: str) -> str:
-        address = unicast(text, role)
-        if is_ipv6(address) != is_ipv6(self.peer):
-            raise InputError(
-                f"the {role}, {address}, and the peer, {self.peer}, are not both IPv4 or both IPv6"
-            )
-        return address
 
     def _check_roles(self) -> None:
         if self.far_end and self.endpoint not in (None, self.far_end):

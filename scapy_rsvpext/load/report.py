@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 from scapy_rsvpext.load.figures import ErrorCount, MessageCounts, Percentiles
+from scapy_rsvpext.tester.outcome import Outcome
 
 __all__: list[str] = []
 
@@ -13,10 +14,11 @@ __all__: list[str] = []
 FORMAT = 1
 
 
-class Ending(StrEnum):
-    COMPLETE = "complete"
-    INTERRUPTED = "interrupted"
-    NO_RSVP = "no-rsvp"
+class Limit(StrEnum):
+    """It says whose limit a search for the highest rate has met."""
+
+    ROUTER = "router"
+    TESTER = "tester"
 
 
 class TrialResult(StrEnum):
@@ -84,8 +86,8 @@ class RateTrial:
 class RateSearch:
     #: The highest that passed, if any did.
     rate: float | None
-    #: "router" or "tester"; None if the search ended before it met a limit.
-    limited_by: str | None
+    #: It is None if the search ended before it met a limit.
+    limited_by: Limit | None
     trials: tuple[RateTrial, ...]
 
 
@@ -127,7 +129,7 @@ class LoadReport:
     peer: str
     source: str
     endpoint: str
-    outcome: Ending
+    outcome: Outcome
     requested: int
     #: At the end of the hold. Those that were never started are pending.
     up: int

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,15 +13,15 @@ from scapy_rsvpext.load.headend import HeadEnd, Lsp
 from scapy_rsvpext.load.holding import Hold
 from scapy_rsvpext.load.meter import LspState, Purpose
 from scapy_rsvpext.load.notes import notes_on
-from scapy_rsvpext.load.pacing import Pace
 from scapy_rsvpext.load.plan import LoadPlan
-from scapy_rsvpext.load.report import Ending, ListedLsp, LoadReport, RateSearch, TesterHealth
+from scapy_rsvpext.load.report import ListedLsp, LoadReport, RateSearch, TesterHealth
 from scapy_rsvpext.load.search import find_max_rate
 from scapy_rsvpext.protocol.identity import lsp_id_of
+from scapy_rsvpext.tester.outcome import Outcome
+from scapy_rsvpext.tester.run import open_run
 from scapy_rsvpext.transport.base import Transport
-from scapy_rsvpext.transport.recording import Recording
+from scapy_rsvpext.transport.pacing import Pace
 from scapy_rsvpext.transport.routing import is_local, require_linux, source_for
-from scapy_rsvpext.transport.sockets import RawTransport
 
 __all__: list[str] = []
 
@@ -51,19 +51,11 @@ def run_load(
     """
     if transport is None or plan.source is None:
         plan = on_this_host(plan)
-    report = None
-    try:
-        with ExitStack() as stack:
-            transport = transport or stack.enter_context(RawTransport(plan.addresses))
-            recording = stack.enter_context(Recording(capture)) if capture else None
-            head = HeadEnd(plan, transport, recording, progress, stop, hurry)
-            report = _LoadRun(head).report()
-            head.port.raise_capture_error()
-    except InputError as error:
-        if report is None or on_capture_error is None:
-            raise
-        on_capture_error(error)
-    return report
+    with open_run(plan.addresses, transport, capture or None, on_capture_error) as run:
+        head = HeadEnd(plan, run.transport, run.capture, progress, stop, hurry)
+        report = _LoadRun(head).report()
+        run.closing.callback(head.port.raise_capture_error)
+        return report
 
 
 def on_this_host(plan: LoadPlan) -> LoadPlan:
@@ -91,15 +83,15 @@ class _LoadRun:
         head, start = self._head, self._head.now()
         try:
             self._load()
-            ending, at_once = head.ending or Ending.COMPLETE, False
+            ending, at_once = head.ending or Outcome.COMPLETE, False
             held, slowest, not_up = self._standing()
         except KeyboardInterrupt:
             # If the run was ending already, this is a second Ctrl-C.
-            ending, at_once = Ending.INTERRUPTED, head.ending is not None
+            ending, at_once = Outcome.INTERRUPTED, head.ending is not None
             held, slowest, not_up = self._standing()
         ramp = head.paces[0] if head.paces else Pace(self._plan.rate, start)
         if self._tear_down(ramp.achieved, at_once):
-            ending = Ending.INTERRUPTED
+            ending = Outcome.INTERRUPTED
         head.enter("done")
 
         plan, meter, hold = self._plan, head.meter, self._hold
@@ -171,7 +163,7 @@ class _LoadRun:
             head.enter("teardown")
             if not at_once:
                 head.tear_down(rate)
-                return head.ending is Ending.INTERRUPTED
+                return head.ending is Outcome.INTERRUPTED
         head.abandon()
         return True
 

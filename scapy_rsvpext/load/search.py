@@ -4,9 +4,9 @@ import math
 
 from scapy_rsvpext.load.headend import HeadEnd
 from scapy_rsvpext.load.meter import LspState
-from scapy_rsvpext.load.pacing import Pace
 from scapy_rsvpext.load.plan import MAX_RATE
-from scapy_rsvpext.load.report import RateSearch, RateTrial, TrialResult
+from scapy_rsvpext.load.report import Limit, RateSearch, RateTrial, TrialResult
+from scapy_rsvpext.transport.pacing import Pace
 
 __all__: list[str] = []
 
@@ -43,7 +43,7 @@ def find_max_rate(head: HeadEnd) -> RateSearch:
             passed = rate
         elif not again:
             failed = rate
-            limited_by = "tester" if trial.result is TrialResult.TESTER else "router"
+            limited_by = Limit.TESTER if trial.result is TrialResult.TESTER else Limit.ROUTER
         # A router that lost Paths at this rate would lose the teardowns too.
         head.tear_down(passed or rate / 2)
         if failed <= passed * _PRECISION or head.ending:

@@ -1,5 +1,7 @@
 """The interop prober: what a router supports, with evidence. Start with ``probe``."""
 
+from scapy_rsvpext.moved import serve_old_names
+
 # Importing a module registers its checks, and this is their order in the report.
 # isort: off
 from scapy_rsvpext.probe.checks import signalling, styles, neighbors  # noqa: F401
@@ -25,3 +27,5 @@ __all__ = [
     "probe",
     "read_verdicts",
 ]
+
+serve_old_names(__name__)

@@ -8,13 +8,13 @@ from typing import Any, Protocol
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.files.textfile import source_name
-from scapy_rsvpext.probe.report import ADVICE, Verdict, check_format, read_report, verdicts_in
+from scapy_rsvpext.probe.report import verdicts_in
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.saved import ADVICE, case_results, read_report
 
 __all__: list[str] = []
 
 FORMAT = 1
-_BOTH = "both"
-_RESULTS = ("pass", "fail", "not-applicable", "inconclusive", "skipped")
 #: The extensions that take both neighbours, each with the checks of which one must hold as well.
 #: Bundle and Srefresh go only to a neighbour that sets the flag (RFC 2961 §3.3, §5.3), and the
 #: scalability draft's extensions only to one that sets theirs (§11).
@@ -95,7 +95,7 @@ class _HasDict(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class _ComparedReport:
+class _Column:
     kind: str
     name: str
     peer: str
@@ -134,28 +134,14 @@ def compare(*reports: str | PathLike[str] | Mapping[str, Any] | _HasDict) -> Com
     )
 
 
-def _column(report: Mapping[str, Any], name: str) -> _ComparedReport:
+def _column(report: Mapping[str, Any], name: str) -> _Column:
     peer = str(report.get("peer") or "")
     if "checks" in report:
-        return _ComparedReport("probe", name, peer, verdicts_in(report, name))
-    if not isinstance(report.get("cases"), list):
-        lack = 'as it has no "checks" and no list of "cases"'
-        raise InputError(f"{name}: not a probe or conform report, {lack}; {ADVICE}")
-    check_format(report, name)
-    results = {}
-    for number, case in enumerate(report["cases"], 1):
-        if not isinstance(case, dict) or not isinstance(case.get("id"), str):
-            raise InputError(f'{name}: case {number} needs an "id"')
-        if case.get("result") not in _RESULTS:
-            choices = f"one of {', '.join(_RESULTS)}; the output of --list has none"
-            raise InputError(f'{name}: case "{case["id"]:.60}" needs a "result", {choices}')
-        if case["id"] in results:
-            raise InputError(f'{name}: case "{case["id"]:.60}" is there twice')
-        results[case["id"]] = case["result"]
-    return _ComparedReport("conform", name, peer, results)
+        return _Column("probe", name, peer, verdicts_in(report, name))
+    return _Column("conform", name, peer, case_results(report, name))
 
 
-def _agreements(pair: Sequence[_ComparedReport]) -> dict[str, Agreement]:
+def _agreements(pair: Sequence[_Column]) -> dict[str, Agreement]:
     found: dict[str, Agreement] = {}
     for name, needs in _EXTENSIONS.items():
         if any(name in column.results for column in pair):
@@ -163,18 +149,18 @@ def _agreements(pair: Sequence[_ComparedReport]) -> dict[str, Agreement]:
     return found
 
 
-def _agreement(pair: Sequence[_ComparedReport], name: str, needs: Sequence[str]) -> Agreement:
-    def having(*verdicts: str | None) -> str:
+def _agreement(pair: Sequence[_Column], name: str, needs: Sequence[str]) -> Agreement:
+    def having(*verdicts: str | None, both: str = "both") -> str:
         names = [column.name for column in pair if column.results.get(name) in verdicts]
-        return _BOTH if len(names) == 2 else "".join(names)
+        return both if len(names) == 2 else "".join(names)
 
     if who := having(Verdict.UNSUPPORTED):
         return Agreement(Use.NO, f"unsupported in {who}")
     # What a report leaves open about a prerequisite does not outweigh the check's own evidence.
     if needs and all(_agreement(pair, need, _EXTENSIONS[need]).use is Use.NO for need in needs):
         return Agreement(Use.NO, f"needs {' or '.join(needs)}")
-    if who := having(Verdict.UNKNOWN, Verdict.SKIPPED, None):
-        return Agreement(Use.UNKNOWN, f"no evidence in {'either' if who == _BOTH else who}")
+    if who := having(Verdict.UNKNOWN, Verdict.SKIPPED, None, both="either"):
+        return Agreement(Use.UNKNOWN, f"no evidence in {who}")
     if who := having(Verdict.BROKEN):
         return Agreement(Use.BROKEN, f"broken in {who}")
     if who := having(Verdict.ADVERTISED):

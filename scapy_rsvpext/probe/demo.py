@@ -5,42 +5,37 @@ from os import PathLike
 from time import time
 
 from scapy_rsvpext.capture.writer import CaptureWriter
-from scapy_rsvpext.probe.link import Frame, ProbeLink
 from scapy_rsvpext.probe.registry import Check
-from scapy_rsvpext.probe.run import run_checks, write_frames
-from scapy_rsvpext.probe.settings import ProbeSettings
-from scapy_rsvpext.probe.tester import Tester
-from scapy_rsvpext.transport.virtual import VirtualNetwork, VirtualTransport
+from scapy_rsvpext.probe.run import run_checks
+from scapy_rsvpext.tester.demo import demo_router
+from scapy_rsvpext.tester.link import Frame, Link
+from scapy_rsvpext.tester.run import write_frames
+from scapy_rsvpext.tester.settings import Settings
+from scapy_rsvpext.tester.tester import Tester
+from scapy_rsvpext.transport.virtual import VirtualTransport
 
 __all__: list[str] = []
 
-DEMO_PEER, DEMO_SOURCE, DEMO_FAR_END = "192.0.2.2", "192.0.2.1", "198.51.100.6"
-DEMO_ROUTER_ID = "203.0.113.2"
 
-
-def demo_transport(settings: ProbeSettings) -> VirtualTransport:
-    """A transport that leads to a reference node with every feature, at the peer's address."""
-    network = VirtualNetwork()
-    transport = network.add_transport(*settings.addresses)
-    colors = {settings.far_end: 0} if settings.far_end else {}
-    node = network.add_node(
-        settings.peer,
+def demo_transport(settings: Settings) -> VirtualTransport:
+    """Lead to a demo router at the peer's address, which has all that the checks look for."""
+    return demo_router(
+        settings.addresses,
+        [settings.peer],
         router_id=settings.endpoint or settings.peer,
         egress_label="implicit-null",
-        link_colors=colors,
+        link_colors={settings.far_end: 0} if settings.far_end else {},
         key=settings.key,
     )
-    network.connect(transport, node)
-    return transport
 
 
 def planned_frames(
-    settings: ProbeSettings,
+    settings: Settings,
     checks: list[Check],
     capture: str | PathLike[str] | None = None,
 ) -> list[Frame]:
     """What would be sent to a peer that answers everything. No socket is opened."""
-    link = ProbeLink(demo_transport(settings), settings)
+    link = Link(demo_transport(settings), settings)
     with ExitStack() as stack:
         writer = stack.enter_context(CaptureWriter(capture)) if capture is not None else None
         run_checks(Tester(link), checks)

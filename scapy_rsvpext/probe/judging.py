@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.notation.addresses import is_ipv6
-from scapy_rsvpext.probe.link import MAX_PACKETS
-from scapy_rsvpext.probe.questions import Conclusion, PeerMessage
 from scapy_rsvpext.probe.registry import Check
 from scapy_rsvpext.probe.report import Outcome, Report, Result, Verdict
-from scapy_rsvpext.probe.scheduler import CONTROL, Scheduler
-from scapy_rsvpext.probe.tester import Tester
+from scapy_rsvpext.tester.link import CONTROL, MAX_PACKETS, TEARDOWN
+from scapy_rsvpext.tester.questions import Conclusion, PeerMessage
+from scapy_rsvpext.tester.scheduler import Scheduler
+from scapy_rsvpext.tester.tester import Tester
 
 __all__: list[str] = []
 
@@ -25,13 +25,15 @@ def judge(scheduler: Scheduler, checks: list[Check], outcome: Outcome, cite: boo
     """With ``cite``, the evidence names its frames."""
     tester, link = scheduler.tester, scheduler.link
     answered, culprit = _last_answered(scheduler) if outcome is Outcome.PEER_DIED else (None, None)
-    results = {}
+    results, missed_far_end = {}, False
     for check in checks:
         conclusion = _weigh(scheduler, scheduler.results.get(check.function), check, outcome)
         if check.name == culprit and conclusion.verdict is Verdict.UNKNOWN:
             conclusion = replace(
                 conclusion, evidence="the router stopped answering after this check"
             )
+        elif conclusion.verdict is Verdict.UNKNOWN:
+            missed_far_end |= conclusion.missed_far_end
         evidence, frames = conclusion.evidence, tuple(sorted(set(conclusion.frames)))
         if cite and frames:
             evidence += f" [frame{'s' * (len(frames) > 1)} {IdSet(frames)}]"
@@ -48,7 +50,7 @@ def judge(scheduler: Scheduler, checks: list[Check], outcome: Outcome, cite: boo
         checks=results,
         agreed=tester.agreed,
         died_after=culprit,
-        notes=tuple(_notes(tester, outcome, results, answered, culprit)),
+        notes=tuple(_notes(tester, outcome, missed_far_end, answered, culprit)),
         packets_sent=link.sent,
         packets_received=len(link.frames) - link.sent,
         duration=link.now() - link.started,
@@ -90,7 +92,7 @@ def _last_answered(scheduler: Scheduler) -> tuple[str, str]:
     """The last check that the peer lived through, and the first that it did not."""
     names = [frame.check for frame in scheduler.link.frames]
     before, after = (
-        [name for name in part if name not in (None, CONTROL, "teardown") and name]
+        [name for name in part if name not in (None, CONTROL, TEARDOWN) and name]
         for part in (names[: scheduler.alive], names[scheduler.alive :])
     )
     return before[-1], scheduler.suspect or (after or before[-1:])[0]
@@ -99,7 +101,7 @@ def _last_answered(scheduler: Scheduler) -> tuple[str, str]:
 def _notes(
     tester: Tester,
     outcome: Outcome,
-    results: dict[str, Result],
+    missed_far_end: bool,
     answered: str | None,
     culprit: str | None,
 ) -> list[str]:
@@ -150,7 +152,7 @@ def _notes(
             f"Lost or late: {tester.lost} of {tester.asked} tries. More --retries or a longer "
             "--timeout would settle an unknown verdict."
         )
-    if any(result.evidence.startswith("no Path reached") for result in results.values()):
+    if missed_far_end:
         notes.append(
             f"Check that the router has a route to {settings.far_end}. Linux drops an IPv4 Path "
             "that comes back with a local source unless the interface has accept_local set."

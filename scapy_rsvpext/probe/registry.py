@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from scapy_rsvpext.errors import InputError, did_you_mean
-from scapy_rsvpext.probe.questions import Conclusion, Steps
-from scapy_rsvpext.probe.tester import Tester
+from scapy_rsvpext.tester.questions import Conclusion, Steps
+from scapy_rsvpext.tester.tester import Tester
 
 __all__: list[str] = []
 

@@ -2,52 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import StrEnum
 from os import PathLike
 from typing import Any
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.files.textfile import parse_json, read_text, source_name
-from scapy_rsvpext.probe.junit import JUnitCase, JUnitStatus, junit_xml
+from scapy_rsvpext.files.textfile import source_name
+from scapy_rsvpext.tester.junit import JUnitCase, JUnitStatus, junit_xml
+from scapy_rsvpext.tester.outcome import Outcome, Verdict
+from scapy_rsvpext.tester.saved import ADVICE, FORMAT, check_format, read_report
 
 __all__ = ["Change", "Outcome", "Report", "Result", "Verdict", "read_verdicts"]
-
-#: The version of the JSON report. Keys may be added without raising it.
-FORMAT = 1
-ADVICE = "make one with rsvpext probe PEER --format json"
-
-
-class Verdict(StrEnum):
-    #: Shown by an answer that only an implementation could give.
-    SUPPORTED = "supported"
-    #: The peer sets the flag, and behaviour cannot show more.
-    ADVERTISED = "advertised"
-    #: Advertised or attempted, and behaviour contradicts the specification; or a malformed answer.
-    BROKEN = "broken"
-    #: Rejected, left out of the peer's flags, or always ignored while the control was answered.
-    UNSUPPORTED = "unsupported"
-    #: No evidence either way.
-    UNKNOWN = "unknown"
-    #: Not run; the evidence says what it needs.
-    SKIPPED = "skipped"
-
 
 _JUNIT = {
     Verdict.SUPPORTED: JUnitStatus.PASSED,
     Verdict.ADVERTISED: JUnitStatus.PASSED,
     Verdict.BROKEN: JUnitStatus.FAILED,
 }
-
-
-class Outcome(StrEnum):
-    """How a run ended."""
-
-    COMPLETE = "complete"
-    NO_ANSWER = "no-answer"
-    NO_RSVP = "no-rsvp"
-    PEER_DIED = "peer-died"
-    INTERRUPTED = "interrupted"
-    OUT_OF_PACKETS = "out-of-packets"
 
 
 @dataclass(frozen=True, slots=True)
@@ -166,21 +136,6 @@ class Report:
 def read_verdicts(path: str | PathLike[str]) -> dict[str, Verdict]:
     """The verdicts in a JSON report."""
     return verdicts_in(read_report(path, "probe report"), source_name(path))
-
-
-def read_report(path: str | PathLike[str], what: str) -> dict[str, Any]:
-    """A saved report's JSON. ``what`` names the kinds that will do, for the error."""
-    name, text = source_name(path), read_text(path)
-    if not text.lstrip().startswith("{"):
-        raise InputError(f"{name}: not a {what}; {ADVICE}")
-    report: dict[str, Any] = parse_json(text, name)
-    return report
-
-
-def check_format(report: Mapping[str, Any], name: str) -> None:
-    version = report.get("format", FORMAT)
-    if type(version) is not int or version != FORMAT:
-        raise InputError(f"{name}: its format is {version!r:.20}, and this version reads {FORMAT}")
 
 
 def verdicts_in(report: Mapping[str, Any], name: str) -> dict[str, Verdict]:

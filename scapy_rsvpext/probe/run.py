@@ -1,29 +1,20 @@
 """A whole probe, from the first sign of life to the teardown."""
 
-import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable
 from os import PathLike
 
-from scapy_rsvpext.capture.writer import CaptureWriter
-from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.probe.judging import judge
-from scapy_rsvpext.probe.link import MAX_PACKETS, Frame, ProbeLink
 from scapy_rsvpext.probe.registry import Check, select
 from scapy_rsvpext.probe.report import Report
-from scapy_rsvpext.probe.scheduler import Procedure, Scheduler
-from scapy_rsvpext.probe.settings import ProbeSettings, unicast
-from scapy_rsvpext.probe.tester import Tester
+from scapy_rsvpext.tester.run import Progress, open_link
+from scapy_rsvpext.tester.scheduler import Procedure, Scheduler
+from scapy_rsvpext.tester.settings import Settings, default_source
+from scapy_rsvpext.tester.tester import Tester
 from scapy_rsvpext.transport.base import Transport
-from scapy_rsvpext.transport.recording import Recording
-from scapy_rsvpext.transport.routing import source_for
-from scapy_rsvpext.transport.sockets import RawTransport
 
 __all__ = ["probe"]
-
-Progress = Callable[[str, int, int], None]
 
 
 def probe(
@@ -34,9 +25,9 @@ def probe(
     endpoint: str | None = None,
     only: str | Iterable[str] | None = None,
     skip: str | Iterable[str] | None = None,
-    timeout: float = ProbeSettings.timeout,
-    retries: int = ProbeSettings.retries,
-    rate: float = ProbeSettings.rate,
+    timeout: float = Settings.timeout,
+    retries: int = Settings.retries,
+    rate: float = Settings.rate,
     key: IntegrityKey | None = None,
     risky: bool = False,
     capture: str | PathLike[str] | None = None,
@@ -60,39 +51,10 @@ def probe(
     state down and gives the report so far.
     """
     checks = select(only, risky, skip)
-    peer = unicast(peer, "peer")
-    source = source or source_for(peer)
-    settings = ProbeSettings(peer, source, far_end, timeout, retries, rate, key, endpoint)
-    report = None
-    try:
-        with open_link(settings, transport, capture) as link:
-            report = run_checks(Tester(link), checks, capture is not None, progress, stop)
-    except InputError as error:
-        if report is None or on_capture_error is None:
-            raise
-        on_capture_error(error)
-    return report
-
-
-@contextmanager
-def open_link(
-    settings: ProbeSettings,
-    transport: Transport | None = None,
-    capture: str | PathLike[str] | None = None,
-    budget: int = MAX_PACKETS,
-) -> Iterator[ProbeLink]:
-    """A link on ``transport`` or on raw sockets, whose frames go to ``capture`` at the end."""
-    with ExitStack() as stack:
-        if transport is None:
-            transport = stack.enter_context(RawTransport(settings.addresses))
-        # Opened first, so that a path which cannot be written is found before anything is sent.
-        writer = stack.enter_context(Recording(capture)) if capture is not None else None
-        link, began = ProbeLink(transport, settings, budget), time.time()
-        try:
-            yield link
-        finally:
-            if writer:
-                write_frames(writer, link.frames, began)
+    source = source or default_source(peer)
+    settings = Settings(peer, source, far_end, timeout, retries, rate, key, endpoint)
+    with open_link(settings, transport, capture, on_capture_error=on_capture_error) as link:
+        return run_checks(Tester(link), checks, capture is not None, progress, stop)
 
 
 def run_checks(
@@ -113,11 +75,3 @@ def run_checks(
     scheduler = Scheduler(tester, stop, on_result)
     outcome = scheduler.conduct([(name, function) for function, name in names.items()])
     return judge(scheduler, checks, outcome, cite)
-
-
-def write_frames(writer: CaptureWriter, frames: Iterable[Frame], began: float) -> None:
-    for frame in frames:
-        if isinstance(frame.packet, Datagram):
-            writer.write(frame.packet, began + frame.time)
-        elif frame.packet.packet:  # The virtual network's ICMP errors have no bytes.
-            writer.write_ip(frame.packet.packet, began + frame.time)

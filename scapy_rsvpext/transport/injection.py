@@ -16,6 +16,7 @@ from scapy_rsvpext.layers.scalability import RSVPCompressedList, RSVPListDescrip
 from scapy_rsvpext.protocol.answers import answers, ids_in
 from scapy_rsvpext.protocol.identity import session_key
 from scapy_rsvpext.transport.base import SendError, Transport, Unreachable
+from scapy_rsvpext.transport.pacing import Pace
 from scapy_rsvpext.transport.rewriting import clock_sequences
 
 __all__ = ["Received", "Sent", "inject"]
@@ -74,14 +75,13 @@ def inject(
             if stop() or transport.now() >= until:
                 return
 
-    due = transport.now()
+    pace = Pace(rate, transport.now(), catch_up=0.01)
     for number, datagram in enumerate(datagrams, 1):
-        yield from listen(due)
+        yield from listen(pace.next)
         if stop():
             return
         now, error, datagram = transport.now(), None, datagram.marked()
-        # After a stall, only a short burst makes up for the lost time.
-        due = max(due, now - 0.01) + 1 / rate
+        pace.spend(now)
         try:
             datagram = signed(datagram, key, sequences, only_again=True) if key else datagram
             transport.send(datagram)

@@ -19,9 +19,9 @@ from scapy_rsvpext.craft.specs import read_spec
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
 from scapy_rsvpext.lint.checks import examine
-from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE
 from scapy_rsvpext.protocol.signing import sign, verify
 from scapy_rsvpext.query import Field, Filter, Seen
+from scapy_rsvpext.tester.demo import DEMO_FAR_END, DEMO_PEER, DEMO_SOURCE
 
 KEY = IntegrityKey(b"demo")
 _OFFSETS = {"type": 1, "send_ttl": 4, "reserved": 5}

@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 
 from scapy_rsvpext.conformance import list_cases
-from scapy_rsvpext.probe.demo import DEMO_ROUTER_ID
+from scapy_rsvpext.tester.demo import DEMO_ROUTER_ID
 from tests.conformance.harness import KEY, all_breaches, run
 
 CASES = {case.id: case for case in list_cases()}

@@ -6,7 +6,7 @@ from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.conformance import check, expect, list_cases, resend, scenario, send, silence
 from scapy_rsvpext.conformance import conform as run_suite
-from scapy_rsvpext.probe.demo import DEMO_ROUTER_ID
+from scapy_rsvpext.tester.demo import DEMO_ROUTER_ID
 from scapy_rsvpext.transport.virtual import VirtualNetwork
 from tests.conformance.harness import (
     KEY,

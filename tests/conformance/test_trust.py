@@ -4,7 +4,7 @@ import pytest
 
 from scapy_rsvpext.conformance import check, expect, list_cases, scenario, send, silence, wait
 from scapy_rsvpext.errors import InputError, on_warning
-from scapy_rsvpext.probe.demo import DEMO_ROUTER_ID
+from scapy_rsvpext.tester.demo import DEMO_ROUTER_ID
 from tests.conformance.harness import Planted, delay, drop, from_node, omit, put, run, to_node
 from tests.conformance.remembering import counting
 

@@ -10,4 +10,4 @@ def seeded_identifiers(monkeypatch):
     """Each probe of a test has identifiers of its own, and the same ones every time."""
     seeds = count()
     seeded = SimpleNamespace(Random=lambda seed: random.Random(next(seeds)))
-    monkeypatch.setattr("scapy_rsvpext.probe.tester.random", seeded)
+    monkeypatch.setattr("scapy_rsvpext.tester.tester.random", seeded)

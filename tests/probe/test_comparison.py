@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 from scapy_rsvpext.probe import compare
-from scapy_rsvpext.probe.junit import JUnitCase, JUnitStatus, junit_xml
+from scapy_rsvpext.tester.junit import JUnitCase, JUnitStatus, junit_xml
 from tests.probe.mocks import FreeRtr, Kom, Scene
 from tests.support import rsvpext
 

@@ -6,10 +6,10 @@ from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.probe import probe
-from scapy_rsvpext.probe.arrivals import Arrivals
-from scapy_rsvpext.probe.settings import ProbeSettings
 from scapy_rsvpext.protocol.answers import answers
 from scapy_rsvpext.protocol.flows import Flow
+from scapy_rsvpext.tester.arrivals import Arrivals
+from scapy_rsvpext.tester.settings import Settings
 from scapy_rsvpext.transport.virtual import VirtualNetwork
 from tests.probe.mocks import (
     FILTER,
@@ -166,7 +166,7 @@ def test_the_mock_answers_paths_for_its_router_id_as_freertr_did():
 
 def test_freertrs_recorded_ipv6_answers_are_matched_and_found_malformed():
     path, resv = recording("freertr_probe_ipv6.pcap")[:2]
-    arrivals = Arrivals(ProbeSettings(path.dst, path.src))
+    arrivals = Arrivals(Settings(path.dst, path.src))
     arrivals.note_sent(path)
     (answer,) = arrivals.read(resv, 2, 0)
     assert answers(parse(resv.payload), parse(path.payload))

@@ -7,16 +7,17 @@ import click
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.interrupts import stop_requests
-from scapy_rsvpext.tools.options import (
-    DURATION,
-    codepoints_option,
-    far_end_option,
-    key_options,
+from scapy_rsvpext.tools.options import codepoints_option, key_options
+from scapy_rsvpext.tools.options.testing import (
+    asking_options,
+    check_usage,
+    output_options,
+    reporting,
     router_options,
 )
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
-from scapy_rsvpext.tools.terminal import complain, even_if_unread
+from scapy_rsvpext.tools.terminal import complain
 
 EXAMPLES = """\b
 Examples:
@@ -33,8 +34,7 @@ router answered nothing, or stopped answering.
 
 
 @click.command(epilog=EXAMPLES)
-@router_options
-@far_end_option
+@router_options()
 @click.option("--only", metavar="PREFIX", multiple=True, help="Run the cases whose IDs start so.")
 @click.option(
     "--file", "files", metavar="SCENARIO", multiple=True, help="Run these, not the built-in cases."
@@ -46,21 +46,8 @@ router answered nothing, or stopped answering.
 @click.option(
     "--expect-fail", metavar="FILE", help="Known failures: one ID a line, or a saved JSON report."
 )
-@click.option(
-    "--timeout", type=DURATION, default="1s", show_default=True, help="Wait for each answer."
-)
-@click.option(
-    "--retries", type=int, default=2, show_default=True, help="Extra tries; more after loss."
-)
-@click.option("--rate", type=float, default=200, show_default=True, help="Most packets a second.")
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice(["text", "json", "junit", "html"]),
-    default="text",
-    help="How to print the report.",
-)
-@click.option("-w", "--write", metavar="FILE", help="Save the packets; the report cites frames.")
+@asking_options(rate=200)
+@output_options("text", "json", "junit", "html")
 @key_options
 @codepoints_option
 def command(
@@ -69,6 +56,8 @@ def command(
     files: tuple[str, ...],
     listing: bool,
     demo: bool,
+    slow: bool,
+    risky: bool,
     expect_fail: str | None,
     form: str,
     write: str | None,
@@ -80,16 +69,14 @@ def command(
     priority, and tears all of them down. It is meant for a lab: it also sends Hellos and wrong
     messages. The source address must not be one that an RSVP daemon uses.
     """
-    if not listing and demo == (peer is not None):
-        raise click.UsageError("Give either the address of a PEER or --demo.")
-    if write in ("-", "/dev/stdout"):
-        raise click.UsageError("The report goes to standard output; give -w a file name.")
+    check_usage(peer, demo, write, sends=not listing)
     if listing and form in ("junit", "html"):
         raise click.UsageError("--list has no results for JUnit or HTML; use text or json.")
 
     from scapy_rsvpext.conformance import conform, list_cases
-    from scapy_rsvpext.conformance.report import FORMAT, describe
-    from scapy_rsvpext.probe import Outcome
+    from scapy_rsvpext.conformance.report import describe
+    from scapy_rsvpext.tester.outcome import Outcome
+    from scapy_rsvpext.tester.saved import FORMAT
     from scapy_rsvpext.tools.views.testing import cases
 
     if listing:
@@ -100,44 +87,38 @@ def command(
         return click.echo(json.dumps(listed, indent=2))
 
     protect_inputs([write], [*files, expect_fail])
-    options |= {"peer": peer} if peer else _demo(options)
+    options |= {"peer": peer} if peer else _demo(**options)
     capture_errors: list[InputError] = []
     with stop_requests() as stop, ProgressLine("cases") as line:
         report = conform(
             scenarios=files or None,
             only=only or None,
             expect_fail=() if expect_fail is None else expect_fail,
+            slow=slow,
+            risky=risky,
             capture=write,
             progress=lambda name, done, total: line.update(done),
             stop=stop,
             on_capture_error=capture_errors.append,
             **options,
         )
-    with even_if_unread():
+    with reporting(report.outcome, capture_errors):
         if form == "json":
             click.echo(json.dumps(report.to_dict(), indent=2))
         elif form == "text":
             cases.show_results(report, None if capture_errors else write)
         else:
             click.echo(report.to_junit() if form == "junit" else cases.conformance_page(report))
-    if report.outcome is Outcome.INTERRUPTED:
-        raise KeyboardInterrupt
-    if capture_errors:
-        raise capture_errors[0]
     if report.outcome is not Outcome.COMPLETE and form != "text":
         complain(report.notes[0])
     if report.failures or report.outcome is not Outcome.COMPLETE:
         click.get_current_context().exit(1 if report.failures else 2)
 
 
-def _demo(options: dict[str, Any]) -> dict[str, Any]:
+def _demo(**options: Any) -> dict[str, Any]:
     from scapy_rsvpext.conformance.demo import reference_transport
-    from scapy_rsvpext.files.keys import IntegrityKey
-    from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_ROUTER_ID, DEMO_SOURCE
+    from scapy_rsvpext.tester.demo import demo_settings
 
-    source, far_end = options["source"] or DEMO_SOURCE, options["far_end"] or DEMO_FAR_END
-    key = options["key"] or IntegrityKey(b"demo")
-    endpoint = options["endpoint"] or DEMO_ROUTER_ID
-    transport = reference_transport(source, far_end, endpoint, key=key)
-    given = {"source": source, "far_end": far_end, "key": key, "transport": transport}
-    return {"peer": DEMO_PEER, "endpoint": endpoint, "seed": 0, **given}
+    given = demo_settings(**options)
+    transport = reference_transport(given.source, str(given.far_end), given.endpoint, key=given.key)
+    return {**vars(given), "transport": transport, "seed": 0}

@@ -17,10 +17,15 @@ from scapy_rsvpext.tools.options import (
     Parsed,
     codepoints_option,
     key_options,
+)
+from scapy_rsvpext.tools.options.testing import (
+    check_usage,
+    output_options,
+    reporting,
     router_options,
 )
 from scapy_rsvpext.tools.outputs import protect_inputs
-from scapy_rsvpext.tools.terminal import complain, console, even_if_unread, tell
+from scapy_rsvpext.tools.terminal import complain, console, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.load import LoadPlan, LoadReport, LoadStatus
@@ -49,10 +54,7 @@ def _hold(text: str) -> float:
 
 
 @click.command("load", epilog=EXAMPLES)
-@router_options
-@click.option(
-    "--far-end", type=ADDRESS, help="Local address behind the router; LSPs go through to it."
-)
+@router_options(far_end="Local address behind the router; LSPs go through to it.")
 @click.option(
     "--lsps", type=int, metavar="N", help="How many LSPs [default: 10; with --find-max, 1000]."
 )
@@ -97,14 +99,7 @@ def _hold(text: str) -> float:
     multiple=True,
     help="Sender address for a further 65,535 LSPs, in place of an extended tunnel ID. Repeatable.",
 )
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice(["text", "json", "html"], case_sensitive=False),
-    default="text",
-    help="How to print the report.",
-)
-@click.option("-w", "--write", metavar="FILE", help="Save what is sent and received.")
+@output_options("text", "json", "html", write="Save what is sent and received.")
 @click.option(
     "--demo", is_flag=True, help="Load a built-in router, by default with 500 LSPs; needs no root."
 )
@@ -118,15 +113,11 @@ def command(peer: str | None, form: str, write: str | None, demo: bool, **option
     remaining teardowns at once. This needs root or CAP_NET_RAW, and a source address that no RSVP
     daemon uses. A large run can overload a router: keep it to the lab.
     """
-    if demo == (peer is not None):
-        raise click.UsageError("Give either the address of a PEER or --demo.")
-    if write in ("-", "/dev/stdout"):
-        raise click.UsageError("The report goes to standard output; give -w a file name.")
+    check_usage(peer, demo, write)
     protect_inputs([write, "-"])
 
     from scapy_rsvpext.load import run_load
     from scapy_rsvpext.load.demo import demo_transport
-    from scapy_rsvpext.load.report import Ending
     from scapy_rsvpext.tools.views.load.live import LiveView
 
     plan = _plan(peer, options)
@@ -145,12 +136,8 @@ def command(peer: str | None, form: str, write: str | None, demo: bool, **option
             hurry=stop.repeated,
             on_capture_error=capture_errors.append,
         )
-    with even_if_unread():
+    with reporting(report.outcome, capture_errors):
         _show(report, form)
-    if capture_errors:
-        raise capture_errors[0]
-    if report.outcome is Ending.INTERRUPTED:
-        raise KeyboardInterrupt
     if not report.all_up:
         complain(f"only {report.up:,} of {report.requested:,} LSPs were up")
         click.get_current_context().exit(1)
@@ -159,7 +146,7 @@ def command(peer: str | None, form: str, write: str | None, demo: bool, **option
 def _plan(peer: str | None, options: dict[str, Any]) -> "LoadPlan":
     from scapy_rsvpext.load import LoadPlan
     from scapy_rsvpext.load.run import on_this_host
-    from scapy_rsvpext.probe.demo import DEMO_PEER, DEMO_SOURCE
+    from scapy_rsvpext.tester.demo import DEMO_PEER, DEMO_SOURCE
 
     given = {name: value for name, value in options.items() if value is not None}
     if given["find_max"]:

@@ -7,11 +7,12 @@ import click
 
 from scapy_rsvpext.errors import InputError, RsvpextError, did_you_mean
 from scapy_rsvpext.tools.interrupts import stop_requests
-from scapy_rsvpext.tools.options import (
-    DURATION,
-    codepoints_option,
-    far_end_option,
-    key_options,
+from scapy_rsvpext.tools.options import codepoints_option, key_options
+from scapy_rsvpext.tools.options.testing import (
+    asking_options,
+    check_usage,
+    output_options,
+    reporting,
     router_options,
 )
 from scapy_rsvpext.tools.outputs import protect_inputs
@@ -19,7 +20,7 @@ from scapy_rsvpext.tools.terminal import complain
 
 if TYPE_CHECKING:
     from scapy_rsvpext.probe import Report, Verdict
-    from scapy_rsvpext.probe.settings import ProbeSettings
+    from scapy_rsvpext.tester.settings import Settings
 
 EXAMPLES = """\b
 Examples:
@@ -33,29 +34,15 @@ Examples:
 
 
 @click.command(epilog=EXAMPLES)
-@router_options
-@far_end_option
+@router_options()
 @click.option("--only", metavar="CHECKS", multiple=True, help="Run only these, such as te,ack.")
 @click.option("--skip", metavar="CHECKS", multiple=True, help="Leave these out, such as hello.")
 @click.option(
     "--require", metavar="CHECKS", multiple=True, help="Exit 1 unless these are supported."
 )
 @click.option("--compare", metavar="OLD.json", help="Show what has changed since this report.")
-@click.option(
-    "--timeout", type=DURATION, default="1s", show_default=True, help="Wait for each answer."
-)
-@click.option(
-    "--retries", type=int, default=2, show_default=True, help="Extra tries; more after loss."
-)
-@click.option("--rate", type=float, default=100, show_default=True, help="Most packets a second.")
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice(["table", "json", "junit"]),
-    default="table",
-    help="How to print the report.",
-)
-@click.option("-w", "--write", metavar="FILE", help="Save the packets; the report cites frames.")
+@asking_options(rate=100)
+@output_options("table", "json", "junit")
 @click.option(
     "--risky", is_flag=True, help="Add checks that can crash a router, or start fast reroute."
 )
@@ -84,14 +71,11 @@ def command(
     A router may bring up a Hello adjacency on the probe's request, and start fast reroute when no
     more Hellos come. With --skip hello, none is sent.
     """
-    if demo == (peer is not None):
-        raise click.UsageError("Give either the address of a PEER or --demo.")
-    if write in ("-", "/dev/stdout"):
-        raise click.UsageError("The report goes to standard output; give -w a file name.")
+    check_usage(peer, demo, write)
     if dry_run and (require or compare or form == "junit"):
         raise click.UsageError("A dry run has no verdicts for --require, --compare or JUnit.")
 
-    from scapy_rsvpext.probe import Outcome, probe, read_verdicts
+    from scapy_rsvpext.probe import probe, read_verdicts
     from scapy_rsvpext.probe.demo import demo_transport, planned_frames
     from scapy_rsvpext.probe.registry import check_names, select
     from scapy_rsvpext.tools.views.testing import verdicts
@@ -134,40 +118,30 @@ def command(
             on_capture_error=capture_errors.append,
         )
     changes = None if before is None else report.changes(before)
-    if form == "json":
-        document = report.to_dict()
-        if changes is not None:
-            document["changes"] = {c.check: {"before": c.before, "after": c.after} for c in changes}
-        click.echo(json.dumps(document, indent=2))
-    elif form == "junit":
-        click.echo(report.to_junit(required))
-    else:
-        verdicts.show_report(report, changes)
-    if capture_errors:
-        raise capture_errors[0]
-    if report.outcome is Outcome.INTERRUPTED:
-        raise KeyboardInterrupt
+    with reporting(report.outcome, capture_errors):
+        if form == "json":
+            document = report.to_dict()
+            if changes is not None:
+                document["changes"] = {
+                    c.check: {"before": c.before, "after": c.after} for c in changes
+                }
+            click.echo(json.dumps(document, indent=2))
+        elif form == "junit":
+            click.echo(report.to_junit(required))
+        else:
+            verdicts.show_report(report, changes)
     _enforce(report, required)
 
 
-def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "ProbeSettings":
-    from scapy_rsvpext.files.keys import IntegrityKey
-    from scapy_rsvpext.probe.demo import DEMO_FAR_END, DEMO_PEER, DEMO_ROUTER_ID, DEMO_SOURCE
-    from scapy_rsvpext.probe.settings import ProbeSettings, unicast
-    from scapy_rsvpext.transport.routing import source_for
+def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "Settings":
+    from scapy_rsvpext.tester.demo import DEMO_SOURCE, demo_settings
+    from scapy_rsvpext.tester.settings import Settings, default_source
 
     if peer is None:
-        given = {name: value for name, value in options.items() if value is not None}
-        defaults: dict[str, Any] = {
-            "source": DEMO_SOURCE,
-            "far_end": DEMO_FAR_END,
-            "endpoint": DEMO_ROUTER_ID,
-            "key": IntegrityKey(b"demo"),
-        }
-        return ProbeSettings(DEMO_PEER, **(defaults | given))
+        return demo_settings(**options)
     if options["source"] is None:
         try:
-            options["source"] = source_for(unicast(peer, "peer"))
+            options["source"] = default_source(peer)
         except RsvpextError as error:
             if isinstance(error, InputError) or not dry_run:
                 raise
@@ -175,7 +149,7 @@ def _settings(peer: str | None, options: dict[str, Any], dry_run: bool) -> "Prob
         if options["source"] is None or (dry_run and options["source"] == peer):
             spare = ("2001:db8::1", "2001:db8::3") if ":" in peer else (DEMO_SOURCE, "192.0.2.3")
             options["source"] = spare[peer == spare[0]]
-    return ProbeSettings(peer, **options)
+    return Settings(peer, **options)
 
 
 def _requirements(text: str) -> "dict[str, Verdict]":

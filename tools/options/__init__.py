@@ -66,20 +66,6 @@ DURATION = Parsed("duration", _duration)
 ADDRESS = Parsed("address", _address)
 
 
-far_end_option = click.option(
-    "--far-end", type=ADDRESS, help="Local address behind the router, to test it in transit."
-)
-
-
-def router_options(command: Command) -> Command:
-    """PEER, which is the router under test, ``--source`` and ``--endpoint``."""
-    endpoint = "Where LSPs end, such as the router ID [default: PEER]."
-    source = "Local address to send from [default: by route]."
-    command = click.option("--endpoint", type=ADDRESS, help=endpoint)(command)
-    command = click.option("--source", type=ADDRESS, help=source)(command)
-    return click.argument("peer", type=ADDRESS, required=False)(command)
-
-
 def codepoints_option(command: Command) -> Command:
     """``--codepoints FILE``: the numbers are in force while the command runs."""
 

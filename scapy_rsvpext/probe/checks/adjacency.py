@@ -13,18 +13,18 @@ from scapy_rsvpext.layers.restart import (
 )
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.probe.checks.neighbors import hello_exchange
-from scapy_rsvpext.probe.control import hello_question
-from scapy_rsvpext.probe.questions import (
+from scapy_rsvpext.probe.registry import topic
+from scapy_rsvpext.protocol.contents import flags_in
+from scapy_rsvpext.tester.control import hello_question
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import (
     Conclusion,
     Need,
     Question,
     Reply,
     Steps,
 )
-from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import Tester
-from scapy_rsvpext.protocol.contents import flags_in
+from scapy_rsvpext.tester.tester import Tester
 
 __all__: list[str] = []
 

@@ -16,8 +16,10 @@ from scapy_rsvpext.layers.rfc2205 import RSVPTimeValues
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION, RSVPMessageId
 from scapy_rsvpext.layers.rfc3209 import RSVPHelloAck, RSVPHelloRequest, RSVPLabel
 from scapy_rsvpext.probe.checks.adjacency import best_hello, capabilities_of
-from scapy_rsvpext.probe.control import hello_instance
-from scapy_rsvpext.probe.questions import (
+from scapy_rsvpext.probe.registry import topic
+from scapy_rsvpext.tester.control import hello_instance
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import (
     Conclusion,
     Need,
     PeerMessage,
@@ -26,9 +28,7 @@ from scapy_rsvpext.probe.questions import (
     RunAlone,
     Steps,
 )
-from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import Tester
+from scapy_rsvpext.tester.tester import Tester
 
 __all__: list[str] = []
 

@@ -1,8 +1,9 @@
 """Rulings that checks of several specifications share."""
 
-from scapy_rsvpext.probe.questions import Conclusion, PeerMessage, Reply
-from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.protocol.errors import rejected_class
+from scapy_rsvpext.tester.control import Control
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import Conclusion, PeerMessage, Reply
 
 __all__: list[str] = []
 
@@ -14,7 +15,7 @@ def rejects(received: PeerMessage, class_num: int | None = None) -> bool:
     return named is not None and (class_num is None or not value or class_num in (named, value))
 
 
-def refused(reply: Reply, what: str) -> Conclusion:
+def refused(reply: Reply, what: Control | str) -> Conclusion:
     """For a Path that got no Resv. An error about routing or policy says nothing of support."""
     if not reply:
         return reply.shows(Verdict.UNSUPPORTED, f"no answer to {what}")

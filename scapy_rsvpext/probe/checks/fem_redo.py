@@ -10,10 +10,10 @@ from scapy_rsvpext.layers.fem_redo import (
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPResv
 from scapy_rsvpext.probe.checks.common import refused
 from scapy_rsvpext.probe.checks.unknown import DROP
-from scapy_rsvpext.probe.questions import Conclusion, ProbeMessage, Question, Steps
 from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import Tester, Tunnel
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import Conclusion, OwnMessage, Question, Steps
+from scapy_rsvpext.tester.tester import Tester, Tunnel
 
 __all__: list[str] = []
 
@@ -53,7 +53,7 @@ def fem(tester: Tester) -> Steps[Conclusion]:
 
 @check("redo", "Mathy et al. §5.3", late=True)
 def redo(tester: Tester) -> Steps[Conclusion]:
-    def heartbeat(phase: Phase, **values: int) -> ProbeMessage:
+    def heartbeat(phase: Phase, **values: int) -> OwnMessage:
         state = {"phase": phase.value, "period": _HEARTBEAT_PERIOD, **values}
         return tester.message(RSVPHeartbeat, RSVPHeartbeatState.encode(state))
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from scapy_rsvpext.layers.messages import RSVPIntegrityChallenge, RSVPIntegrityResponse
 from scapy_rsvpext.layers.rfc2747 import HANDSHAKE, RSVPChallenge, RSVPIntegrity
-from scapy_rsvpext.probe.control import find_control
-from scapy_rsvpext.probe.questions import Conclusion, Need, Question, Reply, Steps
 from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import Tester
 from scapy_rsvpext.protocol.signing import verify
+from scapy_rsvpext.tester.control import find_control
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import Conclusion, Need, Question, Reply, Steps
+from scapy_rsvpext.tester.tester import Tester
 
 __all__: list[str] = []
 

@@ -7,12 +7,12 @@ from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec, RSVPSenderTSpec
 from scapy_rsvpext.probe.checks.common import refused
 from scapy_rsvpext.probe.checks.transit import far_resv, send_through
-from scapy_rsvpext.probe.questions import Conclusion, PeerMessage, Question, Steps
 from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import BANDWIDTH, Tester
 from scapy_rsvpext.protocol.errors import ADMISSION
 from scapy_rsvpext.protocol.flows import multi_instance_object, traffic_object
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import Conclusion, PeerMessage, Question, Steps
+from scapy_rsvpext.tester.tester import BANDWIDTH, Tester
 
 __all__: list[str] = []
 

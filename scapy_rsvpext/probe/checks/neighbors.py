@@ -1,11 +1,11 @@
 """Hello and graceful restart."""
 
 from scapy_rsvpext.layers.restart import RSVPRestartCap
-from scapy_rsvpext.probe.control import hello_question
-from scapy_rsvpext.probe.questions import Conclusion, Need, Reply, Steps
 from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import Tester
+from scapy_rsvpext.tester.control import hello_question
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import Conclusion, Need, Reply, Steps
+from scapy_rsvpext.tester.tester import Tester
 
 __all__: list[str] = []
 

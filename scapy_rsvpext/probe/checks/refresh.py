@@ -12,12 +12,12 @@ from scapy_rsvpext.layers.rfc2961 import (
     RSVPMessageIdNack,
 )
 from scapy_rsvpext.probe.checks.common import rejects
-from scapy_rsvpext.probe.control import nacked, srefresh, srefresh_question
-from scapy_rsvpext.probe.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
 from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import Tester
 from scapy_rsvpext.protocol.building import time_values_object
+from scapy_rsvpext.tester.control import nacked, srefresh, srefresh_question
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
+from scapy_rsvpext.tester.tester import Tester
 
 __all__: list[str] = []
 

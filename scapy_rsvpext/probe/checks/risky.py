@@ -7,11 +7,11 @@ from scapy_rsvpext.layers.rfc2210 import RSVPAdspec
 from scapy_rsvpext.layers.rfc3209 import RSVPExplicitRoute, RSVPLabelRequest, RSVPSessionAttribute
 from scapy_rsvpext.probe.checks.common import refused, rejects
 from scapy_rsvpext.probe.checks.traffic_engineering import protected_path, with_attribute
-from scapy_rsvpext.probe.questions import Conclusion, Need, Question, Reply, RunAlone, Steps
 from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import Tester, Tunnel
 from scapy_rsvpext.protocol.errors import NO_ROUTE, POLICY, ROUTING_PROBLEM
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import Conclusion, Need, Question, Reply, RunAlone, Steps
+from scapy_rsvpext.tester.tester import Tester, Tunnel
 
 __all__: list[str] = []
 

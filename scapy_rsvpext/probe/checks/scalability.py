@@ -25,7 +25,9 @@ from scapy_rsvpext.layers.scalability import (
     RSVPSequence,
 )
 from scapy_rsvpext.probe.checks.common import rejects
-from scapy_rsvpext.probe.questions import (
+from scapy_rsvpext.probe.registry import topic
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import (
     Conclusion,
     Need,
     PeerMessage,
@@ -34,9 +36,7 @@ from scapy_rsvpext.probe.questions import (
     RunAlone,
     Steps,
 )
-from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import DRAFT_FLAGS, Tester, Tunnel
+from scapy_rsvpext.tester.tester import DRAFT_FLAGS, Tester, Tunnel
 
 __all__: list[str] = []
 

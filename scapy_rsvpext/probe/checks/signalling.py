@@ -7,15 +7,15 @@ from scapy_rsvpext.layers.rfc2747 import RSVPIntegrity
 from scapy_rsvpext.layers.rfc3209 import RSVPLabel, RSVPRecordRoute
 from scapy_rsvpext.layers.rfc4875 import RSVPP2MPSenderTemplate, RSVPP2MPSession, RSVPS2LSubLsp
 from scapy_rsvpext.probe.checks.common import refused
-from scapy_rsvpext.probe.control import CONTROLS, INTSERV_PATH, TE_PATH, find_control
-from scapy_rsvpext.probe.questions import Conclusion, Need, Reply, Steps
 from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import Tester, Tunnel
 from scapy_rsvpext.protocol.building import record
 from scapy_rsvpext.protocol.routes import hop_addresses
 from scapy_rsvpext.protocol.signing import verify
 from scapy_rsvpext.protocol.usual import in_family
+from scapy_rsvpext.tester.control import CONTROLS, Control, find_control
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import Conclusion, Need, Reply, Steps
+from scapy_rsvpext.tester.tester import Tester, Tunnel
 
 __all__: list[str] = []
 
@@ -24,20 +24,20 @@ check = topic("Signalling")
 
 @check("rsvp", "RFC 2205")
 def rsvp(tester: Tester) -> Steps[Conclusion]:
-    life: tuple[str, Reply] = yield Need(find_control)
+    life: tuple[Control, Reply] = yield Need(find_control)
     name, reply = life
     return reply.shows(Verdict.SUPPORTED, f"it answers {name} with {reply.received}")
 
 
-def plain_path(tester: Tester, wanted: str) -> Steps[Reply]:
-    life: tuple[str, Reply] = yield Need(find_control)
+def plain_path(tester: Tester, wanted: Control) -> Steps[Reply]:
+    life: tuple[Control, Reply] = yield Need(find_control)
     name, reply = life
-    if name != wanted:
+    if name is not wanted:
         return (yield from tester.ask(lambda: CONTROLS[wanted](tester)))
     return reply
 
 
-def _labelled(reply: Reply, what: str) -> Conclusion:
+def _labelled(reply: Reply, what: Control | str) -> Conclusion:
     if not reply.is_resv:
         return refused(reply, what)
     label = reply.received.message.get(RSVPLabel)
@@ -50,15 +50,15 @@ def _labelled(reply: Reply, what: str) -> Conclusion:
 
 @check("intserv", "RFC 2210 §3")
 def intserv(tester: Tester) -> Steps[Conclusion]:
-    reply = yield from plain_path(tester, INTSERV_PATH)
+    reply = yield from plain_path(tester, Control.INTSERV_PATH)
     if reply.is_resv:
         return reply.shows(Verdict.SUPPORTED, "Resv for a UDP flow")
-    return refused(reply, INTSERV_PATH)
+    return refused(reply, Control.INTSERV_PATH)
 
 
 @check("te", "RFC 3209 §4.1")
 def te(tester: Tester) -> Steps[Conclusion]:
-    return _labelled((yield from plain_path(tester, TE_PATH)), TE_PATH)
+    return _labelled((yield from plain_path(tester, Control.TE_PATH)), Control.TE_PATH)
 
 
 def recorded_path(tester: Tester) -> Steps[Reply]:

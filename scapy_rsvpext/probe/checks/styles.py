@@ -6,11 +6,11 @@ from scapy_rsvpext.layers.errorcodes import STYLE_NAMES
 from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvErr
 from scapy_rsvpext.layers.rfc2205 import RSVPStyle, Style
 from scapy_rsvpext.probe.checks.transit import far_resv, send_through
-from scapy_rsvpext.probe.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
 from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import BANDWIDTH, Tester
 from scapy_rsvpext.protocol.errors import UNKNOWN_STYLE
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
+from scapy_rsvpext.tester.tester import BANDWIDTH, Tester
 
 __all__: list[str] = []
 
@@ -84,5 +84,5 @@ def wildcard_filter(tester: Tester) -> Steps[Conclusion]:
     path = yield from send_through(tester, classic=True)
     if isinstance(path, Conclusion) and path.silent_tries:
         evidence = "it forwards no IntServ Path, which WF needs"
-        return replace(path, verdict=Verdict.UNSUPPORTED, evidence=evidence)
+        return replace(path, verdict=Verdict.UNSUPPORTED, evidence=evidence, missed_far_end=False)
     return (yield from _in_transit(tester, path, Style.WF))

@@ -18,13 +18,13 @@ from scapy_rsvpext.probe.checks.common import refused
 from scapy_rsvpext.probe.checks.signalling import plain_path, recorded_path
 from scapy_rsvpext.probe.checks.transit import far_resv, send_through
 from scapy_rsvpext.probe.checks.unknown import unknown_class
-from scapy_rsvpext.probe.control import TE_PATH
-from scapy_rsvpext.probe.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
 from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import BANDWIDTH, Tester, Tunnel
 from scapy_rsvpext.protocol.identity import sender_key, senders_of
 from scapy_rsvpext.protocol.routes import recorded_hops
+from scapy_rsvpext.tester.control import Control
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
+from scapy_rsvpext.tester.tester import BANDWIDTH, Tester, Tunnel
 
 __all__: list[str] = []
 
@@ -51,7 +51,7 @@ def make_before_break(tester: Tester) -> Steps[Conclusion]:
     """A second LSP joins the tunnel of an earlier check, and must get a shared reservation."""
     first: Reply = yield Need(recorded_path)
     if not first.is_resv:
-        return refused(first, TE_PATH)
+        return refused(first, Control.TE_PATH)
     if not _is_shared(first):
         return first.shows(Verdict.UNSUPPORTED, "it does not reserve in SE style when asked to")
     old = first.question.about
@@ -90,10 +90,10 @@ def node_id(tester: Tester) -> Steps[Conclusion]:
 
 @check("null-label", "RFC 3032 §2.1")
 def null_label(tester: Tester) -> Steps[Conclusion]:
-    reply = yield from plain_path(tester, TE_PATH)
+    reply = yield from plain_path(tester, Control.TE_PATH)
     label = reply.received.message.get(RSVPLabel) if reply.is_resv else None
     if label is None:
-        return refused(reply, TE_PATH)
+        return refused(reply, Control.TE_PATH)
     number = int.from_bytes(label.wire[4:8])
     if number not in NULL_LABELS:
         return reply.shows(Verdict.UNSUPPORTED, "as egress it gives an ordinary label")

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr
 from scapy_rsvpext.layers.rfc2205 import RSVPHop, Style
-from scapy_rsvpext.probe.questions import (
+from scapy_rsvpext.protocol.building import hop_object
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import (
     Conclusion,
+    OwnMessage,
     PeerMessage,
-    ProbeMessage,
     Question,
     Reply,
     Steps,
 )
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import Tester, Tunnel
-from scapy_rsvpext.protocol.building import hop_object
+from scapy_rsvpext.tester.tester import Tester, Tunnel
 
 __all__: list[str] = []
 
@@ -49,7 +49,8 @@ def send_through(
 
     reply = yield from tester.ask(build)
     if not reply:
-        return reply.shows(Verdict.UNKNOWN, "no Path reached the far end")
+        missed = reply.shows(Verdict.UNKNOWN, "no Path reached the far end")
+        return replace(missed, missed_far_end=True)
     if reply.received.is_a(RSVPPathErr):
         return reply.shows(Verdict.UNKNOWN, f"towards the far end: {reply.received}")
     return reply
@@ -61,7 +62,7 @@ def far_resv(
     bandwidth: float,
     extras: Sequence[bytes] = (),
     style: Style = Style.FF,
-) -> ProbeMessage:
+) -> OwnMessage:
     """The far end's answer to a Path that ``send_through`` gave."""
     far_end, hop = path.received.dst, path.received.message.get(RSVPHop)
     theirs = hop.values if hop else {}

@@ -6,11 +6,11 @@ from itertools import count
 from scapy_rsvpext.layers.rfc2210 import RSVPSenderTSpec
 from scapy_rsvpext.probe.checks.common import refused, rejects
 from scapy_rsvpext.probe.checks.transit import is_forwarded, send_through
-from scapy_rsvpext.probe.questions import Ask, Conclusion, Need, Question, Reply, Steps
 from scapy_rsvpext.probe.registry import topic
-from scapy_rsvpext.probe.report import Verdict
-from scapy_rsvpext.probe.tester import BANDWIDTH, Tester, Tunnel
 from scapy_rsvpext.protocol.flows import traffic_object
+from scapy_rsvpext.tester.outcome import Verdict
+from scapy_rsvpext.tester.questions import Ask, Conclusion, Need, Question, Reply, Steps
+from scapy_rsvpext.tester.tester import BANDWIDTH, Tester, Tunnel
 
 __all__: list[str] = []
 

@@ -11,9 +11,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.probe import Change, Outcome, Report, Result, Verdict
-from scapy_rsvpext.probe.link import MAX_PACKETS, Frame
 from scapy_rsvpext.probe.registry import CHECKS
 from scapy_rsvpext.protocol.summary import summarize
+from scapy_rsvpext.tester.link import MAX_PACKETS, Frame
 from scapy_rsvpext.tools.terminal import console
 from scapy_rsvpext.tools.views.document.model import (
     Block,

@@ -11,8 +11,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from scapy_rsvpext.probe.control import find_control
-from scapy_rsvpext.probe.questions import (
+from scapy_rsvpext.tester.control import find_control
+from scapy_rsvpext.tester.link import CONTROL
+from scapy_rsvpext.tester.outcome import Outcome
+from scapy_rsvpext.tester.questions import (
     Ask,
     Conclusion,
     Listen,
@@ -23,12 +25,10 @@ from scapy_rsvpext.probe.questions import (
     RunAlone,
     Steps,
 )
-from scapy_rsvpext.probe.report import Outcome
-from scapy_rsvpext.probe.tester import SIGNIFICANCE, Tester
+from scapy_rsvpext.tester.tester import SIGNIFICANCE, Tester
 
 __all__: list[str] = []
 
-CONTROL = "control"
 #: Packets that only a control may use, so that the last one can always be sent.
 _SPARE = 20
 _POLL = 0.1

@@ -16,12 +16,12 @@ from scapy_rsvpext.layers.rfc2210 import RSVPFlowSpec
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.rfc3209 import RSVPLabel
 from scapy_rsvpext.layers.scalability import DraftFlag, RSVPDraftMessageId
-from scapy_rsvpext.probe.link import ProbeLink
-from scapy_rsvpext.probe.questions import Ask, PeerMessage, ProbeMessage, Question, Reply, Steps
 from scapy_rsvpext.protocol.building import hop_object, style_object, time_values_object
 from scapy_rsvpext.protocol.flows import Flow, path_objects, session_object, traffic_object
 from scapy_rsvpext.protocol.identity import filter_of, sender_key
 from scapy_rsvpext.protocol.usual import arrange, with_extras
+from scapy_rsvpext.tester.link import Link
+from scapy_rsvpext.tester.questions import Ask, OwnMessage, PeerMessage, Question, Reply, Steps
 
 __all__: list[str] = []
 
@@ -65,7 +65,7 @@ class Tunnel:
 
 
 class Tester:
-    def __init__(self, link: ProbeLink, seed: int | None = None) -> None:
+    def __init__(self, link: Link, seed: int | None = None) -> None:
         self.link, self.settings, self.random = link, link.settings, random.Random(seed)
         self.epoch = self.random.randrange(1, 1 << 24)
         self.first_id = self.next_id = self.random.randrange(1 << 16, 1 << 30)
@@ -129,7 +129,7 @@ class Tester:
             if extra and self.control and not self.link.has_room(questions[-1], _KEPT, True):
                 return reply
 
-    def tell(self, message: ProbeMessage) -> Steps[None]:
+    def tell(self, message: OwnMessage) -> Steps[None]:
         """Send a message that has no answer."""
         yield Ask([Question([message], lambda received: False)], wait=0.0, familiar=True)
 
@@ -194,8 +194,8 @@ class Tester:
         first = self.first_reply
         return first.received.message.flags & REFRESH_REDUCTION if first else 0
 
-    def message(self, kind: type[RSVP], *objects: bytes, flags: int = 0) -> ProbeMessage:
-        return ProbeMessage(kind, objects, flags | self.flags)
+    def message(self, kind: type[RSVP], *objects: bytes, flags: int = 0) -> OwnMessage:
+        return OwnMessage(kind, objects, flags | self.flags)
 
     def _time_values(self) -> bytes:
         """Short, so that state whose every PathTear is lost soon expires; yet outlasting a run."""
@@ -207,21 +207,17 @@ class Tester:
         values = {"flags": flags, "epoch": self.epoch, "message_id": self.draft_ids[-1]}
         return RSVPDraftMessageId.encode(values)
 
-    def path(self, tunnel: Tunnel, message_id: bytes = b"", *, flags: int = 0) -> ProbeMessage:
+    def path(self, tunnel: Tunnel, message_id: bytes = b"", *, flags: int = 0) -> OwnMessage:
         message_id = message_id or (self.draft_id() if self.draft else b"")
         hop = hop_object(self.settings.source, 0)
         head = arrange(RSVPPath.title, [tunnel.session, hop, self._time_values()])
         objects = (message_id, *head, *tunnel.body)
         teardown = self.path_tear(tunnel)
-        return ProbeMessage(
-            RSVPPath, objects, flags | self.flags, dst=tunnel.dst, teardown=teardown
-        )
+        return OwnMessage(RSVPPath, objects, flags | self.flags, dst=tunnel.dst, teardown=teardown)
 
-    def path_tear(self, tunnel: Tunnel) -> ProbeMessage:
+    def path_tear(self, tunnel: Tunnel) -> OwnMessage:
         objects = [tunnel.session, hop_object(self.settings.source, 0), *tunnel.body]
-        return ProbeMessage(
-            RSVPPathTear, tuple(arrange(RSVPPathTear.title, objects)), dst=tunnel.dst
-        )
+        return OwnMessage(RSVPPathTear, tuple(arrange(RSVPPathTear.title, objects)), dst=tunnel.dst)
 
     def resv(
         self,
@@ -230,7 +226,7 @@ class Tester:
         bandwidth: float,
         extras: Sequence[bytes] = (),
         style: Style = Style.FF,
-    ) -> ProbeMessage:
+    ) -> OwnMessage:
         """FF is the style that every recorded router takes."""
         objects = [
             *(tunnel.session, hop, self._time_values(), style_object(style)),

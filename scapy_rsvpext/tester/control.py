@@ -6,20 +6,32 @@ Silence means something only while the control is still answered.
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
+from enum import Enum
 from itertools import count
 
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.messages import RSVPHello, RSVPResv, RSVPResvErr, RSVPSrefresh
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION, RSVPMessageIdList, RSVPMessageIdNack
 from scapy_rsvpext.layers.rfc3209 import RSVPHelloAck, RSVPHelloRequest
-from scapy_rsvpext.probe.questions import PeerMessage, ProbeMessage, Question, Reply, Steps
-from scapy_rsvpext.probe.tester import BANDWIDTH, Tester
 from scapy_rsvpext.protocol.building import hop_object
 from scapy_rsvpext.protocol.errors import rejected_class
+from scapy_rsvpext.tester.questions import OwnMessage, PeerMessage, Question, Reply, Steps
+from scapy_rsvpext.tester.tester import BANDWIDTH, Tester
 
 __all__: list[str] = []
 
-TE_PATH, INTSERV_PATH, HELLO = "a TE Path", "an IntServ Path", "a Hello"
+
+class Control(Enum):
+    """These messages can serve as the control, best first. The values word them for a report."""
+
+    TE_PATH = "a TE Path"
+    INTSERV_PATH = "an IntServ Path"
+    ORPHAN_RESV = "a Resv without a Path"
+    SREFRESH = "an Srefresh"
+    HELLO = "a Hello"
+
+    def __str__(self) -> str:
+        return self.value
 
 
 def nacked(received: PeerMessage) -> IdSet:
@@ -27,7 +39,7 @@ def nacked(received: PeerMessage) -> IdSet:
     return received.ids(RSVPMessageIdNack)
 
 
-def srefresh(tester: Tester, ids: list[int], *before: bytes) -> ProbeMessage:
+def srefresh(tester: Tester, ids: list[int], *before: bytes) -> OwnMessage:
     listed = RSVPMessageIdList.encode({"epoch": tester.epoch, "ids": ids})
     return tester.message(RSVPSrefresh, *before, listed, flags=REFRESH_REDUCTION)
 
@@ -60,35 +72,34 @@ def _orphan_resv(tester: Tester) -> Question:
     return Question([resv], lambda h: h.is_a(RSVPResvErr) and h.answers(RSVPResv, tunnel.session))
 
 
-#: The messages that can serve as the control, best first.
-CONTROLS: dict[str, Callable[[Tester], Question]] = {
-    TE_PATH: lambda tester: tester.path_question(tester.tunnel(classic=False)),
-    INTSERV_PATH: lambda tester: tester.path_question(tester.tunnel(classic=True)),
-    "a Resv without a Path": _orphan_resv,
-    "an Srefresh": srefresh_question,
-    HELLO: hello_question,
+CONTROLS: dict[Control, Callable[[Tester], Question]] = {
+    Control.TE_PATH: lambda tester: tester.path_question(tester.tunnel(classic=False)),
+    Control.INTSERV_PATH: lambda tester: tester.path_question(tester.tunnel(classic=True)),
+    Control.ORPHAN_RESV: _orphan_resv,
+    Control.SREFRESH: srefresh_question,
+    Control.HELLO: hello_question,
 }
 
 
-def find_control(tester: Tester) -> Steps[tuple[str, Reply]]:
-    """Set ``tester.control``. Gives its key in ``CONTROLS``, and the reply that it got."""
+def find_control(tester: Tester) -> Steps[tuple[Control | None, Reply]]:
+    """Set ``tester.control``. Give its kind, if there is one, and the reply that it got."""
     name, reply = yield from _first_answer(tester)
     if not reply and tester.link.key:
-        name, reply = TE_PATH, (yield from _unsigned(tester))
-    elif name == TE_PATH and rejected_class(*reply.received.error or (0, 0)) is not None:
-        classic = yield from tester.ask(lambda: CONTROLS[INTSERV_PATH](tester))
+        name, reply = Control.TE_PATH, (yield from _unsigned(tester))
+    elif name is Control.TE_PATH and rejected_class(*reply.received.error or (0, 0)) is not None:
+        classic = yield from tester.ask(lambda: CONTROLS[Control.INTSERV_PATH](tester))
         if classic:
-            name, reply = INTSERV_PATH, classic
-    if reply:
+            name, reply = Control.INTSERV_PATH, classic
+    if name and reply:
         tester.control, tester.first_reply = lambda: CONTROLS[name](tester), reply
-        tester.classic = name == INTSERV_PATH
+        tester.classic = name is Control.INTSERV_PATH
     return name, reply
 
 
-def _first_answer(tester: Tester) -> Steps[tuple[str, Reply]]:
+def _first_answer(tester: Tester) -> Steps[tuple[Control | None, Reply]]:
     """Each round tries more kinds of message; Hello, which touches the adjacency, comes last."""
     link, rounds, last = tester.link, count(1), tester.tries + 1
-    allowed = [name for name in CONTROLS if name != HELLO or tester.may_greet]
+    allowed = [name for name in CONTROLS if name is not Control.HELLO or tester.may_greet]
 
     def build() -> Question:
         number = next(rounds)
@@ -105,7 +116,7 @@ def _first_answer(tester: Tester) -> Steps[tuple[str, Reply]]:
     reply = yield from tester.ask(build, tries=last)
     link.alerts = not link.arrivals.strangers
     if not reply:
-        return "", reply
+        return None, reply
     signs = reply.question.about
     name = next(name for name, sign in signs.items() if sign.accept(reply.received))
     # A round without this sign was not lost: it held nothing that the router answers. And the
@@ -117,7 +128,7 @@ def _first_answer(tester: Tester) -> Steps[tuple[str, Reply]]:
 
 def _unsigned(tester: Tester) -> Steps[Reply]:
     """Only one, as a router that wants a signature logs it. If it is answered, signing stops."""
-    question = CONTROLS[TE_PATH](tester)
+    question = CONTROLS[Control.TE_PATH](tester)
     question.send = [replace(message, signed=False) for message in question.send]
     reply = yield from tester.ask(lambda: question, tries=1)
     if reply:

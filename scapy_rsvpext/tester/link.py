@@ -7,16 +7,19 @@ from scapy_rsvpext.codec.framing import seal
 from scapy_rsvpext.codec.wire import assemble
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import RSVPBundle
-from scapy_rsvpext.probe.arrivals import Arrivals
-from scapy_rsvpext.probe.questions import PeerMessage, ProbeMessage, Question
-from scapy_rsvpext.probe.settings import ProbeSettings
 from scapy_rsvpext.protocol.signing import sign
+from scapy_rsvpext.tester.arrivals import Arrivals
+from scapy_rsvpext.tester.questions import OwnMessage, PeerMessage, Question
+from scapy_rsvpext.tester.settings import Settings
 from scapy_rsvpext.transport.base import SendError, Transport, Unreachable
+from scapy_rsvpext.transport.pacing import Pace
 from scapy_rsvpext.transport.rewriting import clock_sequences
 
 __all__: list[str] = []
 
 MAX_PACKETS = 300
+#: A frame that no check has sent has one of these in place of the check's name.
+CONTROL, TEARDOWN = "control", "teardown"
 #: Nothing acknowledges a PathTear, so each is repeated; by how many tries the run has lost.
 _TEAR_COPIES = (3, 4, 6)
 #: Past this many frames, a flood is read and no longer logged, unless it is about our sessions.
@@ -34,19 +37,18 @@ class Frame:
     check: str | None = None
 
 
-class ProbeLink:
+class Link:
     """It sends at most ``budget`` packets, teardown included."""
 
-    def __init__(
-        self, transport: Transport, settings: ProbeSettings, budget: int = MAX_PACKETS
-    ) -> None:
+    def __init__(self, transport: Transport, settings: Settings, budget: int = MAX_PACKETS) -> None:
         self.settings, self._transport, self.budget = settings, transport, budget
         #: The key that signs what is sent from now on.
         self.key = settings.key
         #: False keeps Router Alert off what is addressed to the peer, to pass routers on the way.
         self.alerts = True
         self.now = transport.now
-        self.started = self._next_slot = self.now()
+        self.started = self.now()
+        self.pace = Pace(settings.rate, self.started, catch_up=0.0)
         self.frames: list[Frame] = []
         self.sent = 0
         self.received: list[PeerMessage] = []
@@ -58,7 +60,7 @@ class ProbeLink:
         #: What we have sent, and from which address.
         self._payloads: dict[bytes, str] = {}
         self.sessions = self.arrivals.sessions
-        self._teardowns: dict[ProbeMessage, None] = {}
+        self._teardowns: dict[OwnMessage, None] = {}
         self._sequences = clock_sequences()
 
     def has_room(self, question: Question, spare: int, lossy: bool) -> bool:
@@ -66,7 +68,7 @@ class ProbeLink:
         tears = len(self._teardowns.keys() | {t for s in question.send for t in s.teardowns})
         return self.sent + len(question.send) + tears * _TEAR_COPIES[lossy] + spare <= self.budget
 
-    def send(self, message: ProbeMessage, check: str) -> int:
+    def send(self, message: OwnMessage, check: str) -> int:
         """Send as soon as the rate limit allows. Gives the frame number."""
         self._await_slot()
         datagram = self._datagram(message)
@@ -76,7 +78,7 @@ class ProbeLink:
         self.arrivals.note_sent(datagram)
         self._payloads[datagram.payload] = datagram.src
         now = self.now()
-        self._next_slot = now + 1 / self.settings.rate
+        self.pace.spend(now)
         try:
             self._transport.send(datagram)
         except SendError as error:
@@ -113,15 +115,15 @@ class ProbeLink:
         tears = [*self._teardowns] * _TEAR_COPIES[min(lost, len(_TEAR_COPIES) - 1)]
         for tear in tears[: self.budget - self.sent]:
             with suppress(SendError):
-                self.send(tear, "teardown")
+                self.send(tear, TEARDOWN)
         self._teardowns.clear()
         self._await_slot()
 
     def _await_slot(self) -> None:
-        while (wait := self._next_slot - self.now()) > 0:
+        while (wait := self.pace.next - self.now()) > 0:
             self._listen(max(wait, _TICK))
 
-    def _datagram(self, message: ProbeMessage) -> Datagram:
+    def _datagram(self, message: OwnMessage) -> Datagram:
         if message.make:
             return message.make(self.key, self._sequences).marked()
         settings = self.settings

@@ -18,9 +18,9 @@ from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.errorcodes import describe_error
 from scapy_rsvpext.layers.messages import RSVPResv
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec, RSVPSession
-from scapy_rsvpext.probe.report import Verdict
 from scapy_rsvpext.protocol.answers import answers, ids_in, quotes
 from scapy_rsvpext.protocol.identity import session_key
+from scapy_rsvpext.tester.outcome import Verdict
 
 __all__: list[str] = []
 
@@ -28,7 +28,7 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, slots=True)
-class ProbeMessage:
+class OwnMessage:
     """A message to send. It is signed only as it leaves, so that sequence numbers rise."""
 
     kind: type[RSVP]
@@ -42,14 +42,14 @@ class ProbeMessage:
     #: False leaves INTEGRITY out although the run has a key.
     signed: bool = True
     #: The message that removes the state which this one makes.
-    teardown: "ProbeMessage | None" = None
+    teardown: "OwnMessage | None" = None
     #: For a packet that is built elsewhere: makes it from the key and the sequence numbers.
     make: Callable[[IntegrityKey | None, Iterator[int]], Datagram] | None = None
     #: Further teardowns, for a Bundle of several Paths.
-    more_teardowns: "tuple[ProbeMessage, ...]" = ()
+    more_teardowns: "tuple[OwnMessage, ...]" = ()
 
     @property
-    def teardowns(self) -> "tuple[ProbeMessage, ...]":
+    def teardowns(self) -> "tuple[OwnMessage, ...]":
         return (self.teardown, *self.more_teardowns) if self.teardown else ()
 
 
@@ -79,7 +79,7 @@ class PeerMessage:
         """Whether it answers a message of ours, which is known by these objects alone."""
         return answers(self.message, _request(kind, objects))
 
-    def quotes(self, sent: ProbeMessage) -> bool:
+    def quotes(self, sent: OwnMessage) -> bool:
         return quotes(self.message, _request(sent.kind, sent.objects))
 
     def holds(self, wire: bytes) -> bool:
@@ -114,7 +114,7 @@ def _request(kind: type[RSVP], objects: tuple[bytes, ...]) -> Message:
 class Question:
     """One try: what to send, and how to know its answer."""
 
-    send: Sequence[ProbeMessage]
+    send: Sequence[OwnMessage]
     accept: Callable[[PeerMessage], bool]
     #: Whatever the check wants back with the answer, such as the tunnel of this try.
     about: Any = None
@@ -175,6 +175,8 @@ class Conclusion:
     about_path: bool = False
     #: The answer that it rests on, if that is malformed.
     malformed: PeerMessage | None = None
+    #: It is true if the verdict is open because no Path reached the far end.
+    missed_far_end: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,10 +9,10 @@ from scapy_rsvpext.codec.wire import Message, Object, parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import RSVPHello
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
-from scapy_rsvpext.probe.questions import PeerMessage
-from scapy_rsvpext.probe.settings import ProbeSettings
 from scapy_rsvpext.protocol.answers import answers
 from scapy_rsvpext.protocol.identity import neighbor_of, senders_of
+from scapy_rsvpext.tester.questions import PeerMessage
+from scapy_rsvpext.tester.settings import Settings
 
 __all__: list[str] = []
 
@@ -22,7 +22,7 @@ _RECENT = 16
 
 
 class Arrivals:
-    def __init__(self, settings: ProbeSettings) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._settings = settings
         #: The SESSION of every message that we have sent.
         self.sessions: set[bytes] = set()
