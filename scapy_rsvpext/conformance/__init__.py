@@ -1,4 +1,4 @@
-"""Send-and-expect scenarios, and the conformance suite that is written in them."""
+"""This package runs send-and-expect scenarios, and the conformance suite is written in them."""
 
 from scapy_rsvpext.conformance.report import CaseResult, SuiteReport
 from scapy_rsvpext.conformance.runner import conform

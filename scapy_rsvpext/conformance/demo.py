@@ -1,4 +1,4 @@
-"""The reference node on the virtual network, as the demo and the tests meet it."""
+"""The demo and the tests of ``conform`` meet a router that has a link to each of our ends."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The results of a run, as values, as JSON and as JUnit; and lists of known failures."""
+"""A report holds a run's results, and gives them as JSON or JUnit. Known failures are read here."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ __all__: list[str] = []
 
 @dataclass(frozen=True, slots=True)
 class Exchanged:
-    """One message of a case. ``frame`` is its number in the capture, and ``at`` near or far."""
+    """A case exchanged it. ``frame`` is its number in the capture; ``at`` is near or far."""
 
     frame: int
     time: float
@@ -68,7 +68,7 @@ class CaseResult:
 
 
 def describe(case: Scenario) -> dict[str, Any]:
-    """A case as ``--list`` gives it."""
+    """Describe a case as ``--list`` does."""
     keys = ("id", "reference", "level", "requirement", "slow", "risky")
     return {**{key: getattr(case, key) for key in keys}, "needs": list(case.needs)}
 
@@ -103,7 +103,7 @@ class SuiteReport:
 
     @property
     def failures(self) -> list[CaseResult]:
-        """The ``must`` cases that failed, and were not known to."""
+        """These ``must`` cases failed, and were not known to."""
         return [each for each in self.cases if each.is_new_failure and each.case.level == "must"]
 
     def assert_passed(self) -> None:
@@ -114,7 +114,7 @@ class SuiteReport:
             raise AssertionError("\n\n".join(texts))
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form."""
+        """Give the JSON form."""
         return {
             "format": FORMAT,
             "peer": self.peer,
@@ -151,7 +151,7 @@ def _junit_case(each: CaseResult, complete: bool) -> JUnitCase:
 
 
 def known_failures(source: str | PathLike[str] | Iterable[str]) -> set[str]:
-    """The IDs in a list, in a file with one to a line, or that failed in a saved JSON report."""
+    """Give the IDs in a list, in a file with one to a line, or that failed in a JSON report."""
     if not isinstance(source, str | PathLike):
         return set(source)
     text, name = read_text(source), source_name(source)

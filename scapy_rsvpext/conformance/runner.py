@@ -1,4 +1,4 @@
-"""A whole run: which scenarios go side by side, how often each is tried, and what that shows.
+"""The runner decides which scenarios go side by side, how often each is tried, and what it shows.
 
 Three rules make a result worth trusting. A case runs only if the router has the features that it
 needs. A try counts only once a control has been answered after it. And a case fails only when it
@@ -211,7 +211,7 @@ class _SuiteRun:
         return min(max(self._tries_needed(case) - len(earlier), 1), _MOST_AT_ONCE)
 
     def _verdict(self, trials: list[Trial]) -> CaseResult | None:
-        """For tries that do not add up to a pass."""
+        """Judge tries that do not add up to a pass, or give None if more are needed."""
         case = trials[0].case
         outcome, count = Counter(trial.outcome for trial in trials).most_common(1)[0]
         first = next(trial for trial in trials if trial.outcome is outcome)
@@ -250,7 +250,7 @@ class _SuiteRun:
         return next((reason for holds, reason in reasons if holds), None)
 
     def _lack(self, case: Scenario) -> CaseResult | None:
-        """Its result, if the router lacks a feature that it needs."""
+        """Give a case's result if the router lacks a feature that it needs."""
         if KEY in case.needs and not self.tester.link.key:
             return CaseResult(
                 case, CaseOutcome.NOT_APPLICABLE, "only unsigned messages are answered"

@@ -1,4 +1,4 @@
-"""A scenario: what it cites, what it needs and its steps, read from a table and checked."""
+"""A scenario says what it cites, what it needs and its steps. It is read from a table."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -35,7 +35,7 @@ _ID = re.compile(r"[A-Za-z0-9][\w.+/-]{0,199}", re.ASCII)
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A case, or a feature that cases need. docs/scenarios.md describes each key."""
+    """It is a case, or a feature that cases need. docs/scenarios.md describes each key."""
 
     id: str
     steps: tuple[Step | str, ...]
@@ -66,7 +66,7 @@ class Scenario:
 
     @property
     def group(self) -> str:
-        """Its specification. Only scenarios of one group run side by side."""
+        """This is its specification. Only scenarios of one group run side by side."""
         return self.id.partition("/")[0] if "/" in self.id else ""
 
     @property
@@ -91,7 +91,7 @@ def own_copy(case: Scenario) -> Scenario:
 
 
 def scenario(*steps: Mapping[str, Any] | str, id: str = "scenario", **keys: Any) -> Scenario:
-    """A scenario from ``send``, ``expect`` and the other steps. The keys are those of a file."""
+    """Make a scenario from ``send``, ``expect`` and the other steps. The keys are a file's."""
     return read_scenario({"id": id, "steps": list(steps), **keys}, id)
 
 
@@ -141,7 +141,7 @@ def _read_steps(value: Any, place: str) -> tuple[Step | str, ...]:
 
 
 def resolved(case: Scenario, features: Mapping[str, Scenario]) -> Scenario:
-    """With the steps of the features that it names written out, and all that it needs listed.
+    """Write out the steps of the features that it names, and list all that it needs.
 
     ``features`` are resolved already. Raises ``InputError`` for a name that nothing defines.
     """
@@ -173,7 +173,7 @@ def resolved(case: Scenario, features: Mapping[str, Scenario]) -> Scenario:
 
 
 def _check_names(case: Scenario) -> set[str]:
-    """Every name is defined before it is used. Gives the variables."""
+    """Check that every name is defined before it is used, and give the variables."""
     saved: dict[str, Step] = {}
     used: set[str] = set()
     has_expected = False
@@ -195,7 +195,7 @@ def _check_names(case: Scenario) -> set[str]:
 
 
 def _names_in(step: Step, case: Scenario) -> list[tuple[str, str | None]]:
-    """Each name with a field of it; "" where a whole message is meant, None where it may be."""
+    """Give each name with its field: "" where a whole message is meant, None where it may be."""
     names: list[tuple[str, str | None]] = []
     if isinstance(step, SendStep):
         names += [(n, key or "$") for n, key in references([step.spec, case.template])]

@@ -1,4 +1,4 @@
-"""From a ``send`` step to packets: the defaults that keep a scenario short, and the teardown."""
+"""A ``send`` step becomes packets here, with defaults that keep it short, and a teardown."""
 
 import ipaddress
 from collections.abc import Iterator, Mapping
@@ -46,7 +46,7 @@ _OF_AN_LSP = ("tunnel", "lsp_id", "name", "route", "label", "leaves", "sub_group
 
 
 class Composer:
-    """Makes the messages of one try."""
+    """It makes the messages of one try."""
 
     def __init__(self, case: Scenario, scope: Scope) -> None:
         self._case, self._scope, self._tester = case, scope, scope.tester
@@ -56,7 +56,7 @@ class Composer:
         self.far_sub_group: Table = {}
 
     def spec(self, step: SendStep) -> Table:
-        """The step as a craft spec, with every variable and object written out."""
+        """Turn the step into a craft spec, with every variable and object written out."""
         given = self._scope.fill(step.spec)
         settings = self._tester.settings
         src = given.setdefault("src", settings.far_end if step.far else settings.source)
@@ -74,7 +74,7 @@ class Composer:
         return spec
 
     def _message(self, given: Table, step: SendStep, place: str) -> tuple[Table, str | None]:
-        """The spec, and the session's end if the packet is addressed to that."""
+        """Give the spec, and the session's end if the packet is addressed to that."""
         spec = dict(given)
         title = checked({"message": spec["message"]}, place)["message"] if "message" in spec else ""
         if self._case.flags is not None:
@@ -105,7 +105,7 @@ class Composer:
         return self._message({"src": src, **given}, step, place)[0]
 
     def _settings(self, title: str, own: Table) -> Table:
-        """A fresh session that reserves next to nothing, in the style that every router takes."""
+        """Describe a fresh session that reserves next to nothing, in a style that all take."""
         scope, case = self._scope, self._case
         shared = scope.fill(case.template)
         given = shared | own
@@ -139,7 +139,7 @@ class Composer:
 
 
 def _arranged(objects: list[Any], omit: Any, order: Any, place: str) -> list[Any]:
-    """Without the objects named in ``omit``, and with those named in ``order`` first."""
+    """Leave out the objects named in ``omit``, and put those named in ``order`` first."""
     present = [templates.name_of(table) for table in objects]
     omitted, first = (
         [object_name(str(name)) for name in (names if isinstance(names, list) else [names])]
@@ -155,7 +155,7 @@ def _arranged(objects: list[Any], omit: Any, order: Any, place: str) -> list[Any
 
 
 def packets(spec: Table, place: str) -> list[OwnMessage]:
-    """The messages of a spec. They are signed only as they leave, so that sequences rise."""
+    """Make the messages of a spec. They are signed only as they leave, so that sequences rise."""
     unsigned = _built(_signing(spec, False), place)
     signed: list[Datagram] = []
 

@@ -1,4 +1,4 @@
-"""The steps of a scenario: how each is written, in TOML and in Python, and what it holds."""
+"""These are the steps of a scenario, as they are written in TOML and in Python."""
 
 import re
 from collections.abc import Mapping
@@ -37,7 +37,7 @@ _KEYS = {
 
 
 class Periods(float):
-    """A time such as ``1.5R``, in the refresh periods that the router has stated."""
+    """This time, such as ``1.5R``, counts in the refresh periods that the router has stated."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -97,37 +97,37 @@ Step = SendStep | ResendStep | ExpectStep | CheckStep | WaitStep
 
 
 def send(message: str | int, **keys: Any) -> Table:
-    """A step that sends a message. The keys are those of a scenario file."""
+    """Make a step that sends a message. The keys are those of a scenario file."""
     return {"send": message, **keys}
 
 
 def resend(name: str, **keys: Any) -> Table:
-    """A step that sends the message saved as ``name`` again."""
+    """Make a step that sends the message saved as ``name`` again."""
     return {"resend": name, **keys}
 
 
 def expect(condition: str, **keys: Any) -> Table:
-    """A step that waits for a message which meets the filter."""
+    """Make a step that waits for a message which meets the filter."""
     return {"expect": condition, **keys}
 
 
 def silence(condition: str = "message", **keys: Any) -> Table:
-    """A step that fails if a message which meets the filter comes."""
+    """Make a step that fails if a message which meets the filter comes."""
     return {"silence": condition, **keys}
 
 
 def check(condition: str, **keys: Any) -> Table:
-    """A step that puts the filter to the message that was last expected."""
+    """Make a step that puts the filter to the message that was last expected."""
     return {"check": condition, **keys}
 
 
 def wait(time: str | float) -> Table:
-    """A step that lets time pass."""
+    """Make a step that lets time pass."""
     return {"wait": time}
 
 
 def read_step(table: Any, place: str) -> Step:
-    """The step that a table describes."""
+    """Make the step that a table describes."""
     names = [normal_name(str(key)) for key in table] if isinstance(table, Mapping) else []
     verbs = [name for name in names if name in _KEYS]
     if len(verbs) != 1:

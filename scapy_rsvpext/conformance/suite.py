@@ -1,4 +1,4 @@
-"""Scenario files, the built-in ones among them, and choosing which cases to run."""
+"""A suite is read from scenario files, such as the built-in ones, and cut to the chosen cases."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -31,7 +31,7 @@ class Suite:
 def list_cases(
     scenarios: Sources | None = None, only: str | Iterable[str] | None = None
 ) -> list[Scenario]:
-    """The built-in cases, or those of ``scenarios``, whose IDs start with one of ``only``."""
+    """List the built-in cases, or those of ``scenarios``, whose IDs start with one of ``only``."""
     return list(load_suite(scenarios, only).cases)
 
 
@@ -108,7 +108,7 @@ def _refuse_repeats(scenarios: Iterable[Scenario]) -> None:
 
 
 def _check_presumed(written: list[Scenario], cases: list[Scenario]) -> None:
-    """Only one level, so that cases cannot excuse each other. Python may run a case alone."""
+    """Allow only one level, so that cases cannot excuse each other. Python may run a case alone."""
     by_id = {case.id: case for case in cases}
     for case in written:
         for name in case.presumes:
@@ -120,7 +120,7 @@ def _check_presumed(written: list[Scenario], cases: list[Scenario]) -> None:
 
 
 def _read_file(path: File) -> tuple[list[Scenario], list[Scenario]]:
-    """Its cases and its features. A file with ``steps`` at the top is one case."""
+    """Read a file's cases and features. A file with ``steps`` at the top is one case."""
     name = source_name(path)
     document: dict[str, Any] = parse_toml(read_text(path), name)
     if (version := document.pop("format", FORMAT)) not in (FORMAT, str(FORMAT)):

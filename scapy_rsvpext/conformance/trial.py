@@ -1,4 +1,4 @@
-"""One try of one scenario: its steps in order, with fresh identifiers."""
+"""A trial is one try of one scenario. It takes the steps in order, with fresh identifiers."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -47,7 +47,7 @@ _LONGEST_PERIOD = 120.0
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Logged:
-    """A message that left or came."""
+    """This message left or came."""
 
     seen: Seen
     frame: int
@@ -118,7 +118,7 @@ class Trial:
         self.evidence = self.evidence or "every step was carried out"
 
     def exchange(self) -> tuple[Exchanged, ...]:
-        """What was sent, and what came about its sessions or was taken by a step."""
+        """Give what was sent, and what came about its sessions or was taken by a step."""
         shown = [e for e in self._events if e.ours or e in self._taken or self.case.alone]
         kept = [e for at, e in enumerate(shown) if at < _MOST_SHOWN or e.sent or e in self._taken]
         return tuple(
@@ -133,7 +133,7 @@ class Trial:
         )
 
     def _step(self, step: Step, previous: Step | None) -> Steps[str | None]:
-        """Gives what is wrong, if anything."""
+        """Take a step, and say what is wrong, if anything."""
         if isinstance(step, ExpectStep):
             return (yield from self._expect(step))
         if isinstance(step, CheckStep):
@@ -255,7 +255,7 @@ class Trial:
         return None
 
     def _instead(self, step: ExpectStep, mark: int) -> str:
-        """What came in place of the expected message: an error at either end says most."""
+        """Say what came in place of the expected message. An error at either end says most."""
         others = [e for e in self._events if e.ours and not e.sent and e.frame > mark]
         others = [e for e in others if e not in self._taken]
         errors = [e for e in others if e.seen.message.get(RSVPErrorSpec)]

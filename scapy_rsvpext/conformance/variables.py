@@ -1,4 +1,4 @@
-"""What ``$name`` stands for in one try of a scenario: addresses, fresh numbers, saved messages."""
+"""In one try of a scenario, ``$name`` stands for an address, a fresh number or a saved message."""
 
 import re
 import zlib
@@ -27,7 +27,7 @@ _field = lru_cache(maxsize=256)(Field)
 
 
 class SuiteTester(Tester):
-    """The prober's tester, with what scenarios learn of the router."""
+    """This tester also keeps what scenarios learn of the router."""
 
     #: The router's address towards the far end, once a Path has shown it.
     far_hop: str | None = None
@@ -47,7 +47,7 @@ def is_built_in(name: str) -> bool:
 
 
 def references(value: Any) -> Iterator[tuple[str, str | None]]:
-    """The variables in the text of a spec, each with the field that is taken from it."""
+    """Give the variables in the text of a spec, each with the field that is taken from it."""
     if isinstance(value, str):
         whole = _WHOLE.fullmatch(value)
         for found in [whole] if whole else _INSIDE.finditer(value):
@@ -59,7 +59,7 @@ def references(value: Any) -> Iterator[tuple[str, str | None]]:
 
 
 def without_fields(value: Any) -> Any:
-    """A spec less the values that it takes from saved messages."""
+    """Give a spec without the values that it takes from saved messages."""
 
     def is_known(item: Any) -> bool:
         return not (isinstance(item, str) and any(key for _, key in references(item)))
@@ -109,7 +109,7 @@ class Scope(dict[str, Any]):
         return next(tester.tunnel_ids if kind in ("tunnel", "port") else tester.lsp_ids)
 
     def fill(self, value: Any) -> Any:
-        """``value`` with its variables worked out, at any depth."""
+        """Give ``value`` with its variables worked out, at any depth."""
         if isinstance(value, Mapping):
             return {key: self.fill(item) for key, item in value.items()}
         if isinstance(value, list | tuple):

@@ -1,4 +1,4 @@
-"""How many LSPs a router holds, how fast it sets them up, and what refreshing them costs."""
+"""``run_load`` measures a router's capacity for LSPs, its set-up rate and its refresh cost."""
 
 from scapy_rsvpext.load.figures import LoadStatus
 from scapy_rsvpext.load.meter import Meter

@@ -1,4 +1,4 @@
-"""Counting the traffic of one direction. The node decodes messages; this only skims them."""
+"""A counter adds up one direction's traffic. It only skims the messages; the node decodes them."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _RETRANSMISSION_WINDOW = 5.0
 
 @dataclass(slots=True)
 class Skimmed:
-    """A message whose objects are still bytes. ``by_class`` has one of each class."""
+    """This message's objects are still bytes. ``by_class`` has one of each class."""
 
     kind: type[RSVP]
     objects: list[bytes]
@@ -27,7 +27,7 @@ class Skimmed:
 
 
 def skim(payload: bytes) -> list[Skimmed]:
-    """The message in a packet, or those in its Bundle."""
+    """Give the message in a packet, or those in its Bundle."""
     if len(payload) < HEADER_SIZE:
         return []
     parts = [payload]

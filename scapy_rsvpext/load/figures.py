@@ -1,4 +1,4 @@
-"""The figures that the live view and the report share."""
+"""The live view and the report share these figures."""
 
 import math
 from bisect import bisect_left
@@ -12,7 +12,7 @@ __all__: list[str] = []
 
 @dataclass(frozen=True)
 class Percentiles:
-    """In seconds; None while nothing has been timed."""
+    """These are in seconds, and are None while nothing has been timed."""
 
     p50: float | None = None
     p90: float | None = None
@@ -21,7 +21,7 @@ class Percentiles:
 
 
 class Durations:
-    """Times kept to four significant digits, so that memory is bounded however long a run is."""
+    """It keeps times to four significant digits, so that a long run's memory is bounded."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -34,7 +34,7 @@ class Durations:
         self._counts[time if time < 10_000 else round(time, 4 - len(str(time)))] += 1
 
     def at(self, percents: Iterable[float]) -> list[float]:
-        """By nearest rank: for each, the least time within which that many came. Empty if none."""
+        """Give each percentile by nearest rank, or an empty list if nothing has been timed."""
         times = sorted(self._counts)
         totals = list(accumulate(map(self._counts.__getitem__, times)))
         ranks = [math.ceil(self.count * percent / 100) for percent in percents]
@@ -46,7 +46,7 @@ class Durations:
 
 @dataclass(slots=True)
 class MessageCounts:
-    """One direction. A Bundle is one packet, and its contents are the messages."""
+    """These count one direction. A Bundle is one packet, and its contents are the messages."""
 
     packets: int = 0
     #: Of whole IP packets.
@@ -57,7 +57,7 @@ class MessageCounts:
     by_type: dict[str, int] = field(default_factory=dict)
 
     def since(self, earlier: "MessageCounts", periods: int = 1) -> "MessageCounts":
-        """What was added after ``earlier``, as the mean of so many periods."""
+        """Give what was added after ``earlier``, as the mean of so many periods."""
 
         def mean(now: int, then: int) -> int:
             return math.ceil((now - then) / periods)
@@ -77,7 +77,7 @@ class MessageCounts:
 
 @dataclass(frozen=True)
 class ErrorCount:
-    """One error from one node: how many set-ups met it, and how many messages told of it."""
+    """It counts the set-ups that met one node's error, and the messages that told of it."""
 
     code: int
     value: int
@@ -89,7 +89,7 @@ class ErrorCount:
 
 @dataclass(frozen=True)
 class LoadStatus:
-    """How things stand at one moment."""
+    """It says how things stand at one moment."""
 
     #: "encode", "ramp", "trial at N/s", "hold", "silence", "teardown" or "done"; empty for a peer.
     phase: str

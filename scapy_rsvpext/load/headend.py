@@ -1,4 +1,8 @@
-"""The node as the head-end of a plan's LSPs, with the far end if there is one."""
+"""The head-end drives a node that signals a plan's LSPs, and one for the far end if there is one.
+
+Each ``step`` sends what the nodes have queued, waits for packets and runs the nodes' timers. The
+meter sees every datagram and event on the way. Ramps and teardowns are loops of steps at a pace.
+"""
 
 import heapq
 import math
@@ -24,13 +28,13 @@ from scapy_rsvpext.transport.sockets import RawTransport
 
 __all__: list[str] = []
 
-#: The longest that a request to stop goes unnoticed, and the time between two reports of progress.
+#: A request to stop is noticed within the first, and progress is reported after the second.
 _POLL, _PROGRESS = 0.1, 0.25
 #: When the timeline has so many samples, every other one goes.
 _MOST_SAMPLES = 600
-#: No round figure, or the samples would fall in step with a round rate of churn.
+#: This is no round figure, or the samples would fall in step with a round rate of churn.
 _FIRST_SAMPLE_INTERVAL = 0.0513
-#: Longer than the wait before a teardown's last retransmission (RFC 2961 §6.2).
+#: This is longer than the wait before a teardown's last retransmission (RFC 2961 §6.2).
 _LINGER = 1.1
 _MOST_REMARKS, _SLOWEST = 5, 10
 _PREPARED_AT_ONCE = 1000
@@ -44,7 +48,7 @@ class Lsp(NamedTuple):
 
 
 def _slowest(lsps: list[Lsp]) -> list[Lsp]:
-    """Like the report's set-up times, this leaves out those of resizing."""
+    """Pick the slowest LSPs. Like the report's set-up times, this leaves out resized ones."""
     timed = (
         lsp
         for lsp in lsps
@@ -74,12 +78,12 @@ class HeadEnd:
         self.node = self._boot(plan.source)
         self.far_node = self._boot(plan.far_end) if plan.far_end else None
         self._nodes = list(filter(None, (self.node, self.far_node)))
-        #: By index. While the node replaces one of them, the new LSP is in ``resizing``.
+        #: The key is an LSP's index. While the node replaces one, the new LSP is in ``resizing``.
         self.lsps: dict[int, Lsp] = {}
         self.resizing: dict[int, Lsp] = {}
         #: While this is set, the head-end's node is heard by nobody and hears nothing.
         self.silent = False
-        #: The first few different things that were dropped, or learnt about the router.
+        #: These are the first few different things that were dropped, or learnt about the router.
         self.remarks: dict[EventKind, list[str]] = {EventKind.DROPPED: [], EventKind.NEIGHBOR: []}
         self._warm_up()
         self._phase = ""
@@ -110,7 +114,7 @@ class HeadEnd:
         self.timeline: list[Sample] = []
         self.read_delay = 0.0
         self._slowest_gone: list[Lsp] = []
-        #: The most Paths of the ramp that waited at one time for earlier ones to be acknowledged.
+        #: At most so many of the ramp's Paths waited for earlier ones to be acknowledged.
         self.most_waiting = 0
         self._earlier_drops = self._drops()
         self._earlier_unsent = self.port.counters["dropped unsent"]
@@ -120,7 +124,7 @@ class HeadEnd:
 
     @property
     def ending(self) -> Outcome | None:
-        """Why the run should go straight to its teardown, if it should."""
+        """This is why the run should go straight to its teardown, or None if it may go on."""
         if self._stop() or self._hurry() or self.port.capture_error:
             return Outcome.INTERRUPTED
         # Linux says the same when its RSVP socket is full, but has then been heard from.
@@ -144,7 +148,7 @@ class HeadEnd:
         return self.meter.status(self.now(), self._phase, lag, self.socket_drops)
 
     def slowest(self) -> list[Lsp]:
-        """The LSPs that took longest to come up, even if they have been replaced since."""
+        """Give the LSPs that took longest to come up, even if they have been replaced since."""
         return _slowest([*self.lsps.values(), *self._slowest_gone])
 
     def enter(self, phase: str) -> None:
@@ -156,7 +160,7 @@ class HeadEnd:
     # Signalling
 
     def pace(self, rate: float) -> Pace:
-        """One whose lag counts against the tester."""
+        """Start a pace whose lag counts against the tester."""
         self.paces.append(Pace(rate, self.now()))
         return self.paces[-1]
 
@@ -168,7 +172,7 @@ class HeadEnd:
         return self.node.prepare(self.plan.flow(index, second_id=second_id, resized=resized))
 
     def _prepare_all(self, second_id: bool) -> deque[PreparedFlow]:
-        """Fewer, if the run ends meanwhile."""
+        """Encode every LSP of the plan, or fewer if the run ends meanwhile."""
         if self.plan.lsps > _PREPARED_AT_ONCE:
             self.enter("encode")
         prepared: deque[PreparedFlow] = deque()
@@ -196,12 +200,12 @@ class HeadEnd:
             self.resizing[index] = new
 
     def finish_resizing(self, index: int) -> None:
-        """The new LSP is up, and the node has torn the old one down."""
+        """Put the new LSP in the old one's place, once the node has torn the old one down."""
         self._note_gone(self.lsps[index])
         self.lsps[index] = self.resizing.pop(index)
 
     def give_up_resizing(self, index: int) -> None:
-        """Asked for the old bandwidth again, the node tears the new LSP down and tries no more."""
+        """Ask for the old bandwidth again, so that the node tears the new LSP down for good."""
         del self.resizing[index]
         self.node.originate(self.lsps[index].flow, self.now())
         self._take_events()

@@ -1,4 +1,4 @@
-"""The hold, and what may go on in it: churn, resizing, a silence, and counting the refreshes."""
+"""During the hold, a run counts the refreshes, and may churn LSPs, resize them or go silent."""
 
 import math
 from collections.abc import Callable

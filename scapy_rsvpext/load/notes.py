@@ -1,4 +1,4 @@
-"""What the reader of a load report should know before believing its figures."""
+"""The notes tell the reader of a load report what to know before believing its figures."""
 
 from collections.abc import Iterator, Mapping
 

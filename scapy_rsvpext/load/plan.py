@@ -1,4 +1,4 @@
-"""What a load run is asked to do, and how its LSPs are numbered."""
+"""A plan says what a load run is to do, and how its LSPs are numbered."""
 
 import math
 from collections.abc import Iterable
@@ -103,11 +103,11 @@ class LoadPlan:
 
     @property
     def addresses(self) -> list[str]:
-        """Our own."""
+        """These are the tester's own addresses."""
         return list(filter(None, (self.source, self.far_end)))
 
     def node_config(self, address: str, first_sequence: int) -> NodeConfig:
-        """Of the head-end or the far end. Neither sets a limit of its own."""
+        """Configure the head-end or the far end. Neither sets a limit of its own."""
         return NodeConfig(
             (address,),
             self.features,
@@ -122,7 +122,7 @@ class LoadPlan:
         )
 
     def flow(self, index: int, *, second_id: bool = False, resized: bool = False) -> Flow:
-        """LSP ``index``, from 0. It takes turns between two LSP IDs when it is set up again.
+        """Give LSP ``index``, from 0. It takes turns between two LSP IDs when it is set up again.
 
         Some routers tell LSPs apart by sender and LSP ID alone, so those differ between tunnels.
         """
@@ -141,13 +141,13 @@ class LoadPlan:
         )
 
     def _origin(self, block: int) -> tuple[str | None, str | None]:
-        """The sender, and an extended tunnel ID such as 0.0.0.1, which is nobody's address."""
+        """Give the sender, and an extended tunnel ID such as 0.0.0.1, which nobody owns."""
         if block <= len(self.senders):
             return (self.source, *self.senders)[block], None
         return self.source, unpack_address(block.to_bytes(len(pack_address(self.peer))))
 
     def numbering(self) -> str | None:
-        """How LSPs past the first 65,535 are told apart, if there are any."""
+        """Say how LSPs past the first 65,535 are told apart, if there are any."""
         origins = [self._origin(block) for block in range(1, math.ceil(self.lsps / IDS))]
         ways = {
             "further sender addresses": [str(source) for source, tunnel in origins if not tunnel],

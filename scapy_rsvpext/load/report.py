@@ -1,4 +1,4 @@
-"""What a load run found, as values and as JSON."""
+"""A report holds what a load run found, and gives it as JSON."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -44,7 +44,7 @@ class ListedLsp:
 
 @dataclass(frozen=True)
 class RefreshCost:
-    """The traffic of one refresh period: the mean of the hold's last ``periods``."""
+    """This is one refresh period's traffic, as the mean of the hold's last ``periods``."""
 
     period: float
     periods: int
@@ -54,7 +54,7 @@ class RefreshCost:
 
 @dataclass(frozen=True)
 class Resignalling:
-    """What became of the LSPs that were churned, or resized."""
+    """It says what became of the LSPs that were churned, or resized."""
 
     started: int
     up: int
@@ -93,7 +93,7 @@ class RateSearch:
 
 @dataclass(frozen=True)
 class TesterHealth:
-    """Whether the figures are the router's."""
+    """It shows whether the tester kept up, and so whether the figures are the router's."""
 
     behind: bool
     #: The most seconds by which an LSP was started late.
@@ -168,7 +168,7 @@ class LoadReport:
         return self.up == self.requested
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON report."""
+        """Give the JSON report."""
         return {"format": FORMAT, **_plain(asdict(self))}
 
     def __repr__(self) -> str:

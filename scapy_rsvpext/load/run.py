@@ -1,4 +1,4 @@
-"""One load run: ramp up, hold, tear down, and report."""
+"""A load run ramps up, holds, tears down and reports."""
 
 import os
 from collections import Counter
@@ -59,7 +59,7 @@ def run_load(
 
 
 def on_this_host(plan: LoadPlan) -> LoadPlan:
-    """The plan with its source, and with an endpoint that is this host's as its far end."""
+    """Fill in the plan's source. An endpoint that is on this host becomes its far end."""
     require_linux()
     if plan.endpoint and is_local(plan.endpoint) and not is_local(plan.peer):
         plan = replace(plan, far_end=plan.endpoint)
@@ -151,13 +151,13 @@ class _LoadRun:
             self._hold.run()
 
     def _standing(self) -> tuple[LoadStatus, tuple[ListedLsp, ...], tuple[ListedLsp, ...]]:
-        """The counts, the slowest LSPs and those that are not up, before the teardown."""
+        """Give the counts, the slowest LSPs and those that are not up, before the teardown."""
         head = self._head
         slowest = tuple(map(_listed, head.slowest()))
         return head.status(), slowest, _not_up(list(head.lsps.values()))
 
     def _tear_down(self, rate: float, at_once: bool) -> bool:
-        """True if the run has been interrupted by its end."""
+        """Tear down, and say whether the run has been interrupted by then."""
         head = self._head
         with suppress(KeyboardInterrupt):
             head.enter("teardown")

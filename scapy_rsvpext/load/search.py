@@ -1,4 +1,4 @@
-"""The search for the highest set-up rate that a router takes without loss."""
+"""The search finds the highest set-up rate that a router takes without loss."""
 
 import math
 

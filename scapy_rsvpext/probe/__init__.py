@@ -1,4 +1,4 @@
-"""The interop prober: what a router supports, with evidence. Start with ``probe``."""
+"""The prober finds out what a router supports, with evidence. Start with ``probe``."""
 
 from scapy_rsvpext.moved import serve_old_names
 

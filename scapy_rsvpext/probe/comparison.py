@@ -1,4 +1,4 @@
-"""Saved reports side by side, and what two routers would use with each other."""
+"""A comparison sets saved reports side by side, and says what two routers would use together."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ _EXTENSIONS = {
 
 
 class Use(StrEnum):
-    """Whether two routers would use an extension with each other; the best answer first."""
+    """It says whether two routers would use an extension together. The best answer is first."""
 
     YES = "yes"
     #: Both offer it, and one gets it wrong.
@@ -71,11 +71,11 @@ class Comparison:
 
     @property
     def differences(self) -> list[str]:
-        """The checks or cases on which the reports disagree."""
+        """The reports disagree on these checks or cases."""
         return [name for name, row in self.rows.items() if len(set(row)) > 1]
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form."""
+        """Give the JSON form."""
         reports = zip(self.names, self.peers, strict=True)
         return {
             "format": FORMAT,

@@ -1,4 +1,4 @@
-"""Probing the reference node on the virtual network: the demo, and dry runs."""
+"""The demo and dry runs probe the demo router."""
 
 from contextlib import ExitStack
 from os import PathLike
@@ -34,7 +34,7 @@ def planned_frames(
     checks: list[Check],
     capture: str | PathLike[str] | None = None,
 ) -> list[Frame]:
-    """What would be sent to a peer that answers everything. No socket is opened."""
+    """Give what would be sent to a peer that answers everything. No socket is opened."""
     link = Link(demo_transport(settings), settings)
     with ExitStack() as stack:
         writer = stack.enter_context(CaptureWriter(capture)) if capture is not None else None

@@ -1,4 +1,4 @@
-"""From conclusions to a report: what silence is worth, and what the reader should do next."""
+"""Judging makes the report: it weighs silence, and tells the reader what to do next."""
 
 from dataclasses import replace
 
@@ -89,7 +89,7 @@ def _malformed(tester: Tester, found: Conclusion, answer: PeerMessage) -> Conclu
 
 
 def _last_answered(scheduler: Scheduler) -> tuple[str, str]:
-    """The last check that the peer lived through, and the first that it did not."""
+    """Name the last check that the peer lived through, and the first that it did not."""
     names = [frame.check for frame in scheduler.link.frames]
     before, after = (
         [name for name in part if name not in (None, CONTROL, TEARDOWN) and name]

@@ -1,4 +1,4 @@
-"""The list of checks. A function becomes one by ``@check``."""
+"""The registry lists the checks. A function becomes one by ``@check``."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -35,7 +35,7 @@ CHECKS: dict[str, Check] = {}
 
 
 def topic(title: str) -> Callable[..., Callable[[CheckFunction], CheckFunction]]:
-    """The ``@check`` decorator for the checks under one heading."""
+    """Make the ``@check`` decorator for the checks under one heading."""
     return partial(_check, title)
 
 
@@ -56,7 +56,7 @@ def _check(
 
 
 def check_names(names: str | Iterable[str]) -> list[str]:
-    """The checks in "a,b" or a list, as the report spells them."""
+    """Give the checks in "a,b" or a list, as the report spells them."""
     found = []
     for word in names.replace(",", " ").split() if isinstance(names, str) else names:
         name = word.strip().lower().replace("_", "-")

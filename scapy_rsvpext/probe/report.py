@@ -1,4 +1,4 @@
-"""What a probe found: verdicts with their evidence, as values, as text, as JSON and as JUnit."""
+"""A report holds a probe's verdicts with their evidence, and gives them as text, JSON or JUnit."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _JUNIT = {
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    """One check's verdict. ``frames`` are numbers in the run's capture; ``rtt`` is in seconds."""
+    """This is one check's verdict. ``frames`` are numbers in the capture; ``rtt`` is in seconds."""
 
     verdict: Verdict
     evidence: str
@@ -33,7 +33,7 @@ class Result:
 
 @dataclass(frozen=True, slots=True)
 class Change:
-    """A verdict that differs from an earlier report's. ``before`` is None for a new check."""
+    """This verdict differs from an earlier report's. ``before`` is None for a new check."""
 
     check: str
     before: Verdict | None
@@ -65,7 +65,7 @@ class Report:
         return self.checks[check]
 
     def changes(self, before: Mapping[str, Verdict]) -> list[Change]:
-        """How this report's checks differ from the verdicts that ``read_verdicts`` gave."""
+        """Say how this report's checks differ from the verdicts that ``read_verdicts`` gave."""
         return [
             Change(name, before.get(name), result.verdict)
             for name, result in self.checks.items()
@@ -73,7 +73,7 @@ class Report:
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON report."""
+        """Give the JSON report."""
         return {
             "format": FORMAT,
             "peer": self.peer,
@@ -100,7 +100,7 @@ class Report:
         }
 
     def unmet(self, required: Mapping[str, Verdict]) -> list[str]:
-        """The checks in ``required`` that are neither supported nor have the verdict given."""
+        """Name the checks in ``required`` that are neither supported nor have the verdict given."""
         return [
             name
             for name, enough in required.items()
@@ -108,7 +108,7 @@ class Report:
         ]
 
     def to_junit(self, required: Mapping[str, Verdict] | None = None) -> str:
-        """JUnit XML. What is broken fails, as does what is ``required`` and missing.
+        """Write JUnit XML. What is broken fails, as does what is ``required`` and missing.
 
         Any other lack is a skip, and a run that ended early adds an error.
         """
@@ -134,7 +134,7 @@ class Report:
 
 
 def read_verdicts(path: str | PathLike[str]) -> dict[str, Verdict]:
-    """The verdicts in a JSON report."""
+    """Read the verdicts in a JSON report."""
     return verdicts_in(read_report(path, "probe report"), source_name(path))
 
 

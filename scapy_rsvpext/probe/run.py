@@ -1,4 +1,4 @@
-"""A whole probe, from the first sign of life to the teardown."""
+"""This module runs a whole probe, from the first sign of life to the teardown."""
 
 from collections.abc import Callable, Iterable
 from os import PathLike

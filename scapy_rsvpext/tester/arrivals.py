@@ -1,4 +1,4 @@
-"""Which of the messages that arrive are the router's, and what is wrong with them."""
+"""``Arrivals`` decides which incoming messages are the router's, and what is wrong with them."""
 
 from collections import deque
 from dataclasses import replace
@@ -48,7 +48,7 @@ class Arrivals:
                 self._for_peer_alone.append(message)
 
     def read(self, datagram: Datagram, frame: int, now: float) -> list[PeerMessage]:
-        """The router's messages in a packet, malformed ones too."""
+        """Give the router's messages in a packet, malformed ones too."""
         whole = parse(datagram.payload)
         outer = self._faults(whole) if whole.kind.is_bundle else ()
         found = []
@@ -59,7 +59,7 @@ class Arrivals:
         return [received for received in found if self._is_from_peer(received, datagram)]
 
     def _faults(self, message: Message) -> tuple[Problem, ...]:
-        """Those of an object that is only quoted back to us are not the router's."""
+        """Give a message's faults, except those of our own objects that it quotes back."""
         of_objects = [problem for item in message.objects for problem in item.problems]
         faults = [problem for problem in message.problems if problem not in of_objects]
         for item in message.objects:

@@ -1,4 +1,4 @@
-"""Finding the control: a message that the router is known to answer.
+"""A run first finds its control, which is a message that the router is known to answer.
 
 Silence means something only while the control is still answered.
 """
@@ -35,7 +35,7 @@ class Control(Enum):
 
 
 def nacked(received: PeerMessage) -> IdSet:
-    """Whatever their epoch: one router puts its own there."""
+    """Give the NACKed IDs whatever their epoch, since one router puts its own there."""
     return received.ids(RSVPMessageIdNack)
 
 
@@ -55,7 +55,7 @@ def hello_instance(tester: Tester) -> int:
 
 
 def hello_question(tester: Tester) -> Question:
-    """A Hello request, which a router may take for the start of an adjacency (RFC 3209 §5.3)."""
+    """Make a Hello request, which a router may take to start an adjacency (RFC 3209 §5.3)."""
     instance = hello_instance(tester)
     request = RSVPHelloRequest.encode({"src_instance": instance, "dst_instance": 0})
 
@@ -127,7 +127,7 @@ def _first_answer(tester: Tester) -> Steps[tuple[Control | None, Reply]]:
 
 
 def _unsigned(tester: Tester) -> Steps[Reply]:
-    """Only one, as a router that wants a signature logs it. If it is answered, signing stops."""
+    """Send just one unsigned Path, since a router may log it. An answer stops the signing."""
     question = CONTROLS[Control.TE_PATH](tester)
     question.send = [replace(message, signed=False) for message in question.send]
     reply = yield from tester.ask(lambda: question, tries=1)

@@ -1,4 +1,4 @@
-"""Results as JUnit XML, which CI systems read."""
+"""This module writes results as JUnit XML, which CI systems read."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ class JUnitCase:
 
 
 def junit_xml(suite: str, cases: Sequence[JUnitCase], seconds: float, notes: str = "") -> str:
-    """A document with one suite. It is ASCII, so no encoding of the output can spoil it."""
+    """Write a document with one suite. It is ASCII, so no encoding of the output can spoil it."""
     counts = Counter(case.status for case in cases)
     totals = {
         "name": printable(suite),

@@ -1,4 +1,4 @@
-"""The one place where a probe's packets leave and arrive: its limits, its log and its teardown."""
+"""All of a run's questions and answers pass its link, which paces, logs and tears down."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ _TICK = 1e-6
 
 @dataclass(frozen=True, slots=True)
 class Frame:
-    """A packet of the exchange, ``time`` seconds in. ``check`` is None if it was received."""
+    """This packet passed ``time`` seconds into the run. ``check`` is None if it was received."""
 
     time: float
     packet: Datagram | Unreachable
@@ -64,12 +64,12 @@ class Link:
         self._sequences = clock_sequences()
 
     def has_room(self, question: Question, spare: int, lossy: bool) -> bool:
-        """Whether the budget has room for a question, for every teardown, and ``spare`` more."""
+        """Say whether the budget has room for a question, every teardown and ``spare`` more."""
         tears = len(self._teardowns.keys() | {t for s in question.send for t in s.teardowns})
         return self.sent + len(question.send) + tears * _TEAR_COPIES[lossy] + spare <= self.budget
 
     def send(self, message: OwnMessage, check: str) -> int:
-        """Send as soon as the rate limit allows. Gives the frame number."""
+        """Send as soon as the pace allows, and give the frame number."""
         self._await_slot()
         datagram = self._datagram(message)
         for tear in message.teardowns:
@@ -96,7 +96,7 @@ class Link:
         return unread
 
     def refusal(self) -> tuple[int, Unreachable] | None:
-        """The peer's own word that it runs no RSVP, and its frame."""
+        """Give the peer's own word that it runs no RSVP, with its frame number."""
         peer = self.settings.peer
         refusals = (
             (frame, error)

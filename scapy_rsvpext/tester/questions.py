@@ -1,4 +1,4 @@
-"""What checks and the scheduler say to each other.
+"""Checks and the scheduler say these things to each other.
 
 A check is a generator. It yields ``Ask``, ``Listen``, ``Need`` or ``RunAlone``, and returns a
 ``Conclusion``.
@@ -29,7 +29,7 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True, slots=True)
 class OwnMessage:
-    """A message to send. It is signed only as it leaves, so that sequence numbers rise."""
+    """We send this message. It is signed only as it leaves, so that sequence numbers rise."""
 
     kind: type[RSVP]
     objects: tuple[bytes, ...]
@@ -55,7 +55,7 @@ class OwnMessage:
 
 @dataclass(frozen=True, slots=True)
 class PeerMessage:
-    """A message from the peer, alone or out of a Bundle."""
+    """The peer sent this message, alone or in a Bundle."""
 
     message: Message
     frame: int
@@ -69,14 +69,14 @@ class PeerMessage:
         return self.message.kind in kinds
 
     def each(self, *kinds: Any) -> list[Object]:
-        """The objects of exactly these kinds."""
+        """Give the objects of exactly these kinds."""
         return [item for item in self.message.objects if item.kind in kinds]
 
     def ids(self, *kinds: type) -> IdSet:
         return ids_in(self.message, *kinds)
 
     def answers(self, kind: type[RSVP], *objects: bytes) -> bool:
-        """Whether it answers a message of ours, which is known by these objects alone."""
+        """Say whether it answers a message of ours, which is known by these objects alone."""
         return answers(self.message, _request(kind, objects))
 
     def quotes(self, sent: OwnMessage) -> bool:
@@ -92,7 +92,7 @@ class PeerMessage:
 
     @property
     def error(self) -> tuple[int, int] | None:
-        """The error code and value."""
+        """These are the error code and value."""
         spec = self.message.get(RSVPErrorSpec)
         if spec is None or "error_code" not in spec.values:
             return None
@@ -112,7 +112,7 @@ def _request(kind: type[RSVP], objects: tuple[bytes, ...]) -> Message:
 
 @dataclass(slots=True, eq=False)
 class Question:
-    """One try: what to send, and how to know its answer."""
+    """A question is one try. It says what to send, and how to know the answer."""
 
     send: Sequence[OwnMessage]
     accept: Callable[[PeerMessage], bool]
@@ -129,7 +129,7 @@ class Question:
 
 @dataclass(frozen=True, slots=True)
 class Ask:
-    """Send the last of ``tries``, and wait for an answer to any. Gives a ``Reply``."""
+    """Send the last of ``tries``, and wait for an answer to any. The check gets a ``Reply``."""
 
     tries: Sequence[Question]
     #: Seconds, if not the timeout.
@@ -140,7 +140,7 @@ class Ask:
 
 @dataclass(frozen=True, slots=True)
 class Listen:
-    """Send nothing, and wait for a message that ``accept`` takes. Gives it, or None."""
+    """Send nothing, and wait for a message that ``accept`` takes. The check gets it, or None."""
 
     accept: Callable[[PeerMessage], bool]
     #: On the link's clock.
@@ -151,7 +151,7 @@ class Listen:
 
 @dataclass(frozen=True, slots=True)
 class Need:
-    """Run another check, once for all who need it. Gives what that returns."""
+    """Run another check, once for all who need it. Each gets what that check returns."""
 
     check: Callable[[Any], "Steps[Any]"]
 
@@ -181,7 +181,7 @@ class Conclusion:
 
 @dataclass(frozen=True, slots=True)
 class Reply:
-    """An answer, or the lack of one. It is true if there is an answer."""
+    """A reply holds an answer or the lack of one. It is true if there is an answer."""
 
     tries: Sequence[Question] = field(repr=False)
     question: Question
@@ -204,7 +204,7 @@ class Reply:
         return self.received.time - self.question.time
 
     def shows(self, verdict: Verdict, evidence: str) -> Conclusion:
-        """A conclusion that cites this exchange. One that rests on silence is not yet final."""
+        """Draw a conclusion that cites this exchange. One that rests on silence is not final."""
         for question, answer in (self.question, self.answer), *self._unreadable():
             if answer is not None:
                 frames, rtt = (question.frame, answer.frame), answer.time - question.time

@@ -1,4 +1,4 @@
-"""Runs checks side by side, so that they share their waiting.
+"""The scheduler runs checks side by side, so that they share their waiting.
 
 Two rules make silence mean something. After each new kind of message, nothing more is sent until
 the peer has answered it or a control, so a message that kills the peer is known by name. And a
@@ -88,14 +88,14 @@ class Scheduler:
         self._rtt: float | None = None
 
     def conduct(self, *batches: Iterable[tuple[str, Procedure]]) -> Outcome:
-        """A whole run: find the control, then run each batch of named procedures side by side.
+        """Find the control, and then run each batch of named procedures side by side.
 
         A control and the teardown follow each batch. However the run ends, its state is removed.
         """
         return self.conduct_each(batches)
 
     def conduct_each(self, batches: Iterable[Iterable[tuple[str, Procedure]]]) -> Outcome:
-        """Likewise. A batch is asked for only when a control has followed the one before."""
+        """Conduct a run, and ask for each batch only once a control has followed the last."""
         try:
             self.run([("rsvp", find_control)])
             if self.tester.control is None:
@@ -115,7 +115,7 @@ class Scheduler:
         return Outcome.COMPLETE
 
     def doubt(self, silence: Conclusion) -> str | None:
-        """Why a conclusion that rests on silence cannot stand, if it cannot."""
+        """Say why a conclusion that rests on silence cannot stand, if it cannot."""
         if self.alive <= silence.frames[-1]:
             return "nothing was answered after it"
         if silence.about_path and not self.tester.has_reserved():
@@ -125,7 +125,7 @@ class Scheduler:
         return None
 
     def run(self, checks: Iterable[tuple[str, Procedure]]) -> None:
-        """Earlier checks send first. Raises ``HaltError``."""
+        """Run the checks, of which earlier ones send first. It may raise ``HaltError``."""
         self._queue = deque(checks)
         while self._release() or self._unconfirmed or self._control:
             self._turn()
@@ -160,7 +160,7 @@ class Scheduler:
                     self._on_result(task.procedure)
 
     def _release(self) -> bool:
-        """Start checks, and resume those that wait for others. False when none is left."""
+        """Start checks, resume those that wait for others, and say whether any is left."""
         while True:
             for task in self._tasks:
                 if isinstance(task.step, Need):

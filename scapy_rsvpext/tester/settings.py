@@ -1,4 +1,4 @@
-"""Whom to probe, from where, and how gently."""
+"""The settings say which router to test, from where, and how gently."""
 
 from dataclasses import dataclass
 
@@ -60,7 +60,7 @@ class Settings:
 
     @property
     def addresses(self) -> list[str]:
-        """Our own."""
+        """These are the tester's own addresses."""
         return list(dict.fromkeys(filter(None, (self.source, self.far_end))))
 
 

@@ -1,4 +1,4 @@
-"""What the checks of one run share: fresh identifiers, messages to send, and asking again."""
+"""The checks of a run share a ``Tester``, which makes identifiers and messages, and asks again."""
 
 import ipaddress
 import math
@@ -42,7 +42,7 @@ _KEPT = 60
 
 @dataclass(frozen=True, slots=True)
 class Tunnel:
-    """A session of ours, with the objects that follow TIME_VALUES in its Path."""
+    """A tunnel is a session of ours, with the objects that follow TIME_VALUES in its Path."""
 
     session: bytes
     body: tuple[bytes, ...]
@@ -50,7 +50,7 @@ class Tunnel:
     dst: str | None = None
 
     def adding(self, *objects: bytes) -> "Tunnel":
-        """With more objects, just before the sender descriptor."""
+        """Give a copy with more objects, just before the sender descriptor."""
         return replace(self, body=tuple(with_extras(self.body, objects)))
 
     def replacing(self, new: bytes) -> "Tunnel":
@@ -87,7 +87,7 @@ class Tester:
 
     @property
     def tries(self) -> int:
-        """After loss, as many as make silence count even if one more is lost; at most double."""
+        """After loss the tries rise, at most to double, so that silence counts despite one more."""
         usual = self.settings.retries + 1
         if not self.lost:
             return usual
@@ -96,7 +96,7 @@ class Tester:
 
     @property
     def loss(self) -> float:
-        """The share of tries that are lost; with a margin, as it rests on a few dozen."""
+        """This is the share of tries that are lost, with a margin since they are few."""
         return (self.lost + 2) / (self.asked + 2) if self.lost else 0.0
 
     @property
@@ -143,7 +143,7 @@ class Tester:
         return Question([self.path(tunnel)], tunnel.is_answered, tunnel)
 
     def has_reserved(self, tunnel: Tunnel | None = None) -> bool:
-        """Whether a Resv has come for this tunnel, or for any of ours."""
+        """Say whether a Resv has come for this tunnel, or for any of ours."""
         wanted = {tunnel.session} if tunnel else self.link.sessions
         return any(h.is_a(RSVPResv) and h.session in wanted for h in self.link.received)
 
@@ -153,12 +153,12 @@ class Tester:
         return islice(cycle(IDENTIFIERS), self.random.randrange(len(IDENTIFIERS)), None)
 
     def new_id(self, count: int = 1) -> int:
-        """The first of ``count`` message IDs that the peer has never seen."""
+        """Give the first of ``count`` message IDs that the peer has never seen."""
         self.next_id += count
         return self.next_id - count
 
     def unknown_object(self, class_num: int) -> bytes:
-        """An object that nobody knows, and unlike any before it. The class keeps its top bits."""
+        """Make an object that nobody knows, unlike any before it. The class keeps its top bits."""
         while class_num in get_codepoints().overrides().values():
             class_num += 1
         return bytes([0, 12, class_num, 1]) + _NOBODY.to_bytes(4) + self.new_id().to_bytes(4)
@@ -166,7 +166,7 @@ class Tester:
     def tunnel(
         self, *, classic: bool | None = None, transit: bool = False, shared: bool = True
     ) -> Tunnel:
-        """A fresh session at the lowest priority, with every object that real routers want.
+        """Make a fresh session at the lowest priority, with every object that real routers want.
 
         Its LSP ID is fresh too, as some routers tell LSPs apart by that and the sender alone.
         ``classic`` makes it an IntServ flow, ``transit`` ends it at the far end, and ``shared``
@@ -198,7 +198,7 @@ class Tester:
         return OwnMessage(kind, objects, flags | self.flags)
 
     def _time_values(self) -> bytes:
-        """Short, so that state whose every PathTear is lost soon expires; yet outlasting a run."""
+        """The period outlasts a run, yet state whose every PathTear is lost soon expires."""
         return time_values_object(max(10.0, 8 * self.settings.timeout))
 
     def draft_id(self) -> bytes:

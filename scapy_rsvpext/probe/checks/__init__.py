@@ -1,1 +1,1 @@
-"""The checks, one file for each specification."""
+"""The checks have one file for each specification."""

@@ -1,4 +1,4 @@
-"""What Hellos carry beyond RFC 3209: router IDs and RI-RSVP.
+"""These checks find what Hellos carry beyond RFC 3209: router IDs and RI-RSVP.
 
 Like ``hello``, these checks send only requests that reflect no instance of the router's.
 """

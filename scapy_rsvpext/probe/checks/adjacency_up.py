@@ -1,4 +1,4 @@
-"""What shows only once a Hello adjacency is up. It then fails, which can start fast reroute."""
+"""These checks bring a Hello adjacency up. It then fails, which can start fast reroute."""
 
 from dataclasses import replace
 
@@ -44,7 +44,7 @@ def _value_of(received: PeerMessage, kind: type, name: str) -> int | None:
 
 
 def _greet(tester: Tester, like: Reply, ours: int, theirs: int, *objects: bytes) -> Steps[Reply]:
-    """A request to the address at which ``like`` was answered."""
+    """Make a request to the address at which ``like`` was answered."""
     request = RSVPHelloRequest.encode({"src_instance": ours, "dst_instance": theirs})
     hello = tester.message(RSVPHello, request, *objects, flags=REFRESH_REDUCTION)
     send = [replace(hello, dst=like.question.send[0].dst)]
@@ -56,7 +56,7 @@ def _greet(tester: Tester, like: Reply, ours: int, theirs: int, *objects: bytes)
 
 
 def _bring_up(tester: Tester, like: Reply, ours: int, *objects: bytes) -> Steps[Reply]:
-    """An LSP, as some routers greet only those with whom they have one; then both instances.
+    """Set up an LSP, without which some routers do not greet, and then exchange instances.
 
     Gives the LSP's Resv, or else the first reply that went wrong.
     """

@@ -1,4 +1,4 @@
-"""FEM and REDO RSVP (Mathy et al. 2002), in this project's formats."""
+"""These checks look for FEM and REDO RSVP (Mathy et al. 2002), in this project's formats."""
 
 from scapy_rsvpext.layers.fem_redo import (
     Phase,

@@ -1,4 +1,4 @@
-"""The INTEGRITY handshake (RFC 2747 §4.3)."""
+"""This check tries the INTEGRITY handshake (RFC 2747 §4.3)."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""MULTI_INSTANCE: the peer as a receiver, and with a far end as a router that trims."""
+"""This check tries MULTI_INSTANCE on the peer as a receiver, and as a router that trims."""
 
 from dataclasses import replace
 
@@ -29,7 +29,7 @@ def _alternatives(kind: type) -> bytes:
 
 
 def _as_receiver(tester: Tester) -> Steps[Conclusion]:
-    """Figure 3. A peer that echoes an unknown object gives TSPECs back, not FLOWSPECs."""
+    """Follow figure 3. A peer that echoes an unknown object gives TSPECs back, not FLOWSPECs."""
     reply = yield from tester.ask_path(
         lambda: tester.tunnel().adding(_alternatives(RSVPSenderTSpec))
     )

@@ -1,4 +1,4 @@
-"""Hello and graceful restart."""
+"""These checks look for Hello and graceful restart."""
 
 from scapy_rsvpext.layers.restart import RSVPRestartCap
 from scapy_rsvpext.probe.registry import topic

@@ -1,4 +1,4 @@
-"""Refresh reduction (RFC 2961), and hierarchical summary refresh on top of it."""
+"""These checks look for refresh reduction (RFC 2961) and hierarchical summary refresh."""
 
 from dataclasses import replace
 from functools import partial
@@ -33,7 +33,7 @@ def _acknowledges(received: PeerMessage, number: int) -> bool:
 
 
 def _flagged(tester: Tester) -> Steps[Reply]:
-    """An answer to a message with the flag, in case the peer sets it only in return."""
+    """Get an answer to a message with the flag, in case the peer sets it only in return."""
     if tester.flags and tester.first_reply:
         return tester.first_reply
 
@@ -95,7 +95,7 @@ def ack(tester: Tester) -> Steps[Conclusion]:
 
 
 def _name(tester: Tester, *ids: int) -> Question:
-    """An Srefresh with ``ids`` between two made-up IDs. Its ``about`` gathers the NACKs."""
+    """Make an Srefresh with ``ids`` between two made-up IDs. Its ``about`` gathers the NACKs."""
     first, last, seen = tester.new_id(), tester.new_id(), set[int]()
 
     def accept(received: PeerMessage) -> bool:
@@ -137,7 +137,7 @@ def bundle(tester: Tester) -> Steps[Conclusion]:
 
 
 def _store(tester: Tester, period: float) -> Question:
-    """An Srefresh to be stored. It lists one made-up ID, which gets a NACK whenever it is read."""
+    """Make an Srefresh to be stored. Its one made-up ID gets a NACK whenever it is read."""
     inner, number = tester.new_id(), tester.new_id()
     store = srefresh(tester, [inner], _message_id(tester, number), time_values_object(period))
     return Question([store], lambda received: _acknowledges(received, number), (inner, number))

@@ -1,4 +1,4 @@
-"""Stripped and malformed messages. A legal minimal Path has made a real daemon abort."""
+"""These checks send stripped and malformed messages. A legal minimal Path has crashed a daemon."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The scalability draft: negotiation (§11), then each extension by its behaviour.
+"""These checks negotiate the scalability draft (§11), and then try each of its extensions.
 
 Its message types mean other things to other routers, so none is sent until the peer has answered
 the draft's MESSAGE_ID with one of its own.
@@ -58,7 +58,7 @@ _BLOCK = 4096
 
 @dataclass(frozen=True, slots=True)
 class _Negotiation:
-    """What negotiation has shown."""
+    """It holds what negotiation has shown."""
 
     #: The exchange that shows the peer's flags, and the Path whose Ack was awaited.
     reply: Reply
@@ -84,7 +84,7 @@ def _acknowledges(received: PeerMessage, number: int) -> bool:
 
 
 def _own_flags(tester: Tester, received: PeerMessage) -> int | None:
-    """The flags of a MESSAGE_ID of the peer's own, in a Resv for us."""
+    """Give the flags of a MESSAGE_ID of the peer's own, in a Resv for us."""
     if received.is_a(RSVPResv) and received.session in tester.link.sessions:
         for item in received.each(RSVPDraftMessageId):
             if (item["epoch"], item["message_id"] in tester.draft_ids) != (tester.epoch, True):
@@ -140,7 +140,7 @@ def _negotiate(tester: Tester) -> Steps[_Negotiation | Conclusion]:
 
 
 def _agreed(flag: DraftFlag) -> Steps[_Negotiation | Conclusion]:
-    """The terms if the peer sets ``flag``, or else the conclusion."""
+    """Give the terms if the peer sets ``flag``, or else the conclusion."""
     terms: _Negotiation | Conclusion = yield Need(_negotiate)
     if isinstance(terms, Conclusion):
         needs = "needs base"
@@ -182,7 +182,7 @@ def base(tester: Tester) -> Steps[Conclusion]:
 
 @dataclass(slots=True)
 class _Expansion:
-    """One compressed list of unknown IDs, and what the peer has made of it so far."""
+    """It holds one compressed list of unknown IDs, and what the peer has made of it so far."""
 
     tester: Tester
     first: int

@@ -1,4 +1,4 @@
-"""Signs of life, and the kinds of Path that a router answers."""
+"""These checks look for signs of life, and for the kinds of Path that a router answers."""
 
 from dataclasses import replace
 

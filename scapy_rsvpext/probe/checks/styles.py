@@ -1,4 +1,4 @@
-"""The reservation styles (RFC 2205 §1.3): in transit if there is a far end, else as the egress."""
+"""These checks try the styles (RFC 2205 §1.3): in transit with a far end, else at the egress."""
 
 from dataclasses import replace
 

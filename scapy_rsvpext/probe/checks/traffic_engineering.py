@@ -1,4 +1,4 @@
-"""Make-before-break, node IDs, null labels and fast reroute."""
+"""These checks look for make-before-break, node IDs, null labels and fast reroute."""
 
 from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPResv, RSVPResvTear
@@ -37,7 +37,7 @@ def _with_sender(tunnel: Tunnel, **changes: object) -> Tunnel:
 
 
 def _names(received: PeerMessage, tunnel: Tunnel) -> bool:
-    """Whether a message is about this very LSP, and not only about its session."""
+    """Say whether a message is about this very LSP, and not only about its session."""
     senders = senders_of(received.message)
     return received.session == tunnel.session and sender_key(tunnel.sender) in senders
 
@@ -101,7 +101,7 @@ def null_label(tester: Tester) -> Steps[Conclusion]:
 
 
 def with_attribute(tunnel: Tunnel, flags: int = 0, clear: int = 0, **affinities: int) -> Tunnel:
-    """With other flags, or with affinities, in its SESSION_ATTRIBUTE."""
+    """Give the tunnel other flags, or affinities, in its SESSION_ATTRIBUTE."""
     old = next(parse_object(w) for w in tunnel.body if w[2] == RSVPSessionAttribute.key[0])
     kind = RSVPAffinitySessionAttribute if affinities else RSVPSessionAttribute
     values = {**old.values, **affinities, "c_type": kind.key[1]}

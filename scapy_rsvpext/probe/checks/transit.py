@@ -1,4 +1,4 @@
-"""Sending a Path through the peer to our own far end."""
+"""These steps send a Path through the peer to our own far end."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ def send_through(
     shared: bool = True,
     change: Callable[[Tunnel], Tunnel] = lambda tunnel: tunnel,
 ) -> Steps[Reply | Conclusion]:
-    """The Path as the far end got it, about its tunnel and ``extras``; or why there is none."""
+    """Give the Path as the far end got it, about its tunnel and ``extras``, or why none came."""
     if tester.settings.far_end is None:
         return Conclusion(Verdict.SKIPPED, "needs --far-end")
 
@@ -63,7 +63,7 @@ def far_resv(
     extras: Sequence[bytes] = (),
     style: Style = Style.FF,
 ) -> OwnMessage:
-    """The far end's answer to a Path that ``send_through`` gave."""
+    """Make the far end's answer to a Path that ``send_through`` gave."""
     far_end, hop = path.received.dst, path.received.message.get(RSVPHop)
     theirs = hop.values if hop else {}
     ours = hop_object(far_end, theirs.get("lih", 0))

@@ -1,4 +1,4 @@
-"""Objects that the peer does not know: RFC 2205 §3.10, and the draft's 110bbbbb trigger."""
+"""These checks send unknown objects: RFC 2205 §3.10, and the draft's 110bbbbb trigger."""
 
 from dataclasses import replace
 from itertools import count
