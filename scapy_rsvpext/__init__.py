@@ -5,7 +5,7 @@ from typing import Any
 
 from scapy_rsvpext import moved
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = ["__version__", "scapy_ext"]
 
