@@ -4,6 +4,7 @@ Files in ``stored/N`` were written with format N. Add to them and to ``public_na
 change or remove what is there. ``python -m tests.test_promises`` adds new names to the record.
 """
 
+import dataclasses
 import importlib
 import json
 import pickle
@@ -17,7 +18,7 @@ import scapy_rsvpext
 from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.codepoints import load_codepoints
-from scapy_rsvpext.layers import RSVPPath, parse
+from scapy_rsvpext.layers import Object, RSVPPath, parse
 from scapy_rsvpext.moved import MOVED
 from scapy_rsvpext.node.settings import read_settings
 from scapy_rsvpext.notation import units
@@ -107,6 +108,15 @@ def test_a_selection_takes_its_arguments_in_the_released_order():
     resvs = Selection(types="Resv")
     assert resvs.parts(path) == []
     assert resvs.parts(path, True) == resvs.parts(path, type_met=True) == [path]
+
+
+def test_an_object_has_its_released_fields():
+    names = "kind class_num wire values problems has_ids phrase json meets_rules"
+    assert [field.name for field in dataclasses.fields(Object)] == names.split()
+
+
+def test_the_outcome_in_a_pickled_load_report_still_opens():
+    assert pickle.loads(b"cscapy_rsvpext.load.report\nEnding\n(Vno-rsvp\ntR.") == "no-rsvp"
 
 
 def payloads(path):

@@ -60,7 +60,7 @@ class Object:
     phrase: str | None = None
     json: str | None = None
     #: When it meets every rule for its class, ``lint`` notes here how many there were.
-    rules_met: int = 0
+    meets_rules: int = 0
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Object) and self.wire == other.wire and self.kind is other.kind

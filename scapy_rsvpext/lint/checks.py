@@ -128,7 +128,7 @@ def _problems(message: Message, plan: _Plan, integrity: str | None) -> list[Prob
         problems += rule.check(message, *rule.codes)
     for index, rules, may_be_plain in plan.object_rules:
         item = objects[index]
-        if item.rules_met == len(rules):
+        if item.meets_rules == len(rules):
             continue
         before = len(problems)
         if not (may_be_plain and rfc3209.is_plain_route(item)):
@@ -136,7 +136,7 @@ def _problems(message: Message, plan: _Plan, integrity: str | None) -> list[Prob
                 if problem := rule.check(item, rule.codes[0]):
                     problems.append(_in_message(message, problem))
         if len(problems) == before:
-            item.rules_met = len(rules)
+            item.meets_rules = len(rules)
     if integrity and (code := INTEGRITY_CODES.get(integrity)):
         problems.append(code(code.meaning))
     return list(dict.fromkeys(problems)) if problems else problems

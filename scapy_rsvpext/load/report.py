@@ -12,6 +12,8 @@ __all__: list[str] = []
 
 #: The version of the JSON report. Keys may be added without raising it.
 FORMAT = 1
+#: A report that 0.2.0 pickled knows its outcome by this name.
+Ending = Outcome
 
 
 class Limit(StrEnum):
