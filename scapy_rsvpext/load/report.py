@@ -1,11 +1,12 @@
 """A report holds what a load run found, and gives it as JSON."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
 from scapy_rsvpext.load.figures import ErrorCount, MessageCounts, Percentiles
+from scapy_rsvpext.notation.json_values import json_value
 from scapy_rsvpext.tester.outcome import Outcome
 
 __all__: list[str] = []
@@ -171,15 +172,7 @@ class LoadReport:
 
     def to_dict(self) -> dict[str, Any]:
         """Give the JSON report."""
-        return {"format": FORMAT, **_plain(asdict(self))}
+        return {"format": FORMAT, **json_value(self)}
 
     def __repr__(self) -> str:
         return f"<LoadReport {self.peer}: {self.up:,} of {self.requested:,} up>"
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, StrEnum) else value

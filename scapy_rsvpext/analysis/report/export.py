@@ -4,10 +4,11 @@ import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
-from enum import Enum
 from functools import cache
 from json.encoder import encode_basestring_ascii as _quoted
 from typing import Any
+
+from scapy_rsvpext.notation.json_values import json_value
 
 #: What names a thing comes before what became of it.
 _LEADING = ("session", "name", "sender", "code")
@@ -25,18 +26,7 @@ def members(row: Any) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """Of the types that JSON has. A float that is not finite becomes a string."""
-    if isinstance(value, Enum):
-        return value.value
-    if isinstance(value, float):
-        return value if math.isfinite(value) else str(value)
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, Sequence):
-        return [plain(item) for item in value]
-    if is_dataclass(value):
-        return {name: plain(item) for name, item in members(value).items()}
-    return value
+    return json_value(value, members)
 
 
 def json_pieces(document: Mapping[str, Any]) -> Iterator[str]:

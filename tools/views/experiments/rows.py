@@ -2,7 +2,6 @@
 
 import csv
 import json
-import math
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any
 
 import click
 
+from scapy_rsvpext.notation.json_values import json_value
 from scapy_rsvpext.tools.views.document import model
 from scapy_rsvpext.tools.views.document.text import plain_text
 
@@ -31,7 +31,7 @@ def print_rows(rows: Sequence[Row], columns: Sequence[Column], output: str) -> N
     In the table and in CSV, a list under ``cdf`` becomes ``cdf_1``, ``cdf_2`` and so on.
     """
     if output == "json":
-        lines = ",\n ".join(json.dumps(_strict(row), allow_nan=False) for row in rows)
+        lines = ",\n ".join(json.dumps(json_value(row), allow_nan=False) for row in rows)
         click.echo(f"[{lines}]")
         return
     flat = [_flat(row) for row in rows]
@@ -65,14 +65,3 @@ def _flat(row: Row) -> dict[str, Any]:
         else:
             flat[key] = value
     return flat
-
-
-def _strict(value: Any) -> Any:
-    """``value`` with each float that JSON lacks as a string."""
-    if isinstance(value, float):
-        return value if math.isfinite(value) else str(value)
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
-    return value
