@@ -1,6 +1,5 @@
 """What a node is set to do."""
 
-import ipaddress
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,7 +9,13 @@ from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers.rfc2205 import Style
 from scapy_rsvpext.layers.rfc3209 import ORDINARY_LABELS
-from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast, is_unicast, parse_address
+from scapy_rsvpext.notation.addresses import (
+    is_ipv6,
+    is_multicast,
+    is_unicast,
+    parse_address,
+    parse_prefix,
+)
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
 
 __all__ = ["Feature", "NodeConfig", "parse_features"]
@@ -156,7 +161,7 @@ class NodeConfig:
         settled = {
             "addresses": tuple(map(parse_interface, addresses)),
             "features": parse_features(self.features),
-            "routes": {parse_prefix(p): parse_address(via) for p, via in self.routes.items()},
+            "routes": {str(parse_prefix(p)): parse_address(via) for p, via in self.routes.items()},
             "groups": tuple(map(parse_group, self.groups)),
             "branches": {
                 parse_group(group): tuple(map(parse_address, hops))
@@ -268,10 +273,3 @@ def parse_group(text: str) -> str:
     if not is_multicast(group):
         raise InputError(f"{group} is not a multicast group, such as 233.252.0.1 or ff0e::db8:0:1")
     return group
-
-
-def parse_prefix(text: str) -> str:
-    try:
-        return str(ipaddress.ip_network(str(text).strip(), strict=False))
-    except ValueError:
-        raise InputError(f'"{text}" is not a prefix such as 192.0.2.0/24') from None

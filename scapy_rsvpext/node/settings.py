@@ -33,10 +33,9 @@ from scapy_rsvpext.node.config import (
     parse_features,
     parse_group,
     parse_interface,
-    parse_prefix,
     parse_router_id,
 )
-from scapy_rsvpext.notation.addresses import parse_address
+from scapy_rsvpext.notation.addresses import parse_address, parse_prefix
 from scapy_rsvpext.notation.units import parse_rate, parse_size, parse_timer
 from scapy_rsvpext.protocol.flows import (
     AFFINITIES,
@@ -220,7 +219,7 @@ NODE_SETTINGS: dict[str, Reader] = {
     "features": lambda value: parse_features(
         value if isinstance(value, list) else parse_text(value)
     ),
-    "routes": table_of(parse_prefix, parse_address),
+    "routes": table_of(lambda text: str(parse_prefix(text)), parse_address),
     "neighbors": list_of(parse_address),
     "router_id": parse_router_id,
     "groups": list_of(parse_group),

@@ -29,9 +29,9 @@ def parse_address(text: object) -> str:
         raise InputError(f'"{text}" is not an IPv4 or IPv6 address') from None
 
 
-def parse_prefix(word: str) -> IPv4Network | IPv6Network:
+def parse_prefix(word: object) -> IPv4Network | IPv6Network:
     try:
-        return ip_network(word, strict=False)
+        return ip_network(str(word).strip(), strict=False)
     except ValueError:
         raise InputError(
             f'"{word}" is not an address or a prefix, such as 192.0.2.1 or 2001:db8::/32'
