@@ -65,8 +65,8 @@ def read_log(path: _Path) -> str:
     Only the ASCII in a log matters, so a byte that does not decode becomes a space.
     """
     data, name = read_bytes(path, MAX_TEXT_BYTES), source_name(path)
-    # Telnet and serial lines pad with NULs, so in a log these say nothing about the encoding.
-    with _decoded(data[:4].replace(b"\0", b" "), io.BytesIO(data), name) as log:
+    # Three bytes can show only a byte-order mark. A log's NULs may be a serial line's padding.
+    with _decoded(data[:3], io.BytesIO(data), name) as log:
         log.reconfigure(errors="replace", newline="")
         text = log.read().translate(_ODD_SPACES | {0: "", 0xFFFD: " "})
     if len(_NOT_IN_LOGS.findall(text, 0, 4096)) > min(len(data), 4096) // 32:
