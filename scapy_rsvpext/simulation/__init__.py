@@ -25,11 +25,12 @@ __all__ = [
     "run_all",
 ]
 
+if not TYPE_CHECKING:  # A checker that saw this would accept any name at all.
 
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for part in ("model", "estimates", "losses", "lossy", "overhead", "parallel"):
-            module = import_module(f"{__name__}.{part}")
-            if name in module.__all__:
-                return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        if name in __all__:
+            for part in ("model", "estimates", "losses", "lossy", "overhead", "parallel"):
+                module = import_module(f"{__name__}.{part}")
+                if name in module.__all__:
+                    return getattr(module, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
