@@ -62,6 +62,10 @@ def is_capture_file(path: str) -> bool:
     return False
 
 
+class UnknownFormat(InputError):
+    """A file starts like no kind of capture that we know, so it may be text."""
+
+
 class CaptureReader:
     """Iterates once over the RSVP datagrams in pcap or pcapng, gzipped or not.
 
@@ -179,8 +183,11 @@ class CaptureReader:
             raise InputError(f"{self.name}: {error}, before the end of its header") from None
         if not head:
             raise InputError(f"{self.name}: it is empty, not a capture")
-        hints = (f": {hint}" for magic, hint in _OTHER_FORMATS.items() if head.startswith(magic))
-        raise InputError(f"{self.name}: not a capture in pcap or pcapng format{next(hints, '')}")
+        refusal = f"{self.name}: not a capture in pcap or pcapng format"
+        for magic, hint in _OTHER_FORMATS.items():
+            if head.startswith(magic):
+                raise InputError(f"{refusal}: {hint}")
+        raise UnknownFormat(refusal)
 
     def _chunks(self) -> Iterator[bytes]:
         # read1 returns what a pipe holds now, where read would wait for a whole chunk.

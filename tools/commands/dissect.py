@@ -164,12 +164,12 @@ def _cores_for(size: int | None) -> int:
 
 @contextmanager
 def _hinting_at_hex() -> Iterator[None]:
+    from scapy_rsvpext.capture.reader import UnknownFormat
+
     try:
         yield
-    except InputError as error:
-        if str(error).endswith("not a capture in pcap or pcapng format"):
-            raise InputError(f"{error}; for a hex dump, add --hex") from None
-        raise
+    except UnknownFormat as error:
+        raise InputError(f"{error}; for a hex dump, add --hex") from None
 
 
 def _print_hex(name: str, printer: "Printer") -> bool:
