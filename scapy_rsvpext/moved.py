@@ -19,11 +19,11 @@ _ROOT = "scapy_rsvpext."
 #: A package has no row of its own: each of its modules and names has one.
 MOVED = {
     "analysis.checks": "lint.checks",
-    "analysis.findings": "analysis.report",
+    "analysis.findings.Finding": "analysis.report:Finding",
     "analysis.ladder": "analysis.report.ladder",
     "analysis.ledger": "analysis.track.causes",
     "analysis.peering.routers": "analysis.track.peering.routers",
-    "analysis.procedures.events": "analysis.report",
+    "analysis.procedures.events.TimelineEvent": "analysis.report:TimelineEvent",
     "analysis.savings": "analysis.track.savings",
     "analysis.state": "analysis.track.causes",
     "capture.specs": "craft.specs",
