@@ -29,9 +29,9 @@ _CACHED = 1024
 
 
 @lru_cache(maxsize=_CACHED)
-def demand(spec: bytes, fault: int = BAD_FLOWSPEC) -> int:
+def demand(spec: bytes) -> int:
     """The whole bytes a second that a TSPEC or FLOWSPEC takes; error 21 if it makes no sense."""
-    return demand_of(parse_object(spec), fault)
+    return demand_of(parse_object(spec), BAD_FLOWSPEC)
 
 
 def demand_of(spec: Object, fault: int) -> int:

@@ -126,12 +126,10 @@ def lsp_template(source: str, lsp_id: int) -> Fields:
     return in_family(layers.RSVPTunnelSenderTemplate, source, source=source, lsp_id=lsp_id)
 
 
-def lsp_identity(
-    source: str, destination: str, tunnel_id: int, lsp_id: int, extended: str | None = None
-) -> Identity:
+def lsp_identity(source: str, destination: str, tunnel_id: int, lsp_id: int) -> Identity:
     """RFC 3209 §4.6."""
     return Identity(
-        lsp_session(source, destination, tunnel_id, extended),
+        lsp_session(source, destination, tunnel_id, extended=None),
         lsp_template(source, lsp_id),
         in_family(layers.RSVPTunnelFilterSpec, source, source=source, lsp_id=lsp_id),
     )
