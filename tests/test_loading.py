@@ -108,6 +108,7 @@ def test_a_type_checker_sees_the_real_classes_and_rejects_other_names(tmp_path):
     script.write_text(f"""\
 from scapy_rsvpext.all import RSVPSesion
 from scapy_rsvpext.layers import RSVPSesion as Other
+from scapy_rsvpext.simulation import LosyRoute
 from scapy_rsvpext.all import {", ".join(everything.__all__)}
 from scapy_rsvpext.layers import RSVPHop as Hop
 reveal_type(RSVPSession())
@@ -122,6 +123,7 @@ reveal_type(parse(b""))
     assert [words.removesuffix("  [attr-defined]") for words in said] == [
         'Module "scapy_rsvpext.all" has no attribute "RSVPSesion"',
         'Module "scapy_rsvpext.layers" has no attribute "RSVPSesion"',
+        'Module "scapy_rsvpext.simulation" has no attribute "LosyRoute"',
         'Revealed type is "scapy_rsvpext.layers.rfc2205.RSVPSession"',
         'Revealed type is "scapy_rsvpext.layers.rfc2205.RSVPHop"',
         'Revealed type is "scapy_rsvpext.codec.wire.Message"',
