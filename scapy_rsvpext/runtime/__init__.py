@@ -1,1 +1,1 @@
-"""These modules manage the process itself: its workers and its garbage collector."""
+"""These modules manage the process itself: its start-up, its workers and its garbage collector."""
