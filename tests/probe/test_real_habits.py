@@ -275,6 +275,12 @@ def test_koms_refusal_of_se_is_cited():
     assert "(6/0)" in Scene(Kom).probe(True, only="style-se")["style-se"].evidence
 
 
+def test_the_reserved_bits_of_a_style_do_not_change_it():
+    scene = Scene("none")  # RFC 2205 A.7 gives a meaning to the low five bits alone.
+    scene.rewrite(changing(8, lambda wire: wire[:6] + b"\x01" + wire[7:]))
+    assert verdicts(scene.probe(True, only="style-ff"))["style-ff"] == "supported"
+
+
 def test_a_router_that_changes_the_style_is_broken():
     scene = Scene("none")
     scene.rewrite(changing(8, lambda wire: wire[:7] + b"\x0a"))

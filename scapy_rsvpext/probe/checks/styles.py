@@ -7,6 +7,7 @@ from scapy_rsvpext.layers.messages import RSVPResv, RSVPResvErr
 from scapy_rsvpext.layers.rfc2205 import RSVPStyle, Style
 from scapy_rsvpext.probe.checks.transit import far_resv, send_through
 from scapy_rsvpext.probe.registry import topic
+from scapy_rsvpext.protocol.descriptors import style_of
 from scapy_rsvpext.protocol.errors import UNKNOWN_STYLE
 from scapy_rsvpext.tester.outcome import Verdict
 from scapy_rsvpext.tester.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
@@ -18,8 +19,7 @@ check = topic("Reservation styles")
 
 
 def _style_of(resv: PeerMessage) -> str:
-    styles = resv.each(RSVPStyle)
-    return STYLE_NAMES.get(styles[0]["style"] if styles else 0, "unknown")
+    return STYLE_NAMES.get(style_of(resv.message.get(RSVPStyle)), "unknown")
 
 
 def _forwarded_path(tester: Tester) -> Steps[Reply | Conclusion]:
