@@ -61,6 +61,7 @@ class Cause(StrEnum):
     BACKUP_GONE = "its last backup is gone"
     PROTECTED_GONE = "the LSP that it was merged into is gone"
     EMPTY_LIST = "it names nothing"
+    LINK_DOWN = "the link is down"
     HELLO_TIMEOUT = "Hello has timed out"
     WRONG_INSTANCE = "its Hello Ack names another instance than ours"
     RESTARTED = "it has restarted"

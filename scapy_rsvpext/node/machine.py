@@ -14,7 +14,7 @@ from scapy_rsvpext.node.core import Core
 from scapy_rsvpext.node.events import Cause, Event, FlowState
 from scapy_rsvpext.node.routing import Route, Routing, Tree
 from scapy_rsvpext.node.signalling.p2mp import sub_group_for
-from scapy_rsvpext.node.state import PathState, SentState, Suppression
+from scapy_rsvpext.node.state import PathState, ResvState, SentState, SessionEntry, Suppression
 from scapy_rsvpext.notation.addresses import is_ipv6, parse_address
 from scapy_rsvpext.protocol.errors import RefusalError
 from scapy_rsvpext.protocol.flows import (
@@ -24,7 +24,7 @@ from scapy_rsvpext.protocol.flows import (
     session_object,
     template_object,
 )
-from scapy_rsvpext.protocol.identity import sender_in, template_of
+from scapy_rsvpext.protocol.identity import is_classic, sender_in, template_of
 
 __all__ = ["Node", "PreparedFlow"]
 
@@ -281,7 +281,27 @@ class Node:
         core.forwarding.repair_all()
         core.settle()
 
+    def link_changed(self, neighbor: str, now: float, *, up: bool) -> None:
+        """Learn that the link to a neighbour has lost its carrier, or has it again.
+
+        As in a router, the LSPs that crossed it end at once, and other flows wait for routing.
+        """
+        core = self._at(now)
+        core.forwarding.repair_all()
+        if link := core.neighbors.get(neighbor):
+            for state in () if up else list(link.held):
+                if isinstance(state, PathState | ResvState) and not is_classic(state.session.key):
+                    core.cleanup.remove(state, Cause.LINK_DOWN)
+            for sent in list(link.sent) if up else ():
+                if not is_classic(sent.session.key):
+                    core.refresher.trigger(sent)
+        core.settle()
+
     # Looking in
+
+    def session(self, key: bytes) -> SessionEntry | None:
+        """Give the node's own state for a SESSION object. It is for the simulator to read."""
+        return self._core.sessions.get(key)
 
     def flows(self) -> list[FlowState]:
         """Give the state of every sender of every session."""

@@ -118,8 +118,11 @@ def read_node(table: Any, folder: str) -> tuple[dict[str, Any], list[str]]:
     return values, key_files
 
 
-def read_flows(table: Any, room: int = MAX_FLOWS) -> list[Flow]:
-    """Read a flow's table, whose ranges and destinations may make up to ``room`` flows."""
+def read_flows(table: Any, room: int = MAX_FLOWS, limit: int = MAX_FLOWS) -> list[Flow]:
+    """Read a flow's table, whose ranges and destinations may make up to ``room`` flows.
+
+    That is what is left of ``limit``, which the error names.
+    """
     values = read_table(table, FLOW_SETTINGS)
     if not (destinations := values.pop("destination", None)):
         raise InputError('it needs a "destination"')
@@ -137,7 +140,7 @@ def read_flows(table: Any, room: int = MAX_FLOWS) -> list[Flow]:
     count = in_step({name: len(numbers) for name, numbers in ranged.items()})
     replace(first, **{name: numbers[-1] for name, numbers in ranged.items()})
     if count * len(destinations) > room:
-        raise InputError(f"over the limit of {MAX_FLOWS:,} flows")
+        raise InputError(f"over the limit of {limit:,} flows")
     varying: dict[str, Any] = {name: each for name, each in ranged.items() if len(each) > 1}
     return [
         replace(first, destination=to, **{name: each[index] for name, each in varying.items()})

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from scapy_rsvpext.simulation.losses import Bursts
     from scapy_rsvpext.simulation.lossy import LossyRoute, RouteResult
     from scapy_rsvpext.simulation.model import EstablishmentModel
+    from scapy_rsvpext.simulation.network import NetworkResult, NetworkRun, read_network
     from scapy_rsvpext.simulation.overhead import SteadyLink, Traffic
     from scapy_rsvpext.simulation.parallel import run_all
 
@@ -19,9 +20,12 @@ __all__ = [
     "EstablishmentModel",
     "Estimate",
     "LossyRoute",
+    "NetworkResult",
+    "NetworkRun",
     "RouteResult",
     "SteadyLink",
     "Traffic",
+    "read_network",
     "run_all",
 ]
 
@@ -29,7 +33,15 @@ if not TYPE_CHECKING:  # A checker that saw this would accept any name at all.
 
     def __getattr__(name: str) -> Any:
         if name in __all__:
-            for part in ("model", "estimates", "losses", "lossy", "overhead", "parallel"):
+            for part in (
+                "model",
+                "estimates",
+                "losses",
+                "lossy",
+                "overhead",
+                "parallel",
+                "network",
+            ):
                 module = import_module(f"{__name__}.{part}")
                 if name in module.__all__:
                     return getattr(module, name)

@@ -1,11 +1,11 @@
 """A network in memory with a clock of its own. Real nodes exchange real bytes, repeatably."""
 
+import heapq
 import math
 import random
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from itertools import combinations, pairwise
+from itertools import combinations, count, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 from scapy_rsvpext.codec.wire import keeping_few_objects
@@ -13,6 +13,7 @@ from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.node import Event, Flow, Node, NodeConfig, Request
 from scapy_rsvpext.node.config import parse_group
+from scapy_rsvpext.node.routing import Route
 from scapy_rsvpext.node.timers import Timer, Timers
 from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast
 from scapy_rsvpext.runtime.garbage import collecting_rarely
@@ -38,6 +39,12 @@ class Wire:
     #: Given a packet and the time, whether to lose it.
     drop: Callable[[Datagram, float], bool] | None = None
     up: bool = True
+    #: What routing adds up. A change counts from the next ``reroute``.
+    cost: float = 1
+    #: The address that ``start`` has on this link, if it has one of its own for it.
+    address: str | None = None
+    #: Off, ``start`` knows that the link is down, and sends nothing into it.
+    carrier: bool = True
 
 
 class Crossing(NamedTuple):
@@ -82,10 +89,16 @@ class VirtualHost:
 
 
 class VirtualNode(VirtualHost):
-    """Drives a ``Node``. Its methods are the node's, at the network's time."""
+    """Drives a ``Node``. Its methods are the node's, at the network's time.
 
-    def __init__(self, network: "VirtualNetwork", config: NodeConfig) -> None:
+    ``source`` gives its address towards a neighbour, where no prefix length says which that is.
+    """
+
+    def __init__(
+        self, network: "VirtualNetwork", config: NodeConfig, source: Route | None = None
+    ) -> None:
         super().__init__(network, config.own_addresses)
+        self._source = source
         self.running = True
         self.groups.update(config.groups)
         self.node = self._boot(config)
@@ -99,6 +112,7 @@ class VirtualNode(VirtualHost):
             config,
             now=network.now,
             route=lambda destination: network.next_hop(self, destination),
+            source=self._source,
             tree=lambda source, group: network.branches(self, source, group),
             seed=network.random.getrandbits(64),
         )
@@ -159,6 +173,9 @@ class VirtualNode(VirtualHost):
 
     def routes_changed(self) -> None:
         self._call(self.node.routes_changed)
+
+    def link_changed(self, neighbor: str, *, up: bool) -> None:
+        self._call(self.node.link_changed, neighbor, up=up)
 
     def shut_down(self) -> None:
         self._call(self.node.shut_down)
@@ -273,12 +290,16 @@ class VirtualNetwork:
     def reroute(self) -> None:
         """Let routing converge around dead links and nodes, and tell the nodes."""
         hosts = list(dict.fromkeys(self._hosts.values()))
-        self._unrouted = {
+        self.route_around(
             wire
             for host in hosts
             for wire in host.wires.values()
             if not (wire.up and getattr(wire.end, "running", True))
-        }
+        )
+
+    def route_around(self, wires: Iterable[Wire]) -> None:
+        """Let routing use every wire but these, whether it works or not, and tell the nodes."""
+        self._unrouted = set(wires)
         self._towards.clear()
         self.regroup()
 
@@ -316,20 +337,36 @@ class VirtualNetwork:
         if target is None:
             return None
         if target not in self._towards:
-            towards, waiting = {target: target}, deque([target])
-            while waiting:
-                near = waiting.popleft()
-                for far in near.wires:
-                    if far not in towards and far.wires[near] not in self._unrouted:
-                        towards[far] = near
-                        waiting.append(far)
-            self._towards[target] = towards
+            self._towards[target] = self._shortest_paths(target)
         return self._towards[target].get(host) if host is not target else None
 
+    def _shortest_paths(self, target: VirtualHost) -> dict[VirtualHost, VirtualHost]:
+        """Give each host's next host towards a target. Of equal paths, the first found wins."""
+        towards: dict[VirtualHost, VirtualHost] = {}
+        order = count()
+        waiting = [(0.0, next(order), target, target)]
+        while waiting:
+            distance, _, near, onward = heapq.heappop(waiting)
+            if near not in towards:
+                towards[near] = onward
+                for far in near.wires:
+                    if far not in towards and (wire := far.wires[near]) not in self._unrouted:
+                        heapq.heappush(waiting, (distance + wire.cost, next(order), far, near))
+        return towards
+
+    def host_at(self, address: str) -> VirtualHost | None:
+        return self._hosts.get(address)
+
     def next_hop(self, host: VirtualHost, destination: str) -> str | None:
+        owner = self._hosts.get(destination)
+        if owner and owner in host.wires and owner.wires[host].address == destination:
+            # A connected route depends on the link alone, and not on what routing has learnt.
+            return destination if host.wires[owner].carrier else None
         near = self._next_host(host, destination)
         if near is None:
             return None
+        if numbered := near.wires[host].address:
+            return numbered
         address = self._address_of(near, host, is_ipv6(destination))
         # A neighbour's address off the multi-access link is reached by the one that is on it.
         on_shared_link = address is not None and self._is_on_link(host, address)
@@ -337,6 +374,8 @@ class VirtualNetwork:
 
     def _address_of(self, host: VirtualHost, neighbor: VirtualHost, ipv6: bool) -> str | None:
         """A host's address on the link that it shares with a neighbour, or else its first."""
+        if numbered := host.wires[neighbor].address:
+            return numbered
         own = [address for address in host.addresses if is_ipv6(address) == ipv6]
         if len(own) == 1:
             return own[0]
@@ -397,6 +436,8 @@ class VirtualNetwork:
         return address in self._shared
 
     def _cross(self, wire: Wire, datagram: Datagram) -> None:
+        if not wire.carrier:
+            return
         chance = self.random.random
         lost = not wire.up or bool(wire.loss and chance() < wire.loss)
         lost = lost or bool(wire.drop and wire.drop(datagram, self.now))
