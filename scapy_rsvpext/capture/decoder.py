@@ -43,7 +43,7 @@ _FOUND = "RSVP was found by searching behind a header that is not decoded"
 _DOUBTED = "a search found IP protocol 46, but no sound RSVP message; such frames are left out"
 
 # Ethernet, IPv4, and the next word: an IP option, or the ports of UDP.
-_PLAIN = struct.Struct("!12xHBxH2xHB3x8sH2x")
+_PLAIN = struct.Struct("!12xHBxHHHB3x8sH2x")
 _plain_udp = struct.Struct("!12xHB5xH12xHH").unpack_from
 _plain, _PLAIN_SIZE = _PLAIN.unpack_from, _PLAIN.size
 _ROUTER_ALERT = 0x9404
@@ -85,8 +85,8 @@ class FrameDecoder:
         self._samples = self._to_skip = 0
         #: Search every UDP datagram for a tunnel, and not only samples.
         self.search_all = False
-        #: The DSCP of the datagram that was decoded last.
-        self.dscp = 0
+        #: The DSCP and the IP identification of the datagram that was decoded last.
+        self.dscp = self.ip_id = 0
         self._searched = False  # In the frame in hand.
         self._explained: set[bool] = set()
         #: Put a frame here before decoding it, and find here all those that its datagram came in.
@@ -114,7 +114,7 @@ class FrameDecoder:
         if link_type == ETHERNET and len(frame) >= _PLAIN_SIZE:
             protocol = frame[23]
             if protocol == PROTOCOL:
-                kind, first, length, flags, ttl, addresses, option = _plain(frame)
+                kind, first, length, self.ip_id, flags, ttl, addresses, option = _plain(frame)
                 if kind == IPV4:
                     alert = first == 0x46 and option == _ROUTER_ALERT
                     whole = not flags & 0x3FFF and 24 <= length <= len(frame) - 14
@@ -149,7 +149,7 @@ class FrameDecoder:
             return None
         if packet is None or (self._searched and not self._believes(packet, link_type, number)):
             return None
-        addresses, ttl, alert, _, payload, missing, _, self.dscp = packet
+        addresses, ttl, alert, _, payload, missing, _, self.dscp, self.ip_id = packet
         src, dst = address_pair(addresses)
         return _new(Captured, (number, time, src, dst, ttl, alert, payload, missing))
 

@@ -35,6 +35,7 @@ class Packet(NamedTuple):
     missing: int  # The bytes of payload that were not captured.
     fragment: Fragment | None
     dscp: int = 0
+    identification: int = 0  # IPv6 has none.
 
 
 def parse_ip(packet: bytes) -> Datagram | None:
@@ -76,7 +77,9 @@ def _ipv4(data: bytes, at: int, cut: int) -> Packet | None:
     if flags & 0x3FFF:
         fragment = Fragment(identification, (flags & 0x1FFF) * 8, bool(flags & 0x2000))
     payload, missing = _payload(data, at + size, length - size if length else None, cut)
-    packet = Packet(addresses, ttl, alert, protocol, payload, missing, fragment, tos >> 2)
+    packet = Packet(
+        addresses, ttl, alert, protocol, payload, missing, fragment, tos >> 2, identification
+    )
     if protocol == _AUTHENTICATION and not fragment:
         packet = past_extensions(packet)
     return packet if length else _without_trailer(packet)
@@ -112,7 +115,7 @@ def _without_trailer(packet: Packet) -> Packet:
 
 def past_extensions(packet: Packet) -> Packet:
     """``packet`` without its extension headers, as far as a Fragment header that splits it."""
-    addresses, ttl, alert, protocol, data, missing, fragment, dscp = packet
+    addresses, ttl, alert, protocol, data, missing, fragment, dscp, ip_id = packet
     at = 0
     while protocol in EXTENSIONS and not fragment and at + 8 <= len(data):
         size = (data[at + 1] + 1) * 8
@@ -127,7 +130,7 @@ def past_extensions(packet: Packet) -> Packet:
                 fragment = Fragment(identification, flags & 0xFFF8, bool(flags & 1))
         protocol, at = data[at], at + size
     payload, missing = _payload(data, at, max(len(data) + missing - at, 0), missing)
-    return Packet(addresses, ttl, alert, protocol, payload, missing, fragment, dscp)
+    return Packet(addresses, ttl, alert, protocol, payload, missing, fragment, dscp, ip_id)
 
 
 def _has_ipv4_alert(options: bytes) -> bool:

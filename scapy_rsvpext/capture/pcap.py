@@ -65,7 +65,8 @@ def frames(chunks: Iterator[bytes], data: bytes, ticks_type: Any = int) -> Itera
             data = need(chunks, data[start:], captured)
             start, at, size = 0, captured, len(data)
         # One division of integers gives the float nearest to the time; a sum might not.
-        yield link, data[start:at], (seconds * per_second + ticks) / per_second, original - captured
+        time = (seconds * per_second + ticks) / per_second
+        yield link, data[start:at], time, original - captured, 0
 
 
 def _records_fit(data: bytes, order: str, per_second: int, header_size: int) -> bool:

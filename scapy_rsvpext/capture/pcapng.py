@@ -66,9 +66,9 @@ def frames(chunks: Iterator[bytes], data: bytes, ticks_type: Any = int) -> Itera
                 if index < len(interfaces) and start + captured <= end:
                     link, _, per_second, offset = interfaces[index]
                     time = ((high << 32) + low + offset) / per_second
-                    yield link, data[start : start + captured], time, original - captured
+                    yield link, data[start : start + captured], time, original - captured, index
                     continue
-            yield FAULTY, b"", time, 0
+            yield FAULTY, b"", time, 0, 0
         elif kind == _SIMPLE_PACKET:
             yield _simple_packet(data[body:end], order, interfaces, time)
         elif kind == _INTERFACE:
@@ -77,7 +77,7 @@ def frames(chunks: Iterator[bytes], data: bytes, ticks_type: Any = int) -> Itera
             interface = _interface(data[body:end], order)
             interfaces.append(interface._replace(per_second=ticks_type(interface.per_second)))
         elif kind in _NUMBERED:
-            yield NO_PACKET, b"", time, 0
+            yield NO_PACKET, b"", time, 0, 0
 
 
 def _byte_order(magic: bytes) -> str:
@@ -114,10 +114,10 @@ def _interface(body: bytes, order: str) -> _Interface:
 def _simple_packet(body: bytes, order: str, interfaces: list[_Interface], time: float) -> Frame:
     """A Simple Packet Block has no time of its own, so it takes that of the frame before."""
     if len(body) < 4 or not interfaces:
-        return FAULTY, b"", time, 0
+        return FAULTY, b"", time, 0, 0
     (original,) = struct.unpack_from(order + "I", body)
     frame = body[4 : 4 + min(original, interfaces[0].snap_length or original)]
-    return interfaces[0].link, frame, time, original - len(frame)
+    return interfaces[0].link, frame, time, original - len(frame), 0
 
 
 def file_header(link: int) -> bytes:

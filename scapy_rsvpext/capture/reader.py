@@ -18,7 +18,7 @@ from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.capture.links import LINKS
 from scapy_rsvpext.capture.stream import (
     CHUNK,
-    GZIP,
+    COMPRESSED,
     Damage,
     Frame,
     OriginalFrame,
@@ -35,11 +35,9 @@ MAX_NOTICES = 20
 _DECOMPRESS = "decompress it first, or through a pipe"
 _CONVERT = "convert it with editcap -F pcapng"
 _OTHER_FORMATS = {
-    b"\x28\xb5\x2f\xfd": f"it is compressed with zstd; {_DECOMPRESS}",
-    b"\x04\x22\x4d\x18": f"it is compressed with lz4; {_DECOMPRESS}",
     b"\xfd7zX": f"it is compressed with xz; {_DECOMPRESS}",
     b"BZh": f"it is compressed with bzip2; {_DECOMPRESS}",
-    GZIP: f"it is compressed twice; {_DECOMPRESS}",
+    **dict.fromkeys(COMPRESSED, f"it is compressed twice; {_DECOMPRESS}"),
     b"PK\x03\x04": "it is a zip archive; unpack it first",
     b"snoo": f"it is a snoop file; {_CONVERT}",
     b"GMBU": f"it is a Network Monitor file; {_CONVERT}",
@@ -48,10 +46,10 @@ _OTHER_FORMATS = {
 
 
 def looks_like_capture(head: bytes) -> bool:
-    """Whether a file that begins with ``head`` (four bytes or more) is pcap, pcapng or gzip."""
+    """Whether a file that begins with ``head`` (four bytes or more) is a capture or compressed."""
     if head.startswith(pcapng.MAGIC):  # Which is also white space, so text may begin with it.
         return len(head) < 12 or head[8:12] in pcapng.BYTE_ORDERS
-    return head[:4] in pcap.MAGICS or head.startswith(GZIP)
+    return head[:4] in pcap.MAGICS or head.startswith(COMPRESSED)
 
 
 def is_capture_file(path: str) -> bool:
@@ -67,7 +65,7 @@ class UnknownFormat(InputError):
 
 
 class CaptureReader:
-    """Iterates once over the RSVP datagrams in pcap or pcapng, gzipped or not.
+    """Iterates once over the RSVP datagrams in pcap or pcapng, compressed or not.
 
     ``source`` is a path, ``-`` for standard input, or a binary file, which is left open.
     InputError means that nothing can be read. Damage part-way does not raise: all that can be
@@ -143,7 +141,7 @@ class CaptureReader:
         unread: dict[int, list[int]] = {}  # By link type: the first frame, and how many.
         number, damage = 0, None
         try:
-            for link, frame, time, cut in self._frames():
+            for link, frame, time, cut, _ in self._frames():
                 self.frames = number = number + 1
                 captured = decode(link, frame, time, number, cut)
                 if captured is not None:
@@ -152,13 +150,17 @@ class CaptureReader:
                 elif link not in LINKS:
                     unread.setdefault(link, [number, 0])[1] += 1
         except Damage as error:
-            damage = f"{error} {f'after frame {number}' if number else 'before its first frame'}"
+            damage = error
         finally:
             self.close()
+        self._finish(unread, damage)
+
+    def _finish(self, unread: dict[int, list[int]], damage: Damage | None) -> None:
         self._report_unread(unread)
-        decoder.finish()
+        self._decoder.finish()
         if damage:
-            self._tell(damage)
+            place = f"after frame {self.frames}" if self.frames else "before its first frame"
+            self._tell(f"{damage} {place}")
 
     def _keep_and_decode(
         self, link_type: int, frame: bytes, time: float, number: int, cut: int = 0
