@@ -46,9 +46,6 @@ def route_change(network: VirtualNetwork) -> None:
     )
     network.connect(r1, r2, r4, r3, r1, delay=0.01)
     r1.set_route(r4.address, r2.address)
-    # A flow over each link of the other route, by which its ends agree on their extensions.
-    r1.originate(Flow(r3.address))
-    r3.originate(Flow(r4.address))
     for port in (6004, 6003, 6002, 6001):
         r1.originate(Flow(r4.address, port=port))
     network.run(5)

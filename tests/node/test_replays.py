@@ -59,15 +59,19 @@ def test_figure_3_is_trimmed_to_4_mbps_at_the_second_router(read):
     }
 
 
-def test_the_route_change_takes_one_ordered_bundle_and_one_ack_on_each_hop(read):
+def test_the_route_change_takes_one_message_and_then_one_ordered_bundle_on_each_hop(read):
     after = [(ends, messages) for time, ends, messages in read("route-change") if time >= 5]
-    for hop, title in (("1>3", "Path"), ("3>4", "Path"), ("4>3", "Resv"), ("3>1", "Resv")):
-        packets = [messages for ends, messages in after if ends == hop]
-        ports = [[m.get(RSVPSession)["port"] for m in ms if m.title == title] for ms in packets]
-        assert list(filter(None, ports)) == [[6001, 6002, 6003, 6004]]
-        lists = [(m.title, m.get(RSVPListDescriptor)) for ms in packets for m in ms]
-        counts = [(title, len(item["ids"])) for title, item in lists if item]
-        assert counts[0] == ("Ack", 4) and set(counts[1:]) == {("CompactRefresh", 5)}
+
+    def ports(title):
+        packets = [(ends, [m for m in ms if m.title == title]) for ends, ms in after]
+        return [(ends, [m.get(RSVPSession)["port"] for m in ms]) for ends, ms in packets if ms]
+
+    # A Path that goes alone is addressed like the data, on both hops.
+    first, rest = [6004], [6001, 6002, 6003]
+    assert ports("Path") == [("1>4", first), ("1>4", first), ("1>3", rest), ("3>4", rest)]
+    assert ports("Resv") == [("4>3", first), ("4>3", rest), ("3>1", rest + first)]
+    lists = [(m.title, m.get(RSVPListDescriptor)) for _, ms in after for m in ms]
+    assert {len(item["ids"]) for title, item in lists if title == "CompactRefresh"} == {4}
 
 
 def test_fem_retransmits_after_t0_and_acknowledges_for_a_receiver_that_is_not_ready(read):

@@ -3,7 +3,7 @@
 import pytest
 
 from scapy_rsvpext.layers import RSVPErrorSpec, RSVPUnknownObject
-from scapy_rsvpext.node import Flow
+from scapy_rsvpext.node import Flow, Request
 from tests.node.lab import Lab
 from tests.node.played import (
     DOWN,
@@ -133,3 +133,18 @@ def test_rule_4_their_order_means_nothing_and_the_message_keeps_its_own(kind):
     ending = [11, 12] if kind == "path" else [8, 9, 10]
     assert [item.class_num for item in sent.objects] == [1, 3, 5, PROMPT, PROMPT, *ending]
     assert send(strange(PROMPT, 2), strange(PROMPT, 1)) == []
+
+
+@pytest.mark.parametrize("features", ["none", "unknown-trigger", "redo,hierarchical"])
+@pytest.mark.parametrize("class_num", [PROMPT, LAZY])
+def test_a_sender_and_a_receiver_send_their_own_changed_objects_at_once(features, class_num):
+    lab = Lab()
+    sender, receiver = lab.line(features, features)
+    for content in (1, 2):
+        start, objects = lab.now, (strange(class_num, content),)
+        receiver.reserve(Flow(receiver.address), Request(objects=objects))
+        sender.originate(Flow(receiver.address, objects=objects))
+        lab.run(0.5)
+        for title in ("Path", "Resv"):
+            assert strangers(lab.seen(title, since=start)[-1].packet) == [(class_num, content)]
+        lab.run(130)

@@ -108,7 +108,9 @@ class Bundler(Mechanism):
         """Buffer a message, if its neighbour takes Bundles."""
         neighbor = outgoing.neighbor
         buffer = self._buffers.get(neighbor)
-        if outgoing.alone or not (buffer or self._terms(neighbor)):
+        # RFC 2961 §3.3: in a Bundle it would not follow the route beyond a router without RSVP.
+        is_routed = neighbor.behind_cloud and outgoing.destination is not None
+        if outgoing.alone or is_routed or not (buffer or self._terms(neighbor)):
             return False
         if buffer is None:
             buffer = self._buffers[neighbor] = _Buffer([])

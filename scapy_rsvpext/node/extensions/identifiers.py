@@ -6,7 +6,6 @@ refreshes it. The two schemes differ in their objects, their negotiation and the
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from itertools import islice
 from random import Random
 from typing import Any, ClassVar
 
@@ -120,19 +119,45 @@ class IdScheme(Retransmission):
                 self.outbox.post(replace(each.outgoing, message_id=b""))
         for sent in [a for a in peer.neighbor.sent if a.scheme is self]:
             pending = None if sent.message_id is None else self.pending.get(sent.message_id)
+            # Our last lists may have meant nothing to it, so what they named cannot wait a period.
+            was_listed = sent.suppressed == Suppression.ID
             self.changed(sent)
-            if pending or resend:
+            if pending or resend or was_listed:
                 self.refresher.transmit(sent, reliable=not pending or pending.outgoing.reliable)
 
-    def doubt(self, peer: NeighborIds) -> None:
+    def doubt(self, peer: NeighborIds, *, needs_answer: bool = True) -> None:
         """It may have restarted without the scheme, and could not say so in answer to a list.
 
-        One whole message finds out: it is acknowledged, or else all state is sent plain.
+        One whole message finds out: it is acknowledged, or else all state is sent plain. Without
+        ``needs_answer`` it is a mere refresh, which such a neighbour would reject.
         """
-        if peer.status is AGREED and self.clock.now - peer.tested >= self.refresher.period:
-            for message_id, sent in islice(peer.acknowledged.items(), 1):
+        if peer.status is not AGREED or self.clock.now - peer.tested < self.refresher.period:
+            return
+        for message_id, sent in peer.acknowledged.items():
+            if not sent.suppressed & _UNLISTED:
                 peer.tested, peer.test_id = self.clock.now, message_id
-                return self.resend(sent)
+                return self.resend(sent) if needs_answer else self.refresher.refresh(sent)
+
+    def longest_silence(self, peer: NeighborIds) -> float:
+        """Give the longest refresh period of either side (RFC 2205 §3.7), and some time to arrive.
+
+        A neighbour that keeps no state here has no list to send, and is given twice as long.
+        """
+        state, ours = next(iter(peer.neighbor.held), None), 1.5 * self.period(peer)
+        theirs = state.lifetime / (self.config.missed_refreshes + 0.5) if state else 2 * ours
+        return max(ours, theirs) + self.config.retransmit_interval
+
+    def _listen(self, peer: NeighborIds) -> None:
+        """A list has no answer, so only silence shows a neighbour that can no longer read it."""
+        now, period, longest = self.clock.now, self.period(peer), self.longest_silence(peer)
+        # However long its own period is, what it has passed on for us lives only by ours.
+        wait = min(longest, 3 * period + self.config.retransmit_interval)
+        due = max(peer.heard, peer.tested) + wait
+        if due <= now:
+            self.doubt(peer, needs_answer=peer.heard + longest <= now)
+        due = due if now < due < now + period else now + period
+        is_needed = peer.acknowledged or peer.timer
+        peer.silence_timer = self.clock.at(due, self._listen, peer) if is_needed else None
 
     def _usable(self, peer: NeighborIds) -> bool:
         if peer.status is PLAIN and self.clock.now >= peer.retry_at:
@@ -148,6 +173,7 @@ class IdScheme(Retransmission):
         if peer := self.peers.pop(neighbor, None):
             self.clock.cancel(peer.timer)
             self.clock.cancel(peer.retry_timer)
+            self.clock.cancel(peer.silence_timer)
 
     # Sending
 
@@ -194,7 +220,9 @@ class IdScheme(Retransmission):
 
     def unacknowledged(self, message_id: int, outgoing: Outgoing) -> None:
         peer = self.peer(outgoing.neighbor)
-        if peer.status is UNKNOWN or (message_id == peer.test_id and peer.heard <= peer.tested):
+        if peer.status is AGREED and message_id == peer.test_id and peer.heard <= peer.tested:
+            peer.status, peer.is_silent = UNKNOWN, True
+        if peer.status is UNKNOWN:
             self.fall_back(peer, "nothing was acknowledged", resend=True)
 
     def acknowledged(self, peer: NeighborIds, ids: Collection[int]) -> None:
@@ -219,6 +247,14 @@ class IdScheme(Retransmission):
 
     def _schedule(self, peer: NeighborIds) -> None:
         peer.timer = self.clock.after(self.clock.jitter(self.period(peer)), self._tick, peer)
+        if peer.silence_timer is None:
+            peer.silence_timer = self.clock.after(self.period(peer), self._listen, peer)
+
+    def list_now(self, peer: NeighborIds) -> None:
+        """Bring the next refresh of the acknowledged state forward."""
+        if peer.timer:
+            self.clock.cancel(peer.timer)
+            peer.timer = self.clock.after(0.0, self._tick, peer)
 
     def period(self, peer: NeighborIds) -> float:
         """Say how often acknowledged state is refreshed."""
@@ -236,13 +272,6 @@ class IdScheme(Retransmission):
                 self.refresher.refresh(sent)
         elif peer.status is AGREED:
             again = self.summarize(peer, sorted(due))
-        # A neighbour that keeps no state alive here has no other occasion to show what it runs.
-        if (
-            due
-            and not peer.neighbor.held
-            and self.clock.now - peer.heard > 2 * self.refresher.period
-        ):
-            self.doubt(peer)
         if (again or peer.acknowledged) and peer.timer is None:
             self._schedule(peer)
 
@@ -281,6 +310,9 @@ class IdScheme(Retransmission):
 
     def admit(self, arrival: Arrival) -> bool:
         peer = self.peer(arrival.neighbor)
+        if peer.is_silent:
+            # Its silence was no refusal, and may have been an outage, so it is asked again.
+            peer.is_silent, peer.retry_at = False, self.clock.now
         is_error = arrival.message.kind in _ERRORS
         if is_error and self._takes_rejection(arrival, peer):
             return False

@@ -45,4 +45,7 @@ class NeighborIds:
     heard: float = 0.0
     tested: float = -math.inf
     test_id: int | None = None
+    #: Whether nothing has come from it since it failed that test.
+    is_silent: bool = False
     retry_timer: Timer | None = None
+    silence_timer: Timer | None = None

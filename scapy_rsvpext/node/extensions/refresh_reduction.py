@@ -96,6 +96,8 @@ class RefreshReduction(IdScheme):
         if neighbor.long_period and (peer := self.peers.get(neighbor)) and peer.timer:
             self.clock.cancel(peer.timer)
             peer.timer = self.clock.after(self.config.refresh_period, self._tick, peer)
+            self.clock.cancel(peer.silence_timer)
+            peer.silence_timer = None
 
     def bundling(self, neighbor: Neighbor) -> Bundling | None:
         """Some routers set the flag and drop Bundles; those do not acknowledge either."""
@@ -220,8 +222,14 @@ class RefreshReduction(IdScheme):
         """§5.3: on a multi-access link each group gets its own Srefresh, addressed to it."""
         self._periods[link] = self._periods.get(link, 0) + 1
         by_group: dict[str, dict[int, Channel]] = {}
+        # A next hop that has fallen silent may have restarted without the extension.
+        is_whole = self._periods[link] % _WHOLE_EVERY == 0 or any(
+            self.clock.now - peer.heard > self.longest_silence(peer)
+            for neighbor, peer in self.peers.items()
+            if neighbor.held and link.reaches(neighbor)
+        )
         for message_id, channel in channels.items():
-            if self._periods[link] % _WHOLE_EVERY:
+            if not is_whole:
                 by_group.setdefault(channel.group, {})[message_id] = channel
             else:
                 self.refresher.refresh(self.by_id[message_id])

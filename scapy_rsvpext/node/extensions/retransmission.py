@@ -29,6 +29,8 @@ class _SendWindow:
     queues: tuple[deque[int], ...] = field(default_factory=lambda: (deque(), deque(), deque()))
     #: Until it has acknowledged something, its silence is no sign of congestion (RFC 8370 §4.2).
     acknowledges: bool = False
+    #: While this runs, nothing more is sent.
+    pause: Timer | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -62,6 +64,15 @@ class Retransmission(Mechanism):
         """The last try of a message has gone unanswered."""
         raise NotImplementedError
 
+    def first_answer_wait(self, outgoing: Outgoing) -> float:
+        """Say how long other messages should wait behind one that is alone on its way."""
+        return 0.0
+
+    def end_pause(self, neighbor: Neighbor) -> None:
+        if window := self._windows.get(neighbor):
+            self.clock.cancel(window.pause)
+            window.pause = None
+
     def deliver(self, outgoing: Outgoing, message_id: int) -> None:
         """Retransmit a message that is being sent. If it must wait its turn, it is ``held``."""
         if pending := self.pending.get(message_id):
@@ -74,7 +85,12 @@ class Retransmission(Mechanism):
         window = self._windows.get(outgoing.neighbor)
         if window is None:
             window = self._windows[outgoing.neighbor] = _SendWindow()
-        if window.in_flight < self.config.max_unacknowledged and window not in self._backed_up:
+        if window.pause and outgoing.urgent:
+            self.end_pause(outgoing.neighbor)
+        is_open = not (window.pause or window in self._backed_up)
+        if is_open and window.in_flight < self.config.max_unacknowledged:
+            if not window.in_flight and (wait := self.first_answer_wait(outgoing)):
+                window.pause = self.clock.after(wait, self.end_pause, outgoing.neighbor)
             return self._start(pending, message_id, window)
         outgoing.held = True
         self.outbox.backlog += 1
@@ -129,7 +145,8 @@ class Retransmission(Mechanism):
 
     def settle(self) -> None:
         for window in list(self._backed_up) if self._backed_up else ():
-            self._release(window, self.config.max_unacknowledged)
+            if not window.pause:
+                self._release(window, self.config.max_unacknowledged)
 
     def shut_down(self) -> None:
         for window in list(self._backed_up):
@@ -149,4 +166,5 @@ class Retransmission(Mechanism):
         del self._backed_up[window]
 
     def forget(self, neighbor: Neighbor) -> None:
+        self.end_pause(neighbor)
         self._windows.pop(neighbor, None)

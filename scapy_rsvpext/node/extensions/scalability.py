@@ -26,7 +26,7 @@ from scapy_rsvpext.layers.scalability import (
 from scapy_rsvpext.node.config import Feature
 from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.extensions.identifiers import IdScheme
-from scapy_rsvpext.node.extensions.neighbor_ids import AGREED, PLAIN, NeighborIds
+from scapy_rsvpext.node.extensions.neighbor_ids import AGREED, PLAIN, UNKNOWN, NeighborIds
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.state import Neighbor, PathState, Suppression
 from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, among, message_key
@@ -91,20 +91,37 @@ class Scalability(IdScheme):
             ):
                 self.fall_back(peer, "it sends plain messages")
             return
-        peer.heard = self.clock.now
         flags = carrier.values["flags"]
         flags = flags & ~URGENT if flags & BASE else 0
         if message.kind in _ECHOES:
-            # These name our own IDs, and their flags may be no more than an echo of ours (§5).
-            flags = peer.flags | BASE
+            flags = self._flags_after_echo(peer, flags)
         elif message.kind in (RSVPCompactRefresh, RSVPIDExchange, RSVPInvalidateID):
             flags |= BASE
+        peer.heard = self.clock.now
         if not flags:
             self.fall_back(peer, "it does not set the Base flag")
         elif peer.status is not AGREED or flags != peer.flags:
-            peer.flags = flags
+            lost, peer.flags = self.agreed(peer) & ~flags, flags
             names = [feature for feature, flag in _FLAGS.items() if flag & flags & self.flags]
             self.agree(peer, f": {', '.join(names)}")
+            if lost & (COMPRESSED | STRONG):
+                self.list_now(peer)  # It could not read the last lists.
+
+    def _flags_after_echo(self, peer: NeighborIds, flags: int) -> int:
+        """The flags beside our own IDs may be no more than an echo of ours (§5).
+
+        So they prove only Base. Order is taken from a first answer all the same, since any node
+        can read an ordered Bundle; and a flag that a doubted neighbour leaves out is given up.
+        """
+        if peer.status is not AGREED:
+            return BASE | peer.flags | ORDER & flags
+        is_doubted = peer.heard <= peer.tested
+        return BASE | (peer.flags & flags if is_doubted else peer.flags)
+
+    def first_answer_wait(self, outgoing: Outgoing) -> float:
+        """§10: Bundles need the neighbour's flags, and one message asks for those within Td."""
+        is_new = self.peer(outgoing.neighbor).status is UNKNOWN
+        return self.config.max_delay if is_new and not outgoing.urgent else 0.0
 
     def accepted(self, arrival: Arrival) -> None:
         super().accepted(arrival)
@@ -116,10 +133,12 @@ class Scalability(IdScheme):
 
     def agree(self, peer: NeighborIds, detail: str = "") -> None:
         super().agree(peer, detail)
+        self.end_pause(peer.neighbor)
         self._take_over(peer.neighbor)
 
     def fall_back(self, peer: NeighborIds, why: str, resend: bool = False) -> None:
         if peer.status is not PLAIN:
+            self.end_pause(peer.neighbor)
             super().fall_back(peer, why, resend)
             self.clock.cancel(peer.retry_timer)
             peer.retry_timer = self.clock.at(peer.retry_at, self._retry, peer)

@@ -285,7 +285,8 @@ class Merging:
                 break
         for resv in resvs:
             self.errors.confirm(resv)
-        if self.refresher.update(sent, body):
+        is_own = bool(sent.body) and any(resv.neighbor is None for resv in resvs)
+        if self.refresher.update(sent, body, is_own=is_own):
             return
         if differs:
             self.refresher.trigger(sent)  # RFC 2961 §4.5: another message, so another ID.

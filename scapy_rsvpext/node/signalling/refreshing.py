@@ -25,8 +25,6 @@ def downstream(kind: type[RSVP], path: PathState, link: Neighbor, body: bytes) -
     outgoing.source, outgoing.destination = source_of(path.sender), path.destination_on(link)
     outgoing.ttl = path.ttl - 1 if path.neighbor else path.ttl
     outgoing.via = link.address
-    # RFC 2961 §3.3: in a Bundle it would not follow the route beyond a router without RSVP.
-    outgoing.alone = neighbor.behind_cloud
     return outgoing
 
 
@@ -55,12 +53,17 @@ class Refresher:
         # Bound once, or each timer would hold a method object of its own.
         self._on_due = self.refresh
 
-    def update(self, sent: SentState, body: bytes) -> bool:
-        """Give a sent state its body. True if that made it go out at once."""
+    def update(self, sent: SentState, body: bytes, *, is_own: bool = False) -> bool:
+        """Give a sent state its body. True if that made it go out at once.
+
+        The rules for unknown objects are for those who pass them on: an application's own
+        change never waits.
+        """
         old, sent.body = sent.body, body
         if old == body:
             return False
-        if not old or self.vocabulary.is_trigger(old, body):
+        is_own |= sent.kind is RSVPPath and sent.paths[0].neighbor is None
+        if not old or is_own or self.vocabulary.is_trigger(old, body):
             sent.neighbor.sent[sent] = None
             self.trigger(sent)
             return True

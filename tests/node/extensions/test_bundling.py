@@ -195,9 +195,6 @@ def test_a_route_change_moves_many_flows_in_few_packets_and_moves_them_back(fail
     r1, r2, r3, r4 = (lab.add_node(f"192.0.2.{n}", features=ALL) for n in (1, 2, 3, 4))
     lab.connect(r1, r2, r4, r3, r1, delay=0.01)
     r1.set_route(r4.address, r2.address)
-    # One flow on the other route, so that its nodes have agreed on their flags.
-    r1.originate(Flow(r3.address))
-    r3.originate(Flow(r4.address, port=999))
     for port in range(1, 61):
         r1.originate(Flow(r4.address, port=port))
     lab.run(5)
@@ -205,16 +202,50 @@ def test_a_route_change_moves_many_flows_in_few_packets_and_moves_them_back(fail
         r2.crash()
     r1.set_route(r4.address, r3.address)
     lab.run(1)
-    assert r1.node.reserved() == {r3.address: 61_000} and r3.node.reserved() == {r4.address: 61_000}
+    assert r1.node.reserved() == {r3.address: 60_000} and r3.node.reserved() == {r4.address: 60_000}
     paths = lab.seen("Path", r1, r3, since=5)
-    assert len(paths) == 60 and len({id(seen.datagram) for seen in paths}) <= 7
+    assert len(paths) == 60 and len({id(seen.datagram) for seen in paths}) <= 1 + 7
     assert [seen.packet[RSVPSession].port for seen in paths] == list(range(1, 61))
-    assert len(lab.seen("Ack", r3, r1, since=5)) <= 7
+    assert len(lab.seen("Ack", r3, r1, since=5)) <= 1 + 7
     assert failed or r2.node.flows() == []
     lab.run(45)
     (refresh, *_) = lab.seen("IDExchange", r1, r3, since=6)
-    assert len(ids_in([refresh.packet])) == 61 and len(refresh.message.wire) <= 48
+    assert len(ids_in([refresh.packet])) == 60 and len(refresh.message.wire) <= 48
     r2.restart()
     r1.set_route(r4.address, r2.address)
     lab.run(1)
-    assert r2.node.reserved() == {r4.address: 60_000} and r3.node.reserved() == {r4.address: 1000}
+    assert r2.node.reserved() == {r4.address: 60_000} and r3.node.reserved() == {}
+
+
+def test_towards_a_new_neighbour_one_path_asks_for_the_flags_and_ordered_bundles_follow():
+    lab = Lab()
+    r1, r2, r3, r4 = (lab.add_node(f"192.0.2.{n}", features=ALL) for n in (1, 2, 3, 4))
+    lab.connect(r1, r2, r4, r3, r1, delay=0.01)
+    r1.set_route(r4.address, r2.address)
+    for port in range(100, 0, -1):
+        r1.originate(Flow(r4.address, port=port))
+    lab.run(5)
+    r1.set_route(r4.address, r3.address)
+    lab.run(0.2)
+    assert r1.node.reserved() == {r3.address: 100_000}
+    for hop in (r1, r3), (r3, r4):
+        first, *rest = lab.seen("Path", *hop)
+        assert not first.bundled and len({id(seen.datagram) for seen in rest}) <= 12
+        assert [seen.packet[RSVPSession].port for seen in rest] == list(range(1, 100))
+
+
+def test_the_wait_for_a_new_neighbours_flags_is_100_ms_at_most_and_none_if_urgent():
+    dut = NodeUnderTest("base")
+    assert len(dut.originate(1, 2, 3, wait=0.09)) == 1 and len(dut.down.wait(0.02)) == 2
+    dut = NodeUnderTest("base")
+    dut.originate(1, 2, wait=0.01)
+    assert len(dut.originate(3, urgent=True, wait=0.01)) == 2
+
+
+def test_a_new_neighbour_without_the_extension_has_only_one_path_to_reject():
+    lab = Lab()
+    sender, receiver = lab.line("base", "none")
+    for port in range(1, 21):
+        sender.originate(Flow(receiver.address, port=port))
+    lab.run(0.01)
+    assert len(lab.seen("PathErr")) == 1 and sender.node.reserved() == {receiver.address: 20_000}

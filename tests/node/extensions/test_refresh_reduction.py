@@ -245,8 +245,9 @@ def test_when_the_flag_goes_so_do_srefresh_and_bundles():
 def test_a_teardown_in_flight_when_the_flag_goes_is_sent_again_without_its_id():
     dut = acknowledged(1, 2)
     dut.withdraw(2, wait=0.1)
-    (tear,) = dut.down.send(resv(1), wait=5)
-    assert tear.title == "PathTear" and RSVPMessageId not in tear
+    sent = dut.down.send(resv(1), wait=5)
+    assert [message.title for message in sent] == ["PathTear", "Path"]
+    assert not any(RSVPMessageId in message for message in sent)
 
 
 def test_a_neighbour_that_acknowledges_without_the_flag_gets_whole_refreshes():

@@ -84,8 +84,9 @@ def test_an_extension_is_used_only_if_both_set_its_flag(feature, flag, ours, the
 
 def test_the_flags_of_each_message_id_replace_those_before():
     dut = agreed("compressed", BASE | COMPRESSED)
-    (answer,) = dut.down.send(resv(1, named(2, BASE), rate=500))
-    assert RSVPListDescriptor in answer
+    sent = dut.down.send(resv(1, named(2, BASE), rate=500))
+    assert [message.title for message in sent] == ["Ack", "CompactRefresh"]
+    assert all(RSVPListDescriptor in message for message in sent)
 
 
 def test_the_flags_in_an_ack_prove_no_more_than_the_base_extensions():
@@ -175,7 +176,7 @@ def test_any_form_of_ack_in_our_epoch_ends_the_retransmissions(form, right_epoch
 def test_only_acknowledged_ids_are_refreshed_by_list_and_the_others_whole():
     dut = agreed()
     second, third = dut.originate(2, 3)
-    later = dut.down.send(ack([second]), wait=140)
+    later = [message for _ in range(7) for message in dut.down.send(ack([second]), wait=20)]
     assert {message[RSVPSession].port for message in only(later, "Path")} == {3}
     assert {id_of(message) for message in only(later, "Path")} == {id_of(third)}
     lists = {tuple(ids_in([message])) for message in only(later, "CompactRefresh")}
