@@ -4,12 +4,16 @@ A simulated message is built, put on a wire, parsed, checked and acted on. Scapy
 past a SESSION only if it is a tunnel's, and leaves the rest of an IntServ message as one ``Raw``.
 So both kinds of flow are timed, beside the share of the bytes that Scapy has parsed. Scapy is
 timed on whole IP packets, as its users meet them, and on the bare messages.
+
+Before these comes the time of a large network file.
 """
 
+import random
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from scapy.contrib.rsvp import RSVP
 from scapy.layers.inet import IP
@@ -18,6 +22,7 @@ from scapy.packet import Packet, Raw
 from scapy_rsvpext.capture.writer import ip_packet
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.simulation.lossy import LossyRoute, Protocol
+from scapy_rsvpext.simulation.network import NetworkRun, read_network
 
 ROUNDS = 3
 TARGET = 5
@@ -72,7 +77,40 @@ def growth(name: str, small: LossyRoute, large: LossyRoute) -> None:
     print(f"{name:28}{times[0]:7.2f}{times[1]:7.2f}{times[1] / times[0]:7.1f}{more:10.1f}")
 
 
+def large_network() -> dict[str, Any]:
+    """Give a ring of 50 nodes with 25 chords, and 5,000 flows, of which half are LSPs."""
+    choice = random.Random(1)
+    names = [f"n{number}" for number in range(50)]
+    pairs = {tuple(sorted((name, names[number - 1]))) for number, name in enumerate(names)}
+    while len(pairs) < 75:
+        pairs.add(tuple(sorted(choice.sample(names, 2))))
+    flows = []
+    for number in range(500):
+        ends = dict(zip(("from", "to"), choice.sample(names, 2), strict=True))
+        key = "port" if number % 2 else "tunnel_id"
+        flows.append({**ends, key: f"{10 * number + 1}-{10 * number + 10}", "at": number / 10})
+    return {
+        "duration": "1h",
+        "node": [{"name": name, "address": f"192.0.2.{n}"} for n, name in enumerate(names, 1)],
+        "link": [{"between": list(pair), "delay": "2ms"} for pair in sorted(pairs)],
+        "flow": flows,
+        "event": [{"at": "30min", "cut": names[:2]}, {"at": "40min", "mend": names[:2]}],
+    }
+
+
+def network() -> None:
+    start = time.process_time()
+    result = NetworkRun(read_network(large_network()), "refresh-reduction").run()
+    print(
+        f"50 nodes and {result.flows:,} flows for an hour, with refresh reduction and one failure: "
+        f"{time.process_time() - start:.0f} processor seconds; the target is about 60. "
+        f"{result.up:,} are up, after {result.packets:,} packets.\n",
+        flush=True,
+    )
+
+
 def main() -> None:
+    network()
     # Our layers have put their own binding first.
     IP.payload_guess = [({"proto": 46}, RSVP)]
     print(f"Messages a processor second, best of {ROUNDS}; the target is a ratio of {TARGET}.")

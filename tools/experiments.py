@@ -43,7 +43,7 @@ def overhead_row(link: SteadyLink, traffic: Traffic) -> Row:
 
 
 def gather(
-    experiments: Sequence[LossyRoute | SteadyLink],
+    experiments: Sequence[Any],
     row: Callable[[Any, Any], Row],
     workers: int | None,
     capture: str | None,

@@ -1,4 +1,4 @@
-"""``rsvpext simulate``: the experiments of Mathy et al., with real nodes on a virtual network."""
+"""``rsvpext simulate`` runs real nodes on a virtual network: a file's, or one of Mathy et al."""
 
 import math
 import os
@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.notation.units import parse_duration
 from scapy_rsvpext.tools.options import DURATION, Command, Parsed
 from scapy_rsvpext.tools.options.sweeps import MAX_VALUES, NameList, NumberList, format_option
@@ -24,9 +24,26 @@ _LISTS = (
 )
 EXAMPLES = """\b
 Examples:
+  rsvpext simulate network pcaps/five-proposals.network.toml --features redo
   rsvpext simulate establish --nodes 3 --p 0.9 --flows 50
   rsvpext simulate waste --nodes 3 --p 0.9 --flows 50
   rsvpext simulate overhead --sessions 20
+"""
+NETWORK_EXAMPLES = """\b
+Examples:
+  rsvpext simulate network pcaps/figure-3.network.toml --features none --features all
+  rsvpext simulate network pcaps/figure-3.network.toml --seed 1-3 --format csv
+  rsvpext simulate network pcaps/route-change.network.toml -w captures
+
+\b
+A network file:
+  duration = "20min"
+  node = [{ name = "a", address = "192.0.2.1" }, { name = "b", address = "192.0.2.2" }]
+  link = [{ between = ["a", "b"], delay = "5ms", loss = 0.1, capacity = "10Mbps" }]
+  flow = [{ from = "a", to = "b", port = "1000-1099", bandwidth = "64kbps" }]
+  event = [{ at = "15min", cut = ["a", "b"] }, { at = "16min", mend = ["a", "b"] }]
+
+"rsvpext samples" gives these files. pcaps/five-proposals.network.toml shows more of the keys.
 """
 ESTABLISH_EXAMPLES = f"""\b
 Examples:
@@ -113,6 +130,14 @@ def _options(*options: Command) -> Command:
     return decorate
 
 
+_workers_option = click.option(
+    "--workers",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    help="Processes for a sweep.  [default: one a core]",
+)
+
+
 def _common_options(usual: dict[str, str], figure_names: Sequence[str]) -> Command:
     return _options(
         _list_option(usual, "seed", "The same seed gives the same result."),
@@ -129,12 +154,7 @@ def _common_options(usual: dict[str, str], figure_names: Sequence[str]) -> Comma
         click.option(
             "-w", "--write", metavar="FILE", help="Capture one run, lost messages included."
         ),
-        click.option(
-            "--workers",
-            type=click.IntRange(1, 256),
-            metavar="N",
-            help="Processes for a sweep.  [default: one a core]",
-        ),
+        _workers_option,
     )
 
 
@@ -155,10 +175,84 @@ def _route_options(usual: dict[str, str]) -> Command:
 def command() -> None:
     """Measure RSVP with real nodes on a virtual network.
 
-    The experiments are those of Mathy et al., "A performance study of RSVP with proposed
-    extensions" (2002). They set classic RSVP against FEM, which repeats a Path until its Resv
-    comes, and REDO, which sends heartbeats in place of refreshes. No packet leaves the process.
+    "network" runs a network of your own, with loss and failures. The other experiments are those
+    of Mathy et al., "A performance study of RSVP with proposed extensions" (2002). They set
+    classic RSVP against FEM, which repeats a Path until its Resv comes, and REDO, which sends
+    heartbeats in place of refreshes. No packet leaves the process.
     """
+
+
+@command.command(epilog=NETWORK_EXAMPLES)
+@click.argument("file")
+@click.option(
+    "--features",
+    metavar="LIST",
+    multiple=True,
+    help='Features for every node, such as "none" or "refresh-reduction,hello". Repeat it to '
+    "compare: each is a row.  [default: the file's]",
+)
+@_list_option(_ROUTE, "seed", "Each is a run, as in 1-10; the table gives their means.")
+@format_option
+@plot_option
+@click.option(
+    "-w",
+    "--write",
+    "folder",
+    metavar="FOLDER",
+    help="Capture each link of one run, and write names.txt and the ground truth, truth.json.",
+)
+@_workers_option
+def network(
+    file: str,
+    features: tuple[str, ...],
+    seed: tuple[int, ...] | None,
+    output: str,
+    plot: str | None,
+    folder: str | None,
+    workers: int | None,
+) -> None:
+    """Run the nodes, links, flows and events of a network FILE.
+
+    A row says how long flows took to come up and what a quiet refresh period costs. For each
+    event it gives the packets that it took, the time until flows were back, how long stale state
+    stayed, how long a changed unknown object took to arrive, and the bandwidth that was granted.
+    """
+    from scapy_rsvpext.simulation.network import NetworkRun, read_network
+    from scapy_rsvpext.simulation.network.taps import outputs
+    from scapy_rsvpext.tools.experiments import gather
+    from scapy_rsvpext.tools.views.experiments import networks
+
+    plan, seeds = read_network(file), seed or (1,)
+    usual: Sequence[str | None] = (plan.compare if folder is None else ()) or (None,)
+    compared = list(dict.fromkeys(features or usual))
+    if folder is not None and len(compared) * len(seeds) > 1:
+        raise InputError("-w captures one run; give one --features and one --seed")
+    if folder in ("-", ""):
+        raise InputError("-w needs a folder, because each link has its own capture")
+    if len(compared) * len(seeds) > MAX_VALUES:
+        raise InputError(f"a sweep has at most {MAX_VALUES:,} runs; give fewer values")
+    written = map(str, outputs(plan, folder)) if folder else ()
+    protect_inputs([*written, plot, "-"], [file, *plan.key_files])
+    with at_place("--features"):
+        runs = [NetworkRun(plan, each, n, folder) for each, n in product(compared, seeds)]
+    if plot:
+        networks.check_plot(len(compared), len(plan.steps))
+        _check_folder_of(plot)
+
+    rows = gather(runs, lambda _, result: result.row(), workers, None)
+    if rows and output == "table":
+        click.echo(networks.tables(rows))
+    elif rows:
+        print_rows(rows, (), output)
+    if len(rows) < len(runs):
+        raise KeyboardInterrupt
+    if plot:
+        draw(plot, networks.panels(rows))
+
+
+def _check_folder_of(plot: str) -> None:
+    if not os.path.isdir(os.path.dirname(plot) or "."):
+        raise InputError(f"--plot {plot}: no such folder")
 
 
 @command.command(epilog=ESTABLISH_EXAMPLES)
@@ -255,8 +349,7 @@ def _sweep(
     if plot:
         # Now, and not after minutes of work.
         check_size(panels([{column.key: 1 for column in columns} | point for point in points]))
-        if not os.path.isdir(os.path.dirname(plot) or "."):
-            raise InputError(f"--plot {plot}: no such folder")
+        _check_folder_of(plot)
 
     rows = gather(experiments, row, workers, write)
     shown = {column.key for column in columns}

@@ -30,7 +30,6 @@ class Window:
 class Meter:
     def __init__(self, plan: Network) -> None:
         self.packets = self.bytes = 0
-        self.windows: dict[float, Window] = {}
         times = sorted({step.at for step in plan.steps} | {plan.duration})
         self.windows = {start: Window(start, end) for start, end in pairwise(times)}
         self.window: Window | None = None

@@ -106,6 +106,8 @@ class Network:
     steps: tuple[Step, ...]
     #: The nodes' settings name these files of keys.
     key_files: tuple[str, ...] = ()
+    #: The command makes a row of each of these lists of features, unless it is given others.
+    compare: tuple[str, ...] = ()
 
     @property
     def refresh_period(self) -> float:

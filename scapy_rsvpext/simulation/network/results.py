@@ -21,7 +21,10 @@ _REPAIRS = (Kind.MEND, Kind.RESTART)
 
 @dataclass(frozen=True)
 class EventCost:
-    """Each time is the longest for any flow, and None if one had not ended when the run did."""
+    """Each time is the longest for any flow, and None if one had not ended when the run did.
+
+    Each mean is over those that had ended.
+    """
 
     at: float
     event: str
@@ -29,9 +32,11 @@ class EventCost:
     #: This many flows went down.
     hit: int
     recovery_time: float | None
+    recovery_mean: float | None
     stale_time: float | None
     #: This is None for an event that changes no objects, too.
     object_time: float | None
+    object_mean: float | None
     #: This many flows were up when the next event came, with these bytes a second between them.
     up: int
     bandwidth: float
@@ -85,8 +90,10 @@ def event_cost(step: Step, meter: Meter, histories: Sequence[History]) -> EventC
         packets=meter.cost(window),
         hit=sum(bool(_begun(window, spans)) for spans in outages if spans),
         recovery_time=_longest(window, [span for spans in outages for span in spans]),
+        recovery_mean=_mean(window, outages),
         stale_time=_longest(window, stale),
         object_time=_longest(window, deliveries) if deliveries else None,
+        object_mean=_mean(window, [[span] for span in deliveries]) if deliveries else None,
         up=window.up,
         bandwidth=window.bandwidth,
     )
@@ -106,6 +113,12 @@ def _outages(step: Step, window: Window, history: History) -> list[Span]:
 def _longest(window: Window, spans: list[Span]) -> float | None:
     lengths = [s.end - max(s.start, window.start) for s in spans if s.end is not None]
     return round(max(lengths, default=0.0), 6) if len(lengths) == len(spans) else None
+
+
+def _mean(window: Window, by_flow: list[list[Span]]) -> float | None:
+    times = [_longest(window, spans) for spans in by_flow if spans]
+    ended = [time for time in times if time is not None]
+    return round(fmean(ended), 6) if ended else None if times else 0.0
 
 
 # The ground truth, whose times are those of the captures

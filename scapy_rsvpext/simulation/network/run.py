@@ -8,14 +8,13 @@ from typing import cast
 
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.node import Event, EventKind, Flow
-from scapy_rsvpext.node.config import parse_features
 from scapy_rsvpext.simulation.network import results
 from scapy_rsvpext.simulation.network.fabric import Fabric, Host
 from scapy_rsvpext.simulation.network.meter import Meter
 from scapy_rsvpext.simulation.network.plan import Kind, Network, Step
 from scapy_rsvpext.simulation.network.results import NetworkResult
 from scapy_rsvpext.simulation.network.taps import Taps, tapping, write_beside
-from scapy_rsvpext.simulation.network.traffic import missing_feature
+from scapy_rsvpext.simulation.network.traffic import check_features
 from scapy_rsvpext.simulation.network.truth import History, Span, Truth
 from scapy_rsvpext.simulation.routes import Progress
 from scapy_rsvpext.transport.virtual import Crossing, VirtualNode
@@ -48,10 +47,7 @@ class NetworkRun:
 
     def __post_init__(self) -> None:
         if self.features is not None:
-            features = parse_features(self.features)
-            for demand in self.network.demands:
-                if missing := missing_feature(demand.flow, features):
-                    raise InputError(f'{demand.name} needs the feature "{missing}"; add it')
+            check_features(self.network.demands, self.features)
 
     def run(self, progress: Progress | None = None) -> NetworkResult:
         player = _Player(self)

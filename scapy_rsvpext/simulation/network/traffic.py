@@ -10,7 +10,7 @@ from scapy_rsvpext.files.tables import Reader, listed, numbered, read_table, rea
 from scapy_rsvpext.files.textfile import known_keys
 from scapy_rsvpext.files.values import expected, parse_boolean, parse_text
 from scapy_rsvpext.node import Feature, Flow
-from scapy_rsvpext.node.config import parse_group
+from scapy_rsvpext.node.config import parse_features, parse_group
 from scapy_rsvpext.node.settings import FLOW_SETTINGS, NODE_SETTINGS, read_flows
 from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast, parse_address
 from scapy_rsvpext.notation.text import printable
@@ -41,10 +41,24 @@ def _noticed(value: Any) -> float:
     return parse_delay(value)
 
 
-def missing_feature(flow: Flow, features: Iterable[str]) -> Feature | None:
+def _missing_feature(flow: Flow, features: Iterable[str]) -> Feature | None:
     """Name the feature without which a node cannot send a flow, if it lacks one."""
     needs = {Feature.FRR: flow.protection != "none", Feature.P2MP: flow.p2mp_id is not None}
     return next((name for name, needed in needs.items() if needed and name not in features), None)
+
+
+def check_features(demands: Iterable[Demand], names: str) -> None:
+    """Refuse a list of features for all nodes with which one of the flows could not be sent."""
+    features = parse_features(names)
+    for demand in demands:
+        if missing := _missing_feature(demand.flow, features):
+            raise InputError(f'the flow "{demand.name}" needs "{missing}", which "{names}" lacks')
+
+
+def _label(value: Any) -> str:
+    if not (name := parse_text(value).strip()).isprintable():
+        raise expected("printable text", value)
+    return name
 
 
 @dataclass
@@ -99,7 +113,7 @@ class Traffic:
         elif "destination" in table:
             raise error_at('give "to" or "destination", not both', "destination")
         if "tunnel_id" not in table:
-            readers["name"] = parse_text
+            readers["name"] = _label
         own = read_values({key: table.pop(key) for key in readers if key in table}, readers)
         if "destination" in own:
             own["to"] = own["destination"]
@@ -154,7 +168,7 @@ class Traffic:
                 table["fallback_routes"] = [self._route(route, sender) for route in routes]
         flows = read_flows(table, self._room, MAX_FLOWS)
         self._room -= len(flows)
-        if feature := missing_feature(flows[0], self._topology.routers[sender].config.features):
+        if feature := _missing_feature(flows[0], self._topology.routers[sender].config.features):
             raise InputError(f'it needs the feature "{feature}" at {sender}')
         return flows
 

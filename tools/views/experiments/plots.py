@@ -55,6 +55,8 @@ class Panel:
     log_x: bool = False
     log_y: bool = False
     from_zero: bool = True
+    #: With these names for x = 0, 1, 2 and so on, the curves are drawn as bars side by side.
+    groups: Sequence[str] = ()
 
 
 def _check_option(ctx: click.Context, param: click.Parameter, path: str | None) -> str | None:
@@ -138,7 +140,25 @@ def _file_format(path: str) -> str:
     return kind
 
 
-def _draw_panel(axes: Any, panel: Panel) -> None:
+def _draw_bars(axes: Any, panel: Panel) -> None:
+    width = 0.8 / len(panel.curves)
+    for number, curve in enumerate(panel.curves):
+        places = [x - 0.4 + (number + 0.5) * width for x in curve.x]
+        colour = f"C{number % 10}"
+        hatch = "//" * (number // 10)
+        axes.bar(
+            places, curve.y, width, yerr=curve.errors, label=curve.label, color=colour, hatch=hatch
+        )
+        for place, y in zip(places, curve.y, strict=True):
+            if math.isnan(y):
+                where = axes.get_xaxis_transform()
+                axes.text(place, 0.02, "none", transform=where, rotation=90, ha="center", size=6)
+    names = [name.replace("$", r"\$") for name in panel.groups]
+    axes.set_xticks(range(len(names)), names, rotation=25, ha="right", size=8)
+    axes.set_xlim(-0.5, len(names) - 0.5)
+
+
+def _draw_lines(axes: Any, panel: Panel) -> None:
     for number, curve in enumerate(panel.curves):
         colour = number if curve.colour is None else curve.colour
         axes.errorbar(
@@ -153,11 +173,15 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
             linewidth=1.2,
             capsize=2,
         )
-    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
     if panel.log_x:
         axes.set_xscale("log")
     elif all(isinstance(x, int) for curve in panel.curves for x in curve.x):
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+
+
+def _draw_panel(axes: Any, panel: Panel) -> None:
+    (_draw_bars if panel.groups else _draw_lines)(axes, panel)
+    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
     if panel.log_y:
         axes.set_yscale("log")
     elif panel.from_zero:

@@ -28,7 +28,8 @@ class Column:
 def print_rows(rows: Sequence[Row], columns: Sequence[Column], output: str) -> None:
     """JSON and CSV give every key in full; the table gives ``columns``.
 
-    In the table and in CSV, a list under ``cdf`` becomes ``cdf_1``, ``cdf_2`` and so on.
+    In the table and in CSV, a list under ``cdf`` becomes ``cdf_1``, ``cdf_2`` and so on, and the
+    keys of a table in a list follow its number.
     """
     if output == "json":
         lines = ",\n ".join(json.dumps(json_value(row), allow_nan=False) for row in rows)
@@ -61,7 +62,9 @@ def _flat(row: Row) -> dict[str, Any]:
     flat = {}
     for key, value in row.items():
         if isinstance(value, list | tuple):
-            flat.update({f"{key}_{number}": item for number, item in enumerate(value, 1)})
+            flat |= _flat({f"{key}_{number}": item for number, item in enumerate(value, 1)})
+        elif isinstance(value, Mapping):
+            flat |= {f"{key}_{name}": item for name, item in value.items()}
         else:
             flat[key] = value
     return flat
