@@ -1,13 +1,18 @@
-"""How the time and memory of ``analyze`` follow the messages, for a fixed number of sessions."""
+"""This shows how ``analyze`` grows with the messages, and with the members of one session.
+
+``python -m benchmarks.analyze [N [CASE...]]`` runs only the second part, at N and 10 N members.
+"""
 
 import multiprocessing
 import resource
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from benchmarks._endings import CASES
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.capture.writer import CaptureWriter
@@ -22,6 +27,7 @@ HEAD, TAIL = "192.0.2.1", "192.0.2.2"
 SESSIONS, RATE = 500, 1000.0
 #: One LSP in this many is signalled again each period, under a new LSP ID and new message IDs.
 CHURN = 10
+MEMBERS = 600
 
 
 def _path(tunnel: int, lsp_id: int) -> list[bytes]:
@@ -87,23 +93,43 @@ def steady(sessions: int, periods: int) -> Iterator[tuple[float, Datagram]]:
                 yield 30.0 * period + tunnel / sessions, datagram
 
 
-def _run(path: Path) -> tuple[int, float, int]:
+def _run(path: Path, state: str) -> tuple[int, float, int]:
     start = time.process_time()
     report = analyze(path)
     seconds = time.process_time() - start
-    if report.problems or any(session.state != "up" for session in report.sessions):
-        raise RuntimeError(f"healthy traffic gave {report!r}")
+    if (state == "up" and report.problems) or {each.state for each in report.sessions} != {state}:
+        raise RuntimeError(f"traffic that ends {state} gave {report!r}")
     kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return report.capture.messages, seconds, kilobytes << 10
 
 
-def _measure(path: Path, packets: Iterator[tuple[float, Datagram]]) -> tuple[int, float, int]:
-    """In a new process, so that its caches start empty and its peak is its own."""
+def _measure(
+    path: Path, packets: Iterator[tuple[float, Datagram]], state: str = "up"
+) -> tuple[int, float, int]:
+    """Each run has a new process, so that its caches start empty and its peak is its own."""
     with CaptureWriter(path) as writer:
         for moment, datagram in packets:
             writer.write(datagram, moment)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_run, path).result()
+        return pool.submit(_run, path, state).result()
+
+
+def _print(title: str, rows: list[tuple[int, float, int]]) -> None:
+    for messages, seconds, peak in rows:
+        print(
+            f"{title}: {messages:7,} messages in {seconds:5.2f} s "
+            f"({messages / seconds:6,.0f} a second), peak {peak / 1e6:4.1f} MB"
+        )
+    ratios = [large / small for small, large in zip(*rows, strict=True)]
+    print("  messages x{:.1f}, time x{:.1f}, memory x{:.2f}".format(*ratios), flush=True)
+
+
+def growth(members: int, cases: list[str]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for case in cases or CASES:
+            make, state = CASES[case]
+            path = Path(folder, "a.pcap")
+            _print(case, [_measure(path, make(members * scale), state) for scale in (1, 10)])
 
 
 def main() -> None:
@@ -114,14 +140,12 @@ def main() -> None:
             ("IDs and churn", traffic, SESSIONS // 10, 300),
         ]:
             rows = [_measure(path, make(sessions, periods * scale)) for scale in (1, 10)]
-            for messages, seconds, peak in rows:
-                print(
-                    f"{title}, {sessions:3} sessions: {messages:7,} messages in {seconds:5.2f} s "
-                    f"({messages / seconds:6,.0f} a second), peak {peak / 1e6:4.1f} MB"
-                )
-            ratios = [large / small for small, large in zip(*rows, strict=True)]
-            print("  messages x{:.1f}, time x{:.1f}, memory x{:.2f}".format(*ratios), flush=True)
+            _print(f"{title}, {sessions:3} sessions", rows)
+    growth(MEMBERS, [])
 
 
 if __name__ == "__main__":
-    main()
+    if len(sys.argv) > 1:
+        growth(int(sys.argv[1]), sys.argv[2:])
+    else:
+        main()

@@ -6,6 +6,7 @@ import time
 import tracemalloc
 from pathlib import Path
 
+from scapy_rsvpext.capture.merging import MergedCaptures
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.capture.writer import CaptureWriter, ip_packet
 from scapy_rsvpext.datagram import Datagram
@@ -14,9 +15,9 @@ FRAMES = 200_000
 PAYLOAD = random.Random(1).randbytes(200)
 
 
-def _read(path: Path) -> float:
+def _read(path: Path, reader: type[CaptureReader | MergedCaptures] = CaptureReader) -> float:
     start = time.process_time()
-    for _ in CaptureReader(path):
+    for _ in reader(path):
         pass
     return time.process_time() - start
 
@@ -28,13 +29,14 @@ def _measure(title: str, path: Path, packet: bytes) -> None:
             writer.write_ip(packet, 1_700_000_000 + index / 1000)
     writing = time.process_time() - start
     reading = min(_read(path) for _ in range(3))
+    merging = min(_read(path, MergedCaptures) for _ in range(3))
     tracemalloc.start()
     _read(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     print(
         f"{title:22} read {reading / FRAMES * 1e6:5.2f} µs a frame in {peak / 1e6:.1f} MB, "
-        f"write {writing / FRAMES * 1e6:5.2f} µs"
+        f"merge {merging / FRAMES * 1e6:5.2f} µs, write {writing / FRAMES * 1e6:5.2f} µs"
     )
 
 

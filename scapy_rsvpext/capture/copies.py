@@ -145,7 +145,7 @@ class Copies:
         for kept in earlier:
             gap = time - kept.time
             if kept.tap == tap:
-                matches = fit and _within(gap, fit.low, fit.high)
+                matches = fit is not None and _within(gap, fit.low, fit.high)
                 matches = matches and kept.copies.count(tap) < _most_copies(gap)
             else:
                 matches = kept.tap in twins and gap <= DELAY and tap not in kept.copies
@@ -269,8 +269,8 @@ def _fit_within(sample: _Times, low: float, high: float) -> _Fit | None:
             return None
     if not paired or chained > len(paired) / 20:
         return None
-    start, end = min(paired), max(paired)  # The two captures may overlap only in part.
-    total = sum(bisect_right(times, end) - bisect_left(times, start) for times in sample.values())
+    first, last = min(paired), max(paired)  # The two captures may overlap only in part.
+    total = sum(bisect_right(times, last) - bisect_left(times, first) for times in sample.values())
     return _Fit(low, high, gaps, len(paired) / total, straddling)
 
 

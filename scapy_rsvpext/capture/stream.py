@@ -94,7 +94,7 @@ def _zstd(chunks: Iterator[bytes], data: bytes) -> Generator[bytes, None, bytes]
 
 
 def _lz4(chunks: Iterator[bytes], data: bytes) -> Generator[bytes, None, bytes]:
-    from lz4.frame import LZ4FrameDecompressor
+    from lz4.frame import LZ4FrameDecompressor  # type: ignore[import-untyped]
 
     return _member("lz4", LZ4FrameDecompressor(), RuntimeError, chunks, data)
 
