@@ -65,7 +65,7 @@ def report_so_far(
         OnDemand(wanted, builder.session) if on_demand else built,
         _rows(tracker.neighbors.pairs(), NeighborRows(tracker).pair, on_demand),
         _problems(tallies, say),
-        tracker.savings.result(tracker.states()) if with_savings else [],
+        tracker.savings.result(tracker.states(), tracker.lifetimes.unsent) if with_savings else [],
         _rows(tracker.routers.names(), partial(router_report, tracker), on_demand),
         tracker.neighbors.in_use(),
         summaries if on_demand else None,

@@ -98,6 +98,14 @@ class Lifetimes:
     def in_redo_mode(self, state: State) -> bool:
         return state.serial is not None and self._heartbeat(state) > state.last.time
 
+    def unsent(self, state: State) -> int:
+        """Count the refreshes that heartbeats have stood for since the state's last one."""
+        if state.serial is None:
+            return 0
+        end = min(self._heartbeat(state), state.ended.at.time if state.ended else math.inf)
+        periods = (end - state.last.time) / state.period if state.period else 0.0
+        return int(periods) if periods > _LONGEST_PERIOD else 0
+
     def outlives(self, refusal: Refusal) -> bool:
         """Whether heartbeats have kept up the reservation that a PathErr seemed to end."""
         return refusal.is_advisory and any(

@@ -1,11 +1,12 @@
 """This finds what a capture's refreshes would cost under each scheme, by encoding them.
 
 Each state is refreshed as often as the capture shows, once a period from when it first appears.
+Where REDO's heartbeats kept it alive, the refreshes that they made unnecessary count too.
 All that one node refreshes at one neighbour in one period is sent together.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import count, pairwise
@@ -23,7 +24,10 @@ from scapy_rsvpext.protocol.splitting import list_objects, plain_parts
 __all__ = ["Saving"]
 
 MTU = 1500
-SCHEMES = ("classic", "bundle", "srefresh", "plain", "compressed", "hierarchical")
+SCHEMES = ("classic", "bundle", "srefresh", "plain", "compressed", "hierarchical", "redo")
+#: H in seconds (Mathy et al. §5.5), and a heartbeat without notices.
+_HEARTBEAT_PERIOD = 2.0
+_HEARTBEAT_SIZE = HEADER_SIZE + layers.RSVPHeartbeatState.layout().fixed_size
 _LISTS = {
     "srefresh": (layers.RSVPSrefresh, layers.RSVPMessageIdList),
     "plain": (layers.RSVPCompactRefresh, layers.RSVPListDescriptor),
@@ -42,26 +46,37 @@ class Saving:
     saved: float
 
 
+#: It gives the refreshes of a state that heartbeats have stood for since it was last sent.
+_Unsent = Callable[[State], int]
+
+
 class Savings:
     def __init__(self) -> None:
         self._refreshes = 0
         self._packets: Counter[str] = Counter()
         self._bytes: Counter[str] = Counter()
         self._captured = (0.0, 0.0)
+        #: For each pair of neighbours, from when to when either refreshes state at the other.
+        self._spans: dict[tuple[str, ...], tuple[float, float]] = {}
 
     def captured(self, size: int, share: float) -> None:
-        """A packet of which this share is refreshes."""
+        """Count a packet of which this share is refreshes. A heartbeat is all refresh."""
         self._captured = self._captured[0] + share, self._captured[1] + size * share
 
-    def add(self, states: Iterable[State]) -> None:
-        groups: dict[tuple[str, str | None, float], list[State]] = {}
+    def add(self, states: Iterable[State], unsent: _Unsent = lambda state: 0) -> None:
+        groups: dict[tuple[str, str, float], dict[State, int]] = {}
         for state in states:
-            if state.refreshes:
-                groups.setdefault((state.sender, state.receiver, state.period), []).append(state)
-        for (sender, _, period), group in groups.items():
+            if refreshes := state.refreshes + state.more_refreshes + unsent(state):
+                key = (state.sender, state.receiver or "", state.period)
+                groups.setdefault(key, {})[state] = refreshes
+        for (sender, receiver, period), group in groups.items():
             self._add_neighbor(group, sender, period)
+            pair = tuple(sorted((sender, receiver)))
+            times = [t for s in group for t in (s.first.time, s.last.time + unsent(s) * period)]
+            times += self._spans.get(pair, ())
+            self._spans[pair] = min(times), max(times)
 
-    def _add_neighbor(self, states: list[State], sender: str, period: float) -> None:
+    def _add_neighbor(self, states: dict[State, int], sender: str, period: float) -> None:
         """Periods in which the same states are refreshed cost the same, and are encoded once."""
         header, start = header_size(sender), min(state.first.time for state in states)
         room = MTU - header - HEADER_SIZE
@@ -70,10 +85,11 @@ class Savings:
         for number, state in _numbered(states):
             kind = layers.RSVPPath if state.is_path else layers.RSVPResv
             message = messages[number] = assemble(kind, [state.body[: 0xFFFF - HEADER_SIZE]])
-            self._refreshes += state.refreshes
-            self._book("classic", [message], header_size(sender, state.is_path), state.refreshes)
+            refreshes = states[state]
+            self._refreshes += refreshes
+            self._book("classic", [message], header_size(sender, state.is_path), refreshes)
             first = int((state.first.time - start) / period)
-            for edge in (first, first + state.refreshes):
+            for edge in (first, first + refreshes):
                 changes.setdefault(edge, []).append(number)
         alive: set[int] = set()
         tree = _Hierarchy(room)
@@ -93,10 +109,14 @@ class Savings:
             self._packets[scheme] += times
             self._bytes[scheme] += times * (header + len(message))
 
-    def result(self, states: Iterable[State]) -> list[Saving]:
+    def result(self, states: Iterable[State], unsent: _Unsent = lambda state: 0) -> list[Saving]:
         """Give the costs with these states added, and leave the totals as they are."""
         whole = deepcopy(self)
-        whole.add(states)
+        whole.add(states, unsent)
+        for pair, (start, end) in whole._spans.items():
+            beats = 2 * round((end - start) / _HEARTBEAT_PERIOD)
+            whole._packets["redo"] += beats
+            whole._bytes["redo"] += beats * (header_size(pair[1]) + _HEARTBEAT_SIZE)
         return whole._rows()
 
     def _rows(self) -> list[Saving]:
@@ -111,8 +131,8 @@ class Savings:
         ]
 
 
-def _numbered(states: list[State]) -> Iterator[tuple[int, State]]:
-    """Each state under the ID that it has, or else under the next that is free."""
+def _numbered(states: Iterable[State]) -> Iterator[tuple[int, State]]:
+    """Give each state under the ID that it has, or else under the next that is free."""
     taken: dict[int, State] = {}
     rest = []
     for state in sorted(states, key=lambda each: each.first):
@@ -148,7 +168,7 @@ class _Hierarchy:
         self.head += layers.RSVPTimeValues.encode({})
 
     def refresh(self, alive: set[int]) -> tuple[list[bytes], list[bytes]]:
-        """The messages of the first period with these IDs, and of each later one."""
+        """Give the messages of the first period with these IDs, and of each later one."""
         srefresh, kind = layers.RSVPSrefresh, layers.RSVPMessageIdList
         if len(alive) <= 1:
             plain = _listing(srefresh, kind, IdSet(alive), self.room)

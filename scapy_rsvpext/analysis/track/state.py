@@ -85,6 +85,8 @@ class State:
     proven_at: float = -math.inf
     period: float = DEFAULT_PERIOD
     refreshes: int = 0
+    #: More that the savings count: what heartbeats stood for, and those of a Resv that it follows.
+    more_refreshes: int = 0
     ended: Ending | None = None
     entry: "KnownId | None" = None
     #: The highest message ID and REDO serial that have named it, teardowns included.
@@ -151,6 +153,8 @@ class Hop:
     is_conditionally_torn: bool = False
     #: Whether its last recorded route shows a soft preemption.
     has_pending_preemption: bool = False
+    #: The refreshes of reservations that ended with an earlier Path, until a new one takes them.
+    past_refreshes: int = 0
 
     def states(self) -> list[State]:
         return [self.path, *self.resvs.values()] if self.path else list(self.resvs.values())

@@ -97,7 +97,7 @@ class Tracker:
             return 0
         if message.kind is layers.RSVPHeartbeat and is_multicast(captured.dst):
             self._group_heartbeat(captured, message)
-            return 0
+            return len(message.wire)
         if not is_bundle:
             return len(message.wire) * self._follow(captured, message, bundled)
         direction = self.neighbors.direction(captured.src, captured.dst)
@@ -185,7 +185,7 @@ class Tracker:
             if beat := exactly(message, layers.RSVPHeartbeatState):
                 for notice in message.all(layers.RSVPTeardownNotice):
                     self._notice(signal, notice, beat["src_instance"])
-        return refresh or kind in SUMMARY_REFRESHES
+        return refresh or kind in SUMMARY_REFRESHES or kind is layers.RSVPHeartbeat
 
     def _apply(self, signal: Signal) -> bool:
         """Returns whether the message was a mere refresh, which no procedure need look at."""
@@ -276,7 +276,7 @@ class Tracker:
             self.summary_frr.forget(flow)
             for hop in flow.hops:
                 self.locator.forget_hop(hop)
-        self.savings.add(state for flow in flows for state in flow.states())
+        self.savings.add((s for flow in flows for s in flow.states()), self.lifetimes.unsent)
 
     def flows(self) -> Iterator[TrackedFlow]:
         return (f for session in self.locator.sessions.values() for f in session.flows.values())

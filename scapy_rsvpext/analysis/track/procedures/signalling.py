@@ -67,6 +67,7 @@ class Signalling:
                 hop.path = state
             else:
                 hop.resvs[signal.src] = state
+                state.more_refreshes, hop.past_refreshes = hop.past_refreshes, 0
         entry, newest, serial = signal.entry, state.newest, signal.serial
         if entry and newest and newest[0] is entry.space:
             recent = self.clock.now.time - state.sent < lifetime(state.period)
@@ -87,6 +88,8 @@ class Signalling:
         if not is_read:
             body = state.body
         same = was_there and body == state.body
+        if state.serial:
+            state.more_refreshes += self.lifetimes.unsent(state)
         if was_there:
             self.lifetimes.refresh(state, whole=True)
         if was_there and not same and message.whole and not body.startswith(state.body):
@@ -120,6 +123,9 @@ class Signalling:
         if again:
             hop.first, hop.reserved, hop.setup_time, hop.path_acknowledged = now, None, None, False
             hop.is_conditionally_torn = False
+            for resv in [resv for resv in hop.resvs.values() if resv.ended]:
+                unsent = self.lifetimes.unsent(resv)
+                hop.past_refreshes += resv.refreshes + resv.more_refreshes + unsent
             hop.resvs = {at: resv for at, resv in hop.resvs.items() if not resv.ended}
         if again or not state.body:
             running = self.clock.age(now.time) > 1.5 * refresh_period_of(message)
