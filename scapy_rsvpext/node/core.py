@@ -4,6 +4,7 @@ A part is a dataclass whose fields name the parts that it needs, as ``Core`` cal
 only those built before it, and reaches later ones through the hooks of ``Mechanism``.
 """
 
+from collections.abc import Iterable
 from dataclasses import fields
 from random import Random
 from typing import Any, TypeVar, cast
@@ -49,7 +50,7 @@ __all__: list[str] = []
 _Part = TypeVar("_Part")
 
 #: Of each row, the first whose feature is on. Hooks are called in this order, so a message carries
-#: the ID of the first scheme that can be used, and Bundles are filled when all else has settled.
+#: the ID of the first scheme that can be used.
 _EXTENSIONS: list[dict[Feature, type[Mechanism]]] = [
     {Feature.FRR: FastReroute},
     {Feature.STRONG: StrongRefresh, Feature.BASE: Scalability},
@@ -58,12 +59,25 @@ _EXTENSIONS: list[dict[Feature, type[Mechanism]]] = [
     {Feature.RI_RSVP: RefreshIndependence},
     {Feature.FEM: Fem},
     {Feature.REDO: Redo},
-    {Feature.BASE: Bundler, Feature.REFRESH_REDUCTION: Bundler},
 ]
 
 
+class DriverMechanism(Mechanism):
+    """A driver makes it and keeps hold of it. It sees a message after the extensions have."""
+
+    def attach(self, core: "Core") -> None:
+        self.core = core
+
+
 class Core:
-    def __init__(self, config: NodeConfig, routing: Routing, seed: int | None, now: float) -> None:
+    def __init__(
+        self,
+        config: NodeConfig,
+        routing: Routing,
+        seed: int | None,
+        now: float,
+        own: Iterable[DriverMechanism] = (),
+    ) -> None:
         self.config = config
         self.routing = routing
         self.batching = False
@@ -97,6 +111,12 @@ class Core:
         for row in _EXTENSIONS:
             if kinds := [kind for feature, kind in row.items() if feature in config.features]:
                 self._build(kinds[0])
+        for mechanism in own:
+            mechanism.attach(self)
+            self.hooks.add(mechanism)
+        # Bundles are filled when all else has settled.
+        if {Feature.BASE, Feature.REFRESH_REDUCTION} & set(config.features):
+            self._build(Bundler)
         self.head_end = self._build(MakeBeforeBreak)
         self.inbox = self._build(Inbox)
         self.hooks.start()

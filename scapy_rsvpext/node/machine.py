@@ -1,7 +1,7 @@
 """The node as its driver sees it: bytes and time go in; datagrams, events and a deadline out."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 
@@ -10,7 +10,7 @@ from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.errorcodes import STYLE_NAMES, describe_error
 from scapy_rsvpext.node.config import Feature, NodeConfig, parse_group
-from scapy_rsvpext.node.core import Core
+from scapy_rsvpext.node.core import Core, DriverMechanism
 from scapy_rsvpext.node.events import Cause, Event, FlowState
 from scapy_rsvpext.node.routing import Route, Routing, Tree
 from scapy_rsvpext.node.signalling.p2mp import sub_group_for
@@ -66,9 +66,10 @@ class Node:
         source: Route | None = None,
         seed: int | None = None,
         tree: Tree | None = None,
+        _mechanisms: Iterable[DriverMechanism] = (),
     ) -> None:
         self.config = config
-        self._core = Core(config, Routing(config, route, source, tree), seed, now)
+        self._core = Core(config, Routing(config, route, source, tree), seed, now, _mechanisms)
         self._core.settle()
 
     @property

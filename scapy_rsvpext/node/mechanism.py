@@ -1,5 +1,6 @@
 """A mechanism overrides the hooks that it needs, and sees messages as they come and go."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -79,6 +80,10 @@ class Outgoing:
     size: int = 0
     #: When it first left.
     departed: float | None = None
+    #: When a pacer last let it out of its queue; infinity while it is in there.
+    dequeued: float = -math.inf
+    #: Whether the neighbour has acknowledged its message ID.
+    confirmed: bool = False
     #: Where it goes in an ordered Bundle, once that has been worked out.
     order: OrderKey | None = None
 

@@ -32,6 +32,8 @@ class Outbox:
         self.urgent = False
         #: How many messages are held until their neighbours have acknowledged earlier ones.
         self.backlog = 0
+        #: How many messages the neighbours have acknowledged.
+        self.confirmed = 0
 
     def room(self, neighbor: Neighbor) -> int:
         """Say how many bytes of objects fit one unfragmented message to a neighbour."""

@@ -10,12 +10,14 @@ from typing import Self
 
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.files.values import check_range
 from scapy_rsvpext.layers.fem_redo import HEARTBEAT_GROUPS
 from scapy_rsvpext.node import Event, Feature, Flow, Node, NodeConfig
 from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.protocol.flows import flow_key
 from scapy_rsvpext.transport.kernel_routes import KernelRoutes, is_forwarding
 from scapy_rsvpext.transport.port import Observer, Port
+from scapy_rsvpext.transport.queueing import SendQueues
 from scapy_rsvpext.transport.routing import is_loopback
 from scapy_rsvpext.transport.sockets import RawTransport
 
@@ -26,6 +28,7 @@ _POLL = 0.1
 MAX_LINGER = 2.0
 #: Flows start and end in batches, so that their answers are read before a socket's buffer fills.
 _FLOWS_AT_ONCE = 50
+_USUAL_RATE = 1000.0
 _ACKNOWLEDGED = frozenset((Feature.REFRESH_REDUCTION, Feature.BASE, Feature.REDO))
 
 
@@ -53,6 +56,8 @@ class Peer:
 
     A datagram that cannot be sent, an ICMP error and a flow without a route are events too.
     A peer whose addresses are all loopback sends to loopback only.
+    ``rate`` is the most messages a second for one neighbour, beyond what refreshing needs. Without
+    it that is 1,000, and more only as fast as messages are acknowledged or come to be answered.
     """
 
     def __init__(
@@ -63,7 +68,11 @@ class Peer:
         on_event: Callable[[Event], None] = lambda event: None,
         capture: CaptureWriter | None = None,
         observer: Observer | None = None,
+        rate: float | None = None,
     ) -> None:
+        if rate is not None:
+            check_range("rate", rate, 0.01, 10**9)
+        self._queues = SendQueues(rate or _USUAL_RATE, keeps_up=rate is None)
         self._on_event, self._observer = on_event, observer
         self._waiting, self._unrouted = deque(flows), list[Flow]()
         self._leaving = deque[Flow]()
@@ -78,7 +87,13 @@ class Peer:
             self._transport.set_groups(_memberships(config))
             self._routes = KernelRoutes()
             stack.callback(self._routes.close)
-            self.node = Node(config, now=self.now(), route=self._route, source=self._routes.source)
+            self.node = Node(
+                config,
+                now=self.now(),
+                route=self._route,
+                source=self._routes.source,
+                _mechanisms=[self._queues],
+            )
             self._stack = stack.pop_all()
         self._socket_drops = 0
 
@@ -93,6 +108,11 @@ class Peer:
         """The node's, with "dropped unsent", "dropped unread" and "icmp errors"."""
         unread = Counter({"dropped unread": self._socket_drops})
         return self.node.counters + self._port.counters + unread
+
+    @property
+    def peak(self) -> int:
+        """The most messages that it has sent within 100 ms."""
+        return self._port.peak.most
 
     def now(self) -> float:
         """The time to give to ``node``. It starts at the wall clock's and never goes back."""
@@ -144,19 +164,27 @@ class Peer:
         differing = [name for name, value in vars(config).items() if value != getattr(old, name)]
         return tuple(name for name in differing if name not in fixed), tuple(fixed)
 
-    def shut_down(self) -> None:
-        """Tear down what began here, and stay for two retransmissions of the teardown."""
+    def shut_down(self, hurry: Callable[[], bool] = lambda: False) -> None:
+        """Tear down what began here, and stay for two retransmissions of the teardown.
+
+        The teardown keeps the pace until ``hurry()`` is true, and then the rest leaves at once.
+        """
         config = self.node.config
         self._waiting.clear()
         self._unrouted.clear()
         self._leaving.clear()
         with self.node.batch():
             self.node.shut_down(self.now(), paced=True)
-        has_sent, waiting = self._flush(), math.inf
-        # A neighbour that stops acknowledging gets the rest at once.
-        while 0 < self.node.backlog < waiting:
+        has_sent, waiting = self._flush() or self._queues.waiting, math.inf
+        # A neighbour that stops acknowledging gets the rest without waiting for that.
+        while 0 < self.node.backlog < waiting and not hurry():
             waiting = self.node.backlog
-            self._work(1.0, lambda: not self.node.backlog)
+            self._work(1.0, lambda: not self.node.backlog or hurry())
+        self.node.shut_down(self.now())
+        # A node in transit may never run out of messages, so only those that wait now count.
+        last = self._queues.released + self._queues.waiting
+        self._work(None, lambda: self._queues.released >= last or hurry())
+        self._queues.empty()
         self.node.shut_down(self.now())
         if (self._flush() or has_sent) and _ACKNOWLEDGED & set(config.features):
             two_retries = config.retransmit_interval * (2 + config.retransmit_backoff)

@@ -5,10 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from scapy_rsvpext.capture.writer import CaptureWriter
+from scapy_rsvpext.codec.framing import HEADER_SIZE, split_messages
+from scapy_rsvpext.codec.message import message_types
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.node import Event, EventKind
 from scapy_rsvpext.transport.base import SendError, Transport, Unreachable
+from scapy_rsvpext.transport.pacing import Peak
 from scapy_rsvpext.transport.routing import is_loopback
 
 __all__: list[str] = []
@@ -20,6 +23,12 @@ class Observer(Protocol):
     def sent(self, datagram: Datagram, time: float) -> None: ...
 
     def received(self, datagram: Datagram, time: float) -> None: ...
+
+
+def _messages_in(payload: bytes) -> int:
+    if not message_types[payload[1]].is_bundle:
+        return 1
+    return len(split_messages(payload, HEADER_SIZE, len(payload))[0])
 
 
 class Port:
@@ -40,6 +49,7 @@ class Port:
         self.confined = all(map(is_loopback, addresses))
         #: "dropped unsent" and "icmp errors".
         self.counters: Counter[str] = Counter()
+        self.peak = Peak()
         self.last_unreachable: Unreachable | None = None
         self.capture_error: Exception | None = None
         self._transport, self._addresses = transport, frozenset(addresses)
@@ -60,6 +70,7 @@ class Port:
         except SendError as error:
             return self.report_unsent(error, neighbor)
         self._record(datagram)
+        self.peak.add(time, _messages_in(datagram.payload))
         if observer:
             observer.sent(datagram, time)
 

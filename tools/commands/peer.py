@@ -179,6 +179,13 @@ def _flows(texts: tuple[str, ...]) -> "list[Flow]":
     help="Messages that may await one neighbour's Ack.  [default: 256]",
 )
 @click.option(
+    "--rate",
+    type=click.FloatRange(0.01, 1e9),
+    metavar="N",
+    help="Most messages a second to one neighbour, beyond what refreshing needs.  "
+    "[default: 1000, and more as it keeps up]",
+)
+@click.option(
     "--restart-time",
     type=TIMER,
     help="How long neighbours are asked to wait for this node to restart.  [default: 0s]",
@@ -225,6 +232,7 @@ def command(
     neighbor_ids: tuple[tuple[str, str], ...],
     neighbor_keys: tuple[tuple[str, str], ...],
     branches: tuple[tuple[str, str], ...],
+    rate: float | None,
     duration: float | None,
     form: str,
     live: bool,
@@ -243,7 +251,7 @@ def command(
     protect_inputs([write, "-"], [settings_file])
 
     with ExitStack() as stack:
-        stop = stack.enter_context(stop_requests())
+        stop = stack.enter_context(stop_requests(twice=True))
         reread_asked = stack.enter_context(reread_requests())
         stack.enter_context(collecting_rarely(BRIEFLY))
 
@@ -287,6 +295,7 @@ def command(
             on_event=view.event if view else log.write,
             capture=stack.enter_context(Recording(write)) if write else None,
             observer=view.meter if view else None,
+            rate=rate,
         )
         stack.enter_context(peer)
         tell(f"listening on {', '.join(peer.node.addresses)}")
@@ -311,9 +320,9 @@ def command(
                 view.finish(peer)
         finally:
             try:
-                peer.shut_down()
+                peer.shut_down(stop.repeated)
             finally:
-                log.finish(peer.now(), peer.counters)
+                log.finish(peer.now(), peer.counters, peer.peak)
 
 
 def _reread(

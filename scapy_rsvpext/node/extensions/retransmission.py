@@ -110,6 +110,11 @@ class Retransmission(Mechanism):
 
     def _retransmit(self, message_id: int) -> None:
         pending, limit = self.pending[message_id], self.config.retry_limit
+        # The wait for an acknowledgment starts when the message has really left.
+        if (due := pending.outgoing.dequeued + pending.interval) > self.clock.now:
+            due = min(due, self.clock.now + pending.interval)
+            pending.timer = self.clock.at(due, self._retransmit, message_id)
+            return
         if pending.keeps_tries or pending.outgoing.neighbor.flow_control:
             limit = max(limit, FLOW_CONTROL_RETRY_LIMIT)
         elif pending.window and not pending.window.acknowledges:
@@ -132,6 +137,8 @@ class Retransmission(Mechanism):
             return None
         if window := self._windows.get(pending.outgoing.neighbor):
             window.acknowledges = True
+        pending.outgoing.confirmed = True
+        self.outbox.confirmed += 1
         self.stop_retransmitting(message_id)
         departed = pending.outgoing.departed
         return self.clock.now - departed if pending.tries == 1 and departed is not None else None

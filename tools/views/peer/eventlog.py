@@ -60,11 +60,12 @@ class EventPrinter:
         if now >= self._window_start + WINDOW:
             self._end_window(now)
 
-    def finish(self, now: float, counters: Mapping[str, int]) -> None:
+    def finish(self, now: float, counters: Mapping[str, int], peak: int = 0) -> None:
         self._end_window(now)
         counters = {"received": 0, "sent": 0} | dict(sorted(counters.items()))
         words = ", ".join(f"{name} {count:,}" for name, count in counters.items())
-        self.line(now, f"counters: {words}", event="counters", counters=counters)
+        words += f"; at most {peak:,} sent in 100 ms" if peak else ""
+        self.line(now, f"counters: {words}", event="counters", counters=counters, peak=peak)
         self.tick(now)
 
     def _end_window(self, now: float) -> None:
