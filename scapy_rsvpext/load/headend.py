@@ -11,33 +11,35 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.load.figures import LoadStatus
 from scapy_rsvpext.load.meter import Attempt, LspState, Meter, Purpose
 from scapy_rsvpext.load.plan import LoadPlan
-from scapy_rsvpext.load.report import Sample
+from scapy_rsvpext.load.report import Leftovers, Sample
+from scapy_rsvpext.load.teardowns import TRIES, Teardowns
+from scapy_rsvpext.load.timeline import Timeline
 from scapy_rsvpext.node import Event, EventKind, Flow, Node, PreparedFlow
+from scapy_rsvpext.node.core import DriverMechanism
+from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.tester.outcome import Outcome
 from scapy_rsvpext.transport.base import Transport
-from scapy_rsvpext.transport.pacing import Pace
+from scapy_rsvpext.transport.pacing import Pace, Peak
 from scapy_rsvpext.transport.port import Port
+from scapy_rsvpext.transport.queueing import SendQueues
 from scapy_rsvpext.transport.sockets import RawTransport
 
 __all__: list[str] = []
 
 #: A request to stop is noticed within the first, and progress is reported after the second.
 _POLL, _PROGRESS = 0.1, 0.25
-#: When the timeline has so many samples, every other one goes.
-_MOST_SAMPLES = 600
-#: This is no round figure, or the samples would fall in step with a round rate of churn.
-_FIRST_SAMPLE_INTERVAL = 0.0513
 #: This is longer than the wait before a teardown's last retransmission (RFC 2961 §6.2).
 _LINGER = 1.1
 _MOST_REMARKS, _SLOWEST = 5, 10
 _PREPARED_AT_ONCE = 1000
+_Item = TypeVar("_Item")
 
 
 class Lsp(NamedTuple):
@@ -75,8 +77,10 @@ class HeadEnd:
         start = time.time() if self._live else transport.now()
         self.port = Port(transport, plan.addresses, start, self._remark, capture)
         self.now = self.port.now
-        self.node = self._boot(plan.source)
-        self.far_node = self._boot(plan.far_end) if plan.far_end else None
+        self.queues, self._teardowns = SendQueues(plan.rate), Teardowns()
+        self._far_queues = SendQueues(plan.rate, keeps_up=True)
+        self.node = self._boot(plan.source, self.queues, self._teardowns)
+        self.far_node = self._boot(plan.far_end, self._far_queues) if plan.far_end else None
         self._nodes = list(filter(None, (self.node, self.far_node)))
         #: The key is an LSP's index. While the node replaces one, the new LSP is in ``resizing``.
         self.lsps: dict[int, Lsp] = {}
@@ -85,16 +89,19 @@ class HeadEnd:
         self.silent = False
         #: These are the first few different things that were dropped, or learnt about the router.
         self.remarks: dict[EventKind, list[str]] = {EventKind.DROPPED: [], EventKind.NEIGHBOR: []}
+        #: So many LSPs have been torn down here, and at our far end.
+        self._removed = self._far_removed = 0
         self._warm_up()
         self._phase = ""
         self._next_progress = -math.inf
+        self.meter, self._sent_earlier = Meter(), False
         self.measure_afresh()
 
-    def _boot(self, address: str) -> Node:
+    def _boot(self, address: str, *mechanisms: DriverMechanism) -> Node:
         # RFC 2747 §3.2: the clock keeps the sequence numbers rising from run to run.
         config = self.plan.node_config(address, int(time.time() * 2**32))
         seed = None if self._live else self.plan.addresses.index(address)
-        return Node(config, now=self.now(), seed=seed)
+        return Node(config, now=self.now(), seed=seed, _mechanisms=mechanisms)
 
     def _warm_up(self) -> None:
         """The first use of each format is slow, so one LSP is set up in memory beforehand."""
@@ -109,16 +116,17 @@ class HeadEnd:
 
     def measure_afresh(self) -> None:
         """Start all figures from nothing. No LSP may be in place."""
-        self.meter = Meter(self.now())
+        self._sent_earlier, self.meter = self._has_sent, Meter(self.now())
         self.paces: list[Pace] = []
-        self.timeline: list[Sample] = []
+        self.timeline = Timeline(self.now())
+        self.port.peak, self.queues.longest_wait = Peak(), 0.0
         self.read_delay = 0.0
         self._slowest_gone: list[Lsp] = []
         #: At most so many of the ramp's Paths waited for earlier ones to be acknowledged.
         self.most_waiting = 0
         self._earlier_drops = self._drops()
         self._earlier_unsent = self.port.counters["dropped unsent"]
-        self._sample_interval, self._next_sample = _FIRST_SAMPLE_INTERVAL, self.now()
+        self._teardown_unsent = False
 
     # Looking in
 
@@ -127,10 +135,18 @@ class HeadEnd:
         """This is why the run should go straight to its teardown, or None if it may go on."""
         if self._stop() or self._hurry() or self.port.capture_error:
             return Outcome.INTERRUPTED
+        return Outcome.NO_RSVP if self._lacks_rsvp else None
+
+    @property
+    def _lacks_rsvp(self) -> bool:
         # Linux says the same when its RSVP socket is full, but has then been heard from.
         error = self.port.last_unreachable
         refused = error and error.no_rsvp and error.reporter == self.plan.peer
-        return Outcome.NO_RSVP if refused and not self.node.counters["received"] else None
+        return bool(refused) and not self.node.counters["received"]
+
+    @property
+    def _has_sent(self) -> bool:
+        return self._sent_earlier or self.meter.traffic_out.packets > 0
 
     @property
     def socket_drops(self) -> int:
@@ -158,6 +174,10 @@ class HeadEnd:
         self._tell()
 
     # Signalling
+
+    def keep_to(self, rate: float) -> None:
+        """Send at most so many messages a second, beyond what refreshing needs."""
+        self.queues.rate = self._far_queues.rate = rate
 
     def pace(self, rate: float) -> Pace:
         """Start a pace whose lag counts against the tester."""
@@ -243,45 +263,77 @@ class HeadEnd:
             self.step(end)
         return pace
 
-    def tear_down(self, rate: float) -> None:
-        """Withdraw every LSP, and stay while teardowns may be retransmitted."""
+    def tear_down(self, rate: float, tries: int = TRIES) -> None:
+        """Withdraw every LSP, and try each teardown that nothing confirms so many times."""
         self.silent = False
-        lsps = list(self.lsps.values())
+        lsps, unsent = list(self.lsps.values()), self.unsent
         self.resizing, self.lsps = {}, {}
-        pace = Pace(rate, self.now())
-        self._paced(pace, range(len(lsps)), lambda n: self.withdraw(lsps[n]), self._hurry)
+        self._paced(Pace(rate, self.now()), lsps, self.withdraw, self._hurry)
         self._linger()
+        while not (self._hurry() or self._lacks_rsvp or self._is_clear_to_the_far_end()):
+            if not (again := self._teardowns.to_repeat(tries)):
+                break
+            pace = Pace(rate, self.now() + max(1 / rate - _POLL, 0))
+            self._paced(pace, again, self._teardowns.repeat, self._hurry)
+            self._linger()
+        self._teardown_unsent = self.unsent > unsent
+        if self._is_clear_to_the_far_end():
+            self._teardowns.forget_all()
+
+    def _is_clear_to_the_far_end(self) -> bool:
+        """Our far end sees each teardown, if every LSP has got that far."""
+        all_arrived = self._far_removed >= self._removed
+        return self.far_node is not None and all_arrived and not self.far_node.flows()
 
     def _linger(self) -> None:
+        """Stay while teardowns wait for their turn, or may be retransmitted."""
         quiet = _LINGER if self.plan.features or self.far_node else _POLL
         sent, seen, last = self.meter.traffic_out.by_type, 0, -math.inf
         while not self._hurry():
             if seen < sent.get("PathTear", 0):
                 seen, last = sent["PathTear"], self.now()
             end = last + (max(quiet, self.plan.timeout) if self.node.backlog else quiet)
-            if self.now() >= end:
-                break
-            self.step(end)
-        # With a backlog, the router has stopped acknowledging.
-        if self.node.backlog or self._hurry():
-            self.abandon()
+            if self.now() < end:
+                self.step(end)
+            elif self.queues.waiting and self._teardowns.are_queued():
+                last = self.now()
+            elif self.node.backlog:
+                # The router has stopped acknowledging, so the rest need only keep the pace.
+                self.node.shut_down(self.now())
+                self._flush()
+            else:
+                return
+        self.abandon()
 
     def abandon(self) -> None:
         """Send at once the teardowns that have not yet left."""
         self.silent = False
         self.node.shut_down(self.now())
+        self.queues.empty()
+        self.node.shut_down(self.now())
         self._flush()
 
+    def leftovers(self) -> Leftovers | None:
+        """Say what the router may still have. It has nothing if it never got a Path."""
+        if self._lacks_rsvp or not self._has_sent:
+            return None
+        return self._teardowns.leftovers(self._teardown_unsent)
+
     def _paced(
-        self, pace: Pace, items: Sequence[int], act: Callable[[int], None], stop: Callable[[], bool]
+        self,
+        pace: Pace,
+        items: Sequence[_Item],
+        act: Callable[[_Item], None],
+        stop: Callable[[], bool],
     ) -> None:
-        while items and not stop():
-            count = pace.take(self.now(), len(items))
+        done = 0
+        while done < len(items) and not stop():
+            count = pace.take(self.now(), len(items) - done)
             with self.node.batch():
-                for item in items[:count]:
+                for item in items[done : done + count]:
                     act(item)
-            items = items[count:]
-            self.step(pace.next if items else self.now())
+            done += count
+            self.step(pace.next if done < len(items) else self.now())
 
     # Driving the nodes
 
@@ -289,7 +341,7 @@ class HeadEnd:
         """Send what waits, and take in what comes. It returns by ``until``, or sooner."""
         self._flush()
         now = self.now()
-        wake = min(until, now + _POLL, self._next_sample, *(n.deadline() for n in self._nodes))
+        wake = min(until, now + _POLL, self.timeline.due, *(n.deadline() for n in self._nodes))
         if arrivals := self.port.receive(wake - now):
             with self.node.batch(), self.far_node.batch() if self.far_node else nullcontext():
                 for datagram, arrived in arrivals:
@@ -298,7 +350,7 @@ class HeadEnd:
         for node in self._nodes:
             node.advance(now)
         self._flush()
-        if now >= self._next_sample:
+        if now >= self.timeline.due:
             self._sample()
         self._tell()
 
@@ -327,12 +379,15 @@ class HeadEnd:
 
     def _take_events(self) -> None:
         for event in self.node.take_events():
+            self._removed += event.kind is EventKind.PATH_REMOVED
             if self.meter.event(event) is None:
                 self._remark(event)
 
     def _take_far_events(self, far_node: Node) -> None:
         for event in far_node.take_events():
-            if event.kind is EventKind.ERROR_RECEIVED:
+            if event.kind is EventKind.PATH_REMOVED:
+                self._far_removed += event.detail is Cause.TORN_DOWN
+            elif event.kind is EventKind.ERROR_RECEIVED:
                 self.meter.event(event)
             elif event.kind is EventKind.DROPPED:
                 self._remark(event)
@@ -349,10 +404,6 @@ class HeadEnd:
 
     def _sample(self) -> None:
         meter, now = self.meter, self.now()
-        if len(self.timeline) >= _MOST_SAMPLES:
-            del self.timeline[1::2]
-            self._sample_interval *= 2
-        self._next_sample = now + self._sample_interval
         sample = Sample(
             round(now - meter.start, 3),
             self._phase,
@@ -362,5 +413,6 @@ class HeadEnd:
             meter.setup_times.count,
             meter.traffic_out.messages,
             meter.traffic_in.messages,
+            meter.times[Purpose.RESIZE].count,
         )
-        self.timeline.append(sample)
+        self.timeline.add(sample, now)

@@ -103,10 +103,10 @@ class Meter:
         #: Of every set-up but those that resize; and of those for each purpose but the ramp.
         self.setup_times = Durations()
         self.times: dict[Purpose, Durations] = defaultdict(Durations)
-        #: Of the ramp: how many have come up, and when the first Path left and Resvs came.
+        #: Of the ramp: how many have come up, and when the first Paths left and Resvs came.
         self.ramped = 0
         self.first_path = self.first_resv = math.inf
-        self.last_resv = -math.inf
+        self.last_path = self.last_resv = -math.inf
         #: When an LSP last started, came up or failed.
         self.last_progress = start
         self._held: set[tuple[bytes, bytes]] = set()
@@ -120,7 +120,7 @@ class Meter:
             if message.kind is RSVPPath:
                 for attempt in self._named_by(message, _TEMPLATE):
                     if attempt.departed is None:
-                        attempt.departed = self.last_progress = time
+                        attempt.departed = self.last_progress = self.last_path = time
                         self.first_path = min(self.first_path, time)
 
     def received(self, datagram: Datagram, time: float) -> None:

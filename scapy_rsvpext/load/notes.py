@@ -1,10 +1,12 @@
 """The notes tell the reader of a load report what to know before believing its figures."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 from scapy_rsvpext.load.plan import LoadPlan
-from scapy_rsvpext.load.report import Limit, LoadReport
+from scapy_rsvpext.load.report import Leftovers, Limit, LoadReport, RateSearch, TrialResult
 from scapy_rsvpext.node import EventKind
+from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.notation.units import format_duration, rounded_time
 from scapy_rsvpext.protocol.lifetimes import lifetime
 from scapy_rsvpext.tester.outcome import Outcome
@@ -13,6 +15,8 @@ __all__: list[str] = []
 
 #: In a trial of fewer seconds, a router's queue can hide a backlog, and jitter can look like one.
 _SHORT_TRIAL = 1.0
+#: A message that the pace held back for longer than this was part of a burst.
+LONG_WAIT = 0.25
 
 
 def notes_on(
@@ -20,6 +24,8 @@ def notes_on(
 ) -> Iterator[str]:
     yield from _on_the_run(report, plan)
     yield from _on_the_tester(report)
+    if report.max_rate:
+        yield from _on_the_search(report.max_rate, plan.lsps)
     yield from _on_the_method(report, plan)
     if numbering := plan.numbering():
         yield numbering
@@ -46,6 +52,8 @@ def _on_the_run(report: LoadReport, plan: LoadPlan) -> Iterator[str]:
         yield f"The run was interrupted.{unstarted}"
     elif report.outcome is Outcome.NO_RSVP:
         yield f"{report.peer} says that RSVP is not running there."
+    elif report.counters.get("dropped unsent") and not report.sent.packets:
+        yield "The tester could send nothing. Check its own link and route."
     elif not report.received.messages:
         yield f"Nothing came from {report.peer}. rsvpext probe can tell why."
     elif plan.far_end and not (report.up or report.failed):
@@ -55,10 +63,47 @@ def _on_the_run(report: LoadReport, plan: LoadPlan) -> Iterator[str]:
         )
     if report.left_at_far_end:
         yield f"{report.left_at_far_end:,} of the teardowns did not reach the far end."
+    if left := report.may_be_left:
+        yield _on_leftovers(left)
+
+
+def _on_leftovers(left: Leftovers) -> str:
+    expiry = f"within {format_duration(math.ceil(left.expire_in))} (RFC 2205 §3.7)"
+    if left.likely:
+        return (
+            f"Up to {counted(left.lsps, 'LSP')} may be left on the router: teardowns could not be "
+            f"sent, or were not acknowledged. They should expire {expiry}."
+        )
+    times = "once" if left.tries == 1 else f"{left.tries} times"
+    return (
+        f"Nothing acknowledged the teardowns of {counted(left.lsps, 'LSP')}; each was sent "
+        f"{times}. Any that the router missed are left there, and should expire {expiry}."
+    )
+
+
+def _on_the_search(search: RateSearch, lsps: int) -> Iterator[str]:
+    passes = [t for t in search.trials if t.result in (TrialResult.PASSED, TrialResult.STEADY_LOSS)]
+    if lost := sum(trial.lost for trial in passes):
+        yield (
+            f"About {100 * lost / lsps / len(passes):.2g}% of the set-ups met a loss whatever the "
+            "rate, as on a lossy link. Only loss above that was counted against the router."
+        )
+    if search.limited_by is Limit.TESTER:
+        yield "The search met the tester's limit, not the router's."
+    elif search.limited_by is Limit.LINK and search.trials[-1].result is TrialResult.NO_ANSWER:
+        yield (
+            "The search ended when no LSP got an answer, so it found no limit. The link may be "
+            "down, at either end, or the router may have stopped answering."
+        )
+    elif search.limited_by is Limit.LINK:
+        yield (
+            "The search found no limit of the router's: it cannot tell the loss that ended it "
+            "from a lossy link. Check the link, or give more LSPs."
+        )
 
 
 def _on_the_method(report: LoadReport, plan: LoadPlan) -> Iterator[str]:
-    if (search := report.max_rate) and search.trials:
+    if (search := report.max_rate) and search.trials and search.limited_by is not Limit.LINK:
         seconds = plan.lsps / (search.rate or search.trials[-1].rate)
         if seconds < _SHORT_TRIAL:
             yield (
@@ -92,5 +137,8 @@ def _on_the_tester(report: LoadReport) -> Iterator[str]:
             f"Up to {tester.most_waiting:,} Paths waited for the router to acknowledge earlier "
             "ones. Set-up times leave that wait out. With --features none, nothing waits."
         )
-    if report.max_rate and report.max_rate.limited_by is Limit.TESTER:
-        yield "The search met the tester's limit, not the router's."
+    if tester.longest_wait > LONG_WAIT:
+        yield (
+            f"More was to be sent than the rate allows, so messages waited up to "
+            f"{rounded_time(tester.longest_wait)} for their turn."
+        )

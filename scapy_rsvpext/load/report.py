@@ -22,12 +22,18 @@ class Limit(StrEnum):
 
     ROUTER = "router"
     TESTER = "tester"
+    #: Messages were lost whatever the rate, or nothing came at all. That shows no router's limit.
+    LINK = "link"
 
 
 class TrialResult(StrEnum):
     PASSED = "passed"
     #: An LSP got no answer, or a message had to be sent again.
     LOSS = "loss"
+    #: It passed: it lost some, but no more than at other rates.
+    STEADY_LOSS = "steady-loss"
+    #: The link is down or the router has stopped, and the tester cannot tell which.
+    NO_ANSWER = "no-answer"
     REFUSED = "refused"
     #: All came up, but more slowly than they were sent: a longer trial would fill the queue.
     BACKLOG = "backlog"
@@ -83,6 +89,8 @@ class RateTrial:
     retransmissions: int
     setup_rate: float
     setup_time: Percentiles
+    #: The LSPs without an answer, the flaps and the retransmissions; at most one for each LSP.
+    lost: int = 0
 
 
 @dataclass(frozen=True)
@@ -92,6 +100,19 @@ class RateSearch:
     #: It is None if the search ended before it met a limit.
     limited_by: Limit | None
     trials: tuple[RateTrial, ...]
+
+
+@dataclass(frozen=True)
+class Leftovers:
+    """Nothing confirmed the teardowns of so many LSPs, so the router may still have them."""
+
+    lsps: int
+    #: Seconds from the end of the run until RFC 2205 §3.7 has the last of them time out.
+    expire_in: float
+    #: Each teardown was tried at least so many times.
+    tries: int
+    #: Teardowns could not be sent, or were not acknowledged by a router that otherwise does so.
+    likely: bool
 
 
 @dataclass(frozen=True)
@@ -109,11 +130,15 @@ class TesterHealth:
     read_delay: float
     #: The most Paths that waited at one time for the router to acknowledge earlier ones.
     most_waiting: int
+    #: The most messages that really left within 100 ms.
+    peak: int = 0
+    #: The most seconds for which the pace held a message back.
+    longest_wait: float = 0.0
 
 
 @dataclass(frozen=True)
 class Sample:
-    """``set_up``, ``sent`` and ``received`` count set-ups and messages since the start."""
+    """``set_up``, ``sent``, ``received`` and ``resized`` are totals since the start."""
 
     time: float
     phase: str
@@ -123,6 +148,7 @@ class Sample:
     set_up: int
     sent: int
     received: int
+    resized: int = 0
 
 
 @dataclass(frozen=True, repr=False)
@@ -165,6 +191,8 @@ class LoadReport:
     #: The set-up time at each percentile from 0 to 100.
     setup_curve: tuple[float, ...]
     timeline: tuple[Sample, ...]
+    #: It is None if every teardown was acknowledged, or seen at our far end.
+    may_be_left: Leftovers | None = None
 
     @property
     def all_up(self) -> bool:

@@ -127,12 +127,15 @@ class _LoadRun:
                 socket_drops=head.socket_drops,
                 read_delay=round(head.read_delay, 6),
                 most_waiting=head.most_waiting,
+                peak=head.port.peak.most,
+                longest_wait=round(head.queues.longest_wait, 3),
             ),
             notes=(),
             settings=_settings(plan),
             duration=round(head.now() - start, 3),
             setup_curve=tuple(meter.setup_times.at(range(101))),
-            timeline=tuple(head.timeline),
+            timeline=head.timeline.samples(),
+            may_be_left=head.leftovers(),
         )
         return replace(report, notes=tuple(notes_on(report, plan, head.remarks)))
 
@@ -145,8 +148,11 @@ class _LoadRun:
             rate = search.rate * _MARGIN if search.rate else search.trials[-1].rate
             head.measure_afresh()
         second_id = bool(self._search and len(self._search.trials) % 2 == 0)
+        head.keep_to(rate)
         head.ramp_up("ramp", rate, second_id)
         if not head.ending:
+            # Each turn of churn or resizing is a Path and a PathTear.
+            head.keep_to(max(rate, 2 * (self._plan.churn + self._plan.resize)))
             self._hold = Hold(head)
             self._hold.run()
 

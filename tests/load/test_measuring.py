@@ -45,12 +45,13 @@ def test_it_ramps_up_and_tears_down_at_one_even_pace_with_ids_of_their_own():
     tester, router = known_router()
     report = run(tester, lsps=20, rate=8, hold=3, features="none")
     paths, tears = times_of(router, "Path"), times_of(router, "PathTear")
-    assert gaps(paths) == gaps(tears) == [0.125] * 19
+    # Nothing acknowledges the teardowns, so there are three rounds of them.
+    assert gaps(paths) == [0.125] * 19 and gaps(tears) == [0.125] * 59
     assert tears[0] - paths[-1] == pytest.approx(3.04)
     sent = [rsvp.RSVP(one.payload) for _, one in router.heard[:20]]
     assert len({path[rsvp.RSVPTunnelSession].tunnel_id for path in sent}) == 20
     assert len({path[rsvp.RSVPTunnelSenderTemplate].lsp_id for path in sent}) == 20
-    assert report.counters == {"sent": 40, "received": 20, "retransmitted": 0}
+    assert report.counters == {"sent": 80, "received": 20, "retransmitted": 0}
     assert report.sent.bytes == sum(one.size for _, one in router.heard)
     assert not report.tester.behind
 
@@ -72,7 +73,7 @@ def test_an_interrupted_run_tears_down_at_its_pace(how):
         progress=lambda status: status.time > 2 and interrupts and interrupts.pop()(),
     )
     started = len(times_of(router, "Path"))
-    assert 20 <= started <= 25 and gaps(times_of(router, "PathTear")) == [0.1] * (started - 1)
+    assert 20 <= started <= 25 and gaps(times_of(router, "PathTear")) == [0.1] * (3 * started - 1)
     assert report.outcome == "interrupted" and report.up + report.pending == 100
 
 
@@ -88,7 +89,7 @@ def test_a_stop_in_the_teardown_counts_as_an_interruption():
     tester, router = known_router()
     report = run(tester, features="none", stop=lambda: bool(times_of(router, "PathTear")))
     assert (report.outcome, report.up) == ("interrupted", 10)
-    assert gaps(times_of(router, "PathTear")) == [0.1] * 9
+    assert gaps(times_of(router, "PathTear")) == [0.1] * 29
 
 
 def test_a_second_interrupt_before_the_teardown_has_begun_keeps_the_report():

@@ -159,7 +159,8 @@ def _plan(peer: str | None, options: dict[str, Any]) -> "LoadPlan":
 def _tell_status(status: "LoadStatus") -> None:
     from scapy_rsvpext.tools.views.load.live import status_words
 
-    tell(f"{status.time:5.0f} s {status.phase}: {status_words(status)}")
+    when = f"{status.time:5.0f} s {status.phase}: "
+    tell(when + status_words(status, 80 - len(when)))
 
 
 def _show(report: "LoadReport", form: str) -> None:

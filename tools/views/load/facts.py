@@ -3,10 +3,13 @@
 A new table is a few lines in ``_tables``.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 from scapy_rsvpext.load.figures import MessageCounts, Percentiles
+from scapy_rsvpext.load.notes import LONG_WAIT
 from scapy_rsvpext.load.report import ListedLsp, LoadReport, RateSearch, Silence
+from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.notation.units import format_duration, format_size, rounded_time
 from scapy_rsvpext.tools.views.document.model import (
     Block,
@@ -23,6 +26,7 @@ from scapy_rsvpext.tools.views.document.model import (
     listed,
     numbers,
 )
+from scapy_rsvpext.transport.pacing import PEAK_WINDOW
 
 _TEXT_ROWS = 5
 
@@ -90,14 +94,24 @@ def _facts(report: LoadReport) -> Iterator[tuple[str, str]]:
         yield "Refreshing", f"{packets:,} packets and {size} in each {format_duration(cost.period)}"
     tester = report.tester
     pace = f"fell {rounded_time(tester.lag)} behind" if tester.behind else "kept its pace"
+    if not tester.behind and tester.longest_wait > LONG_WAIT:
+        pace = f"held messages back for up to {rounded_time(tester.longest_wait)}"
     yield "Tester", f"{pace}; its socket dropped {tester.socket_drops or 'no'} packets"
+    if tester.peak:
+        yield "Peak sent", f"{counted(tester.peak, 'message')} in {format_duration(PEAK_WINDOW)}"
+    if left := report.may_be_left:
+        many = (
+            f"up to {counted(left.lsps, 'LSP')}" if left.likely else "any whose teardown was lost"
+        )
+        yield "May be left", f"{many}, for {format_duration(math.ceil(left.expire_in))}"
 
 
 def _search_words(search: RateSearch) -> str:
     if search.rate is None:
         return "no trial passed"
     bound = "" if search.limited_by == "router" else "at least "
-    return f"{bound}{rate_words(search.rate)} without loss"
+    steady = any(trial.result == "steady-loss" for trial in search.trials)
+    return f"{bound}{rate_words(search.rate)} without {'added ' * steady}loss"
 
 
 def _silence_words(silence: Silence) -> str:
@@ -138,12 +152,17 @@ def _tables(
             rate_words(t.rate),
             t.result,
             f"{t.up:,}",
+            f"{t.lost:,}",
             f"{t.retransmissions:,}",
             rounded_time(t.setup_time.p99),
         )
         for t in (report.max_rate.trials if report.max_rate else ())
     ]
-    yield "Trials", [*numbers("Rate"), Column("Result"), *numbers("Up", "Resent", "p99")], trials
+    yield (
+        "Trials",
+        [*numbers("Rate"), Column("Result"), *numbers("Up", "Lost", "Resent", "p99")],
+        trials,
+    )
 
     traffic = [_traffic("Sent", report.sent), _traffic("Received", report.received)]
     if cost := report.refresh:

@@ -1,5 +1,6 @@
 """A panel that redraws itself shows how a node's LSPs stand. A pipe gets a line now and then."""
 
+import math
 from collections.abc import Callable
 from typing import Self
 
@@ -51,7 +52,8 @@ class LiveView:
             self._write(status)
 
 
-def status_words(status: LoadStatus) -> str:
+def status_words(status: LoadStatus, width: float = math.inf) -> str:
+    """The three counts always stand. Of the rest, the last give way to ``width``."""
     words = [f"{status.up:,} up", f"{status.pending:,} pending", f"{status.failed:,} failed"]
     if status.held:
         words.append(f"{status.held:,} held")
@@ -61,6 +63,8 @@ def status_words(status: LoadStatus) -> str:
         words.append(f"{resent:,} resent")
     if status.setup_time.p50 is not None:
         words += [rate_words(status.setup_rate), f"p50 {rounded_time(status.setup_time.p50)}"]
+    while len(words) > 3 and len(", ".join(words)) > width:
+        words.pop()
     return ", ".join(words)
 
 
