@@ -11,9 +11,10 @@ from scapy_rsvpext.analysis.report.model import Finding, NeighborReport, Session
 from scapy_rsvpext.analysis.track.identifiers import Trace
 from scapy_rsvpext.analysis.track.locating import Signal
 from scapy_rsvpext.analysis.track.peering.neighbors import Direction
-from scapy_rsvpext.analysis.track.state import TrackedSession
+from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet
+from scapy_rsvpext.capture.merging import Icmp
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.ids import IdSet
@@ -45,14 +46,14 @@ class Watch:
         #: As of the last ``update``: the pairs, and the problems that are of no one session.
         self.neighbors: list[NeighborReport] = []
         self.problems: list[Finding] = []
-        self._rows: dict[TrackedSession, SessionReport] = {}
+        self._rows: dict[Tunnel, SessionReport] = {}
         #: The sessions with news, oldest first; and all that are listed, in their turn to be
         #: judged, and to have their timers checked.
-        self._news: dict[TrackedSession, None] = {}
-        self._turns: deque[TrackedSession] = deque()
-        self._checks: deque[TrackedSession] = deque()
+        self._news: dict[Tunnel, None] = {}
+        self._turns: deque[Tunnel] = deque()
+        self._checks: deque[Tunnel] = deque()
         #: What each session's timers said when it was last judged.
-        self._timers: dict[TrackedSession, list[object]] = {}
+        self._timers: dict[Tunnel, list[object]] = {}
         #: By neighbour, the IDs that it refreshed and that lead nowhere: in this window of time,
         #: and in the one before.
         self._untraced: dict[int, dict[str, IdSet]] = {}
@@ -69,12 +70,11 @@ class Watch:
         return message if self._taken else None
 
     def see_icmp(self, frame: int, time: float, packet: Packet) -> None:
-        self._tracker.see_icmp(frame, time, packet)
+        self._tracker.see_other(Icmp(frame, time, packet))
 
     def advance(self, time: float) -> None:
         """Say that all up to this time has been seen, so that state times out on a silent link."""
-        clock = self._tracker.clock
-        clock.advance(clock.now._replace(time=max(time, clock.now.time)))
+        self._tracker.advance(time)
 
     def update(self, most: int | None = None) -> list[SessionReport]:
         """Judge sessions anew, and give those whose state or notes have changed.
@@ -126,12 +126,12 @@ class Watch:
     def _window(self) -> int:
         return int(self._tracker.clock.now.time // _ID_WINDOW)
 
-    def _timers_of(self, session: TrackedSession) -> list[object]:
+    def _timers_of(self, session: Tunnel) -> list[object]:
         lifetimes = self._tracker.lifetimes
-        states = (state for flow in session.flows.values() for state in flow.states())
+        states = (state for flow in session.flows() for state in flow.states())
         return [(not lifetimes.ending(state), not lifetimes.holding(state)) for state in states]
 
-    def _signal(self, session: TrackedSession, signal: Signal, refresh: bool) -> None:
+    def _signal(self, session: Tunnel, signal: Signal, refresh: bool) -> None:
         is_taken = signal.message in self._taken or (signal.in_heartbeat and bool(self._taken))
         self._note(session, is_taken, is_news=not refresh)
 
@@ -140,7 +140,7 @@ class Watch:
             return
         for entry in trace.leaves:
             if entry.hop:
-                self._note(entry.hop.flow.session, True, is_news=False)
+                self._note(entry.hop.flow.session.tunnel, True, is_news=False)
         if trace.untraced and message.kind in SUMMARY_REFRESHES and trace.owner == direction.src:
             window = self._window()
             self._untraced = {n: self._untraced.get(n, {}) for n in (window - 1, window)}
@@ -148,7 +148,7 @@ class Watch:
             if len(known.ranges) < _MOST_RANGES:
                 self._untraced[window][trace.owner] = known | trace.untraced
 
-    def _note(self, session: TrackedSession, is_taken: bool, *, is_news: bool) -> None:
+    def _note(self, session: Tunnel, is_taken: bool, *, is_news: bool) -> None:
         if is_taken and not session.selected:
             session.selected = is_news = True
             self._turns.append(session)
@@ -157,7 +157,7 @@ class Watch:
             self._news[session] = None
 
 
-def _next_in_turn(queue: deque[TrackedSession], count: int | None) -> list[TrackedSession]:
+def _next_in_turn(queue: deque[Tunnel], count: int | None) -> list[Tunnel]:
     taken = list(islice(queue, count))
     queue.rotate(-len(taken))
     return taken

@@ -145,13 +145,14 @@ def without_sub_group(sender: bytes) -> bytes:
 
 def source_of(sender: bytes) -> str:
     """Give the address of a classic sender, or of an LSP's."""
-    return _address(sender[1 : 5 if sender[0] in _IPV4_SENDERS else 17])
+    size = 4 if sender[0] in _IPV4_SENDERS else 16
+    return _address(sender[1 : 1 + size]) if len(sender) > size else ""
 
 
 def destination_of(key: bytes) -> str:
     """Give the address in a classic SESSION or a tunnel's. A P2MP tunnel has none."""
     size = _DESTINATION_SIZES.get(key[3])
-    return _address(key[4 : 4 + size]) if size else ""
+    return _address(key[4 : 4 + size]) if size and len(key) >= 4 + size else ""
 
 
 def neighbor_of(message: Message, ip_source: str) -> str:

@@ -9,6 +9,8 @@ __all__: list[str] = []
 
 #: R, in seconds.
 DEFAULT_PERIOD = 30.0
+#: Refreshes are at most 1.5 R apart; the rest is for bundling and for slow timers.
+LONGEST_PERIOD = 1.6
 #: The Hello intervals of silence after which a neighbour is given up (RFC 3209 §5.3).
 DEAD_INTERVALS = 3.5
 _TIME_VALUES = RSVPTimeValues.key[0]

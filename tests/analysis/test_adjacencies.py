@@ -194,6 +194,7 @@ def test_a_report_along_the_way_does_not_change_the_last():
         detection.tracker.see(packet, examine(packet.payload))
         if packet.frame % 10 == 0:
             states.add(report_so_far(detection).sessions[0].state)
+    detection.tracker.finish()
     assert states == {"up", "timed-out"}
     assert report_so_far(detection) == scene.report("merged")
 

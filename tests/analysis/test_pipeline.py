@@ -14,8 +14,10 @@ import pytest
 
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.analysis.detect.findings import detector_kinds
+from scapy_rsvpext.analysis.track.facts import Lapse
 from scapy_rsvpext.analysis.track.tracker import Tracker
 from scapy_rsvpext.analysis.watching import Watch
+from scapy_rsvpext.capture.merging import Tap
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.lint.checks import examine
 from tests.analysis.recordings import busy_day, captured, packets
@@ -47,9 +49,10 @@ def test_a_fact_is_frozen_and_names_its_source_frame_and_time():
     scene.hellos(1, 2, 0, 1030)
     tracker = Tracker(facts.append)
     for packet in captured([(time, datagram) for _, time, datagram in scene.packets]):
-        tracker.see(packet, examine(packet.payload), "east.pcap")
+        tracker.see(packet, examine(packet.payload), Tap("east.pcap", 0))
+    facts = [fact for fact in facts if isinstance(fact, Lapse)]
     # The last Path was at 30 s, and L is 157.5 s (RFC 2205 §3.7).
-    assert (facts[0].at.source, facts[0].at.time) == ("east.pcap", pytest.approx(187.5, abs=0.1))
+    assert (facts[0].at.file, facts[0].at.time) == ("east.pcap", pytest.approx(187.5, abs=0.1))
     with pytest.raises(FrozenInstanceError):
         facts[0].at = None
 
@@ -92,10 +95,10 @@ def test_nothing_stays_of_a_network_that_has_long_been_silent(features):
         tracker.see(packet, examine(packet.payload))
     assert (tracked() - before)["State"]
     later = seen[-1].time + 10**5
-    tracker.clock.advance(tracker.clock.moment(0, later))
+    tracker.advance(later)
     assert tracker.expire(later - 3600)
     shared_by_bounded_caches = {"Terms", "_Shared"}
-    assert set(tracked() - before) <= {"Moment", *shared_by_bounded_caches}
+    assert set(tracked() - before) <= {"Moment", "_Listening", *shared_by_bounded_caches}
 
 
 def test_expiry_keeps_what_is_alive():
@@ -105,7 +108,7 @@ def test_expiry_keeps_what_is_alive():
     for packet in captured([(time, datagram) for _, time, datagram in scene.packets]):
         tracker.see(packet, examine(packet.payload))
         assert tracker.expire(packet.time - 60) == []
-    [session] = tracker.locator.sessions.values()
+    [session] = tracker.tunnels.all
     assert tracker.sessions.of(session).lead.state == "up"
     assert len(tracker.neighbors.pairs()) == 5
 

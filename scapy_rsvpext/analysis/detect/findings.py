@@ -2,7 +2,7 @@
 
 import pkgutil
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
@@ -61,7 +61,7 @@ class Tallies:
         self._tallies = {k: each for k, each in self._tallies.items() if each.fact.at.time >= time}
         self._kept = Counter(tally.code for tally in self._tallies.values())
 
-    def standing(self) -> list[Tally]:
+    def unexplained(self) -> list[Tally]:
         """Give those that nothing has explained away."""
         found = [each for each in self._tallies.values() if each.detector.holds(each.fact)]
         known = {(each.code, frozenset(each.fact.place[:2])) for each in found}
@@ -78,8 +78,8 @@ class Tallies:
 class Detection:
     """It owns a tracker, and hands each of its facts to the detectors that listen to that kind."""
 
-    def __init__(self) -> None:
-        self.tracker, self._tallies = Tracker(self._see), Tallies()
+    def __init__(self, names: Mapping[str, Sequence[str]] | None = None) -> None:
+        self.tracker, self._tallies = Tracker(self._see, names), Tallies()
         self._detectors = [kind(self.tracker) for kind in detector_kinds()]
         self._listeners: dict[type[Fact], list[Detector[Any]]] = {}
         for detector in self._detectors:
@@ -107,4 +107,4 @@ class Detection:
                     tallies.add(detector, facts)
         for detector in self._detectors:
             tallies.add(detector, detector.survey())
-        return tallies.standing()
+        return tallies.unexplained()

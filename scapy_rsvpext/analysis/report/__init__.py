@@ -1,12 +1,17 @@
 """The report puts what was tracked and detected into values and words."""
 
+from scapy_rsvpext.analysis.report.ladder import Arrow, Ladder, Rung
 from scapy_rsvpext.analysis.report.model import (
+    AckTimes,
     BackupReport,
     CaptureReport,
     DirectionReport,
+    EpochReport,
+    ErrorReport,
     Finding,
     HopReport,
     LeafReport,
+    LinkReport,
     NeighborReport,
     RepairReport,
     Report,
@@ -16,18 +21,29 @@ from scapy_rsvpext.analysis.report.model import (
     TimelineEvent,
 )
 from scapy_rsvpext.analysis.track.causes import SessionState
+from scapy_rsvpext.analysis.track.peering.routers import Evidence
+from scapy_rsvpext.analysis.track.savings import Saving
 
 __all__ = [
+    "AckTimes",
+    "Arrow",
     "BackupReport",
     "CaptureReport",
     "DirectionReport",
+    "EpochReport",
+    "ErrorReport",
+    "Evidence",
     "Finding",
     "HopReport",
+    "Ladder",
     "LeafReport",
+    "LinkReport",
     "NeighborReport",
     "RepairReport",
     "Report",
     "RouterReport",
+    "Rung",
+    "Saving",
     "SenderReport",
     "SessionReport",
     "SessionState",

@@ -1,5 +1,6 @@
 """This builds a report from what has been tracked and detected so far."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any, TypeVar
 
 from scapy_rsvpext.analysis.detect.findings import Detection, Tally
 from scapy_rsvpext.analysis.report.ladder import Recorder
+from scapy_rsvpext.analysis.report.links import Links
 from scapy_rsvpext.analysis.report.model import (
     CaptureReport,
     Finding,
@@ -19,7 +21,7 @@ from scapy_rsvpext.analysis.report.neighbors import NeighborRows, router_report
 from scapy_rsvpext.analysis.report.sessions import SessionRows
 from scapy_rsvpext.analysis.report.wording import Wording
 from scapy_rsvpext.analysis.track.facts import Place
-from scapy_rsvpext.analysis.track.state import TrackedSession
+from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.analysis.track.status.sessions import SessionStatus
 from scapy_rsvpext.analysis.track.tracker import Tracker
 from scapy_rsvpext.codec.problems import Severity
@@ -30,18 +32,19 @@ _Row = TypeVar("_Row")
 
 def report_so_far(
     detection: Detection,
-    sessions: Iterable[TrackedSession] | None = None,
+    tunnels: Iterable[Tunnel] | None = None,
     recorder: Recorder | None = None,
     *,
     on_demand: bool = False,
     with_savings: bool = True,
+    since: float = -math.inf,
 ) -> Report:
     """Tracking can go on afterwards, unless the rows are built ``on_demand``."""
-    tracker, say = detection.tracker, Wording()
+    tracker, say = detection.tracker, Wording(detection.tracker.routers)
     tracker.settle()
-    known = tracker.locator.sessions.values()
-    wanted = list(known if sessions is None else sessions)
-    builder = SessionRows(tracker, recorder, say)
+    known = tracker.tunnels.all
+    wanted = list(known if tunnels is None else tunnels)
+    builder, links = SessionRows(tracker, recorder, say, since), Links(tracker)
     built: list[SessionReport] = []
     summaries: list[StatusSummary] = []
     alike: dict[StatusSummary, StatusSummary] = {}
@@ -49,7 +52,8 @@ def report_so_far(
     def statuses() -> Iterator[SessionStatus]:
         """The statuses of a large capture do not all fit in memory, so each is used as it comes."""
         for status in map(tracker.sessions.of, wanted):
-            summary = StatusSummary(status.lead.state, status.cause)
+            summary = StatusSummary(status.lead.state, status.cause, status.has_recovered)
+            links.add(status)
             summaries.append(alike.setdefault(summary, summary))
             if not on_demand:
                 built.append(builder.of(status))
@@ -58,7 +62,7 @@ def report_so_far(
     with keeping_few_objects() if on_demand else nullcontext():
         tallies = detection.findings(statuses())
     if len(wanted) < len(known):
-        listed = {None, *(session.wire for session in wanted)}
+        listed = {None, *(session.wire for tunnel in wanted for session in tunnel.sessions)}
         tallies = [each for each in tallies if each.is_rest or each.fact.place.session in listed]
     return Report(
         _capture(tracker),
@@ -68,7 +72,8 @@ def report_so_far(
         tracker.savings.result(tracker.states(), tracker.lifetimes.unsent) if with_savings else [],
         _rows(tracker.routers.names(), partial(router_report, tracker), on_demand),
         tracker.neighbors.in_use(),
-        summaries if on_demand else None,
+        summaries,
+        links.rows() if on_demand else list(links.rows()),
     )
 
 
@@ -78,13 +83,14 @@ def _rows(keys: list[Any], build: Callable[[Any], _Row], on_demand: bool) -> Seq
 
 def _capture(tracker: Tracker) -> CaptureReport:
     clock = tracker.clock
+    start = None if clock.start is None else max(clock.start, clock.counted_from)
     return CaptureReport(
         name=None,
         packets=tracker.packets,
         messages=tracker.messages,
         damaged=tracker.damaged,
-        start=clock.start,
-        duration=round(max(clock.age(clock.now.time), 0.0), 6),
+        start=start,
+        duration=round(max(clock.end - (start or 0.0), 0.0), 6),
         complete=True,
         notices=[],
         has_gaps=not clock.is_whole(),
@@ -114,4 +120,5 @@ def _finding(tally: Tally, say: Wording) -> Finding:
         parse_object(session).describe() if session else None,
         tally.count,
         advice,
+        fact.at.file,
     )

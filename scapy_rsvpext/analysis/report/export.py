@@ -22,7 +22,7 @@ def _names(kind: type) -> list[str]:
 
 def members(row: Any) -> dict[str, Any]:
     """The fields of a dataclass that are exported, in their order."""
-    return {name: getattr(row, name) for name in _names(row.__class__)}
+    return {name.rstrip("_"): getattr(row, name) for name in _names(row.__class__)}
 
 
 def plain(value: Any) -> Any:
@@ -55,7 +55,7 @@ def _text(value: Any, margin: str) -> str:
         parts, brackets = [f"{_quoted(k)}: {_text(v, inner)}" for k, v in value.items()], "{}"
     elif is_dataclass(value):
         names, brackets = _names(kind), "{}"
-        parts = [f'"{name}": {_text(getattr(value, name), inner)}' for name in names]
+        parts = [f'"{name.rstrip("_")}": {_text(getattr(value, name), inner)}' for name in names]
     else:
         return json.dumps(plain(value))
     if not parts:

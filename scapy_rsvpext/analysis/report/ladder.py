@@ -3,19 +3,20 @@
 from dataclasses import dataclass, field
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.track.clock import Clock, Moment
+from scapy_rsvpext.analysis.track.clock import Moment
+from scapy_rsvpext.analysis.track.course import Same
 from scapy_rsvpext.analysis.track.identifiers import Trace
 from scapy_rsvpext.analysis.track.locating import Signal
 from scapy_rsvpext.analysis.track.peering.neighbors import Direction
-from scapy_rsvpext.analysis.track.state import Hop, TrackedSession
+from scapy_rsvpext.analysis.track.state import Hop, Tunnel
 from scapy_rsvpext.analysis.track.status.hops import downstream_order
+from scapy_rsvpext.analysis.track.tracker import Tracker
 from scapy_rsvpext.codec.wire import Message, Object, parse
 from scapy_rsvpext.protocol.contents import state_objects
 from scapy_rsvpext.protocol.identity import DOWNSTREAM
+from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD
 from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
 from scapy_rsvpext.protocol.summary import phrase
-
-__all__ = ["Arrow", "Ladder", "Rung"]
 
 #: The arrows kept from each end of a session's life.
 KEPT = 100
@@ -39,6 +40,8 @@ class Arrow:
     refresh: bool
     #: The message's bytes; of the first, if there are several.
     wire: bytes = field(default=b"", repr=False)
+    #: None if there is only one file.
+    file: str | None = None
 
     def message(self) -> Message:
         return _decoded(self.wire)
@@ -70,20 +73,17 @@ class _Row:
     #: Whether the title is all that the arrow says.
     is_brief: bool = False
     count: int = 1
+    #: Whether it repeats a Path whose Resv is missing or overdue.
+    is_unanswered: bool = False
 
     def arrow(self) -> Arrow:
         """Most rows are never drawn, so the words are found only now."""
         text = self.title if self.is_brief else f"{self.title} {_words(_decoded(self.wire))}"
+        text, at = text.rstrip() + ", with no Resv" * self.is_unanswered, self.at
         dst = _address(self.dst)
+        is_routine = self.refresh and not self.is_unanswered
         return Arrow(
-            self.at.frame,
-            self.at.time,
-            self.src,
-            dst,
-            text.rstrip(),
-            self.count,
-            self.refresh,
-            self.wire,
+            at.frame, at.time, self.src, dst, text, self.count, is_routine, self.wire, at.file
         )
 
 
@@ -109,7 +109,9 @@ class _Draft:
     def add(self, row: _Row, content: int, kept: int) -> int:
         """Refreshes of like ``content`` are folded. Returns the weight gained."""
         key = row.src, row.dst, row.title, content
-        if not row.refresh or len(self._refreshes) > KEPT:
+        folded = self._refreshes.get(key)
+        has_changed = folded and folded.is_unanswered != row.is_unanswered
+        if not row.refresh or has_changed or len(self._refreshes) > KEPT:
             self._refreshes.clear()
         if row.refresh and self._refreshes.setdefault(key, row) is not row:
             self._refreshes[key].count += 1
@@ -129,11 +131,13 @@ class _Draft:
     def weight(self) -> int:
         return sum(row.weight for row in self._rows)
 
-    def ladder(self, session: TrackedSession) -> Ladder:
+    def ladder(self, tunnel: Tunnel, same: Same) -> Ladder:
         arrows = [row.arrow() for row in self._rows]
-        hops = [hop for flow in session.flows.values() for hop in flow.hops]
+        hops = [hop for flow in tunnel.flows() for hop in flow.hops]
         drawn = dict.fromkeys(node for arrow in arrows for node in (arrow.src, arrow.dst))
-        nodes = [node for hop in downstream_order(hops) for node in (hop.upstream, _address(hop))]
+        nodes = [
+            node for hop in downstream_order(hops, same) for node in (hop.upstream, _address(hop))
+        ]
         ordered = [node for node in dict.fromkeys([*nodes, *drawn]) if node in drawn]
         return Ladder(_after_their_upstream(ordered, hops), arrows, self._omitted, self._gap)
 
@@ -156,26 +160,38 @@ def _address(dst: Hop | str) -> str:
 
 
 class Recorder:
-    """Draws the ladders of the sessions that it is told to keep."""
+    """Draws the ladders of the tunnels that it is told to keep."""
 
-    def __init__(self, clock: Clock) -> None:
-        self.clock = clock
-        self._drafts: dict[TrackedSession, _Draft] = {}
+    def __init__(self, tracker: Tracker) -> None:
+        self.clock, self.tracker = tracker.clock, tracker
+        self._drafts: dict[Tunnel, _Draft] = {}
         self._kept, self._weight = KEPT, 0
 
-    def keep(self, session: TrackedSession, wanted: bool) -> None:
-        """Begin or go on recording a session, or drop what there is of it."""
-        if wanted and session not in self._drafts:
-            self._drafts[session] = _Draft()
-        elif not wanted and session in self._drafts:
-            self._weight -= self._drafts.pop(session).weight()
+    def keep(self, tunnel: Tunnel, wanted: bool) -> None:
+        """Begin or go on recording a tunnel, or drop what there is of it."""
+        if wanted and tunnel not in self._drafts:
+            self._drafts[tunnel] = _Draft()
+        elif not wanted and tunnel in self._drafts:
+            self._weight -= self._drafts.pop(tunnel).weight()
 
-    def ladder(self, session: TrackedSession) -> Ladder | None:
-        draft = self._drafts.get(session)
-        return draft.ladder(session) if draft and session.selected else None
+    def start_again(self) -> None:
+        self._drafts, self._weight = {tunnel: _Draft() for tunnel in self._drafts}, 0
 
-    def signal(self, session: TrackedSession, signal: Signal, refresh: bool) -> None:
-        if session not in self._drafts:
+    def ladder(self, tunnel: Tunnel) -> Ladder | None:
+        draft = self._drafts.get(tunnel)
+        return (
+            draft.ladder(tunnel, self.tracker.routers.same) if draft and tunnel.selected else None
+        )
+
+    def _is_unanswered(self, hop: Hop) -> bool:
+        if hop.upstream not in self.tracker.neighbors.addressed:
+            return False
+        lifetimes, now = self.tracker.lifetimes, self.clock.now.time
+        live = (resv for resv in hop.resvs.values() if not resv.ended)
+        return all(now - lifetimes.kept_until(resv) > LONGEST_PERIOD * resv.period for resv in live)
+
+    def signal(self, tunnel: Tunnel, signal: Signal, refresh: bool) -> None:
+        if tunnel not in self._drafts:
             return
         message = signal.message
         title = f"{message.title}{' in a heartbeat' * signal.in_heartbeat}"
@@ -183,7 +199,9 @@ class Recorder:
         dst = signal.hops[0] if is_routed else signal.dst
         weight = _ROW_WEIGHT + len(message.wire)
         row = _Row(self.clock.now, signal.src, dst, title, refresh, message.wire, weight)
-        self._add(self._drafts[session], row, hash(state_objects(message)) if refresh else 0)
+        if refresh and message.kind is layers.RSVPPath:
+            row.is_unanswered = self._is_unanswered(signal.hops[0])
+        self._add(self._drafts[tunnel], row, hash(state_objects(message)) if refresh else 0)
 
     def trace(self, message: Message, item: Object, direction: Direction, trace: Trace) -> None:
         names: dict[type, str] = {layers.RSVPMessageIdAck: "Ack", layers.RSVPMessageIdNack: "NACK"}
@@ -191,7 +209,7 @@ class Recorder:
         refresh = message.kind in SUMMARY_REFRESHES and item.kind not in names
         now, dst = self.clock.now, direction.dst or trace.owner
         for entry in trace.leaves:
-            if entry.hop and (draft := self._drafts.get(entry.hop.flow.session)):
+            if entry.hop and (draft := self._drafts.get(entry.hop.flow.session.tunnel)):
                 text = f"{title} of {'a stored list with ' * bool(trace.lists)}"
                 text += f"{entry.title} ID {entry.number}"
                 # The ladders of all that it names share the one message.

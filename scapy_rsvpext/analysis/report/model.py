@@ -8,6 +8,7 @@ from scapy_rsvpext.analysis.report.export import json_pieces, members, plain
 from scapy_rsvpext.analysis.report.ladder import Ladder
 from scapy_rsvpext.analysis.report.wording import session_title
 from scapy_rsvpext.analysis.track.causes import SessionState
+from scapy_rsvpext.analysis.track.course import Route
 from scapy_rsvpext.analysis.track.peering.routers import Evidence
 from scapy_rsvpext.analysis.track.savings import Saving
 from scapy_rsvpext.codec.problems import Severity
@@ -42,6 +43,8 @@ class StatusSummary(NamedTuple):
 
     state: SessionState
     cause: Hashable
+    #: Whether it is up after an outage.
+    has_recovered: bool = False
 
     @property
     def urgency(self) -> int:
@@ -63,19 +66,23 @@ class Finding:
     count: int = 1
     #: What to check next.
     advice: str = ""
+    #: The file that has the frame; None if there is only one.
+    file: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class TimelineEvent:
-    """``kind`` is a state that begins here, or one of "repair", "reversion", "graceful-restart",
-    "soft-preemption", "reroute-request" and "make-before-break".
-    """
+    """``kind`` is a state that begins here, or another of those that the manual lists."""
 
     kind: str
     frame: int
     time: float
     text: str
     node: str | None = None
+    file: str | None = None
+    #: For a move, the two routes, as in ``SessionReport.routers``.
+    before: Route = ()
+    after: Route = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +106,7 @@ class ErrorReport:
     text: str
     frame: int
     count: int
+    file: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,6 +130,7 @@ class RepairReport:
     frame: int
     time: float
     active: bool
+    file: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -185,6 +194,15 @@ class SessionReport(_FlowReport):
     cause: Hashable = field(default=None, repr=False)
     #: Its extended tunnel ID, if nothing else tells it from another session of the capture.
     told_apart_by: str | None = field(default=None, repr=False)
+    #: Its present or last route, with one address for each router. None is an unknown stretch.
+    routers: Route = ()
+    setup_priority: int | None = None
+    holding_priority: int | None = None
+    #: The DS-TE class type (RFC 4124), if its Path has one.
+    class_type: int | None = None
+    path_mtu: int | None = None
+    #: The other SESSIONs under which the tunnel has been signalled.
+    other_sessions: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
@@ -258,11 +276,21 @@ class NeighborReport:
 
 @dataclass(frozen=True, slots=True)
 class RouterReport:
-    """The addresses of one router. ``name`` is its node ID, if that is known."""
+    """The addresses of one router. ``name`` is the one that it was given, or else its node ID."""
 
     name: str
     addresses: list[str]
     evidence: list[Evidence]
+
+
+@dataclass(frozen=True, slots=True)
+class LinkReport:
+    """What is reserved at the end, in one direction. In JSON the first key is "from"."""
+
+    from_: str
+    to: str
+    lsps: int
+    bandwidth: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -278,6 +306,7 @@ class CaptureReport:
     notices: list[str]
     #: Whether it shows that messages were sent which it lacks.
     has_gaps: bool
+    files: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -291,8 +320,9 @@ class Report:
     routers: Sequence[RouterReport] = field(default_factory=list)
     #: The extensions that any node has used, or any two have agreed on.
     extensions: frozenset[str] = field(default=frozenset(), repr=False)
-    #: One for each session, where those are built on demand.
+    #: One for each session. The name is that of the release in which it first stood.
     standings: list[StatusSummary] | None = field(default=None, repr=False)
+    links: Sequence[LinkReport] = ()
 
     def overview(self) -> list[StatusSummary]:
         """Each session's state and cause, without building its row."""
@@ -326,7 +356,12 @@ class Report:
         states = [each.state for each in self.overview()]
         counts = ", ".join(f"{n:,} {state}" for state in SessionState if (n := states.count(state)))
         sessions = counted(len(states), "RSVP session") + (f": {counts}" if counts else "")
-        return f"{sessions}; {counted(len(self.problems), 'problem')}"
+        recovered = sum(each.has_recovered for each in self.overview())
+        parts = [sessions, *[f"{recovered:,} of those up had been down"] * bool(recovered)]
+        # A failed LSP is no problem in the manual's sense, but "0 problems" would read as "well".
+        if self.problems or not (recovered or set(states) - {SessionState.UP}):
+            parts.append(counted(len(self.problems), "problem"))
+        return "; ".join(parts)
 
     def __repr__(self) -> str:
         down = [s for s in self.sessions if s.state is not SessionState.UP]

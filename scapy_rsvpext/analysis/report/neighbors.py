@@ -16,7 +16,8 @@ from scapy_rsvpext.analysis.track.tracker import Tracker
 
 def router_report(tracker: Tracker, name: str) -> RouterReport:
     routers = tracker.routers
-    return RouterReport(name, list(routers.addresses(name)), list(routers.evidence(name)))
+    title = routers.label(name) or name
+    return RouterReport(title, list(routers.addresses(name)), list(routers.evidence(name)))
 
 
 class NeighborRows:

@@ -17,12 +17,14 @@ from scapy_rsvpext.analysis.report.model import (
 )
 from scapy_rsvpext.analysis.report.timeline import timeline_of
 from scapy_rsvpext.analysis.report.wording import Wording, sender_words
-from scapy_rsvpext.analysis.track.causes import SessionState
+from scapy_rsvpext.analysis.track.causes import BackupRefused, SessionState
+from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
-from scapy_rsvpext.analysis.track.reservations import Reservation, route_upstream
-from scapy_rsvpext.analysis.track.state import State, TrackedFlow, TrackedSession
+from scapy_rsvpext.analysis.track.reservations import Reservation, leg_of
+from scapy_rsvpext.analysis.track.state import State, Tunnel
 from scapy_rsvpext.analysis.track.status.hops import Status, downstream_order
 from scapy_rsvpext.analysis.track.status.lsps import LspStatus
+from scapy_rsvpext.analysis.track.status.moves import is_unicast
 from scapy_rsvpext.analysis.track.status.sessions import SenderStatus, SessionStatus
 from scapy_rsvpext.analysis.track.tracker import Tracker
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in
@@ -34,12 +36,14 @@ _SHARED = [f.name for f in fields(SenderReport) if f.name in SessionReport.__dat
 
 
 class SessionRows:
-    def __init__(self, tracker: Tracker, recorder: Recorder | None, say: Wording) -> None:
-        self.tracker, self.recorder, self.say = tracker, recorder, say
+    def __init__(
+        self, tracker: Tracker, recorder: Recorder | None, say: Wording, since: float
+    ) -> None:
+        self.tracker, self.recorder, self.say, self.since = tracker, recorder, say, since
         self.lifetimes = tracker.lifetimes
 
-    def session(self, session: TrackedSession) -> SessionReport:
-        return self.of(self.tracker.sessions.of(session))
+    def session(self, tunnel: Tunnel) -> SessionReport:
+        return self.of(self.tracker.sessions.of(tunnel))
 
     def of(self, found: SessionStatus) -> SessionReport:
         session, say = found.session, self.say
@@ -48,7 +52,9 @@ class SessionRows:
         shared = {name: getattr(lead, name) for name in _SHARED}
         shared.update(reason=say(found.reason), notes=list(map(say, found.notes)))
         shared.update(leaf_states=self._leaves(found.leaves), needs_attention=found.needs_attention)
-        key = session.key
+        key, tunnel, course = session.key, found.tunnel, self._course(found)
+        path = objects_in(found.lead.path.body) if found.lead.path else []
+        others = dict.fromkeys(each.key.describe() for each in tunnel.sessions)
         return SessionReport(
             **shared,
             session=key.describe(),
@@ -56,12 +62,25 @@ class SessionRows:
             destination=key.values.get("destination"),
             tunnel_id=key.values.get("tunnel_id"),
             senders=senders,
-            earlier_senders=session.forgotten,
-            ladder=self.recorder.ladder(session) if self.recorder else None,
-            timeline=timeline_of(found, self.tracker.hellos, say),
+            earlier_senders=tunnel.forgotten,
+            ladder=self.recorder.ladder(tunnel) if self.recorder else None,
+            timeline=timeline_of(found, say, self.since),
             cause=found.cause,
             told_apart_by=session.told_apart_by,
+            routers=say.route(course) if course else (),
+            setup_priority=_value(path, layers.RSVPSessionAttribute, "setup_priority"),
+            holding_priority=_value(path, layers.RSVPSessionAttribute, "holding_priority"),
+            class_type=_value(path, layers.RSVPClassType, "class_type"),
+            path_mtu=course.mtu() if course else None,
+            other_sessions=tuple(each for each in others if each != key.describe()),
         )
+
+    def _course(self, found: SessionStatus) -> Course | None:
+        """A tree has no one route."""
+        status, flow = found.lead.status, found.lead.flow
+        if not (is_unicast(flow) and status.hops):
+            return None
+        return self.tracker.lsps.moves.course(flow, status.hops)
 
     def _leaves(self, leaves: Mapping[str, Status] | None) -> tuple[LeafReport, ...]:
         items = leaves.items() if leaves else ()
@@ -75,7 +94,7 @@ class SessionRows:
         recorded = made[0].record_route if made else None
         behind = first_of(path, layers.RSVPRecordRoute)
         # The two halves of the route must be those of one link.
-        upstream = route_upstream(made[0].hop) if recorded else recorded_hops(behind)
+        upstream = leg_of(made[0].hop).behind() if recorded else recorded_hops(behind)
         setup = min(flow.hops, key=lambda hop: hop.first).setup_time
         is_repaired = status.own.is_up and bool(repair and not repair.is_over)
         return SenderReport(
@@ -91,7 +110,7 @@ class SessionRows:
             recorded_route=_route(recorded or behind, RSVPRroSubobject),
             protection=describe_protection(path, recorded),
             setup_time=None if setup is None or has_failed else round(setup, 6),
-            error=_error(flow, say) if lsp.is_seen else None,
+            error=_error(status, say) if lsp.is_seen else None,
             notes=list(map(say, found.notes)),
             sender=sender_words(lsp.sender) if flow.sender else None,
             leaves=[o.describe() for o in path if o.class_num == layers.RSVPS2LSubLsp.key[0]],
@@ -100,7 +119,9 @@ class SessionRows:
             hops=list(map(self._link, found.reservations.values())) if lsp.is_seen else [],
             route=(*reversed(upstream), *recorded_hops(recorded)),
             backups=self._backups(status),
-            repair=RepairReport(repair.node, repair.at.frame, repair.at.time, is_repaired)
+            repair=RepairReport(
+                repair.node, repair.at.frame, repair.at.time, is_repaired, repair.at.file
+            )
             if repair
             else None,
             leaf_states=self._leaves(status.leaves),
@@ -133,12 +154,20 @@ class SessionRows:
         )
 
 
-def _error(flow: TrackedFlow, say: Wording) -> ErrorReport | None:
-    if (refusal := flow.refusal) is None:
+def _value(objects: list[Object], kind: Any, name: str) -> int | None:
+    item = first_of(objects, kind)
+    return item.values.get(name) if item else None
+
+
+def _error(status: LspStatus, say: Wording) -> ErrorReport | None:
+    refusal = status.lsp.flow.refusal
+    if isinstance(status.own.cause, BackupRefused):
+        refusal = next(filter(None, (backup.flow.refusal for backup in status.backups)), refusal)
+    if refusal is None:
         return None
-    spec, frame = refusal.error, refusal.first.frame
+    spec, at = refusal.error, refusal.first
     return ErrorReport(
-        refusal.title, spec.node, spec.code, spec.value, say(spec), frame, refusal.count
+        refusal.title, spec.node, spec.code, spec.value, say(spec), at.frame, refusal.count, at.file
     )
 
 

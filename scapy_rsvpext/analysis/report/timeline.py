@@ -1,61 +1,64 @@
-"""A timeline tells a session's life in order: up and down, repairs, restarts and moves."""
+"""A timeline tells a tunnel's changes in order. Each row describes its own frame."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 from scapy_rsvpext.analysis.report.model import TimelineEvent
 from scapy_rsvpext.analysis.report.wording import Wording, prompt_words
-from scapy_rsvpext.analysis.track.causes import SessionState
+from scapy_rsvpext.analysis.track.causes import (
+    MakeBeforeBreak,
+    Moved,
+    Notice,
+    Repair,
+    Restarted,
+    Reverted,
+    SessionState,
+)
 from scapy_rsvpext.analysis.track.clock import Moment
-from scapy_rsvpext.analysis.track.peering.hellos import Hellos
-from scapy_rsvpext.analysis.track.status.lsps import LspStatus
+from scapy_rsvpext.analysis.track.facts import Change, Kind
 from scapy_rsvpext.analysis.track.status.sessions import SessionStatus
 
 
-def timeline_of(found: SessionStatus, hellos: Hellos, say: Wording) -> tuple[TimelineEvent, ...]:
-    events = _state_events(found, say)
-    for sender in found.senders:
-        events += _procedure_events(sender.status, hellos, say)
-    events += [_event("make-before-break", m.at, say(m), m.head_end) for m in found.moves]
-    return tuple(sorted(dict.fromkeys(events), key=lambda event: event.time))
-
-
-def _event(kind: str, at: Moment, text: str, node: str | None = None) -> TimelineEvent:
-    return TimelineEvent(str(kind), at.frame, at.time, text, node)
-
-
-def _state_events(found: SessionStatus, say: Wording) -> list[TimelineEvent]:
-    events, uptimes = [], found.uptimes
-    first = min(flow.first for flow in found.session.flows.values())
-    if not uptimes or first < uptimes[0].began:
-        events.append(_event(SessionState.PENDING, first, "first seen"))
-    for began, ended in uptimes:
-        events.append(_event(SessionState.UP, began, "reserved"))
-        if ended:
-            events.append(_event(ended.state, ended.at, say(ended.cause)))
+def timeline_of(found: SessionStatus, say: Wording, since: float) -> tuple[TimelineEvent, ...]:
+    """What came before ``since`` is left out, but for an outage that was still going on."""
+    changes = found.tunnel.history()
+    events = [event_of(change, say) for change in changes]
+    first = min(flow.first for flow in found.tunnel.flows())
+    start = next((each.at for each in changes if each.kind.state), None)
+    if start is None or (
+        not found.tunnel.forgotten and (first < start or not changes[0].kind.state)
+    ):
+        events.insert(0, _event(Kind.PENDING, first, "first seen"))
     last = found.lead.status.own
-    if events[-1].kind != last.state:
-        at = last.at or found.lead.flow.first
+    told = next((each.kind.state for each in reversed(changes) if each.kind.state), None)
+    if last.state is not (told or SessionState.PENDING):
+        at = last.at or max(hop.since for hop in found.lead.flow.hops)
         at = at._replace(time=max(at.time, events[-1].time))
-        events.append(_event(last.state, at, say(last.cause)))
-    return events
+        events.append(_event(Kind(last.state), at, say(last.cause)))
+    earlier = [each for each in events if each.time < since and Kind(each.kind).state]
+    lasting = [each for each in earlier[-1:] if each.kind != Kind.UP]
+    return (*lasting, *(each for each in events if each.time >= since))
 
 
-def _procedure_events(status: LspStatus, hellos: Hellos, say: Wording) -> Iterator[TimelineEvent]:
-    flow = status.lsp.flow
-    if repair := status.repair:
-        yield _event("repair", repair.at, say(replace(repair, is_over=False)), repair.node)
-        if flow.history and flow.history.reverted:
-            words = f"{say(repair.node)} no longer uses its backup"
-            yield _event("reversion", flow.history.reverted, words, repair.node)
-    for notice in status.requests():
-        kind = "soft-preemption" if notice.is_soft_preemption else "reroute-request"
-        yield _event(kind, notice.at, prompt_words(notice, say), notice.error.node)
-    until = status.own.at.time if status.own.at else math.inf
-    for hop in status.hops if hellos.streams else ():
-        for outage in hellos.outages(hop.upstream, hop.downstream or ""):
-            at = outage.back if outage.back and outage.restarted else outage.heard
-            is_during = hop.first.time < outage.lost and outage.heard.time < until
-            if outage.restart_time and outage.is_witnessed and is_during:
-                yield _event("graceful-restart", at, say(outage), outage.node)
+def event_of(change: Change, say: Wording) -> TimelineEvent:
+    kind, at, cause = change.kind, change.at, change.cause
+    match cause:
+        case None:
+            return _event(kind, at, "reserved")
+        case Moved(before, after):
+            event = _event(kind, at, say(cause))
+            return replace(event, before=say.route(before), after=say.route(after))
+        case Notice():
+            return _event(kind, at, prompt_words(cause, say), cause.error.node)
+        case MakeBeforeBreak():
+            words = say(replace(cause, after=()))
+            prompts = " and ".join(prompt_words(each, say, cited=False) for each in cause.after)
+            return _event(
+                kind, at, f"{words}, after {prompts}" if prompts else words, cause.head_end
+            )
+        case Repair() | Reverted() | Restarted():
+            return _event(kind, at, say(cause), cause.node)
+    return _event(kind, at, say(cause))
+
+
+def _event(kind: Kind, at: Moment, text: str, node: str | None = None) -> TimelineEvent:
+    return TimelineEvent(kind.value, at.frame, at.time, text, node, at.file)

@@ -2,6 +2,7 @@
 
 import math
 
+from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track import causes
 from scapy_rsvpext.analysis.track.causes import (
     BackupName,
@@ -13,10 +14,16 @@ from scapy_rsvpext.analysis.track.causes import (
     Remark,
     Repair,
     SessionState,
+    Step,
+    Uncertain,
+    Unrefreshed,
+    part_of,
 )
-from scapy_rsvpext.analysis.track.clock import Moment
+from scapy_rsvpext.analysis.track.clock import Clock, Moment
+from scapy_rsvpext.analysis.track.course import Course, Route
 from scapy_rsvpext.analysis.track.facts import ExchangeProgress, LspName
 from scapy_rsvpext.analysis.track.outages import Outage, Removal
+from scapy_rsvpext.analysis.track.peering.routers import Routers
 from scapy_rsvpext.codec.wire import parse_object
 from scapy_rsvpext.notation.units import format_duration, format_rate
 from scapy_rsvpext.protocol import errors
@@ -32,6 +39,10 @@ _REMARKS = {
     Remark.RESV_MAY_BE_UNSEEN: (
         "a Resv that the capture lacks may be kept alive by its ID or by heartbeats"
     ),
+    Remark.MAY_HAVE_MOVED: (
+        "the capture cannot tell whether the LSP is down or has moved to a link out of its sight"
+    ),
+    Remark.MAY_LIE_BEYOND: "that router went on sending, so the cause may lie beyond it",
     Remark.CONFIRMED: "the reservation was confirmed",
 }
 _NOUNS = {"Path": "path state", "Resv": "reservation"}
@@ -40,17 +51,31 @@ _NOUNS = {"Path": "path state", "Resv": "reservation"}
 class Wording:
     """Call it with a value to get the words for it. A string is taken for an address."""
 
+    def __init__(self, routers: Routers | None = None) -> None:
+        self.routers = routers or Routers(Clock())
+
+    def route(self, course: Course) -> Route:
+        """Give a course's routers, each by the one address that stands for it."""
+        route = course.route(self.routers.same)
+        return tuple(address and self.routers.name(address) for address in route)
+
     def __call__(self, value: object) -> str:
         say = self
         match value:
             case Moment():
-                return f"frame {value.frame}"
+                return f"{value.file}:{value.frame}" if value.file else f"frame {value.frame}"
+            case str():
+                return self.routers.label(value) or value
             case Progress():
                 return _progress(value, say)
             case Loss():
                 return _loss(value, say)
             case Note():
                 return _note(value, say)
+            case Step():
+                return _step(value, say)
+            case Course():
+                return " > ".join(say(each) if each else "..." for each in self.route(value))
             case causes.Both(first, second):
                 return f"{say(first)}; {say(second)}"
             case LspName(session, name, sender, extended_id):
@@ -97,6 +122,10 @@ def _progress(cause: Progress, say: Wording) -> str:
                 return f"no Resv has answered {sent}, though one came further downstream"
             waited = format_duration(round(cause.waited, 3))
             return f"no Resv or error has answered {sent} in the {waited} that the capture goes on"
+        case causes.Stops(router, next_hop, is_watched):
+            words = f"it is last seen entering {say(router)}"
+            words += f", whose next hop is {say(next_hop)}" if next_hop else ""
+            return words + "; it stops there, though other Paths are seen to leave" * is_watched
         case causes.OneDirection(node):
             return f"nothing at all goes to {say(node)}, so it may see one direction only"
         case causes.OnBackup(backup):
@@ -119,11 +148,25 @@ def _loss(cause: Loss, say: Wording) -> str:
             )
         case causes.Unwatched(lapse):
             return f"{say(lapse)}, unless a PathTear came in the direction that the capture lacks"
+        case causes.Uncertain(lapse, (start, end)):
+            if end is None:
+                return f"{say(lapse)}, unless that link's capture had ended: it has no later frame"
+            length = format_duration(round(end - start, 1))
+            return f"{say(lapse)}, unless a gap of {length} in the capture explains it"
+        case causes.AfterHellos(node, _, teardown):
+            return f"the Hellos of {say(node)} were lost, and then {say(teardown)}"
+        case causes.Unknown(title, sender, receiver, at):
+            return (
+                f"{say(receiver)} has no such {_NOUNS[title]}: it NACKed the ID in {say(at)}, "
+                f"and {say(sender)} has not sent the {title} again"
+            )
+        case causes.BackupRefused(backup, refusal):
+            return f"its own route fell silent, and its {say(backup)} was refused: {say(refusal)}"
         case causes.NeighborLost(removal, _, outage, dropped):
             more = f", so {say(dropped[0])} dropped the {_NOUNS[dropped[1]]}" if dropped else ""
             return _removal(removal, outage, say) + more
         case causes.Teardown(title, sender, at, in_heartbeat):
-            what = f"a {title}" if title.endswith("Tear") else title
+            what = title if title == layers.RSVPInvalidateID.title else f"a {title}"
             return f"{say(sender)} sent {what}{' inside a heartbeat' * in_heartbeat} in {say(at)}"
         case causes.Unlisted(title, sender, at):
             return f"{say(sender)} left it out of its {title} in {say(at)}"
@@ -183,20 +226,47 @@ def _note(note: Note, say: Wording) -> str:
             return f"and {count:,} more not up"
         case causes.ReplacementFailed(sender, cause):
             return f"{sender_words(sender) if sender else 'a sender'} failed: {say(cause)}"
-        case causes.MakeBeforeBreak(_, old_id, new_id, at, after, ending):
-            words = f"make-before-break from LSP {old_id} to LSP {new_id} in {say(at)}"
-            if after:
-                words += f", after {' and '.join(prompt_words(each, say) for each in after)}"
-            return f"{words}; then for LSP {old_id}, {say(ending)}" if ending else words
+        case causes.Recovered(count, seconds, cause):
+            length = format_duration(round(seconds, 1 if seconds >= 1 else 3))
+            was = "may have been" if part_of(cause, Uncertain) else "was"
+            length = f"up to {length}" if part_of(cause, Unrefreshed) else length
+            times = f"{count:,} times, at the longest " if count > 1 else ""
+            return f"it {was} down {times}for {length}: {say(cause)}"
     raise NotImplementedError(note)
 
 
-def prompt_words(prompt: Notice | Repair, say: Wording) -> str:
+def _step(step: Step, say: Wording) -> str:
+    match step:
+        case causes.MakeBeforeBreak(_, old_id, new_id, at, after):
+            words = f"make-before-break from LSP {old_id} to LSP {new_id} in {say(at)}"
+            prompts = " and ".join(prompt_words(each, say) for each in after)
+            return f"{words}, after {prompts}" if after else words
+        case causes.Switchover(old_id, new_id, cause):
+            return f"the standby LSP {new_id} took over from LSP {old_id}: {say(cause)}"
+        case causes.Moved(before, after):
+            return f"moved from {say(before)} to {say(after)}"
+        case causes.Resized(old, new):
+            return f"resized from {format_rate(old)} to {format_rate(new)}"
+        case causes.ProtectionChanged(gained, lost):
+            parts = (("lost", lost), ("gained", gained))
+            where = (f"{verb} at {', '.join(map(say, nodes))}" for verb, nodes in parts if nodes)
+            return f"protection {', and '.join(where)}"
+        case causes.MtuChanged(old, new):
+            return f"the path MTU {'fell' if new < old else 'rose'} from {old} to {new}"
+        case causes.Reverted(node):
+            return f"{say(node)} no longer uses its backup"
+        case causes.Restarted(_, outage):
+            return say(outage)
+    raise NotImplementedError(step)
+
+
+def prompt_words(prompt: Notice | Repair, say: Wording, *, cited: bool = True) -> str:
     """Say what gave a head end reason to move an LSP."""
+    where = f" in {say(prompt.at)}" * cited
     if isinstance(prompt, Repair):
-        return f"{say(prompt.node)} repaired it in {say(prompt.at)}"
+        return f"{say(prompt.node)} repaired it{where}"
     deed = "soft-preempted it" if prompt.is_soft_preemption else "asked for a reroute"
-    return f"{say(prompt.error.node)} {deed} in {say(prompt.at)}"
+    return f"{say(prompt.error.node)} {deed}{where}"
 
 
 def _repair(repair: Repair, say: Wording) -> str:
@@ -212,6 +282,8 @@ def _repair(repair: Repair, say: Wording) -> str:
 
 def _outage(outage: Outage, say: Wording) -> str:
     node = say(outage.node)
+    if outage.back and outage.restarted and not outage.restart_time:
+        return f"{node} restarted in {say(outage.back)}"
     if outage.back and outage.restarted:
         time = format_duration(outage.recovery_time)
         return f"{node} restarted in {say(outage.back)}, with a recovery time of {time}"
@@ -228,7 +300,8 @@ def _removal(removal: Removal, outage: Outage, say: Wording) -> str:
     node, heard = say(outage.node), say(outage.heard)
     if removal is Removal.ADJACENCY_LOST:
         what = "restarted" if outage.restarted else "fell silent"
-        return f"the Hello adjacency was lost when {node} {what} after {heard} (RFC 8370)"
+        basis = "RFC 8370" if outage.is_independent else "inferred from RFC 3209 §5.4"
+        return f"the Hello adjacency was lost when {node} {what} after {heard} ({basis})"
     if removal is Removal.RESTART_TIME_OVER:
         time = format_duration(outage.restart_time)
         return f"{node} fell silent after {heard}, and its restart time of {time} ran out"

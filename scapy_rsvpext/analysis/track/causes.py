@@ -4,17 +4,17 @@ Two causes are equal when an operator would call them the same, as when one rout
 LSPs with one error. So frames, counts and durations are left out of the comparison.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, is_dataclass
 from enum import Enum, StrEnum, auto
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from scapy_rsvpext.analysis.track.clock import Moment
+from scapy_rsvpext.analysis.track.clock import Gap, Moment
+from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.outages import Outage, Removal
 from scapy_rsvpext.codec.problems import Problem
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.protocol import errors
-
-__all__ = ["SessionState"]
 
 
 class SessionState(StrEnum):
@@ -58,6 +58,9 @@ class BackupName(NamedTuple):
     merge_point: str | None
 
 
+_Kind = TypeVar("_Kind", bound="Cause")
+
+
 class Cause:
     __slots__ = ()
 
@@ -80,6 +83,12 @@ class Note(Cause):
     __slots__ = ()
 
 
+class Step(Cause):
+    """A tunnel has changed in this way, and has stayed up."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, slots=True)
 class Both(Cause):
     first: Cause
@@ -93,12 +102,47 @@ class Unrefreshed(Loss):
     receiver: str | None
     last: Moment = field(compare=False)
     life: float = field(compare=False)
+    #: Heartbeats may have kept it alive after its last refresh.
+    kept: float = field(compare=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Unwatched(Loss):
     """A reservation seems to have lapsed, in a capture that would not show a PathTear."""
 
+    cause: Cause
+
+
+@dataclass(frozen=True, slots=True)
+class Uncertain(Loss):
+    """State seems to have lapsed, while the capture has no frame at all from that link."""
+
+    cause: Cause
+    gap: Gap = field(compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class AfterHellos(Loss):
+    """A teardown followed the loss of this neighbour's Hellos (RFC 3209 §5.4)."""
+
+    node: str
+    heard: Moment = field(compare=False)
+    teardown: Cause
+
+
+@dataclass(frozen=True, slots=True)
+class Unknown(Loss):
+    """A node keeps answering that it does not know the ID by which a message is refreshed."""
+
+    title: str
+    sender: str
+    receiver: str
+    at: Moment = field(compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class BackupRefused(Loss):
+    backup: BackupName
     cause: Cause
 
 
@@ -176,6 +220,8 @@ class Remark(Progress, Enum):
     NOT_IN_RESV = auto()
     RESV_MAY_BE_UNSEEN = auto()
     CONFIRMED = auto()
+    MAY_HAVE_MOVED = auto()
+    MAY_LIE_BEYOND = auto()
 
 
 @dataclass(frozen=True, slots=True)
@@ -192,6 +238,15 @@ class Unanswered(Progress):
     waited: float = field(compare=False)
     acknowledged_by: str | None = None
     is_reserved_further: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Stops(Progress):
+    """A Path is last seen entering this router. ``is_watched`` if others are seen to leave it."""
+
+    router: str
+    next_hop: str | None
+    is_watched: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -318,7 +373,7 @@ class ReplacementFailed(Note):
 
 
 @dataclass(frozen=True, slots=True)
-class MakeBeforeBreak(Note):
+class MakeBeforeBreak(Step):
     """A new LSP came up while the old one still was (RFC 3209 §4.6.4)."""
 
     head_end: str | None
@@ -326,5 +381,76 @@ class MakeBeforeBreak(Note):
     new_id: int = field(compare=False)
     at: Moment = field(compare=False)
     after: tuple[Notice | Repair, ...]
-    #: How the old LSP then ended, if it has.
-    ending: Cause | None
+
+
+@dataclass(frozen=True, slots=True)
+class Switchover(Step):
+    """The LSP that led has ended for this cause, and one that was up beside it has taken over."""
+
+    old_id: int = field(compare=False)
+    new_id: int = field(compare=False)
+    cause: Cause
+
+
+@dataclass(frozen=True, slots=True)
+class Moved(Step):
+    before: Course
+    after: Course
+
+
+@dataclass(frozen=True, slots=True)
+class Resized(Step):
+    before: float
+    after: float
+
+
+@dataclass(frozen=True, slots=True)
+class ProtectionChanged(Step):
+    gained: tuple[str, ...]
+    lost: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class MtuChanged(Step):
+    before: int
+    after: int
+
+
+@dataclass(frozen=True, slots=True)
+class Reverted(Step):
+    node: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Restarted(Step):
+    node: str
+    outage: Outage = field(compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Recovered(Note):
+    """A tunnel that is up was down so many times. The rest is about the longest time."""
+
+    count: int = field(compare=False)
+    seconds: float = field(compare=False)
+    cause: Cause
+
+
+def parts_of(cause: Cause | None) -> Iterator[Cause]:
+    """Give a cause, and each that it is made of."""
+    if cause:
+        yield cause
+    if is_dataclass(cause):
+        values = (getattr(cause, each.name) for each in fields(cause))
+        for part in (value for value in values if isinstance(value, Cause)):
+            yield from parts_of(part)
+
+
+def part_of(cause: Cause | None, kind: type[_Kind]) -> _Kind | None:
+    return next((part for part in parts_of(cause) if isinstance(part, kind)), None)
+
+
+def last_sure(at: Moment, cause: Cause | None) -> float:
+    """Give the last time at which an LSP that went down at that moment is known to have been up."""
+    lapse = part_of(cause, Unrefreshed)
+    return min(at.time, lapse.kept) if lapse else at.time

@@ -1,9 +1,15 @@
-"""The clock knows where the capture has got to, and how far an absence in it can be trusted."""
+"""The clock knows where the capture has got to, and how far an absence in it can be trusted.
+
+Silence on a link shows something only while the tap on that link is known to have been listening.
+Any frame shows that, whether it is RSVP or not.
+"""
 
 import math
 from collections import deque
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from scapy_rsvpext.capture.merging import Tap
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 
 _MOST_SILENCES = 256
@@ -15,32 +21,64 @@ class Moment(NamedTuple):
     serial: int
     time: float
     frame: int
-    #: The file or the interface, if there are several.
-    source: str | None = None
+    source: Tap | None = None
+
+    @property
+    def file(self) -> str | None:
+        """This is None if there is only one file."""
+        return self.source.file if self.source else None
+
+
+class Gap(NamedTuple):
+    """A tap has no frame between these times. ``end`` is None if it has had none since."""
+
+    start: float
+    end: float | None
+
+
+@dataclass(slots=True)
+class _Listening:
+    first: float
+    last: float
+    gaps: deque[Gap] = field(default_factory=lambda: deque(maxlen=_MOST_SILENCES))
 
 
 class Clock:
     def __init__(self) -> None:
+        #: The times of the first RSVP message and of the latest.
         self.start: float | None = None
+        self.end = 0.0
+        #: Where the report begins, if that is later.
+        self.counted_from = -math.inf
         self.now = Moment(0, 0.0, 0)
         #: The number of signs that messages were sent which are not in the capture.
         self.missed = 0
         self.shortest_period = DEFAULT_PERIOD
         #: The last silence that state outlived, which must have been a pause in capturing.
         self.pause = (-math.inf, -math.inf)
-        self._silences: deque[tuple[float, float]] = deque(maxlen=_MOST_SILENCES)
+        self._taps: dict[Tap | None, _Listening] = {}
 
-    def moment(self, frame: int, time: float, source: str | None = None) -> Moment:
+    def moment(self, frame: int, time: float, source: Tap | None = None) -> Moment:
         """Give the moment of the next frame, without moving the clock."""
         serial = self.now.serial + 1
         return Moment(frame if frame >= serial else serial, time, frame, source)
 
-    def advance(self, to: Moment) -> None:
-        if self.start is None:
-            self.start = to.time
-        elif to.time - self.now.time > 2 * self.shortest_period:
-            self._silences.append((self.now.time, to.time))
-        self.now = to
+    def hear(self, source: Tap | None, time: float) -> bool:
+        """Note that a tap has a frame. Returns whether that ends a gap."""
+        tap = self._taps.get(source)
+        if tap is None:
+            self._taps[source] = _Listening(time, time)
+            return False
+        is_gap = time - tap.last > 2 * self.shortest_period
+        if is_gap:
+            tap.gaps.append(Gap(tap.last, time))
+        tap.last = time
+        return is_gap
+
+    def listen_until(self, time: float) -> None:
+        """A live capture knows that its taps were listening, though they have no frame."""
+        for tap in self._taps.values():
+            tap.last = max(tap.last, time)
 
     def is_whole(self) -> bool:
         return not self.missed
@@ -49,11 +87,25 @@ class Clock:
         """Give how long the capture had been running at that time."""
         return time - (self.start or 0.0)
 
-    def silence(self, start: float, end: float, period: float) -> tuple[float, float] | None:
-        """Find two periods with no message at all, which begin between the two times."""
-        for began, ended in reversed(self._silences):
-            if began < start:
-                break
-            if began <= end and ended - began > 2 * period:
-                return began, ended
+    def gap(self, after: Moment, start: float, end: float, period: float) -> Gap | None:
+        """Find two periods without a frame where ``after`` was seen, that begin between the times.
+
+        A file that begins where another ends, as in a ring buffer, is taken to continue it.
+        """
+        tap, least = self._taps.get(after.source), 2 * period
+        while tap:
+            for gap in reversed(tap.gaps):
+                if gap.end is None or gap.start < start - period:
+                    break
+                if gap.start <= end and gap.end - max(gap.start, start) > least:
+                    return gap
+            last = tap.last
+            if last > end or self.now.time - last <= least:
+                return None
+            later = (
+                t for t in self._taps.values() if 0 <= t.first - last <= least and t.last > last
+            )
+            tap = next(later, None)
+            if tap is None:
+                return Gap(last, None)
         return None

@@ -4,12 +4,15 @@ The tracker hands each fact to its listeners, and keeps none. Whether a fact is 
 the detectors to say.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import NamedTuple
 
-from scapy_rsvpext.analysis.track.causes import Cause, Looping, Undeliverable
+from scapy_rsvpext.analysis.track.causes import Cause, Looping, SessionState, Undeliverable
 from scapy_rsvpext.analysis.track.clock import Moment
+from scapy_rsvpext.analysis.track.course import Course
+from scapy_rsvpext.analysis.track.outages import Outage
 from scapy_rsvpext.codec.problems import Problem
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.ids import IdSet
@@ -40,6 +43,79 @@ class Fact:
 
 
 Emit = Callable[[Fact], None]
+
+
+class Kind(StrEnum):
+    """These are the kinds of a tunnel's changes. The first five are the states that begin."""
+
+    UP = "up"
+    PENDING = "pending"
+    FAILED = "failed"
+    TORN_DOWN = "torn-down"
+    TIMED_OUT = "timed-out"
+    MOVED = "moved"
+    RESIZED = "resized"
+    SWITCHOVER = "switchover"
+    PROTECTION = "protection"
+    PATH_MTU = "path-mtu"
+    MAKE_BEFORE_BREAK = "make-before-break"
+    REPAIR = "repair"
+    REVERSION = "reversion"
+    SOFT_PREEMPTION = "soft-preemption"
+    REROUTE_REQUEST = "reroute-request"
+    GRACEFUL_RESTART = "graceful-restart"
+    RESTART = "restart"
+
+    @property
+    def state(self) -> SessionState | None:
+        return _STATES.get(self)
+
+
+_STATES: dict[str, SessionState] = {state: state for state in SessionState}
+
+
+@dataclass(frozen=True, slots=True)
+class Change(Fact):
+    """A tunnel has changed. ``before`` is its course until then, if that is known."""
+
+    kind: Kind
+    #: The tunnel's number, which stays when it is signalled again under another SESSION.
+    tunnel: int
+    lsp: LspName
+    cause: Cause | None = None
+    before: Course | None = None
+    after: Course | None = None
+    #: A later change of the same kind with this key is the same one, and only says more of it.
+    key: Hashable = None
+
+
+@dataclass(frozen=True, slots=True)
+class TakenBack(Fact):
+    """Later frames have shown that this change of state did not happen."""
+
+    change: Change
+
+
+@dataclass(frozen=True, slots=True)
+class HellosChanged(Fact):
+    """A node's Hellos to a peer have stopped, or have come back."""
+
+    outage: Outage
+
+
+@dataclass(frozen=True, slots=True)
+class WrongInstance(Fact):
+    """A node's Hellos keep reflecting an instance that its neighbour does not have."""
+
+    reflected: int
+    instance: int
+
+
+@dataclass(frozen=True, slots=True)
+class Challenged(Fact):
+    """An Integrity Challenge was sent, or the Response to one."""
+
+    is_response: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,6 +190,14 @@ class SentId(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class IdKept(Fact):
     """A Path or Resv changed, and kept its message ID."""
+
+    lsp: LspName
+    sent: SentId
+
+
+@dataclass(frozen=True, slots=True)
+class StillUnknown(Fact):
+    """A node was asked again and again for the message behind an ID, and has not sent it."""
 
     lsp: LspName
     sent: SentId

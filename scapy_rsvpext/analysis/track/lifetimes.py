@@ -5,24 +5,24 @@ independence it ends with the adjacency (RFC 8370 §3).
 """
 
 import math
+from collections.abc import Callable
 
 from scapy_rsvpext.analysis.track.causes import (
     Cause,
     NeighborLost,
     SessionState,
+    Uncertain,
     Unrefreshed,
     Unwatched,
 )
-from scapy_rsvpext.analysis.track.facts import Lapse
+from scapy_rsvpext.analysis.track.clock import Gap
 from scapy_rsvpext.analysis.track.identifiers import Identifiers
 from scapy_rsvpext.analysis.track.outages import Outage
 from scapy_rsvpext.analysis.track.peering.hellos import Hellos
 from scapy_rsvpext.analysis.track.peering.neighbors import Neighbors
 from scapy_rsvpext.analysis.track.state import Ending, Refusal, State
-from scapy_rsvpext.protocol.lifetimes import lifetime
+from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
 
-#: Refreshes are at most 1.5 R apart; the rest is for bundling and for slow timers.
-_LONGEST_PERIOD = 1.6
 #: A teardown follows an error within this many seconds.
 _TEAR_TIME = 2.0
 
@@ -31,52 +31,74 @@ class Lifetimes:
     def __init__(self, neighbors: Neighbors, ids: Identifiers, hellos: Hellos) -> None:
         self.clock, self.emit = neighbors.clock, neighbors.emit
         self.neighbors, self.ids, self.hellos = neighbors, ids, hellos
+        #: Told of state that had ended, just before it is refreshed.
+        self.on_late: Callable[[State], None] = lambda state: None
 
     def refresh(self, state: State, *, whole: bool) -> None:
         now = self.clock.now
         gap = now.time - state.last.time
-        if state.last.time < self.hellos.last_return and (removal := self._dropped(state)):
-            self._came_back(state, removal, gap)
-        elif gap > _LONGEST_PERIOD * state.period and not state.ended:
-            self._late(state, whole)
+        is_late = gap > LONGEST_PERIOD * state.period
+        if (is_late or state.last.time < self.hellos.last_return) and not state.ended:
+            if self.ending(state):
+                self.on_late(state)
+            if is_late:
+                self._late(state, whole)
         if gap >= 0:
             state.last = now
 
     def _late(self, state: State, whole: bool) -> None:
-        """State that comes back has lapsed only if the capture was watching all the while."""
+        """Note what a late refresh shows of the capture itself."""
         clock, life = self.clock, lifetime(state.period)
-        kept = self._kept_until(state)
-        gap = clock.now.time - kept
+        kept = self.kept_until(state)
+        waited = clock.now.time - kept
         if self._held_until(state, kept) >= clock.now.time:
             return
-        if silence := clock.silence(kept, kept + life, state.period):
-            clock.pause = max(clock.pause, silence)
+        if (gap := self._gap(state, kept)) and gap.end:
+            clock.pause = max(clock.pause, (gap.start, gap.end))
             clock.missed += 1
-        elif gap <= life:
+        elif waited <= life:
             # A change to refresh by ID restarts the timer, so only whole messages keep the pace.
-            is_late = whole and not state.entry and gap > _LONGEST_PERIOD * state.period
+            is_late = whole and not state.entry and waited > LONGEST_PERIOD * state.period
             clock.missed += is_late and not any(o.lost > kept for o in self._outages(state))
-        elif self._has_lapsed(state, kept, life):
-            self._came_back(state, _timed_out(state, kept + life, _unrefreshed(state, life)), gap)
 
-    def _came_back(self, state: State, lapse: Ending, gap: float) -> None:
-        flow = state.hop.flow
-        self.emit(Lapse(lapse.at, state.place, flow.lsp, lapse.cause, gap))
-        if flow.up_since and len(flow.hops) == 1 and not (flow.history and flow.history.down):
-            flow.noted().down = lapse
+    def _gap(self, state: State, kept: float) -> Gap | None:
+        return self.clock.gap(state.last, kept, kept + lifetime(state.period), state.period)
 
-    def _has_lapsed(self, state: State, kept: float, life: float) -> bool:
-        """A few refreshes in a row may be missing from the capture alone, so it takes a witness."""
-        if state.is_path and state.hop.resvs:
-            answered = max(resv.last.time for resv in state.hop.resvs.values())
-            return kept + life / 2 < answered <= kept + life
-        return self.clock.now.time - kept > 2 * life and self.is_watched(state)
+    def was_held(self, state: State) -> bool:
+        """A Resv that went on after its Path's lifetime shows that only the capture lacks Paths."""
+        if state.ended or not state.is_path:
+            return False
+        expiry = state.last.time + lifetime(state.period) + _TEAR_TIME
+        return any(
+            not r.ended and r.last.time > expiry > r.first.time for r in state.hop.resvs.values()
+        )
+
+    def has_spoken_since(self, state: State) -> bool:
+        """Say whether its sender has sent anything else that way, since its refresh was due."""
+        direction = self.neighbors.directions.get((state.sender, state.receiver))
+        due = self.kept_until(state) + LONGEST_PERIOD * state.period
+        return direction is not None and direction.is_used_since(due)
+
+    def deadline(self, state: State) -> float:
+        """Give the time at which the state ends unless it is refreshed. It may be past."""
+        if state.ended:
+            return -math.inf
+        kept = self.kept_until(state)
+        time = max(
+            self._after_pause(state, kept) + lifetime(state.period), self._held_until(state, kept)
+        )
+        removals = (removal[0] for removal in map(Outage.removal, self._outages(state)) if removal)
+        return min([time, *(each for each in removals if self.clock.now.time < each < time)])
+
+    def _after_pause(self, state: State, kept: float) -> float:
+        paused, resumed = self.clock.pause
+        return resumed if kept <= paused <= kept + lifetime(state.period) else kept
 
     def is_watched(self, state: State) -> bool:
         """A PathTear ends a reservation without a word in the other direction."""
         return state.is_path or state.hop.path is not None
 
-    def _kept_until(self, state: State) -> float:
+    def kept_until(self, state: State) -> float:
         unseen = self.ids.unseen_refresh(state)
         return max(state.last.time, state.proven_at, self._heartbeat(state), unseen)
 
@@ -137,13 +159,11 @@ class Lifetimes:
             removal = outage.removal()
             if removal and removal[0] <= self.clock.now.time:
                 time, why = removal
-                if self._kept_until(state) <= outage.silent_from:
+                if self.kept_until(state) <= outage.silent_from:
                     dropped = state.receiver, state.title
-                    return _timed_out(state, time, NeighborLost(why, outage.node, outage, dropped))
+                    cause = NeighborLost(why, outage.node, outage, dropped)
+                    return Ending(SessionState.TIMED_OUT, outage.shown._replace(time=time), cause)
         return None
-
-    def _dropped(self, state: State) -> Ending | None:
-        return None if state.ended else self._removed(state)
 
     def holding(self, state: State) -> Outage | None:
         """The outage of its sender that the state is outliving just now, if any."""
@@ -167,22 +187,24 @@ class Lifetimes:
         life, now = lifetime(state.period), self.clock.now.time
         if now - state.last.time <= life:
             return None
-        kept, (paused, resumed) = self._kept_until(state), self.clock.pause
-        if kept <= paused <= kept + life:
-            kept = resumed
+        kept = self._after_pause(state, self.kept_until(state))
         outages = self._outages(state)
         time = max(kept + life, self._held_until(state, kept)) if outages else kept + life
         if now <= time:
             return None
-        cause: Cause = _unrefreshed(state, time - kept)
+        cause: Cause = self.unrefreshed(state, time - kept)
         for outage in outages:
             if (removal := outage.removal()) and removal[0] == time:
                 cause = NeighborLost(removal[1], outage.node, outage)
-        return _timed_out(state, time, cause if self.is_watched(state) else Unwatched(cause))
+        if not self.is_watched(state):
+            cause = Unwatched(cause)
+        elif isinstance(cause, Unrefreshed) and (gap := self._gap(state, kept)):
+            cause = Uncertain(cause, gap)
+        return _timed_out(state, time, cause)
 
-
-def _unrefreshed(state: State, life: float) -> Unrefreshed:
-    return Unrefreshed(state.title, state.sender, state.receiver, state.last, life)
+    def unrefreshed(self, state: State, life: float | None = None) -> Unrefreshed:
+        life, kept = life or lifetime(state.period), self.kept_until(state)
+        return Unrefreshed(state.title, state.sender, state.receiver, state.last, life, kept)
 
 
 def _timed_out(state: State, time: float, cause: Cause) -> Ending:

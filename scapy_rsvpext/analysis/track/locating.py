@@ -1,24 +1,23 @@
 """The locator finds the session, the senders and the hops that a message is about."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from itertools import groupby, islice
+from itertools import islice
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.track.clock import Clock
 from scapy_rsvpext.analysis.track.peering.neighbors import Neighbors
 from scapy_rsvpext.analysis.track.state import Hop, KnownId, Terms, TrackedFlow, TrackedSession
+from scapy_rsvpext.analysis.track.tunnels import Tunnels
 from scapy_rsvpext.codec.variable import shown
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers import RSVPPath
 from scapy_rsvpext.protocol.identity import (
     DOWNSTREAM,
     UPSTREAM,
+    lsp_key,
     readable_session,
     senders_of,
     session_key,
-    without_extended_id,
 )
 
 #: Of one flow, this many hops are kept.
@@ -52,13 +51,15 @@ class Signal:
 
 
 class Locator:
-    def __init__(self, clock: Clock, neighbors: Neighbors) -> None:
-        self.clock, self.neighbors = clock, neighbors
+    def __init__(self, neighbors: Neighbors, tunnels: Tunnels) -> None:
+        self.clock, self.neighbors, self.tunnels = neighbors.clock, neighbors, tunnels
         self.sessions: dict[bytes, TrackedSession] = {}
         #: By a malformed SESSION, the key that it stands for.
         self._meant: dict[bytes, bytes] = {}
         #: Called before a sender is added to a session that has too many.
         self.on_crowded: Callable[[TrackedSession], None] = lambda session: None
+        #: Told of a flow that is dropped, and of the detour that it has turned out to be.
+        self.on_mistaken: Callable[[TrackedFlow, TrackedFlow], None] = lambda old, new: None
 
     def locate(self, signal: Signal) -> TrackedSession | None:
         """Find or make the message's session, and fill in its hops."""
@@ -70,8 +71,11 @@ class Locator:
         session = self.sessions.get(key)
         if kind not in DOWNSTREAM and kind not in UPSTREAM:
             return session
+        is_new = session is None
         if session is None:
             session = self.sessions[key] = TrackedSession(key)
+            self.tunnels.add(session)
+        was_nameless = session.name is None
         attribute = message.by_class.get(_ATTRIBUTE)
         detour = message.by_class.get(_DETOUR) if kind is RSVPPath else None
         if attribute and "session_name" in attribute.values and not (detour and session.name):
@@ -89,6 +93,12 @@ class Locator:
             flows = [self.flow(session, named[0])]
         else:
             flows = [self.flow(session, sender) for sender in named]
+        if is_new and kind is layers.RSVPPathTear and flows:
+            self.tunnels.torn_unseen(flows[0])
+        if was_nameless and session.name and flows:
+            self.tunnels.name(flows[0])
+            if len(session.tunnel.sessions) > session.room:
+                self.on_crowded(session)
         for flow in flows:
             signal.hops.append(self._hop(flow, signal))
         return session
@@ -113,6 +123,8 @@ class Locator:
         if flow is None:
             flow = flows.pop(b"", None) or TrackedFlow(session, sender, self.clock.now)
             flows[sender], flow.sender = flow, sender
+            if session.by_lsp is not None:
+                session.by_lsp.setdefault(lsp_key(sender), []).append(flow)
         return flow
 
     def _unnamed(self, session: TrackedSession, signal: Signal) -> list[TrackedFlow]:
@@ -136,7 +148,7 @@ class Locator:
         pairs = detour.values.get("detours")
         key = sender + (pairs[0]["plr_id"] if pairs else upstream).encode()
         new = TrackedFlow(session, sender, self.clock.now, detour=detour)
-        flow = session.flows.setdefault(key, new)
+        flow, session.by_lsp = session.flows.setdefault(key, new), None
         # An answer that came before the capture's first Path was taken for the LSP's own.
         if protected := session.flows.get(sender):
             for hop in [hop for hop in _hops_from(protected, upstream) if hop.path is None]:
@@ -147,6 +159,7 @@ class Locator:
                     flow.refusal, protected.refusal = protected.refusal, None
             if not protected.hops:
                 del session.flows[sender]
+                self.on_mistaken(protected, flow)
         return flow
 
     def _on_link(self, session: TrackedSession, sender: bytes, signal: Signal) -> TrackedFlow:
@@ -179,7 +192,7 @@ class Locator:
                 self.forget_hop(flow.hops.pop(0))
             known = self.neighbors.direction(upstream, downstream) if downstream else None
             direction = known or self.neighbors.unanswered(upstream)
-            hop = Hop(flow, upstream, lih, self.clock.now, direction, downstream)
+            hop = Hop(flow, upstream, lih, self.clock.now, direction, self.clock.now, downstream)
             flow.hops.append(hop)
         # A PathErr has no RSVP_HOP, and may come from any address of its sender.
         if downstream and downstream != hop.downstream and (item or not hop.downstream):
@@ -204,16 +217,6 @@ class Locator:
             self.guess_neighbor(hop)
         if hop.downstream is None:
             hop.direction = self.neighbors.merge(hop.direction, None)
-
-    def tell_apart(self) -> None:
-        """Mark the sessions that have one title, and differ in their extended tunnel ID."""
-        for _, keys in groupby(sorted(self.sessions), without_extended_id):
-            alike = [self.sessions[key] for key in keys]
-            if len(alike) > 1:
-                names = Counter(session.name for session in alike)
-                for session in alike:
-                    if names[session.name] > 1:
-                        session.told_apart_by = session.key.values.get("extended_tunnel_id")
 
     def forget_session(self, session: TrackedSession) -> None:
         del self.sessions[session.wire]

@@ -9,7 +9,7 @@ from scapy_rsvpext.analysis.track.clock import Moment
 class Removal(Enum):
     """These are the reasons for which a node drops what its neighbour had sent."""
 
-    #: RFC 8370 §3.
+    #: RFC 3209 §5.4 and RFC 8370 §3.
     ADJACENCY_LOST = auto()
     #: RFC 3473 §9.3 and §9.5.3.
     RESTART_TIME_OVER = auto()
@@ -35,10 +35,22 @@ class Outage:
     back: Moment | None = None
     restarted: bool = False
     recovery_time: float = 0.0
+    #: When its peer was seen to begin anew with another instance, and so to give it up.
+    given_up: float | None = None
 
     @property
     def is_back_in_time(self) -> bool:
         return self.back is not None and self.back.time <= self.lost + self.restart_time
+
+    @property
+    def shown(self) -> Moment:
+        """This is the frame that shows it best."""
+        return self.back if self.back and self.restarted else self.heard
+
+    @property
+    def binds_state(self) -> bool:
+        """Say whether the two nodes have agreed on what an outage does to their state."""
+        return bool(self.restart_time or self.is_independent)
 
     @property
     def held_until(self) -> float:
@@ -51,7 +63,11 @@ class Outage:
         if not self.is_witnessed:
             return None
         if not self.restart_time:
-            return (self.lost, Removal.ADJACENCY_LOST) if self.is_independent else None
+            if self.is_independent:
+                return self.lost, Removal.ADJACENCY_LOST
+            # RFC 3209 §5.4 leaves it to the peer, so this is concluded only once both begin anew.
+            time = self.back and (self.given_up or (self.restarted and self.back.time))
+            return (time, Removal.ADJACENCY_LOST) if time else None
         if not (self.back and self.is_back_in_time):
             return self.held_until, Removal.RESTART_TIME_OVER
         if not self.restarted:

@@ -5,8 +5,9 @@ from functools import lru_cache
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.causes import Unprotected
+from scapy_rsvpext.analysis.track.course import Leg
 from scapy_rsvpext.analysis.track.state import NO_TERMS, Hop, State, Terms
-from scapy_rsvpext.codec.wire import Message, Object, first_of, objects_in, parse_object
+from scapy_rsvpext.codec.wire import Message, Object, objects_in, parse_object
 from scapy_rsvpext.layers.errorcodes import STYLE_NAMES
 from scapy_rsvpext.layers.rfc2210 import bandwidth_of
 from scapy_rsvpext.protocol.descriptors import flow_descriptors, style_of
@@ -30,19 +31,24 @@ class Reservation:
 
     @property
     def record_route(self) -> Object | None:
-        objects = objects_in(self.state.body) if self.state else []
-        style = style_of(first_of(objects, layers.RSVPStyle))
-        filters = (each for found in flow_descriptors(objects, style) for each in found.filters)
-        return {each.sender: each.record_route for each in filters}.get(self.hop.flow.sender)
+        return leg_of(self.hop, self.state).descriptor()[1]
 
     @property
     def route(self) -> tuple[RecordedHop, ...]:
         """The routers downstream, the nearest first."""
         return recorded_hops(self.record_route)
 
-    @property
-    def leaves(self) -> list[str]:
-        return leaves_of(objects_in(self.state.body), self.hop.flow.sender) if self.state else []
+
+@lru_cache(maxsize=16)
+def leaves_in(body: bytes, sender: bytes) -> dict[str, None]:
+    """A Path may list thousands of leaves, and an error may come for each."""
+    return dict.fromkeys(leaves_of(objects_in(body), sender))
+
+
+def leg_of(hop: Hop, resv: State | None = None) -> Leg:
+    resv = resv or _latest_resv(hop)
+    bodies = hop.path.body if hop.path else b"", resv.body if resv else b""
+    return Leg(hop.upstream, hop.downstream, hop.flow.sender, *bodies)
 
 
 def terms_of(message: Message) -> Mapping[bytes, Terms]:
@@ -93,12 +99,6 @@ def _latest_resv(hop: Hop) -> State | None:
 def bandwidth_in(spec: Object | None) -> float | None:
     bandwidth = bandwidth_of(spec.values) if spec else None
     return 0.0 if bandwidth == 0 else bandwidth  # A float on the wire can be minus zero.
-
-
-def route_upstream(hop: Hop) -> tuple[RecordedHop, ...]:
-    """The routers that the hop's Path has recorded, the nearest first."""
-    objects = objects_in(hop.path.body) if hop.path else []
-    return recorded_hops(first_of(objects, layers.RSVPRecordRoute))
 
 
 def lacking_protection(path: list[Object], route: tuple[RecordedHop, ...]) -> list[Unprotected]:

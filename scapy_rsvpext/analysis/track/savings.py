@@ -21,8 +21,6 @@ from scapy_rsvpext.ids import MAX_ID, IdSet
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED
 from scapy_rsvpext.protocol.splitting import list_objects, plain_parts
 
-__all__ = ["Saving"]
-
 MTU = 1500
 SCHEMES = ("classic", "bundle", "srefresh", "plain", "compressed", "hierarchical", "redo")
 #: H in seconds (Mathy et al. §5.5), and a heartbeat without notices.

@@ -5,7 +5,7 @@ cross, and the message IDs that stand for their Path and Resv messages.
 import math
 from collections import OrderedDict, deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from scapy_rsvpext.analysis.track.causes import (
@@ -17,7 +17,8 @@ from scapy_rsvpext.analysis.track.causes import (
     SessionState,
 )
 from scapy_rsvpext.analysis.track.clock import Moment
-from scapy_rsvpext.analysis.track.facts import LspName, Place, SentId
+from scapy_rsvpext.analysis.track.course import Course
+from scapy_rsvpext.analysis.track.facts import Change, Kind, Lapse, LspName, Place, SentId
 from scapy_rsvpext.analysis.track.peering.neighbors import Direction
 from scapy_rsvpext.codec.wire import Object, objects_in, parse_object
 from scapy_rsvpext.ids import IdSet
@@ -33,6 +34,7 @@ SPARE_IDS = 512
 #: The ranges of IDs in one node's stored lists: this many, and a few for each of its states.
 _SPARE_RANGES = 100_000
 _MOST_NOTICES = 8
+KEPT_CHANGES = 256
 
 Members = tuple[tuple[int, IdSet], ...]
 
@@ -132,6 +134,8 @@ class Hop:
     first: Moment
     #: Where its Paths are booked.
     direction: Direction
+    #: When its Paths began, or began again after the LSP had left it.
+    since: Moment
     downstream: str | None = None
     #: The IP destination of its Paths, and the other addresses that an IF_ID hop gives.
     towards: str | None = None
@@ -155,6 +159,11 @@ class Hop:
     has_pending_preemption: bool = False
     #: The refreshes of reservations that ended with an earlier Path, until a new one takes them.
     past_refreshes: int = 0
+    #: Whether the LSP has left it, and whether that is since one of its routers uses another hop.
+    is_left: bool = False
+    is_passed_over: bool = False
+    #: When a recorded route stopped listing it.
+    dropped: float | None = None
 
     def states(self) -> list[State]:
         return [self.path, *self.resvs.values()] if self.path else list(self.resvs.values())
@@ -187,11 +196,11 @@ class Refusal:
         return Refused(self.title, self.error, self.first, self.count)
 
 
-class Uptime(NamedTuple):
-    """A stretch of time for which a flow was up. ``ended`` is None while it lasts."""
-
-    began: Moment
-    ended: Ending | None
+class Downfall(NamedTuple):
+    ending: Ending
+    #: The time-out that did it, if a router is to blame for one.
+    lapse: Lapse | None
+    is_doubtful: bool
 
 
 @dataclass(slots=True)
@@ -200,16 +209,17 @@ class FlowHistory:
 
     #: The errors that did not stop the flow, and the faults of its objects.
     notices: tuple[Notice | Malformed, ...] = ()
-    #: How it last went down, until it is up again; and the times that it was up before.
-    down: Ending | None = None
-    uptimes: tuple[Uptime, ...] = ()
+    #: How it last went down, until it is up again; and when state that had ended last came back.
+    down: Downfall | None = None
+    revived: float = -math.inf
+    #: By hop, what was reserved before the last change, which an error may leave in place.
+    replaced: "dict[Hop, float | None] | None" = None
     #: The router that said it uses its backup, and since when; and when it stopped saying so.
     repair: tuple[str, Moment] | None = None
     reverted: Moment | None = None
     #: Whether a recorded route has shown that repair, so that one without it means something.
     repair_recorded: bool = False
-    #: Whether it is a backup or has had one in use, so that a lapse on one hop is no loss.
-    covered: bool = False
+    repairs_before: int = 0
     #: The P2MP leaves that are gone, and the hop on which each was seen to go.
     lost_leaves: "dict[str, tuple[Ending, Hop]] | None" = None
     #: What else stopped its Path: an ICMP error, or a loop.
@@ -237,6 +247,13 @@ class TrackedFlow:
     #: The DETOUR that sets it apart from the LSP that it protects (RFC 4090 §6.1.2).
     detour: Object | None = None
     history: FlowHistory | None = None
+    #: As the historian last found it; and whether a newer LSP of its tunnel has taken its place.
+    is_up: bool = False
+    is_replaced: bool = False
+    #: For the historian: the second in which to look at it, and the news that waits for that.
+    due: int | None = None
+    news: Moment | None = None
+    news_since: float = 0.0
 
     def noted(self) -> FlowHistory:
         """Its history, to add to."""
@@ -275,15 +292,14 @@ class TrackedSession:
     wire: bytes
     name: str | None = None
     flows: dict[bytes, TrackedFlow] = field(default_factory=dict)
-    #: Old senders that were dropped to bound memory, and how many there may be before more are.
-    forgotten: int = 0
+    tunnel: "Tunnel" = field(init=False)
+    #: How many senders it may have before old ones are dropped, to bound memory.
     room: int = 32
-    selected: bool = False
+    #: Its flows by ``lsp_key``, once that is worth having. None says that it must be made anew.
+    by_lsp: dict[bytes | None, list[TrackedFlow]] | None = None
     #: Whether it has a detour, and whether a message of it was cut before its sender.
     has_detours: bool = False
     has_unnamed: bool = False
-    #: When the senders that were dropped had been up; the last few times.
-    uptimes: tuple[Uptime, ...] = ()
     #: Its extended tunnel ID, once another session is known to differ in nothing else.
     told_apart_by: str | None = None
 
@@ -294,6 +310,89 @@ class TrackedSession:
     @property
     def lsp(self) -> LspName:
         return LspName(self.wire, self.name, b"", self.told_apart_by)
+
+
+@dataclass(slots=True, eq=False)
+class Tunnel:
+    """One RSVP session, or the several under which a head end has signalled one tunnel in turn."""
+
+    number: int
+    sessions: tuple[TrackedSession, ...]
+    selected: bool = False
+    #: How many old senders were dropped to bound memory.
+    forgotten: int = 0
+    #: The LSP that carries it or last did, its course, and the others that are up.
+    lead: TrackedFlow | None = None
+    course: Course | None = None
+    spares: dict[TrackedFlow, None] | None = None
+    #: Its state as last told. Most tunnels only ever come up, and need no ``changes`` for that.
+    state: SessionState | None = None
+    first_up: Moment | None = None
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def is_up(self) -> bool:
+        return self.state is SessionState.UP
+
+    def flows(self) -> Iterator[TrackedFlow]:
+        return (flow for session in self.sessions for flow in session.flows.values())
+
+    def add_spare(self, flow: TrackedFlow) -> None:
+        self.spares = self.spares or {}
+        self.spares[flow] = None
+
+    def drop_spare(self, flow: TrackedFlow) -> None:
+        if self.spares:
+            self.spares.pop(flow, None)
+
+    def record(self, change: Change) -> bool:
+        """Returns whether the change is a new one."""
+        for place, old in enumerate(self.changes if change.key else ()):
+            if (old.kind, old.key) == (change.kind, change.key):
+                change = replace(change, before=old.before)
+                self.changes = (*self.changes[:place], change, *self.changes[place + 1 :])
+                return False
+        is_first = not (self.changes or self.first_up)
+        self.state = change.kind.state or self.state
+        if is_first and change.kind is Kind.UP:
+            self.first_up = change.at
+        elif not (is_first and change.kind is Kind.PENDING):
+            if len(self.changes) >= KEPT_CHANGES:
+                self.first_up = None
+            self.changes = (*self.changes[1 - KEPT_CHANGES :], change)
+        return True
+
+    def history(self) -> list[Change]:
+        """Give its changes in order of time."""
+        first = self.sessions[0]
+        place, lsp = Place(None, None, first.wire), first.lsp
+        ups = [Change(self.first_up, place, Kind.UP, self.number, lsp)] if self.first_up else []
+        return sorted([*ups, *self.changes], key=lambda change: change.at.time)
+
+    def forget_changes(self, before: float) -> None:
+        """Drop the changes before this time, but for the last change of state."""
+        earlier = [each for each in self.changes if each.at.time < before and each.kind.state]
+        later = (each for each in self.changes if each.at.time >= before)
+        if earlier and earlier[-1].kind is Kind.UP:
+            self.first_up = earlier[-1].at
+        self.changes = (*(each for each in earlier[-1:] if each.kind is not Kind.UP), *later)
+
+    def has_only_come_up(self, since: Moment) -> bool:
+        """Say whether its last change of state was to come up at this moment."""
+        last = next((each for each in reversed(self.changes) if each.kind.state), None)
+        return (last.at if last else self.first_up) == since and self.is_up
+
+    def take_back(self) -> Change | None:
+        """Remove its last change of state, or all that it has had since it was last up."""
+        states = [each for each in self.history() if each.kind.state]
+        count = 1
+        while count < len(states) and Kind.UP not in (states[-count].kind, states[-count - 1].kind):
+            count += 1
+        gone, kept = states[-count:], states[:-count]
+        self.changes = tuple(each for each in self.changes if each not in gone)
+        self.first_up = self.first_up if kept else None
+        self.state = kept[-1].kind.state if kept else None
+        return gone[0] if gone else None
 
 
 @dataclass(slots=True, eq=False)
@@ -310,8 +409,8 @@ class KnownId:
     wants_ack: bool = False
     acknowledged: bool = False
     retransmitted: bool = False
-    #: The neighbour has said that it does not know the ID.
-    requested: bool = False
+    #: How often the neighbour has said that it does not know the ID, since the message was sent.
+    requested: int = 0
     #: How often it has refreshed without an Ack, since the neighbour last asked for it.
     tolerated: int = 0
     states: tuple[State, ...] = ()

@@ -1,30 +1,33 @@
 """The tracker makes one pass over a capture, and gives each message to the parts that follow it."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.causes import Malformed
 from scapy_rsvpext.analysis.track.clock import Clock
 from scapy_rsvpext.analysis.track.facts import Emit, FaultyMessage, Place
+from scapy_rsvpext.analysis.track.history import Historian
 from scapy_rsvpext.analysis.track.identifiers import Identifiers
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.locating import Locator, Signal
 from scapy_rsvpext.analysis.track.peering.authentication import Authentication
 from scapy_rsvpext.analysis.track.peering.hellos import Hellos
 from scapy_rsvpext.analysis.track.peering.neighbors import Direction, Neighbors
-from scapy_rsvpext.analysis.track.peering.routers import RSVP_HOP, Routers
+from scapy_rsvpext.analysis.track.peering.routers import END, RSVP_HOP, Routers
 from scapy_rsvpext.analysis.track.procedures.delivery import Delivery
 from scapy_rsvpext.analysis.track.procedures.paths import LostPaths
 from scapy_rsvpext.analysis.track.procedures.signalling import Signalling
 from scapy_rsvpext.analysis.track.procedures.summary_frr import SummaryFrr
 from scapy_rsvpext.analysis.track.savings import Savings
-from scapy_rsvpext.analysis.track.state import State, TrackedFlow, TrackedSession
+from scapy_rsvpext.analysis.track.state import Hop, State, TrackedFlow, TrackedSession, Tunnel
 from scapy_rsvpext.analysis.track.status.hops import is_over
-from scapy_rsvpext.analysis.track.status.lsps import KEPT_UPTIMES, LspStatuses, joined
+from scapy_rsvpext.analysis.track.status.lsps import LspStatuses
 from scapy_rsvpext.analysis.track.status.repairs import lsps_of
 from scapy_rsvpext.analysis.track.status.sessions import SessionStatuses
+from scapy_rsvpext.analysis.track.status.trees import has_leaves_left
+from scapy_rsvpext.analysis.track.tunnels import Tunnels
 from scapy_rsvpext.capture.decoder import Captured
-from scapy_rsvpext.capture.ip import Packet
+from scapy_rsvpext.capture.merging import Icmp, Tap, Tick
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse_shared
 from scapy_rsvpext.datagram import header_size
@@ -36,7 +39,9 @@ from scapy_rsvpext.protocol.identity import (
     DOWNSTREAM,
     TEARS,
     UPSTREAM,
+    destination_of,
     is_sent_to_neighbor,
+    is_tunnel,
     neighbor_of,
     senders_of,
 )
@@ -49,45 +54,90 @@ _ESSENTIAL = (layers.RSVPHop, layers.RSVPErrorSpec, layers.RSVPMessageId, layers
 _SETBACKS = (layers.RSVPPathTear, layers.RSVPResvTear, layers.RSVPPathErr, layers.RSVPResvErr)
 #: Of a session's senders that are over, this many stay in the report.
 _KEPT_FLOWS = 16
+#: A hop with more next hops than this has a multicast group behind it.
+_MANY = 16
+_NULL_LABELS = (0, 2, 3)
 _RECORD_ROUTE = layers.RSVPRecordRoute.key[0]
 
 
 class Tracker:
     """It takes examined messages in order, and gives facts to ``emit``. It keeps no message."""
 
-    def __init__(self, emit: Emit = lambda fact: None) -> None:
+    def __init__(
+        self, emit: Emit = lambda fact: None, names: Mapping[str, Sequence[str]] | None = None
+    ) -> None:
         self.clock, self.emit = Clock(), emit
         self.neighbors = Neighbors(self.clock, emit)
         self.ids = Identifiers(self.clock)
-        self.routers = Routers(self.clock)
+        self.routers = Routers(self.clock, names)
         self.hellos = Hellos(self.neighbors, self.routers)
         self.authentication = Authentication(self.neighbors, emit)
         self.lifetimes = Lifetimes(self.neighbors, self.ids, self.hellos)
-        self.locator = Locator(self.clock, self.neighbors)
-        self.locator.on_crowded = self._thin_out
-        self.signalling = Signalling(self.locator, self.lifetimes)
-        self.lsps = LspStatuses(self.lifetimes)
+        self.tunnels, self.lsps = Tunnels(self.lifetimes), LspStatuses(self.lifetimes)
         self.sessions = SessionStatuses(self.lsps)
+        historian = self.historian = Historian(self.lsps, self.tunnels)
+        self.lifetimes.on_late, self.hellos.on_outage = historian.late, historian.see_outage
+        self.locator = Locator(self.neighbors, self.tunnels)
+        self.locator.on_crowded, self.locator.on_mistaken = self._thin_out, historian.hand_over
+        self.signalling = Signalling(self.locator, self.lsps.moves)
         self.paths = LostPaths(self.locator, emit)
-        self.summary_frr = SummaryFrr(self.locator, self.lifetimes)
+        self.summary_frr = SummaryFrr(self.locator, self.lifetimes, historian.woken.append)
         self.delivery = Delivery(self.ids, self.signalling)
         self.delivery.on_refresh = self.summary_frr.refresh
+        self.delivery.on_end = historian.woken.append
         self.savings = Savings()
+        #: Whether other traffic moves the clock. After a gap it may be from another occasion.
+        self._is_ticking = False
         self.packets = self.messages = self.damaged = 0
-        #: Told of each message about a session, and whether it is a mere refresh.
-        self.on_signal: Callable[[TrackedSession, Signal, bool], None] | None = None
+        #: Told of each message about a tunnel, and whether it is a mere refresh.
+        self.on_signal: Callable[[Tunnel, Signal, bool], None] | None = None
 
-    def see(self, captured: Captured, message: Message, source: str | None = None) -> None:
-        self.clock.advance(self.clock.moment(captured.frame, captured.time, source))
+    def see(self, captured: Captured, message: Message, source: Tap | None = None) -> None:
+        clock, historian, time = self.clock, self.historian, captured.time
+        clock.hear(source, time)
+        if historian.next_due <= time:
+            historian.run_until(time)
+        clock.now, clock.end, self._is_ticking = (
+            clock.moment(captured.frame, time, source),
+            time,
+            True,
+        )
+        if clock.start is None:
+            clock.start = time
         self.packets += 1
         refreshes = self._take(captured, message, bundled=False)
+        if historian.woken:
+            historian.wake()
         if refreshes:
             header = header_size(captured.dst, captured.router_alert)
             self.savings.captured(header + len(captured.payload), refreshes / len(message.wire))
 
-    def see_icmp(self, frame: int, time: float, packet: Packet, source: str | None = None) -> None:
-        """Take any ICMP or ICMPv6 packet. It does not move the clock."""
-        self.paths.icmp(self.clock.moment(frame, time, source), packet)
+    def see_other(self, item: Icmp | Tick, source: Tap | None = None) -> None:
+        self.tick(item.time, source)
+        if isinstance(item, Icmp):
+            at = self.clock.moment(item.frame, item.time, source)
+            if flow := self.paths.icmp(at, item.packet):
+                self.historian.check(flow)
+
+    def tick(self, time: float, source: Tap | None = None) -> None:
+        """Take a frame that is not RSVP. It shows that the capture is still running."""
+        if (
+            self.clock.hear(source, time)
+            and time - self.clock.now.time > 2 * self.clock.shortest_period
+        ):
+            self._is_ticking = False
+        if self._is_ticking:
+            self._run_until(time)
+
+    def advance(self, time: float) -> None:
+        """Take it that every tap has been listening up to this time, though it had no frame."""
+        self.clock.listen_until(time)
+        self._run_until(time)
+
+    def _run_until(self, time: float) -> None:
+        self.historian.run_until(time)
+        if time > self.clock.now.time:
+            self.clock.now = self.clock.now._replace(time=time)
 
     def _take(self, captured: Captured, message: Message, bundled: bool) -> int:
         """Returns how many of the message's bytes are refreshes."""
@@ -179,7 +229,7 @@ class Tracker:
                 session and kind is layers.RSVPResvConf and self.signalling.apply(signal)
             )
         if session and self.on_signal:
-            self.on_signal(session, signal, refresh)
+            self.on_signal(session.tunnel, signal, refresh and not self.historian.woken)
         if has_more:
             self.delivery.follow(message, direction)
             if beat := exactly(message, layers.RSVPHeartbeatState):
@@ -192,20 +242,29 @@ class Tracker:
         message, kind, lsps = signal.message, signal.message.kind, self.lsps
         has_leaves = not signal.is_plain and message.get(layers.RSVPS2LSubLsp)
         is_taken = has_leaves and lsps.trees.take(signal)
-        if kind is RSVPResv:
-            lsps.expect_resv(signal)
         refresh = not is_taken and self.signalling.apply(signal)
-        if kind is RSVPResv:
-            for hop in signal.hops:
-                lsps.reserved(hop.flow)
-        if refresh:
-            return True
         if kind in _SETBACKS:
             lsps.repairs.see_error(signal)
-            lsps.went_wrong(signal)
-        elif kind in (RSVPPath, RSVPResv):
+        elif not refresh and kind in (RSVPPath, RSVPResv):
             self._learn(signal)
-        return False
+        for hop in signal.hops:
+            if is_taken and has_leaves_left(hop.flow):
+                continue
+            is_crowded = len(hop.resvs) > _MANY
+            if kind is RSVPResv:
+                self.historian.reserved(hop.flow)
+            elif kind in _SETBACKS and not (is_crowded and self._has_other_receivers(hop, signal)):
+                self.historian.check(hop.flow)
+            if not is_crowded and (not refresh or hop.since is self.clock.now):
+                self.historian.news(hop.flow, kind is RSVPResv)
+        return refresh
+
+    def _has_other_receivers(self, hop: Hop, signal: Signal) -> bool:
+        """A receiver that leaves a large group is forgotten, and the rest need no new look."""
+        if signal.message.kind is layers.RSVPResvTear and signal.src in hop.resvs:
+            self.savings.add([hop.resvs.pop(signal.src)])
+        is_alive = not (hop.path and hop.path.ended)
+        return is_alive and not all(map(self.lifetimes.ending, reversed(hop.resvs.values())))
 
     def _learn(self, signal: Signal) -> None:
         """From a new or changed Path or Resv."""
@@ -213,13 +272,30 @@ class Tracker:
         if route := message.by_class.get(_RECORD_ROUTE):
             flags = recorded_flags(message.objects)
             self.routers.learn(signal.src, route, flags)
+            flow = signal.hops[0].flow
+            if (
+                flow.sender
+                and is_tunnel(flow.session.wire)
+                and not (flow.detour or signal.hops[0].tunnelled)
+            ):
+                tail = destination_of(flow.session.wire)
+                self.routers.learn_ends(message, signal.src, route, flow.sender, tail)
             if message.kind is RSVPResv:
                 self.lsps.repairs.see_routes(signal, flags)
+        if message.kind is RSVPResv and signal.terms:
+            self._learn_tail(signal)
         if not signal.is_plain and message.get(layers.RSVPAssociation):
             self.summary_frr.see(signal)
         for problem in message.problems:
             if problem.code == "object-malformed":
                 signal.hops[0].flow.noted().notice(Malformed(problem, self.clock.now))
+
+    def _learn_tail(self, signal: Signal) -> None:
+        """Only the tail gives a null label (RFC 3032 §2.1)."""
+        flow = signal.hops[0].flow
+        terms = signal.terms.get(flow.sender) if signal.terms else None
+        if terms and terms.is_mpls and terms.label in _NULL_LABELS and is_tunnel(flow.session.wire):
+            self.routers.join(destination_of(flow.session.wire) or signal.src, signal.src, END)
 
     def _direction(self, signal: Signal, session: TrackedSession | None) -> Direction:
         """A ResvConf is addressed to the receiver, and goes to the flow's next hop."""
@@ -249,30 +325,35 @@ class Tracker:
                 return self.signalling.go_classical(signal)
             self._apply(signal)
             if self.on_signal:
-                self.on_signal(session, signal, False)
+                self.on_signal(session.tunnel, signal, False)
 
     def _thin_out(self, session: TrackedSession) -> None:
         """A head end that keeps trying makes a new LSP each time; only the last few are kept."""
-        lifetimes = self.lifetimes
+        tunnel, lifetimes = session.tunnel, self.lifetimes
         over = [
             lsp
-            for lsp in lsps_of(session)
-            if all(is_over(flow, lifetimes) for flow in (lsp.flow, *lsp.backups))
+            for each in tunnel.sessions
+            for lsp in lsps_of(each)
+            if all(flow.hops and is_over(flow, lifetimes) for flow in (lsp.flow, *lsp.backups))
         ][:-_KEPT_FLOWS]
-        uptimes = list(session.uptimes)
-        for status in map(self.lsps.of, over):
-            for lapse in status.lapses():
+        for lsp in over:
+            for lapse in self.historian.check(lsp.flow).lapses():
                 self.emit(lapse)
-            uptimes += status.uptimes()
-        session.uptimes = tuple(joined(uptimes)[-KEPT_UPTIMES:])
         gone = dict.fromkeys(flow for lsp in over for flow in (lsp.flow, *lsp.backups))
         self._forget(gone)
-        session.flows = {key: flow for key, flow in session.flows.items() if flow not in gone}
-        session.forgotten += len(over)
+        for each in tunnel.sessions:
+            each.flows = {key: flow for key, flow in each.flows.items() if flow not in gone}
+            each.by_lsp = None
+            if not each.flows and each is not session:
+                self.locator.forget_session(each)
+        tunnel.sessions = tuple(each for each in tunnel.sessions if each.flows or each is session)
+        tunnel.forgotten += len(over)
         session.room = 2 * max(len(session.flows), _KEPT_FLOWS)
 
     def _forget(self, flows: Collection[TrackedFlow]) -> None:
         for flow in flows:
+            flow.due = None
+            flow.session.tunnel.drop_spare(flow)
             self.summary_frr.forget(flow)
             for hop in flow.hops:
                 self.locator.forget_hop(hop)
@@ -290,16 +371,32 @@ class Tracker:
             for hop in flow.hops:
                 if hop.downstream is None:
                     self.locator.guess_neighbor(hop)
-        self.locator.tell_apart()
+        self.tunnels.tell_apart()
         self.hellos.join_node_ids()
 
-    def expire(self, before: float) -> list[TrackedSession]:
-        """Forget all that had ended by that time, in every table. Returns the sessions."""
-        over = [s for s in self.locator.sessions.values() if self._had_ended(s, before)]
-        self._forget([flow for session in over for flow in session.flows.values()])
-        for session in over:
+    def begin_at(self, time: float) -> None:
+        """Keep the state, and drop the counts and changes from before this time."""
+        self._run_until(time)
+        self.packets = self.messages = self.damaged = 0
+        self.clock.counted_from = time
+        for tunnel in self.tunnels.all:
+            tunnel.forget_changes(time)
+
+    def finish(self) -> None:
+        """Tell the changes that were waiting for more news, since none will come."""
+        self.hellos.join_node_ids()
+        self.historian.finish(self.flows())
+
+    def expire(self, before: float) -> list[Tunnel]:
+        """Forget all that had ended by that time, in every table. Returns the tunnels."""
+        over = [tunnel for tunnel in self.tunnels.all if self._had_ended(tunnel, before)]
+        self._forget([flow for tunnel in over for flow in tunnel.flows()])
+        for tunnel in over:
+            self.tunnels.forget(tunnel)
+        sessions = {session for tunnel in over for session in tunnel.sessions}
+        for session in sessions:
             self.locator.forget_session(session)
-        self.paths.forget(set(over))
+        self.paths.forget(sessions)
         self.neighbors.expire(before, {hop.direction for flow in self.flows() for hop in flow.hops})
         addresses = {end for d in self.neighbors.all() for end in (d.src, d.dst)}
         self.ids.expire(before, addresses)
@@ -309,8 +406,8 @@ class Tracker:
         self.authentication.expire(addresses)
         return over
 
-    def _had_ended(self, session: TrackedSession, before: float) -> bool:
-        flows = session.flows.values()
+    def _had_ended(self, tunnel: Tunnel, before: float) -> bool:
+        flows = list(tunnel.flows())
         endings = (self.lifetimes.ending(state) for flow in flows for state in flow.states())
         return all(each and each.at.time < before for each in endings) and all(
             flow.first.time < before and not (flow.refusal and flow.refusal.last.time >= before)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from scapy_rsvpext.analysis.report.ladder import Arrow, Ladder
+from scapy_rsvpext.analysis.report import Arrow, Ladder
 from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.tools.views.document.wrapping import wrapped
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from scapy_rsvpext.analysis.report.ladder import Ladder
+from scapy_rsvpext.analysis.report import Ladder
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.tools.views.document.ink import Ink
 from scapy_rsvpext.tools.views.messages.tree import TreeItem, TreeView

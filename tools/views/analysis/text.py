@@ -68,7 +68,7 @@ def _answers(report: Report, standings: list[StatusSummary], extent: Extent) -> 
     """Sessions that need attention for one reason are told together."""
     firsts: dict[object, int] = {}
     later: dict[int, list[int]] = {}
-    for n, (_, cause) in enumerate(standings):
+    for n, (_, cause, _) in enumerate(standings):
         if cause is not None and firsts.setdefault(cause, n) != n:
             later.setdefault(firsts[cause], []).append(n)
     # In the order of Report.causes(), which would build every row.

@@ -26,18 +26,6 @@ class StateTimedOut(Detector[Lapse]):
     def subject(self, fact: Lapse) -> Hashable:
         return fact.gap is None
 
-    def holds(self, fact: Lapse) -> bool:
-        """It may have turned out that a backup carried the LSP until the state came back."""
-        session = self.tracker.locator.sessions.get(fact.lsp.session)
-        if session is None or fact.gap is None:
-            return True
-        return not any(
-            flow.history and flow.history.covered
-            for flow in session.flows.values()
-            if flow.sender == fact.lsp.sender
-            if any(state.sender == fact.place.src for state in flow.states())
-        )
-
     def words(self, fact: Lapse, say: Say) -> str:
         words = f"{say(fact.lsp)}: {say(fact.cause)}"
         if fact.gap is None:

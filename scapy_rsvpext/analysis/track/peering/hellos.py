@@ -1,11 +1,12 @@
 """This follows Hello adjacencies (RFC 3209 §5.3, RFC 4558), and finds when a node was silent."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.clock import Moment
+from scapy_rsvpext.analysis.track.facts import HellosChanged, Place, WrongInstance
 from scapy_rsvpext.analysis.track.outages import Outage
 from scapy_rsvpext.analysis.track.peering.neighbors import Neighbors
 from scapy_rsvpext.analysis.track.peering.routers import HELLO, Routers
@@ -22,6 +23,8 @@ _SAME_HELLO = 0.002
 #: So are those this close whose TTL differs: a capture may see each link between two routers.
 _TRANSIT_TIME = 0.5
 _KEPT_OUTAGES = 8
+#: So many Hellos in a row with a wrong instance are no accident of timing.
+_WRONG = 3
 _INDETERMINATE = 0xFFFFFFFF
 
 
@@ -44,7 +47,12 @@ class HelloStream:
     since: Moment | None = None
     #: The interval of the first four of those. A node that has given up may ask less often.
     unanswered_interval: float = 0.0
-    gave_up: bool = False
+    gave_up: float | None = None
+    #: Its instance before this one, and how many Hellos in a row have reflected a wrong one.
+    old_instance: int = 0
+    wrong: int = 0
+    #: Whether its present silence has been told.
+    is_missed: bool = False
     #: Whether it has ever shown that it hears the other side.
     has_heard: bool = False
     losses: int = 0
@@ -77,6 +85,9 @@ class Hellos:
         self.streams: dict[str, dict[str, HelloStream]] = {}
         #: When a node last came back from an outage.
         self.last_return = -math.inf
+        self.emit, self._next_round = neighbors.emit, -math.inf
+        #: Told when an outage has begun or ended.
+        self.on_outage: Callable[[Outage], None] = lambda outage: None
 
     def stream(self, src: str, dst: str | None) -> HelloStream | None:
         return self.streams.get(src, {}).get(dst or "")
@@ -109,18 +120,26 @@ class Hellos:
             elif theirs and now.time - ours.last.time > DEAD_INTERVALS * _interval(ours, theirs):
                 self._is_back(ours, theirs, False, 0.0)
             if is_new:
-                ours.instance, ours.gave_up = instance, ours.unanswered > 1
+                ours.old_instance, ours.instance = ours.instance, instance
+                ours.gave_up = now.time if ours.unanswered > 1 else None
                 ours.resets += 1
+                if theirs and ours.gave_up:
+                    theirs.is_missed = False
+                    self._next_round = -math.inf
+            if theirs:
+                self._check_reflection(ours, theirs, hello["dst_instance"])
             ours.count += 1
-        ours.last = now
+        ours.last, ours.is_missed = now, False
         ours.has_heard = ours.has_heard or bool(hello["dst_instance"])
         if message.whole:
             flags = flags_in(message, layers.RSVPCapability)
             ours.is_independent = bool(flags & RI_RSVP and message.flags & REFRESH_REDUCTION)
             ours.restart_time = _seconds(times["restart_time"]) if times else None
         if theirs:
-            theirs.losses += ours.count > 1 and (theirs.gave_up or theirs.unanswered >= DEAD_HELLOS)
-            theirs.unanswered, theirs.gave_up = 0, False
+            theirs.losses += ours.count > 1 and (
+                bool(theirs.gave_up) or theirs.unanswered >= DEAD_HELLOS
+            )
+            theirs.unanswered, theirs.gave_up = 0, None
         if is_request:
             ours.since = ours.since if ours.unanswered else now
             ours.unanswered += 1
@@ -128,6 +147,42 @@ class Hellos:
             ours.requests += 1
             if ours.since and ours.unanswered == DEAD_HELLOS:
                 ours.unanswered_interval = (now.time - ours.since.time) / (DEAD_HELLOS - 1)
+        if now.time >= self._next_round:
+            self._next_round = now.time + 1
+            self._find_silences()
+
+    def _check_reflection(self, ours: HelloStream, theirs: HelloStream, reflected: int) -> None:
+        is_right = reflected in (0, theirs.instance, theirs.old_instance)
+        ours.wrong = 0 if is_right else ours.wrong + 1
+        if ours.wrong >= _WRONG:
+            place = Place(ours.src, ours.dst)
+            self.emit(WrongInstance(self.clock.now, place, reflected, theirs.instance))
+
+    def _find_silences(self) -> None:
+        now = self.clock.now.time
+        for stream in self.all():
+            if stream.is_missed or now - stream.last.time < 3 * stream.interval:
+                continue
+            if (outage := self._present(stream)) and outage.is_witnessed:
+                stream.is_missed = True
+                self._tell(outage)
+
+    def _tell(self, outage: Outage) -> None:
+        self.emit(HellosChanged(self.clock.now, Place(outage.node, outage.peer), outage))
+        self.on_outage(outage)
+
+    def lately_lost(self, one: str, other: str) -> HelloStream | None:
+        """Find Hellos between two routers whose loss may just have ended their adjacency."""
+        now = self.clock.now.time
+        for stream in (*self.between(one, other), *self.between(other, one)):
+            back = self.stream(stream.dst, stream.src)
+            if stream.wrong >= _WRONG:
+                return stream
+            if back and back.unanswered >= DEAD_HELLOS - 1 and (stream.has_heard or back.has_heard):
+                waited, interval = now - stream.last.time, _interval(stream, back)
+                if (DEAD_HELLOS - 1) * interval <= waited and now - back.last.time <= 2 * interval:
+                    return stream
+        return None
 
     def _answered_from_elsewhere(self, src: str, dst: str, instance: int) -> HelloStream | None:
         """An Ack from another address than the request went to shows that both are one router."""
@@ -152,6 +207,13 @@ class Hellos:
         outage = self._silence(ours, theirs)
         # A node that gives its peer up takes a new instance, and has not restarted.
         is_restart = is_new and ours.unanswered <= 1
+        # So does one that has just seen its peer take one (RFC 3209 §5.3).
+        last = theirs.outages[-1].back if theirs.outages else None
+        is_reply = theirs.gave_up or (last and now.time - last.time < 2 * _interval(ours, theirs))
+        if is_restart and is_reply and not recovery and ours.restart_time is None:
+            is_restart = False
+            if not theirs.gave_up:
+                return
         if is_restart and recovery and theirs.restart_time is not None and now.time < outage.lost:
             # RFC 3473 §9.5.3: back before it was missed, it is helped whatever it asked for before.
             outage = replace(outage, restart_time=outage.restart_time or recovery)
@@ -165,10 +227,12 @@ class Hellos:
                 *ours.outages[1 - _KEPT_OUTAGES :],
                 replace(ended, silent_from=silent_from),
             ]
+            if outage.is_witnessed:
+                self._tell(ours.outages[-1])
 
     def _silence(self, ours: HelloStream, theirs: HelloStream) -> Outage:
         """The outage that it would be, if the last Hello of ``ours`` were its last."""
-        is_witnessed = theirs.unanswered >= DEAD_HELLOS
+        is_witnessed = theirs.unanswered >= DEAD_HELLOS or bool(theirs.gave_up)
         interval = (theirs.interval if is_witnessed else 0) or _interval(ours, theirs)
         # RFC 3473 §9.3: a peer that waits keeps its instance.
         is_waiting = theirs.restart_time is not None or not theirs.gave_up
@@ -182,6 +246,7 @@ class Hellos:
             restart_time or 0.0,
             ours.is_independent and theirs.is_independent,
             is_witnessed,
+            given_up=theirs.gave_up,
         )
 
     def _present(self, ours: HelloStream) -> Outage | None:

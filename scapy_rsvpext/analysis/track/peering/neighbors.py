@@ -9,8 +9,8 @@ from dataclasses import dataclass, fields
 from functools import lru_cache
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.track.clock import Clock
-from scapy_rsvpext.analysis.track.facts import Emit, ExtensionUsed, OrderedBundle, Place
+from scapy_rsvpext.analysis.track.clock import Clock, Moment
+from scapy_rsvpext.analysis.track.facts import Challenged, Emit, ExtensionUsed, OrderedBundle, Place
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.fem_redo import RUNS_REDO, Phase
 from scapy_rsvpext.layers.restart import RI_RSVP
@@ -36,9 +36,11 @@ _NEEDS: dict[type, tuple[str, ...]] = {
 }
 #: Their flags may be no more than an echo of the other side's (draft §5).
 ANSWERS = (layers.RSVPDraftAck, layers.RSVPMessageRequest)
+_CHALLENGES = (layers.RSVPIntegrityChallenge, layers.RSVPIntegrityResponse)
 _STATE = (layers.RSVPPath, layers.RSVPResv)
 #: A node that drops a flag must have said so this often before its neighbour is blamed.
 TOLD = 3
+_MOST_NEAR = 4
 
 
 class _Shared(dict[str, int]):
@@ -112,7 +114,7 @@ class Direction:
     heartbeats: HeartbeatHistory | None = None
     merged: "Direction | None" = None
     #: When it last carried a message.
-    last: float = -math.inf
+    last: Moment | None = None
 
     @property
     def counts(self) -> Counts:
@@ -141,7 +143,7 @@ class Direction:
         (least, total, most), theirs = self.ack_times, loose.ack_times
         if theirs[0] < math.inf:
             self.ack_times = min(least, theirs[0]), total + theirs[1], max(most, theirs[2])
-        self.last = max(self.last, loose.last)
+        self.last = max(filter(None, (self.last, loose.last)), default=None)
         # As in see(), only the draft's flags take Base back; a Path without any does not.
         denied = loose.denied
         if BASE in self.shown and "compressed" not in (*loose.shown, *denied):
@@ -185,6 +187,9 @@ class Direction:
         self.ack_times = min(least, delay), total + delay, max(most, delay)
         self.counts.acknowledged += 1
 
+    def is_used_since(self, time: float) -> bool:
+        return self.last is not None and self.last.time >= time
+
     def lacks(self, extension: str) -> bool:
         """Say whether the node has shown that it does without this. Silence shows nothing."""
         return extension in self.denied or (extension in _DRAFT_FLAGS and BASE in self.denied)
@@ -198,6 +203,8 @@ class Neighbors:
         self.loose: dict[Direction, None] = {}
         #: The addresses to which anything has been sent, other than by Router Alert.
         self.addressed: set[str | None] = set()
+        #: By address, those that it has sent anything to or had anything from.
+        self._near: dict[str, tuple[str, ...]] = {}
         #: By sender, the directions that carry heartbeats.
         self.beating: dict[str, set[Direction]] = {}
 
@@ -205,8 +212,23 @@ class Neighbors:
         found = self.directions.get((src, dst))
         if found is None:
             found = self.directions[src, dst] = Direction(src, dst)
-            self.addressed.add(dst)
+            if dst:
+                self._meet(src, dst)
         return found
+
+    def _meet(self, src: str, dst: str) -> None:
+        for one, other in ((src, dst), (dst, src)):
+            near = self._near.get(one, ())
+            if other not in near and len(near) < _MOST_NEAR:
+                self._near[one] = (*near, other)
+
+    def only_neighbor(self, address: str) -> str | None:
+        near = self._near.get(address, ())
+        return near[0] if len(near) == 1 else None
+
+    def sends_paths(self, address: str) -> bool:
+        sent = (self.directions.get((address, dst)) for dst in self._near.get(address, ()))
+        return any(each and "Path" in each.messages for each in sent)
 
     def reverse(self, direction: Direction) -> Direction | None:
         """The other direction, if the capture sees it."""
@@ -267,22 +289,29 @@ class Neighbors:
         if loose.merged is None and loose is not whole:
             whole.take_over(loose)
             loose.merged = whole
+            self.addressed.add(dst if whole.last else None)
             self.loose.pop(loose, None)
         return whole
 
     def expire(self, before: float, in_use: set[Direction]) -> None:
         """Forget the pairs that hold no state and have been silent since that time."""
-        kept = {d for d in self.directions.values() if d.last >= before or d in in_use}
+        kept = {d for d in self.directions.values() if d.is_used_since(before) or d in in_use}
         kept.update(filter(None, list(map(self.reverse, kept))))
         self.directions = {key: d for key, d in self.directions.items() if d in kept}
-        self.addressed = {dst for _, dst in self.directions}
+        self.addressed = {d.dst for d in kept if d.last}
+        self._near = {}
+        for src, dst in self.directions:
+            if dst:
+                self._meet(src, dst)
         self.beating = {src: left for src, old in self.beating.items() if (left := old & kept)}
 
     def see(self, message: Message, direction: Direction, is_plain: bool = False) -> None:
         """Learn what a message advertises, and tell what it uses."""
         kind, now = message.kind, self.clock.now.time
         direction.sent(kind.title)
-        direction.last = now
+        if not direction.last:
+            self.addressed.add(direction.dst)
+        direction.last = self.clock.now
         direction.state(REDUCTION, message.flags & REFRESH_REDUCTION, now)
         if is_plain:
             if BASE not in direction.shown:
@@ -305,6 +334,8 @@ class Neighbors:
                 direction.state("redo", True, now)
         if message.get(layers.RSVPIntegrity):
             direction.use("integrity")
+        if kind in _CHALLENGES:
+            self.emit(Challenged(self.clock.now, direction.place, kind is _CHALLENGES[1]))
         if needs := _NEEDS.get(kind):
             self._use(direction, kind, needs)
         if exactly(message, layers.RSVPCompressedList):

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.track.causes import SessionState, Teardown
-from scapy_rsvpext.analysis.track.facts import ListReplaced, RefreshedEarly
+from scapy_rsvpext.analysis.track.causes import SessionState, Teardown, Unknown
+from scapy_rsvpext.analysis.track.facts import ListReplaced, RefreshedEarly, StillUnknown
 from scapy_rsvpext.analysis.track.identifiers import (
     SAME_PACKET,
     Identifiers,
@@ -17,7 +17,17 @@ from scapy_rsvpext.analysis.track.identifiers import (
 from scapy_rsvpext.analysis.track.peering.neighbors import ANSWERS, Direction
 from scapy_rsvpext.analysis.track.procedures.exchanges import Exchanges
 from scapy_rsvpext.analysis.track.procedures.signalling import Signalling
-from scapy_rsvpext.analysis.track.state import DRAFT, RFC, Ending, Hop, KnownId, Members, ids_of
+from scapy_rsvpext.analysis.track.state import (
+    DRAFT,
+    RFC,
+    Ending,
+    Hop,
+    KnownId,
+    Members,
+    State,
+    TrackedFlow,
+    ids_of,
+)
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.layers.rfc2961 import ACK_DESIRED, RECOVERY_PATH
@@ -25,6 +35,9 @@ from scapy_rsvpext.layers.scalability import LAST
 from scapy_rsvpext.protocol.contents import exactly
 from scapy_rsvpext.protocol.lifetimes import lifetime, refresh_period_of
 from scapy_rsvpext.protocol.message_ids import carried_ids
+
+#: After this many requests for a message, the answer has not just been lost.
+_IGNORED = 3
 
 
 class Delivery:
@@ -35,6 +48,8 @@ class Delivery:
         self.exchanges = Exchanges(self.clock, self.emit)
         #: Given the IDs of an Srefresh, it answers which of them it has used (RFC 8796).
         self.on_refresh: Callable[[Direction, int, IdSet], IdSet] | None = None
+        #: Told of a flow whose state has been ended by its ID.
+        self.on_end: Callable[[TrackedFlow], None] = lambda flow: None
         #: Told where each object's IDs lead.
         self.on_trace: Callable[[Message, Object, Direction, Trace], None] | None = None
 
@@ -72,7 +87,7 @@ class Delivery:
             if wants_ack and not entry.requested and now.time - entry.sent < period / 2:
                 direction.counts.retransmissions += 1
                 entry.retransmitted = True
-            entry.sent, entry.requested = now.time, False
+            entry.sent, entry.requested = now.time, 0
         if self.on_trace and (entry.at is not now or members):
             role = Stored(number) if entry.at is now else SentAgain(entry.sent_id)
             self._tell(message, own, direction, Trace(direction.src, role=role))
@@ -129,7 +144,7 @@ class Delivery:
             self._tell(message, item, direction, trace)
             cause = Teardown(message.title, direction.src, now)
             for state in [state for entry in trace.leaves for state in entry.states]:
-                state.end(Ending(SessionState.TORN_DOWN, now, cause))
+                self._end(state, Ending(SessionState.TORN_DOWN, now, cause))
 
     def _answer(
         self, message: Message, item: Object, direction: Direction, scheme: str, is_ack: bool
@@ -152,7 +167,8 @@ class Delivery:
         for entry in (*trace.leaves, *trace.lists):
             self._pair(entry, direction.src)
             if not is_ack:
-                entry.requested, entry.tolerated = True, 0
+                entry.requested, entry.tolerated = entry.requested + 1, 0
+                self._check_requests(entry, direction)
             elif not entry.acknowledged:
                 entry.acknowledged = True
                 entry.direction.real.acknowledged_after(max(now.time - entry.at.time, 0.0))
@@ -160,6 +176,20 @@ class Delivery:
             if trace.lists:
                 trace = self.ids.trace(owner, scheme, trace.lists[0].space.epoch, ids, deep=True)
             self._tell(message, item, direction, trace)
+
+    def _check_requests(self, entry: KnownId, back: Direction) -> None:
+        """A node that keeps asking for a message has no state for it (RFC 2961 §5.4)."""
+        now = self.clock.now
+        if entry.requested < _IGNORED or now.time - entry.sent < entry.period:
+            return
+        for state in entry.states:
+            self.emit(StillUnknown(now, state.place, state.hop.flow.lsp, entry.sent_id))
+            cause = Unknown(state.title, state.sender, back.src, now)
+            self._end(state, Ending(SessionState.FAILED, now, cause))
+
+    def _end(self, state: State, ending: Ending) -> None:
+        state.end(ending)
+        self.on_end(state.hop.flow)
 
     def _owner(self, src: str, scheme: str, epoch: int) -> str:
         """An Ack that rides on a Path goes to a neighbour that only its epoch can tell."""
@@ -203,7 +233,7 @@ class Delivery:
 
     def _unacknowledged(self, direction: Direction, entries: list[KnownId]) -> None:
         first, space = entries[0], entries[0].space
-        if self.clock.silence(first.at.time, first.sent, first.period):
+        if self.clock.gap(first.at, first.at.time, first.sent, first.period):
             return
         first.tolerated += 1
         ids = IdSet([entry.number for entry in entries])

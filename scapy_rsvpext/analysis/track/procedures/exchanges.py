@@ -95,6 +95,6 @@ class Exchanges:
         ]
 
     def expire(self, before: float) -> None:
-        for direction in [d for d in self._open if d.last < before]:
+        for direction in [d for d in self._open if not d.is_used_since(before)]:
             for sequence in self._open.pop(direction).values():
                 self._close(sequence)

@@ -62,7 +62,8 @@ class LostPaths:
             history.fault = history.fault or Ending(SessionState.PENDING, now, cause)
             self.emit(PathLooped(now, Place(session=flow.session.wire), flow.lsp, cause))
 
-    def icmp(self, now: Moment, outer: Packet) -> None:
+    def icmp(self, now: Moment, outer: Packet) -> TrackedFlow | None:
+        """Returns the flow whose Path the packet quotes."""
         reason = reason_for(outer.protocol, *outer.payload[:2]) if len(outer.payload) > 8 else None
         inner = read_ip(outer.payload, 8, 0) if reason else None
         if (
@@ -70,11 +71,11 @@ class LostPaths:
             or inner.protocol != PROTOCOL
             or (inner.fragment and inner.fragment.offset)
         ):
-            return
+            return None
         reporter = address_pair(outer.addresses)[0]
         (src, dst), quoted = address_pair(inner.addresses), parse(inner.payload)
         if quoted.kind is not layers.RSVPPath:
-            return
+            return None
         flow = self._quoted_flow(src, dst, quoted)
         icmp = outer.protocol, outer.payload[0], outer.payload[1]
         cause = Undeliverable(reporter, dst, icmp, now)
@@ -83,6 +84,7 @@ class LostPaths:
         if flow:
             history = flow.noted()
             history.fault = history.fault or Ending(SessionState.FAILED, now, cause)
+        return flow
 
     def _quoted_flow(self, src: str, dst: str, quoted: Message) -> TrackedFlow | None:
         session, senders = self.locator.find(quoted), senders_of(quoted)

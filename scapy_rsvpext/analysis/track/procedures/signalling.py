@@ -3,27 +3,36 @@
 from collections.abc import Callable
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.track.causes import ErrorSpec, Notice, Removed, SessionState, Teardown
+from scapy_rsvpext.analysis.track.causes import (
+    AfterHellos,
+    Cause,
+    ErrorSpec,
+    Notice,
+    Removed,
+    SessionState,
+    Teardown,
+)
 from scapy_rsvpext.analysis.track.facts import IdKept
 from scapy_rsvpext.analysis.track.identifiers import SAME_PACKET
-from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.locating import Locator, Signal
 from scapy_rsvpext.analysis.track.peering.neighbors import BASE, Neighbors
 from scapy_rsvpext.analysis.track.procedures.forwarding import Forwarding
-from scapy_rsvpext.analysis.track.reservations import terms_of
-from scapy_rsvpext.analysis.track.state import Ending, Hop, Refusal, State
+from scapy_rsvpext.analysis.track.reservations import leg_of, terms_of
+from scapy_rsvpext.analysis.track.state import Ending, Hop, Refusal, State, TrackedFlow
+from scapy_rsvpext.analysis.track.status.moves import Moves
 from scapy_rsvpext.codec.wire import objects_in
 from scapy_rsvpext.layers.fem_redo import HELD
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.contents import exactly, state_objects
 from scapy_rsvpext.protocol.identity import UPSTREAM, group_of, interface_addresses, senders_of
-from scapy_rsvpext.protocol.lifetimes import lifetime, refresh_period_of
+from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime, refresh_period_of
 from scapy_rsvpext.protocol.summary import values_in_context
 
 #: Taken for R where a cut has left it out: the longest that routers use (RFC 8370 §3).
 _UNKNOWN_PERIOD = 1200.0
 #: An answer this quick shows that the Path was a first one.
 _ANSWER_TIME = 1.0
+_TORN: dict[type, str] = {layers.RSVPPathTear: "Path", layers.RSVPResvTear: "Resv"}
 _HOP = layers.RSVPHop.key[0]
 
 
@@ -34,7 +43,8 @@ def _contents(body: bytes) -> list[bytes]:
 
 
 class Signalling:
-    def __init__(self, locator: Locator, lifetimes: Lifetimes) -> None:
+    def __init__(self, locator: Locator, moves: Moves) -> None:
+        self.moves, lifetimes = moves, moves.lifetimes
         self.clock, self.emit = locator.clock, lifetimes.emit
         self.locator, self.lifetimes = locator, lifetimes
         self.neighbors: Neighbors = locator.neighbors
@@ -92,6 +102,9 @@ class Signalling:
             state.more_refreshes += self.lifetimes.unsent(state)
         if was_there:
             self.lifetimes.refresh(state, whole=True)
+        elif state.ended and state.body:
+            self.lifetimes.on_late(state)
+        before = leg_of(state.hop) if was_there and not same and state.hop.flow.hops[1:] else None
         if was_there and not same and message.whole and not body.startswith(state.body):
             self.forwarding.changed(state, body)
             if entry and entry is state.entry and _contents(body) != _contents(state.body):
@@ -102,7 +115,11 @@ class Signalling:
             state.body, state.period = body, refresh_period_of(message)
             if is_read:
                 terms = signal.terms = signal.terms or terms_of(message)
+                old = state.terms.bandwidth
                 state.terms = terms.get(state.hop.flow.sender) or terms[b""]
+                if was_there and not state.is_path and old != state.terms.bandwidth:
+                    history = state.hop.flow.noted()
+                    history.replaced = {**(history.replaced or {}), state.hop: old}
             if not message.whole and not message.get(layers.RSVPTimeValues):
                 state.period = _UNKNOWN_PERIOD
             if state.period < self.clock.shortest_period:
@@ -110,6 +127,8 @@ class Signalling:
         if now > state.last:
             state.last = now
         state.sent, state.ended, state.classical = now.time, None, False
+        if before:
+            self.moves.see_route(state.hop, before)
         if entry is not state.entry:
             state.name_by(entry)
         return same
@@ -120,13 +139,21 @@ class Signalling:
         if state is None:
             return False
         gap, again = now.time - state.sent, state.ended is not None
-        if again:
+        is_late = gap > state.period and (
+            now.time - self.lifetimes.kept_until(state) > LONGEST_PERIOD * state.period
+        )
+        is_back = hop.is_left and (is_late or hop.is_passed_over)
+        if again or is_back:
             hop.first, hop.reserved, hop.setup_time, hop.path_acknowledged = now, None, None, False
-            hop.is_conditionally_torn = False
-            for resv in [resv for resv in hop.resvs.values() if resv.ended]:
-                unsent = self.lifetimes.unsent(resv)
-                hop.past_refreshes += resv.refreshes + resv.more_refreshes + unsent
-            hop.resvs = {at: resv for at, resv in hop.resvs.items() if not resv.ended}
+            hop.is_conditionally_torn = hop.is_left = hop.is_passed_over = False
+            hop.since, hop.dropped, again = now, None, True
+            for sender, resv in list(hop.resvs.items()):
+                if resv.ended or (is_back and self.lifetimes.ending(resv)):
+                    unsent = self.lifetimes.unsent(resv)
+                    hop.past_refreshes += resv.refreshes + resv.more_refreshes + unsent
+                    del hop.resvs[sender]
+        if is_back:
+            state.body = b""  # The LSP has moved back, so this is no late refresh.
         if again or not state.body:
             running = self.clock.age(now.time) > 1.5 * refresh_period_of(message)
             asks = bool(signal.entry and signal.entry.wants_ack)
@@ -135,6 +162,8 @@ class Signalling:
             hop.tunnelled = signal.direct and not signal.bundled
             hop.aliases = interface_addresses(message.by_class.get(_HOP))
         same = self._install(state, signal, state_objects(message))
+        if is_late:
+            hop.since = now
         early = same and gap < state.period / 2 and hop.reserved is None
         if early and gap > SAME_PACKET and exactly(message, layers.RSVPFem):
             hop.direction.counts.fem_retransmissions += 1
@@ -210,14 +239,21 @@ class Signalling:
     def _tear(self, signal: Signal) -> None:
         now, title = self.clock.now, signal.message.title
         cause = Teardown(title, signal.src, now, signal.in_heartbeat)
-        ending = Ending(SessionState.TORN_DOWN, now, cause)
         for hop in signal.hops:
-            if state := self._state(hop, title.removesuffix("Tear"), signal):
+            ending = Ending(SessionState.TORN_DOWN, now, self._explained(cause, hop.flow))
+            if state := self._state(hop, _TORN[signal.message.kind], signal):
                 state.sent = now.time
                 if conditions := signal.message.get(layers.RSVPConditions):
                     hop.is_conditionally_torn = bool(conditions.values.get("flags", 0) & 1)
                 for each in hop.states() if state.is_path else [state]:
                     each.end(ending)
+
+    def _explained(self, teardown: Teardown, flow: TrackedFlow) -> Cause:
+        hellos = self.lifetimes.hellos
+        for hop in flow.hops if hellos.streams else ():
+            if hop.downstream and (stream := hellos.lately_lost(hop.upstream, hop.downstream)):
+                return AfterHellos(stream.src, stream.last, teardown)
+        return teardown
 
     def go_classical(self, signal: Signal) -> None:
         """Mathy et al. §5.4.1: from now on the flow needs refreshes on this hop."""
@@ -247,6 +283,10 @@ class Signalling:
                 refused.entry.acknowledged = True  # RFC 2961 §4.5: an error implies an Ack.
             if trimmed:
                 flow.trimmed, hop.refused = message.get(layers.RSVPFlowSpec), True
+            replaced = flow.history.replaced if flow.history else None
+            if in_place and not trimmed and refused and replaced and hop in replaced:
+                # RFC 2205 §3.1.8: the reservation from before the change stays.
+                refused.terms = refused.terms._replace(bandwidth=replaced[hop])
             if not removed and (code in errors.NOTICES or trimmed or in_place):
                 flow.noted().notice(Notice(spec, now, bool(in_place) and not trimmed))
                 continue

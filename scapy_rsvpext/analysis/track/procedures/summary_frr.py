@@ -4,6 +4,7 @@ The B-SFRR-Ready associations in an LSP's Path and Resv give the IDs by which Sr
 it alive. B-SFRR-Active, in the bypass tunnel's Path, says that a group of LSPs has moved.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from scapy_rsvpext import layers
@@ -31,8 +32,10 @@ class _Assignment:
 
 
 class SummaryFrr:
-    def __init__(self, locator: Locator, lifetimes: Lifetimes) -> None:
-        self.locator, self.lifetimes = locator, lifetimes
+    def __init__(
+        self, locator: Locator, lifetimes: Lifetimes, on_activated: Callable[[TrackedFlow], None]
+    ) -> None:
+        self.locator, self.lifetimes, self.on_activated = locator, lifetimes, on_activated
         self.clock, self.routers = locator.clock, lifetimes.hellos.routers
         #: By LSP, then repairing router; by repairing router and group; and by an ID's key.
         self._by_flow: dict[TrackedFlow, dict[str, _Assignment]] = {}
@@ -102,7 +105,7 @@ class SummaryFrr:
             return None
         flow = self.locator.flow(protected.session, with_source(protected.sender, source))
         direction = self.locator.neighbors.direction(upstream, ready.merge_point)
-        hop = ready.backup = Hop(flow, upstream, 0, now, direction, ready.merge_point)
+        hop = ready.backup = Hop(flow, upstream, 0, now, direction, now, ready.merge_point)
         hop.tunnelled, hop.reserved = True, now.time
         hop.path = State("Path", hop, upstream, now, now)
         hop.resvs[ready.merge_point] = State("Resv", hop, ready.merge_point, now, now)
@@ -111,6 +114,7 @@ class SummaryFrr:
             state.period = max(periods, default=state.period)
         flow.hops[:] = [*(old for old in flow.hops if old.upstream != upstream), hop]
         flow.up_since = flow.up_since or now
+        self.on_activated(flow)
         return hop
 
     def refresh(self, direction: Direction, epoch: int, ids: IdSet) -> IdSet:

@@ -1,25 +1,36 @@
 """This works out the status of a flow from the state on its hops."""
 
+import operator
 from typing import NamedTuple
 
 from scapy_rsvpext.analysis.track.causes import (
     AfterError,
     Both,
     Cause,
+    NeighborLost,
     OneDirection,
     Remark,
     Reserved,
     SessionState,
+    Stops,
     Unanswered,
+    Uncertain,
+    Unrefreshed,
 )
 from scapy_rsvpext.analysis.track.clock import Moment
+from scapy_rsvpext.analysis.track.course import Same
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
+from scapy_rsvpext.analysis.track.reservations import leg_of
 from scapy_rsvpext.analysis.track.state import Ending, Hop, Refusal, State, TrackedFlow
 from scapy_rsvpext.protocol.errors import NO_PATH_STATE
-from scapy_rsvpext.protocol.identity import group_of, is_p2mp
-from scapy_rsvpext.protocol.lifetimes import lifetime
+from scapy_rsvpext.protocol.identity import destination_of, group_of, is_p2mp
+from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
 
 _UP = SessionState.UP
+#: Timers that ran out together have shown it on every hop after this many seconds.
+_SPREAD = 5.0
+_ANSWER_TIME = 1.0
+_MOST_ORDERED = 64
 
 
 class Status(NamedTuple):
@@ -28,6 +39,8 @@ class Status(NamedTuple):
     #: When it went down, and the state whose timeout took it down.
     at: Moment | None = None
     lapsed: State | None = None
+    #: Whether that is its sender's fault only if the same LSP comes back on that hop.
+    is_doubtful: bool = False
 
     @property
     def is_up(self) -> bool:
@@ -63,7 +76,9 @@ def status_of(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) ->
     if refusal and refusal.standing and not _follows(refusal, ending):
         return Status(SessionState.FAILED, refusal.cause, refusal.since or refusal.first)
     if ending and state:
-        is_lapse = ending.state is SessionState.TIMED_OUT and lifetimes.is_watched(state)
+        if isinstance(ending.cause, Unrefreshed):
+            return _lapse(ending, state, endings, refusal, lifetimes)
+        is_lapse = isinstance(ending.cause, NeighborLost) and ending.cause.outage.binds_state
         cause = _with_aftermath(ending.cause, state, endings, refusal)
         return Status(ending.state, cause, ending.at, state if is_lapse else None)
     waiting = [hop for hop in hops if hop.path and not endings[hop.path] and hop not in reserved]
@@ -73,16 +88,79 @@ def status_of(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) ->
         waiting = [
             hop
             for hop in waiting
-            if hop.fresh
+            if (hop.fresh or _is_overdue(hop, reserved, lifetimes))
             and hop.upstream in addressed
             and not hop.resvs
             and (lifetimes.clock.is_whole() or not _is_obscured(hop, lifetimes))
-            and any(other.path and other.first > hop.first for other in reserved)
+            and any(other.path and _is_beyond(other, hop) for other in reserved)
             and all(other.upstream != hop.upstream for other in reserved)
         ]
         if not waiting:
             return Status(_UP, _reserved(reserved))
     return Status(SessionState.PENDING, _waiting(waiting, bool(reserved), lifetimes))
+
+
+def _lapse(
+    ending: Ending,
+    state: State,
+    endings: dict[State, Ending | None],
+    refusal: Refusal | None,
+    lifetimes: Lifetimes,
+) -> Status:
+    """Find where a silence began, since the routers on either side of it soon fall silent too.
+
+    That is a sender which has sent nothing else either. Failing that, it is the furthest hop whose
+    Path goes unanswered, or the first that has no Path any more.
+    """
+    same, time = lifetimes.hellos.routers.same, ending.at.time
+    hops = downstream_order(list(dict.fromkeys(each.hop for each in endings)), same)
+    silent = [
+        each
+        for hop in hops
+        for each in hop.states()
+        if each.body and not each.ended and hop.since.time <= time
+        if abs(lifetimes.kept_until(each) - lifetimes.kept_until(state))
+        <= LONGEST_PERIOD * each.period
+        if time - lifetimes.kept_until(each) > LONGEST_PERIOD * each.period
+    ] or [state]
+    unanswered = [each for each in silent if not each.is_path and _outlasted(each, silent)]
+    stopped = [each for each in silent if each.is_path][:1]
+    root = min([*unanswered[-1:], *stopped] or [state], key=lifetimes.has_spoken_since)
+    cause = ending.cause if root is state else lifetimes.unrefreshed(root)
+    cause, is_alive = (
+        _with_aftermath(cause, root, endings, refusal),
+        lifetimes.has_spoken_since(root),
+    )
+    may_have_moved = hops[0].path in silent
+    is_head_end = same(hops[0].upstream, root.hop.flow.source)
+    is_tail = same(root.sender, destination_of(root.hop.flow.session.wire))
+    if is_alive and not (root.is_path or is_tail) and root.hop is hops[-1]:
+        cause = Both(cause, Remark.MAY_LIE_BEYOND)
+    if may_have_moved and not (is_head_end and root.is_path and not is_alive):
+        cause = Both(cause, Remark.MAY_HAVE_MOVED)
+    is_doubtful = may_have_moved and is_alive
+    blamed = None if is_doubtful and not is_head_end else root
+    return Status(ending.state, cause, root.last._replace(time=time), blamed, is_doubtful)
+
+
+def _outlasted(resv: State, silent: list[State]) -> bool:
+    """Say whether the Path on its hop went on after this Resv had stopped."""
+    path = resv.hop.path
+    return path is None or path not in silent or path.last.time - resv.last.time > resv.period / 2
+
+
+def _is_overdue(hop: Hop, reserved: list[Hop], lifetimes: Lifetimes) -> bool:
+    """Say whether even a Resv from before the capture would have been refreshed by now."""
+    period = max(state.period for each in (hop, *reserved) for state in each.states())
+    return lifetimes.clock.now.time - hop.first.time > 2 * LONGEST_PERIOD * period
+
+
+def _is_beyond(other: Hop, hop: Hop) -> bool:
+    return (
+        other.first > hop.first
+        if hop.fresh
+        else other.send_ttl < hop.send_ttl or 0 < other.first.time - hop.first.time < 1
+    )
 
 
 def _first_loss(
@@ -93,6 +171,8 @@ def _first_loss(
         for state, ending in endings.items()
         if ending and state.hop not in reserved and not _was_left(state, ending, hops, reserved)
     ]
+    if reserved and all(isinstance(ending.cause, Uncertain) for ending, _ in causes):
+        return None, None  # The links that are still watched show nothing wrong.
     return min(causes, key=lambda cause: cause[0].at.time) if causes else (None, None)
 
 
@@ -128,7 +208,8 @@ def _was_left(state: State, ending: Ending, hops: list[Hop], reserved: list[Hop]
     hop = state.hop
     if state.is_path and ending.state is SessionState.TIMED_OUT and _has_successor(state, hops):
         return True
-    settled = hop.first.time + 1 if hop.reserved is None else hop.reserved
+    settled = max(hop.since.time + 1 if hop.reserved is None else hop.reserved, hop.since.time)
+    silent_until = max(each.last.time + lifetime(each.period) for each in hop.states())
     for other in hops:
         if other is hop or other.reserved is None:
             continue
@@ -136,7 +217,11 @@ def _was_left(state: State, ending: Ending, hops: list[Hop], reserved: list[Hop]
         # A route that was left times out, perhaps just before the new one is torn down.
         torn = other.path.ended if other.path and ending.state is SessionState.TIMED_OUT else None
         was_there = other in reserved or kept > 0 or (torn and torn.at.time > ending.at.time)
-        is_newer = other.first.time > settled or other.upstream == hop.upstream
+        is_newer = other.since.time > settled or other.upstream == hop.upstream
+        # No router can have passed on refreshes for so long after it last had one over this hop.
+        is_outlived = isinstance(ending.cause, Unrefreshed) and other in reserved and other.path
+        if is_outlived and kept > max(silent_until - ending.at.time, 0) + _SPREAD:
+            return True
         if kept > lifetime(state.period) or (is_newer and was_there):
             return True
     return False
@@ -187,20 +272,35 @@ def _waiting(waiting: list[Hop], partly: bool, lifetimes: Lifetimes) -> Cause:
         return cause
     if hop.upstream not in lifetimes.neighbors.addressed:
         return Both(cause, OneDirection(hop.upstream))
-    return Both(cause, Remark.RESV_MAY_BE_UNSEEN) if _is_obscured(hop, lifetimes) else cause
+    if _is_obscured(hop, lifetimes):
+        return Both(cause, Remark.RESV_MAY_BE_UNSEEN)
+    stop = _stop(hop, lifetimes) if waited > _ANSWER_TIME else None
+    return Both(cause, stop) if stop else cause
 
 
-def downstream_order(hops: list[Hop]) -> list[Hop]:
-    """Each hop after those that lead to it; where addresses do not tell, by falling TTL."""
+def _stop(hop: Hop, lifetimes: Lifetimes) -> Stops | None:
+    """Find the router that a Path is last seen to enter, and where its route goes from there."""
+    routers, neighbors = lifetimes.hellos.routers, lifetimes.neighbors
+    planned = leg_of(hop).planned()
+    router = hop.downstream or next(iter(planned), None) or neighbors.only_neighbor(hop.upstream)
+    if router is None:
+        return None
+    later = (each for each in planned if each and not routers.same(each, router))
+    others = [address for address in routers.addresses(router) if address != router]
+    return Stops(router, next(later, None), any(map(neighbors.sends_paths, others)))
+
+
+def downstream_order(hops: list[Hop], same: Same = operator.eq) -> list[Hop]:
+    """Put each hop after those that lead to it; where addresses do not tell, by falling TTL."""
     if len(hops) == 1:
         return hops
-    leading = {hop.downstream: hop.upstream for hop in hops}
-
-    def depth(hop: Hop) -> int:
-        seen, node = set(), hop.upstream
-        while node in leading and node not in seen:
-            seen.add(node)
-            node = leading[node]
-        return len(seen)
-
-    return sorted(hops, key=lambda hop: (depth(hop), -hop.send_ttl, hop.first))
+    waiting, placed = sorted(hops, key=lambda hop: (-hop.send_ttl, hop.first)), []
+    before = {
+        hop: [other for other in hops if other is not hop and same(other.downstream, hop.upstream)]
+        for hop in (hops if len(hops) <= _MOST_ORDERED else ())
+    }
+    while waiting:
+        ready = (hop for hop in waiting if all(other in placed for other in before.get(hop, ())))
+        placed.append(next(ready, waiting[0]))
+        waiting.remove(placed[-1])
+    return placed

@@ -14,7 +14,7 @@ from scapy_rsvpext.analysis.track.causes import BackupName, Repair, SessionState
 from scapy_rsvpext.analysis.track.clock import Moment
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.locating import Signal
-from scapy_rsvpext.analysis.track.reservations import Reservation, route_upstream
+from scapy_rsvpext.analysis.track.reservations import Reservation, leg_of
 from scapy_rsvpext.analysis.track.state import Ending, Hop, TrackedFlow, TrackedSession
 from scapy_rsvpext.analysis.track.status.hops import Status, status_of
 from scapy_rsvpext.layers.subobjects import PREEMPTION_PENDING, PROTECTION_IN_USE
@@ -87,7 +87,12 @@ def lsps_of(session: TrackedSession) -> list[TrackedLsp]:
 
 def lsp_of(flow: TrackedFlow) -> TrackedLsp:
     key = lsp_key(flow.sender)
-    group = [f for f in flow.session.flows.values() if key and lsp_key(f.sender) == key] or [flow]
+    session = flow.session
+    if len(session.flows) > 1 and session.by_lsp is None:
+        session.by_lsp = {}
+        for each in session.flows.values():
+            session.by_lsp.setdefault(lsp_key(each.sender), []).append(each)
+    group = (session.by_lsp.get(key) if key and session.by_lsp else None) or [flow]
     lsps = (lsp for lsp in _sorted_out(group) if flow is lsp.flow or flow in lsp.backups)
     return next(lsps, None) or TrackedLsp(flow)
 
@@ -164,15 +169,15 @@ class Repairs:
     def _begin(self, flow: TrackedFlow, node: str) -> None:
         history = flow.noted()
         if history.repair is None or history.reverted:
+            history.repairs_before += bool(history.reverted)
             history.repair, history.reverted = (node, self.clock.now), None
-            history.covered, history.repair_recorded = True, False
+            history.repair_recorded = False
 
     # What they add up to
 
     def backups(self, lsp: TrackedLsp) -> list[Backup]:
         found = []
         for flow in lsp.backups:
-            flow.noted().covered = True
             kind, status = self._kind(flow, lsp), status_of(flow.hops, flow.refusal, self.lifetimes)
             pairs = flow.detour.values.get("detours") if flow.detour else None
             plr = pairs[0]["plr_id"] if pairs else flow.source or flow.hops[0].upstream
@@ -191,11 +196,11 @@ class Repairs:
         is_early = flow.first.time - lsp.flow.first.time < DEFAULT_PERIOD
         return desired_method(lsp.flow.path_objects()) or (DETOUR if is_early else BYPASS)
 
-    def made_good(self, flow: TrackedFlow, backups: list[Backup]) -> dict[Hop, Ending]:
+    def made_good(self, hops: list[Hop], backups: list[Backup]) -> dict[Hop, Ending]:
         """The hops that have ended without taking the LSP down."""
-        if not backups and len(flow.hops) < 2:
+        if not backups and len(hops) < 2:
             return {}
-        endings = {hop: self._ending(hop) for hop in flow.hops}
+        endings = {hop: self._ending(hop) for hop in hops}
         return {
             hop: ending
             for hop, ending in endings.items()
@@ -233,7 +238,7 @@ class Repairs:
         """Whether the hop is known to come before the repair begins, or after it ends."""
         same = self.routers.same
         ahead = [hop.downstream, *(each.address for each in Reservation(hop).route)]
-        behind = [hop.upstream, *(each.address for each in route_upstream(hop))]
+        behind = [hop.upstream, *(each.address for each in leg_of(hop).behind())]
         return any(same(a, b) for a in ahead for b in plr) or any(
             same(a, merge_point) for a in behind
         )
@@ -285,20 +290,17 @@ class Repairs:
         elif lost and (backup or asks_for_protection(flow.path_objects())):
             at = min(ending.at for ending in lost.values())
             repair = Repair(backup.plr if backup else None, at, backup.name if backup else None)
-            return self._in_use(flow, repair, backup)
+            return self._in_use(repair, backup)
         else:
             return None, None
         is_over = bool(history and history.reverted) or bool(backup and backup.status.at)
         is_early = self.clock.age(at.time) < 1.5 * DEFAULT_PERIOD
         may_be_older = is_early and at <= (flow.up_since or at)
         repair = Repair(node, at, backup.name if backup else None, is_over, may_be_older)
-        return self._in_use(flow, repair, backup)
+        return self._in_use(repair, backup)
 
     @staticmethod
-    def _in_use(
-        flow: TrackedFlow, repair: Repair, backup: Backup | None
-    ) -> tuple[Repair, Backup | None]:
-        flow.noted().covered = True
+    def _in_use(repair: Repair, backup: Backup | None) -> tuple[Repair, Backup | None]:
         if backup:
             backup.in_use = not repair.is_over
         return repair, backup

@@ -1,12 +1,12 @@
-"""This works out the status of an RSVP session from those of its senders.
+"""This works out the status of a tunnel from those of its senders, and from its history.
 
-It is done for every session, so it seldom decodes a message again. The report adds the routes,
-the links and the timeline, for the sessions that are shown.
+It is done for every tunnel, so it seldom decodes a message again. The report adds the routes,
+the links and the timeline, for those that are shown.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from typing import NamedTuple
 
 from scapy_rsvpext.analysis.track.causes import (
     BackupDown,
@@ -15,18 +15,23 @@ from scapy_rsvpext.analysis.track.causes import (
     Earlier,
     Held,
     LeafDown,
-    MakeBeforeBreak,
     MoreLeavesDown,
+    MtuChanged,
     Notice,
     OnceRefused,
     PreemptionPending,
+    Recovered,
     Remark,
     Repair,
     ReplacementFailed,
     SessionState,
     Trimmed,
+    Uncertain,
+    last_sure,
+    part_of,
 )
 from scapy_rsvpext.analysis.track.clock import Moment
+from scapy_rsvpext.analysis.track.facts import Change, Kind
 from scapy_rsvpext.analysis.track.reservations import Reservation, bandwidth_in, lacking_protection
 from scapy_rsvpext.analysis.track.state import (
     NO_TERMS,
@@ -34,10 +39,10 @@ from scapy_rsvpext.analysis.track.state import (
     State,
     TrackedFlow,
     TrackedSession,
-    Uptime,
+    Tunnel,
 )
 from scapy_rsvpext.analysis.track.status.hops import Status, downstream_order
-from scapy_rsvpext.analysis.track.status.lsps import LspStatus, LspStatuses, joined
+from scapy_rsvpext.analysis.track.status.lsps import LspStatus, LspStatuses
 from scapy_rsvpext.analysis.track.status.multicast import branch_notes, largest_reservation
 from scapy_rsvpext.analysis.track.status.repairs import lsps_of
 from scapy_rsvpext.codec.wire import objects_in
@@ -77,16 +82,22 @@ class SenderStatus:
 
 @dataclass(slots=True, eq=False)
 class SessionStatus:
-    session: TrackedSession
+    tunnel: Tunnel
     senders: list[SenderStatus]
     #: The sender that the session takes its state from.
     lead: SenderStatus
     reason: Cause
     notes: list[Cause]
     needs_attention: bool
-    uptimes: list[Uptime]
     leaves: dict[str, Status] | None = None
-    moves: tuple[MakeBeforeBreak, ...] = ()
+
+    @property
+    def has_recovered(self) -> bool:
+        return bool(self.notes) and isinstance(self.notes[0], Recovered)
+
+    @property
+    def session(self) -> TrackedSession:
+        return self.lead.flow.session
 
     @property
     def cause(self) -> Hashable:
@@ -107,25 +118,18 @@ class SessionStatuses:
     def __init__(self, lsps: LspStatuses) -> None:
         self.lsps, self.lifetimes = lsps, lsps.lifetimes
 
-    def of(self, session: TrackedSession) -> SessionStatus:
-        statuses = list(map(self.lsps.of, lsps_of(session)))
-        senders = list(map(self._sender, statuses))
+    def of(self, tunnel: Tunnel) -> SessionStatus:
+        lsps = [lsp for session in tunnel.sessions for lsp in lsps_of(session)]
+        senders = [self._sender(self.lsps.of(lsp)) for lsp in lsps]
         lead = senders[0] if len(senders) == 1 else _leading(senders)
-        uptimes = list(session.uptimes)
-        for status in statuses:
-            uptimes += status.uptimes()
         cause, notes = lead.status.own.cause, list(lead.notes)
-        found = SessionStatus(
-            session, senders, lead, cause, notes, lead.needs_attention, joined(uptimes)
-        )
-        moves = list(_moves(statuses)) if len(senders) > 1 else []
+        found = SessionStatus(tunnel, senders, lead, cause, notes, lead.needs_attention)
         if len(senders) > 1:
-            _add_failures(found, [old for old, _ in moves])
+            _add_failures(found)
         if lead.status.leaves:
             self._add_leaves(found)
-        if moves:
-            found.moves = tuple(move for _, move in moves)
-            found.notes.append(found.moves[-1])
+        if tunnel.changes:
+            _add_history(found)
         return found
 
     def is_active(self, hop: Hop) -> bool:
@@ -147,7 +151,10 @@ class SessionStatuses:
 
     def _sender(self, status: LspStatus) -> SenderStatus:
         flow, is_up = status.lsp.flow, status.own.is_up
-        hops, is_group = downstream_order(flow.hops), group_of(flow.session.wire)
+        hops, is_group = (
+            downstream_order(flow.hops, self.lifetimes.hellos.routers.same),
+            group_of(flow.session.wire),
+        )
         reservations = {}
         for hop in hops:
             reservations[hop] = (
@@ -155,7 +162,8 @@ class SessionStatuses:
             )
         if len(hops) > 1:
             active = list(filter(self.is_active, hops))
-            hops = [hop for hop in active if hop in status.hops] or active or hops
+            present = [hop for hop in hops if hop in status.hops]
+            hops = [hop for hop in active if hop in present] or active or present or hops
         path, made = None, []
         bandwidth = bandwidth_in(flow.trimmed)
         for hop in hops:
@@ -208,6 +216,7 @@ class SessionStatuses:
 
 
 def _leading(senders: list[SenderStatus]) -> SenderStatus:
+    senders = [sender for sender in senders if not sender.flow.is_replaced] or senders
     up = [sender for sender in senders if sender.status.own.is_up]
     # A new LSP that is seen only by its backup does not speak for one that is seen itself.
     return (up or [sender for sender in senders if sender.status.lsp.is_seen] or senders)[-1]
@@ -220,13 +229,13 @@ def _joined(one: float | None, other: float | None, is_tree: bool) -> float | No
     return max(one, other) if is_tree else min(one, other)
 
 
-def _add_failures(found: SessionStatus, moved: list[LspStatus]) -> None:
+def _add_failures(found: SessionStatus) -> None:
     """Add what became of the senders that do not speak for the session."""
     lead = found.lead.status
     failed = [
         sender.status
         for sender in found.senders
-        if sender.state is SessionState.FAILED and not any(sender.status is old for old in moved)
+        if sender.state is SessionState.FAILED and not sender.flow.is_replaced
     ]
     if failed and lead.own.state is SessionState.PENDING:
         found.reason = Both(found.reason, Earlier(failed[-1].own.cause))
@@ -254,22 +263,46 @@ def _tree(sub_groups: list[LspStatus]) -> dict[str, Status]:
     return leaves
 
 
-def _moves(statuses: list[LspStatus]) -> Iterator[tuple[LspStatus, MakeBeforeBreak]]:
-    """Find each LSP that a new one of its head end has replaced while it was still up."""
-    firsts: dict[tuple[str | None, int], tuple[Moment, LspStatus]] = {}
-    for status in statuses:
-        flow, lsp_id = status.lsp.flow, status.lsp.flow.lsp_id
-        if flow.up_since and lsp_id is not None:
-            firsts.setdefault((flow.source, lsp_id), (flow.up_since, status))
-    ordered = sorted(firsts.items(), key=lambda each: (each[0][0] or "", each[1][0]))
-    for ((source, old_id), (_, old)), ((other, new_id), (up, new)) in pairwise(ordered):
-        ended = old.own.at
-        if source != other or not (old.own.is_up or (ended and ended.time >= up.time)):
-            continue
-        after: list[Notice | Repair] = [*old.requests()]
-        if old.repair and old.repair.node:
-            after.append(Repair(old.repair.node, old.repair.at, None))
-        # Two LSPs that both stay up, such as a primary and a standby, are no move.
-        if (ended or after) and new.uptimes():
-            ending = old.own.cause if ended else None
-            yield old, MakeBeforeBreak(source, old_id, new_id, up, tuple(after), ending)
+class Downtime(NamedTuple):
+    """A tunnel that had been up went down by this change. ``back`` is None while that lasts."""
+
+    change: Change
+    back: Moment | None
+
+    @property
+    def is_certain(self) -> bool:
+        return not part_of(self.change.cause, Uncertain)
+
+
+def downtimes_of(tunnel: Tunnel) -> list[Downtime]:
+    found: list[Downtime] = []
+    is_up = tunnel.first_up is not None
+    for change in tunnel.changes:
+        if change.kind is Kind.UP and found and not is_up:
+            found[-1] = Downtime(found[-1].change, change.at)
+        elif is_up and change.kind is not Kind.UP and change.kind.state:
+            found.append(Downtime(change, None))
+        is_up = change.kind is Kind.UP or (is_up and not change.kind.state)
+    return found
+
+
+def _add_history(found: SessionStatus) -> None:
+    """Add notes on what the tunnel has been through, even if that is over."""
+    tunnel, is_up = found.tunnel, found.lead.status.own.is_up
+    over = [
+        (back.time - last_sure(change.at, change.cause), change.cause)
+        for change, back in downtimes_of(tunnel)
+        if back and change.cause
+    ]
+    # Messages that are cut before their sender do not show whether a new LSP was up in time.
+    if over and is_up and not found.session.has_unnamed:
+        found.notes.insert(0, Recovered(len(over), *max(over, key=lambda each: each[0])))
+        found.needs_attention = True
+    latest = {change.kind: change.cause for change in tunnel.changes}
+    for kind, cause in latest.items():
+        is_setback = kind in (Kind.SWITCHOVER, Kind.RESTART) or (
+            isinstance(cause, MtuChanged) and cause.after < cause.before
+        )
+        if cause and (kind is Kind.MAKE_BEFORE_BREAK or (is_setback and is_up)):
+            found.notes.append(cause)
+            found.needs_attention |= is_setback

@@ -1,5 +1,7 @@
 """Each leaf of a P2MP LSP has a state, and the tree is up while any leaf is (RFC 4875)."""
 
+from collections.abc import Collection
+
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.causes import (
     ErrorSpec,
@@ -11,22 +13,28 @@ from scapy_rsvpext.analysis.track.causes import (
 )
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.locating import Signal
-from scapy_rsvpext.analysis.track.reservations import Reservation
-from scapy_rsvpext.analysis.track.state import Ending, Hop, Refusal, TrackedFlow
+from scapy_rsvpext.analysis.track.reservations import Reservation, leaves_in
+from scapy_rsvpext.analysis.track.state import Ending, Hop, Refusal, State, TrackedFlow
 from scapy_rsvpext.analysis.track.status.hops import Status, status_of
-from scapy_rsvpext.codec.wire import objects_in
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.identity import leaves_of
 
-_MOST_LOST = 1024
+#: A message can list no more leaves than this.
+_MOST_LOST = 8192
 
 
-def _offered(hop: Hop) -> list[str]:
-    return leaves_of(objects_in(hop.path.body), hop.flow.sender) if hop.path else []
+def _listed_in(state: State | None) -> Collection[str]:
+    return leaves_in(state.body, state.hop.flow.sender) if state else ()
 
 
-def _carried(hop: Hop) -> list[str]:
-    return _offered(hop) or Reservation(hop).leaves
+def _carried(hop: Hop) -> Collection[str]:
+    return _listed_in(hop.path) or _listed_in(Reservation(hop).state)
+
+
+def has_leaves_left(flow: TrackedFlow) -> bool:
+    """Say quickly whether fewer leaves have been lost than its Paths list."""
+    lost = flow.history.lost_leaves if flow.history else None
+    return any(len(_carried(hop)) > len(lost or ()) for hop in flow.hops)
 
 
 class LeafStates:
@@ -45,10 +53,9 @@ class LeafStates:
                 self._listed(signal, hop, named)
             elif ending := self._ending(signal):
                 is_tear = ending.state is SessionState.TORN_DOWN
-                known = {
-                    leaf for h in ([hop] if is_tear else hop.flow.hops) for leaf in _carried(h)
-                }
-                is_partial.append(bool(named and known.difference(named)))
+                hops, listed = [hop] if is_tear else hop.flow.hops, set(named)
+                others = (leaf not in listed for each in hops for leaf in _carried(each))
+                is_partial.append(bool(named) and any(others))
                 self._lose(hop, named if is_partial[-1] else [], ending)
         return bool(is_partial) and all(is_partial)
 
@@ -68,7 +75,7 @@ class LeafStates:
     def _listed(self, signal: Signal, hop: Hop, named: list[str]) -> None:
         """§7.2.1: a leaf that a Path or Resv no longer lists is pruned."""
         now, is_path = self.clock.now, signal.message.kind is layers.RSVPPath
-        before = _offered(hop) if is_path else Reservation(hop).leaves
+        before = _listed_in(hop.path if is_path else Reservation(hop).state)
         cause = Unlisted(signal.message.title, signal.src, now)
         listed = set(named)
         gone = [leaf for leaf in before if leaf not in listed]
@@ -98,7 +105,7 @@ class LeafStates:
         for hop in hops:
             for leaf in _carried(hop):
                 routes.setdefault(leaf, []).append(hop)
-        answered = {hop: set(Reservation(hop).leaves) for hop in hops}
+        answered = {hop: _listed_in(Reservation(hop).state) for hop in hops}
         statuses: dict[tuple[Hop, ...], Status] = {}
         found = {}
         for leaf, route in routes.items():

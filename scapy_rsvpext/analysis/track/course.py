@@ -1,0 +1,140 @@
+"""A course is an LSP as it ran at one time: its links, with the Path and Resv on each.
+
+It holds the messages' bytes, which its states hold anyway, and decodes them only when asked.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from scapy_rsvpext import layers
+from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
+from scapy_rsvpext.protocol.descriptors import flow_descriptors, style_of
+from scapy_rsvpext.protocol.identity import destination_of, source_of
+from scapy_rsvpext.protocol.routes import RecordedHop, recorded_hops
+
+#: The addresses from the head end to the tail, one for each router. None stands between two that
+#: are not known to be neighbours.
+Route = tuple[str | None, ...]
+Same = Callable[[str | None, str | None], bool]
+
+
+class Leg(NamedTuple):
+    """One captured link. A message that the capture lacks has no bytes."""
+
+    upstream: str
+    downstream: str | None
+    sender: bytes
+    path: bytes
+    resv: bytes
+
+    def behind(self) -> tuple[RecordedHop, ...]:
+        """Give the routers that the Path has recorded, the nearest first."""
+        return recorded_hops(first_of(objects_in(self.path), layers.RSVPRecordRoute))
+
+    def ahead(self) -> tuple[RecordedHop, ...]:
+        """Give the routers that the Resv has recorded, the nearest first."""
+        return recorded_hops(self.descriptor()[1])
+
+    def descriptor(self) -> tuple[Object | None, Object | None]:
+        """Give the FLOWSPEC and the RECORD_ROUTE that the Resv has for this sender."""
+        objects = objects_in(self.resv)
+        for found in flow_descriptors(objects, style_of(first_of(objects, layers.RSVPStyle))):
+            for each in found.filters:
+                if each.sender == self.sender:
+                    return parse_object(
+                        found.flowspec
+                    ) if found.flowspec else None, each.record_route
+        return None, None
+
+    def planned(self) -> list[str | None]:
+        """Give the Path's explicit route, with None before each loose hop."""
+        route = first_of(objects_in(self.path), layers.RSVPExplicitRoute)
+        found: list[str | None] = []
+        for hop in route.values.get("subobjects", ()) if route else ():
+            if "label" in hop:
+                continue
+            address = hop.get("address") or hop.get("router_id")
+            is_one_router = hop.get("prefix_length", 32) in (32, 128)
+            found += [None] * bool(hop.get("loose")) + [address if is_one_router else None]
+        return found
+
+    def onward(self) -> list[str | None]:
+        """Give the recorded route from its downstream end, or else the explicit one."""
+        return [hop.address for hop in self.ahead()] or self.planned()
+
+    def signs(self) -> list[frozenset[str | None]]:
+        """Give what changes when the LSP moves out of sight, behind this link and ahead of it."""
+        behind, ahead = (
+            frozenset(h.address for h in part) for part in (self.behind(), self.ahead())
+        )
+        return [behind, ahead, frozenset() if ahead else frozenset(self.planned())]
+
+    def mtu(self) -> int | None:
+        """The ADSPEC has the smallest MTU so far, and the Resv returns it (RFC 3209 §2.6)."""
+        flowspec, adspec = self.descriptor()[0], first_of(objects_in(self.path), layers.RSVPAdspec)
+        sizes = (
+            [flowspec.values.get("max_packet_size")]
+            if flowspec and (adspec or not self.path)
+            else []
+        )
+        for service in adspec.values.get("services", ()) if adspec else ():
+            sizes += [each.get("mtu") for each in service.get("parameters", ())]
+        return min(filter(None, sizes), default=None)
+
+
+class Course(NamedTuple):
+    session: bytes
+    #: From the head end's side.
+    legs: tuple[Leg, ...]
+    bandwidth: float | None
+
+    def mtu(self) -> int | None:
+        return min(filter(None, map(Leg.mtu, self.legs)), default=None)
+
+    def protection(self) -> dict[str, bool]:
+        """Say for each recorded router but the tail whether it protects the LSP."""
+        return {hop.address: bool(hop.protection) for hop in self.legs[0].ahead()[:-1]}
+
+    def has_left(self, earlier: "Course") -> bool:
+        """Say whether it runs elsewhere than before. A link that is only newly seen is no move."""
+        legs = {leg.upstream: leg for leg in self.legs}
+        for old in earlier.legs:
+            new = legs.get(old.upstream)
+            if new is None or len({old.downstream, new.downstream} - {None}) > 1:
+                return True
+            if new != old and any(
+                a and b and a != b for a, b in zip(old.signs(), new.signs(), strict=True)
+            ):
+                return True
+        return False
+
+    def route(self, same: Same) -> Route:
+        """Join the captured links, the recorded route, and beyond those the explicit route."""
+        first = self.legs[0]
+        found: list[str | None] = [source_of(first.sender) if first.sender else None, None]
+        found += [hop.address for hop in reversed(first.behind())]
+        for leg, following in zip(self.legs, (*self.legs[1:], None), strict=True):
+            onward = leg.onward()
+            found += [leg.upstream, leg.downstream or (None if not onward else onward[0])]
+            if following:
+                ends = following.upstream, following.downstream
+                places = (
+                    n for n, each in enumerate(onward) if any(same(each, end) for end in ends)
+                )
+                place = next(places, None)
+                onward = [None] if place is None else onward[:place]
+            found += onward
+        return _by_router([*found, None, destination_of(self.session) or None], same)
+
+
+def _by_router(addresses: list[str | None], same: Same) -> Route:
+    """Keep each router once, and drop a gap that lies between two addresses of one router."""
+    route: list[str | None] = []
+    for address in addresses:
+        if address is None:
+            route += [None] * bool(route and route[-1])
+        elif not any(same(address, known) for known in route):
+            route.append(address)
+        elif route[-1] is None:
+            route.pop()
+    return tuple(route[:-1] if route and route[-1] is None else route)

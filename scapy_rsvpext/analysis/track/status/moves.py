@@ -1,0 +1,97 @@
+"""This finds the hops that an LSP has left, and gives the course of those that remain.
+
+A router that moves an LSP may keep its LSP ID, send no teardown, and leave the old branch to time
+out. That branch's end is then no loss. The LSP may later move back on to it.
+"""
+
+from scapy_rsvpext.analysis.track.course import Course, Leg
+from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
+from scapy_rsvpext.analysis.track.reservations import Reservation, leg_of
+from scapy_rsvpext.analysis.track.state import Hop, TrackedFlow
+from scapy_rsvpext.analysis.track.status.hops import downstream_order
+from scapy_rsvpext.protocol.identity import group_of, is_p2mp
+from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
+
+
+def is_unicast(flow: TrackedFlow) -> bool:
+    wire = flow.session.wire
+    return not (is_p2mp(wire) or group_of(wire))
+
+
+class Moves:
+    def __init__(self, lifetimes: Lifetimes) -> None:
+        self.lifetimes, self.same = lifetimes, lifetimes.hellos.routers.same
+
+    def present(self, flow: TrackedFlow) -> list[Hop]:
+        """Give the hops that it has not left, and mark the others. A tree leaves none this way."""
+        hops = flow.hops
+        if len(hops) == 1 or not is_unicast(flow):
+            return hops
+        signalled = [hop for hop in hops if hop.path and hop.path.body]
+        kept = {hop: self.lifetimes.kept_until(hop.path) for hop in signalled if hop.path}
+        taken = [hop for hop in signalled if hop.reserved is not None and not hop.tunnelled]
+        left = set()
+        for hop in hops:
+            hop.is_passed_over = hop in kept and any(self._replaces(o, hop, kept) for o in taken)
+            if hop.is_passed_over or self._is_unrecorded(hop, kept):
+                left.add(hop)
+        for hop in downstream_order(hops, self.same) if left else ():
+            if hop in kept and self._is_cut_off(hop, left, kept):
+                left.add(hop)
+        present = [hop for hop in hops if hop not in left] or hops
+        for hop in hops:
+            hop.is_left = hop not in present
+        return present
+
+    def _replaces(self, new: Hop, old: Hop, kept: dict[Hop, float]) -> bool:
+        """A router has one next hop for an LSP, and one previous hop."""
+        same = self.same
+        if new is old or old.path is None:
+            return False
+        if not (same(new.upstream, old.upstream) or same(new.downstream, old.downstream)):
+            return False
+        if new.since > old.since and kept[old] <= new.since.time:
+            return True
+        return kept[new] - kept[old] > LONGEST_PERIOD * old.path.period
+
+    @staticmethod
+    def _is_unrecorded(hop: Hop, kept: dict[Hop, float]) -> bool:
+        """Say whether a recorded route on another link has stopped listing this one."""
+        if hop.dropped is None:
+            return False
+        return hop.path is None or kept.get(hop, 0) < hop.dropped + lifetime(hop.path.period)
+
+    def _is_cut_off(self, hop: Hop, left: set[Hop], kept: dict[Hop, float]) -> bool:
+        """What lies beyond a link that was left goes on being refreshed for up to a lifetime."""
+        feeding = [other for other in kept if self.same(other.downstream, hop.upstream)]
+        if not feeding or not left.issuperset(feeding) or hop.path is None:
+            return False
+        last = max(kept[other] for other in feeding)
+        return hop.since.time <= last + 1 and kept[hop] < last + lifetime(hop.path.period) + 1
+
+    def see_route(self, hop: Hop, before: Leg) -> None:
+        """Take a changed Path or Resv, and note the other hops that it lists or has dropped."""
+        now = self.lifetimes.clock.now
+        for old, new in zip(before.signs()[:2], leg_of(hop).signs()[:2], strict=True):
+            for other in hop.flow.hops if old and new and old != new else ():
+                was, is_now = self._lists(old, other), self._lists(new, other)
+                if other is not hop and was > is_now:
+                    other.dropped = now.time
+                elif other is not hop and was < is_now and other.dropped:
+                    other.dropped = None
+
+    def _lists(self, addresses: frozenset[str | None], hop: Hop) -> int:
+        ends = hop.upstream, hop.downstream
+        return sum(any(self.same(address, end) for address in addresses) for end in ends)
+
+    def course(self, flow: TrackedFlow, hops: list[Hop]) -> Course:
+        """Give the course of these hops. One that has only carried a teardown is no part of it."""
+        if len(hops) == 1:
+            return Course(
+                flow.session.wire, (leg_of(hops[0]),), Reservation(hops[0]).terms.bandwidth
+            )
+        used = [hop for hop in hops if any(state.body for state in hop.states())] or hops
+        rates = (Reservation(hop).terms.bandwidth for hop in used)
+        bandwidth = min((rate for rate in rates if rate is not None), default=None)
+        legs = tuple(map(leg_of, downstream_order(used, self.same)))
+        return Course(flow.session.wire, legs, bandwidth)
