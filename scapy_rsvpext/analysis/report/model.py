@@ -233,6 +233,7 @@ class EpochReport:
     scheme: str
     epoch: int
     frame: int
+    file: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -46,7 +46,7 @@ class NeighborRows:
             advertised=sorted(direction.shown),
             used=sorted(direction.used),
             epochs=[
-                EpochReport(scheme, space.epoch, space.at.frame)
+                EpochReport(scheme, space.epoch, space.at.frame, space.at.file)
                 for scheme in (RFC, DRAFT)
                 for space in ids.spaces.get((direction.src, scheme), {}).values()
             ],

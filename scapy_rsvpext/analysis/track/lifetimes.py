@@ -126,7 +126,7 @@ class Lifetimes:
             return 0
         end = min(self._heartbeat(state), state.ended.at.time if state.ended else math.inf)
         periods = (end - state.last.time) / state.period if state.period else 0.0
-        return int(periods) if periods > _LONGEST_PERIOD else 0
+        return int(periods) if periods > LONGEST_PERIOD else 0
 
     def outlives(self, refusal: Refusal) -> bool:
         """Whether heartbeats have kept up the reservation that a PathErr seemed to end."""
