@@ -23,6 +23,7 @@ from scapy_rsvpext.moved import MOVED
 from scapy_rsvpext.node.settings import read_settings
 from scapy_rsvpext.notation import units
 from scapy_rsvpext.probe import read_verdicts
+from scapy_rsvpext.simulation import read_network
 from scapy_rsvpext.tools.cli import main
 from tests.support import ROOT, rsvpext
 
@@ -142,6 +143,7 @@ def test_a_stored_capture_in_our_own_formats_is_decoded_as_it_was():
 def test_stored_settings_and_reports_open():
     assert load_codepoints(STORED / "codepoints.toml").multi_instance_class == 250
     assert read_settings(STORED / "peer.toml").flows
+    assert len(read_network(STORED / "network.toml").steps) == 9
     assert read_verdicts(STORED / "probe.json")["compressed"] == "supported"
 
 

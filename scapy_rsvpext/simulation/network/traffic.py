@@ -23,6 +23,8 @@ __all__: list[str] = []
 
 MAX_FLOWS = 200_000
 MAX_EVENTS = 10_000
+#: Between them, the events may change or withdraw this many flows.
+MAX_CHANGES = 1_000_000
 #: These keys say which flow it is, so no event can change them.
 _IDENTITY = (
     "destination source protocol port source_port tunnel_id extended_tunnel_id p2mp_id lsp_id name"
@@ -79,8 +81,7 @@ class Traffic:
         self._topology, self._duration, self._routing_delay = topology, duration, routing_delay
         self._tables: list[_Table] = []
         self._numbers: dict[tuple[Any, ...], int] = {}
-        #: The flows that events have made count towards the limit too.
-        self._room = MAX_FLOWS
+        self._room = self._limit = MAX_FLOWS
 
     def read(self, flows: Any, events: Any) -> None:
         for table, here in numbered("flow", flows):
@@ -88,6 +89,7 @@ class Traffic:
                 self._read_flow(table)
         if len(listed(events)) > MAX_EVENTS:
             raise error_at(f"over the limit of {MAX_EVENTS:,} events", "event", MAX_EVENTS)
+        self._room = self._limit = MAX_CHANGES
         timed = []
         for table, here in numbered("event", events):
             with here:
@@ -166,7 +168,7 @@ class Traffic:
                 if routes is table["fallback_routes"] and not all(type(r) is list for r in routes):
                     raise expected('a list of routes, such as [["c", "d"]]', routes)
                 table["fallback_routes"] = [self._route(route, sender) for route in routes]
-        flows = read_flows(table, self._room, MAX_FLOWS)
+        flows = read_flows(table, self._room, self._limit)
         self._room -= len(flows)
         if feature := _missing_feature(flows[0], self._topology.routers[sender].config.features):
             raise InputError(f'it needs the feature "{feature}" at {sender}')
