@@ -13,6 +13,7 @@ from typing import Any
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.node import Flow
+from scapy_rsvpext.simulation import NetworkRun, read_network
 from scapy_rsvpext.transport.virtual import Crossing, VirtualNetwork, VirtualNode
 
 MBPS = 125_000
@@ -25,33 +26,6 @@ def lose_next(start: VirtualNode, end: VirtualNode, title: str) -> None:
     start.wires[end].drop = lambda datagram, _: (
         parse(datagram.payload).title in waiting and bool(waiting.pop())
     )
-
-
-def figure_3(network: VirtualNetwork) -> None:
-    """MULTI_INSTANCE draft, figure 3: sender, Rtr-1, Rtr-2, Rtr-N, receiver. Rtr-2 has 5 Mbps."""
-    hosts = [
-        network.add_node(f"192.0.2.{n}", features="multi-instance", capacity=mbps * MBPS)
-        for n, mbps in enumerate((100, 100, 5, 100, 100), 1)
-    ]
-    network.connect(*hosts)
-    alternatives = (4 * MBPS, 1.5 * MBPS)
-    hosts[0].originate(Flow(hosts[-1].address, bandwidth=12 * MBPS, alternatives=alternatives))
-    network.run(1)
-
-
-def route_change(network: VirtualNetwork) -> None:
-    """Scalability draft §10: R2 fails, and four flows move from R1-R2-R4 to R1-R3-R4."""
-    r1, r2, r3, r4 = (
-        network.add_node(f"192.0.2.{n}", features="compressed,order") for n in (1, 2, 3, 4)
-    )
-    network.connect(r1, r2, r4, r3, r1, delay=0.01)
-    r1.set_route(r4.address, r2.address)
-    for port in (6004, 6003, 6002, 6001):
-        r1.originate(Flow(r4.address, port=port))
-    network.run(5)
-    r2.crash()
-    r1.set_route(r4.address, r3.address)
-    network.run(41)
 
 
 def fem(network: VirtualNetwork) -> None:
@@ -68,22 +42,6 @@ def fem(network: VirtualNetwork) -> None:
     network.run(2)
     receiver.reserve(later)
     network.run(1)
-
-
-def redo(network: VirtualNetwork) -> None:
-    """Mathy et al. §5: handshake, temporization, a minute in REDO mode, and a lost PathTear."""
-    # H is 5 s rather than 2 s, to keep the capture small.
-    settings = {"features": "redo", "heartbeat_period": 5.0}
-    sender = network.add_node("192.0.2.1", neighbors=["192.0.2.2"], **settings)
-    receiver = network.add_node("192.0.2.2", **settings)
-    network.connect(sender, receiver)
-    network.run(40)
-    flow = Flow(receiver.address)
-    sender.originate(flow)
-    network.run(60)
-    lose_next(sender, receiver, "PathTear")
-    sender.withdraw(flow)
-    network.run(25)
 
 
 def outage(network: VirtualNetwork) -> None:
@@ -127,21 +85,21 @@ def outage(network: VirtualNetwork) -> None:
     network.run(110)
 
 
-SCENARIOS: dict[str, Callable[[VirtualNetwork], None]] = {
-    "figure-3": figure_3,
-    "route-change": route_change,
-    "fem": fem,
-    "redo": redo,
-    "outage": outage,
-}
+#: These are scripts. Any other name is that of a network file beside this one.
+SCRIPTS: dict[str, Callable[[VirtualNetwork], None]] = {"fem": fem, "outage": outage}
+NAMES = ("figure-3", "route-change", "redo", *SCRIPTS)
 
 
 def save(name: str, directory: Path, seed: int = 1) -> Path:
     """Each packet is captured as it leaves, so the lost ones are there too."""
     crossings: list[Crossing] = []
-    network = VirtualNetwork(seed)
-    network.on_crossing = crossings.append
-    SCENARIOS[name](network)
+    if name in SCRIPTS:
+        network = VirtualNetwork(seed)
+        network.on_crossing = crossings.append
+        SCRIPTS[name](network)
+    else:
+        plan = read_network(Path(__file__).with_name(f"{name}.network.toml"))
+        NetworkRun(plan, seed=seed).run(tap=crossings.append)
     path = directory / f"{name}.pcap"
     with CaptureWriter(path) as writer:
         for crossing in crossings:
@@ -150,5 +108,5 @@ def save(name: str, directory: Path, seed: int = 1) -> Path:
 
 
 if __name__ == "__main__":
-    for name in SCENARIOS:
+    for name in NAMES:
         print(save(name, Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent))

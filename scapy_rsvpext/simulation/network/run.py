@@ -13,7 +13,7 @@ from scapy_rsvpext.simulation.network.fabric import Fabric, Host
 from scapy_rsvpext.simulation.network.meter import Meter
 from scapy_rsvpext.simulation.network.plan import Kind, Network, Step
 from scapy_rsvpext.simulation.network.results import NetworkResult
-from scapy_rsvpext.simulation.network.taps import Taps, tapping, write_beside
+from scapy_rsvpext.simulation.network.taps import tapping, write_beside
 from scapy_rsvpext.simulation.network.traffic import check_features
 from scapy_rsvpext.simulation.network.truth import History, Span, Truth
 from scapy_rsvpext.simulation.routes import Progress
@@ -21,6 +21,7 @@ from scapy_rsvpext.transport.virtual import Crossing, VirtualNode
 
 __all__: list[str] = []
 
+_Tap = Callable[[Crossing], object]
 #: A run reports its progress, and can be stopped, after this many of the fabric's timers.
 _TIMERS_A_REPORT = 2000
 _CHANGES_OF_STATE = frozenset(
@@ -49,11 +50,14 @@ class NetworkRun:
         if self.features is not None:
             check_features(self.network.demands, self.features)
 
-    def run(self, progress: Progress | None = None) -> NetworkResult:
+    def run(self, progress: Progress | None = None, tap: _Tap | None = None) -> NetworkResult:
+        """``tap`` is shown every packet on every link as it leaves, the lost ones too."""
         player = _Player(self)
+        player.taps += [tap] if tap else []
         if self.folder is None:
             return player.play(progress)
-        with tapping(self.network, player.fabric, self.folder) as player.taps:
+        with tapping(self.network, player.fabric, self.folder) as taps:
+            player.taps.append(taps.see)
             result = player.play(progress)
             truth = results.ground_truth(self.network, player.meter, player.truth.histories)
             write_beside(self.network, truth, self.folder)
@@ -65,7 +69,7 @@ class _Player:
         self.run, self.plan = run, run.network
         self.fabric = fabric = Fabric(self.plan, run.features, run.seed)
         self.truth, self.meter = Truth(fabric, self.plan.demands), Meter(self.plan)
-        self.taps: Taps | None = None
+        self.taps: list[_Tap] = []
         #: The senders of these flows have had no route for them, and try when routes change.
         self._unrouted: dict[History, None] = {}
         self._last: Crossing | None = None
@@ -117,8 +121,8 @@ class _Player:
         if last and last.datagram is crossing.datagram:
             return  # One multicast packet crosses a wire to each node on a shared link.
         self.meter.sent(crossing.time, crossing.datagram.size)
-        if self.taps:
-            self.taps.see(crossing)
+        for tap in self.taps:
+            tap(crossing)
 
     def _close_window(self) -> None:
         if window := self.meter.window:

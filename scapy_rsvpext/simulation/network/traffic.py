@@ -198,8 +198,8 @@ class Traffic:
 
     def _readers(self, kind: Kind) -> dict[str, Reader]:
         topology = self._topology
-        routing = {"routing_delay": parse_delay}
-        link = {kind.value: topology.linked, "one_way": parse_boolean, **routing}
+        routing: dict[str, Reader] = {"routing_delay": parse_delay}
+        link: dict[str, Reader] = {kind.value: topology.linked, "one_way": parse_boolean, **routing}
         readers: dict[Kind, dict[str, Reader]] = {
             Kind.CUT: {**link, "noticed": _noticed},
             Kind.MEND: link,

@@ -59,7 +59,7 @@ def _print_table(rows: Sequence[Row], columns: Sequence[Column]) -> None:
 
 
 def _flat(row: Row) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in row.items():
         if isinstance(value, list | tuple):
             flat |= _flat({f"{key}_{number}": item for number, item in enumerate(value, 1)})
