@@ -97,7 +97,8 @@ class Clocks:
         offsets += filter(None, map(_agreed, by_pair.values()))
         self._compared.update(tap for each in offsets for tap in (each.first, each.second))
         for pair, witnesses in by_pair.items():
-            if len(witnesses) == 1 and not self._compared.issuperset(pair):
+            is_one_case = max(w.low for w in witnesses) <= min(w.high for w in witnesses)
+            if is_one_case and not self._compared.issuperset(pair):
                 self._warn(witnesses[0])
         moves = {}
         for tap, ahead, reference, evidence in _solve(offsets):
@@ -167,11 +168,21 @@ def _agreed(witnesses: list[_Witness]) -> _Offset | None:
     agreeing = max(([w for w in witnesses if w.low <= at <= w.high] for at in points), key=len)
     if len(agreeing) < 2 or 2 * len(agreeing) <= len(witnesses):
         return None
-    both_ways = len({each.second_is_downstream for each in agreeing}) == 2
-    if not both_ways and not all(each.is_quick for each in agreeing):
+    if not _rule_out_moves(agreeing):
         return None
     low, high = max(each.low for each in agreeing), min(each.high for each in agreeing)
     return _Offset(high - low, *taps, (low + high) / 2, why)
+
+
+def _rule_out_moves(witnesses: list[_Witness]) -> bool:
+    """LSPs that were set up together and then moved together agree on an offset too."""
+    times = [each.first.path for each in witnesses]
+    spread = max(times) - min(times)
+    if all(each.is_quick for each in witnesses):
+        return spread > DELAY
+    # Some routers move each LSP at its next refresh, which keeps the intervals between them.
+    ways = {each.second_is_downstream for each in witnesses if each.high - each.low > 3 * _SLACK}
+    return len(ways) == 2 and spread > witnesses[0].first.period
 
 
 def _witnesses(window: list[Entry]) -> dict[tuple[Tap, Tap], list[_Witness]]:

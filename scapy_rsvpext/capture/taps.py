@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import BinaryIO, NamedTuple
@@ -104,16 +103,17 @@ class TapReader(CaptureReader):
         decode = decoder.decode
         decoder.on_icmp = lambda frame, time, packet: others.append(Icmp(frame, time, packet))
         taps: dict[int, Tap] = {}
-        ticks: dict[int, float] = defaultdict(lambda: -math.inf)
+        ticks: dict[int, float] = {}
         unread: dict[int, list[int]] = {}
-        number, damage, current = 0, None, -1
+        number, damage, current, ticked = 0, None, -1, -math.inf
         try:
             frames = enumerate(self._frames(), 1)
             part = islice(frames, run.first_frame - 1, run.last_frame or None) if run else frames
             wanted = (each for each in part if each[1][4] == run.interface) if run else part
             for number, (link, frame, time, cut, interface) in wanted:
                 if interface != current:
-                    current = interface
+                    ticks[current], current = ticked, interface
+                    ticked = ticks.get(interface, -math.inf)
                     tap = taps.setdefault(interface, Tap(self._short_name, interface))
                 captured = decode(link, frame, time, number, cut)
                 if captured is not None:
@@ -123,8 +123,8 @@ class TapReader(CaptureReader):
                 else:
                     if link not in LINKS:
                         unread.setdefault(link, [number, 0])[1] += 1
-                    if not -1 < time - ticks[interface] < 1 and link >= 0:
-                        ticks[interface] = time
+                    if not -1.0 < time - ticked < 1.0 and link >= 0:
+                        ticked = time
                         yield tap, Tick(number, time), time, 0
         except Damage as error:
             damage = error

@@ -235,6 +235,10 @@ def test_flows_that_move_to_a_link_at_a_refresh_do_not_move_its_clock(files):
     assert merged(files(a=set_ups(1, [100, 110]), b=set_ups(2, [130, 140])))[1] == []
 
 
+def test_flows_that_are_set_up_and_moved_together_do_not_move_a_clock(files):
+    assert merged(files(a=set_ups(1, [100, 100.01]), b=set_ups(2, [105, 105.01])))[1] == []
+
+
 def test_recorded_outages_lose_nothing_and_raise_no_notice():
     folders = [path for path in shared("outages").iterdir() if path.is_dir()]
     assert folders
