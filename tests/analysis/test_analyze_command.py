@@ -109,11 +109,10 @@ def test_what_is_no_capture_is_status_2():
 
 def test_a_chosen_session_comes_with_its_own_neighbours_only():
     def pairs(*more):
-        text = rsvpext("analyze", ROOT / "pcaps/outage.pcap", "-s", "paris-turin", *more).stdout
-        return sorted(re.findall(r"192\.0\.2\.(\d) and 192\.0\.2\.(\d):", text))
+        return rsvpext("analyze", ROOT / "pcaps/outage.pcap", "-s", "paris-turin", *more).stdout
 
-    assert pairs() == [("1", "2"), ("2", "4")]
-    assert len(pairs("--all")) == 6
+    assert "2 pairs with nothing notable" in pairs()
+    assert len(re.findall(r"192\.0\.2\.\d and 192\.0\.2\.\d:", pairs("--all"))) == 6
 
 
 def test_a_ladder_runs_downstream_and_shows_refreshes_by_id(refused):

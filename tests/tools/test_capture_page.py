@@ -74,7 +74,7 @@ def test_a_session_that_crosses_a_link_both_ways_counts_once(show):
 def test_the_table_is_searched_sorted_and_filtered(show, outage):
     page = show(outage)
     page.click("[data-column=Bandwidth]")
-    rates = [int(text.strip("()Mbps ")) for text in page.texts(".session td:nth-child(5)")]
+    rates = [int(text.strip("()Mbps ")) for text in page.texts(".session td:nth-child(4)")]
     assert rates == [50, 100, 100, 200, 300, 500, 800]
     page.click("[data-column=Bandwidth]")
     page.type("#search", "PARIS milan")
@@ -151,7 +151,7 @@ def test_a_large_capture_has_every_cause_first_and_says_what_is_left_out(show, m
     assert len(page.texts(NAMES)) == 200
     page.type("#search", "tunnel 22")
     page.click(".session")
-    assert page.texts(".session td:nth-child(4)") == [f"{node(5)} tunnel 22"]
+    assert page.texts(".session td:nth-child(3)") == [f"{node(5)} tunnel 22"]
     assert "left out of this page" in page.texts(".opened")[0]
 
 

@@ -5,7 +5,8 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from typing import TYPE_CHECKING, BinaryIO, TextIO, cast
+from functools import partial
+from typing import TYPE_CHECKING, BinaryIO, TextIO, TypeVar, cast
 
 import click
 
@@ -20,6 +21,7 @@ from scapy_rsvpext.tools.terminal import complain, console, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.analysis.report import Report
+    from scapy_rsvpext.tools.views.analysis.legend import Legend
 
 EXAMPLES = """\b
 Examples:
@@ -27,6 +29,7 @@ Examples:
   rsvpext analyze pcaps/outage.pcap
   rsvpext analyze pcaps/outage.pcap -o report.html
   rsvpext analyze pcaps/outage.pcap --session paris-rome
+  rsvpext analyze pcaps/outage.pcap --links --from 30s --tz UTC
   rsvpext analyze pcaps/outage.pcap --session 7 --format mermaid
   rsvpext analyze pcaps/outage.pcap --session 2 --require up --format json
 
@@ -35,12 +38,15 @@ Exit status: 0 done; 1 a problem under --strict, a session that is not up
 under --require up, or a capture read only in part; 2 wrong usage, or a
 file that cannot be read.
 """
+_Value = TypeVar("_Value")
 _PAGE_LADDERS = 200
 _ENDINGS = {".html": "html", ".htm": "html", ".json": "json"}
 
 
 @click.command("analyze", epilog=EXAMPLES)
-@click.argument("file", type=click.Path(readable=False))
+@click.argument(
+    "files", metavar="FILE...", nargs=-1, required=True, type=click.Path(readable=False)
+)
 @click.option(
     "-f",
     "--format",
@@ -65,8 +71,36 @@ _ENDINGS = {".html": "html", ".htm": "html", ".json": "json"}
     help="Only the RSVP session with this destination, tunnel ID, port or name, and a ladder "
     "diagram of its messages.",
 )
+@click.option(
+    "--through",
+    metavar="ROUTER|A,B",
+    help="Only the RSVP sessions that have crossed this router, or the link between these two.",
+)
+@click.option(
+    "--from",
+    "since",
+    metavar="TIME",
+    help="Begin the report at a clock time (15:29:18), a date and time (2026-03-01T15:29) or an "
+    "offset (90s). What came before still builds the state.",
+)
+@click.option("--to", "until", metavar="TIME", help="End the report at this time.")
+@click.option(
+    "--tz",
+    metavar="ZONE",
+    default="local",
+    help="The zone of the times that are shown and given: local (the default), UTC, +05:30 or "
+    "Europe/Rome.",
+)
+@click.option(
+    "--names",
+    metavar="FILE",
+    help="Name and join routers: a name and its addresses on each line, or a hosts file.",
+)
+@click.option("--links", is_flag=True, help="Show the LSPs and the bandwidth on each link.")
 @click.option("--ladder", is_flag=True, help="Only the ladder diagram of one RSVP session.")
-@click.option("--all", "everything", is_flag=True, help="Do not shorten long lists.")
+@click.option(
+    "--all", "everything", is_flag=True, help="Show all neighbours, and do not shorten long lists."
+)
 @click.option("--strict", is_flag=True, help="Exit with 1 if there is any problem.")
 @click.option(
     "--require",
@@ -77,10 +111,16 @@ _ENDINGS = {".html": "html", ".htm": "html", ".json": "json"}
 @click.option("--savings", is_flag=True, help="Show what the refreshes would cost in each scheme.")
 @codepoints_option
 def command(
-    file: str,
+    files: tuple[str, ...],
     style: str | None,
     output: str,
     sessions: tuple[str, ...],
+    through: str | None,
+    since: str | None,
+    until: str | None,
+    tz: str,
+    names: str | None,
+    links: bool,
     ladder: bool,
     everything: bool,
     strict: bool,
@@ -90,30 +130,48 @@ def command(
 ) -> None:
     """Explain a capture: which LSPs are down and why, and how neighbours behave.
 
-    FILE is pcap or pcapng, gzipped or not; - is standard input. It is read once.
+    FILE is pcap or pcapng, compressed or not, or a folder of them; - is standard input. Several
+    files, such as a ring buffer or one for each link, are merged by time.
     """
     from scapy_rsvpext.analysis.analyzer import analyze
     from scapy_rsvpext.files.keys import read_key
+    from scapy_rsvpext.files.names import read_names
+    from scapy_rsvpext.notation.times import parse_when, parse_zone
+    from scapy_rsvpext.tools.views.analysis.legend import Legend
 
-    protect_inputs([output], [file])
+    captures = _captures(files)
+    protect_inputs([output], [*captures, names])
+    if names == "-" and "-" in files:
+        raise click.UsageError("standard input cannot give both the capture and --names")
+    zone = _option("--tz", parse_zone, tz)
+    begin, end = (
+        None if text is None else _option(option, partial(parse_when, zone=zone), text).resolve
+        for option, text in (("--from", since), ("--to", until))
+    )
     style = style or _ENDINGS.get(os.path.splitext(output)[1].lower(), "text")
     if style == "html" and output == "-" and sys.stdout.isatty():
         raise click.UsageError("the page is for a browser; add -o report.html")
     ladder = ladder or style == "mermaid"
+    routers = {} if names is None else read_names(names)
+    sessions = tuple(word for each in sessions for word in (each, *routers.get(each, ())))
     key = None if key_file is None else read_key(key_file)
     urgent_ladders = 0
     if style == "html":
         urgent_ladders = sys.maxsize if everything else _PAGE_LADDERS
     with _printing_to(output), collecting_rarely():
-        with _progress(file) as on_progress:
+        with _progress(captures) as on_progress:
             report = analyze(
-                file,
+                files,
                 sessions=sessions,
                 ladder=ladder or bool(sessions),
                 urgent_ladders=urgent_ladders,
                 on_demand=style == "json" or (style == "text" and not everything),
                 key=key,
                 on_progress=on_progress,
+                names=routers,
+                since=begin,
+                until=end,
+                through=() if through is None else through,
             )
         for notice in report.capture.notices:
             complain(notice)
@@ -125,19 +183,30 @@ def command(
         elif style == "html":
             from scapy_rsvpext.tools.views.analysis.page import capture_page
 
-            sys.stdout.write(capture_page(report, everything=everything, savings=savings))
+            sys.stdout.write(
+                capture_page(report, everything=everything, savings=savings, links=links, zone=zone)
+            )
         elif ladder:
             _check_choice(report, bool(sessions) and style == "text")
-            _draw(report, style)
+            _draw(report, style, Legend(report, zone))
         else:
             from scapy_rsvpext.tools.views.analysis.text import capture_text
             from scapy_rsvpext.tools.views.document.text import show
 
-            chosen = bool(sessions) and not everything
-            show(capture_text(report, everything=everything, savings=savings, chosen=chosen))
+            chosen = bool(sessions or through) and not everything
+            show(
+                capture_text(
+                    report,
+                    everything=everything,
+                    savings=savings,
+                    links=links,
+                    chosen=chosen,
+                    zone=zone,
+                )
+            )
             if len(report.sessions) == 1 and sessions:
                 print()
-                _draw(report, style)
+                _draw(report, style, Legend(report, zone), is_dated=True)
     if output != "-":
         tell(f"{printable(output)}: {report.headline()}")
     failed = not report.capture.complete or (strict and report.problems)
@@ -151,6 +220,20 @@ def command(
         )
         failed = True
     click.get_current_context().exit(1 if failed else 0)
+
+
+def _option(option: str, parse: Callable[[str], _Value], text: str) -> _Value:
+    try:
+        return parse(text)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _captures(sources: tuple[str, ...]) -> list[str]:
+    """List the files that will be read, which include those of each folder."""
+    from scapy_rsvpext.capture.sources import find_files
+
+    return [str(file.source) for file in find_files(sources, lambda notice: None)]
 
 
 @contextmanager
@@ -186,22 +269,24 @@ def _check_choice(report: "Report", several: bool) -> None:
         raise InputError("\n".join([f"{head}; choose with --session", *titles]))
 
 
-def _draw(report: "Report", style: str) -> None:
+def _draw(report: "Report", style: str, legend: "Legend", *, is_dated: bool = False) -> None:
     from scapy_rsvpext.tools.views.analysis.ladders import ladder_lines, mermaid_lines
+    from scapy_rsvpext.tools.views.analysis.phrases import title as title_of
 
-    start = report.capture.start or 0.0
     for session in report.sessions:
         if session.ladder:
-            title = f"{session.title}, {session.state}"
+            title = f"{title_of(session, legend)}, {session.state}"
+            title += "" if is_dated else f"; from {legend.beginning}"
             if style == "mermaid":
-                print(*mermaid_lines(session.ladder, title, start), sep="\n")
+                print(*mermaid_lines(session.ladder, title, legend), sep="\n")
             else:
-                print(*ladder_lines(session.ladder, title, start, console().width), sep="\n")
+                print(*ladder_lines(session.ladder, title, legend, console().width), sep="\n")
 
 
 @contextmanager
-def _progress(file: str) -> Iterator[Callable[[int, float | None], None]]:
+def _progress(files: list[str]) -> Iterator[Callable[[int, float | None], None]]:
     """A file's progress is in its bytes, and a pipe's in packets."""
-    size = os.path.getsize(file) / 1000 if file != "-" and os.path.isfile(file) else None
+    is_sized = "-" not in files and all(map(os.path.isfile, files))
+    size = sum(map(os.path.getsize, files)) / 1000 if is_sized else None
     with ProgressLine("kB" if size else "RSVP packets", size) as line:
         yield lambda packets, share: line.update(size * (share or 0) if size else packets)

@@ -7,10 +7,10 @@ const lastChange = (session) => session.events.at(-1)?.[1] ?? 0;
 const COLUMNS = {
   "State": (a, b) => a.urgency - b.urgency,
   "Name": byText("name"),
-  "From": byText("from"),
   "To": byText("to"),
   "Bandwidth": (a, b) => a.rate - b.rate,
-  "Labels": byText("labels"),
+  "Route": (a, b) => collate(a.route || a.from, b.route || b.from),
+  "Priority": byText("priority"),
   "Timeline": (a, b) => lastChange(b) - lastChange(a),
 };
 const view = { state: "", cause: null, router: null, column: "State", sign: 1, found: [], shown: 0 };
@@ -91,12 +91,14 @@ function showHeads() {
   if (focused) document.querySelector(`[data-column="${focused}"]`).focus();
 }
 
+// The ticks are at round times of the clock.
 function drawAxis() {
-  const [unit, size] = duration > 4 * 3600 ? ["h", 3600] : duration > 240 ? ["min", 60] : duration > 1 ? ["s", 1] : ["ms", 0.001];
-  const rough = duration / size / 5, power = 10 ** Math.floor(Math.log10(rough));
-  const step = [1, 2, 5, 10].find((each) => each * power >= rough) * power, ticks = [];
-  for (let at = 0; at * size < duration * 0.86; at += step) {
-    ticks.push(html("span", { style: { left: `${share(at * size)}%` } }, at ? `${+at.toPrecision(3)} ${unit}` : "0"));
+  const rough = duration / 4, days = 86400 * Math.ceil(rough / 86400), start = data.start + data.utcOffset, ticks = [];
+  const step = [0.001, 0.01, 0.1, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200].find((each) => each >= rough) ?? days;
+  for (let count = 0; count < 5; count++) {
+    const at = (Math.ceil(start / step) + count) * step - start, clock = timeOfDay(at);
+    const words = step < 1 ? clock : clock.slice(0, step < 60 ? -4 : -7);
+    if (at < duration * 0.86) ticks.push(html("span", { style: { left: `${share(at)}%` } }, words));
   }
   return html("div", { class: "axis" }, ticks);
 }
@@ -116,7 +118,7 @@ function drawChart(sessions) {
   const stacks = Array.from({ length: SLICES }, (_, index) => {
     const present = STATES.filter((state) => (counts[state] += steps[state][index]) > 0);
     const words = present.map((state) => `${number(counts[state])} ${spaced(state)}`).join(", ");
-    return html("div", { title: `${(((index + 1) * duration) / SLICES).toPrecision(4)} s: ${words}` },
+    return html("div", { title: `${timeOfDay(((index + 1) * duration) / SLICES)}: ${words}` },
       present.map((state) => html("i", { class: state, style: { height: `${(100 * counts[state]) / sessions.length}%` } })));
   });
   return [html("div", { class: "stacks" }, stacks), drawAxis()];
@@ -131,7 +133,7 @@ function drawRow(session) {
   const row = html("tr", { class: "session", "data-index": session.index, ...events },
     html("td", {}, badge(session.state, colourOf(session))),
     html("td", {}, html("button", { "aria-expanded": false }, session.name || "(no name)"), session.why && html("div", { class: "why" }, session.why)),
-    [session.from, session.to, session.bandwidth, session.labels].map((text) => html("td", {}, text || "-")),
+    [session.to, session.bandwidth, session.route || (session.from && `from ${session.from}`), session.priority].map((text) => html("td", {}, text || "-")),
     html("td", {}, drawBar(session)));
   return row;
 }

@@ -28,9 +28,12 @@ const colourOf = (session) => (session.state === "up" && session.why ? "noted" :
 const share = (time) => Math.min(Math.max(time / duration, 0), 1) * 100;
 const badge = (state, colour = state) => html("span", { class: `state ${colour}` }, spaced(state));
 
+// The heading has the date and the zone, so the day is given only when it is another.
 function timeOfDay(time) {
-  const date = new Date((data.start + time) * 1000);
-  return isNaN(date) ? "" : date.toISOString().slice(-13, -1);
+  const [first, date] = [0, time].map((each) => new Date(Math.floor((data.start + data.utcOffset + each) * 1000 + 0.001)));
+  if (isNaN(date) || isNaN(first)) return "";
+  const [day, clock] = date.toISOString().slice(0, -1).split("T");
+  return first.toISOString().startsWith(day) ? clock : `${day.slice(-5)} ${clock}`;
 }
 
 function grid(heads, rows) {

@@ -6,6 +6,7 @@ from typing import Any
 
 from scapy_rsvpext.analysis.report import Ladder
 from scapy_rsvpext.codec.wire import Message
+from scapy_rsvpext.tools.views.analysis.legend import Legend, frame_number, frame_words
 from scapy_rsvpext.tools.views.document.ink import Ink
 from scapy_rsvpext.tools.views.messages.tree import TreeItem, TreeView
 
@@ -21,16 +22,17 @@ _TREE = TreeView(Ink(), 0)
 class Ladders:
     """An object that many messages carry is in ``objects`` once, and they give its number."""
 
-    def __init__(self, router_names: dict[str, str]) -> None:
-        self.router_names = router_names
+    def __init__(self, legend: Legend) -> None:
+        self.legend = legend
         self.objects: dict[Lines, int] = {}
         #: The characters that the objects and arrows so far add to the page, roughly.
         self.size = 0
 
-    def data(self, ladder: Ladder, start: float) -> dict[str, Any]:
-        router = {node: self.router_names.get(node, node) for node in ladder.nodes}
+    def data(self, ladder: Ladder) -> dict[str, Any]:
+        legend = self.legend
+        router = {node: legend.router(node) for node in ladder.nodes}
         columns = list(dict.fromkeys(router.values()))
-        latest: dict[object, tuple[int, _Values]] = {}
+        latest: dict[object, tuple[str, _Values]] = {}
         arrows = []
         for index, arrow in enumerate(ladder.rungs):
             if ladder.omitted and index == ladder.gap:
@@ -42,12 +44,12 @@ class Ladders:
             link = message.title, arrow.src, arrow.dst
             before = latest.get(link) or latest.get(message.title)
             entry = {
-                "frame": arrow.frame,
-                "time": round(arrow.time - start, 6),
+                "frame": frame_number(arrow.file, arrow.frame),
+                "time": round(arrow.time - legend.start, 6),
                 "from": columns.index(router[arrow.src]),
                 "to": columns.index(router[arrow.dst]),
                 "ends": f"{arrow.src} > {arrow.dst}",
-                "text": _short(arrow.text),
+                "text": _short(legend.named(arrow.text)),
                 "count": arrow.count,
                 "refresh": arrow.refresh,
                 "header": outline.text,
@@ -61,7 +63,7 @@ class Ladders:
                 entry["sameLink"] = link in latest
                 entry["changed"] = len(changes)
                 entry["changes"] = changes[:_MOST_CHANGES]
-            latest[link] = latest[message.title] = arrow.frame, values
+            latest[link] = latest[message.title] = frame_words(arrow.file, arrow.frame), values
             arrows.append(entry)
             self.size += len(str(entry))
         return {"columns": columns, "arrows": arrows, "omitted": ladder.omitted, "gap": ladder.gap}

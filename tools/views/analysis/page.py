@@ -5,20 +5,21 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterator
+from datetime import tzinfo
 from importlib.resources import files
 from typing import Any
 
 from scapy_rsvpext.analysis.report import Report, SenderReport, SessionReport, SessionState
 from scapy_rsvpext.notation.text import counted, printable
 from scapy_rsvpext.notation.units import rounded_time
+from scapy_rsvpext.tools.views.analysis import phrases
+from scapy_rsvpext.tools.views.analysis.legend import Legend, frame_number
 from scapy_rsvpext.tools.views.analysis.messages import Ladders
-from scapy_rsvpext.tools.views.analysis.phrases import bandwidth, details, recorded
 from scapy_rsvpext.tools.views.analysis.routes import legs_of
 from scapy_rsvpext.tools.views.analysis.tables import Extent, problems, tables
 from scapy_rsvpext.tools.views.document.markup import Markup, tag
 from scapy_rsvpext.tools.views.document.model import Block
 from scapy_rsvpext.tools.views.document.page import drawn, page
-from scapy_rsvpext.tools.views.messages.lines import clock
 
 #: Unless everything is wanted, these bound the sessions listed, the characters of all ladders,
 #: and a session's senders and events.
@@ -28,26 +29,37 @@ _CAUSES, _NAMED = 5, 3
 _SCRIPTS = ("elements.js", "map.js", "session.js", "capture.js")
 
 
-def capture_page(report: Report, *, everything: bool = False, savings: bool = False) -> str:
+def capture_page(
+    report: Report,
+    *,
+    everything: bool = False,
+    savings: bool = False,
+    links: bool = False,
+    zone: tzinfo | None = None,
+) -> str:
     """Return one HTML document that fetches nothing. It says what it leaves out.
 
     Sessions have the ladders that the report has: ``analyze(path, urgent_ladders=200)``.
+    Times are in ``zone``, which is the machine's own if it is None.
     """
     groups = report.causes()
     causes = {id(each): number for number, group in enumerate(groups) for each in group}
     ordered = sorted(report.sessions, key=lambda each: (each.urgency, not each.ladder))
     listed = ordered if everything else ordered[:_LISTED]
-    data = _data(report, listed, causes, everything)
-    extent = Extent(page=True, everything=everything, savings=savings)
+    legend = Legend(report, zone)
+    data = _data(report, listed, causes, everything, legend)
+    extent = Extent(page=True, everything=everything, savings=savings, links=links)
     blocks: list[Block] = [
-        *_heading(report),
-        tag("div", _causes(groups, report, extent), _map(), class_="overview"),
+        *_heading(report, legend),
+        tag("div", _causes(groups, report, extent, legend), _map(), class_="overview"),
         _sessions(report, data["sessions"]),
-        *problems(report, extent),
-        *tables(report, extent),
+        *problems(report, extent, legend),
+        *tables(report, extent, legend),
         tag("script", _embedded(data), type="application/json", id="data"),
     ]
     name = os.path.basename(report.capture.name or "") or "a capture"
+    if len(report.capture.files) > 1 and name != report.capture.name:
+        name += f" ({len(report.capture.files):,} files)"
     folder = files(__package__)
     return page(
         f"RSVP in {name}",
@@ -57,11 +69,11 @@ def capture_page(report: Report, *, everything: bool = False, savings: bool = Fa
     )
 
 
-def _heading(report: Report) -> Iterator[Markup]:
+def _heading(report: Report, legend: Legend) -> Iterator[Markup]:
     capture = report.capture
     words = f"{counted(capture.messages, 'RSVP message')} in {rounded_time(capture.duration)}"
     if capture.start:
-        words += f", from {clock(int(capture.start), '%Y-%m-%d %H:%M:%S')} UTC"
+        words += f", from {legend.beginning}"
     yield tag("p", f"{words}. States are those at the end of the capture.", class_="dim lead")
     notes = ["The capture could be read only in part."] * (not capture.complete)
     if capture.damaged:
@@ -86,9 +98,11 @@ def _tile(count: int, words: str, state: str, colour: str) -> Markup:
     return tag("button", tag("b", f"{count:,}"), words, data_state=state, class_=colour or None)
 
 
-def _causes(groups: list[list[SessionReport]], report: Report, extent: Extent) -> Markup:
+def _causes(
+    groups: list[list[SessionReport]], report: Report, extent: Extent, legend: Legend
+) -> Markup:
     shown, left_out = extent.some(groups, "cause")
-    cards = [_cause(number, group) for number, group in enumerate(shown)]
+    cards = [_cause(number, group, legend) for number, group in enumerate(shown)]
     if rest := cards[_CAUSES:]:
         more = tag("summary", counted(len(groups) - _CAUSES, "more cause"))
         cards[_CAUSES:] = [tag("details", more, *rest, *drawn(left_out))]
@@ -98,17 +112,18 @@ def _causes(groups: list[list[SessionReport]], report: Report, extent: Extent) -
     return tag("section", tag("h2", "Needs attention"), *cards, id="causes")
 
 
-def _cause(number: int, group: list[SessionReport]) -> Markup:
+def _cause(number: int, group: list[SessionReport], legend: Legend) -> Markup:
     first = group[0]
-    names = ", ".join(each.name or each.session for each in group[:_NAMED])
+    names = ", ".join(each.name or legend.named(each.session) for each in group[:_NAMED])
     if len(group) > _NAMED:
         names += f" and {len(group) - _NAMED:,} more"
     colour, state = ("noted", "up, but") if first.state == "up" else (first.state, first.state)
+    why = "; ".join(filter(None, (first.concern, phrases.downtime(first, legend))))
     return tag(
         "button",
         tag("span", state.replace("-", " "), class_="state"),
         tag("b", names),
-        tag("span", ("The first: " if len(group) > 1 else "") + first.concern, class_="why"),
+        tag("span", ("The first: " if len(group) > 1 else "") + why, class_="why"),
         class_=f"card {colour}",
         data_cause=number,
     )
@@ -149,11 +164,14 @@ def _sessions(report: Report, listed: list[dict[str, Any]]) -> Markup:
 
 
 def _data(
-    report: Report, listed: list[SessionReport], causes: dict[int, int], everything: bool
+    report: Report,
+    listed: list[SessionReport],
+    causes: dict[int, int],
+    everything: bool,
+    legend: Legend,
 ) -> dict[str, Any]:
     """The script draws from this data. A router is given by its number in ``routers``."""
-    start, names = report.capture.start or 0.0, report.router_names()
-    ladders = Ladders(names)
+    start, names, ladders = legend.start, legend.routers, Ladders(legend)
     routers: dict[str, int] = {}
 
     def router(address: str) -> int:
@@ -166,15 +184,20 @@ def _data(
         rate = session.requested if session.bandwidth is None else session.bandwidth
         row: dict[str, Any] = {
             "name": session.name or "",
-            "to": session.session,
-            "from": session.source or "",
+            "to": legend.named(session.session),
+            "from": legend.name(session.source or ""),
             "state": session.state.value,
             "urgency": session.urgency,
             "why": session.concern,
-            "bandwidth": bandwidth(session),
+            "bandwidth": phrases.bandwidth(session),
             "rate": rate if rate and math.isfinite(rate) else 0,
             "labels": " ".join(map(str, session.labels)),
-            "events": [(e.kind, round(e.time - start, 3), e.frame, e.text) for e in events],
+            "route": phrases.route(session, legend),
+            "priority": phrases.priorities(session),
+            "events": [
+                (e.kind, round(e.time - start, 6), frame_number(e.file, e.frame), e.text)
+                for e in events
+            ],
             "legs": [(router(leg.start), router(leg.end), leg.known.value) for leg in legs],
         }
         if session.needs_attention:
@@ -184,13 +207,15 @@ def _data(
             row["earlierEvents"] = earlier
         if session.ladder and (everything or ladders.size < _LADDER_SIZE):
             senders = session.senders[::-1][: None if everything else _SENDERS]
-            row["senders"] = list(map(_sender, senders))
+            row["facts"] = list(phrases.attributes(session, legend))
+            row["senders"] = [_sender(sender, legend) for sender in senders]
             row["earlierSenders"] = session.earlier_senders + len(session.senders) - len(senders)
-            row["ladder"] = ladders.data(session.ladder, start)
+            row["ladder"] = ladders.data(session.ladder)
         sessions.append(row)
     aliases = {each.name: each.addresses for each in report.routers}
     return {
         "start": start,
+        "utcOffset": legend.utc_offset,
         "duration": report.capture.duration,
         "routers": [list(dict.fromkeys([name, *aliases.get(name, ())])) for name in routers],
         "sessions": sessions,
@@ -209,12 +234,12 @@ def _marks(session: SessionReport) -> Iterator[tuple[str, str, str]]:
             yield leaf.address, leaf.state.value, f"leaf {leaf.state.predicate}"
 
 
-def _sender(sender: SenderReport) -> dict[str, Any]:
+def _sender(sender: SenderReport, legend: Legend) -> dict[str, Any]:
     return {
-        "title": sender.sender or "any sender",
+        "title": legend.named(sender.sender or "any sender"),
         "state": sender.state.value,
-        "lines": [sender.reason, *details(sender)],
-        "route": list(map(recorded, sender.route)),
+        "lines": [sender.reason, *phrases.details(sender, legend)],
+        "route": [phrases.recorded(hop, legend) for hop in sender.route],
     }
 
 

@@ -13,22 +13,23 @@ function spansOf(session) {
 function drawBar(session) {
   const spans = spansOf(session).map(({ state, from, to, text, isSetUp }) => {
     const style = { left: `min(${share(from)}%, 100% - 3px)`, width: `${share(to) - share(from)}%` };
-    return !isSetUp && html("i", { class: state, style, title: `${spaced(state)} from ${from} s: ${text}` });
+    return !isSetUp && html("i", { class: state, style, title: `${spaced(state)} from ${timeOfDay(from)}: ${text}` });
   });
   const events = session.events.filter(([kind]) => !STATES.includes(kind)).map(([, time, , text]) =>
-    html("b", { style: { left: `${share(time)}%` }, title: `${time} s: ${text}` }));
+    html("b", { style: { left: `${share(time)}%` }, title: `${timeOfDay(time)}: ${text}` }));
   return html("div", { class: "bar" }, spans, events);
 }
 
 function drawSession(session) {
   const events = session.events.map(([kind, time, frame, text]) =>
-    [time.toFixed(3), timeOfDay(time), frame, [STATES.includes(kind) && badge(kind), " ", text]]);
+    [timeOfDay(time), frame, [STATES.includes(kind) && badge(kind), " ", text]]);
   const note = (count, noun) => count > 0 && html("p", { class: "dim" }, `Left out: ${counted(count, noun)}.`);
   return html("div", { class: "opened" },
     html("figure", {}, drawMap([session])),
+    session.facts?.length > 0 && html("p", {}, session.facts.join("; ")),
     html("div", { class: "halves" },
       html("div", { class: "events" }, html("h3", {}, "Timeline"), note(session.earlierEvents, "earlier event"),
-        grid(["Seconds", "UTC", "Frame", "Event"], events)),
+        grid(["Time", "Frame", "Event"], events)),
       session.senders && html("div", {}, html("h3", {}, "Senders, newest first"), session.senders.map(drawSender),
         note(session.earlierSenders, "earlier sender"))),
     html("h3", {}, "Messages"),
@@ -47,6 +48,8 @@ function drawLadder({ columns, arrows, omitted, gap }) {
   const step = Math.max(columns.length > 6 ? 56 : 96, Math.min(7 * Math.max(...columns.map((each) => each.length)) + 10, 600 / columns.length));
   const lane = (...children) =>
     html("span", { class: "lane", style: { width: `${columns.length * step}px`, backgroundSize: `${step}px` } }, children);
+  const fitting = (texts) => ({ flex: "none", width: `${Math.max(6, ...texts.map((each) => each.length)) + 1}ch` });
+  const frames = fitting(arrows.map((each) => each.frame)), times = fitting(arrows.map((each) => timeOfDay(each.time)));
   const heads = columns.map((name) => html("b", { style: { width: `${step}px` } }, name));
   const rows = arrows.map((arrow, index) => {
     const [kind, ...words] = arrow.text.split(" ");
@@ -60,8 +63,8 @@ function drawLadder({ columns, arrows, omitted, gap }) {
       omitted > 0 && index === gap && html("p", { class: "note" }, `Left out here: ${counted(omitted, "arrow")}.`),
       html("details", { class: arrow.refresh ? "refresh" : null, toggle: open },
         html("summary", { title: arrow.ends },
-          html("span", { class: "number" }, arrow.frame),
-          html("span", { class: "number", title: `${timeOfDay(arrow.time)} UTC` }, arrow.time.toFixed(3)),
+          html("span", { class: "number", style: frames }, arrow.frame),
+          html("span", { class: "number", style: times, title: `${arrow.time.toFixed(3)} s` }, timeOfDay(arrow.time)),
           lane(html("i", { class: `${tone} ${arrow.to < arrow.from ? "left" : "right"}`, style })),
           html("span", { class: "words" }, html("b", { class: tone }, kind), " ",
             arrow.count > 1 && html("em", {}, `\u00d7${number(arrow.count)}`),
@@ -71,7 +74,7 @@ function drawLadder({ columns, arrows, omitted, gap }) {
     ];
   });
   return html("div", { class: "ladder" },
-    html("div", { class: "heads" }, html("span", { class: "number" }, "Frame"), html("span", { class: "number" }, "Seconds"),
+    html("div", { class: "heads" }, html("span", { class: "number", style: frames }, "Frame"), html("span", { class: "number", style: times }, "Time"),
       lane(heads), html("span", { class: "words" }, "Click a message for its fields. Dashed arrows are refreshes.")),
     rows);
 }
@@ -95,7 +98,7 @@ function drawMessage(arrow) {
 
 function drawChanges({ since, sameLink, changed, changes }) {
   if (!changes) return html("p", {}, "No earlier message of this type to compare it with.");
-  const before = `frame ${since}, the one before ${sameLink ? "on this link" : "on another link"}`;
+  const before = `${since}, the one before ${sameLink ? "on this link" : "on another link"}`;
   if (!changed) return html("p", {}, `No change since ${before}.`);
   // Of a list, only the items that the other side lacks are marked.
   const side = (name, value, other) => value === null ? html("span", { class: "dim" }, "not there")
