@@ -359,9 +359,10 @@ class VirtualNetwork:
 
     def next_hop(self, host: VirtualHost, destination: str) -> str | None:
         owner = self._hosts.get(destination)
-        if owner and owner in host.wires and owner.wires[host].address == destination:
+        back = owner.wires.get(host) if owner and destination != owner.address else None
+        if back and back.address == destination:
             # A connected route depends on the link alone, and not on what routing has learnt.
-            return destination if host.wires[owner].carrier else None
+            return destination if host.wires[back.start].carrier else None
         near = self._next_host(host, destination)
         if near is None:
             return None

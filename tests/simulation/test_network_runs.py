@@ -92,6 +92,14 @@ def test_routing_follows_after_its_delay(delay, back):
     assert run(table | {"routing_delay": delay}).events[0].recovery_time == back
 
 
+@pytest.mark.parametrize("event", [{"cut": ["a", "b"]}, {"link": ["a", "b"], "cost": 9}])
+def test_flows_to_a_neighbour_follow_routing_off_an_unnumbered_link(event, tmp_path):
+    flows, nodes = (flow("ab"), flow(("a", GROUP))), {"b": {"groups": [GROUP]}}
+    table = network("ab bc ca", *flows, events=[{"at": 99, **event}], nodes=nodes, unnumbered=True)
+    result = run(table, folder=tmp_path)
+    assert (routes(result)[-1], routes(result, 1)[-1], result.up) == ("acb", "acb", 2)
+
+
 def test_routing_never_sees_a_cut_that_is_over_before_its_delay(tmp_path):
     events = [{"at": 300, "cut": ["b", "c"], "routing_delay": 40}, {"at": 310, "mend": ["b", "c"]}]
     result = run(network(DETOUR, flow("ad"), events=events), folder=tmp_path)
