@@ -2,12 +2,14 @@
 
 Scapy takes tens of microseconds to dissect one object, and these functions about one. Each is
 compiled from the class's fields when it is first used. A property test holds them equal to Scapy.
+A user's class that cannot be compiled gets the functions of ``byscapy.py``.
 """
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+from scapy_rsvpext.codec import byscapy
 from scapy_rsvpext.codec.compiler.decoder import compile_decoder
 from scapy_rsvpext.codec.compiler.encoder import compile_encoder
 from scapy_rsvpext.codec.compiler.jsontext import compile_json_writer, dumps
@@ -35,16 +37,18 @@ class Codec:
 
     @cached_property
     def decode(self) -> Callable[..., Plain]:
-        return compile_decoder(self.layout)
+        layout = self.layout
+        return partial(byscapy.decode, layout) if layout.is_slow else compile_decoder(layout)
 
     @cached_property
     def encode(self) -> Callable[[Mapping[str, Any]], bytes]:
-        return compile_encoder(self.layout)
+        layout = self.layout
+        return partial(byscapy.encode, layout) if layout.is_slow else compile_encoder(layout)
 
     @cached_property
     def json(self) -> Callable[[Plain], str]:
         """The JSON of what the class's ``decode`` gave."""
-        return dumps if self.own_decode else compile_json_writer(self.layout)
+        return dumps if self.own_decode or self.layout.is_slow else compile_json_writer(self.layout)
 
 
 def _own(kind: Any, method: str) -> Any:

@@ -1,6 +1,6 @@
 """Fields of fixed size that Scapy lacks.
 
-A layout may also use Scapy's unsigned and signed integer, bit, enum and flag fields.
+The quick codec also takes Scapy's integer, bit, enum and flag fields. ``foreign.py`` has the rest.
 """
 
 import math
@@ -77,6 +77,16 @@ class Reserved(BitField):
 
     def __init__(self, bits: int, name: str = "reserved", usual: int = 0) -> None:
         super().__init__(name, usual, bits)
+
+
+class Derived(Field[Any, Any]):
+    """It takes no bytes, and is there so that ``ls()`` and ``show()`` list a class's property."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, "", "0s")
+
+    def addfield(self, pkt: Packet, s: bytes, val: Any) -> bytes:
+        return s
 
 
 class Measured(int):

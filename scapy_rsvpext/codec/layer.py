@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from scapy.config import conf
-from scapy.fields import FlagsField, FlagValue
+from scapy.fields import Field, FlagsField, FlagValue
 from scapy.packet import NoPayload, Packet
 from scapy.themes import AnsiColorTheme
 
-from scapy_rsvpext.codec import nesting
+from scapy_rsvpext.codec import exploring, nesting
 from scapy_rsvpext.codec.fields import Key, Measured
+from scapy_rsvpext.codec.foreign import is_native
 from scapy_rsvpext.codec.scalars import scalar_of
+from scapy_rsvpext.codec.variable import PacketList
 from scapy_rsvpext.codepoints import get_codepoints
 
 __all__: list[str] = []
@@ -26,6 +28,15 @@ class Layer(Packet):
     key: ClassVar[tuple[int, ...]] = ()
     #: The field of ``CodePoints`` that gives the first key, where no registry does.
     code_point: ClassVar[str | None] = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        exploring.introduce(cls)
+
+    @classmethod
+    def is_ours(cls) -> bool:
+        """It is false for a class that a user has defined."""
+        return cls.__module__.startswith("scapy_rsvpext.")
 
     @classmethod
     def renumber(cls) -> None:
@@ -46,6 +57,8 @@ class Layer(Packet):
 
     def _by_name(self, field: Any, value: Any) -> Any:
         """Names of values and flags may be spelled as in a spec, and a wrong one gets a hint."""
+        if not isinstance(field, Field):  # It is a wrapper, such as ConditionalField.
+            return value
         is_flags = isinstance(field, FlagsField)
         if not (is_flags or getattr(field, "s2i", None)):
             return value
@@ -55,6 +68,8 @@ class Layer(Packet):
             try:
                 field.any2i(None, value)
             except (KeyError, ValueError):
+                if not is_native(field):
+                    raise
                 return scalar_of(field).clean(value, f"{self._name}, {field.name}")
         return value
 
@@ -62,11 +77,11 @@ class Layer(Packet):
         super().init_fields(for_dissect_only)
         # Scapy copies a default list but not its packets, so an edit would reach every instance.
         for field in self.packetfields:
-            if self.fields.get(field.name):
+            if isinstance(self.fields.get(field.name), list):
                 self.fields[field.name] = [item.copy() for item in self.fields[field.name]]
 
     def has_field(self, name: str) -> bool:
-        """Whether it has the field, or a property that is set like one, such as ``ids``."""
+        """Whether it has the field, or a property that is set like one."""
         own = vars(type(self)).get(name)
         return name in self.default_fields or (isinstance(own, property) and bool(own.fset))
 
@@ -137,7 +152,7 @@ class Layer(Packet):
 
     def absorb(self, layer: Packet) -> bool:
         """Take one stacked layer into the last list, or into its last item, if it belongs there."""
-        if not self.packetfields:
+        if not (self.packetfields and isinstance(self.packetfields[-1], PacketList)):
             return False
         field: Any = self.packetfields[-1]
         items = self.getfieldval(field.name)

@@ -3,9 +3,13 @@
 import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import groupby, takewhile
 from typing import Any
 
-from scapy_rsvpext.codec.fields import Key, Length, Measure
+from scapy.packet import Packet
+
+from scapy_rsvpext.codec.fields import Derived, Key, Length, Measure
+from scapy_rsvpext.codec.foreign import Foreign, is_native
 from scapy_rsvpext.codec.scalars import Scalar, scalar_of
 from scapy_rsvpext.codec.variable import Pad, Variable
 
@@ -68,41 +72,75 @@ def _places(scalars: list[Scalar]) -> Iterator[tuple[Scalar, int, int]]:
         yield scalar, shift, (1 << scalar.bits) - 1
 
 
+def _has_hooks(kind: Any) -> bool:
+    """Say whether a user's class has code that only a Scapy packet would run."""
+    hooks = ("post_build", "pre_dissect", "post_dissect")
+    return any(getattr(kind, hook) is not getattr(Packet, hook) for hook in hooks)
+
+
+def _as_laid_out(field: Any, has_hooks: bool) -> Any:
+    """A hook may fill in any field whose default is None, as it would a checksum."""
+    is_open = (
+        has_hooks and field.default is None and not isinstance(field, Key | Measure | Variable)
+    )
+    return field if is_native(field) and not is_open else Foreign(field, may_be_computed=is_open)
+
+
 class Layout:
     """One class as ``steps``: runs of fixed fields, and the variable fields between them."""
 
     def __init__(self, kind: Any) -> None:
         self.kind = kind
-        self.fields = {field.name: field for field in kind.fields_desc}
-        self.variables = [f for f in kind.fields_desc if isinstance(f, Variable)]
-        self.scalars = {
-            f.name: scalar_of(f) for f in kind.fields_desc if not isinstance(f, Variable)
-        }
-        self.measures = [f for f in kind.fields_desc if isinstance(f, Measure)]
-        self.keys = [f.name for f in kind.fields_desc if isinstance(f, Key)]
+        fields = [field for field in kind.fields_desc if not isinstance(field, Derived)]
+        has_hooks = not kind.is_ours() and _has_hooks(kind)
+        if not kind.is_ours():
+            fields = [_as_laid_out(field, has_hooks) for field in fields]
+        self.fields = {field.name: field for field in fields}
+        self.variables = [f for f in fields if isinstance(f, Variable)]
+        self.scalars = {f.name: scalar_of(f) for f in fields if not isinstance(f, Variable)}
+        self.measures = [f for f in fields if isinstance(f, Measure)]
+        self.keys = [f.name for f in fields if isinstance(f, Key)]
         self.length = next((f for f in self.measures if isinstance(f, Length)), None)
-        self.steps: list[Run | Variable] = []
-        waiting: list[Scalar] = []
-        for field in kind.fields_desc:
-            if isinstance(field, Variable):
-                self.steps += [Run(waiting), field] if waiting else [field]
-                waiting = []
-            else:
-                waiting.append(self.scalars[field.name])
-        if waiting:
-            self.steps.append(Run(waiting))
-        self.fixed_size = sum(step.size for step in self.steps if isinstance(step, Run))
+        bits = [self._fixed_bits(field) for field in fields]
+        self.fixed_size = sum(bits) // 8
         #: For each variable field, the bytes of fixed fields after it.
         self.after = {
-            step.name: sum(later.size for later in self.steps[index:] if isinstance(later, Run))
-            for index, step in enumerate(self.steps)
-            if isinstance(step, Variable)
+            field.name: sum(bits[index + 1 :]) // 8
+            for index, field in enumerate(fields)
+            if isinstance(field, Variable)
         }
+        #: It is true if the class needs ``byscapy.py``. Then ``steps`` has only the header.
+        self.is_slow = (
+            has_hooks
+            or any(isinstance(field, Foreign) for field in fields)
+            or bool(not kind.is_ours() and not self.variables and self.fixed_size % kind.granule)
+        )
+        self.steps = self._header() if self.is_slow else self._steps()
         #: For each variable field, those after it. Any whose size is stated are not its to take.
         self.later = {
             field.name: [other.name for other in self.variables[index + 1 :]]
             for index, field in enumerate(self.variables)
         }
+
+    def _fixed_bits(self, field: Any) -> int:
+        if isinstance(field, Foreign):
+            return field.bits or 0
+        return 0 if isinstance(field, Variable) else self.scalars[field.name].bits
+
+    def _steps(self) -> list[Run | Variable]:
+        steps: list[Run | Variable] = []
+        for is_fixed, names in groupby(self.fields, self.scalars.__contains__):
+            if is_fixed:
+                steps.append(Run([self.scalars[name] for name in names]))
+            else:
+                steps += [self.fields[name] for name in names]
+        return steps
+
+    def _header(self) -> list[Run | Variable]:
+        front = [self.scalars[name] for name in takewhile(self.scalars.__contains__, self.fields)]
+        while sum(scalar.bits for scalar in front) % 8:
+            front.pop()
+        return [Run(front)]
 
     @property
     def first(self) -> Run:

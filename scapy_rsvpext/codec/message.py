@@ -4,6 +4,7 @@ from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import chain
 from typing import Any, ClassVar
 
 from scapy.config import conf
@@ -16,6 +17,7 @@ from scapy_rsvpext.codec.framing import HEADER_SIZE, ones_complement_sum, seal, 
 from scapy_rsvpext.codec.layer import Layer
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Octets, PacketList
+from scapy_rsvpext.codec.vetting import warn_if_taken
 from scapy_rsvpext.errors import InputError, did_you_mean
 from scapy_rsvpext.files.textfile import normal_name
 
@@ -77,6 +79,23 @@ def _renumber() -> None:
 
 
 codepoints.on_change(_renumber)
+
+
+def _vet(kind: type["RSVP"]) -> None:
+    """Refuse a user's message that could not be built and dissected."""
+    names = [field.name for field in kind.fields_desc]
+    if names[:7] != [field.name for field in RSVP.fields_desc[:7]] or names[8:] != ["trailer"]:
+        raise TypeError(
+            f"{kind.__name__}: a message has no fields of its own; put them in an object"
+        )
+    if not (isinstance(number := kind.key[0], int) and 0 <= number <= 255):
+        raise TypeError(f"{kind.__name__}: type must be a number from 0 to 255, not {number!r}")
+    needs = kind.requires if isinstance(kind.requires, tuple | list) else [None]
+    for need in chain.from_iterable(n if isinstance(n, tuple) else [n] for n in needs):
+        if not (isinstance(need, type) and issubclass(need, RSVPObject)):
+            raise TypeError(f"{kind.__name__}: requires must be a tuple of classes of objects")
+    if not kind.marker:
+        warn_if_taken(kind, _by_type.get(number, []))
 
 
 def _named(name: str) -> type["RSVP"]:
@@ -155,6 +174,8 @@ class RSVP(Layer):
         if "title" in cls.__dict__ and cls.__name__ != "RSVP":
             cls._name = f"RSVP {cls.title}"
             cls.renumber()
+            if not cls.is_ours():
+                _vet(cls)
             _kinds.append(cls)
             _index()
 

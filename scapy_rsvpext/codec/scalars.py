@@ -145,7 +145,7 @@ def _address(field: AnyField, size: int, family: int, unpack: Callable[[bytes], 
 
 
 def scalar_of(field: AnyField) -> Scalar:
-    """Describe ``field``, or raise ``TypeError`` if a layout cannot use it."""
+    """Describe ``field``, or raise ``TypeError`` if the quick codec cannot use it."""
     if own := getattr(field, "as_scalar", None):
         return own()  # type: ignore[no-any-return]
     if isinstance(
@@ -166,7 +166,4 @@ def scalar_of(field: AnyField) -> Scalar:
         span = 1 << 8 * field.sz
         half = span // 2
         return Scalar(field, 8 * field.sz, lambda n: (n ^ half) - half, lambda n: n % span, True)
-    raise TypeError(
-        f"{type(field).__name__} {field.name!r} cannot be part of an RSVP layout; use an integer, "
-        "bit, flag or address field, or one from scapy_rsvpext.codec.fields or .variable"
-    )
+    raise TypeError(f"{type(field).__name__} {field.name!r} is no number or address of fixed size")

@@ -5,22 +5,27 @@ and Scapy, the quick codec, the crafter and the reference page all learn of it f
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, ClassVar
 
 from scapy.fields import AnyField, BitField, RawVal
 from scapy.packet import Packet
 
+from scapy_rsvpext.codec import byscapy
 from scapy_rsvpext.codec.compiled import Codec, codecs
 from scapy_rsvpext.codec.family import Family
 from scapy_rsvpext.codec.fields import Length, Measured, SizeOf
+from scapy_rsvpext.codec.foreign import Foreign
 from scapy_rsvpext.codec.layer import Layer
 from scapy_rsvpext.codec.layout import Layout, Plain
 from scapy_rsvpext.codec.problems import MalformedError, Problem
-from scapy_rsvpext.codec.variable import Items, Text, Variable, shown
+from scapy_rsvpext.codec.variable import Items, Octets, Text, Variable, shown
+from scapy_rsvpext.codec.vetting import vet
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.files.textfile import known_keys
+from scapy_rsvpext.notation.text import printable
 
-__all__: list[str] = []
+__all__ = ["Structure"]
 
 
 class Structure(Layer):
@@ -52,9 +57,12 @@ class Structure(Layer):
         if not cls.fields_desc or (cls.__name__.startswith("_") and hasattr(cls, "family")):
             return
         cls.renumber()
+        is_complete = cls.catch_all or None not in cls.key
+        if is_complete and not cls.is_ours():
+            vet(cls)
         if not hasattr(cls, "family"):
             cls.family = Family(cls)
-        if cls.catch_all or None not in cls.key:
+        if is_complete:
             cls.family.add(cls)
 
     @classmethod
@@ -90,7 +98,8 @@ class Structure(Layer):
     @classmethod
     def accepted(cls) -> list[str]:
         """The keys that a spec may give."""
-        return [*cls.layout().fields, *cls.derived]
+        layout = cls.layout()
+        return [*layout.fields, *cls.derived, *[byscapy.EXACT] * layout.is_slow]
 
     @classmethod
     def clean(cls, table: Mapping[str, Any], place: str) -> Plain:
@@ -101,6 +110,8 @@ class Structure(Layer):
             if name in layout.fields:
                 reader = layout.scalars.get(name) or layout.fields[name]
                 values[name] = reader.clean(value, f"{place}, {name}")
+            elif name == byscapy.EXACT:
+                values[name] = Octets(name).clean(value, f"{place}, {name}")
         return {name: value for name, value in values.items() if value is not None}
 
     @classmethod
@@ -118,8 +129,11 @@ class Structure(Layer):
     @classmethod
     def describe(cls, values: Mapping[str, Any]) -> str:
         """The values in a few words. The result is safe to print."""
-        if cls.brief:
+        if cls.brief and cls.is_ours():
             return cls.brief.format_map(values)
+        if cls.brief:  # It may name a field that is not always there, or one that holds text.
+            with suppress(KeyError, ValueError):
+                return printable(cls.brief.format_map(values))
         layout = cls.layout()
         names = [name for name in layout.fields if name in values and name not in layout.keys]
         if len(names) == 1:
@@ -132,6 +146,8 @@ class Structure(Layer):
         field = cls.layout().fields[name]
         if isinstance(field, Items):
             return ", ".join(field.family.kind_of(item).describe(item) for item in value)
+        if isinstance(field, Foreign):
+            return field.show(value)
         if isinstance(field, Text):
             return f'"{shown(value)}"'
         if isinstance(field, Variable) and not field.islist:
@@ -184,10 +200,13 @@ class Structure(Layer):
 
     def self_build(self) -> bytes:
         layout = self.layout()
+        if layout.is_slow:
+            built = byscapy.build(layout, self)
+            return built + bytes(-len(built) % self.align)
         parts = {field.name: self._add(field, b"") for field in layout.variables}
         measures = layout.complete(parts, self.fields)
         data: Any = b""
-        for field in self.fields_desc:
+        for field in layout.fields.values():
             if field.name in parts:
                 data += parts[field.name]
             elif field.name in measures and self.is_open(field.name):
@@ -219,9 +238,16 @@ class Structure(Layer):
     def do_dissect(self, s: bytes) -> bytes:
         layout = self.layout()
         size = self._size_in(s)
-        data: Any = s[:size]
+        data = s[:size]
+        rest = byscapy.dissect(layout, self, data)[0] if layout.is_slow else self._read(data)
+        self.explicit = 1
+        return rest + s[size + -size % self.align :]
+
+    def _read(self, data: Any) -> bytes:
+        """Fill in the fields, and give the bytes that are left over."""
+        layout, size = self.layout(), len(data)
         spans: dict[str, int] = {}
-        for field in self.fields_desc:
+        for field in layout.fields.values():
             if isinstance(field, Variable):
                 span = layout.span(field.name, len(data) - layout.after[field.name], spans)
                 data, value = data[span:], field.getfield(self, data[:span])[1]
@@ -233,8 +259,7 @@ class Structure(Layer):
                 elif isinstance(field, Length) and value * field.unit + field.skip == size:
                     value = Measured(value)
             self.fields[field.name] = value
-        self.explicit = 1
-        return bytes(data) + s[size + -size % self.align :]
+        return bytes(data)
 
     def absorb(self, layer: Packet) -> bool:
         """A stacked member of its own family follows it, even if it could also hold one."""

@@ -199,7 +199,7 @@ def _is_address(kind: Any, name: str) -> bool:
 
 def _are_independent(kind: Any, table: Mapping[str, Any], values: Plain) -> bool:
     """Whether each field is read by itself. A class's own ``clean`` may derive one from another."""
-    if kind.codec().own_encode or kind.catch_all:
+    if kind.codec().own_encode or kind.catch_all or kind.layout().is_slow:
         return False
     if kind.clean.__func__ is vars(TrafficBase)["clean"].__func__:
         is_derived = "parameters" in values and "parameters" not in table

@@ -11,6 +11,7 @@ from scapy.fields import FlagsField, IP6Field, IPField
 from scapy_rsvpext.codec.aliases import OBJECT_ALIASES
 from scapy_rsvpext.codec.family import Family, families
 from scapy_rsvpext.codec.fields import Constant, Duration, Float, Key, Measure, Rate, Reserved
+from scapy_rsvpext.codec.foreign import Foreign
 from scapy_rsvpext.codec.idlists import IdListBase
 from scapy_rsvpext.codec.message import message_kinds
 from scapy_rsvpext.codec.objects import PRIVATE_CLASSES, RSVPObject, Treatment, class_name
@@ -129,6 +130,18 @@ def message_types() -> list[MessageEntry]:
     ]
 
 
+def message_type(name: str) -> MessageEntry | None:
+    """Give the first message type with that title or Scapy class."""
+
+    def letters(text: str) -> str:
+        return normal_name(text).replace("_", "")
+
+    entries = message_types()
+    return next(
+        (m for m in entries if letters(name) in map(letters, (m.name, m.scapy_class))), None
+    )
+
+
 def _in_force(family: Family, catch_all: bool = False) -> list[Any]:
     kinds = [kind for key in sorted(family.by_key) for kind in family.by_key[key]]
     return kinds + [kind for kind in family.kinds if catch_all and _takes_any_key(kind)]
@@ -196,6 +209,8 @@ def _defaults(kind: Any) -> dict[str, Any]:
 
 
 def _type_of(field: Any) -> str:
+    if isinstance(field, Foreign):
+        return "computed" if field.is_computed else f"{'list of ' * field.islist}{field.sort}"
     if isinstance(field, Values):
         return f"list of {field.scalar.bits}-bit {_type_of(field.element)}".replace(
             f"{field.scalar.bits}-bit IP", "IP"
@@ -216,7 +231,7 @@ def _field(kind: Any, field: Any, values: Mapping[str, Any]) -> FieldEntry:
     return FieldEntry(
         name=field.name,
         type=_type_of(field),
-        bits=scalar.bits if scalar else None,
+        bits=scalar.bits if scalar else getattr(field, "bits", None),
         default=_as_written(field, values.get(field.name, field.default)),
         values=_named_values(field),
         family=_family_name(field.family) if isinstance(field, Items) else None,
@@ -227,6 +242,8 @@ def _as_written(field: Any, value: Any) -> Any:
     """A plain value with the names and units that a person would use."""
     if isinstance(field, Measure):
         return None
+    if isinstance(value, list) and isinstance(field, Foreign):
+        return value
     if isinstance(field, Items):
         return [_table(field.family.kind_of(item), item) for item in value]
     names = _named_values(field)
@@ -248,6 +265,8 @@ def _table(kind: Any, values: Mapping[str, Any]) -> dict[str, Any]:
         table = {"name": kind.__name__}
     for field in kind.layout().fields.values():
         entry = _field(kind, field, values)
+        if isinstance(field, Foreign) and entry.default is None:
+            continue
         if entry.usually_given or (_takes_any_key(kind) and entry.type == "key"):
             table[entry.name] = entry.default
     return table

@@ -3,10 +3,12 @@
 They are for building exact lists and for ``show()``. ``scapy_rsvpext.ids`` says what they mean.
 """
 
+import random
 from typing import Any
 
 from scapy.fields import BitField, ByteEnumField, XBitField, XIntField
 from scapy.packet import Packet
+from scapy.volatile import VolatileValue
 
 from scapy_rsvpext.codec.variable import Octets, PacketList, Values
 from scapy_rsvpext.ids import Code
@@ -124,6 +126,22 @@ _BY_CODE: dict[int, type[Packet]] = {
     Code.RANGE: RSVPRange,
     Code.BITMAP: RSVPBitmap,
 }
+
+
+class RandomDescriptors(VolatileValue[bytes]):
+    """This draws a valid list for ``fuzz()``: an EXPLICIT, and then descriptors of any code."""
+
+    def _fix(self) -> bytes:
+        data = random.getrandbits(30).to_bytes(4)
+        for code in random.choices(list(Code), k=random.randint(1, 8)):
+            if code == Code.BITMAP:
+                words = random.randint(1, 4)
+                data += bytes([code, 0, 0, words]) + random.randbytes(4 * words)
+            elif code in _BY_CODE:
+                data += bytes([code]) + random.randbytes(3)
+            else:
+                data += random.getrandbits(30).to_bytes(4)
+        return data
 
 
 class Descriptors(PacketList):

@@ -6,10 +6,13 @@ The draft leaves the format open (§3.1). This one is ours, after its figures 6 
 from collections.abc import Mapping
 from typing import Any
 
+from scapy.packet import Packet, Raw
+
 from scapy_rsvpext.codec.fields import Constant, Key, Length, Measure, Reserved
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Items
+from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.layers.rfc2750 import RSVPPolicyElement
 
 __all__ = ["RSVPInstanceGroup", "RSVPMultiInstance", "RSVPPolicyGroup"]
@@ -60,6 +63,30 @@ class RSVPPolicyGroup(_Group):
     fields_desc = [_Group, Items("elements", RSVPPolicyElement)]
 
 
+class _Groups(Items):
+    def any2i(self, pkt: Packet | None, x: Any) -> Any:
+        """Objects and policy elements that are given bare are put in a group for each class."""
+        groups: list[Any] = []
+        by_class: dict[int | None, list[Packet]] = {}
+        for item in super().any2i(pkt, x):
+            if isinstance(item, _Group | Raw):
+                groups.append(item)
+                continue
+            if not isinstance(item, RSVPObject | RSVPPolicyElement):
+                raise InputError(f"groups: expected groups or objects, not {type(item).__name__}")
+            class_num = item.class_num if isinstance(item, RSVPObject) else None
+            if class_num not in by_class:
+                groups.append(by_class.setdefault(class_num, []))
+            by_class[class_num].append(item)
+        return [_grouped(group) if isinstance(group, list) else group for group in groups]
+
+
+def _grouped(items: list[Packet]) -> _Group:
+    if isinstance(items[0], RSVPObject):
+        return RSVPInstanceGroup(instances=items)
+    return RSVPPolicyGroup(elements=items)
+
+
 class RSVPMultiInstance(RSVPObject):
     """MULTI_INSTANCE draft §3, in our format. Parameter 125 is the draft's one number (§6)."""
 
@@ -69,5 +96,5 @@ class RSVPMultiInstance(RSVPObject):
         Constant("parameter", 125, 8),
         Reserved(8, "flags"),
         Length("words", 16, unit=4, skip=8),
-        Items("groups", _Group),
+        _Groups("groups", _Group),
     ]

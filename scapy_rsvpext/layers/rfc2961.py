@@ -1,5 +1,6 @@
 """The objects of refresh reduction (RFC 2961)."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from scapy.fields import BitField, FlagsField, IntField
@@ -10,6 +11,7 @@ from scapy_rsvpext.codec.idlists import IdListBase, IdWords
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Items
+from scapy_rsvpext.ids import IdSet
 
 __all__ = [
     "RSVPMessageId",
@@ -33,6 +35,8 @@ ACK_DESIRED = 0x01
 RECOVERY_PATH = 0x02
 #: The size of a list of message IDs that is empty.
 LIST_HEADER = 8
+#: A summary spells out no more tuples than this.
+_MOST_TUPLES = 1
 
 
 def _epoch(flags: dict[int, str] | None = None) -> list[Any]:
@@ -104,28 +108,38 @@ class RSVPMulticastId6(Structure):
     fields_desc = [*_source_id(ipv6), ipv6("destination", 2)]
 
 
-class RSVPMessageIdSrcList(RSVPObject):
+class _TupleList(RSVPObject):
+    @classmethod
+    def describe(cls, values: Mapping[str, Any]) -> str:
+        """A long list is said as a plain one is. The tree has each ID's addresses."""
+        if len(values["entries"]) <= _MOST_TUPLES:
+            return super().describe(values)
+        ids = IdSet([entry["message_id"] for entry in values["entries"]])
+        return RSVPMessageIdList.describe({**values, "ids": ids})
+
+
+class RSVPMessageIdSrcList(_TupleList):
     """RFC 2961 §5.1."""
 
     name, form, class_num, c_type = "MESSAGE_ID_SRC_LIST", "IPv4", 25, 2
     fields_desc = [*_epoch(), Items("entries", RSVPSourceId)]
 
 
-class RSVPMessageIdSrcList6(RSVPObject):
+class RSVPMessageIdSrcList6(_TupleList):
     """RFC 2961 §5.1."""
 
     name, form, class_num, c_type = "MESSAGE_ID_SRC_LIST", "IPv6", 25, 3
     fields_desc = [*_epoch(), Items("entries", RSVPSourceId6)]
 
 
-class RSVPMessageIdMcastList(RSVPObject):
+class RSVPMessageIdMcastList(_TupleList):
     """RFC 2961 §5.1."""
 
     name, form, class_num, c_type = "MESSAGE_ID_MCAST_LIST", "IPv4", 25, 4
     fields_desc = [*_epoch(), Items("entries", RSVPMulticastId)]
 
 
-class RSVPMessageIdMcastList6(RSVPObject):
+class RSVPMessageIdMcastList6(_TupleList):
     """RFC 2961 §5.1."""
 
     name, form, class_num, c_type = "MESSAGE_ID_MCAST_LIST", "IPv6", 25, 5

@@ -1,19 +1,20 @@
 """The objects of the scalability draft (draft-tommasi-rsvp-enhan-scalab-00)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from enum import IntFlag
 from functools import lru_cache
 from typing import Any
 
 from scapy.fields import BitField, FlagsField
+from scapy.packet import Packet
 
-from scapy_rsvpext.codec.fields import Reserved
+from scapy_rsvpext.codec.fields import Derived, Reserved
 from scapy_rsvpext.codec.idlists import IdListBase, IdWords, ids_to_words, words_to_ids
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.problems import Problem
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.ids import MAX_ID, DecodedList, IdSet, decode_ids, encode_ids
-from scapy_rsvpext.layers.descriptors import Descriptors
+from scapy_rsvpext.layers.descriptors import Descriptors, RandomDescriptors
 
 __all__ = [
     "DraftFlag",
@@ -114,12 +115,42 @@ class RSVPListDescriptor(_DraftList):
         return [n for n in words_to_ids(bytes.fromhex(values["words"])) if n in values["ids"]]
 
 
-class RSVPCompressedList(_DraftList):
+class _IdsOfDescriptors(Derived):
+    def i2repr(self, pkt: Any, x: Any) -> str:
+        if pkt is None:
+            return repr(x)
+        decoded = decode_ids(b"".join(map(bytes, pkt.descriptors)))
+        words = f"{decoded.ids.abridged(32)} ({len(decoded.ids):,} in all)".lstrip()
+        return f"{words}; {decoded.fault.text}" if decoded.fault else words
+
+    def randval(self) -> Any:
+        return RandomDescriptors()
+
+
+class _Compressed(_DraftList):
+    """The property is in a base, as Scapy takes a field's name in a class for its default."""
+
+    compressed, body = True, "descriptors"
+
+    @property
+    def ids(self) -> IdSet:
+        """The IDs that the descriptors stand for."""
+        return self.expand(b"".join(map(bytes, self.getfieldval("descriptors"))))
+
+    @ids.setter
+    def ids(self, ids: Any) -> None:
+        self.setfieldval("descriptors", self.condense(ids))
+
+
+class RSVPCompressedList(_Compressed):
     """Scalability draft §5.1. Give ``ids`` for the shortest encoding, or exact ``descriptors``."""
 
     name, code_point, c_type = "COMPRESSED_LIST_DESCRIPTOR", "list_descriptor_class", 2
-    compressed, body = True, "descriptors"
-    fields_desc = [*_epoch(DraftFlag.BASE | DraftFlag.COMPRESSED), Descriptors()]
+    fields_desc = [
+        *_epoch(DraftFlag.BASE | DraftFlag.COMPRESSED),
+        _IdsOfDescriptors("ids"),
+        Descriptors(),
+    ]
 
     def __init__(self, *args: Any, ids: Any = None, **fields: Any) -> None:
         if ids is not None and "descriptors" in fields:
@@ -128,19 +159,20 @@ class RSVPCompressedList(_DraftList):
         if ids is not None:
             self.ids = ids
 
-    @property
-    def ids(self) -> IdSet:
-        """The IDs that the descriptors stand for."""
-        return self.expand(b"".join(map(bytes, self.descriptors)))
+    def setfieldval(self, attr: str, val: Any) -> None:
+        if attr == "ids":
+            attr, val = "descriptors", self.condense(val)
+        super().setfieldval(attr, val)
 
-    @ids.setter
-    def ids(self, ids: Any) -> None:
-        self.descriptors = self.condense(ids)
-
-    def remark(self) -> tuple[str, str] | None:
-        decoded = decode_ids(b"".join(map(bytes, self.descriptors)))
-        words = f"{decoded.ids.abridged(32)} ({len(decoded.ids):,} in all)".lstrip()
-        return "ids", f"{words}; {decoded.fault.text}" if decoded.fault else words
+    def __iter__(self) -> Iterator[Packet]:
+        """``fuzz()`` passes over an empty list of packets, so it leaves its chance in ``ids``."""
+        chance = self.default_fields["ids"]
+        if not isinstance(chance, RandomDescriptors):
+            return super().__iter__()
+        drawn = self.copy()
+        drawn.default_fields = {**self.default_fields, "ids": ""}
+        drawn.descriptors = drawn.descriptors or chance._fix()
+        return iter(drawn)
 
     @classmethod
     def condense(cls, ids: Any) -> bytes:

@@ -109,7 +109,7 @@ def packet_answers(packet: RSVP, other: Packet) -> int:
     request = other.getlayer(RSVP)
     if request is None:
         return 0
-    ours, theirs = bytes(packet), bytes(request)
+    ours, theirs = packet.do_build(), request.do_build()
     if type(packet.underlayer).__name__ in ("IPerror", "IPerror6"):
         return ours[: len(theirs)] == theirs[: len(ours)]
     return answers(parse(ours), parse(theirs))

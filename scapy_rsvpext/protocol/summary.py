@@ -11,6 +11,7 @@ from scapy_rsvpext.layers.errorcodes import MULTI_INSTANCE_UNAVAILABLE
 from scapy_rsvpext.layers.multi_instance import RSVPMultiInstance
 from scapy_rsvpext.layers.rfc2205 import RSVPErrorSpec
 from scapy_rsvpext.layers.rfc2961 import RSVPMessageIdAck, RSVPMessageIdList
+from scapy_rsvpext.notation.text import printable
 
 __all__: list[str] = []
 
@@ -18,7 +19,7 @@ _MOST_PHRASES = 12
 _LONGEST_PHRASE = 300
 _ERROR_SPEC, _ACK = RSVPErrorSpec.key[0], RSVPMessageIdAck.key[0]
 
-#: What a summary says of an object, by the object's name. Others are left to the tree.
+#: What a summary says of an object, by the object's name. The rest of ours are left to the tree.
 _PHRASES = {
     "SESSION": "{}",
     "SENDER_TEMPLATE": "from {}",
@@ -72,6 +73,8 @@ def phrase(item: Object, message: Message) -> str:
         text = f"{'malformed' if item.problems else 'unknown'} {item.class_num}/{item['c_type']}"
     elif pattern := _PHRASES.get(item["name"]):
         text = pattern.format(item.kind.describe(values_in_context(item, message)))
+    elif not item.kind.is_ours():
+        text = printable(f"{item['name']} {item.describe()}".rstrip())
     if len(text) > _LONGEST_PHRASE:
         text = f"{text[:_LONGEST_PHRASE]}..."
     if not needs_context(item):
@@ -111,6 +114,6 @@ def summarize(message: Message) -> str:
 
 
 def packet_summary(packet: RSVP) -> str:
-    """What Scapy's ``summary()`` says of a message."""
-    message = parse(bytes(packet))
+    """This is for Scapy's ``summary()``. What follows the IP packet is no part of the message."""
+    message = parse(packet.do_build())
     return f"RSVP {message.title} {summarize(message)}".rstrip()

@@ -49,7 +49,7 @@ def spans_of(value: Value) -> list[Span]:
     if sort is Sort.ADDRESS:
         return [_prefix(plain)]
     if sort is Sort.TEXT:
-        return [_point("text", plain.rstrip("\0").casefold())]
+        return [_point("text", str(plain).rstrip("\0").casefold())]
     if sort is Sort.PART:
         # Without its class, so that a FILTER_SPEC can equal a SENDER_TEMPLATE.
         rest = [item for item in plain.values.items() if item[0] not in ("name", "class_num")]

@@ -149,6 +149,7 @@ class Field:
             return
         kinds = self._pick(steps[0][1], self._start(steps[0][0], whole))
         for key, picks in steps[1:]:
+            key = _as_spelled(key, kinds)
             self.types = self._types_of(key, kinds)
             self.path += (key,)
             self._steps.append(_Down(key))
@@ -255,6 +256,7 @@ class Field:
                 raise InputError(f"{printable(self.name)}: expected a position such as [0] or [-1]")
             key, equals, word = pick.partition("=")
             key, word = (normal_name(key), word.lstrip("=").strip()) if equals else ("name", pick)
+            key = _as_spelled(key, kinds)
             types = self._types_of(key, kinds)
             with at_place(printable(self.name)):
                 if key == "name":
@@ -263,6 +265,11 @@ class Field:
                 (reader := Reader([word])).check(types)
             self._steps.append(_Having(key, reader))
         return kinds
+
+
+def _as_spelled(key: str, kinds: list[Any]) -> str:
+    """A user's class may have capitals in the name of a field."""
+    return next((k for kind in kinds for k in keys_of(kind) if normal_name(k) == key), key)
 
 
 def _classes_named(word: str) -> list[Any]:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from scapy.fields import IP6Field, IPField
 
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.codec import foreign
 from scapy_rsvpext.codec.aliases import OBJECT_ALIASES
 from scapy_rsvpext.codec.fields import Constant, Float, Measure, Reserved, Selector
 from scapy_rsvpext.codec.message import RSVP, message_kinds
@@ -138,6 +139,14 @@ def _scalar_type(scalar: Scalar) -> ValueType:
     return ValueType(Sort.NUMBER, partial(_number, scalar), usual=usual)
 
 
+def _foreign_type(field: foreign.Foreign) -> ValueType:
+    if field.sort is foreign.Sort.NUMBER:
+        return ValueType(Sort.NUMBER, partial(foreign.read_number, field.element))
+    if field.sort is foreign.Sort.MAC:
+        return ValueType(Sort.TEXT, partial(cleaned, foreign.Foreign(field.element).clean))
+    return ADDRESS if field.sort is foreign.Sort.ADDRESS else TEXT
+
+
 @cache
 def keys_of(kind: Any) -> Mapping[str, ValueType]:
     """The keys that a class of object, subobject, TLV or parameter has in a record."""
@@ -149,6 +158,8 @@ def keys_of(kind: Any) -> Mapping[str, ValueType]:
             keys[name] = _DERIVED.get(name, TEXT)
         elif _is_implied(field):
             continue
+        elif isinstance(field, foreign.Foreign):
+            keys[name] = _foreign_type(field)
         elif isinstance(field, Items):
             keys[name] = ValueType(Sort.PART, family=field.family)
         elif isinstance(field, Values):
@@ -162,6 +173,8 @@ def keys_of(kind: Any) -> Mapping[str, ValueType]:
 
 def _is_implied(field: Any) -> bool:
     """Whether records leave it out."""
+    if isinstance(field, foreign.Foreign):
+        return field.is_length
     if isinstance(field, Measure):
         return field.implied
     return isinstance(field, Constant) and not isinstance(field, Selector)

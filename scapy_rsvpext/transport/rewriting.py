@@ -67,5 +67,7 @@ def _values(kind: Any, values: Mapping[str, Any], addresses: Mapping[str, str]) 
         elif isinstance(field, IPField | IP6Field):
             changed[name] = addresses.get(value, value)
         elif isinstance(getattr(field, "element", None), IPField | IP6Field):
-            changed[name] = [addresses.get(one, one) for one in value]
+            is_list = isinstance(value, list)
+            moved = [addresses.get(one, one) for one in (value if is_list else [value])]
+            changed[name] = moved if is_list else moved[0]
     return changed

@@ -163,7 +163,10 @@ function protocol.dissector(_, pinfo, root)
   whole = source:range(at, size)
   data, ids_left = whole:raw(), LIMITS.listed_ids
   local kind = show_message(root:add(protocol, whole), 0, #data, 1)
-  if kind.renamed then pinfo.cols.info:prepend("[" .. kind.title .. "] ") end
+  if kind.renamed then
+    local rest = tostring(pinfo.cols.info):gsub("^Unknown %(%d+%)%.? ?", "")
+    pinfo.cols.info:set("[" .. kind.title .. "] " .. rest)
+  end
 end
 
 register_postdissector(protocol)

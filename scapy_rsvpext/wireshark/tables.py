@@ -30,6 +30,7 @@ from scapy_rsvpext.codec.variable import Items, Pad, Text, Values, Variable
 from scapy_rsvpext.ids.descriptors import MAX_ID, STEP_BITS, Code
 from scapy_rsvpext.layers.errorcodes import ERROR_CODES, error_name, value_name
 from scapy_rsvpext.layers.scalability import RSVPCompressedList, RSVPListDescriptor
+from scapy_rsvpext.wireshark.standins import Double, shown_fields
 
 __all__: list[str] = []
 
@@ -43,6 +44,7 @@ _SORTS: dict[type, str] = {
     IPField: "ipv4",
     IP6Field: "ipv6",
     Float: "float",
+    Double: "double",
     MacAddress: "mac",
     RouteDistinguisher: "distinguisher",
     Characters: "text",
@@ -59,6 +61,7 @@ _RULES: dict[str, Table] = {
 }
 #: Wireshark's type for each sort. A name that stands for several gets one that holds them all.
 _TYPES = {"unsigned": "UINT32", "signed": "INT32", "wide": "UINT64", "float": "DOUBLE"}
+_TYPES |= {"double": "DOUBLE"}
 _TYPES |= {"ipv4": "IPv4", "ipv6": "IPv6", "items": "NONE", "octets": "BYTES", "padding": "BYTES"}
 _DERIVED = {
     "ids": "unsigned",
@@ -110,7 +113,7 @@ def _message(number: int) -> list[Table]:
             "title": kind.title,
             "marker": kind.marker.key[0] if kind.marker and kind is not usual else None,
             "bundle": kind.is_bundle or None,
-            "renamed": bool(kind.code_point and not kind.is_bundle) or None,
+            "renamed": bool(kind.code_point and not kind.is_bundle) or not kind.is_ours() or None,
         }
         for kind in [*(kind for kind in marked if kind is not usual), usual]
     ]
@@ -131,7 +134,7 @@ def _value_names(code: int) -> dict[int, str | None]:
 
 def _family(family: Family, numbers: dict[Any, int]) -> Table:
     keys, length, bit = [], None, 0
-    for field in family.head.fields_desc:
+    for field in shown_fields(family.head):
         if isinstance(field, Variable):
             break
         bits = scalar_of(field).bits
@@ -153,7 +156,7 @@ def _family(family: Family, numbers: dict[Any, int]) -> Table:
 
 
 def _kind(kind: Any, numbers: dict[Any, int]) -> Table:
-    fields = [_field(field) for field in kind.fields_desc]
+    fields = [_field(field) for field in shown_fields(kind)]
     fixed_bits = 0
     for field in reversed(fields):
         if "bits" in field:
@@ -248,7 +251,7 @@ def _keys(start: str, kind: Any, entered: tuple[Family, ...]) -> Iterator[tuple[
     yield from ((f"{start}.{key}", _DERIVED[key]) for key in kind.derived if key in _DERIVED)
     if issubclass(kind, Refined):
         yield from _keys(start, kind.general, entered)
-    for field in kind.fields_desc[: -1 if issubclass(kind, IdListBase) else None]:
+    for field in shown_fields(kind)[: -1 if issubclass(kind, IdListBase) else None]:
         name = f"{start}.{field.name}"
         if not isinstance(field, Constant | Length | SizeOf):
             yield name, _sort(field.element if isinstance(field, Values) else field)

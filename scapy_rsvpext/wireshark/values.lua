@@ -80,12 +80,17 @@ local function float(bytes)
   return (Struct.unpack(">f", bytes))
 end
 
+local function double(bytes)
+  return (Struct.unpack(">d", bytes))
+end
+
 local function plain_hex(bytes)
   return hex(bytes, "")
 end
 
 local FROM_BYTES = {
   ipv4 = dotted, ipv6 = ipv6_text, distinguisher = distinguisher, text = text, float = float,
+  double = double,
   mac = function(bytes) return hex(bytes, ":") end, octets = plain_hex, padding = plain_hex,
 }
 

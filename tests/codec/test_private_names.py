@@ -40,6 +40,13 @@ def test_a_nested_packet_knows_its_parent_and_is_not_finished_off_as_a_whole_one
     assert finished
 
 
+def test_the_fields_that_the_slow_codec_asks_about_are_still_there():
+    assert issubclass(fields.XStrLenField, fields._XStrField)
+    assert issubclass(fields.PacketField, fields._StrField)
+    chosen = fields.ByteField("number", 0)
+    assert fields.MultipleTypeField([], chosen)._find_fld_pkt(Example()) is chosen
+
+
 def test_every_bit_field_of_scapy_is_known_by_a_public_base_class():
     for kind in fields._BitField.__subclasses__():
         field = kind.__new__(kind)

@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from scapy.packet import Packet, fuzz, ls
 
 import scapy_rsvpext.all
+from scapy_rsvpext.codec.fields import Derived
 from scapy_rsvpext.codec.message import RSVP, message_kinds
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.wire import assemble, parse
@@ -57,7 +58,7 @@ def test_a_class_is_exported_and_its_defaults_decode_as_itself(kind):
     assert kind not in OBJECTS or len(data) % 4 == 0
     assert kind.family.encode(kind.family.clean({"name": kind.__name__}, "spec")) == data
 
-    names = [field.name for field in kind.fields_desc]
+    names = [field.name for field in kind.fields_desc if not isinstance(field, Derived)]
     assert len(set(names)) == len(names)
     assert not set(names) & {*dir(Packet), *dir(kind), "name", "form"}
 
