@@ -92,7 +92,7 @@ def _title(value: Any) -> str:
 
 @lru_cache(maxsize=1)
 def _titles(kinds: tuple[type[RSVP], ...]) -> dict[str, str]:
-    return {kind.title.lower(): kind.title for kind in kinds}
+    return {normal_name(kind.title).replace("_", ""): kind.title for kind in kinds}
 
 
 def _type(value: Any) -> int:

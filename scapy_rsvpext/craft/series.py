@@ -19,7 +19,11 @@ def message_spec(message: str, **settings: Any) -> dict[str, Any]:
     """A spec of the usual ``message``, from a template's settings and ttl, checksum and length.
 
     ``tunnel``, ``lsp_id`` and ``port`` may be ranges, which count up together.
+    A Bundle holds the usual Paths.
     """
+    if message.strip().lower() == "bundle":
+        paths = message_spec("path", **settings)
+        return {"bundle": True, "messages": paths.get("messages", [paths])}
     header = {name: settings.pop(name) for name in _HEADER if name in settings}
     if message.strip().lower() == "hello":
         header.setdefault("ttl", 1)  # RFC 3209 §5.1

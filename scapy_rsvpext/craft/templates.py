@@ -6,9 +6,10 @@ from typing import Any
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.codec.aliases import object_name
+from scapy_rsvpext.codec.message import RSVP, message_kinds
 from scapy_rsvpext.craft.marks import has_marks, zero_padded
 from scapy_rsvpext.craft.schema import Table
-from scapy_rsvpext.errors import InputError, at_place, did_you_mean
+from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.files.textfile import known_keys, normal_name
 from scapy_rsvpext.layers.scalability import DraftFlag
 from scapy_rsvpext.notation.addresses import is_ipv6
@@ -28,6 +29,7 @@ SETTINGS: Table = {
     "sender": None,
     "receiver": None,
     "bandwidth": "1Mbps",
+    "alternatives": None,
     "refresh": "30s",
     "name": None,
     "route": None,
@@ -41,7 +43,17 @@ SETTINGS: Table = {
 }
 #: The settings that choose objects and flags. Each of the others only goes into a field.
 _CHOOSING = ("plain",)
-_UPSTREAM = ("Resv", "ResvTear", "PathErr")
+_UPSTREAM = ("Resv", "ResvTear", "PathErr", "PathAck", "RecoveryPath", "Notify", "DREQ")
+_ERRORS = {"ResvConf": "0/0", "ResvTearConfirm": "0/0", "PathErr": "24/5", "Notify": "24/5"}
+#: These messages have the objects of another, less those that are named.
+_LIKE: dict[str, tuple[str, tuple[type, ...]]] = {
+    "PathAck": ("PathTear", (layers.RSVPSenderTSpec, layers.RSVPAdspec)),
+    "ResvAck": ("ResvTear", ()),
+    "ResvTearConfirm": ("ResvConf", ()),
+    "RecoveryPath": ("Path", ()),
+}
+#: MULTI_INSTANCE has further instances of this object.
+_ALTERNATIVES_OF = {"Path": "SENDER_TSPEC", "Resv": "FLOWSPEC", "ResvErr": "FLOWSPEC"}
 #: The setting behind each field of the usual objects. One whose fields a message lacks is refused.
 _SETTING_OF = {
     "tunnel_id": "tunnel",
@@ -64,11 +76,15 @@ _SETTING_OF = {
 class _Template:
     """Makes each object's table, and notes in ``used`` the settings that it looked at."""
 
-    title: str
+    kind: type[RSVP]
     src: str
     dst: str
     given: Table
     used: set[str]
+
+    @property
+    def title(self) -> str:
+        return self.kind.title
 
     def peek(self, name: str, default: Any = None) -> Any:
         return self.given.get(name, default if SETTINGS[name] is None else SETTINGS[name])
@@ -79,12 +95,38 @@ class _Template:
 
     def signalling(self) -> list[Table]:
         """The objects of a message about an RSVP session."""
-        tables = [_table(item) for item in usual.arrange(self.title, self._flow_objects())]
-        self.used.update(_SETTING_OF[key] for t in tables for key in t if key in _SETTING_OF)
+        like, left_out = _LIKE.get(self.title, (self.title, ()))
+        objects = usual.arrange(like, self._flow_objects())
+        tables = self._tables([item for item in objects if item.kind not in left_out])
+        if self.title in _ALTERNATIVES_OF and self.get("alternatives") is not None:
+            tables = merge(tables, [self._alternatives()])
         if self.peek("port") is None and self.peek("leaves") is not None:
             self.used.update(("leaves", "receiver"))
             tables += self._leaves()
         return tables
+
+    def required(self) -> list[Table]:
+        """The objects that the message's class requires: a flow's, or else with their defaults."""
+        kinds = [need[0] if isinstance(need, tuple) else need for need in self.kind.requires]
+        known = {item.kind.key[0]: item for item in self._flow_objects()}
+        if not known.keys() & {kind.key[0] for kind in kinds}:
+            self.used.discard("port")
+        return [
+            self._tables([known[kind.key[0]]])[0] if kind.key[0] in known else kind.labels()
+            for kind in kinds
+        ]
+
+    def _tables(self, objects: list[Fields]) -> list[Table]:
+        tables = [_table(item) for item in objects]
+        self.used.update(_SETTING_OF[key] for t in tables for key in t if key in _SETTING_OF)
+        return tables
+
+    def _alternatives(self) -> Table:
+        rates, name = self.peek("alternatives"), _ALTERNATIVES_OF[self.title]
+        if not isinstance(rates, list):
+            rates = [rate.strip() for rate in str(rates).split(",")]
+        instances = [{"name": name, "rate": rate, "peak_rate": rate} for rate in rates]
+        return {"name": "MULTI_INSTANCE", "groups": [{"instances": instances}]}
 
     def _leaves(self) -> list[Table]:
         """RFC 4875 §5.1. A leaf that is a list is a secondary route, which only a Path carries."""
@@ -104,7 +146,7 @@ class _Template:
         sender, receiver = peek("sender", sender), peek("receiver", receiver)
         style = peek("style", "SE" if port is None else "FF")
         traffic = {"rate": peek("bandwidth"), "peak_rate": peek("bandwidth")}
-        error = peek("error", {"ResvConf": "0/0", "PathErr": "24/5"}.get(self.title, "1/2"))
+        error = peek("error", _ERRORS.get(self.title, "1/2"))
         code, _, value = str(error).partition("/")
         error_spec = {"node": self.src, "error_code": code, "error_value": value or 0}
         objects = [
@@ -186,7 +228,7 @@ def _numbers(ids: Any) -> Any:
 
 
 RECIPES: dict[str, tuple[Callable[[_Template], list[Table]], ...]] = {
-    **dict.fromkeys(usual.LAYOUTS, (_Template.message_id, _Template.signalling)),
+    **dict.fromkeys([*usual.LAYOUTS, *_LIKE], (_Template.message_id, _Template.signalling)),
     "Hello": (_Template.hello,),
     "Ack": (_Template.acks,),
     "Srefresh": (_Template.message_id, _Template.id_list),
@@ -199,14 +241,16 @@ RECIPES: dict[str, tuple[Callable[[_Template], list[Table]], ...]] = {
 
 def usual_objects(title: str, settings: Any, src: str, dst: str, place: str) -> list[Table]:
     """The object tables of a message from ``src`` to ``dst``."""
-    if title not in RECIPES:
-        raise InputError(f"{place}: there is none for {title}{did_you_mean('', RECIPES)}")
+    kind = next((kind for kind in message_kinds() if kind.title == title), None)
+    if kind is None:
+        raise InputError(f"{place}: there is none for a message of unknown type")
     given = known_keys({} if settings is True else settings, SETTINGS, place, "setting")
     if has_marks([given.get(name) for name in _CHOOSING]):
         raise InputError(f"{place}: the objects differ from round to round")
-    template = _Template(title, src, dst, given, set())
+    template = _Template(kind, src, dst, given, set())
+    steps = RECIPES.get(title, (_Template.required,))
     with at_place(place):
-        objects = [table for step in RECIPES[title] for table in step(template)]
+        objects = [table for step in steps for table in step(template)]
     if unused := [name for name in given if name not in template.used]:
         takes = ", ".join(name for name in SETTINGS if name in template.used) or "no settings"
         raise InputError(f'{place}: this {title} has no use for "{unused[0]}"; it takes {takes}')

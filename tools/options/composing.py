@@ -11,7 +11,8 @@ from scapy_rsvpext.tools.options.printing import complete_fields
 HELP = """\b
 Messages: path, resv, path-tear, resv-tear, path-err, resv-err, resv-conf,
 hello, ack, srefresh, compact-refresh, message-request, invalidate-id,
-id-exchange.
+id-exchange, heartbeat, path-ack, resv-ack, bundle (of Paths), and every
+other type that `rsvpext objects` lists at its end.
 
 \b
 A FIELD is an object and one of its keys, as `rsvpext objects NAME` lists
@@ -35,6 +36,10 @@ _MESSAGE_OPTIONS = {
         "RATE",
         "Such as 12Mbps (bits) or 1500kB/s (bytes); a bare number is bytes a second "
         "[default: 1Mbps].",
+    ),
+    "alternatives": (
+        "RATES",
+        "Smaller bandwidths that would do, best first, such as 4Mbps,1.5Mbps; adds MULTI_INSTANCE.",
     ),
     "refresh": ("TIME", "Refresh period; a bare whole number is milliseconds [default: 30s]."),
     "name": ("TEXT", "Session name."),
