@@ -3,6 +3,7 @@
 Each name is imported as itself, which tells a type checker that it is exported.
 """
 
+import sys
 import typing
 
 import scapy.all  # noqa: F401 (It loads the link layers that captures need.)
@@ -28,6 +29,7 @@ from scapy.utils import wrpcap as wrpcap
 
 from scapy_rsvpext.analysis.analyzer import analyze as analyze
 from scapy_rsvpext.analysis.dissection import dissect as dissect
+from scapy_rsvpext.codec import exploring
 from scapy_rsvpext.codepoints import CodePoints as CodePoints
 from scapy_rsvpext.codepoints import get_codepoints as get_codepoints
 from scapy_rsvpext.codepoints import load_codepoints as load_codepoints
@@ -45,14 +47,18 @@ from scapy_rsvpext.ids import encode_ids as encode_ids
 from scapy_rsvpext.layers import *  # noqa: F403
 from scapy_rsvpext.layers import binding
 from scapy_rsvpext.lint.checks import examine as examine
+from scapy_rsvpext.lint.own import lint_rule as lint_rule
 from scapy_rsvpext.node import Feature as Feature
 from scapy_rsvpext.node import Flow as Flow
 from scapy_rsvpext.node import Instance as Instance
 from scapy_rsvpext.node import Node as Node
 from scapy_rsvpext.node import NodeConfig as NodeConfig
 from scapy_rsvpext.node import Request as Request
+from scapy_rsvpext.plugins import load_plugin as load_plugin
 from scapy_rsvpext.probe import Verdict as Verdict
 from scapy_rsvpext.probe import probe as probe
+from scapy_rsvpext.probe.own import ProbedRouter as ProbedRouter
+from scapy_rsvpext.probe.own import probe_check as probe_check
 from scapy_rsvpext.protocol.signing import sign as sign
 from scapy_rsvpext.protocol.signing import verify as verify
 from scapy_rsvpext.protocol.splitting import split_into_messages as split_into_messages
@@ -66,3 +72,5 @@ if not typing.TYPE_CHECKING:  # A type checker follows the imports, but not a co
     __all__ = startup.names_to_export(globals())
 
 binding.bind_to_ip()
+if __name__ in sys.modules:  # Scapy may run this file as an extension before it lists it.
+    exploring.offer_as_contrib(sys.modules[__name__])

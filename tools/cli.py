@@ -13,7 +13,7 @@ from typing import Any
 
 import click
 
-from scapy_rsvpext import __version__
+from scapy_rsvpext import __version__, plugins
 from scapy_rsvpext.errors import RsvpextError, on_warning
 from scapy_rsvpext.runtime import startup
 from scapy_rsvpext.tools import commands
@@ -22,19 +22,19 @@ from scapy_rsvpext.tools.terminal import complain, discard
 
 #: The list in ``--help``. It is written out so that the help imports no command.
 JOBS = {
-    "Read traffic": {
-        "analyze": "Say which LSPs are down in a capture, and why",
+    "Craft, dissect and probe": {
+        "craft": "Build a capture from a spec or options, or edit one",
         "dissect": "Decode, check and filter messages; export their fields",
+        "probe": "Find out which features and drafts a router supports",
+        "shell": "Start Scapy's shell with the RSVP layers loaded",
+        "send": "Send messages, and show the answers",
         "sniff": "Watch messages, or a table of LSPs, on an interface",
         "wireshark": "Make a plug-in that shows our decoding in Wireshark",
     },
-    "Make traffic": {
-        "craft": "Build a capture from a spec or options, or edit one",
-        "send": "Send messages, and show the answers",
-        "shell": "Start Scapy's shell with the RSVP layers loaded",
+    "Operate a network": {
+        "analyze": "Say which LSPs are down in a capture, and why",
     },
     "Test a router": {
-        "probe": "Find out what it supports",
         "conform": "Test it against the RFCs, or run your own cases",
         "load": "Measure how many LSPs it holds, and how fast they come up",
         "peer": "Be its neighbour: head end, transit or egress",
@@ -46,17 +46,18 @@ JOBS = {
         "ids": "Turn message IDs into a compressed list, and back",
     },
     "Look up": {
-        "objects": "List the object types, or the fields of one",
+        "objects": "List the object and message types, or the fields of one",
         "samples": "Copy out the sample files that the examples use",
     },
 }
 
 EXAMPLES = """\b
 Examples:
+  rsvpext craft -m compact-refresh --ids 1-5000,5003 -o refresh.pcap
+  rsvpext dissect refresh.pcap --format tree
+  rsvpext probe --demo
   rsvpext samples
   rsvpext analyze pcaps/outage.pcap
-  rsvpext dissect pcaps/rsvp-te.pcap --format tree
-  rsvpext probe --demo
 
 `rsvpext COMMAND --help` has each command's options and examples.
 
@@ -110,9 +111,13 @@ class _Commands(click.Group):
         if sys.stdout is None:
             complain("standard output is closed")
             ctx.exit(2)
+        # Scapy warns on import about the host's interfaces and routes, which are not our subject.
+        logging.getLogger("scapy.runtime").setLevel(logging.ERROR)
+        logging.getLogger("scapy.loading").setLevel(logging.ERROR)
         try:
             try:
                 with dying_cleanly(), on_warning(_Warnings()):
+                    plugins.load_chosen(ctx.params["plugin"])
                     super().invoke(ctx)
             finally:
                 sys.stdout.flush()
@@ -121,14 +126,23 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             ctx.exit(130)
         except RsvpextError as error:
-            complain(str(error))
+            complain(plugins.failure_in_plugin(error) or str(error))
             ctx.exit(2)
         except OSError as error:
             if os.name == "nt" and error.errno == errno.EINVAL and not error.filename:
                 discard(sys.stdout)  # This is how Windows reports a broken pipe.
                 return
             place = f"{error.filename}: " if error.filename else ""
-            complain(f"{place}{error.strerror or error}")
+            complain(plugins.failure_in_plugin(error) or f"{place}{error.strerror or error}")
+            ctx.exit(2)
+        except click.NoSuchOption as error:
+            if error.option_name != "--plugin":
+                raise
+            raise click.UsageError("--plugin goes before the command's name.", ctx) from None
+        except Exception as error:
+            if not (failure := plugins.failure_in_plugin(error)):
+                raise
+            complain(failure)
             ctx.exit(2)
 
 
@@ -136,11 +150,15 @@ class _Commands(click.Group):
     cls=_Commands, epilog=EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]}
 )
 @click.version_option(__version__, prog_name="rsvpext")
-def main() -> None:
-    """Read, craft and test RSVP and RSVP-TE (IP protocol 46)."""
-    # Scapy warns on import about the host's interfaces and routes, which are not our subject.
-    logging.getLogger("scapy.runtime").setLevel(logging.ERROR)
-    logging.getLogger("scapy.loading").setLevel(logging.ERROR)
+@click.option(
+    "--plugin",
+    metavar="FILE|MODULE",
+    multiple=True,
+    help="Load Python code with your own objects, messages, probe checks and lint rules, as "
+    f"${plugins.VARIABLE} does. Repeatable.",
+)
+def main(plugin: tuple[str, ...]) -> None:
+    """Craft, dissect and probe RSVP, RSVP-TE and their extensions (IP protocol 46)."""
     atexit.register(gc.freeze)  # Spares the garbage collector's searches as Python ends.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

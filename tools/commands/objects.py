@@ -4,6 +4,7 @@ import json
 
 import click
 
+from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tools.options import codepoints_option
 
 EXAMPLES = """\b
@@ -28,15 +29,21 @@ Examples:
 )
 @codepoints_option
 def command(name: str | None, output: str) -> None:
-    """List the object types, or show the fields of one.
+    """List the object and message types, or show the fields of one.
 
     NAME is an object's name, a Scapy class, a class number, or a class number and C-Type. Its
-    fields come with a sample to paste into a spec for craft.
+    fields come with a sample to paste into a spec for craft. A message's name gives its objects.
     """
-    from scapy_rsvpext.craft.reference import object_types
+    from scapy_rsvpext.craft.reference import message_type, object_types
     from scapy_rsvpext.tools.views.messages import typetables
 
-    entries = object_types(name)
+    try:
+        entries = object_types(name)
+    except InputError:
+        if output != "text" or not (message := message_type(str(name))):
+            raise
+        click.echo("\n".join(typetables.message_details(message)))
+        return
     if output == "json":
         click.echo(json.dumps([typetables.record(entry) for entry in entries], indent=2))
     elif output == "markdown":

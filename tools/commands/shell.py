@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from scapy_rsvpext import __version__
+from scapy_rsvpext.plugins import LOADED
 from scapy_rsvpext.tools.options import codepoints_option
 
 EXAMPLES = """\b
@@ -38,6 +39,8 @@ def command() -> None:
 
     offered = vars(scapy_rsvpext.all)
     names = {name: offered[name] for name in offered["__all__"]}
+    for plugin in LOADED:
+        names |= {name: value for name, value in vars(plugin.module).items() if name[0] != "_"}
     # From here on Scapy's warnings are about what the user typed.
     logging.getLogger("scapy.runtime").setLevel(logging.NOTSET)
     if sys.stdin.isatty():

@@ -13,9 +13,11 @@ from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.codec.framing import HEADER_SIZE
 from scapy_rsvpext.codec.wire import HUGE, keeping_few_objects
+from scapy_rsvpext.codepoints import get_codepoints, set_codepoints
 from scapy_rsvpext.errors import on_warning
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.lint.checks import examine_shared, has_errors
+from scapy_rsvpext.plugins import LOADED, load_plugin
 from scapy_rsvpext.tools.views.document.ink import Ink
 from scapy_rsvpext.tools.views.messages.lines import JsonView, SummaryView, View
 
@@ -197,7 +199,10 @@ class Printer:
             for printed in workers.drain():
                 self._take(handed_out.popleft(), printed)
 
-        prepare = partial(_worker, self._remake, self.selection.remake, view.file, view.capture)
+        plugins = [plugin.source for plugin in LOADED]
+        prepare = partial(
+            _worker, plugins, self._remake, self.selection.remake, view.file, view.capture
+        )
         with Workers(prepare, cores) as workers:
             self._catch_up, size = catch_up, 0
             try:
@@ -271,12 +276,17 @@ class Printer:
 
 
 def _worker(
+    plugins: list[str],
     make_printer: Callable[[Selection], Printer],
     make_selection: Callable[[], Selection],
     file: str | None,
     capture: str | None,
 ) -> Callable[[_Job], _Printed]:
     """What does the jobs in one process: a printer like the parent's."""
+    numbers = get_codepoints()
+    for source in plugins:  # A process that was spawned, and not forked, has none yet.
+        load_plugin(source)
+    set_codepoints(numbers)
     with on_warning(None):  # The parent has given those of the options.
         printer = make_printer(make_selection())
     printer.view.file, printer.view.capture = file, capture

@@ -8,6 +8,7 @@ from typing import Any
 
 from scapy_rsvpext.craft.reference import (
     FieldEntry,
+    MessageEntry,
     TypeEntry,
     family_types,
     message_types,
@@ -62,8 +63,12 @@ def overview(entries: Sequence[TypeEntry]) -> list[str]:
         (_number(e), f"{e.name} ({e.form})" if e.form else e.name, _document(e)) for e in entries
     ]
     table = Table([*map(Column, ("Class", "Name (form)", "Source"))], list(map(Row, rows)))
+    messages = [(str(m.type), m.name, m.scapy_class) for m in message_types()]
+    types = Table([*map(Column, ("Type", "Message", "Scapy class"))], list(map(Row, messages)))
     return [
         plain_text([table]),
+        "",
+        plain_text([types]),
         "",
         "`rsvpext objects NAME` gives the fields, the Scapy class and a sample.",
     ]
@@ -115,6 +120,12 @@ def details(entry: TypeEntry) -> Iterator[str]:
     yield plain_text([Table([*map(Column, ("Field", "Bits", "Type", "Default"))], rows, indent=2)])
     yield ""
     yield entry.toml
+
+
+def message_details(entry: MessageEntry) -> Iterator[str]:
+    yield f"{entry.name}  type {entry.type}  {entry.scapy_class}"
+    yield from textwrap.wrap(entry.about, _WIDTH)
+    yield from textwrap.wrap(f"It requires {', '.join(entry.requires) or 'no object'}.", _WIDTH)
 
 
 def _markdown_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
