@@ -15,9 +15,14 @@ $(VENV)/.test-tools: $(VENV)/.installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test]'
 	@touch $@
 
+# The README's four jobs, and then an outage. Nothing is sent.
 demo: install
+	@mkdir -p build
+	$(BIN)/rsvpext craft -m compact-refresh --ids 1-5000,5003,5010-5012 -o build/refresh.pcap
+	$(BIN)/rsvpext dissect build/refresh.pcap --format tree
+	$(BIN)/rsvpext probe --demo --only base,compressed,hierarchical,unknown-trigger,multi-instance,fem,redo
+	echo '(RSVPCompactRefresh() / RSVPCompressedList(ids="1-5000,5003")).summary()' | $(BIN)/rsvpext shell
 	$(BIN)/rsvpext analyze pcaps/outage.pcap
-	$(BIN)/rsvpext probe --demo
 
 # Many tests start the command, which is slow to compile where Python may not write bytecode.
 test: $(VENV)/.test-tools
