@@ -5,6 +5,6 @@ Each function takes a report and gives one HTML document, in ASCII, that fetches
 
 from scapy_rsvpext.tools.views.analysis.page import capture_page
 from scapy_rsvpext.tools.views.load.page import load_page
-from scapy_rsvpext.tools.views.testing.cases import conformance_page
+from scapy_rsvpext.tools.views.testing.page import conformance_page
 
 __all__ = ["capture_page", "conformance_page", "load_page"]

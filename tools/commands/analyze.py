@@ -1,21 +1,19 @@
 """``rsvpext analyze``: what a capture says as a whole."""
 
-import io
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, BinaryIO, TextIO, TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar
 
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.files.outfile import replacing
 from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.runtime.garbage import collecting_rarely
 from scapy_rsvpext.tools.options import codepoints_option
-from scapy_rsvpext.tools.outputs import protect_inputs
+from scapy_rsvpext.tools.outputs import chosen_form, output_option, printing_to, protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
 from scapy_rsvpext.tools.terminal import complain, console, tell
 
@@ -40,7 +38,6 @@ file that cannot be read.
 """
 _Value = TypeVar("_Value")
 _PAGE_LADDERS = 200
-_ENDINGS = {".html": "html", ".htm": "html", ".json": "json"}
 
 
 @click.command("analyze", epilog=EXAMPLES)
@@ -55,13 +52,7 @@ _ENDINGS = {".html": "html", ".htm": "html", ".json": "json"}
     help="Words and tables (the default), JSON, one page for a browser, or a session's ladder "
     "as Mermaid.",
 )
-@click.option(
-    "-o",
-    "--output",
-    metavar="FILE",
-    default="-",
-    help="Write the report there. Without --format, a name in .html or .json chooses it.",
-)
+@output_option("html", "json")
 @click.option(
     "-s",
     "--session",
@@ -148,9 +139,7 @@ def command(
         None if text is None else _option(option, partial(parse_when, zone=zone), text).resolve
         for option, text in (("--from", since), ("--to", until))
     )
-    style = style or _ENDINGS.get(os.path.splitext(output)[1].lower(), "text")
-    if style == "html" and output == "-" and sys.stdout.isatty():
-        raise click.UsageError("the page is for a browser; add -o report.html")
+    style = chosen_form(style, output, ("text", "json", "html"))
     ladder = ladder or style == "mermaid"
     routers = {} if names is None else read_names(names)
     sessions = tuple(word for each in sessions for word in (each, *routers.get(each, ())))
@@ -158,7 +147,7 @@ def command(
     urgent_ladders = 0
     if style == "html":
         urgent_ladders = sys.maxsize if everything else _PAGE_LADDERS
-    with _printing_to(output), collecting_rarely():
+    with printing_to(output), collecting_rarely():
         with _progress(captures) as on_progress:
             report = analyze(
                 files,
@@ -234,27 +223,6 @@ def _captures(sources: tuple[str, ...]) -> list[str]:
     from scapy_rsvpext.capture.sources import find_files
 
     return [str(file.source) for file in find_files(sources, lambda notice: None)]
-
-
-@contextmanager
-def _printing_to(output: str) -> Iterator[None]:
-    """The file is opened first, so that a wrong name is told before a long capture is read."""
-    if output == "-":
-        yield
-        return
-    with replacing(output) as file, redirect_stdout(cast(TextIO, _TextTo(file))):
-        yield
-
-
-class _TextTo(io.TextIOBase):
-    """Unlike a ``TextIOWrapper``, it leaves the closing of the file to its owner."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-
-    def write(self, text: str) -> int:
-        self._file.write(text.encode(errors="backslashreplace"))
-        return len(text)
 
 
 def _check_choice(report: "Report", several: bool) -> None:

@@ -1,11 +1,13 @@
 """``rsvpext conform``: whether a router keeps to the specifications, or to your own scenarios."""
 
 import json
+from contextlib import ExitStack
 from typing import Any
 
 import click
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import codepoints_option, key_options
 from scapy_rsvpext.tools.options.testing import (
@@ -15,13 +17,13 @@ from scapy_rsvpext.tools.options.testing import (
     reporting,
     router_options,
 )
-from scapy_rsvpext.tools.outputs import protect_inputs
+from scapy_rsvpext.tools.outputs import chosen_form, printing_to, protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
-from scapy_rsvpext.tools.terminal import complain
+from scapy_rsvpext.tools.terminal import complain, tell
 
 EXAMPLES = """\b
 Examples:
-  rsvpext conform --demo --only rfc3209/4.1
+  rsvpext conform --demo --only rfc3209/4.1 -o report.html
   rsvpext conform --list --only rfc3209/4.3
   sudo rsvpext conform 192.0.2.2 --far-end 198.51.100.6 -w exchange.pcap
   echo 'steps = [{ send = "Path" }, { expect = "LABEL" }]' > label.toml
@@ -31,6 +33,7 @@ Examples:
 Exit status: 1 if a "must" failed that is not a known failure; 2 if the
 router answered nothing, or stopped answering.
 """
+_FORMS = ("text", "json", "junit", "html")
 
 
 @click.command(epilog=EXAMPLES)
@@ -47,7 +50,7 @@ router answered nothing, or stopped answering.
     "--expect-fail", metavar="FILE", help="Known failures: one ID a line, or a saved JSON report."
 )
 @asking_options(rate=200)
-@output_options("text", "json", "junit", "html")
+@output_options(*_FORMS, to_file=True)
 @key_options
 @codepoints_option
 def command(
@@ -59,7 +62,8 @@ def command(
     slow: bool,
     risky: bool,
     expect_fail: str | None,
-    form: str,
+    form: str | None,
+    output: str,
     write: str | None,
     **options: Any,
 ) -> None:
@@ -70,6 +74,8 @@ def command(
     messages. The source address must not be one that an RSVP daemon uses.
     """
     check_usage(peer, demo, write, sends=not listing)
+    protect_inputs([write, output], [*files, expect_fail])
+    form = chosen_form(form, output, _FORMS)
     if listing and form in ("junit", "html"):
         raise click.UsageError("--list has no results for JUnit or HTML; use text or json.")
 
@@ -78,38 +84,44 @@ def command(
     from scapy_rsvpext.tester.outcome import Outcome
     from scapy_rsvpext.tester.saved import FORMAT
     from scapy_rsvpext.tools.views.testing import cases
+    from scapy_rsvpext.tools.views.testing.page import conformance_page
 
     if listing:
         found = list_cases(files or None, only or None)
-        if form == "text":
-            return cases.show_cases(found)
-        listed = {"format": FORMAT, "peer": peer, "cases": list(map(describe, found))}
-        return click.echo(json.dumps(listed, indent=2))
+        with printing_to(output):
+            if form == "text":
+                return cases.show_cases(found)
+            listed = {"format": FORMAT, "peer": peer, "cases": list(map(describe, found))}
+            return click.echo(json.dumps(listed, indent=2))
 
-    protect_inputs([write], [*files, expect_fail])
     options |= {"peer": peer} if peer else _demo(**options)
     capture_errors: list[InputError] = []
-    with stop_requests() as stop, ProgressLine("cases") as line:
-        report = conform(
-            scenarios=files or None,
-            only=only or None,
-            expect_fail=() if expect_fail is None else expect_fail,
-            slow=slow,
-            risky=risky,
-            capture=write,
-            progress=lambda name, done, total: line.update(done),
-            stop=stop,
-            on_capture_error=capture_errors.append,
-            **options,
-        )
-    with reporting(report.outcome, capture_errors):
-        if form == "json":
-            click.echo(json.dumps(report.to_dict(), indent=2))
-        elif form == "text":
-            cases.show_results(report, None if capture_errors else write)
-        else:
-            click.echo(report.to_junit() if form == "junit" else cases.conformance_page(report))
-    if report.outcome is not Outcome.COMPLETE and form != "text":
+    with ExitStack() as printing:
+        printing.enter_context(printing_to(output))
+        with stop_requests() as stop, ProgressLine("cases") as line:
+            report = conform(
+                scenarios=files or None,
+                only=only or None,
+                expect_fail=() if expect_fail is None else expect_fail,
+                slow=slow,
+                risky=risky,
+                capture=write,
+                progress=lambda name, done, total: line.update(done),
+                stop=stop,
+                on_capture_error=capture_errors.append,
+                **options,
+            )
+        # The file is completed before an interruption is raised, so that the report is kept.
+        with reporting(report.outcome, capture_errors), printing:
+            if form == "json":
+                click.echo(json.dumps(report.to_dict(), indent=2))
+            elif form == "text":
+                cases.show_results(report, None if capture_errors else write)
+            else:
+                click.echo(report.to_junit() if form == "junit" else conformance_page(report))
+    if output != "-":
+        tell(f"{printable(output)}: {report.totals}")
+    if report.outcome is not Outcome.COMPLETE and (form != "text" or output != "-"):
         complain(report.notes[0])
     if report.failures or report.outcome is not Outcome.COMPLETE:
         click.get_current_context().exit(1 if report.failures else 2)

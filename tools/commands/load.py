@@ -1,11 +1,13 @@
 """``rsvpext load``: how many LSPs a router holds, how fast it sets them up, what refreshes cost."""
 
 import json
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.runtime.garbage import BRIEFLY, collecting_rarely
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import (
@@ -24,7 +26,7 @@ from scapy_rsvpext.tools.options.testing import (
     reporting,
     router_options,
 )
-from scapy_rsvpext.tools.outputs import protect_inputs
+from scapy_rsvpext.tools.outputs import chosen_form, printing_to, protect_inputs
 from scapy_rsvpext.tools.terminal import complain, console, tell
 
 if TYPE_CHECKING:
@@ -35,13 +37,14 @@ Examples:
   rsvpext load --demo
   sudo rsvpext load 192.0.2.2 --lsps 5000 --rate 200 --hold 2min
   sudo rsvpext load 192.0.2.2 --lsps 500 --hold 5min --churn 20 --resize 5
-  sudo rsvpext load 192.0.2.2 --far-end 198.51.100.6 --format html > x.html
+  sudo rsvpext load 192.0.2.2 --far-end 198.51.100.6 -o report.html
   sudo rsvpext load 192.0.2.2 --find-max --features none
 
 \b
 Exit status: 0 all LSPs were up at the end of the hold; 1 not all were;
 2 wrong usage, no privilege or a full disk; 130 interrupted.
 """
+_FORMS = ("text", "json", "html")
 #: A demo and a search need more LSPs than the plan's own small default to show anything.
 _DEMO_DEFAULTS = {"lsps": 500, "rate": 100.0, "hold": 75.0}
 _SEARCH_DEFAULTS = {"lsps": 1000, "rate": 100.0}
@@ -99,13 +102,15 @@ def _hold(text: str) -> float:
     multiple=True,
     help="Sender address for a further 65,535 LSPs, in place of an extended tunnel ID. Repeatable.",
 )
-@output_options("text", "json", "html", write="Save what is sent and received.")
+@output_options(*_FORMS, write="Save what is sent and received.", to_file=True)
 @click.option(
     "--demo", is_flag=True, help="Load a built-in router, by default with 500 LSPs; needs no root."
 )
 @key_options
 @codepoints_option
-def command(peer: str | None, form: str, write: str | None, demo: bool, **options: Any) -> None:
+def command(
+    peer: str | None, form: str | None, output: str, write: str | None, demo: bool, **options: Any
+) -> None:
     """Measure how many LSPs the router at PEER holds, how fast it sets them up, and what refreshing
     them costs.
 
@@ -114,7 +119,8 @@ def command(peer: str | None, form: str, write: str | None, demo: bool, **option
     daemon uses. A large run can overload a router: keep it to the lab.
     """
     check_usage(peer, demo, write)
-    protect_inputs([write, "-"])
+    protect_inputs([write, output])
+    form = chosen_form(form, output, _FORMS)
 
     from scapy_rsvpext.load import run_load
     from scapy_rsvpext.load.demo import demo_transport
@@ -125,19 +131,24 @@ def command(peer: str | None, form: str, write: str | None, demo: bool, **option
         tell(numbering)
     view = LiveView(console(stderr=True), f"Loading {plan.peer}", _tell_status)
     capture_errors: list[InputError] = []
-    with stop_requests(twice=True) as stop, collecting_rarely(BRIEFLY), view:
-        transport = demo_transport(plan) if demo else None
-        report = run_load(
-            plan,
-            transport=transport,
-            capture=write,
-            progress=view.show,
-            stop=stop,
-            hurry=stop.repeated,
-            on_capture_error=capture_errors.append,
-        )
-    with reporting(report.outcome, capture_errors):
-        _show(report, form)
+    with ExitStack() as printing:
+        printing.enter_context(printing_to(output))
+        with stop_requests(twice=True) as stop, collecting_rarely(BRIEFLY), view:
+            transport = demo_transport(plan) if demo else None
+            report = run_load(
+                plan,
+                transport=transport,
+                capture=write,
+                progress=view.show,
+                stop=stop,
+                hurry=stop.repeated,
+                on_capture_error=capture_errors.append,
+            )
+        # The file is completed before an interruption is raised, so that the report is kept.
+        with reporting(report.outcome, capture_errors), printing:
+            _show(report, form)
+    if output != "-":
+        tell(f"{printable(output)}: {report.up:,} of {report.requested:,} LSPs were up")
     if not report.all_up:
         complain(f"only {report.up:,} of {report.requested:,} LSPs were up")
         click.get_current_context().exit(1)

@@ -9,6 +9,7 @@ import click
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tester.outcome import Outcome
 from scapy_rsvpext.tools.options import ADDRESS, DURATION, Command
+from scapy_rsvpext.tools.outputs import output_option
 from scapy_rsvpext.tools.terminal import even_if_unread
 
 Decorator = Callable[[Command], Command]
@@ -60,14 +61,19 @@ def asking_options(rate: float) -> Decorator:
 
 
 def output_options(
-    *forms: str, write: str = "Save the packets; the report cites frames."
+    *forms: str, write: str = "Save the packets; the report cites frames.", to_file: bool = False
 ) -> Decorator:
-    """Declare ``--format``, whose default is the first of ``forms``, and ``--write``."""
+    """Declare ``--format``, whose default is the first of ``forms``, and ``--write``.
+
+    With ``to_file`` there is ``--output`` too, and ``chosen_form`` must then settle the format.
+    """
     choice = click.Choice(forms, case_sensitive=False)
+    default = None if to_file else forms[0]
     return _together(
         click.option(
-            "--format", "form", type=choice, default=forms[0], help="How to print the report."
+            "--format", "form", type=choice, default=default, help="How to print the report."
         ),
+        *[output_option(*forms)] * to_file,
         click.option("-w", "--write", metavar="FILE", help=write),
     )
 

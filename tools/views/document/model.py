@@ -39,6 +39,8 @@ class Span:
     text: str
     tone: Tone = Tone.PLAIN
     apart: bool = False
+    #: On a page, the words lead to the row or section with this anchor.
+    link: str | None = None
 
 
 Words = str | Span | Sequence[str | Span]
@@ -67,7 +69,7 @@ class Fit(Enum):
     KEEP = auto()
     #: The column is left out. The last such column goes first.
     DROP = auto()
-    #: A long cell goes on in the lines below.
+    #: A long cell goes on in the lines below. A narrow page gives it a line of its own.
     FOLD = auto()
     #: A long cell loses its end.
     CUT = auto()
@@ -95,6 +97,8 @@ class Row:
     details: Sequence["Block"] = ()
     #: These blocks say the same as the row, for text that has no room for the columns.
     prose: Iterable["Block"] | None = None
+    #: A page's links reach the row by this name.
+    anchor: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,15 +4,18 @@ import base64
 import hashlib
 from collections.abc import Iterable, Iterator
 from importlib.resources import files
+from urllib.parse import quote
 
 from scapy_rsvpext.tools.views.document.markup import Markup, joined, tag
 from scapy_rsvpext.tools.views.document.model import (
     Block,
+    Fit,
     Group,
     Line,
     Paragraph,
     Row,
     Section,
+    Span,
     Table,
     Tone,
     Words,
@@ -74,27 +77,40 @@ def drawn(blocks: Iterable[Block], level: int = 2) -> Iterator[Markup]:
 
 
 def _table(table: Table) -> Markup:
-    classes = ["number" if column.number else None for column in table.columns]
+    """On a phone, a table with sentences and several other columns stacks each row's cells."""
+    columns = table.columns
+    stacks = len(columns) > 2 and any(c.fit is Fit.FOLD and c.head for c in columns)
+    classes = [
+        "number" if c.number else "long" if stacks and c.fit is Fit.FOLD else None for c in columns
+    ]
+    labels = [(column.head or None) if stacks else None for column in columns]
 
     def line(name: str, row: Row) -> Markup:
         cells = [_words(cell) for cell in row.cells]
         if row.details:
             cells[-1] = tag("details", tag("summary", cells[-1]), *drawn(row.details))
-        return tag("tr", *(tag(name, cell, class_=classes[n]) for n, cell in enumerate(cells)))
+        drawn_cells = (
+            tag(name, cell, class_=classes[n], data_head=labels[n]) for n, cell in enumerate(cells)
+        )
+        return tag("tr", *drawn_cells, id=row.anchor)
 
     heads = [column.head for column in table.columns]
     head = tag("thead", line("th", Row(heads))) if any(heads) else None
     body = tag("tbody", *(line("td", row) for row in table.rows))
-    return tag("div", tag("table", head, body), class_="scroll")
+    return tag(
+        "div", tag("table", head, body, class_="stacks" if stacks else None), class_="scroll"
+    )
 
 
 def _words(words: Words) -> Markup:
-    return joined(
-        tag("div" if span.apart else "span", span.text, class_=_class(span.tone))
-        if span.apart or _class(span.tone)
-        else span.text
-        for span in spans(words)
-    )
+    return joined(map(_span, spans(words)))
+
+
+def _span(span: Span) -> str:
+    text = tag("a", span.text, href=f"#{quote(span.link)}") if span.link else span.text
+    if span.apart or _class(span.tone):
+        return tag("div" if span.apart else "span", text, class_=_class(span.tone))
+    return text
 
 
 def _class(tone: Tone) -> str | None:

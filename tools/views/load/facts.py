@@ -139,11 +139,14 @@ def _tables(
     report: LoadReport, most: int
 ) -> Iterator[tuple[str, list[Column], Sequence[Sequence[str]]]]:
     errors = [(f"{e.count:,}", e.node, e.meaning) for e in report.errors[:most]]
-    yield "Errors", [*numbers("LSPs"), Column("Node"), Column("Error", fit=Fit.FOLD)], errors
+    some = (
+        f": {len(errors):,} of {len(report.errors):,}" if len(errors) < len(report.errors) else ""
+    )
+    yield f"Errors{some}", [*numbers("LSPs"), Column("Node"), Column("Error", fit=Fit.FOLD)], errors
 
     not_up = [(*_names(report, lsp), lsp.state, lsp.reason) for lsp in report.not_up[:most]]
     missing = report.requested - report.up
-    some = f": {len(not_up):,} of {missing:,}" if len(not_up) < missing else ""
+    some = f": {len(not_up):,} of {missing:,}" if len(not_up) < missing else f": {missing:,}"
     columns = [*numbers("Tunnel", "LSP"), Column("State"), Column("Reason", fit=Fit.FOLD)]
     yield f"LSPs that were not up{some}", columns, not_up
 
