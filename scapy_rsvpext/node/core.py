@@ -17,7 +17,7 @@ from scapy_rsvpext.node.extensions.graceful_restart import GracefulRestart
 from scapy_rsvpext.node.extensions.hello import Hello
 from scapy_rsvpext.node.extensions.hierarchical import HierarchicalRefresh
 from scapy_rsvpext.node.extensions.make_before_break import MakeBeforeBreak
-from scapy_rsvpext.node.extensions.redo import Redo
+from scapy_rsvpext.node.extensions.redo_links import RedoOnLinks
 from scapy_rsvpext.node.extensions.refresh_reduction import RefreshReduction
 from scapy_rsvpext.node.extensions.ri_rsvp import RefreshIndependence
 from scapy_rsvpext.node.extensions.scalability import Scalability
@@ -58,7 +58,7 @@ _EXTENSIONS: list[dict[Feature, type[Mechanism]]] = [
     {Feature.GRACEFUL_RESTART: GracefulRestart, Feature.HELLO: Hello},
     {Feature.RI_RSVP: RefreshIndependence},
     {Feature.FEM: Fem},
-    {Feature.REDO: Redo},
+    {Feature.REDO: RedoOnLinks},
 ]
 
 

@@ -163,6 +163,9 @@ class Mechanism:
     def rerouted(self, path: PathState, old: Neighbor) -> None:
         """A local repair has begun."""
 
+    def repairing(self, path: PathState) -> None:
+        """The reservations of a flow that still has an old route may have changed."""
+
     def routes_changed(self) -> None:
         """Routing, or the membership of a group, may have changed."""
 
@@ -217,6 +220,7 @@ class Hooks:
         self.merges = Hook(Mechanism.merges)
         self.keeps = Hook(Mechanism.keeps)
         self.rerouted = Hook(Mechanism.rerouted)
+        self.repairing = Hook(Mechanism.repairing)
         self.routes_changed = Hook(Mechanism.routes_changed)
         self.retires = Hook(Mechanism.retires)
         self.identified = Hook(Mechanism.identified)

@@ -90,6 +90,10 @@ class Routing:
         own = self.source_for(source) if source not in self._interfaces else source
         return [own] if sending and own else []
 
+    def knows_members(self, group: str) -> bool:
+        """Say whether a group's branches come from multicast routing, which tells of changes."""
+        return self._tree is not None and group not in self._branches
+
     def is_upstream(self, neighbor: str, source: str) -> bool:
         """The reverse path check: whether a neighbour is on the link that leads to a source."""
         towards = self.next_hop(source)

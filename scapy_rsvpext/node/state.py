@@ -119,6 +119,10 @@ class PathState(SoftState):
     downstream: "SentState | None" = None
     #: The next hop before a local repair, until the new one answers.
     retired: Neighbor | None = None
+    #: Until when the old route of a local repair may still hold the flow's state.
+    repair_ends: float = -math.inf
+    #: Whether multicast routing no longer expects the flow from this previous hop.
+    off_tree: bool = False
     wants_label: bool = False
     label: int | None = None
     #: 0 for no RECORD_ROUTE, 1 for addresses, 2 for labels too.
@@ -166,6 +170,8 @@ class Branch:
     sent: "SentState"
     #: For the IP header: the group, or the first of the leaves.
     destination: str
+    #: Once routing has dropped it, the timer that ends it at the latest.
+    timer: Timer | None = None
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -173,6 +179,10 @@ class TreePath(PathState):
     """A multicast or P2MP sender. Its branches stand in for ``next_hop`` and ``downstream``."""
 
     branches: dict[Neighbor, Branch] = field(default_factory=dict)
+    #: The branches that routing has dropped and that keep their reservations for now, of which
+    #: ``retired`` is one; and the new branches that must answer before those are torn down.
+    old_branches: dict[Neighbor, Branch] = field(default_factory=dict)
+    awaited: tuple[Neighbor, ...] = ()
     #: The group if it is joined here, or the leaves that are this node.
     ends: tuple[str, ...] = ()
     #: The leaves that have been reported as out of reach.
@@ -191,21 +201,21 @@ class TreePath(PathState):
         return next(link for link, branch in self.branches.items() if branch.sent is sent)
 
     def destination_on(self, link: Neighbor) -> str:
-        return self.branches[link].destination
+        return (self.branches.get(link) or self.old_branches[link]).destination
 
     def reaches_by(self, link: Neighbor | None) -> bool:
-        return link in self.branches if link else bool(self.ends)
+        return link in self.branches or link in self.old_branches if link else bool(self.ends)
 
     def ends_at(self, local: Collection[str]) -> bool:
         return bool(self.ends)
 
     def link_to(self, neighbor: Neighbor, named: Neighbor | None) -> Neighbor | None:
         """Find a neighbour's branch. ``named`` is the one whose handle it has returned."""
-        if named in self.branches:
-            return named
-        if neighbor in self.branches:
-            return neighbor
-        return next((link for link in self.branches if link.reaches(neighbor)), None)
+        for link in named, neighbor:
+            if link and self.reaches_by(link):
+                return link
+        links = (*self.branches, *self.old_branches)
+        return next((link for link in links if link.reaches(neighbor)), None)
 
 
 @dataclass(slots=True, eq=False)

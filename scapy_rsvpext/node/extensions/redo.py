@@ -36,6 +36,7 @@ from scapy_rsvpext.node.events import Cause
 from scapy_rsvpext.node.extensions.fem import Backoff, repair_time
 from scapy_rsvpext.node.extensions.heartbeats import Heartbeats, Stage, Synchronisation
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Hooks, Outgoing
+from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling.errors import confirm_object, confirmation
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.refreshing import Refresher
@@ -46,12 +47,13 @@ from scapy_rsvpext.node.state import (
     SentState,
     SoftState,
     Suppression,
+    TreePath,
 )
 from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.timers import Timer
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.protocol.errors import RefusalError
-from scapy_rsvpext.protocol.identity import TEARS, template_of
+from scapy_rsvpext.protocol.identity import TEARS, group_of, source_of, template_of
 
 __all__: list[str] = []
 
@@ -67,8 +69,14 @@ def _is_held(sent: SentState) -> bool:
     return all(map(_PINNED, sent.paths))
 
 
+def _answered_by(resv: ResvState) -> list[SentState]:
+    """Give the Paths that a reservation depends on."""
+    return [sent for path in resv.session.paths_for(resv) if (sent := path.sent_on(resv.link))]
+
+
 @dataclass(eq=False)
 class Redo(Heartbeats):
+    routing: Routing
     hooks: Hooks
     sessions: SessionTable
     cleanup: Cleanup
@@ -91,6 +99,20 @@ class Redo(Heartbeats):
         sync = self.syncs.get(neighbor) if neighbor else None
         return sync if sync and sync.synchronised else None
 
+    def synchronised_on(self, link: Neighbor) -> list[Synchronisation]:
+        """Give the synchronisations with the nodes that hear what is sent to a next hop."""
+        if link.shared:
+            return [s for s in self.syncs.values() if s.synchronised and link.reaches(s.neighbor)]
+        return [sync] if (sync := self._sync(link)) else []
+
+    def decorate_shared(self, outgoing: Outgoing) -> None:
+        """Mark a message that goes to all the nodes on a multi-access link."""
+        raise NotImplementedError
+
+    def is_held_by_all(self, sent: SentState) -> bool:
+        """Say whether no node on a multi-access link needs a Path again."""
+        raise NotImplementedError
+
     def forget(self, neighbor: Neighbor) -> None:
         self._swept.pop(neighbor, None)
         super().forget(neighbor)
@@ -111,6 +133,8 @@ class Redo(Heartbeats):
     def decorate(self, outgoing: Outgoing) -> None:
         sync = self._sync(outgoing.neighbor) if outgoing.kind in STATE_MESSAGES else None
         if sync is None:
+            if outgoing.neighbor.shared and outgoing.kind in STATE_MESSAGES:
+                self.decorate_shared(outgoing)
             return
         serial, sent = self.next_serial(sync), outgoing.state
         if sent is None:
@@ -158,15 +182,14 @@ class Redo(Heartbeats):
 
     def _unpin_reservations(self, path: PathState, neighbor: Neighbor) -> None:
         for resv in path.session.resvs_for(path):
-            if resv.neighbor is neighbor:
+            if resv.neighbor and neighbor.reaches(resv.neighbor):
                 self._unpin_reservation(resv)
 
     def _unpin_reservation(self, resv: ResvState) -> None:
         """Only a Path brings a Resv from a next hop in REDO mode, and any sender's may go first."""
         self.cleanup.unpin(resv)
-        for path in resv.session.paths_for(resv):
-            if (sent := path.sent_on(resv.link)) and sent.neighbor is resv.neighbor:
-                self.refresher.resume(sent, Suppression.REDO)
+        for sent in _answered_by(resv):
+            self.refresher.resume(sent, Suppression.REDO)
 
     def _downstream_classical(self, sent: SentState) -> None:
         """Go back to periodic Resv messages."""
@@ -258,17 +281,16 @@ class Redo(Heartbeats):
         if not marks:
             return self._unpin_reservation(resv)
         held_serials = {mark["acknowledged"] for mark in marks if mark["flags"] & HELD}
-        sent_states = [a for path in resv.session.paths_for(resv) if (a := path.sent_on(resv.link))]
-        if (
-            all(
-                a.neighbor is resv.neighbor and self._serials.get(a) in held_serials
-                for a in sent_states
-            )
-            and sent_states
+        sent_states, neighbor = _answered_by(resv), resv.neighbor
+        assert neighbor is not None
+        if sent_states and all(
+            a.neighbor.reaches(neighbor) and self._serials.get(a) in held_serials
+            for a in sent_states
         ):
             self.cleanup.pin(resv)
             for sent in sent_states:
-                self.refresher.suppress(sent, Suppression.REDO)
+                if not sent.neighbor.shared or self.is_held_by_all(sent):
+                    self.refresher.suppress(sent, Suppression.REDO)
         else:
             self._unpin_reservation(resv)
 
@@ -292,9 +314,22 @@ class Redo(Heartbeats):
     def forgot(self, state: SoftState, cause: Cause) -> None:
         """A next hop in REDO mode would never ask again for what we have taken from it."""
         is_taken = cause in (Cause.PREEMPTED, Cause.TRIMMED)
-        if is_taken and isinstance(state, ResvState) and state.pinned:
-            for path in state.session.paths_for(state):
+        if not isinstance(state, ResvState) or not state.pinned:
+            return
+        for path in state.session.paths_for(state):
+            if is_taken and state.neighbor:
                 self._go_classical(path, state.neighbor)
+            elif isinstance(path, TreePath) and (sent := path.sent_on(state.link)):
+                # One that has left a group lets its path state time out, and may join again.
+                self.refresher.resume(sent, Suppression.REDO)
+
+    def routes_changed(self) -> None:
+        """No teardown comes to a node that has left a tree if others on its link have not."""
+        for sync in self.syncs.values():
+            for path in [s for s in sync.neighbor.held if isinstance(s, TreePath) and s.pinned]:
+                group, source = group_of(path.session.key), source_of(path.sender)
+                if group and not self.routing.takes(source, group, sync.neighbor.address):
+                    self._unpin_path(path)
 
     # Notices
 
@@ -324,18 +359,18 @@ class Redo(Heartbeats):
         self._end_repair((old, path.session.key, path.sender))
         session = self.sessions.get(path.session.key)
         current = session.paths.get(path.sender) if session else None
-        if current is None or current.downstream is None or current.downstream.neighbor is not old:
+        if isinstance(path, TreePath) and not (current and current.retired):
+            return
+        if current is None or all(sent.neighbor is not old for sent in current.sent_paths()):
             self._go_classical(current or path, old)
 
-    def _go_classical(self, path: PathState, neighbor: Neighbor | None) -> None:
-        sync = self._sync(neighbor)
-        if sync is None:
-            return
-        serial = self.next_serial(sync)
-        objects = path.session.key + template_of(path.sender)
-        sync.notices[serial] = RSVPGoClassicalNotice.encode({"serial": serial, "objects": objects})
-        for sent in path.sent_paths():
-            if sent.neighbor is neighbor:
+    def _go_classical(self, path: PathState, neighbor: Neighbor) -> None:
+        syncs, objects = self.synchronised_on(neighbor), path.session.key + template_of(path.sender)
+        for sync in syncs:
+            values = {"serial": (serial := self.next_serial(sync)), "objects": objects}
+            sync.notices[serial] = RSVPGoClassicalNotice.encode(values)
+        for sent in path.sent_paths() if syncs else ():
+            if sent.neighbor.reaches(neighbor):
                 self._serials.pop(sent, None)
                 self._upstream_classical(sent)
 

@@ -17,7 +17,7 @@ from scapy_rsvpext.node.log import EventLog
 from scapy_rsvpext.node.mechanism import Arrival, Mechanism, Outgoing
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.signalling.refreshing import Refresher, path_tear
-from scapy_rsvpext.node.state import Neighbor, PathState, SentState
+from scapy_rsvpext.node.state import Neighbor, PathState, SentState, TreePath
 from scapy_rsvpext.node.tables import Cleanup, SessionTable
 from scapy_rsvpext.node.timers import Clock, Timer
 from scapy_rsvpext.protocol.building import time_values_object
@@ -155,7 +155,7 @@ class RefreshIndependence(Mechanism):
         return True
 
     def rerouted(self, path: PathState, old: Neighbor) -> None:
-        if old.long_period:
+        if old.long_period and not isinstance(path, TreePath):  # A tree ends its own branches.
             key = (old, path.session.key, path.sender)
             self.clock.cancel(self._left.get(key))
             usual = self.config.lifetime(self.config.refresh_period)

@@ -20,6 +20,7 @@ from scapy_rsvpext.node.signalling.receiver import Receiver
 from scapy_rsvpext.node.signalling.refreshing import Refresher, path_tear, sent_path
 from scapy_rsvpext.node.state import Neighbor, PathState, TreePath
 from scapy_rsvpext.node.tables import NeighborTable, SessionTable
+from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.notation.addresses import is_ipv6, is_unicast
 from scapy_rsvpext.protocol import intserv
 from scapy_rsvpext.protocol.building import record
@@ -43,6 +44,7 @@ _REWRITTEN = {*_LEAF_CLASSES, *(k.key[0] for k in (RSVPExplicitRoute, RSVPRecord
 class Forwarder(Mechanism):
     config: NodeConfig
     routing: Routing
+    clock: Clock
     hooks: Hooks
     log: EventLog
     neighbors: NeighborTable
@@ -162,6 +164,7 @@ class Forwarder(Mechanism):
             path.downstream = None
         if old:
             path.retired = old
+            path.repair_ends = self.clock.now + self.config.lifetime(self.config.refresh_period)
             where = next_hop.address if next_hop else "nowhere"
             self.log.report(EventKind.REROUTED, path, f"from {old.address} to {where}")
             self.hooks.rerouted(path, old.speaker or old)

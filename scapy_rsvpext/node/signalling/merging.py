@@ -92,6 +92,16 @@ def _unblockaded(
     return {path: passing[path] or [min(senders[path], key=_BANDWIDTH)] for path in senders}
 
 
+def _proof_of_route(active: PathState, new: PathState, resvs: list[ResvState]) -> list[ResvState]:
+    """Give the reservations by which a new previous hop may be told that its route works.
+
+    It will tear its old route down on hearing that (Mathy et al. §5.4.1). A reservation from an
+    old route of ours, or from that hop itself, may rest on the very route that it would tear.
+    """
+    links = active.links()
+    return [r for r in resvs if not r.link or (r.link in links and r.neighbor is not new.neighbor)]
+
+
 @dataclass(eq=False)
 class Merging:
     config: NodeConfig
@@ -159,7 +169,12 @@ class Merging:
             active = session.paths.get(path.merged_into or path.sender)
             if active is None or path.removed:
                 continue  # RFC 4090 §7.1.3: a backup is all that keeps a removed path here.
+            if active.retired:
+                self.hooks.repairing(active)
             resvs = session.resvs_for(active)
+            has_rival = active.earlier is not None or (path is not active and not path.merged_into)
+            if has_rival and not any(path in sent.paths for sent in session.upstream):
+                resvs = _proof_of_route(active, path, resvs)
             if session.is_p2mp:
                 resvs = p2mp.current(active, resvs)
             if path.neighbor is None:

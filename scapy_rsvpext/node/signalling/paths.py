@@ -31,6 +31,7 @@ from scapy_rsvpext.node.signalling.receiver import Receiver
 from scapy_rsvpext.node.signalling.trees import Fork, Trees
 from scapy_rsvpext.node.state import PathState, Priority, SessionEntry, TreePath
 from scapy_rsvpext.node.tables import Cleanup, SessionTable
+from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.node.unknown import Vocabulary
 from scapy_rsvpext.notation.addresses import is_unicast
 from scapy_rsvpext.protocol import intserv
@@ -76,6 +77,7 @@ _VETTED = frozenset((_TSPEC, _LABEL_REQUEST, _RECORD_ROUTE))
 class Paths(Mechanism):
     config: NodeConfig
     routing: Routing
+    clock: Clock
     hooks: Hooks
     log: EventLog
     sessions: SessionTable
@@ -105,7 +107,13 @@ class Paths(Mechanism):
         objects = [item for item in arrival.objects if item.class_num not in _HEAD]
         session, lih = self.sessions.get(key), hop.values["lih"]
         path = session.path_from(sender, arrival.neighbor) if session else None
-        if path is None or path.body != _joined(objects) or path.lih != lih or path.removed:
+        if (
+            path is None
+            or path.body != _joined(objects)
+            or path.lih != lih
+            or path.removed
+            or path.off_tree
+        ):
             if fault := self._fault(session, session_object, template, arrival):
                 return self.log.drop(arrival, "malformed", fault)
             group = group_of(key)
@@ -189,20 +197,21 @@ class Paths(Mechanism):
         if path is None:
             kind = TreePath if fork else PathState
             path = kind(neighbor=neighbor, session=session, sender=sender)
+        if arrival:
+            path.ttl, path.behind_cloud = min(arrival.ttl, 255), arrival.behind_cloud
+        else:
+            path.expires = math.inf
         body = _joined(objects)
         stale = bool(session.paths) and (
             any(merges(path, objects, (next_hop, ero)) for merges in self.hooks.merges)
             or _is_stale(path, body, objects)
+            or _has_turned_back(path)
         )
         if not stale:
             self._activate(path)
         elif path not in session.standby:
             session.standby += (path,)
-        path.body, path.lih = body, lih
-        if arrival:
-            path.ttl, path.behind_cloud = min(arrival.ttl, 255), arrival.behind_cloud
-        else:
-            path.expires = math.inf
+        path.body, path.lih, path.off_tree = body, lih, False
         _read_attributes(path, objects)
         self.log.report(EventKind.PATH, path)
         if stale:
@@ -254,9 +263,11 @@ class Paths(Mechanism):
             return
         session.standby = tuple(other for other in session.standby if other is not path)
         path.next_hop, path.downstream, path.retired = old.next_hop, old.downstream, old.retired
+        path.repair_ends = old.repair_ends
         old.next_hop = old.downstream = old.retired = None
         if isinstance(path, TreePath) and isinstance(old, TreePath):
             path.branches, path.ends, old.branches = old.branches, old.ends, {}
+            path.old_branches, path.awaited, old.old_branches = old.old_branches, old.awaited, {}
         for sent in path.sent_paths():
             sent.paths = (path,)
         path.earlier = {**(old.earlier or {})}
@@ -265,7 +276,7 @@ class Paths(Mechanism):
         path.merged_into = b""
         # With REDO or RI-RSVP no refresh would soon bring it back, should the new hop's state go.
         is_lasting = old.pinned or (old.neighbor is not None and old.neighbor.long_period)
-        if (is_lasting or old.merged_into) and not old.removed:
+        if (is_lasting or old.merged_into or self._may_be_echo(path, old)) and not old.removed:
             session.standby += (old,)
         elif not old.removed:
             if old.neighbor:
@@ -274,6 +285,13 @@ class Paths(Mechanism):
                 # While the old route lives, the two hops take turns; each turn needs no new label.
                 path.label, old.label = old.label, None
             self._drop(old, Cause.NEW_PREVIOUS_HOP)
+
+    def _may_be_echo(self, path: PathState, old: PathState) -> bool:
+        """Say whether a Path may be our own, from our old route, which now leads back here.
+
+        A PathTear will follow it, and must not take the state of the true previous hop away.
+        """
+        return self.clock.now < path.repair_ends and path.ttl <= old.ttl - 2
 
     # Removal
 
@@ -354,6 +372,17 @@ def _is_stale(path: PathState, body: bytes, objects: list[Object]) -> bool:
         return False
     ours, theirs = (first_of(o, RSVPSenderTSpec) for o in (objects_in(active.body), objects))
     return active.pinned or (ours and ours.wire) != (theirs and theirs.wire)
+
+
+def _has_turned_back(path: PathState) -> bool:
+    """Say whether our own next hop has sent the Path back, as when it learns of a change first.
+
+    The Path waits beside the state in use. Passed on, it would go round until its TTL ran out.
+    """
+    active = path.session.paths.get(path.sender)
+    if active is None or active.next_hop is None or path.neighbor is None:
+        return False
+    return active.next_hop.reaches(path.neighbor) and path.ttl <= active.ttl - 2
 
 
 def _read_attributes(path: PathState, objects: list[Object]) -> None:

@@ -21,6 +21,7 @@ from scapy_rsvpext.node.signalling.errors import Errors
 from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.multi_instance import Offer, least_tspec, offers
+from scapy_rsvpext.node.signalling.trees import Trees
 from scapy_rsvpext.node.state import (
     Neighbor,
     PathState,
@@ -92,6 +93,7 @@ class Reservations(Mechanism):
     merging: Merging
     admission: Admission
     forwarding: Forwarder
+    trees: Trees
 
     def __post_init__(self) -> None:
         self._takes_instances = Feature.MULTI_INSTANCE in self.config.features
@@ -226,7 +228,9 @@ class Reservations(Mechanism):
             self.cleanup.hold(resv, period)
             arrival.states.append(resv)
             for path in paths:
-                if path.retired:
+                if path.retired and isinstance(path, TreePath):
+                    self.trees.answered(path, link)
+                elif path.retired:
                     self.forwarding.repaired(path, arrival.neighbor)
 
     def _admit(

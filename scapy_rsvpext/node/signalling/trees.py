@@ -1,14 +1,19 @@
 """Paths with several next hops: multicast (RFC 2205) and point-to-multipoint LSPs (RFC 4875).
 
 The two differ only in where the branches come from: multicast routing, or the Path's own leaves.
+
+A multicast branch that routing drops gets no more Paths, but stays while it is reserved: its
+receivers may be moving to another branch. It is torn down once all the branches that took its
+place have answered (Mathy et al. §5.4.1), and otherwise when classic RSVP would time it out.
 """
 
 from dataclasses import dataclass, field
 
 from scapy_rsvpext.codec.wire import Object, objects_in
+from scapy_rsvpext.node.config import NodeConfig
 from scapy_rsvpext.node.events import Cause, EventKind
 from scapy_rsvpext.node.log import EventLog
-from scapy_rsvpext.node.mechanism import Mechanism
+from scapy_rsvpext.node.mechanism import Hooks, Mechanism
 from scapy_rsvpext.node.outbox import Outbox
 from scapy_rsvpext.node.routing import Routing
 from scapy_rsvpext.node.signalling import p2mp
@@ -18,8 +23,9 @@ from scapy_rsvpext.node.signalling.forwarding import Forwarder
 from scapy_rsvpext.node.signalling.merging import Merging
 from scapy_rsvpext.node.signalling.receiver import Receiver
 from scapy_rsvpext.node.signalling.refreshing import Refresher, path_tear, sent_path
-from scapy_rsvpext.node.state import Branch, Neighbor, TreePath
-from scapy_rsvpext.node.tables import NeighborTable, SessionTable
+from scapy_rsvpext.node.state import Branch, Neighbor, PathState, SessionEntry, TreePath
+from scapy_rsvpext.node.tables import Cleanup, NeighborTable, SessionTable
+from scapy_rsvpext.node.timers import Clock
 from scapy_rsvpext.protocol.building import sender_descriptor
 from scapy_rsvpext.protocol.errors import NO_ROUTE, ROUTING_PROBLEM, RefusalError
 from scapy_rsvpext.protocol.identity import group_of, source_of
@@ -41,10 +47,14 @@ class Fork:
 
 @dataclass(eq=False)
 class Trees(Mechanism):
+    config: NodeConfig
     routing: Routing
+    clock: Clock
+    hooks: Hooks
     log: EventLog
     neighbors: NeighborTable
     sessions: SessionTable
+    cleanup: Cleanup
     outbox: Outbox
     refresher: Refresher
     errors: Errors
@@ -81,8 +91,6 @@ class Trees(Mechanism):
     def _fork_group(
         self, group: str, source: str, objects: list[Object], previous_hop: Neighbor | None
     ) -> Fork:
-        if previous_hop and not self.routing.is_upstream(previous_hop.address, source):
-            return Fork()
         fork = Fork(ends=(group,) if previous_hop and group in self.routing.groups else ())
         for address in self.routing.branches(source, group, sending=previous_hop is None):
             if address in self.routing.local:
@@ -100,8 +108,9 @@ class Trees(Mechanism):
         if path.neighbor and path.ttl <= 1:
             fork.branches.clear()
         selecting = session.resvs_for(path)
-        for link in [link for link in path.branches if link not in fork.branches]:
-            self._prune(path, link)
+        dropped = [link for link in path.branches if link not in fork.branches]
+        if dropped or path.old_branches:
+            self._drop_branches(path, dropped, fork)
         path.ends = fork.ends
         for link, (destination, objects, ero) in fork.branches.items():
             branch = path.branches.get(link)
@@ -128,14 +137,78 @@ class Trees(Mechanism):
             common = sender_descriptor(p2mp.without_leaves(objects_in(path.body)))
             self.errors.path_error(path, *error, about=common + b"".join(leaves))
 
+    def _drop_branches(self, path: TreePath, dropped: list[Neighbor], fork: Fork) -> None:
+        reserved = [] if path.session.is_p2mp else [r.link for r in path.session.resvs_for(path)]
+        if path.awaited or any(link in reserved for link in dropped):
+            path.awaited = tuple(
+                link for link in fork.branches if link in path.awaited or link not in path.branches
+            )
+        for link in dropped:
+            if link in reserved:
+                self._retire(path, link)
+            else:
+                self._prune(path, link)
+        for link in fork.branches:
+            self._forget_old(path, link)
+
+    def _retire(self, path: TreePath, link: Neighbor) -> None:
+        branch = path.old_branches[link] = path.branches.pop(link)
+        path.retired = link
+        self.refresher.withdraw(branch.sent)
+        # After a repair that fails, the next hop's state times out, and then its reservation.
+        patience = self.config.lifetime(self.config.refresh_period) * (2 if path.awaited else 1)
+        flow = (path.session, path.sender, link)
+        branch.timer = self.clock.after(patience, self._give_up, flow)
+        if path.awaited:
+            self.hooks.rerouted(path, branch.sent.neighbor)
+
+    def _give_up(self, flow: tuple[SessionEntry, bytes, Neighbor]) -> None:
+        session, sender, link = flow
+        path = session.paths[sender]
+        assert isinstance(path, TreePath)
+        self._end_old(path, link)
+
+    def answered(self, path: TreePath, link: Neighbor) -> None:
+        """Take a Resv on a branch. After the last that was awaited, the old branches go."""
+        if link in path.awaited:
+            path.awaited = tuple(other for other in path.awaited if other is not link)
+            for old in [] if path.awaited else list(path.old_branches):
+                self._end_old(path, old)
+
+    def repairing(self, path: PathState) -> None:
+        """An old branch that has lost its reservation has nothing left to keep."""
+        if isinstance(path, TreePath):
+            reserved = [resv.link for resv in path.session.resvs_for(path)]
+            for link in [link for link in path.old_branches if link not in reserved]:
+                self._prune(path, link)
+
+    def _end_old(self, path: TreePath, link: Neighbor) -> None:
+        session = path.session
+        on_link = [resv for resv in session.resvs_for(path) if resv.link is link]
+        self._prune(path, link)
+        for resv in on_link:
+            if resv.sender or not session.paths_for(resv):
+                self.admission.remove(resv, Cause.BRANCH_GONE)
+        self.merging.touch(session)
+
+    def _forget_old(self, path: TreePath, link: Neighbor) -> None:
+        if branch := path.old_branches.pop(link, None):
+            self.clock.cancel(branch.timer)
+        path.retired = next(iter(path.old_branches), None)
+        if path.retired is None:
+            path.awaited = ()
+
     def _prune(self, path: TreePath, link: Neighbor, unknown: bytes = b"") -> None:
-        sent = path.branches[link].sent
-        self.refresher.withdraw(sent)
+        sent = (path.branches.get(link) or path.old_branches[link]).sent
+        if not sent.withdrawn:
+            self.refresher.withdraw(sent)
         self.outbox.send(path_tear(path, link, sent.body, unknown))
-        del path.branches[link]
+        path.branches.pop(link, None)
+        if link in path.old_branches:
+            self._forget_old(path, link)
 
     def tear(self, path: TreePath, unknown: bytes) -> None:
-        for link in list(path.branches):
+        for link in [*path.branches, *path.old_branches]:
             self._prune(path, link, unknown)
 
     def refork(self, path: TreePath) -> None:
@@ -144,6 +217,10 @@ class Trees(Mechanism):
             path.session.key, path.sender, objects_in(path.body), path.neighbor, path.behind_cloud
         )
         before = dict.fromkeys(path.branches)
+        if path.off_tree:
+            # It keeps what it has until the Path comes by the new route, and gains nothing.
+            fork.branches = {link: to for link, to in fork.branches.items() if link in before}
+            fork.ends = fork.ends and path.ends
         self.forward(path, fork)
         if path.branches.keys() != before.keys():
             where = ", ".join(link.address for link in path.branches) or "nowhere"
@@ -153,7 +230,24 @@ class Trees(Mechanism):
         every = (path for session in self.sessions.values() for path in session.paths.values())
         return [path for path in every if isinstance(path, TreePath)]
 
+    def _check_previous_hop(self, path: TreePath) -> None:
+        """State that fails the reverse path check is left to time out: nothing refreshes it."""
+        if path.neighbor is None or path.session.is_p2mp:
+            return
+        was_off = path.off_tree
+        path.off_tree = not self.routing.is_upstream(path.neighbor.address, source_of(path.sender))
+        if path.off_tree and not was_off:
+            if path.scheme:
+                path.scheme.unindex(path)
+            latest = self.clock.now + self.config.lifetime(self.config.refresh_period)
+            if path.neighbor.long_period and not path.pinned:
+                self.cleanup.keep(path, min(latest, path.expires))
+
     def routes_changed(self) -> None:
+        for session in self.sessions.values():
+            for each in session.all_paths():
+                if isinstance(each, TreePath):
+                    self._check_previous_hop(each)
         for path in self._paths():
             self.refork(path)
 

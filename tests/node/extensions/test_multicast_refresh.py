@@ -32,7 +32,7 @@ def test_a_point_to_point_link_gets_a_mcast_list_beside_the_plain_one(prefix, gr
 
 
 @pytest.mark.parametrize(("prefix", "group"), FAMILIES)
-@pytest.mark.parametrize("features", ["refresh-reduction", "all"])
+@pytest.mark.parametrize("features", ["refresh-reduction", "hierarchical,strong,ri-rsvp,fem"])
 def test_a_shared_link_gets_a_src_list_that_is_sent_to_the_group(features, prefix, group):
     lab, sender, one, other = ethernet(features, features, features, prefix=prefix)
     one.join(group)

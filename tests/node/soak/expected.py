@@ -69,6 +69,15 @@ def expected_state(scene):
     return {host: sorted(entries) for host, entries in state.items()}
 
 
+def receivers(scene):
+    """Give each host that should receive a flow, with the flow's session and source."""
+    return {
+        (host, parse_object(session_of(flow)).describe(), flow.source)
+        for flow in scene.flows.values()
+        for host in _course(scene, flow)[1]
+    }
+
+
 def actual_state(scene):
     return {
         host: sorted((s.session, s.sender.split()[0], s.bandwidth or 0) for s in host.node.flows())

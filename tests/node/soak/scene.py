@@ -14,11 +14,12 @@ PAUSES = (0, 0.01, 0.3, 2, 5, 15, 40, 70)
 
 
 class Scene:
-    def __init__(self, seed, lossy, upheavals=True):
-        """``upheavals`` are route changes and restarts."""
+    def __init__(self, seed, lossy, upheavals=True, allowed=frozenset(Feature), timing=0):
+        """``upheavals`` are route changes and restarts. ``timing`` changes only the timers."""
         self.random = random = Random(seed)
         self.lossy, self.upheavals = lossy, upheavals
-        self.net = net = Topology(seed, random, narrow=lossy and random.random() < 0.35)
+        narrow = lossy and random.random() < 0.35
+        self.net = net = Topology(seed + (timing << 32), random, narrow, allowed)
         self.hosts = net.hosts
         #: The flows that are sent; the sessions that their receivers refuse; the groups' members.
         self.flows, self.released, self.members = {}, {}, {}

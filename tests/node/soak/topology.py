@@ -5,7 +5,7 @@ from itertools import combinations
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers import Style
 from scapy_rsvpext.node import Feature
-from scapy_rsvpext.node.config import EGRESS_LABELS
+from scapy_rsvpext.node.config import EGRESS_LABELS, parse_features
 from tests.node.lab import Lab
 
 #: For each family: the start of a node's addresses, of those on the Ethernet, and a group.
@@ -16,9 +16,10 @@ NARROW, WIDE = 9000, 1e9
 
 
 class Topology(Lab):
-    def __init__(self, seed, random, narrow):
+    def __init__(self, seed, random, narrow, allowed):
+        """``seed`` is for the nodes' timers. They get only those features that are ``allowed``."""
         super().__init__(seed)
-        self.dice = random
+        self.dice, self.allowed = random, allowed
         self.families = random.choice([[IPV4], [IPV6], [IPV4, IPV6]])
         self.style = random.choice(list(Style))
         self.capacity = NARROW if narrow else WIDE
@@ -67,8 +68,9 @@ class Topology(Lab):
         random = self.dice
         usual = self.usual_features is not None and random.random() < 0.8
         graceful = random.choice([0, 0, 60])
+        features = parse_features(self.usual_features if usual else self.random_features())
         return {
-            "features": self.usual_features if usual else self.random_features(),
+            "features": features & self.allowed,
             "egress_label": random.choice(EGRESS_LABELS),
             "restart_time": graceful,
             "recovery_time": graceful,
