@@ -46,7 +46,7 @@ def test_the_curve_of_set_ups_peaks_at_the_set_up_rate_and_runs_to_the_end(lsps,
 
 def test_resizes_have_a_curve():
     report = run(network()[1], hold=20, resize=5)
-    points = curves(load_page(report), "Set-ups a second")["accent"]
+    points = curves(load_page(report), "Churn and resizes a second")["accent"]
     assert max(y for _, y in points) == pytest.approx(5, rel=0.1)
 
 

@@ -13,7 +13,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 72, 495, 22, 205
 #: This is the width of a letter on a phone, where letters are largest.
 _LETTER = 8
 #: A stretch gets at least this share of the axis, however short it was.
-_LEAST_SHARE = 0.2
+_LEAST_SHARE = 0.25
 
 
 class Series(NamedTuple):
@@ -38,6 +38,7 @@ def chart(
     y_words: Callable[[float], str] = lambda value: f"{value:,.10g}",
     spans: Sequence[Stretch] = (),
 ) -> Markup:
+    curves = [curve for curve in curves if curve.points]
     points = [point for curve in curves for point in curve.points]
     right = max((x for x, _ in points), default=0) or 1
     highest = max((y for _, y in points), default=0) or 1

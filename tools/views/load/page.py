@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
-from itertools import groupby, pairwise
+from itertools import dropwhile, groupby, pairwise
 from typing import NamedTuple
 
 from scapy_rsvpext.load.report import LoadReport, Sample
 from scapy_rsvpext.notation.units import rounded_time
 from scapy_rsvpext.tools.views.document.markup import Markup, tag
-from scapy_rsvpext.tools.views.document.model import Block
+from scapy_rsvpext.tools.views.document.model import Block, Paragraph, Tone
 from scapy_rsvpext.tools.views.document.page import page
 from scapy_rsvpext.tools.views.load import facts
 from scapy_rsvpext.tools.views.load.curves import Series, Stretch, chart
@@ -39,6 +39,7 @@ def load_page(report: LoadReport) -> str:
         facts.summary(report),
         *facts.notes(report),
         tag("div", *_charts(report), class_="charts"),
+        Paragraph("Each phase has its own time scale, so that a short one can be seen.", Tone.DIM),
         facts.listings(report, _MOST_ROWS),
     ]
     css = files(__package__).joinpath("report.css").read_text("ascii")
@@ -73,10 +74,15 @@ def _charts(report: LoadReport) -> Iterator[Markup]:
     states = {"up": "good", "pending": "warn", "failed": "bad"}
     levels = [Series(n, c, [(s.time, getattr(s, n)) for s in timeline]) for n, c in states.items()]
     yield over_time("LSPs", *levels)
-    rates = [Series("set-ups" if report.resize else "", "good", _rates(timeline, "set_up"))]
-    if report.resize:
-        rates.append(Series("resizes", "accent", _rates(timeline, "resized")))
-    yield over_time("Set-ups a second", *rates)
+    yield over_time("Set-ups a second", Series("", "good", _rates(timeline, "set_up")))
+    if report.churn or report.resize:
+        # Beside the ramp's rate, these would lie flat on the axis.
+        held = list(dropwhile(lambda sample: sample.phase != "hold", timeline))
+        yield over_time(
+            "Churn and resizes a second",
+            Series("churn", "good", _rates(held, "set_up") if report.churn else []),
+            Series("resizes", "accent", _rates(held, "resized") if report.resize else []),
+        )
     yield over_time(
         "Messages a second",
         Series("sent", "accent", _rates(timeline, "sent")),

@@ -21,7 +21,8 @@ def conformance_page(report: SuiteReport) -> str:
     """Return one HTML file with the totals, the failures with their evidence, and every case."""
     far_end = f", with the far end {report.far_end}" if report.far_end else ""
     blocks: list[Block] = [Paragraph(f"Tested from {report.source}{far_end}.", Tone.DIM)]
-    blocks += reversed(closing(report))
+    *remarks, totals = closing(report)
+    blocks += [totals, *(Paragraph(note, Tone.NOTE) for note in report.notes)]
     failed = [each for each in report.cases if each.result is CaseOutcome.FAIL]
     open_cases = [each for each in report.cases if each.result is CaseOutcome.INCONCLUSIVE]
     for title, results in ("Failures", failed), ("Inconclusive", open_cases):
@@ -29,6 +30,8 @@ def conformance_page(report: SuiteReport) -> str:
             blocks.append(Section(f"{title}: {len(results):,}", [_listing(results)]))
     if failed:
         blocks.append(Section("The messages of each failure", map(_exchange, failed)))
+    if reasons := [each for each in remarks if each.text not in report.notes]:
+        blocks.append(Section("Why some cases did not run", reasons))
     blocks += case_tables(report, lambda case: case.group or "Scenarios")
     return page(f"RSVP conformance of {report.peer}", blocks)
 
