@@ -64,7 +64,7 @@ def command(
 ) -> None:
     """Decode and check the RSVP messages in captures.
 
-    FILE is pcap or pcapng, gzipped or not; - is standard input, such as a pipe from tcpdump -Uw -.
+    FILE is pcap or pcapng, compressed or not; - is standard input, such as from tcpdump -Uw -.
     Filters look inside Bundles, and each may be repeated. Times are in UTC.
     """
     if not files and not is_hex:

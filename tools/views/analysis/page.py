@@ -89,8 +89,10 @@ def _heading(report: Report, legend: Legend) -> Iterator[Markup]:
     if noted := sum(each.state == "up" and each.needs_attention for each in report.sessions):
         tiles.insert(2, _tile(noted, "of those with a warning", "noted", "noted"))
     found = len(report.problems)
-    count = tag("b", f"{found:,}")
-    tiles.append(tag("a", count, "problem" + "s" * (found != 1), href="#problems"))
+    # Beside a session that has failed, "0 problems" would read as "all is well".
+    if found or not any(each.needs_attention for each in report.sessions):
+        count = tag("b", f"{found:,}")
+        tiles.append(tag("a", count, "problem" + "s" * (found != 1), href="#problems"))
     yield tag("nav", *tiles, class_="counts", aria_label="Sessions by state")
 
 
