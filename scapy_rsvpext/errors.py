@@ -72,7 +72,7 @@ def did_you_mean(wrong: str, names: Iterable[str]) -> str:
     by_lower = {name.lower(): name for name in names}
     nearest = get_close_matches(wrong.lower(), by_lower, n=1)
     if not nearest and len(by_lower) > 16:
-        nearest = get_close_matches(wrong.lower(), by_lower, n=1, cutoff=0)
+        nearest = get_close_matches(wrong.lower(), by_lower, n=1, cutoff=0.01)  # Any likeness.
     if nearest:
         return f'; did you mean "{by_lower[nearest[0]]}"?'
-    return f"; choose from {', '.join(by_lower.values())}" if by_lower else ""
+    return f"; choose from {', '.join(by_lower.values())}" if 0 < len(by_lower) <= 40 else ""

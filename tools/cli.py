@@ -1,24 +1,25 @@
 """The entry point: finds the subcommands, and turns failures into messages and exit statuses."""
 
 import atexit
-import errno
 import gc
 import importlib
 import logging
-import os
 import pkgutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
 from scapy_rsvpext import __version__, plugins
 from scapy_rsvpext.errors import RsvpextError, on_warning
+from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.runtime import startup
 from scapy_rsvpext.tools import commands
 from scapy_rsvpext.tools.interrupts import dying_cleanly
-from scapy_rsvpext.tools.terminal import complain, discard
+from scapy_rsvpext.tools.streams import guarded_streams
+from scapy_rsvpext.tools.terminal import complain
 
 #: The list in ``--help``. It is written out so that the help imports no command.
 JOBS = {
@@ -63,7 +64,7 @@ Examples:
 
 \b
 Exit status: 0 done; 1 a finding that was asked for, or input read
-only in part; 2 wrong usage or unreadable input.
+only in part; 2 wrong usage, unreadable input, or a full disk.
 """
 
 
@@ -90,7 +91,12 @@ class _Commands(click.Group):
         # A program that calls this in another way goes on afterwards, and may need everything.
         if args is None and settings.get("standalone_mode", True):
             startup.wants_ip_layers = False
-        return super().main(args, *others, **settings)
+        with guarded_streams():
+            return super().main(args, *others, **settings)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _explaining_failures(ctx):
+            return super().parse_args(ctx, args)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
@@ -114,36 +120,35 @@ class _Commands(click.Group):
         # Scapy warns on import about the host's interfaces and routes, which are not our subject.
         logging.getLogger("scapy.runtime").setLevel(logging.ERROR)
         logging.getLogger("scapy.loading").setLevel(logging.ERROR)
-        try:
-            try:
-                with dying_cleanly(), on_warning(_Warnings()):
-                    plugins.load_chosen(ctx.params["plugin"])
-                    super().invoke(ctx)
-            finally:
-                sys.stdout.flush()
-        except BrokenPipeError:
-            discard(sys.stdout)
-        except KeyboardInterrupt:
-            ctx.exit(130)
-        except RsvpextError as error:
-            complain(plugins.failure_in_plugin(error) or str(error))
-            ctx.exit(2)
-        except OSError as error:
-            if os.name == "nt" and error.errno == errno.EINVAL and not error.filename:
-                discard(sys.stdout)  # This is how Windows reports a broken pipe.
-                return
-            place = f"{error.filename}: " if error.filename else ""
-            complain(plugins.failure_in_plugin(error) or f"{place}{error.strerror or error}")
-            ctx.exit(2)
-        except click.NoSuchOption as error:
-            if error.option_name != "--plugin":
-                raise
+        with _explaining_failures(ctx), dying_cleanly(), on_warning(_Warnings()):
+            plugins.load_chosen(ctx.params["plugin"])
+            super().invoke(ctx)
+
+
+@contextmanager
+def _explaining_failures(ctx: click.Context) -> Iterator[None]:
+    try:
+        yield
+    except click.UsageError as error:
+        if isinstance(error, click.NoSuchOption) and error.option_name == "--plugin":
             raise click.UsageError("--plugin goes before the command's name.", ctx) from None
-        except Exception as error:
-            if not (failure := plugins.failure_in_plugin(error)):
-                raise
-            complain(failure)
-            ctx.exit(2)
+        if not isinstance(error, click.exceptions.NoArgsIsHelpError):
+            error.message = printable(error.message)  # Click prints it, and not ``tell``.
+        raise
+    except KeyboardInterrupt:
+        ctx.exit(130)
+    except RsvpextError as error:
+        complain(plugins.failure_in_plugin(error) or str(error), *getattr(error, "__notes__", ()))
+        ctx.exit(2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        complain(plugins.failure_in_plugin(error) or f"{place}{error.strerror or error}")
+        ctx.exit(2)
+    except Exception as error:
+        if not (failure := plugins.failure_in_plugin(error)):
+            raise
+        complain(failure)
+        ctx.exit(2)
 
 
 @click.group(
@@ -160,5 +165,3 @@ class _Commands(click.Group):
 def main(plugin: tuple[str, ...]) -> None:
     """Craft, dissect and probe RSVP, RSVP-TE and their extensions (IP protocol 46)."""
     atexit.register(gc.freeze)  # Spares the garbage collector's searches as Python ends.
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")

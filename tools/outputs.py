@@ -11,6 +11,7 @@ import click
 
 from scapy_rsvpext.files.outfile import check_outputs, replacing
 from scapy_rsvpext.tools.options import Command
+from scapy_rsvpext.tools.streams import print_utf8
 
 #: The shared options that name a file to read.
 _SHARED_INPUTS = ("key_file", "codepoints")
@@ -40,6 +41,8 @@ def chosen_form(given: str | None, output: str, forms: Sequence[str]) -> str:
     form = given or (by_name if by_name in forms else forms[0])
     if form == "html" and output == "-" and sys.stdout.isatty():
         raise click.UsageError("the page is for a browser; add -o report.html")
+    if form != "text":
+        print_utf8()
     return form
 
 

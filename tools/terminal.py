@@ -1,10 +1,8 @@
-"""Where output goes: results to standard output, progress and errors to standard error."""
+"""Results go to standard output. Progress and errors go to standard error, and are escaped here."""
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 from scapy_rsvpext.notation.text import printable
 
@@ -15,15 +13,15 @@ _PIPE_WIDTH = 200
 _status_width = 0
 
 
-def complain(message: str) -> None:
+def complain(message: str, *more_lines: str) -> None:
     """Report an error or a warning."""
-    tell("rsvpext: " + "\n".join(printable(line) for line in message.split("\n")))
+    tell(f"rsvpext: {message}", *more_lines)
 
 
-def tell(line: str) -> None:
-    """Write to standard error. If nobody can read it, the work goes on."""
+def tell(*lines: str) -> None:
+    """Write lines to standard error. Each stays one line of plain text, whatever it holds."""
     show_status("")
-    _write_error(line + "\n")
+    _write_error("".join(f"{printable(line)}\n" for line in lines))
 
 
 def show_status(text: str) -> None:
@@ -36,40 +34,17 @@ def show_status(text: str) -> None:
 
 def _write_error(text: str) -> None:
     if sys.stderr is not None:
-        try:
-            sys.stderr.write(text)
-            sys.stderr.flush()
-        except OSError:
-            discard(sys.stderr)
-
-
-@contextmanager
-def even_if_unread() -> Iterator[None]:
-    """Around printing that is not the command's purpose: the work outlives the reader."""
-    try:
-        yield
-    except BrokenPipeError:
-        discard(sys.stdout)
-
-
-def discard(stream: IO[str]) -> None:
-    """The reader has all it wants; keep later writes, and Python's last flush, from failing."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        sys.stderr.write(text)
+        sys.stderr.flush()
 
 
 def console(*, stderr: bool = False) -> "Console":
-    """A rich console that takes every string literally, and honours ``NO_COLOR``."""
+    """Make a rich console that takes every string literally, and honours ``NO_COLOR``."""
     from rich.console import Console
-
-    class PipeConsole(Console):
-        def on_broken_pipe(self) -> None:
-            """Go on unheard. Rich would exit with 1, which here means a finding."""
-            self.quiet = True
-            discard(self.file)
 
     stream = sys.stderr if stderr else sys.stdout
     sized = stream.isatty() or "COLUMNS" in os.environ
-    return PipeConsole(
+    return Console(
         stderr=stderr,
         markup=False,
         emoji=False,

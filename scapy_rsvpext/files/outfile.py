@@ -84,12 +84,15 @@ class NewFile(io.FileIO):
     """An unbuffered file that is not at ``path`` until ``replace``; always ``discard`` it last.
 
     Where the system allows, it has no name at all until then, so that even SIGKILL leaves nothing.
+    A ``visible`` one can be read as it grows, and outlives the process. It takes the first free
+    name of ``x.pcap``, ``x.partial.pcap``, ``x.partial-2.pcap`` and so on.
     Its failures, such as a full disk, are InputErrors that carry the name which the user gave.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, visible: bool = False) -> None:
         self._shown = name = os.fspath(path)
         self._nameless: int | None = None
+        self._unwanted = False
         self._target = os.path.realpath(name)
         folder = os.path.dirname(self._target)
         self._temporary = os.path.join(folder, f".rsvpext-{os.urandom(8).hex()}.tmp")
@@ -102,8 +105,14 @@ class NewFile(io.FileIO):
                 return
             if old is not None and not os.access(name, os.W_OK):
                 raise InputError(f"{name}: cannot write: Permission denied")
-            self._nameless = _open_nameless(folder)
-            if self._nameless is not None:
+            self._nameless = None if visible else _open_nameless(folder)
+            if visible:
+                for free in _names_beside(self._target):
+                    with suppress(FileExistsError):
+                        super().__init__(free, "x")
+                        break
+                self._temporary, self._unwanted = free, True
+            elif self._nameless is not None:
                 super().__init__(os.dup(self._nameless), "w")
             else:
                 _temporaries.add(self._temporary)
@@ -121,17 +130,20 @@ class NewFile(io.FileIO):
 
     def replace(self) -> None:
         """Close the file, and put it in the place of any older one."""
-        self._move_to(self._target)
+        self._unwanted = False
+        with _blaming(self._shown):
+            self.close()  # NFS reports a full disk here, and Windows moves no open file.
+            if (own := self._nameless) is not None:
+                _temporaries.add(self._temporary)
+                # Only with a descriptor among its arguments does os.link follow the link.
+                os.link(_path_of(own), self._temporary, src_dir_fd=own, follow_symlinks=True)
+            if not self.is_direct:
+                os.replace(self._temporary, self._target)
 
     def keep_beside(self) -> str:
-        """Close the file, and give it a name that no file has: ``x.pcap``, ``x.partial.pcap``..."""
-        folder, base = os.path.split(self._target)
-        stem, dot, extensions = base.partition(".")
-        marks = itertools.chain(["", ".partial"], (f".partial-{n}" for n in itertools.count(2)))
-        names = (os.path.join(folder, stem + mark + dot + extensions) for mark in marks)
-        free = next(name for name in names if not os.path.lexists(name))
-        self._move_to(free)
-        return self._shown if free == self._target else free
+        """Leave a visible file under the name that it has, and return that name."""
+        self._unwanted = False
+        return self._shown if self._temporary == self._target else self._temporary
 
     def discard(self) -> None:
         """Close the file, and remove it unless it has been put in a place."""
@@ -140,17 +152,16 @@ class NewFile(io.FileIO):
         if self._nameless is not None:
             os.close(self._nameless)
             self._nameless = None
+        if self._unwanted:
+            _temporaries.add(self._temporary)
         _remove(self._temporary)
 
-    def _move_to(self, target: str) -> None:
-        with _blaming(self._shown):
-            self.close()  # NFS reports a full disk here, and Windows moves no open file.
-            if (own := self._nameless) is not None:
-                _temporaries.add(self._temporary)
-                # Only with a descriptor among its arguments does os.link follow the link.
-                os.link(_path_of(own), self._temporary, src_dir_fd=own, follow_symlinks=True)
-            if not self.is_direct:
-                os.replace(self._temporary, target)
+
+def _names_beside(target: str) -> Iterator[str]:
+    folder, base = os.path.split(target)
+    stem, dot, extensions = base.partition(".")
+    marks = itertools.chain(["", ".partial"], (f".partial-{n}" for n in itertools.count(2)))
+    return (os.path.join(folder, stem + mark + dot + extensions) for mark in marks)
 
 
 def _open_nameless(folder: str) -> int | None:
@@ -188,7 +199,7 @@ def _status(name: str) -> os.stat_result | None:
 def _blaming(name: str) -> Iterator[None]:
     try:
         yield
-    except BrokenPipeError:
-        raise
+    except BrokenPipeError as error:
+        raise InputError(f"{name}: its reader has gone") from error
     except OSError as error:
         raise InputError(f"{name}: cannot write: {error.strerror or error}") from error

@@ -23,13 +23,15 @@ def raw_socket(family: int, protocol: int) -> socket.socket:
     try:
         opened = socket.socket(family, socket.SOCK_RAW, protocol)
     except PermissionError:
-        raise PrivilegeError(
-            "raw sockets need root or CAP_NET_RAW. Do one of these:\n"
-            "  run the command with sudo\n"
-            f"  sudo setcap cap_net_raw+ep {os.path.realpath(sys.executable)}"
-            "  (it then holds for every script which that Python runs)\n"
-            "  try it without root in a private network: unshare -rn, then ip link set lo up"
-        ) from None
+        refusal = PrivilegeError("raw sockets need root or CAP_NET_RAW. Do one of these:")
+        for way in (
+            "run the command with sudo",
+            f"sudo setcap cap_net_raw+ep {os.path.realpath(sys.executable)}"
+            "  (it then holds for every script which that Python runs)",
+            "try it without root in a private network: unshare -rn, then ip link set lo up",
+        ):
+            refusal.add_note(f"  {way}")
+        raise refusal from None
     except OSError as error:
         if error.errno == errno.EAFNOSUPPORT and family == socket.AF_INET6:
             raise RsvpextError("IPv6 is switched off on this host") from None

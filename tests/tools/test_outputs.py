@@ -93,3 +93,46 @@ def test_progress_is_for_a_terminal_and_makes_way_for_messages(is_terminal, monk
     assert last == "rsvpext: odd\n"
     assert ("50%  1,000 of 2,000 packets" in "".join(drawn)) == is_terminal
     assert not drawn or drawn[-1].isspace()
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["craft", "in.toml", "-o", "a\x1b[2J\nb"],
+        ["dissect", ROOT / "pcaps/rsvp-te.pcap", "-w", "a\x1b[2J\nb"],
+        ["craft", "-"],
+        ["model", "a\x1b[2J\nb"],
+    ],
+)
+def test_a_name_stays_one_line_of_text_on_standard_error(spec, words):
+    error = rsvpext(*words, input='{"message": "a\\u001b[2J\\nb"}').stderr
+    assert "a\\x1b[2J\\nb" in error and "\x1b" not in error
+
+
+def test_an_empty_name_is_like_no_other():
+    error = rsvpext("craft", "-", input='{"message": ""}').stderr
+    assert "did you mean" not in error and "PathErr" in error
+
+
+@pytest.mark.parametrize(
+    ("options", "shown"),
+    [(["--fields=SESSION_ATTRIBUTE.session_name"], "Orléans"), ([], "Orl\\xe9ans")],
+)
+def test_an_ascii_locale_loses_no_letter(options, shown, tmp_path):
+    rsvpext("craft", "-m", "path", "--tunnel=1", "--name=Orléans", "-o", tmp_path / "x.pcap")
+    locale = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [*RSVPEXT, "dissect", tmp_path / "x.pcap", *options]
+    assert shown.encode() in subprocess.check_output(command, env=locale, timeout=120)
+
+
+@pytest.mark.parametrize("module", ["click", "scapy.packet"])
+def test_ctrl_c_during_an_import_is_quiet(module):
+    code = f"""if True:
+        import runpy, signal, sys
+        def interrupt(event, details):
+            if event == "import" and details[0] == {module!r}:
+                signal.raise_signal(signal.SIGINT)
+        sys.addaudithook(interrupt)
+        runpy.run_module("scapy_rsvpext.tools", run_name="__main__")"""
+    done = subprocess.run([sys.executable, "-c", code, "objects"], capture_output=True, timeout=120)
+    assert (done.returncode, done.stderr) == (130, b"")

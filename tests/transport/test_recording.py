@@ -119,3 +119,25 @@ def test_a_probe_gives_its_report_though_the_disk_fills(tmp_path):
         result = rsvpext(*words)
     assert result.exit_code == 2 and "x.partial.pcap" in result.stderr
     assert "Resv with label" in result.stdout
+
+
+@pytest.mark.parametrize("name", ["x.pcap", "x.pcapng", "x.pcap.gz"])
+def test_a_recording_is_whole_after_every_frame_and_spares_the_older_file(name, tmp_path):
+    (tmp_path / name).write_text("old")
+    with Recording(tmp_path / name) as recording:
+        for count, datagram in enumerate(PATHS[:5], 1):
+            recording.write(datagram, 1.0)
+            assert len(payloads(tmp_path / name.replace("x.", "x.partial."))) == count
+        assert (tmp_path / name).read_text() == "old"
+    assert os.listdir(tmp_path) == [name] and len(payloads(tmp_path / name)) == 5
+
+
+def test_a_killed_sniff_leaves_what_it_had_captured(tmp_path):
+    with line(1) as (host,):
+        sniffer = host.start(*RSVPEXT, "sniff", "-i", "lo", "-w", tmp_path / "x.pcap.gz")
+        wait_for(sniffer.stderr, "listening")
+        host.run(*RSVPEXT, "send", "-m", "hello", "--dst=127.0.0.2", "--wait=0")
+        wait_for(sniffer.stdout, "Hello")
+        sniffer.kill()
+        sniffer.wait(30)
+    assert tool("tshark", "-nr", tmp_path / "x.pcap.gz", "-Tfields", "-ersvp.msg") == "20\n"

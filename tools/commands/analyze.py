@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, TypeVar
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.runtime.garbage import collecting_rarely
 from scapy_rsvpext.tools.options import codepoints_option
 from scapy_rsvpext.tools.outputs import chosen_form, output_option, printing_to, protect_inputs
@@ -197,7 +196,7 @@ def command(
                 print()
                 _draw(report, style, Legend(report, zone), is_dated=True)
     if output != "-":
-        tell(f"{printable(output)}: {report.headline()}")
+        tell(f"{output}: {report.headline()}")
     failed = not report.capture.complete or (strict and report.problems)
     if require and not report.all_up():
         down = sum(each.state != "up" for each in report.overview())
@@ -234,7 +233,10 @@ def _check_choice(report: "Report", several: bool) -> None:
             len(sessions) > 10
         )
         head = f"a ladder shows one RSVP session, and there are {len(sessions):,}"
-        raise InputError("\n".join([f"{head}; choose with --session", *titles]))
+        error = InputError(f"{head}; choose with --session")
+        for title in titles:
+            error.add_note(title)
+        raise error
 
 
 def _draw(report: "Report", style: str, legend: "Legend", *, is_dated: bool = False) -> None:

@@ -7,7 +7,6 @@ from typing import Any
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import codepoints_option, key_options
 from scapy_rsvpext.tools.options.testing import (
@@ -19,6 +18,7 @@ from scapy_rsvpext.tools.options.testing import (
 )
 from scapy_rsvpext.tools.outputs import chosen_form, printing_to, protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
+from scapy_rsvpext.tools.streams import never_waiting
 from scapy_rsvpext.tools.terminal import complain, tell
 
 EXAMPLES = """\b
@@ -98,7 +98,7 @@ def command(
     capture_errors: list[InputError] = []
     with ExitStack() as printing:
         printing.enter_context(printing_to(output))
-        with stop_requests() as stop, ProgressLine("cases") as line:
+        with stop_requests() as stop, never_waiting(stop), ProgressLine("cases") as line:
             report = conform(
                 scenarios=files or None,
                 only=only or None,
@@ -120,7 +120,7 @@ def command(
             else:
                 click.echo(report.to_junit() if form == "junit" else conformance_page(report))
     if output != "-":
-        tell(f"{printable(output)}: {report.totals}")
+        tell(f"{output}: {report.totals}")
     if report.outcome is not Outcome.COMPLETE and (form != "text" or output != "-"):
         complain(report.notes[0])
     if report.failures or report.outcome is not Outcome.COMPLETE:

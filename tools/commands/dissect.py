@@ -13,7 +13,7 @@ from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.tools.options.printing import FIELDS_HELP, conclude, printer_options
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
-from scapy_rsvpext.tools.terminal import complain, even_if_unread, tell
+from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.capture.saver import FrameSaver
@@ -70,6 +70,9 @@ def command(
     if not files and not is_hex:
         raise click.UsageError("name a capture FILE, or - for standard input")
     print_capture = partial(_print_capture, search_all=search_all)
+    # A file has an end to reach, where a pipe from tcpdump has none.
+    if printer.strict and "-" not in files:
+        printer.give_up = lambda: False
     if write is None:
         status = _print_all(files or ("-",), printer, _print_hex if is_hex else print_capture)
     elif is_hex:
@@ -107,13 +110,10 @@ def _print_and_save(
     is_stdout = output in ("-", "/dev/stdout")
     if is_stdout and sys.stdout.isatty():
         raise click.UsageError("-w - would write a capture to the terminal; name a file")
-    show = printer.write
-
-    def show_too(text: str) -> None:
-        with even_if_unread():
-            show(text)
-
-    printer.write = (lambda text: None) if is_stdout else show_too
+    if is_stdout:
+        printer.write = lambda text: None
+    else:
+        printer.give_up = lambda: False
     with saving(output) as saver:
         try:
             status = _print_all(files, printer, partial(print_capture, saver=saver))

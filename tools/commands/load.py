@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scapy_rsvpext.errors import InputError
-from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.runtime.garbage import BRIEFLY, collecting_rarely
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import (
@@ -27,6 +26,7 @@ from scapy_rsvpext.tools.options.testing import (
     router_options,
 )
 from scapy_rsvpext.tools.outputs import chosen_form, printing_to, protect_inputs
+from scapy_rsvpext.tools.streams import never_waiting
 from scapy_rsvpext.tools.terminal import complain, console, tell
 
 if TYPE_CHECKING:
@@ -133,7 +133,12 @@ def command(
     capture_errors: list[InputError] = []
     with ExitStack() as printing:
         printing.enter_context(printing_to(output))
-        with stop_requests(twice=True) as stop, collecting_rarely(BRIEFLY), view:
+        with (
+            stop_requests(twice=True) as stop,
+            never_waiting(stop),
+            collecting_rarely(BRIEFLY),
+            view,
+        ):
             transport = demo_transport(plan) if demo else None
             report = run_load(
                 plan,
@@ -148,7 +153,7 @@ def command(
         with reporting(report.outcome, capture_errors), printing:
             _show(report, form)
     if output != "-":
-        tell(f"{printable(output)}: {report.up:,} of {report.requested:,} LSPs were up")
+        tell(f"{output}: {report.up:,} of {report.requested:,} LSPs were up")
     if not report.all_up:
         complain(f"only {report.up:,} of {report.requested:,} LSPs were up")
         click.get_current_context().exit(1)

@@ -20,6 +20,7 @@ from scapy_rsvpext.tools.options import (
     key_options,
 )
 from scapy_rsvpext.tools.outputs import protect_inputs
+from scapy_rsvpext.tools.streams import never_waiting, reader_left
 from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
@@ -252,6 +253,7 @@ def command(
 
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests(twice=True))
+        stack.enter_context(never_waiting(stop))
         reread_asked = stack.enter_context(reread_requests())
         stack.enter_context(collecting_rarely(BRIEFLY))
 
@@ -311,7 +313,7 @@ def command(
             if view:
                 view.tick(peer)
             log.tick(peer.now())
-            return stop() or log.closed
+            return stop() or reader_left()
 
         try:
             with view or nullcontext():

@@ -16,6 +16,7 @@ from scapy_rsvpext.tools.options.testing import (
     router_options,
 )
 from scapy_rsvpext.tools.outputs import protect_inputs
+from scapy_rsvpext.tools.streams import never_waiting
 from scapy_rsvpext.tools.terminal import complain
 
 if TYPE_CHECKING:
@@ -99,13 +100,17 @@ def command(
 
     if not demo:
         complain(
-            f"warning: no RSVP daemon may be using {' or '.join(settings.addresses)};\n"
-            "  the router would take this probe for that daemon's restart"
+            f"warning: no RSVP daemon may be using {' or '.join(settings.addresses)};",
+            "  the router would take this probe for that daemon's restart",
         )
         if any(check.greets and not check.skipped for check in checks):
             complain("warning: a Hello can set off fast reroute; --skip hello sends none")
     capture_errors: list[InputError] = []
-    with stop_requests() as stop, verdicts.showing_progress(settings.peer) as progress:
+    with (
+        stop_requests() as stop,
+        never_waiting(stop),
+        verdicts.showing_progress(settings.peer) as progress,
+    ):
         report = probe(
             **vars(settings),
             only=names,

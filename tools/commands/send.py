@@ -16,6 +16,7 @@ from scapy_rsvpext.tools.options.composing import HELP, edit_options, message_op
 from scapy_rsvpext.tools.options.printing import chosen_style, complete_fields
 from scapy_rsvpext.tools.outputs import protect_inputs
 from scapy_rsvpext.tools.progress import ProgressLine
+from scapy_rsvpext.tools.streams import Dropped, never_waiting, output_lost
 from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
@@ -144,7 +145,6 @@ def command(
 
     style = chosen_style(form, fields) if form or fields else None
     log = ExchangeLog(style, fields, key, dry_run=dry_run)
-    log.outlives_reader = bool(write) or not dry_run
     notices: list[str] = []
     with ProgressLine("packets prepared") as progress:
         datagrams = load_datagrams(
@@ -163,12 +163,18 @@ def command(
         raise InputError(f"{source_name(file or 'options')}: it holds no RSVP to send")
     total = len(datagrams) * count
     with ExitStack() as stack:
+        stop = stack.enter_context(stop_requests())
+        dropped = Dropped() if dry_run else stack.enter_context(never_waiting(stop))
         writer = stack.enter_context(Recording(write)) if write else None
         progress = stack.enter_context(ProgressLine("packets", total, prints=True))
         rounds = progress.counting(chain.from_iterable(repeat(datagrams, count)))
-        stop = stack.enter_context(stop_requests())
         if dry_run:
-            totals = _follow(_rehearse(rounds, rate, key, stop), log, writer, time.time())
+            rehearsal = _rehearse(
+                rounds, rate, key, lambda: stop() or (output_lost() and not write)
+            )
+            totals = _follow(rehearsal, log, writer, time.time())
+            if output_lost() and not write:
+                click.get_current_context().exit(1 if notices else 0)
         else:
             transport = stack.enter_context(RawTransport(listening_addresses(datagrams)))
             if not transport.addresses:
@@ -184,7 +190,7 @@ def command(
         totals["not sent"] = left
     summary = ", ".join(f"{number:,} {name}" for name, number in totals.items())
     tell(f"dry run: {totals['sent']:,} would be sent" if dry_run else summary)
-    if notices or left:
+    if notices or left or dropped.lines:
         raise click.exceptions.Exit(1)
 
 

@@ -9,6 +9,7 @@ import click
 from scapy_rsvpext import __version__
 from scapy_rsvpext.plugins import LOADED
 from scapy_rsvpext.tools.options import codepoints_option
+from scapy_rsvpext.tools.streams import output_lost, raising_once
 
 EXAMPLES = """\b
 Examples:
@@ -60,14 +61,15 @@ def _run_script(names: dict[str, Any]) -> None:
 
     script = decode_text(sys.stdin.buffer.read(), "standard input")
     try:
-        for statement in ast.parse(script, "<stdin>").body:
-            if isinstance(statement, ast.Expr):
-                exec(compile(ast.Interactive([statement]), "<stdin>", "single"), names)
-            else:
-                exec(compile(ast.Module([statement], []), "<stdin>", "exec"), names)
-    except BrokenPipeError:
-        raise
+        with raising_once():
+            for statement in ast.parse(script, "<stdin>").body:
+                if isinstance(statement, ast.Expr):
+                    exec(compile(ast.Interactive([statement]), "<stdin>", "single"), names)
+                else:
+                    exec(compile(ast.Module([statement], []), "<stdin>", "exec"), names)
     except Exception as error:
+        if isinstance(error, OSError) and output_lost():
+            sys.exit(1)  # The script has not reached its end.
         # The frames of this module say nothing about the script.
         frames = error.__traceback__
         while frames and frames.tb_frame.f_code.co_filename != "<stdin>":

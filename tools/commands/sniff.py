@@ -1,4 +1,4 @@
-"""``rsvpext sniff``: ``dissect``, live."""
+"""``rsvpext sniff`` does what ``dissect`` does, on an interface."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -13,6 +13,7 @@ from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import DURATION
 from scapy_rsvpext.tools.options.printing import FIELDS_HELP, conclude, printer_options
 from scapy_rsvpext.tools.outputs import protect_inputs
+from scapy_rsvpext.tools.streams import never_waiting, output_lost, reader_left
 from scapy_rsvpext.tools.terminal import complain, tell
 
 if TYPE_CHECKING:
@@ -32,8 +33,8 @@ Examples:
 
 \b
 Exit status: 0 done, also on Ctrl-C, SIGTERM and SIGHUP; 1 an error under
---strict, or the kernel dropped frames; 2 wrong usage, an interface that
-cannot be read, or a full disk.
+--strict, or frames or lines were dropped; 2 wrong usage, an interface
+that cannot be read, or a full disk.
 """
 
 
@@ -90,8 +91,16 @@ def command(
         from scapy_rsvpext.analysis.watching import Watch
 
         watch = Watch(printer.selection, printer.key)
+    # With -w there is more to do than printing, so a full disk under the output ends nothing.
+    printer.give_up = reader_left if write else output_lost
+
+    def finished() -> bool:
+        printer.cut_short = printer.give_up()
+        return stop() or printer.cut_short
+
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
+        unread = stack.enter_context(never_waiting(stop))
         sniffer = stack.enter_context(
             Sniffer(
                 interface, promiscuous=not no_promiscuous, on_icmp=watch.see_icmp if watch else None
@@ -99,16 +108,17 @@ def command(
         )
         keep = stack.enter_context(Recording(write)).write_frame if write else None
         tell(f"listening on {interface}")
-        capture = partial(sniffer.capture, timeout, stop=stop, on_frame=keep)
+        capture = partial(sniffer.capture, timeout, stop=finished, on_frame=keep)
         if watch:
             _tabulate(capture, sniffer, watch, printer)
         else:
             printer.print(capture(on_notice=complain), live=True)
         dropped = sniffer.dropped()
-    tell(f"{counted(printer.seen, 'RSVP message')} captured")
-    if dropped:
-        complain(f"the kernel dropped {dropped:,} frames that came faster than they were read")
-    click.get_current_context().exit(max(conclude(printer), int(dropped > 0)))
+        tell(f"{counted(printer.seen, 'RSVP message')} captured")
+        if dropped:
+            complain(f"the kernel dropped {dropped:,} frames that came faster than they were read")
+        status = conclude(printer)
+    click.get_current_context().exit(1 if dropped or unread.lines else status)
 
 
 def _tabulate(

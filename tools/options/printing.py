@@ -8,6 +8,7 @@ import click
 
 from scapy_rsvpext.runtime.garbage import collecting_rarely
 from scapy_rsvpext.tools.options import Command, Parsed, codepoints_option
+from scapy_rsvpext.tools.streams import print_utf8
 from scapy_rsvpext.tools.terminal import complain
 
 if TYPE_CHECKING:
@@ -128,6 +129,8 @@ def chosen_style(style: str | None, fields: Any) -> str:
     """``--fields`` alone means CSV."""
     if fields and style not in (None, "csv"):
         raise click.UsageError(f"--fields chooses the columns of --format csv, not of {style}")
+    if fields or style == "csv":
+        print_utf8()
     return style or ("csv" if fields else "summary")
 
 
@@ -174,5 +177,8 @@ def conclude(printer: "Printer") -> int:
         complain(f"{what}{printer.selection.hint()}")
     if printer.strict and printer.faulty:
         complain(f"errors in {printer.faulty:,} of {printer.shown:,} messages")
+        return 1
+    if printer.strict and printer.cut_short:
+        complain("--strict is not finished, since the output was closed")
         return 1
     return 0

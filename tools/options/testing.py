@@ -10,7 +10,6 @@ from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tester.outcome import Outcome
 from scapy_rsvpext.tools.options import ADDRESS, DURATION, Command
 from scapy_rsvpext.tools.outputs import output_option
-from scapy_rsvpext.tools.terminal import even_if_unread
 
 Decorator = Callable[[Command], Command]
 
@@ -88,8 +87,7 @@ def check_usage(peer: str | None, demo: bool, write: str | None, *, sends: bool 
 @contextmanager
 def reporting(outcome: Outcome, capture_errors: list[InputError]) -> Iterator[None]:
     """Let the block print the report, and only then raise what cut the run or its capture short."""
-    with even_if_unread():
-        yield
+    yield
     if capture_errors:
         raise capture_errors[0]
     if outcome is Outcome.INTERRUPTED:

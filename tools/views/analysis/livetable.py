@@ -6,7 +6,6 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 
 from scapy_rsvpext.analysis.report import NeighborReport, SessionReport, SessionState
 from scapy_rsvpext.analysis.watching import Watch
@@ -87,8 +86,7 @@ class LiveTable:
             # What was on the screen goes up into its history, and is not lost.
             start = "" if self._screen else "\n" * (size.lines - 1)
             text = "".join(f"{line}{_CLEAR_LINE}\n" for line in lines)
-            with suppress(OSError):  # The terminal has hung up, which ends the capture too.
-                self.write(f"{start}{_HOME}{text}{_CLEAR_BELOW}")
+            self.write(f"{start}{_HOME}{text}{_CLEAR_BELOW}")
             self._screen = lines, size
 
     def _changes(self, changed: list[SessionReport]) -> Iterator[str]:

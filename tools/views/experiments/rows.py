@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from scapy_rsvpext.notation.json_values import json_value
+from scapy_rsvpext.tools.streams import print_utf8
 from scapy_rsvpext.tools.views.document import model
 from scapy_rsvpext.tools.views.document.text import plain_text
 
@@ -37,6 +38,7 @@ def print_rows(rows: Sequence[Row], columns: Sequence[Column], output: str) -> N
         return
     flat = [_flat(row) for row in rows]
     if output == "csv":
+        print_utf8()
         keys = dict.fromkeys(key for row in flat for key in row)
         writer = csv.DictWriter(sys.stdout, list(keys), lineterminator="\n")
         writer.writeheader()

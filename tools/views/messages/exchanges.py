@@ -1,7 +1,6 @@
 """Showing what ``send`` sent, and the answers under it."""
 
 from collections.abc import Iterable
-from contextlib import nullcontext
 
 from scapy_rsvpext.analysis.filters import Selection
 from scapy_rsvpext.capture.decoder import Captured
@@ -11,7 +10,7 @@ from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.protocol.summary import summarize
-from scapy_rsvpext.tools.terminal import even_if_unread, tell
+from scapy_rsvpext.tools.terminal import tell
 from scapy_rsvpext.tools.views.document.ink import Ink
 from scapy_rsvpext.tools.views.messages.printer import Printer
 from scapy_rsvpext.transport.base import Unreachable
@@ -28,8 +27,6 @@ class ExchangeLog:
         self, style: str | None, fields: Iterable[str], key: IntegrityKey | None, *, dry_run: bool
     ) -> None:
         self._dry_run, self._frames = dry_run, 0
-        #: Whether there is more to the command than printing.
-        self.outlives_reader = True
         self._printer = None
         self._ink = Ink.for_stdout()
         if style:
@@ -40,21 +37,19 @@ class ExchangeLog:
     def write(self, event: Sent | Received, time: float) -> None:
         self._frames += 1
         packet = event.datagram if isinstance(event, Sent) else event.arrival
-        with even_if_unread() if self.outlives_reader else nullcontext():
-            if self._printer is None:
-                line = _line(event)
-                print(self._ink.fold(line[6:], line[:6], " " * 10), end="", flush=True)
-            elif isinstance(packet, Unreachable):
-                tell(_line(event).strip())
-            elif self._dry_run or isinstance(event, Received):
-                header = packet.src, packet.dst, packet.ttl, packet.router_alert
-                self._printer.print([Captured(self._frames, time, *header, packet.payload, 0)])
+        if self._printer is None:
+            line = _line(event)
+            print(self._ink.fold(line[6:], line[:6], " " * 10), end="", flush=True)
+        elif isinstance(packet, Unreachable):
+            tell(_line(event).strip())
+        elif self._dry_run or isinstance(event, Received):
+            header = packet.src, packet.dst, packet.ttl, packet.router_alert
+            self._printer.print([Captured(self._frames, time, *header, packet.payload, 0)])
 
     def finish(self) -> None:
         """CSV has its header even if nothing answered."""
         if self._printer:
-            with even_if_unread():
-                self._printer.print([])
+            self._printer.print([])
 
 
 def _line(event: Sent | Received) -> str:

@@ -18,6 +18,7 @@ from scapy_rsvpext.errors import on_warning
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.lint.checks import examine_shared, has_errors
 from scapy_rsvpext.plugins import LOADED, load_plugin
+from scapy_rsvpext.tools.streams import output_lost
 from scapy_rsvpext.tools.views.document.ink import Ink
 from scapy_rsvpext.tools.views.messages.lines import JsonView, SummaryView, View
 
@@ -101,6 +102,9 @@ class Printer:
         self.selection, self.key, self.count, self.strict = selection, key, count, strict
         #: The messages given, those printed, and those printed that have an error.
         self.seen = self.shown = self.faulty = 0
+        #: Printing stops once this says so, and ``cut_short`` is then set.
+        self.give_up: Callable[[], bool] = output_lost
+        self.cut_short = self._given_up = False
         self._memo: dict[bytes, _Rendered] = {}
         self._weight = self._misses = self._generation = 0
         self._pending = [self.view.heading()]
@@ -110,8 +114,8 @@ class Printer:
 
     @property
     def done(self) -> bool:
-        """Whether as many messages were printed as were asked for."""
-        return self.shown == self.count
+        """Whether as many messages were printed as were asked for, or as anyone will read."""
+        return self.shown == self.count or self.cut_short
 
     def resolve_with(self, resolver: Resolver) -> None:
         self.view.resolver = resolver
@@ -122,7 +126,7 @@ class Printer:
 
         With several ``cores``, the stream may be read ahead of the printing, so it must not block.
         """
-        stream = iter(stream)
+        stream = self._while_read(stream)
         # These need each message before the next is read.
         in_step = live or self.count or self.on_shown or self.view.resolver
         try:
@@ -139,6 +143,13 @@ class Printer:
         finally:
             self._write_pending()
 
+    def _while_read(self, stream: Iterable[Captured]) -> Iterator[Captured]:
+        for captured in stream:
+            if self._given_up:
+                self.cut_short = True
+                return
+            yield captured
+
     def flush(self) -> None:
         """Write the text of every message that has been read."""
         if self._catch_up:
@@ -150,6 +161,7 @@ class Printer:
         self._pending.clear()
         self._waiting = 0
         self.write(text)
+        self._given_up = self.give_up()
 
     def _print(self, stream: Iterator[Captured], live: bool = False) -> None:
         # A resolver holds on to objects, which are then better shared.

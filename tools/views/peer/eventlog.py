@@ -1,10 +1,10 @@
-"""A node's events as lines of words or of JSON."""
+"""A node's events are printed as lines of words or of JSON."""
 
 import json
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from scapy_rsvpext.node import Event, EventKind
 from scapy_rsvpext.notation.text import printable
@@ -16,10 +16,9 @@ WINDOW = 10.0
 
 
 class EventPrinter:
-    """Prints each event as it comes. If the reader goes away, ``closed`` is set."""
+    """This prints each event as it comes."""
 
     def __init__(self, as_json: bool) -> None:
-        self.closed = False
         self._as_json = as_json
         self._window_start = 0.0
         self._in_window: Counter[EventKind] = Counter()
@@ -47,14 +46,7 @@ class EventPrinter:
     def tick(self, now: float) -> None:
         """Call it often: it flushes the lines, so that a burst of events takes few writes."""
         self._end_window_if_due(now)
-        self._output(sys.stdout.flush)
-
-    def _output(self, action: Callable[..., object], *text: str) -> None:
-        try:
-            if not self.closed:
-                action(*text)
-        except OSError:  # The teardown must still go out.
-            self.closed = True
+        sys.stdout.flush()
 
     def _end_window_if_due(self, now: float) -> None:
         if now >= self._window_start + WINDOW:
@@ -81,4 +73,4 @@ class EventPrinter:
         else:
             clock = time.strftime("%H:%M:%S", time.localtime(now))
             line = f"{clock}.{int(now % 1 * 1000):03} {printable(str(words))}"
-        self._output(sys.stdout.write, line + "\n")
+        sys.stdout.write(line + "\n")
