@@ -24,26 +24,29 @@ _LISTS = (
 )
 EXAMPLES = """\b
 Examples:
-  rsvpext simulate network pcaps/five-proposals.network.toml --features redo
+  rsvpext samples
+  rsvpext simulate network pcaps/redo.network.toml
   rsvpext simulate establish --nodes 3 --p 0.9 --flows 50
   rsvpext simulate waste --nodes 3 --p 0.9 --flows 50
   rsvpext simulate overhead --sessions 20
 """
 NETWORK_EXAMPLES = """\b
 Examples:
-  rsvpext simulate network pcaps/figure-3.network.toml --features none --features all
-  rsvpext simulate network pcaps/figure-3.network.toml --seed 1-3 --format csv
+  rsvpext samples
+  rsvpext simulate network pcaps/redo.network.toml --features fem --seed 1-3
   rsvpext simulate network pcaps/route-change.network.toml -w captures
 
 \b
 A network file:
   duration = "20min"
-  node = [{ name = "a", address = "192.0.2.1" }, { name = "b", address = "192.0.2.2" }]
-  link = [{ between = ["a", "b"], delay = "5ms", loss = 0.1, capacity = "10Mbps" }]
+  node = [{ name = "a", address = "192.0.2.1" },
+          { name = "b", address = "192.0.2.2" }]
+  link = [{ between = ["a", "b"], delay = "5ms", loss = 0.1 }]
   flow = [{ from = "a", to = "b", port = "1000-1099", bandwidth = "64kbps" }]
-  event = [{ at = "15min", cut = ["a", "b"] }, { at = "16min", mend = ["a", "b"] }]
+  event = [{ at = "15min", cut = ["a", "b"] },
+           { at = "16min", mend = ["a", "b"] }]
 
-"rsvpext samples" gives these files. pcaps/five-proposals.network.toml shows more of the keys.
+The sample five-proposals.network.toml compares all the proposals.
 """
 ESTABLISH_EXAMPLES = f"""\b
 Examples:

@@ -131,7 +131,7 @@ def panels(rows: Sequence[Row]) -> list[Panel]:
 
 def _panel(measure: _Measure, names: list[str], places: list[dict[str, list[Row]]]) -> Panel:
     curves = [_bars(name, [place[name] for place in places], measure) for name in places[0]]
-    return Panel(measure.title, "", measure.unit, curves, groups=names)
+    return Panel(measure.title, "", measure.unit, curves, groups=names, absent=measure.absent)
 
 
 def _bars(name: str, places: list[list[Row]], measure: _Measure) -> Curve:

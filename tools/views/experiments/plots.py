@@ -57,6 +57,8 @@ class Panel:
     from_zero: bool = True
     #: With these names for x = 0, 1, 2 and so on, the curves are drawn as bars side by side.
     groups: Sequence[str] = ()
+    #: This word stands in for a bar whose height is not a number.
+    absent: str = ""
 
 
 def _check_option(ctx: click.Context, param: click.Parameter, path: str | None) -> str | None:
@@ -152,7 +154,7 @@ def _draw_bars(axes: Any, panel: Panel) -> None:
         for place, y in zip(places, curve.y, strict=True):
             if math.isnan(y):
                 where = axes.get_xaxis_transform()
-                axes.text(place, 0.02, "none", transform=where, rotation=90, ha="center", size=6)
+                axes.text(place, 0.02, panel.absent, transform=where, rotation=90, ha="center")
     names = [name.replace("$", r"\$") for name in panel.groups]
     axes.set_xticks(range(len(names)), names, rotation=25, ha="right", size=8)
     axes.set_xlim(-0.5, len(names) - 0.5)
