@@ -1,91 +1,25 @@
 """A network in memory with a clock of its own. Real nodes exchange real bytes, repeatably."""
 
-import heapq
 import math
-import random
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from itertools import combinations, count, pairwise
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations, pairwise
+from typing import Any, TypeVar
 
 from scapy_rsvpext.codec.wire import keeping_few_objects
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.node import Event, Flow, Node, NodeConfig, Request
-from scapy_rsvpext.node.config import parse_group
 from scapy_rsvpext.node.routing import Route
-from scapy_rsvpext.node.timers import Timer, Timers
-from scapy_rsvpext.notation.addresses import is_ipv6, is_multicast
+from scapy_rsvpext.node.timers import Timer
+from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.runtime.garbage import collecting_rarely
 from scapy_rsvpext.transport.base import SendError, Unreachable
+from scapy_rsvpext.transport.wiring import Crossing, VirtualHost, Wire, Wiring
 
 __all__ = ["Crossing", "VirtualHost", "VirtualNetwork", "VirtualNode", "VirtualTransport", "Wire"]
 
 _Host = TypeVar("_Host", bound="VirtualHost")
-
-
-@dataclass(slots=True, eq=False)
-class Wire:
-    """One direction of a link. Its attributes may be changed at any time."""
-
-    start: "VirtualHost"
-    end: "VirtualHost"
-    delay: float = 0.001
-    #: Up to this much more delay for each packet, which reorders them.
-    jitter: float = 0.0
-    #: The chance that a packet is lost, and that it arrives twice.
-    loss: float = 0.0
-    duplicates: float = 0.0
-    #: Given a packet and the time, whether to lose it.
-    drop: Callable[[Datagram, float], bool] | None = None
-    up: bool = True
-    #: What routing adds up. A change counts from the next ``reroute``.
-    cost: float = 1
-    #: The address that ``start`` has on this link, if it has one of its own for it.
-    address: str | None = None
-    #: Off, ``start`` knows that the link is down, and sends nothing into it.
-    carrier: bool = True
-
-
-class Crossing(NamedTuple):
-    """A packet put on a wire."""
-
-    time: float
-    wire: Wire
-    datagram: Datagram
-    lost: bool
-
-
-class VirtualHost:
-    """A router without RSVP: it forwards, and says "protocol unreachable" when addressed."""
-
-    def __init__(self, network: "VirtualNetwork", addresses: list[str]) -> None:
-        self.network = network
-        self.addresses = addresses
-        self.wires: dict[VirtualHost, Wire] = {}
-        self.groups: set[str] = set()
-
-    @property
-    def address(self) -> str:
-        return self.addresses[0]
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.address}>"
-
-    def join(self, group: str) -> None:
-        """Become a member of a multicast group. Its trees grow at once."""
-        self.groups.add(parse_group(group))
-        self.network.regroup()
-
-    def leave(self, group: str) -> None:
-        self.groups.discard(parse_group(group))
-        self.network.regroup()
-
-    def arrive(self, datagram: Datagram) -> None:
-        if datagram.dst in self.addresses:
-            self.network.refuse(self, datagram)
-        elif datagram.ttl > 1:
-            self.network.transmit(self, replace(datagram, ttl=datagram.ttl - 1, via=None))
 
 
 class VirtualNode(VirtualHost):
@@ -93,6 +27,8 @@ class VirtualNode(VirtualHost):
 
     ``source`` gives its address towards a neighbour, where no prefix length says which that is.
     """
+
+    network: "VirtualNetwork"
 
     def __init__(
         self, network: "VirtualNetwork", config: NodeConfig, source: Route | None = None
@@ -202,12 +138,17 @@ class VirtualNode(VirtualHost):
 class VirtualTransport(VirtualHost):
     """A tester's ``Transport``. The network runs while it waits to receive."""
 
+    network: "VirtualNetwork"
+
     def __init__(self, network: "VirtualNetwork", addresses: list[str]) -> None:
         super().__init__(network, addresses)
         self.inbox: list[Datagram | Unreachable] = []
 
     def arrive(self, datagram: Datagram) -> None:
         self.inbox.append(datagram)
+
+    def refused(self, notice: Unreachable) -> None:
+        self.inbox.append(notice)
 
     def send(self, datagram: Datagram) -> None:
         if not self.network.transmit(self, datagram):
@@ -222,26 +163,16 @@ class VirtualTransport(VirtualHost):
         return self.network.now
 
 
-class VirtualNetwork:
+class VirtualNetwork(Wiring):
     """Hosts joined by links. Routes are shortest paths, as of the last ``reroute``.
 
     A source's tree for a multicast group is made of the members' routes to that source.
     """
 
     def __init__(self, seed: int = 0) -> None:
-        self.now = 0.0
-        self.random = random.Random(seed)
-        self.timers = Timers()
-        #: Told of every event of every node, and of every packet on every wire.
+        super().__init__(seed)
+        #: It is told of every event of every node.
         self.on_event: Callable[[VirtualNode, Event], None] | None = None
-        self.on_crossing: Callable[[Crossing], None] | None = None
-        self._hosts: dict[str, VirtualHost] = {}
-        self._unrouted: set[Wire] = set()
-        self._towards: dict[VirtualHost, dict[VirtualHost, VirtualHost]] = {}
-        #: By source and group, the hosts that each host passes data to.
-        self._trees: dict[tuple[str, str], dict[VirtualHost, list[VirtualHost]]] = {}
-        #: For each address on a multi-access link, all the addresses on that link.
-        self._shared: dict[str, tuple[str, ...]] = {}
 
     # Building
 
@@ -297,19 +228,6 @@ class VirtualNetwork:
             if not (wire.up and getattr(wire.end, "running", True))
         )
 
-    def route_around(self, wires: Iterable[Wire]) -> None:
-        """Let routing use every wire but these, whether it works or not, and tell the nodes."""
-        self._unrouted = set(wires)
-        self._towards.clear()
-        self.regroup()
-
-    def regroup(self) -> None:
-        """Work the trees out again, and tell the nodes."""
-        self._trees.clear()
-        for host in dict.fromkeys(self._hosts.values()):
-            if isinstance(host, VirtualNode):
-                host.routes_changed()
-
     # Running
 
     def after(self, delay: float, action: Callable[[], None]) -> None:
@@ -329,131 +247,3 @@ class VirtualNetwork:
                 self.now = deadline
             timers.fire_next(self.now)
         return True
-
-    # Forwarding
-
-    def _next_host(self, host: VirtualHost, address: str) -> VirtualHost | None:
-        target = self._hosts.get(address)
-        if target is None:
-            return None
-        if target not in self._towards:
-            self._towards[target] = self._shortest_paths(target)
-        return self._towards[target].get(host) if host is not target else None
-
-    def _shortest_paths(self, target: VirtualHost) -> dict[VirtualHost, VirtualHost]:
-        """Give each host's next host towards a target. Of equal paths, the first found wins."""
-        towards: dict[VirtualHost, VirtualHost] = {}
-        order = count()
-        waiting = [(0.0, next(order), target, target)]
-        while waiting:
-            distance, _, near, onward = heapq.heappop(waiting)
-            if near not in towards:
-                towards[near] = onward
-                for far in near.wires:
-                    if far not in towards and (wire := far.wires[near]) not in self._unrouted:
-                        heapq.heappush(waiting, (distance + wire.cost, next(order), far, near))
-        return towards
-
-    def host_at(self, address: str) -> VirtualHost | None:
-        return self._hosts.get(address)
-
-    def next_hop(self, host: VirtualHost, destination: str) -> str | None:
-        owner = self._hosts.get(destination)
-        back = owner.wires.get(host) if owner and destination != owner.address else None
-        if back and back.address == destination:
-            # A connected route depends on the link alone, and not on what routing has learnt.
-            return destination if host.wires[back.start].carrier else None
-        near = self._next_host(host, destination)
-        if near is None:
-            return None
-        if numbered := near.wires[host].address:
-            return numbered
-        address = self._address_of(near, host, is_ipv6(destination))
-        # A neighbour's address off the multi-access link is reached by the one that is on it.
-        on_shared_link = address is not None and self._is_on_link(host, address)
-        return destination if destination in near.addresses and not on_shared_link else address
-
-    def _address_of(self, host: VirtualHost, neighbor: VirtualHost, ipv6: bool) -> str | None:
-        """A host's address on the link that it shares with a neighbour, or else its first."""
-        if numbered := host.wires[neighbor].address:
-            return numbered
-        own = [address for address in host.addresses if is_ipv6(address) == ipv6]
-        if len(own) == 1:
-            return own[0]
-        shared = (a for a in own if self._is_on_link(neighbor, a))
-        return next(shared, None) or next(
-            (a for a in own if a not in self._shared), own[0] if own else None
-        )
-
-    def _is_on_link(self, host: VirtualHost, address: str) -> bool:
-        return any(self._hosts[other] is host for other in self._shared.get(address, ()))
-
-    def branches(self, host: VirtualHost, source: str, group: str) -> list[str]:
-        """The next hops of a source's data. On a multi-access link it is the host's own address."""
-        hops = []
-        for child in self._tree(source, group).get(host, ()):
-            own = self._address_of(host, child, is_ipv6(group))
-            shared = own and self._is_on_link(child, own)
-            hops.append(own if shared else self._address_of(child, host, is_ipv6(group)))
-        return list(dict.fromkeys(filter(None, hops)))
-
-    def _tree(self, source: str, group: str) -> dict[VirtualHost, list[VirtualHost]]:
-        if (source, group) not in self._trees:
-            tree = self._trees[source, group] = {}
-            for host in dict.fromkeys(h for h in self._hosts.values() if group in h.groups):
-                while (near := self._next_host(host, source)) and host not in tree.get(near, ()):
-                    tree.setdefault(near, []).append(host)
-                    host = near
-        return self._trees[source, group]
-
-    def transmit(self, host: VirtualHost, datagram: Datagram) -> bool:
-        """Put a packet on the wire that leads towards its next hop. False if none does."""
-        address = datagram.via or datagram.dst
-        if address not in self._hosts and is_multicast(address):
-            hops = self.branches(host, datagram.src, address)
-            for hop in hops:
-                self.transmit(host, replace(datagram, via=hop))
-            return bool(hops)
-        if address in host.addresses:
-            return self._flood(host, address, datagram)
-        near = self._hosts.get(address)
-        if near not in host.wires:
-            near = self._next_host(host, address)
-        if near is None:
-            return False
-        self._cross(host.wires[near], datagram)
-        return True
-
-    def _flood(self, host: VirtualHost, address: str, datagram: Datagram) -> bool:
-        """Every host on the link gets a copy, but for those that the group's data never reaches."""
-        if not is_multicast(datagram.dst):
-            return False
-        trees = [tree for (_, group), tree in self._trees.items() if group == datagram.dst]
-        for other in self._shared.get(address, ()):
-            end = self._hosts[other]
-            listens = datagram.ttl == 1 or any(end in tree.get(host, ()) for tree in trees)
-            if end is not host and (listens or datagram.dst in end.groups):
-                self._cross(host.wires[end], datagram)
-        return address in self._shared
-
-    def _cross(self, wire: Wire, datagram: Datagram) -> None:
-        if not wire.carrier:
-            return
-        chance = self.random.random
-        lost = not wire.up or bool(wire.loss and chance() < wire.loss)
-        lost = lost or bool(wire.drop and wire.drop(datagram, self.now))
-        if self.on_crossing:
-            self.on_crossing(Crossing(self.now, wire, datagram, lost))
-        if not lost:
-            for _ in range(2 if wire.duplicates and chance() < wire.duplicates else 1):
-                delay = wire.delay + (wire.jitter * chance() if wire.jitter else 0.0)
-                self.timers.at(self.now + delay, wire.end.arrive, datagram)
-
-    def refuse(self, host: VirtualHost, datagram: Datagram) -> None:
-        """ICMP protocol unreachable, which only a tester is told of."""
-        sender = self._hosts.get(datagram.src)
-        if isinstance(sender, VirtualTransport):
-            reason = "protocol unreachable"
-            sender.inbox.append(
-                Unreachable(host.address, datagram.dst, True, reason, b"", datagram.payload)
-            )
