@@ -126,7 +126,8 @@ class HeadEnd:
         self.most_waiting = 0
         self._earlier_drops = self._drops()
         self._earlier_unsent = self.port.counters["dropped unsent"]
-        self._teardown_unsent = False
+        #: In the last teardown a packet could not be sent, or ICMP said that it did not arrive.
+        self._teardown_failed = False
 
     # Looking in
 
@@ -266,7 +267,7 @@ class HeadEnd:
     def tear_down(self, rate: float, tries: int = TRIES) -> None:
         """Withdraw every LSP, and try each teardown that nothing confirms so many times."""
         self.silent = False
-        lsps, unsent = list(self.lsps.values()), self.unsent
+        lsps, failures = list(self.lsps.values()), self.port.counters.total()
         self.resizing, self.lsps = {}, {}
         self._paced(Pace(rate, self.now()), lsps, self.withdraw, self._hurry)
         self._linger()
@@ -276,7 +277,7 @@ class HeadEnd:
             pace = Pace(rate, self.now() + max(1 / rate - _POLL, 0))
             self._paced(pace, again, self._teardowns.repeat, self._hurry)
             self._linger()
-        self._teardown_unsent = self.unsent > unsent
+        self._teardown_failed = self.port.counters.total() > failures
         if self._is_clear_to_the_far_end():
             self._teardowns.forget_all()
 
@@ -317,7 +318,7 @@ class HeadEnd:
         """Say what the router may still have. It has nothing if it never got a Path."""
         if self._lacks_rsvp or not self._has_sent:
             return None
-        return self._teardowns.leftovers(self._teardown_unsent)
+        return self._teardowns.leftovers(self._teardown_failed)
 
     def _paced(
         self,

@@ -72,7 +72,7 @@ def _on_leftovers(left: Leftovers) -> str:
     if left.likely:
         return (
             f"Up to {counted(left.lsps, 'LSP')} may be left on the router: teardowns could not be "
-            f"sent, or were not acknowledged. They should expire {expiry}."
+            f"delivered, or were not acknowledged. They should expire {expiry}."
         )
     times = "once" if left.tries == 1 else f"{left.tries} times"
     return (

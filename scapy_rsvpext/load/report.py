@@ -111,7 +111,7 @@ class Leftovers:
     expire_in: float
     #: Each teardown was tried at least so many times.
     tries: int
-    #: Teardowns could not be sent, or were not acknowledged by a router that otherwise does so.
+    #: Teardowns could not be delivered, or a router that acknowledges others did not do so.
     likely: bool
 
 

@@ -71,12 +71,12 @@ class Teardowns(DriverMechanism):
     def forget_all(self) -> None:
         self._open.clear()
 
-    def leftovers(self, unsent: bool) -> Leftovers | None:
+    def leftovers(self, failed: bool) -> Leftovers | None:
         if not (left := self.unconfirmed()):
             return None
         return Leftovers(
             len(left),
             round(max(each.expires for each in left) - self.core.clock.now, 3),
             min(TRIES if each.message.message_id else each.tries for each in left),
-            unsent or any(each.message.message_id for each in left),
+            failed or any(each.message.message_id for each in left),
         )

@@ -259,3 +259,16 @@ def test_the_kernel_says_when_a_packet_came_and_how_many_it_dropped(address):
     before, arrived, after, read, dropped = in_namespace(read_late, address, 5000)
     assert before - 0.05 < arrived < after + 0.05
     assert dropped > 0 and read + dropped == 5000
+
+
+@pytest.mark.parametrize(("options", "most"), [(["--rate", "100"], 30), ([], 200)])
+def test_flows_and_their_teardowns_keep_the_pace_and_the_peak_is_told(options, most, tmp_path):
+    """The neighbour answers nothing. A burst and a stall may each add 50 ms of the rate."""
+    count = most * 3
+    with line(2) as (head, silent):
+        flow = f"{silent.ipv4},tunnel_id=1-{count}"
+        plain = ["--features", "none", "--duration", "1.5s", "-w", tmp_path / "sent.pcap"]
+        peer = start(head, [head.ipv4], "--flow", flow, *plain, *options)
+        last = json.loads(peer.communicate(timeout=60)[0].splitlines()[-1])
+    titles = [message.title for _, message in messages(tmp_path / "sent.pcap")]
+    assert titles.count("PathTear") == count and 10 <= last["peak"] <= most
