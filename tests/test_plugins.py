@@ -194,3 +194,10 @@ def late(hop):
     first, second = done.stdout.splitlines()[:2]
     assert "warning: first" in first and "warning" not in second
     assert "changed" not in done.stdout and "\x1b" not in done.stdout
+
+
+def test_the_probe_does_not_take_a_class_of_a_plug_in_for_an_unknown_one(tmp_path):
+    (tmp_path / "mylab.py").write_text(MYLAB.replace('"LAB_METER", 250', '"LAB_METER", 220'))
+    words = "--plugin", tmp_path / "mylab.py", "probe", "--demo", "--only", "unknown-trigger"
+    with namespaces.line(1) as (host,):
+        assert re.search("unknown-trigger +supported .*221", host.run(*RSVPEXT, *words).stdout)

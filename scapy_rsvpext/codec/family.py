@@ -132,7 +132,8 @@ class Family:
 
     def decode(self, data: bytes, depth: int = 0) -> tuple[Any, Plain]:
         """The class and values of one member. Raises ``MalformedError`` if no layout fits."""
-        for kind in self.candidates(data):
+        fault = f"no {self.head._name} has its type"
+        for kind in filter(None, self.candidates(data)):  # A user's family may lack a catch-all.
             try:
                 return kind, kind.decode(data, depth)
             except MalformedError as error:

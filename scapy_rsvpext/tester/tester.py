@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import cycle, islice
 
 from scapy_rsvpext.codec.message import RSVP
+from scapy_rsvpext.codec.objects import class_name
 from scapy_rsvpext.codec.wire import Object, parse_object
 from scapy_rsvpext.codepoints import get_codepoints
 from scapy_rsvpext.layers.messages import RSVPPath, RSVPPathErr, RSVPPathTear, RSVPResv
@@ -159,7 +160,7 @@ class Tester:
 
     def unknown_object(self, class_num: int) -> bytes:
         """Make an object that nobody knows, unlike any before it. The class keeps its top bits."""
-        while class_num in get_codepoints().overrides().values():
+        while class_num in get_codepoints().overrides().values() or class_name(class_num):
             class_num += 1
         return bytes([0, 12, class_num, 1]) + _NOBODY.to_bytes(4) + self.new_id().to_bytes(4)
 

@@ -12,8 +12,9 @@ from scapy.packet import Packet, fuzz
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.capture.writer import CaptureWriter
-from scapy_rsvpext.codec.family import families
-from scapy_rsvpext.codec.fields import Reserved, SizeOf
+from scapy_rsvpext.codec import family
+from scapy_rsvpext.codec.fields import Key, Length, Reserved, SizeOf
+from scapy_rsvpext.codec.structure import Structure
 from scapy_rsvpext.codec.variable import Items, Pad, Text
 from scapy_rsvpext.codec.wire import assemble, parse, parse_object
 from scapy_rsvpext.craft.reference import object_types
@@ -225,6 +226,25 @@ def test_a_spec_may_give_a_packet_as_a_table_and_may_repeat():
         assert packets[2][RSVP].summary() == "RSVP Path LAB [Pair(left=3, right=9)]"
 
 
+def test_a_list_of_tlvs_may_have_them_too_and_an_unknown_tlv_is_a_problem():
+    class Tlv(Structure):
+        name, align = "tlv", 4
+        fields_desc = [Key("type", 16), Length("length", 16)]
+
+    class Port(Tlv):
+        name, type = "port", 1
+        fields_desc = [Tlv, f.MACField("mac", None)]
+
+    try:
+        with defined([Items("tlvs", Tlv)]):
+            data = whole("0001 000a 00005e005307 0000")
+            assert crafted(tlvs=[{"mac": MAC}]) == data
+            assert parse_object(data)["tlvs"] == [{"name": "port", "type": 1, "mac": MAC}]
+            assert parse_object(whole("0002 0004")).problems[0].text == "LAB: no tlv has its type"
+    finally:
+        family._families.remove(Tlv.family)
+
+
 def test_nesting_in_a_slow_class_is_bounded():
     with defined([f.IEEEFloatField("x", 0), Items("objects", RSVPObject)]):
         data = b""
@@ -288,7 +308,7 @@ def test_a_number_that_is_taken_gives_a_warning():
 
 
 def test_each_class_of_ours_has_the_quick_codec():
-    kinds = [kind for family in families() for kind in family.kinds if kind.is_ours()]
+    kinds = [kind for each in family.families() for kind in each.kinds if kind.is_ours()]
     assert kinds and not [kind for kind in kinds if kind.layout().is_slow]
 
 
