@@ -234,3 +234,16 @@ def test_a_run_that_is_stopped_leaves_the_older_captures(tmp_path):
 def test_the_stored_network_ends_with_all_up_that_was_not_withdrawn(features):
     result = NetworkRun(read_network(ROOT / "tests/stored/1/network.toml"), features).run()
     assert (result.flows, result.up, result.bandwidth) == (6, 5, 4 * 16_000 + 1000)
+
+
+def test_the_sample_of_the_five_proposals_shows_what_its_page_says():
+    plan = read_network(ROOT / "pcaps/five-proposals.network.toml")
+    assert len(plan.compare) == 7
+    lists, more = (
+        NetworkRun(plan, features).run()
+        for features in ("refresh-reduction", "hierarchical,unknown-trigger,multi-instance")
+    )
+    assert more.refresh_bytes < lists.refresh_bytes / 3
+    assert more.events[0].object_time < 5 < lists.events[0].object_mean
+    assert (lists.events[1].up, more.events[1].up) == (50, 51)
+    assert more.bandwidth - lists.bandwidth == 500_000
