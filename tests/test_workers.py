@@ -3,11 +3,16 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
 
 import pytest
 
 from scapy_rsvpext.runtime import workers
 from scapy_rsvpext.runtime.workers import Workers
+from tests.support import RSVPEXT
 
 PARENT = os.getpid()
 
@@ -60,3 +65,33 @@ def test_the_work_is_done_where_no_process_can_be_started(monkeypatch):
 
     monkeypatch.setattr(workers.os, "fork", refuse)
     assert results(abs, [-1, -2]) == [1, 2]
+
+
+SCRIPT = """
+import multiprocessing
+from scapy_rsvpext.simulation import LossyRoute, run_all
+multiprocessing.set_start_method("forkserver", force=True)  # The default since Python 3.14.
+print(sorted(dict(run_all([LossyRoute(nodes=2, p=1, flows=2)] * 3, workers=2))))
+"""
+
+
+def test_a_script_without_a_test_of_its_name_can_run_experiments(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    command = [sys.executable, tmp_path / "script.py"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (done.stdout, done.stderr) == ("[0, 1, 2]\n", "")
+
+
+def test_sigterm_ends_a_simulation_and_its_workers_in_silence():
+    words = ["simulate", "establish", "--nodes", "9,10", "--flows", "100000", "--workers", "2"]
+    with subprocess.Popen([*RSVPEXT, *words], stderr=subprocess.PIPE) as process:
+        try:
+            children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
+            while process.poll() is None and len(children.read_text().split()) < 2:
+                time.sleep(0.05)
+            process.terminate()
+            # The pipe ends only when the workers, which share it, have ended too.
+            assert process.communicate(timeout=60)[1] == b""
+        finally:
+            process.kill()
+    assert process.returncode == -signal.SIGTERM

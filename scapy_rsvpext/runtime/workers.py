@@ -1,4 +1,4 @@
-"""A stream of jobs shared among processes, with their results in order.
+"""A stream of jobs is shared among processes, and the results come back in order.
 
 Each worker has one job at a time, so memory is bounded. A worker ends when its pipe closes, and
 so never outlives its parent. If one cannot start or is killed, the parent does the work.
@@ -22,8 +22,20 @@ __all__: list[str] = []
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 
-#: A fork starts with everything imported and compiled, but is safe only on Linux.
+#: A fork starts with everything imported and compiled, but is safe only on Linux. It also spares
+#: a script the test of ``__name__`` that the other ways need, of which one is Python's default.
 _START = "fork" if sys.platform == "linux" else "spawn"
+
+
+def process_context() -> Any:
+    """Give the ``multiprocessing`` context that all our workers are started in."""
+    return multiprocessing.get_context(_START)
+
+
+def leave_signals_to_parent() -> None:
+    """A worker calls this first. The parent's handler of SIGTERM would remove its files."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def usable_cores() -> int:
@@ -34,7 +46,7 @@ def usable_cores() -> int:
 
 @contextmanager
 def ctrl_c_held_back() -> Iterator[None]:
-    """So that no new worker dies of it before ignoring it. Windows has no such mask."""
+    """No new worker must die of Ctrl-C before it ignores it. Windows has no such mask."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -72,7 +84,7 @@ class Workers(Generic[_Job, _Result]):
             pipe.close()
 
     def _start(self) -> None:
-        context: Any = multiprocessing.get_context(_START)
+        context = process_context()
         ours, theirs = context.Pipe()
         inherited = [*self._pipes, ours] if _START == "fork" else []
         arguments = (theirs, inherited, self._prepare, get_codepoints())
@@ -116,8 +128,7 @@ class Workers(Generic[_Job, _Result]):
 
 def _serve(pipe: Any, inherited: list[Any], prepare: Any, numbers: CodePoints) -> None:
     """On any error it just ends. The parent then does the job, and raises the error itself."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # The parent's handler removes its files.
+    leave_signals_to_parent()
     for other in inherited:
         other.close()
     gc.freeze()

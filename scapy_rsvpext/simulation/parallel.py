@@ -1,8 +1,7 @@
-"""Many experiments at once, one process a core. Each has its own seed, so order plays no part."""
+"""Experiments run at once, one to a core. Each has its own seed, so order plays no part."""
 
 import multiprocessing
 import os
-import signal
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
@@ -11,7 +10,12 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from scapy_rsvpext.errors import RsvpextError
-from scapy_rsvpext.runtime.workers import ctrl_c_held_back, usable_cores
+from scapy_rsvpext.runtime.workers import (
+    ctrl_c_held_back,
+    leave_signals_to_parent,
+    process_context,
+    usable_cores,
+)
 from scapy_rsvpext.simulation.routes import Progress
 
 __all__ = ["run_all"]
@@ -30,7 +34,10 @@ def run_all(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Generator[tuple[int, _Result], None, None]:
-    """The index and the result of each experiment, as it ends. Closing it stops the rest."""
+    """Yield the index and the result of each experiment as it ends. Closing it stops the rest.
+
+    On Windows and macOS, a script must call this under ``if __name__ == "__main__":``.
+    """
     report = progress or (lambda done: None)
     workers = min(workers or usable_cores(), len(experiments))
     if os.name == "nt":
@@ -49,8 +56,9 @@ def run_all(
 def _in_processes(
     experiments: Sequence[Experiment[_Result]], workers: int, report: Callable[[float], None]
 ) -> Iterator[tuple[int, _Result]]:
-    done, stop = multiprocessing.RawArray("d", len(experiments)), multiprocessing.RawValue("b")
-    pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(done, stop))
+    context = process_context()
+    done, stop = context.RawArray("d", len(experiments)), context.RawValue("b")
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (done, stop))
     try:
         with ctrl_c_held_back():
             # Sweeps go from small to large, and a large run is better not left to the end.
@@ -79,7 +87,7 @@ class _StoppedError(Exception):
 
 
 def _start_worker(done: Any, stop: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    leave_signals_to_parent()
     _shared[:] = done, stop
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
