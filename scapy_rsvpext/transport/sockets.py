@@ -55,7 +55,8 @@ _MEMINFO = struct.Struct("=32xI")  # sock_diag(7): the drops follow eight other 
 _ANCILLARY_ROOM = 4096
 _ALERT_FOR_RSVP = 1  # RFC 2711 §2.1
 _LARGEST_PACKET = 0xFFFF + 40
-_NEVER_FRAGMENTED = 576
+#: A packet of this size fits nearly every link, so it is tried whole without asking for the MTU.
+_USUALLY_FITS = 576
 _MTU_TRUSTED = 0.02
 _SEND_TIMEOUT = _TIME.pack(1, 0)
 _LONGEST_WAIT = 3600.0  # epoll refuses a timeout past 24 days.
@@ -135,15 +136,20 @@ class RawTransport:
         if via and is_ipv6(via) != is_ipv6(datagram.dst):
             raise _unsent(datagram, "they are not both IPv4 or both IPv6")
         try:
-            pieces = [ip_packet(datagram.marked())]
+            packet = ip_packet(datagram.marked())
             # With the header included, this address alone chooses the route and the neighbour.
             link = via if via and via in self.addresses and is_multicast(datagram.dst) else None
             target = _unscoped_address(datagram.dst) if link else self._target(datagram)
-            if len(pieces[0]) > _NEVER_FRAGMENTED:
-                mtu = groups.link_mtu(datagram.dst, link) if link else self._path_mtu(target)
-                pieces = fragments(pieces[0], mtu, next(self._identifications))
             sender = self._sender(family_of(datagram.dst), link)
-            for piece in pieces:
+            if len(packet) <= _USUALLY_FITS:
+                try:
+                    sender.sendto(packet, target)
+                    return
+                except OSError as error:
+                    if error.errno != errno.EMSGSIZE:
+                        raise
+            mtu = groups.link_mtu(datagram.dst, link) if link else self._path_mtu(target)
+            for piece in fragments(packet, mtu, next(self._identifications)):
                 sender.sendto(piece, target)
         except InputError as error:
             raise _unsent(datagram, error) from None

@@ -175,3 +175,16 @@ def to_two_addresses():
 
 def test_what_comes_to_two_addresses_is_read_in_the_order_that_it_came():
     assert in_namespace(to_two_addresses) == list(range(100))
+
+
+def over_a_narrow_link(payload):
+    with RawTransport(["127.0.0.2"]) as transport:
+        transport.send(Datagram("127.0.0.1", "127.0.0.2", payload, router_alert=True))
+        return [arrival.payload for arrival in collect(transport, 1)]
+
+
+@pytest.mark.parametrize("mtu", [68, 500])
+def test_a_packet_under_576_bytes_is_fragmented_where_the_link_needs_it(mtu):
+    with line(1) as (host,):
+        host.ip(f"link set lo mtu {mtu}")
+        assert host.call(over_a_narrow_link, LARGE[:536]) == [LARGE[:536]]
