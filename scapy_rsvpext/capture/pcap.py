@@ -59,9 +59,9 @@ def frames(chunks: Iterator[bytes], data: bytes, ticks_type: Any = int) -> Itera
             at, start, size = 0, header_size, len(data)
         seconds, ticks, captured, original = unpack(data, at)
         at = start + captured
+        if captured > MAX_FRAME:
+            raise Damage(f"the file is corrupt (a frame claims {captured:,} bytes)")
         if at > size:
-            if captured > MAX_FRAME:
-                raise Damage(f"the file is corrupt (a frame claims {captured:,} bytes)")
             data = need(chunks, data[start:], captured)
             start, at, size = 0, captured, len(data)
         # One division of integers gives the float nearest to the time; a sum might not.

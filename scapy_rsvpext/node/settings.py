@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -123,6 +124,11 @@ def read_flows(table: Any, room: int = MAX_FLOWS, limit: int = MAX_FLOWS) -> lis
 
     That is what is left of ``limit``, which the error names.
     """
+    return list(_counted_flows(table, room, limit)[1])
+
+
+def _counted_flows(table: Any, room: int, limit: int) -> tuple[int, Iterator[Flow]]:
+    """Check a flow's table and count its flows, which are made only when they are asked for."""
     values = read_table(table, FLOW_SETTINGS)
     if not (destinations := values.pop("destination", None)):
         raise InputError('it needs a "destination"')
@@ -142,22 +148,29 @@ def read_flows(table: Any, room: int = MAX_FLOWS, limit: int = MAX_FLOWS) -> lis
     if count * len(destinations) > room:
         raise InputError(f"over the limit of {limit:,} flows")
     varying: dict[str, Any] = {name: each for name, each in ranged.items() if len(each) > 1}
-    return [
+    return count * len(destinations), (
         replace(first, destination=to, **{name: each[index] for name, each in varying.items()})
         for index in range(count)
         for to in destinations
-    ]
+    )
 
 
 def _flow_tables(tables: Any) -> list[Flow]:
-    flows: list[Flow] = []
-    numbers: dict[tuple[Any, ...], int] = {}
-    for number, (table, here) in enumerate(numbered("flow", tables), 1):
+    """All the tables are counted before any is expanded, so that too many are refused at once."""
+    room, series = MAX_FLOWS, []
+    for table, here in numbered("flow", tables):
         with here:
             for key in table if isinstance(table, dict) else ():
                 if normal_name(key) in NODE_SETTINGS:
                     raise error_at(f'"{key}" is the node\'s; move it above the first table', key)
-            for flow in read_flows(table, MAX_FLOWS - len(flows)):
+            count, made = _counted_flows(table, room, MAX_FLOWS)
+        room -= count
+        series.append((made, here))
+    flows: list[Flow] = []
+    numbers: dict[tuple[Any, ...], int] = {}
+    for number, (made, here) in enumerate(series, 1):
+        with here:
+            for flow in made:
                 if (first := numbers.setdefault(flow_key(flow), number)) != number:
                     raise InputError(f"it names the same session and sender as flow {first}")
                 flows.append(flow)

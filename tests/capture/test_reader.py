@@ -315,3 +315,11 @@ def test_mutated_files_raise_nothing_but_input_errors():
         except InputError:
             outcomes.add("refused")
     assert outcomes == {"damaged", "read", "nothing", "refused"}
+
+
+@pytest.mark.parametrize("size", [1 << 20, (1 << 20) + 1])
+def test_a_pcap_frame_may_have_one_mebibyte_and_no_more(size, tmp_path):
+    header = struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 262_144, 1)
+    (tmp_path / "x.pcap").write_bytes(header + struct.pack("<4I", 1, 0, size, size) + bytes(size))
+    reader = CaptureReader(tmp_path / "x.pcap", on_notice=lambda notice: None)
+    assert list(reader) == [] and reader.complete == (size == 1 << 20)

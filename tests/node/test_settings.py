@@ -127,3 +127,11 @@ def test_a_flood_of_drops_is_summed_up_and_hides_nothing_else(capsys):
 def test_text_from_a_packet_cannot_drive_the_terminal(capsys):
     EventPrinter(as_json=False).write(Event(100, EventKind.DROPPED, "\x1b[2J\nforged"))
     assert capsys.readouterr().out.endswith(" dropped: \\x1b[2J\\nforged\n")
+
+
+def test_too_many_flows_are_refused_before_any_table_is_expanded(tmp_path):
+    # Expanding the second table would find that it repeats the first.
+    table = '[[flow]]\ndestination = "192.0.2.9"\ntunnel_id = "1-60000"\n'
+    (tmp_path / "many.toml").write_text(table * 17)
+    with pytest.raises(InputError, match="flow 17: over the limit of 1,000,000 flows"):
+        read_settings(tmp_path / "many.toml")
