@@ -71,7 +71,11 @@ def _is_held(sent: SentState) -> bool:
 
 def _answered_by(resv: ResvState) -> list[SentState]:
     """Give the Paths that a reservation depends on."""
-    return [sent for path in resv.session.paths_for(resv) if (sent := path.sent_on(resv.link))]
+    sent_states = []
+    for path in resv.session.paths_for(resv):
+        if sent := path.sent_on(resv.link):
+            sent_states.append(sent)
+    return sent_states
 
 
 @dataclass(eq=False)
@@ -182,7 +186,7 @@ class Redo(Heartbeats):
 
     def _unpin_reservations(self, path: PathState, neighbor: Neighbor) -> None:
         for resv in path.session.resvs_for(path):
-            if resv.neighbor and neighbor.reaches(resv.neighbor):
+            if resv.neighbor is neighbor or (neighbor.shared and resv.link is neighbor):
                 self._unpin_reservation(resv)
 
     def _unpin_reservation(self, resv: ResvState) -> None:
@@ -282,9 +286,8 @@ class Redo(Heartbeats):
             return self._unpin_reservation(resv)
         held_serials = {mark["acknowledged"] for mark in marks if mark["flags"] & HELD}
         sent_states, neighbor = _answered_by(resv), resv.neighbor
-        assert neighbor is not None
         if sent_states and all(
-            a.neighbor.reaches(neighbor) and self._serials.get(a) in held_serials
+            (a.neighbor is neighbor or a.neighbor.shared) and self._serials.get(a) in held_serials
             for a in sent_states
         ):
             self.cleanup.pin(resv)

@@ -33,12 +33,14 @@ def flows_lost(seed, allowed, timing=0):
                 lost.add((step, *flow))
                 scene.note(host, event)
 
-    net.on_event = watch
+    net.on_event, net.usual_features = watch, None
     for step in range(4):  # noqa: B007
         wanted = receivers(scene)
         # A Hello that shows a restart ends the neighbour's state on purpose (RFC 3209 §5.3).
-        is_restart = scene.random.random() < 0.5 and seed % 3
-        scene.restart() if is_restart else scene.change_route()
+        if scene.random.random() < 0.5 and seed % 3:
+            scene.restart()
+        else:
+            scene.change_route()
         wanted &= receivers(scene)
         net.run(2 * LIFETIME)
     print(*scene.steps, "", sep="\n")
