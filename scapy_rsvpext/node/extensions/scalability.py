@@ -29,6 +29,7 @@ from scapy_rsvpext.node.extensions.identifiers import IdScheme
 from scapy_rsvpext.node.extensions.neighbor_ids import AGREED, PLAIN, UNKNOWN, NeighborIds
 from scapy_rsvpext.node.mechanism import STATE_MESSAGES, Arrival, Bundling, Outgoing
 from scapy_rsvpext.node.state import Neighbor, PathState, Suppression
+from scapy_rsvpext.notation.addresses import is_multicast
 from scapy_rsvpext.protocol.message_ids import DRAFT_MODULUS, among, message_key
 from scapy_rsvpext.protocol.splitting import list_objects
 
@@ -47,6 +48,12 @@ _FLAGS = {
 SPARE_IDS = 256
 #: The messages whose lists hold their receiver's IDs.
 _ECHOES = (RSVPDraftAck, RSVPMessageRequest)
+
+
+def _should_have_id(arrival: Arrival) -> bool:
+    """A Path for a group may be for a whole link, and then has no ID whatever its sender runs."""
+    kind = arrival.message.kind
+    return kind is RSVPResv or (kind is RSVPPath and not is_multicast(arrival.destination))
 
 
 @dataclass(eq=False)
@@ -86,7 +93,7 @@ class Scalability(IdScheme):
         carrier = message.get(RSVPDraftMessageId) or message.get(RSVPListDescriptor)
         if carrier is None:
             # §2 asks for an ID only in triggers, so what may be a refresh is left to ``accepted``.
-            if message.kind in (RSVPPath, RSVPResv) and not (
+            if _should_have_id(arrival) and not (
                 peer.status is AGREED and self.sessions.named_by(arrival)
             ):
                 self.fall_back(peer, "it sends plain messages")
@@ -125,7 +132,7 @@ class Scalability(IdScheme):
 
     def accepted(self, arrival: Arrival) -> None:
         super().accepted(arrival)
-        if arrival.message.kind in (RSVPPath, RSVPResv) and self.id_of(arrival) is None:
+        if self.id_of(arrival) is None and _should_have_id(arrival):
             if arrival.changed:
                 self.fall_back(self.peer(arrival.neighbor), "it sends plain messages")
             else:

@@ -96,3 +96,13 @@ def test_no_flow_goes_down_when_the_neighbour_had_a_much_longer_period(before, a
     transit.restart(features=after)
     lab.run(2 * LONGEST_PERIOD + 1)
     assert bandwidths(transit) == [1000] * 20 and not lab.events(sender, "down")
+
+
+def test_a_plain_path_for_a_whole_link_is_no_sign_of_a_restart():
+    lab, sender, member = ethernet("compressed", "compressed")
+    member.join(GROUP)
+    sender.originate(Flow(member.address))
+    lab.run(1)
+    sender.originate(Flow(GROUP))
+    lab.run(400)
+    assert bandwidths(sender) == [1000, 1000] and not lab.seen("Resv", since=2)
