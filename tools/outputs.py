@@ -5,12 +5,11 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from typing import BinaryIO, TextIO, cast
+from typing import Any, BinaryIO, TextIO, cast
 
 import click
 
 from scapy_rsvpext.files.outfile import check_outputs, replacing
-from scapy_rsvpext.tools.options import Command
 from scapy_rsvpext.tools.streams import print_utf8
 
 #: The shared options that name a file to read.
@@ -27,7 +26,7 @@ def protect_inputs(outputs: Iterable[str | None], inputs: Iterable[str | None] =
     check_outputs(outputs, [*inputs, *(options.get(name) for name in _SHARED_INPUTS)])
 
 
-def output_option(*forms: str) -> Callable[[Command], Command]:
+def output_option(*forms: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Declare ``-o``. Its help names the endings that choose one of ``forms``."""
     *others, last = (end for end, form in _ENDINGS.items() if form in forms and end != ".htm")
     endings = f"{', '.join(others)} or {last}"
