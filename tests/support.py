@@ -1,5 +1,7 @@
 """What tests share: the reference files, other tools, and the command."""
 
+import os
+import re
 import shutil
 import subprocess
 import sys
@@ -31,6 +33,12 @@ def tool(name, *arguments):
     if shutil.which(name) is None:
         pytest.skip(f"needs {name}")
     command = [name, *map(str, arguments)]
+    if (
+        os.geteuid() == 0
+        and name == "tshark"
+        and re.search(r"lua_script:|rsvpext\.", " ".join(command))
+    ):
+        command = ["unshare", "-U", *command]  # Newer versions of tshark load no script as root.
     return subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
 
 

@@ -20,6 +20,9 @@ protocol.fields, protocol.experts = fields, { malformed, unlisted }
 local rsvp, icmp, icmpv6 = Field.new("rsvp"), Field.new("icmp"), Field.new("icmpv6")
 local ip, ipv6, layers = Field.new("ip"), Field.new("ipv6"), Field.new("frame.protocols")
 
+-- Hop-by-Hop Options, Routing and Destination Options, which give their length alike (RFC 8200 section 4).
+local IPV6_EXTENSIONS = { [0] = true, [43] = true, [60] = true }
+
 -- Of the frame in hand: the message as a string and as a range, and the IDs still to be listed.
 local data, whole, ids_left
 
@@ -144,14 +147,28 @@ end
 local function find_message()
   local found = rsvp()
   if found then return found.source, found.offset, found.len end
-  local carrier = tostring(layers()):match(":(ip[v6]*)[.%a]*:rsvp$")
+  local carrier = tostring(layers()):gsub(":rsvpext_info", ""):match(":(ip[v6]*)[.%a]*:rsvp$")
   if not carrier then return nil end
   local headers = { (carrier == "ipv6" and ipv6 or ip)() }
   local header = headers[#headers]
   if not header then return nil end
   local source, at = header.source, header.offset + header.len
+  -- Wireshark 4.4 may leave the extension headers out of an IPv6 item's length.
+  if carrier == "ipv6" and header.len == 40 then
+    local following = source:range(header.offset + 6, 1):uint()
+    while IPV6_EXTENSIONS[following] and at + 2 <= source:len() do
+      following, at = source:range(at, 1):uint(), at + 8 + 8 * source:range(at + 1, 1):uint()
+    end
+  end
   if at + 8 > source:len() or source:range(at, 1):bitfield(0, 4) ~= 1 then return nil end
   return source, at, source:range(at + 6, 2):uint()
+end
+
+local function rename(pinfo, kind)
+  local mark, info = "[" .. kind.title .. "] ", tostring(pinfo.cols.info)
+  if kind.renamed and info:sub(1, #mark) ~= mark then
+    pinfo.cols.info:set(mark .. info:gsub("^Unknown %(%d+%)%.? ?", ""))
+  end
 end
 
 function protocol.dissector(_, pinfo, root)
@@ -162,11 +179,28 @@ function protocol.dissector(_, pinfo, root)
   if size < 8 then return end
   whole = source:range(at, size)
   data, ids_left = whole:raw(), LIMITS.listed_ids
-  local kind = show_message(root:add(protocol, whole), 0, #data, 1)
-  if kind.renamed then
-    local rest = tostring(pinfo.cols.info):gsub("^Unknown %(%d+%)%.? ?", "")
-    pinfo.cols.info:set("[" .. kind.title .. "] " .. rest)
-  end
+  rename(pinfo, show_message(root:add(protocol, whole), 0, #data, 1))
 end
 
 register_postdissector(protocol)
+
+-- Newer versions copy the Info column into the field _ws.col.info before any post-dissector of
+-- ours runs. There we also stand in front of Wireshark's dissector, only to rename in time.
+if pcall(Field.new, "_ws.col.info") then
+  local front = Proto("rsvpext_info", "RSVP's name in the Info column (rsvpext)")
+  local carried = DissectorTable.get("ip.proto")
+  local builtin = carried:get_dissector(46)
+
+  function front.dissector(buffer, pinfo, root)
+    -- On a faulty message it raises an error, after it has shown the fault in the tree.
+    pcall(builtin.call, builtin, buffer, pinfo, root)
+    if buffer:len() >= 8 and not pinfo.in_error_pkt then
+      data = buffer:raw()
+      local number = data:byte(2)
+      local objects = #MESSAGES[number] > 1 and read_objects(data, 8, #data) or {}
+      rename(pinfo, message_kind(number, objects))
+    end
+  end
+
+  carried:add(46, front)
+end

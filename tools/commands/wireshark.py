@@ -1,4 +1,4 @@
-"""``rsvpext wireshark``: a Lua plug-in for Wireshark and tshark."""
+"""``rsvpext wireshark`` makes a Lua plug-in for Wireshark and tshark."""
 
 import click
 
@@ -28,6 +28,8 @@ def command(output: str | None, install: bool) -> None:
     Wireshark lacks. A filter name is "rsvpext." and a field in lower case, such as
     rsvpext.session.tunnel_id; "rsvpext objects" lists the fields.
 
+    Wireshark 4.4 and 4.6 load no Lua plug-in as root, and do not say so.
+
     A list of over 65,536 IDs has "ranges" but no "ids"; rsvpext dissect --where takes any size.
     """
     if not output and not install:
@@ -40,3 +42,4 @@ def command(output: str | None, install: bool) -> None:
     if install:
         click.echo(f"Installed {plugin.install_plugin()}")
         click.echo("Restart Wireshark, or choose Analyze > Reload Lua Plugins.")
+        click.echo("Run it as this user. As root, as under sudo, 4.4 and 4.6 load no Lua plug-in.")
