@@ -2,7 +2,7 @@
 
 import os
 import sys
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from scapy_rsvpext.notation.text import printable
 
@@ -38,16 +38,20 @@ def _write_error(text: str) -> None:
         sys.stderr.flush()
 
 
+def has_width(stream: IO[str]) -> bool:
+    """Say whether a terminal, or ``$COLUMNS``, gives the width to keep to."""
+    return stream.isatty() or "COLUMNS" in os.environ
+
+
 def console(*, stderr: bool = False) -> "Console":
     """Make a rich console that takes every string literally, and honours ``NO_COLOR``."""
     from rich.console import Console
 
     stream = sys.stderr if stderr else sys.stdout
-    sized = stream.isatty() or "COLUMNS" in os.environ
     return Console(
         stderr=stderr,
         markup=False,
         emoji=False,
         highlight=False,
-        width=None if sized else _PIPE_WIDTH,
+        width=None if has_width(stream) else _PIPE_WIDTH,
     )

@@ -82,3 +82,13 @@ def test_a_terminal_gets_colours_and_none_of_a_pages_own_markup():
     blocks = Line([Span("failed", Tone.BAD), " twice"]), tag("svg")
     lines = text_of(*blocks, force_terminal=True, color_system="standard", no_color=False)
     assert lines == ["\x1b[31mfailed\x1b[0m twice"]
+
+
+def test_a_table_in_a_pipe_folds_its_widest_column_and_keeps_every_word(capsys, monkeypatch):
+    monkeypatch.delenv("COLUMNS", raising=False)
+    hops = [f"198.51.100.{number}" for number in range(10, 22)]
+    columns = [Column("Name"), Column("Route", fit=Fit.FOLD), Column("MTU", fit=Fit.DROP)]
+    show([Table(columns, [Row(["lsp", " > ".join(hops), "1500"])])])
+    text = capsys.readouterr().out
+    assert max(map(len, text.splitlines())) <= 100
+    assert set(text.split()) >= {*hops, "lsp", "1500"}

@@ -38,7 +38,7 @@ _ANSWERS, _DETAILS = 8, 6
 _SESSION_COLUMNS = (
     *map(Column, ("State", "Name", "To")),
     Column("Bandwidth", number=True),
-    Column("Route"),
+    Column("Route", fit=Fit.FOLD),
     Column("Priority", fit=Fit.DROP),
     Column("MTU", number=True, fit=Fit.DROP),
     Column("Set-up", number=True, fit=Fit.DROP),

@@ -13,14 +13,16 @@ from scapy_rsvpext.tools.views.document.model import Column, Fit, Span, Table, T
 from scapy_rsvpext.tools.views.document.wrapping import LEAST_WIDTH, cut, wrapped
 
 _GAP = 2
+#: A layout that spares columns folds others down to this width before it drops one.
+_STILL_READABLE = 32
 _NARROWEST = {Fit.FOLD: LEAST_WIDTH, Fit.LIFT: LEAST_WIDTH, Fit.CUT: 8}
 
 
 class Layout:
     """A layout fits a table's columns into ``room``, which is None where any width will do."""
 
-    def __init__(self, table: Table, room: int | None) -> None:
-        self._columns = table.columns
+    def __init__(self, table: Table, room: int | None, *, sparing: bool = False) -> None:
+        self._columns, self._sparing = table.columns, sparing
         self.heads = [Span(column.head, Tone.BOLD) for column in table.columns]
         self._widths = {}
         for index, column in enumerate(table.columns):
@@ -31,9 +33,11 @@ class Layout:
 
     def _give_way(self, room: int) -> bool:
         widths = self._widths
-        while sum(widths.values()) + _GAP * (len(widths) - 1) > room:
+        while (excess := sum(widths.values()) + _GAP * (len(widths) - 1) - room) > 0:
             fits = {index: self._columns[index].fit for index in widths}
-            if spare := [n for n, fit in fits.items() if fit is Fit.DROP]:
+            spare = [n for n, fit in fits.items() if fit is Fit.DROP]
+            folded = (widths[n] for n, fit in fits.items() if fit is Fit.FOLD and self._sparing)
+            if spare and excess > sum(max(width - _STILL_READABLE, 0) for width in folded):
                 del widths[spare[-1]]
             elif wide := [n for n, fit in fits.items() if widths[n] > _NARROWEST.get(fit, 1e9)]:
                 widest = max(wide, key=widths.__getitem__)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from scapy_rsvpext.notation.text import printable
-from scapy_rsvpext.tools.terminal import console
+from scapy_rsvpext.tools.terminal import console, has_width
 from scapy_rsvpext.tools.views.document.columns import Layout, plain
 from scapy_rsvpext.tools.views.document.model import (
     Block,
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 #: Prose is easiest to read up to this width.
 READABLE = 80
+#: In a pipe or a file, a sentence stays on one line for grep, but a table keeps to this width.
+_PIPED_TABLE = 100
 _UNBOUNDED = 1_000_000
 _STYLES = {
     Tone.BOLD: "bold",
@@ -49,7 +51,9 @@ def show(
     """Print within the terminal's width and ``width``, and keep paragraphs within ``prose`` too."""
     out = out or console()
     width = min(width, out.width)
-    for line in _Drawing(width, min(prose, width)).lines(blocks, 0):
+    is_piped = width > _PIPED_TABLE and not has_width(out.file)
+    drawing = _Drawing(_PIPED_TABLE if is_piped else width, min(prose, width), is_piped)
+    for line in drawing.lines(blocks, 0):
         text = styled(line)
         text.rstrip()
         out.print(text, soft_wrap=True)
@@ -73,8 +77,8 @@ def plain_text(blocks: Iterable[Block]) -> str:
 
 
 class _Drawing:
-    def __init__(self, width: int, prose: int) -> None:
-        self.width, self.prose = width, prose
+    def __init__(self, width: int, prose: int, is_piped: bool = False) -> None:
+        self.width, self.prose, self.is_piped = width, prose, is_piped
 
     def lines(self, blocks: Iterable[Block], indent: int) -> Iterator[list[Span]]:
         for block in blocks:
@@ -96,7 +100,7 @@ class _Drawing:
                     yield from self.lines(block.sections, indent)
 
     def _table(self, table: Table, indent: int) -> Iterator[list[Span]]:
-        layout = Layout(table, self.width - indent)
+        layout = Layout(table, self.width - indent, sparing=self.is_piped)
         if (table.wordy or not layout.fits) and all(row.prose is not None for row in table.rows):
             for row in table.rows:
                 yield from self.lines(row.prose or (), indent)
