@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: install demo test test-floor lint bench clean
+.PHONY: install demo test test-floor test-newest lint bench clean
 
 install: $(VENV)/.installed
 
@@ -37,6 +37,22 @@ test-floor: $(VENV)/.test-tools
 		--no-deps --target $(FLOOR) scapy==$(SCAPY_FLOOR)
 	PYTHONPATH=$(FLOOR) $(BIN)/python -c 'import scapy; assert scapy.VERSION == "$(SCAPY_FLOOR)"'
 	PYTHONPATH=$(FLOOR) $(BIN)/python -m pytest -q tests/codec tests/layers
+
+# The quick tests, and the manual's examples, on the newest Python of conda-forge.
+NEWEST = $(abspath build/newest-python)
+QUICK = tests/codec tests/files tests/ids tests/protocol tests/capture/test_reader.py \
+	tests/node/test_driving.py tests/simulation/test_simulate_command.py tests/tools/test_outputs.py \
+	tests/tools/test_dissect_on_several_cores.py tests/test_loading.py tests/test_lost_output.py \
+	tests/test_promises.py tests/test_workers.py
+test-newest:
+	test -x $(NEWEST)/bin/pip || micromamba create --quiet --yes --prefix $(NEWEST) \
+		--override-channels --channel conda-forge python pip
+	$(NEWEST)/bin/python --version
+	$(NEWEST)/bin/pip install --quiet --disable-pip-version-check --root-user-action ignore \
+		--editable '.[plot]' pytest pytest-timeout pytest-xdist hypothesis setuptools
+	@$(NEWEST)/bin/python -m compileall -q scapy_rsvpext tools
+	$(NEWEST)/bin/python -m pytest -q -n auto -k "not type_checker" $(QUICK) \
+		tests/test_docs.py::test_the_examples_of_a_page_work
 
 # mypy and import-linter read the package as it is installed, with tools/ inside it.
 lint: $(VENV)/.test-tools

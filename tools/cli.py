@@ -133,7 +133,8 @@ def _explaining_failures(ctx: click.Context) -> Iterator[None]:
         if isinstance(error, click.NoSuchOption) and error.option_name == "--plugin":
             raise click.UsageError("--plugin goes before the command's name.", ctx) from None
         if not isinstance(error, click.exceptions.NoArgsIsHelpError):
-            error.message = printable(error.message)  # Click prints it, and not ``tell``.
+            # Click prints this one, and not ``tell``.
+            vars(error).update(message=printable(error.message))
         raise
     except KeyboardInterrupt:
         ctx.exit(130)
