@@ -15,6 +15,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.capture.pulses import Pulse
 from scapy_rsvpext.capture.taps import Entry, Tap, Tick
 
 __all__: list[str] = []
@@ -137,7 +138,7 @@ class Copies:
     def _is_copy(self, entry: Entry, reach: float) -> bool:
         tap, item, time, ip_id = entry
         fit, twins = self._doubled.get(tap), self._twins.get(tap, ())
-        if not (fit or twins) or isinstance(item, Tick):
+        if not (fit or twins) or isinstance(item, Tick | Pulse):
             return False
         earlier = self._kept[item[2:], ip_id]
         while earlier and (earlier[0].time < time - reach or len(earlier) > _SAMPLED_TIMES):

@@ -17,8 +17,11 @@ from scapy_rsvpext.capture.links import (
     MultilinkFragment,
     TooDeep,
     find_ip,
+    find_isis,
+    source_mac,
 )
 from scapy_rsvpext.capture.multilink import Multilink
+from scapy_rsvpext.capture.pulses import BFD_PORT, ISIS, OSPF, Pulse, PulseReader, is_pulse_protocol
 from scapy_rsvpext.capture.search import (
     FRAME_REACH,
     PAYLOAD_REACH,
@@ -47,6 +50,7 @@ _PLAIN = struct.Struct("!12xHBxHHHB3x8sH2x")
 _plain_udp = struct.Struct("!12xHB5xH12xHH").unpack_from
 _plain, _PLAIN_SIZE = _PLAIN.unpack_from, _PLAIN.size
 _ROUTER_ALERT = 0x9404
+_ICMPS = (ICMP, ICMPV6)
 _new = tuple.__new__  # A third of the time of a NamedTuple's own constructor.
 
 
@@ -79,9 +83,12 @@ class FrameDecoder:
         self.on_search: Callable[[str], None] | None = None
         #: Gets the frame's number and time, and the IP packet, for each ICMP or ICMPv6 message.
         self.on_icmp: Callable[[int, float, Packet], None] | None = None
+        #: Gets what each BFD packet, and each Hello of OSPF or IS-IS, shows.
+        self.on_pulse: Callable[[Pulse], None] | None = None
+        self._pulses = PulseReader()
         #: The link types in whose frames a search has found an IP header.
         self.links_with_ip: set[int] = set()
-        self._ports = set(PORTS)  # With those that have shown themselves to be tunnels.
+        self._ports = {*PORTS, BFD_PORT}  # With those that have shown themselves to be tunnels.
         self._samples = self._to_skip = 0
         #: Search every UDP datagram for a tunnel, and not only samples.
         self.search_all = False
@@ -131,7 +138,7 @@ class FrameDecoder:
                         self._to_skip -= 1
                         return None
             elif protocol in OPAQUE and frame[12] == 0x08 and not frame[13]:
-                is_watched = protocol == ICMP and self.on_icmp
+                is_watched = self.on_icmp if protocol == ICMP else protocol == OSPF
                 if not is_watched:
                     return None
         self._searched = False
@@ -170,8 +177,12 @@ class FrameDecoder:
                 return packet
             if packet.protocol == UDP and is_udp_encapsulation(packet.payload):
                 return packet._replace(payload=packet.payload[8:])
-            if self.on_icmp and packet.protocol in (ICMP, ICMPV6):
+            if self.on_icmp and packet.protocol in _ICMPS:
                 self.on_icmp(number, time, packet)
+                return None
+            if is_pulse_protocol(packet):
+                if self.on_pulse and (pulse := self._pulses.read(packet, number, time)):
+                    self.on_pulse(pulse)
                 return None
             packet = self._tunnelled(packet)
         if packet is None:
@@ -184,6 +195,10 @@ class FrameDecoder:
             start = find_ip(frame, kind, at)
             if start is not None:
                 return self._wanted_packet(frame, start, cut)
+            if self.on_pulse and (start := find_isis(frame, kind, at)) is not None:
+                return Packet(
+                    source_mac(link_type, frame), 0, False, ISIS, frame[start:], cut, None
+                )
             if not shows_protocol(frame, 0, FRAME_REACH):
                 return None
         start = search_ip(frame, cut, in_tunnel=False)
@@ -205,8 +220,10 @@ class FrameDecoder:
         """The IP packet at ``start``, unless it cannot hold RSVP."""
         first = data[start]
         protocol = data[start + 6] if first >> 4 == 6 else data[start + 9]
-        if protocol in OPAQUE and not (self.on_icmp and protocol in (ICMP, ICMPV6)):
-            return None
+        if protocol in OPAQUE:
+            is_watched = self.on_pulse if protocol == OSPF else protocol in _ICMPS and self.on_icmp
+            if not is_watched:
+                return None
         if protocol == UDP and (first >> 4 == 6 or not (data[start + 6] & 0x3F or data[start + 7])):
             at = start + (40 if first >> 4 == 6 else (first & 15) * 4)
             source, destination = data[at] << 8 | data[at + 1], data[at + 2] << 8 | data[at + 3]

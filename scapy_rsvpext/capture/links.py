@@ -23,10 +23,11 @@ NOTHING: Next = (0, 0)
 IPV4, IPV6, MPLS, BRIDGED, PPP = 0x0800, 0x86DD, 0x8847, 0x6558, 0x880B
 _LLC = 0x0004  # As Linux numbers it.
 _MULTILINK = 0x003D  # As PPP numbers it.
+_JUMBO_LLC, _OSI = 0x8870, 0xFEFE
 
 MULTILINK_BEGINS, MULTILINK_ENDS = 0x80, 0x40
 
-_PPP_PROTOCOLS = {0x21: IPV4, 0x3D: _MULTILINK, 0x57: IPV6, 0x281: MPLS, 0x283: MPLS}
+_PPP_PROTOCOLS = {0x21: IPV4, 0x23: _OSI, 0x3D: _MULTILINK, 0x57: IPV6, 0x281: MPLS, 0x283: MPLS}
 _IP_VERSIONS = {4: IPV4, 6: IPV6}
 # AF_INET6 differs between Linux, Windows, NetBSD and OpenBSD, FreeBSD, and macOS.
 _FAMILIES = {2: IPV4} | dict.fromkeys([10, 23, 24, 28, 30], IPV6)
@@ -60,7 +61,7 @@ def _llc(data: bytes, at: int) -> Next:
     """RFC 1042."""
     if data[at : at + 6] == b"\xaa\xaa\x03\0\0\0":
         return data[at + 6] << 8 | data[at + 7], at + 8
-    return NOTHING
+    return (_OSI, at + 3) if data[at : at + 3] == b"\xfe\xfe\x03" else NOTHING
 
 
 def _raw_ip(data: bytes, at: int) -> Next:
@@ -175,6 +176,7 @@ LINKS: dict[int, Callable[[bytes, int], Next]] = {
 
 _ETHERTYPES: dict[int, Callable[[bytes, int], Next]] = {
     _LLC: _llc,
+    _JUMBO_LLC: _llc,
     BRIDGED: _ethernet,
     0x8100: _tag,
     0x88A8: _tag,
@@ -202,3 +204,16 @@ def find_ip(data: bytes, kind: int, at: int) -> int | None:
             raise TooDeep
         kind, at = _ETHERTYPES[kind](data, at)
     return at
+
+
+def find_isis(data: bytes, kind: int, at: int) -> int | None:
+    """Find where IS-IS starts, in a frame in which ``find_ip`` has found nothing."""
+    while kind in _ETHERTYPES:
+        kind, at = _ETHERTYPES[kind](data, at)
+    start = data.find(b"\x83", at, at + 2)  # Cisco HDLC puts a byte of padding first.
+    return start if kind == _OSI and start >= 0 else None
+
+
+def source_mac(link_type: int, frame: bytes) -> bytes:
+    """Give the sender's MAC address, on Ethernet or in a Linux cooked capture."""
+    return frame[12:18] if link_type == 276 else frame[6:12]

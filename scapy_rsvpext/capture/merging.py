@@ -16,11 +16,12 @@ from typing import Self
 from scapy_rsvpext.capture.clocks import Clocks, at_time
 from scapy_rsvpext.capture.copies import Copies
 from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.capture.pulses import Pulse
 from scapy_rsvpext.capture.sources import File, Source, Stream, by_time, find_files
 from scapy_rsvpext.capture.taps import JITTER, Entry, Icmp, Item, Run, Tap, TapReader, Tick
 from scapy_rsvpext.errors import InputError
 
-__all__ = ["Icmp", "MergedCaptures", "OutOfOrder", "Tap", "Tick"]
+__all__ = ["Icmp", "MergedCaptures", "OutOfOrder", "Pulse", "Tap", "Tick"]
 
 #: So many items are held back, or as many as have about this many bytes.
 HELD_ITEMS, HELD_BYTES = 10_000, 8 << 20
@@ -44,9 +45,9 @@ class OutOfOrder(InputError):
 class MergedCaptures:
     """This iterates once over ``(tap, item)`` for all that some captures hold, by time.
 
-    A source is a path, a folder, ``-`` or a binary file. An item is a ``Captured``, an ``Icmp`` or
-    a ``Tick``. ``on_notice`` is told of damage, which makes ``complete`` False, and of disorder,
-    copies and clocks, which do not. InputError means that nothing can be read.
+    A source is a path, a folder, ``-`` or a binary file. An item is a ``Captured``, an ``Icmp``, a
+    ``Pulse`` or a ``Tick``. ``on_notice`` is told of damage, which makes ``complete`` False, and of
+    disorder, copies and clocks, which do not. InputError means that nothing can be read.
 
     ``OutOfOrder`` is raised for a frame that is more than ``HELD_ITEMS`` late. ``index_first``
     avoids that, at the price of reading each file once more. Without ``hold_back``, as for a live

@@ -16,6 +16,7 @@ from scapy_rsvpext.capture import pcap, pcapng
 from scapy_rsvpext.capture.decoder import Captured, FrameDecoder
 from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.capture.links import LINKS
+from scapy_rsvpext.capture.pulses import Pulse
 from scapy_rsvpext.capture.stream import (
     CHUNK,
     COMPRESSED,
@@ -129,6 +130,10 @@ class CaptureReader:
     def watch_icmp(self, on_icmp: Callable[[int, float, Packet], None]) -> None:
         """Have each ICMP or ICMPv6 packet passed on, with its frame's number and time."""
         self._decoder.on_icmp = on_icmp
+
+    def watch_pulses(self, on_pulse: Callable[[Pulse], None]) -> None:
+        """Have what BFD, OSPF and IS-IS show of liveness passed on."""
+        self._decoder.on_pulse = on_pulse
 
     def close(self) -> None:
         """Close the file, if it was opened here. Reading to the end does so too."""

@@ -9,6 +9,7 @@ from typing import BinaryIO, NamedTuple
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.capture.links import LINKS
+from scapy_rsvpext.capture.pulses import Pulse
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.capture.stream import Damage
 
@@ -43,7 +44,7 @@ class Tick(NamedTuple):
 
 #: Every kind begins with its frame and time. The other fields must be hashable, since they are
 #: what a copy has in common with its original.
-Item = Captured | Icmp | Tick
+Item = Captured | Icmp | Pulse | Tick
 #: An item on its way through the merge: its tap, itself, its time and its IP identification.
 Entry = tuple[Tap, Item, float, int]
 
@@ -99,9 +100,10 @@ class TapReader(CaptureReader):
 
     def entries(self, run: Run | None = None) -> Iterator[Entry]:
         """Yield what the taps saw, in the file's order. A run without a last frame is open."""
-        decoder, others = self._decoder, list[Icmp]()
+        decoder, others = self._decoder, list[Icmp | Pulse]()
         decode = decoder.decode
         decoder.on_icmp = lambda frame, time, packet: others.append(Icmp(frame, time, packet))
+        decoder.on_pulse = others.append
         taps: dict[int, Tap] = {}
         ticks: dict[int, float] = {}
         unread: dict[int, list[int]] = {}
