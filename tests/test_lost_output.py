@@ -111,7 +111,8 @@ def test_peer_signals_and_obeys_sigterm_while_nobody_reads(host):
     egress = host.start(*PEER, "--address=127.0.0.3", "--format=json")
     wait_for(egress.stderr, "listening")
     fcntl.fcntl(egress.stdout, fcntl.F_SETPIPE_SZ, 4096)
-    done = host.run(*RSVPEXT, "load", "127.0.0.3", "--source=127.0.0.2", "--lsps=100", "--hold=0.1")
+    words = "load 127.0.0.3 --source 127.0.0.2 --lsps 100 --rate 200 --hold 0.1 --features none"
+    done = host.run(*RSVPEXT, *words.split())
     assert done.returncode == 0, done.stderr
     egress.send_signal(signal.SIGTERM)
     assert egress.wait(30) == 0

@@ -95,7 +95,8 @@ def command(
     printer.give_up = reader_left if write else output_lost
 
     def finished() -> bool:
-        printer.cut_short = printer.give_up()
+        # Ctrl-C ends the reader too, and is the usual end of a capture.
+        printer.cut_short = not stop() and printer.give_up()
         return stop() or printer.cut_short
 
     with ExitStack() as stack:
