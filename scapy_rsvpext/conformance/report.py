@@ -13,6 +13,7 @@ from scapy_rsvpext.notation.text import printable
 from scapy_rsvpext.tester.junit import JUnitCase, JUnitStatus, junit_xml
 from scapy_rsvpext.tester.outcome import CaseOutcome, Outcome
 from scapy_rsvpext.tester.saved import FORMAT, case_results
+from scapy_rsvpext.tester.teardown import Left
 
 __all__: list[str] = []
 
@@ -44,6 +45,8 @@ class CaseResult:
     tries: int = 0
     #: Whether it is on the list of known failures.
     known: bool = False
+    #: What it has in common with other cases that did not pass, as a sentence without its stop.
+    cause: str = ""
 
     @property
     def is_new_failure(self) -> bool:
@@ -60,6 +63,7 @@ class CaseResult:
             "result": self.result.value,
             "evidence": self.evidence,
             "expected": self.expected,
+            "cause": self.cause,
             "known_failure": self.known,
             "tries": self.tries,
             "frames": sorted({each.frame for each in self.exchange}),
@@ -85,6 +89,8 @@ class SuiteReport:
     notes: tuple[str, ...] = ()
     duration: float = 0.0
     packets_sent: int = 0
+    #: What may be left on the router.
+    left: Left | None = None
 
     def __getitem__(self, name: str) -> CaseResult:
         return {each.case.id: each for each in self.cases}[name]
@@ -106,6 +112,28 @@ class SuiteReport:
         """These ``must`` cases failed, and were not known to."""
         return [each for each in self.cases if each.is_new_failure and each.case.level == "must"]
 
+    @property
+    def causes(self) -> dict[str, list[CaseResult]]:
+        """These are the causes of failed and inconclusive cases, each with its cases."""
+        causes: dict[str, list[CaseResult]] = {}
+        for each in self.cases:
+            if each.cause:
+                causes.setdefault(each.cause, []).append(each)
+        return causes
+
+    @property
+    def untested(self) -> str | None:
+        """This says so if the run ended, but could test nothing, or nothing in transit."""
+        tested = {CaseOutcome.PASS, CaseOutcome.FAIL}
+        in_transit = {each.result for each in self.cases if each.case.transit}
+        if self.outcome is not Outcome.COMPLETE:
+            return None
+        if tested.isdisjoint(each.result for each in self.cases):
+            return "No case could be tested."
+        if CaseOutcome.INCONCLUSIVE in in_transit and tested.isdisjoint(in_transit):
+            return "No case for a transit router could be tested."
+        return None
+
     def assert_passed(self) -> None:
         """For pytest: raise ``AssertionError``, with the evidence, unless every case passed."""
         bad = [each for each in self.cases if each.result != CaseOutcome.PASS and not each.known]
@@ -125,12 +153,20 @@ class SuiteReport:
             "packets_sent": self.packets_sent,
             "counts": self.counts,
             "notes": list(self.notes),
+            "untested": self.untested,
+            "left": self.left and asdict(self.left),
             "cases": [each.to_dict() for each in self.cases],
         }
 
     def to_junit(self) -> str:
-        """A known failure counts as skipped, and a run that did not end as an error."""
+        """What gives the exit status 1 is a failure, and what gives 2 is an error."""
         cases = [_junit_case(each, self.outcome is Outcome.COMPLETE) for each in self.cases]
+        is_cut_short = self.outcome is not Outcome.COMPLETE
+        if self.untested or (is_cut_short and all(c.status != JUnitStatus.ERROR for c in cases)):
+            detail = "\n".join([*self.notes, *self.causes])
+            cases.append(
+                JUnitCase("run", "run", JUnitStatus.ERROR, "".join(self.notes[:1]), detail)
+            )
         return junit_xml(
             f"rsvpext conform {self.peer}", cases, self.duration, "\n".join(self.notes)
         )
@@ -140,10 +176,10 @@ def _junit_case(each: CaseResult, complete: bool) -> JUnitCase:
     status, word = JUnitStatus.SKIPPED, each.result.value
     if each.result is CaseOutcome.PASS:
         status = JUnitStatus.PASSED
-    elif each.is_new_failure:
+    elif each.is_new_failure and each.case.level == "must":
         status, word = JUnitStatus.FAILED, each.case.level
     elif each.result is CaseOutcome.FAIL:
-        word = "known failure"
+        word = "known failure" if each.known else "failed should"
     elif each.result is CaseOutcome.INCONCLUSIVE and not complete:
         status = JUnitStatus.ERROR
     group = each.case.group or "scenarios"

@@ -45,7 +45,7 @@ class Scenario:
     level: str = "must"
     requirement: str = ""
     needs: tuple[str, ...] = ()
-    #: Cases whose defect would fail this one too.
+    #: Cases whose defect would fail this one too. A feature that has some is not optional.
     presumes: tuple[str, ...] = ()
     slow: bool = False
     risky: bool = False
@@ -55,6 +55,8 @@ class Scenario:
     template: Table = field(default_factory=dict)
     flags: Any = None
     place: str = "scenario"
+    #: Whether it also fails if any message of the run is malformed.
+    audit: bool = False
     #: A scenario equals only itself and those that ``own_copy`` made of it.
     _identity: object = field(default_factory=object, init=False, repr=False)
 
@@ -122,7 +124,7 @@ def _texts(value: Any) -> tuple[str, ...]:
 _READERS: dict[str, Reader] = {
     "id": _id,
     **dict.fromkeys(("reference", "requirement"), lambda text: " ".join(parse_text(text).split())),
-    **dict.fromkeys(("slow", "risky", "alone", "transit"), parse_boolean),
+    **dict.fromkeys(("slow", "risky", "alone", "transit", "audit"), parse_boolean),
     **dict.fromkeys(("needs", "presumes"), _texts),
     "level": lambda value: choice(value, "must", "should"),
     "template": lambda table: known_keys(table, SETTINGS, "", "setting"),
@@ -156,12 +158,17 @@ def resolved(case: Scenario, features: Mapping[str, Scenario]) -> Scenario:
         return tuple(step for steps in lists for step in steps)
 
     for used in (features[name] for name in named):
+        if any(step.enough for step in used.all_steps):
+            raise InputError(f'{case.place}: "{used.id}" may end early, so it can only be in needs')
         flags = used.flags if case.flags is None else case.flags
         case = replace(case, template=used.template | case.template, flags=flags)
         case = replace(case, transit=case.transit or used.transit, alone=case.alone or used.alone)
     case = replace(case, setup=written_out(case.setup), steps=written_out(case.steps))
     if len(case.all_steps) > MOST_STEPS:
         raise InputError(f"{case.place}: a scenario has at most {MOST_STEPS} steps")
+    for step in (*case.all_steps[: len(case.setup)], case.all_steps[-1]):
+        if step.enough:
+            raise InputError(f"{step.place}: enough is for a step that the test goes on after")
     variables = _check_names(case)
     direct = [*case.needs, *named]
     if case.transit or any(step.far for step in case.all_steps) or "far_end" in variables:
@@ -199,10 +206,10 @@ def _names_in(step: Step, case: Scenario) -> list[tuple[str, str | None]]:
     names: list[tuple[str, str | None]] = []
     if isinstance(step, SendStep):
         names += [(n, key or "$") for n, key in references([step.spec, case.template])]
-    if isinstance(step, ExpectStep | CheckStep):
-        names += [(name, None) for name in sorted(step.wanted.variables)]
-        dotted = re.findall(r"\$(\w+)\.[A-Za-z]", step.wanted.text)
-        names += [(name, "") for name in dotted if name in step.wanted.variables]
+    for wanted in filter(None, (getattr(step, "wanted", None), step.unless)):
+        names += [(name, None) for name in sorted(wanted.variables)]
+        dotted = re.findall(r"\$(\w+)\.[A-Za-z]", wanted.text)
+        names += [(name, "") for name in dotted if name in wanted.variables]
     message = getattr(step, "of", None) or getattr(step, "since", None)
     return [*names, (message, "")] if message else names
 

@@ -25,19 +25,24 @@ SPEC_KEYS = (
     *(key for key in MESSAGE_KEYS if key not in ("format", "message", "time", "interval")),
     *("omit", "order"),
 )
-_WATCHING = ("at", "within", "since", "any_session", "otherwise")
+_JUDGING = ("otherwise", "unless", "enough")
+_WATCHING = ("at", "within", "since", "any_session", *_JUDGING)
 _KEYS = {
     "send": ("at", "save", *SPEC_KEYS),
     "resend": ("save", "exact", "every"),
     "expect": (*_WATCHING, "save", "not_before", "at_least", "at_most"),
     "silence": _WATCHING,
-    "check": ("of", "backoff", "otherwise"),
-    "wait": (),
+    "check": ("of", "backoff", *_JUDGING),
+    "wait": ("mute",),
 }
 
 
 class Periods(float):
     """This time, such as ``1.5R``, counts in the refresh periods that the router has stated."""
+
+
+class Intervals(float):
+    """This time, such as ``4I``, counts in the longest wait for the last expected messages."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -49,6 +54,10 @@ class _Step:
     far: bool = False
     #: The result if it does not hold, when that is not a failure.
     otherwise: str | None = None
+    #: If it does not hold, a message of the try that meets this makes the case not applicable.
+    unless: Filter | None = None
+    #: The case passes at once if it holds, and goes on if it does not.
+    enough: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +100,8 @@ class CheckStep(_Step):
 @dataclass(frozen=True, slots=True)
 class WaitStep(_Step):
     seconds: float
+    #: Whether the router's Hellos go unanswered from now until our next Hello.
+    mute: bool = False
 
 
 Step = SendStep | ResendStep | ExpectStep | CheckStep | WaitStep
@@ -121,9 +132,9 @@ def check(condition: str, **keys: Any) -> Table:
     return {"check": condition, **keys}
 
 
-def wait(time: str | float) -> Table:
+def wait(time: str | float, **keys: Any) -> Table:
     """Make a step that lets time pass."""
-    return {"wait": time}
+    return {"wait": time, **keys}
 
 
 def read_step(table: Any, place: str) -> Step:
@@ -180,8 +191,10 @@ def _name(value: Any) -> str:
 
 
 def _span(value: Any) -> float:
-    periods = re.fullmatch(r"\s*(\d{1,3}(?:\.\d+)?) ?R\s*", value) if type(value) is str else None
-    return Periods(periods[1]) if periods else _time(value)
+    found = (
+        re.fullmatch(r"\s*(\d{1,3}(?:\.\d+)?) ?([RI])\s*", value) if type(value) is str else None
+    )
+    return {"R": Periods, "I": Intervals}[found[2]](found[1]) if found else _time(value)
 
 
 def _time(value: Any) -> float:
@@ -212,9 +225,10 @@ _READERS: dict[str, Any] = {
     "at": lambda value: choice(value, "near", "far") == "far",
     "every": _period,
     "otherwise": lambda value: choice(value, "not-applicable", "inconclusive"),
+    "unless": lambda value: _filter(parse_text(value)),
     "backoff": _factor,
     **dict.fromkeys(("save", "since", "of"), _name),
     **dict.fromkeys(("within", "not_before"), _span),
     **dict.fromkeys(("at_least", "at_most"), _count),
-    **dict.fromkeys(("any_session", "exact"), parse_boolean),
+    **dict.fromkeys(("any_session", "exact", "enough", "mute"), parse_boolean),
 }

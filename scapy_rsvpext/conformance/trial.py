@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from scapy_rsvpext.codec.wire import parse
+from scapy_rsvpext.conformance.findings import is_malformed
 from scapy_rsvpext.conformance.report import Exchanged
 from scapy_rsvpext.conformance.scenarios import Scenario
 from scapy_rsvpext.conformance.sending import Composer, packets, replayed
 from scapy_rsvpext.conformance.steps import (
+    LONGEST_WAIT,
     CheckStep,
     ExpectStep,
+    Intervals,
     Periods,
     ResendStep,
     SendStep,
@@ -43,6 +46,8 @@ __all__: list[str] = []
 _MOST_SHOWN = 12
 #: Seconds. A step does not wait for refresh periods that are longer.
 _LONGEST_PERIOD = 120.0
+#: A gentle try sends at the run's rate divided by this.
+_GENTLER = 8
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -57,6 +62,7 @@ class _Logged:
     #: False if it is about another scenario's session, or about none.
     ours: bool = True
     has_session: bool = True
+    received: PeerMessage | None = None
 
     def __str__(self) -> str:
         return f"the {self.seen.message.title} in frame {self.frame}"
@@ -75,6 +81,14 @@ class Trial:
         self._familiar, self._patience = familiar, patience
         self.outcome: CaseOutcome | None = None
         self.evidence = self.expected = ""
+        #: What went wrong, in words that are the same for every case that it goes wrong for.
+        self.symptom = ""
+        #: The run's rate when it began; whether it has its round to itself; and whether it rests
+        #: before each message, so that no policer drops that.
+        self.rate, self.is_alone, self.is_gentle = self._link.pace.rate, False, False
+        #: How many frames the run had when it ended.
+        self.ended = 0
+        self._interval, self._is_our_fault = 0.0, False
         #: Whether the outcome rests on something that did not come.
         self.rests_on_silence = False
         #: Whether it ended because something came that should not have.
@@ -97,25 +111,39 @@ class Trial:
         self._mark, self._moment = len(self._link.frames), self._link.now()
 
     def run(self, _: object = None) -> Steps[None]:
-        steps = self.case.all_steps
         self._read, self._mark = len(self._link.received), len(self._link.frames)
         self._moment = self._link.now()
+        try:
+            self.outcome = yield from self._take_steps()
+        except InputError as error:  # Such as a field that the router's message lacks.
+            self.outcome, self.evidence = CaseOutcome.INCONCLUSIVE, str(error)
+        self.ended = len(self._link.frames)
+
+    def _take_steps(self) -> Steps[CaseOutcome]:
+        steps = self.case.all_steps
         for at, step in enumerate(steps):
-            try:
-                fault = yield from self._step(step, steps[at - 1] if at else None)
-            except InputError as error:  # Such as a field that the router's message lacks.
-                self.outcome, self.evidence = CaseOutcome.INCONCLUSIVE, str(error)
-                return
-            if fault:
-                in_setup = at < len(self.case.setup)
-                is_test = not (in_setup or step.otherwise)
-                self.got_wrong = is_test and (self.got_too_much or isinstance(step, CheckStep))
-                otherwise = step.otherwise or ("inconclusive" if in_setup else "fail")
-                self.outcome = CaseOutcome(otherwise)
-                self.evidence = f"the setup did not succeed: {fault}" if in_setup else fault
-                return
-        self.outcome, self.expected = CaseOutcome.PASS, ""
-        self.evidence = self.evidence or "every step was carried out"
+            fault = yield from self._step(step, steps[at - 1] if at else None)
+            if fault and not step.enough:
+                return self._end_at(step, fault, in_setup=at < len(self.case.setup))
+            if step.enough and not fault:
+                break
+            self.symptom, self.got_too_much, self._is_our_fault = "", False, False
+        self.expected, self.evidence = "", self.evidence or "every step was carried out"
+        return CaseOutcome.PASS
+
+    def _end_at(self, step: Step, fault: str, in_setup: bool) -> CaseOutcome:
+        """Judge a try in which this step does not hold."""
+        self.evidence = f"the setup did not succeed: {fault}" if in_setup else fault
+        for event in self._events:
+            if step.unless and not event.sent and step.unless.holds(event.seen, self._scope):
+                values = step.unless.explain(event.seen, self._scope)
+                self.evidence, self.symptom = f"{fault}; but in {event}, {values}", ""
+                return CaseOutcome.NOT_APPLICABLE
+        if self._is_our_fault:
+            return CaseOutcome.INCONCLUSIVE
+        is_test = not (in_setup or step.otherwise)
+        self.got_wrong = is_test and (self.got_too_much or isinstance(step, CheckStep))
+        return CaseOutcome(step.otherwise or ("inconclusive" if in_setup else "fail"))
 
     def exchange(self) -> tuple[Exchanged, ...]:
         """Give what was sent, and what came about its sessions or was taken by a step."""
@@ -140,6 +168,8 @@ class Trial:
             return self._check(step)
         if isinstance(step, WaitStep):
             end = self._link.now() + self._seconds(step.seconds)
+            if step.mute:
+                self._link.hellos.leave()
             yield from self._listen(lambda received: False, end)
             while self._link.now() < end:
                 yield from self._listen(lambda received: False, end)
@@ -149,6 +179,10 @@ class Trial:
         return None
 
     def _seconds(self, time: float) -> float:
+        if isinstance(time, Intervals):
+            if not self._interval:
+                raise InputError("no message has been expected, so there is no interval, I")
+            return min(time * self._interval, LONGEST_WAIT)
         if not isinstance(time, Periods):
             return time
         stated = (event.seen.message.get(RSVPTimeValues) for event in reversed(self._taken))
@@ -181,6 +215,8 @@ class Trial:
         messages = self._messages(step, spec)
         if isinstance(step, ResendStep) and step.every:
             self._repeats[step] = self._link.now() + step.every
+        if self.is_gentle:
+            yield Listen(lambda received: False, self._link.now() + _GENTLER / self.rate)
         self._tester.last_flags = messages[-1].flags & REFRESH_REDUCTION
         self._asked = question = Question(messages, self._is_ours)
         yield Ask([question], wait=0.0, familiar=self._familiar or follows_another)
@@ -223,6 +259,8 @@ class Trial:
         self._moment = found[-1].time if found and step.at_most is None else self._link.now()
         if found:
             self._matched = found
+            gaps = (b - a for a, b in pairwise([start, *(event.time for event in found)]))
+            self._interval = max(*gaps, self._link.settings.timeout / 2)
             if awaits_answer:
                 self._tester.slowest = max(self._tester.slowest, found[-1].time - start)
             if step.save:
@@ -242,6 +280,7 @@ class Trial:
     def _judge(self, step: ExpectStep, found: list[_Logged], start: float, mark: int) -> str | None:
         if step.at_most is not None and len(found) > step.at_most:
             self.got_too_much = True
+            self.symptom = self._fault_in(found[-1])
             return f"expected {self.expected}; got {', '.join(map(str, found))}"
         if len(found) < step.at_least:
             came = f"{len(found)} came" if found else self._instead(step, mark)
@@ -260,8 +299,14 @@ class Trial:
         others = [e for e in others if e not in self._taken]
         errors = [e for e in others if e.seen.message.get(RSVPErrorSpec)]
         other = next(iter(errors or [e for e in others if e.far == step.far]), None)
+        if other and other.received and other.received.error:
+            self.symptom = f"The router answered with {other.received}"
+        elif step.far and self._tester.far_hop is None:
+            self.symptom = f"No Path reached the far end: {self._link.far_end_advice}"
+            self._is_our_fault = bool(self._link.host and self._link.host.advice)
         if other is None:
             return "nothing came"
+        self.symptom = self._fault_in(other) or self.symptom
         if other.far != step.far:
             return f"got {other}, at the other end"
         return f"got {other}: {step.wanted.explain(other.seen, self._scope)}"
@@ -271,9 +316,19 @@ class Trial:
         for event in [self._named(step.of, step)] if step.of else self._matched:
             values = step.wanted.explain(event.seen, self._scope)
             if not step.wanted.holds(event.seen, self._scope):
+                title = event.seen.message.title
+                self.symptom = self._fault_in(event) or f"In the router's {title}, {values}"
                 return f"expected {self.expected}; in {event}, {values}"
             self.evidence = f"in {event}, {values}"
         return self._check_backoff(step.backoff, step.place) if step.backoff else None
+
+    def _fault_in(self, event: _Logged) -> str:
+        """A fault that even the control's answer has is not what one case fails of."""
+        first = self._tester.first_reply
+        usual = {fault.code for fault in first.received.faults} if first else set()
+        received = event.received
+        is_new = received and received.faults and received.faults[0].code not in usual
+        return is_malformed(received) if received and is_new else ""
 
     def _check_backoff(self, factor: float, place: str) -> str | None:
         gaps = [later.time - earlier.time for earlier, later in pairwise(self._matched)]
@@ -314,7 +369,9 @@ class Trial:
             leaf = next(each for each in whole.leaves() if each.wire == received.message.wire)
             seen = Seen(leaf, datagram, bundle=whole if whole.messages else None)
             self._events.append(
-                _Logged(seen, received.frame, received.time, far, False, ours, has_session)
+                _Logged(
+                    seen, received.frame, received.time, far, False, ours, has_session, received
+                )
             )
             hop = leaf.get(RSVPHop)
             if ours and far and leaf.kind is RSVPPath and hop and "address" in hop.values:

@@ -1,5 +1,6 @@
 """In one try of a scenario, ``$name`` stands for an address, a fresh number or a saved message."""
 
+import ipaddress
 import re
 import zlib
 from collections.abc import Iterator, Mapping
@@ -14,7 +15,7 @@ from scapy_rsvpext.tester.tester import Tester
 
 __all__: list[str] = []
 
-ADDRESSES = ("source", "peer", "endpoint", "far_end", "far_hop", "nowhere")
+ADDRESSES = ("source", "peer", "endpoint", "far_end", "far_hop", "nowhere", "link")
 #: Each may have a number after it, for another of its kind.
 NUMBERS = ("tunnel", "lsp", "port", "label", "id", "epoch", "instance")
 #: A scenario may count on from a fresh message ID by this much.
@@ -93,6 +94,9 @@ class Scope(dict[str, Any]):
         settings = self.tester.settings
         if name == "nowhere":
             return "2001:db8:ffff::fffd" if is_ipv6(settings.peer) else "203.0.113.253"
+        if name == "link":
+            ours, theirs = map(ipaddress.ip_address, (settings.source, settings.peer))
+            return f"{ours}/{ours.max_prefixlen - (int(ours) ^ int(theirs)).bit_length()}"
         known = self.tester.far_hop if name == "far_hop" else getattr(settings, name)
         return known or settings.peer
 

@@ -6,7 +6,7 @@ from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.notation.addresses import is_ipv6
 from scapy_rsvpext.probe.registry import Check
 from scapy_rsvpext.probe.report import Outcome, Report, Result, Verdict
-from scapy_rsvpext.tester.link import CONTROL, MAX_PACKETS, TEARDOWN
+from scapy_rsvpext.tester.link import MAX_PACKETS, ROUTINE
 from scapy_rsvpext.tester.questions import Conclusion, PeerMessage
 from scapy_rsvpext.tester.scheduler import Scheduler
 from scapy_rsvpext.tester.tester import Tester
@@ -16,6 +16,7 @@ __all__: list[str] = []
 _UNFINISHED = {
     Outcome.NO_ANSWER: "the router answers nothing",
     Outcome.PEER_DIED: "the router stopped answering",
+    Outcome.LINK_DOWN: "this host lost its link",
     Outcome.INTERRUPTED: "interrupted",
     Outcome.OUT_OF_PACKETS: f"the limit of {MAX_PACKETS} packets was reached",
 }
@@ -50,7 +51,7 @@ def judge(scheduler: Scheduler, checks: list[Check], outcome: Outcome, cite: boo
         checks=results,
         agreed=tester.agreed,
         died_after=culprit,
-        notes=tuple(_notes(tester, outcome, missed_far_end, answered, culprit)),
+        notes=tuple(_notes(scheduler, outcome, missed_far_end, answered, culprit)),
         packets_sent=link.sent,
         packets_received=len(link.frames) - link.sent,
         duration=link.now() - link.started,
@@ -92,19 +93,20 @@ def _last_answered(scheduler: Scheduler) -> tuple[str, str]:
     """Name the last check that the peer lived through, and the first that it did not."""
     names = [frame.check for frame in scheduler.link.frames]
     before, after = (
-        [name for name in part if name not in (None, CONTROL, TEARDOWN) and name]
+        [name for name in part if name not in ROUTINE and name]
         for part in (names[: scheduler.alive], names[scheduler.alive :])
     )
     return before[-1], scheduler.suspect or (after or before[-1:])[0]
 
 
 def _notes(
-    tester: Tester,
+    scheduler: Scheduler,
     outcome: Outcome,
     missed_far_end: bool,
     answered: str | None,
     culprit: str | None,
 ) -> list[str]:
+    tester = scheduler.tester
     link, settings, notes = tester.link, tester.settings, []
     if outcome is Outcome.NO_RSVP:
         family = "IPv6" if is_ipv6(settings.peer) else "IPv4"
@@ -127,7 +129,9 @@ def _notes(
             + earlier
         )
     elif outcome is not Outcome.COMPLETE:
-        notes.append(f"The probe ended early: {_UNFINISHED[outcome]}. Its state was torn down.")
+        torn = "" if scheduler.left or scheduler.broken_link else " Its state was torn down."
+        why = scheduler.broken_link or _UNFINISHED[outcome]
+        notes.append(f"The probe ended early: {why}.{torn}")
     if outcome is not Outcome.NO_RSVP:
         errors = dict.fromkeys(f"{e.reporter}: {e.reason}" for e in link.errors.values())
         notes += [f"ICMP from {error}." for error in [*errors][:3]]
@@ -145,7 +149,7 @@ def _notes(
             f"Answers from {strangers} were not counted, as it may be a router on the way. If it "
             f"is the same router, probe it there with --endpoint {settings.peer}."
         )
-    if link.send_error:
+    if link.send_error and outcome is not Outcome.LINK_DOWN:
         notes.append(f"Some packets did not leave: {link.send_error}.")
     if tester.lost:
         notes.append(
@@ -153,8 +157,7 @@ def _notes(
             "--timeout would settle an unknown verdict."
         )
     if missed_far_end:
-        notes.append(
-            f"Check that the router has a route to {settings.far_end}. Linux drops an IPv4 Path "
-            "that comes back with a local source unless the interface has accept_local set."
-        )
+        notes.append(f"No Path reached the far end: {link.far_end_advice}.")
+    if scheduler.left:
+        notes.append(str(scheduler.left))
     return notes

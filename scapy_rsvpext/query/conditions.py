@@ -9,7 +9,7 @@ from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.errors import InputError, at_place
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.notation.text import printable
-from scapy_rsvpext.query.comparing import OPPOSITE, Span, Target, Value, spans_of, text_of
+from scapy_rsvpext.query.comparing import OPPOSITE, Part, Span, Target, Value, spans_of, text_of
 from scapy_rsvpext.query.fields import Field, Reader
 from scapy_rsvpext.query.keys import IDS, NUMBER, Seen, Sort, ValueType
 
@@ -208,7 +208,19 @@ class FieldComparison(Condition):
         )
 
     def reasons(self, seen: Seen, variables: Variables) -> Iterator[str]:
-        for operand in (self.left, *self.right.operands):
-            yield operand.report(seen, variables)
+        operands = (self.left, *self.right.operands)
+        found = [[value.plain for value in each.find(seen, variables)] for each in operands]
+        match found:
+            # Two objects may differ in keys that their few words leave out.
+            case [[Part(values=one)], [Part(values=other)]] if one["name"] == other["name"]:
+                keys = [key for key in {**one, **other} if one.get(key) != other.get(key)]
+            case _:
+                keys = []
+        for operand, values in zip(operands, found, strict=True):
+            for key in keys[:_MOST_SHOWN]:
+                shown = str(values[0].values.get(key, "absent"))[:_LONGEST_SHOWN]
+                yield f"{operand.text}.{key} is {printable(shown)}"
+            if not keys:
+                yield operand.report(seen, variables)
         for name in self.right.variables:
             yield f"${name} is {printable(', '.join(_words(variables[name]))[:_LONGEST_SHOWN])}"

@@ -9,6 +9,7 @@ from scapy_rsvpext.codec.wire import Message, Object, parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import RSVPHello
 from scapy_rsvpext.layers.rfc2205 import RSVPSession
+from scapy_rsvpext.layers.rfc2961 import RSVPMessageId, RSVPMessageIdAck
 from scapy_rsvpext.protocol.answers import answers
 from scapy_rsvpext.protocol.identity import neighbor_of, senders_of
 from scapy_rsvpext.tester.questions import PeerMessage
@@ -30,13 +31,19 @@ class Arrivals:
         self.aliases: dict[str, None] = {}
         #: Addresses that answered for our sessions, and may belong to a router on the way.
         self.strangers: dict[str, None] = {}
+        #: It is set once the control has shown which routers are on the way. After that, what
+        #: answers a message of ours is the router's, from whichever of its addresses it comes.
+        self.is_settled = False
         #: By the body of a SESSION or a sender of ours.
         self._session_of: dict[bytes, Object] = {}
+        self._ids: set[tuple[int | None, int | None]] = set()
         self._objects_sent: set[bytes] = set()
         self._for_peer_alone: deque[Message] = deque(maxlen=_RECENT)
 
     def note_sent(self, datagram: Datagram) -> None:
         for message in parse(datagram.payload).leaves():
+            if own := message.get(RSVPMessageId):
+                self._ids.add((own.values.get("epoch"), own.values.get("message_id")))
             self._objects_sent.update(item.wire for item in message.objects)
             if session := message.get(RSVPSession):
                 self.sessions.add(session.wire)
@@ -90,7 +97,11 @@ class Arrivals:
         # Towards the far end the router speaks from another interface, whose address we lack.
         if is_ours and (hop in known or datagram.dst != settings.source):
             return True
-        if any(answers(received.message, sent) for sent in self._for_peer_alone):
+        acks = (ack.values for ack in received.each(RSVPMessageIdAck))
+        is_answer = is_ours or any((a.get("epoch"), a.get("message_id")) in self._ids for a in acks)
+        # RFC 2205 §3.1.7 fixes the IP destination of an error, and not its source.
+        by_content = is_answer and self.is_settled and datagram.src not in self.strangers
+        if by_content or any(answers(received.message, sent) for sent in self._for_peer_alone):
             if len(self.aliases) < _MOST_ADDRESSES:
                 self.aliases[datagram.src] = None
             self.strangers.pop(datagram.src, None)

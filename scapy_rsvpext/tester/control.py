@@ -93,6 +93,7 @@ def find_control(tester: Tester) -> Steps[tuple[Control | None, Reply]]:
     if name and reply:
         tester.control, tester.first_reply = lambda: CONTROLS[name](tester), reply
         tester.classic = name is Control.INTSERV_PATH
+        tester.link.arrivals.is_settled = True
     return name, reply
 
 

@@ -40,11 +40,11 @@ def junit_xml(suite: str, cases: Sequence[JUnitCase], seconds: float, notes: str
         "tests": str(len(cases)),
         "failures": str(counts[JUnitStatus.FAILED]),
         "errors": str(counts[JUnitStatus.ERROR]),
-        "skipped": str(counts[JUnitStatus.SKIPPED]),
         "time": f"{seconds:.3f}",
     }
     root = Element("testsuites", totals)
-    parent = SubElement(root, "testsuite", totals)
+    # Jenkins's schema allows no count of skipped tests on the root.
+    parent = SubElement(root, "testsuite", totals, skipped=str(counts[JUnitStatus.SKIPPED]))
     for case in cases:
         names = {"classname": printable(case.group), "name": printable(case.name)}
         element = SubElement(parent, "testcase", names, time=f"{case.seconds or 0:.3f}")

@@ -1,16 +1,19 @@
 """All of a run's questions and answers pass its link, which paces, logs and tears down."""
 
-from contextlib import suppress
+import math
 from dataclasses import dataclass, replace
 
 from scapy_rsvpext.codec.framing import seal
-from scapy_rsvpext.codec.wire import assemble
+from scapy_rsvpext.codec.wire import assemble, parse
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.layers.messages import RSVPBundle
 from scapy_rsvpext.protocol.signing import sign
 from scapy_rsvpext.tester.arrivals import Arrivals
+from scapy_rsvpext.tester.hellos import Hellos
+from scapy_rsvpext.tester.host import Host
 from scapy_rsvpext.tester.questions import OwnMessage, PeerMessage, Question
 from scapy_rsvpext.tester.settings import Settings
+from scapy_rsvpext.tester.teardown import Ledger, Made
 from scapy_rsvpext.transport.base import SendError, Transport, Unreachable
 from scapy_rsvpext.transport.pacing import Pace
 from scapy_rsvpext.transport.rewriting import clock_sequences
@@ -19,9 +22,11 @@ __all__: list[str] = []
 
 MAX_PACKETS = 300
 #: A frame that no check has sent has one of these in place of the check's name.
-CONTROL, TEARDOWN = "control", "teardown"
+CONTROL, TEARDOWN, HELLO_ACK = ROUTINE = "control", "teardown", "hello-ack"
 #: Nothing acknowledges a PathTear, so each is repeated; by how many tries the run has lost.
 _TEAR_COPIES = (3, 4, 6)
+#: Packets a second, below which loss slows a run no further.
+_SLOWEST = 25.0
 #: Past this many frames, a flood is read and no longer logged, unless it is about our sessions.
 _MAX_FRAMES = 20_000
 #: A virtual clock does not move for a wait that is lost in rounding.
@@ -35,12 +40,22 @@ class Frame:
     time: float
     packet: Datagram | Unreachable
     check: str | None = None
+    #: For a teardown, the check whose state it removes.
+    undoes: str | None = None
 
 
 class Link:
     """It sends at most ``budget`` packets, teardown included."""
 
-    def __init__(self, transport: Transport, settings: Settings, budget: int = MAX_PACKETS) -> None:
+    def __init__(
+        self,
+        transport: Transport,
+        settings: Settings,
+        budget: int = MAX_PACKETS,
+        host: Host | None = None,
+    ) -> None:
+        #: It is None on a virtual network.
+        self.host = host
         self.settings, self._transport, self.budget = settings, transport, budget
         #: The key that signs what is sent from now on.
         self.key = settings.key
@@ -55,45 +70,64 @@ class Link:
         #: ICMP errors about our packets, by frame.
         self.errors: dict[int, Unreachable] = {}
         self.arrivals = Arrivals(settings)
+        self.hellos, self.ledger = Hellos(), Ledger(settings.timeout)
+        #: The last packet that did not leave: why, and its frame.
         self.send_error: SendError | None = None
+        self.unsent = 0
+        self._slowed = -math.inf
         self._unread: list[PeerMessage] = []
         #: What we have sent, and from which address.
         self._payloads: dict[bytes, str] = {}
         self.sessions = self.arrivals.sessions
-        self._teardowns: dict[OwnMessage, None] = {}
         self._sequences = clock_sequences()
 
     def has_room(self, question: Question, spare: int, lossy: bool) -> bool:
         """Say whether the budget has room for a question, every teardown and ``spare`` more."""
-        tears = len(self._teardowns.keys() | {t for s in question.send for t in s.teardowns})
+        tears = len(self.ledger.standing.keys() | {t for s in question.send for t in s.teardowns})
         return self.sent + len(question.send) + tears * _TEAR_COPIES[lossy] + spare <= self.budget
 
-    def send(self, message: OwnMessage, check: str) -> int:
+    def send(self, message: OwnMessage, check: str, owner: object = None) -> int:
         """Send as soon as the pace allows, and give the frame number."""
-        self._await_slot()
-        datagram = self._datagram(message)
+        self.pause()
+        datagram, now = self._datagram(message), self.now()
+        whole = parse(datagram.payload)
         for tear in message.teardowns:
             is_signed = message.signed and self.key is self.settings.key
-            self._teardowns[tear if is_signed else replace(tear, signed=False)] = None
+            tear = tear if is_signed else replace(tear, signed=False)
+            self.ledger.note_sent(tear, whole, check, owner, now)
         self.arrivals.note_sent(datagram)
+        self.hellos.note_sent(whole, datagram)
         self._payloads[datagram.payload] = datagram.src
-        now = self.now()
         self.pace.spend(now)
         try:
             self._transport.send(datagram)
         except SendError as error:
             if not self.sent:
-                self._teardowns.clear()
+                self.ledger.standing.clear()
                 raise
-            self.send_error = error  # To the checks it is a loss like any other.
+            # To the checks it is a loss like any other.
+            self.send_error, self.unsent = error, len(self.frames) + 1
         self.sent += 1
         self.frames.append(Frame(now - self.started, datagram, check))
         return len(self.frames)
+
+    def slow_down(self) -> None:
+        """Halve the rate. Loss shows only after a timeout, so news of the same loss is ignored."""
+        rate = self.pace.rate
+        if self.now() > self._slowed + 2 * self.settings.timeout:
+            self.pace.rate, self._slowed = max(rate / 2, min(rate, _SLOWEST)), self.now()
 
     def receive(self, timeout: float) -> list[PeerMessage]:
         self._listen(0 if self._unread else max(timeout, _TICK))
         unread, self._unread = self._unread, []
         return unread
+
+    @property
+    def far_end_advice(self) -> str:
+        """This is what to try when no Path reaches the far end."""
+        return (self.host and self.host.advice) or (
+            f"check that the router has a route to {self.settings.far_end}, and RSVP on that link"
+        )
 
     def refusal(self) -> tuple[int, Unreachable] | None:
         """Give the peer's own word that it runs no RSVP, with its frame number."""
@@ -105,42 +139,50 @@ class Link:
         )
         return next(refusals, None)
 
-    def tear_down(self, lost: int = 0) -> None:
-        """Remove all state made since the last call, the more insistently the more was ``lost``.
+    def teardowns(self, lost: int, keep: frozenset[object] = frozenset()) -> list[Made]:
+        """Plan the removal of all state but that of ``keep``, with more copies the more was lost.
 
         It goes in rounds, so that one burst of loss does not take every copy of a PathTear.
         """
         if self.refusal() and not self.received:
-            return
-        tears = [*self._teardowns] * _TEAR_COPIES[min(lost, len(_TEAR_COPIES) - 1)]
-        for tear in tears[: self.budget - self.sent]:
-            with suppress(SendError):
-                self.send(tear, TEARDOWN)
-        self._teardowns.clear()
-        self._await_slot()
+            return []
+        return self.ledger.take(keep) * _TEAR_COPIES[min(lost, len(_TEAR_COPIES) - 1)]
 
-    def _await_slot(self) -> None:
-        while (wait := self.pace.next - self.now()) > 0:
+    def tear(self, made: Made) -> None:
+        """Send one PathTear, if the budget allows."""
+        if self.sent < self.budget:
+            frame = self.send(made.tear, TEARDOWN)
+            self.frames[frame - 1] = replace(self.frames[frame - 1], undoes=made.name)
+            if self.unsent != frame:
+                made.copies, made.frame, made.time = made.copies + 1, frame, self.now()
+
+    def pause(self, seconds: float = 0.0) -> None:
+        """Listen for so long, and at least until the next packet may leave."""
+        end = self.now() + seconds
+        while (wait := max(end, self.pace.next) - self.now()) > 0:
             self._listen(max(wait, _TICK))
 
     def _datagram(self, message: OwnMessage) -> Datagram:
         if message.make:
             return message.make(self.key, self._sequences).marked()
         settings = self.settings
-        data = assemble(message.kind, message.objects, message.flags)
+        data = assemble(message.kind, message.objects, message.flags, message.ttl)
         if self.key and message.signed:
             data = sign(data, self.key, next(self._sequences))
         if not message.checksum:
             data = seal(data, checksum=0)
         if message.bundled:
             data = assemble(RSVPBundle, [data], message.flags)
-        alerts = (self.alerts or bool(message.dst)) and not message.bundled
+        # A Bundle goes to the neighbour, wherever its Path is bound (RFC 2961 §3.3).
+        dst = None if message.bundled else message.dst
+        alerts = (self.alerts or bool(dst)) and not message.bundled
         return Datagram(
             message.src or settings.source,
-            message.dst or settings.peer,
+            dst or settings.peer,
             data,
+            message.ttl,
             router_alert=message.kind.router_alert and alerts,
-            via=settings.peer if message.dst and not message.src else None,
+            via=settings.peer if dst and not message.src else None,
         ).marked()
 
     def _listen(self, timeout: float) -> None:
@@ -171,3 +213,6 @@ class Link:
             self._log(datagram, now)
             self.received += received
             self._unread += received
+            for each in received:
+                self.ledger.note_received(each)
+                self.hellos.note_received(each, datagram.src)

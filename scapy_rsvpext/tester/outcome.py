@@ -12,6 +12,7 @@ class Outcome(StrEnum):
     NO_ANSWER = "no-answer"
     NO_RSVP = "no-rsvp"
     PEER_DIED = "peer-died"
+    LINK_DOWN = "link-down"
     INTERRUPTED = "interrupted"
     OUT_OF_PACKETS = "out-of-packets"
 

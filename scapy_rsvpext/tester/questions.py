@@ -47,6 +47,7 @@ class OwnMessage:
     make: Callable[[IntegrityKey | None, Iterator[int]], Datagram] | None = None
     #: Further teardowns, for a Bundle of several Paths.
     more_teardowns: "tuple[OwnMessage, ...]" = ()
+    ttl: int = 255
 
     @property
     def teardowns(self) -> "tuple[OwnMessage, ...]":

@@ -8,7 +8,8 @@ from os import PathLike
 
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.datagram import Datagram
-from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.errors import InputError, warn
+from scapy_rsvpext.tester.host import Host
 from scapy_rsvpext.tester.link import MAX_PACKETS, Frame, Link
 from scapy_rsvpext.tester.settings import Settings
 from scapy_rsvpext.transport.base import Transport
@@ -64,7 +65,10 @@ def open_link(
 ) -> Iterator[Link]:
     """Open a run with a link, whose frames go to the capture however the run ends."""
     with open_run(settings.addresses, transport, capture, on_capture_error) as run:
-        link = Link(run.transport, settings, budget)
+        host = Host(settings) if isinstance(run.transport, RawTransport) else None
+        if host and host.advice:
+            warn(host.advice)
+        link = Link(run.transport, settings, budget, host)
         if run.capture:
             run.closing.callback(write_frames, run.capture, link.frames, time.time())
         yield link

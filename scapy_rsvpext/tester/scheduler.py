@@ -8,11 +8,11 @@ control follows the last retry: before a check that runs alone, and at the end.
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from scapy_rsvpext.tester.control import find_control
-from scapy_rsvpext.tester.link import CONTROL
+from scapy_rsvpext.tester.link import CONTROL, HELLO_ACK
 from scapy_rsvpext.tester.outcome import Outcome
 from scapy_rsvpext.tester.questions import (
     Ask,
@@ -25,6 +25,7 @@ from scapy_rsvpext.tester.questions import (
     RunAlone,
     Steps,
 )
+from scapy_rsvpext.tester.teardown import Left, Made
 from scapy_rsvpext.tester.tester import SIGNIFICANCE, Tester
 
 __all__: list[str] = []
@@ -32,6 +33,10 @@ __all__: list[str] = []
 #: Packets that only a control may use, so that the last one can always be sent.
 _SPARE = 20
 _POLL = 0.1
+#: Seconds between the controls of a batch that lasts, if its checks share no state.
+_TIDY_EVERY = 5.0
+#: How often a teardown that is in doubt is repeated at the end of the run, and the seconds between.
+_LAST_TEARS, _TEAR_WAIT = 3, 0.25
 
 Procedure = Callable[[Tester], Steps[Any]]
 
@@ -70,7 +75,15 @@ class Scheduler:
         tester: Tester,
         stop: Callable[[], bool] | None = None,
         on_result: Callable[[Procedure], None] | None = None,
+        tidy: bool = False,
     ) -> None:
+        """With ``tidy``, a check's state is removed once it has ended, though others go on."""
+        #: After the run, what may be left on the router, and what was wrong with our own link.
+        self.left: Left | None = None
+        self.broken_link: str | None = None
+        self._tidy, self._tidy_due = tidy, math.inf
+        #: PathTears that leave whenever no check has anything to send.
+        self._tears: deque[Made] = deque()
         self.tester, self.link = tester, tester.link
         self.results: dict[Procedure, Any] = {}
         #: The last frame of ours that the peer is known to have lived to answer.
@@ -96,23 +109,66 @@ class Scheduler:
 
     def conduct_each(self, batches: Iterable[Iterable[tuple[str, Procedure]]]) -> Outcome:
         """Conduct a run, and ask for each batch only once a control has followed the last."""
+        outcome = Outcome.INTERRUPTED
         try:
-            self.run([("rsvp", find_control)])
-            if self.tester.control is None:
-                return Outcome.NO_ANSWER
-            for batch in batches:
-                sent = self.link.sent
-                self.run(batch)
-                if self.link.sent > sent:
-                    self.confirm()
-                self.link.tear_down(self.tester.lost)
+            outcome = self._conduct(batches)
         except HaltError as halt:
-            return halt.outcome
+            outcome = halt.outcome
         except KeyboardInterrupt:
-            return Outcome.INTERRUPTED
+            pass
         finally:
-            self.link.tear_down(self.tester.lost)
+            if outcome in (Outcome.PEER_DIED, Outcome.NO_ANSWER) and self._is_cut_off(self.alive):
+                outcome = Outcome.LINK_DOWN
+            self._finish(outcome)
+        return outcome
+
+    def _conduct(self, batches: Iterable[Iterable[tuple[str, Procedure]]]) -> Outcome:
+        self.run([("rsvp", find_control)])
+        if self.tester.control is None:
+            return Outcome.NO_ANSWER
+        for batch in batches:
+            sent = self.link.sent
+            self.run(batch)
+            if self.link.sent > sent:
+                self.confirm()
+            # The control says nothing of the link to the far end.
+            if self._is_cut_off(math.inf):
+                return Outcome.LINK_DOWN
+            self._tear_down()
         return Outcome.COMPLETE
+
+    def _is_cut_off(self, since: float) -> bool:
+        """Say whether a link of ours is down, or a frame after ``since`` did not leave."""
+        link = self.link
+        self.broken_link = link.host.broken_link() if link.host else None
+        if link.unsent > since and not self.broken_link:
+            self.broken_link = f"this host could not send: {link.send_error}"
+        return self.broken_link is not None
+
+    def _tear_down(self) -> None:
+        for hello in self.link.hellos.withdrawals()[: self.link.budget - self.link.sent]:
+            self.link.send(hello, HELLO_ACK)
+        self._tears += self.link.teardowns(self.tester.lost)
+        while self._tears:
+            self.link.tear(self._tears[0])
+            self._tears.popleft()
+        self.link.pause()
+
+    def _finish(self, outcome: Outcome) -> None:
+        """Tear down, repeat what is in doubt, and note what may be left."""
+        link, tester = self.link, self.tester
+        self._tear_down()
+        if tester.control is None:
+            return
+        alive = self.alive if outcome in (Outcome.PEER_DIED, Outcome.LINK_DOWN) else math.inf
+        for _ in range(_LAST_TEARS):
+            if link.ledger.in_doubt(link.now(), alive):
+                link.pause(_TEAR_WAIT)
+            for made in link.ledger.in_doubt(link.now(), alive):
+                link.tear(made)
+        if link.ledger.in_doubt(link.now(), alive):
+            link.pause(_TEAR_WAIT)
+        self.left = link.ledger.left(link.now(), alive, tester.loss)
 
     def doubt(self, silence: Conclusion) -> str | None:
         """Say why a conclusion that rests on silence cannot stand, if it cannot."""
@@ -127,6 +183,8 @@ class Scheduler:
     def run(self, checks: Iterable[tuple[str, Procedure]]) -> None:
         """Run the checks, of which earlier ones send first. It may raise ``HaltError``."""
         self._queue = deque(checks)
+        is_shared = self._tidy and len(self._queue) > 1
+        self._tidy_due = self.link.now() + _TIDY_EVERY if is_shared else math.inf
         while self._release() or self._unconfirmed or self._control:
             self._turn()
 
@@ -188,6 +246,7 @@ class Scheduler:
     def _turn(self) -> None:
         if self._stop and self._stop():
             raise HaltError(Outcome.INTERRUPTED)
+        self._keep_house()
         if self._unconfirmed and not self._control and self.link.now() >= self._control_due:
             self._control = _Task(_control, CONTROL, _control(self.tester))
             self._resume(self._control, None)
@@ -195,6 +254,9 @@ class Scheduler:
         ready = [t for t in tasks if t.unsent and (t is self._control or not self._unconfirmed)]
         if ready:
             self._send(ready[0])
+            wake = 0.0
+        elif self._tears and not self._unconfirmed:
+            self.link.tear(self._tears.popleft())
             wake = 0.0
         else:
             due = self._control_due if self._unconfirmed and not self._control else math.inf
@@ -211,13 +273,24 @@ class Scheduler:
             elif isinstance(task.step, Listen) and self.link.now() >= task.deadline:
                 self._resume(task, None)
 
+    def _keep_house(self) -> None:
+        """Answer the router's Hellos. In a long batch, tidy up, and look for life."""
+        link = self.link
+        ack = link.hellos.due(link.now())
+        if ack and link.has_room(Question([ack], lambda received: False), _SPARE, True):
+            link.send(replace(ack, flags=self.tester.flags), HELLO_ACK)
+        if link.now() >= self._tidy_due and not (self._unconfirmed or self._control or self._queue):
+            self._tidy_due = link.now() + _TIDY_EVERY
+            self._tears += link.teardowns(self.tester.lost, keep=frozenset(self._tasks))
+            self._unconfirmed, self._control_due = len(link.frames) + 1, 0.0
+
     def _send(self, task: _Task) -> None:
         ask, link, tester = task.step, self.link, self.tester
         assert isinstance(ask, Ask)
         question, is_control = ask.tries[-1], task is self._control
         if not link.has_room(question, 0 if is_control else _SPARE, bool(tester.lost)):
             raise HaltError(Outcome.OUT_OF_PACKETS)
-        question.frames = [link.send(message, task.name) for message in question.send]
+        question.frames = [link.send(message, task.name, task) for message in question.send]
         self._date(question, question.frames[-1])
         timeout = tester.settings.timeout
         task.deadline = question.time + (timeout if ask.wait is None else ask.wait)

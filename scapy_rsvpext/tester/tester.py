@@ -104,6 +104,13 @@ class Tester:
     def rtt(self) -> float:
         return self.first_reply.rtt if self.first_reply else 0.0
 
+    def count(self, tries: int, lost: int) -> None:
+        """Note the tries of a question that was answered in the end. Loss may be a policer's."""
+        self.asked += tries
+        self.lost += lost
+        if lost and self.control:
+            self.link.slow_down()
+
     def ask(
         self,
         build: Callable[[], Question],
@@ -122,8 +129,7 @@ class Tester:
             questions.append(build())
             reply: Reply = yield Ask(tuple(questions), wait, familiar=len(questions) > 1)
             if reply:
-                self.asked += len(questions)
-                self.lost += len(questions) - 1
+                self.count(len(questions), len(questions) - 1)
             if reply or len(questions) >= (tries or self.tries):
                 return reply
             extra = len(questions) > self.settings.retries and build is not self.control
@@ -213,7 +219,7 @@ class Tester:
         hop = hop_object(self.settings.source, 0)
         head = arrange(RSVPPath.title, [tunnel.session, hop, self._time_values()])
         objects = (message_id, *head, *tunnel.body)
-        teardown = self.path_tear(tunnel)
+        teardown = replace(self.path_tear(tunnel), flags=self.flags)
         return OwnMessage(RSVPPath, objects, flags | self.flags, dst=tunnel.dst, teardown=teardown)
 
     def path_tear(self, tunnel: Tunnel) -> OwnMessage:

@@ -13,10 +13,10 @@ from scapy_rsvpext.notation.addresses import is_ipv6, pack_address, parse_addres
 __all__: list[str] = []
 
 # rtnetlink(7): a netlink header, a route message, and the header of one attribute.
-_REQUEST = struct.Struct("=IHHIIBB10xHH")
+_REQUEST = struct.Struct("=IHHIIBB6xIHH")
 _NEW_ROUTE, _GET_ROUTE = 24, 26
 _DESTINATION, _INTERFACE, _GATEWAY, _OTHER_FAMILY_GATEWAY = 1, 4, 5, 18
-_LOCAL = 2
+_LOCAL, _FIB_MATCH = 2, 0x2000
 _IP_MTU, _IPV6_MTU = 14, 24
 _DISCARD_PORT = 9
 
@@ -65,13 +65,15 @@ def is_loopback(address: str) -> bool:
     return ip_address(address).is_loopback if is_ipv6(address) else address.startswith("127.")
 
 
-def find_route(destination: str) -> Route | None:
+def find_route(destination: str, as_listed: bool = False) -> Route | None:
+    """With ``as_listed``, a local address gives the interface that has it, and not loopback."""
     require_linux()
     destination = parse_address(destination.partition("%")[0])
     packed = pack_address(destination)
     size, family = len(packed), family_of(destination)
+    header = _REQUEST.size + size, _GET_ROUTE, 1, 0, 0
     request = _REQUEST.pack(
-        _REQUEST.size + size, _GET_ROUTE, 1, 0, 0, family, size * 8, size + 4, _DESTINATION
+        *header, family, size * 8, _FIB_MATCH * as_listed, size + 4, _DESTINATION
     )
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as kernel:
         kernel.send(request + packed)

@@ -44,9 +44,14 @@ class Passing:
         self.checksum, self.length = _spoiled(message), None
         #: Whether to sign it anew. Set it to mend a wrong signature, or clear it to spoil one.
         self.signs = verify(message.wire, KEY)
+        self.cut = None
+
+    def _encoded(self, item):
+        wire = RSVPObject.family.encode(item)
+        return (len(wire) - 1).to_bytes(2) + wire[2:-1] if self.cut and item["name"] == self.cut else wire
 
     def wire(self):
-        body = b"".join(RSVPObject.family.encode(item) for item in self.objects)
+        body = b"".join(map(self._encoded, self.objects))
         data = seal(bytes(self.head) + body + b"".join(m.wire for m in self.message.messages))
         if self.signs and (old := parse(data).get(RSVPIntegrity)):
             data = sign(
@@ -111,6 +116,15 @@ def add(table, at=None):
     """With another object, written as in a spec; last, unless ``at`` gives its position."""
     values = RSVPObject.family.clean(table, "breach")
     return lambda p: p.objects.insert(len(p.objects) if at is None else at, deepcopy(values))
+
+
+def unpadded(name):
+    """The object loses its last byte, and its length field says so."""
+
+    def action(passing):
+        passing.cut = name
+
+    return action
 
 
 def swap(one, other):

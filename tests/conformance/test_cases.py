@@ -56,6 +56,7 @@ def test_one_defect_fails_only_the_cases_about_it(name):
     case = CASES[name]
     report = group_report(case.group, BREACHES[name], slow=case.slow, risky=case.risky, retries=0)
     about_it = {other for other in CASES if BREACHES[other] is BREACHES[name]}
+    about_it.update(each.id for each in CASES.values() if each.audit)  # Forgeries are malformed.
     about_it.update(*(names for names in BROKEN_TOGETHER if name in names))
     failed = {each.case.id for each in report.cases if each.result == "fail"}
     assert name in failed and failed <= about_it

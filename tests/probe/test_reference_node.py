@@ -40,6 +40,7 @@ def expected(features, far):
     wanted |= {"make-before-break": "supported", "merge-point": wanted["frr"]}
     if not far:
         wanted["merge-point"] = "skipped"
+        wanted["frr"] = "advertised" if "frr" in on else wanted["frr"]
         wanted |= dict.fromkeys(["unknown-forward", "unknown-trigger", "style-wf"], "skipped")
     return wanted | dict.fromkeys(["integrity", "integrity-handshake", "node-id-hello"], "skipped")
 

@@ -31,7 +31,7 @@ Examples:
 
 \b
 Exit status: 1 if a "must" failed that is not a known failure; 2 if the
-router answered nothing, or stopped answering.
+run did not reach its end, or could test nothing, or nothing in transit.
 """
 _FORMS = ("text", "json", "junit", "html")
 
@@ -121,9 +121,10 @@ def command(
                 click.echo(report.to_junit() if form == "junit" else conformance_page(report))
     if output != "-":
         tell(f"{output}: {report.totals}")
-    if report.outcome is not Outcome.COMPLETE and (form != "text" or output != "-"):
+    is_unfinished = report.outcome is not Outcome.COMPLETE or report.untested
+    if is_unfinished and (form != "text" or output != "-"):
         complain(report.notes[0])
-    if report.failures or report.outcome is not Outcome.COMPLETE:
+    if report.failures or is_unfinished:
         click.get_current_context().exit(1 if report.failures else 2)
 
 

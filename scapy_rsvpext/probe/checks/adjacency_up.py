@@ -60,6 +60,7 @@ def _bring_up(tester: Tester, like: Reply, ours: int, *objects: bytes) -> Steps[
 
     Gives the LSP's Resv, or else the first reply that went wrong.
     """
+    tester.link.hellos.allowed = True
     first = yield from _greet(tester, like, ours, 0, *objects)
     if not first:
         return first

@@ -16,12 +16,23 @@ from scapy_rsvpext.probe.registry import topic
 from scapy_rsvpext.protocol.building import time_values_object
 from scapy_rsvpext.tester.control import nacked, srefresh, srefresh_question
 from scapy_rsvpext.tester.outcome import Verdict
-from scapy_rsvpext.tester.questions import Conclusion, Need, PeerMessage, Question, Reply, Steps
+from scapy_rsvpext.tester.questions import (
+    Ask,
+    Conclusion,
+    Need,
+    PeerMessage,
+    Question,
+    Reply,
+    Steps,
+)
 from scapy_rsvpext.tester.tester import Tester
 
 __all__: list[str] = []
 
 check = topic("Refresh reduction")
+
+#: Seconds. It is a little more than the default refresh period.
+_NACK_WAIT = 35.0
 
 
 def _message_id(tester: Tester, number: int) -> bytes:
@@ -105,9 +116,19 @@ def _name(tester: Tester, *ids: int) -> Question:
     return Question([srefresh(tester, [first, *ids, last])], accept, seen)
 
 
+def _unknown_id(tester: Tester) -> Steps[Reply]:
+    """A router that sets the flag is given time for a NACK to ride on a later message (§4.6)."""
+    reply = yield from tester.ask(lambda: srefresh_question(tester), expected=bool(tester.flags))
+    if reply or not tester.flags:
+        return reply
+    tries = [*reply.tries, srefresh_question(tester)]
+    late: Reply = yield Ask(tries, wait=_NACK_WAIT, familiar=True)
+    return late
+
+
 @check("srefresh", "RFC 2961 §5")
 def summary_refresh(tester: Tester) -> Steps[Conclusion]:
-    reply = yield from tester.ask(lambda: srefresh_question(tester), expected=bool(tester.flags))
+    reply: Reply = yield Need(_unknown_id)
     if not reply:
         return (yield from _ignored(reply, "no NACK for an unknown ID"))
     ours = any(nack["epoch"] == tester.epoch for nack in reply.received.each(RSVPMessageIdNack))
@@ -146,6 +167,9 @@ def _store(tester: Tester, period: float) -> Question:
 @check("hierarchical", "hierarchical §3")
 def hierarchical(tester: Tester) -> Steps[Conclusion]:
     """No message removes a stored list, so ours gets a period that lets it expire in seconds."""
+    nack: Reply | None = (yield Need(_unknown_id)) if tester.flags else None
+    if nack and nack.rtt > tester.settings.timeout:
+        return nack.shows(Verdict.UNKNOWN, f"its NACKs take {nack.rtt:.1f} s, too long to tell")
     period = 0.3 + 4 * tester.rtt
     for _ in range(tester.tries + 1):
         stored = yield from tester.ask(partial(_store, tester, period), expected=bool(tester.flags))

@@ -123,7 +123,13 @@ def detour(tester: Tester) -> Steps[Conclusion]:
         return refused(reply, "a Path with DETOUR")
     if strict.verdict is Verdict.UNKNOWN:
         return reply.shows(Verdict.UNKNOWN, "a Resv for DETOUR, but it may accept any object")
-    return reply.shows(Verdict.SUPPORTED, "a Resv for a Path with DETOUR")
+    passed = yield from send_through(tester, lambda: [pair], shared=False)
+    if isinstance(passed, Conclusion):
+        why = "only --far-end shows more" if passed.verdict is Verdict.SKIPPED else passed.evidence
+        return reply.shows(Verdict.ADVERTISED, f"as egress it takes DETOUR; {why}")
+    if not passed.received.each(RSVPDetour, RSVPDetour6):
+        return passed.shows(Verdict.BROKEN, "it passes a Path on without its DETOUR")
+    return passed.shows(Verdict.SUPPORTED, "it takes DETOUR, and passes it on")
 
 
 def protected_path(tester: Tester) -> Steps[Reply | Conclusion]:

@@ -1,6 +1,17 @@
 from itertools import count
 
-from tests.conformance.harness import add, drop, from_node, header, omit, put, swap, to_node
+from tests.conformance.harness import (
+    add,
+    again,
+    drop,
+    from_node,
+    header,
+    omit,
+    put,
+    swap,
+    to_node,
+    unpadded,
+)
 from tests.conformance.remembering import if_noted, noted
 
 PATH, RESV = "message == Path", "message == Resv"
@@ -17,6 +28,11 @@ def relabelled(change):
     """In the recorded route too."""
     return put("LABEL.label", change), put("RRO.subobjects[label].label", change)
 
+
+ONE_INSTANCE = [
+    from_node("message == Hello", put("HELLO_ACK.src_instance", 5)),
+    from_node("message == Hello", put("HELLO_REQUEST.src_instance", 5)),
+]
 
 BREACHES = {
     "rfc3209/4.1.1/label-in-resv": from_node(RESV, omit("LABEL")),
@@ -47,6 +63,9 @@ BREACHES = {
     ),
     "rfc3209/4.7.1/se-style-when-asked": from_node(RESV, put("STYLE.style", 0x0A)),
     "rfc3209/4.7.1/name-is-padded": to_node("SESSION_ATTRIBUTE.session_name == rsvpext-5", drop),
+    "rfc3209/4.7.1/name-padded-in-transit": from_node(
+        f"{PATH} and SESSION_ATTRIBUTE.session_name == rsvpext-567", unpadded("SESSION_ATTRIBUTE")
+    ),
     "rfc3209/4.7.2/affinities-accepted": to_node("SESSION_ATTRIBUTE.c_type == 1", drop),
     "rfc3209/4.7.4/session-attribute-unmodified": from_node(
         PATH, put("SESSION_ATTRIBUTE.holding_priority", 0)
@@ -104,7 +123,7 @@ BREACHES = {
     "rfc3209/5.3/instance-steady": from_node(
         "HELLO_ACK", put("HELLO_ACK.src_instance", lambda _: next(INSTANCES))
     ),
-    "rfc3209/5.3/neighbor-reset-noticed": from_node("HELLO_ACK", put("HELLO_ACK.src_instance", 5)),
+    "rfc3209/5.3/neighbor-reset-noticed": ONE_INSTANCE,
     "rfc3209/5.3/wrong-reflection-noticed": to_node("HELLO_ACK", drop),
-    "rfc3209/5.3/silence-noticed": from_node("HELLO_ACK", put("HELLO_ACK.src_instance", 5)),
+    "rfc3209/5.3/silence-noticed": to_node("HELLO_ACK", again(*range(3, 60, 3))),
 }

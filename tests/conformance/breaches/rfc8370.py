@@ -25,12 +25,12 @@ BREACHES = {
     "rfc8370/3/long-refresh-period": from_node(RESV, put("TIME_VALUES.refresh_period", 30_000)),
     "rfc8370/3/unacknowledged-refreshed-sooner": from_node(RESV, copies(7)),
     "rfc8370/3/path-state-falls-with-adjacency": to_node(
-        "HELLO_REQUEST", put("HELLO_REQUEST.src_instance", 7)
+        "message == Hello", put("HELLO_REQUEST.src_instance", 7), put("HELLO_ACK.src_instance", 7)
     ),
     "rfc8370/3.1/flag-in-every-message": from_node("HELLO_ACK", header(flags=0)),
     "rfc8370/3.1/not-without-flag": to_node("message", header(flags=1)),
     "rfc8370/3.2/not-without-offer": to_node(
-        "HELLO_REQUEST and not CAPABILITY", add({"name": "CAPABILITY", "flags": 0x08})
+        "message == Hello and not CAPABILITY", add({"name": "CAPABILITY", "flags": 0x08})
     ),
     "rfc8370/4/flow-control-needs-ri-rsvp": from_node("HELLO_ACK", put("CAPABILITY.flags", 0x10)),
     "rfc8370/4/retry-limit": to_node("CAPABILITY", put("CAPABILITY.flags", 0x08)),

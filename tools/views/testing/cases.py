@@ -43,7 +43,8 @@ def show_cases(cases: Iterable[Scenario]) -> None:
 def show_results(report: SuiteReport, capture: str | None) -> None:
     far_end = f", far end {report.far_end}" if report.far_end else ""
     title = Paragraph(f"{report.peer}, tested from {report.source}{far_end}", Tone.BOLD, hang=2)
-    blocks: list[Block] = [title, *case_tables(report, _section_of), Line(), *closing(report)]
+    blocks: list[Block] = [title, *case_tables(report, _section_of), *_causes(report)]
+    blocks += [Line(), *closing(report)]
     if capture:
         blocks.append(Paragraph(f"The frames are in {capture}.", hang=2))
     show(blocks, width=READABLE)
@@ -63,7 +64,7 @@ def case_tables(report: SuiteReport, title_of: Callable[[Scenario], str]) -> Ite
 def _row(each: CaseResult) -> Row:
     case, tone = each.case, TONES.get(each.result, Tone.DIM)
     prose: list[Block] = [Line(Span(f"{each.result:14} {name_of(each)}", tone))]
-    if each.result is CaseOutcome.FAIL or (each.tries and each.result != CaseOutcome.PASS):
+    if not each.cause and each.tries and each.result is not CaseOutcome.PASS:
         prose += [Paragraph(line, indent=4, hang=2) for line in each.detail.split("\n")]
     words = (f"{case.requirement} ", Span(case.id, Tone.DIM))
     details = [Paragraph(line) for line in (each.evidence, *map(str, each.exchange))]
@@ -73,6 +74,17 @@ def _row(each: CaseResult) -> Row:
         prose,
         anchor_of(each),
     )
+
+
+def _causes(report: SuiteReport) -> Iterator[Section]:
+    """Each cause is told once, with the evidence of its first case, and then its cases."""
+    for number, (cause, members) in enumerate(report.causes.items(), 1):
+        blocks: list[Block] = [Paragraph(f"{cause}.", Tone.BOLD, hang=2)]
+        for each in members:
+            blocks.append(Line(Span(f"{each.result:14} {name_of(each)}", TONES[each.result])))
+            if each is members[0] and each.tries:
+                blocks += [Paragraph(line, indent=4, hang=2) for line in each.detail.split("\n")]
+        yield Section(f"Cause {number}: {counted(len(members), 'case')}", blocks, minor=True)
 
 
 def anchor_of(each: CaseResult) -> str:
@@ -87,7 +99,8 @@ def name_of(each: CaseResult) -> str:
 
 def closing(report: SuiteReport) -> list[Paragraph]:
     """These give each reason why cases did not run, then the notes, and last the totals."""
-    reasons = Counter((each.result.value, each.evidence) for each in report.cases if not each.tries)
+    untried = (each for each in report.cases if not (each.tries or each.cause))
+    reasons = Counter((each.result.value, each.evidence) for each in untried)
     lines = [f"{count} {result}: {evidence}" for (result, evidence), count in reasons.items()]
     totals = f"{counted(len(report.cases), 'case')} in {report.duration:.1f} s: {report.totals}."
     if report.counts[CaseOutcome.FAIL]:
