@@ -48,7 +48,11 @@ class Passing:
 
     def _encoded(self, item):
         wire = RSVPObject.family.encode(item)
-        return (len(wire) - 1).to_bytes(2) + wire[2:-1] if self.cut and item["name"] == self.cut else wire
+        return (
+            (len(wire) - 1).to_bytes(2) + wire[2:-1]
+            if self.cut and item["name"] == self.cut
+            else wire
+        )
 
     def wire(self):
         body = b"".join(map(self._encoded, self.objects))

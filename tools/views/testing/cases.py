@@ -43,7 +43,7 @@ def show_cases(cases: Iterable[Scenario]) -> None:
 def show_results(report: SuiteReport, capture: str | None) -> None:
     far_end = f", far end {report.far_end}" if report.far_end else ""
     title = Paragraph(f"{report.peer}, tested from {report.source}{far_end}", Tone.BOLD, hang=2)
-    blocks: list[Block] = [title, *case_tables(report, _section_of), *_causes(report)]
+    blocks: list[Block] = [title, *case_tables(report, _section_of), *cause_sections(report)]
     blocks += [Line(), *closing(report)]
     if capture:
         blocks.append(Paragraph(f"The frames are in {capture}.", hang=2))
@@ -76,7 +76,7 @@ def _row(each: CaseResult) -> Row:
     )
 
 
-def _causes(report: SuiteReport) -> Iterator[Section]:
+def cause_sections(report: SuiteReport) -> Iterator[Section]:
     """Each cause is told once, with the evidence of its first case, and then its cases."""
     for number, (cause, members) in enumerate(report.causes.items(), 1):
         blocks: list[Block] = [Paragraph(f"{cause}.", Tone.BOLD, hang=2)]

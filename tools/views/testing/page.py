@@ -14,7 +14,14 @@ from scapy_rsvpext.tools.views.document.model import (
     numbers,
 )
 from scapy_rsvpext.tools.views.document.page import page
-from scapy_rsvpext.tools.views.testing.cases import TONES, anchor_of, case_tables, closing, name_of
+from scapy_rsvpext.tools.views.testing.cases import (
+    TONES,
+    anchor_of,
+    case_tables,
+    cause_sections,
+    closing,
+    name_of,
+)
 
 
 def conformance_page(report: SuiteReport) -> str:
@@ -25,6 +32,8 @@ def conformance_page(report: SuiteReport) -> str:
     blocks += [totals, *(Paragraph(note, Tone.NOTE) for note in report.notes)]
     failed = [each for each in report.cases if each.result is CaseOutcome.FAIL]
     open_cases = [each for each in report.cases if each.result is CaseOutcome.INCONCLUSIVE]
+    if report.causes:
+        blocks.append(Section("Shared causes", cause_sections(report)))
     for title, results in ("Failures", failed), ("Inconclusive", open_cases):
         if results:
             blocks.append(Section(f"{title}: {len(results):,}", [_listing(results)]))
