@@ -120,7 +120,10 @@ def crash_note(link: Link, alive: int) -> str:
     """Name what may have killed the router. ``alive`` is the last frame that it answered."""
     frames, timeout = link.frames, link.settings.timeout
     heard = link.received[-1].time - link.started
-    missed = next((f.time for f in frames[alive:] if f.check == CONTROL and f.time > heard), heard)
+    unanswered = [frame.time for frame in frames[alive:] if frame.check == CONTROL]
+    if unanswered[1:] and heard > unanswered[1]:
+        return f"It has not crashed: it was still sending at {heard:.1f} s into the run."
+    missed = next((time for time in unanswered if time > heard), heard)
     # A router may answer a message, and die of it a moment later. After a long quiet time,
     # nothing that it is known to have outlived can be blamed.
     answered = frames[alive - 1].time if alive else 0.0

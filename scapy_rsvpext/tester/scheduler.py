@@ -64,9 +64,13 @@ class _Task:
 
 
 def _control(tester: Tester) -> Steps[Reply]:
-    """It is given twice the tries, since its failure ends the run."""
+    """Its failure ends the run, so it has twice the tries, and more if the peer still talks."""
     assert tester.control is not None
-    return tester.ask(tester.control, tries=2 * max(tester.settings.retries + 1, 3))
+    tries, link = 2 * max(tester.settings.retries + 1, 3), tester.link
+    reply = yield from tester.ask(tester.control, tries=tries)
+    if not reply and link.received[-1].frame > reply.tries[1].frame:
+        reply = yield from tester.ask(tester.control, tries=tries)
+    return reply
 
 
 class Scheduler:

@@ -46,7 +46,8 @@ class Left:
     reason: str
 
     def __str__(self) -> str:
-        seconds = math.ceil(self.seconds)
+        unit = 60 if self.seconds > 600 else 1
+        seconds = math.ceil(self.seconds / unit) * unit
         return (
             f"Up to {counted(self.sessions, 'session')} may be left on the router: {self.reason}. "
             f"With RFC 2205's usual lifetime, the last expires in {format_duration(seconds)}."
@@ -104,7 +105,7 @@ class Ledger:
             elif self._refreshed.get(made.session, -math.inf) > made.time + self._timeout:
                 doubts[made] = "it refreshed them after their teardown"
             elif made.session in self._passed_on:
-                doubts[made] = "it passed their Path on, and no PathTear"
+                doubts[made] = "it passed a Path on, and no PathTear"
         return doubts
 
     def left(self, now: float, alive: float, loss: float) -> Left | None:

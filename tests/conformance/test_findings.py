@@ -174,3 +174,9 @@ def test_a_teardown_that_does_not_reach_the_far_end_is_repeated(lost, is_left):
 def test_enough_needs_a_step_after_it():
     with pytest.raises(InputError, match="enough"):
         list_cases(scenario(send("Path"), silence(enough=True)))
+
+
+def test_a_router_that_goes_on_talking_is_not_said_to_have_crashed():
+    deaf = to_node(PATH, lambda passing: passing.planted.now() > 1 and drop(passing))
+    report = run(deaf, scenarios=scenario("hello", wait("2s")))
+    assert report.outcome == "peer-died" and report.notes[1].startswith("It has not crashed")
