@@ -44,6 +44,7 @@ def test_on_its_own_the_case_passes_and_its_breach_fails_it(name):
 
 #: One breach breaks all the requirements of a set.
 BROKEN_TOGETHER = [
+    {"rfc2205/3.1.1/length", "rfc2205/3.1.2/every-message-well-formed"},
     {"rfc2961/2/no-bundle-without-flag", "rfc2961/2/no-srefresh-without-flag"},
     {name for name in CASES if re.fullmatch(r"rfc3209/5\.3/.*-noticed", name)},
 ]

@@ -50,7 +50,7 @@ BREACHES = {
     "rfc2205/3.1.1/zero-checksum-accepted": to_node("checksum == none", drop),
     "rfc2205/3.1.1/wrong-checksum-dropped": to_node("checksum == bad", header()),
     "rfc2205/3.1.1/send-ttl": from_node(RESV, header(send_ttl=7)),
-    "rfc2205/3.1.2/every-message-well-formed": from_node(RESV, unpadded("FILTER_SPEC")),
+    "rfc2205/3.1.2/every-message-well-formed": from_node(RESV, unpadded("LABEL")),
     "rfc2205/3.1.2/null-object-ignored": to_node("objects.class_num == 0", drop),
     "rfc2205/3.1.3/any-object-order": to_node("TIME_VALUES before RSVP_HOP", drop),
     "rfc2205/3.1.4/resv-objects": from_node(RESV, omit("TIME_VALUES")),

@@ -61,9 +61,12 @@ def unbundled(passing):
 
 
 def once_for_each_list(passing):
-    listed = passing.message.objects[-1].wire
-    if counting(passing, listed) > 1:
+    """No ID is listed twice, and no list is named by its own ID."""
+    seen = passing.planted.memory.setdefault("listed", set())
+    listed = set(passing.message.objects[-1]["ids"])
+    if listed & seen:
         drop(passing)
+    seen.update(listed, (o["message_id"] for o in passing.objects if o["name"] == "MESSAGE_ID"))
 
 
 def from_the_previous_hop(passing):

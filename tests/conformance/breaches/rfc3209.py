@@ -2,7 +2,6 @@ from itertools import count
 
 from tests.conformance.harness import (
     add,
-    again,
     drop,
     from_node,
     header,
@@ -27,6 +26,19 @@ def routing_error(value):
 def relabelled(change):
     """In the recorded route too."""
     return put("LABEL.label", change), put("RRO.subobjects[label].label", change)
+
+
+def goes_on_asking(passing):
+    """When the node has given us up, its last request is repeated as if it had not."""
+    planted = passing.planted
+    planted.memory["request"] = passing
+
+    def repeat():
+        if planted.memory.get("request") is passing:
+            planted.deliver(passing.datagram, False)
+
+    for seconds in range(4, 60, 3):
+        planted.network.after(seconds, repeat)
 
 
 ONE_INSTANCE = [
@@ -125,5 +137,8 @@ BREACHES = {
     ),
     "rfc3209/5.3/neighbor-reset-noticed": ONE_INSTANCE,
     "rfc3209/5.3/wrong-reflection-noticed": to_node("HELLO_ACK", drop),
-    "rfc3209/5.3/silence-noticed": to_node("HELLO_ACK", again(*range(3, 60, 3))),
+    "rfc3209/5.3/silence-noticed": [
+        to_node("HELLO_REQUEST", lambda passing: passing.planted.memory.pop("request", None)),
+        from_node("HELLO_REQUEST.dst_instance != 0", goes_on_asking),
+    ],
 }

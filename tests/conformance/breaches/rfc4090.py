@@ -1,4 +1,5 @@
 from tests.conformance.harness import add, answer, drop, from_node, omit, put, to_node
+from tests.conformance.remembering import session_of
 
 PATH, RESV = "message == Path", "message == Resv"
 BACKUP = "203.0.113.253"
@@ -9,7 +10,14 @@ def claims(flags):
 
 
 def after(seconds, action):
-    return lambda passing: passing.planted.now() > seconds and action(passing)
+    """Act once the session is so old."""
+
+    def late(passing):
+        now = passing.planted.now()
+        if now > passing.planted.memory.setdefault(session_of(passing), now) + seconds:
+            action(passing)
+
+    return late
 
 
 BREACHES = {
