@@ -233,6 +233,6 @@ class _SuiteRun:
         if tester.lost > (link.pace.rate < tester.settings.rate):
             notes.append(
                 f"{tester.lost} of {tester.asked} tries seem to have been lost, "
-                "so cases that did not pass were tried more often."
+                "so cases that did not pass were tried more often. A lower --rate may help."
             )
         return notes
