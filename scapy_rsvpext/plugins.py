@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from scapy_rsvpext.errors import InputError, RsvpextError
+from scapy_rsvpext.errors import InputError, RsvpextError, warn
 from scapy_rsvpext.notation.text import printable
 
 __all__ = ["load_plugin"]
@@ -53,6 +53,7 @@ def load_plugin(source: str | os.PathLike[str]) -> ModuleType:
         plugin = Plugin(name, _import(name))
     if all(plugin.module is not other.module for other in LOADED):
         LOADED.append(plugin)
+        _warn_of_unfinished(plugin.module)
     return plugin.module
 
 
@@ -73,6 +74,22 @@ def failure_in_plugin(error: BaseException) -> str | None:
     """Word an error with the plug-in's file and line, if it was raised under a plug-in's code."""
     place = _place(error, [_home(plugin.module) for plugin in LOADED])
     return place and f"{place}: {_cause(error)}"
+
+
+def _warn_of_unfinished(module: ModuleType) -> None:
+    """A class that lacks a number may be a base, which shows only when the whole file has run."""
+    # A command without plug-ins may need no layers, and starts sooner without them.
+    from scapy_rsvpext.layers import RSVP, RSVPObject
+
+    needs = {RSVP: ("title", "type"), RSVPObject: ("name", "class_num", "c_type")}
+    for kind in vars(module).values():
+        if not isinstance(kind, type) or kind.__module__ != module.__name__:
+            continue
+        for base, names in needs.items():
+            if issubclass(kind, base) and not kind.__subclasses__():
+                has_name = "title" in vars(kind) if base is RSVP else kind._name != base._name
+                if not has_name or None in kind.key:
+                    warn(f"{kind.__name__} needs all of {', '.join(names)} to be known by name")
 
 
 def _installed() -> list[tuple[str, str]]:

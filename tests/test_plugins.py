@@ -152,7 +152,7 @@ def test_a_broken_package_is_named(tmp_path):
             "line 2: a rule needs a code",
         ),
         (
-            "from scapy_rsvpext.all import *\nclass M(RSVP):\n title = 'M'",
+            "from scapy_rsvpext.all import *\nclass M(RSVP):\n title, type = 'M', 256",
             "line 2: TypeError: M: type must be a number",
         ),
     ],
@@ -201,3 +201,42 @@ def test_the_probe_does_not_take_a_class_of_a_plug_in_for_an_unknown_one(tmp_pat
     words = "--plugin", tmp_path / "mylab.py", "probe", "--demo", "--only", "unknown-trigger"
     with namespaces.line(1) as (host,):
         assert re.search("unknown-trigger +supported .*221", host.run(*RSVPEXT, *words).stdout)
+
+
+UNFINISHED = """
+from scapy.fields import IntField
+from scapy_rsvpext.all import *
+
+class Base(RSVP):
+    title = "Base"
+class Ping(Base):
+    title, type, requires = "Ping", 243, {RSVPHop}
+class NoTitle(RSVP):
+    type = 244
+class NoCType(RSVPObject):
+    name, class_num = "LAB", 250
+class NoName(RSVPObject):
+    class_num, c_type = 251, 1
+"""
+
+ONLY_FOR_SCAPY = """
+from scapy.fields import IntField
+from scapy_rsvpext.all import *
+
+class Wide(RSVP):
+    title, type = "Wide", 243
+    fields_desc = [*RSVP.fields_desc[:7], IntField("x", 7), *RSVP.fields_desc[7:]]
+
+assert RSVP(raw(Wide())).x == 7
+"""
+
+
+@pytest.mark.parametrize(
+    "text, warned",
+    [(UNFINISHED, ["NoTitle", "NoCType", "NoName"]), (ONLY_FOR_SCAPY, ["Wide"])],
+)
+def test_a_class_that_the_commands_cannot_use_whole_gets_a_warning(tmp_path, text, warned):
+    (tmp_path / "odd.py").write_text(text)
+    done = run(tmp_path, "--plugin", "odd.py", "craft", "-m", "path", "-o", "path.pcap")
+    assert done.returncode == 0, done.stderr
+    assert re.findall(r"warning: (\w+)", done.stderr) == warned

@@ -9,7 +9,7 @@ from scapy.packet import NoPayload, Packet
 from scapy.themes import AnsiColorTheme
 
 from scapy_rsvpext.codec import exploring, nesting
-from scapy_rsvpext.codec.fields import Key, Measured
+from scapy_rsvpext.codec.fields import Derived, Key, Measured
 from scapy_rsvpext.codec.foreign import is_native
 from scapy_rsvpext.codec.scalars import scalar_of
 from scapy_rsvpext.codec.variable import PacketList
@@ -180,7 +180,9 @@ class Layer(Packet):
 
     def _command(self, json: bool = False) -> list[tuple[str, Any]]:
         fields = super()._command(json)
-        return fields if json else [pair for pair in fields if not self._goes_unsaid(pair[0])]
+        if json:  # A derived field holds nothing, and would be shown as empty.
+            return [pair for pair in fields if not isinstance(self.get_field(pair[0]), Derived)]
+        return [pair for pair in fields if not self._goes_unsaid(pair[0])]
 
     def _goes_unsaid(self, name: str) -> bool:
         field, value = self.get_field(name), self.getfieldval(name)

@@ -1,6 +1,6 @@
 """The common header (RFC 2205 §3.1.1), and how a type number and a body name a message."""
 
-from collections.abc import Container
+from collections.abc import Collection, Container
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -18,7 +18,7 @@ from scapy_rsvpext.codec.layer import Layer
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.variable import Octets, PacketList
 from scapy_rsvpext.codec.vetting import warn_if_taken
-from scapy_rsvpext.errors import InputError, did_you_mean
+from scapy_rsvpext.errors import InputError, did_you_mean, warn
 from scapy_rsvpext.files.textfile import normal_name
 
 __all__ = ["RSVP"]
@@ -82,15 +82,13 @@ codepoints.on_change(_renumber)
 
 
 def _vet(kind: type["RSVP"]) -> None:
-    """Refuse a user's message that could not be built and dissected."""
+    """Refuse a user's message that cannot work, and warn of one that works only in Scapy."""
     names = [field.name for field in kind.fields_desc]
     if names[:7] != [field.name for field in RSVP.fields_desc[:7]] or names[8:] != ["trailer"]:
-        raise TypeError(
-            f"{kind.__name__}: a message has no fields of its own; put them in an object"
-        )
+        warn(f"{kind.__name__}: only Scapy reads a message's own fields; put them in an object")
     if not (isinstance(number := kind.key[0], int) and 0 <= number <= 255):
         raise TypeError(f"{kind.__name__}: type must be a number from 0 to 255, not {number!r}")
-    needs = kind.requires if isinstance(kind.requires, tuple | list) else [None]
+    needs = kind.requires if isinstance(kind.requires, Collection) else [None]
     for need in chain.from_iterable(n if isinstance(n, tuple) else [n] for n in needs):
         if not (isinstance(need, type) and issubclass(need, RSVPObject)):
             raise TypeError(f"{kind.__name__}: requires must be a tuple of classes of objects")
@@ -175,6 +173,8 @@ class RSVP(Layer):
             cls._name = f"RSVP {cls.title}"
             cls.renumber()
             if not cls.is_ours():
+                if cls.key[0] is None:  # It is a base for the user's messages.
+                    return
                 _vet(cls)
             _kinds.append(cls)
             _index()

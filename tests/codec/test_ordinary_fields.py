@@ -290,9 +290,8 @@ def test_what_cannot_work_is_refused_when_it_is_defined(fields, more, words):
 @pytest.mark.parametrize(
     "body, words",
     [
-        ({}, "type must be a number"),
+        ({"type": 256}, "type must be a number"),
         ({"type": 243, "requires": layers.RSVPHop}, "requires must be a tuple"),
-        ({"type": 243, "fields_desc": [RSVP, f.IntField("x", 0)]}, "no fields of its own"),
     ],
 )
 def test_so_is_a_message(body, words):

@@ -91,3 +91,7 @@ def test_a_summary_ends_where_the_ip_packet_does():
 def test_a_summary_shortens_a_multicast_list(kind):
     message = layers.RSVPSrefresh() / kind(entries=[{"message_id": n} for n in range(1, 31)])
     assert message.summary() == "RSVP Srefresh epoch 1, 30 IDs 1-30"
+
+
+def test_json_does_not_give_a_compressed_list_an_empty_list_of_ids():
+    assert '"ids"' not in RSVPCompressedList(ids="1-5").json()
