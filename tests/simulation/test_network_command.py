@@ -166,3 +166,9 @@ def test_too_many_flows_are_refused_before_they_are_made(simulate):
 def test_features_that_cannot_send_a_flow_are_refused(simulate):
     result = simulate("--features none", FILE.replace(FLOW, LSP + 'protection = "link"'))
     assert 'the flow "flow1" needs "frr", which "none" lacks' in result.stderr
+
+
+def test_events_at_one_time_share_a_table_that_says_what_changed_and_when(simulate):
+    text = FILE.replace('"15min"', "700").replace('"16min", mend', "700, cost = 9, link")
+    titles = [line for line in simulate(text=text).stdout.splitlines() if line.startswith("At ")]
+    assert titles == ["At 700 s: cut a-b, link a-b cost 9"]

@@ -247,3 +247,13 @@ def test_the_sample_of_the_five_proposals_shows_what_its_page_says():
     assert more.events[0].object_time < 5 < lists.events[0].object_mean
     assert (lists.events[1].up, more.events[1].up) == (50, 51)
     assert more.bandwidth - lists.bandwidth == 500_000
+
+
+@pytest.mark.parametrize("ending", [{"withdraw": "flow1"}, {"leave": ["b", GROUP]}])
+def test_a_flow_that_is_given_up_while_down_has_not_come_back(ending, tmp_path):
+    events = [{"at": 100, "cut": ["a", "b"]}, {"at": 110, **ending}]
+    table = network("ab", flow(("a", GROUP)), events=events, nodes={"b": {"groups": [GROUP]}})
+    result = run(table, folder=tmp_path)
+    cut = result.events[0]
+    assert (cut.hit, cut.recovery_time, cut.recovery_mean) == (1, None, None)
+    assert outages(result) == [(100, 110)]

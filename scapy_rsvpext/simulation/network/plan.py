@@ -93,7 +93,9 @@ class Step:
     @property
     def title(self) -> str:
         place = (">" if self.one_way else "-").join(self.nodes)
-        return " ".join(filter(None, (self.kind, place, self.subject)))
+        changes = self.settings if self.kind is Kind.LINK else {}
+        words = [f"{key} {value:.8g}" for key, value in changes.items()]
+        return " ".join(filter(None, (self.kind, place, self.subject, *words)))
 
 
 @dataclass(frozen=True)

@@ -111,8 +111,12 @@ def _outages(step: Step, window: Window, history: History) -> list[Span]:
 
 
 def _longest(window: Window, spans: list[Span]) -> float | None:
-    lengths = [s.end - max(s.start, window.start) for s in spans if s.end is not None]
-    return round(max(lengths, default=0.0), 6) if len(lengths) == len(spans) else None
+    longest = 0.0
+    for span in spans:
+        if span.end is None or span.is_given_up:
+            return None
+        longest = max(longest, span.end - max(span.start, window.start))
+    return round(longest, 6)
 
 
 def _mean(window: Window, by_flow: list[list[Span]]) -> float | None:

@@ -27,6 +27,8 @@ class Span:
 
     start: float
     end: float | None = None
+    #: An outage can also end because nobody wants the flow any more, which is no recovery.
+    is_given_up: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +97,8 @@ class Truth:
             if history.setup.end is None:
                 history.setup.end = now
         history.bandwidth = carriage.bandwidth if carriage else None
+        if not receivers and history.outages and history.outages[-1].end is None:
+            history.outages[-1].is_given_up = True
         _mark(history.outages, now, lasts=bool(receivers and history.carriages and not carriage))
         awaited = history.deliveries[-1] if history.deliveries else None
         if awaited and awaited.end is None and receivers and _has_arrived(history, receivers):

@@ -98,6 +98,25 @@ def _events(groups: Mapping[str, list[Row]], number: int) -> dict[str, list[Row]
     return {name: [run["events"][number] for run in runs] for name, runs in groups.items()}
 
 
+def _moments(rows: Sequence[Row]) -> dict[int, str]:
+    """Give the events' titles by their numbers. Those of one time and the same figures are one."""
+    titles: dict[int, list[str]] = {}
+    previous = None
+    for number, event in enumerate(rows[0]["events"]):
+        figures = [{**row["events"][number], "event": ""} for row in rows]
+        if figures != previous:
+            together = titles[number] = []
+        together.append(event["event"])
+        previous = figures
+    return {number: ", ".join(together) for number, together in titles.items()}
+
+
+def _time(seconds: float) -> str:
+    """Give 700 s as the file would have it, and not as 11.67 min."""
+    text = format_duration(seconds)
+    return f"{seconds:.10g} s" if "." in text else text
+
+
 def tables(rows: Sequence[Row]) -> str:
     """Give a table of the runs, and one for each event."""
     groups, flows = _by_features(rows), rows[0]["flows"]
@@ -105,8 +124,8 @@ def tables(rows: Sequence[Row]) -> str:
     if (seeds := max(map(len, groups.values()))) > 1:
         title += f"; means over {seeds} seeds, with 95% intervals"
     parts = [_table(title, groups, (*_OF_A_RUN, _GRANTED))]
-    for number, event in enumerate(rows[0]["events"]):
-        title = f"At {format_duration(event['at'])}: {event['event']}"
+    for number, events in _moments(rows).items():
+        title = f"At {_time(rows[0]['events'][number]['at'])}: {events}"
         parts.append(_table(title, _events(groups, number), _measures_of(rows, number)))
     return "\n\n".join(parts)
 
@@ -119,12 +138,12 @@ def check_plot(compared: int, events: int) -> None:
 
 def panels(rows: Sequence[Row]) -> list[Panel]:
     """Give a panel for each measure, with a bar for each list of features at each event."""
-    groups, events = _by_features(rows), rows[0]["events"]
+    groups, events = _by_features(rows), _moments(rows)
     of_a_run = [*_OF_A_RUN, *([] if events else [_GRANTED])]
     drawn = [_panel(measure, [""], [groups]) for measure in of_a_run]
     for measure in _OF_AN_EVENT:
-        if numbers := [n for n in range(len(events)) if measure in _measures_of(rows, n)]:
-            names = [events[number]["event"] for number in numbers]
+        if numbers := [n for n in events if measure in _measures_of(rows, n)]:
+            names = [events[number] for number in numbers]
             drawn.append(_panel(measure, names, [_events(groups, n) for n in numbers]))
     return [panel for panel in drawn if panel.title]
 
