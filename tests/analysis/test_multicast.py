@@ -96,3 +96,17 @@ def test_a_wildcard_reservation_is_for_the_senders_on_its_link():
     assert (senders[root.address].style, senders[root.address].state) == ("WF", "up")
     assert senders[left.address].state == "torn-down"
     assert [hop.upstream for hop in senders[root.address].hops] == ["192.0.2.1", "192.0.2.2"]
+
+
+@pytest.mark.parametrize("topology", [lambda: ethernet("none", "none", "none"), fork])
+def test_a_receiver_that_left_is_not_why_the_flow_ended_later(topology):
+    lab, root, *_, left, right = topology()
+    left.join(GROUP)
+    right.join(GROUP)
+    root.originate(FLOW)
+    lab.run(100)
+    left.leave(GROUP)
+    lab.run(100)
+    root.withdraw(FLOW)
+    lab.run(1)
+    assert f"{root.address} sent a PathTear" in session_of(lab).reason

@@ -1,5 +1,6 @@
 """This works out the status of a flow from the state on its hops."""
 
+import math
 import operator
 from typing import NamedTuple
 
@@ -166,10 +167,17 @@ def _is_beyond(other: Hop, hop: Hop) -> bool:
 def _first_loss(
     endings: dict[State, Ending | None], hops: list[Hop], reserved: list[Hop]
 ) -> tuple[Ending | None, State | None]:
+    # A shared link loses a group's reservation with its last receiver, and not with its first.
+    held_until = {
+        hop: max(end.at.time if end else math.inf for end in map(endings.get, hop.resvs.values()))
+        for hop in hops
+        if len(hop.resvs) > 1 and group_of(hop.flow.session.wire)
+    }
     causes = [
         (ending, state)
         for state, ending in endings.items()
         if ending and state.hop not in reserved and not _was_left(state, ending, hops, reserved)
+        if state.is_path or ending.at.time >= held_until.get(state.hop, 0)
     ]
     if reserved and all(isinstance(ending.cause, Uncertain) for ending, _ in causes):
         return None, None  # The links that are still watched show nothing wrong.
