@@ -39,7 +39,7 @@ JOBS = {
         "conform": "Test it against the RFCs, or run your own cases",
         "load": "Measure how many LSPs it holds, and how fast they come up",
         "peer": "Be its neighbour: head end, transit or egress",
-        "compare": "Set saved probe or conform reports side by side",
+        "compare": "Say what changed between two captures, or saved reports",
     },
     "Study the extensions": {
         "simulate": "Measure set-up and refresh on a virtual network",
