@@ -102,7 +102,7 @@ def test_a_message_opens_to_its_fields_and_to_what_changed(show):
     assert "Changed since frame 2, the one before on this link" in page.texts(".changes")[0]
     assert page.texts(".changes td") == ["LABEL", "201", "333"]
     assert "tunnel ID 1" in page.texts(".object")[0]
-    assert page.value("location.hash") == "#session-1"
+    assert page.value("location.hash") == f"#lsp={scene.name},{node(1)},{node(5)}"
 
 
 def test_text_from_packets_stays_text(show):
@@ -159,9 +159,57 @@ def test_a_large_capture_has_every_cause_first_and_says_what_is_left_out(show, m
 def test_the_address_opens_a_session_and_the_colours_follow_the_browser(show, outage):
     paper = "getComputedStyle(document.body).backgroundColor"
     assert show(outage).value(paper) == "rgb(255, 255, 255)"
-    page = show(outage, "#session-2", "dark")
+    page = show(outage, "#lsp=paris-milan-video,192.0.2.1,192.0.2.5", "dark")
     assert page.value(paper) == "rgb(17, 21, 26)"
     assert page.texts(".open button") == ["paris-milan-video"]
+
+
+def test_the_address_follows_the_open_session_through_closing_and_sorting(show, outage):
+    page = show(outage)
+    page.click(".session", 0)
+    first = page.value("location.hash")
+    page.click(".session", 1)
+    assert page.value("location.hash") != first
+    page.click(".session", 1)
+    page.click("[data-column=Name]")
+    assert (page.value("location.hash"), page.texts(".open button")) == (first, ["paris-turin"])
+
+
+def test_a_search_knows_rates_and_what_is_down(show, outage):
+    page = show(outage)
+    page.type("#search", "50 Mbps")
+    assert page.texts(NAMES) == ["milan-rome-test"]
+    page.type("#search", "down")
+    assert {"paris-turin", "paris-milan-video"} <= set(page.texts(NAMES))
+
+
+def test_the_keyboard_reaches_routers_and_follows_a_card(show, outage):
+    page = show(outage)
+    page.value("document.querySelector('#map .router').focus()")
+    page.call("Input.dispatchKeyEvent", type="keyDown", key="Enter")
+    assert page.value("document.activeElement.matches('.router.chosen')")
+    page.click("[data-cause]")
+    assert page.value("document.activeElement.matches('.session.open button')")
+
+
+def test_an_open_session_fits_a_phone_and_the_table_fits_paper(show, outage):
+    page = show(outage)
+    page.click(".session")
+    right = "document.querySelector('#sessions').getBoundingClientRect().right"
+    for width, media in ((390, "screen"), (700, "print")):
+        size = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        page.call("Emulation.setDeviceMetricsOverride", **size)
+        page.call("Emulation.setEmulatedMedia", media=media)
+        assert page.value(right) <= width
+
+
+def test_refreshes_during_make_before_break_are_not_marked_as_changed(show):
+    scene = Scene(recorded=False)
+    for time, lsp in enumerate((1, 2, 1, 2)):
+        scene.path(10 * time, 1, 2, lsp=lsp)
+    page = show(scene.report("head-end", urgent_ladders=1))
+    page.click(".session")
+    assert page.texts(".ladder em.noted") == ["changed"]
 
 
 def test_every_message_of_the_real_captures_opens(show):
@@ -191,6 +239,13 @@ def test_a_repaired_lsp_is_drawn_on_its_bypass():
         "2>4": "in-use",
         "4>5": "seen",
     }
+
+
+def test_a_bypass_whose_addresses_are_not_tied_to_its_lsp_is_no_island():
+    report = analyze(shared("cases/stories/frr-facility.pcap"))
+    assert {"1>2", "2>3", "3>9"} <= set(route(report))
+    legs = legs_of(report.sessions[0], {})
+    assert ("198.51.100.1", "198.51.100.2", "unknown") in legs
 
 
 def test_one_link_and_a_recorded_route_give_the_whole_way():

@@ -15,18 +15,24 @@ const COLUMNS = {
 };
 const view = { state: "", cause: null, router: null, column: "State", sign: 1, found: [], shown: 0 };
 const body = byId("sessions").tBodies[0];
+// The sessions that are open, the latest last. They stay open when the table is sorted.
+const opened = new Set();
 const wholeMap = fitting(data.sessions).length === data.sessions.length;
 data.sessions.forEach((session, index) => (session.index = index));
 
 function wordsOf(session) {
   const { name, from, to, state, why, bandwidth, labels } = session;
+  const isDown = state === "up" ? "" : "down";
   const addresses = routersOf(session).flatMap((router) => data.routers[router]);
-  return (session.words ??= [name, from, to, state, why, bandwidth, labels, ...addresses, ""].join(" ").toLowerCase());
+  return (session.words ??= [name, from, to, state, isDown, why, bandwidth, labels, ...addresses, ""].join(" ").toLowerCase());
 }
 
-// Every word must be there. A whole IPv4 address does not find longer ones, nor "tunnel 7" tunnel 70.
+// Every word must be there. A whole IPv4 address does not find longer ones, nor "tunnel 7" tunnel 70,
+// nor "50 Mbps" 500 Mbps.
 function matcher(query) {
-  const patterns = (query.toLowerCase().match(/tunnel \d+|\S+/g) ?? []).map((word) => {
+  const patterns = (query.toLowerCase().match(/tunnel \d+|[\d.]+ ?[kmgt]?bps|\S+/g) ?? []).map((word) => {
+    const rate = word.match(/^([\d.]+) ?([kmgt]?bps)$/);
+    if (rate) return new RegExp(`(?<![\\d.])${rate[1].replaceAll(".", "\\.")} ${rate[2]}`);
     const literal = word.replace(/[^a-z0-9 ]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
     return new RegExp(/^(\d+\.){3}\d+$|^tunnel \d+$/.test(word) ? `(?<!\\d)${literal}(?!\\d)` : literal);
   });
@@ -44,6 +50,7 @@ function update(changes = {}) {
   view.shown = 0;
   body.replaceChildren();
   showMore();
+  showAddress();
   showHeads();
   showChoices();
   showMap(matching);
@@ -67,7 +74,10 @@ function showChoices() {
 // A network that fits keeps its picture whatever is chosen, so that routers stay in their places.
 function showMap(matching) {
   const drawn = wholeMap ? data.sessions : fitting(matching.toSorted((a, b) => !a.ladder - !b.ladder)), figure = byId("map");
-  const onRouter = (router) => update({ router: router === view.router ? null : router });
+  const onRouter = (router) => {
+    update({ router: router === view.router ? null : router });
+    figure.querySelector(`[data-router="${router}"]`)?.focus({ preventScroll: true });
+  };
   figure.replaceChildren(...drawMap(drawn, { onRouter, onSession: reveal }));
   const words = drawn.length < matching.length
     ? `Drawn: the routes of ${number(drawn.length)} of ${number(matching.length)} sessions, some of each cause first. Search to see others.`
@@ -139,19 +149,34 @@ function drawRow(session) {
 }
 
 function showMore() {
-  body.append(...view.found.slice(view.shown, (view.shown += PAGE)).map(drawRow));
+  for (const session of view.found.slice(view.shown, (view.shown += PAGE))) {
+    const row = body.appendChild(drawRow(session));
+    if (opened.has(session)) unfold(row, session, true);
+  }
   const rest = view.found.length - view.shown;
   byId("more").hidden = rest <= 0;
   byId("more").textContent = `Show ${Math.min(rest, PAGE)} more of the remaining ${number(rest)}`;
 }
 
 // The address names the open session, so that a link to it can be sent with the file.
+function showAddress() {
+  const session = [...opened].findLast((each) => view.found.includes(each));
+  if (session) history.replaceState(null, "", linkTo(session));
+  else if (opened.size || view.hasAddress) history.replaceState(null, "", location.href.split("#")[0]);
+  view.hasAddress = Boolean(session);
+}
+
 function toggle(row, session) {
-  const isOpen = row.classList.toggle("open");
+  if (!opened.delete(session)) opened.add(session);
+  unfold(row, session, opened.has(session));
+  showAddress();
+}
+
+function unfold(row, session, isOpen) {
+  row.classList.toggle("open", isOpen);
   row.querySelector("button").setAttribute("aria-expanded", isOpen);
   if (isOpen) row.after(html("tr", {}, html("td", { colspan: row.cells.length }, drawSession(session))));
   else row.nextSibling.remove();
-  history.replaceState(null, "", isOpen ? `#session-${session.index + 1}` : location.href.split("#")[0]);
 }
 
 function reveal(session) {
@@ -161,12 +186,16 @@ function reveal(session) {
     update({ state: "", cause: null, router: null, column: "State", sign: 1 });
     while (!rowOf() && view.shown < view.found.length) showMore();
   }
-  if (!rowOf().classList.contains("open")) toggle(rowOf(), session);
+  if (!opened.delete(session)) unfold(rowOf(), session, true);
+  opened.add(session);
+  showAddress();
+  rowOf().querySelector("button").focus({ preventScroll: true });
   rowOf().scrollIntoView();
 }
 
 function followAddress() {
-  const session = data.sessions[location.hash.match(/^#session-(\d+)$/)?.[1] - 1];
+  const id = new URLSearchParams(location.hash.slice(1)).get("lsp");
+  const session = id && (data.sessions.find((each) => each.id === id) ?? data.sessions.find((each) => each.name === id));
   if (session) reveal(session);
 }
 
@@ -182,6 +211,7 @@ for (const card of document.querySelectorAll("[data-cause]")) {
     if (sessions.length === 1) return reveal(sessions[0]);
     byId("search").value = "";
     update({ state: "", router: null, cause });
+    body.querySelector("button")?.focus({ preventScroll: true });
     byId("list").scrollIntoView();
   });
 }

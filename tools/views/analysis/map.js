@@ -27,9 +27,9 @@ function fitting(sessions) {
 // Columns by distance from the busiest head-end, so that no link passes behind a router.
 function layOut(sessions) {
   const near = new Map(), heads = new Map();
-  for (const { legs } of sessions) {
+  for (const { legs, source } of sessions) {
     if (legs.length) {
-      const head = (legs.find(([a]) => !legs.some((leg) => leg[1] === a)) ?? legs[0])[0];
+      const head = legs.some(([a]) => a === source) ? source : (legs.find(([a]) => !legs.some((leg) => leg[1] === a)) ?? legs[0])[0];
       heads.set(head, (heads.get(head) ?? 0) + 1);
     }
     for (const [a, b] of legs) {
@@ -37,9 +37,12 @@ function layOut(sessions) {
       near.set(b, (near.get(b) ?? new Set()).add(a));
     }
   }
+  // A head end that another LSP passes through, such as that of a bypass, does not come first.
+  const passed = new Set(sessions.flatMap(({ legs }) => legs.map((leg) => leg[1])));
+  const roots = [...heads.keys()].sort((a, b) => passed.has(a) - passed.has(b) || heads.get(b) - heads.get(a));
   const places = new Map();
   let rows = 0, columns = 0;
-  for (const root of [...[...heads.keys()].sort((a, b) => heads.get(b) - heads.get(a)), ...near.keys()]) {
+  for (const root of [...roots, ...near.keys()]) {
     if (places.has(root)) continue;
     const layers = [[root]], met = new Set([root]);
     for (const layer of layers) {
@@ -130,7 +133,9 @@ function drawMap(sessions, { onRouter, onSession } = {}) {
   const routers = [...places].map(([router, { x, y, row }]) => {
     const [colour, words] = marks.get(router) ?? [];
     const attributes = { class: `router ${colour ?? ""}`, transform: `translate(${x} ${y})` };
-    return svg("g", { ...attributes, "data-router": router, click: () => onRouter?.(router) },
+    const keydown = (event) => ["Enter", " "].includes(event.key) && (event.preventDefault(), onRouter(router));
+    const asButton = onRouter && { tabindex: 0, role: "button", click: () => onRouter(router), keydown };
+    return svg("g", { ...attributes, ...asButton, "data-router": router },
       svg("title", {}, data.routers[router].join(", ")),
       svg("rect", { x: -box / 2, y: -16, width: box, height: 32, rx: 8 }),
       svg("text", { y: 4 }, data.routers[router][0]),
@@ -139,7 +144,7 @@ function drawMap(sessions, { onRouter, onSession } = {}) {
   const links = strandsOf(sessions);
   const ways = new Set(links.flat().map((strand) => strand.way));
   const style = { maxWidth: `${width * 1.1}px`, minWidth: `${width * 0.7}px` };
-  const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, style, role: "img", "aria-label": "Routers and routes" },
+  const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, style, role: onRouter ? "group" : "img", "aria-label": "Routers and routes" },
     links.map((strands) => drawLink(strands, places, onSession)), routers);
   const legend = Object.keys(WAYS).filter((way) => ways.has(way)).map((way) =>
     html("span", {}, svg("svg", { width: 24, height: 8 }, svg("g", { class: `strand ${way}` }, svg("path", { d: "M0 4H24" }))), WAYS[way]));

@@ -16,6 +16,7 @@ Lines = tuple[tuple[int, str, str], ...]
 _Values = dict[str, dict[str, str]]
 
 _MOST_OBJECTS, _MOST_LINES, _MOST_CHANGES, _LONGEST = 64, 80, 24, 400
+_SENDER_OBJECTS = ("SENDER_TEMPLATE", "FILTER_SPEC")
 _TREE = TreeView(Ink(), 0)
 
 
@@ -41,8 +42,13 @@ class Ladders:
             outline = _TREE.outline(message, None)
             items = outline.children[len(message.problems) :]
             values = _values(message, items)
-            link = message.title, arrow.src, arrow.dst
-            before = latest.get(link) or latest.get(message.title)
+            # During make-before-break two LSPs are refreshed in turn, each unchanged.
+            senders = (values[name] for name in values if name.startswith(_SENDER_OBJECTS))
+            kind = message.title, tuple(map(_whole, senders))
+            link = kind, arrow.src, arrow.dst
+            any_sender = message.title, arrow.src, arrow.dst
+            keys = link, any_sender, kind, message.title
+            before = next((latest[key] for key in keys if key in latest), None)
             entry = {
                 "frame": frame_number(arrow.file, arrow.frame),
                 "time": round(arrow.time - legend.start, 6),
@@ -60,10 +66,10 @@ class Ladders:
             if before:
                 changes = list(_changes(before[1], values))
                 entry["since"] = before[0]
-                entry["sameLink"] = link in latest
+                entry["sameLink"] = any_sender in latest
                 entry["changed"] = len(changes)
                 entry["changes"] = changes[:_MOST_CHANGES]
-            latest[link] = latest[message.title] = frame_words(arrow.file, arrow.frame), values
+            latest.update(dict.fromkeys(keys, (frame_words(arrow.file, arrow.frame), values)))
             arrows.append(entry)
             self.size += len(str(entry))
         return {"columns": columns, "arrows": arrows, "omitted": ladder.omitted, "gap": ladder.gap}

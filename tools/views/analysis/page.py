@@ -180,11 +180,13 @@ def _data(
         return routers.setdefault(names.get(address, address), len(routers))
 
     sessions = []
+    taken: Counter[str] = Counter()
     for session in listed:
         legs = legs_of(session, names)
         events = session.timeline if everything else session.timeline[-_EVENTS:]
         rate = session.requested if session.bandwidth is None else session.bandwidth
         row: dict[str, Any] = {
+            "id": _link_name(session, taken),
             "name": session.name or "",
             "to": legend.named(session.session),
             "from": legend.name(session.source or ""),
@@ -202,6 +204,8 @@ def _data(
             ],
             "legs": [(router(leg.start), router(leg.end), leg.known.value) for leg in legs],
         }
+        if session.source and legs:
+            row["source"] = router(session.source)
         if session.needs_attention:
             row["cause"] = causes[id(session)]
             row["marks"] = [(router(address), *rest) for address, *rest in _marks(session)]
@@ -223,6 +227,14 @@ def _data(
         "sessions": sessions,
         "objects": list(ladders.objects),
     }
+
+
+def _link_name(session: SessionReport, taken: Counter[str]) -> str:
+    """A link names a tunnel by what it is, so that it holds in another report too."""
+    parts = session.name or session.session, session.source, session.name and session.destination
+    name = printable(",".join(filter(None, parts)))
+    taken[name] += 1
+    return name if taken[name] == 1 else f"{name},{taken[name]}"
 
 
 def _marks(session: SessionReport) -> Iterator[tuple[str, str, str]]:

@@ -83,6 +83,12 @@ def _legs(sender: SenderReport, session: SessionReport, names: dict[str, str]) -
     if not tails and session.destination and not is_multicast(session.destination):
         tails = [session.destination]
     yield from (Leg(last, end, Known.UNKNOWN) for end in routers(tails) if end not in chain)
+    # A backup begins and ends somewhere on the LSP, even if its addresses are not tied to it.
+    for backup in sender.backups:
+        for start in set(routers([backup.plr])) - set(chain):
+            yield Leg(chain[0], start, Known.UNKNOWN)
+        for end in set(routers([backup.merge_point])) - set(chain):
+            yield Leg(end, [*chain, *routers(tails)][-1], Known.UNKNOWN)
 
 
 def _merged(recorded: list[str], crossed: list[str]) -> list[str]:

@@ -20,12 +20,25 @@ function drawBar(session) {
   return html("div", { class: "bar" }, spans, events);
 }
 
+const linkTo = ({ id }) => `${location.href.split("#")[0]}#lsp=${encodeURIComponent(id).replace(/%2C|%3A/g, decodeURIComponent)}`;
+
+// A browser may refuse the clipboard, and the link is then shown to be copied by hand.
+async function copyLink(session, button) {
+  try {
+    await navigator.clipboard.writeText(linkTo(session));
+    button.textContent = "Copied";
+  } catch {
+    button.replaceWith(html("p", { class: "copy" }, linkTo(session)));
+  }
+}
+
 function drawSession(session) {
   const events = session.events.map(([kind, time, frame, text]) =>
     [timeOfDay(time), frame, [STATES.includes(kind) && badge(kind), " ", text]]);
   const note = (count, noun) => count > 0 && html("p", { class: "dim" }, `Left out: ${counted(count, noun)}.`);
   return html("div", { class: "opened" },
     html("figure", {}, drawMap([session])),
+    html("button", { class: "copy", "aria-live": "polite", click: ({ target }) => copyLink(session, target) }, "Copy the link to it"),
     session.facts?.length > 0 && html("p", {}, session.facts.join("; ")),
     html("div", { class: "halves" },
       html("div", { class: "events" }, html("h3", {}, "Timeline"), note(session.earlierEvents, "earlier event"),
