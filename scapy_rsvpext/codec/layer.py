@@ -1,4 +1,4 @@
-"""What messages and structures share: Scapy's habits, carried into their lists of packets."""
+"""Messages and structures share this base, which carries Scapy's habits into their lists."""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar
@@ -19,7 +19,7 @@ __all__: list[str] = []
 
 
 class Layer(Packet):
-    """A packet whose lengths follow edits, whose numbers can move, and whose lists ``/`` fills."""
+    """In this packet lengths follow edits, numbers can move, and ``/`` fills the lists."""
 
     match_subclass = True
     fields_desc: ClassVar[list[Any]] = []
@@ -81,12 +81,12 @@ class Layer(Packet):
                 self.fields[field.name] = [item.copy() for item in self.fields[field.name]]
 
     def has_field(self, name: str) -> bool:
-        """Whether it has the field, or a property that is set like one."""
+        """Say whether it has the field, or a property that is set like one."""
         own = vars(type(self)).get(name)
         return name in self.default_fields or (isinstance(own, property) and bool(own.fset))
 
     def is_open(self, name: str) -> bool:
-        """Whether a length or checksum is to be worked out rather than taken as set."""
+        """Say whether a length or checksum is to be worked out rather than taken as set."""
         value = self.getfieldval(name)
         return value is None or isinstance(value, Measured)
 
@@ -117,7 +117,7 @@ class Layer(Packet):
             super().delfieldval(attr)
 
     def _holder(self, name: str) -> "Layer | None":
-        """For a field that is not its own, the first packet in its lists that has it."""
+        """For a field that is not its own, find the first packet in its lists that has it."""
         if name.startswith("_") or name == "payload" or self.has_field(name):
             return None
         layers = (layer for layer in nesting.nested(self) if isinstance(layer, Layer))
@@ -193,7 +193,7 @@ class Layer(Packet):
         return bool(field.i2m(self, value) == field.i2m(self, field.default))
 
     def remark(self) -> tuple[str, str] | None:
-        """A line that ``show()`` adds above the last field: what the fields amount to."""
+        """Say what the fields amount to, in a line that ``show()`` adds above the last one."""
         return None
 
     def _show_or_dump(
@@ -218,7 +218,7 @@ class Layer(Packet):
 
 
 def _combinations(packets: list[Packet]) -> Iterator[list[Packet]]:
-    """One packet from each generator, the last changing fastest.
+    """Yield one packet from each generator at a time. The last changes fastest.
 
     ``itertools.product`` would first exhaust each, and a range of 32 bits is one generator.
     """

@@ -1,4 +1,4 @@
-"""The common header (RFC 2205 §3.1.1), and how a type number and a body name a message."""
+"""A message has the common header (RFC 2205 §3.1.1). Its type number and body name its class."""
 
 from collections.abc import Collection, Container
 from contextlib import suppress
@@ -36,7 +36,7 @@ def message_kinds() -> list[type["RSVP"]]:
 
 @dataclass(frozen=True, slots=True)
 class MessageType:
-    """What a type number tells. It is quicker to read than the attributes of a Scapy class."""
+    """This is what a type number tells. It is quicker to read than a Scapy class."""
 
     usual: type["RSVP"]
     is_bundle: bool
@@ -54,7 +54,7 @@ message_types = _MessageTypes()
 
 
 def kind_of(message_type: int, class_nums: Container[int]) -> type["RSVP"]:
-    """The class of a message. Where two share a type number, the body decides."""
+    """Give the class of a message. Where two share a type number, the body decides."""
     known = message_types[message_type]
     for kind in known.others:
         if (marker := kind.marker) and marker.key[0] in class_nums:
@@ -97,7 +97,7 @@ def _vet(kind: type["RSVP"]) -> None:
 
 
 def _named(name: str) -> type["RSVP"]:
-    """The class with that title or class name. Of two with one title, the RFC's comes first."""
+    """Find a class by its title or name. Of two with one title, the RFC's comes first."""
     letters = normal_name(name).replace("_", "")
     for kind in message_kinds():
         if letters in (normal_name(kind.title).replace("_", ""), kind.__name__.lower()):
@@ -118,7 +118,7 @@ class _Type(Key):
 
 
 class Body(PacketList):
-    """What follows the header. Bytes that cannot be framed are left for ``trailer``."""
+    """This follows the header. Bytes that cannot be framed are left for ``trailer``."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name, [])
@@ -151,7 +151,7 @@ def message_fields(body: Body) -> list[Any]:
 
 
 class RSVP(Layer):
-    """Any message. ``RSVP(data)`` gives the class that the type and the body name."""
+    """This is any message. ``RSVP(data)`` gives the class that the type and the body name."""
 
     name = "RSVP"
     fields_desc = message_fields(Body("objects"))
@@ -223,5 +223,5 @@ class RSVP(Layer):
         return int(import_module("scapy_rsvpext.protocol.answers").packet_answers(self, other))
 
     def hashret(self) -> bytes:
-        """The same for all: a Path and the Ack that answers it have no field in common."""
+        """It is the same for all, as a Path and the Ack that answers it have no field in common."""
         return b""

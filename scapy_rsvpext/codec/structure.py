@@ -1,4 +1,4 @@
-"""The base of every object, subobject, parameter and TLV.
+"""This is the base of every object, subobject, parameter and TLV.
 
 A subclass declares its fields and its key, and nothing else is needed: it joins its family,
 and Scapy, the quick codec, the crafter and the reference page all learn of it from there.
@@ -29,7 +29,7 @@ __all__ = ["Structure"]
 
 
 class Structure(Layer):
-    """A run of fields. One whose ``Key`` fields have no default heads a family."""
+    """This is a run of fields. One whose ``Key`` fields have no default heads a family."""
 
     #: Tells apart the classes that have one name: "IPv4", "LSP_TUNNEL_IPv6".
     form: ClassVar[str] = ""
@@ -82,28 +82,28 @@ class Structure(Layer):
 
     @classmethod
     def labels(cls) -> Plain:
-        """The keys that name the class in a record."""
+        """Give the keys that name the class in a record."""
         return {"name": cls._name, "form": cls.form} if cls.form else {"name": cls._name}
 
     @classmethod
     def decode(cls, data: bytes, depth: int = 0) -> Plain:
-        """The plain values in the bytes of one structure. Raises ``MalformedError``."""
+        """Give the plain values in the bytes of one structure, or raise ``MalformedError``."""
         return codecs[cls].decode(data, depth)
 
     @classmethod
     def encode(cls, values: Mapping[str, Any]) -> bytes:
-        """The bytes of plain values; the quick way to build one structure."""
+        """Give the bytes of plain values. This is the quick way to build one structure."""
         return codecs[cls].encode(values)
 
     @classmethod
     def accepted(cls) -> list[str]:
-        """The keys that a spec may give."""
+        """List the keys that a spec may give."""
         layout = cls.layout()
         return [*layout.fields, *cls.derived, *[byscapy.EXACT] * layout.is_slow]
 
     @classmethod
     def clean(cls, table: Mapping[str, Any], place: str) -> Plain:
-        """The plain values of a table that a user wrote, checked field by field."""
+        """Give the plain values of a table that a user wrote, checked field by field."""
         layout = cls.layout()
         values = {**cls.labels(), **dict(zip(layout.keys, cls.key, strict=True))}
         for name, value in known_keys(table, cls.accepted(), place).items():
@@ -116,19 +116,19 @@ class Structure(Layer):
 
     @classmethod
     def from_text(cls, text: str, place: str) -> Plain:
-        """The table that a bare string stands for in a list of this family."""
+        """Give the table that a bare string stands for in a list of this family."""
         return {"name": text}
 
     @classmethod
     def takes(cls, table: Mapping[str, Any], name: Any, unknown: bool) -> bool:
-        """For a catch-all: whether a user's table is meant for it."""
+        """Say whether a user's table is meant for this catch-all."""
         return str(name).strip().lower() in (str(cls._name).lower(), cls.__name__.lower()) or (
             name is None and unknown
         )
 
     @classmethod
     def describe(cls, values: Mapping[str, Any]) -> str:
-        """The values in a few words. The result is safe to print."""
+        """Put the values in a few words. The result is safe to print."""
         if cls.brief and cls.is_ours():
             return cls.brief.format_map(values)
         if cls.brief:  # It may name a field that is not always there, or one that holds text.
@@ -142,7 +142,7 @@ class Structure(Layer):
 
     @classmethod
     def show_value(cls, name: str, value: Any) -> str:
-        """One plain value in words, with its unit. The result is safe to print."""
+        """Put one plain value in words, with its unit. The result is safe to print."""
         field = cls.layout().fields[name]
         if isinstance(field, Items):
             return ", ".join(field.family.kind_of(item).describe(item) for item in value)
@@ -156,14 +156,14 @@ class Structure(Layer):
 
     @classmethod
     def check(cls, values: Mapping[str, Any]) -> tuple[Problem, ...]:
-        """What is wrong with values that the layout itself allows."""
+        """Say what is wrong with values that the layout itself allows."""
         return ()
 
     # Scapy
 
     @classmethod
     def general_for(cls, name: str) -> "type[Structure] | None":
-        """The class, if any, whose field ``name`` has as bytes what this class spells out."""
+        """Give the class, if any, whose field ``name`` has as bytes what this class spells out."""
         other = cls.family.catch_all if name == "data" else None
         return other if other and cls.key[0] in other.bare_types else None
 
