@@ -21,7 +21,7 @@ from scapy_rsvpext.analysis.track.causes import SessionState
 from scapy_rsvpext.analysis.track.locating import Signal
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.capture.links import RAW_IP
-from scapy_rsvpext.capture.merging import Icmp, MergedCaptures, OutOfOrder, Tap
+from scapy_rsvpext.capture.merging import Icmp, MergedCaptures, OutOfOrder, Pulse, Tap
 from scapy_rsvpext.capture.reader import Captured, CaptureReader, FrameDecoder
 from scapy_rsvpext.capture.taps import Item
 from scapy_rsvpext.codec.wire import keeping_few_objects
@@ -239,14 +239,15 @@ def _is_files(source: object) -> bool:
 
 def _items(packets: Any) -> Iterator[tuple[None, Item]]:
     """Only a packet's IP part is built: an unfinished Ethernet header would have Scapy send ARP."""
-    decoder, errors = FrameDecoder(), list[Icmp]()
+    decoder, others = FrameDecoder(), list[Icmp | Pulse]()
 
     def on_icmp(frame: int, time: float, packet: Any) -> None:
-        errors.append(Icmp(frame, time, packet))
+        others.append(Icmp(frame, time, packet))
 
-    decoder.on_icmp = on_icmp
+    decoder.on_icmp, decoder.on_pulse = on_icmp, others.append
     if isinstance(packets, CaptureReader):
         packets.watch_icmp(on_icmp)
+        packets.watch_pulses(others.append)
     for number, packet in enumerate(packets if hasattr(packets, "__iter__") else [packets], 1):
         found = packet
         if isinstance(packet, Packet):
@@ -255,8 +256,8 @@ def _items(packets: Any) -> Iterator[tuple[None, Item]]:
         elif not isinstance(packet, Captured):
             given = type(packet).__name__
             raise InputError(f"analyze takes a path, an open file or packets, and got {given}")
-        while errors:
-            yield None, errors.pop(0)
+        while others:
+            yield None, others.pop(0)
         if found:
             yield None, found
-    yield from ((None, error) for error in errors)
+    yield from ((None, item) for item in others)

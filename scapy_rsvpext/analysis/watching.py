@@ -90,7 +90,7 @@ class Watch:
         for session in due:
             self._news.pop(session, None)
             self._timers[session] = self._timers_of(session)
-        report = report_so_far(self._detection, due, with_savings=False)
+        report = report_so_far(self._detection, due, with_savings=False, with_incidents=False)
         self.problems = [each for each in report.problems if each.session is None]
         self.neighbors = [
             pair for pair in report.neighbors if self._speakers.intersection(pair.addresses)

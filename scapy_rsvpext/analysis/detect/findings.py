@@ -10,7 +10,15 @@ from typing import Any
 
 from scapy_rsvpext.analysis.detect import problems
 from scapy_rsvpext.analysis.detect.detector import Detector
-from scapy_rsvpext.analysis.track.facts import Fact
+from scapy_rsvpext.analysis.detect.incidents.log import IncidentLog
+from scapy_rsvpext.analysis.track.facts import (
+    AdjacencyLost,
+    Change,
+    Emit,
+    Fact,
+    HellosChanged,
+    TakenBack,
+)
 from scapy_rsvpext.analysis.track.status.sessions import SessionStatus
 from scapy_rsvpext.analysis.track.tracker import Tracker
 
@@ -81,6 +89,9 @@ class Detection:
     def __init__(self, names: Mapping[str, Sequence[str]] | None = None) -> None:
         self.tracker, self._tallies = Tracker(self._see, names), Tallies()
         self._detectors = [kind(self.tracker) for kind in detector_kinds()]
+        self.incidents = IncidentLog(self.tracker)
+        #: Told of each fact too, once the detectors have had it.
+        self.on_fact: Emit | None = None
         self._listeners: dict[type[Fact], list[Detector[Any]]] = {}
         for detector in self._detectors:
             for kind in detector.listens_to:
@@ -89,6 +100,10 @@ class Detection:
     def _see(self, fact: Fact) -> None:
         for detector in self._listeners.get(type(fact), ()):
             self._tallies.add(detector, detector.see(fact))
+        if isinstance(fact, Change | TakenBack | HellosChanged | AdjacencyLost):
+            self.incidents.see(fact)
+        if self.on_fact:
+            self.on_fact(fact)
 
     def expire(self, before: float) -> None:
         self._tallies.expire(before)

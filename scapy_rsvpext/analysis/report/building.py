@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from scapy_rsvpext.analysis.detect.findings import Detection, Tally
+from scapy_rsvpext.analysis.report.incidents import incident_report
 from scapy_rsvpext.analysis.report.ladder import Recorder
 from scapy_rsvpext.analysis.report.links import Links
 from scapy_rsvpext.analysis.report.model import (
@@ -37,6 +38,7 @@ def report_so_far(
     *,
     on_demand: bool = False,
     with_savings: bool = True,
+    with_incidents: bool = True,
     since: float = -math.inf,
 ) -> Report:
     """Tracking can go on afterwards, unless the rows are built ``on_demand``."""
@@ -44,6 +46,15 @@ def report_so_far(
     tracker.settle()
     known = tracker.tunnels.all
     wanted = list(known if tunnels is None else tunnels)
+    listed_tunnels = set(wanted) if len(wanted) < len(known) else None
+    incidents = [
+        incident_report(each, say, listed_tunnels)
+        for each in (detection.incidents.incidents() if with_incidents else ())
+        if each.end is None or each.end >= since
+    ]
+    incidents = [each for each in incidents if each.lsps or listed_tunnels is None]
+    for tunnel in known if since > -math.inf else ():
+        tunnel.forget_changes(since)
     builder, links = SessionRows(tracker, recorder, say, since), Links(tracker)
     built: list[SessionReport] = []
     summaries: list[StatusSummary] = []
@@ -74,6 +85,7 @@ def report_so_far(
         tracker.neighbors.in_use(),
         summaries,
         links.rows() if on_demand else list(links.rows()),
+        incidents,
     )
 
 

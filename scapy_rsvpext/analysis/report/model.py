@@ -295,6 +295,59 @@ class LinkReport:
 
 
 @dataclass(frozen=True, slots=True)
+class HitReport:
+    """What an incident did to one tunnel: "repaired", "moved", "interrupted" or "down".
+
+    ``down`` is how long signalling shows it down; None if that lasts, or is not shown.
+    """
+
+    name: str | None
+    session: str
+    effect: str
+    down: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class IncidentEvidence:
+    file: str | None
+    frame: int
+    time: float
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class IncidentReport:
+    """One cause, and the tunnels that it hit. ``end`` is None while it lasts."""
+
+    kind: str
+    #: Each that fits, the likeliest first: a router's address, or those of a link's two ends.
+    places: list[list[str]]
+    start: float
+    end: float | None
+    #: For a preemption, the name of the LSP that won.
+    cause: str | None
+    lsps: list[HitReport]
+    evidence: list[IncidentEvidence]
+    #: What happened where, what became of the LSPs, and which capture would tell more.
+    title: str = ""
+    impact: str = ""
+    advice: str = ""
+    #: The earliest and the latest that it can have begun, if those are over a second apart.
+    start_between: tuple[float, float] | None = None
+    all_up_since: float | None = None
+    #: When it began each time, if it came and went.
+    flaps: tuple[float, ...] = ()
+    #: For a drain, the names of the tunnels that stayed.
+    stayed: Sequence[str] = ()
+    #: It stays the same while a watch learns more of the incident.
+    id: int = field(default=0, repr=False, compare=False)
+
+    @property
+    def is_failure(self) -> bool:
+        return self.kind in ("link", "router", "restart")
+
+
+@dataclass(frozen=True, slots=True)
 class CaptureReport:
     name: str | None
     packets: int
@@ -324,6 +377,8 @@ class Report:
     #: One for each session. The name is that of the release in which it first stood.
     standings: list[StatusSummary] | None = field(default=None, repr=False)
     links: Sequence[LinkReport] = ()
+    #: In order of time.
+    incidents: Sequence[IncidentReport] = ()
 
     def overview(self) -> list[StatusSummary]:
         """Each session's state and cause, without building its row."""
@@ -359,8 +414,9 @@ class Report:
         sessions = counted(len(states), "RSVP session") + (f": {counts}" if counts else "")
         recovered = sum(each.has_recovered for each in self.overview())
         parts = [sessions, *[f"{recovered:,} of those up had been down"] * bool(recovered)]
+        parts += [counted(len(self.incidents), "incident")] * bool(self.incidents)
         # A failed LSP is no problem in the manual's sense, but "0 problems" would read as "well".
-        if self.problems or not (recovered or set(states) - {SessionState.UP}):
+        if self.problems or not (self.incidents or recovered or set(states) - {SessionState.UP}):
             parts.append(counted(len(self.problems), "problem"))
         return "; ".join(parts)
 

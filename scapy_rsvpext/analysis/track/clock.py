@@ -13,6 +13,7 @@ from scapy_rsvpext.capture.merging import Tap
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 
 _MOST_SILENCES = 256
+_LULL, _LATELY = 0.1, 120.0
 
 
 class Moment(NamedTuple):
@@ -41,6 +42,8 @@ class _Listening:
     first: float
     last: float
     gaps: deque[Gap] = field(default_factory=lambda: deque(maxlen=_MOST_SILENCES))
+    #: The longest time lately without a frame, however short.
+    lull: tuple[float, float] = (0.0, 0.0)
 
 
 class Clock:
@@ -54,8 +57,8 @@ class Clock:
         #: The number of signs that messages were sent which are not in the capture.
         self.missed = 0
         self.shortest_period = DEFAULT_PERIOD
-        #: The last silence that state outlived, which must have been a pause in capturing.
-        self.pause = (-math.inf, -math.inf)
+        #: By tap, the last gap that state outlived, which may have been a pause in capturing.
+        self.pauses: dict[Tap | None, tuple[float, float]] = {}
         self._taps: dict[Tap | None, _Listening] = {}
 
     def moment(self, frame: int, time: float, source: Tap | None = None) -> Moment:
@@ -69,11 +72,23 @@ class Clock:
         if tap is None:
             self._taps[source] = _Listening(time, time)
             return False
-        is_gap = time - tap.last > 2 * self.shortest_period
+        waited = time - tap.last
+        if waited > _LULL and (waited > tap.lull[1] - tap.lull[0] or time - tap.lull[1] > _LATELY):
+            tap.lull = tap.last, time
+        is_gap = waited > 2 * self.shortest_period
         if is_gap:
             tap.gaps.append(Gap(tap.last, time))
         tap.last = time
         return is_gap
+
+    def has_missed(self, last: Moment, hold: float) -> bool:
+        """Say whether a tap has gone on having frames for so long after this one."""
+        tap = self._taps.get(last.source)
+        if tap is None:
+            return False
+        paused, resumed = tap.lull
+        start = max(last.time, resumed) if resumed - paused > hold / 2 else last.time
+        return start + hold < tap.last
 
     def listen_until(self, time: float) -> None:
         """A live capture knows that its taps were listening, though they have no frame."""

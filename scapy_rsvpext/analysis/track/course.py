@@ -10,6 +10,7 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
 from scapy_rsvpext.protocol.descriptors import flow_descriptors, style_of
 from scapy_rsvpext.protocol.identity import destination_of, source_of
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 from scapy_rsvpext.protocol.routes import RecordedHop, recorded_hops
 
 #: The addresses from the head end to the tail, one for each router. None stands between two that
@@ -90,6 +91,22 @@ class Course(NamedTuple):
 
     def mtu(self) -> int | None:
         return min(filter(None, map(Leg.mtu, self.legs)), default=None)
+
+    def period(self) -> float:
+        """Give the refresh period on its first link."""
+        leg = self.legs[0]
+        item = first_of(objects_in(leg.resv or leg.path), layers.RSVPTimeValues)
+        return (item.values.get("refresh_period", 0) / 1000 if item else 0) or DEFAULT_PERIOD
+
+    def priorities(self) -> tuple[int, int] | None:
+        """Give its set-up and holding priorities."""
+        item = first_of(objects_in(self.legs[0].path), layers.RSVPSessionAttribute)
+        values = item.values if item else {}
+        return (
+            (values["setup_priority"], values["holding_priority"])
+            if "setup_priority" in values
+            else None
+        )
 
     def protection(self) -> dict[str, bool]:
         """Say for each recorded router but the tail whether it protects the LSP."""

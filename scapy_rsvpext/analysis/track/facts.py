@@ -87,6 +87,8 @@ class Change(Fact):
     after: Course | None = None
     #: A later change of the same kind with this key is the same one, and only says more of it.
     key: Hashable = None
+    #: A Path that had just gone unanswered on that course, though each before it was answered.
+    unanswered: Moment | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +103,16 @@ class HellosChanged(Fact):
     """A node's Hellos to a peer have stopped, or have come back."""
 
     outage: Outage
+
+
+@dataclass(frozen=True, slots=True)
+class AdjacencyLost(Fact):
+    """The BFD, OSPF or IS-IS of one address has stopped, or its peer has declared it lost."""
+
+    protocol: str
+    #: The seconds of silence after which the peer gives it up.
+    hold: float
+    is_declared: bool = False
 
 
 @dataclass(frozen=True, slots=True)

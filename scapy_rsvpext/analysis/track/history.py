@@ -268,7 +268,10 @@ class Historian:
             self._take_back(flow, now)
         if own.at or tunnel.state is SessionState.UP:
             tunnel.course = tunnel.course or self.lsps.moves.course(flow, status.hops or flow.hops)
-            self._tell(flow, Kind(own.state), ending.at, own.cause, tunnel.course)
+            was_up = tunnel.is_up
+            self._tell(
+                flow, Kind(own.state), ending.at, own.cause, tunnel.course if was_up else None
+            )
 
     def _change_over(self, old: LspStatus, new: TrackedFlow) -> None:
         """Another LSP takes the lead: as a replacement (RFC 3209 §4.6.4), or as a standby."""
@@ -369,10 +372,28 @@ class Historian:
         key: Hashable = None,
     ) -> None:
         tunnel = flow.session.tunnel
-        place = Place(None, None, flow.session.wire)
-        change = Change(at, place, kind, tunnel.number, flow.lsp, cause, before, after, key)
+        place, missed = (
+            Place(None, None, flow.session.wire),
+            self._unanswered(tunnel, before, at) if before else None,
+        )
+        change = Change(at, place, kind, tunnel.number, flow.lsp, cause, before, after, key, missed)
         if tunnel.record(change):
             self.emit(change)
+
+    @staticmethod
+    def _unanswered(tunnel: Tunnel, course: Course, at: Moment) -> Moment | None:
+        session = next((each for each in tunnel.sessions if each.wire == course.session), None)
+        flow = session.flows.get(course.legs[0].sender) if session else None
+        settled = (each.at.time for each in tunnel.changes if each.kind is Kind.MOVED)
+        since = max(settled, default=-math.inf)
+        misses = [
+            missed
+            for hop in (flow.hops if flow else ())
+            if hop.path and any(leg.upstream == hop.upstream for leg in course.legs)
+            if (missed := hop.last_unanswered(at.time))
+            if max(since, at.time - lifetime(hop.path.period)) < missed.time < at.time
+        ]
+        return min(misses, default=None)
 
     def _take_back(self, flow: TrackedFlow, at: Moment) -> None:
         tunnel = flow.session.tunnel

@@ -39,7 +39,8 @@ class Lifetimes:
         gap = now.time - state.last.time
         is_late = gap > LONGEST_PERIOD * state.period
         if (is_late or state.last.time < self.hellos.last_return) and not state.ended:
-            if self.ending(state):
+            is_too_late = now.time - self.kept_until(state) > lifetime(state.period)
+            if self.ending(state) or (is_too_late and not state.hop.flow.is_up):
                 self.on_late(state)
             if is_late:
                 self._late(state, whole)
@@ -54,7 +55,7 @@ class Lifetimes:
         if self._held_until(state, kept) >= clock.now.time:
             return
         if (gap := self._gap(state, kept)) and gap.end:
-            clock.pause = max(clock.pause, (gap.start, gap.end))
+            clock.pauses[state.last.source] = gap.start, gap.end
             clock.missed += 1
         elif waited <= life:
             # A change to refresh by ID restarts the timer, so only whole messages keep the pace.
@@ -63,6 +64,13 @@ class Lifetimes:
 
     def _gap(self, state: State, kept: float) -> Gap | None:
         return self.clock.gap(state.last, kept, kept + lifetime(state.period), state.period)
+
+    def is_in_gap(self, state: State) -> bool:
+        return self._gap(state, self.kept_until(state)) is not None
+
+    def is_overdue(self, state: State) -> bool:
+        waited = self.clock.now.time - self.kept_until(state)
+        return not state.ended and waited > 2 * LONGEST_PERIOD * state.period
 
     def was_held(self, state: State) -> bool:
         """A Resv that went on after its Path's lifetime shows that only the capture lacks Paths."""
@@ -91,7 +99,7 @@ class Lifetimes:
         return min([time, *(each for each in removals if self.clock.now.time < each < time)])
 
     def _after_pause(self, state: State, kept: float) -> float:
-        paused, resumed = self.clock.pause
+        paused, resumed = self.clock.pauses.get(state.last.source, (-math.inf, 0.0))
         return resumed if kept <= paused <= kept + lifetime(state.period) else kept
 
     def is_watched(self, state: State) -> bool:

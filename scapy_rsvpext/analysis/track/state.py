@@ -35,6 +35,8 @@ SPARE_IDS = 512
 _SPARE_RANGES = 100_000
 _MOST_NOTICES = 8
 KEPT_CHANGES = 256
+#: A Resv that follows a Path within this many seconds answers it; so many in a row are a habit.
+ANSWER_TIME, RELAYED = 1.0, 2
 
 Members = tuple[tuple[int, IdSet], ...]
 
@@ -164,6 +166,18 @@ class Hop:
     is_passed_over: bool = False
     #: When a recorded route stopped listing it.
     dropped: float | None = None
+    #: Some routers send a Resv only in answer to each Path. This counts such answers in a row,
+    #: and ``missed`` is the last Path that then went without.
+    answers: int = 0
+    missed: Moment | None = None
+
+    def last_unanswered(self, now: float) -> Moment | None:
+        path = self.path
+        if self.answers < RELAYED or path is None or path.ended or now - path.sent <= ANSWER_TIME:
+            return self.missed
+        if all(resv.sent < path.sent for resv in self.resvs.values()):
+            return path.last
+        return self.missed
 
     def states(self) -> list[State]:
         return [self.path, *self.resvs.values()] if self.path else list(self.resvs.values())

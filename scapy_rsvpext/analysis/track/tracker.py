@@ -10,6 +10,7 @@ from scapy_rsvpext.analysis.track.history import Historian
 from scapy_rsvpext.analysis.track.identifiers import Identifiers
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.locating import Locator, Signal
+from scapy_rsvpext.analysis.track.peering.adjacencies import Adjacencies
 from scapy_rsvpext.analysis.track.peering.authentication import Authentication
 from scapy_rsvpext.analysis.track.peering.hellos import Hellos
 from scapy_rsvpext.analysis.track.peering.neighbors import Direction, Neighbors
@@ -28,6 +29,7 @@ from scapy_rsvpext.analysis.track.status.trees import has_leaves_left
 from scapy_rsvpext.analysis.track.tunnels import Tunnels
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.merging import Icmp, Tap, Tick
+from scapy_rsvpext.capture.pulses import Pulse
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse_shared
 from scapy_rsvpext.datagram import header_size
@@ -71,6 +73,7 @@ class Tracker:
         self.ids = Identifiers(self.clock)
         self.routers = Routers(self.clock, names)
         self.hellos = Hellos(self.neighbors, self.routers)
+        self.adjacencies = Adjacencies(self.routers, emit)
         self.authentication = Authentication(self.neighbors, emit)
         self.lifetimes = Lifetimes(self.neighbors, self.ids, self.hellos)
         self.tunnels, self.lsps = Tunnels(self.lifetimes), LspStatuses(self.lifetimes)
@@ -112,9 +115,11 @@ class Tracker:
             header = header_size(captured.dst, captured.router_alert)
             self.savings.captured(header + len(captured.payload), refreshes / len(message.wire))
 
-    def see_other(self, item: Icmp | Tick, source: Tap | None = None) -> None:
+    def see_other(self, item: Icmp | Pulse | Tick, source: Tap | None = None) -> None:
         self.tick(item.time, source)
-        if isinstance(item, Icmp):
+        if isinstance(item, Pulse):
+            self.adjacencies.see(item, self.clock.moment(item.frame, item.time, source))
+        elif isinstance(item, Icmp):
             at = self.clock.moment(item.frame, item.time, source)
             if flow := self.paths.icmp(at, item.packet):
                 self.historian.check(flow)
@@ -133,6 +138,7 @@ class Tracker:
         """Take it that every tap has been listening up to this time, though it had no frame."""
         self.clock.listen_until(time)
         self._run_until(time)
+        self.adjacencies.find_silences(time)
 
     def _run_until(self, time: float) -> None:
         self.historian.run_until(time)
@@ -375,12 +381,10 @@ class Tracker:
         self.hellos.join_node_ids()
 
     def begin_at(self, time: float) -> None:
-        """Keep the state, and drop the counts and changes from before this time."""
+        """Keep the state, and drop the counts from before this time."""
         self._run_until(time)
         self.packets = self.messages = self.damaged = 0
         self.clock.counted_from = time
-        for tunnel in self.tunnels.all:
-            tunnel.forget_changes(time)
 
     def finish(self) -> None:
         """Tell the changes that were waiting for more news, since none will come."""
@@ -398,10 +402,11 @@ class Tracker:
             self.locator.forget_session(session)
         self.paths.forget(sessions)
         self.neighbors.expire(before, {hop.direction for flow in self.flows() for hop in flow.hops})
-        addresses = {end for d in self.neighbors.all() for end in (d.src, d.dst)}
+        addresses = self.neighbors.addresses()
         self.ids.expire(before, addresses)
         self.delivery.exchanges.expire(before)
         self.hellos.expire(before)
+        self.adjacencies.expire(before)
         self.routers.expire(addresses)
         self.authentication.expire(addresses)
         return over

@@ -9,7 +9,8 @@ from dataclasses import dataclass, fields
 from functools import lru_cache
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.track.clock import Clock, Moment
+from scapy_rsvpext.analysis.track.activity import Activity
+from scapy_rsvpext.analysis.track.clock import Clock
 from scapy_rsvpext.analysis.track.facts import Challenged, Emit, ExtensionUsed, OrderedBundle, Place
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.layers.fem_redo import RUNS_REDO, Phase
@@ -17,6 +18,7 @@ from scapy_rsvpext.layers.restart import RI_RSVP
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
 from scapy_rsvpext.layers.scalability import DraftFlag
 from scapy_rsvpext.protocol.contents import exactly, flags_in
+from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD
 
 REDUCTION, BASE = "refresh-reduction", "base"
 _DRAFT_FLAGS = {
@@ -98,7 +100,7 @@ class HeartbeatHistory:
 
 
 @dataclass(slots=True, eq=False)
-class Direction:
+class Direction(Activity):
     """All that one node sends to one neighbour. A Path's ``dst`` is unknown until it answers."""
 
     src: str
@@ -113,8 +115,6 @@ class Direction:
     ack_times: tuple[float, float, float] = (math.inf, 0.0, 0.0)
     heartbeats: HeartbeatHistory | None = None
     merged: "Direction | None" = None
-    #: When it last carried a message.
-    last: Moment | None = None
 
     @property
     def counts(self) -> Counts:
@@ -143,7 +143,9 @@ class Direction:
         (least, total, most), theirs = self.ack_times, loose.ack_times
         if theirs[0] < math.inf:
             self.ack_times = min(least, theirs[0]), total + theirs[1], max(most, theirs[2])
-        self.last = max(filter(None, (self.last, loose.last)), default=None)
+        if loose.last and not self.is_used_since(loose.last.time):
+            self.was_silent_until(loose.last)
+            self.last = loose.last
         # As in see(), only the draft's flags take Base back; a Path without any does not.
         denied = loose.denied
         if BASE in self.shown and "compressed" not in (*loose.shown, *denied):
@@ -187,9 +189,6 @@ class Direction:
         self.ack_times = min(least, delay), total + delay, max(most, delay)
         self.counts.acknowledged += 1
 
-    def is_used_since(self, time: float) -> bool:
-        return self.last is not None and self.last.time >= time
-
     def lacks(self, extension: str) -> bool:
         """Say whether the node has shown that it does without this. Silence shows nothing."""
         return extension in self.denied or (extension in _DRAFT_FLAGS and BASE in self.denied)
@@ -199,6 +198,8 @@ class Neighbors:
     def __init__(self, clock: Clock, emit: Emit) -> None:
         self.clock, self.emit = clock, emit
         self.directions: dict[tuple[str, str | None], Direction] = {}
+        #: When something last went wrong. A silence round that time is kept, however short.
+        self.mark = -math.inf
         #: What each Path that nothing has answered yet has added up to.
         self.loose: dict[Direction, None] = {}
         #: The addresses to which anything has been sent, other than by Router Alert.
@@ -252,6 +253,9 @@ class Neighbors:
                     sums[key].take_over(self.directions[key])
             sums[key].take_over(loose)
         return list((self.directions | sums if sums else self.directions).values())
+
+    def addresses(self) -> set[str]:
+        return {end for direction in self.all() for end in (direction.src, direction.dst) if end}
 
     def signalling(self) -> set[str]:
         """Give the addresses that have sent anything but Hellos."""
@@ -309,8 +313,11 @@ class Neighbors:
         """Learn what a message advertises, and tell what it uses."""
         kind, now = message.kind, self.clock.now.time
         direction.sent(kind.title)
-        if not direction.last:
+        last = direction.last
+        if last is None:
             self.addressed.add(direction.dst)
+        elif last.time < self.mark or now - last.time > LONGEST_PERIOD * self.clock.shortest_period:
+            direction.was_silent_until(self.clock.now)
         direction.last = self.clock.now
         direction.state(REDUCTION, message.flags & REFRESH_REDUCTION, now)
         if is_plain:

@@ -14,7 +14,8 @@ from scapy_rsvpext.protocol.identity import source_of
 from scapy_rsvpext.protocol.routes import recorded_hops
 
 NODE_ID, RSVP_HOP, HELLO = "node ID in a recorded route", "RSVP_HOP", "node-ID Hello"
-PASSAGE, END, NAMES = "an LSP's passage", "an LSP's end", "names file"
+PASSAGE, END = "an LSP's passage", "an LSP's end"
+IGP = "the IGP's router ID"
 _MOST_ADDRESSES = 256
 #: A head end's Path and a tail's Resv leave with this TTL, if routers count it down.
 _FIRST_TTL = 255
@@ -46,6 +47,8 @@ class Routers:
     def __init__(self, clock: Clock, names: Mapping[str, Sequence[str]] | None = None) -> None:
         self.clock = clock
         self._routers: dict[str, _Router] = {}
+        #: How many joins there have been.
+        self.joins = 0
         #: Whether some router has been seen to record two addresses of its own.
         self._records_pairs = False
         for label, addresses in (names or {}).items():
@@ -96,7 +99,7 @@ class Routers:
         if self.same(first, second):
             return
         one, other = (self._routers.get(a) or _Router([a]) for a in (first, second))
-        node_id = one.node_id or (first if kind not in (RSVP_HOP, PASSAGE) else None)
+        node_id = one.node_id or (first if kind not in (RSVP_HOP, PASSAGE, IGP) else None)
         if (node_id and other.node_id) or len(one.addresses + other.addresses) > _MOST_ADDRESSES:
             return
         if one.label and other.label:
@@ -107,6 +110,7 @@ class Routers:
             at or self.clock.now,
         )
         one.addresses += other.addresses
+        self.joins += 1
         found = Evidence([first, second], kind, at.frame, at.file)
         one.evidence += [*other.evidence, found]
         self._routers.update(dict.fromkeys(one.addresses, one))
@@ -153,7 +157,7 @@ class Routers:
         if listed[:1] != [sender] or len(listed) != 2 * (passed + (not is_path)):
             return
         links = zip(listed[1::2], listed[2::2], strict=False)
-        if len(listed) > 2 and all(_are_on_one_link(*ends) for ends in links):
+        if len(listed) > 2 and all(are_on_one_link(*ends) for ends in links):
             self._records_pairs = True
         elif len(listed) > 2 or not self._records_pairs:
             return
@@ -161,8 +165,8 @@ class Routers:
             self.join(*((tail, one, END) if other == tail else (one, other, PASSAGE)))
 
 
-def _are_on_one_link(one: str, other: str) -> bool:
+def are_on_one_link(one: str, other: str) -> bool:
     """Say whether two addresses share a /24 or a /64."""
     first, second = pack_address(one), pack_address(other)
     size = 3 if len(first) == 4 else 8
-    return first[:size] == second[:size]
+    return len(first) == len(second) and first[:size] == second[:size]

@@ -18,7 +18,15 @@ from scapy_rsvpext.analysis.track.locating import Locator, Signal
 from scapy_rsvpext.analysis.track.peering.neighbors import BASE, Neighbors
 from scapy_rsvpext.analysis.track.procedures.forwarding import Forwarding
 from scapy_rsvpext.analysis.track.reservations import leg_of, terms_of
-from scapy_rsvpext.analysis.track.state import Ending, Hop, Refusal, State, TrackedFlow
+from scapy_rsvpext.analysis.track.state import (
+    ANSWER_TIME,
+    RELAYED,
+    Ending,
+    Hop,
+    Refusal,
+    State,
+    TrackedFlow,
+)
 from scapy_rsvpext.analysis.track.status.moves import Moves
 from scapy_rsvpext.codec.wire import objects_in
 from scapy_rsvpext.layers.fem_redo import HELD
@@ -30,8 +38,6 @@ from scapy_rsvpext.protocol.summary import values_in_context
 
 #: Taken for R where a cut has left it out: the longest that routers use (RFC 8370 §3).
 _UNKNOWN_PERIOD = 1200.0
-#: An answer this quick shows that the Path was a first one.
-_ANSWER_TIME = 1.0
 _TORN: dict[type, str] = {layers.RSVPPathTear: "Path", layers.RSVPResvTear: "Resv"}
 _HOP = layers.RSVPHop.key[0]
 
@@ -139,6 +145,8 @@ class Signalling:
         if state is None:
             return False
         gap, again = now.time - state.sent, state.ended is not None
+        if hop.answers >= RELAYED:
+            hop.missed = hop.last_unanswered(now.time)
         is_late = gap > state.period and (
             now.time - self.lifetimes.kept_until(state) > LONGEST_PERIOD * state.period
         )
@@ -194,13 +202,16 @@ class Signalling:
             if hop.path and (held or hop.reserved is None):
                 hop.path.proven_at = now.time
             same = self._install(state, signal, body)
+            if same and hop.path:
+                is_answer = now.time - hop.path.sent < ANSWER_TIME < gap
+                hop.answers = hop.answers + 1 if is_answer else 0
             if hop is signal.hops[0]:
                 refresh = same and self._counts_as_refresh(state, signal, gap)
             if hop.reserved is None:
                 hop.reserved = now.time
                 if hop.path and hop.path.body and not hop.path.ended:
                     took = now.time - hop.first.time
-                    if hop.fresh or not _ANSWER_TIME < took <= lifetime(state.period):
+                    if hop.fresh or not ANSWER_TIME < took <= lifetime(state.period):
                         hop.setup_time = took
             if not same and hop.refused:
                 flow.trimmed = None
@@ -306,7 +317,7 @@ class Signalling:
             hop.flow.refusal = Refusal(title, error, hop, now, now, since=since)
             return hop.flow.refusal
         # The same error on a further link is the same refusal, on its way.
-        if hop is old.hop or now.time - old.last.time > _ANSWER_TIME:
+        if hop is old.hop or now.time - old.last.time > ANSWER_TIME:
             old.count += 1
             old.hop = hop if error.node in (hop.upstream, hop.downstream) else old.hop
         old.last, old.retries, old.standing = now, 0, True

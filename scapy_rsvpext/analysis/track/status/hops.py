@@ -72,6 +72,14 @@ def status_of(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) ->
     if refusal is None and reserved and len(reserved) == len(hops):
         return Status(_UP, _reserved(reserved))
     ending, state = _first_loss(endings, hops, reserved)
+    if ending and isinstance(ending.cause, Uncertain) and len(hops) > 1:
+        # That link's capture shows nothing, so the links that are still watched decide.
+        watched = [each for each in endings if not lifetimes.is_in_gap(each)]
+        if any(map(lifetimes.is_overdue, watched)):
+            ending = ending._replace(cause=ending.cause.cause)
+        elif reserved:
+            certain = {each: end for each, end in endings.items() if each in watched}
+            ending, state = _first_loss(certain, hops, reserved)
     if refusal and _is_of_old_route(refusal, reserved):
         refusal = None
     if refusal and refusal.standing and not _follows(refusal, ending):
@@ -179,8 +187,6 @@ def _first_loss(
         if ending and state.hop not in reserved and not _was_left(state, ending, hops, reserved)
         if state.is_path or ending.at.time >= held_until.get(state.hop, 0)
     ]
-    if reserved and all(isinstance(ending.cause, Uncertain) for ending, _ in causes):
-        return None, None  # The links that are still watched show nothing wrong.
     return min(causes, key=lambda cause: cause[0].at.time) if causes else (None, None)
 
 
@@ -225,7 +231,8 @@ def _was_left(state: State, ending: Ending, hops: list[Hop], reserved: list[Hop]
         # A route that was left times out, perhaps just before the new one is torn down.
         torn = other.path.ended if other.path and ending.state is SessionState.TIMED_OUT else None
         was_there = other in reserved or kept > 0 or (torn and torn.at.time > ending.at.time)
-        is_newer = other.since.time > settled or other.upstream == hop.upstream
+        began = other.since if state.is_path else other.first
+        is_newer = began.time > settled or other.upstream == hop.upstream
         # No router can have passed on refreshes for so long after it last had one over this hop.
         is_outlived = isinstance(ending.cause, Unrefreshed) and other in reserved and other.path
         if is_outlived and kept > max(silent_until - ending.at.time, 0) + _SPREAD:

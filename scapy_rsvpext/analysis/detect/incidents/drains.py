@@ -1,0 +1,68 @@
+"""Many LSPs have left one place, and nothing was seen to break. A few are only reoptimised."""
+
+import math
+from collections.abc import Iterator
+
+from scapy_rsvpext.analysis.detect.incidents.covering import cover
+from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind, in_runs
+from scapy_rsvpext.analysis.detect.incidents.places import Spot
+from scapy_rsvpext.analysis.detect.incidents.signs import TOGETHER, Sign, Weight
+from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
+from scapy_rsvpext.analysis.track.facts import Kind
+from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD
+
+#: So many must leave, and no more than so many times as many may stay.
+_FEWEST, _MOST_STAYING = 3, 1
+
+
+def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
+    def runs_at(spot: Spot, theirs: list[Sign]) -> list[list[Sign]]:
+        return in_runs(theirs, lambda sign: max(LONGEST_PERIOD * sign.period, 2 * TOGETHER))
+
+    def fits(spot: Spot, run: list[Sign]) -> bool:
+        count = len({sign.tunnel for sign in run})
+        if count < _FEWEST:
+            return False
+        return (
+            sum(map(len, witnesses.stayers(spot, run[0].earliest, math.inf)))
+            <= _MOST_STAYING * count
+        )
+
+    leaving = [sign for sign in signs if sign.weight is Weight.LEFT and not _had_just_come(sign)]
+    for places, run in cover(leaving, runs_at, fits):
+        start = min(sign.earliest for sign in run)
+        stayers = {spot: witnesses.stayers(spot, start, math.inf) for spot in places}
+        order = {
+            spot: (spot.is_stretch, not spot.other, sum(map(len, stayers[spot]))) for spot in places
+        }
+        spot, *others = sorted(places, key=order.__getitem__)
+        sure, unsure = stayers[spot]
+        is_heard = (
+            witnesses.heard_at(spot, run[-1].onset) < run[-1].onset + LONGEST_PERIOD * run[0].period
+        )
+        kind = (
+            IncidentKind.DRAIN
+            if sure or is_heard or all(map(_is_planned, run))
+            else IncidentKind.REROUTE
+        )
+        end = witnesses.proven_at(spot, run[-1].onset)
+        yield Incident(
+            kind,
+            (spot, *others),
+            run,
+            start,
+            None if end == math.inf else end,
+            stayed=[*sure, *unsure],
+        )
+
+
+def _had_just_come(sign: Sign) -> bool:
+    """An LSP that came on to a captured link and went again was only on its way round something."""
+    lead = sign.tunnel.lead if sign.tunnel else None
+    return bool(lead and not sign.after and lead.hops and lead.hops[0].fresh)
+
+
+def _is_planned(sign: Sign) -> bool:
+    """A router that asks for a reroute is still working (RFC 5817)."""
+    changes = sign.tunnel.changes if sign.tunnel else ()
+    return any(each.kind is Kind.REROUTE_REQUEST and each.at.time <= sign.onset for each in changes)

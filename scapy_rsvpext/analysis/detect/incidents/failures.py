@@ -1,0 +1,219 @@
+"""A link or a router has failed, or a router has restarted."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+from scapy_rsvpext.analysis.detect.incidents.covering import cover
+from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind
+from scapy_rsvpext.analysis.detect.incidents.places import Spot
+from scapy_rsvpext.analysis.detect.incidents.signs import Sign, Weight
+from scapy_rsvpext.analysis.detect.incidents.witnesses import IN_FLIGHT, Witnesses
+from scapy_rsvpext.analysis.track.causes import Unrefreshed
+from scapy_rsvpext.analysis.track.facts import AdjacencyLost, HellosChanged
+from scapy_rsvpext.analysis.track.state import Tunnel
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, LONGEST_PERIOD, lifetime
+
+
+def failures(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
+    groups = cover(
+        signs, partial(_runs_at, witnesses), lambda spot, run: _Case(witnesses, spot, run).fits()
+    )
+    for places, run in groups:
+        yield _incident(sorted((_Case(witnesses, spot, run) for spot in places), key=_Case.rank))
+
+
+def _runs_at(witnesses: Witnesses, spot: Spot, signs: list[Sign]) -> Iterator[list[Sign]]:
+    yield from _runs(signs, partial(witnesses.alive_at, spot))
+    # A link that has failed one way may go on being heard both ways.
+    for run in (
+        _runs(signs, partial(witnesses.proven_at, spot))
+        if spot.other and spot in witnesses.voices
+        else ()
+    ):
+        if not _Case(witnesses, spot, run).quiet:
+            yield run
+
+
+def _runs(signs: list[Sign], alive_at: Callable[[float], float]) -> Iterator[list[Sign]]:
+    """A run lasts until the place is seen to work, or until all state there must have ended."""
+    run: list[Sign] = []
+    alive = horizon = -math.inf
+    for sign in signs:
+        own = alive_at(sign.onset)
+        if own < sign.lasted and not _is_restart(sign):
+            continue
+        if run and sign.earliest > min(alive, horizon):
+            yield run
+            run = []
+        if not run or (alive < sign.onset and sign.weight is Weight.BROKEN):
+            alive = own
+        horizon = sign.onset + 2 * lifetime(sign.period)
+        run.append(sign)
+    if run:
+        yield run
+
+
+class _Case:
+    """This weighs the case for one place having caused a run of signs."""
+
+    def __init__(self, witnesses: Witnesses, spot: Spot, run: list[Sign]) -> None:
+        self.witnesses, self.spot, self.run = witnesses, spot, run
+        self.telling = [sign for sign in run if sign.weight] or run
+        self.broken = [sign for sign in run if sign.weight is Weight.BROKEN]
+        self.onset = min(sign.onset for sign in self.telling)
+        self.period = min((sign.period for sign in run if sign.tunnel), default=DEFAULT_PERIOD)
+        self.slack = LONGEST_PERIOD * self.period
+        quiet = witnesses.quiet(spot, self.onset, self.period)
+        senders = {voice.src for voice in witnesses.voices.get(spot, ())}
+        #: The senders that fell silent. A router is silent only if all of its senders are.
+        self.quiet = quiet if spot.other or len(quiet) == len(senders) else []
+        heard = witnesses.heard_at(spot, self.onset)
+        #: Whether it went on being heard; and if so, whether while it must have been at fault.
+        self.is_heard = not self.quiet and heard < self.onset + self.slack
+        self.is_one_way = self.is_heard and heard < max(sign.lasted for sign in self.telling)
+        self.by_neighbors = [sign for sign in run if sign.tunnel is None]
+
+    @cached_property
+    def end(self) -> float:
+        after = max([self.onset, *(sign.lasted for sign in self.broken)])
+        if self.is_one_way:
+            return min(
+                self.witnesses.proven_at(self.spot, after),
+                self.witnesses.regained_at(self.spot, after),
+            )
+        return self.witnesses.alive_at(self.spot, after)
+
+    @cached_property
+    def stayers(self) -> tuple[list[Tunnel], list[Tunnel]]:
+        return self.witnesses.stayers(self.spot, self.onset, self.end)
+
+    def fits(self) -> bool:
+        """There must be a sign of breakage, and nothing to show that the place went on working."""
+        if any(map(_is_restart, self.run)):
+            return self.spot.other is None
+        if self.by_neighbors:
+            return True
+        has_unanswered = any(sign.unanswered for sign in self.run)
+        if self.quiet:
+            return bool(self.broken) or has_unanswered or self._is_cut_off()
+        sure, unsure = self.stayers
+        if sure or not (self.broken or has_unanswered):
+            return False
+        # A place that is heard as often as ever is at fault only if most of its LSPs broke.
+        return not self.is_heard or len(unsure) < len(self.telling) > self.is_one_way
+
+    def _is_cut_off(self) -> bool:
+        """LSPs have left a place that then fell silent, as a drained one does too.
+
+        It has failed if it still had state to refresh, or if it did not take what it was sent.
+        """
+        witnesses, trails = self.witnesses, self.witnesses.trails
+        for voice, silence in self.quiet:
+            link, sender = trails.link(voice.src, voice.dst), trails.router(voice.src)
+            if voice.protocol or any(witnesses.stayers(link, silence.start.time, self.onset)):
+                return witnesses.was_watched(silence, self.slack)
+            courses = (sign.course for sign in self.run if link in sign.trail)
+            if any(each and witnesses.was_cut_off(each, sender, link, silence) for each in courses):
+                return True
+        return False
+
+    def rank(self) -> tuple[object, ...]:
+        """The likeliest place sorts first."""
+        spot, first = self.spot, max(self.telling, key=lambda sign: sign.weight)
+        # An LSP that comes back on its old route does so soon after the fault is mended.
+        stuck = [sign for sign in self.broken if sign.tunnel and sign.after in ((), sign.trail)]
+        backs = [sign.back or self.witnesses.now for sign in stuck]
+        was_back_too_soon = bool(backs) and self.end < min(backs) - 3 * self.slack
+        return (
+            self.is_heard,
+            spot.is_stretch,
+            was_back_too_soon,
+            not self._is_widely_silent(),
+            not self.quiet,
+            not self.quiet and any(self.stayers),
+            not spot.other,
+            first.suspects.index(spot),
+        )
+
+    def _is_widely_silent(self) -> bool:
+        """Say whether it is a router that fell silent on two links whose far ends went on."""
+        witnesses, trails, count = self.witnesses, self.witnesses.trails, 0
+        for voice, silence in self.quiet if self.spot.other is None else ():
+            near = witnesses.voices[trails.link(voice.src, voice.dst)]
+            theirs = (each for each in near if trails.router(each.src) != self.spot)
+            count += any(
+                each.activity.is_used_since(silence.start.time + IN_FLIGHT) for each in theirs
+            )
+        return count > 1
+
+    def start(self) -> tuple[float, tuple[float, float] | None]:
+        """Give when it began, and the bounds of that if they are more than a second apart."""
+        signs, latest = self.telling, self.onset
+        timed = [
+            sign.earliest
+            for sign in signs
+            if sign.earliest < sign.onset and sign.earliest <= latest
+        ]
+        heard = [
+            each.silence.start.time for each in self.quiet if each.silence.start.time <= latest
+        ]
+        earliest = max([*timed, *heard], default=latest)
+        # A protocol's packets come about three times in its hold time.
+        due = (q.silence.start.time + q.voice.patience / 3 for q in self.quiet)
+        latest = min([latest, *(time for time in due if time >= earliest)])
+        is_prompt = any(s.tunnel and s.earliest == s.onset == latest for s in self.broken)
+        if is_prompt and latest - earliest < self.slack:
+            return latest, None
+        return earliest, (earliest, latest) if latest - earliest > 1 else None
+
+    def direction(self) -> tuple[str | None, bool]:
+        """Give the end from which a link has failed one way, and whether it has failed both ways.
+
+        A tap sees all that its own end sends, so one end's silence does not show the direction.
+        """
+        trails, link = self.witnesses.trails, self.spot
+        silent = {trails.router(each.voice.src).one for each in self.quiet}
+        if len(silent) == 1:
+            leads = (sign.tunnel.lead for sign in self.run if sign.tunnel)
+            flows = filter(None, (*leads, *(each.lead for each in self.stayers[1])))
+            passed = {self.witnesses.has_passed(flow, link, self.quiet[0]) for flow in flows}
+            if True in passed and False not in passed:
+                return silent.pop(), False
+            return None, False in passed
+        if not self.is_one_way:
+            return None, False
+        # Both ends are heard, so the tap is before the fault. The end that gives up is after it.
+        told = [
+            s for s in self.by_neighbors if isinstance(s.fact, HellosChanged) or _is_declared(s)
+        ]
+        for sign in sorted(told, key=lambda each: each.fact.at.time)[:1]:
+            return trails.router(sign.fact.place.src or "").one, False
+        lapses = filter(None, (sign.cause(Unrefreshed) for sign in self.broken))
+        deaf = {trails.router(each.sender).one for each in lapses}.intersection(link.ends)
+        return (set(link.ends) - deaf).pop() if len(deaf) == 1 else None, False
+
+
+def _incident(cases: list[_Case]) -> Incident:
+    """Make the incident from the cases for each place, of which the first is the likeliest."""
+    case = cases[0]
+    places = tuple(each.spot for each in cases if not (case.quiet and each.is_heard))
+    (start, bounds), end = case.start(), None if case.end == math.inf else case.end
+    incident = Incident(IncidentKind.LINK, places, case.run, start, end, bounds, case.quiet)
+    if case.spot.other:
+        incident.upstream, incident.is_both_ways = case.direction()
+    elif end or any(map(_is_restart, case.run)):
+        incident.kind = IncidentKind.RESTART
+    else:
+        incident.kind = IncidentKind.ROUTER
+    if case.quiet or case.is_one_way or case.by_neighbors:
+        incident.unaware = case.witnesses.crossing(case.spot, start, incident.upstream)
+    return incident
+
+
+def _is_restart(sign: Sign) -> bool:
+    return isinstance(sign.fact, HellosChanged) and sign.fact.outage.restarted
+
+
+def _is_declared(sign: Sign) -> bool:
+    return isinstance(sign.fact, AdjacencyLost) and sign.fact.is_declared

@@ -1,0 +1,67 @@
+"""A place is a router, or the link between two. Each router stands under one of its addresses."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+from scapy_rsvpext.analysis.track.course import Course, Route
+from scapy_rsvpext.analysis.track.peering.routers import Routers
+
+
+class Spot(NamedTuple):
+    """This is a router if ``other`` is None. The ends of a link are in the order of their text."""
+
+    one: str
+    other: str | None = None
+    #: Whether routers that the capture does not show may lie between the two.
+    is_stretch: bool = False
+
+    @classmethod
+    def link(cls, one: str, other: str, is_stretch: bool = False) -> "Spot":
+        return cls(min(one, other), max(one, other), is_stretch)
+
+    @property
+    def ends(self) -> tuple[str, ...]:
+        return (self.one, self.other) if self.other else (self.one,)
+
+
+#: The routers and links of a route in turn, from the head end.
+Trail = tuple[Spot, ...]
+
+
+class Trails:
+    """This gives the trail of a course. Courses are many and trails few, so they are shared."""
+
+    def __init__(self, routers: Routers) -> None:
+        self.routers, self._joins = routers, routers.joins
+        self._by_course: dict[int, tuple[Course, Trail]] = {}
+        self._shared: dict[Route, Trail] = {}
+
+    def renew(self, most: int) -> None:
+        """Start again if routers have been joined, or if many of the courses must be gone."""
+        if self._joins != self.routers.joins or len(self._by_course) > most:
+            self._joins, self._by_course, self._shared = self.routers.joins, {}, {}
+
+    def router(self, address: str) -> Spot:
+        return Spot(self.routers.name(address))
+
+    def link(self, one: str, other: str) -> Spot:
+        return Spot.link(self.routers.name(one), self.routers.name(other))
+
+    def of(self, course: Course | None) -> Trail:
+        if course is None:
+            return ()
+        known = self._by_course.get(id(course))
+        if known is None:
+            route = course.route(self.routers.same)
+            trail = self._shared.get(route) or self._shared.setdefault(route, self._trail(route))
+            known = self._by_course[id(course)] = course, trail
+        return known[1]
+
+    def _trail(self, route: Route) -> Trail:
+        trail: list[Spot] = []
+        for before, address in pairwise((None, *route)):
+            if address:
+                router = self.router(address)
+                trail += [Spot.link(trail[-1].one, router.one, before is None)] if trail else []
+                trail.append(router)
+        return tuple(trail)

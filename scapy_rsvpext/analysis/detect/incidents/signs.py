@@ -1,0 +1,249 @@
+"""A sign is one thing that went wrong, or might have, with the places that could have caused it."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import TypeVar
+
+from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail, Trails
+from scapy_rsvpext.analysis.track.causes import (
+    AfterHellos,
+    BackupRefused,
+    Cause,
+    ErrorSpec,
+    NeighborLost,
+    Notice,
+    Refused,
+    Remark,
+    Removed,
+    Repair,
+    SessionState,
+    Teardown,
+    Uncertain,
+    Undeliverable,
+    Unrefreshed,
+    part_of,
+    parts_of,
+)
+from scapy_rsvpext.analysis.track.clock import Moment
+from scapy_rsvpext.analysis.track.course import Course
+from scapy_rsvpext.analysis.track.facts import AdjacencyLost, Change, HellosChanged, Kind
+from scapy_rsvpext.analysis.track.state import Tunnel
+from scapy_rsvpext.protocol import errors
+from scapy_rsvpext.protocol.identity import is_tunnel
+from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, LONGEST_PERIOD
+
+#: Changes of one tunnel that are closer than this, in seconds, have one cause.
+TOGETHER = 5.0
+#: A router says that it has lost a neighbour within this many seconds.
+_LAG = 0.5
+_Cause = TypeVar("_Cause", bound=Cause)
+
+
+class Weight(IntEnum):
+    #: The head end tore it down, or it moved back, or on. That needs no explaining.
+    NONE = 0
+    #: It left its route, for a reason that is not seen.
+    LEFT = 1
+    #: Something broke it.
+    BROKEN = 2
+
+
+@dataclass(slots=True, eq=False)
+class Sign:
+    #: The fact that first shows it.
+    fact: Change | AdjacencyLost | HellosChanged
+    weight: Weight
+    #: The likeliest first.
+    suspects: Trail
+    #: The fault began between the first two times, and was still there at the third.
+    earliest: float
+    onset: float
+    lasted: float
+    period: float = DEFAULT_PERIOD
+    tunnel: Tunnel | None = None
+    trail: Trail = ()
+    #: When the tunnel was next seen to work, and on which trail.
+    back: float | None = None
+    after: Trail = ()
+    #: The tunnel's changes that belong to it.
+    changes: tuple[Change, ...] = ()
+    #: For an LSP that left its route: a Path that had just gone unanswered there.
+    unanswered: Moment | None = None
+
+    @property
+    def key(self) -> Hashable:
+        return (
+            self.tunnel.number if self.tunnel else None,
+            self.fact.place,
+            self.fact.at.serial,
+            type(self.fact).__name__,
+        )
+
+    def cause(self, kind: type[_Cause]) -> _Cause | None:
+        return next(filter(None, (part_of(change.cause, kind) for change in self.changes)), None)
+
+    @property
+    def course(self) -> Course | None:
+        return self.fact.before if isinstance(self.fact, Change) else None
+
+    @property
+    def error(self) -> ErrorSpec | None:
+        found = self.cause(Refused) or self.cause(Removed)
+        return found.error if found else None
+
+
+_PROMPTS = (Kind.REPAIR, Kind.SOFT_PREEMPTION, Kind.SWITCHOVER)
+
+
+def signs_of(tunnel: Tunnel, trails: Trails) -> Iterator[Sign]:
+    earlier: set[Spot] = set()
+    moved_at = -math.inf
+    for changes in _runs(tunnel.changes):
+        first = changes[0]
+        trail, time = trails.of(first.before), first.at.time
+        sign = Sign(first, Weight.NONE, trail, time, time, time, tunnel=tunnel, trail=trail)
+        sign.changes, sign.period = (
+            changes,
+            first.before.period() if first.before else DEFAULT_PERIOD,
+        )
+        move = next((each for each in changes if each.kind is Kind.MOVED), None)
+        up = next((each for each in changes if each.kind is Kind.UP), None)
+        if up or move:
+            sign.back, sign.after = (
+                (up or move or first).at.time,
+                trails.of(move.after) if move else trail,
+            )
+        if move:
+            is_return = not earlier.isdisjoint(set(sign.after).difference(trail))
+            # Routers learn of a change one by one, so an LSP may move twice for it.
+            is_settling = time - moved_at < max(2 * TOGETHER, LONGEST_PERIOD * sign.period)
+            sign.weight = Weight.NONE if is_return or is_settling else Weight.LEFT
+            left = set(trail).difference(sign.after)
+            earlier = (
+                left | earlier if is_settling and not is_return else set() if is_return else left
+            )
+            moved_at = -math.inf if is_return else move.at.time
+        for change in changes:
+            _weigh(sign, change, trails)
+        missed = max(filter(None, (c.unanswered for c in changes)), default=None)
+        if missed and sign.weight < Weight.BROKEN and (move or sign.weight):
+            sign.weight, sign.unanswered, sign.onset = (
+                Weight.LEFT,
+                missed,
+                min(missed.time, sign.onset),
+            )
+            sign.earliest = min(sign.earliest, missed.time - sign.period)
+            sign.lasted = min(sign.lasted, sign.onset)
+        if move and move.at.time - first.at.time < TOGETHER + sign.period:
+            _narrow(sign, [spot for spot in trail if spot not in sign.after])
+        yield sign
+
+
+def _runs(changes: Iterable[Change]) -> Iterator[tuple[Change, ...]]:
+    """Cut a tunnel's changes into runs, each from something going wrong to its being over."""
+    run: list[Change] = []
+    is_down = is_waiting = False
+    for change in changes:
+        kind = change.kind
+        goes_down = kind.state not in (None, SessionState.UP)
+        if run and not is_down:
+            follows = change.at.time - run[-1].at.time < TOGETHER or is_waiting
+            is_moved = any(each.kind is Kind.MOVED for each in run)
+            if is_moved or not follows or (goes_down and any(e.kind is Kind.UP for e in run)):
+                yield tuple(run)
+                run, is_waiting = [], False
+        if goes_down or kind is Kind.MOVED or kind in _PROMPTS or (run and kind is Kind.UP):
+            run.append(change)
+            # A head end takes its time to replace an LSP that has been repaired.
+            is_waiting |= kind in (Kind.REPAIR, Kind.SOFT_PREEMPTION)
+        elif kind is Kind.REVERSION:
+            is_waiting = False
+        is_down = goes_down or (is_down and kind is not Kind.UP)
+    if run:
+        yield tuple(run)
+
+
+def _narrow(sign: Sign, spots: Sequence[Spot]) -> None:
+    """Keep the suspects that are among these, in their order. If none is, keep them all."""
+    sign.suspects = tuple(spot for spot in spots if spot in sign.suspects) or sign.suspects
+
+
+def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
+    """Read from a change how grave it is, and on which side of which router its cause lies."""
+    trail, cause = sign.trail, change.cause
+    if not trail or cause is None or change.at.time - sign.fact.at.time > TOGETHER:
+        return
+
+    def beyond(address: str | None) -> Trail:
+        router = trails.router(address or "")
+        return trail[trail.index(router) + 1 :] if router in trail else trail
+
+    def before(address: str | None) -> Trail:
+        router = trails.router(address or "")
+        return trail[: trail.index(router)][::-1] if router in trail else trail
+
+    spots: Trail = trail
+    weight = Weight.BROKEN
+    lost, refusal = (
+        part_of(cause, NeighborLost) or part_of(cause, AfterHellos),
+        part_of(cause, Refused),
+    )
+    if lost:
+        router = trails.router(lost.node)
+        spots = tuple(spot for spot in trail if router.one in spot.ends)
+        heard = lost.outage.heard if isinstance(lost, NeighborLost) else lost.heard
+        sign.earliest = min(sign.earliest, heard.time)
+    elif lapse := part_of(cause, Unrefreshed):
+        spots = before(lapse.receiver) if lapse.title == "Path" else beyond(lapse.receiver)
+        slack = LONGEST_PERIOD * sign.period
+        sign.earliest, sign.onset = lapse.kept, min(lapse.kept + slack, change.at.time)
+        sign.lasted = max(sign.onset, change.at.time - slack)
+        is_doubtful = Remark.MAY_HAVE_MOVED in parts_of(cause) or part_of(cause, Uncertain)
+        weight = Weight.LEFT if is_doubtful else weight
+    elif part_of(cause, BackupRefused):
+        pass
+    elif error := (refusal or part_of(cause, Removed) or part_of(cause, Notice)):
+        is_lost = error.error.code == errors.ROUTING_PROBLEM
+        spots, weight = beyond(error.error.node), weight if is_lost else Weight.NONE
+    elif bounce := part_of(cause, Undeliverable):
+        spots = beyond(bounce.reporter)
+    elif repair := part_of(cause, Repair):
+        spots = beyond(repair.node)[:2] if trails.router(repair.node or "") in trail else trail
+        weight = Weight.NONE if repair.may_be_older else weight
+    elif (teardown := part_of(cause, Teardown)) and change.before:
+        # A teardown that begins in mid-route moves away from the failure.
+        sender, course = trails.router(teardown.sender), change.before
+        if teardown.title == "ResvTear":
+            spots, is_midway = (
+                beyond(teardown.sender),
+                is_tunnel(course.session) and sender != trail[-1],
+            )
+        else:
+            spots = before(teardown.sender)
+            is_midway = any(trails.router(leg.downstream or "") == sender for leg in course.legs)
+        weight = weight if is_midway else Weight.NONE
+    else:
+        return
+    if weight is not Weight.NONE:
+        sign.weight = max(sign.weight, weight)
+        _narrow(sign, spots)
+
+
+def sign_of_neighbor(fact: AdjacencyLost | HellosChanged, trails: Trails) -> Sign:
+    """The first address of the fact's place is the one that was lost."""
+    node, peer = fact.place.src or "", fact.place.dst or ""
+    suspects: Trail = trails.link(node, peer), trails.router(node)
+    if isinstance(fact, AdjacencyLost):
+        time, hold = fact.at.time, fact.hold
+        # Such packets come at least three times in their hold time.
+        earliest, onset, lasted = time, time + hold / 3, time + hold / 2
+        if fact.is_declared:
+            earliest, onset, lasted = time - hold, time - _LAG, time - _LAG
+    else:
+        outage = fact.outage
+        earliest, onset = outage.heard.time, min(outage.silent_from, fact.at.time)
+        lasted = max(onset, min(outage.lost, fact.at.time) - (onset - earliest))
+        suspects = suspects[1:] if outage.restarted else suspects
+    return Sign(fact, Weight.BROKEN, suspects, earliest, onset, lasted)

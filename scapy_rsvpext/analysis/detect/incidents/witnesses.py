@@ -1,0 +1,245 @@
+"""This says what else a capture shows of a place: who was heard, and who went on using it."""
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trails
+from scapy_rsvpext.analysis.detect.incidents.signs import TOGETHER, Sign
+from scapy_rsvpext.analysis.track.activity import Activity, Silence
+from scapy_rsvpext.analysis.track.course import Course
+from scapy_rsvpext.analysis.track.facts import Kind
+from scapy_rsvpext.analysis.track.peering.adjacencies import Adjacency
+from scapy_rsvpext.analysis.track.state import RELAYED, Hop, TrackedFlow, Tunnel
+from scapy_rsvpext.analysis.track.tracker import Tracker
+from scapy_rsvpext.protocol.lifetimes import DEAD_INTERVALS, LONGEST_PERIOD, lifetime
+
+#: Packets that were under way when something failed have arrived after so many seconds.
+IN_FLIGHT = 0.5
+
+
+class Voice(NamedTuple):
+    """This is what one address sends on a captured link: RSVP, or one of the other protocols."""
+
+    activity: Activity
+    src: str
+    dst: str
+    #: None for RSVP.
+    protocol: str | None
+    #: A silence longer than this means something even if no state was kept up. It may be infinite.
+    patience: float
+
+
+class Quiet(NamedTuple):
+    """A router sent nothing on a link, from the frame that ``voice`` last had."""
+
+    voice: Voice
+    silence: Silence
+
+
+class Witnesses:
+    def __init__(self, tracker: Tracker, trails: Trails) -> None:
+        self.tracker, self.trails, self.now = tracker, trails, tracker.clock.now.time
+        #: By place, the times at which an LSP was set up through it.
+        self._proofs: dict[Spot, list[float]] = {}
+
+    @cached_property
+    def voices(self) -> dict[Spot, list[Voice]]:
+        """By link and by router, what was sent there."""
+        tracker, found = self.tracker, defaultdict(list)
+        voices = [
+            Voice(each, each.src, each.dst, None, self._hello_patience(each.src, each.dst))
+            for each in tracker.neighbors.directions.values()
+            if each.dst and each.last
+        ]
+        voices += [Voice(a, a.src, a.dst, a.protocol, a.hold) for a in tracker.adjacencies.all()]
+        for voice in voices:
+            found[self.trails.link(voice.src, voice.dst)].append(voice)
+            found[self.trails.router(voice.src)].append(voice)
+        return dict(found)
+
+    def _hello_patience(self, src: str, dst: str) -> float:
+        streams = self.tracker.hellos.stream(src, dst), self.tracker.hellos.stream(dst, src)
+        interval = max(each.interval if each else 0.0 for each in streams)
+        return DEAD_INTERVALS * interval if streams[0] and interval else math.inf
+
+    @cached_property
+    def users(self) -> dict[Spot, list[Tunnel]]:
+        """By place, the tunnels that cross it now or last did."""
+        by_trail: dict[int, list[Tunnel]] = defaultdict(list)
+        found: dict[Spot, list[Tunnel]] = defaultdict(list)
+        trails = {}
+        for tunnel in self.tracker.tunnels.all:
+            trail = self.trails.of(tunnel.course)
+            trails[id(trail)] = trail
+            by_trail[id(trail)].append(tunnel)
+        for key, tunnels in by_trail.items():
+            for spot in trails[key]:
+                found[spot] += tunnels
+        return dict(found)
+
+    def add_proofs(self, signs: Iterable[Sign]) -> None:
+        for sign in signs:
+            for spot in sign.after if sign.back is not None else ():
+                self._proofs.setdefault(spot, []).append(sign.back or 0.0)
+        for times in self._proofs.values():
+            times.sort()
+
+    def proven_at(self, spot: Spot, after: float) -> float:
+        """Give when an LSP that had been disturbed was next set up through a place."""
+        times = self._proofs.get(spot, ())
+        place = bisect_right(times, after + IN_FLIGHT)
+        return times[place] if place < len(times) else math.inf
+
+    def heard_at(self, spot: Spot, after: float) -> float:
+        """Give when a router, or both ends of a link, had next been heard there."""
+        times = dict.fromkeys(spot.ends, math.inf)
+        for voice in self.voices.get(spot, ()):
+            silence = voice.activity.silence_at(after + IN_FLIGHT)
+            time = (
+                after + IN_FLIGHT
+                if silence is None
+                else silence.end.time
+                if silence.end
+                else math.inf
+            )
+            end = self.trails.router(voice.src).one
+            times[end] = min(times[end], time)
+        return max(times.values())
+
+    def alive_at(self, spot: Spot, after: float) -> float:
+        return min(self.heard_at(spot, after), self.proven_at(spot, after))
+
+    def regained_at(self, link: Spot, after: float) -> float:
+        """Give when BFD or an IGP next showed that a link's two ends hear each other."""
+        voices = (voice.activity for voice in self.voices.get(link, ()))
+        times = (time for each in voices if isinstance(each, Adjacency) for time in each.regained)
+        return min((time for time in times if time > after), default=math.inf)
+
+    def was_watched(self, silence: Silence, length: float) -> bool:
+        """Say whether the tap had other frames in a silence, so that it was no gap in capturing."""
+        start = silence.start
+        return not self.tracker.clock.gap(start, start.time, start.time + length, length / 2)
+
+    def crossing(self, spot: Spot, time: float, upstream: str | None) -> list[Tunnel]:
+        """Find the tunnels that were on a place at this time, from ``upstream`` if given."""
+        found = []
+        for tunnel in self.tracker.tunnels.all:
+            earlier = [c.kind for c in tunnel.changes if c.kind.state and c.at.time <= time]
+            was_up = earlier[-1] is Kind.UP if earlier else self._was_there(tunnel, time)
+            later = (c.before for c in tunnel.changes if c.at.time > time and c.before)
+            trail = self.trails.of(next(later, tunnel.course)) if was_up else ()
+            if spot in trail and upstream in (None, trail[trail.index(spot) - 1].one):
+                found.append(tunnel)
+        return found
+
+    def _was_there(self, tunnel: Tunnel, time: float) -> bool:
+        """One that is first seen later may have been there since before the capture."""
+        first = next(tunnel.flows(), None)
+        if tunnel.first_up is None or first is None:
+            return False
+        return tunnel.first_up.time <= time or not any(hop.fresh for hop in first.hops)
+
+    def quiet(self, spot: Spot, time: float, period: float) -> list[Quiet]:
+        """Find the senders at a place that were silent at this time for longer than is usual."""
+        found, by_sender = [], defaultdict(list)
+        for voice in self.voices.get(spot, ()):
+            by_sender[voice.src].append(voice)
+        for voices in by_sender.values():
+            silences = [voice.activity.silence_at(time + IN_FLIGHT) for voice in voices]
+            quiets = [Quiet(voice, s) for voice, s in zip(voices, silences, strict=True) if s]
+            if len(quiets) == len(voices):
+                last = max(quiets, key=lambda each: each.silence.start.time)
+                end = min(
+                    each.silence.end.time if each.silence.end else self.now for each in quiets
+                )
+                patience = min(LONGEST_PERIOD * period, *(voice.patience for voice in voices))
+                if (
+                    end - last.silence.start.time > patience
+                    and time - last.silence.start.time < 3 * lifetime(period)
+                ):
+                    found.append(last)
+        return found
+
+    def stayers(self, spot: Spot, start: float, end: float) -> tuple[list[Tunnel], list[Tunnel]]:
+        """Find the tunnels that crossed a place all through this time, with nothing told of them.
+
+        The first are those whose refreshes prove that it worked. Routers go on refreshing for a
+        lifetime by themselves, so the rest may only have yet to notice.
+        """
+        sure: list[Tunnel] = []
+        unsure: list[Tunnel] = []
+        for tunnel in self.users.get(spot, ()):
+            lead, changes = tunnel.lead, tunnel.changes
+            disturbed = (c for c in changes if c.kind.state or c.kind in (Kind.MOVED, Kind.REPAIR))
+            if (
+                lead is None
+                or not lead.is_up
+                or any(c.at.time > start - TOGETHER for c in disturbed)
+            ):
+                continue
+            if self._was_there(tunnel, start) or changes:
+                (sure if self._has_worked(lead, start, end) else unsure).append(tunnel)
+        return sure, unsure
+
+    def _has_worked(self, flow: TrackedFlow, start: float, end: float) -> bool:
+        hops = [hop for hop in flow.hops if not hop.is_left]
+        misses = filter(None, (hop.last_unanswered(self.now) for hop in hops))
+        if any(start - TOGETHER < each.time for each in misses):
+            return False
+        kept_until = self.tracker.lifetimes.kept_until
+        for hop in hops:
+            for state in hop.states():
+                wait = TOGETHER / 2 if hop.answers >= RELAYED else lifetime(state.period) + TOGETHER
+                if min(kept_until(state), end) < start + wait:
+                    return False
+        return True
+
+    def _flow_of(self, course: Course) -> TrackedFlow | None:
+        session = self.tracker.locator.sessions.get(course.session)
+        return session.flows.get(course.legs[0].sender) if session else None
+
+    def _hops_at(
+        self, flow: TrackedFlow, link: Spot, router: Spot
+    ) -> tuple[Hop | None, Hop | None]:
+        """Find the flow's hop over this link into this router, and the one that leaves it."""
+        trails, into, out = self.trails, None, None
+        for hop in flow.hops:
+            if trails.router(hop.upstream) == router:
+                out = hop
+            elif hop.downstream and trails.link(hop.upstream, hop.downstream) == link:
+                into = hop
+        return into, out
+
+    def was_cut_off(self, course: Course, router: Spot, link: Spot, silence: Silence) -> bool:
+        """Say whether a silent router failed to answer a Path, or to pass a PathTear on."""
+        flow = self._flow_of(course)
+        into, out = self._hops_at(flow, link, router) if flow else (None, None)
+        if into is None or into.path is None:
+            return False
+        path, end = into.path, silence.end.time if silence.end else self.now
+        if path.ended:
+            is_lost = (
+                out
+                and out.path
+                and not (out.path.ended and out.path.ended.at.time < path.ended.at.time + 1)
+            )
+            return bool(is_lost) and silence.start.time < path.ended.at.time < end
+        return silence.start.time < path.last.time < end - LONGEST_PERIOD * path.period
+
+    def has_passed(self, flow: TrackedFlow, link: Spot, quiet: Quiet) -> bool | None:
+        """Say whether the flow's Paths got through to a silent router; None if that is not seen."""
+        into, out = self._hops_at(flow, link, self.trails.router(quiet.voice.src))
+        if not (into and into.path and out and out.path) or into.is_left:
+            return None
+        (start, end), period = quiet.silence, out.path.period
+        ended = end.time if end else self.now
+        if into.since.time > start.time or into.path.last.time < ended - LONGEST_PERIOD * period:
+            return None
+        if out.since.time > start.time or out.path.last.time < ended - LONGEST_PERIOD * period:
+            return False
+        is_long = ended - start.time > lifetime(period) + LONGEST_PERIOD * period
+        return True if is_long or out.answers >= RELAYED else None
