@@ -31,9 +31,9 @@ Examples:
   rsvpext analyze pcaps/outage.pcap --session 2 --require up --format json
 
 \b
-Exit status: 0 done; 1 a problem under --strict, a session that is not up
-under --require up, or a capture read only in part; 2 wrong usage, or a
-file that cannot be read.
+Exit status: 0 done; 1 a problem or a failure under --strict, a session that
+is not up under --require up, or a capture read only in part; 2 wrong usage,
+or a file that cannot be read.
 """
 _Value = TypeVar("_Value")
 _PAGE_LADDERS = 200
@@ -91,7 +91,11 @@ _PAGE_LADDERS = 200
 @click.option(
     "--all", "everything", is_flag=True, help="Show all neighbours, and do not shorten long lists."
 )
-@click.option("--strict", is_flag=True, help="Exit with 1 if there is any problem.")
+@click.option(
+    "--strict",
+    is_flag=True,
+    help="Exit with 1 if there is any problem or failure, even an ended one.",
+)
 @click.option(
     "--require",
     type=click.Choice(["up"], case_sensitive=False),
@@ -197,7 +201,8 @@ def command(
                 _draw(report, style, Legend(report, zone), is_dated=True)
     if output != "-":
         tell(f"{output}: {report.headline()}")
-    failed = not report.capture.complete or (strict and report.problems)
+    is_faulty = report.problems or any(each.is_failure for each in report.incidents)
+    failed = not report.capture.complete or (strict and is_faulty)
     if require and not report.all_up():
         down = sum(each.state != "up" for each in report.overview())
         total = len(report.sessions)

@@ -13,7 +13,7 @@ const COLUMNS = {
   "Priority": byText("priority"),
   "Timeline": (a, b) => lastChange(b) - lastChange(a),
 };
-const view = { state: "", cause: null, router: null, column: "State", sign: 1, found: [], shown: 0 };
+const view = { state: "", cause: null, incident: null, router: null, column: "State", sign: 1, found: [], shown: 0 };
 const body = byId("sessions").tBodies[0];
 // The sessions that are open, the latest last. They stay open when the table is sorted.
 const opened = new Set();
@@ -39,6 +39,7 @@ function matcher(query) {
   return (session) =>
     (!view.state || view.state === session.state || view.state === colourOf(session)) &&
     (view.cause === null || view.cause === session.cause) &&
+    (view.incident === null || hitBy(session, view.incident)) &&
     (view.router === null || routersOf(session).includes(view.router)) &&
     patterns.every((pattern) => pattern.test(session.words ?? wordsOf(session)));
 }
@@ -54,6 +55,7 @@ function update(changes = {}) {
   showHeads();
   showChoices();
   showMap(matching);
+  showIncident();
   byId("chart").replaceChildren(...(matching.length > 12 ? drawChart(matching) : []));
 }
 
@@ -62,6 +64,7 @@ function showChoices() {
   byId("chips").replaceChildren(...[
     view.state && chip(view.state === "noted" ? "up with a warning" : spaced(view.state), { state: "" }),
     view.cause !== null && chip("one cause", { cause: null }),
+    view.incident !== null && chip("one incident", { incident: null }),
     view.router !== null && chip(`through ${data.routers[view.router][0]}`, { router: null }),
   ].filter(Boolean));
   const all = counted(data.sessions.length, "session");
@@ -84,6 +87,7 @@ function showMap(matching) {
     : "Click a router for the sessions through it.";
   figure.querySelector("figcaption")?.append(html("span", { class: "hint" }, words));
   figure.querySelector(`[data-router="${view.router}"]`)?.classList.add("chosen");
+  markPlaces(figure);
   point(null);
 }
 
@@ -183,7 +187,7 @@ function reveal(session) {
   const rowOf = () => body.querySelector(`[data-index="${session.index}"]`);
   if (!rowOf()) {
     byId("search").value = session.index < PAGE ? "" : session.to;
-    update({ state: "", cause: null, router: null, column: "State", sign: 1 });
+    update({ state: "", cause: null, incident: null, router: null, column: "State", sign: 1 });
     while (!rowOf() && view.shown < view.found.length) showMore();
   }
   if (!opened.delete(session)) unfold(rowOf(), session, true);
@@ -210,7 +214,7 @@ for (const card of document.querySelectorAll("[data-cause]")) {
   card.addEventListener("click", () => {
     if (sessions.length === 1) return reveal(sessions[0]);
     byId("search").value = "";
-    update({ state: "", router: null, cause });
+    update({ state: "", router: null, incident: null, cause });
     body.querySelector("button")?.focus({ preventScroll: true });
     byId("list").scrollIntoView();
   });
@@ -230,6 +234,7 @@ addEventListener("keydown", (event) => {
     byId("search").focus();
   }
 });
+startIncidents();
 update();
 // A large picture gets the page's whole width.
 byId("map").closest(".overview").classList.toggle("stacked", byId("map").querySelector("svg")?.viewBox.baseVal.width > 920);

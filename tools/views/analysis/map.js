@@ -109,7 +109,7 @@ function drawLink(strands, places, onSession) {
   const total = new Set(strands.flatMap((strand) => strand.sessions)).size;
   const step = Math.min(5, 26 / strands.length), middle = course(...ends, 0);
   const isReal = strands.some((strand) => strand.way !== "unknown");
-  return svg("g", {},
+  return svg("g", { "data-link": [strands[0].a, strands[0].b].sort((a, b) => a - b).join(" ") },
     isReal && svg("path", { class: "link", d: middle.path, "stroke-width": strands.length * step + 5 }),
     strands.map(({ a, b, way, colour, sessions }, index) => {
       const { path, x, y, angle } = course(...ends, (index - (strands.length - 1) / 2) * step);

@@ -7,12 +7,13 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import tzinfo
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any
 
 from scapy_rsvpext.analysis.report import Report, SenderReport, SessionReport, SessionState
 from scapy_rsvpext.notation.text import counted, printable
 from scapy_rsvpext.notation.units import rounded_time
-from scapy_rsvpext.tools.views.analysis import phrases
+from scapy_rsvpext.tools.views.analysis import incidents, phrases
 from scapy_rsvpext.tools.views.analysis.legend import Legend, frame_number
 from scapy_rsvpext.tools.views.analysis.messages import Ladders
 from scapy_rsvpext.tools.views.analysis.routes import legs_of
@@ -26,7 +27,8 @@ from scapy_rsvpext.tools.views.document.page import drawn, page
 _LISTED, _LADDER_SIZE, _SENDERS, _EVENTS = 20_000, 6_000_000, 16, 40
 #: This many causes are in view from the start, and each names this many sessions.
 _CAUSES, _NAMED = 5, 3
-_SCRIPTS = ("elements.js", "map.js", "session.js", "capture.js")
+_INCIDENTS = 100
+_SCRIPTS = ("elements.js", "map.js", "session.js", "incidents.js", "capture.js")
 
 
 def capture_page(
@@ -49,9 +51,14 @@ def capture_page(
     legend = Legend(report, zone)
     data = _data(report, listed, causes, everything, legend)
     extent = Extent(page=True, everything=everything, savings=savings, links=links)
+    hits = incidents.Hits(report.incidents)
+    untold = {n: group for n, group in enumerate(groups) if not all(map(hits.explain, group))}
+    cards = tag(
+        "div", _incidents(report, everything, legend), _causes(untold, report, extent, legend)
+    )
     blocks: list[Block] = [
         *_heading(report, legend),
-        tag("div", _causes(groups, report, extent, legend), _map(), class_="overview"),
+        tag("div", cards, _map(), class_="overview"),
         _sessions(report, data["sessions"]),
         *problems(report, extent, legend),
         *tables(report, extent, legend),
@@ -100,11 +107,32 @@ def _tile(count: int, words: str, state: str, colour: str) -> Markup:
     return tag("button", tag("b", f"{count:,}"), words, data_state=state, class_=colour or None)
 
 
+def _incidents(report: Report, everything: bool, legend: Legend) -> Markup | None:
+    cards = []
+    shown = report.incidents[: None if everything else _INCIDENTS]
+    for number, incident in enumerate(shown):
+        lines = (tag("span", words, class_="why") for words in incidents.story(incident, legend))
+        colour = "failed" if incident.is_failure or incident.end is None else "noted"
+        time = tag("span", incidents.when(incident, legend), class_="state")
+        title = tag("b", incident.title)
+        cards.append(
+            tag("button", time, title, *lines, class_=f"card {colour}", data_incident=number)
+        )
+        cited = tag("ul", *(tag("li", words) for words in incidents.evidence(incident, legend)))
+        cards.append(tag("div", tag("div", class_="hits scroll"), cited, class_="incident"))
+    if left_out := len(report.incidents) - len(shown):
+        cards.append(tag("p", f"{counted(left_out, 'more incident')}; --all shows them."))
+    caveat = tag("p", incidents.CAVEAT, class_="dim")
+    return tag("section", tag("h2", "Incidents"), *cards, caveat, id="incidents") if cards else None
+
+
 def _causes(
-    groups: list[list[SessionReport]], report: Report, extent: Extent, legend: Legend
-) -> Markup:
-    shown, left_out = extent.some(groups, "cause")
-    cards = [_cause(number, group, legend) for number, group in enumerate(shown)]
+    groups: dict[int, list[SessionReport]], report: Report, extent: Extent, legend: Legend
+) -> Markup | None:
+    if report.incidents and not groups:
+        return None
+    shown, left_out = extent.some(list(groups), "cause")
+    cards = [_cause(number, groups[number], legend) for number in shown]
     if rest := cards[_CAUSES:]:
         more = tag("summary", counted(len(groups) - _CAUSES, "more cause"))
         cards[_CAUSES:] = [tag("details", more, *rest, *drawn(left_out))]
@@ -179,7 +207,7 @@ def _data(
     def router(address: str) -> int:
         return routers.setdefault(names.get(address, address), len(routers))
 
-    sessions = []
+    sessions, hits = [], incidents.Hits(report.incidents)
     taken: Counter[str] = Counter()
     for session in listed:
         legs = legs_of(session, names)
@@ -204,6 +232,23 @@ def _data(
             ],
             "legs": [(router(leg.start), router(leg.end), leg.known.value) for leg in legs],
         }
+        for number, effect in hits.of(session):
+            before, after = map(legend.route, hits.routes(session, number))
+            after = "" if effect.startswith("down") else after
+            hit = {"incident": number, "effect": effect, "before": before, "after": after}
+            row.setdefault("hits", []).append(hit)
+            # The map needs the links that it has left, to mark the place and show the old route.
+            drawn_legs = {leg[:2] for leg in row["legs"]}
+            for ends in (
+                pair for route in hits.routes(session, number) for pair in pairwise(route)
+            ):
+                if (
+                    ends[0]
+                    and ends[1]
+                    and (leg := (router(ends[0]), router(ends[1]))) not in drawn_legs
+                ):
+                    drawn_legs.add(leg)
+                    row["legs"] += [(*leg, "former")] * (leg[0] != leg[1])
         if session.source and legs:
             row["source"] = router(session.source)
         if session.needs_attention:
@@ -218,6 +263,14 @@ def _data(
             row["earlierSenders"] = session.earlier_senders + len(session.senders) - len(senders)
             row["ladder"] = ladders.data(session.ladder)
         sessions.append(row)
+    times_and_places = [
+        {
+            "start": each.start - start,
+            "end": None if each.end is None else each.end - start,
+            "places": [list(map(router, place)) for place in each.places],
+        }
+        for each in report.incidents
+    ]
     aliases = {each.name: each.addresses for each in report.routers}
     return {
         "start": start,
@@ -225,6 +278,7 @@ def _data(
         "duration": report.capture.duration,
         "routers": [list(dict.fromkeys([name, *aliases.get(name, ())])) for name in routers],
         "sessions": sessions,
+        "incidents": times_and_places,
         "objects": list(ladders.objects),
     }
 

@@ -1,4 +1,4 @@
-"""The text of ``analyze`` first says what needs attention and why, and then gives the tables."""
+"""The text of ``analyze`` gives the incidents, what else needs attention, and then the tables."""
 
 from array import array
 from collections.abc import Iterator, Sequence
@@ -10,6 +10,7 @@ from scapy_rsvpext.analysis.report.model import OnDemand, StatusSummary
 from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.notation.units import rounded_time
 from scapy_rsvpext.tools.views.analysis import phrases
+from scapy_rsvpext.tools.views.analysis.incidents import Hits, incident_blocks
 from scapy_rsvpext.tools.views.analysis.legend import Legend, frame_words
 from scapy_rsvpext.tools.views.analysis.tables import DRAFTS, Extent, problems, tables
 from scapy_rsvpext.tools.views.document.model import (
@@ -68,6 +69,7 @@ def capture_text(
         end = legend.clock(capture.start + capture.duration, exact=False)
         yield Paragraph(f"From {legend.beginning} to {end}")
     standings = report.overview()
+    yield from incident_blocks(report, extent, legend)
     yield from _answers(report, standings, extent, legend)
     yield from problems(report, extent, legend)
     by_state = (n for state in _TONES for n, s in enumerate(standings) if s.state is state)
@@ -82,7 +84,11 @@ def _answers(
     """Sessions that need attention for one reason are told together."""
     firsts: dict[object, int] = {}
     later: dict[int, list[int]] = {}
+    hits = Hits(report.incidents)
+    may_omit = bool(report.incidents) and not (extent.everything or extent.chosen)
     for n, cause in enumerate(each.cause for each in standings):
+        if may_omit and standings[n].has_recovered and hits.explain(report.sessions[n]):
+            continue
         if cause is not None and firsts.setdefault(cause, n) != n:
             later.setdefault(firsts[cause], []).append(n)
     # In the order of Report.causes(), which would build every row.
