@@ -37,7 +37,10 @@ def test_the_first_lines_say_why_an_lsp_is_down(refused):
     top = " ".join(" ".join(result.stdout.splitlines()[:8]).split())
     assert result.exit_code == 0
     assert "41 RSVP sessions: 40 up, 1 failed" in top
-    assert f'"lsp41" ({C} tunnel 41) has failed {B} refused the Path: Admission' in top
+    assert f"{B} refused 1 LSP: Admission" in top
+    assert "lsp41 is still down" in top
+    words = " ".join(result.stdout.split())
+    assert f'"lsp41" ({C} tunnel 41) has failed {B} refused the Path: Admission' in words
     assert max(map(len, result.stdout.splitlines())) <= 80
     assert "--all shows them" in result.stdout
     assert "lsp40" in rsvpext("analyze", refused, "--all").stdout

@@ -34,7 +34,8 @@ def test_the_first_lines_tell_of_an_outage_that_has_ended():
     text = report("link-cut", "--tz", "+01:00", "--session", "pe1:tunnel4")
     top = " ".join(text.splitlines()[:9])
     assert re.search(r"From \d{4}-\d\d-\d\d 16:29:04 UTC\+01:00 to 16:30:", top)
-    assert re.search(r"down from 16:29:\d\d\.\d{3} to 16:30:00", top)
+    assert re.search(r"16:29:\d\d to 16:(29:59|30:00)  link p2–p3 failed", top)
+    assert re.search(r"down from 16:29:\d\d\.\d{3} to 16:30:00", text)
     assert text.count("UTC") == 1
     assert "route: pe1 > p2 > p3 > pe4" in text
     assert re.search(r"frame +time +pe1 +p2 +p3 +pe4\n *pe1-p2\.pcap\.gz:3  16:29:04\.036", text)

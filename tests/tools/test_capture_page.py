@@ -49,11 +49,12 @@ def outage():
 def test_what_needs_attention_comes_first_with_its_cause(show, outage):
     page = show(outage)
     assert page.texts(NAMES)[:3] == ["paris-turin", "paris-milan-video", "milan-rome-test"]
-    assert "192.0.2.3 refused the reservation: Admission Control Failure" in page.texts(".card")[1]
+    assert "link 192.0.2.2–192.0.2.4 failed" in page.texts(".card")[1]
+    assert "192.0.2.3 refused the reservation: Admission" in page.texts("#causes .card")[1]
     assert "problem" not in page.texts(".counts")[0]
     assert page.texts("#map .router.failed title") == ["192.0.2.2", "192.0.2.3"]
     assert len(page.texts("#map .router")) == len(page.texts("#map .link")) == 6
-    states = "[...document.querySelectorAll('.bar')[2].children].map(each => each.className)"
+    states = "[...document.querySelectorAll('td .bar')[2].children].map(each => each.className)"
     assert page.value(states) == ["up", "torn-down"]
 
 

@@ -26,7 +26,9 @@ def incident_blocks(report: Report, extent: Extent, legend: Legend) -> Iterator[
         for words in story(incident, legend):
             yield Paragraph(words, indent=2, hang=2)
         cited = evidence(incident, legend)
-        for words in cited if extent.everything else cited[:_EVIDENCE]:
+        # An LSP that is still refused is told below, with the same error and its frame.
+        most = 0 if incident.kind == "refusal" and incident.end is None else _EVIDENCE
+        for words in cited if extent.everything else cited[:most]:
             yield Paragraph(words, Tone.DIM, indent=2, hang=2)
     yield from rest
     if any(incident.is_failure for incident in report.incidents):
