@@ -242,4 +242,4 @@ class Witnesses:
         if out.since.time > start.time or out.path.last.time < ended - LONGEST_PERIOD * period:
             return False
         is_long = ended - start.time > lifetime(period) + LONGEST_PERIOD * period
-        return True if is_long or out.answers >= RELAYED else None
+        return True if is_long else None
