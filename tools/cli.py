@@ -34,6 +34,7 @@ JOBS = {
     },
     "Operate a network": {
         "analyze": "Say which LSPs are down in a capture, and why",
+        "watch": "Tell of changes and incidents as they happen; serve metrics",
     },
     "Test a router": {
         "conform": "Test it against the RFCs, or run your own cases",

@@ -15,6 +15,8 @@ from scapy_rsvpext.notation.text import counted
 __all__ = ["IdResolver"]
 
 _say = Wording()
+#: Tunnels that have ended are forgotten once there are this many more than twice the rest.
+_SPARE_TUNNELS = 2000
 
 
 class IdResolver:
@@ -26,7 +28,7 @@ class IdResolver:
     def __init__(self, max_lines: int = 8, max_ids: int = 65_536) -> None:
         self._max_lines, self._max_ids = max_lines, max_ids
         self._traces: dict[tuple[Message, Object], Trace] = {}
-        self._tracker = Tracker()
+        self._tracker, self._room = Tracker(), _SPARE_TUNNELS
         self._tracker.delivery.on_trace = self._keep
 
     def _keep(self, message: Message, item: Object, direction: Direction, trace: Trace) -> None:
@@ -34,6 +36,10 @@ class IdResolver:
 
     def see(self, captured: Captured, message: Message) -> None:
         self._traces.clear()
+        tunnels = self._tracker.tunnels
+        if len(tunnels.all) > self._room:
+            self._tracker.expire(captured.time)
+            self._room = 2 * len(tunnels.all) + _SPARE_TUNNELS
         self._tracker.see(captured, message)
 
     def lines(self, message: Message, item: Object) -> list[str]:

@@ -3,46 +3,37 @@
 from collections import deque
 from heapq import nsmallest
 from itertools import islice
+from typing import Self
 
-from scapy_rsvpext.analysis.detect.findings import Detection
 from scapy_rsvpext.analysis.filters import Selection
+from scapy_rsvpext.analysis.live.monitor import Monitor
 from scapy_rsvpext.analysis.report.building import report_so_far
 from scapy_rsvpext.analysis.report.model import Finding, NeighborReport, SessionReport
 from scapy_rsvpext.analysis.track.identifiers import Trace
 from scapy_rsvpext.analysis.track.locating import Signal
-from scapy_rsvpext.analysis.track.peering.neighbors import Direction
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet
-from scapy_rsvpext.capture.merging import Icmp
-from scapy_rsvpext.codec.wire import Message, Object
+from scapy_rsvpext.capture.taps import Icmp, Item, Tap
+from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.files.keys import IntegrityKey
-from scapy_rsvpext.ids import IdSet
-from scapy_rsvpext.lint.checks import examine
 from scapy_rsvpext.protocol.identity import neighbor_of
-from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
-from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
 
 __all__ = ["Watch"]
 
 #: Checking a session's timers takes about this many times less than judging it.
 _CHECKS_PER_JUDGEMENT = 25
-#: An ID that cannot be traced is counted for one or two of these, in seconds, after its refresh.
-_ID_WINDOW = lifetime(DEFAULT_PERIOD) / 2
-#: The most ranges of such IDs that are kept for one neighbour.
-_MOST_RANGES = 65_536
 
 
 class Watch:
     """Every message is tracked, or states would be wrong. ``selection`` chooses what is listed:
     a session once a message about it is taken, and the neighbours of a router that sent one.
+    A session is forgotten half an hour or more after it has ended.
     """
 
     def __init__(self, selection: Selection | None = None, key: IntegrityKey | None = None) -> None:
-        self._selection, self._key, self._detection = selection or Selection(), key, Detection()
-        self._tracker = self._detection.tracker
-        self._tracker.on_signal = self._signal
-        self._tracker.delivery.on_trace = self._trace
+        self._selection = selection or Selection()
+        self._listen_to(Monitor(key=key))
         #: As of the last ``update``: the pairs, and the problems that are of no one session.
         self.neighbors: list[NeighborReport] = []
         self.problems: list[Finding] = []
@@ -54,27 +45,38 @@ class Watch:
         self._checks: deque[Tunnel] = deque()
         #: What each session's timers said when it was last judged.
         self._timers: dict[Tunnel, list[object]] = {}
-        #: By neighbour, the IDs that it refreshed and that lead nowhere: in this window of time,
-        #: and in the one before.
-        self._untraced: dict[int, dict[str, IdSet]] = {}
         self._speakers: set[str] = set()
         self._taken: set[Message] = set()
 
+    @classmethod
+    def of(cls, monitor: Monitor) -> Self:
+        """Make one that shows what a monitor is fed."""
+        watch = cls()
+        watch._listen_to(monitor)
+        return watch
+
+    def _listen_to(self, monitor: Monitor) -> None:
+        self._monitor, self._detection, self._tracker = monitor, monitor.detection, monitor.tracker
+        monitor.on_item.append(self._item)
+        monitor.on_signal.append(self._signal)
+        monitor.on_trace.append(self._trace)
+        monitor.after_sweep.append(self._forget)
+
     def see(self, captured: Captured) -> Message | None:
         """Track one datagram. Gives its message if the selection takes it."""
-        selection, message = self._selection, examine(captured.payload, self._key, captured.missing)
-        parts = selection.parts(message, captured=captured)
-        self._taken = set(parts if selection.takes_addresses(captured) else ())
-        self._speakers.update(neighbor_of(part, captured.src) for part in self._taken)
-        self._tracker.see(captured, message)
+        message = self._monitor.see(captured)
         return message if self._taken else None
 
     def see_icmp(self, frame: int, time: float, packet: Packet) -> None:
-        self._tracker.see_other(Icmp(frame, time, packet))
+        self._monitor.see(Icmp(frame, time, packet))
 
     def advance(self, time: float) -> None:
         """Say that all up to this time has been seen, so that state times out on a silent link."""
-        self._tracker.advance(time)
+        self._monitor.advance(time)
+
+    def miss(self, start: float, end: float) -> None:
+        """Say that frames were lost between these times, so that no time-out rests on them."""
+        self._monitor.miss(start, end)
 
     def update(self, most: int | None = None) -> list[SessionReport]:
         """Judge sessions anew, and give those whose state or notes have changed.
@@ -119,12 +121,22 @@ class Watch:
     @property
     def untraced(self) -> int:
         """The states lately refreshed by an ID whose Path or Resv was not seen, so have no row."""
-        before, now = (self._untraced.get(self._window() - age, {}) for age in (1, 0))
-        none = IdSet()
-        return sum(len(before.get(owner, none) | now.get(owner, none)) for owner in before | now)
+        return self._monitor.untraced.count(self._speakers)
 
-    def _window(self) -> int:
-        return int(self._tracker.clock.now.time // _ID_WINDOW)
+    def _item(self, item: Item, tap: Tap | None, message: Message | None) -> None:
+        if message and isinstance(item, Captured):
+            parts = self._selection.parts(message, captured=item)
+            self._taken = set(parts if self._selection.takes_addresses(item) else ())
+            self._speakers.update(neighbor_of(part, item.src) for part in self._taken)
+
+    def _forget(self, tunnels: list[Tunnel]) -> None:
+        gone = set(tunnels)
+        for tunnel in gone:
+            for table in (self._rows, self._news, self._timers):
+                table.pop(tunnel, None)
+        self._turns = deque(each for each in self._turns if each not in gone)
+        self._checks = deque(each for each in self._checks if each not in gone)
+        self._speakers.intersection_update(self._tracker.neighbors.addresses())
 
     def _timers_of(self, session: Tunnel) -> list[object]:
         lifetimes = self._tracker.lifetimes
@@ -135,18 +147,12 @@ class Watch:
         is_taken = signal.message in self._taken or (signal.in_heartbeat and bool(self._taken))
         self._note(session, is_taken, is_news=not refresh)
 
-    def _trace(self, message: Message, item: Object, direction: Direction, trace: Trace) -> None:
+    def _trace(self, message: Message, trace: Trace) -> None:
         if message not in self._taken:
             return
         for entry in trace.leaves:
             if entry.hop:
                 self._note(entry.hop.flow.session.tunnel, True, is_news=False)
-        if trace.untraced and message.kind in SUMMARY_REFRESHES and trace.owner == direction.src:
-            window = self._window()
-            self._untraced = {n: self._untraced.get(n, {}) for n in (window - 1, window)}
-            known = self._untraced[window].get(trace.owner, IdSet())
-            if len(known.ranges) < _MOST_RANGES:
-                self._untraced[window][trace.owner] = known | trace.untraced
 
     def _note(self, session: Tunnel, is_taken: bool, *, is_news: bool) -> None:
         if is_taken and not session.selected:

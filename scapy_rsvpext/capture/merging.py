@@ -71,6 +71,8 @@ class MergedCaptures:
         self.complete = True
         #: Called before a read that may block, so that a command can flush its output.
         self.on_wait: Callable[[], None] | None = None
+        #: Given the tap, number, link type and bytes of the frame of each ``Icmp`` and ``Pulse``.
+        self.on_other: Callable[[Tap, int, int, bytes], None] | None = None
         #: The bytes to be read, or None if a source is a pipe.
         self.size: int | None = 0
         self._index_first = index_first
@@ -142,6 +144,7 @@ class MergedCaptures:
         """Yield the file's entries as one iterator, so that no entry passes through here."""
         reader = reader or TapReader(file.borrowed(), file.short_name)
         reader.on_notice, reader.on_wait = self._say_once, self.on_wait
+        reader.on_other = self.on_other
         self._readers.add(reader)
         entries = reader.entries(run)
         yield entries if len(self._files) == 1 else self._guarded(file, entries)

@@ -122,11 +122,15 @@ def _simple_packet(body: bytes, order: str, interfaces: list[_Interface], time: 
 
 def file_header(link: int) -> bytes:
     section = _block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
-    return section + _block(_INTERFACE, struct.pack("<H2xI", link, SNAP_LENGTH))
+    return section + interface(link)
 
 
-def record(frame: bytes, microseconds: int) -> bytes:
-    header = struct.pack("<5I", 0, *divmod(microseconds, 1 << 32), len(frame), len(frame))
+def interface(link: int) -> bytes:
+    return _block(_INTERFACE, struct.pack("<H2xI", link, SNAP_LENGTH))
+
+
+def record(frame: bytes, microseconds: int, tap: int = 0) -> bytes:
+    header = struct.pack("<5I", tap, *divmod(microseconds, 1 << 32), len(frame), len(frame))
     return _block(_ENHANCED_PACKET, header + frame + bytes(-len(frame) % 4))
 
 

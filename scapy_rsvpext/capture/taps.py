@@ -69,6 +69,7 @@ class TapReader(CaptureReader):
     ) -> None:
         super().__init__(source, on_notice=on_notice)
         self._short_name = file
+        self.on_other: Callable[[Tap, int, int, bytes], None] | None = None
 
     def start(self) -> float:
         """Give the time of the first frame."""
@@ -121,6 +122,8 @@ class TapReader(CaptureReader):
                 if captured is not None:
                     yield tap, captured, time, decoder.ip_id
                 elif others:
+                    if self.on_other:
+                        self.on_other(tap, number, link, frame)
                     yield tap, others.pop(), time, 0
                 else:
                     if link not in LINKS:

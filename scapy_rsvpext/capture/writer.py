@@ -80,7 +80,7 @@ def _mac(address: bytes) -> bytes:
     return b"\x02\x06" + zlib.crc32(address).to_bytes(4)
 
 
-def _ethernet_frame(packet: bytes) -> bytes:
+def ethernet_frame(packet: bytes) -> bytes:
     if len(packet) >= 20 and packet[0] >> 4 == 4:
         return _mac(packet[16:20]) + _mac(packet[12:16]) + b"\x08\x00" + packet
     if len(packet) >= 40 and packet[0] >> 4 == 6:
@@ -139,7 +139,7 @@ class CaptureWriter:
 
     def write_ip(self, packet: bytes, time: float) -> int:
         """Add any IP packet, such as an ICMP error. Returns its frame number."""
-        return self.write_frame(_ethernet_frame(packet), time)
+        return self.write_frame(ethernet_frame(packet), time)
 
     def write_frame(self, frame: bytes, time: float) -> int:
         """Add an Ethernet frame as it was captured. Returns its frame number."""

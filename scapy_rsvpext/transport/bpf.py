@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from scapy_rsvpext.capture.ip import EXTENSIONS
 from scapy_rsvpext.capture.links import IPV4, IPV6, MPLS
 from scapy_rsvpext.capture.pcap import SNAP_LENGTH
+from scapy_rsvpext.capture.pulses import BFD_PORT, OSPF
 from scapy_rsvpext.capture.tunnels import CARRIERS, PORTS, UDP
 from scapy_rsvpext.datagram import PROTOCOL
 from scapy_rsvpext.protocol.icmp import ICMP, ICMPV6
@@ -29,6 +30,7 @@ _LINK_PROTOCOL, _DEVICE_TYPE, _NETWORK_HEADER = 0xFFFFF000, 0xFFFFF01C, 0xFFF000
 
 _TAGS = (0x8100, 0x88A8, 0x9100)
 _MPLS_MULTICAST, _PPPOE, _AUTHENTICATION = 0x8848, 0x8864, 51
+_OSI_LLC = 0xFEFE
 #: PBB, VN-Tag, Cisco metadata and MACsec.
 _WRAPPERS = (0x88E7, 0x8926, 0x8909, 0x88E5)
 #: Deeper stacks than these are passed unread.
@@ -38,8 +40,8 @@ _MOST_TAGS, _MOST_LABELS = 2, 6
 _Line = str | tuple[int, int] | tuple[int, int, str | None, str | None]
 
 
-def rsvp_filter(icmp: bool = False) -> bytes:
-    """The program, for frames from any kind of device. It may pass ICMP and ICMPv6 too."""
+def rsvp_filter(icmp: bool = False, pulses: bool = False) -> bytes:
+    """Give the program, for any kind of device. It may pass ICMP too, and BFD, OSPF and IS-IS."""
     lines: list[_Line] = [(_HALF_AT, _DEVICE_TYPE), *_one_of(ETHERNET_DEVICES, "ethernet")]
     lines += [(_SET_X, _NETWORK_HEADER), (_HALF_AT, _LINK_PROTOCOL), _go_to("typed")]
     lines += ["ethernet", (_SET_X, 14), (_HALF_AT, 12), "typed"]
@@ -49,8 +51,9 @@ def rsvp_filter(icmp: bool = False) -> bytes:
     lines += ["untagged", *_one_of([IPV4], "ipv4"), *_one_of([IPV6], "ipv6")]
     lines += [
         *_one_of([*_TAGS, _PPPOE, *_WRAPPERS], "pass"),
-        *_one_of([MPLS, _MPLS_MULTICAST], "mpls", "drop"),
+        *_one_of([MPLS, _MPLS_MULTICAST], "mpls"),
     ]
+    lines += [(_HALF_AT_X, 0), *_one_of([_OSI_LLC], "pass" if pulses else "drop", "drop")]
 
     lines += ["mpls"]
     for depth in range(1, _MOST_LABELS + 1):
@@ -62,6 +65,7 @@ def rsvp_filter(icmp: bool = False) -> bytes:
     lines += [*_one_of([4], "ipv4"), *_one_of([6], "ipv6", "pass")]
 
     tunnels = (CARRIERS - {UDP}) | ({ICMP, ICMPV6} if icmp else set())
+    tunnels |= {OSPF} if pulses else set()
     lines += ["ipv6", (_BYTE_AT_X, 6), *_one_of({PROTOCOL, *tunnels, *EXTENSIONS}, "pass")]
     lines += [(_IF_EQUAL, UDP, None, "drop"), *_advance(40), _go_to("udp")]
 
@@ -71,7 +75,7 @@ def rsvp_filter(icmp: bool = False) -> bytes:
     lines += [(_BYTE_AT_X, 0), (_AND, 15), (_SHIFT_LEFT, 2), (_ADD_X, 0), (_A_TO_X, 0)]
 
     lines += ["udp", (_HALF_AT_X, 0), *_one_of(PORTS, "pass")]
-    lines += [(_HALF_AT_X, 2), *_one_of(PORTS, "pass")]
+    lines += [(_HALF_AT_X, 2), *_one_of([*PORTS, *[BFD_PORT] * pulses], "pass")]
     return _assemble([*lines, "drop", (_RETURN, 0), "pass", (_RETURN, SNAP_LENGTH)])
 
 

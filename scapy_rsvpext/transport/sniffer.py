@@ -1,4 +1,4 @@
-"""Capturing RSVP on an interface (packet(7)).
+"""This captures RSVP on one interface or several, in order of time.
 
 Scapy's sniffer needs libpcap to compile a filter, and builds a packet for every frame.
 """
@@ -6,65 +6,73 @@ Scapy's sniffer needs libpcap to compile a filter, and builds a packet for every
 import math
 import select
 import socket
-import struct
 import time
-from array import array
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from typing import Self
 
 from scapy_rsvpext.capture.decoder import Captured, FrameDecoder
 from scapy_rsvpext.capture.ip import Packet, read_ip
 from scapy_rsvpext.capture.links import BRIDGED, ETHERNET, TooDeep, find_ip
-from scapy_rsvpext.capture.pcap import SNAP_LENGTH
+from scapy_rsvpext.capture.pulses import Pulse
 from scapy_rsvpext.datagram import PROTOCOL
 from scapy_rsvpext.errors import InputError, RsvpextError, did_you_mean
 from scapy_rsvpext.protocol.icmp import reason_for
-from scapy_rsvpext.transport.bpf import ETHERNET_DEVICES, LOOPBACK_DEVICE, rsvp_filter
-from scapy_rsvpext.transport.privilege import raw_socket
+from scapy_rsvpext.transport.bpf import rsvp_filter
+from scapy_rsvpext.transport.listener import ANY, Frame, Listener
 from scapy_rsvpext.transport.routing import require_linux
 
 __all__ = ["Sniffer"]
 
-ANY = "any"
-
-_ALL_PROTOCOLS = 3
-_SO_ATTACH_FILTER, _SO_TIMESTAMP = 26, 29
-_SOL_PACKET, _ADD_MEMBERSHIP, _STATISTICS, _AUXILIARY_DATA = 263, 1, 6, 8
-_PROMISCUOUS, _HAS_TAG = 1, 0x10
-_AUXILIARY = struct.Struct("=II6xHHH")
 _LONGEST_WAIT = 0.2
+#: Losses are looked for this often, in seconds.
+_CHECK_EVERY = 0.05
 
 
 class Sniffer:
     """A context manager that captures from the moment it is made. ``any`` is every interface.
 
     With ``on_icmp``, each ICMP error that quotes RSVP is kept too, and given to it with its frame's
-    number and time.
+    number and time. ``on_pulse`` is given BFD and the Hellos of OSPF and IS-IS. ``buffer`` asks the
+    kernel to hold so many bytes for each interface.
+
+    With ``on_gap``, the capture outlives an interface that goes down or vanishes. It is given the
+    two times between which frames may have been lost, for that reason or because the kernel
+    dropped them, and the interface's place among ``listeners``.
     """
 
     def __init__(
         self,
-        interface: str = ANY,
+        interface: str | Sequence[str] = ANY,
         *,
         promiscuous: bool = True,
         on_icmp: Callable[[int, float, Packet], None] | None = None,
+        on_pulse: Callable[[Pulse], None] | None = None,
+        on_gap: Callable[[float, float, int], None] | None = None,
+        buffer: int | None = None,
     ) -> None:
         require_linux()
+        wanted = [interface] if isinstance(interface, str) else list(dict.fromkeys(interface))
         names = [*(name for _, name in socket.if_nameindex()), ANY]
-        if interface not in names:
-            raise InputError(f'no interface "{interface}"{did_you_mean(interface, names)}')
-        self.interface, self._on_icmp = interface, on_icmp
+        for name in wanted:
+            if name not in names:
+                raise InputError(f'no interface "{name}"{did_you_mean(name, names)}')
+        if ANY in wanted or not wanted:
+            wanted = [ANY]
+        self.interface = ", ".join(wanted)
+        self._on_icmp, self._on_pulse, self._on_gap = on_icmp, on_pulse, on_gap
         #: The frames kept so far: those with RSVP, and IP fragments that may be part of it.
         self.frames = 0
-        self._dropped: int = 0
-        protocol = socket.htons(_ALL_PROTOCOLS) if interface == ANY else 0
-        self._socket = raw_socket(socket.AF_PACKET, protocol)
-        try:
-            self._configure(promiscuous)
-        except OSError as error:
-            self._socket.close()
-            raise RsvpextError(f"cannot capture on {interface}: {error.strerror}") from None
+        #: The frame in hand, and the place of its interface among ``listeners``.
+        self.frame, self.source = b"", 0
+        self.listeners: list[Listener] = []
+        self._checked, self._known_drops = time.time(), dict[int, int]()
+        program = rsvp_filter(icmp=on_icmp is not None, pulses=on_pulse is not None)
+        with ExitStack() as stack:
+            stack.callback(self.close)
+            for name in wanted:
+                self.listeners.append(Listener(name, program, promiscuous, buffer))
+            stack.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -74,13 +82,12 @@ class Sniffer:
 
     def close(self) -> None:
         """Stop capturing."""
-        self._socket.close()
+        for listener in self.listeners:
+            listener.socket.close()
 
     def dropped(self) -> int:
         """The frames that passed the filter and were lost, because we read too slowly."""
-        since_last_asked = self._socket.getsockopt(_SOL_PACKET, _STATISTICS, 8)
-        self._dropped += int(struct.unpack("II", since_last_asked)[1])
-        return self._dropped
+        return sum(listener.count_drops() for listener in self.listeners)
 
     def capture(
         self,
@@ -95,16 +102,19 @@ class Sniffer:
 
         ``on_frame`` gets each frame that is kept, as Ethernet, with its time. ``on_notice`` gets
         a sentence whenever RSVP may have been lost. ``on_time`` gets the time up to which all has
-        been read, for each frame and several times a second. Raises RsvpextError if the interface
-        goes down.
+        been read, for each frame and several times a second. Without ``on_gap``, it raises
+        RsvpextError if an interface goes down.
         """
-        decoder = FrameDecoder(on_notice)
+        decoders = [FrameDecoder(on_notice) for _ in self.listeners]
         icmp: list[Packet] = []
-        if self._on_icmp:
-            decoder.on_icmp = lambda number, when, packet: icmp.append(packet)
+        for decoder in decoders:
+            decoder.on_pulse = self._on_pulse
+            if self._on_icmp:
+                decoder.on_icmp = lambda number, when, packet: icmp.append(packet)
         limit = math.inf if timeout is None else timeout
-        for frame, when, cut in self._frames(limit, stop, on_time):
-            captured = decoder.decode(ETHERNET, frame, when, self.frames + 1, cut)
+        for when, frame, cut in self._frames(limit, stop, on_time, on_notice or (lambda _: None)):
+            self.frame = frame
+            captured = decoders[self.source].decode(ETHERNET, frame, when, self.frames + 1, cut)
             error = _if_about_rsvp(icmp.pop()) if icmp else None
             if error and self._on_icmp:
                 self._on_icmp(self.frames + 1, when, error)
@@ -114,71 +124,66 @@ class Sniffer:
                     on_frame(frame, when)
             if captured:
                 yield captured
-        decoder.finish()
-
-    def _configure(self, promiscuous: bool) -> None:
-        option = self._socket.setsockopt
-        program = array("B", rsvp_filter(icmp=self._on_icmp is not None))
-        address, size = program.buffer_info()
-        option(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", size // 8, address))
-        option(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
-        option(_SOL_PACKET, _AUXILIARY_DATA, 1)
-        self._socket.setblocking(False)
-        if self.interface == ANY:
-            return
-        self._socket.bind((self.interface, _ALL_PROTOCOLS))
-        if self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-            raise OSError(0, f'it is down; "ip link set {self.interface} up" brings it up')
-        if promiscuous:
-            index = socket.if_nametoindex(self.interface)
-            option(_SOL_PACKET, _ADD_MEMBERSHIP, struct.pack("iHH8x", index, _PROMISCUOUS, 0))
+        for decoder in decoders:
+            decoder.finish()
 
     def _frames(
-        self, timeout: float, stop: Callable[[], bool], on_time: Callable[[float], None]
-    ) -> Iterator[tuple[bytes, float, int]]:
+        self,
+        timeout: float,
+        stop: Callable[[], bool],
+        on_time: Callable[[float], None],
+        say: Callable[[str], None],
+    ) -> Iterator[Frame]:
         deadline, end = time.monotonic() + timeout, math.inf
-        buffer = memoryview(bytearray(SNAP_LENGTH))
+        heads: dict[int, Frame] = {}
         while True:
+            now = time.time()
             # What had arrived by the end is still read, and nothing later.
             if end == math.inf and (stop() or time.monotonic() >= deadline):
-                end = time.time()
-            try:
-                size, extras, _, origin = self._socket.recvmsg_into([buffer], 256)
-            except BlockingIOError:
-                on_time(time.time())
-                if end < math.inf:
+                end = now
+            for place, listener in enumerate(self.listeners):
+                if place not in heads and (frame := self._read(listener, say)):
+                    heads[place] = frame
+            if self._on_gap and abs(now - self._checked) >= _CHECK_EVERY:
+                self._look_for_gaps(self._on_gap, say)
+            if heads:
+                self.source = min(heads, key=heads.__getitem__)
+                frame = heads.pop(self.source)
+                if frame.time > end:
                     return
-                wait = min(max(deadline - time.monotonic(), 0), _LONGEST_WAIT)
-                select.select([self._socket], [], [], wait)
+                on_time(frame.time)
+                yield frame
                 continue
-            except OSError as error:
-                raise RsvpextError(f"capture on {self.interface} ended: {error.strerror}") from None
-            details = {(level, kind): value for level, kind, value in extras}
-            when = time.time()
-            if stamp := details.get((socket.SOL_SOCKET, _SO_TIMESTAMP)):
-                seconds, microseconds = struct.unpack("ll", stamp)
-                when = (seconds * 1_000_000 + microseconds) / 1e6
-            if when > end:
+            on_time(now)
+            if end < math.inf:
                 return
-            on_time(when)
-            # Loopback shows each packet twice: going out, and coming in.
-            if origin[2:4] == (socket.PACKET_OUTGOING, LOOPBACK_DEVICE):
-                continue
-            auxiliary = details[_SOL_PACKET, _AUXILIARY_DATA]
-            frame, cut = _as_ethernet(bytes(buffer[:size]), origin, auxiliary)
-            yield frame, when, cut
+            wait = min(max(deadline - time.monotonic(), 0), _LONGEST_WAIT)
+            select.select([each.socket for each in self.listeners], [], [], wait)
 
+    def _read(self, listener: Listener, say: Callable[[str], None]) -> Frame | None:
+        try:
+            return listener.read()
+        except OSError as error:
+            if not self._on_gap:
+                raise RsvpextError(f"capture on {listener.name} ended: {error.strerror}") from None
+            if listener.is_up:
+                say(f"{listener.name}: {error.strerror}; waiting for it to come back")
+            listener.is_up = False
+            return self._read(listener, say)
 
-def _as_ethernet(frame: bytes, origin: tuple[Any, ...], auxiliary: bytes) -> tuple[bytes, int]:
-    """The frame as it was on the wire, or else under a made-up header; and the bytes cut off."""
-    _, protocol, _, device, sender = origin
-    status, length, network, tag, tag_type = _AUXILIARY.unpack(auxiliary)
-    cut = max(length - len(frame), 0)
-    if device not in ETHERNET_DEVICES:
-        frame = bytes(6) + sender[:6].ljust(6, b"\0") + protocol.to_bytes(2) + frame[network:]
-    if status & _HAS_TAG:  # The kernel keeps the outer VLAN tag apart.
-        frame = frame[:12] + struct.pack("!HH", tag_type or 0x8100, tag) + frame[12:]
-    return frame, cut
+    def _look_for_gaps(
+        self, on_gap: Callable[[float, float, int], None], say: Callable[[str], None]
+    ) -> None:
+        since, self._checked = self._checked, time.time()
+        for place, listener in enumerate(self.listeners):
+            was_up, known = listener.is_up, self._known_drops.get(place, 0)
+            if not was_up:
+                listener.try_again()
+                if listener.is_up:
+                    say(f"listening on {listener.name} again")
+            self._known_drops[place] = listener.count_drops()
+            if not was_up or known != listener.dropped:
+                on_gap(since, time.time(), place)
 
 
 def _if_about_rsvp(icmp: Packet) -> Packet | None:

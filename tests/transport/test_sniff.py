@@ -94,7 +94,7 @@ def test_rsvp_is_seen_under_tags_labels_and_tunnels_and_saved_as_it_came(hosts, 
 def passed_by_the_kernel(frames):
     with Sniffer("right") as sniffer:
         put_on_link(frames)
-        passed = [frame for frame, _, _ in sniffer._frames(0.05, lambda: False, float)]
+        passed = [each.data for each in sniffer._frames(0.05, lambda: False, float, print)]
     return [frame for frame in passed if frame in frames]
 
 
@@ -132,8 +132,12 @@ def test_an_interface_that_goes_down_is_reported_and_the_file_is_kept(tmp_path):
         host.call(transmit, [Datagram("127.0.0.1", "127.0.0.1", HELLO)])
         wait_for(process.stdout, "Hello")
         host.ip("link set lo down")
-        assert process.wait(30) == 2 and "Network is down" in process.stderr.read()
+        wait_for(process.stderr, "Network is down")
         assert "lo: it is down" in host.run(*RSVPEXT, "sniff", "-i", "lo").stderr
+        host.ip("link set lo up")
+        wait_for(process.stderr, "listening on lo again")
+        process.terminate()
+        assert process.wait(30) == 0
     assert "Hello" in tool("tcpdump", "-nr", tmp_path / "out.pcap")
 
 

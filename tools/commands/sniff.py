@@ -43,9 +43,8 @@ that cannot be read, or a full disk.
     "-i",
     "--interface",
     metavar="IFACE",
-    default="any",
-    show_default=True,
-    help="The interface to listen on.",
+    multiple=True,
+    help="An interface to listen on; repeat it for several. The default is any.",
 )
 @click.option(
     "--timeout", type=DURATION, help="Stop after this long: 2min, or a number of seconds."
@@ -61,7 +60,7 @@ that cannot be read, or a full disk.
 )
 @printer_options
 def command(
-    interface: str,
+    interface: tuple[str, ...],
     timeout: float | None,
     write: str | None,
     no_promiscuous: bool,
@@ -104,11 +103,14 @@ def command(
         unread = stack.enter_context(never_waiting(stop))
         sniffer = stack.enter_context(
             Sniffer(
-                interface, promiscuous=not no_promiscuous, on_icmp=watch.see_icmp if watch else None
+                interface,
+                promiscuous=not no_promiscuous,
+                on_icmp=watch.see_icmp if watch else None,
+                on_gap=lambda start, end, place: watch.miss(start, end) if watch else None,
             )
         )
         keep = stack.enter_context(Recording(write)).write_frame if write else None
-        tell(f"listening on {interface}")
+        tell(f"listening on {sniffer.interface}")
         capture = partial(sniffer.capture, timeout, stop=finished, on_frame=keep)
         if watch:
             _tabulate(capture, sniffer, watch, printer)

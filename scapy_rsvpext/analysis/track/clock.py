@@ -59,6 +59,8 @@ class Clock:
         self.shortest_period = DEFAULT_PERIOD
         #: By tap, the last gap that state outlived, which may have been a pause in capturing.
         self.pauses: dict[Tap | None, tuple[float, float]] = {}
+        #: By tap, the last few times between which a live capture is known to have lost frames.
+        self.losses: dict[Tap | None, list[tuple[float, float]]] = {}
         self._taps: dict[Tap | None, _Listening] = {}
 
     def moment(self, frame: int, time: float, source: Tap | None = None) -> Moment:
@@ -94,6 +96,14 @@ class Clock:
         """A live capture knows that its taps were listening, though they have no frame."""
         for tap in self._taps.values():
             tap.last = max(tap.last, time)
+
+    def lose(self, start: float, end: float, source: Tap | None) -> None:
+        """Note a loss of frames. One that comes within a period of the last is joined to it."""
+        losses = self.losses.setdefault(source, [])
+        if losses and start - losses[-1][1] < self.shortest_period:
+            start = losses.pop()[0]
+        losses[:] = [*losses[1 - _MOST_SILENCES :], (start, end)]
+        self.missed += 1
 
     def is_whole(self) -> bool:
         return not self.missed

@@ -281,6 +281,9 @@ class Historian:
         old_id, new_id = flow.lsp_id, new.lsp_id
         if old_id is None or new_id is None or old_id == new_id or flow.source != new.source:
             return
+        # What made the head end move is told while the course is still the old one.
+        for kind, when, cause, key in procedures_of(old, self.hellos):
+            self._tell(flow, kind, when, cause, tunnel.course, key=key)
         prompts = old.prompts(before=at)
         states = list(flow.states())
         if own.state is SessionState.TIMED_OUT:

@@ -100,7 +100,15 @@ class Lifetimes:
 
     def _after_pause(self, state: State, kept: float) -> float:
         paused, resumed = self.clock.pauses.get(state.last.source, (-math.inf, 0.0))
-        return resumed if kept <= paused <= kept + lifetime(state.period) else kept
+        kept = resumed if kept <= paused <= kept + lifetime(state.period) else kept
+        for start, end in self.clock.losses.get(state.last.source, ()):
+            kept = end if kept < end and start <= kept + lifetime(state.period) else kept
+        return kept
+
+    def _loss(self, state: State, kept: float) -> Gap | None:
+        """Find the loss of frames since which its lifetime is counted. A teardown may be in it."""
+        losses = self.clock.losses.get(state.last.source, ())
+        return next((Gap(start, end) for start, end in losses if end == kept), None)
 
     def is_watched(self, state: State) -> bool:
         """A PathTear ends a reservation without a word in the other direction."""
@@ -206,7 +214,9 @@ class Lifetimes:
                 cause = NeighborLost(removal[1], outage.node, outage)
         if not self.is_watched(state):
             cause = Unwatched(cause)
-        elif isinstance(cause, Unrefreshed) and (gap := self._gap(state, kept)):
+        elif isinstance(cause, Unrefreshed) and (
+            gap := self._loss(state, kept) or self._gap(state, kept)
+        ):
             cause = Uncertain(cause, gap)
         return _timed_out(state, time, cause)
 

@@ -140,6 +140,12 @@ class Tracker:
         self._run_until(time)
         self.adjacencies.find_silences(time)
 
+    def miss(self, start: float, end: float, source: Tap | None = None) -> None:
+        """Take it that a tap has lost frames. Its Hellos and pulses are followed afresh."""
+        self.clock.lose(start, end, source)
+        self.hellos.forget(source)
+        self.adjacencies.forget(source)
+
     def _run_until(self, time: float) -> None:
         self.historian.run_until(time)
         if time > self.clock.now.time:

@@ -1,4 +1,4 @@
-"""``sniff --table`` redraws its table on a terminal. A pipe gets each change, then the table."""
+"""The live table is redrawn on a terminal. A pipe gets each change, then the table."""
 
 import os
 import shutil
@@ -56,15 +56,25 @@ class LiveTable:
     ) -> None:
         self.dropped = dropped
         self.watch, self.ink, self.write, self.title = watch, ink, write, title
-        self.in_place = ink.width is not None and os.environ.get("TERM") != "dumb"
+        self.in_place = self.fits(ink)
+        #: This gives further lines to stand above the tables.
+        self.news: Callable[[], list[str]] = list
         self._now = self._due = 0.0
         self._screen: tuple[list[str], Size] | None = None
         self._hellos: dict[tuple[str | None, ...], str] = {}
 
+    @staticmethod
+    def fits(ink: Ink) -> bool:
+        """Say whether the table can be redrawn in place."""
+        return ink.width is not None and os.environ.get("TERM") != "dumb"
+
     def tick(self, now: float) -> None:
         """Call it often, with the time up to which the capture has been read."""
-        self._now = now
         self.watch.advance(now)
+        self.draw(now)
+
+    def draw(self, now: float) -> None:
+        self._now = now
         if (began := time.monotonic()) >= self._due:
             has_time = self.watch.waiting > _STEP and time.time() - now < _INTERVAL
             self._show(self.watch.update(_LONG_STEP if has_time else _STEP))
@@ -123,6 +133,7 @@ class LiveTable:
         return (lines + below)[:room]
 
     def _gaps(self) -> Iterator[str]:
+        yield from map(printable, self.news())
         if dropped := self.dropped():
             yield f"The kernel dropped {counted(dropped, 'frame')}, so states may be wrong"
         if untraced := self.watch.untraced:

@@ -76,6 +76,11 @@ class IncidentLog:
         """After so long, all that a failure has hit has shown it."""
         return 2 * lifetime(self._period or DEFAULT_PERIOD) + _FLAP
 
+    @property
+    def open_since(self) -> float:
+        """Tunnels that ended after this time may still be needed to explain an incident."""
+        return self._done_until if self._tunnels or self._neighbors else math.inf
+
     def close_old(self) -> None:
         now = self.tracker.clock.now.time
         if now - self._oldest < 2 * self._horizon:

@@ -9,6 +9,7 @@ from scapy_rsvpext.analysis.track.clock import Moment
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, Emit, Place
 from scapy_rsvpext.analysis.track.peering.routers import IGP, Routers, are_on_one_link
 from scapy_rsvpext.capture.pulses import Pulse
+from scapy_rsvpext.capture.taps import Tap
 from scapy_rsvpext.notation.addresses import pack_address
 
 #: The addresses that are kept of one router's identity, and the identities that one may hear.
@@ -128,6 +129,10 @@ class Adjacencies:
             self.emit(AdjacencyLost(last, Place(own.dst, own.src), own.protocol, own.hold, True))
         elif not any(each.is_used_since(last.time + own.hold / 2) for each in others):
             self.emit(AdjacencyLost(last, Place(own.src, own.dst), own.protocol, own.hold))
+
+    def forget(self, source: Tap | None) -> None:
+        for each in [each for each in self.all() if each.last and each.last.source == source]:
+            del self._sent[each.protocol, each.src][each.dst]
 
     def expire(self, before: float) -> None:
         used = {

@@ -10,6 +10,7 @@ from scapy_rsvpext.analysis.track.facts import HellosChanged, Place, WrongInstan
 from scapy_rsvpext.analysis.track.outages import Outage
 from scapy_rsvpext.analysis.track.peering.neighbors import Neighbors
 from scapy_rsvpext.analysis.track.peering.routers import HELLO, Routers
+from scapy_rsvpext.capture.taps import Tap
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.layers.restart import RI_RSVP
 from scapy_rsvpext.layers.rfc2961 import REFRESH_REDUCTION
@@ -336,6 +337,10 @@ class Hellos:
             return len(ignored) == 2 and ours <= talking and not theirs & talking
 
         return {one: next((o for o in ignored if crosses(one, o)), None) for one in ignored}
+
+    def forget(self, source: Tap | None) -> None:
+        for stream in [each for each in self.all() if each.last.source == source]:
+            del self.streams[stream.src][stream.dst]
 
     def expire(self, before: float) -> None:
         """A stream stays while either side still sends, since its silence is then news."""

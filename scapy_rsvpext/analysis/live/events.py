@@ -1,0 +1,152 @@
+"""This turns the monitor's facts into events: each change of a tunnel, and each incident."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import monotonic, thread_time
+from typing import Any, NamedTuple
+
+from scapy_rsvpext.analysis.detect.incidents.incident import Incident
+from scapy_rsvpext.analysis.live.monitor import LINGER, Monitor
+from scapy_rsvpext.analysis.report.export import plain
+from scapy_rsvpext.analysis.report.incidents import incident_report
+from scapy_rsvpext.analysis.report.model import IncidentReport, TimelineEvent
+from scapy_rsvpext.analysis.report.timeline import event_of
+from scapy_rsvpext.analysis.track.facts import Change, Fact, TakenBack
+from scapy_rsvpext.analysis.track.state import Tunnel
+from scapy_rsvpext.codec.wire import parse_object
+
+INCIDENT, OVER, WITHDRAWN = "incident", "incident-over", "incident-withdrawn"
+TAKEN_BACK = "taken-back"
+
+#: In seconds: a new incident must stand so long to be told, and is updated no oftener than so.
+_PROBATION, _UPDATE_EVERY = 1.5, 5.0
+#: Explaining takes at most this share of the time, once so many seconds saved up are spent.
+_SHARE, _MOST_SAVED = 0.2, 5.0
+
+
+class TunnelEvent(NamedTuple):
+    time: float
+    kind: str
+    name: str | None
+    session: str
+    details: TimelineEvent
+
+    def record(self) -> dict[str, Any]:
+        first = {"time": self.time, "kind": self.kind, "name": self.name, "session": self.session}
+        return first | {key: v for key, v in plain(self.details).items() if key not in first}
+
+
+class IncidentEvent(NamedTuple):
+    time: float
+    kind: str
+    incident: IncidentReport
+    is_update: bool
+
+    def record(self) -> dict[str, Any]:
+        number = {"id": self.incident.id}
+        incident = number | plain(self.incident)
+        return {"time": self.time, "kind": self.kind, **number, "incident": incident}
+
+
+Event = TunnelEvent | IncidentEvent
+
+
+@dataclass(slots=True)
+class _Told:
+    report: IncidentReport
+    time: float
+    was_failure: bool
+
+
+class Events:
+    def __init__(self, monitor: Monitor, emit: Callable[[Event], None]) -> None:
+        self._monitor, self._emit = monitor, emit
+        self._log = monitor.detection.incidents
+        #: This is given each incident that is told, or told anew.
+        self.on_incident: Callable[[Incident], None] = lambda incident: None
+        #: By kind, how many there have been, and how many last.
+        self.totals, self.lasting = Counter[str](), Counter[str]()
+        self._told: dict[int, _Told] = {}
+        #: When each incident that is not yet told was first found.
+        self._found: dict[int, float] = {}
+        self._version, self._due, self._reviewed = 0, math.inf, -math.inf
+        self._saved, self._saved_at = _MOST_SAVED, monotonic()
+        monitor.on_fact.append(self._fact)
+        monitor.on_second.append(self._second)
+        monitor.before_sweep.append(self._before_sweep)
+        monitor.after_sweep.append(self._after_sweep)
+
+    def finish(self) -> None:
+        """Tell all that was waiting, since no more frames will come."""
+        self._monitor.tracker.finish()
+        self._monitor.tracker.settle()
+        self._review(self._monitor.now, at_once=True)
+
+    def latest(self) -> list[IncidentReport]:
+        """Give the incidents that are remembered, the newest last."""
+        return [told.report for told in self._told.values()]
+
+    def _fact(self, fact: Fact) -> None:
+        change = fact.change if isinstance(fact, TakenBack) else fact
+        if isinstance(change, Change):
+            details = event_of(change, self._monitor.say)
+            kind = details.kind if change is fact else TAKEN_BACK
+            session = parse_object(change.lsp.session).describe()
+            self._emit(TunnelEvent(fact.at.time, kind, change.lsp.name, session, details))
+
+    def _second(self, now: float) -> None:
+        if self._log.version == self._version and now < self._due:
+            return
+        self._saved = min(self._saved + _SHARE * (monotonic() - self._saved_at), _MOST_SAVED)
+        if self._saved > 0:
+            began = thread_time()
+            self._review(now)
+            self._saved -= thread_time() - began
+        self._saved_at = monotonic()
+
+    def _review(self, now: float, *, at_once: bool = False) -> None:
+        self._version, self._due, self._reviewed = self._log.version, math.inf, now
+        incidents = {each.number: each for each in self._log.incidents()}
+        self._found = {n: self._found.get(n, now) for n in incidents if n not in self._told}
+        for number in [number for number in self._told if number not in incidents]:
+            self._emit(IncidentEvent(now, WITHDRAWN, self._told.pop(number).report, True))
+        for number, incident in incidents.items():
+            told = self._told.get(number)
+            ready = told.time + _UPDATE_EVERY if told else self._found[number] + _PROBATION
+            if at_once or now >= ready:
+                self._tell(incident, told, now)
+            if incident.end is None or now < ready:
+                # An incident can end by mere refreshes, of which no fact tells.
+                self._due = min(self._due, ready if now < ready else now + _UPDATE_EVERY)
+        self._count_lasting()
+
+    def _tell(self, incident: Incident, told: _Told | None, now: float) -> None:
+        report = incident_report(incident, self._monitor.say)
+        if told and report == told.report:
+            return
+        was_failure = bool(told and told.was_failure)
+        if not told or (report.is_failure and not was_failure):
+            self.totals[report.kind] += 1
+        self._told[incident.number] = _Told(report, now, was_failure or report.is_failure)
+        if not told or report.end is None:
+            self._emit(IncidentEvent(now, INCIDENT, report, bool(told)))
+        if report.end is not None:
+            self._emit(IncidentEvent(now, OVER, report, bool(told and told.report.end)))
+        self.on_incident(incident)
+
+    def _count_lasting(self) -> None:
+        self.lasting = Counter(each.kind for each in self.latest() if each.end is None)
+
+    def _before_sweep(self) -> None:
+        """Nothing is forgotten before it has been told, however far behind the telling is."""
+        if self._monitor.now - self._reviewed > LINGER / 2:
+            self._review(self._monitor.now, at_once=self._saved <= 0)
+
+    def _after_sweep(self, gone: list[Tunnel]) -> None:
+        """An incident that the log has forgotten for its age is not withdrawn."""
+        if self._told:
+            known = {each.number for each in self._log.incidents()}
+            self._told = {number: told for number, told in self._told.items() if number in known}
+            self._count_lasting()

@@ -1,0 +1,179 @@
+"""These feed a monitor: from interfaces, from a pipe that may fall silent, or from files."""
+
+import io
+import math
+import os
+import select
+import stat
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, BinaryIO, cast
+
+from scapy_rsvpext.analysis.live.monitor import Monitor
+from scapy_rsvpext.capture.ip import Packet
+from scapy_rsvpext.capture.links import ETHERNET
+from scapy_rsvpext.capture.merging import Icmp, MergedCaptures, Pulse, Tap, Tick
+from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.transport.sniffer import Sniffer
+
+#: The kernel is asked to hold so many bytes for each interface: about 100,000 frames.
+BUFFER = 128 << 20
+#: In seconds: a silent pipe is looked at so often, and its frames may be so late.
+_WAIT, _LATE = 0.2, 2.0
+
+
+class Feed:
+    def __init__(
+        self, monitor: Monitor, stop: Callable[[], bool], say: Callable[[str], None]
+    ) -> None:
+        self.monitor, self.stop, self.say = monitor, stop, say
+        #: This is given the frame of each ICMP error and pulse: tap, number, link type and bytes.
+        self.on_frame: Callable[[Tap, int, int, bytes], None] | None = None
+        #: This is called often with the capture's time, also while a live source is silent.
+        self.on_time: Callable[[float], None] = lambda time: None
+        self.name, self.is_live, self.complete = "", True, True
+        self.dropped = 0
+
+    def interfaces(self) -> dict[str, bool]:
+        """Say of each interface whether it is being read."""
+        return {}
+
+    def open(self, stack: ExitStack) -> None:
+        raise NotImplementedError
+
+    def run(self) -> None:
+        raise NotImplementedError
+
+
+class Interfaces(Feed):
+    def __init__(self, names: Sequence[str], *others: Any) -> None:
+        super().__init__(*others)
+        self._names, self._ticked = names, 0
+
+    def interfaces(self) -> dict[str, bool]:
+        return {each.name: each.is_up for each in self._sniffer.listeners}
+
+    def open(self, stack: ExitStack) -> None:
+        sniffer = Sniffer(
+            self._names, on_icmp=self._icmp, on_pulse=self._other, on_gap=self._gap, buffer=BUFFER
+        )
+        self._sniffer, self.name = stack.enter_context(sniffer), sniffer.interface
+        self._taps = [Tap(None, place) for place in range(len(sniffer.listeners))]
+        if (room := min(each.room for each in sniffer.listeners)) < BUFFER:
+            self.say(
+                f"the kernel holds only {room >> 10:,} kB of frames, so a burst may be dropped; "
+                f"raise it with: sysctl net.core.rmem_max={BUFFER // 2}"
+            )
+
+    def run(self) -> None:
+        sniffer, see = self._sniffer, self.monitor.see
+        for captured in sniffer.capture(stop=self.stop, on_notice=self.say, on_time=self._time):
+            see(captured, self._taps[sniffer.source])
+        self._count_drops()
+
+    def _time(self, now: float) -> None:
+        if int(now) != self._ticked:
+            self._ticked = int(now)
+            self.monitor.advance(now)
+            for tap, listener in zip(self._taps, self._sniffer.listeners, strict=True):
+                if listener.is_up:
+                    self.monitor.see(Tick(self._sniffer.frames, now), tap)
+            self._count_drops()
+        self.on_time(now)
+
+    def _count_drops(self) -> None:
+        before, self.dropped = self.dropped, self._sniffer.dropped()
+        if lost := self.dropped - before:
+            self.say(f"the kernel dropped {lost:,} frames that came faster than they were read")
+
+    def _gap(self, start: float, end: float, place: int) -> None:
+        self.monitor.miss(start, end, self._taps[place])
+
+    def _icmp(self, frame: int, time: float, packet: Packet) -> None:
+        self._other(Icmp(frame, time, packet))
+
+    def _other(self, item: Icmp | Pulse) -> None:
+        tap = self._taps[self._sniffer.source]
+        if self.on_frame:
+            self.on_frame(tap, item.frame, ETHERNET, self._sniffer.frame)
+        self.monitor.see(item, tap)
+
+
+class Captures(Feed):
+    """Files are merged as ``analyze`` merges them. A single pipe is read as its frames come."""
+
+    def __init__(self, paths: Sequence[str], *others: Any) -> None:
+        super().__init__(*others)
+        self._paths = paths
+        self.is_live = len(paths) == 1 and _is_pipe(paths[0])
+        #: The time of the last frame, and since when we have been waiting for the next.
+        self._last, self._waiting_since = -math.inf, math.inf
+
+    def open(self, stack: ExitStack) -> None:
+        self._stack, self.name = stack, ", ".join(self._paths)
+        if self._paths == ("-",):
+            self.name = "standard input"
+
+    def run(self) -> None:
+        sources: Any = self._paths
+        if self.is_live:
+            sources = cast(BinaryIO, io.BufferedReader(_Pipe(self._pipe(), self.name, self._idle)))
+        # What has been told cannot be told again, so disorder is found before the start.
+        files = MergedCaptures(
+            sources, on_notice=self.say, hold_back=not self.is_live, index_first=not self.is_live
+        )
+        files.on_other = self.on_frame
+        with files:
+            for tap, item in files:
+                self.monitor.see(item, tap)
+                self._last, self._waiting_since = item.time, math.inf
+                self.on_time(item.time)
+                if self.stop():
+                    break
+        self.complete = files.complete or self.stop()
+
+    def _pipe(self) -> int:
+        if self._paths[0] == "-":
+            return sys.stdin.fileno()
+        try:
+            descriptor = os.open(self._paths[0], os.O_RDONLY | os.O_NONBLOCK)
+        except OSError as error:
+            raise InputError(f"{self.name}: {error.strerror}") from None
+        self._stack.callback(os.close, descriptor)
+        return descriptor
+
+    def _idle(self) -> bool:
+        """The sender's clock may differ from ours, so only the length of the silence is taken."""
+        self._waiting_since = min(self._waiting_since, time.monotonic())
+        if self._last > -math.inf:
+            now = self._last + max(time.monotonic() - self._waiting_since - _LATE, 0.0)
+            if now > self._last:
+                self.monitor.advance(now)
+            self.on_time(now)
+        return not self.stop()
+
+
+class _Pipe(io.RawIOBase):
+    """While there is nothing to read, it calls ``idle``, and it ends when that returns False."""
+
+    def __init__(self, descriptor: int, name: str, idle: Callable[[], bool]) -> None:
+        self._descriptor, self.name, self._idle = descriptor, name, idle
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        while not select.select([self._descriptor], [], [], _WAIT)[0]:
+            if not self._idle():
+                return 0
+        return os.readv(self._descriptor, [buffer])
+
+
+def _is_pipe(path: str) -> bool:
+    try:
+        mode = os.stat(sys.stdin.fileno() if path == "-" else path).st_mode
+    except (OSError, ValueError, AttributeError):
+        return False
+    return os.name == "posix" and (stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode))

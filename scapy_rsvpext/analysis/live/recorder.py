@@ -1,0 +1,160 @@
+"""The flight recorder holds the recent frames, and each LSP's last whole messages before those."""
+
+from collections import OrderedDict, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from scapy_rsvpext.analysis.detect.incidents.incident import Incident
+from scapy_rsvpext.analysis.live.monitor import Monitor
+from scapy_rsvpext.analysis.track.locating import Signal
+from scapy_rsvpext.analysis.track.state import Hop, Tunnel
+from scapy_rsvpext.capture import pcapng
+from scapy_rsvpext.capture.decoder import Captured
+from scapy_rsvpext.capture.links import ETHERNET
+from scapy_rsvpext.capture.merging import HELD_ITEMS
+from scapy_rsvpext.capture.taps import Item, Tap, Tick
+from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
+from scapy_rsvpext.codec.wire import Message
+from scapy_rsvpext.layers import RSVP, RSVPPath, RSVPPathTear, RSVPResv, RSVPResvTear
+
+#: The recent frames go back so many seconds, unless they would take more bytes than this.
+WINDOW, MOST_BYTES = 600.0, 32 << 20
+#: An incident is saved so many seconds after it is told, and again so long after any news of it.
+FIRST_SAVE, AFTERMATH = 10.0, 120.0
+#: Of no more tunnels than this, all are saved: those that were spared show where the fault is not.
+_FEW = 2000
+#: What Python needs for a frame, beyond its bytes.
+_OVERHEAD = 300
+#: This frame, of IEEE 802's local experimental type, stands for a second of other traffic.
+_FILLER = (bytes(12) + b"\x88\xb5").ljust(60, b"\0")
+_ENDS = {RSVPPathTear: (RSVPPath, RSVPResv), RSVPResvTear: (RSVPResv,)}
+
+
+class Kept(NamedTuple):
+    time: float
+    tap: Tap | None
+    link: int
+    frame: bytes
+
+
+class Recording(NamedTuple):
+    number: int
+    start: float
+    frames: list[Kept]
+
+    def blocks(self) -> Iterator[bytes]:
+        """Give it as pcapng, with an interface for each tap."""
+        interfaces: dict[tuple[Tap | None, int], int] = {}
+        for time, tap, link, frame in self.frames:
+            if (tap, link) not in interfaces:
+                yield pcapng.interface(link) if interfaces else pcapng.file_header(link)
+                interfaces[tap, link] = len(interfaces)
+            yield pcapng.record(frame, round(time * 1e6), interfaces[tap, link])
+
+
+@dataclass(slots=True)
+class _Wanted:
+    start: float
+    first_told: float
+    tunnels: set[Tunnel]
+    due: list[float]
+
+
+class FlightRecorder:
+    """``save`` returns False while it is busy, and is then asked again a second later."""
+
+    def __init__(self, monitor: Monitor, save: Callable[[Callable[[], Recording]], bool]) -> None:
+        self._monitor, self._save = monitor, save
+        self._recent, self._bytes = deque[Kept](), 0
+        #: What the recent frames say, in their order: of which tunnel, and of which of its states.
+        self._said = deque[tuple[Kept, Tunnel, Hop, type[RSVP]]]()
+        #: By tunnel and state, the last whole message that is older than the recent frames.
+        self._earlier: dict[Tunnel, dict[tuple[Hop, type[RSVP]], Kept]] = {}
+        self._originals = OrderedDict[tuple[Tap | None, int], tuple[int, bytes]]()
+        self._wanted: dict[int, _Wanted] = {}
+        self._forgotten_until = 0.0
+        monitor.on_item.append(self._item)
+        monitor.on_signal.append(self._signal)
+        monitor.on_second.append(self._second)
+        monitor.after_sweep.append(self._forget)
+
+    def offer(self, tap: Tap | None, number: int, link: int, frame: bytes) -> None:
+        """Take the frame of an ICMP error or a pulse, whose item is yet to come."""
+        self._originals[tap, number] = link, bytes(frame)
+        if len(self._originals) > 2 * HELD_ITEMS:
+            self._originals.popitem(last=False)
+
+    def want(self, incident: Incident) -> None:
+        now = self._monitor.now
+        new = _Wanted(incident.start, now, set(), [now + FIRST_SAVE])
+        wanted = self._wanted.setdefault(incident.number, new)
+        wanted.tunnels.update(sign.tunnel for sign in incident.signs if sign.tunnel)
+        wanted.tunnels.update(incident.unaware, incident.stayed)
+        if now - wanted.first_told < WINDOW / 2:
+            last = min(now + AFTERMATH, wanted.first_told + WINDOW / 2)
+            wanted.due = [*(t for t in wanted.due if t == wanted.first_told + FIRST_SAVE), last]
+
+    def finish(self) -> list[Callable[[], Recording]]:
+        """Give the recordings that were still waiting for their time."""
+        return [partial(self._recording, n, each) for n, each in self._wanted.items() if each.due]
+
+    def _item(self, item: Item, tap: Tap | None, message: Message | None) -> None:
+        link, frame = ETHERNET, _FILLER
+        if isinstance(item, Captured):
+            frame = ethernet_frame(ip_packet(item.datagram()))
+        elif not isinstance(item, Tick):
+            link, frame = self._originals.pop((tap, item.frame), (link, frame))
+        self._bytes += len(frame) + _OVERHEAD
+        while self._recent and (
+            self._bytes > MOST_BYTES or self._recent[0].time < item.time - WINDOW
+        ):
+            self._age(self._recent.popleft())
+        self._recent.append(Kept(item.time, tap, link, frame))
+
+    def _signal(self, tunnel: Tunnel, signal: Signal, refresh: bool) -> None:
+        kind = signal.message.kind
+        if kind in (RSVPPath, RSVPResv) or kind in _ENDS:
+            for hop in signal.hops:
+                self._said.append((self._recent[-1], tunnel, hop, kind))
+
+    def _age(self, kept: Kept) -> None:
+        self._bytes -= len(kept.frame) + _OVERHEAD
+        self._forgotten_until = kept.time
+        while self._said and self._said[0][0] is kept:
+            _, tunnel, hop, kind = self._said.popleft()
+            if tunnel not in self._monitor.tracker.tunnels.all:
+                continue
+            states = self._earlier.setdefault(tunnel, {})
+            for ended in _ENDS.get(kind, ()):
+                states.pop((hop, ended), None)
+            if kind not in _ENDS:
+                states[hop, kind] = kept
+
+    def _second(self, now: float) -> None:
+        for number, wanted in self._wanted.items():
+            if wanted.due and wanted.due[0] <= now:
+                # A later recording must not replace one that had the beginning.
+                is_first = wanted.due[0] == wanted.first_told + FIRST_SAVE
+                is_worse = not is_first and self._forgotten_until > wanted.first_told - FIRST_SAVE
+                if is_worse or self._save(partial(self._recording, number, wanted)):
+                    del wanted.due[0]
+
+    def _recording(self, number: int, wanted: _Wanted) -> Recording:
+        tunnels = self._earlier if len(self._earlier) <= _FEW else wanted.tunnels
+        earlier = {kept for each in tunnels for kept in self._earlier.get(each, {}).values()}
+        frames = sorted(earlier, key=lambda kept: kept.time)
+        return Recording(number, wanted.start, [*frames, *self._recent])
+
+    def _forget(self, tunnels: list[Tunnel]) -> None:
+        for tunnel in tunnels:
+            self._earlier.pop(tunnel, None)
+        for tunnel, states in self._earlier.items():
+            # A head end that keeps trying makes new LSPs, of which the tracker drops the old.
+            hops = {hop for flow in tunnel.flows() for hop in flow.hops}
+            for key in [key for key in states if key[0] not in hops]:
+                del states[key]
+        if self._wanted:
+            known = {each.number for each in self._monitor.detection.incidents.incidents()}
+            self._wanted = {n: each for n, each in self._wanted.items() if each.due or n in known}

@@ -1,0 +1,110 @@
+"""``rsvpext watch`` on captures: its events, its flight recorder, its memory and its gaps."""
+
+import json
+
+import pytest
+
+from benchmarks._tunnels import Tunnel
+from scapy_rsvpext.analysis.analyzer import analyze
+from scapy_rsvpext.analysis.live.events import Events
+from scapy_rsvpext.analysis.live.gauges import Gauges
+from scapy_rsvpext.analysis.live.monitor import Monitor
+from scapy_rsvpext.analysis.live.recorder import FlightRecorder
+from scapy_rsvpext.analysis.watching import Watch
+from tests.analysis.recordings import captured, save
+from tests.support import rsvpext, shared
+
+START = 1_800_000_000
+
+
+def at(time, datagrams):
+    return [(START + time + n / 1000, datagram) for n, datagram in enumerate(datagrams)]
+
+
+def watched(*arguments):
+    done = rsvpext("watch", *arguments, "--format", "jsonl")
+    assert done.exit_code == 0, done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def standing(events):
+    last = {event["id"]: event for event in events if "incident" in event}
+    found = [e["incident"] for e in last.values() if e["kind"] != "incident-withdrawn"]
+    return sorted(
+        ({k: v for k, v in i.items() if k != "id"} for i in found), key=lambda i: i["start"]
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["healthy", "link-cut", "router-killed", "drain", "tunnel-removed"]
+)
+def test_watch_and_analyze_end_with_the_same_incidents(name):
+    folder = shared(f"outages/{name}")
+    events = watched(folder)
+    assert standing(events) == analyze(folder).to_dict()["incidents"]
+    assert any("incident" in event for event in events) == (
+        name not in ("healthy", "tunnel-removed")
+    )
+
+
+def slow_network(path):
+    """Refreshes come every 20 minutes, and a link fails 18 minutes after the last."""
+    tunnels = [Tunnel(number) for number in range(20)]
+    ups = [each for tunnel in tunnels for each in tunnel.set_up()]
+    failure = [each for tunnel in tunnels for each in tunnel.move()]
+    save(at(0, ups) + at(1200, ups) + at(2280, failure), path)
+    return path
+
+
+def test_a_saved_capture_explains_its_incident_by_itself(tmp_path):
+    [told] = standing(watched(slow_network(tmp_path / "in.pcap"), "--keep", tmp_path / "kept"))
+    page, capture = sorted((tmp_path / "kept").iterdir())
+    report = analyze(capture)
+    [saved] = report.incidents
+    assert (saved.kind, saved.places, len(saved.lsps)) == ("link", told["places"], 20)
+    assert report.capture.packets == 20 * (2 + 4)
+    assert "tunnel-19" in page.read_text()
+
+
+def test_the_quota_deletes_the_oldest_incident_and_no_other_file(tmp_path):
+    old, other = tmp_path / "incident-20200101T000000Z-1.pcapng", tmp_path / "mine.pcapng"
+    for each in old, other:
+        each.write_bytes(bytes(999_000))
+    watched(slow_network(tmp_path / "in.pcap"), "--keep", tmp_path, "--quota", "1")
+    assert other.exists() and not old.exists() and len(list(tmp_path.glob("incident-*"))) == 2
+
+
+def test_tunnels_that_have_ended_leave_every_table():
+    monitor = Monitor()
+    Events(monitor, lambda event: None)
+    gauges, watch = Gauges(monitor), Watch.of(monitor)
+    recorder = FlightRecorder(monitor, lambda recording: True)
+    for n in range(600):
+        tunnel = Tunnel(n, period=30)
+        for each in captured(at(60 * n, tunnel.set_up()) + at(60 * n + 30, tunnel.tear_down())):
+            monitor.see(each)
+    watch.update()
+    tables = monitor.tracker.tunnels.all, gauges.rows, watch.states(), recorder._earlier
+    assert all(0 < len(table) < 60 for table in tables)
+
+
+@pytest.mark.parametrize("has_gap", [False, True])
+def test_state_times_out_in_silence_but_not_for_frames_that_were_dropped(has_gap):
+    monitor, events = Monitor(), []
+    Events(monitor, events.append)
+    for each in captured(at(0, Tunnel(1, period=30).set_up())):
+        monitor.see(each)
+    if has_gap:
+        monitor.miss(START + 20, START + 150)
+    for second in range(1, 400 if not has_gap else 300):
+        monitor.advance(START + second)
+    assert [event.kind for event in events][:2] == ["up"] + ["timed-out"] * (not has_gap)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [([], "give either"), (["x.pcap"], "x.pcap"), (["x", "--metrics", "http"], "not a port")],
+)
+def test_wrong_usage_is_named(arguments, words):
+    done = rsvpext("watch", *arguments)
+    assert done.exit_code == 2 and words in done.stderr

@@ -1,0 +1,124 @@
+"""``rsvpext watch`` on interfaces and pipes, and with a real Prometheus, in network namespaces."""
+
+import json
+import socket
+import time
+from contextlib import suppress
+from urllib.request import ProxyHandler, build_opener
+
+from benchmarks._tunnels import Tunnel
+from scapy_rsvpext.capture import pcap
+from scapy_rsvpext.capture.links import ETHERNET
+from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
+from tests.namespaces import line, wait_for
+from tests.support import ROOT, RSVPEXT, tool
+
+METRICS = "http://127.0.0.1:9746/metrics"
+
+
+def inject(interface, datagrams):
+    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as wire:
+        wire.bind((interface, 0))
+        for each in datagrams:
+            wire.send(ethernet_frame(ip_packet(each)))
+
+
+def page_with(url, words):
+    page = ""
+    for _ in range(200):
+        with suppress(OSError), build_opener(ProxyHandler({})).open(url) as reply:
+            if words in (page := reply.read().decode()):
+                return page
+        time.sleep(0.2)
+    raise AssertionError(f"no {words} in {page}")
+
+
+def watching(host, *options, command="watch"):
+    process = host.start(*RSVPEXT, command, *options)
+    wait_for(process.stderr, "listening")
+    return process
+
+
+def test_two_interfaces_are_read_and_one_may_vanish_and_return():
+    make = "link add x type veth peer name y", "link set x up", "link set y up"
+    with line(1) as (host,):
+        host.ip(*make)
+        watch = watching(host, "-i", "lo", "-i", "x")
+        sniff = watching(host, "-i", "lo", "-i", "x", command="sniff")
+        host.ip("link delete x")
+        host.call(inject, "lo", Tunnel(1).set_up())
+        host.ip(*make)
+        for process in watch, sniff:
+            wait_for(process.stderr, "listening on x again")
+        host.call(inject, "y", Tunnel(2).set_up())
+        for process in watch, sniff:
+            assert "tunnel-1" in wait_for(process.stdout, "tunnel-2")
+            process.terminate()
+            assert process.wait(30) == 0
+
+
+def test_state_times_out_on_a_silent_pipe():
+    frames = [ethernet_frame(ip_packet(each)) for each in Tunnel(1, period=0.2).set_up()]
+    with line(1) as (host,):
+        watch = host.start(*RSVPEXT, "watch", "-", text=False)
+        watch.stdin.write(pcap.file_header(ETHERNET))
+        watch.stdin.writelines(pcap.record(frame, 10**15) for frame in frames)
+        watch.stdin.flush()
+        assert " up " in wait_for(watch.stdout, "timed-out")
+        watch.terminate()
+        assert watch.wait(30) == 0
+
+
+def test_the_alert_rules_pass_their_tests():
+    assert "SUCCESS" in tool("promtool", "test", "rules", ROOT / "tests/watch/rules_test.yml")
+
+
+def test_prometheus_scrapes_a_watch_and_fires_on_a_cut_link(tmp_path):
+    tool("promtool", "--version")
+    settings = {
+        "global": {"scrape_interval": "1s", "evaluation_interval": "1s"},
+        "rule_files": [str(ROOT / "docs/prometheus/rules.yml")],
+        "scrape_configs": [
+            {"job_name": "rsvpext", "static_configs": [{"targets": ["127.0.0.1:9746"]}]}
+        ],
+    }
+    (tmp_path / "prometheus.yml").write_text(json.dumps(settings))
+    api = "http://127.0.0.1:9090/api/v1"
+    with line(3) as (a, b, c):
+        watch = watching(b, "-i", "left", "-i", "right", "--metrics", "9746", "-f", "jsonl")
+        b.start(
+            "prometheus",
+            f"--config.file={tmp_path}/prometheus.yml",
+            f"--storage.tsdb.path={tmp_path}/data",
+            "--web.listen-address=127.0.0.1:9090",
+        )
+        for host, *more in (c,), (b,), (a, f"--flow={c.ipv4},tunnel_id=1-5"):
+            options = [f"--address={each}" for each in host.ipv4s]
+            watching(
+                host, *options, "--features=none", "--refresh-period=1s", *more, command="peer"
+            )
+        b.call(page_with, f"{api}/query?query=sum(rsvp_lsp_up)", '"5"')
+        assert "RsvpFailure" not in b.call(page_with, f"{api}/alerts", "success")
+        c.ip("link set left down")
+        event = json.loads(wait_for(watch.stdout, '"kind": "incident"').splitlines()[-1])
+        assert sorted([b.ipv4s[1], c.ipv4]) in map(sorted, event["incident"]["places"])
+        alerts = json.loads(b.call(page_with, f"{api}/alerts", "firing"))["data"]["alerts"]
+        assert {a["labels"]["alertname"] for a in alerts if a["state"] == "firing"} == {
+            "RsvpFailure"
+        }
+
+
+def test_the_metrics_pass_promtool_whatever_an_lsp_is_named():
+    tool("promtool", "--version")
+    tunnels = [Tunnel(0, name=b'a"} 1\nrsvp_fake{x="\\\xff'), *map(Tunnel, range(1, 50))]
+    with line(1) as (host,):
+        watching(host, "-i", "lo", "--metrics", "9746")
+        host.call(inject, "lo", [each for t in tunnels for each in t.set_up(flags=1)])
+        page = host.call(page_with, METRICS, 'rsvp_lsps{state="up"} 50.0')
+        assert 'second{from="192.0.2.1",to="192.0.2.2"} 50000.0' in page
+        assert "\nrsvp_fake" not in page
+        time.sleep(2)  # The first course must be known before it can change.
+        host.call(inject, "lo", tunnels[7].set_up(flags=0))
+        page = host.call(page_with, METRICS, "rsvp_lsp_protection_lost{")
+        checked = host.run("promtool", "check", "metrics", input=page)
+        assert checked.returncode == 0, checked.stderr

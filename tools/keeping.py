@@ -1,0 +1,100 @@
+"""``watch --keep`` writes each incident's capture and page, in the background and under a quota."""
+
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from datetime import UTC, datetime
+from pathlib import Path
+
+from scapy_rsvpext.analysis.live.recorder import Recording
+from scapy_rsvpext.errors import InputError, RsvpextError
+from scapy_rsvpext.files.outfile import replacing
+
+#: Only files with such a name count against the quota, and only they are ever deleted.
+_OURS = re.compile(r"incident-\d{8}T\d{6}Z-\d+\.(pcapng|html)")
+_BLOCK = 36
+
+
+class Keeper:
+    """The page is made by ``analyze`` from the saved capture, with ``options``."""
+
+    def __init__(
+        self,
+        folder: str,
+        quota: int,
+        options: Sequence[str],
+        say: Callable[[str], None],
+        *,
+        may_wait: bool,
+    ) -> None:
+        self._folder, self._quota, self._options = Path(folder).absolute(), quota, options
+        self._say, self._may_wait = say, may_wait
+        self._worker = ThreadPoolExecutor(1)
+        self._job: Future[None] | None = None
+        self.failures = 0
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(f"--keep: cannot write in {folder}: {error.strerror}") from None
+
+    def save(self, recording: Callable[[], Recording]) -> bool:
+        """Begin to save it, unless the one before is still being saved."""
+        if not self._may_wait and self._job and not self._job.done():
+            return False
+        self.wait()
+        self._job = self._worker.submit(self._write, recording())
+        return True
+
+    def wait(self) -> None:
+        job, self._job = self._job, None
+        try:
+            if job:
+                job.result()
+        except (OSError, RsvpextError) as error:
+            self.failures += 1
+            self._say(f"--keep: an incident was not saved whole: {error}")
+
+    def poll(self, now: float) -> None:
+        """Tell of a failure, from the thread that prints."""
+        if self._job and self._job.done():
+            self.wait()
+
+    def _write(self, recording: Recording) -> None:
+        start = datetime.fromtimestamp(recording.start, UTC)
+        capture = self._folder / f"incident-{start:%Y%m%dT%H%M%SZ}-{recording.number}.pcapng"
+        page = capture.with_suffix(".html")
+        self._make_room(sum(len(kept.frame) + _BLOCK for kept in recording.frames), capture)
+        with replacing(str(capture)) as file:
+            file.writelines(recording.blocks())
+        command = [sys.executable, "-m", "scapy_rsvpext.tools", "analyze", str(capture)]
+        done = subprocess.run(
+            [*command, "-f", "html", *self._options],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            start_new_session=True,
+            check=False,
+        )
+        if done.returncode not in (0, 1) or not done.stdout:
+            raise RsvpextError(
+                f"{page.name}: {done.stderr.decode(errors='replace').strip()[-200:]}"
+            )
+        self._make_room(len(done.stdout), page)
+        with replacing(str(page)) as file:
+            file.write(done.stdout)
+
+    def _make_room(self, size: int, new: Path) -> None:
+        """Delete the oldest incidents until this file fits."""
+        ours = [each for each in self._folder.iterdir() if _OURS.fullmatch(each.name)]
+        sizes = {each: each.stat().st_size for each in sorted(ours) if each != new}
+        if size + sum(n for each, n in sizes.items() if each.stem == new.stem) > self._quota:
+            raise RsvpextError(f"{new.name}, of {size:,} bytes, does not fit in --quota")
+        for stem in dict.fromkeys(each.stem for each in sizes if each.stem != new.stem):
+            if size + sum(sizes.values()) <= self._quota:
+                return
+            for each in [each for each in sizes if each.stem == stem]:
+                each.unlink(missing_ok=True)
+                del sizes[each]

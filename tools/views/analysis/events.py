@@ -1,0 +1,25 @@
+"""This words the events of ``watch``, each as one dated line."""
+
+from datetime import datetime
+
+from scapy_rsvpext.analysis.live.events import TAKEN_BACK, WITHDRAWN, Event, TunnelEvent
+from scapy_rsvpext.analysis.report.model import IncidentReport
+from scapy_rsvpext.notation.text import printable
+
+
+def event_line(event: Event) -> str:
+    when = datetime.fromtimestamp(event.time).astimezone().isoformat(timespec="milliseconds")
+    if isinstance(event, TunnelEvent):
+        words = event.details.text
+        if event.kind == TAKEN_BACK:
+            words = f'later frames show that "{event.details.kind}" did not happen'
+        words = f"{event.name or event.session}: {words}"
+    elif event.kind == WITHDRAWN:
+        words = f"#{event.incident.id} was part of another incident, or was none"
+    else:
+        words = incident_line(event.incident, is_update=event.is_update)
+    return f"{when}  {event.kind:<13}  {printable(words)}"
+
+
+def incident_line(incident: IncidentReport, *, is_update: bool = False) -> str:
+    return f"#{incident.id}{' (update)' * is_update} {incident.title}. {incident.impact}"
