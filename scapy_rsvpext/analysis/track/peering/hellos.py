@@ -209,9 +209,11 @@ class Hellos:
         # A node that gives its peer up takes a new instance, and has not restarted.
         is_restart = is_new and ours.unanswered <= 1
         # So does one that has just seen its peer take one (RFC 3209 §5.3).
-        last = theirs.outages[-1].back if theirs.outages else None
-        is_reply = theirs.gave_up or (last and now.time - last.time < 2 * _interval(ours, theirs))
-        if is_restart and is_reply and not recovery and ours.restart_time is None:
+        last = theirs.outages[-1] if theirs.outages else None
+        is_prompt = last and last.back and now.time - last.back.time < 2 * _interval(ours, theirs)
+        # A node with RESTART_CAP waits out a silence, but a peer's restart may still end the wait.
+        is_reply = (theirs.gave_up or is_prompt) and ours.restart_time is None
+        if is_restart and not recovery and (is_reply or (is_prompt and last and last.restarted)):
             is_restart = False
             if not theirs.gave_up:
                 return
