@@ -17,7 +17,7 @@ from scapy_rsvpext.analysis.track.identifiers import SAME_PACKET
 from scapy_rsvpext.analysis.track.locating import Locator, Signal
 from scapy_rsvpext.analysis.track.peering.neighbors import BASE, Neighbors
 from scapy_rsvpext.analysis.track.procedures.forwarding import Forwarding
-from scapy_rsvpext.analysis.track.reservations import leg_of, terms_of
+from scapy_rsvpext.analysis.track.reservations import bandwidth_in, leg_of, terms_of
 from scapy_rsvpext.analysis.track.state import (
     ANSWER_TIME,
     RELAYED,
@@ -286,6 +286,8 @@ class Signalling:
         spec = ErrorSpec.of(error, values_in_context(error, message) is not error.values)
         removed = message.kind is layers.RSVPPathErr and error["flags"] & errors.PATH_STATE_REMOVED
         in_place = message.kind is layers.RSVPResvErr and error["flags"] & errors.IN_PLACE
+        # Whatever the flag says, no reservation outlives its sender's path state (RFC 2205 §3.1.5).
+        in_place = in_place and code not in errors.NO_PATH_STATE
         trimmed = (code, value) == (errors.POLICY, errors.PARTIAL_PREEMPT)
         for hop in signal.hops:
             flow = hop.flow
@@ -295,9 +297,12 @@ class Signalling:
             if trimmed:
                 flow.trimmed, hop.refused = message.get(layers.RSVPFlowSpec), True
             replaced = flow.history.replaced if flow.history else None
-            if in_place and not trimmed and refused and replaced and hop in replaced:
-                # RFC 2205 §3.1.8: the reservation from before the change stays.
-                refused.terms = refused.terms._replace(bandwidth=replaced[hop])
+            if in_place and not trimmed and refused:
+                # RFC 2205 §3.1.8: what was reserved before stays, though the capture may lack it.
+                if replaced and hop in replaced:
+                    refused.terms = refused.terms._replace(bandwidth=replaced[hop])
+                elif refused.terms.bandwidth == bandwidth_in(message.get(layers.RSVPFlowSpec)):
+                    refused.terms = refused.terms._replace(bandwidth=None)
             if not removed and (code in errors.NOTICES or trimmed or in_place):
                 flow.noted().notice(Notice(spec, now, bool(in_place) and not trimmed))
                 continue
