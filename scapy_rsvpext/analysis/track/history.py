@@ -174,7 +174,8 @@ class Historian:
             self._went_down(status)
         elif own.at and not own.is_up and _is_latest(flow):
             tunnel = flow.session.tunnel
-            if not tunnel.is_up and tunnel.state is not own.state:
+            is_told = any(c.at == own.at and c.kind.state is own.state for c in tunnel.changes)
+            if not (tunnel.is_up or tunnel.state is own.state or is_told):
                 self._tell(flow, Kind(own.state), own.at, own.cause)
         return status
 
@@ -266,7 +267,7 @@ class Historian:
             return self._change_over(status, next(reversed(tunnel.spares)))
         if is_void and tunnel.has_only_come_up(since):
             self._take_back(flow, now)
-        if own.at or tunnel.state is SessionState.UP:
+        if tunnel.is_up or (own.at and tunnel.state is not own.state):
             tunnel.course = tunnel.course or self.lsps.moves.course(flow, status.hops or flow.hops)
             was_up = tunnel.is_up
             self._tell(
