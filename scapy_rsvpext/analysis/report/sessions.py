@@ -17,8 +17,15 @@ from scapy_rsvpext.analysis.report.model import (
 )
 from scapy_rsvpext.analysis.report.timeline import timeline_of
 from scapy_rsvpext.analysis.report.wording import Wording, sender_words
-from scapy_rsvpext.analysis.track.causes import BackupRefused, SessionState
-from scapy_rsvpext.analysis.track.course import Course
+from scapy_rsvpext.analysis.track.causes import (
+    BackupRefused,
+    Cause,
+    Refused,
+    SessionState,
+    Stops,
+    part_of,
+)
+from scapy_rsvpext.analysis.track.course import Course, Route
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.reservations import Reservation, leg_of
 from scapy_rsvpext.analysis.track.state import State, Tunnel
@@ -29,6 +36,7 @@ from scapy_rsvpext.analysis.track.status.sessions import SenderStatus, SessionSt
 from scapy_rsvpext.analysis.track.tracker import Tracker
 from scapy_rsvpext.codec.wire import Object, first_of, objects_in
 from scapy_rsvpext.layers.subobjects import RSVPEroSubobject, RSVPRroSubobject
+from scapy_rsvpext.protocol.errors import ROUTING_PROBLEM
 from scapy_rsvpext.protocol.protection import describe_protection
 from scapy_rsvpext.protocol.routes import recorded_hops
 
@@ -67,7 +75,7 @@ class SessionRows:
             timeline=timeline_of(found, say, self.since),
             cause=found.cause,
             told_apart_by=session.told_apart_by,
-            routers=say.route(course) if course else (),
+            routers=self._reached(say.route(course), found.reason) if course else (),
             setup_priority=_value(path, layers.RSVPSessionAttribute, "setup_priority"),
             holding_priority=_value(path, layers.RSVPSessionAttribute, "holding_priority"),
             class_type=_value(path, layers.RSVPClassType, "class_type"),
@@ -81,6 +89,17 @@ class SessionRows:
         if not (is_unicast(flow) and status.hops):
             return None
         return self.tracker.lsps.moves.course(flow, status.hops)
+
+    def _reached(self, route: Route, cause: Cause) -> Route:
+        """Leave out the explicit hops beyond where a Path ends, since they may not even exist."""
+        stop, refused = part_of(cause, Stops), part_of(cause, Refused)
+        end = stop.router if stop else None
+        if refused and refused.error.code == ROUTING_PROBLEM:
+            end = refused.error.node
+        for place, router in enumerate(route[:-2]):
+            if self.tracker.routers.same(router, end):
+                return (*route[: place + 1], None, route[-1])
+        return route
 
     def _leaves(self, leaves: Mapping[str, Status] | None) -> tuple[LeafReport, ...]:
         items = leaves.items() if leaves else ()

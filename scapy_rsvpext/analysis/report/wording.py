@@ -59,6 +59,15 @@ class Wording:
         route = course.route(self.routers.same)
         return tuple(address and self.routers.name(address) for address in route)
 
+    def sender(self, sender: bytes) -> str:
+        return self._named(template_of(sender), "source")
+
+    def _named(self, wire: bytes, field: str) -> str:
+        """Describe an object, with its router's name in place of the address in that field."""
+        item = parse_object(wire)
+        address = str(item.values.get(field, ""))
+        return item.describe().replace(address, self(address), 1)
+
     def __call__(self, value: object) -> str:
         say = self
         match value:
@@ -79,8 +88,8 @@ class Wording:
             case causes.Both(first, second):
                 return f"{say(first)}; {say(second)}"
             case LspName(session, name, sender, extended_id):
-                title = session_title(name, parse_object(session).describe(), extended_id)
-                return f"{title} from {sender_words(sender)}" if sender else title
+                title = session_title(name, self._named(session, "destination"), extended_id)
+                return f"{title} from {self.sender(sender)}" if sender else title
             case BackupName(kind, plr, merge_point):
                 return f"{kind} from {say(plr)}{f' to {say(merge_point)}' if merge_point else ''}"
             case ErrorSpec():
@@ -148,7 +157,8 @@ def _loss(cause: Loss, say: Wording) -> str:
             )
         case causes.Unwatched(lapse):
             return f"{say(lapse)}, unless a PathTear came in the direction that the capture lacks"
-        case causes.Uncertain(lapse, (start, end)):
+        case causes.Uncertain(lapse, gap):
+            start, end = say.routers.clock.closed(gap)
             if end is None:
                 return f"{say(lapse)}, unless that link's capture had ended: it has no later frame"
             length = format_duration(round(end - start, 1))
@@ -225,7 +235,7 @@ def _note(note: Note, say: Wording) -> str:
         case causes.MoreLeavesDown(count):
             return f"and {count:,} more not up"
         case causes.ReplacementFailed(sender, cause):
-            return f"{sender_words(sender) if sender else 'a sender'} failed: {say(cause)}"
+            return f"{say.sender(sender) if sender else 'a sender'} failed: {say(cause)}"
         case causes.Recovered(count, seconds, cause):
             length = format_duration(round(seconds, 1 if seconds >= 1 else 3))
             was = "may have been" if part_of(cause, Uncertain) else "was"

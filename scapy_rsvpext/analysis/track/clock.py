@@ -112,6 +112,11 @@ class Clock:
         """Give how long the capture had been running at that time."""
         return time - (self.start or 0.0)
 
+    def closed(self, gap: Gap) -> Gap:
+        """Give a gap as it is known by now, since one that had no end may have got one."""
+        known = (each for tap in self._taps.values() for each in tap.gaps)
+        return gap if gap.end else next((each for each in known if each.start == gap.start), gap)
+
     def gap(self, after: Moment, start: float, end: float, period: float) -> Gap | None:
         """Find two periods without a frame where ``after`` was seen, that begin between the times.
 

@@ -172,7 +172,8 @@ def _is_notable(pair: NeighborReport) -> bool:
 def _directions(pair: NeighborReport, legend: Legend) -> Iterator[Row]:
     """Each direction has a row. The prose of the first also names the pair."""
     (one, other), unknown = pair.addresses, "an unknown next hop"
-    agreed, one_way = ", ".join(pair.agreed), "one direction seen" * (len(pair.directions) < 2)
+    agreed = ", ".join(pair.agreed)
+    one_way = ("one direction seen" if other else "no answer seen") * (len(pair.directions) < 2)
     terms = one_way or f"agreed on {agreed or 'no extension'}"
     both = legend.glossed(f"{one} and {other or unknown}")
     prose: list[Block] = [Paragraph(f"{both}: {terms}", Tone.BOLD, hang=4)]
