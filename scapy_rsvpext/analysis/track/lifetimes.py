@@ -87,6 +87,16 @@ class Lifetimes:
         due = self.kept_until(state) + LONGEST_PERIOD * state.period
         return direction is not None and direction.is_used_since(due)
 
+    def has_gone_on(self, state: State) -> bool:
+        """Say whether it did so without a break, and not only once a fault had been mended."""
+        direction = self.neighbors.directions.get((state.sender, state.receiver))
+        longest = LONGEST_PERIOD * state.period
+        due = self.kept_until(state) + longest
+        if direction is None or not direction.is_used_since(due):
+            return False
+        silence = direction.silence_at(due)
+        return not (silence and silence.end and silence.end.time - silence.start.time > 2 * longest)
+
     def deadline(self, state: State) -> float:
         """Give the time at which the state ends unless it is refreshed. It may be past."""
         if state.ended:

@@ -42,6 +42,8 @@ class Status(NamedTuple):
     lapsed: State | None = None
     #: Whether that is its sender's fault only if the same LSP comes back on that hop.
     is_doubtful: bool = False
+    #: Why one that counts as up may not be.
+    doubt: Cause | None = None
 
     @property
     def is_up(self) -> bool:
@@ -94,19 +96,23 @@ def status_of(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) ->
     if reserved:
         # Where the capture began after the Path, or sees one direction, no Resv means nothing.
         addressed = lifetimes.neighbors.addressed
-        waiting = [
-            hop
-            for hop in waiting
-            if (hop.fresh or _is_overdue(hop, reserved, lifetimes))
-            and hop.upstream in addressed
-            and not hop.resvs
-            and (lifetimes.clock.is_whole() or not _is_obscured(hop, lifetimes))
-            and any(other.path and _is_beyond(other, hop) for other in reserved)
-            and all(other.upstream != hop.upstream for other in reserved)
-        ]
+        lacking = [hop for hop in waiting if _lacks_resv(hop, reserved, lifetimes)]
+        waiting = [hop for hop in lacking if hop.upstream in addressed]
         if not waiting:
-            return Status(_UP, _reserved(reserved))
+            doubt = _waiting(lacking, True, lifetimes) if lacking else None
+            return Status(_UP, _reserved(reserved), doubt=doubt)
     return Status(SessionState.PENDING, _waiting(waiting, bool(reserved), lifetimes))
+
+
+def _lacks_resv(hop: Hop, reserved: list[Hop], lifetimes: Lifetimes) -> bool:
+    """Say whether a Resv that came further downstream should have been seen on this hop too."""
+    return (
+        (hop.fresh or _is_overdue(hop, reserved, lifetimes))
+        and not hop.resvs
+        and (lifetimes.clock.is_whole() or not _is_obscured(hop, lifetimes))
+        and any(other.path and _is_beyond(other, hop) for other in reserved)
+        and all(other.upstream != hop.upstream for other in reserved)
+    )
 
 
 def _lapse(
@@ -134,7 +140,10 @@ def _lapse(
     ] or [state]
     unanswered = [each for each in silent if not each.is_path and _outlasted(each, silent)]
     stopped = [each for each in silent if each.is_path][:1]
-    root = min([*unanswered[-1:], *stopped] or [state], key=lifetimes.has_spoken_since)
+    root = min(
+        [*unanswered[-1:], *stopped] or [state],
+        key=lambda each: (lifetimes.has_spoken_since(each), lifetimes.has_gone_on(each)),
+    )
     cause = ending.cause if root is state else lifetimes.unrefreshed(root)
     cause, is_alive = (
         _with_aftermath(cause, root, endings, refusal),
@@ -143,7 +152,7 @@ def _lapse(
     may_have_moved = hops[0].path in silent
     is_head_end = same(hops[0].upstream, root.hop.flow.source)
     is_tail = same(root.sender, destination_of(root.hop.flow.session.wire))
-    if is_alive and not (root.is_path or is_tail) and root.hop is hops[-1]:
+    if lifetimes.has_gone_on(root) and not (root.is_path or is_tail) and root.hop is hops[-1]:
         cause = Both(cause, Remark.MAY_LIE_BEYOND)
     if may_have_moved and not (is_head_end and root.is_path and not is_alive):
         cause = Both(cause, Remark.MAY_HAVE_MOVED)
@@ -224,6 +233,8 @@ def _was_left(state: State, ending: Ending, hops: list[Hop], reserved: list[Hop]
         return True
     settled = max(hop.since.time + 1 if hop.reserved is None else hop.reserved, hop.since.time)
     silent_until = max(each.last.time + lifetime(each.period) for each in hop.states())
+    # A hop that still carries the Path has not been left, however long its Resv has been gone.
+    outlasted = max(hop.path.last.time - ending.at.time, 0) if hop.path else 0
     for other in hops:
         if other is hop or other.reserved is None:
             continue
@@ -237,7 +248,7 @@ def _was_left(state: State, ending: Ending, hops: list[Hop], reserved: list[Hop]
         is_outlived = isinstance(ending.cause, Unrefreshed) and other in reserved and other.path
         if is_outlived and kept > max(silent_until - ending.at.time, 0) + _SPREAD:
             return True
-        if kept > lifetime(state.period) or (is_newer and was_there):
+        if kept - outlasted > lifetime(state.period) or (is_newer and was_there):
             return True
     return False
 
@@ -272,7 +283,11 @@ def _with_aftermath(
 
 
 def _reserved(reserved: list[Hop]) -> Cause:
-    cause = Reserved(min([r.first for hop in reserved for r in hop.resvs.values() if not r.ended]))
+    since = min([r.first for hop in reserved for r in hop.resvs.values() if not r.ended])
+    flow = reserved[0].flow
+    if flow.history and flow.up_since and flow.history.revived > since.time:
+        since = max(since, flow.up_since)
+    cause = Reserved(since)
     return cause if any(hop.path for hop in reserved) else Both(cause, Remark.NO_PATH_SEEN)
 
 
@@ -283,10 +298,10 @@ def _waiting(waiting: list[Hop], partly: bool, lifetimes: Lifetimes) -> Cause:
     waited = max(lifetimes.clock.now.time - hop.first.time, 0)
     acknowledged_by = hop.downstream if hop.path_acknowledged else None
     cause = Unanswered(hop.upstream, hop.first, waited, acknowledged_by, partly)
+    if not acknowledged_by and hop.upstream not in lifetimes.neighbors.addressed:
+        return Both(cause, OneDirection(hop.upstream))
     if acknowledged_by or partly:
         return cause
-    if hop.upstream not in lifetimes.neighbors.addressed:
-        return Both(cause, OneDirection(hop.upstream))
     if _is_obscured(hop, lifetimes):
         return Both(cause, Remark.RESV_MAY_BE_UNSEEN)
     stop = _stop(hop, lifetimes) if waited > _ANSWER_TIME else None

@@ -132,7 +132,8 @@ def _refused_backup(status: Status, backups: list[Backup]) -> Status | None:
         own, first = backup.status, backup.flow.first.time
         if backup.kind == BYPASS and own.state is SessionState.FAILED and status.at:
             lapse = part_of(status.cause, Unrefreshed)
-            if lapse and lapse.last.time <= first <= status.at.time:
+            # The links upstream of the repair go on for up to a lifetime.
+            if lapse and lapse.last.time - lapse.life <= first <= status.at.time:
                 return Status(own.state, BackupRefused(backup.name, own.cause), own.at)
     return None
 

@@ -197,7 +197,7 @@ class SessionStatuses:
 
     def _notes(self, status: LspStatus) -> list[Cause]:
         history, repair, is_up = status.lsp.flow.history, status.repair, status.own.is_up
-        notes: list[Cause] = []
+        notes: list[Cause] = [status.own.doubt] if status.own.doubt else []
         if not (history or status.backups or self.lifetimes.hellos.streams):
             return notes
         if repair:
