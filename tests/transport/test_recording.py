@@ -3,6 +3,7 @@
 import gzip
 import os
 import resource
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from scapy_rsvpext.capture.reader import CaptureReader
 from scapy_rsvpext.craft.specs import read_spec
 from scapy_rsvpext.errors import InputError
+from scapy_rsvpext.transport import piping
 from scapy_rsvpext.transport.recording import Recording
 from tests.namespaces import line, wait_for
 from tests.support import RSVPEXT, rsvpext, tool
@@ -141,3 +143,29 @@ def test_a_killed_sniff_leaves_what_it_had_captured(tmp_path):
         sniffer.kill()
         sniffer.wait(30)
     assert tool("tshark", "-nr", tmp_path / "x.pcap.gz", "-Tfields", "-ersvp.msg") == "20\n"
+
+
+@pytest.mark.parametrize("name", ["x.pcap", "x.pcap.gz"])
+def test_a_fifo_that_is_read_late_loses_whole_frames_and_counts_them(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(piping, "BACKLOG", 500)
+    os.mkfifo(fifo := tmp_path / name)
+    with ThreadPoolExecutor() as pool, pytest.raises(InputError) as raised, Recording(fifo) as new:
+        for datagram in PATHS:
+            new.write(datagram, 1.0)
+        read = pool.submit(fifo.read_bytes)
+    (copy := tmp_path / f"copy-{name}").write_bytes(read.result())
+    kept = payloads(copy)
+    assert kept and kept == [datagram.payload for datagram in PATHS[: len(kept)]]
+    assert f"dropped {len(PATHS) - len(kept)} frames" in str(raised.value)
+
+
+def test_a_fifo_whose_reader_stalls_holds_up_neither_the_run_nor_its_report(tmp_path, monkeypatch):
+    monkeypatch.setattr(piping, "PATIENCE", 0.1)
+    os.mkfifo(fifo := tmp_path / "x.pcap")
+    stalled = os.open(fifo, os.O_RDONLY | os.O_NONBLOCK)
+    try:
+        result = rsvpext("load", "--demo", "--far-end", "192.0.2.9", "--format=json", "-w", fifo)
+    finally:
+        os.close(stalled)
+    assert result.exit_code == 2 and "were not read in time" in result.stderr
+    assert '"left_at_far_end": 0' in result.stdout
