@@ -34,6 +34,8 @@ class TrialResult(StrEnum):
     STEADY_LOSS = "steady-loss"
     #: The link is down or the router has stopped, and the tester cannot tell which.
     NO_ANSWER = "no-answer"
+    #: This host refused to send some packets, since its link was down or full.
+    UNSENT = "unsent"
     REFUSED = "refused"
     #: All came up, but more slowly than they were sent: a longer trial would fill the queue.
     BACKLOG = "backlog"

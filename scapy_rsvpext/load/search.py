@@ -33,8 +33,12 @@ _CLEARLY = 2.5
 #: Retransmissions may take the messages this far above a trial's rate, and do not slow its Paths.
 _HEADROOM = 1.5
 _PASSES = (TrialResult.PASSED, TrialResult.STEADY_LOSS)
-_DOUBTFUL = (TrialResult.LOSS, TrialResult.TESTER, TrialResult.NO_ANSWER)
-_LIMITS = {TrialResult.TESTER: Limit.TESTER, TrialResult.NO_ANSWER: Limit.LINK}
+_DOUBTFUL = (TrialResult.LOSS, TrialResult.TESTER, TrialResult.NO_ANSWER, TrialResult.UNSENT)
+_LIMITS = {
+    TrialResult.TESTER: Limit.TESTER,
+    TrialResult.NO_ANSWER: Limit.LINK,
+    TrialResult.UNSENT: Limit.LINK,
+}
 
 
 def find_max_rate(head: HeadEnd) -> RateSearch:
@@ -126,7 +130,9 @@ class _Search:
         )
         if not (status.up or status.failed):
             result = TrialResult.NO_ANSWER
-        elif head.socket_drops or head.unsent:
+        elif head.unsent:
+            result = TrialResult.UNSENT
+        elif head.socket_drops:
             result = TrialResult.TESTER
         elif status.failed:
             result = TrialResult.REFUSED

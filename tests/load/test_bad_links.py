@@ -113,6 +113,13 @@ def test_a_search_whose_link_fails_ends_and_blames_nobody(fault):
     assert any("link may be down" in note for note in report.notes)
 
 
+def test_a_trial_in_which_our_link_goes_down_does_not_call_the_tester_slow():
+    lab, tester, router = network()
+    lab.after(0.5, lambda: break_link("down", lab, tester, router))
+    search = run(tester, lsps=20, rate=20, hold=0, find_max=True).max_rate
+    assert [trial.result for trial in search.trials] == ["unsent", "no-answer"]
+
+
 @pytest.mark.parametrize(("features", "fault"), [("refresh-reduction", "cut"), ("none", "down")])
 def test_lsps_that_a_dead_link_leaves_are_counted_and_expire_when_it_says(features, fault):
     lab, tester, router = network(features=features)
