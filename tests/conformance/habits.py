@@ -88,6 +88,52 @@ def nack_later(seconds):
     return action
 
 
+def nacks_apart(passing):
+    """Each NACK leaves in an Ack of its own, the last one first."""
+    nacks = [item for item in passing.objects if item["name"] == "MESSAGE_ID_NACK"]
+    far = passing.datagram.dst != DEMO_SOURCE
+    for at, nack in enumerate(reversed(nacks), 1):
+        answer("Ack", objects=[nack], far=far, after=at / 1000, flags=1)(passing)
+    omit("MESSAGE_ID_NACK")(passing)
+    if not passing.objects:
+        drop(passing)
+
+
+def second_choice(passing):
+    """The receiver does not want the sender's first choice."""
+    objects = passing.objects
+    others = next(o for o in objects if o["name"] == "MULTI_INSTANCE")["groups"][0]["instances"]
+    at = next(at for at, item in enumerate(objects) if item["name"] == "FLOWSPEC")
+    objects[at] = others.pop(0)
+
+
+def rejected(passing):
+    passing.planted.memory["rejected"] = passing.planted.now()
+
+
+def left_to_refresh(passing):
+    if passing.planted.now() - passing.planted.memory.get("rejected", -1) < 0.2:
+        drop(passing)
+
+
+def last_id_only(passing):
+    """The other IDs are refreshed by a plain Srefresh."""
+    listed = next(item for item in passing.objects if item["name"] == "MESSAGE_ID_LIST")
+    *others, last = listed["ids"]
+    if others:
+        table = {"name": "MESSAGE_ID_LIST", "epoch": listed["epoch"]}
+        answer("Srefresh", objects=[{**table, "ids": others}], flags=1)(passing)
+        omit("MESSAGE_ID_LIST")(passing)
+        add({**table, "ids": [last]})(passing)
+        passing.planted.memory["listed"] = last
+
+
+def list_unchanged(passing):
+    listed = next(item for item in passing.objects if item["name"] == "MESSAGE_ID_LIST")
+    if list(listed["ids"]) == [passing.planted.memory.get("listed")]:
+        drop(passing)
+
+
 def acknowledged(passing):
     passing.planted.memory["acknowledged"] = True
 
@@ -245,7 +291,48 @@ HABITS = {
     ),
     "says everything twice": Habit(
         "RFC 2205 §2.3",
-        "rfc2205/,rfc3209/,rfc4090/,rfc4875/,draft-polk/",
+        "rfc2205/,rfc3209/,rfc4090/,rfc4875/,draft-,redo/",
         (from_node("message != Hello", again(0.001)),),
+    ),
+    "stores no lists, and sends its NACKs apart and in another order": Habit(
+        "RFC 2961 §5.4",
+        f"{NACKED},draft-swallow/",
+        (from_node("MESSAGE_ID_NACK", nacks_apart),),
+        {"features": "hello,refresh-reduction,ri-rsvp"},
+        ("draft-swallow/",),
+    ),
+    "has only some of its IDs in a stored list": Habit(
+        "Hierarchical refresh draft §3",
+        "draft-swallow/",
+        (
+            from_node("MESSAGE_ID_LIST", list_unchanged),
+            from_node("MESSAGE_ID_LIST and MESSAGE_ID", last_id_only),
+        ),
+        excused=("draft-swallow/3/changed-list-resent",),
+    ),
+    "has the scalability draft's base extensions alone": Habit(
+        "Scalability draft §11",
+        "draft-tommasi/",
+        node={"features": "base"},
+        excused=("draft-tommasi/5.1", "draft-tommasi/8", "draft-tommasi/9"),
+    ),
+    "goes plain only with its next refresh": Habit(
+        "Scalability draft §11",
+        "draft-tommasi/11",
+        (
+            to_node("ERROR_SPEC.error_code == 13", rejected),
+            from_node("message == Resv and not MESSAGE_ID.form == draft", left_to_refresh),
+        ),
+    ),
+    "as a receiver, prefers the sender's second choice": Habit(
+        "MULTI_INSTANCE draft §1; RFC 2205 §1.2",
+        "draft-polk/",
+        (
+            from_node(
+                f"MULTI_INSTANCE and SESSION.destination in ({DEMO_PEER}, {DEMO_ROUTER_ID})",
+                second_choice,
+            ),
+        ),
+        excused=("draft-polk/1/receiver-answers-each-tspec",),
     ),
 }
