@@ -47,11 +47,17 @@ def notes_on(
 
 
 def _on_the_run(report: LoadReport, plan: LoadPlan) -> Iterator[str]:
+    trials = report.max_rate.trials if report.max_rate else ()
     if report.outcome is Outcome.INTERRUPTED:
         unstarted = " LSPs that were never started count as pending." if report.pending else ""
         yield f"The run was interrupted.{unstarted}"
     elif report.outcome is Outcome.NO_RSVP:
         yield f"{report.peer} says that RSVP is not running there."
+    elif not report.received.messages and any(trial.up for trial in trials):
+        yield (
+            f"{report.peer} answered during the search, but not in the ramp that followed it. "
+            "The counts of LSPs and traffic are that ramp's."
+        )
     elif report.counters.get("dropped unsent") and not report.sent.packets:
         yield "The tester could send nothing. Check its own link and route."
     elif not report.received.messages:

@@ -111,6 +111,7 @@ def test_a_search_whose_link_fails_ends_and_blames_nobody(fault):
     report = run(tester, lsps=20, rate=20, hold=0, find_max=True)
     assert report.max_rate.limited_by == "link" and len(report.max_rate.trials) <= 5
     assert any("link may be down" in note for note in report.notes)
+    assert "answered during the search" in report.notes[0]
 
 
 def test_a_trial_in_which_our_link_goes_down_does_not_call_the_tester_slow():
