@@ -5,12 +5,14 @@ import json
 import pytest
 
 from benchmarks._tunnels import Tunnel
+from scapy_rsvpext.analysis import resolver
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.analysis.live.events import Events
 from scapy_rsvpext.analysis.live.gauges import Gauges
 from scapy_rsvpext.analysis.live.monitor import Monitor
 from scapy_rsvpext.analysis.live.recorder import FlightRecorder
 from scapy_rsvpext.analysis.watching import Watch
+from scapy_rsvpext.codec.wire import parse
 from tests.analysis.recordings import captured, save
 from tests.support import rsvpext, shared
 
@@ -108,3 +110,12 @@ def test_state_times_out_in_silence_but_not_for_frames_that_were_dropped(has_gap
 def test_wrong_usage_is_named(arguments, words):
     done = rsvpext("watch", *arguments)
     assert done.exit_code == 2 and words in done.stderr
+
+
+def test_the_resolver_forgets_tunnels_that_have_ended(monkeypatch):
+    monkeypatch.setattr(resolver, "_SPARE_TUNNELS", 20)
+    ids = resolver.IdResolver()
+    for n in range(200):
+        for each in captured(at(n, Tunnel(n).set_up() + Tunnel(n).tear_down())):
+            ids.see(each, parse(each.payload))
+    assert len(ids._tracker.tunnels.all) < 30

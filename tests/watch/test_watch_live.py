@@ -6,11 +6,15 @@ import time
 from contextlib import suppress
 from urllib.request import ProxyHandler, build_opener
 
+from scapy.contrib.bfd import BFD
+from scapy.layers.inet import IP, UDP
+
 from benchmarks._tunnels import Tunnel
 from scapy_rsvpext.capture import pcap
 from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
-from tests.namespaces import line, wait_for
+from scapy_rsvpext.transport.sniffer import Sniffer
+from tests.namespaces import in_namespace, line, wait_for
 from tests.support import ROOT, RSVPEXT, tool
 
 METRICS = "http://127.0.0.1:9746/metrics"
@@ -122,3 +126,23 @@ def test_the_metrics_pass_promtool_whatever_an_lsp_is_named():
         page = host.call(page_with, METRICS, "rsvp_lsp_protection_lost{")
         checked = host.run("promtool", "check", "metrics", input=page)
         assert checked.returncode == 0, checked.stderr
+
+
+def overflow():
+    """Send a BFD packet, and then more than a small buffer holds."""
+    pulses, gaps = [], []
+    bfd = IP(src="192.0.2.1", dst="192.0.2.2") / UDP(dport=3784) / BFD(my_discriminator=7)
+    with Sniffer(
+        "lo", on_pulse=pulses.append, on_gap=lambda *gap: gaps.append(gap), buffer=8192
+    ) as s:
+        with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as wire:
+            wire.sendto(ethernet_frame(bytes(bfd)), ("lo", 0))
+        inject("lo", Tunnel(1).set_up() * 100)
+        sent = time.time()
+        list(s.capture(0.3))
+        return [p.protocol for p in pulses], [a < sent < b for a, b, _ in gaps], s.dropped()
+
+
+def test_the_sniffer_passes_pulses_and_tells_when_the_kernel_dropped_frames():
+    pulses, gaps, dropped = in_namespace(overflow)
+    assert (pulses, gaps) == (["BFD"], [True]) and dropped > 100

@@ -1,6 +1,7 @@
 """This keeps the figures that the metrics show, as plain values that another thread may read."""
 
 from collections import Counter
+from functools import lru_cache
 from itertools import islice
 from sys import intern
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from scapy_rsvpext.codec.wire import Message
 
 #: In one second, no more tunnels with news than this are looked at.
 _STEP = 2000
+_Loads = tuple[tuple[str, str, float], ...]
 
 
 class Row(NamedTuple):
@@ -26,7 +28,13 @@ class Row(NamedTuple):
     #: None if the capture cannot tell, as when it has seen only one direction so far.
     is_up: bool | None
     #: The two ends of each link, and the bytes per second reserved there.
-    links: tuple[tuple[str, str, float], ...]
+    links: _Loads
+
+
+@lru_cache(maxsize=4096)
+def _shared(loads: _Loads) -> _Loads:
+    """Many tunnels take the same links with the same bandwidth, and one value does for them all."""
+    return loads
 
 
 class Gauges:
@@ -86,7 +94,7 @@ class Gauges:
             intern(lead.flow.source or ""),
             intern(key.values.get("destination") or ""),
             tunnel.is_up if is_known else None,
-            tuple((each.from_, each.to, each.bandwidth) for each in links.rows()),
+            _shared(tuple((each.from_, each.to, each.bandwidth) for each in links.rows())),
         )
 
     def _forget(self, tunnels: list[Tunnel]) -> None:
