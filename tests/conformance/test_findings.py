@@ -7,6 +7,7 @@ import pytest
 from scapy_rsvpext.conformance import check, expect, list_cases, scenario, send, silence, wait
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.tester.demo import DEMO_ROUTER_ID
+from scapy_rsvpext.tools.pages import conformance_page
 from scapy_rsvpext.tools.views.testing.cases import show_results
 from scapy_rsvpext.transport.base import SendError
 from tests.conformance.harness import (
@@ -180,3 +181,9 @@ def test_a_router_that_goes_on_talking_is_not_said_to_have_crashed():
     deaf = to_node(PATH, lambda passing: passing.planted.now() > 1 and drop(passing))
     report = run(deaf, scenarios=scenario("hello", wait("2s")))
     assert report.outcome == "peer-died" and report.notes[1].startswith("It has not crashed")
+
+
+def test_the_page_lists_a_failure_before_the_cases_that_it_left_open():
+    lost = to_node("message == Path and ERO and SESSION.destination == 198.51.100.6", drop)
+    page = conformance_page(run(lost, only="rfc3209/4.3", slow=False, risky=False))
+    assert page.index("Failures: 1") < page.index("Shared causes") < page.index("Inconclusive: ")

@@ -32,11 +32,12 @@ def conformance_page(report: SuiteReport) -> str:
     blocks += [totals, *(Paragraph(note, Tone.NOTE) for note in report.notes)]
     failed = [each for each in report.cases if each.result is CaseOutcome.FAIL]
     open_cases = [each for each in report.cases if each.result is CaseOutcome.INCONCLUSIVE]
+    if failed:
+        blocks.append(Section(f"Failures: {len(failed):,}", [_listing(failed)]))
     if report.causes:
         blocks.append(Section("Shared causes", cause_sections(report)))
-    for title, results in ("Failures", failed), ("Inconclusive", open_cases):
-        if results:
-            blocks.append(Section(f"{title}: {len(results):,}", [_listing(results)]))
+    if open_cases:
+        blocks.append(Section(f"Inconclusive: {len(open_cases):,}", [_listing(open_cases)]))
     if failed:
         blocks.append(Section("The messages of each failure", map(_exchange, failed)))
     if reasons := [each for each in remarks if each.text not in report.notes]:
