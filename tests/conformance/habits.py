@@ -270,7 +270,10 @@ HABITS = {
         "RFC 2205 §3.7", TIMED, node={"refresh_period": 45, "missed_refreshes": 4}
     ),
     "retransmits slowly, and often": Habit(
-        "RFC 2961 §6.2", "rfc2961/4.,rfc2961/6", node={"retransmit_interval": 2, "retry_limit": 5}
+        "RFC 2961 §6.2",
+        "rfc2961/4.,rfc2961/6,rfc8370/",
+        node={"retransmit_interval": 2, "retry_limit": 5},
+        excused=("rfc8370/4/retry-limit",),
     ),
     "message IDs that wrap": Habit(
         "RFC 2961 §4.5", "rfc2961/4.", node={"first_message_id": 2**32 - 60}
