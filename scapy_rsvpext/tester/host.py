@@ -1,6 +1,5 @@
 """This host's own links and settings can spoil a run, and the router must not get the blame."""
 
-import fcntl
 import socket
 import struct
 from pathlib import Path
@@ -45,6 +44,8 @@ def _interface(address: str) -> str | None:
 
 
 def _flags(name: str) -> int:
+    import fcntl  # Windows has none, and the demos run there.
+
     try:
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as any_socket:
             answer = fcntl.ioctl(any_socket, _GET_FLAGS, _REQUEST.pack(name.encode(), 0))
