@@ -62,9 +62,12 @@ class Watch:
         monitor.on_trace.append(self._trace)
         monitor.after_sweep.append(self._forget)
 
-    def see(self, captured: Captured) -> Message | None:
-        """Track one datagram. Gives its message if the selection takes it."""
-        message = self._monitor.see(captured)
+    def see(self, captured: Captured, *, shared: bool = False) -> Message | None:
+        """Track one datagram. Gives its message if the selection takes it.
+
+        With ``shared`` it is quicker, but the message has parts of others and must not be changed.
+        """
+        message = self._monitor.see(captured, shared=shared)
         return message if self._taken else None
 
     def see_icmp(self, frame: int, time: float, packet: Packet) -> None:

@@ -143,7 +143,7 @@ def _tabulate(
             on_notice=notices.append if table.in_place else complain, on_time=table.tick
         ):
             printer.seen += 1
-            if message := watch.see(captured):
+            if message := watch.see(captured, shared=True):
                 printer.shown += 1
                 printer.faulty += has_errors(message)
             if printer.done:

@@ -15,7 +15,7 @@ from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.taps import Item, Tap
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.files.keys import IntegrityKey
-from scapy_rsvpext.lint.checks import examine_shared
+from scapy_rsvpext.lint.checks import examine, examine_shared
 
 #: In seconds: a tunnel that has ended is kept at least so long, and such are sought so often.
 LINGER, _SWEEP_EVERY = 1800.0, 300.0
@@ -46,12 +46,13 @@ class Monitor:
         self.detection.on_fact, self.tracker.on_signal = self._fact, self._signal
         self.tracker.delivery.on_trace = self._trace
 
-    def see(self, item: Item, tap: Tap | None = None) -> Message | None:
+    def see(self, item: Item, tap: Tap | None = None, *, shared: bool = True) -> Message | None:
+        """Track an item. A message that is ``shared`` is quicker, but must not be changed."""
         if self._gaps:
             self._pass_gaps(item.time)
         message = None
         if isinstance(item, Captured):
-            message = examine_shared(item.payload, self._key, item.missing)
+            message = (examine_shared if shared else examine)(item.payload, self._key, item.missing)
             for listener in self.on_item:
                 listener(item, tap, message)
             self.tracker.see(item, message, tap)
