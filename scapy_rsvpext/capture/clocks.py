@@ -3,9 +3,11 @@
 Two things show an offset. One is the same frames at two taps (``copies.py``). The other is the
 set-up of a new LSP or flow: on each link its first Path is answered by its first Resv, and the
 round trip on a link downstream lies inside that on a link upstream (RFC 2205 section 2.3). An LSP
-that moves looks much the same, so one set-up alone never moves a clock.
+that moves looks much the same, so one set-up alone never moves a clock. PathTears that cross the
+same links with the same offset tell the two apart.
 """
 
+import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import combinations
@@ -23,8 +25,12 @@ LEAST_OFFSET = 0.02
 _ROUND_TRIP = 1.0
 #: A time stamp may be this many seconds off.
 _SLACK = 0.002
-_PATH, _RESV = b"\x01", b"\x02"
+#: A tap that shares no time with another, by so many seconds, is worth a word.
+_APART = 600.0
+_PATH, _RESV, _PATH_TEAR = b"\x01", b"\x02", b"\x05"
 _SESSION, _TIME_VALUES, _FILTER_SPEC, _SENDER_TEMPLATE = 1, 5, 10, 11
+#: By tap, and then by session and sender, when a PathTear was first seen.
+_Tears = dict[Tap, dict[tuple[bytes, ...], float]]
 
 
 class _SetUp(NamedTuple):
@@ -75,6 +81,32 @@ class Clocks:
         self.shifts: dict[Tap, float] = {}
         #: The taps whose clocks were compared with another, or warned of.
         self._compared: set[Tap] = set()
+        #: The first and the last time of each tap.
+        self._spans: dict[Tap, tuple[float, float]] = {}
+
+    def note_spans(self, entries: list[Entry]) -> None:
+        """Take entries that are being passed on, in order."""
+        for tap, (first, last) in spans(entries).items():
+            self._spans[tap] = self._spans.get(tap, (first, last))[0], last
+
+    def finish(self) -> None:
+        """Tell of a tap that lies far from all others, as one in another time zone would.
+
+        Files that merely follow each other, as those of a ring buffer do, never overlap.
+        """
+        ordered = sorted(self._spans.items(), key=lambda each: each[1])
+        if len(ordered) < 3:
+            return
+        for (tap, (first, last)), rest in ((ordered[0], ordered[1:]), (ordered[-1], ordered[:-1])):
+            starts, ends = zip(*(span for _, span in rest), strict=True)
+            apart = max(min(starts) - last, first - max(ends))
+            if apart > _APART and any(map(operator.lt, starts[1:], ends)):
+                offset, word = first - min(starts), "after" if first > max(ends) else "before"
+                self._say(
+                    f"{self._label(tap)}: it begins {abs(offset):,.0f} s {word} the others, and "
+                    "shares no time with them; if its clock is wrong, move it with: "
+                    f"editcap -t {-offset:.0f} IN OUT"
+                )
 
     @property
     def largest_shift(self) -> float:
@@ -94,7 +126,8 @@ class Clocks:
             for first, second, gap in twins
         ]
         by_pair = _witnesses(window)
-        offsets += filter(None, map(_agreed, by_pair.values()))
+        tears = _tears(window) if by_pair else {}
+        offsets += filter(None, (_agreed(each, tears) for each in by_pair.values()))
         self._compared.update(tap for each in offsets for tap in (each.first, each.second))
         for pair, witnesses in by_pair.items():
             is_one_case = max(w.low for w in witnesses) <= min(w.high for w in witnesses)
@@ -157,7 +190,7 @@ def _solve(offsets: list[_Offset]) -> Iterator[tuple[Tap, float, Tap, str]]:
                 yield tap, ahead - group[reference], reference, evidence[tap]
 
 
-def _agreed(witnesses: list[_Witness]) -> _Offset | None:
+def _agreed(witnesses: list[_Witness], tears: _Tears) -> _Offset | None:
     """Find the offset between two taps that their set-ups bear out, which may be none at all."""
     taps = witnesses[0].first.tap, witnesses[0].second.tap
     why = "the Paths and Resvs of new sessions"
@@ -168,9 +201,12 @@ def _agreed(witnesses: list[_Witness]) -> _Offset | None:
     agreeing = max(([w for w in witnesses if w.low <= at <= w.high] for at in points), key=len)
     if len(agreeing) < 2 or 2 * len(agreeing) <= len(witnesses):
         return None
-    if not _rule_out_moves(agreeing):
-        return None
     low, high = max(each.low for each in agreeing), min(each.high for each in agreeing)
+    firsts, seconds = (tears.get(tap, {}) for tap in taps)
+    gaps = (seconds[flow] - firsts[flow] for flow in firsts.keys() & seconds.keys())
+    alike = [low - LEAST_OFFSET <= gap <= high + LEAST_OFFSET for gap in gaps]
+    if not (2 * sum(alike) > len(alike) or _rule_out_moves(agreeing)):
+        return None
     return _Offset(high - low, *taps, (low + high) / 2, why)
 
 
@@ -183,6 +219,15 @@ def _rule_out_moves(witnesses: list[_Witness]) -> bool:
     # Some routers move each LSP at its next refresh, which keeps the intervals between them.
     ways = {each.second_is_downstream for each in witnesses if each.high - each.low > 3 * _SLACK}
     return len(ways) == 2 and spread > witnesses[0].first.period
+
+
+def _tears(window: list[Entry]) -> _Tears:
+    found: _Tears = defaultdict(dict)
+    for tap, item, time, _ in window:
+        if type(item) is Captured and item.payload[1:2] == _PATH_TEAR:
+            session, senders, _ = _flows(item.payload)
+            found[tap].setdefault((session, *senders), time)
+    return found
 
 
 def _witnesses(window: list[Entry]) -> dict[tuple[Tap, Tap], list[_Witness]]:

@@ -194,10 +194,13 @@ class MergedCaptures:
             cut = len(window) if ended else len(window) - held
             ready, window = window[:cut], window[cut:]
             passed = ready[-1][2] if ready else passed
+            if len(self._files) > 1:
+                clocks.note_spans(ready)
             yield copies.without_copies(ready)
             if ended:
                 break
         copies.finish()
+        clocks.finish()
 
     def _look_for_disorder(self, entries: list[Entry]) -> None:
         last: dict[Tap, Item] = {}

@@ -248,6 +248,23 @@ def test_recorded_outages_lose_nothing_and_raise_no_notice():
         assert times == sorted(times) and not notices
 
 
+@pytest.mark.parametrize("offset", [7, -40])
+def test_teardowns_show_that_a_long_offset_is_no_move(tmp_path, offset):
+    odd, *others = sorted(shared("outages/link-cut").iterdir())
+    tool("editcap", "-t", str(offset), odd, tmp_path / "odd")
+    times, [notice] = merged([*others, tmp_path / "odd"])
+    assert f"odd: its clock is {abs(offset)} s" in notice
+    assert times == pytest.approx(merged([*others, odd])[0], abs=0.02, rel=0)
+
+
+@pytest.mark.parametrize("offset", [3600, -3600])
+def test_a_file_that_shares_no_time_with_the_others_is_told_of(tmp_path, offset):
+    odd, *others = sorted(shared("outages/healthy").iterdir())
+    tool("editcap", "-t", str(offset), odd, tmp_path / "odd")
+    [notice] = merged([*others, tmp_path / "odd"])[1]
+    assert f"editcap -t {-offset} IN OUT" in notice
+
+
 def test_a_recorded_link_whose_clock_is_wrong_is_set_right(tmp_path):
     *others, odd = sorted(shared("outages/link-cut").iterdir())
     tool("editcap", "-t", "-2", odd, tmp_path / "odd")
