@@ -1,6 +1,7 @@
 """The kinds of fault in ``../shared/cases``, in other orders and from other vantage points."""
 
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -10,9 +11,13 @@ from scapy_rsvpext.analysis.report.wording import Wording
 from scapy_rsvpext.analysis.track.causes import Uncertain, Unrefreshed
 from scapy_rsvpext.analysis.track.clock import Clock, Moment
 from scapy_rsvpext.analysis.track.peering.routers import Routers
+from scapy_rsvpext.capture.merging import MergedCaptures
+from scapy_rsvpext.capture.reader import Captured
+from scapy_rsvpext.codec.wire import parse
 from tests.analysis.scenes import LINE, PLAIN, Scene, node, port
 from tests.analysis.test_adjacencies import restart_cap
-from tests.analysis.test_history import kinds, outage, tunnel
+from tests.analysis.test_history import clock, kinds, outage, tunnel
+from tests.support import shared
 
 MBPS = 125_000
 
@@ -145,3 +150,20 @@ def test_a_route_has_no_hop_beyond_where_its_path_stops():
     report = outage("bad-hop", named=True)
     route = map(report.router_names().get, tunnel(report, "pe1:tunnel8").routers)
     assert list(route) == ["pe1", "p2", "p3", None, "pe4"]
+
+
+def test_a_link_whose_bfd_stays_up_is_not_blamed_though_all_its_rsvp_stops():
+    """All the RSVP of p2 is left out during the cut, as if each LSP had been pinned across it."""
+    with MergedCaptures(shared("outages/link-cut/pe1-p2.pcap.gz")) as merged:
+        items = list(merged)
+    cut, mended = clock("15:29:18.3"), clock("15:29:59.5")
+
+    def is_kept(item):
+        is_p2s = isinstance(item, Captured) and cut < item.time < mended
+        return not (is_p2s and parse(item.payload).get(layers.RSVPHop)["address"] == "198.51.100.2")
+
+    with patch("scapy_rsvpext.analysis.analyzer._items") as read:
+        read.return_value = (each for each in items if is_kept(each[1]))
+        report = analyze([])
+    assert "the cause may lie beyond it" in tunnel(report, "pe1:tunnel4").notes[0]
+    assert {problem.src for problem in report.problems} == {None}

@@ -18,6 +18,7 @@ from scapy_rsvpext.analysis.track.causes import (
 from scapy_rsvpext.analysis.track.clock import Gap
 from scapy_rsvpext.analysis.track.identifiers import Identifiers
 from scapy_rsvpext.analysis.track.outages import Outage
+from scapy_rsvpext.analysis.track.peering.adjacencies import Adjacencies
 from scapy_rsvpext.analysis.track.peering.hellos import Hellos
 from scapy_rsvpext.analysis.track.peering.neighbors import Neighbors
 from scapy_rsvpext.analysis.track.state import Ending, Refusal, State
@@ -28,7 +29,10 @@ _TEAR_TIME = 2.0
 
 
 class Lifetimes:
-    def __init__(self, neighbors: Neighbors, ids: Identifiers, hellos: Hellos) -> None:
+    def __init__(
+        self, neighbors: Neighbors, ids: Identifiers, hellos: Hellos, adjacencies: Adjacencies
+    ) -> None:
+        self.adjacencies = adjacencies
         self.clock, self.emit = neighbors.clock, neighbors.emit
         self.neighbors, self.ids, self.hellos = neighbors, ids, hellos
         #: Told of state that had ended, just before it is refreshed.
@@ -85,13 +89,21 @@ class Lifetimes:
         """Say whether its sender has sent anything else that way, since its refresh was due."""
         direction = self.neighbors.directions.get((state.sender, state.receiver))
         due = self.kept_until(state) + LONGEST_PERIOD * state.period
-        return direction is not None and direction.is_used_since(due)
+        return (direction is not None and direction.is_used_since(due)) or self._link_works(state)
+
+    def _link_works(self, state: State) -> bool:
+        """Say whether BFD or an IGP went on over its link, for the whole of its last lifetime."""
+        kept = self.kept_until(state)
+        times = kept, min(kept + lifetime(state.period), self.clock.now.time)
+        return self.adjacencies.has_worked(state.sender, state.receiver or "", *times)
 
     def has_gone_on(self, state: State) -> bool:
         """Say whether it did so without a break, and not only once a fault had been mended."""
         direction = self.neighbors.directions.get((state.sender, state.receiver))
         longest = LONGEST_PERIOD * state.period
         due = self.kept_until(state) + longest
+        if self._link_works(state):
+            return True
         if direction is None or not direction.is_used_since(due):
             return False
         silence = direction.silence_at(due)

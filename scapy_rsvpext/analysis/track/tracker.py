@@ -75,7 +75,7 @@ class Tracker:
         self.hellos = Hellos(self.neighbors, self.routers)
         self.adjacencies = Adjacencies(self.routers, emit)
         self.authentication = Authentication(self.neighbors, emit)
-        self.lifetimes = Lifetimes(self.neighbors, self.ids, self.hellos)
+        self.lifetimes = Lifetimes(self.neighbors, self.ids, self.hellos, self.adjacencies)
         self.tunnels, self.lsps = Tunnels(self.lifetimes), LspStatuses(self.lifetimes)
         self.sessions = SessionStatuses(self.lsps)
         historian = self.historian = Historian(self.lsps, self.tunnels)

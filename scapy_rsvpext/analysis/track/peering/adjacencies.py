@@ -35,6 +35,15 @@ class Adjacency(Activity):
     #: The last few times at which it heard its peer again.
     regained: tuple[float, ...] = ()
 
+    def has_lasted(self, start: float, end: float) -> bool:
+        """Say whether it was sent and heard its peer, all through a time longer than its hold."""
+        is_lost = not self.hears or any(time > start for time in self.regained)
+        is_silent = not self.is_used_since(end - self.hold) or any(
+            resumed and resumed.time > max(start, paused.time + self.hold) and paused.time < end
+            for paused, resumed in self.silences
+        )
+        return end - start > self.hold and not (is_lost or is_silent)
+
 
 class Adjacencies:
     def __init__(self, routers: Routers, emit: Emit) -> None:
@@ -47,6 +56,15 @@ class Adjacencies:
 
     def all(self) -> Iterator[Adjacency]:
         return (each for sent in self._sent.values() for each in sent.values())
+
+    def has_worked(self, one: str, other: str, start: float, end: float) -> bool:
+        """Say whether some protocol shows that a link worked both ways all through this time."""
+        for protocol in _PROTOCOLS:
+            ends = (one, other), (other, one)
+            both = [self._sent.get((protocol, src), {}).get(dst) for src, dst in ends]
+            if all(each and each.has_lasted(start, end) for each in both):
+                return True
+        return False
 
     def see(self, pulse: Pulse, at: Moment) -> None:
         sent = self._sent.setdefault((pulse.protocol, pulse.src), {})
