@@ -27,7 +27,6 @@ from scapy_rsvpext.capture.taps import Item
 from scapy_rsvpext.codec.wire import keeping_few_objects
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.files.keys import IntegrityKey
-from scapy_rsvpext.lint.checks import examine_shared
 
 __all__ = ["analyze"]
 
@@ -94,7 +93,7 @@ class _Reading:
                     tracker.tick(edge, tap)
                     break
             if isinstance(item, Captured):
-                tracker.see(item, examine_shared(item.payload, key, item.missing), tap)
+                tracker.read(item, tap, key)
                 if on_step and not tracker.packets % _PROGRESS_STEP:
                     on_step()
             else:

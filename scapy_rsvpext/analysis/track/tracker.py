@@ -17,6 +17,7 @@ from scapy_rsvpext.analysis.track.peering.neighbors import Direction, Neighbors
 from scapy_rsvpext.analysis.track.peering.routers import END, RSVP_HOP, Routers
 from scapy_rsvpext.analysis.track.procedures.delivery import Delivery
 from scapy_rsvpext.analysis.track.procedures.paths import LostPaths
+from scapy_rsvpext.analysis.track.procedures.refreshes import Refreshes
 from scapy_rsvpext.analysis.track.procedures.signalling import Signalling
 from scapy_rsvpext.analysis.track.procedures.summary_frr import SummaryFrr
 from scapy_rsvpext.analysis.track.savings import Savings
@@ -33,7 +34,9 @@ from scapy_rsvpext.capture.pulses import Pulse
 from scapy_rsvpext.codec.problems import Severity
 from scapy_rsvpext.codec.wire import Message, Object, assemble, parse_shared
 from scapy_rsvpext.datagram import header_size
+from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.layers import RSVPPath, RSVPResv
+from scapy_rsvpext.lint.checks import examine_shared
 from scapy_rsvpext.notation.addresses import is_multicast
 from scapy_rsvpext.protocol.contents import exactly, is_plain
 from scapy_rsvpext.protocol.heartbeats import heartbeat_parts
@@ -88,7 +91,7 @@ class Tracker:
         self.delivery = Delivery(self.ids, self.signalling)
         self.delivery.on_refresh = self.summary_frr.refresh
         self.delivery.on_end = historian.woken.append
-        self.savings = Savings()
+        self.savings, self.refreshes = Savings(), Refreshes()
         #: Whether other traffic moves the clock. After a gap it may be from another occasion.
         self._is_ticking = False
         self.packets = self.messages = self.damaged = 0
@@ -96,24 +99,37 @@ class Tracker:
         self.on_signal: Callable[[Tunnel, Signal, bool], None] | None = None
 
     def see(self, captured: Captured, message: Message, source: Tap | None = None) -> None:
+        self._arrive(captured, source)
+        self._leave(captured, self._take(captured, message, bundled=False))
+
+    def read(self, captured: Captured, source: Tap | None, key: IntegrityKey | None) -> None:
+        """This is ``see`` for a packet that is yet to be examined, as a known refresh never is."""
+        self._arrive(captured, source)
+        if state := self.refreshes.state_of(captured):
+            self._refresh(captured, state)
+            self._leave(captured, len(captured.payload))
+        else:
+            message = examine_shared(captured.payload, key, captured.missing)
+            self._leave(captured, self._take(captured, message, bundled=False))
+
+    def _arrive(self, captured: Captured, source: Tap | None) -> None:
         clock, historian, time = self.clock, self.historian, captured.time
         clock.hear(source, time)
         if historian.next_due <= time:
             historian.run_until(time)
-        clock.now, clock.end, self._is_ticking = (
-            clock.moment(captured.frame, time, source),
-            time,
-            True,
-        )
+        clock.now = clock.moment(captured.frame, time, source)
+        clock.end, self._is_ticking = time, True
         if clock.start is None:
             clock.start = time
         self.packets += 1
-        refreshes = self._take(captured, message, bundled=False)
-        if historian.woken:
-            historian.wake()
+
+    def _leave(self, captured: Captured, refreshes: int) -> None:
+        """Finish with a packet, of which so many bytes were refreshes."""
+        if self.historian.woken:
+            self.historian.wake()
         if refreshes:
-            header = header_size(captured.dst, captured.router_alert)
-            self.savings.captured(header + len(captured.payload), refreshes / len(message.wire))
+            size, header = len(captured.payload), header_size(captured.dst, captured.router_alert)
+            self.savings.captured(header + size, refreshes / size)
 
     def see_other(self, item: Icmp | Pulse | Tick, source: Tap | None = None) -> None:
         self.tick(item.time, source)
@@ -225,7 +241,10 @@ class Tracker:
         else:
             direction = self._direction(signal, session)
             self.hellos.see(message, src, dst, captured.ttl)
-        self.neighbors.see(message, direction, signal.is_plain)
+        if signal.is_plain:
+            self.neighbors.see_plain(kind.title, message.flags, direction)
+        else:
+            self.neighbors.see(message, direction)
         if has_more:
             if signature := message.get(layers.RSVPIntegrity):
                 self.authentication.see(message, signature, direction)
@@ -233,9 +252,11 @@ class Tracker:
         if hop:
             refresh = self._apply(signal)
             if kind is RSVPPath:
-                self.paths.see(captured, signal)
+                self.paths.see(captured, message.wire, hop)
             elif kind is RSVPResv and src != captured.src:
                 self.routers.join(src, captured.src, RSVP_HOP)
+            if refresh and signal.is_plain and not (bundled or self.on_signal):
+                self.refreshes.remember(captured, signal)
         else:
             refresh = bool(
                 session and kind is layers.RSVPResvConf and self.signalling.apply(signal)
@@ -249,6 +270,21 @@ class Tracker:
                     self._notice(signal, notice, beat["src_instance"])
         return refresh or kind in SUMMARY_REFRESHES or kind is layers.RSVPHeartbeat
 
+    def _refresh(self, captured: Captured, state: State) -> None:
+        """This is what ``_follow`` comes to for a message that ``refreshes`` knows."""
+        hop, neighbors, wire = state.hop, self.neighbors, captured.payload
+        is_path = state is hop.path
+        self.messages += 1
+        direction = hop.direction if is_path else neighbors.direction(state.sender, hop.upstream)
+        neighbors.see_plain(state.title, wire[0] & 0x0F, direction)
+        self.signalling.refresh(state)
+        if is_path:
+            self.paths.see(captured, wire, hop)
+        else:
+            self.historian.reserved(hop.flow)
+            if state.sender != captured.src:
+                self.routers.join(state.sender, captured.src, RSVP_HOP)
+
     def _apply(self, signal: Signal) -> bool:
         """Returns whether the message was a mere refresh, which no procedure need look at."""
         message, kind, lsps = signal.message, signal.message.kind, self.lsps
@@ -260,6 +296,8 @@ class Tracker:
         elif not refresh and kind in (RSVPPath, RSVPResv):
             self._learn(signal)
         for hop in signal.hops:
+            if not refresh or len(signal.hops) > 1:
+                self.refreshes.forget(hop.flow.session)
             if is_taken and has_leaves_left(hop.flow):
                 continue
             is_crowded = len(hop.resvs) > _MANY
@@ -367,6 +405,7 @@ class Tracker:
             flow.due = None
             flow.session.tunnel.drop_spare(flow)
             self.summary_frr.forget(flow)
+            self.refreshes.forget(flow.session)
             for hop in flow.hops:
                 self.locator.forget_hop(hop)
         self.savings.add((s for flow in flows for s in flow.states()), self.lifetimes.unsent)

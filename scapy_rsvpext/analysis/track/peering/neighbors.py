@@ -309,21 +309,27 @@ class Neighbors:
                 self._meet(src, dst)
         self.beating = {src: left for src, old in self.beating.items() if (left := old & kept)}
 
-    def see(self, message: Message, direction: Direction, is_plain: bool = False) -> None:
-        """Learn what a message advertises, and tell what it uses."""
-        kind, now = message.kind, self.clock.now.time
-        direction.sent(kind.title)
+    def _count(self, title: str, flags: int, direction: Direction) -> None:
+        now = self.clock.now.time
+        direction.sent(title)
         last = direction.last
         if last is None:
             self.addressed.add(direction.dst)
         elif last.time < self.mark or now - last.time > LONGEST_PERIOD * self.clock.shortest_period:
             direction.was_silent_until(self.clock.now)
         direction.last = self.clock.now
-        direction.state(REDUCTION, message.flags & REFRESH_REDUCTION, now)
-        if is_plain:
-            if BASE not in direction.shown:
-                direction.state(BASE, False, now)
-            return
+        direction.state(REDUCTION, flags & REFRESH_REDUCTION, now)
+
+    def see_plain(self, title: str, flags: int, direction: Direction) -> None:
+        """Take a Path or Resv that has no object of an extension."""
+        self._count(title, flags, direction)
+        if BASE not in direction.shown:
+            direction.state(BASE, False, self.clock.now.time)
+
+    def see(self, message: Message, direction: Direction) -> None:
+        """Learn what a message advertises, and tell what it uses."""
+        kind, now = message.kind, self.clock.now.time
+        self._count(kind.title, message.flags, direction)
         carrier = message.get(layers.RSVPDraftMessageId) or message.get(layers.RSVPListDescriptor)
         if kind in ANSWERS:
             direction.state(BASE, True, now)

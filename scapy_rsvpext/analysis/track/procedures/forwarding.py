@@ -60,7 +60,7 @@ class Forwarding:
                 other.pending, self.has_waited = PendingChange(now, now.time, unsent), True
 
     def repeated(self, state: State) -> None:
-        if any(other.pending for other in state.hop.flow.states()):
+        if self.has_waited and any(other.pending for other in state.hop.flow.states()):
             for other in _onward(state):
                 if other.pending:
                     other.pending = other.pending._replace(repeated=self.clock.now.time)

@@ -7,7 +7,7 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.causes import Looping, SessionState, Undeliverable
 from scapy_rsvpext.analysis.track.clock import Moment
 from scapy_rsvpext.analysis.track.facts import Emit, PathBounced, PathLooped, Place
-from scapy_rsvpext.analysis.track.locating import Locator, Signal
+from scapy_rsvpext.analysis.track.locating import Locator
 from scapy_rsvpext.analysis.track.state import Ending, Hop, TrackedFlow, TrackedSession
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet, address_pair, read_ip
@@ -34,8 +34,7 @@ class LostPaths:
         #: By hop: the last Path's time and two TTLs, and how often each has fallen.
         self._falling: dict[Hop, tuple[float, int, int, int, int]] = {}
 
-    def see(self, captured: Captured, signal: Signal) -> None:
-        hop, wire = signal.hops[0], signal.message.wire
+    def see(self, captured: Captured, wire: bytes, hop: Hop) -> None:
         header, flow = wire[:HEADER_SIZE], hop.flow
         self._recent.append(
             (captured.src, captured.dst, header, flow.session, flow.sender, hop.upstream)

@@ -71,6 +71,19 @@ class Signalling:
         handler = self._handlers.get(signal.message.kind)
         return bool(handler and handler(signal))
 
+    def refresh(self, state: State) -> None:
+        """This is what ``apply`` comes to for a plain refresh that is on time."""
+        hop, now = state.hop, self.clock.now
+        if state is not hop.path:
+            self._count_answer(hop, now.time - state.sent)
+        elif hop.answers >= RELAYED:
+            hop.missed = hop.last_unanswered(now.time)
+        self.lifetimes.refresh(state, whole=True)
+        if len(hop.flow.hops) > 1:
+            self.forwarding.repeated(state)
+        state.last, state.sent, state.classical = now, now.time, False
+        state.refreshes += 1
+
     # State
 
     def _state(self, hop: Hop, title: str, signal: Signal) -> State | None:
@@ -202,9 +215,8 @@ class Signalling:
             if hop.path and (held or hop.reserved is None):
                 hop.path.proven_at = now.time
             same = self._install(state, signal, body)
-            if same and hop.path:
-                is_answer = now.time - hop.path.sent < ANSWER_TIME < gap
-                hop.answers = hop.answers + 1 if is_answer else 0
+            if same:
+                self._count_answer(hop, gap)
             if hop is signal.hops[0]:
                 refresh = same and self._counts_as_refresh(state, signal, gap)
             if hop.reserved is None:
@@ -218,6 +230,12 @@ class Signalling:
             if flow.refusal:
                 self.retried(state, changed=not same, whole=True)
         return refresh
+
+    def _count_answer(self, hop: Hop, gap: float) -> None:
+        """Take a Resv that has come again unchanged, so long after the last."""
+        if hop.path:
+            is_answer = self.clock.now.time - hop.path.sent < ANSWER_TIME < gap
+            hop.answers = hop.answers + 1 if is_answer else 0
 
     def retried(self, state: State, *, changed: bool, whole: bool) -> None:
         """A Resv has come. A refused one is refreshed too, so that alone does not end a refusal."""
