@@ -8,6 +8,8 @@ from socket import inet_ntoa
 from typing import Any
 
 from scapy_rsvpext import layers
+from scapy_rsvpext.capture import pcap
+from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.writer import CaptureWriter, ip_packet
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.codec.wire import assemble
@@ -122,6 +124,28 @@ def sparse() -> Iterator[bytes]:
     packet = ip_packet(Datagram(HEAD, NEXT_HOP, header + bytes(200)))
     other = packet[:9] + b"\x11" + packet[10:]
     return chain.from_iterable([message, *repeat(other, 99)] for message in repeated())
+
+
+def write_mirror(path: Path, frames: int) -> Path:
+    """A mirror port: one frame in 1,000 is RSVP, and the rest are TCP and UDP under two labels.
+
+    Half of those have a VLAN tag.
+    """
+    addresses, labels = bytes.fromhex("00005e005301 00005e005302"), "8847 003e80ff 007d01ff"
+    others = []
+    for number in range(1000):
+        is_tcp, tag = number % 2, "8100 0064" * (number // 2 % 2)
+        ports = (49_152 + number).to_bytes(2) + (9).to_bytes(2)
+        header = bytes.fromhex("00000001 00000001 5010 ffff 0000 0000" if is_tcp else "00d0 0000")
+        packet = ip_packet(Datagram(HEAD, NEXT_HOP, ports + header + bytes(200)))
+        protocol = b"\x06" if is_tcp else b"\x11"
+        others.append(addresses + bytes.fromhex(tag + labels) + packet[:9] + protocol + packet[10:])
+    rounds = ([addresses + b"\x08\x00" + message, *others[1:]] for message in repeated())
+    with path.open("wb") as file:
+        file.write(pcap.file_header(ETHERNET))
+        for index, frame in enumerate(islice(chain.from_iterable(rounds), frames)):
+            file.write(pcap.record(frame, 1_700_000_000_000_000 + 20 * index))
+    return path
 
 
 def write(path: Path, packets: Callable[[], Iterator[bytes]], frames: int) -> Path:

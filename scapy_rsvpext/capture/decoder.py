@@ -18,6 +18,7 @@ from scapy_rsvpext.capture.links import (
     TooDeep,
     find_ip,
     find_isis,
+    match_transit,
     source_mac,
 )
 from scapy_rsvpext.capture.multilink import Multilink
@@ -48,6 +49,7 @@ _DOUBTED = "a search found IP protocol 46, but no sound RSVP message; such frame
 # Ethernet, IPv4, and the next word: an IP option, or the ports of UDP.
 _PLAIN = struct.Struct("!12xHBxHHHB3x8sH2x")
 _plain_udp = struct.Struct("!12xHB5xH12xHH").unpack_from
+_udp_ports = struct.Struct("!HH").unpack
 _plain, _PLAIN_SIZE = _PLAIN.unpack_from, _PLAIN.size
 _ROUTER_ALERT = 0x9404
 _ICMPS = (ICMP, ICMPV6)
@@ -119,8 +121,14 @@ class FrameDecoder:
         """The datagram that ``frame`` holds or completes; the snap length took ``cut`` bytes."""
         # Short cuts for what most frames are; the general way below gives the same answers.
         if link_type == ETHERNET and len(frame) >= _PLAIN_SIZE:
-            protocol = frame[23]
-            if protocol == PROTOCOL:
+            if frame[12] != 0x08:
+                if other := match_transit(frame):
+                    if other.lastindex is None:
+                        return None
+                    if self._to_skip and self._ports.isdisjoint(_udp_ports(other[1])):
+                        self._to_skip -= 1
+                        return None
+            elif (protocol := frame[23]) == PROTOCOL:
                 kind, first, length, self.ip_id, flags, ttl, addresses, option = _plain(frame)
                 if kind == IPV4:
                     alert = first == 0x46 and option == _ROUTER_ALERT
@@ -137,7 +145,7 @@ class FrameDecoder:
                     if self._to_skip and source not in ports and destination not in ports:
                         self._to_skip -= 1
                         return None
-            elif protocol in OPAQUE and frame[12] == 0x08 and not frame[13]:
+            elif protocol in OPAQUE and not frame[13]:
                 is_watched = self.on_icmp if protocol == ICMP else protocol == OSPF
                 if not is_watched:
                     return None

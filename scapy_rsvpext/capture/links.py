@@ -5,6 +5,7 @@ starts. A frame that ends too soon raises IndexError, which the decoder catches.
 have no function here are left to ``search``.
 """
 
+import re
 from collections.abc import Callable
 
 __all__: list[str] = []
@@ -204,6 +205,16 @@ def find_ip(data: bytes, kind: int, at: int) -> int | None:
             raise TooDeep
         kind, at = _ETHERTYPES[kind](data, at)
     return at
+
+
+#: This is a short cut past most of what a mirror port sees: TCP or unfragmented UDP in plain IPv4,
+#: on Ethernet with tags or labels. Its group, for UDP only, is the two ports.
+match_transit = re.compile(
+    rb"""(?sx) .{12} (?:\x81\x00..){0,2}+
+    (?: \x08\x00 | \x88\x47 (?:..[^%(last)b].){0,8}+ ..[%(last)b]. )
+    \x45 .{5} [\x00\x40]\x00 . (?: \x06 | \x11 .{10} (....) )"""
+    % {b"last": re.escape(bytes(range(1, 256, 2)))}  # The low bit marks the last label.
+).match
 
 
 def find_isis(data: bytes, kind: int, at: int) -> int | None:

@@ -11,7 +11,9 @@ from scapy.layers.inet import ICMP, IP, TCP, UDP, fragment
 from scapy.layers.l2 import GRE
 
 from scapy_rsvpext.capture.ip import parse_ip
+from scapy_rsvpext.capture.links import match_transit
 from scapy_rsvpext.capture.reader import CaptureReader, FrameDecoder, looks_like_capture
+from scapy_rsvpext.capture.writer import ip_packet
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError
 from tests.capture.frames import (
@@ -299,8 +301,21 @@ def test_short_cuts_for_ethernet_give_what_the_general_way_gives():
     frames = [frame for link, frame in WRAPPINGS.values() if link == 1]
     for _ in range(20_000):
         frame = mutated(chance.choice(frames), chance)
-        tagged = frame[:12] + b"\x81\0\0\1" + frame[12:]
+        tagged = frame[:12] + b"\x91\0\0\1" + frame[12:]  # This tag has no short cut.
         assert FrameDecoder().decode(1, frame, 0, 1) == FrameDecoder().decode(1, tagged, 0, 1)
+
+
+@pytest.mark.parametrize("before", ["8100 0064 0800", "8847 003e80ff 007d01ff"])
+def test_the_short_cut_past_other_traffic_leaves_rsvp_in_udp(before):
+    def frame(port):
+        udp = struct.pack("!4H", 50_000, port, 16, 0) + bytes.fromhex("100d 0000 ff00 0008")
+        packet = ip_packet(Datagram("192.0.2.1", "192.0.2.2", udp))
+        return bytes(12) + bytes.fromhex(before) + packet[:9] + b"\x11" + packet[10:]
+
+    decoder, other = FrameDecoder(), frame(9)
+    assert not any(decoder.decode(1, other, 0, n) for n in range(2000))
+    assert decoder.is_sampling and match_transit(other)
+    assert decoder.decode(1, frame(1698), 0, 2000).payload[1] == 13
 
 
 def test_mutated_files_raise_nothing_but_input_errors():
