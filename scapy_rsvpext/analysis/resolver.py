@@ -1,5 +1,6 @@
 """This says what the IDs in each message stand for, for the option ``--resolve``."""
 
+import gc
 from collections import Counter
 from typing import Any
 
@@ -39,6 +40,7 @@ class IdResolver:
         tunnels = self._tracker.tunnels
         if len(tunnels.all) > self._room:
             self._tracker.expire(captured.time)
+            gc.collect()  # A tunnel has cycles, and the commands hardly ever search for those.
             self._room = 2 * len(tunnels.all) + _SPARE_TUNNELS
         self._tracker.see(captured, message)
 

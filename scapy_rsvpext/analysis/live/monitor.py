@@ -1,5 +1,6 @@
 """The monitor runs ``analyze``'s pipeline for as long as frames come, and forgets what is over."""
 
+import gc
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -19,6 +20,7 @@ from scapy_rsvpext.lint.checks import examine, examine_shared
 
 #: In seconds: a tunnel that has ended is kept at least so long, and such are sought so often.
 LINGER, _SWEEP_EVERY = 1800.0, 300.0
+_MOST_UNCOLLECTED = 1000
 
 
 class Monitor:
@@ -40,6 +42,7 @@ class Monitor:
         self.after_sweep: list[Callable[[list[Tunnel]], None]] = []
         #: All up to this time has been seen.
         self.now = 0.0
+        self._uncollected = 0
         self._next_second, self._next_sweep = -math.inf, math.inf
         #: By tap, the times between which frames were lost, until the capture has passed them.
         self._gaps: dict[Tap | None, tuple[float, float]] = {}
@@ -108,6 +111,11 @@ class Monitor:
         incidents.expire(before)
         for listener in self.after_sweep:
             listener(gone)
+        # A tunnel has cycles, and a command may have told Python hardly ever to search for those.
+        self._uncollected += len(gone)
+        if self._uncollected > _MOST_UNCOLLECTED + len(self.tracker.tunnels.all) // 10:
+            self._uncollected = 0
+            gc.collect()
 
     def _fact(self, fact: Fact) -> None:
         for listener in self.on_fact:
