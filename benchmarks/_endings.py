@@ -62,7 +62,8 @@ class _Member:
         yield _down(layers.RSVPPathTear, self.dst, self.session, self.sender, *self.leaves)
 
     def fail(self) -> Iterator[Datagram]:
-        error = layers.RSVPErrorSpec.encode({"node": NEXT_HOP, "flags": 4, "code": 24, "value": 5})
+        values = {"node": NEXT_HOP, "flags": 4, "error_code": 24, "error_value": 5}
+        error = layers.RSVPErrorSpec.encode(values)
         yield _up(layers.RSVPPathErr, NEXT_HOP, self.session, error, self.sender, *self.leaves)
 
 
