@@ -1,6 +1,6 @@
 """This builds a report's rows for incidents, with their words."""
 
-from collections.abc import Container, Hashable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 
 from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind, all_back
 from scapy_rsvpext.analysis.detect.incidents.places import Spot
@@ -14,6 +14,7 @@ from scapy_rsvpext.analysis.track.facts import AdjacencyLost, HellosChanged, Kin
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.notation.text import counted
 from scapy_rsvpext.notation.units import format_duration
+from scapy_rsvpext.protocol.identity import is_classic
 
 #: Of one incident, so many pieces of evidence are cited, and so many names are spelled out.
 _MOST_EVIDENCE, _MOST_NAMES = 8, 3
@@ -104,7 +105,7 @@ def _place(incident: Incident, spot: Spot, say: Wording) -> str:
     ]
     return (
         f"something between {ends[0]} and {ends[1]}"
-        if spot.is_stretch
+        if spot in incident.stretches
         else f"link {'–'.join(ends)}"
     )
 
@@ -115,8 +116,14 @@ def _places(incident: Incident, say: Wording) -> str:
     return ", or ".join(words) + "," * (len(words) > 1)
 
 
+def _noun(tunnels: Iterable[Tunnel | None]) -> str:
+    is_classic_only = all(each and is_classic(each.sessions[0].wire) for each in tunnels)
+    return "flow" if is_classic_only else "LSP"
+
+
 def _title(incident: Incident, say: Wording) -> str:
-    kind, count = incident.kind, counted(len({sign.tunnel for sign in incident.signs}), "LSP")
+    tunnels = {sign.tunnel for sign in incident.signs if sign.tunnel}
+    kind, count = incident.kind, counted(len(tunnels), _noun(tunnels))
     node = say(incident.places[0].one)
     if kind is IncidentKind.PREEMPTION and incident.priorities:
         winner, setup, holding = incident.priorities
@@ -152,7 +159,7 @@ def _title(incident: Incident, say: Wording) -> str:
 def _impact(
     incident: Incident, hits: list[tuple[HitReport, float | None]], stayed: list[str]
 ) -> str:
-    parts = []
+    parts, noun = [], _noun([*incident.unaware, *(s.tunnel for s in incident.signs if s.tunnel)])
     for effect in _EFFECTS:
         theirs = [(row, back) for row, back in hits if row.effect == effect]
         rows = [row for row, _ in theirs if row.down is not None or effect == "down"]
@@ -171,7 +178,7 @@ def _impact(
         if unaware := [row for row, _ in theirs if row.down is None and effect != "down"]:
             parts.append(f"{_names(unaware)} stayed on it, though signalling shows no outage")
     words = (
-        f"{counted(len(hits), 'LSP')} hit: {'; '.join(parts)}"
+        f"{counted(len(hits), noun)} hit: {'; '.join(parts)}"
         if hits
         else "no LSP was seen to be hit"
     )
@@ -204,7 +211,7 @@ def _advice(incident: Incident, say: Wording) -> str:
     first, *others = incident.places
     if incident.kind is IncidentKind.REROUTE:
         return f"A capture of {_place(incident, first, say)} with its BFD or IGP would tell."
-    if first.is_stretch:
+    if first in incident.stretches:
         return "A recorded route, or a capture further along, would narrow this down."
     routers = [say(spot.one) for spot in incident.places if spot.other is None][:_MOST_NAMES]
     if others and routers:

@@ -119,9 +119,9 @@ class Course(NamedTuple):
             new = legs.get(old.upstream)
             if new is None or len({old.downstream, new.downstream} - {None}) > 1:
                 return True
-            if new != old and any(
-                a and b and a != b for a, b in zip(old.signs(), new.signs(), strict=True)
-            ):
+            # What an old branch still sends changes the route behind a later link back and forth.
+            pairs = list(zip(old.signs(), new.signs(), strict=True)) if new != old else []
+            if any(a and b and a != b for a, b in pairs[old is not earlier.legs[0] :]):
                 return True
         return False
 

@@ -103,6 +103,8 @@ class HellosChanged(Fact):
     """A node's Hellos to a peer have stopped, or have come back."""
 
     outage: Outage
+    #: Whether the peer went on asking. Two nodes that share no state may both just stop.
+    was_asked: bool
 
 
 @dataclass(frozen=True, slots=True)

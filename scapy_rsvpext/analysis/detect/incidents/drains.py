@@ -28,14 +28,17 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
             <= _MOST_STAYING * count
         )
 
-    leaving = [sign for sign in signs if sign.weight is Weight.LEFT and not _had_just_come(sign)]
+    leaving = [sign for sign in signs if sign.weight is Weight.LEFT]
     for places, run in cover(leaving, runs_at, fits):
         start = min(sign.earliest for sign in run)
         stayers = {spot: witnesses.stayers(spot, start, math.inf) for spot in places}
         order = {
-            spot: (spot.is_stretch, not spot.other, sum(map(len, stayers[spot]))) for spot in places
+            spot: (witnesses.trails.is_stretch(spot), not spot.other, sum(map(len, stayers[spot])))
+            for spot in places
         }
         spot, *others = sorted(places, key=order.__getitem__)
+        # A router that other LSPs went on using has not been drained.
+        others = [each for each in others if each.other or not any(stayers[each])]
         sure, unsure = stayers[spot]
         is_heard = (
             witnesses.heard_at(spot, run[-1].onset) < run[-1].onset + LONGEST_PERIOD * run[0].period
@@ -54,12 +57,6 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
             None if end == math.inf else end,
             stayed=[*sure, *unsure],
         )
-
-
-def _had_just_come(sign: Sign) -> bool:
-    """An LSP that came on to a captured link and went again was only on its way round something."""
-    lead = sign.tunnel.lead if sign.tunnel else None
-    return bool(lead and not sign.after and lead.hops and lead.hops[0].fresh)
 
 
 def _is_planned(sign: Sign) -> bool:

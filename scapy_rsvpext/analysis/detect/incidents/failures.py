@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 from scapy_rsvpext.analysis.detect.incidents.covering import cover
 from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind
-from scapy_rsvpext.analysis.detect.incidents.places import Spot
+from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail
 from scapy_rsvpext.analysis.detect.incidents.signs import Sign, Weight
 from scapy_rsvpext.analysis.detect.incidents.witnesses import IN_FLIGHT, Witnesses
 from scapy_rsvpext.analysis.track.causes import Unrefreshed
@@ -64,7 +64,8 @@ class _Case:
         self.onset = min(sign.onset for sign in self.telling)
         self.period = min((sign.period for sign in run if sign.tunnel), default=DEFAULT_PERIOD)
         self.slack = LONGEST_PERIOD * self.period
-        quiet = witnesses.quiet(spot, self.onset, self.period)
+        self.by_neighbors = [sign for sign in run if sign.tunnel is None]
+        quiet = witnesses.quiet(spot, self.onset, self.period, bool(self.by_neighbors))
         senders = {voice.src for voice in witnesses.voices.get(spot, ())}
         #: The senders that fell silent. A router is silent only if all of its senders are.
         self.quiet = quiet if spot.other or len(quiet) == len(senders) else []
@@ -72,7 +73,6 @@ class _Case:
         #: Whether it went on being heard; and if so, whether while it must have been at fault.
         self.is_heard = not self.quiet and heard < self.onset + self.slack
         self.is_one_way = self.is_heard and heard < max(sign.lasted for sign in self.telling)
-        self.by_neighbors = [sign for sign in run if sign.tunnel is None]
 
     @cached_property
     def end(self) -> float:
@@ -97,6 +97,8 @@ class _Case:
         has_unanswered = any(sign.unanswered for sign in self.run)
         if self.quiet:
             return bool(self.broken) or has_unanswered or self._is_cut_off()
+        if self.is_heard and any(v.protocol for v in self.witnesses.voices.get(self.spot, ())):
+            return False  # Its BFD or its IGP would have shown it.
         sure, unsure = self.stayers
         if sure or not (self.broken or has_unanswered):
             return False
@@ -109,12 +111,12 @@ class _Case:
         It has failed if it still had state to refresh, or if it did not take what it was sent.
         """
         witnesses, trails = self.witnesses, self.witnesses.trails
-        for voice, silence in self.quiet:
-            link, sender = trails.link(voice.src, voice.dst), trails.router(voice.src)
+        for quiet in self.quiet:
+            (voice, silence), link = quiet, trails.link(quiet.voice.src, quiet.voice.dst)
             if voice.protocol or any(witnesses.stayers(link, silence.start.time, self.onset)):
                 return witnesses.was_watched(silence, self.slack)
             courses = (sign.course for sign in self.run if link in sign.trail)
-            if any(each and witnesses.was_cut_off(each, sender, link, silence) for each in courses):
+            if witnesses.was_cut_off(filter(None, courses), quiet):
                 return True
         return False
 
@@ -122,19 +124,38 @@ class _Case:
         """The likeliest place sorts first."""
         spot, first = self.spot, max(self.telling, key=lambda sign: sign.weight)
         # An LSP that comes back on its old route does so soon after the fault is mended.
-        stuck = [sign for sign in self.broken if sign.tunnel and sign.after in ((), sign.trail)]
+        stuck = [sign for sign in self.broken if sign.trail and sign.after in ((), sign.trail)]
         backs = [sign.back or self.witnesses.now for sign in stuck]
         was_back_too_soon = bool(backs) and self.end < min(backs) - 3 * self.slack
         return (
             self.is_heard,
-            spot.is_stretch,
             was_back_too_soon,
-            not self._is_widely_silent(),
+            not (self._is_widely_silent() or self._is_gone(stuck)),
             not self.quiet,
             not self.quiet and any(self.stayers),
             not spot.other,
+            self.witnesses.trails.is_stretch(spot),
             first.suspects.index(spot),
         )
+
+    def stretches(self) -> Trail:
+        """A router that is not heard may only seem at fault, as the far end of unknown routes."""
+        spots = (
+            spot for sign in self.telling for spot in sign.suspects if self.spot.one in spot.ends
+        )
+        is_unseen = not (self.spot.other or self.spot in self.witnesses.voices)
+        return tuple(
+            dict.fromkeys(filter(self.witnesses.trails.is_stretch, spots if is_unseen else ()))
+        )
+
+    def _is_gone(self, stuck: list[Sign]) -> bool:
+        """Had only its link failed, an LSP that is free to move would have found another way."""
+        if self.spot.other or self.end < math.inf or self.stretches():
+            return False
+        ends = (
+            s.course for s in stuck if s.back is None and self.spot in (s.trail[0], s.trail[-1])
+        )
+        return any(each and (None in (plan := each.legs[0].planned()) or not plan) for each in ends)
 
     def _is_widely_silent(self) -> bool:
         """Say whether it is a router that fell silent on two links whose far ends went on."""
@@ -198,6 +219,7 @@ def _incident(cases: list[_Case]) -> Incident:
     """Make the incident from the cases for each place, of which the first is the likeliest."""
     case = cases[0]
     places = tuple(each.spot for each in cases if not (case.quiet and each.is_heard))
+    places = tuple(dict.fromkeys((*places, *case.stretches())))
     (start, bounds), end = case.start(), None if case.end == math.inf else case.end
     incident = Incident(IncidentKind.LINK, places, case.run, start, end, bounds, case.quiet)
     if case.spot.other:

@@ -1,11 +1,11 @@
 """An incident is a cause at a place, with the signs that it explains."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from scapy_rsvpext.analysis.detect.incidents.places import Trail
+from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail
 from scapy_rsvpext.analysis.detect.incidents.signs import Sign
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Quiet
 from scapy_rsvpext.analysis.track.facts import LspName
@@ -57,6 +57,8 @@ class Incident:
     #: When it began each time, if it came and went more than once.
     flaps: tuple[float, ...] = ()
     number: int = 0
+    #: Those of its places that may be more than one link.
+    stretches: Collection[Spot] = ()
 
     @property
     def latest(self) -> float:

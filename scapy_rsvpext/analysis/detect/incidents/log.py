@@ -6,6 +6,7 @@ Closing goes by the capture's clock alone, so the incidents do not depend on how
 import math
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import cache
 
 from scapy_rsvpext.analysis.detect.incidents.drains import drains
 from scapy_rsvpext.analysis.detect.incidents.failures import failures
@@ -13,7 +14,7 @@ from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentK
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trails
 from scapy_rsvpext.analysis.detect.incidents.preemptions import preemptions
 from scapy_rsvpext.analysis.detect.incidents.refusals import refusals
-from scapy_rsvpext.analysis.detect.incidents.signs import sign_of_neighbor, signs_of
+from scapy_rsvpext.analysis.detect.incidents.signs import Sign, sign_of_neighbor, signs_of
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, Change, Fact, HellosChanged, Kind
 from scapy_rsvpext.analysis.track.state import Tunnel
@@ -63,6 +64,8 @@ class IncidentLog:
             if tunnel.lead and tunnel.lead.hops and (path := tunnel.lead.hops[0].path):
                 self._period = max(self._period, path.period)
         elif isinstance(fact, HellosChanged):
+            if not (fact.was_asked or fact.outage.restarted):
+                return
             self._neighbors[fact.place, fact.outage.heard] = fact
         elif isinstance(fact, AdjacencyLost):
             self._neighbors[fact] = fact
@@ -155,11 +158,15 @@ class IncidentLog:
             if {trails.router(end or "") for end in fact.place[:2]} <= signalling:
                 signs.append(sign_of_neighbor(fact, trails))
         signs = [s for s in signs if s.fact.at.time >= self._done_until and s.key not in self._done]
+        _widen(signs, witnesses)
         found: list[Incident] = []
         for kind in KINDS:
             new = list(kind(signs, witnesses))
             taken = {sign for incident in new for sign in incident.signs}
             signs, found = [sign for sign in signs if sign not in taken], found + new
+        for incident in found:
+            uncaptured = (spot for spot in incident.places if spot not in witnesses.voices)
+            incident.stretches = set(filter(trails.is_stretch, uncaptured))
         self._number(found)
         return found, witnesses
 
@@ -173,6 +180,19 @@ class IncidentLog:
             incident.number = min(filter(None, known), default=self._counted)
             used.add(incident.number)
             self._numbers |= dict.fromkeys((sign.key for sign in incident.signs), incident.number)
+
+
+def _widen(signs: list[Sign], witnesses: Witnesses) -> None:
+    """An LSP whose route is partly unknown may have run where others between those routers did."""
+    trails, within = witnesses.trails, cache(witnesses.trails.within)
+    for sign in signs:
+        if sign.weight and any(map(trails.is_stretch, sign.suspects)) and witnesses.users:
+            more = (
+                spot for each in sign.suspects if trails.is_stretch(each) for spot in within(each)
+            )
+            sign.suspects = tuple(
+                dict.fromkeys((*sign.suspects, *(s for s in more if s not in sign.after)))
+            )
 
 
 def _end_of(incident: Incident, witnesses: Witnesses, trails: Trails) -> float | None:

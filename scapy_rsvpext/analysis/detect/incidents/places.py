@@ -12,12 +12,10 @@ class Spot(NamedTuple):
 
     one: str
     other: str | None = None
-    #: Whether routers that the capture does not show may lie between the two.
-    is_stretch: bool = False
 
     @classmethod
-    def link(cls, one: str, other: str, is_stretch: bool = False) -> "Spot":
-        return cls(min(one, other), max(one, other), is_stretch)
+    def link(cls, one: str, other: str) -> "Spot":
+        return cls(min(one, other), max(one, other))
 
     @property
     def ends(self) -> tuple[str, ...]:
@@ -35,17 +33,34 @@ class Trails:
         self.routers, self._joins = routers, routers.joins
         self._by_course: dict[int, tuple[Course, Trail]] = {}
         self._shared: dict[Route, Trail] = {}
+        #: For each link on a route, whether some route shows that its ends are neighbours.
+        self._is_direct: dict[Spot, bool] = {}
 
     def renew(self, most: int) -> None:
         """Start again if routers have been joined, or if many of the courses must be gone."""
         if self._joins != self.routers.joins or len(self._by_course) > most:
             self._joins, self._by_course, self._shared = self.routers.joins, {}, {}
+            self._is_direct = {}
 
     def router(self, address: str) -> Spot:
         return Spot(self.routers.name(address))
 
     def link(self, one: str, other: str) -> Spot:
         return Spot.link(self.routers.name(one), self.routers.name(other))
+
+    def is_stretch(self, spot: Spot) -> bool:
+        """Say whether routers that the capture does not show may lie between a link's ends."""
+        return not self._is_direct.get(spot, True)
+
+    def within(self, stretch: Spot) -> Trail:
+        """Give what other routes show to lie between the ends of a stretch."""
+        found: dict[Spot, None] = {}
+        ends = [Spot(end) for end in stretch.ends]
+        for trail in self._shared.values():
+            if all(end in trail for end in ends):
+                first, last = sorted(map(trail.index, ends))
+                found |= dict.fromkeys(trail[first + 1 : last])
+        return tuple(spot for spot in found if not self.is_stretch(spot))
 
     def of(self, course: Course | None) -> Trail:
         if course is None:
@@ -62,6 +77,8 @@ class Trails:
         for before, address in pairwise((None, *route)):
             if address:
                 router = self.router(address)
-                trail += [Spot.link(trail[-1].one, router.one, before is None)] if trail else []
+                if trail:
+                    trail.append(link := Spot.link(trail[-1].one, router.one))
+                    self._is_direct[link] = self._is_direct.get(link, False) or before is not None
                 trail.append(router)
         return tuple(trail)

@@ -36,6 +36,8 @@ from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, LONGEST_PERIOD
 
 #: Changes of one tunnel that are closer than this, in seconds, have one cause.
 TOGETHER = 5.0
+#: An LSP that stays on a link for longer than this belongs there.
+_DETOUR = 120.0
 #: A router says that it has lost a neighbour within this many seconds.
 _LAG = 0.5
 _Cause = TypeVar("_Cause", bound=Cause)
@@ -94,6 +96,7 @@ class Sign:
         return found.error if found else None
 
 
+_NO_WAY = (errors.BAD_STRICT, errors.BAD_LOOSE, errors.NO_ROUTE)
 _PROMPTS = (Kind.REPAIR, Kind.SOFT_PREEMPTION, Kind.SWITCHOVER)
 
 
@@ -165,9 +168,20 @@ def _runs(changes: Iterable[Change]) -> Iterator[tuple[Change, ...]]:
         yield tuple(run)
 
 
+def _had_just_come(sign: Sign) -> bool:
+    """An LSP that comes on to a captured link and goes again was on its way round something."""
+    tunnel = sign.tunnel
+    if tunnel is None or sign.back or not (tunnel.lead and tunnel.lead.hops and tunnel.first_up):
+        return False
+    stay = sign.earliest - tunnel.first_up.time
+    return tunnel.lead.hops[0].fresh and stay < _DETOUR and len(tunnel.lead.hops) == 1
+
+
 def _narrow(sign: Sign, spots: Sequence[Spot]) -> None:
     """Keep the suspects that are among these, in their order. If none is, keep them all."""
-    sign.suspects = tuple(spot for spot in spots if spot in sign.suspects) or sign.suspects
+    sign.suspects = (
+        tuple(each for each in dict.fromkeys(spots) if each in sign.suspects) or sign.suspects
+    )
 
 
 def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
@@ -178,6 +192,9 @@ def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
 
     def beyond(address: str | None) -> Trail:
         router = trails.router(address or "")
+        if router not in trail and change.before:
+            # Whoever it is, its message has come back over the first captured link.
+            router = trails.router(change.before.legs[0].downstream or "")
         return trail[trail.index(router) + 1 :] if router in trail else trail
 
     def before(address: str | None) -> Trail:
@@ -197,15 +214,19 @@ def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
         sign.earliest = min(sign.earliest, heard.time)
     elif lapse := part_of(cause, Unrefreshed):
         spots = before(lapse.receiver) if lapse.title == "Path" else beyond(lapse.receiver)
+        # Nothing is sent into a link that is known to be down, so the receiver may be what died.
+        spots = (*spots, trails.router(lapse.receiver or ""))
         slack = LONGEST_PERIOD * sign.period
         sign.earliest, sign.onset = lapse.kept, min(lapse.kept + slack, change.at.time)
         sign.lasted = max(sign.onset, change.at.time - slack)
         is_doubtful = Remark.MAY_HAVE_MOVED in parts_of(cause) or part_of(cause, Uncertain)
-        weight = Weight.LEFT if is_doubtful else weight
-    elif part_of(cause, BackupRefused):
-        pass
+        if is_doubtful:
+            weight = Weight.NONE if _had_just_come(sign) else Weight.LEFT
+            spots = (*spots, *trail) if lapse.title == "Path" else spots
+    elif part_of(cause, BackupRefused) and change.before:
+        spots = beyond(change.before.legs[-1].upstream)[:2]
     elif error := (refusal or part_of(cause, Removed) or part_of(cause, Notice)):
-        is_lost = error.error.code == errors.ROUTING_PROBLEM
+        is_lost = error.error.code == errors.ROUTING_PROBLEM and error.error.value in _NO_WAY
         spots, weight = beyond(error.error.node), weight if is_lost else Weight.NONE
     elif bounce := part_of(cause, Undeliverable):
         spots = beyond(bounce.reporter)
@@ -223,6 +244,8 @@ def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
         else:
             spots = before(teardown.sender)
             is_midway = any(trails.router(leg.downstream or "") == sender for leg in course.legs)
+            # A router that moves an LSP tears the old branch down too, and it is up again at once.
+            is_midway &= sign.back is None or sign.back - change.at.time > _LAG
         weight = weight if is_midway else Weight.NONE
     else:
         return

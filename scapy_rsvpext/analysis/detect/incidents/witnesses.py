@@ -143,7 +143,7 @@ class Witnesses:
             return False
         return tunnel.first_up.time <= time or not any(hop.fresh for hop in first.hops)
 
-    def quiet(self, spot: Spot, time: float, period: float) -> list[Quiet]:
+    def quiet(self, spot: Spot, time: float, period: float, has_hellos: bool) -> list[Quiet]:
         """Find the senders at a place that were silent at this time for longer than is usual."""
         found, by_sender = [], defaultdict(list)
         for voice in self.voices.get(spot, ()):
@@ -156,7 +156,9 @@ class Witnesses:
                 end = min(
                     each.silence.end.time if each.silence.end else self.now for each in quiets
                 )
-                patience = min(LONGEST_PERIOD * period, *(voice.patience for voice in voices))
+                # RSVP's Hellos may stop when the last LSP leaves.
+                own = (v.patience if v.protocol or has_hellos else math.inf for v in voices)
+                patience = min(LONGEST_PERIOD * period, *own)
                 if (
                     end - last.silence.start.time > patience
                     and time - last.silence.start.time < 3 * lifetime(period)
@@ -214,21 +216,32 @@ class Witnesses:
                 into = hop
         return into, out
 
-    def was_cut_off(self, course: Course, router: Spot, link: Spot, silence: Silence) -> bool:
-        """Say whether a silent router failed to answer a Path, or to pass a PathTear on."""
-        flow = self._flow_of(course)
-        into, out = self._hops_at(flow, link, router) if flow else (None, None)
-        if into is None or into.path is None:
-            return False
-        path, end = into.path, silence.end.time if silence.end else self.now
-        if path.ended:
-            is_lost = (
-                out
-                and out.path
-                and not (out.path.ended and out.path.ended.at.time < path.ended.at.time + 1)
-            )
-            return bool(is_lost) and silence.start.time < path.ended.at.time < end
-        return silence.start.time < path.last.time < end - LONGEST_PERIOD * path.period
+    def was_cut_off(self, courses: Iterable[Course], quiet: Quiet) -> bool:
+        """Say whether a silent router has failed to do what the LSPs that left it called for.
+
+        That is to answer a Path, to pass a PathTear on, or to send one as its neighbour did.
+        """
+        voice, (start, end) = quiet
+        until, has_torn, has_not_torn = end.time if end else self.now, False, False
+        for course in courses:
+            flow = self._flow_of(course)
+            paths = {hop.upstream: hop.path for hop in (flow.hops if flow else ())}
+            for leg, onward in zip(course.legs, (*course.legs[1:], None), strict=True):
+                path = paths.get(leg.upstream)
+                if path is None or path.hop.since.time > start.time:
+                    continue
+                slack = LONGEST_PERIOD * path.period
+                if leg.upstream == voice.src:
+                    has_not_torn |= not path.ended and start.time < until - slack
+                elif leg.upstream == voice.dst and path.ended:
+                    torn = path.ended.at.time
+                    has_torn |= start.time < torn < until
+                    beyond = paths.get(onward.upstream) if onward else None
+                    if has_torn and beyond and beyond.hop.is_left and beyond.last.time > torn + 1:
+                        return True
+                elif leg.upstream == voice.dst and start.time < path.last.time < until - slack:
+                    return True
+        return has_torn and has_not_torn
 
     def has_passed(self, flow: TrackedFlow, link: Spot, quiet: Quiet) -> bool | None:
         """Say whether the flow's Paths got through to a silent router; None if that is not seen."""

@@ -82,7 +82,7 @@ class Adjacencies:
         back = self._sent.get((own.protocol, own.dst), {}).get(own.src)
         is_heard = back is None or (back.hears and not back.is_missed)
         last, waited = own.last, at.time - own.last.time if own.last else 0.0
-        if waited > min(own.hold, pulse.hold) / 2:
+        if waited > min(pulse.hold / 2, _SLOWEST):
             own.was_silent_until(at)
         if last and own.hears and not (hears or own.is_missed or pulse.is_shut):
             if waited > own.hold:

@@ -164,12 +164,16 @@ class Hellos:
         for stream in self.all():
             if stream.is_missed or now - stream.last.time < 3 * stream.interval:
                 continue
-            if (outage := self._present(stream)) and outage.is_witnessed:
+            back = self.stream(stream.dst, stream.src)
+            was_asked = back and back.unanswered >= DEAD_HELLOS - 1
+            if (outage := self._present(stream)) and (outage.is_witnessed or was_asked):
                 stream.is_missed = True
                 self._tell(outage)
 
     def _tell(self, outage: Outage) -> None:
-        self.emit(HellosChanged(self.clock.now, Place(outage.node, outage.peer), outage))
+        back = self.stream(outage.peer, outage.node)
+        was_asked = bool(back and (back.gave_up or back.unanswered >= DEAD_HELLOS - 1))
+        self.emit(HellosChanged(self.clock.now, Place(outage.node, outage.peer), outage, was_asked))
         self.on_outage(outage)
 
     def lately_lost(self, one: str, other: str) -> HelloStream | None:

@@ -185,6 +185,8 @@ class Signalling:
         same = self._install(state, signal, state_objects(message))
         if is_late:
             hop.since = now
+        if not same:
+            hop.answers = -1  # Any router answers a change at once.
         early = same and gap < state.period / 2 and hop.reserved is None
         if early and gap > SAME_PACKET and exactly(message, layers.RSVPFem):
             hop.direction.counts.fem_retransmissions += 1

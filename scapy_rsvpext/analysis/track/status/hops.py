@@ -257,7 +257,9 @@ def _is_of_old_route(refusal: Refusal, reserved: list[Hop]) -> bool:
     """The old route goes on sending its Resv for a while, and is told that there is no Path."""
     old, is_stale = refusal.hop, refusal.error.code in NO_PATH_STATE
     return any(
-        hop.upstream == old.upstream or (is_stale and hop.first.time > (old.reserved or 0))
+        hop.upstream == old.upstream
+        or hop.first > refusal.last
+        or (is_stale and hop.first.time > (old.reserved or 0))
         for hop in reserved
         if hop.path and not hop.refused and hop.first > old.first
     )

@@ -4,6 +4,8 @@ A router that moves an LSP may keep its LSP ID, send no teardown, and leave the 
 out. That branch's end is then no loss. The LSP may later move back on to it.
 """
 
+import math
+
 from scapy_rsvpext.analysis.track.course import Course, Leg
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.reservations import Reservation, leg_of
@@ -16,6 +18,15 @@ from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
 def is_unicast(flow: TrackedFlow) -> bool:
     wire = flow.session.wire
     return not (is_p2mp(wire) or group_of(wire))
+
+
+def _was_given_up(hop: Hop, taken: list[Hop]) -> bool:
+    """Say whether its Path was torn down as another hop took over, or before one did."""
+    ending = hop.path.ended if hop.path else None
+    if ending is None:
+        return False
+    began = max(ending.at.time - 1, hop.since.time + 1)
+    return any(new.since.time > began and new.path and not new.path.ended for new in taken)
 
 
 class Moves:
@@ -32,8 +43,11 @@ class Moves:
         taken = [hop for hop in signalled if hop.reserved is not None and not hop.tunnelled]
         left = set()
         for hop in hops:
-            hop.is_passed_over = hop in kept and any(self._replaces(o, hop, kept) for o in taken)
-            if hop.is_passed_over or self._is_unrecorded(hop, kept):
+            newer = (
+                [each for each in taken if self._replaces(each, hop, kept)] if hop in kept else []
+            )
+            hop.is_passed_over = any(self.same(each.upstream, hop.upstream) for each in newer)
+            if newer or self._is_unrecorded(hop, kept) or _was_given_up(hop, taken):
                 left.add(hop)
         for hop in downstream_order(hops, self.same) if left else ():
             if hop in kept and self._is_cut_off(hop, left, kept):
@@ -50,7 +64,10 @@ class Moves:
             return False
         if not (same(new.upstream, old.upstream) or same(new.downstream, old.downstream)):
             return False
-        if new.since > old.since and kept[old] <= new.since.time:
+        # A router beyond a failure goes on refreshing the old branch for a lifetime.
+        lingers = 0 if same(new.upstream, old.upstream) else lifetime(old.path.period)
+        is_alive = kept[old] - kept[new] <= LONGEST_PERIOD * old.path.period
+        if new.since > old.since and kept[old] <= new.since.time + lingers and is_alive:
             return True
         return kept[new] - kept[old] > LONGEST_PERIOD * old.path.period
 
@@ -63,11 +80,13 @@ class Moves:
 
     def _is_cut_off(self, hop: Hop, left: set[Hop], kept: dict[Hop, float]) -> bool:
         """What lies beyond a link that was left goes on being refreshed for up to a lifetime."""
-        feeding = [other for other in kept if self.same(other.downstream, hop.upstream)]
+        used = (other for other in kept if other.reserved is not None)
+        feeding = [other for other in used if self.same(other.downstream, hop.upstream)]
         if not feeding or not left.issuperset(feeding) or hop.path is None:
             return False
         last = max(kept[other] for other in feeding)
-        return hop.since.time <= last + 1 and kept[hop] < last + lifetime(hop.path.period) + 1
+        is_old = hop.since.time <= last + 1 or (hop.reserved is None and hop.path.ended is not None)
+        return is_old and kept[hop] < last + lifetime(hop.path.period) + 1
 
     def see_route(self, hop: Hop, before: Leg) -> None:
         """Take a changed Path or Resv, and note the other hops that it lists or has dropped."""
@@ -90,6 +109,13 @@ class Moves:
             return Course(
                 flow.session.wire, (leg_of(hops[0]),), Reservation(hops[0]).terms.bandwidth
             )
+        # A new branch that a reserved LSP is only trying is not yet a part of it either.
+        began = min((hop.reserved for hop in hops if hop.reserved is not None), default=math.inf)
+        hops = [
+            hop
+            for hop in hops
+            if hop.reserved is not None or hop.first.time <= began + 1 or not hop.fresh
+        ]
         used = [hop for hop in hops if any(state.body for state in hop.states())] or hops
         rates = (Reservation(hop).terms.bandwidth for hop in used)
         bandwidth = min((rate for rate in rates if rate is not None), default=None)
