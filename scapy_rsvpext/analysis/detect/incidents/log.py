@@ -16,6 +16,7 @@ from scapy_rsvpext.analysis.detect.incidents.preemptions import preemptions
 from scapy_rsvpext.analysis.detect.incidents.refusals import refusals
 from scapy_rsvpext.analysis.detect.incidents.signs import Sign, sign_of_neighbor, signs_of
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
+from scapy_rsvpext.analysis.track.causes import Teardown
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, Change, Fact, HellosChanged, Kind
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.analysis.track.tracker import Tracker
@@ -50,6 +51,8 @@ class IncidentLog:
         self._oldest, self._period = math.inf, 0.0
         self._numbers: dict[Hashable, int] = {}
         self._counted = 0
+        #: When something last happened that is more than a teardown passing by.
+        self._last_grave = -math.inf
         #: This grows with each fact that may change the incidents.
         self.version = 0
 
@@ -69,6 +72,8 @@ class IncidentLog:
             self._neighbors[fact.place, fact.outage.heard] = fact
         elif isinstance(fact, AdjacencyLost):
             self._neighbors[fact] = fact
+        if not _is_plain_teardown(fact):
+            self._last_grave = now
         self.version += 1
         tracker.neighbors.mark = now
         self._oldest = min(self._oldest, now)
@@ -149,6 +154,8 @@ class IncidentLog:
         tracker, trails = self.tracker, self.trails
         trails.renew(3 * len(tracker.tunnels.all) + 1000)
         witnesses = Witnesses(tracker, trails)
+        if self._last_grave == -math.inf or self._last_grave < self._done_until:
+            return [], witnesses
         signs = [sign for tunnel in self._tunnels for sign in signs_of(tunnel, trails)]
         witnesses.add_proofs(signs)
         signalling = (
@@ -180,6 +187,14 @@ class IncidentLog:
             incident.number = min(filter(None, known), default=self._counted)
             used.add(incident.number)
             self._numbers |= dict.fromkeys((sign.key for sign in incident.signs), incident.number)
+
+
+def _is_plain_teardown(fact: Fact) -> bool:
+    """A PathTear on an LSP's first captured link explains nothing, unless more has happened."""
+    if not (isinstance(fact, Change) and isinstance(fact.cause, Teardown)):
+        return False
+    is_on_first_link = fact.before is None or fact.before.legs[0].upstream == fact.cause.sender
+    return fact.kind is Kind.TORN_DOWN and fact.cause.title == "PathTear" and is_on_first_link
 
 
 def _widen(signs: list[Sign], witnesses: Witnesses) -> None:
