@@ -1,6 +1,7 @@
 """From the table of one message in a spec, or from a ``dissect`` record, to RSVP bytes."""
 
 import itertools
+import marshal
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -48,7 +49,7 @@ class Builder:
         self._sequences = itertools.count(sequence)
         #: Whether ``dissect`` wrote the message at hand, whose bare numbers then mislead nobody.
         self.is_record = False
-        self._objects: dict[str, bytes] = {}
+        self._objects: dict[str | bytes, bytes] = {}
         self._cached = 0
         #: The objects or sub-messages of the message that was built last.
         self.last_body: list[bytes] = []
@@ -213,7 +214,7 @@ class Builder:
 
     def _object(self, table: Any, place: str) -> bytes:
         """Most objects recur from message to message, and checking one costs far more than this."""
-        text = repr(table)
+        text = _spelling(table)
         if text not in self._objects:
             if self._cached > _CACHE_BUDGET:
                 self._objects, self._cached = {}, 0
@@ -279,6 +280,14 @@ def _tables(kind: type[RSVP], values: Table, place: str) -> list[tuple[Any, bool
     made = {id(table) for table in usual}
     merged = templates.merge(usual, tables) if usual else tables
     return [(table, id(table) in made) for table in merged]
+
+
+def _spelling(table: Any) -> str | bytes:
+    """This is equal only for tables that are written alike. ``marshal`` is the quicker by far."""
+    try:
+        return marshal.dumps(table, 2)  # Later versions also tell which values are shared.
+    except ValueError:
+        return repr(table)
 
 
 def _filled(value: Any, variables: Variables, place: str) -> Any:

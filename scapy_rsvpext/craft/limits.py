@@ -85,7 +85,7 @@ def _may_cost(keys: tuple[Any, ...]) -> bool:
 
 def _sizes(entry: Any) -> _Sizes | None:
     """None if it neither repeats nor lists IDs."""
-    if not isinstance(entry, dict | Mapping) or not _may_cost(tuple(entry)):
+    if not isinstance(entry, (dict, Mapping)) or not _may_cost(tuple(entry)):
         return None
     table = _spelled(entry)
     template, acks, plain_ids = _spelled(table.get("template")), None, None

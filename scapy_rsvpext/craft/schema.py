@@ -1,5 +1,6 @@
 """This module lists the keys of a message in a spec, and says what each may hold."""
 
+import math
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from functools import lru_cache, partial
@@ -35,6 +36,8 @@ def _format(value: Any) -> int:
 
 
 def _time(value: Any) -> float:
+    if isinstance(value, float) and 0 < value < math.inf:
+        return value
     if isinstance(value, str) and ":" in value:
         try:
             value = datetime.fromisoformat(value.strip())

@@ -46,7 +46,7 @@ def _as_dissected(table: Any) -> bytes | None:
 
 def without(table: Any, name: str) -> tuple[Any, Any]:
     """A table without one of its keys, however that is spelled, and the key's value."""
-    if isinstance(table, dict | Mapping):
+    if isinstance(table, (dict, Mapping)):
         for key in _spellings(tuple(table), name):
             return {k: value for k, value in table.items() if k != key}, table[key]
     return table, None

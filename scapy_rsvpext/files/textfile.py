@@ -149,7 +149,8 @@ def _first_line(node: Any) -> int | None:
 def parse_json(text: str, name: str) -> Any:
     """Parse a JSON value, in which no key may be repeated. An error gives the line and column."""
     try:
-        value = _JSON.decode(text)
+        may_be_long = "0" * (_MOST_DIGITS + 1) in text.translate(_AS_ZEROS)
+        value = (_WARY_JSON if may_be_long else _JSON).decode(text)
     except json.JSONDecodeError as error:
         reason = error.msg.removesuffix(" at").removesuffix(" starting")
         raise _syntax_error(text, name, "JSON", reason, error.lineno, error.colno) from None
@@ -257,13 +258,17 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _json_integer(digits: str) -> int:
-    # Longer ones overflow a float, and no field holds them.
-    if len(digits) > 300:
+    if len(digits) > _MOST_DIGITS:
         raise ValueError(digits)
     return int(digits)
 
 
-_JSON = json.JSONDecoder(object_pairs_hook=_unique_keys, parse_int=_json_integer)
+#: A longer integer overflows a float, and no field holds it.
+_MOST_DIGITS = 300
+_AS_ZEROS = str.maketrans("123456789", "0" * 9)
+_JSON = json.JSONDecoder(object_pairs_hook=_unique_keys)
+#: To look at each integer takes twice the time, so it is done only in text with a long one.
+_WARY_JSON = json.JSONDecoder(object_pairs_hook=_unique_keys, parse_int=_json_integer)
 
 
 def _check_limits(value: Any, name: str) -> None:
