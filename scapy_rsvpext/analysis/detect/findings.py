@@ -24,6 +24,7 @@ from scapy_rsvpext.analysis.track.tracker import Tracker
 
 #: Of one code, this many problems are kept apart. The rest are counted as one.
 MAX_PER_CODE = 100
+_OF_INCIDENTS = (Change, TakenBack, HellosChanged, AdjacencyLost)
 
 
 @cache
@@ -100,7 +101,7 @@ class Detection:
     def _see(self, fact: Fact) -> None:
         for detector in self._listeners.get(type(fact), ()):
             self._tallies.add(detector, detector.see(fact))
-        if isinstance(fact, Change | TakenBack | HellosChanged | AdjacencyLost):
+        if isinstance(fact, _OF_INCIDENTS):
             self.incidents.see(fact)
         if self.on_fact:
             self.on_fact(fact)

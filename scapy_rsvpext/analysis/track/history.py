@@ -87,12 +87,17 @@ class Historian:
 
     def _look(self, flow: TrackedFlow) -> None:
         flow.due = None
-        is_plain = flow.is_up and len(flow.hops) == 1 and not (flow.history or self.hellos.streams)
         deadline = self._deadline(flow)
-        if flow.news or not is_plain or any(map(self.lifetimes.ending, flow.states())):
+        if flow.news or not self._is_plain(flow) or any(map(self.lifetimes.ending, flow.states())):
             self._review(flow, is_last=False)
         if deadline < math.inf:
             self._look_at(flow, deadline)
+
+    def _is_plain(self, flow: TrackedFlow) -> bool:
+        """Say whether it has one hop, and has only ever come up or waited for its first Resv."""
+        if len(flow.hops) != 1 or flow.history or self.hellos.streams:
+            return False
+        return flow.is_up or (_is_alone(flow) and not flow.hops[0].resvs)
 
     def _deadline(self, flow: TrackedFlow) -> float:
         """Give the next time at which its status may change without a message."""
@@ -105,10 +110,9 @@ class Historian:
 
     def finish(self, flows: Iterable[TrackedFlow]) -> None:
         """Look at all that is still waiting, since nothing more will come."""
-        soon, has_hellos = self.clock.now.time + 1, bool(self.hellos.streams)
+        soon = self.clock.now.time + 1
         for flow in flows:
-            is_plain = flow.is_up and len(flow.hops) == 1 and not (flow.history or has_hellos)
-            if flow.news or not is_plain or (flow.due or 0) <= soon or flow.is_replaced:
+            if flow.news or not self._is_plain(flow) or (flow.due or 0) <= soon or flow.is_replaced:
                 self._review(flow, is_last=True)
 
     def see_outage(self, outage: Outage) -> None:
@@ -309,6 +313,9 @@ class Historian:
 
     def _review(self, flow: TrackedFlow, *, is_last: bool) -> None:
         at, flow.news = flow.news, None
+        if self._has_just_come_up(flow):
+            flow.session.tunnel.course = self.lsps.moves.course(flow, flow.hops)
+            return
         if len(flow.hops) > 1 and is_unicast(flow):
             hops, ending = self.lsps.moves.present(flow), self.lifetimes.ending
             live = [hop for hop in hops if not (hop.tunnelled or any(map(ending, hop.states())))]
@@ -333,6 +340,14 @@ class Historian:
             self._describe(status, at or max(hop.since for hop in status.hops or flow.hops))
         elif at and tunnel.state is None and flow.hops[0].fresh:
             self._tell(flow, Kind.PENDING, flow.first, status.own.cause)
+
+    def _has_just_come_up(self, flow: TrackedFlow) -> bool:
+        """Most LSPs are reviewed once, with nothing to tell and only their course to note."""
+        tunnel = flow.session.tunnel
+        if tunnel.course or tunnel.lead is not flow or not flow.is_up:
+            return False
+        is_simple = self._is_plain(flow) and _is_alone(flow) and bool(flow.hops[0].resvs)
+        return is_simple and not any(map(self.lifetimes.ending, flow.hops[0].states()))
 
     def _describe(self, status: LspStatus, at: Moment) -> None:
         """Tell how the course of a tunnel's leading LSP differs from the one before."""
@@ -376,10 +391,8 @@ class Historian:
         key: Hashable = None,
     ) -> None:
         tunnel = flow.session.tunnel
-        place, missed = (
-            Place(None, None, flow.session.wire),
-            self._unanswered(tunnel, before, at) if before else None,
-        )
+        place = Place(None, None, flow.session.wire)
+        missed = self._unanswered(tunnel, before, at) if before else None
         change = Change(at, place, kind, tunnel.number, flow.lsp, cause, before, after, key, missed)
         if tunnel.record(change):
             self.emit(change)
@@ -403,6 +416,12 @@ class Historian:
         tunnel = flow.session.tunnel
         if change := tunnel.take_back():
             self.emit(TakenBack(at, change.place, change))
+
+
+def _is_alone(flow: TrackedFlow) -> bool:
+    """Say whether the state on a flow's one hop is all that its status can rest on."""
+    is_special = flow.refusal or flow.detour or flow.is_replaced or flow.hops[0].tunnelled
+    return len(flow.session.flows) == 1 and not is_special and is_unicast(flow)
 
 
 def _is_latest(flow: TrackedFlow) -> bool:

@@ -114,9 +114,10 @@ class Lifetimes:
         if state.ended:
             return -math.inf
         kept = self.kept_until(state)
-        time = max(
-            self._after_pause(state, kept) + lifetime(state.period), self._held_until(state, kept)
-        )
+        time = self._after_pause(state, kept) + lifetime(state.period)
+        if not self.hellos.streams:
+            return time
+        time = max(time, self._held_until(state, kept))
         removals = (removal[0] for removal in map(Outage.removal, self._outages(state)) if removal)
         return min([time, *(each for each in removals if self.clock.now.time < each < time)])
 

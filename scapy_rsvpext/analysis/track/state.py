@@ -294,10 +294,12 @@ class TrackedFlow:
 
     @property
     def lsp(self) -> LspName:
-        return self.session.lsp._replace(sender=self.sender)
+        session = self.session
+        return LspName(session.wire, session.name, self.sender, session.told_apart_by)
 
-    def states(self) -> Iterator[State]:
-        return (state for hop in self.hops for state in hop.states())
+    def states(self) -> list[State]:
+        hops = self.hops
+        return hops[0].states() if len(hops) == 1 else [s for hop in hops for s in hop.states()]
 
 
 @dataclass(slots=True, eq=False)
