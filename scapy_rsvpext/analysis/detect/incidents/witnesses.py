@@ -81,6 +81,16 @@ class Witnesses:
                 found[spot] += tunnels
         return dict(found)
 
+    @cached_property
+    def _visitors(self) -> dict[Spot, list[Tunnel]]:
+        """By place, the tunnels that have crossed it at any time."""
+        found: dict[Spot, list[Tunnel]] = defaultdict(list)
+        for tunnel in self.tracker.tunnels.all:
+            courses = (tunnel.course, *(change.before for change in tunnel.changes))
+            for spot in {spot for course in courses for spot in self.trails.of(course)}:
+                found[spot].append(tunnel)
+        return found
+
     def add_proofs(self, signs: Iterable[Sign]) -> None:
         for sign in signs:
             for spot in sign.after if sign.back is not None else ():
@@ -127,7 +137,7 @@ class Witnesses:
     def crossing(self, spot: Spot, time: float, upstream: str | None) -> list[Tunnel]:
         """Find the tunnels that were on a place at this time, from ``upstream`` if given."""
         found = []
-        for tunnel in self.tracker.tunnels.all:
+        for tunnel in self._visitors.get(spot, ()):
             earlier = [c.kind for c in tunnel.changes if c.kind.state and c.at.time <= time]
             was_up = earlier[-1] is Kind.UP if earlier else self._was_there(tunnel, time)
             later = (c.before for c in tunnel.changes if c.at.time > time and c.before)
