@@ -15,7 +15,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from benchmarks._captures import distinct, repeated, unique, write
+from benchmarks._captures import distinct, repeated, unique, write, write_mirror
 from benchmarks._processes import MESSAGES, RSVPEXT, RUNS, Cost, best
 
 ROOT = Path(__file__).parents[1]
@@ -84,7 +84,9 @@ class Jobs:
 
     def jsonl(self) -> None:
         (cost,) = best([*RSVPEXT, "dissect", "-f", "jsonl", self.capture(unique, MESSAGES)])
-        row(f"JSON Lines, {MESSAGES:,} that never repeat", cost.wall / self.unit, "units", 3, cost)
+        row(
+            f"JSON Lines, {MESSAGES:,} that never repeat", cost.wall / self.unit, "units", 2.5, cost
+        )
 
     def _crafting(self, count: int) -> list[Any]:
         spec = self.folder / f"paths-{count}.json"
@@ -100,13 +102,32 @@ class Jobs:
         units = MESSAGES / count * cost.wall / self.unit
         row(f"craft --message, for each {MESSAGES:,} Paths", units, "units", 3, cost)
 
+    def records(self) -> None:
+        count, path = MESSAGES // SHARE, self.folder / "records.jsonl"
+        with path.open("wb") as file:
+            dissect = [*RSVPEXT, "dissect", "-f", "jsonl", str(self.capture(distinct, count))]
+            subprocess.run(dissect, stdout=file, check=True)
+        (cost,) = best([*RSVPEXT, "craft", path, "-o", self.folder / "paths.pcap"])
+        units = SHARE * cost.wall / self.unit
+        row(f"craft, for each {MESSAGES:,} records", units, "units", 10, cost)
+
+    def refreshes(self) -> None:
+        (cost,) = best([*RSVPEXT, "analyze", self.capture(repeated, MESSAGES)])
+        row(f"analyze, {MESSAGES:,} plain refreshes", cost.wall / self.unit, "units", 1.5, cost)
+
+    def mirror(self) -> None:
+        path = write_mirror(self.folder / "mirror.pcap", frames := 5 * MESSAGES)
+        ours, theirs = best([*RSVPEXT, "analyze", path], ["tshark", "-nr", path, "-Y", "rsvp"])
+        job = f"analyze, {frames:,} frames of a mirror port"
+        row(job, ours.wall / theirs.wall, "x tshark", 0.1, ours, theirs)
+
     def analyze(self) -> None:
         """On RSVP sessions of one message that share nothing, and on LSPs that come up."""
         sessions = MESSAGES // SHARE
         for title, make, each in [("RSVP sessions", unique, 1), ("LSPs", distinct, 2)]:
             (cost,) = best([*RSVPEXT, "analyze", self.capture(make, each * sessions)])
-            units = SHARE * cost.wall / self.unit
-            row(f"analyze, for each {MESSAGES:,} {title}", units, "units", 15, cost)
+            units = SHARE / each * cost.wall / self.unit
+            row(f"analyze, for each {MESSAGES:,} of {make.__name__}", units, "units", 7, cost)
             row(f"analyze, memory for {sessions:,} {title}", cost.megabytes, "MB", 200, cost)
 
     def node(self) -> None:
@@ -138,7 +159,18 @@ class Jobs:
             row(f"{job}, ten times the input", ratio, "x", 12, large, small)
 
 
-JOBS = ("start", "summary", "jsonl", "craft", "analyze", "node", "growth")
+JOBS = (
+    "start",
+    "summary",
+    "jsonl",
+    "craft",
+    "records",
+    "refreshes",
+    "mirror",
+    "analyze",
+    "node",
+    "growth",
+)
 
 
 def main(*names: str) -> None:
