@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from scapy_rsvpext.analysis.detect.incidents.covering import cover
 from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind, in_runs
 from scapy_rsvpext.analysis.detect.incidents.places import Spot
-from scapy_rsvpext.analysis.detect.incidents.signs import TOGETHER, Sign, Weight
+from scapy_rsvpext.analysis.detect.incidents.signs import DETOUR_TIME, TOGETHER, Sign, Weight
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
 from scapy_rsvpext.analysis.track.facts import Kind
 from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD
@@ -29,6 +29,7 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
         )
 
     leaving = [sign for sign in signs if sign.weight is Weight.LEFT]
+    leaving = [sign for sign in leaving if not _was_passing(sign, witnesses)]
     for places, run in cover(leaving, runs_at, fits):
         start = min(sign.earliest for sign in run)
         stayers = {spot: witnesses.stayers(spot, start, math.inf) for spot in places}
@@ -57,6 +58,14 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
             None if end == math.inf else end,
             stayed=[*sure, *unsure],
         )
+
+
+def _was_passing(sign: Sign, witnesses: Witnesses) -> bool:
+    """An LSP that had only just been set up there was on its way round something else."""
+    ups = [c.at.time for c in sign.tunnel.history() if c.kind is Kind.UP] if sign.tunnel else []
+    came = max((time for time in ups if time < sign.fact.at.time), default=-math.inf)
+    is_new = witnesses.tracker.clock.age(came) > LONGEST_PERIOD * sign.period
+    return is_new and sign.earliest - came < DETOUR_TIME
 
 
 def _is_planned(sign: Sign) -> bool:

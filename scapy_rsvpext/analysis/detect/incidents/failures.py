@@ -9,7 +9,7 @@ from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentK
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail
 from scapy_rsvpext.analysis.detect.incidents.signs import Sign, Weight
 from scapy_rsvpext.analysis.detect.incidents.witnesses import IN_FLIGHT, Witnesses
-from scapy_rsvpext.analysis.track.causes import Unrefreshed
+from scapy_rsvpext.analysis.track.causes import Repair, Unrefreshed
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, HellosChanged
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, LONGEST_PERIOD, lifetime
@@ -103,7 +103,9 @@ class _Case:
         if sure or not (self.broken or has_unanswered):
             return False
         # A place that is heard as often as ever is at fault only if most of its LSPs broke.
-        return not self.is_heard or len(unsure) < len(self.telling) > self.is_one_way
+        is_named = any(sign.error or sign.cause(Repair) for sign in self.broken)
+        fewest = 1 if is_named and not self.is_one_way else 2
+        return not self.is_heard or len(self.telling) >= max(fewest, len(unsure) + 1)
 
     def _is_cut_off(self) -> bool:
         """LSPs have left a place that then fell silent, as a drained one does too.

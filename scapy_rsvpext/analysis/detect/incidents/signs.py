@@ -37,7 +37,7 @@ from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, LONGEST_PERIOD
 #: Changes of one tunnel that are closer than this, in seconds, have one cause.
 TOGETHER = 5.0
 #: An LSP that stays on a link for longer than this belongs there.
-_DETOUR = 120.0
+DETOUR_TIME = 120.0
 #: A router says that it has lost a neighbour within this many seconds.
 _LAG = 0.5
 _Cause = TypeVar("_Cause", bound=Cause)
@@ -174,7 +174,7 @@ def _had_just_come(sign: Sign) -> bool:
     if tunnel is None or sign.back or not (tunnel.lead and tunnel.lead.hops and tunnel.first_up):
         return False
     stay = sign.earliest - tunnel.first_up.time
-    return tunnel.lead.hops[0].fresh and stay < _DETOUR and len(tunnel.lead.hops) == 1
+    return tunnel.lead.hops[0].fresh and stay < DETOUR_TIME and len(tunnel.lead.hops) == 1
 
 
 def _narrow(sign: Sign, spots: Sequence[Spot]) -> None:
