@@ -1,6 +1,6 @@
 """This scores ``analyze``'s incidents on seeded networks, against the simulator's ground truth.
 
-    python -m benchmarks.incidents [NETWORKS]
+    python -m benchmarks.incidents [NETWORKS [FIRST_SEED]]
 
 Each network is a ring of six to nine routers with chords, whose routers differ in what they send.
 Half of the LSPs are pinned, and the others follow routing.
@@ -160,7 +160,8 @@ def main() -> None:
     count = int(sys.argv[1]) if sys.argv[1:] else 60
     tried: Counter[str] = Counter()
     missed: dict[str, list[int]] = {}
-    for seed in range(count):
+    first = int(sys.argv[2]) if sys.argv[2:] else 0
+    for seed in range(first, first + count):
         for check, is_met in score(seed).items():
             tried[check] += 1
             missed.setdefault(check, []).extend([] if is_met else [seed])
