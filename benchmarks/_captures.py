@@ -148,10 +148,12 @@ def write_mirror(path: Path, frames: int) -> Path:
     return path
 
 
-def write(path: Path, packets: Callable[[], Iterator[bytes]], frames: int) -> Path:
+def write(
+    path: Path, packets: Callable[[], Iterator[bytes]], frames: int, step: float = 0.0075
+) -> Path:
     with CaptureWriter(path) as writer:
         for index, packet in enumerate(islice(packets(), frames)):
-            writer.write_ip(packet, 1_700_000_000 + index * 0.0075)
+            writer.write_ip(packet, 1_700_000_000 + index * step)
     return path
 
 

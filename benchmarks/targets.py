@@ -115,6 +115,15 @@ class Jobs:
         (cost,) = best([*RSVPEXT, "analyze", self.capture(repeated, MESSAGES)])
         row(f"analyze, {MESSAGES:,} plain refreshes", cost.wall / self.unit, "units", 1.5, cost)
 
+    def restart(self) -> None:
+        """The LSPs of ``distinct`` come so fast that none has timed out when the capture ends."""
+        lsps = MESSAGES // SHARE
+        path = write(self.folder / "restart.pcap", distinct, 2 * lsps, 50 / lsps)
+        (cost,) = best([*RSVPEXT, "analyze", path])
+        units = SHARE / 2 * cost.wall / self.unit
+        row(f"analyze, for each {MESSAGES:,} after a restart", units, "units", 7, cost)
+        row(f"analyze, memory for {lsps:,} LSPs that are up", cost.megabytes, "MB", 200, cost)
+
     def mirror(self) -> None:
         path = write_mirror(self.folder / "mirror.pcap", frames := 5 * MESSAGES)
         ours, theirs = best([*RSVPEXT, "analyze", path], ["tshark", "-nr", path, "-Y", "rsvp"])
@@ -122,7 +131,7 @@ class Jobs:
         row(job, ours.wall / theirs.wall, "x tshark", 0.1, ours, theirs)
 
     def analyze(self) -> None:
-        """On RSVP sessions of one message that share nothing, and on LSPs that come up."""
+        """Nothing is refreshed in these, so most sessions time out and are part of an incident."""
         sessions = MESSAGES // SHARE
         for title, make, each in [("RSVP sessions", unique, 1), ("LSPs", distinct, 2)]:
             (cost,) = best([*RSVPEXT, "analyze", self.capture(make, each * sessions)])
@@ -166,6 +175,7 @@ JOBS = (
     "craft",
     "records",
     "refreshes",
+    "restart",
     "mirror",
     "analyze",
     "node",
