@@ -64,6 +64,8 @@ class Moves:
             return False
         if not (same(new.upstream, old.upstream) or same(new.downstream, old.downstream)):
             return False
+        if same(old.downstream, new.upstream):  # It carries on from the old hop.
+            return False
         # A router beyond a failure goes on refreshing the old branch for a lifetime.
         lingers = 0 if same(new.upstream, old.upstream) else lifetime(old.path.period)
         is_alive = kept[old] - kept[new] <= LONGEST_PERIOD * old.path.period
