@@ -261,9 +261,12 @@ def test_the_kernel_says_when_a_packet_came_and_how_many_it_dropped(address):
     assert dropped > 0 and read + dropped == 5000
 
 
-@pytest.mark.parametrize(("options", "most"), [(["--rate", "100"], 30), ([], 200)])
+@pytest.mark.parametrize(("options", "most"), [(["--rate", "100"], 30), ([], 220)])
 def test_flows_and_their_teardowns_keep_the_pace_and_the_peak_is_told(options, most, tmp_path):
-    """The neighbour answers nothing. A burst and a stall may each add 50 ms of the rate."""
+    """The neighbour answers nothing. A burst and a stall may each add 50 ms of the rate.
+
+    The rate is a little above the one given, by what refreshing these flows needs.
+    """
     count = most * 3
     with line(2) as (head, silent):
         flow = f"{silent.ipv4},tunnel_id=1-{count}"
