@@ -7,6 +7,7 @@ LSPs with one error. So frames, counts and durations are left out of the compari
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, is_dataclass
 from enum import Enum, StrEnum, auto
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 from scapy_rsvpext.analysis.track.clock import Gap, Moment
@@ -436,18 +437,26 @@ class Recovered(Note):
     cause: Cause
 
 
+@cache
+def _field_names(kind: type) -> tuple[str, ...]:
+    return tuple(each.name for each in fields(kind)) if is_dataclass(kind) else ()
+
+
 def parts_of(cause: Cause | None) -> Iterator[Cause]:
     """Give a cause, and each that it is made of."""
     if cause:
         yield cause
-    if is_dataclass(cause):
-        values = (getattr(cause, each.name) for each in fields(cause))
-        for part in (value for value in values if isinstance(value, Cause)):
+    kind: type = type(cause)
+    for name in _field_names(kind):
+        if isinstance(part := getattr(cause, name), Cause):
             yield from parts_of(part)
 
 
 def part_of(cause: Cause | None, kind: type[_Kind]) -> _Kind | None:
-    return next((part for part in parts_of(cause) if isinstance(part, kind)), None)
+    for part in parts_of(cause):
+        if isinstance(part, kind):
+            return part
+    return None
 
 
 def last_sure(at: Moment, cause: Cause | None) -> float:
