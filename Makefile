@@ -49,7 +49,7 @@ test-newest:
 		--override-channels --channel conda-forge python pip
 	$(NEWEST)/bin/python --version
 	$(NEWEST)/bin/pip install --quiet --disable-pip-version-check --root-user-action ignore \
-		--editable '.[plot]' pytest pytest-timeout pytest-xdist hypothesis setuptools
+		--editable '.[plot,metrics]' pytest pytest-timeout pytest-xdist hypothesis setuptools
 	@$(NEWEST)/bin/python -m compileall -q scapy_rsvpext tools
 	$(NEWEST)/bin/python -m pytest -q -n auto -k "not type_checker" $(QUICK) \
 		tests/test_docs.py::test_the_examples_of_a_page_work

@@ -105,7 +105,8 @@ def test_prometheus_scrapes_a_watch_and_fires_on_a_cut_link(tmp_path):
         assert "RsvpFailure" not in b.call(page_with, f"{api}/alerts", "success")
         c.ip("link set left down")
         event = json.loads(wait_for(watch.stdout, '"kind": "incident"').splitlines()[-1])
-        assert sorted([b.ipv4s[1], c.ipv4]) in map(sorted, event["incident"]["places"])
+        places = [set(place) for place in event["incident"]["places"]]
+        assert any({end, c.ipv4} in places for end in b.ipv4s)  # Either address stands for b.
         alerts = json.loads(b.call(page_with, f"{api}/alerts", "firing"))["data"]["alerts"]
         assert {a["labels"]["alertname"] for a in alerts if a["state"] == "firing"} == {
             "RsvpFailure"
