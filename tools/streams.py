@@ -36,6 +36,7 @@ class _Outlet(io.RawIOBase):
         self.title = title
         self.left = self.failed = self.raises = False
         self.backlog: _Backlog | None = None
+        self._interrupted = b""
 
     def writable(self) -> bool:
         return True
@@ -51,6 +52,8 @@ class _Outlet(io.RawIOBase):
         return len(data)
 
     def send(self, data: Any) -> None:
+        if self._interrupted:
+            data, self._interrupted = bytes(data).removeprefix(self._interrupted), b""
         rest = memoryview(data)
         try:
             while rest and not (self.left or self.failed):
@@ -58,7 +61,9 @@ class _Outlet(io.RawIOBase):
                     time.sleep(0.01)  # Another program has made the stream non-blocking.
                 rest = rest[count:]
         except KeyboardInterrupt:
-            self.left = True  # The buffer would send all of it again, and wait again.
+            # The buffer sends all of it again. A pipe would wait again, but Ctrl-C frees a
+            # terminal, which must still get the last words.
+            self.left, self._interrupted = not self._is_terminal, bytes(data)
             raise
         except OSError as error:
             # Windows calls a broken pipe EINVAL, and a terminal that has hung up gives EIO.
