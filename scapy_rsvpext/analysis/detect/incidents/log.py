@@ -26,6 +26,8 @@ from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
 KINDS = (preemptions, failures, refusals, drains)
 #: A place that fails again within so many seconds is flapping.
 _FLAP = 300.0
+#: After so long, further flaps are a new incident, or a watch could forget none of them.
+_LONGEST_FLAPPING = 3600.0
 _TELLING = {
     Kind.MOVED,
     Kind.REPAIR,
@@ -225,6 +227,8 @@ def _flaps_joined(incidents: list[Incident]) -> list[Incident]:
     for incident in sorted(incidents, key=lambda each: (each.start, each.places[0].ends)):
         place = latest.get(incident.places[0]) if incident.kind.is_failure else None
         old = None if place is None else found[place]
+        if old and incident.start - old.start > _LONGEST_FLAPPING:
+            old = None
         if place is None or old is None or incident.start - (old.end or old.latest) > _FLAP:
             if incident.kind.is_failure:
                 latest[incident.places[0]] = len(found)
