@@ -6,7 +6,7 @@ All that one node refreshes at one neighbour in one period is sent together.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import count, pairwise
@@ -111,11 +111,16 @@ class Savings:
         """Give the costs with these states added, and leave the totals as they are."""
         whole = deepcopy(self)
         whole.add(states, unsent)
-        for pair, (start, end) in whole._spans.items():
-            beats = 2 * round((end - start) / _HEARTBEAT_PERIOD)
-            whole._packets["redo"] += beats
-            whole._bytes["redo"] += beats * (header_size(pair[1]) + _HEARTBEAT_SIZE)
+        whole.expire(())
         return whole._rows()
+
+    def expire(self, in_use: Collection[str]) -> None:
+        """Count the heartbeats of the pairs that are gone, and forget those."""
+        for pair in [pair for pair in self._spans if not all(end in in_use for end in pair)]:
+            start, end = self._spans.pop(pair)
+            beats = 2 * round((end - start) / _HEARTBEAT_PERIOD)
+            self._packets["redo"] += beats
+            self._bytes["redo"] += beats * (header_size(pair[1]) + _HEARTBEAT_SIZE)
 
     def _rows(self) -> list[Saving]:
         if not self._refreshes:

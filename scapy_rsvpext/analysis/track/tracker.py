@@ -1,5 +1,6 @@
 """The tracker makes one pass over a capture, and gives each message to the parts that follow it."""
 
+import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from scapy_rsvpext import layers
@@ -377,7 +378,7 @@ class Tracker:
             if self.on_signal:
                 self.on_signal(session.tunnel, signal, False)
 
-    def _thin_out(self, session: TrackedSession) -> None:
+    def _thin_out(self, session: TrackedSession, before: float = -math.inf) -> None:
         """A head end that keeps trying makes a new LSP each time; only the last few are kept."""
         tunnel, lifetimes = session.tunnel, self.lifetimes
         over = [
@@ -385,7 +386,12 @@ class Tracker:
             for each in tunnel.sessions
             for lsp in lsps_of(each)
             if all(flow.hops and is_over(flow, lifetimes) for flow in (lsp.flow, *lsp.backups))
-        ][:-_KEPT_FLOWS]
+        ]
+        over = over[:-_KEPT_FLOWS] + [
+            lsp
+            for lsp in over[-_KEPT_FLOWS:]
+            if lsp.flow is not tunnel.lead and self._had_ended([lsp.flow, *lsp.backups], before)
+        ]
         for lsp in over:
             for lapse in self.historian.check(lsp.flow).lapses():
                 self.emit(lapse)
@@ -438,7 +444,7 @@ class Tracker:
 
     def expire(self, before: float) -> list[Tunnel]:
         """Forget all that had ended by that time, in every table. Returns the tunnels."""
-        over = [tunnel for tunnel in self.tunnels.all if self._had_ended(tunnel, before)]
+        over = [each for each in self.tunnels.all if self._had_ended(list(each.flows()), before)]
         self._forget([flow for tunnel in over for flow in tunnel.flows()])
         for tunnel in over:
             self.tunnels.forget(tunnel)
@@ -446,6 +452,9 @@ class Tracker:
         for session in sessions:
             self.locator.forget_session(session)
         self.paths.forget(sessions)
+        for tunnel in self.tunnels.all:
+            if len(tunnel.sessions) > 1 or len(tunnel.sessions[0].flows) > 1:
+                self._thin_out(tunnel.sessions[-1], before)
         self.neighbors.expire(before, {hop.direction for flow in self.flows() for hop in flow.hops})
         addresses = self.neighbors.addresses()
         self.ids.expire(before, addresses)
@@ -454,10 +463,10 @@ class Tracker:
         self.adjacencies.expire(before)
         self.routers.expire(addresses)
         self.authentication.expire(addresses)
+        self.savings.expire(addresses)
         return over
 
-    def _had_ended(self, tunnel: Tunnel, before: float) -> bool:
-        flows = list(tunnel.flows())
+    def _had_ended(self, flows: Sequence[TrackedFlow], before: float) -> bool:
         endings = (self.lifetimes.ending(state) for flow in flows for state in flow.states())
         return all(each and each.at.time < before for each in endings) and all(
             flow.first.time < before and not (flow.refusal and flow.refusal.last.time >= before)
