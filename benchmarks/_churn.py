@@ -48,9 +48,9 @@ def summarised(number: int) -> list[tuple[float, list[Datagram]]]:
 
 
 def resident(number: int) -> list[tuple[float, list[Datagram]]]:
-    """This is a turn of one of ten tunnels that stay, and are ever replaced on another route."""
+    """This is a turn of one of ten tunnels that stay, and are replaced often and moved rarely."""
     tunnel, lsp = Tunnel(1_000_000 + number // 10 % 10, _PERIOD), 2 + number // 100
-    route = (USUAL, SPARE)[lsp % 2]
+    route = (USUAL, SPARE)[lsp // 100 % 2]
     return [
         (0, tunnel.set_up(lsp, route, message_id=number)),
         (1, tunnel.tear_down(lsp - 1)),
@@ -59,7 +59,8 @@ def resident(number: int) -> list[tuple[float, list[Datagram]]]:
 
 
 def usual_lives(number: int) -> Sequence[Life]:
-    rare = {1: timed_out, 3: refused, 5: repaired}.get(number % 500)
+    """Every seven hours, 20 tunnels in a row time out, 20 are refused and 20 are repaired."""
+    rare = {100: timed_out, 200: refused, 300: repaired}.get(number % 10_000 // 20)
     life = rare or (summarised if number % 10 == 7 else torn_down)
     return [life] if number % 10 else [life, resident]
 

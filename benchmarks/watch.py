@@ -14,6 +14,7 @@ import time
 from collections.abc import Iterator
 from urllib.request import ProxyHandler, build_opener
 
+from benchmarks._churn import STEP, churn
 from benchmarks._processes import RSVPEXT, run
 from benchmarks._tunnels import Tunnel
 from scapy_rsvpext.capture import pcap
@@ -21,26 +22,24 @@ from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
 from scapy_rsvpext.datagram import Datagram
 
-_STEP, _LIVING, _START = 30 * 86_400 / 1_000_000, 100, 1_800_000_000
-
 
 def _frames(datagrams: list[Datagram]) -> list[bytes]:
     return [ethernet_frame(ip_packet(each)) for each in datagrams]
 
 
-def _churn(count: int) -> Iterator[bytes]:
+def _capture(tunnels: int) -> Iterator[bytes]:
     yield pcap.file_header(ETHERNET)
-    for number in range(count):
-        ending = Tunnel(number - _LIVING).tear_down() if number >= _LIVING else []
-        for frame in _frames(Tunnel(number, period=60).set_up() + ending):
-            yield pcap.record(frame, round((_START + number * _STEP) * 1e6))
+    for when, datagram in churn(tunnels):
+        yield pcap.record(ethernet_frame(ip_packet(datagram)), round(when * 1e6))
 
 
-def month(count: int = 1_000_000) -> None:
-    for command in (["watch", "-", "-f", "jsonl"], ["dissect", "-", "--resolve"]):
-        for tunnels in (count // 10, count):
-            cost, days = run([*RSVPEXT, *command], _churn(tunnels)), tunnels * _STEP / 86_400
-            print(f"{command[0]}: {tunnels:,} tunnels in {days:.1f} days: {cost}", flush=True)
+def _month_here(count: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        watch = ["watch", "-", "-f", "jsonl", "--metrics=9746", "--keep", folder, "--quota=50"]
+        for command in (watch, ["dissect", "-", "--resolve"]):
+            for tunnels in (count // 10, count):
+                cost, days = run([*RSVPEXT, *command], _capture(tunnels)), tunnels * STEP / 86_400
+                print(f"{command[0]}: {tunnels:,} tunnels in {days:.1f} days: {cost}", flush=True)
 
 
 def _send(frames: list[bytes], seconds: float) -> float:
@@ -66,9 +65,6 @@ def _wait_for(series: str, least: int) -> dict[str, float]:
 
 
 def _burst_here(count: int) -> None:
-    if [name for _, name in socket.if_nameindex()] != ["lo"]:
-        sys.exit("this part runs only in the namespace that burst makes")
-    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
     tunnels, moved = [Tunnel(number) for number in range(count)], count // 5
     held = _frames([each for tunnel in tunnels for each in tunnel.set_up()])
     failure = _frames([each for tunnel in tunnels[:moved] for each in tunnel.move()])
@@ -101,10 +97,25 @@ def _burst_here(count: int) -> None:
         print(*[line[:120].decode() for line in events if b'"incident' in line], sep="\n")
 
 
-def burst(count: int = 50_000) -> None:
+def _in_namespace(function: str, count: int) -> None:
     """Only the real root may enlarge a socket's buffer beyond net.core.rmem_max."""
-    inside = [sys.executable, "-c", f"import benchmarks.watch as b; b._burst_here({count})"]
-    subprocess.run(["unshare", "-rn" if os.geteuid() else "-n", *inside], check=True)
+    code = f"import benchmarks.watch as b; b._prepare_namespace(); b.{function}({count})"
+    unshare = ["unshare", "-rn" if os.geteuid() else "-n"]
+    subprocess.run([*unshare, sys.executable, "-c", code], check=True)
+
+
+def _prepare_namespace() -> None:
+    if [name for _, name in socket.if_nameindex()] != ["lo"]:
+        sys.exit("this part runs only in the namespace that the benchmark makes")
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+
+
+def burst(count: int = 50_000) -> None:
+    _in_namespace("_burst_here", count)
+
+
+def month(count: int = 1_000_000) -> None:
+    _in_namespace("_month_here", count)
 
 
 def main() -> None:

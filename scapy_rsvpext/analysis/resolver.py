@@ -1,6 +1,7 @@
 """This says what the IDs in each message stand for, for the option ``--resolve``."""
 
 import gc
+import math
 from collections import Counter
 from typing import Any
 
@@ -18,6 +19,8 @@ __all__ = ["IdResolver"]
 _say = Wording()
 #: Tunnels that have ended are forgotten once there are this many more than twice the rest.
 _SPARE_TUNNELS = 2000
+#: Besides, whatever has been over for so many seconds is forgotten that often.
+_LINGER = 3600.0
 
 
 class IdResolver:
@@ -30,6 +33,7 @@ class IdResolver:
         self._max_lines, self._max_ids = max_lines, max_ids
         self._traces: dict[tuple[Message, Object], Trace] = {}
         self._tracker, self._room = Tracker(), _SPARE_TUNNELS
+        self._next_sweep = math.inf
         self._tracker.delivery.on_trace = self._keep
 
     def _keep(self, message: Message, item: Object, direction: Direction, trace: Trace) -> None:
@@ -37,12 +41,20 @@ class IdResolver:
 
     def see(self, captured: Captured, message: Message) -> None:
         self._traces.clear()
-        tunnels = self._tracker.tunnels
-        if len(tunnels.all) > self._room:
-            self._tracker.expire(captured.time)
-            gc.collect()  # A tunnel has cycles, and the commands hardly ever search for those.
-            self._room = 2 * len(tunnels.all) + _SPARE_TUNNELS
+        if len(self._tracker.tunnels.all) > self._room:
+            self._forget(captured.time)
+        elif captured.time >= self._next_sweep:
+            self._forget(captured.time - _LINGER)
+        self._next_sweep = min(self._next_sweep, captured.time + _LINGER)
         self._tracker.see(captured, message)
+
+    def _forget(self, before: float) -> None:
+        tunnels, self._next_sweep = self._tracker.tunnels, math.inf
+        self._tracker.expire(before)
+        for tunnel in tunnels.all:
+            tunnel.forget_changes(before)
+        gc.collect()  # A tunnel has cycles, and the commands hardly ever search for those.
+        self._room = 2 * len(tunnels.all) + _SPARE_TUNNELS
 
     def lines(self, message: Message, item: Object) -> list[str]:
         trace = self._traces.get((message, item))

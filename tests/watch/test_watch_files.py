@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from benchmarks._tunnels import Tunnel
+from benchmarks._tunnels import SPARE, USUAL, Tunnel
 from scapy_rsvpext.analysis import resolver
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.analysis.live.events import Events
@@ -13,7 +13,7 @@ from scapy_rsvpext.analysis.live.monitor import Monitor
 from scapy_rsvpext.analysis.live.recorder import FlightRecorder
 from scapy_rsvpext.analysis.watching import Watch
 from scapy_rsvpext.codec.wire import parse
-from tests.analysis.recordings import captured, save
+from tests.analysis.recordings import captured, report_of, save
 from tests.support import rsvpext, shared
 
 START = 1_800_000_000
@@ -119,3 +119,21 @@ def test_the_resolver_forgets_tunnels_that_have_ended(monkeypatch):
         for each in captured(at(n, Tunnel(n).set_up() + Tunnel(n).tear_down())):
             ids.see(each, parse(each.payload))
     assert len(ids._tracker.tunnels.all) < 30
+
+
+def test_a_tunnel_that_stays_keeps_few_old_lsps_and_still_knows_a_return():
+    """Every other move leaves the usual route, and the move back is no incident."""
+    tunnels, timed = [Tunnel(n) for n in range(5)], []
+    for lsp in range(2, 200):
+        route = (USUAL, SPARE)[lsp // 20 % 2]
+        timed += at(4000 * lsp, [d for t in tunnels for d in t.set_up(lsp, route)])
+        timed += at(4000 * lsp + 1, [d for t in tunnels for d in t.tear_down(lsp - 1)])
+    monitor, events = Monitor(), []
+    teller = Events(monitor, events.append)
+    for each in captured(timed):
+        monitor.see(each)
+    teller.finish()
+    incidents = report_of(timed).to_dict()["incidents"]
+    assert len(incidents) == 5 and standing([each.record() for each in events]) == incidents
+    for tunnel in monitor.tracker.tunnels.all:
+        assert len(tunnel.changes) < 20 and len(list(tunnel.flows())) < 12

@@ -56,7 +56,10 @@ Event = TunnelEvent | IncidentEvent
 @dataclass(slots=True)
 class _Told:
     report: IncidentReport
+    #: When it was first told and last, and the time of its latest sign.
+    first: float
     time: float
+    latest: float
     was_failure: bool
 
 
@@ -64,8 +67,8 @@ class Events:
     def __init__(self, monitor: Monitor, emit: Callable[[Event], None]) -> None:
         self._monitor, self._emit = monitor, emit
         self._log = monitor.detection.incidents
-        #: This is given each incident that is told, or told anew.
-        self.on_incident: Callable[[Incident], None] = lambda incident: None
+        #: This is given each incident that is told, or told anew, and when it was first told.
+        self.on_incident: Callable[[Incident, float], None] = lambda incident, first: None
         #: By kind, how many there have been, and how many last.
         self.totals, self.lasting = Counter[str](), Counter[str]()
         self._told: dict[int, _Told] = {}
@@ -111,7 +114,9 @@ class Events:
         incidents = {each.number: each for each in self._log.incidents()}
         self._found = {n: self._found.get(n, now) for n in incidents if n not in self._told}
         for number in [number for number in self._told if number not in incidents]:
-            self._emit(IncidentEvent(now, WITHDRAWN, self._told.pop(number).report, True))
+            # One that the log has forgotten for its age is not withdrawn.
+            if (gone := self._told.pop(number)).latest >= self._monitor.forgotten_until:
+                self._emit(IncidentEvent(now, WITHDRAWN, gone.report, True))
         for number, incident in incidents.items():
             told = self._told.get(number)
             ready = told.time + _UPDATE_EVERY if told else self._found[number] + _PROBATION
@@ -120,7 +125,7 @@ class Events:
             if incident.end is None or now < ready:
                 # An incident can end by mere refreshes, of which no fact tells.
                 self._due = min(self._due, ready if now < ready else now + _UPDATE_EVERY)
-        self._count_lasting()
+        self.lasting = Counter(each.kind for each in self.latest() if each.end is None)
 
     def _tell(self, incident: Incident, told: _Told | None, now: float) -> None:
         report = incident_report(incident, self._monitor.say)
@@ -129,15 +134,13 @@ class Events:
         was_failure = bool(told and told.was_failure)
         if not told or (report.is_failure and not was_failure):
             self.totals[report.kind] += 1
-        self._told[incident.number] = _Told(report, now, was_failure or report.is_failure)
+        first, was_failure = told.first if told else now, was_failure or report.is_failure
+        self._told[incident.number] = _Told(report, first, now, incident.latest, was_failure)
         if not told or report.end is None:
             self._emit(IncidentEvent(now, INCIDENT, report, bool(told)))
         if report.end is not None:
             self._emit(IncidentEvent(now, OVER, report, bool(told and told.report.end)))
-        self.on_incident(incident)
-
-    def _count_lasting(self) -> None:
-        self.lasting = Counter(each.kind for each in self.latest() if each.end is None)
+        self.on_incident(incident, first)
 
     def _before_sweep(self) -> None:
         """Nothing is forgotten before it has been told, however far behind the telling is."""
@@ -145,8 +148,5 @@ class Events:
             self._review(self._monitor.now, at_once=self._saved <= 0)
 
     def _after_sweep(self, gone: list[Tunnel]) -> None:
-        """An incident that the log has forgotten for its age is not withdrawn."""
-        if self._told:
-            known = {each.number for each in self._log.incidents()}
-            self._told = {number: told for number, told in self._told.items() if number in known}
-            self._count_lasting()
+        if any(told.latest < self._monitor.forgotten_until for told in self._told.values()):
+            self._due = -math.inf

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from scapy_rsvpext.analysis.detect.findings import Detection
+from scapy_rsvpext.analysis.live.histories import shorten_history
 from scapy_rsvpext.analysis.live.untraced import Untraced
 from scapy_rsvpext.analysis.report.wording import Wording
 from scapy_rsvpext.analysis.track.facts import Change, Emit, Fact
@@ -42,6 +43,8 @@ class Monitor:
         self.after_sweep: list[Callable[[list[Tunnel]], None]] = []
         #: All up to this time has been seen.
         self.now = 0.0
+        #: What had ended by this time may have been forgotten.
+        self.forgotten_until = -math.inf
         self._uncollected = 0
         self._next_second, self._next_sweep = -math.inf, math.inf
         #: By tap, the times between which frames were lost, until the capture has passed them.
@@ -105,10 +108,12 @@ class Monitor:
             prepare()
         incidents = self.detection.incidents
         incidents.close_old()
-        before = min(time - LINGER, incidents.open_since)
+        before = self.forgotten_until = min(time - LINGER, incidents.open_since)
         gone = self.tracker.expire(before)
         self.detection.expire(before)
         incidents.expire(before)
+        for tunnel in self.tracker.tunnels.all:
+            shorten_history(tunnel, before, incidents.trails)
         for listener in self.after_sweep:
             listener(gone)
         # A tunnel has cycles, and a command may have told Python hardly ever to search for those.

@@ -86,15 +86,16 @@ class FlightRecorder:
         if len(self._originals) > 2 * HELD_ITEMS:
             self._originals.popitem(last=False)
 
-    def want(self, incident: Incident) -> None:
+    def want(self, incident: Incident, first_told: float) -> None:
         now = self._monitor.now
-        new = _Wanted(incident.start, now, set(), [now + FIRST_SAVE])
+        if now - first_told >= WINDOW / 2:
+            return
+        new = _Wanted(incident.start, first_told, set(), [first_told + FIRST_SAVE])
         wanted = self._wanted.setdefault(incident.number, new)
         wanted.tunnels.update(sign.tunnel for sign in incident.signs if sign.tunnel)
         wanted.tunnels.update(incident.unaware, incident.stayed)
-        if now - wanted.first_told < WINDOW / 2:
-            last = min(now + AFTERMATH, wanted.first_told + WINDOW / 2)
-            wanted.due = [*(t for t in wanted.due if t == wanted.first_told + FIRST_SAVE), last]
+        last = min(now + AFTERMATH, first_told + WINDOW / 2)
+        wanted.due = [*(time for time in wanted.due if time == first_told + FIRST_SAVE), last]
 
     def finish(self) -> list[Callable[[], Recording]]:
         """Give the recordings that were still waiting for their time."""
@@ -155,6 +156,5 @@ class FlightRecorder:
             hops = {hop for flow in tunnel.flows() for hop in flow.hops}
             for key in [key for key in states if key[0] not in hops]:
                 del states[key]
-        if self._wanted:
-            known = {each.number for each in self._monitor.detection.incidents.incidents()}
-            self._wanted = {n: each for n, each in self._wanted.items() if each.due or n in known}
+        since = self._monitor.now - WINDOW / 2
+        self._wanted = {n: w for n, w in self._wanted.items() if w.due or w.first_told > since}
