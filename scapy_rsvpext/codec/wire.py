@@ -390,6 +390,15 @@ def objects_in(data: bytes) -> list[Object]:
     return list(map(parse_object, split_objects(data, 0, len(data))[0])) if data else []
 
 
+def first_in(data: bytes, kind: Any) -> Object | None:
+    """This is ``first_of`` the ``objects_in`` some bytes, and decodes no other object."""
+    class_num = kind.key[0]
+    for wire in split_objects(data, 0, len(data))[0]:
+        if wire[2] == class_num:
+            return parse_object(wire)
+    return None
+
+
 def first_of(objects: list[Object], kind: Any) -> Object | None:
     class_num = kind.key[0]
     for item in objects:

@@ -12,7 +12,7 @@ from scapy_rsvpext.analysis.track.tracker import Tracker
 
 class Links:
     def __init__(self, tracker: Tracker) -> None:
-        self.ending = tracker.lifetimes.ending
+        self.has_ended = tracker.lifetimes.has_ended
         #: By its two ends, the tunnels on a link and their bandwidth.
         self._loads: dict[tuple[str, str], tuple[int, float]] = {}
 
@@ -26,7 +26,7 @@ class Links:
                     continue
                 ends, terms = (hop.upstream, hop.downstream), reservation.terms
                 self._loads.setdefault(ends, (0, 0.0))
-                if is_up and hop in sender.status.hops and not self.ending(reservation.state):
+                if is_up and hop in sender.status.hops and not self.has_ended(reservation.state):
                     rate, old = terms.bandwidth or 0.0, used.get(ends, 0.0)
                     used[ends] = old + rate if terms.style == "FF" else max(old, rate)
         for ends, rate in used.items():

@@ -4,7 +4,6 @@ Two causes are equal when an operator would call them the same, as when one rout
 LSPs with one error. So frames, counts and durations are left out of the comparison.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, is_dataclass
 from enum import Enum, StrEnum, auto
 from functools import cache
@@ -438,18 +437,19 @@ class Recovered(Note):
 
 
 @cache
-def _field_names(kind: type) -> tuple[str, ...]:
-    return tuple(each.name for each in fields(kind)) if is_dataclass(kind) else ()
+def _inner_causes(kind: type) -> tuple[str, ...]:
+    """Name the fields of a kind of cause that hold another."""
+    every = fields(kind) if is_dataclass(kind) else ()
+    return tuple(each.name for each in every if each.type in (Cause, Cause | None))
 
 
-def parts_of(cause: Cause | None) -> Iterator[Cause]:
+def parts_of(cause: Cause | None) -> list[Cause]:
     """Give a cause, and each that it is made of."""
-    if cause:
-        yield cause
+    found = [cause] if cause else []
     kind: type = type(cause)
-    for name in _field_names(kind):
-        if isinstance(part := getattr(cause, name), Cause):
-            yield from parts_of(part)
+    for name in _inner_causes(kind):
+        found += parts_of(getattr(cause, name))
+    return found
 
 
 def part_of(cause: Cause | None, kind: type[_Kind]) -> _Kind | None:

@@ -29,6 +29,10 @@ class Moment(NamedTuple):
         """This is None if there is only one file."""
         return self.source.file if self.source else None
 
+    def dated(self, time: float) -> "Moment":
+        """Give another time that the same frame shows."""
+        return Moment(self.serial, time, self.frame, self.source)
+
 
 class Gap(NamedTuple):
     """A tap has no frame between these times. ``end`` is None if it has had none since."""

@@ -4,10 +4,11 @@ It holds the messages' bytes, which its states hold anyway, and decodes them onl
 """
 
 from collections.abc import Callable
+from itertools import repeat
 from typing import NamedTuple
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.codec.wire import Object, first_of, objects_in, parse_object
+from scapy_rsvpext.codec.wire import Object, first_in, first_of, objects_in, parse_object
 from scapy_rsvpext.protocol.descriptors import flow_descriptors, style_of
 from scapy_rsvpext.protocol.identity import destination_of, source_of
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
@@ -30,7 +31,7 @@ class Leg(NamedTuple):
 
     def behind(self) -> tuple[RecordedHop, ...]:
         """Give the routers that the Path has recorded, the nearest first."""
-        return recorded_hops(first_of(objects_in(self.path), layers.RSVPRecordRoute))
+        return recorded_hops(first_in(self.path, layers.RSVPRecordRoute))
 
     def ahead(self) -> tuple[RecordedHop, ...]:
         """Give the routers that the Resv has recorded, the nearest first."""
@@ -49,7 +50,7 @@ class Leg(NamedTuple):
 
     def planned(self) -> list[str | None]:
         """Give the Path's explicit route, with None before each loose hop."""
-        route = first_of(objects_in(self.path), layers.RSVPExplicitRoute)
+        route = first_in(self.path, layers.RSVPExplicitRoute)
         found: list[str | None] = []
         for hop in route.values.get("subobjects", ()) if route else ():
             if "label" in hop:
@@ -72,7 +73,7 @@ class Leg(NamedTuple):
 
     def mtu(self) -> int | None:
         """The ADSPEC has the smallest MTU so far, and the Resv returns it (RFC 3209 §2.6)."""
-        flowspec, adspec = self.descriptor()[0], first_of(objects_in(self.path), layers.RSVPAdspec)
+        flowspec, adspec = self.descriptor()[0], first_in(self.path, layers.RSVPAdspec)
         sizes = (
             [flowspec.values.get("max_packet_size")]
             if flowspec and (adspec or not self.path)
@@ -95,12 +96,12 @@ class Course(NamedTuple):
     def period(self) -> float:
         """Give the refresh period on its first link."""
         leg = self.legs[0]
-        item = first_of(objects_in(leg.resv or leg.path), layers.RSVPTimeValues)
+        item = first_in(leg.resv or leg.path, layers.RSVPTimeValues)
         return (item.values.get("refresh_period", 0) / 1000 if item else 0) or DEFAULT_PERIOD
 
     def priorities(self) -> tuple[int, int] | None:
         """Give its set-up and holding priorities."""
-        item = first_of(objects_in(self.legs[0].path), layers.RSVPSessionAttribute)
+        item = first_in(self.legs[0].path, layers.RSVPSessionAttribute)
         values = item.values if item else {}
         return (
             (values["setup_priority"], values["holding_priority"])
@@ -150,7 +151,7 @@ def _by_router(addresses: list[str | None], same: Same) -> Route:
     for address in addresses:
         if address is None:
             route += [None] * bool(route and route[-1])
-        elif not any(same(address, known) for known in route):
+        elif not any(map(same, repeat(address), route)):
             route.append(address)
         elif route[-1] is None:
             route.pop()

@@ -27,7 +27,7 @@ from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.facts import Change, Kind, Lapse, Place, TakenBack
 from scapy_rsvpext.analysis.track.outages import Outage
 from scapy_rsvpext.analysis.track.passages import join_passages
-from scapy_rsvpext.analysis.track.state import Downfall, Ending, State, TrackedFlow, Tunnel
+from scapy_rsvpext.analysis.track.state import RELAYED, Downfall, Ending, State, TrackedFlow, Tunnel
 from scapy_rsvpext.analysis.track.status.changes import differences, procedures_of
 from scapy_rsvpext.analysis.track.status.lsps import LspStatus, LspStatuses
 from scapy_rsvpext.analysis.track.status.moves import is_unicast
@@ -79,7 +79,7 @@ class Historian:
         clock = self.clock
         while self._seconds and self._seconds[0] <= time:
             second = heappop(self._seconds)
-            clock.now = clock.now._replace(time=max(second, clock.now.time))
+            clock.now = clock.now.dated(max(second, clock.now.time))
             for flow in self._due.pop(second):
                 if flow.due == second:
                     self._look(flow)
@@ -88,7 +88,7 @@ class Historian:
     def _look(self, flow: TrackedFlow) -> None:
         flow.due = None
         deadline = self._deadline(flow)
-        if flow.news or not self._is_plain(flow) or any(map(self.lifetimes.ending, flow.states())):
+        if flow.news or not self._is_plain(flow) or self._has_lost_state(flow):
             self._review(flow, is_last=False)
         if deadline < math.inf:
             self._look_at(flow, deadline)
@@ -98,6 +98,20 @@ class Historian:
         if len(flow.hops) != 1 or flow.history or self.hellos.streams:
             return False
         return flow.is_up or (_is_alone(flow) and not flow.hops[0].resvs)
+
+    def _has_lost_state(self, flow: TrackedFlow) -> bool:
+        return any(map(self.lifetimes.has_ended, flow.states()))
+
+    def _stays_timed_out(self, flow: TrackedFlow) -> bool:
+        """Say whether its time-out has been told, and nothing else can have become of it."""
+        history, states = flow.history, flow.states()
+        if flow.is_up or flow.session.tunnel.state is not SessionState.TIMED_OUT:
+            return False
+        if len(flow.hops) != 1 or self.hellos.streams or not _is_alone(flow):
+            return False
+        if history and (history.notices or history.repair or history.fault):
+            return False
+        return all(not state.ended and self.lifetimes.has_ended(state) for state in states)
 
     def _deadline(self, flow: TrackedFlow) -> float:
         """Give the next time at which its status may change without a message."""
@@ -161,7 +175,7 @@ class Historian:
             or flow.hops[0].path is None
         ):
             self.check(flow)
-        elif self.lifetimes.ending(flow.hops[0].path) is None:
+        elif not self.lifetimes.has_ended(flow.hops[0].path):
             self._came_up(flow, None, self.clock.now)
 
     def check(self, flow: TrackedFlow) -> LspStatus:
@@ -316,9 +330,11 @@ class Historian:
         if self._has_just_come_up(flow):
             flow.session.tunnel.course = self.lsps.moves.course(flow, flow.hops)
             return
+        if self._stays_timed_out(flow):
+            return
         if len(flow.hops) > 1 and is_unicast(flow):
-            hops, ending = self.lsps.moves.present(flow), self.lifetimes.ending
-            live = [hop for hop in hops if not (hop.tunnelled or any(map(ending, hop.states())))]
+            hops, ended = self.lsps.moves.present(flow), self.lifetimes.has_ended
+            live = [hop for hop in hops if not (hop.tunnelled or any(map(ended, hop.states())))]
             join_passages(live, self.hellos.routers)
         if flow.is_replaced and (new := self.tunnels.part(flow, is_last_chance=is_last)):
             self._part(flow, new)
@@ -347,7 +363,7 @@ class Historian:
         if tunnel.course or tunnel.lead is not flow or not flow.is_up:
             return False
         is_simple = self._is_plain(flow) and _is_alone(flow) and bool(flow.hops[0].resvs)
-        return is_simple and not any(map(self.lifetimes.ending, flow.hops[0].states()))
+        return is_simple and not self._has_lost_state(flow)
 
     def _describe(self, status: LspStatus, at: Moment) -> None:
         """Tell how the course of a tunnel's leading LSP differs from the one before."""
@@ -401,11 +417,13 @@ class Historian:
     def _unanswered(tunnel: Tunnel, course: Course, at: Moment) -> Moment | None:
         session = next((each for each in tunnel.sessions if each.wire == course.session), None)
         flow = session.flows.get(course.legs[0].sender) if session else None
+        if flow is None or not any(hop.missed or hop.answers >= RELAYED for hop in flow.hops):
+            return None
         settled = (each.at.time for each in tunnel.changes if each.kind is Kind.MOVED)
         since = max(settled, default=-math.inf)
         misses = [
             missed
-            for hop in (flow.hops if flow else ())
+            for hop in flow.hops
             if hop.path and any(leg.upstream == hop.upstream for leg in course.legs)
             if (missed := hop.last_unanswered(at.time))
             if max(since, at.time - lifetime(hop.path.period)) < missed.time < at.time

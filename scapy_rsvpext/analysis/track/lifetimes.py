@@ -44,7 +44,7 @@ class Lifetimes:
         is_late = gap > LONGEST_PERIOD * state.period
         if (is_late or state.last.time < self.hellos.last_return) and not state.ended:
             is_too_late = now.time - self.kept_until(state) > lifetime(state.period)
-            if self.ending(state) or (is_too_late and not state.hop.flow.is_up):
+            if self.has_ended(state) or (is_too_late and not state.hop.flow.is_up):
                 self.on_late(state)
             if is_late:
                 self._late(state, whole)
@@ -93,6 +93,8 @@ class Lifetimes:
 
     def _link_works(self, state: State) -> bool:
         """Say whether BFD or an IGP went on over its link, for the whole of its last lifetime."""
+        if not self.adjacencies.are_seen:
+            return False
         kept = self.kept_until(state)
         times = kept, min(kept + lifetime(state.period), self.clock.now.time)
         return self.adjacencies.has_worked(state.sender, state.receiver or "", *times)
@@ -122,6 +124,8 @@ class Lifetimes:
         return min([time, *(each for each in removals if self.clock.now.time < each < time)])
 
     def _after_pause(self, state: State, kept: float) -> float:
+        if not (self.clock.pauses or self.clock.losses):
+            return kept
         paused, resumed = self.clock.pauses.get(state.last.source, (-math.inf, 0.0))
         kept = resumed if kept <= paused <= kept + lifetime(state.period) else kept
         for start, end in self.clock.losses.get(state.last.source, ()):
@@ -130,16 +134,22 @@ class Lifetimes:
 
     def _loss(self, state: State, kept: float) -> Gap | None:
         """Find the loss of frames since which its lifetime is counted. A teardown may be in it."""
-        losses = self.clock.losses.get(state.last.source, ())
-        return next((Gap(start, end) for start, end in losses if end == kept), None)
+        for start, end in self.clock.losses.get(state.last.source, ()):
+            if end == kept:
+                return Gap(start, end)
+        return None
 
     def is_watched(self, state: State) -> bool:
         """A PathTear ends a reservation without a word in the other direction."""
         return state.is_path or state.hop.path is not None
 
     def kept_until(self, state: State) -> float:
-        unseen = self.ids.unseen_refresh(state)
-        return max(state.last.time, state.proven_at, self._heartbeat(state), unseen)
+        kept = state.last.time
+        if state.proven_at > kept:
+            kept = state.proven_at
+        if self.neighbors.beating or self.ids.spaces or self.ids.unread:
+            return max(kept, self._heartbeat(state), self.ids.unseen_refresh(state))
+        return kept
 
     def _heartbeat(self, state: State) -> float:
         """In REDO mode the heartbeats of one synchronisation stand for every refresh."""
@@ -201,7 +211,7 @@ class Lifetimes:
                 if self.kept_until(state) <= outage.silent_from:
                     dropped = state.receiver, state.title
                     cause = NeighborLost(why, outage.node, outage, dropped)
-                    return Ending(SessionState.TIMED_OUT, outage.shown._replace(time=time), cause)
+                    return Ending(SessionState.TIMED_OUT, outage.shown.dated(time), cause)
         return None
 
     def holding(self, state: State) -> Outage | None:
@@ -222,17 +232,29 @@ class Lifetimes:
         expiry, removal = self._expiry(state), self._removed(state)
         return removal if removal and not (expiry and expiry.at.time < removal.at.time) else expiry
 
-    def _expiry(self, state: State) -> Ending | None:
+    def has_ended(self, state: State) -> bool:
+        """Say whether it has an ``ending``, without working out the cause."""
+        if state.ended or self._expired(state):
+            return True
+        return bool(self.hellos.streams and self._removed(state))
+
+    def _expired(self, state: State) -> tuple[float, float] | None:
+        """Give the times at which its last lifetime began and ran out, if it has."""
         life, now = lifetime(state.period), self.clock.now.time
         if now - state.last.time <= life:
             return None
         kept = self._after_pause(state, self.kept_until(state))
-        outages = self._outages(state)
-        time = max(kept + life, self._held_until(state, kept)) if outages else kept + life
-        if now <= time:
+        time = kept + life
+        if self.hellos.streams:
+            time = max(time, self._held_until(state, kept))
+        return (kept, time) if now > time else None
+
+    def _expiry(self, state: State) -> Ending | None:
+        if not (times := self._expired(state)):
             return None
+        kept, time = times
         cause: Cause = self.unrefreshed(state, time - kept)
-        for outage in outages:
+        for outage in self._outages(state):
             if (removal := outage.removal()) and removal[0] == time:
                 cause = NeighborLost(removal[1], outage.node, outage)
         if not self.is_watched(state):
@@ -241,12 +263,8 @@ class Lifetimes:
             gap := self._loss(state, kept) or self._gap(state, kept)
         ):
             cause = Uncertain(cause, gap)
-        return _timed_out(state, time, cause)
+        return Ending(SessionState.TIMED_OUT, state.last.dated(time), cause)
 
     def unrefreshed(self, state: State, life: float | None = None) -> Unrefreshed:
         life, kept = life or lifetime(state.period), self.kept_until(state)
         return Unrefreshed(state.title, state.sender, state.receiver, state.last, life, kept)
-
-
-def _timed_out(state: State, time: float, cause: Cause) -> Ending:
-    return Ending(SessionState.TIMED_OUT, state.last._replace(time=time), cause)

@@ -166,7 +166,7 @@ class Tracker:
     def _run_until(self, time: float) -> None:
         self.historian.run_until(time)
         if time > self.clock.now.time:
-            self.clock.now = self.clock.now._replace(time=time)
+            self.clock.now = self.clock.now.dated(time)
 
     def _take(self, captured: Captured, message: Message, bundled: bool) -> int:
         """Returns how many of the message's bytes are refreshes."""

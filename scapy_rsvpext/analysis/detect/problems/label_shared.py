@@ -42,7 +42,11 @@ class LabelShared(Detector[_Shared]):
         if label is None or label < ORDINARY_LABELS.start or not reservation.terms.is_mpls:
             return None
         # A Resv that answers no Path, and is not sent again, may never have been taken.
-        if resv is None or not (hop.path or resv.refreshes) or self.tracker.lifetimes.ending(resv):
+        if (
+            resv is None
+            or not (hop.path or resv.refreshes)
+            or self.tracker.lifetimes.has_ended(resv)
+        ):
             return None
         session = hop.flow.session
         first = self._given.setdefault((resv.sender, hop.upstream, label), session)

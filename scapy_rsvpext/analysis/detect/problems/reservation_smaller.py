@@ -40,7 +40,7 @@ class ReservationSmaller(Detector[_Short]):
             if (
                 is_answered
                 and lsp_key(sender.flow.sender)
-                and not self.tracker.lifetimes.ending(resv)
+                and not self.tracker.lifetimes.has_ended(resv)
             ):
                 return _Short(resv.last, resv.place, sender.flow.lsp, requested, got)
         return None

@@ -57,6 +57,10 @@ class Adjacencies:
     def all(self) -> Iterator[Adjacency]:
         return (each for sent in self._sent.values() for each in sent.values())
 
+    @property
+    def are_seen(self) -> bool:
+        return bool(self._sent)
+
     def has_worked(self, one: str, other: str, start: float, end: float) -> bool:
         """Say whether some protocol shows that a link worked both ways all through this time."""
         for protocol in _PROTOCOLS:

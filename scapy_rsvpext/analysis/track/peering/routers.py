@@ -89,7 +89,9 @@ class Routers:
         return router.evidence if router else []
 
     def same(self, one: str | None, other: str | None) -> bool:
-        return bool(one and other and (one == other or other in self.addresses(one)))
+        if one == other:
+            return bool(one)
+        return one in self._routers and other in self._routers[one].addresses
 
     def join(self, first: str, second: str, kind: str, at: Moment | None = None) -> None:
         """``first`` is a node ID, unless the evidence is of two interfaces.

@@ -32,6 +32,7 @@ _UP = SessionState.UP
 _SPREAD = 5.0
 _ANSWER_TIME = 1.0
 _MOST_ORDERED = 64
+_path_of = operator.attrgetter("path")
 
 
 class Status(NamedTuple):
@@ -59,7 +60,7 @@ def is_over(flow: TrackedFlow, lifetimes: Lifetimes) -> bool:
     refusal = flow.refusal
     if refusal and refusal.standing and all(s.last <= refusal.last for s in flow.states()):
         return True
-    return all(lifetimes.ending(state) for state in flow.states())
+    return all(map(lifetimes.has_ended, flow.states()))
 
 
 def status_of(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) -> Status:
@@ -128,22 +129,20 @@ def _lapse(
     Path goes unanswered, or the first that has no Path any more.
     """
     same, time = lifetimes.hellos.routers.same, ending.at.time
-    hops = downstream_order(list(dict.fromkeys(each.hop for each in endings)), same)
-    silent = [
-        each
-        for hop in hops
-        for each in hop.states()
-        if each.body and not each.ended and hop.since.time <= time
-        if abs(lifetimes.kept_until(each) - lifetimes.kept_until(state))
-        <= LONGEST_PERIOD * each.period
-        if time - lifetimes.kept_until(each) > LONGEST_PERIOD * each.period
-    ] or [state]
-    unanswered = [each for each in silent if not each.is_path and _outlasted(each, silent)]
-    stopped = [each for each in silent if each.is_path][:1]
-    root = min(
-        [*unanswered[-1:], *stopped] or [state],
-        key=lambda each: (lifetimes.has_spoken_since(each), lifetimes.has_gone_on(each)),
-    )
+    hops = downstream_order(list({each.hop: None for each in endings}), same)
+    silent = _silent_with(state, time, hops, lifetimes) or [state]
+    unanswered = stopped = None
+    for each in silent:
+        if each.is_path:
+            stopped = stopped or each
+        elif _outlasted(each, silent):
+            unanswered = each
+    root = unanswered or stopped or state
+    if unanswered and stopped:
+        root = min(
+            (unanswered, stopped),
+            key=lambda each: (lifetimes.has_spoken_since(each), lifetimes.has_gone_on(each)),
+        )
     cause = ending.cause if root is state else lifetimes.unrefreshed(root)
     cause, is_alive = (
         _with_aftermath(cause, root, endings, refusal),
@@ -151,14 +150,25 @@ def _lapse(
     )
     may_have_moved = hops[0].path in silent
     is_head_end = same(hops[0].upstream, root.hop.flow.source)
-    is_tail = same(root.sender, destination_of(root.hop.flow.session.wire))
-    if lifetimes.has_gone_on(root) and not (root.is_path or is_tail) and root.hop is hops[-1]:
-        cause = Both(cause, Remark.MAY_LIE_BEYOND)
+    if not root.is_path and root.hop is hops[-1] and lifetimes.has_gone_on(root):
+        is_tail = same(root.sender, destination_of(root.hop.flow.session.wire))
+        cause = cause if is_tail else Both(cause, Remark.MAY_LIE_BEYOND)
     if may_have_moved and not (is_head_end and root.is_path and not is_alive):
         cause = Both(cause, Remark.MAY_HAVE_MOVED)
     is_doubtful = may_have_moved and is_alive
     blamed = None if is_doubtful and not is_head_end else root
-    return Status(ending.state, cause, root.last._replace(time=time), blamed, is_doubtful)
+    return Status(ending.state, cause, root.last.dated(time), blamed, is_doubtful)
+
+
+def _silent_with(state: State, time: float, hops: list[Hop], lifetimes: Lifetimes) -> list[State]:
+    """Give the states that were last refreshed about when this one was, and overdue by the time."""
+    stopped, found = lifetimes.kept_until(state), []
+    for hop in hops:
+        for each in hop.states() if hop.since.time <= time else ():
+            kept, slack = lifetimes.kept_until(each), LONGEST_PERIOD * each.period
+            if each.body and not each.ended and abs(kept - stopped) <= slack < time - kept:
+                found.append(each)
+    return found
 
 
 def _outlasted(resv: State, silent: list[State]) -> bool:
@@ -190,13 +200,15 @@ def _first_loss(
         for hop in hops
         if len(hop.resvs) > 1 and group_of(hop.flow.session.wire)
     }
-    causes = [
-        (ending, state)
-        for state, ending in endings.items()
-        if ending and state.hop not in reserved and not _was_left(state, ending, hops, reserved)
-        if state.is_path or ending.at.time >= held_until.get(state.hop, 0)
-    ]
-    return min(causes, key=lambda cause: cause[0].at.time) if causes else (None, None)
+    first: Ending | None = None
+    lost = None
+    for state, ending in endings.items():
+        if not ending or state.hop in reserved or (first and first.at.time <= ending.at.time):
+            continue
+        is_last = state.is_path or ending.at.time >= held_until.get(state.hop, 0)
+        if is_last and not (len(hops) > 1 and _was_left(state, ending, hops, reserved)):
+            first, lost = ending, state
+    return first, lost
 
 
 def _is_reserved(hop: Hop, endings: dict[State, Ending | None]) -> bool:
@@ -290,7 +302,7 @@ def _reserved(reserved: list[Hop]) -> Cause:
     if flow.history and flow.up_since and flow.history.revived > since.time:
         since = max(since, flow.up_since)
     cause = Reserved(since)
-    return cause if any(hop.path for hop in reserved) else Both(cause, Remark.NO_PATH_SEEN)
+    return cause if any(map(_path_of, reserved)) else Both(cause, Remark.NO_PATH_SEEN)
 
 
 def _waiting(waiting: list[Hop], partly: bool, lifetimes: Lifetimes) -> Cause:

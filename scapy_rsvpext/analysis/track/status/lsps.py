@@ -19,7 +19,7 @@ from scapy_rsvpext.analysis.track.causes import (
 from scapy_rsvpext.analysis.track.clock import Moment
 from scapy_rsvpext.analysis.track.facts import Lapse, Place
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
-from scapy_rsvpext.analysis.track.state import Hop
+from scapy_rsvpext.analysis.track.state import Ending, Hop, State
 from scapy_rsvpext.analysis.track.status.hops import Status, status_of
 from scapy_rsvpext.analysis.track.status.moves import Moves
 from scapy_rsvpext.analysis.track.status.multicast import has_other_branch
@@ -51,8 +51,10 @@ class LspStatus:
 
     def lapses(self, *, doubtful: bool = False) -> Iterator[Lapse]:
         """Give the time-outs that have taken it or its leaves down."""
-        statuses = (o for o in (self.own, *self.leaves.values()) if doubtful or not o.is_doubtful)
-        lapses = {o.lapsed: o.ending for o in statuses if o.lapsed}
+        lapses: dict[State, Ending | None] = {}
+        for each in (self.own, *self.leaves.values()):
+            if each.lapsed and (doubtful or not each.is_doubtful):
+                lapses[each.lapsed] = each.ending
         for state, ending in lapses.items():
             if ending and not self.lsp.flow.is_replaced:
                 place = state.place
@@ -82,9 +84,8 @@ class LspStatuses:
 
     def of(self, lsp: TrackedLsp) -> LspStatus:
         flow = lsp.flow
-        if len(flow.hops) == 1 and not (
-            lsp.backups or flow.history or flow.refusal or is_p2mp(flow.session.wire)
-        ):
+        is_eventful = flow.refusal or (flow.history and (flow.history.repair or flow.history.fault))
+        if len(flow.hops) == 1 and not (lsp.backups or is_eventful or is_p2mp(flow.session.wire)):
             # No procedure has a say in what became of it.
             return LspStatus(
                 lsp, status_of(flow.hops, None, self.lifetimes), flow.hops, [], None, {}

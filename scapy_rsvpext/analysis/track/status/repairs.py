@@ -86,8 +86,10 @@ def lsps_of(session: TrackedSession) -> list[TrackedLsp]:
 
 
 def lsp_of(flow: TrackedFlow) -> TrackedLsp:
-    key = lsp_key(flow.sender)
     session = flow.session
+    if len(session.flows) == 1 and not session.by_lsp:
+        return _sorted_out([flow])[0]
+    key = lsp_key(flow.sender)
     if len(session.flows) > 1 and session.by_lsp is None:
         session.by_lsp = {}
         for each in session.flows.values():

@@ -133,7 +133,7 @@ class SessionStatuses:
         return found
 
     def is_active(self, hop: Hop) -> bool:
-        return not all(map(self.lifetimes.ending, hop.states()))
+        return not all(map(self.lifetimes.has_ended, hop.states()))
 
     def _add_leaves(self, found: SessionStatus) -> None:
         lsp_id = found.lead.flow.lsp_id
