@@ -1,7 +1,6 @@
 """From the table of one message in a spec, or from a ``dissect`` record, to RSVP bytes."""
 
 import itertools
-import marshal
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,7 +16,7 @@ from scapy_rsvpext.craft.placeholders import Variables, fill, rounds
 from scapy_rsvpext.craft.prebuilt import PrebuiltBody
 from scapy_rsvpext.craft.resealing import with_checksum
 from scapy_rsvpext.craft.schema import MESSAGE_KEYS, Table, checked, spelled
-from scapy_rsvpext.craft.tables import ids_of, object_bytes, without
+from scapy_rsvpext.craft.tables import ObjectMemo, ids_of, object_bytes, without
 from scapy_rsvpext.datagram import header_size
 from scapy_rsvpext.errors import InputError, at_place, warn
 from scapy_rsvpext.files.keys import KEY_VARIABLE, IntegrityKey
@@ -38,7 +37,6 @@ __all__: list[str] = []
 _RFC_2961_CLASSES = {kind.key[0] for kind in (RSVPMessageId, RSVPMessageIdAck, RSVPMessageIdList)}
 _ONLY_OUTERMOST = ("via", "dscp", "interval", "mtu")
 _MOST_OBJECTS = (MAX_MESSAGE_SIZE - HEADER_SIZE) // 4
-_CACHE_BUDGET = 4 << 20
 
 
 class Builder:
@@ -49,8 +47,7 @@ class Builder:
         self._sequences = itertools.count(sequence)
         #: Whether ``dissect`` wrote the message at hand, whose bare numbers then mislead nobody.
         self.is_record = False
-        self._objects: dict[str | bytes, bytes] = {}
-        self._cached = 0
+        self._objects = ObjectMemo(object_bytes)
         #: The objects or sub-messages of the message that was built last.
         self.last_body: list[bytes] = []
 
@@ -213,14 +210,7 @@ class Builder:
         return self._object(without(table, "ids")[0], place)[2]
 
     def _object(self, table: Any, place: str) -> bytes:
-        """Most objects recur from message to message, and checking one costs far more than this."""
-        text = _spelling(table)
-        if text not in self._objects:
-            if self._cached > _CACHE_BUDGET:
-                self._objects, self._cached = {}, 0
-            self._objects[text] = object_bytes(table, place, is_record=self.is_record)
-            self._cached += len(text) + len(self._objects[text])
-        return self._objects[text]
+        return self._objects.bytes_of(table, place, self.is_record)
 
     def _signed(self, data: bytes, values: Table) -> bytes:
         key = self.key
@@ -280,14 +270,6 @@ def _tables(kind: type[RSVP], values: Table, place: str) -> list[tuple[Any, bool
     made = {id(table) for table in usual}
     merged = templates.merge(usual, tables) if usual else tables
     return [(table, id(table) in made) for table in merged]
-
-
-def _spelling(table: Any) -> str | bytes:
-    """This is equal only for tables that are written alike. ``marshal`` is the quicker by far."""
-    try:
-        return marshal.dumps(table, 2)  # Later versions also tell which values are shared.
-    except ValueError:
-        return repr(table)
 
 
 def _filled(value: Any, variables: Variables, place: str) -> Any:

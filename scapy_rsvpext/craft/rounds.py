@@ -21,10 +21,11 @@ from scapy_rsvpext.craft.editing import Editor
 from scapy_rsvpext.craft.marks import Marks, batches, has_marks, is_mark
 from scapy_rsvpext.craft.placeholders import Batch, Variables
 from scapy_rsvpext.craft.prebuilt import PrebuiltBody
+from scapy_rsvpext.craft.records import PlainRecords
 from scapy_rsvpext.craft.schema import MESSAGE_KEYS, Table, spelled
 from scapy_rsvpext.datagram import Datagram
 from scapy_rsvpext.errors import InputError, at_place, on_warning
-from scapy_rsvpext.notation.addresses import is_ipv6
+from scapy_rsvpext.notation.addresses import is_ipv6, parse_address
 
 __all__: list[str] = []
 
@@ -75,10 +76,28 @@ class Rounds:
         self._time = 0.0
         self._starting = True
         self._stated_time: float | None = None
+        is_untouched = editor.is_idle and not builder.key and "mtu" not in overrides
+        self._records = PlainRecords() if is_untouched else None
 
     def start_at(self, time: float) -> None:
         """The next datagram has this time."""
         self._time, self._starting = time, True
+
+    def of_plain_record(self, record: Any) -> Timed | None:
+        """Give what ``of`` would for a record as ``dissect`` writes it; None for anything else."""
+        if not (made := self._records and self._records.message(record)):
+            return None
+        (shared, payload), time = made, record["time"]
+        if type(time) is not float or not 0 < time <= _LAST_TIME or len(payload) >= _SURELY_FITS:
+            return None
+        try:
+            ends = {"src": parse_address(record["src"]), "dst": parse_address(record["dst"])}
+            values = self._complete(ends, shared, "")
+        except InputError:
+            return None
+        self._time, self._starting = time, False
+        fields = values["ttl"], values["router_alert"], None, values.get("dscp")
+        return Datagram(values["src"], values["dst"], payload, *fields), time
 
     def of(self, message: Any, defaults: Table, place: str) -> Iterator[Timed]:
         self._builder.is_record = isinstance(message, Mapping) and "frame" in message
@@ -145,7 +164,7 @@ class Rounds:
         values = {**defaults, **own, **self._overrides}
         with at_place(place):
             src, dst = self._addresses(values.get("src"), values.get("dst"))
-            if len({is_ipv6(address) for address in (src, dst, values.get("via", dst))}) > 1:
+            if not is_ipv6(src) == is_ipv6(dst) == is_ipv6(values.get("via", dst)):
                 raise InputError(f"from {src} to {dst} mixes IPv4 and IPv6")
         return {**values, "src": src, "dst": dst}
 

@@ -117,7 +117,10 @@ class _SpecReader:
             yield from self._file(cast(BinaryIO, spec), name)
         elif isinstance(spec, Iterator):
             for value, line in documents(spec, name):
-                yield from self._document(value, name, line)
+                if timed := self._rounds.of_plain_record(value):
+                    yield timed
+                else:
+                    yield from self._document(value, name, line)
         else:
             yield from self._document(spec, name, None)
 

@@ -1,11 +1,13 @@
 """The table of one object, as a user or ``dissect`` wrote it."""
 
+import marshal
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import lru_cache
 from typing import Any
 
+from scapy_rsvpext.codec.compiled import codecs
 from scapy_rsvpext.codec.objects import RSVPObject
 from scapy_rsvpext.errors import at_place, on_warning
 
@@ -21,11 +23,35 @@ _MISFITS = (
     ValueError,
     struct.error,
 )
+_MEMO_BUDGET = 4 << 20
 
 
-def object_bytes(table: Any, place: str, *, is_record: bool) -> bytes:
+class ObjectMemo:
+    """Most objects recur from message to message, and making one costs far more than finding it."""
+
+    def __init__(self, make: Callable[..., bytes]) -> None:
+        self._make = make
+        self._known: dict[str | bytes, bytes] = {}
+        self._weight = 0
+
+    def bytes_of(self, table: Any, *details: Any) -> bytes:
+        """Give what ``make`` gave for a table that was written alike, or else call it now."""
+        try:
+            text: str | bytes = marshal.dumps(table, 2)  # Later versions mark shared values.
+        except ValueError:
+            text = repr(table)
+        data = self._known.get(text)
+        if data is None:
+            if self._weight > _MEMO_BUDGET:
+                self._known, self._weight = {}, 0
+            data = self._known[text] = self._make(table, *details)
+            self._weight += len(text) + len(data)
+        return data
+
+
+def object_bytes(table: Any, place: str, is_record: bool) -> bytes:
     """A record's bare numbers are those of a wire, so they give no warning."""
-    if is_record and (data := _as_dissected(table)):
+    if is_record and (data := as_dissected(table)):
         return data
     with on_warning(None) if is_record else nullcontext():
         values = RSVPObject.family.clean(without(table, "resolved")[0], place)
@@ -33,15 +59,16 @@ def object_bytes(table: Any, place: str, *, is_record: bool) -> bytes:
         return RSVPObject.family.encode(values)
 
 
-def _as_dissected(table: Any) -> bytes | None:
-    """The bytes that decode to exactly this table. Such a table needs no checking by field."""
+def as_dissected(table: Any) -> bytes:
+    """The bytes that decode to exactly this table, if any. It then needs no checking by field."""
     try:
         if "ranges" in table or "ids" in table:  # A record spells a list of IDs in its own way.
-            return None
-        data = RSVPObject.family.encode(table)
-        return data if RSVPObject.family.decode(data)[1] == table else None
+            return b""
+        codec = codecs[RSVPObject.family.kind_of(table)]
+        data: bytes = (codec.own_encode or codec.encode)(table)
+        return data if (codec.own_decode or codec.decode)(data) == table else b""
     except _MISFITS:
-        return None
+        return b""
 
 
 def without(table: Any, name: str) -> tuple[Any, Any]:

@@ -229,6 +229,8 @@ def _decoded(head: bytes, stream: Any, name: str) -> Iterator[io.TextIOWrapper]:
 
 def _tidied(text: str, name: str, first_line: int) -> str:
     """Refuse what is not text, and drop what editors and word processors leave in it."""
+    if text.isascii() and text.removesuffix("\n").isprintable():
+        return text
     if found := _NOT_TEXT.search(text):
         line = first_line + text.count("\n", 0, found.start())
         if found[0].isascii():

@@ -8,7 +8,7 @@ import pytest
 
 from scapy_rsvpext.analysis.dissection import dissect
 from scapy_rsvpext.codec.objects import RSVPObject
-from scapy_rsvpext.craft import builder, limits, marks, specs, tables
+from scapy_rsvpext.craft import builder, limits, marks, rounds, specs, tables
 from scapy_rsvpext.craft.series import message_spec
 from scapy_rsvpext.craft.specs import SpecOptions, read_spec
 from scapy_rsvpext.errors import InputError, on_warning
@@ -135,8 +135,36 @@ def test_a_record_gives_the_same_bytes_whether_or_not_its_fields_are_checked(mon
             )
             records.append(record)
     quick = [outcome(record) for record in records]
-    monkeypatch.setattr(tables, "_as_dissected", lambda table: None)
+    monkeypatch.setattr(tables, "as_dissected", lambda table: b"")
     assert quick == [outcome(record) for record in records]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"src": "198.51.100.7"}, {"dst": "2001:db8::7"}, {"dscp": 9}, {"mtu": 68}]
+)
+def test_lines_of_records_give_what_they_would_if_none_were_taken_as_plain(options, monkeypatch):
+    rng = random.Random(46)
+    records = [r for path in sorted(PCAPS.glob("*.pcap")) for r in list(dissect(path))[:12]]
+    odd = [0, 1, True, -1, 2.5, 1e10, "7", "bad", "Bundle", "2001:db8::1", [], {}, 1 << 40, None]
+    for record in json.loads(json.dumps(records)) * 8:
+        records.append({**record, rng.choice([*record, "via", "length"]): rng.choice(odd)})
+
+    def made(record):
+        lines = iter([json.dumps(record), '{"message": "Path"}'])
+        try:
+            return [(d, d.dscp, time) for d, time in read_spec(lines, SpecOptions(**options))]
+        except InputError as error:
+            return str(error)
+
+    quick = list(map(made, records))
+    monkeypatch.setattr(rounds.Rounds, "of_plain_record", lambda self, record: None)
+    assert quick == list(map(made, records))
+
+
+def test_a_plain_record_is_not_checked_key_by_key(monkeypatch):
+    records = [r for r in dissect(PCAPS / "rsvp-te.pcap") if r["time"] and "messages" not in r]
+    monkeypatch.delattr(builder.Builder, "build")
+    assert len(list(read_spec(map(json.dumps, records)))) == len(records) > 0
 
 
 @pytest.mark.parametrize(
