@@ -124,7 +124,8 @@ class Watch:
     @property
     def untraced(self) -> int:
         """The states lately refreshed by an ID whose Path or Resv was not seen, so have no row."""
-        return self._monitor.untraced.count(self._speakers)
+        untraced = self._monitor.untraced.by_neighbor()
+        return sum(len(ids) for owner, ids in untraced.items() if owner in self._speakers)
 
     def _item(self, item: Item, tap: Tap | None, message: Message | None) -> None:
         if message and isinstance(item, Captured):
@@ -147,7 +148,8 @@ class Watch:
         return [(not lifetimes.ending(state), not lifetimes.holding(state)) for state in states]
 
     def _signal(self, session: Tunnel, signal: Signal, refresh: bool) -> None:
-        is_taken = signal.message in self._taken or (signal.in_heartbeat and bool(self._taken))
+        is_implied = signal.in_heartbeat or self._monitor.recalled is not None
+        is_taken = signal.message in self._taken or (is_implied and bool(self._taken))
         self._note(session, is_taken, is_news=not refresh)
 
     def _trace(self, message: Message, trace: Trace) -> None:

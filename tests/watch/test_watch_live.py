@@ -9,7 +9,7 @@ from urllib.request import ProxyHandler, build_opener
 from scapy.contrib.bfd import BFD
 from scapy.layers.inet import IP, UDP
 
-from benchmarks._tunnels import Tunnel
+from benchmarks._tunnels import HEAD, NEXT_HOP, Tunnel, srefresh
 from scapy_rsvpext.capture import pcap
 from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
@@ -147,3 +147,15 @@ def overflow():
 def test_the_sniffer_passes_pulses_and_tells_when_the_kernel_dropped_frames():
     pulses, gaps, dropped = in_namespace(overflow)
     assert (pulses, gaps) == (["BFD"], [True]) and dropped > 100
+
+
+def test_a_watch_that_keeps_names_summarised_lsps_after_a_restart(tmp_path):
+    refreshes = [srefresh(HEAD, NEXT_HOP, [7, 8]), srefresh(NEXT_HOP, HEAD, [7])]
+    with line(1) as (host,):
+        for datagrams in Tunnel(1).set_up(message_id=7), refreshes:
+            watch = watching(host, "-i", "lo", "--keep", tmp_path)
+            host.call(inject, "lo", datagrams)
+            assert " up " in wait_for(watch.stdout, "tunnel-1")
+            watch.terminate()
+            assert watch.wait(30) == 0
+        assert f"1 state that {HEAD} refreshes only by ID: 8" in watch.stderr.read()

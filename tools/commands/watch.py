@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import sys
 import time
 from collections import deque
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from scapy_rsvpext.errors import RsvpextError
+from scapy_rsvpext.errors import InputError, RsvpextError
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import DURATION, codepoints_option
 from scapy_rsvpext.tools.streams import lines_dropped, never_waiting, output_lost, reader_left
@@ -36,6 +37,8 @@ part; 2 wrong usage, a source that cannot be read, or a full disk.
 """
 #: Above the live table stand so many of the latest incidents, and of the latest notices.
 _SHOWN = 3
+#: With --keep, the message IDs are saved so often, in seconds, and at the end.
+_SAVE_IDS_EVERY = 600.0
 
 
 def _address(
@@ -88,6 +91,13 @@ def _address(
     help="The most that --keep stores. The oldest incidents go first.",
 )
 @click.option(
+    "--learn",
+    metavar="FILE",
+    multiple=True,
+    help="An earlier capture, from which to name LSPs that only summary refreshes keep alive; "
+    "repeat it for several. With --keep, a run also learns from the run before.",
+)
+@click.option(
     "--duration", type=DURATION, help="Stop after this long: 2min, or a number of seconds."
 )
 @codepoints_option
@@ -99,6 +109,7 @@ def command(
     metrics: tuple[str, int] | None,
     keep: str | None,
     quota: int,
+    learn: tuple[str, ...],
     duration: float | None,
 ) -> None:
     """Tell each change of an LSP, and each incident, as it happens.
@@ -110,12 +121,15 @@ def command(
         raise click.UsageError("give either interfaces with -i, or captures, or - for a pipe")
     if names == "-" and (keep or "-" in files):
         raise click.UsageError("--names needs a file here, not standard input")
+    if "-" in learn:
+        raise click.UsageError("--learn needs a file, not standard input")
 
     from scapy_rsvpext.analysis.live.events import Events
-    from scapy_rsvpext.analysis.live.feeds import Captures, Interfaces
+    from scapy_rsvpext.analysis.live.feeds import Captures, Interfaces, learn_from
     from scapy_rsvpext.analysis.live.monitor import Monitor
     from scapy_rsvpext.codec.wire import keeping_few_objects
     from scapy_rsvpext.files.names import read_names
+    from scapy_rsvpext.tools.views.analysis.events import unnamed_lines
 
     monitor, screen = Monitor(None if names is None else read_names(names)), _Screen(style)
     with ExitStack() as stack:
@@ -132,6 +146,8 @@ def command(
         unread = stack.enter_context(never_waiting(stop)) if feed.is_live else None
         events = Events(monitor, screen.show)
         feed.open(stack)
+        if learn:
+            monitor.recall.learn(learn_from(learn, stop, screen.say))
         keeper = _keep(stack, feed, events, keep, quota) if keep else None
         if metrics:
             _serve(stack, feed, events, keeper, *metrics)
@@ -143,8 +159,8 @@ def command(
         events.finish()
         if not monitor.tracker.packets:
             screen.say(f"{feed.name}: no RSVP messages")
-        if untraced := monitor.untraced.count():
-            screen.say(f"not followed: {untraced:,} states seen only as IDs in summary refreshes")
+        for line in unnamed_lines(monitor.untraced.by_neighbor()):
+            screen.say(line)
     has_lost = feed.dropped or (unread and unread.lines) or (keeper and keeper.failures)
     click.get_current_context().exit(1 if has_lost or not feed.complete else 0)
 
@@ -196,7 +212,7 @@ class _Screen:
 
 def _keep(stack: ExitStack, feed: "Feed", events: "Events", folder: str, quota: int) -> "Keeper":
     from scapy_rsvpext.analysis.live.recorder import FlightRecorder
-    from scapy_rsvpext.tools.keeping import Keeper
+    from scapy_rsvpext.tools.keeping import IDS_FILE, Keeper
 
     given = click.get_current_context().params
     options = [f"--{name}={given[name]}" for name in ("names", "codepoints") if given[name]]
@@ -212,7 +228,29 @@ def _keep(stack: ExitStack, feed: "Feed", events: "Events", folder: str, quota: 
         keeper.wait()
 
     stack.callback(finish)
+    if feed.is_live:
+        _keep_ids(stack, feed, keeper, os.path.join(folder, IDS_FILE))
     return keeper
+
+
+def _keep_ids(stack: ExitStack, feed: "Feed", keeper: "Keeper", path: str) -> None:
+    from scapy_rsvpext.analysis.live.feeds import learn_from
+
+    recall, due = feed.monitor.recall, time.monotonic() + _SAVE_IDS_EVERY
+    try:
+        # Ctrl-C does not cut this short, or what was left unread would be lost at the end.
+        recall.learn(learn_from([path], lambda: False, feed.say) if os.path.exists(path) else ())
+    except InputError as error:
+        feed.say(f"--keep: {error}; no message IDs are learnt from it")
+
+    def save_if_due(now: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due and keeper.save_ids(recall.known):
+            due = time.monotonic() + _SAVE_IDS_EVERY
+
+    feed.monitor.on_second.append(save_if_due)
+    stack.callback(keeper.save_ids, recall.known)
+    stack.callback(keeper.wait)
 
 
 def _serve(

@@ -12,6 +12,8 @@ from contextlib import ExitStack
 from typing import Any, BinaryIO, cast
 
 from scapy_rsvpext.analysis.live.monitor import Monitor
+from scapy_rsvpext.analysis.live.recall import Named
+from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.merging import Icmp, MergedCaptures, Pulse, Tap, Tick
@@ -153,6 +155,21 @@ class Captures(Feed):
                 self.monitor.advance(now)
             self.on_time(now)
         return not self.stop()
+
+
+def learn_from(
+    paths: Sequence[str], stop: Callable[[], bool], say: Callable[[str], None]
+) -> list[Named]:
+    """Give the messages with IDs that these captures do not show to be replaced or torn down."""
+    monitor = Monitor()
+    monitor.recall.room = math.inf
+    with MergedCaptures(paths, on_notice=say, index_first=True) as files:
+        for tap, item in files:
+            if isinstance(item, Captured):
+                monitor.see(item, tap)
+            if stop():
+                break
+    return [each._replace(tap=None) for each in monitor.recall.known()]
 
 
 class _Pipe(io.RawIOBase):

@@ -44,7 +44,9 @@ class Gauges:
         self.messages, self.changes = Counter[str](), Counter(dict.fromkeys(map(str, Kind), 0))
         #: By tunnel, the routers that had protected it and no longer do.
         self.unprotected: dict[Tunnel, frozenset[str | None]] = {}
-        self.untraced, self.last_message = 0, 0.0
+        #: By neighbour, how many states it refreshes that have no name.
+        self.untraced: dict[str, int] = {}
+        self.last_message = 0.0
         self._news: dict[Tunnel, None] = {}
         monitor.on_item.append(self._item)
         monitor.on_fact.append(self._fact)
@@ -77,7 +79,9 @@ class Gauges:
                 self.unprotected.pop(tunnel, None)
 
     def _second(self, now: float) -> None:
-        self.untraced = self._monitor.untraced.count()
+        self.untraced = {
+            owner: len(ids) for owner, ids in self._monitor.untraced.by_neighbor().items()
+        }
         for tunnel in list(islice(self._news, _STEP)):
             del self._news[tunnel]
             self.rows[tunnel] = self._row(tunnel)

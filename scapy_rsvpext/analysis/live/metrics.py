@@ -64,11 +64,11 @@ class Figures(Collector):
         yield _by("incidents_total", "Incidents announced.", "kind", kinds | dict(events.totals))
         yield _by("incidents_open", "Incidents that last.", "kind", kinds | events.lasting)
         yield _by("messages_total", "RSVP messages seen.", "type", gauges.messages)
+        yield _by("unnamed_states", "States seen only as IDs.", "neighbor", gauges.untraced)
         yield _by("capture_up", "Whether an interface is read.", "interface", health.interfaces)
         for name, text, value in (
             ("capture_dropped_total", "Frames that the kernel dropped.", health.dropped),
             ("last_message_timestamp_seconds", "When RSVP was last seen.", gauges.last_message),
-            ("unnamed_states", "States seen only as IDs in summary refreshes.", gauges.untraced),
             ("series_left_out", "Series beyond the limit.", left_out),
             ("output_dropped_total", "Lines that a stalled reader missed.", health.lost_lines),
             ("recorder_failures_total", "Incidents that were not saved.", health.failed_saves),

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from scapy_rsvpext.analysis.detect.findings import Detection
 from scapy_rsvpext.analysis.live.histories import shorten_history
+from scapy_rsvpext.analysis.live.recall import Named, Recall
 from scapy_rsvpext.analysis.live.untraced import Untraced
 from scapy_rsvpext.analysis.report.wording import Wording
 from scapy_rsvpext.analysis.track.facts import Change, Emit, Fact
@@ -18,6 +19,7 @@ from scapy_rsvpext.capture.taps import Item, Tap
 from scapy_rsvpext.codec.wire import Message, Object
 from scapy_rsvpext.files.keys import IntegrityKey
 from scapy_rsvpext.lint.checks import examine, examine_shared
+from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
 
 #: In seconds: a tunnel that has ended is kept at least so long, and such are sought so often.
 LINGER, _SWEEP_EVERY = 1800.0, 300.0
@@ -31,6 +33,9 @@ class Monitor:
         self.detection, self._key = Detection(names), key
         self.tracker = self.detection.tracker
         self.say, self.untraced = Wording(self.tracker.routers), Untraced(self.tracker.clock)
+        self.recall = Recall(self.tracker)
+        #: The message that is being tracked, if it was recalled and is not on the wire.
+        self.recalled: Named | None = None
         #: These are told of each item before it is tracked, with its message if it is RSVP.
         self.on_item: list[Callable[[Item, Tap | None, Message | None], None]] = []
         self.on_fact: list[Emit] = []
@@ -62,6 +67,10 @@ class Monitor:
             for listener in self.on_item:
                 listener(item, tap, message)
             self.tracker.see(item, message, tap)
+            while named := self.recall.next_due():
+                self.recalled = named
+                self.recall.track(named, item, tap)
+                self.recalled = None
         else:
             for listener in self.on_item:
                 listener(item, tap, None)
@@ -109,7 +118,9 @@ class Monitor:
         incidents = self.detection.incidents
         incidents.close_old()
         before = self.forgotten_until = min(time - LINGER, incidents.open_since)
+        self.recall.count_room()
         gone = self.tracker.expire(before)
+        self.recall.put_aside(gone, time)
         self.detection.expire(before)
         incidents.expire(before)
         for tunnel in self.tracker.tunnels.all:
@@ -131,6 +142,8 @@ class Monitor:
             listener(tunnel, signal, refresh)
 
     def _trace(self, message: Message, item: Object, direction: Direction, trace: Trace) -> None:
-        self.untraced.see(message, direction, trace)
+        if trace.untraced and message.kind in SUMMARY_REFRESHES and trace.owner == direction.src:
+            unknown = self.recall.look_up(message, item, trace.owner, trace.untraced)
+            self.untraced.see(trace.owner, unknown)
         for listener in self.on_trace:
             listener(message, trace)

@@ -1,13 +1,15 @@
 """The flight recorder holds the recent frames, and each LSP's last whole messages before those."""
 
-from collections import OrderedDict, deque
-from collections.abc import Callable, Iterator
+from collections import OrderedDict, defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 from scapy_rsvpext.analysis.detect.incidents.incident import Incident
 from scapy_rsvpext.analysis.live.monitor import Monitor
+from scapy_rsvpext.analysis.live.recall import Named
+from scapy_rsvpext.analysis.track.identifiers import SAME_PACKET
 from scapy_rsvpext.analysis.track.locating import Signal
 from scapy_rsvpext.analysis.track.state import Hop, Tunnel
 from scapy_rsvpext.capture import pcapng
@@ -18,6 +20,7 @@ from scapy_rsvpext.capture.taps import Item, Tap, Tick
 from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
 from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.layers import RSVP, RSVPPath, RSVPPathTear, RSVPResv, RSVPResvTear
+from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD
 
 #: The recent frames go back so many seconds, unless they would take more bytes than this.
 WINDOW, MOST_BYTES = 600.0, 32 << 20
@@ -25,6 +28,8 @@ WINDOW, MOST_BYTES = 600.0, 32 << 20
 FIRST_SAVE, AFTERMATH = 10.0, 120.0
 #: Of no more tunnels than this, all are saved: those that were spared show where the fault is not.
 _FEW = 2000
+#: At 15 s apart, so many reach back beyond two lifetimes of a refresh period of 20 minutes.
+_MOST_BEATS = 1000
 #: What Python needs for a frame, beyond its bytes.
 _OVERHEAD = 300
 #: This frame, of IEEE 802's local experimental type, stands for a second of other traffic.
@@ -44,14 +49,19 @@ class Recording(NamedTuple):
     start: float
     frames: list[Kept]
 
-    def blocks(self) -> Iterator[bytes]:
-        """Give it as pcapng, with an interface for each tap."""
-        interfaces: dict[tuple[Tap | None, int], int] = {}
-        for time, tap, link, frame in self.frames:
-            if (tap, link) not in interfaces:
-                yield pcapng.interface(link) if interfaces else pcapng.file_header(link)
-                interfaces[tap, link] = len(interfaces)
-            yield pcapng.record(frame, round(time * 1e6), interfaces[tap, link])
+
+def rebuilt(named: Named) -> Kept:
+    return Kept(named.time, named.tap, ETHERNET, ethernet_frame(ip_packet(named.datagram())))
+
+
+def pcapng_blocks(frames: Iterable[Kept]) -> Iterator[bytes]:
+    """Each tap gets an interface."""
+    interfaces: dict[tuple[Tap | None, int], int] = {}
+    for time, tap, link, frame in frames:
+        if (tap, link) not in interfaces:
+            yield pcapng.interface(link) if interfaces else pcapng.file_header(link)
+            interfaces[tap, link] = len(interfaces)
+        yield pcapng.record(frame, round(time * 1e6), interfaces[tap, link])
 
 
 @dataclass(slots=True)
@@ -72,6 +82,8 @@ class FlightRecorder:
         self._said = deque[tuple[Kept, Tunnel, Hop, type[RSVP]]]()
         #: By tunnel and state, the last whole message that is older than the recent frames.
         self._earlier: dict[Tunnel, dict[tuple[Hop, type[RSVP]], Kept]] = {}
+        #: By tap, times before the recent frames at which it had one, and so was listening.
+        self._beats = defaultdict[Tap | None, deque[float]](lambda: deque(maxlen=_MOST_BEATS))
         self._originals = OrderedDict[tuple[Tap | None, int], tuple[int, bytes]]()
         self._wanted: dict[int, _Wanted] = {}
         self._forgotten_until = 0.0
@@ -116,13 +128,22 @@ class FlightRecorder:
 
     def _signal(self, tunnel: Tunnel, signal: Signal, refresh: bool) -> None:
         kind = signal.message.kind
-        if kind in (RSVPPath, RSVPResv) or kind in _ENDS:
+        if named := self._monitor.recalled:
+            kept = rebuilt(named._replace(tap=self._recent[-1].tap))
+            self._earlier.setdefault(tunnel, {}).update({(hop, kind): kept for hop in signal.hops})
+        elif kind in (RSVPPath, RSVPResv) or kind in _ENDS:
             for hop in signal.hops:
                 self._said.append((self._recent[-1], tunnel, hop, kind))
 
     def _age(self, kept: Kept) -> None:
         self._bytes -= len(kept.frame) + _OVERHEAD
         self._forgotten_until = kept.time
+        beats = self._beats[kept.tap]
+        if (
+            not beats
+            or abs(kept.time - beats[-1]) > self._monitor.tracker.clock.shortest_period / 2
+        ):
+            beats.append(kept.time)
         while self._said and self._said[0][0] is kept:
             _, tunnel, hop, kind = self._said.popleft()
             if tunnel not in self._monitor.tracker.tunnels.all:
@@ -144,9 +165,33 @@ class FlightRecorder:
 
     def _recording(self, number: int, wanted: _Wanted) -> Recording:
         tunnels = self._earlier if len(self._earlier) <= _FEW else wanted.tunnels
-        earlier = {kept for each in tunnels for kept in self._earlier.get(each, {}).values()}
-        frames = sorted(earlier, key=lambda kept: kept.time)
+        times: dict[Kept, float] = {}
+        for tunnel in tunnels:
+            for (hop, kind), kept in self._earlier.get(tunnel, {}).items():
+                times[kept] = max(times.get(kept, 0.0), self._stood_until(kept, hop, kind))
+        frames = [k._replace(time=times[k]) for k in sorted(times, key=lambda each: each.time)]
+        until = self._forgotten_until
+        for named in self._monitor.recall.lists(until):
+            frames.append(rebuilt(named._replace(time=min(named.time, until))))
+        start = min((each.time for each in frames), default=until)
+        for tap, beats in self._beats.items():
+            frames += (Kept(time, tap, ETHERNET, _FILLER) for time in beats if time > start)
+        frames.sort(key=lambda each: each.time)
         return Recording(number, wanted.start, [*frames, *self._recent])
+
+    def _stood_until(self, kept: Kept, hop: Hop, kind: type[RSVP]) -> float:
+        """Date an old message by the last refresh that stood for it, which is not saved.
+
+        Under its own date, it would seem to have timed out long before the recent frames.
+        """
+        kept_until = self._monitor.tracker.lifetimes.kept_until
+        states = [each for each in hop.states() if each.is_path == (kind is RSVPPath)]
+        for state in states or hop.states():
+            time, slack = kept_until(state), LONGEST_PERIOD * state.period
+            if time > kept.time + SAME_PACKET and self._forgotten_until - kept.time > slack:
+                # Those that were alive share one date, and so keep their order.
+                return time if time < self._forgotten_until - slack else self._forgotten_until
+        return kept.time
 
     def _forget(self, tunnels: list[Tunnel]) -> None:
         for tunnel in tunnels:
