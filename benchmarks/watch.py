@@ -5,13 +5,16 @@ in 2 s. ``month`` pipes 30 days of tunnels that come and go, and a tenth of that
 and ``dissect --resolve``.
 """
 
+import json
 import os
 import socket
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 from benchmarks._churn import STEP, churn
@@ -21,6 +24,9 @@ from scapy_rsvpext.capture import pcap
 from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
 from scapy_rsvpext.datagram import Datagram
+
+#: The peak of memory is read so many seconds after all has been taken in.
+_AFTERMATH = 20
 
 
 def _frames(datagrams: list[Datagram]) -> list[bytes]:
@@ -64,15 +70,18 @@ def _wait_for(series: str, least: int) -> dict[str, float]:
     return found
 
 
+def _incidents(lines: Iterable[bytes]) -> list[tuple[float, bytes]]:
+    return [(time.monotonic(), line) for line in lines if b'"kind": "incident' in line[:80]]
+
+
 def _burst_here(count: int) -> None:
     tunnels, moved = [Tunnel(number) for number in range(count)], count // 5
     held = _frames([each for tunnel in tunnels for each in tunnel.set_up()])
     failure = _frames([each for tunnel in tunnels[:moved] for each in tunnel.move()])
     command = [*RSVPEXT, "watch", "-i", "lo", "-f", "jsonl", "--metrics=9746", "--duration=10min"]
-    with (
-        tempfile.TemporaryFile() as events,
-        subprocess.Popen(command, stdout=events, stderr=subprocess.PIPE) as watch,
-    ):
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdout=pipe, stderr=pipe) as watch, ThreadPoolExecutor() as pool:
+        incidents = pool.submit(_incidents, watch.stdout or ())
         while watch.stderr and b"listening" not in (
             line := watch.stderr.readline() or b"listening"
         ):
@@ -81,6 +90,7 @@ def _burst_here(count: int) -> None:
             (held, count / 2000, 'rsvp_lsps{state="up"}', count),
             (failure, 2, 'rsvp_lsp_changes_total{kind="moved"}', moved),
         ):
+            began = time.monotonic()
             took, sent = _send(frames, seconds), time.monotonic()
             found = _wait_for(series, least)
             print(
@@ -91,10 +101,14 @@ def _burst_here(count: int) -> None:
                 f"{found['process_cpu_seconds_total']:.0f} s CPU so far",
                 flush=True,
             )
+        time.sleep(_AFTERMATH)
+        status = Path(f"/proc/{watch.pid}/status").read_text()
+        print(f"peak: {int(status.split('VmHWM:')[1].split()[0]) * 1024 / 1e6:.0f} MB")
         watch.terminate()
-        watch.communicate()
-        events.seek(0)
-        print(*[line[:120].decode() for line in events if b'"incident' in line], sep="\n")
+        for when, line in incidents.result():
+            event = json.loads(line)
+            what = f"{event['kind']} #{event['id']}, {len(event['incident']['lsps']):,} LSPs"
+            print(f"{when - began:.1f} s after the failure began: {what}")
 
 
 def _in_namespace(function: str, count: int) -> None:

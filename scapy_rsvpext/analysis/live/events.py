@@ -72,8 +72,8 @@ class Events:
         #: By kind, how many there have been, and how many last.
         self.totals, self.lasting = Counter[str](), Counter[str]()
         self._told: dict[int, _Told] = {}
-        #: When each incident that is not yet told was first found.
-        self._found: dict[int, float] = {}
+        #: When each incident that is not yet told was first found, by the capture and by our clock.
+        self._found: dict[int, tuple[float, float]] = {}
         self._version, self._due, self._reviewed = 0, math.inf, -math.inf
         self._saved, self._saved_at = _MOST_SAVED, monotonic()
         monitor.on_fact.append(self._fact)
@@ -100,10 +100,12 @@ class Events:
             self._emit(TunnelEvent(fact.at.time, kind, change.lsp.name, session, details))
 
     def _second(self, now: float) -> None:
-        if self._log.version == self._version and now < self._due:
+        has_news = self._log.version != self._version or self._found
+        if not has_news and now < self._due:
             return
         self._saved = min(self._saved + _SHARE * (monotonic() - self._saved_at), _MOST_SAVED)
-        if self._saved > 0:
+        # What is saved up is for news, and not for looking again at a large incident that lasts.
+        if self._saved > 0 and (has_news or self._saved >= _MOST_SAVED):
             began = thread_time()
             self._review(now)
             self._saved -= thread_time() - began
@@ -111,15 +113,18 @@ class Events:
 
     def _review(self, now: float, *, at_once: bool = False) -> None:
         self._version, self._due, self._reviewed = self._log.version, math.inf, now
+        own = monotonic()
         incidents = {each.number: each for each in self._log.incidents()}
-        self._found = {n: self._found.get(n, now) for n in incidents if n not in self._told}
+        self._found = {n: self._found.get(n, (now, own)) for n in incidents if n not in self._told}
         for number in [number for number in self._told if number not in incidents]:
             # One that the log has forgotten for its age is not withdrawn.
             if (gone := self._told.pop(number)).latest >= self._monitor.forgotten_until:
                 self._emit(IncidentEvent(now, WITHDRAWN, gone.report, True))
         for number, incident in incidents.items():
             told = self._told.get(number)
-            ready = told.time + _UPDATE_EVERY if told else self._found[number] + _PROBATION
+            ready = told.time + _UPDATE_EVERY if told else self._found[number][0] + _PROBATION
+            if not told and own >= self._found[number][1] + _PROBATION:
+                ready = now  # We are behind the capture, and the alarm must not wait for that.
             if at_once or now >= ready:
                 self._tell(incident, told, now)
             if incident.end is None or now < ready:
@@ -129,6 +134,7 @@ class Events:
 
     def _tell(self, incident: Incident, told: _Told | None, now: float) -> None:
         report = incident_report(incident, self._monitor.say)
+        self._found.pop(incident.number, None)
         if told and report == told.report:
             return
         was_failure = bool(told and told.was_failure)

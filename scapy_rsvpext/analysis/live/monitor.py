@@ -3,6 +3,7 @@
 import gc
 import math
 from collections.abc import Callable, Mapping, Sequence
+from time import monotonic
 
 from scapy_rsvpext.analysis.detect.findings import Detection
 from scapy_rsvpext.analysis.live.histories import shorten_history
@@ -24,6 +25,8 @@ from scapy_rsvpext.protocol.message_ids import SUMMARY_REFRESHES
 #: In seconds: a tunnel that has ended is kept at least so long, and such are sought so often.
 LINGER, _SWEEP_EVERY = 1800.0, 300.0
 _MOST_UNCOLLECTED = 1000
+#: In a burst, a second of the capture takes longer than one of ours, which is then this long.
+_OWN_SECOND = 0.8
 
 
 class Monitor:
@@ -41,7 +44,7 @@ class Monitor:
         self.on_fact: list[Emit] = []
         self.on_signal: list[Callable[[Tunnel, Signal, bool], None]] = []
         self.on_trace: list[Callable[[Message, Trace], None]] = []
-        #: These are given the capture's time, at most once in each of its seconds.
+        #: These are given the capture's time once in each of its seconds, or of ours if shorter.
         self.on_second: list[Callable[[float], None]] = []
         #: These are told just before old things are forgotten, and then which tunnels were.
         self.before_sweep: list[Callable[[], None]] = []
@@ -51,7 +54,7 @@ class Monitor:
         #: What had ended by this time may have been forgotten.
         self.forgotten_until = -math.inf
         self._uncollected = 0
-        self._next_second, self._next_sweep = -math.inf, math.inf
+        self._next_second, self._next_own, self._next_sweep = -math.inf, -math.inf, math.inf
         #: By tap, the times between which frames were lost, until the capture has passed them.
         self._gaps: dict[Tap | None, tuple[float, float]] = {}
         self.detection.on_fact, self.tracker.on_signal = self._fact, self._signal
@@ -102,11 +105,15 @@ class Monitor:
     def _reach(self, time: float) -> None:
         self.now = time
         # A clock that is set back must not stop the listeners until it has caught up.
-        if self._next_second - _SWEEP_EVERY < time < self._next_second:
+        if (
+            self._next_second - _SWEEP_EVERY < time < self._next_second
+            and monotonic() < self._next_own
+        ):
             return
         self._next_second = math.floor(time) + 1
         for listener in self.on_second:
             listener(time)
+        self._next_own = monotonic() + _OWN_SECOND
         if time >= self._next_sweep:
             self._sweep(time)
             self._next_sweep = math.inf
