@@ -8,7 +8,7 @@ neither it nor its lists and dicts to a user's program.
 """
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -388,6 +388,12 @@ def assemble(
 
 def objects_in(data: bytes) -> list[Object]:
     return list(map(parse_object, split_objects(data, 0, len(data))[0])) if data else []
+
+
+def some_objects_in(data: bytes, classes: Container[int]) -> list[Object]:
+    """Decode only those objects that have one of these class numbers."""
+    pieces = split_objects(data, 0, len(data))[0]
+    return [parse_object(wire) for wire in pieces if wire[2] in classes]
 
 
 def first_in(data: bytes, kind: Any) -> Object | None:

@@ -28,4 +28,8 @@ def collecting_rarely(new_objects: int = 100_000) -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():
+            # This counts all that was made as old, or the old thresholds would search it at once.
+            gc.freeze()
+            gc.unfreeze()
         gc.set_threshold(*before)

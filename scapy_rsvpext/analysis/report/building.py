@@ -47,11 +47,12 @@ def report_so_far(
     known = tracker.tunnels.all
     wanted = list(known if tunnels is None else tunnels)
     listed_tunnels = set(wanted) if len(wanted) < len(known) else None
-    incidents = [
-        incident_report(each, say, listed_tunnels)
-        for each in (detection.incidents.incidents() if with_incidents else ())
-        if each.end is None or each.end >= since
-    ]
+    with keeping_few_objects() if on_demand else nullcontext():
+        incidents = [
+            incident_report(each, say, listed_tunnels)
+            for each in (detection.incidents.incidents() if with_incidents else ())
+            if each.end is None or each.end >= since
+        ]
     incidents = [each for each in incidents if each.lsps or listed_tunnels is None]
     for tunnel in known if since > -math.inf else ():
         tunnel.forget_changes(since)

@@ -8,7 +8,7 @@ from itertools import repeat
 from typing import NamedTuple
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.codec.wire import Object, first_in, first_of, objects_in, parse_object
+from scapy_rsvpext.codec.wire import Object, first_in, first_of, parse_object, some_objects_in
 from scapy_rsvpext.protocol.descriptors import flow_descriptors, style_of
 from scapy_rsvpext.protocol.identity import destination_of, source_of
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
@@ -18,6 +18,15 @@ from scapy_rsvpext.protocol.routes import RecordedHop, recorded_hops
 #: are not known to be neighbours.
 Route = tuple[str | None, ...]
 Same = Callable[[str | None, str | None], bool]
+_DESCRIBING = frozenset(
+    kind.key[0]
+    for kind in (
+        layers.RSVPStyle,
+        layers.RSVPFlowSpec,
+        layers.RSVPFilterSpec,
+        layers.RSVPRecordRoute,
+    )
+)
 
 
 class Leg(NamedTuple):
@@ -39,7 +48,7 @@ class Leg(NamedTuple):
 
     def descriptor(self) -> tuple[Object | None, Object | None]:
         """Give the FLOWSPEC and the RECORD_ROUTE that the Resv has for this sender."""
-        objects = objects_in(self.resv)
+        objects = some_objects_in(self.resv, _DESCRIBING)
         for found in flow_descriptors(objects, style_of(first_of(objects, layers.RSVPStyle))):
             for each in found.filters:
                 if each.sender == self.sender:
