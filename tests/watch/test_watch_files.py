@@ -137,3 +137,24 @@ def test_a_tunnel_that_stays_keeps_few_old_lsps_and_still_knows_a_return():
     assert len(incidents) == 5 and standing([each.record() for each in events]) == incidents
     for tunnel in monitor.tracker.tunnels.all:
         assert len(tunnel.changes) < 20 and len(list(tunnel.flows())) < 12
+
+
+def test_beyond_the_limit_of_series_those_of_lsps_that_are_down_are_kept(monkeypatch):
+    metrics = pytest.importorskip("scapy_rsvpext.analysis.live.metrics")
+    monkeypatch.setattr(metrics, "MOST_SERIES", 4)
+    monitor = Monitor()
+    health = metrics.Health(0, {}, 0, 0)
+    figures = metrics.Figures(Gauges(monitor), Events(monitor, lambda event: None), lambda: health)
+    ups = [each for number in range(10) for each in Tunnel(number).set_up()]
+    for each in captured(at(0, ups) + at(10, Tunnel(9).tear_down())):
+        monitor.see(each)
+
+    def samples(time, name):
+        monitor.advance(START + time)
+        return next(each.samples for each in figures.collect() if each.name == name)
+
+    series = {each.labels["name"]: each.value for each in samples(20, "rsvp_lsp_up")}
+    assert series == {"tunnel-9": 0, "tunnel-0": 1, "tunnel-1": 1, "tunnel-2": 1}
+    assert samples(21, "rsvp_series_left_out")[0].value == 6
+    assert [each.value for each in samples(7000, "rsvp_lsp_up")] == [0] * 4
+    assert not samples(50_000, "rsvp_lsp_up")

@@ -30,6 +30,10 @@ class Row(NamedTuple):
     #: The two ends of each link, and the bytes per second reserved there.
     links: _Loads
 
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.name, self.source, self.destination
+
 
 @lru_cache(maxsize=4096)
 def _shared(loads: _Loads) -> _Loads:

@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from scapy_rsvpext.analysis.detect.incidents.incident import IncidentKind
 from scapy_rsvpext.analysis.live.events import Events
-from scapy_rsvpext.analysis.live.gauges import Gauges
+from scapy_rsvpext.analysis.live.gauges import Gauges, Row
 from scapy_rsvpext.analysis.track.causes import SessionState
 from scapy_rsvpext.errors import RsvpextError
 
@@ -38,22 +38,16 @@ class Figures(Collector):
 
     def collect(self) -> Iterator[Metric]:
         gauges, events, health = self._gauges, self._events, self._health()
-        rows, unprotected = gauges.rows.copy(), gauges.unprotected.copy()
-        states = dict.fromkeys(map(str, SessionState), 0) | Counter(r.state for r in rows.values())
-        ups: dict[tuple[str, ...], float] = {}
-        exposed: dict[tuple[str, ...], float] = {}
+        rows = list(gauges.rows.values())
+        states = dict.fromkeys(map(str, SessionState), 0) | Counter(row.state for row in rows)
+        ups, left_out = _ups(rows)
+        unprotected = map(gauges.rows.get, list(gauges.unprotected))
+        exposed = {row.labels: 1.0 for row in unprotected if row and row.is_up}
         links = defaultdict[tuple[str, ...], float](float)
-        for tunnel, row in rows.items():
-            labels = row.name, row.source, row.destination
-            if row.is_up is not None:
-                # A tunnel that is set up anew under another ID takes over its name's series.
-                ups[labels] = max(ups.get(labels, 0), row.is_up)
-            if row.is_up and tunnel in unprotected:
-                exposed[labels] = 1
-            for upstream, downstream, rate in row.links:
-                links[upstream, downstream] += rate
+        for upstream, downstream, rate in (link for row in rows for link in row.links):
+            links[upstream, downstream] += rate
         kinds = dict.fromkeys(map(str, IncidentKind), 0)
-        left_out = sum(max(len(each) - MOST_SERIES, 0) for each in (ups, exposed, links))
+        left_out += sum(max(len(each) - MOST_SERIES, 0) for each in (ups, exposed, links))
         yield _by("lsps", "Tunnels in each state.", "state", states)
         yield _family("lsp_up", "Whether a tunnel is up.", _LSP, ups)
         yield _family("lsp_protection_lost", "A tunnel has lost protection.", _LSP, exposed)
@@ -74,6 +68,18 @@ class Figures(Collector):
             ("recorder_failures_total", "Incidents that were not saved.", health.failed_saves),
         ):
             yield _family(name, text, (), {(): value})
+
+
+def _ups(rows: list[Row]) -> tuple[dict[tuple[str, ...], float], int]:
+    """Give all that are down and as many others as fit, and the number of the rest."""
+    ups, left_out = {row.labels: 0.0 for row in rows if row.is_up is False}, 0
+    for labels in (row.labels for row in rows if row.is_up):
+        # A tunnel that is set up anew under another ID takes over its name's series.
+        if labels in ups or len(ups) < MOST_SERIES:
+            ups[labels] = 1
+        else:
+            left_out += 1
+    return ups, left_out
 
 
 def _by(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:
