@@ -27,8 +27,8 @@ from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.facts import Change, Kind, Lapse, Place, TakenBack
 from scapy_rsvpext.analysis.track.outages import Outage
 from scapy_rsvpext.analysis.track.passages import join_passages
-from scapy_rsvpext.analysis.track.state import RELAYED, Downfall, Ending, State, TrackedFlow, Tunnel
-from scapy_rsvpext.analysis.track.status.changes import differences, procedures_of
+from scapy_rsvpext.analysis.track.state import Downfall, Ending, State, TrackedFlow, Tunnel
+from scapy_rsvpext.analysis.track.status.changes import differences, procedures_of, unanswered_path
 from scapy_rsvpext.analysis.track.status.lsps import LspStatus, LspStatuses
 from scapy_rsvpext.analysis.track.status.moves import is_unicast
 from scapy_rsvpext.analysis.track.status.repairs import lsp_of
@@ -408,27 +408,10 @@ class Historian:
     ) -> None:
         tunnel = flow.session.tunnel
         place = Place(None, None, flow.session.wire)
-        missed = self._unanswered(tunnel, before, at) if before else None
+        missed = unanswered_path(tunnel, before, at) if before else None
         change = Change(at, place, kind, tunnel.number, flow.lsp, cause, before, after, key, missed)
         if tunnel.record(change):
             self.emit(change)
-
-    @staticmethod
-    def _unanswered(tunnel: Tunnel, course: Course, at: Moment) -> Moment | None:
-        session = next((each for each in tunnel.sessions if each.wire == course.session), None)
-        flow = session.flows.get(course.legs[0].sender) if session else None
-        if flow is None or not any(hop.missed or hop.answers >= RELAYED for hop in flow.hops):
-            return None
-        settled = (each.at.time for each in tunnel.changes if each.kind is Kind.MOVED)
-        since = max(settled, default=-math.inf)
-        misses = [
-            missed
-            for hop in flow.hops
-            if hop.path and any(leg.upstream == hop.upstream for leg in course.legs)
-            if (missed := hop.last_unanswered(at.time))
-            if max(since, at.time - lifetime(hop.path.period)) < missed.time < at.time
-        ]
-        return min(misses, default=None)
 
     def _take_back(self, flow: TrackedFlow, at: Moment) -> None:
         tunnel = flow.session.tunnel

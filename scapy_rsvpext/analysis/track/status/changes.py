@@ -17,7 +17,9 @@ from scapy_rsvpext.analysis.track.clock import Moment
 from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.facts import Kind
 from scapy_rsvpext.analysis.track.peering.hellos import Hellos
+from scapy_rsvpext.analysis.track.state import RELAYED, Tunnel
 from scapy_rsvpext.analysis.track.status.lsps import LspStatus
+from scapy_rsvpext.protocol.lifetimes import lifetime
 
 
 def differences(old: Course, new: Course) -> Iterator[tuple[Kind, Cause]]:
@@ -40,6 +42,24 @@ def differences(old: Course, new: Course) -> Iterator[tuple[Kind, Cause]]:
     sizes = old.mtu(), (new if new.has_left(old) else shared).mtu()
     if is_comparable and sizes[0] and sizes[1] and sizes[0] != sizes[1]:
         yield Kind.PATH_MTU, MtuChanged(sizes[0], sizes[1])
+
+
+def unanswered_path(tunnel: Tunnel, course: Course, at: Moment) -> Moment | None:
+    """Give the first Path that had just gone unanswered on a course that a tunnel has left."""
+    session = next((each for each in tunnel.sessions if each.wire == course.session), None)
+    flow = session.flows.get(course.legs[0].sender) if session else None
+    if flow is None or not any(hop.missed or hop.answers >= RELAYED for hop in flow.hops):
+        return None
+    settled = (each.at.time for each in tunnel.changes if each.kind is Kind.MOVED)
+    since = max(settled, default=-math.inf)
+    misses = [
+        missed
+        for hop in flow.hops
+        if hop.path and any(leg.upstream == hop.upstream for leg in course.legs)
+        if (missed := hop.last_unanswered(at.time))
+        if max(since, at.time - lifetime(hop.path.period)) < missed.time < at.time
+    ]
+    return min(misses, default=None)
 
 
 def procedures_of(
