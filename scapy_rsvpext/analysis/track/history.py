@@ -195,6 +195,8 @@ class Historian:
             is_told = any(c.at == own.at and c.kind.state is own.state for c in tunnel.changes)
             if not (tunnel.is_up or tunnel.state is own.state or is_told):
                 self._tell(flow, Kind(own.state), own.at, own.cause)
+            elif isinstance(own.cause, Teardown):
+                tunnel.amend(own.at, own.cause)
         return status
 
     @staticmethod
@@ -273,7 +275,10 @@ class Historian:
         flow.is_up = False
         since = flow.up_since or now
         is_void = ending.at.time - since.time < _BRIEF and own.state is SessionState.FAILED
-        is_void |= own.at is None and not (flow.history and flow.history.revived > since.time)
+        if own.at is None and not (flow.history and flow.history.revived > since.time):
+            # It only seemed to be up, unless all that lacks a Resv is a branch that is newer.
+            waiting = [hop for hop in status.hops if hop.reserved is None]
+            is_void |= not (waiting and all(h.fresh and h.since > since for h in waiting))
         if not is_void:
             flow.noted().down = Downfall(
                 ending, next(status.lapses(doubtful=True), None), own.is_doubtful

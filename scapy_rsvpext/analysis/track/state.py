@@ -378,6 +378,11 @@ class Tunnel:
             self.changes = (*self.changes[1 - KEPT_CHANGES :], change)
         return True
 
+    def amend(self, at: Moment, cause: Cause) -> None:
+        """Give its last change a cause that was seen only later, if it is of that moment."""
+        if self.changes and (last := self.changes[-1]).at == at and last.cause != cause:
+            self.changes = (*self.changes[:-1], replace(last, cause=cause))
+
     def history(self) -> list[Change]:
         """Give its changes in order of time."""
         first = self.sessions[0]

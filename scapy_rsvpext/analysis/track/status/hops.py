@@ -14,6 +14,7 @@ from scapy_rsvpext.analysis.track.causes import (
     Reserved,
     SessionState,
     Stops,
+    Teardown,
     Unanswered,
     Uncertain,
     Unrefreshed,
@@ -83,13 +84,16 @@ def status_of(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) ->
         elif reserved:
             certain = {each: end for each, end in endings.items() if each in watched}
             ending, state = _first_loss(certain, hops, reserved)
-    if refusal and _is_of_old_route(refusal, reserved):
+    same = lifetimes.hellos.routers.same
+    if refusal and _is_of_old_route(refusal, hops, reserved, same):
         refusal = None
     if refusal and refusal.standing and not _follows(refusal, ending):
         return Status(SessionState.FAILED, refusal.cause, refusal.since or refusal.first)
     if ending and state:
         if isinstance(ending.cause, Unrefreshed):
             return _lapse(ending, state, endings, refusal, lifetimes)
+        if refusal is None:
+            ending = ending._replace(cause=_first_teardown(ending, state, endings, same))
         is_lapse = isinstance(ending.cause, NeighborLost) and ending.cause.outage.binds_state
         cause = _with_aftermath(ending.cause, state, endings, refusal)
         return Status(ending.state, cause, ending.at, state if is_lapse else None)
@@ -107,12 +111,13 @@ def status_of(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) ->
 
 def _lacks_resv(hop: Hop, reserved: list[Hop], lifetimes: Lifetimes) -> bool:
     """Say whether a Resv that came further downstream should have been seen on this hop too."""
+    same = lifetimes.hellos.routers.same
     return (
         (hop.fresh or _is_overdue(hop, reserved, lifetimes))
         and not hop.resvs
         and (lifetimes.clock.is_whole() or not _is_obscured(hop, lifetimes))
         and any(other.path and _is_beyond(other, hop) for other in reserved)
-        and all(other.upstream != hop.upstream for other in reserved)
+        and not any(same(other.upstream, hop.upstream) for other in reserved)
     )
 
 
@@ -211,6 +216,23 @@ def _first_loss(
     return first, lost
 
 
+def _first_teardown(
+    ending: Ending, state: State, endings: dict[State, Ending | None], same: Same
+) -> Cause:
+    """Follow a PathTear back to where it began, since the clocks of two taps may disagree."""
+    torn = {
+        each.hop: end.cause
+        for each, end in endings.items()
+        if end and each.is_path and abs(end.at.time - ending.at.time) < _SPREAD
+        if isinstance(end.cause, Teardown)
+    }
+    hop, cause = state.hop, ending.cause
+    if torn.pop(hop, None) == cause:
+        while before := next((o for o in torn if same(o.downstream, hop.upstream)), None):
+            hop, cause = before, torn.pop(before)
+    return cause
+
+
 def _is_reserved(hop: Hop, endings: dict[State, Ending | None]) -> bool:
     has_path = hop.path is None or not endings[hop.path]
     return has_path and not all(map(endings.get, hop.resvs.values()))
@@ -265,9 +287,11 @@ def _was_left(state: State, ending: Ending, hops: list[Hop], reserved: list[Hop]
     return False
 
 
-def _is_of_old_route(refusal: Refusal, reserved: list[Hop]) -> bool:
+def _is_of_old_route(refusal: Refusal, hops: list[Hop], reserved: list[Hop], same: Same) -> bool:
     """The old route goes on sending its Resv for a while, and is told that there is no Path."""
     old, is_stale = refusal.hop, refusal.error.code in NO_PATH_STATE
+    if is_stale and any(hop.since > old.since and same(hop.upstream, old.upstream) for hop in hops):
+        return True
     return any(
         hop.upstream == old.upstream
         or hop.first > refusal.last
