@@ -33,6 +33,8 @@ class Outage:
     #: Whether the capture is known to have been watching.
     is_witnessed: bool = True
     back: Moment | None = None
+    #: Whether it came back with a new instance, and whether only a restart explains that.
+    is_anew: bool = False
     restarted: bool = False
     recovery_time: float = 0.0
     #: When its peer was seen to begin anew with another instance, and so to give it up.
@@ -66,11 +68,11 @@ class Outage:
             if self.is_independent:
                 return self.lost, Removal.ADJACENCY_LOST
             # RFC 3209 §5.4 leaves it to the peer, so this is concluded only once both begin anew.
-            time = self.back and (self.given_up or (self.restarted and self.back.time))
+            time = self.back and (self.given_up or (self.is_anew and self.back.time))
             return (time, Removal.ADJACENCY_LOST) if time else None
         if not (self.back and self.is_back_in_time):
             return self.held_until, Removal.RESTART_TIME_OVER
-        if not self.restarted:
+        if not self.is_anew:
             return None
         if not self.recovery_time:
             return self.back.time, Removal.NO_FORWARDING_STATE

@@ -8,7 +8,9 @@ from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentK
 from scapy_rsvpext.analysis.detect.incidents.places import Spot
 from scapy_rsvpext.analysis.detect.incidents.signs import DETOUR_TIME, TOGETHER, Sign, Weight
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
+from scapy_rsvpext.analysis.track.causes import Uncertain
 from scapy_rsvpext.analysis.track.facts import Kind
+from scapy_rsvpext.protocol.identity import is_tunnel
 from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD
 
 #: So many must leave, and no more than so many times as many may stay.
@@ -19,9 +21,15 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
     def runs_at(spot: Spot, theirs: list[Sign]) -> list[list[Sign]]:
         return in_runs(theirs, lambda sign: max(LONGEST_PERIOD * sign.period, 2 * TOGETHER))
 
+    def is_heard(spot: Spot, run: list[Sign]) -> bool:
+        last = run[-1].onset
+        return witnesses.heard_at(spot, last) < last + LONGEST_PERIOD * run[0].period
+
     def fits(spot: Spot, run: list[Sign]) -> bool:
         count = len({sign.tunnel for sign in run})
-        if count < _FEWEST:
+        if count < _FEWEST and (spot in witnesses.voices and is_heard(spot, run)):
+            return False
+        if count < _FEWEST and not any(_was_forced(sign, spot, witnesses) for sign in run):
             return False
         return (
             sum(map(len, witnesses.stayers(spot, run[0].earliest, math.inf)))
@@ -41,12 +49,9 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
         # A router that other LSPs went on using has not been drained.
         others = [each for each in others if each.other or not any(stayers[each])]
         sure, unsure = stayers[spot]
-        is_heard = (
-            witnesses.heard_at(spot, run[-1].onset) < run[-1].onset + LONGEST_PERIOD * run[0].period
-        )
         kind = (
             IncidentKind.DRAIN
-            if sure or is_heard or all(map(_is_planned, run))
+            if sure or is_heard(spot, run) or all(map(_is_planned, run))
             else IncidentKind.REROUTE
         )
         end = witnesses.proven_at(spot, run[-1].onset)
@@ -58,6 +63,20 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
             None if end == math.inf else end,
             stayed=[*sure, *unsure],
         )
+
+
+def _was_forced(sign: Sign, spot: Spot, witnesses: Witnesses) -> bool:
+    """A reoptimisation makes a better LSP, and then tears the old one down (RFC 3209 §2.5)."""
+    move = next((each for each in sign.changes if each.kind is Kind.MOVED), None)
+    if not (sign.course and is_tunnel(sign.course.session)) or _is_planned(sign):
+        return False
+    if move is None or move.after is None:
+        return not sign.cause(Uncertain)
+    quiet = witnesses.quiet(spot, sign.onset, sign.period, False)
+    if spot in witnesses.voices:
+        return any(witnesses.overdue(sign, each) for each in quiet)
+    is_same_lsp = move.after.legs[0].sender == sign.course.legs[0].sender
+    return is_same_lsp and len(sign.after) > len(sign.trail)
 
 
 def _was_passing(sign: Sign, witnesses: Witnesses) -> bool:

@@ -116,11 +116,17 @@ class _Case:
         for quiet in self.quiet:
             (voice, silence), link = quiet, trails.link(quiet.voice.src, quiet.voice.dst)
             if voice.protocol or any(witnesses.stayers(link, silence.start.time, self.onset)):
-                return witnesses.was_watched(silence, self.slack)
+                # Its capture may only have stopped, but hardly just as LSPs were moved off it.
+                soon = silence.start.time + lifetime(self.period)
+                moves = (s.back for s in self.run if s.back and link not in (s.after or (link,)))
+                return witnesses.was_watched(silence, self.slack) or any(
+                    silence.start.time + IN_FLIGHT < time < soon for time in moves
+                )
             courses = (sign.course for sign in self.run if link in sign.trail)
             if witnesses.was_cut_off(filter(None, courses), quiet):
                 return True
-        return False
+        # One refresh may be lost on any link.
+        return sum(witnesses.overdue(sign, each) for sign in self.run for each in self.quiet) > 1
 
     def rank(self) -> tuple[object, ...]:
         """The likeliest place sorts first."""
@@ -178,6 +184,14 @@ class _Case:
             for sign in signs
             if sign.earliest < sign.onset and sign.earliest <= latest
         ]
+        # A router tears an LSP down as soon as it notices a failure, or else when it times out.
+        torn = [sign for sign in signs if sign.is_torn_midway and sign.earliest == sign.onset]
+        others = (each for each in self.broken if each.tunnel and each.earliest == each.onset)
+        at_once = [each for each in others if each.onset < latest + 1]
+        may_be_late = len(at_once) == 1 and at_once[0] in torn
+        if may_be_late:
+            lapses = (sign.onset - lifetime(sign.period) for sign in torn)
+            timed += [time for time in lapses if time < latest]
         heard = [
             each.silence.start.time for each in self.quiet if each.silence.start.time <= latest
         ]
@@ -186,9 +200,10 @@ class _Case:
         due = (q.silence.start.time + q.voice.patience / 3 for q in self.quiet)
         latest = min([latest, *(time for time in due if time >= earliest)])
         is_prompt = any(s.tunnel and s.earliest == s.onset == latest for s in self.broken)
+        bounds = (earliest, latest) if latest - earliest > 1 else None
         if is_prompt and latest - earliest < self.slack:
             return latest, None
-        return earliest, (earliest, latest) if latest - earliest > 1 else None
+        return latest if may_be_late and len(signs) == 1 else earliest, bounds
 
     def direction(self) -> tuple[str | None, bool]:
         """Give the end from which a link has failed one way, and whether it has failed both ways.

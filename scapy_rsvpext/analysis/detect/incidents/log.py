@@ -69,7 +69,7 @@ class IncidentLog:
             if tunnel.lead and tunnel.lead.hops and (path := tunnel.lead.hops[0].path):
                 self._period = max(self._period, path.period)
         elif isinstance(fact, HellosChanged):
-            if not (fact.was_asked or fact.outage.restarted):
+            if not (fact.was_asked or fact.outage.is_anew):
                 return
             self._neighbors[fact.place, fact.outage.heard] = fact
         elif isinstance(fact, AdjacencyLost):
@@ -164,7 +164,8 @@ class IncidentLog:
             {trails.router(a) for a in tracker.neighbors.addresses()} if self._neighbors else set()
         )
         for fact in self._neighbors.values():
-            if {trails.router(end or "") for end in fact.place[:2]} <= signalling:
+            ends = {trails.router(end or "") for end in fact.place[:2]}
+            if ends <= signalling and not _was_idle(fact, witnesses):
                 signs.append(sign_of_neighbor(fact, trails))
         signs = [s for s in signs if s.fact.at.time >= self._done_until and s.key not in self._done]
         _widen(signs, witnesses)
@@ -199,10 +200,20 @@ def _is_plain_teardown(fact: Fact) -> bool:
     return fact.kind is Kind.TORN_DOWN and fact.cause.title == "PathTear" and is_on_first_link
 
 
+def _was_idle(fact: AdjacencyLost | HellosChanged, witnesses: Witnesses) -> bool:
+    """Hellos may stop when the last LSP leaves, and begin anew with the next."""
+    if isinstance(fact, AdjacencyLost) or fact.was_asked or fact.outage.restarted:
+        return False
+    link = witnesses.trails.link(fact.outage.node, fact.outage.peer)
+    return not witnesses.crossing(link, fact.outage.lost, None)
+
+
 def _widen(signs: list[Sign], witnesses: Witnesses) -> None:
     """An LSP whose route is partly unknown may have run where others between those routers did."""
     trails, within = witnesses.trails, cache(witnesses.trails.within)
     for sign in signs:
+        if sign.tunnel is None:
+            sign.suspects += witnesses.aliases(sign.suspects[-1])
         if sign.weight and any(map(trails.is_stretch, sign.suspects)) and witnesses.users:
             more = (
                 spot for each in sign.suspects if trails.is_stretch(each) for spot in within(each)

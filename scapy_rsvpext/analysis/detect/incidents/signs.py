@@ -73,6 +73,8 @@ class Sign:
     changes: tuple[Change, ...] = ()
     #: For an LSP that left its route: a Path that had just gone unanswered there.
     unanswered: Moment | None = None
+    #: Whether all that shows it is a teardown that began in mid-route.
+    is_torn_midway: bool = False
 
     @property
     def key(self) -> Hashable:
@@ -228,6 +230,9 @@ def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
     elif error := (refusal or part_of(cause, Removed) or part_of(cause, Notice)):
         is_lost = error.error.code == errors.ROUTING_PROBLEM and error.error.value in _NO_WAY
         spots, weight = beyond(error.error.node), weight if is_lost else Weight.NONE
+        if error.error.code in errors.NO_PATH_STATE and not sign.back:
+            # That router has dropped the LSP, or moved it, without a word to the next one.
+            weight = Weight.LEFT
     elif bounce := part_of(cause, Undeliverable):
         spots = beyond(bounce.reporter)
     elif repair := part_of(cause, Repair):
@@ -247,6 +252,7 @@ def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
             # A router that moves an LSP tears the old branch down too, and it is up again at once.
             is_midway &= sign.back is None or sign.back - change.at.time > _LAG
         weight = weight if is_midway else Weight.NONE
+        sign.is_torn_midway = is_midway and sign.weight < Weight.BROKEN
     else:
         return
     if weight is not Weight.NONE:

@@ -5,14 +5,16 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import permutations
 from typing import NamedTuple
 
-from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trails
+from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail, Trails
 from scapy_rsvpext.analysis.detect.incidents.signs import TOGETHER, Sign
 from scapy_rsvpext.analysis.track.activity import Activity, Silence
 from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.facts import Kind
 from scapy_rsvpext.analysis.track.peering.adjacencies import Adjacency
+from scapy_rsvpext.analysis.track.peering.hellos import hello_interval
 from scapy_rsvpext.analysis.track.state import RELAYED, Hop, TrackedFlow, Tunnel
 from scapy_rsvpext.analysis.track.tracker import Tracker
 from scapy_rsvpext.protocol.lifetimes import DEAD_INTERVALS, LONGEST_PERIOD, lifetime
@@ -62,9 +64,9 @@ class Witnesses:
         return dict(found)
 
     def _hello_patience(self, src: str, dst: str) -> float:
-        streams = self.tracker.hellos.stream(src, dst), self.tracker.hellos.stream(dst, src)
-        interval = max(each.interval if each else 0.0 for each in streams)
-        return DEAD_INTERVALS * interval if streams[0] and interval else math.inf
+        ours, theirs = self.tracker.hellos.stream(src, dst), self.tracker.hellos.stream(dst, src)
+        # Hellos that nobody answers come ever more rarely.
+        return DEAD_INTERVALS * hello_interval(ours, theirs) if ours and theirs else math.inf
 
     @cached_property
     def users(self) -> dict[Spot, list[Tunnel]]:
@@ -93,10 +95,32 @@ class Witnesses:
 
     def add_proofs(self, signs: Iterable[Sign]) -> None:
         for sign in signs:
-            for spot in sign.after if sign.back is not None else ():
-                self._proofs.setdefault(spot, []).append(sign.back or 0.0)
+            # A route may have been put together from links whose state has yet to time out.
+            if sign.back is not None and not any(self._was_mute(s, sign) for s in sign.after[1::2]):
+                for spot in sign.after:
+                    self._proofs.setdefault(spot, []).append(sign.back)
         for times in self._proofs.values():
             times.sort()
+
+    def _was_mute(self, link: Spot, sign: Sign) -> bool:
+        """Say whether a captured link had no frame while an LSP was set up again through it."""
+        since = min(sign.fact.at.time + IN_FLIGHT, (sign.back or 0.0) - TOGETHER)
+        voices = self.voices.get(link, ())
+        silences = (voice.activity.silence_at(since) for voice in voices)
+        until = (sign.back or 0.0) + TOGETHER
+        return bool(voices) and all(s and not (s.end and s.end.time < until) for s in silences)
+
+    def aliases(self, router: Spot) -> Trail:
+        """Give the routers that an address may belong to, as nothing is known to lie between."""
+        return tuple(self._next_to_stretch.get(router, ()))
+
+    @cached_property
+    def _next_to_stretch(self) -> dict[Spot, list[Spot]]:
+        found = defaultdict(list)
+        for spot in filter(self.trails.is_stretch, self._visitors):
+            for one, other in permutations(map(Spot, spot.ends), 2):
+                found[one].append(other)
+        return found
 
     def proven_at(self, spot: Spot, after: float) -> float:
         """Give when an LSP that had been disturbed was next set up through a place."""
@@ -235,23 +259,42 @@ class Witnesses:
         until, has_torn, has_not_torn = end.time if end else self.now, False, False
         for course in courses:
             flow = self._flow_of(course)
-            paths = {hop.upstream: hop.path for hop in (flow.hops if flow else ())}
+            paths = {(h.upstream, h.downstream): h.path for h in (flow.hops if flow else ())}
             for leg, onward in zip(course.legs, (*course.legs[1:], None), strict=True):
-                path = paths.get(leg.upstream)
+                path = paths.get(leg[:2])
                 if path is None or path.hop.since.time > start.time:
                     continue
                 slack = LONGEST_PERIOD * path.period
-                if leg.upstream == voice.src:
+                if leg[:2] == (voice.src, voice.dst):
                     has_not_torn |= not path.ended and start.time < until - slack
-                elif leg.upstream == voice.dst and path.ended:
+                elif leg[:2] == (voice.dst, voice.src) and path.ended:
                     torn = path.ended.at.time
                     has_torn |= start.time < torn < until
-                    beyond = paths.get(onward.upstream) if onward else None
-                    if has_torn and beyond and beyond.hop.is_left and beyond.last.time > torn + 1:
-                        return True
-                elif leg.upstream == voice.dst and start.time < path.last.time < until - slack:
+                    beyond = paths.get(onward[:2]) if onward else None
+                    if has_torn and beyond and beyond.hop.is_left:
+                        if max(beyond.last.time, beyond.sent) > torn + 1:
+                            return True
+                elif (
+                    leg[:2] == (voice.dst, voice.src)
+                    and start.time < path.last.time < until - slack
+                ):
                     return True
         return has_torn and has_not_torn
+
+    def overdue(self, sign: Sign, quiet: Quiet) -> int:
+        """Count the refreshes that a silent router had missed by the time that an LSP left it."""
+        voice, (start, end) = quiet
+        flow = self._flow_of(sign.course) if sign.course else None
+        # Its time-out does not say when it left, but a teardown or its new route does.
+        leavings = (c.at.time for c in sign.changes if c.kind in (Kind.MOVED, Kind.TORN_DOWN))
+        left = min(leavings, default=start.time)
+        for state in flow.states() if flow else ():
+            waited = min(left, end.time if end else left) - start.time
+            is_its_own = (state.sender, state.receiver) == (voice.src, voice.dst)
+            if is_its_own and state.first <= start and 0 < waited:
+                is_sure = waited < lifetime(state.period) or self.was_watched(quiet.silence, waited)
+                return int(waited / (LONGEST_PERIOD * state.period)) if is_sure else 0
+        return 0
 
     def has_passed(self, flow: TrackedFlow, link: Spot, quiet: Quiet) -> bool | None:
         """Say whether the flow's Paths got through to a silent router; None if that is not seen."""

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from statistics import median_low
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.clock import Moment
-from scapy_rsvpext.analysis.track.facts import HellosChanged, Place, WrongInstance
+from scapy_rsvpext.analysis.track.facts import AdjacencyLost, HellosChanged, Place, WrongInstance
 from scapy_rsvpext.analysis.track.outages import Outage
 from scapy_rsvpext.analysis.track.peering.neighbors import Neighbors
 from scapy_rsvpext.analysis.track.peering.routers import HELLO, Routers
@@ -23,9 +25,11 @@ DEAD_HELLOS = math.ceil(DEAD_INTERVALS)
 _SAME_HELLO = 0.002
 #: So are those this close whose TTL differs: a capture may see each link between two routers.
 _TRANSIT_TIME = 0.5
-_KEPT_OUTAGES = 8
+_KEPT_OUTAGES, _KEPT_REQUESTS = 8, 6
 #: So many Hellos in a row with a wrong instance are no accident of timing.
 _WRONG = 3
+#: So many with no instance, each after one of the peer's, show that the peer is not heard.
+_IGNORED = 2
 _INDETERMINATE = 0xFFFFFFFF
 
 
@@ -40,9 +44,8 @@ class HelloStream:
     last: Moment
     ttl: int
     count: int = 1
-    #: How many of them were requests, and the times of the first and the last of those.
-    requests: int = 0
-    asked: tuple[float, float] = (0.0, 0.0)
+    #: The times of its last few requests.
+    asked: tuple[float, ...] = ()
     #: Requests since the other side was last heard, and when the first of them was sent.
     unanswered: int = 0
     since: Moment | None = None
@@ -56,6 +59,8 @@ class HelloStream:
     is_missed: bool = False
     #: Whether it has ever shown that it hears the other side.
     has_heard: bool = False
+    #: Since it took a new instance unannounced: how many of its Hellos have ignored the peer's.
+    deaf: int | None = None
     losses: int = 0
     resets: int = 0
     #: None without RESTART_CAP.
@@ -68,7 +73,8 @@ class HelloStream:
         """Between its requests: those that went unanswered, if there are enough. 0 if unknown."""
         if self.unanswered >= DEAD_HELLOS:
             return self.unanswered_interval
-        return (self.asked[1] - self.asked[0]) / max(self.requests - 1, 1)
+        # A node may leave the asking to its peer for a long time, so the mean would mislead.
+        return median_low([b - a for a, b in pairwise(self.asked)] or [0.0])
 
     def overlaps(self, other: "HelloStream") -> bool:
         """Whether the two were sent at one time, so that either could have heard the other."""
@@ -118,7 +124,9 @@ class Hellos:
             is_new = instance != ours.instance
             if theirs and (is_new or theirs.unanswered >= DEAD_HELLOS):
                 self._is_back(ours, theirs, is_new, times["recovery_time"] / 1000 if times else 0)
-            elif theirs and now.time - ours.last.time > DEAD_INTERVALS * _interval(ours, theirs):
+            elif theirs and now.time - ours.last.time > DEAD_INTERVALS * hello_interval(
+                ours, theirs
+            ):
                 self._is_back(ours, theirs, False, 0.0)
             if is_new:
                 ours.old_instance, ours.instance = ours.instance, instance
@@ -129,6 +137,7 @@ class Hellos:
                     self._next_round = -math.inf
             if theirs:
                 self._check_reflection(ours, theirs, hello["dst_instance"])
+                self._settle_restart(ours, theirs, hello["dst_instance"])
             ours.count += 1
         ours.last, ours.is_missed = now, False
         ours.has_heard = ours.has_heard or bool(hello["dst_instance"])
@@ -144,8 +153,7 @@ class Hellos:
         if is_request:
             ours.since = ours.since if ours.unanswered else now
             ours.unanswered += 1
-            ours.asked = (ours.asked[0] if ours.requests else now.time), now.time
-            ours.requests += 1
+            ours.asked = (*ours.asked[1 - _KEPT_REQUESTS :], now.time)
             if ours.since and ours.unanswered == DEAD_HELLOS:
                 ours.unanswered_interval = (now.time - ours.since.time) / (DEAD_HELLOS - 1)
         if now.time >= self._next_round:
@@ -158,6 +166,24 @@ class Hellos:
         if ours.wrong >= _WRONG:
             place = Place(ours.src, ours.dst)
             self.emit(WrongInstance(self.clock.now, place, reflected, theirs.instance))
+
+    def _settle_restart(self, ours: HelloStream, theirs: HelloStream, reflected: int) -> None:
+        """A node that no longer hears its peer takes a new instance, like one that has restarted.
+
+        Only the latter then reflects the peer's instance.
+        """
+        if ours.deaf is None:
+            return
+        outage = ours.outages[-1]
+        if reflected:
+            ours.deaf, ours.outages[-1] = None, replace(outage, restarted=True)
+            self._tell(ours.outages[-1])
+        elif outage.back and theirs.last > max(ours.last, outage.back):
+            ours.deaf += 1
+            if ours.deaf >= _IGNORED:
+                ours.deaf, hold = None, DEAD_INTERVALS * hello_interval(ours, theirs)
+                place = Place(ours.dst, ours.src)
+                self.emit(AdjacencyLost(outage.back, place, "Hello", hold, is_declared=True))
 
     def _find_silences(self) -> None:
         now = self.clock.now.time
@@ -184,7 +210,7 @@ class Hellos:
             if stream.wrong >= _WRONG:
                 return stream
             if back and back.unanswered >= DEAD_HELLOS - 1 and (stream.has_heard or back.has_heard):
-                waited, interval = now - stream.last.time, _interval(stream, back)
+                waited, interval = now - stream.last.time, hello_interval(stream, back)
                 if (DEAD_HELLOS - 1) * interval <= waited and now - back.last.time <= 2 * interval:
                     return stream
         return None
@@ -214,13 +240,19 @@ class Hellos:
         is_restart = is_new and ours.unanswered <= 1
         # So does one that has just seen its peer take one (RFC 3209 §5.3).
         last = theirs.outages[-1] if theirs.outages else None
-        is_prompt = last and last.back and now.time - last.back.time < 2 * _interval(ours, theirs)
+        is_prompt = (
+            last and last.back and now.time - last.back.time < 2 * hello_interval(ours, theirs)
+        )
         # A node with RESTART_CAP waits out a silence, but a peer's restart may still end the wait.
         is_reply = (theirs.gave_up or is_prompt) and ours.restart_time is None
         if is_restart and not recovery and (is_reply or (is_prompt and last and last.restarted)):
             is_restart = False
             if not theirs.gave_up:
                 return
+        # After a long silence it would have given its peer up too, unseen if the link was at fault.
+        is_patient = now.time < outage.lost + (theirs.restart_time or 0.0) or (
+            outage.is_witnessed and not theirs.gave_up
+        )
         if is_restart and recovery and theirs.restart_time is not None and now.time < outage.lost:
             # RFC 3473 §9.5.3: back before it was missed, it is helped whatever it asked for before.
             outage = replace(outage, restart_time=outage.restart_time or recovery)
@@ -229,7 +261,9 @@ class Hellos:
         if outage.lost <= now.time:
             self.last_return = now.time
             silent_from = outage.silent_from if outage.lost < now.time else ours.last.time
-            ended = replace(outage, back=now, restarted=is_restart, recovery_time=recovery)
+            ended = replace(outage, back=now, recovery_time=recovery, is_anew=is_restart)
+            ended = replace(ended, restarted=is_restart and bool(recovery))
+            ours.deaf = 0 if is_restart and is_patient and not recovery else None
             ours.outages = [
                 *ours.outages[1 - _KEPT_OUTAGES :],
                 replace(ended, silent_from=silent_from),
@@ -240,7 +274,7 @@ class Hellos:
     def _silence(self, ours: HelloStream, theirs: HelloStream) -> Outage:
         """The outage that it would be, if the last Hello of ``ours`` were its last."""
         is_witnessed = theirs.unanswered >= DEAD_HELLOS or bool(theirs.gave_up)
-        interval = (theirs.interval if is_witnessed else 0) or _interval(ours, theirs)
+        interval = (theirs.interval if is_witnessed else 0) or hello_interval(ours, theirs)
         # RFC 3473 §9.3: a peer that waits keeps its instance.
         is_waiting = theirs.restart_time is not None or not theirs.gave_up
         restart_time = ours.restart_time if is_waiting else None
@@ -357,8 +391,10 @@ class Hellos:
         self.streams = {src: sent for src, sent in self.streams.items() if sent}
 
 
-def _interval(one: HelloStream, other: HelloStream) -> float:
-    return max(one.interval, other.interval) or math.inf
+def hello_interval(one: HelloStream, other: HelloStream) -> float:
+    """Two requests alone show an interval only if nothing else does."""
+    known = [each for each in (one, other) if len(each.asked) > 2] or [one, other]
+    return max(each.interval for each in known) or math.inf
 
 
 def _outlasts(stream: HelloStream, outage: Outage) -> bool:

@@ -11,7 +11,7 @@ from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.reservations import Reservation, leg_of
 from scapy_rsvpext.analysis.track.state import Hop, TrackedFlow
 from scapy_rsvpext.analysis.track.status.hops import downstream_order
-from scapy_rsvpext.protocol.identity import group_of, is_p2mp
+from scapy_rsvpext.protocol.identity import destination_of, group_of, is_p2mp
 from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
 
 
@@ -41,7 +41,8 @@ class Moves:
         signalled = [hop for hop in hops if hop.path and hop.path.body]
         kept = {hop: self.lifetimes.kept_until(hop.path) for hop in signalled if hop.path}
         taken = [hop for hop in signalled if hop.reserved is not None and not hop.tunnelled]
-        left = set()
+        left = self._orphans(taken, kept)
+        taken = [hop for hop in taken if hop not in left]
         for hop in hops:
             newer = (
                 [each for each in taken if self._replaces(each, hop, kept)] if hop in kept else []
@@ -56,6 +57,34 @@ class Moves:
         for hop in hops:
             hop.is_left = hop not in present
         return present
+
+    def _orphans(self, taken: list[Hop], kept: dict[Hop, float]) -> set[Hop]:
+        """Find what branches off an old route, where the whole of the present one is seen.
+
+        A router that the LSP has just left may move it too, before it learns that it was left.
+        """
+        same, found = self.same, set[Hop]()
+        old = [
+            hop
+            for hop in taken
+            if any(same(n.upstream, hop.upstream) and self._replaces(n, hop, kept) for n in taken)
+        ]
+        if not old:
+            return found
+        flow, route = old[0].flow, list[Hop]()
+        others = [hop for hop in taken if hop not in old]
+        router = flow.source
+        while onward := next((hop for hop in others if same(hop.upstream, router)), None):
+            others.remove(onward)
+            route.append(onward)
+            router = onward.downstream
+        if not (route and same(router, destination_of(flow.session.wire))):
+            return found
+        alive = min(kept[hop] + LONGEST_PERIOD * hop.path.period for hop in route if hop.path)
+        for hop in downstream_order(others, same):
+            if kept[hop] <= alive and any(same(o.downstream, hop.upstream) for o in (*old, *found)):
+                found.add(hop)
+        return found
 
     def _replaces(self, new: Hop, old: Hop, kept: dict[Hop, float]) -> bool:
         """A router has one next hop for an LSP, and one previous hop."""
@@ -87,7 +116,7 @@ class Moves:
         if not feeding or not left.issuperset(feeding) or hop.path is None:
             return False
         last = max(kept[other] for other in feeding)
-        is_old = hop.since.time <= last + 1 or (hop.reserved is None and hop.path.ended is not None)
+        is_old = hop.since.time <= last + 1 or hop.path.ended is not None
         return is_old and kept[hop] < last + lifetime(hop.path.period) + 1
 
     def see_route(self, hop: Hop, before: Leg) -> None:
