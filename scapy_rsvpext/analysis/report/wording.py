@@ -297,6 +297,8 @@ def _outage(outage: Outage, say: Wording) -> str:
     if outage.back and outage.restarted:
         time = format_duration(outage.recovery_time)
         return f"{node} restarted in {say(outage.back)}, with a recovery time of {time}"
+    if outage.back and outage.is_deaf:
+        return f"{node} began anew in {say(outage.back)}, as if it had lost {say(outage.peer)}"
     words = f"{node} fell silent after {say(outage.heard)}"
     if outage.restart_time == math.inf:
         return f"{words}; state is held for an indeterminate restart time"
@@ -309,7 +311,9 @@ def _outage(outage: Outage, say: Wording) -> str:
 def _removal(removal: Removal, outage: Outage, say: Wording) -> str:
     node, heard = say(outage.node), say(outage.heard)
     if removal is Removal.ADJACENCY_LOST:
-        what = "restarted" if outage.restarted else "fell silent"
+        what = (
+            "restarted" if outage.restarted else "began anew" if outage.is_deaf else "fell silent"
+        )
         basis = "RFC 8370" if outage.is_independent else "inferred from RFC 3209 §5.4"
         return f"the Hello adjacency was lost when {node} {what} after {heard} ({basis})"
     if removal is Removal.RESTART_TIME_OVER:

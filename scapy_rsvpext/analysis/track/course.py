@@ -108,6 +108,11 @@ class Course(NamedTuple):
         item = first_in(leg.resv or leg.path, layers.RSVPTimeValues)
         return (item.values.get("refresh_period", 0) / 1000 if item else 0) or DEFAULT_PERIOD
 
+    def is_pinned(self) -> bool:
+        """Say whether its explicit route has only strict hops, so that no router may move it."""
+        planned = self.legs[0].planned()
+        return bool(planned) and None not in planned
+
     def priorities(self) -> tuple[int, int] | None:
         """Give its set-up and holding priorities."""
         item = first_in(self.legs[0].path, layers.RSVPSessionAttribute)

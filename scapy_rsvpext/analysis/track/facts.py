@@ -109,7 +109,7 @@ class HellosChanged(Fact):
 
 @dataclass(frozen=True, slots=True)
 class AdjacencyLost(Fact):
-    """The BFD or the IGP of one address has stopped, or its peer has declared it lost."""
+    """The BFD, OSPF or IS-IS of one address has stopped, or its peer has declared it lost."""
 
     protocol: str
     #: The seconds of silence after which the peer gives it up.

@@ -45,9 +45,14 @@ class Outage:
         return self.back is not None and self.back.time <= self.lost + self.restart_time
 
     @property
+    def is_deaf(self) -> bool:
+        """Say whether it began anew with no break in its Hellos, so that it had lost its peer."""
+        return self.is_anew and not self.restarted and self.silent_from == self.heard.time
+
+    @property
     def shown(self) -> Moment:
         """This is the frame that shows it best."""
-        return self.back if self.back and self.restarted else self.heard
+        return self.back if self.back and (self.restarted or self.is_deaf) else self.heard
 
     @property
     def binds_state(self) -> bool:

@@ -71,7 +71,8 @@ def _was_forced(sign: Sign, spot: Spot, witnesses: Witnesses) -> bool:
     if not (sign.course and is_tunnel(sign.course.session)) or _is_planned(sign):
         return False
     if move is None or move.after is None:
-        return not sign.cause(Uncertain)
+        # A lapse in a gap of the capture counts only if the LSP then had to be set up again.
+        return not sign.cause(Uncertain) or sign.back is not None
     quiet = witnesses.quiet(spot, sign.onset, sign.period, False)
     if spot in witnesses.voices:
         return any(witnesses.overdue(sign, each) for each in quiet)

@@ -10,7 +10,7 @@ from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail
 from scapy_rsvpext.analysis.detect.incidents.signs import Sign, Weight
 from scapy_rsvpext.analysis.detect.incidents.witnesses import IN_FLIGHT, Witnesses
 from scapy_rsvpext.analysis.track.causes import Repair, Unrefreshed
-from scapy_rsvpext.analysis.track.facts import AdjacencyLost, HellosChanged
+from scapy_rsvpext.analysis.track.facts import HellosChanged
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, LONGEST_PERIOD, lifetime
 
@@ -100,6 +100,8 @@ class _Case:
         if self.is_heard and any(v.protocol for v in self.witnesses.voices.get(self.spot, ())):
             return False  # Its BFD or its IGP would have shown it.
         sure, unsure = self.stayers
+        if sure and len(self.broken) > 1 and self.witnesses.may_be_one_way(self.spot, sure):
+            sure, unsure = [], [*sure, *unsure]
         if sure or not (self.broken or has_unanswered):
             return False
         # A place that is heard as often as ever is at fault only if most of its LSPs broke.
@@ -115,7 +117,8 @@ class _Case:
         witnesses, trails = self.witnesses, self.witnesses.trails
         for quiet in self.quiet:
             (voice, silence), link = quiet, trails.link(quiet.voice.src, quiet.voice.dst)
-            if voice.protocol or any(witnesses.stayers(link, silence.start.time, self.onset)):
+            stayers = witnesses.stayers(link, silence.start.time, self.onset)
+            if voice.protocol or any(stayers) or any(map(_was_stranded, self.run)):
                 # Its capture may only have stopped, but hardly just as LSPs were moved off it.
                 soon = silence.start.time + lifetime(self.period)
                 moves = (s.back for s in self.run if s.back and link not in (s.after or (link,)))
@@ -146,6 +149,13 @@ class _Case:
             first.suspects.index(spot),
         )
 
+    def rivals(self, likeliest: "_Case") -> bool:
+        """A place that works at least one way is listed only if the likeliest does too."""
+        if self.quiet or self.by_neighbors:
+            return not (likeliest.quiet and self.is_heard)
+        is_whole = likeliest.quiet or not likeliest.stayers[0]
+        return not ((likeliest.quiet and self.is_heard) or (is_whole and self.stayers[0]))
+
     def stretches(self) -> Trail:
         """A router that is not heard may only seem at fault, as the far end of unknown routes."""
         spots = (
@@ -163,7 +173,7 @@ class _Case:
         ends = (
             s.course for s in stuck if s.back is None and self.spot in (s.trail[0], s.trail[-1])
         )
-        return any(each and (None in (plan := each.legs[0].planned()) or not plan) for each in ends)
+        return any(each and not each.is_pinned() for each in ends)
 
     def _is_widely_silent(self) -> bool:
         """Say whether it is a router that fell silent on two links whose far ends went on."""
@@ -222,11 +232,9 @@ class _Case:
         if not self.is_one_way:
             return None, False
         # Both ends are heard, so the tap is before the fault. The end that gives up is after it.
-        told = [
-            s for s in self.by_neighbors if isinstance(s.fact, HellosChanged) or _is_declared(s)
-        ]
-        for sign in sorted(told, key=lambda each: each.fact.at.time)[:1]:
-            return trails.router(sign.fact.place.src or "").one, False
+        for sign in sorted(self.by_neighbors, key=lambda each: each.fact.at.time):
+            if sign.unheard:
+                return sign.unheard.one, False
         lapses = filter(None, (sign.cause(Unrefreshed) for sign in self.broken))
         deaf = {trails.router(each.sender).one for each in lapses}.intersection(link.ends)
         return (set(link.ends) - deaf).pop() if len(deaf) == 1 else None, False
@@ -235,7 +243,7 @@ class _Case:
 def _incident(cases: list[_Case]) -> Incident:
     """Make the incident from the cases for each place, of which the first is the likeliest."""
     case = cases[0]
-    places = tuple(each.spot for each in cases if not (case.quiet and each.is_heard))
+    places = tuple(each.spot for each in cases if each is case or each.rivals(case))
     places = tuple(dict.fromkeys((*places, *case.stretches())))
     (start, bounds), end = case.start(), None if case.end == math.inf else case.end
     incident = Incident(IncidentKind.LINK, places, case.run, start, end, bounds, case.quiet)
@@ -245,14 +253,19 @@ def _incident(cases: list[_Case]) -> Incident:
         incident.kind = IncidentKind.RESTART
     else:
         incident.kind = IncidentKind.ROUTER
+    if bounds and not (case.by_neighbors or incident.is_both_ways or len(case.quiet) > 1):
+        # The router that fell silent may have gone on for a lifetime after it last heard the next.
+        if any(sign.cause(Unrefreshed) for sign in case.telling) and not incident.upstream:
+            incident.bounds = bounds[0] - lifetime(case.period), bounds[1]
     if case.quiet or case.is_one_way or case.by_neighbors:
         incident.unaware = case.witnesses.crossing(case.spot, start, incident.upstream)
     return incident
 
 
+def _was_stranded(sign: Sign) -> bool:
+    """An LSP that is pinned to its route has not moved, if it has timed out."""
+    return bool(sign.cause(Unrefreshed) and sign.course and sign.course.is_pinned())
+
+
 def _is_restart(sign: Sign) -> bool:
     return isinstance(sign.fact, HellosChanged) and sign.fact.outage.restarted
-
-
-def _is_declared(sign: Sign) -> bool:
-    return isinstance(sign.fact, AdjacencyLost) and sign.fact.is_declared

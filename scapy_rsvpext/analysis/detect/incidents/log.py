@@ -4,28 +4,38 @@ Closing goes by the capture's clock alone, so the incidents do not depend on how
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cache
 
 from scapy_rsvpext.analysis.detect.incidents.drains import drains
 from scapy_rsvpext.analysis.detect.incidents.failures import failures
-from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind, all_back
+from scapy_rsvpext.analysis.detect.incidents.incident import (
+    Incident,
+    IncidentKind,
+    all_back,
+    in_runs,
+)
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trails
 from scapy_rsvpext.analysis.detect.incidents.preemptions import preemptions
 from scapy_rsvpext.analysis.detect.incidents.refusals import refusals
-from scapy_rsvpext.analysis.detect.incidents.signs import Sign, sign_of_neighbor, signs_of
+from scapy_rsvpext.analysis.detect.incidents.signs import Sign, Weight, sign_of_neighbor, signs_of
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
 from scapy_rsvpext.analysis.track.causes import Teardown
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, Change, Fact, HellosChanged, Kind
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.analysis.track.tracker import Tracker
+from scapy_rsvpext.protocol.identity import source_of
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
 
 #: Each takes the signs that it explains, and leaves the rest to the next.
 KINDS = (preemptions, failures, refusals, drains)
 #: A place that fails again within so many seconds is flapping.
 _FLAP = 300.0
+_AT_ONCE = 1.0
+#: For so many seconds after losing its peer, a router's own Hellos say nothing new.
+_BACKING_OFF = 30.0
 #: After so long, further flaps are a new incident, or a watch could forget none of them.
 _LONGEST_FLAPPING = 3600.0
 _TELLING = {
@@ -55,6 +65,8 @@ class IncidentLog:
         self._counted = 0
         #: When something last happened that is more than a teardown passing by.
         self._last_grave = -math.inf
+        #: When such a teardown last passed, and the head end of its LSP.
+        self._last_teardown = -math.inf, ""
         #: This grows with each fact that may change the incidents.
         self.version = 0
 
@@ -74,8 +86,11 @@ class IncidentLog:
             self._neighbors[fact.place, fact.outage.heard] = fact
         elif isinstance(fact, AdjacencyLost):
             self._neighbors[fact] = fact
-        if not _is_plain_teardown(fact):
+        head = _head_of_plain_teardown(fact)
+        time, other = self._last_teardown
+        if head is None or (head != other and now - time < _AT_ONCE):
             self._last_grave = now
+        self._last_teardown = (now, head) if head else (time, other)
         self.version += 1
         tracker.neighbors.mark = now
         self._oldest = min(self._oldest, now)
@@ -165,8 +180,9 @@ class IncidentLog:
         )
         for fact in self._neighbors.values():
             ends = {trails.router(end or "") for end in fact.place[:2]}
-            if ends <= signalling and not _was_idle(fact, witnesses):
+            if ends <= signalling and not _was_idle(fact, witnesses) and not self._is_reply(fact):
                 signs.append(sign_of_neighbor(fact, trails))
+        _find_common_teardowns(signs, trails)
         signs = [s for s in signs if s.fact.at.time >= self._done_until and s.key not in self._done]
         _widen(signs, witnesses)
         found: list[Incident] = []
@@ -180,6 +196,19 @@ class IncidentLog:
         self._number(found)
         return found, witnesses
 
+    def _is_reply(self, fact: AdjacencyLost | HellosChanged) -> bool:
+        """A router that has lost its peer sends it Hellos ever more rarely, or begins them anew."""
+        if isinstance(fact, AdjacencyLost) or fact.outage.restarted:
+            return False
+        outage, link = fact.outage, {*fact.place[:2]}
+        return any(
+            isinstance(other, HellosChanged)
+            and {*other.place[:2]} == link
+            and (other.outage.is_deaf or other.outage.node != outage.node)
+            and other.outage.silent_from < outage.heard.time < other.outage.lost + _BACKING_OFF
+            for other in self._neighbors.values()
+        )
+
     def _number(self, incidents: list[Incident]) -> None:
         """An incident keeps its number while later signs change its place or its kind."""
         used = {each.number for each in self._closed}
@@ -192,12 +221,31 @@ class IncidentLog:
             self._numbers |= dict.fromkeys((sign.key for sign in incident.signs), incident.number)
 
 
-def _is_plain_teardown(fact: Fact) -> bool:
+def _head_of_plain_teardown(fact: Fact) -> str | None:
     """A PathTear on an LSP's first captured link explains nothing, unless more has happened."""
     if not (isinstance(fact, Change) and isinstance(fact.cause, Teardown)):
-        return False
+        return None
     is_on_first_link = fact.before is None or fact.before.legs[0].upstream == fact.cause.sender
-    return fact.kind is Kind.TORN_DOWN and fact.cause.title == "PathTear" and is_on_first_link
+    is_plain = fact.kind is Kind.TORN_DOWN and fact.cause.title == "PathTear" and is_on_first_link
+    return (fact.lsp.sender and source_of(fact.lsp.sender)) or "?" if is_plain else None
+
+
+def _find_common_teardowns(signs: list[Sign], trails: Trails) -> None:
+    """Two head ends do not mean to tear LSPs down at one instant, so something made them leave.
+
+    That is said only of teardowns that began out of sight.
+    """
+    by_sender: dict[Spot, list[Sign]] = defaultdict(list)
+    for sign in signs:
+        teardown = None if sign.weight or sign.back == sign.onset else sign.cause(Teardown)
+        if teardown and teardown.title == "PathTear" and sign.fact.at == teardown.at:
+            if (sender := trails.router(teardown.sender)) in sign.trail[1:]:
+                by_sender[sender].append(sign)
+    for sender, theirs in by_sender.items():
+        for run in in_runs(theirs, lambda sign: _AT_ONCE / 10):
+            for sign in run if len({sign.trail[0] for sign in run}) > 1 else ():
+                sign.weight = Weight.LEFT
+                sign.suspects = sign.trail[: sign.trail.index(sender)][::-1]
 
 
 def _was_idle(fact: AdjacencyLost | HellosChanged, witnesses: Witnesses) -> bool:
@@ -210,7 +258,8 @@ def _was_idle(fact: AdjacencyLost | HellosChanged, witnesses: Witnesses) -> bool
 
 def _widen(signs: list[Sign], witnesses: Witnesses) -> None:
     """An LSP whose route is partly unknown may have run where others between those routers did."""
-    trails, within = witnesses.trails, cache(witnesses.trails.within)
+    trails = witnesses.trails
+    within = cache(lambda stretch: (*trails.within(stretch), *witnesses.ways_into(stretch)))
     for sign in signs:
         if sign.tunnel is None:
             sign.suspects += witnesses.aliases(sign.suspects[-1])
@@ -219,7 +268,12 @@ def _widen(signs: list[Sign], witnesses: Witnesses) -> None:
                 spot for each in sign.suspects if trails.is_stretch(each) for spot in within(each)
             )
             sign.suspects = tuple(
-                dict.fromkeys((*sign.suspects, *(s for s in more if s not in sign.after)))
+                dict.fromkeys(
+                    (
+                        *sign.suspects,
+                        *(s for s in more if s not in sign.after and s not in sign.trail),
+                    )
+                )
             )
 
 

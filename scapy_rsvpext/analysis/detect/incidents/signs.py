@@ -32,7 +32,7 @@ from scapy_rsvpext.analysis.track.facts import AdjacencyLost, Change, HellosChan
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.identity import is_tunnel
-from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, LONGEST_PERIOD
+from scapy_rsvpext.protocol.lifetimes import DEAD_INTERVALS, DEFAULT_PERIOD, LONGEST_PERIOD
 
 #: Changes of one tunnel that are closer than this, in seconds, have one cause.
 TOGETHER = 5.0
@@ -75,6 +75,8 @@ class Sign:
     unanswered: Moment | None = None
     #: Whether all that shows it is a teardown that began in mid-route.
     is_torn_midway: bool = False
+    #: For what a neighbour shows: the router that was no longer heard, if the other end said so.
+    unheard: Spot | None = None
 
     @property
     def key(self) -> Hashable:
@@ -264,15 +266,22 @@ def sign_of_neighbor(fact: AdjacencyLost | HellosChanged, trails: Trails) -> Sig
     """The first address of the fact's place is the one that was lost."""
     node, peer = fact.place.src or "", fact.place.dst or ""
     suspects: Trail = trails.link(node, peer), trails.router(node)
+    unheard: Spot | None = suspects[1]
     if isinstance(fact, AdjacencyLost):
         time, hold = fact.at.time, fact.hold
         # Such packets come at least three times in their hold time.
         earliest, onset, lasted = time, time + hold / 3, time + hold / 2
         if fact.is_declared:
             earliest, onset, lasted = time - hold, time - _LAG, time - _LAG
+        else:
+            unheard = None
+    elif fact.outage.is_deaf:
+        time, unheard = fact.outage.lost, trails.router(peer)
+        hold = DEAD_INTERVALS * (time - fact.outage.heard.time)
+        earliest, onset, lasted = time - (1 + 1 / DEAD_INTERVALS) * hold, time - _LAG, time + hold
     else:
         outage = fact.outage
         earliest, onset = outage.heard.time, min(outage.silent_from, fact.at.time)
         lasted = max(onset, min(outage.lost, fact.at.time) - (onset - earliest))
         suspects = suspects[1:] if outage.restarted else suspects
-    return Sign(fact, Weight.BROKEN, suspects, earliest, onset, lasted)
+    return Sign(fact, Weight.BROKEN, suspects, earliest, onset, lasted, unheard=unheard)

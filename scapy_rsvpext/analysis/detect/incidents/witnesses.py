@@ -9,7 +9,7 @@ from itertools import permutations
 from typing import NamedTuple
 
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail, Trails
-from scapy_rsvpext.analysis.detect.incidents.signs import TOGETHER, Sign
+from scapy_rsvpext.analysis.detect.incidents.signs import DETOUR_TIME, TOGETHER, Sign
 from scapy_rsvpext.analysis.track.activity import Activity, Silence
 from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.facts import Kind
@@ -221,6 +221,34 @@ class Witnesses:
                 (sure if self._has_worked(lead, start, end) else unsure).append(tunnel)
         return sure, unsure
 
+    def may_be_one_way(self, link: Spot, stayers: Iterable[Tunnel]) -> bool:
+        """Say whether the tunnels that went on using a link show only that it works one way.
+
+        Their Resvs are known to have crossed it only if a link before it was captured.
+        """
+        trails, senders = self.trails, set()
+        for course in filter(None, (tunnel.course for tunnel in stayers)):
+            trail, first = trails.of(course), trails.router(course.legs[0].upstream)
+            place = trail.index(link)
+            if link.other is None or first in trail[: place - 1]:
+                return False
+            senders.add(trail[place - 1])
+        return len(senders) < 2
+
+    def ways_into(self, stretch: Spot) -> Trail:
+        """Give the links at the ends of a stretch that were not captured, and their far routers."""
+        links = (link for end in stretch.ends for link in self._unseen_links.get(end, ()))
+        return tuple(spot for link in links for spot in (link, *map(Spot, link.ends)))
+
+    @cached_property
+    def _unseen_links(self) -> dict[str, list[Spot]]:
+        found = defaultdict(list)
+        for spot in self.users:
+            if spot.other and spot not in self.voices and not self.trails.is_stretch(spot):
+                for end in spot.ends:
+                    found[end].append(spot)
+        return found
+
     def _has_worked(self, flow: TrackedFlow, start: float, end: float) -> bool:
         hops = [hop for hop in flow.hops if not hop.is_left]
         misses = filter(None, (hop.last_unanswered(self.now) for hop in hops))
@@ -292,7 +320,9 @@ class Witnesses:
             waited = min(left, end.time if end else left) - start.time
             is_its_own = (state.sender, state.receiver) == (voice.src, voice.dst)
             if is_its_own and state.first <= start and 0 < waited:
-                is_sure = waited < lifetime(state.period) or self.was_watched(quiet.silence, waited)
+                is_sure = waited < max(lifetime(state.period), DETOUR_TIME) or self.was_watched(
+                    quiet.silence, waited
+                )
                 return int(waited / (LONGEST_PERIOD * state.period)) if is_sure else 0
         return 0
 

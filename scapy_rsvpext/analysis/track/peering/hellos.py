@@ -8,7 +8,7 @@ from statistics import median_low
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.clock import Moment
-from scapy_rsvpext.analysis.track.facts import AdjacencyLost, HellosChanged, Place, WrongInstance
+from scapy_rsvpext.analysis.track.facts import HellosChanged, Place, WrongInstance
 from scapy_rsvpext.analysis.track.outages import Outage
 from scapy_rsvpext.analysis.track.peering.neighbors import Neighbors
 from scapy_rsvpext.analysis.track.peering.routers import HELLO, Routers
@@ -57,8 +57,9 @@ class HelloStream:
     wrong: int = 0
     #: Whether its present silence has been told.
     is_missed: bool = False
-    #: Whether it has ever shown that it hears the other side.
+    #: Whether it has ever shown that it hears the other side, and whether its last Hello did.
     has_heard: bool = False
+    hears: bool = False
     #: Since it took a new instance unannounced: how many of its Hellos have ignored the peer's.
     deaf: int | None = None
     losses: int = 0
@@ -73,8 +74,7 @@ class HelloStream:
         """Between its requests: those that went unanswered, if there are enough. 0 if unknown."""
         if self.unanswered >= DEAD_HELLOS:
             return self.unanswered_interval
-        # A node may leave the asking to its peer for a long time, so the mean would mislead.
-        return median_low([b - a for a, b in pairwise(self.asked)] or [0.0])
+        return _usual_gap(self.asked)
 
     def overlaps(self, other: "HelloStream") -> bool:
         """Whether the two were sent at one time, so that either could have heard the other."""
@@ -140,7 +140,8 @@ class Hellos:
                 self._settle_restart(ours, theirs, hello["dst_instance"])
             ours.count += 1
         ours.last, ours.is_missed = now, False
-        ours.has_heard = ours.has_heard or bool(hello["dst_instance"])
+        ours.hears = bool(hello["dst_instance"])
+        ours.has_heard |= ours.hears
         if message.whole:
             flags = flags_in(message, layers.RSVPCapability)
             ours.is_independent = bool(flags & RI_RSVP and message.flags & REFRESH_REDUCTION)
@@ -154,8 +155,8 @@ class Hellos:
             ours.since = ours.since if ours.unanswered else now
             ours.unanswered += 1
             ours.asked = (*ours.asked[1 - _KEPT_REQUESTS :], now.time)
-            if ours.since and ours.unanswered == DEAD_HELLOS:
-                ours.unanswered_interval = (now.time - ours.since.time) / (DEAD_HELLOS - 1)
+            if ours.unanswered == DEAD_HELLOS:
+                ours.unanswered_interval = _usual_gap(ours.asked[-DEAD_HELLOS:])
         if now.time >= self._next_round:
             self._next_round = now.time + 1
             self._find_silences()
@@ -180,10 +181,7 @@ class Hellos:
             self._tell(ours.outages[-1])
         elif outage.back and theirs.last > max(ours.last, outage.back):
             ours.deaf += 1
-            if ours.deaf >= _IGNORED:
-                ours.deaf, hold = None, DEAD_INTERVALS * hello_interval(ours, theirs)
-                place = Place(ours.dst, ours.src)
-                self.emit(AdjacencyLost(outage.back, place, "Hello", hold, is_declared=True))
+            ours.deaf = ours.deaf if ours.deaf < _IGNORED else None
 
     def _find_silences(self) -> None:
         now = self.clock.now.time
@@ -245,7 +243,7 @@ class Hellos:
         )
         # A node with RESTART_CAP waits out a silence, but a peer's restart may still end the wait.
         is_reply = (theirs.gave_up or is_prompt) and ours.restart_time is None
-        if is_restart and not recovery and (is_reply or (is_prompt and last and last.restarted)):
+        if is_restart and not recovery and (is_reply or (is_prompt and last and last.is_anew)):
             is_restart = False
             if not theirs.gave_up:
                 return
@@ -263,7 +261,7 @@ class Hellos:
             silent_from = outage.silent_from if outage.lost < now.time else ours.last.time
             ended = replace(outage, back=now, recovery_time=recovery, is_anew=is_restart)
             ended = replace(ended, restarted=is_restart and bool(recovery))
-            ours.deaf = 0 if is_restart and is_patient and not recovery else None
+            ours.deaf = 0 if is_restart and is_patient and ours.hears and not recovery else None
             ours.outages = [
                 *ours.outages[1 - _KEPT_OUTAGES :],
                 replace(ended, silent_from=silent_from),
@@ -395,6 +393,11 @@ def hello_interval(one: HelloStream, other: HelloStream) -> float:
     """Two requests alone show an interval only if nothing else does."""
     known = [each for each in (one, other) if len(each.asked) > 2] or [one, other]
     return max(each.interval for each in known) or math.inf
+
+
+def _usual_gap(times: tuple[float, ...]) -> float:
+    """A node may leave the asking to its peer for a long time, so the mean would mislead."""
+    return median_low([later - earlier for earlier, later in pairwise(times)] or [0.0])
 
 
 def _outlasts(stream: HelloStream, outage: Outage) -> bool:
