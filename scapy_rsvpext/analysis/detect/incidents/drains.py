@@ -48,13 +48,13 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
         spot, *others = sorted(places, key=order.__getitem__)
         # A router that other LSPs went on using has not been drained.
         others = [each for each in others if each.other or not any(stayers[each])]
-        sure, unsure = stayers[spot]
+        end = witnesses.proven_at(spot, run[-1].onset)
+        sure, unsure = witnesses.stayers(spot, start, end)
         kind = (
             IncidentKind.DRAIN
             if sure or is_heard(spot, run) or all(map(_is_planned, run))
             else IncidentKind.REROUTE
         )
-        end = witnesses.proven_at(spot, run[-1].onset)
         yield Incident(
             kind,
             (spot, *others),
@@ -74,8 +74,8 @@ def _was_forced(sign: Sign, spot: Spot, witnesses: Witnesses) -> bool:
         # A lapse in a gap of the capture counts only if the LSP then had to be set up again.
         return not sign.cause(Uncertain) or sign.back is not None
     quiet = witnesses.quiet(spot, sign.onset, sign.period, False)
-    if spot in witnesses.voices:
-        return any(witnesses.overdue(sign, each) for each in quiet)
+    if any(witnesses.overdue(sign, each) for each in quiet):
+        return True
     is_same_lsp = move.after.legs[0].sender == sign.course.legs[0].sender
     return is_same_lsp and len(sign.after) > len(sign.trail)
 

@@ -195,12 +195,10 @@ class _Case:
             if sign.earliest < sign.onset and sign.earliest <= latest
         ]
         # A router tears an LSP down as soon as it notices a failure, or else when it times out.
-        torn = [sign for sign in signs if sign.is_torn_midway and sign.earliest == sign.onset]
-        others = (each for each in self.broken if each.tunnel and each.earliest == each.onset)
-        at_once = [each for each in others if each.onset < latest + 1]
-        may_be_late = len(at_once) == 1 and at_once[0] in torn
-        if may_be_late:
-            lapses = (sign.onset - lifetime(sign.period) for sign in torn)
+        late = {sign for sign in signs if sign.may_be_late and sign.earliest == sign.onset}
+        first = [sign for sign in signs if sign.onset < latest + 1]
+        if may_be_late := all(sign in late for sign in first):
+            lapses = (sign.onset - lifetime(sign.period) for sign in late)
             timed += [time for time in lapses if time < latest]
         heard = [
             each.silence.start.time for each in self.quiet if each.silence.start.time <= latest
@@ -213,7 +211,7 @@ class _Case:
         bounds = (earliest, latest) if latest - earliest > 1 else None
         if is_prompt and latest - earliest < self.slack:
             return latest, None
-        return latest if may_be_late and len(signs) == 1 else earliest, bounds
+        return latest if may_be_late and len(first) >= len(late) else earliest, bounds
 
     def direction(self) -> tuple[str | None, bool]:
         """Give the end from which a link has failed one way, and whether it has failed both ways.
@@ -258,7 +256,10 @@ def _incident(cases: list[_Case]) -> Incident:
         if any(sign.cause(Unrefreshed) for sign in case.telling) and not incident.upstream:
             incident.bounds = bounds[0] - lifetime(case.period), bounds[1]
     if case.quiet or case.is_one_way or case.by_neighbors:
-        incident.unaware = case.witnesses.crossing(case.spot, start, incident.upstream)
+        # LSPs that go the other way need their Resvs, or the adjacency, to get through.
+        is_long = min(case.end, case.witnesses.now) - start > lifetime(case.period)
+        upstream = None if is_long or case.by_neighbors else incident.upstream
+        incident.unaware = case.witnesses.crossing(case.spot, start, upstream)
     return incident
 
 

@@ -35,12 +35,14 @@ class Trails:
         self._shared: dict[Route, Trail] = {}
         #: For each link on a route, whether some route shows that its ends are neighbours.
         self._is_direct: dict[Spot, bool] = {}
+        #: By the identity of a trail, the links that its own route does not show.
+        self._gaps: dict[int, set[Spot]] = {}
 
     def renew(self, most: int) -> None:
         """Start again if routers have been joined, or if many of the courses must be gone."""
         if self._joins != self.routers.joins or len(self._by_course) > most:
             self._joins, self._by_course, self._shared = self.routers.joins, {}, {}
-            self._is_direct = {}
+            self._is_direct, self._gaps = {}, {}
 
     def router(self, address: str) -> Spot:
         return Spot(self.routers.name(address))
@@ -51,6 +53,10 @@ class Trails:
     def is_stretch(self, spot: Spot) -> bool:
         """Say whether routers that the capture does not show may lie between a link's ends."""
         return not self._is_direct.get(spot, True)
+
+    def shows(self, trail: Trail, spot: Spot) -> bool:
+        """Say whether a trail is known to cross one of its places, and not to go round it."""
+        return spot not in self._gaps.get(id(trail), ())
 
     def within(self, stretch: Spot) -> Trail:
         """Give what other routes show to lie between the ends of a stretch."""
@@ -74,11 +80,17 @@ class Trails:
 
     def _trail(self, route: Route) -> Trail:
         trail: list[Spot] = []
+        gaps = set()
         for before, address in pairwise((None, *route)):
             if address:
                 router = self.router(address)
                 if trail:
                     trail.append(link := Spot.link(trail[-1].one, router.one))
                     self._is_direct[link] = self._is_direct.get(link, False) or before is not None
+                    if before is None:
+                        gaps.add(link)
                 trail.append(router)
-        return tuple(trail)
+        found = tuple(trail)
+        if gaps:
+            self._gaps[id(found)] = gaps
+        return found

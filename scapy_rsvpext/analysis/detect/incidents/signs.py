@@ -73,8 +73,8 @@ class Sign:
     changes: tuple[Change, ...] = ()
     #: For an LSP that left its route: a Path that had just gone unanswered there.
     unanswered: Moment | None = None
-    #: Whether all that shows it is a teardown that began in mid-route.
-    is_torn_midway: bool = False
+    #: Whether it shows only that a router has dropped the LSP, perhaps long after the fault.
+    may_be_late: bool = False
     #: For what a neighbour shows: the router that was no longer heard, if the other end said so.
     unheard: Spot | None = None
 
@@ -234,7 +234,9 @@ def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
         spots, weight = beyond(error.error.node), weight if is_lost else Weight.NONE
         if error.error.code in errors.NO_PATH_STATE and not sign.back:
             # That router has dropped the LSP, or moved it, without a word to the next one.
-            weight = Weight.LEFT
+            weight, sign.may_be_late = Weight.LEFT, sign.weight < Weight.BROKEN
+        elif is_lost:
+            sign.may_be_late = False
     elif bounce := part_of(cause, Undeliverable):
         spots = beyond(bounce.reporter)
     elif repair := part_of(cause, Repair):
@@ -254,7 +256,7 @@ def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
             # A router that moves an LSP tears the old branch down too, and it is up again at once.
             is_midway &= sign.back is None or sign.back - change.at.time > _LAG
         weight = weight if is_midway else Weight.NONE
-        sign.is_torn_midway = is_midway and sign.weight < Weight.BROKEN
+        sign.may_be_late = is_midway and sign.weight < Weight.BROKEN
     else:
         return
     if weight is not Weight.NONE:
@@ -278,7 +280,7 @@ def sign_of_neighbor(fact: AdjacencyLost | HellosChanged, trails: Trails) -> Sig
     elif fact.outage.is_deaf:
         time, unheard = fact.outage.lost, trails.router(peer)
         hold = DEAD_INTERVALS * (time - fact.outage.heard.time)
-        earliest, onset, lasted = time - (1 + 1 / DEAD_INTERVALS) * hold, time - _LAG, time + hold
+        earliest, onset, lasted = time - hold, time - hold + hold / DEAD_INTERVALS, time + hold
     else:
         outage = fact.outage
         earliest, onset = outage.heard.time, min(outage.silent_from, fact.at.time)

@@ -96,8 +96,13 @@ class Witnesses:
     def add_proofs(self, signs: Iterable[Sign]) -> None:
         for sign in signs:
             # A route may have been put together from links whose state has yet to time out.
-            if sign.back is not None and not any(self._was_mute(s, sign) for s in sign.after[1::2]):
-                for spot in sign.after:
+            if sign.back is None or any(self._was_mute(s, sign) for s in sign.after[1::2]):
+                continue
+            changes = sign.tunnel.changes if sign.tunnel else ()
+            if any(c.kind.state and 0 < c.at.time - sign.back < IN_FLIGHT for c in changes):
+                continue
+            for spot in sign.after:
+                if self.trails.shows(sign.after, spot) or self.trails.is_stretch(spot):
                     self._proofs.setdefault(spot, []).append(sign.back)
         for times in self._proofs.values():
             times.sort()
@@ -167,7 +172,7 @@ class Witnesses:
             later = (c.before for c in tunnel.changes if c.at.time > time and c.before)
             trail = self.trails.of(next(later, tunnel.course)) if was_up else ()
             if spot in trail and upstream in (None, trail[trail.index(spot) - 1].one):
-                found.append(tunnel)
+                found += [tunnel] * self.trails.shows(trail, spot)
         return found
 
     def _was_there(self, tunnel: Tunnel, time: float) -> bool:
@@ -216,6 +221,9 @@ class Witnesses:
                 or not lead.is_up
                 or any(c.at.time > start - TOGETHER for c in disturbed)
             ):
+                continue
+            trail = self.trails.of(tunnel.course)
+            if not (self.trails.shows(trail, spot) or self.trails.is_stretch(spot)):
                 continue
             if self._was_there(tunnel, start) or changes:
                 (sure if self._has_worked(lead, start, end) else unsure).append(tunnel)

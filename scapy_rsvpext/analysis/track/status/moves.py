@@ -25,7 +25,9 @@ def _was_given_up(hop: Hop, taken: list[Hop]) -> bool:
     ending = hop.path.ended if hop.path else None
     if ending is None:
         return False
-    began = max(ending.at.time - 1, hop.since.time + 1)
+    # A branch that came and went within a second was a router's try, while routing settled.
+    was_brief = ending.at.time - hop.since.time < 1
+    began = hop.since.time - 1 if was_brief else max(ending.at.time - 1, hop.since.time + 1)
     return any(new.since.time > began and new.path and not new.path.ended for new in taken)
 
 
