@@ -1,5 +1,6 @@
 """This keeps when one address was last heard by another, and the longest silences before that."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ class Silence(NamedTuple):
 
 @dataclass(slots=True, eq=False, kw_only=True)
 class Activity:
+    #: The time before which nothing was heard, where that is known.
+    began: float = -math.inf
     last: Moment | None = None
     silences: tuple[Silence, ...] = ()
 

@@ -66,7 +66,7 @@ class _Case:
         self.slack = LONGEST_PERIOD * self.period
         self.by_neighbors = [sign for sign in run if sign.tunnel is None]
         quiet = witnesses.quiet(spot, self.onset, self.period, bool(self.by_neighbors))
-        senders = {voice.src for voice in witnesses.voices.get(spot, ())}
+        senders = witnesses.senders(spot, self.onset, self.period)
         #: The senders that fell silent. A router is silent only if all of its senders are.
         self.quiet = quiet if spot.other or len(quiet) == len(senders) else []
         heard = witnesses.heard_at(spot, self.onset)
@@ -126,7 +126,9 @@ class _Case:
                     silence.start.time + IN_FLIGHT < time < soon for time in moves
                 )
             courses = (sign.course for sign in self.run if link in sign.trail)
-            if witnesses.was_cut_off(filter(None, courses), quiet):
+            # One that was heard once the LSPs had begun to leave was not what made them leave.
+            is_before = silence.start.time < min(sign.fact.at.time for sign in self.telling) - 0.1
+            if is_before and witnesses.was_cut_off(filter(None, courses), quiet):
                 return True
         # One refresh may be lost on any link.
         return sum(witnesses.overdue(sign, each) for sign in self.run for each in self.quiet) > 1
@@ -176,15 +178,21 @@ class _Case:
         return any(each and not each.is_pinned() for each in ends)
 
     def _is_widely_silent(self) -> bool:
-        """Say whether it is a router that fell silent on two links whose far ends went on."""
-        witnesses, trails, count = self.witnesses, self.witnesses.trails, 0
+        """Say whether it is a router that fell silent on two links where it had more to say.
+
+        It had if the far end went on, or if an LSP stayed there.
+        """
+        witnesses, trails, links = self.witnesses, self.witnesses.trails, set()
+        told = {sign.tunnel for sign in self.run}
         for voice, silence in self.quiet if self.spot.other is None else ():
-            near = witnesses.voices[trails.link(voice.src, voice.dst)]
-            theirs = (each for each in near if trails.router(each.src) != self.spot)
-            count += any(
-                each.activity.is_used_since(silence.start.time + IN_FLIGHT) for each in theirs
-            )
-        return count > 1
+            link, time = trails.link(voice.src, voice.dst), silence.start.time + IN_FLIGHT
+            theirs = (v for v in witnesses.voices[link] if trails.router(v.src) != self.spot)
+            silences = (each.activity.silence_at(time) for each in theirs)
+            if any(not s or (s.end and s.end.time < time + self.slack) for s in silences):
+                links.add(link)
+            elif not told.issuperset(witnesses.crossing(link, self.onset, None)):
+                links.add(link)
+        return len(links) > 1
 
     def start(self) -> tuple[float, tuple[float, float] | None]:
         """Give when it began, and the bounds of that if they are more than a second apart."""

@@ -137,14 +137,9 @@ class Witnesses:
         """Give when a router, or both ends of a link, had next been heard there."""
         times = dict.fromkeys(spot.ends, math.inf)
         for voice in self.voices.get(spot, ()):
-            silence = voice.activity.silence_at(after + IN_FLIGHT)
-            time = (
-                after + IN_FLIGHT
-                if silence is None
-                else silence.end.time
-                if silence.end
-                else math.inf
-            )
+            time = max(after + IN_FLIGHT, voice.activity.began)
+            if silence := voice.activity.silence_at(after + IN_FLIGHT):
+                time = silence.end.time if silence.end else math.inf
             end = self.trails.router(voice.src).one
             times[end] = min(times[end], time)
         return max(times.values())
@@ -182,12 +177,20 @@ class Witnesses:
             return False
         return tunnel.first_up.time <= time or not any(hop.fresh for hop in first.hops)
 
+    def senders(self, spot: Spot, time: float, period: float) -> dict[str, list[Voice]]:
+        """Give the voices of each address at a place that was in use about this time."""
+        found = defaultdict(list)
+        for voice in self.voices.get(spot, ()):
+            silence = voice.activity.silence_at(time + IN_FLIGHT)
+            is_idle = silence and time - silence.start.time >= 3 * lifetime(period)
+            if voice.activity.began <= time + LONGEST_PERIOD * period and not is_idle:
+                found[voice.src].append(voice)
+        return found
+
     def quiet(self, spot: Spot, time: float, period: float, has_hellos: bool) -> list[Quiet]:
         """Find the senders at a place that were silent at this time for longer than is usual."""
-        found, by_sender = [], defaultdict(list)
-        for voice in self.voices.get(spot, ()):
-            by_sender[voice.src].append(voice)
-        for voices in by_sender.values():
+        found = []
+        for voices in self.senders(spot, time, period).values():
             silences = [voice.activity.silence_at(time + IN_FLIGHT) for voice in voices]
             quiets = [Quiet(voice, s) for voice, s in zip(voices, silences, strict=True) if s]
             if len(quiets) == len(voices):
@@ -198,10 +201,7 @@ class Witnesses:
                 # RSVP's Hellos may stop when the last LSP leaves.
                 own = (v.patience if v.protocol or has_hellos else math.inf for v in voices)
                 patience = min(LONGEST_PERIOD * period, *own)
-                if (
-                    end - last.silence.start.time > patience
-                    and time - last.silence.start.time < 3 * lifetime(period)
-                ):
+                if end - last.silence.start.time > patience:
                     found.append(last)
         return found
 

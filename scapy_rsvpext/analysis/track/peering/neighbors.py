@@ -315,6 +315,7 @@ class Neighbors:
         last = direction.last
         if last is None:
             self.addressed.add(direction.dst)
+            direction.began = now
         elif last.time < self.mark or now - last.time > LONGEST_PERIOD * self.clock.shortest_period:
             direction.was_silent_until(self.clock.now)
         direction.last = self.clock.now

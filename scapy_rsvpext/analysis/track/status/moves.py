@@ -100,7 +100,9 @@ class Moves:
         # A router beyond a failure goes on refreshing the old branch for a lifetime.
         lingers = 0 if same(new.upstream, old.upstream) else lifetime(old.path.period)
         is_alive = kept[old] - kept[new] <= LONGEST_PERIOD * old.path.period
-        if new.since > old.since and kept[old] <= new.since.time + lingers and is_alive:
+        # REDO's heartbeats go on standing for the old Path until it is torn down.
+        sent = kept[old] if lingers or old.path.serial is None else old.path.last.time
+        if new.since > old.since and sent <= new.since.time + lingers and is_alive:
             return True
         return kept[new] - kept[old] > LONGEST_PERIOD * old.path.period
 
