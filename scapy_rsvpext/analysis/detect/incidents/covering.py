@@ -7,18 +7,23 @@ and the others go on with what is left, which is the greedy answer to a set cove
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from heapq import heapify, heappop, heappush
+from typing import TypeVar
 
-from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail
+from scapy_rsvpext.analysis.detect.incidents.places import Spot
 from scapy_rsvpext.analysis.detect.incidents.signs import Sign
 
 #: Given a place and its signs in order of time, it gives those that could be one incident there.
 Runs = Callable[[Spot, list[Sign]], Iterable[list[Sign]]]
+_Fit = TypeVar("_Fit")
 
 
 def cover(
-    signs: Iterable[Sign], runs_at: Runs, fits: Callable[[Spot, list[Sign]], bool]
-) -> Iterator[tuple[Trail, list[Sign]]]:
-    """Give groups of signs, each with every place that could have caused all of it."""
+    signs: Iterable[Sign], runs_at: Runs, fitting: Callable[[Spot, list[Sign]], _Fit | None]
+) -> Iterator[list[_Fit]]:
+    """For each group of signs, give what ``fitting`` says of each place that could have caused it.
+
+    It says None of a place that does not fit.
+    """
     by_spot: dict[Spot, list[Sign]] = defaultdict(list)
     for sign in sorted(signs, key=lambda each: each.onset):
         for spot in sign.suspects:
@@ -37,14 +42,15 @@ def cover(
         run = [sign for sign in whole if sign not in taken]
         if _size(run) < -size:
             heappush(waiting, (-_size(run), number))
-        elif size and fits(spot, run):
+        elif size and (fit := fitting(spot, run)):
             taken.update(run)
             telling = [sign for sign in run if sign.weight]
             counts = Counter(other for sign in telling for other in offered[sign])
             rivals = dict.fromkeys(
                 offers[n][0] for n, count in counts.items() if count == len(telling)
             )
-            yield tuple(each for each in rivals if each == spot or fits(each, run)), run
+            fits = (fit if each == spot else fitting(each, run) for each in rivals)
+            yield list(filter(None, fits))
 
 
 def _size(run: list[Sign]) -> int:

@@ -1,9 +1,13 @@
-"""Many LSPs have left one place, and nothing was seen to break. A few are only reoptimised."""
+"""Many LSPs have left one place, and nothing was seen to break.
+
+A few that leave are taken to be reoptimised, unless that is not how it is done.
+"""
 
 import math
 from collections.abc import Iterator
 
 from scapy_rsvpext.analysis.detect.incidents.covering import cover
+from scapy_rsvpext.analysis.detect.incidents.cutoffs import missed_refreshes
 from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind, in_runs
 from scapy_rsvpext.analysis.detect.incidents.places import Spot
 from scapy_rsvpext.analysis.detect.incidents.signs import DETOUR_TIME, TOGETHER, Sign, Weight
@@ -23,22 +27,21 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
 
     def is_heard(spot: Spot, run: list[Sign]) -> bool:
         last = run[-1].onset
-        return witnesses.heard_at(spot, last) < last + LONGEST_PERIOD * run[0].period
+        return witnesses.hearing.heard_at(spot, last) < last + LONGEST_PERIOD * run[0].period
 
-    def fits(spot: Spot, run: list[Sign]) -> bool:
+    def fitting(spot: Spot, run: list[Sign]) -> tuple[Spot, list[Sign]] | None:
         count = len({sign.tunnel for sign in run})
-        if count < _FEWEST and (spot in witnesses.voices and is_heard(spot, run)):
-            return False
-        if count < _FEWEST and not any(_was_forced(sign, spot, witnesses) for sign in run):
-            return False
-        return (
-            sum(map(len, witnesses.stayers(spot, run[0].earliest, math.inf)))
-            <= _MOST_STAYING * count
-        )
+        if count < _FEWEST and (
+            is_heard(spot, run) or not any(_was_forced(sign, spot, witnesses) for sign in run)
+        ):
+            return None
+        staying = sum(map(len, witnesses.stayers(spot, run[0].earliest, math.inf)))
+        return (spot, run) if staying <= _MOST_STAYING * count else None
 
     leaving = [sign for sign in signs if sign.weight is Weight.LEFT]
     leaving = [sign for sign in leaving if not _was_passing(sign, witnesses)]
-    for places, run in cover(leaving, runs_at, fits):
+    for fits in cover(leaving, runs_at, fitting):
+        places, run = [spot for spot, _ in fits], fits[0][1]
         start = min(sign.earliest for sign in run)
         stayers = {spot: witnesses.stayers(spot, start, math.inf) for spot in places}
         order = {
@@ -72,9 +75,10 @@ def _was_forced(sign: Sign, spot: Spot, witnesses: Witnesses) -> bool:
         return False
     if move is None or move.after is None:
         # A lapse in a gap of the capture counts only if the LSP then had to be set up again.
-        return not sign.cause(Uncertain) or sign.back is not None
-    quiet = witnesses.quiet(spot, sign.onset, sign.period, False)
-    if any(witnesses.overdue(sign, each) for each in quiet):
+        is_down = any(each.kind.state for each in sign.changes)
+        return is_down and (not sign.cause(Uncertain) or sign.back is not None)
+    quiet = witnesses.hearing.quiet(spot, sign.onset, sign.period, False)
+    if any(missed_refreshes(witnesses.hearing, sign, each) for each in quiet):
         return True
     is_same_lsp = move.after.legs[0].sender == sign.course.legs[0].sender
     return is_same_lsp and len(sign.after) > len(sign.trail)

@@ -5,10 +5,17 @@ from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
 from scapy_rsvpext.analysis.detect.incidents.covering import cover
+from scapy_rsvpext.analysis.detect.incidents.cutoffs import (
+    has_passed,
+    missed_refreshes,
+    was_cut_off,
+)
+from scapy_rsvpext.analysis.detect.incidents.hearing import IN_FLIGHT
 from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail
 from scapy_rsvpext.analysis.detect.incidents.signs import Sign, Weight
-from scapy_rsvpext.analysis.detect.incidents.witnesses import IN_FLIGHT, Witnesses
+from scapy_rsvpext.analysis.detect.incidents.starts import start_of
+from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
 from scapy_rsvpext.analysis.track.causes import Repair, Unrefreshed
 from scapy_rsvpext.analysis.track.facts import HellosChanged
 from scapy_rsvpext.analysis.track.state import Tunnel
@@ -16,11 +23,13 @@ from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, LONGEST_PERIOD, lif
 
 
 def failures(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
-    groups = cover(
-        signs, partial(_runs_at, witnesses), lambda spot, run: _Case(witnesses, spot, run).fits()
-    )
-    for places, run in groups:
-        yield _incident(sorted((_Case(witnesses, spot, run) for spot in places), key=_Case.rank))
+    for cases in cover(signs, partial(_runs_at, witnesses), partial(_fitting, witnesses)):
+        yield _incident(sorted(cases, key=_Case.rank))
+
+
+def _fitting(witnesses: Witnesses, spot: Spot, run: list[Sign]) -> "_Case | None":
+    case = _Case(witnesses, spot, run)
+    return case if case.fits() else None
 
 
 def _runs_at(witnesses: Witnesses, spot: Spot, signs: list[Sign]) -> Iterator[list[Sign]]:
@@ -28,7 +37,7 @@ def _runs_at(witnesses: Witnesses, spot: Spot, signs: list[Sign]) -> Iterator[li
     # A link that has failed one way may go on being heard both ways.
     for run in (
         _runs(signs, partial(witnesses.proven_at, spot))
-        if spot.other and spot in witnesses.voices
+        if spot.other and spot in witnesses.hearing.voices
         else ()
     ):
         if not _Case(witnesses, spot, run).quiet:
@@ -48,7 +57,8 @@ def _runs(signs: list[Sign], alive_at: Callable[[float], float]) -> Iterator[lis
             run = []
         if not run or (alive < sign.onset and sign.weight is Weight.BROKEN):
             alive = own
-        horizon = sign.onset + 2 * lifetime(sign.period)
+        if sign.weight or not run:
+            horizon = sign.onset + 2 * lifetime(sign.period)
         run.append(sign)
     if run:
         yield run
@@ -65,11 +75,11 @@ class _Case:
         self.period = min((sign.period for sign in run if sign.tunnel), default=DEFAULT_PERIOD)
         self.slack = LONGEST_PERIOD * self.period
         self.by_neighbors = [sign for sign in run if sign.tunnel is None]
-        quiet = witnesses.quiet(spot, self.onset, self.period, bool(self.by_neighbors))
-        senders = witnesses.senders(spot, self.onset, self.period)
+        quiet = witnesses.hearing.quiet(spot, self.onset, self.period, bool(self.by_neighbors))
+        senders = witnesses.hearing.senders(spot, self.onset, self.period)
         #: The senders that fell silent. A router is silent only if all of its senders are.
         self.quiet = quiet if spot.other or len(quiet) == len(senders) else []
-        heard = witnesses.heard_at(spot, self.onset)
+        heard = witnesses.hearing.heard_at(spot, self.onset)
         #: Whether it went on being heard; and if so, whether while it must have been at fault.
         self.is_heard = not self.quiet and heard < self.onset + self.slack
         self.is_one_way = self.is_heard and heard < max(sign.lasted for sign in self.telling)
@@ -80,7 +90,7 @@ class _Case:
         if self.is_one_way:
             return min(
                 self.witnesses.proven_at(self.spot, after),
-                self.witnesses.regained_at(self.spot, after),
+                self.witnesses.hearing.regained_at(self.spot, after),
             )
         return self.witnesses.alive_at(self.spot, after)
 
@@ -97,7 +107,9 @@ class _Case:
         has_unanswered = any(sign.unanswered for sign in self.run)
         if self.quiet:
             return bool(self.broken) or has_unanswered or self._is_cut_off()
-        if self.is_heard and any(v.protocol for v in self.witnesses.voices.get(self.spot, ())):
+        if self.is_heard and any(
+            v.protocol for v in self.witnesses.hearing.voices.get(self.spot, ())
+        ):
             return False  # Its BFD or its IGP would have shown it.
         sure, unsure = self.stayers
         if sure and len(self.broken) > 1 and self.witnesses.may_be_one_way(self.spot, sure):
@@ -122,16 +134,23 @@ class _Case:
                 # Its capture may only have stopped, but hardly just as LSPs were moved off it.
                 soon = silence.start.time + lifetime(self.period)
                 moves = (s.back for s in self.run if s.back and link not in (s.after or (link,)))
-                return witnesses.was_watched(silence, self.slack) or any(
+                return witnesses.hearing.was_watched(silence, self.slack) or any(
                     silence.start.time + IN_FLIGHT < time < soon for time in moves
                 )
             courses = (sign.course for sign in self.run if link in sign.trail)
             # One that was heard once the LSPs had begun to leave was not what made them leave.
             is_before = silence.start.time < min(sign.fact.at.time for sign in self.telling) - 0.1
-            if is_before and witnesses.was_cut_off(filter(None, courses), quiet):
+            if is_before and was_cut_off(witnesses.hearing, filter(None, courses), quiet):
                 return True
         # One refresh may be lost on any link.
-        return sum(witnesses.overdue(sign, each) for sign in self.run for each in self.quiet) > 1
+        return (
+            sum(
+                missed_refreshes(witnesses.hearing, sign, each)
+                for sign in self.run
+                for each in self.quiet
+            )
+            > 1
+        )
 
     def rank(self) -> tuple[object, ...]:
         """The likeliest place sorts first."""
@@ -153,17 +172,17 @@ class _Case:
 
     def rivals(self, likeliest: "_Case") -> bool:
         """A place that works at least one way is listed only if the likeliest does too."""
-        if self.quiet or self.by_neighbors:
-            return not (likeliest.quiet and self.is_heard)
+        if likeliest.quiet and self.is_heard:
+            return False
         is_whole = likeliest.quiet or not likeliest.stayers[0]
-        return not ((likeliest.quiet and self.is_heard) or (is_whole and self.stayers[0]))
+        return bool(self.quiet or self.by_neighbors) or not (is_whole and self.stayers[0])
 
     def stretches(self) -> Trail:
         """A router that is not heard may only seem at fault, as the far end of unknown routes."""
         spots = (
             spot for sign in self.telling for spot in sign.suspects if self.spot.one in spot.ends
         )
-        is_unseen = not (self.spot.other or self.spot in self.witnesses.voices)
+        is_unseen = not (self.spot.other or self.spot in self.witnesses.hearing.voices)
         return tuple(
             dict.fromkeys(filter(self.witnesses.trails.is_stretch, spots if is_unseen else ()))
         )
@@ -186,40 +205,14 @@ class _Case:
         told = {sign.tunnel for sign in self.run}
         for voice, silence in self.quiet if self.spot.other is None else ():
             link, time = trails.link(voice.src, voice.dst), silence.start.time + IN_FLIGHT
-            theirs = (v for v in witnesses.voices[link] if trails.router(v.src) != self.spot)
+            theirs = (
+                v for v in witnesses.hearing.voices[link] if trails.router(v.src) != self.spot
+            )
             silences = (each.activity.silence_at(time) for each in theirs)
-            if any(not s or (s.end and s.end.time < time + self.slack) for s in silences):
-                links.add(link)
-            elif not told.issuperset(witnesses.crossing(link, self.onset, None)):
+            went_on = any(not s or (s.end and s.end.time < time + self.slack) for s in silences)
+            if went_on or not told.issuperset(witnesses.crossing(link, self.onset, None)):
                 links.add(link)
         return len(links) > 1
-
-    def start(self) -> tuple[float, tuple[float, float] | None]:
-        """Give when it began, and the bounds of that if they are more than a second apart."""
-        signs, latest = self.telling, self.onset
-        timed = [
-            sign.earliest
-            for sign in signs
-            if sign.earliest < sign.onset and sign.earliest <= latest
-        ]
-        # A router tears an LSP down as soon as it notices a failure, or else when it times out.
-        late = {sign for sign in signs if sign.may_be_late and sign.earliest == sign.onset}
-        first = [sign for sign in signs if sign.onset < latest + 1]
-        if may_be_late := all(sign in late for sign in first):
-            lapses = (sign.onset - lifetime(sign.period) for sign in late)
-            timed += [time for time in lapses if time < latest]
-        heard = [
-            each.silence.start.time for each in self.quiet if each.silence.start.time <= latest
-        ]
-        earliest = max([*timed, *heard], default=latest)
-        # A protocol's packets come about three times in its hold time.
-        due = (q.silence.start.time + q.voice.patience / 3 for q in self.quiet)
-        latest = min([latest, *(time for time in due if time >= earliest)])
-        is_prompt = any(s.tunnel and s.earliest == s.onset == latest for s in self.broken)
-        bounds = (earliest, latest) if latest - earliest > 1 else None
-        if is_prompt and latest - earliest < self.slack:
-            return latest, None
-        return latest if may_be_late and len(first) >= len(late) else earliest, bounds
 
     def direction(self) -> tuple[str | None, bool]:
         """Give the end from which a link has failed one way, and whether it has failed both ways.
@@ -231,7 +224,9 @@ class _Case:
         if len(silent) == 1:
             leads = (sign.tunnel.lead for sign in self.run if sign.tunnel)
             flows = filter(None, (*leads, *(each.lead for each in self.stayers[1])))
-            passed = {self.witnesses.has_passed(flow, link, self.quiet[0]) for flow in flows}
+            passed = {
+                has_passed(self.witnesses.hearing, flow, link, self.quiet[0]) for flow in flows
+            }
             if True in passed and False not in passed:
                 return silent.pop(), False
             return None, False in passed
@@ -251,7 +246,8 @@ def _incident(cases: list[_Case]) -> Incident:
     case = cases[0]
     places = tuple(each.spot for each in cases if each is case or each.rivals(case))
     places = tuple(dict.fromkeys((*places, *case.stretches())))
-    (start, bounds), end = case.start(), None if case.end == math.inf else case.end
+    start, bounds = start_of(case.telling, case.quiet, case.slack)
+    end = None if case.end == math.inf else case.end
     incident = Incident(IncidentKind.LINK, places, case.run, start, end, bounds, case.quiet)
     if case.spot.other:
         incident.upstream, incident.is_both_ways = case.direction()
@@ -259,10 +255,11 @@ def _incident(cases: list[_Case]) -> Incident:
         incident.kind = IncidentKind.RESTART
     else:
         incident.kind = IncidentKind.ROUTER
-    if bounds and not (case.by_neighbors or incident.is_both_ways or len(case.quiet) > 1):
+    is_dated = incident.is_both_ways or incident.upstream or len(case.quiet) > 1
+    is_dated = is_dated or any(sign.unanswered for sign in case.run)
+    if bounds and not is_dated and all(s.cause(Unrefreshed) for s in case.broken or case.telling):
         # The router that fell silent may have gone on for a lifetime after it last heard the next.
-        if any(sign.cause(Unrefreshed) for sign in case.telling) and not incident.upstream:
-            incident.bounds = bounds[0] - lifetime(case.period), bounds[1]
+        incident.bounds = bounds[0] - lifetime(case.period), bounds[1]
     if case.quiet or case.is_one_way or case.by_neighbors:
         # LSPs that go the other way need their Resvs, or the adjacency, to get through.
         is_long = min(case.end, case.witnesses.now) - start > lifetime(case.period)

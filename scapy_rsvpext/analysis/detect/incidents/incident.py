@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from scapy_rsvpext.analysis.detect.incidents.hearing import Quiet
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail
 from scapy_rsvpext.analysis.detect.incidents.signs import Sign
-from scapy_rsvpext.analysis.detect.incidents.witnesses import Quiet
 from scapy_rsvpext.analysis.track.facts import LspName
 from scapy_rsvpext.analysis.track.state import Tunnel
 

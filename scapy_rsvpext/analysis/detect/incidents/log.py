@@ -4,25 +4,23 @@ Closing goes by the capture's clock alone, so the incidents do not depend on how
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cache
 
 from scapy_rsvpext.analysis.detect.incidents.drains import drains
 from scapy_rsvpext.analysis.detect.incidents.failures import failures
+from scapy_rsvpext.analysis.detect.incidents.gathering import AT_ONCE, gather
 from scapy_rsvpext.analysis.detect.incidents.incident import (
     Incident,
     IncidentKind,
     all_back,
-    in_runs,
 )
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trails
 from scapy_rsvpext.analysis.detect.incidents.preemptions import preemptions
 from scapy_rsvpext.analysis.detect.incidents.refusals import refusals
-from scapy_rsvpext.analysis.detect.incidents.signs import Sign, Weight, sign_of_neighbor, signs_of
+from scapy_rsvpext.analysis.detect.incidents.signs import signs_of
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
-from scapy_rsvpext.analysis.track.causes import Teardown
+from scapy_rsvpext.analysis.track.causes import Teardown, Unwatched
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, Change, Fact, HellosChanged, Kind
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.analysis.track.tracker import Tracker
@@ -33,9 +31,6 @@ from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
 KINDS = (preemptions, failures, refusals, drains)
 #: A place that fails again within so many seconds is flapping.
 _FLAP = 300.0
-_AT_ONCE = 1.0
-#: For so many seconds after losing its peer, a router's own Hellos say nothing new.
-_BACKING_OFF = 30.0
 #: After so long, further flaps are a new incident, or a watch could forget none of them.
 _LONGEST_FLAPPING = 3600.0
 _TELLING = {
@@ -66,7 +61,7 @@ class IncidentLog:
         #: When something last happened that is more than a teardown passing by.
         self._last_grave = -math.inf
         #: When such a teardown last passed, and the head end of its LSP.
-        self._last_teardown = -math.inf, ""
+        self._last_teardown: tuple[float, str | None] = -math.inf, None
         #: This grows with each fact that may change the incidents.
         self.version = 0
 
@@ -86,15 +81,25 @@ class IncidentLog:
             self._neighbors[fact.place, fact.outage.heard] = fact
         elif isinstance(fact, AdjacencyLost):
             self._neighbors[fact] = fact
-        head = _head_of_plain_teardown(fact)
-        time, other = self._last_teardown
-        if head is None or (head != other and now - time < _AT_ONCE):
+        if not self._is_passing(fact, now):
             self._last_grave = now
-        self._last_teardown = (now, head) if head else (time, other)
         self.version += 1
         tracker.neighbors.mark = now
         self._oldest = min(self._oldest, now)
         self.close_old()
+
+    def _is_passing(self, fact: Fact, now: float) -> bool:
+        """A PathTear on an LSP's first captured link explains nothing, unless more has happened."""
+        if not isinstance(fact, Change):
+            return False
+        if not (isinstance(fact.cause, Teardown) and fact.cause.title == "PathTear"):
+            return isinstance(fact.cause, Unwatched)
+        if fact.before and fact.before.legs[0].upstream != fact.cause.sender:
+            return False
+        time, other = self._last_teardown
+        head = source_of(fact.lsp.sender) if fact.lsp.sender else None
+        self._last_teardown = now, head
+        return fact.kind is Kind.TORN_DOWN and (head == other or now - time > AT_ONCE)
 
     @property
     def _horizon(self) -> float:
@@ -115,8 +120,9 @@ class IncidentLog:
         recent = [each for each in incidents if each.latest >= before]
         # What never comes to rest is closed all the same, to bound the work.
         recent = [each for each in recent if each.start > before - 4 * self._horizon]
+        lasting = set(recent)
         for incident in incidents:
-            if incident not in recent:
+            if incident not in lasting:
                 self._closed.append(incident)
                 self._done |= {sign.key: sign.fact.at.time for sign in incident.signs}
         self._closed = _flaps_joined(self._closed)
@@ -173,41 +179,18 @@ class IncidentLog:
         witnesses = Witnesses(tracker, trails)
         if self._last_grave == -math.inf or self._last_grave < self._done_until:
             return [], witnesses
-        signs = [sign for tunnel in self._tunnels for sign in signs_of(tunnel, trails)]
-        witnesses.add_proofs(signs)
-        signalling = (
-            {trails.router(a) for a in tracker.neighbors.addresses()} if self._neighbors else set()
-        )
-        for fact in self._neighbors.values():
-            ends = {trails.router(end or "") for end in fact.place[:2]}
-            if ends <= signalling and not _was_idle(fact, witnesses) and not self._is_reply(fact):
-                signs.append(sign_of_neighbor(fact, trails))
-        _find_common_teardowns(signs, trails)
+        signs = gather(self._tunnels, self._neighbors.values(), witnesses)
         signs = [s for s in signs if s.fact.at.time >= self._done_until and s.key not in self._done]
-        _widen(signs, witnesses)
         found: list[Incident] = []
         for kind in KINDS:
             new = list(kind(signs, witnesses))
             taken = {sign for incident in new for sign in incident.signs}
             signs, found = [sign for sign in signs if sign not in taken], found + new
         for incident in found:
-            uncaptured = (spot for spot in incident.places if spot not in witnesses.voices)
+            uncaptured = (spot for spot in incident.places if spot not in witnesses.hearing.voices)
             incident.stretches = set(filter(trails.is_stretch, uncaptured))
         self._number(found)
         return found, witnesses
-
-    def _is_reply(self, fact: AdjacencyLost | HellosChanged) -> bool:
-        """A router that has lost its peer sends it Hellos ever more rarely, or begins them anew."""
-        if isinstance(fact, AdjacencyLost) or fact.outage.restarted:
-            return False
-        outage, link = fact.outage, {*fact.place[:2]}
-        return any(
-            isinstance(other, HellosChanged)
-            and {*other.place[:2]} == link
-            and (other.outage.is_deaf or other.outage.node != outage.node)
-            and other.outage.silent_from < outage.heard.time < other.outage.lost + _BACKING_OFF
-            for other in self._neighbors.values()
-        )
 
     def _number(self, incidents: list[Incident]) -> None:
         """An incident keeps its number while later signs change its place or its kind."""
@@ -219,62 +202,6 @@ class IncidentLog:
             incident.number = min(filter(None, known), default=self._counted)
             used.add(incident.number)
             self._numbers |= dict.fromkeys((sign.key for sign in incident.signs), incident.number)
-
-
-def _head_of_plain_teardown(fact: Fact) -> str | None:
-    """A PathTear on an LSP's first captured link explains nothing, unless more has happened."""
-    if not (isinstance(fact, Change) and isinstance(fact.cause, Teardown)):
-        return None
-    is_on_first_link = fact.before is None or fact.before.legs[0].upstream == fact.cause.sender
-    is_plain = fact.kind is Kind.TORN_DOWN and fact.cause.title == "PathTear" and is_on_first_link
-    return (fact.lsp.sender and source_of(fact.lsp.sender)) or "?" if is_plain else None
-
-
-def _find_common_teardowns(signs: list[Sign], trails: Trails) -> None:
-    """Two head ends do not mean to tear LSPs down at one instant, so something made them leave.
-
-    That is said only of teardowns that began out of sight.
-    """
-    by_sender: dict[Spot, list[Sign]] = defaultdict(list)
-    for sign in signs:
-        teardown = None if sign.weight or sign.back == sign.onset else sign.cause(Teardown)
-        if teardown and teardown.title == "PathTear" and sign.fact.at == teardown.at:
-            if (sender := trails.router(teardown.sender)) in sign.trail[1:]:
-                by_sender[sender].append(sign)
-    for sender, theirs in by_sender.items():
-        for run in in_runs(theirs, lambda sign: _AT_ONCE / 10):
-            for sign in run if len({sign.trail[0] for sign in run}) > 1 else ():
-                sign.weight = Weight.LEFT
-                sign.suspects = sign.trail[: sign.trail.index(sender)][::-1]
-
-
-def _was_idle(fact: AdjacencyLost | HellosChanged, witnesses: Witnesses) -> bool:
-    """Hellos may stop when the last LSP leaves, and begin anew with the next."""
-    if isinstance(fact, AdjacencyLost) or fact.was_asked or fact.outage.restarted:
-        return False
-    link = witnesses.trails.link(fact.outage.node, fact.outage.peer)
-    return not witnesses.crossing(link, fact.outage.lost, None)
-
-
-def _widen(signs: list[Sign], witnesses: Witnesses) -> None:
-    """An LSP whose route is partly unknown may have run where others between those routers did."""
-    trails = witnesses.trails
-    within = cache(lambda stretch: (*trails.within(stretch), *witnesses.ways_into(stretch)))
-    for sign in signs:
-        if sign.tunnel is None:
-            sign.suspects += witnesses.aliases(sign.suspects[-1])
-        if sign.weight and any(map(trails.is_stretch, sign.suspects)) and witnesses.users:
-            more = (
-                spot for each in sign.suspects if trails.is_stretch(each) for spot in within(each)
-            )
-            sign.suspects = tuple(
-                dict.fromkeys(
-                    (
-                        *sign.suspects,
-                        *(s for s in more if s not in sign.after and s not in sign.trail),
-                    )
-                )
-            )
 
 
 def _end_of(incident: Incident, witnesses: Witnesses, trails: Trails) -> float | None:

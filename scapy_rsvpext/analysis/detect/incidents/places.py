@@ -1,5 +1,6 @@
 """A place is a router, or the link between two. Each router stands under one of its addresses."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -35,6 +36,8 @@ class Trails:
         self._shared: dict[Route, Trail] = {}
         #: For each link on a route, whether some route shows that its ends are neighbours.
         self._is_direct: dict[Spot, bool] = {}
+        #: By router, the trails that cross it.
+        self._through: dict[str, list[Trail]] = {}
         #: By the identity of a trail, the links that its own route does not show.
         self._gaps: dict[int, set[Spot]] = {}
 
@@ -42,7 +45,7 @@ class Trails:
         """Start again if routers have been joined, or if many of the courses must be gone."""
         if self._joins != self.routers.joins or len(self._by_course) > most:
             self._joins, self._by_course, self._shared = self.routers.joins, {}, {}
-            self._is_direct, self._gaps = {}, {}
+            self._is_direct, self._through, self._gaps = {}, {}, {}
 
     def router(self, address: str) -> Spot:
         return Spot(self.routers.name(address))
@@ -56,13 +59,18 @@ class Trails:
 
     def shows(self, trail: Trail, spot: Spot) -> bool:
         """Say whether a trail is known to cross one of its places, and not to go round it."""
-        return spot not in self._gaps.get(id(trail), ())
+        return spot not in self._gaps.get(id(trail), ()) or self.is_stretch(spot)
+
+    def links_of(self, router: str) -> Iterable[Spot]:
+        """Give the links by which routes enter and leave a router."""
+        spots = (spot for trail in self._through.get(router, ()) for spot in trail[1::2])
+        return dict.fromkeys(spot for spot in spots if router in spot)
 
     def within(self, stretch: Spot) -> Trail:
         """Give what other routes show to lie between the ends of a stretch."""
         found: dict[Spot, None] = {}
         ends = [Spot(end) for end in stretch.ends]
-        for trail in self._shared.values():
+        for trail in min((self._through.get(end, []) for end in stretch.ends), key=len):
             if all(end in trail for end in ends):
                 first, last = sorted(map(trail.index, ends))
                 found |= dict.fromkeys(trail[first + 1 : last])
@@ -91,6 +99,8 @@ class Trails:
                         gaps.add(link)
                 trail.append(router)
         found = tuple(trail)
+        for router in found[::2]:
+            self._through.setdefault(router.one, []).append(found)
         if gaps:
             self._gaps[id(found)] = gaps
         return found

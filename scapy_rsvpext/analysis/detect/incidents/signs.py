@@ -23,6 +23,7 @@ from scapy_rsvpext.analysis.track.causes import (
     Uncertain,
     Undeliverable,
     Unrefreshed,
+    Unwatched,
     part_of,
     parts_of,
 )
@@ -211,6 +212,8 @@ def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
         part_of(cause, NeighborLost) or part_of(cause, AfterHellos),
         part_of(cause, Refused),
     )
+    if part_of(cause, Unwatched):
+        return  # A PathTear in the direction that was not captured would look just the same.
     if lost:
         router = trails.router(lost.node)
         spots = tuple(spot for spot in trail if router.one in spot.ends)
@@ -240,7 +243,11 @@ def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
     elif bounce := part_of(cause, Undeliverable):
         spots = beyond(bounce.reporter)
     elif repair := part_of(cause, Repair):
-        spots = beyond(repair.node)[:2] if trails.router(repair.node or "") in trail else trail
+        if trails.router(repair.node or "") in trail:
+            spots = beyond(repair.node)
+            # The next address may be another of its own, and then the link is the one after that.
+            is_split = len(spots) > 2 and trails.is_stretch(spots[0])
+            spots = (*spots[2:4], spots[0]) if is_split else spots[:2]
         weight = Weight.NONE if repair.may_be_older else weight
     elif (teardown := part_of(cause, Teardown)) and change.before:
         # A teardown that begins in mid-route moves away from the failure.

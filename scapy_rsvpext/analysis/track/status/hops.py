@@ -75,7 +75,7 @@ def status_of(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) ->
             reserved.append(hop)
     if refusal is None and reserved and len(reserved) == len(hops):
         return Status(_UP, _reserved(reserved))
-    ending, state = _first_loss(endings, hops, reserved)
+    ending, state = _first_loss(endings, hops, reserved, lifetimes)
     if ending and isinstance(ending.cause, Uncertain) and len(hops) > 1:
         # That link's capture shows nothing, so the links that are still watched decide.
         watched = [each for each in endings if not lifetimes.is_in_gap(each)]
@@ -83,7 +83,7 @@ def status_of(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) ->
             ending = ending._replace(cause=ending.cause.cause)
         elif reserved:
             certain = {each: end for each, end in endings.items() if each in watched}
-            ending, state = _first_loss(certain, hops, reserved)
+            ending, state = _first_loss(certain, hops, reserved, lifetimes)
     same = lifetimes.hellos.routers.same
     if refusal and _is_of_old_route(refusal, hops, reserved, same):
         refusal = None
@@ -197,7 +197,7 @@ def _is_beyond(other: Hop, hop: Hop) -> bool:
 
 
 def _first_loss(
-    endings: dict[State, Ending | None], hops: list[Hop], reserved: list[Hop]
+    endings: dict[State, Ending | None], hops: list[Hop], reserved: list[Hop], lifetimes: Lifetimes
 ) -> tuple[Ending | None, State | None]:
     # A shared link loses a group's reservation with its last receiver, and not with its first.
     held_until = {
@@ -211,7 +211,7 @@ def _first_loss(
         if not ending or state.hop in reserved or (first and first.at.time <= ending.at.time):
             continue
         is_last = state.is_path or ending.at.time >= held_until.get(state.hop, 0)
-        if is_last and not (len(hops) > 1 and _was_left(state, ending, hops, reserved)):
+        if is_last and not (len(hops) > 1 and _was_left(state, ending, hops, reserved, lifetimes)):
             first, lost = ending, state
     return first, lost
 
@@ -260,9 +260,11 @@ def _has_successor(path: State, hops: list[Hop]) -> bool:
     )
 
 
-def _was_left(state: State, ending: Ending, hops: list[Hop], reserved: list[Hop]) -> bool:
+def _was_left(
+    state: State, ending: Ending, hops: list[Hop], reserved: list[Hop], lifetimes: Lifetimes
+) -> bool:
     """Whether the flow has moved to another route, so that this one's end is no loss."""
-    hop = state.hop
+    hop, same = state.hop, lifetimes.hellos.routers.same
     if state.is_path and ending.state is SessionState.TIMED_OUT and _has_successor(state, hops):
         return True
     settled = max(hop.since.time + 1 if hop.reserved is None else hop.reserved, hop.since.time)
@@ -277,7 +279,9 @@ def _was_left(state: State, ending: Ending, hops: list[Hop], reserved: list[Hop]
         torn = other.path.ended if other.path and ending.state is SessionState.TIMED_OUT else None
         was_there = other in reserved or kept > 0 or (torn and torn.at.time > ending.at.time)
         began = other.since if state.is_path else other.first
-        is_newer = began.time > settled or other.upstream == hop.upstream
+        # Where a capture begins on a running network, a route's hops are first seen in any order.
+        is_in_line = same(other.upstream, hop.downstream) or same(other.downstream, hop.upstream)
+        is_newer = (began.time > settled and not is_in_line) or other.upstream == hop.upstream
         # No router can have passed on refreshes for so long after it last had one over this hop.
         is_outlived = isinstance(ending.cause, Unrefreshed) and other in reserved and other.path
         if is_outlived and kept > max(silent_until - ending.at.time, 0) + _SPREAD:

@@ -1,0 +1,116 @@
+"""This says who was heard on each captured link, and when a sender there was silent."""
+
+import math
+from collections import defaultdict
+from functools import cached_property
+from typing import NamedTuple
+
+from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trails
+from scapy_rsvpext.analysis.track.activity import Activity, Silence
+from scapy_rsvpext.analysis.track.peering.adjacencies import Adjacency
+from scapy_rsvpext.analysis.track.peering.hellos import hello_interval
+from scapy_rsvpext.analysis.track.tracker import Tracker
+from scapy_rsvpext.protocol.lifetimes import DEAD_INTERVALS, LONGEST_PERIOD, lifetime
+
+#: Packets that were under way when something failed have arrived after so many seconds.
+IN_FLIGHT = 0.5
+
+
+class Voice(NamedTuple):
+    """This is what one address sends on a captured link: RSVP, or one of the other protocols."""
+
+    activity: Activity
+    src: str
+    dst: str
+    #: None for RSVP.
+    protocol: str | None
+    #: A silence longer than this means something even if no state was kept up. It may be infinite.
+    patience: float
+
+
+class Quiet(NamedTuple):
+    """A router sent nothing on a link, from the frame that ``voice`` last had."""
+
+    voice: Voice
+    silence: Silence
+
+
+class Hearing:
+    def __init__(self, tracker: Tracker, trails: Trails) -> None:
+        self.tracker, self.trails, self.now = tracker, trails, tracker.clock.now.time
+
+    @cached_property
+    def voices(self) -> dict[Spot, list[Voice]]:
+        """By link and by router, what was sent there."""
+        tracker, found = self.tracker, defaultdict(list)
+        voices = [
+            Voice(each, each.src, each.dst, None, self._hello_patience(each.src, each.dst))
+            for each in tracker.neighbors.directions.values()
+            if each.dst and each.last
+        ]
+        voices += [Voice(a, a.src, a.dst, a.protocol, a.hold) for a in tracker.adjacencies.all()]
+        for voice in voices:
+            found[self.trails.link(voice.src, voice.dst)].append(voice)
+            found[self.trails.router(voice.src)].append(voice)
+        return dict(found)
+
+    def _hello_patience(self, src: str, dst: str) -> float:
+        ours, theirs = self.tracker.hellos.stream(src, dst), self.tracker.hellos.stream(dst, src)
+        # Hellos that nobody answers come ever more rarely.
+        return DEAD_INTERVALS * hello_interval(ours, theirs) if ours and theirs else math.inf
+
+    def heard_at(self, spot: Spot, after: float) -> float:
+        """Give when a router, or both ends of a link, had next been heard there."""
+        times = dict.fromkeys(spot.ends, math.inf)
+        for voice in self.voices.get(spot, ()):
+            time = max(after + IN_FLIGHT, voice.activity.began)
+            if silence := voice.activity.silence_at(after + IN_FLIGHT):
+                time = silence.end.time if silence.end else math.inf
+            end = self.trails.router(voice.src).one
+            times[end] = min(times[end], time)
+        return max(times.values())
+
+    def regained_at(self, link: Spot, after: float) -> float:
+        """Give when BFD or an IGP next showed that a link's two ends hear each other."""
+        voices = (voice.activity for voice in self.voices.get(link, ()))
+        times = (time for each in voices if isinstance(each, Adjacency) for time in each.regained)
+        return min((time for time in times if time > after), default=math.inf)
+
+    def was_watched(self, silence: Silence, length: float) -> bool:
+        """Say whether the tap had other frames in a silence, so that it was no gap in capturing."""
+        start = silence.start
+        return not self.tracker.clock.gap(start, start.time, start.time + length, length / 2)
+
+    def senders(self, spot: Spot, time: float, period: float) -> dict[str, list[Voice]]:
+        """Give the voices of each address at a place that was in use about this time."""
+        found = defaultdict(list)
+        for voice in self.voices.get(spot, ()):
+            silence = voice.activity.silence_at(time + IN_FLIGHT)
+            is_idle = silence and time - silence.start.time >= 3 * lifetime(period)
+            if voice.activity.began <= time + LONGEST_PERIOD * period and not is_idle:
+                found[voice.src].append(voice)
+        return found
+
+    def quiet(self, spot: Spot, time: float, period: float, has_hellos: bool) -> list[Quiet]:
+        """Find the senders at a place that were silent at this time for longer than is usual."""
+        found = []
+        for voices in self.senders(spot, time, period).values():
+            silences = [voice.activity.silence_at(time + IN_FLIGHT) for voice in voices]
+            quiets = [Quiet(voice, s) for voice, s in zip(voices, silences, strict=True) if s]
+            if len(quiets) == len(voices):
+                last = max(quiets, key=lambda each: each.silence.start.time)
+                end = min(
+                    each.silence.end.time if each.silence.end else self.now for each in quiets
+                )
+                # RSVP's Hellos may stop when the last LSP leaves.
+                own = (v.patience if v.protocol or has_hellos else math.inf for v in voices)
+                patience = min(LONGEST_PERIOD * period, *own)
+                if end - last.silence.start.time > patience:
+                    found.append(last)
+        return found
+
+    def was_mute(self, link: Spot, since: float, until: float) -> bool:
+        """Say whether a link is captured, and has no frame between these times."""
+        voices = self.voices.get(link, ())
+        silences = (voice.activity.silence_at(since) for voice in voices)
+        return bool(voices) and all(s and not (s.end and s.end.time < until) for s in silences)
