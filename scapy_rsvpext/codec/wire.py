@@ -195,14 +195,15 @@ class _ObjectCache(dict[bytes, Object]):
         weight = _survey(decoded, codecs[reader.kind], values) if reader.has_lists else 0
         if reader.is_serial:
             return decoded
-        if self.to_skip:
+        has_returned = hash(wire) in self.dropped
+        if self.to_skip and not has_returned:
             self.to_skip -= 1
             return decoded
         self.to_skip = self.skip
         weight += _STRUCTURE_COST + _BYTE_COST * size
         if weight > _CACHE_BUDGET >> 3:
             return decoded
-        if hash(wire) in self.dropped:
+        if has_returned:
             if self.weight > _CACHE_BUDGET:
                 self.clear()
             self.weight += weight

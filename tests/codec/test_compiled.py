@@ -56,6 +56,7 @@ def test_an_object_that_comes_again_outlasts_those_that_never_do():
 
 def test_when_few_objects_are_kept_a_common_one_is_soon_among_them():
     wire._objects.clear()
+    wire._objects.dropped.clear()
     route = layers.RSVPExplicitRoute.encode({})
     with wire.keeping_few_objects():
         for number in range(300):
@@ -64,6 +65,16 @@ def test_when_few_objects_are_kept_a_common_one_is_soon_among_them():
             wire.parse_object(route)
     assert route in wire._objects and len(wire._objects) < 20
     assert wire.parse_object(label.wire) is wire.parse_object(label.wire)
+
+
+def test_an_object_that_was_dropped_is_kept_when_it_comes_again():
+    wire._objects.clear()
+    labels = [layers.RSVPLabel.encode({"label": number}) for number in range(2000)]
+    wire._objects.dropped.clear()
+    list(map(wire.parse_object, labels))
+    assert labels[0] not in wire._objects
+    with wire.keeping_few_objects():
+        assert all(wire.parse_object(each) is wire.parse_object(each) for each in labels[:50])
 
 
 def test_message_ids_take_no_room_in_the_cache():
