@@ -22,6 +22,8 @@ ROOT = Path(__file__).parents[1]
 RELEASE = "8df2b4b"
 #: The jobs that take long are run on this share of the messages, and their time is scaled up.
 SHARE = 4
+#: As long as 50,000 frames of ``unique`` last in the other jobs.
+GROWTH_SECONDS = 375
 #: Written to a file only. Its addresses are private ones for the reason that ``_captures`` gives.
 PATHS = {
     "message": "Path",
@@ -151,16 +153,16 @@ class Jobs:
         job = f"{count:,} LSPs through three virtual nodes"
         row(job, ours.wall / old.wall, "x release", 0.6, ours, old)
 
+    def _analyzing(self, count: int) -> list[Any]:
+        """Each size lasts as long, so that the same share of the sessions times out."""
+        path = write(self.folder / f"growth-{count}.pcap", unique, count, GROWTH_SECONDS / count)
+        return [*RSVPEXT, "analyze", path]
+
     def growth(self) -> None:
         """Processor time, less that of a run so small that it is all start-up."""
-        analyze = [*RSVPEXT, "analyze"]
         for job, size, command in [
             ("craft", MESSAGES, self._crafting),
-            (
-                "analyze",
-                MESSAGES // SHARE,
-                lambda n: [*analyze, self.capture(unique, n)],
-            ),
+            ("analyze", MESSAGES // SHARE, self._analyzing),
             ("the node", MESSAGES // 20, lambda n: [sys.executable, "-c", LSPS, ROOT, n]),
         ]:
             start, small, large = best(*map(command, (2, size // 10, size)))
