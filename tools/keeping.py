@@ -21,6 +21,8 @@ _OURS = re.compile(r"incident-\d{8}T\d{6}Z-\d+\.(pcapng|html)")
 IDS_FILE = "message-ids.pcapng"
 #: The most bytes that pcapng adds to a frame, and that all headers add to a message's objects.
 _BLOCK, _HEADERS = 36, 120
+#: A damaged capture's time may be beyond the year 9999.
+_LAST_DATE = 253_402_300_799
 _T = TypeVar("_T")
 
 
@@ -76,7 +78,7 @@ class Keeper:
             self.wait()
 
     def _write(self, recording: Recording) -> None:
-        start = datetime.fromtimestamp(recording.start, UTC)
+        start = datetime.fromtimestamp(min(max(recording.start, 0), _LAST_DATE), UTC)
         capture = self._folder / f"incident-{start:%Y%m%dT%H%M%SZ}-{recording.number}.pcapng"
         page = capture.with_suffix(".html")
         self._make_room(sum(len(kept.frame) + _BLOCK for kept in recording.frames), capture)

@@ -35,3 +35,11 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "The watch at {{ $labels.instance }} hears nothing, or not everything"
+
+      - alert: RsvpEvidenceLost
+        expr: >
+          increase(rsvp_output_dropped_total[10m]) > 0
+          or increase(rsvp_recorder_failures_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "The watch at {{ $labels.instance }} cannot write its events or its captures"

@@ -1,5 +1,6 @@
 """A listener is the packet socket of one interface (packet(7)). It can outlive the interface."""
 
+import os
 import socket
 import struct
 import time
@@ -19,7 +20,10 @@ ANY = "any"
 _ALL_PROTOCOLS, _NO_PROTOCOL = 3, 0xFFFF
 _SO_ATTACH_FILTER, _SO_TIMESTAMP, _SO_RCVBUFFORCE = 26, 29, 33
 _SOL_PACKET, _ADD_MEMBERSHIP, _STATISTICS, _AUXILIARY_DATA = 263, 1, 6, 8
+_IGNORE_OUTGOING = 23
 _PROMISCUOUS, _HAS_TAG = 1, 0x10
+#: SIOCGIFFLAGS, with IFF_UP and IFF_RUNNING (netdevice(7)).
+_GET_FLAGS, _UP, _RUNNING = 0x8913, 0x01, 0x40
 _AUXILIARY = struct.Struct("=II6xHHH")
 
 
@@ -34,6 +38,8 @@ class Listener:
     def __init__(self, name: str, program: bytes, promiscuous: bool, buffer: int | None) -> None:
         self.name, self._promiscuous = name, promiscuous
         self.is_up, self._index = True, 0
+        #: Whether the last frame was going out, and whether RSVP ever has, as on no mirror port.
+        self.was_outgoing = self.sends_rsvp = False
         #: The frames that passed the filter and were lost, as of the last ``count_drops``.
         self.dropped = 0
         self._buffer = memoryview(bytearray(SNAP_LENGTH))
@@ -67,6 +73,7 @@ class Listener:
             # Loopback shows each packet twice: going out, and coming in.
             if origin[2:4] != (socket.PACKET_OUTGOING, LOOPBACK_DEVICE):
                 break
+        self.was_outgoing = origin[2] == socket.PACKET_OUTGOING
         details = {(level, kind): value for level, kind, value in extras}
         when = time.time()
         if stamp := details.get((socket.SOL_SOCKET, _SO_TIMESTAMP)):
@@ -75,11 +82,27 @@ class Listener:
         auxiliary = details[_SOL_PACKET, _AUXILIARY_DATA]
         return Frame(when, *_as_ethernet(bytes(self._buffer[:size]), origin, auxiliary))
 
+    def is_unplugged(self) -> bool:
+        """Say whether it is a mirror port without carrier, which shows nothing of the network.
+
+        Where RSVP goes out, the interface is one end of the link, and that link has failed.
+        """
+        import fcntl
+
+        if self.name == ANY or self.sends_rsvp:
+            return False
+        try:
+            reply = fcntl.ioctl(self.socket, _GET_FLAGS, os.fsencode(self.name).ljust(40, b"\0"))
+        except OSError:
+            return False
+        return int(struct.unpack_from("H", reply, 16)[0]) & (_UP | _RUNNING) == _UP
+
     def try_again(self) -> None:
         """Listen again if an interface of this name is up. It may be a new one."""
-        with suppress(OSError):
-            self._bind()
-            self.is_up = True
+        if not self.is_unplugged():
+            with suppress(OSError):
+                self._bind()
+                self.is_up = True
 
     def _configure(self, program: bytes, buffer: int | None) -> None:
         option = self.socket.setsockopt
@@ -102,6 +125,9 @@ class Listener:
         self.socket.bind((self.name, _ALL_PROTOCOLS))
         if self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
             raise OSError(0, f'it is down; "ip link set {self.name} up" brings it up')
+        if self.socket.getsockname()[3] == LOOPBACK_DEVICE:
+            with suppress(OSError):  # Linux 4.20 and later: the copy takes no room, and is no drop.
+                self.socket.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
         if self._promiscuous and (index := socket.if_nametoindex(self.name)) != self._index:
             request = struct.pack("iHH8x", index, _PROMISCUOUS, 0)
             self.socket.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP, request)

@@ -37,8 +37,8 @@ class Sniffer:
     kernel to hold so many bytes for each interface.
 
     With ``on_gap``, the capture outlives an interface that goes down or vanishes. It is given the
-    two times between which frames may have been lost, for that reason or because the kernel
-    dropped them, and the interface's place among ``listeners``.
+    two times between which frames may have been lost, for that reason, because a mirror port had
+    no carrier or because the kernel dropped them, and the interface's place among ``listeners``.
     """
 
     def __init__(
@@ -123,6 +123,8 @@ class Sniffer:
                 if on_frame:
                     on_frame(frame, when)
             if captured:
+                listener = self.listeners[self.source]
+                listener.sends_rsvp |= listener.was_outgoing
                 yield captured
         for decoder in decoders:
             decoder.finish()
@@ -176,6 +178,9 @@ class Sniffer:
     ) -> None:
         since, self._checked = self._checked, time.time()
         for place, listener in enumerate(self.listeners):
+            if listener.is_up and listener.is_unplugged():
+                say(f"{listener.name}: no carrier; waiting for it to come back")
+                listener.is_up = False
             was_up, known = listener.is_up, self._known_drops.get(place, 0)
             if not was_up:
                 listener.try_again()

@@ -9,7 +9,14 @@ tests:
       - { series: 'rsvp_incidents_total{kind="drain"}', values: 0 0 1x10 }
       - { series: 'rsvp_last_message_timestamp_seconds{instance="deaf"}', values: 60x12 }
       - { series: 'rsvp_last_message_timestamp_seconds{instance="well"}', values: 0+60x12 }
+      - { series: 'rsvp_recorder_failures_total{instance="full"}', values: 0 0 1x10 }
+      - { series: 'rsvp_output_dropped_total{instance="well"}', values: 5x12 }
     alert_rule_test:
+      - eval_time: 3m
+        alertname: RsvpEvidenceLost
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: full }
+            exp_annotations: { summary: The watch at full cannot write its events or its captures }
       - { eval_time: 1m, alertname: RsvpFailure }
       - eval_time: 3m
         alertname: RsvpFailure

@@ -12,9 +12,12 @@ from scapy_rsvpext.analysis.live.gauges import Gauges
 from scapy_rsvpext.analysis.live.monitor import Monitor
 from scapy_rsvpext.analysis.live.recorder import FlightRecorder
 from scapy_rsvpext.analysis.watching import Watch
+from scapy_rsvpext.capture import pcapng
+from scapy_rsvpext.capture.links import ETHERNET
+from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
 from scapy_rsvpext.codec.wire import parse
-from tests.analysis.recordings import captured, report_of, save
-from tests.support import rsvpext, shared
+from tests.analysis.recordings import captured, line, packets, report_of, save
+from tests.support import ROOT, rsvpext, shared
 
 START = 1_800_000_000
 
@@ -38,15 +41,16 @@ def standing(events):
 
 
 @pytest.mark.parametrize(
-    "name", ["healthy", "link-cut", "router-killed", "drain", "tunnel-removed"]
+    "name", ["healthy", "bad-hop", "link-cut", "router-killed", "drain", "tunnel-removed"]
 )
 def test_watch_and_analyze_end_with_the_same_incidents(name):
     folder = shared(f"outages/{name}")
     events = watched(folder)
     assert standing(events) == analyze(folder).to_dict()["incidents"]
-    assert any("incident" in event for event in events) == (
-        name not in ("healthy", "tunnel-removed")
-    )
+    assert name != "router-killed" or "incident-over" not in {event["kind"] for event in events}
+    if name != "bad-hop":
+        is_quiet = name in ("healthy", "tunnel-removed")
+        assert any("incident" in event for event in events) != is_quiet
 
 
 def slow_network(path):
@@ -158,3 +162,34 @@ def test_beyond_the_limit_of_series_those_of_lsps_that_are_down_are_kept(monkeyp
     assert samples(21, "rsvp_series_left_out")[0].value == 6
     assert [each.value for each in samples(7000, "rsvp_lsp_up")] == [0] * 4
     assert not samples(50_000, "rsvp_lsp_up")
+
+
+def test_a_time_in_no_year_is_printed_in_seconds_and_its_incident_is_saved(tmp_path):
+    timed = [(2**62, each) for each in Tunnel(1).set_up()]
+    timed += [(2**62 + 10**7, each) for each in Tunnel(1).move()]
+    records = (pcapng.record(ethernet_frame(ip_packet(each)), time) for time, each in timed)
+    (tmp_path / "far.pcapng").write_bytes(pcapng.file_header(ETHERNET) + b"".join(records))
+    done = rsvpext("watch", tmp_path / "far.pcapng", "--keep", tmp_path)
+    assert (done.exit_code, done.stdout.split()[:2]) == (0, ["4611686018427.388", "up"])
+    assert len(list(tmp_path.glob("incident-9999*"))) == 2
+
+
+def test_a_reservation_that_is_refused_at_once_does_not_end_an_incident():
+    """The sample's refusal lasts to its end, and each new try is reserved for 4 ms."""
+    kinds = {each["kind"] for each in watched(ROOT / "pcaps/outage.pcap")}
+    assert {"incident", "taken-back"} <= kinds and "incident-over" not in kinds
+
+
+@pytest.mark.parametrize("features", ["none", "hello,refresh-reduction", "base", "fem,redo"])
+@pytest.mark.parametrize("start", [7, 100, 131])
+def test_starting_on_a_running_network_raises_no_alarm(features, start):
+    lab, _ = line(*[features] * 4, flows=5)
+    lab.run(700)
+    monitor, events = Monitor(), []
+    teller = Events(monitor, events.append)
+    for each in captured((START + time, d) for time, d in packets(lab) if time > start):
+        monitor.see(each)
+    teller.finish()
+    assert monitor.tracker.packets
+    assert [each.kind for each in events] == ["up"] * len(events)
+    assert len(events) == 5 or features != "none"  # Summary refreshes name no LSP.

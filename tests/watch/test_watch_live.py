@@ -1,11 +1,13 @@
 """``rsvpext watch`` on interfaces and pipes, and with a real Prometheus, in network namespaces."""
 
 import json
+import os
 import socket
 import time
 from contextlib import suppress
 from urllib.request import ProxyHandler, build_opener
 
+import pytest
 from scapy.contrib.bfd import BFD
 from scapy.layers.inet import IP, UDP
 
@@ -159,3 +161,48 @@ def test_a_watch_that_keeps_names_summarised_lsps_after_a_restart(tmp_path):
             watch.terminate()
             assert watch.wait(30) == 0
         assert f"1 state that {HEAD} refreshes only by ID: 8" in watch.stderr.read()
+
+
+def test_a_mirror_port_without_carrier_is_a_gap_and_no_failure():
+    ups = Tunnel(1, period=0.5).set_up()
+    with line(1) as (host,):
+        host.ip("link add x type veth peer name y", "link set x up", "link set y up")
+        watch = watching(host, "-i", "x")
+        host.call(inject, "y", ups)
+        host.ip("link set y down")
+        wait_for(watch.stderr, "x: no carrier")
+        time.sleep(6)  # This is two lifetimes.
+        host.ip("link set y up")
+        wait_for(watch.stderr, "listening on x again")
+        host.call(inject, "y", Tunnel(2).set_up())
+        assert "timed-out" not in wait_for(watch.stdout, "tunnel-2")
+
+
+@pytest.mark.parametrize(("others", "status"), [([], 0), ([ROOT / "pcaps/outage.pcap"], 1)])
+def test_a_pipe_that_nobody_writes_does_not_outlast_the_duration(others, status, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with line(1) as (host,):
+        done = host.run(*RSVPEXT, "watch", tmp_path / "pipe", *others, "--duration=0.5")
+    assert done.returncode == status, done.stderr
+
+
+def test_a_watch_with_metrics_says_why_it_stops_when_its_reader_leaves():
+    with line(1) as (host,):
+        watch = watching(host, "-i", "lo", "--metrics", "9746")
+        watch.stdout.close()
+        host.call(inject, "lo", Tunnel(1).set_up())
+        wait_for(watch.stderr, "the reader of standard output has left")
+        assert watch.wait(30) == 1
+
+
+def test_events_that_a_full_disk_loses_are_counted_and_the_watch_goes_on():
+    with line(1) as (host,), open("/dev/full", "w") as full:
+        watch = host.start(*RSVPEXT, "watch", "-i", "lo", "--metrics", "9746", stdout=full)
+        wait_for(watch.stderr, "listening")
+        host.call(inject, "lo", Tunnel(1).set_up())
+        wait_for(watch.stderr, "No space left")
+        host.call(inject, "lo", Tunnel(2).set_up())
+        page = host.call(page_with, METRICS, 'rsvp_lsps{state="up"} 2.0')
+        assert "rsvp_output_dropped_total 0.0" not in page
+        watch.terminate()
+        assert watch.wait(30) == 2

@@ -31,8 +31,8 @@ Examples:
   sudo rsvpext watch -i eth0 --duration 2s
 
 \b
-Exit status: 0 done, also on Ctrl-C, SIGTERM and SIGHUP; 1 frames or lines
-were dropped, an incident was not saved, or a capture was read only in
+Exit status: 0 done, and a live source stopped by a signal; 1 frames or
+lines were lost, an incident was not saved, or a file was read only in
 part; 2 wrong usage, a source that cannot be read, or a full disk.
 """
 #: Above the live table stand so many of the latest incidents, and of the latest notices.
@@ -119,8 +119,10 @@ def command(
     """
     if bool(files) == bool(interfaces):
         raise click.UsageError("give either interfaces with -i, or captures, or - for a pipe")
-    if names == "-" and (keep or "-" in files):
+    if names == "-" and "-" in files:
         raise click.UsageError("--names needs a file here, not standard input")
+    if keep and names and (names == "-" or os.path.exists(names)) and not os.path.isfile(names):
+        raise click.UsageError("--keep reads --names again for each report, so give a real file")
     if "-" in learn:
         raise click.UsageError("--learn needs a file, not standard input")
 
@@ -135,27 +137,35 @@ def command(
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
         end = time.monotonic() + (math.inf if duration is None else duration)
-        # With metrics or a recorder there is more to do than printing, so a full disk ends nothing.
-        give_up = reader_left if metrics or keep else output_lost
+        has_more_to_do = metrics or keep
 
         def is_finished() -> bool:
-            return stop() or give_up() or time.monotonic() >= end
+            if stop() or time.monotonic() >= end:
+                return True
+            # With metrics or a recorder, a full disk ends nothing, and files are read to their end.
+            return feed.is_live and reader_left() if has_more_to_do else output_lost()
 
         kind = Interfaces if interfaces else Captures
-        feed = kind(interfaces or files, monitor, is_finished, screen.say)
+        feed: Feed = kind(interfaces or files, monitor, is_finished, screen.say)
         unread = stack.enter_context(never_waiting(stop)) if feed.is_live else None
         events = Events(monitor, screen.show)
         feed.open(stack)
         if learn:
-            monitor.recall.learn(learn_from(learn, stop, screen.say))
+            monitor.recall.learn(learn_from(learn, is_finished, screen.say))
         keeper = _keep(stack, feed, events, keep, quota) if keep else None
         if metrics:
-            _serve(stack, feed, events, keeper, *metrics)
+            _serve(stack, feed, events, keeper, screen, metrics)
         if feed.is_live:
             tell(f"listening on {feed.name}")
             screen.follow(stack, feed, events)
         stack.enter_context(keeping_few_objects())
         feed.run()
+        if feed.is_live and has_more_to_do and reader_left() and not stop():
+            feed.complete = False
+            screen.say("stopped, since the reader of standard output has left")
+        elif not feed.is_live and (stop() or time.monotonic() >= end):
+            feed.complete = False
+            screen.say(f"{feed.name}: stopped before the end")
         events.finish()
         if not monitor.tracker.packets:
             screen.say(f"{feed.name}: no RSVP messages")
@@ -176,10 +186,22 @@ class _Screen:
         if style == "jsonl":
             self._line = lambda event: json.dumps(event.record())
         self._notices = deque[str](maxlen=_SHOWN)
+        self._unwritten, self._has_dropped = 0, False
+
+    @property
+    def lost_lines(self) -> int:
+        return lines_dropped() + self._unwritten
+
+    def _flush(self, now: float) -> None:
+        sys.stdout.flush()
+        if lines_dropped() and not self._has_dropped:
+            self._has_dropped = True
+            self.say("standard output is not read in time, so its oldest lines are being dropped")
 
     def show(self, event: "Event") -> None:
         if not self._has_table:
             sys.stdout.write(f"{self._line(event)}\n")
+            self._unwritten += output_lost()
 
     def say(self, notice: str) -> None:
         (self._notices.append if self._has_table else complain)(notice)
@@ -202,7 +224,7 @@ class _Screen:
             table.close()
             self._has_table = False
 
-        feed.monitor.on_second.append(lambda now: sys.stdout.flush())
+        feed.monitor.on_second.append(self._flush)
         ink = Ink.for_stdout()
         if self._style is None and LiveTable.fits(ink):
             table = LiveTable(Watch.of(feed.monitor), ink, write, f"RSVP on {feed.name}")
@@ -254,7 +276,12 @@ def _keep_ids(stack: ExitStack, feed: "Feed", keeper: "Keeper", path: str) -> No
 
 
 def _serve(
-    stack: ExitStack, feed: "Feed", events: "Events", keeper: "Keeper | None", host: str, port: int
+    stack: ExitStack,
+    feed: "Feed",
+    events: "Events",
+    keeper: "Keeper | None",
+    screen: _Screen,
+    address: tuple[str, int],
 ) -> None:
     from scapy_rsvpext.analysis.live.gauges import Gauges
 
@@ -267,7 +294,8 @@ def _serve(
 
     def health() -> Health:
         failures = keeper.failures if keeper else 0
-        return Health(feed.dropped, feed.interfaces(), lines_dropped(), failures)
+        return Health(feed.dropped, feed.interfaces(), screen.lost_lines, failures)
 
+    host, port = address
     port = stack.enter_context(serving(Figures(Gauges(feed.monitor), events, health), host, port))
     tell(f"metrics at http://{f'[{host}]' if ':' in host else host}:{port}/metrics")

@@ -20,7 +20,7 @@ from scapy_rsvpext.codec.wire import parse_object
 INCIDENT, OVER, WITHDRAWN = "incident", "incident-over", "incident-withdrawn"
 TAKEN_BACK = "taken-back"
 
-#: In seconds: a new incident must stand so long to be told, and is updated no oftener than so.
+#: In seconds: an incident, or its end, must stand so long to be told; and updates are so far apart.
 _PROBATION, _UPDATE_EVERY = 1.5, 5.0
 #: Explaining takes at most this share of the time, once so many seconds saved up are spent.
 _SHARE, _MOST_SAVED = 0.2, 5.0
@@ -61,6 +61,7 @@ class _Told:
     time: float
     latest: float
     was_failure: bool
+    is_over: bool
 
 
 class Events:
@@ -125,27 +126,36 @@ class Events:
             ready = told.time + _UPDATE_EVERY if told else self._found[number][0] + _PROBATION
             if not told and own >= self._found[number][1] + _PROBATION:
                 ready = now  # We are behind the capture, and the alarm must not wait for that.
+            elif told and incident.end and not told.is_over:
+                # The next frames may take back a reservation that seems to end it.
+                ready = max(ready, incident.end + _PROBATION)
             if at_once or now >= ready:
-                self._tell(incident, told, now)
-            if incident.end is None or now < ready:
+                self._tell(incident, told, now, at_once)
+            if now < ready or not self._told[number].is_over:
                 # An incident can end by mere refreshes, of which no fact tells.
                 self._due = min(self._due, ready if now < ready else now + _UPDATE_EVERY)
         self.lasting = Counter(each.kind for each in self.latest() if each.end is None)
 
-    def _tell(self, incident: Incident, told: _Told | None, now: float) -> None:
+    def _tell(self, incident: Incident, told: _Told | None, now: float, at_once: bool) -> None:
         report = incident_report(incident, self._monitor.say)
         self._found.pop(incident.number, None)
-        if told and report == told.report:
+        # What seems to be over as soon as it is found may be the start of something longer.
+        is_over = report.end is not None and bool(
+            told or at_once or now - report.end > _UPDATE_EVERY
+        )
+        if told and (report, is_over) == (told.report, told.is_over):
             return
         was_failure = bool(told and told.was_failure)
         if not told or (report.is_failure and not was_failure):
             self.totals[report.kind] += 1
         first, was_failure = told.first if told else now, was_failure or report.is_failure
-        self._told[incident.number] = _Told(report, first, now, incident.latest, was_failure)
+        self._told[incident.number] = _Told(
+            report, first, now, incident.latest, was_failure, is_over
+        )
         if not told or report.end is None:
             self._emit(IncidentEvent(now, INCIDENT, report, bool(told)))
-        if report.end is not None:
-            self._emit(IncidentEvent(now, OVER, report, bool(told and told.report.end)))
+        if is_over:
+            self._emit(IncidentEvent(now, OVER, report, bool(told and told.is_over)))
         self.on_incident(incident, first)
 
     def _before_sweep(self) -> None:

@@ -17,6 +17,7 @@ from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.ip import Packet
 from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.merging import Icmp, MergedCaptures, Pulse, Tap, Tick
+from scapy_rsvpext.capture.sources import Source
 from scapy_rsvpext.errors import InputError
 from scapy_rsvpext.transport.sniffer import Sniffer
 
@@ -119,9 +120,15 @@ class Captures(Feed):
             self.name = "standard input"
 
     def run(self) -> None:
-        sources: Any = self._paths
-        if self.is_live:
-            sources = cast(BinaryIO, io.BufferedReader(_Pipe(self._pipe(), self.name, self._idle)))
+        idle = self._idle if self.is_live else lambda: not self.stop()
+        try:
+            self._read(_sources(self._paths, idle, self._stack))
+        except InputError:
+            # A pipe that we give up before its first bytes seems to be empty.
+            if not self.stop():
+                raise
+
+    def _read(self, sources: list[Source]) -> None:
         # What has been told cannot be told again, so disorder is found before the start.
         files = MergedCaptures(
             sources, on_notice=self.say, hold_back=not self.is_live, index_first=not self.is_live
@@ -134,17 +141,8 @@ class Captures(Feed):
                 self.on_time(item.time)
                 if self.stop():
                     break
-        self.complete = files.complete or self.stop()
-
-    def _pipe(self) -> int:
-        if self._paths[0] == "-":
-            return sys.stdin.fileno()
-        try:
-            descriptor = os.open(self._paths[0], os.O_RDONLY | os.O_NONBLOCK)
-        except OSError as error:
-            raise InputError(f"{self.name}: {error.strerror}") from None
-        self._stack.callback(os.close, descriptor)
-        return descriptor
+        # A live pipe may be given up in the middle of a frame.
+        self.complete = files.complete or (self.is_live and self.stop())
 
     def _idle(self) -> bool:
         """The sender's clock may differ from ours, so only the length of the silence is taken."""
@@ -163,7 +161,9 @@ def learn_from(
     """Give the messages with IDs that these captures do not show to be replaced or torn down."""
     monitor = Monitor()
     monitor.recall.room = math.inf
-    with MergedCaptures(paths, on_notice=say, index_first=True) as files:
+    with ExitStack() as stack:
+        sources = _sources(paths, lambda: not stop(), stack)
+        files = stack.enter_context(MergedCaptures(sources, on_notice=say, index_first=True))
         for tap, item in files:
             if isinstance(item, Captured):
                 monitor.see(item, tap)
@@ -172,20 +172,39 @@ def learn_from(
     return [each._replace(tap=None) for each in monitor.recall.known()]
 
 
+def _sources(paths: Sequence[str], idle: Callable[[], bool], stack: ExitStack) -> list[Source]:
+    """Open the pipes among these so that waiting for one can be given up."""
+    sources: list[Source] = []
+    for path in dict.fromkeys(paths):
+        if not _is_pipe(path):
+            sources.append(path)
+            continue
+        if path == "-":
+            pipe = _Pipe(sys.stdin.fileno(), "standard input", idle)
+        else:
+            try:
+                pipe = _Pipe(os.open(path, os.O_RDONLY | os.O_NONBLOCK), path, idle)
+            except OSError as error:
+                raise InputError(f"{path}: {error.strerror}") from None
+            stack.callback(os.close, pipe.descriptor)
+        sources.append(cast(BinaryIO, io.BufferedReader(pipe)))
+    return sources
+
+
 class _Pipe(io.RawIOBase):
     """While there is nothing to read, it calls ``idle``, and it ends when that returns False."""
 
     def __init__(self, descriptor: int, name: str, idle: Callable[[], bool]) -> None:
-        self._descriptor, self.name, self._idle = descriptor, name, idle
+        self.descriptor, self.name, self._idle = descriptor, name, idle
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        while not select.select([self._descriptor], [], [], _WAIT)[0]:
+        while not select.select([self.descriptor], [], [], _WAIT)[0]:
             if not self._idle():
                 return 0
-        return os.readv(self._descriptor, [buffer])
+        return os.readv(self.descriptor, [buffer])
 
 
 def _is_pipe(path: str) -> bool:

@@ -64,7 +64,7 @@ class Figures(Collector):
             ("capture_dropped_total", "Frames that the kernel dropped.", health.dropped),
             ("last_message_timestamp_seconds", "When RSVP was last seen.", gauges.last_message),
             ("series_left_out", "Series beyond the limit.", left_out),
-            ("output_dropped_total", "Lines that a stalled reader missed.", health.lost_lines),
+            ("output_dropped_total", "Events that were not written.", health.lost_lines),
             ("recorder_failures_total", "Incidents that were not saved.", health.failed_saves),
         ):
             yield _family(name, text, (), {(): value})

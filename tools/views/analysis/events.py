@@ -12,7 +12,10 @@ _MOST_NEIGHBORS = 10
 
 
 def event_line(event: Event) -> str:
-    when = datetime.fromtimestamp(event.time).astimezone().isoformat(timespec="milliseconds")
+    try:
+        when = datetime.fromtimestamp(event.time).astimezone().isoformat(timespec="milliseconds")
+    except (ValueError, OverflowError, OSError):  # A damaged capture's time may be in no year.
+        when = f"{event.time:.3f}"
     if isinstance(event, TunnelEvent):
         words = event.details.text
         if event.kind == TAKEN_BACK:
