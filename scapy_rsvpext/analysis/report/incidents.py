@@ -71,14 +71,15 @@ def _hits(incident: Incident) -> dict[Tunnel, tuple[HitReport, float | None]]:
         )
         seconds = [s.back - max(_down_from(s), incident.start) for s in downs if s.back]
         if downs and back is None:
-            effect = "down"
+            # An LSP that falls silent on a drained link has gone to one that was not captured.
+            effect = "moved" if incident.kind is IncidentKind.DRAIN else "down"
         elif Kind.REPAIR in kinds and not downs:
             effect, back = "repaired", min(sign.onset for sign in signs)
         elif any(sign.after != sign.trail for sign in signs if sign.after) or (signs and not downs):
             effect = "moved"
         else:
             effect = "interrupted"
-        down = round(max(sum(seconds), 0.0), 3) if signs and effect != "down" else None
+        down = round(max(sum(seconds), 0.0), 3) if signs and back is not None else None
         session = tunnel.sessions[-1]
         found[tunnel] = HitReport(session.name, session.key.describe(), effect, down), back
     return found
@@ -142,6 +143,8 @@ def _title(incident: Incident, say: Wording) -> str:
     places = _places(incident, say)
     if kind is IncidentKind.DRAIN:
         return f"{places} was drained: {count} left it while it went on working"
+    if kind is IncidentKind.REROUTE and all(s.after in ((), s.trail) for s in incident.signs):
+        return f"{count} went down or out of sight; the capture cannot tell whether {places} failed"
     if kind is IncidentKind.REROUTE:
         doubt = "the capture cannot tell whether it failed or was drained"
         return f"{count} left {places.rstrip(',')}; {doubt}"
@@ -163,20 +166,25 @@ def _impact(
     for effect in _EFFECTS:
         theirs = [(row, back) for row, back in hits if row.effect == effect]
         rows = [row for row, _ in theirs if row.down is not None or effect == "down"]
+        others = [row for row, _ in theirs if row.down is None and effect != "down"]
         if effect in ("repaired", "moved") and rows:
             took = _seconds(max(back or 0.0 for _, back in theirs) - incident.start)
             within = "" if incident.flaps else f" within {took}"
             parts.append(
                 f"{len(rows):,} {'moved' if effect == 'moved' else _verb(rows, 'repaired')}{within}"
             )
+        elif effect == "down" and rows and incident.kind is IncidentKind.REROUTE:
+            parts.append(f"{_names(rows)} {_verb(rows, 'not seen again')}")
         elif effect == "down" and rows:
             parts.append(f"{_names(rows)} {'is' if len(rows) == 1 else 'are'} still down")
         elif rows:
             low, high = (_seconds(pick(row.down or 0.0 for row in rows)) for pick in (min, max))
             length = high if low == high else f"up to {high}"
             parts.append(f"{_names(rows)} {_verb(rows, 'down')} for {length}")
-        if unaware := [row for row, _ in theirs if row.down is None and effect != "down"]:
-            parts.append(f"{_names(unaware)} stayed on it, though signalling shows no outage")
+        if others and effect == "moved":
+            parts.append(f"{len(others):,} went out of the capture's sight")
+        elif others:
+            parts.append(f"{_names(others)} stayed on it, though signalling shows no outage")
     words = (
         f"{counted(len(hits), noun)} hit: {'; '.join(parts)}"
         if hits

@@ -7,6 +7,7 @@ from scapy_rsvpext.analysis.detect.incidents.places import Spot
 from scapy_rsvpext.analysis.detect.incidents.signs import DETOUR_TIME, Sign
 from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.facts import Kind
+from scapy_rsvpext.analysis.track.peering.neighbors import Direction
 from scapy_rsvpext.analysis.track.state import TrackedFlow
 from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
 
@@ -18,6 +19,9 @@ def was_cut_off(hearing: Hearing, courses: Iterable[Course], quiet: Quiet) -> bo
     """
     voice, (start, end) = quiet
     until, has_torn, has_not_torn = end.time if end else hearing.now, False, False
+    # Some routers never send a PathTear.
+    activities = (each.activity for each in hearing.voices[hearing.trails.router(voice.src)])
+    tears = any(isinstance(each, Direction) and "PathTear" in each.messages for each in activities)
     for course in courses:
         flow = _flow_of(hearing, course)
         paths = {(hop.upstream, hop.downstream): hop.path for hop in (flow.hops if flow else ())}
@@ -31,12 +35,12 @@ def was_cut_off(hearing: Hearing, courses: Iterable[Course], quiet: Quiet) -> bo
             elif is_to_it and path.ended:
                 torn = path.ended.at.time
                 has_torn |= start.time < torn < until
-                beyond = paths.get(onward[:2]) if onward and has_torn else None
+                beyond = paths.get(onward[:2]) if onward and has_torn and tears else None
                 if beyond and beyond.hop.is_left and max(beyond.last.time, beyond.sent) > torn + 1:
                     return True
             elif is_to_it and start.time < path.last.time < until - slack:
                 return True
-    return has_torn and has_not_torn
+    return has_torn and has_not_torn and tears
 
 
 def missed_refreshes(hearing: Hearing, sign: Sign, quiet: Quiet) -> int:

@@ -18,6 +18,7 @@ from scapy_rsvpext.analysis.detect.incidents.incident import (
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trails
 from scapy_rsvpext.analysis.detect.incidents.preemptions import preemptions
 from scapy_rsvpext.analysis.detect.incidents.refusals import refusals
+from scapy_rsvpext.analysis.detect.incidents.restarts import restarts
 from scapy_rsvpext.analysis.detect.incidents.signs import signs_of
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
 from scapy_rsvpext.analysis.track.causes import Teardown, Unwatched
@@ -28,7 +29,7 @@ from scapy_rsvpext.protocol.identity import source_of
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
 
 #: Each takes the signs that it explains, and leaves the rest to the next.
-KINDS = (preemptions, failures, refusals, drains)
+KINDS = (preemptions, failures, restarts, refusals, drains)
 #: A place that fails again within so many seconds is flapping.
 _FLAP = 300.0
 #: After so long, further flaps are a new incident, or a watch could forget none of them.
