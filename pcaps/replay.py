@@ -5,10 +5,7 @@ python pcaps/replay.py [DIRECTORY]
 
 import sys
 from collections.abc import Callable
-from dataclasses import replace
-from itertools import count
 from pathlib import Path
-from typing import Any
 
 from scapy_rsvpext.capture.writer import CaptureWriter
 from scapy_rsvpext.codec.wire import parse
@@ -16,7 +13,6 @@ from scapy_rsvpext.node import Flow
 from scapy_rsvpext.simulation import NetworkRun, read_network
 from scapy_rsvpext.transport.virtual import Crossing, VirtualNetwork, VirtualNode
 
-MBPS = 125_000
 #: 2025-01-01, as in the other samples.
 START = 1_735_689_600
 
@@ -44,50 +40,9 @@ def fem(network: VirtualNetwork) -> None:
     network.run(1)
 
 
-def outage(network: VirtualNetwork) -> None:
-    """Seven LSPs. One is refused for bandwidth. Then the link from lyon to turin fails: one LSP
-    moves to its second route, and one has none. Later another is torn down.
-
-    paris 1 --- lyon 2 --- turin 4 --- rome 6
-       |                      |
-    basel 3 -------------- milan 5
-    """
-    paris, lyon, basel, turin, milan, rome = (
-        network.add_node(f"192.0.2.{n}", features="none", capacity=mbps * MBPS)
-        for n, mbps in enumerate((10_000, 10_000, 1_000, 10_000, 10_000, 10_000), 1)
-    )
-    network.connect(paris, lyon, turin, milan, basel, paris, delay=0.004)
-    network.connect(turin, rome, delay=0.004)
-
-    def lsp(name: str, mbps: int, head: VirtualNode, *hops: VirtualNode, **more: Any) -> Flow:
-        route = tuple(hop.address for hop in hops)
-        flow = Flow(route[-1], bandwidth=mbps * MBPS, explicit_route=route, record_route=True)
-        flow = replace(flow, tunnel_id=next(tunnels), name=name, **more)
-        head.originate(flow)
-        network.run(2)
-        return flow
-
-    tunnels = count(1)
-    southern = tuple(hop.address for hop in (basel, milan, turin, rome))
-    lsp("paris-rome", 200, paris, lyon, turin, rome, fallback_routes=(southern,))
-    lsp("paris-milan", 500, paris, basel, milan)
-    lsp("paris-lyon", 100, paris, lyon)
-    lsp("rome-basel", 100, rome, turin, milan, basel)
-    trial = lsp("milan-rome-test", 50, milan, turin, rome)
-    lsp("paris-turin", 300, paris, lyon, turin)
-    network.run(18)
-    lsp("paris-milan-video", 800, paris, basel, milan)
-    network.run(38)
-    network.cut(lyon, turin)
-    network.reroute()
-    network.run(50)
-    milan.withdraw(trial)
-    network.run(110)
-
-
 #: These are scripts. Any other name is that of a network file beside this one.
-SCRIPTS: dict[str, Callable[[VirtualNetwork], None]] = {"fem": fem, "outage": outage}
-NAMES = ("figure-3", "route-change", "redo", *SCRIPTS)
+SCRIPTS: dict[str, Callable[[VirtualNetwork], None]] = {"fem": fem}
+NAMES = ("figure-3", "route-change", "redo", "outage", *SCRIPTS)
 
 
 def save(name: str, directory: Path, seed: int = 1) -> Path:

@@ -115,7 +115,7 @@ def test_a_chosen_session_comes_with_its_own_neighbours_only():
         return rsvpext("analyze", ROOT / "pcaps/outage.pcap", "-s", "paris-turin", *more).stdout
 
     assert "2 pairs with nothing notable" in pairs()
-    assert len(re.findall(r"192\.0\.2\.\d and 192\.0\.2\.\d:", pairs("--all"))) == 6
+    assert len(re.findall(r"[\d.]+ and [\d.]+:", pairs("--all"))) == 6
 
 
 def test_a_ladder_runs_downstream_and_shows_refreshes_by_id(refused):

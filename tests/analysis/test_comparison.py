@@ -51,10 +51,19 @@ def test_what_one_capture_does_not_see_is_no_move():
         assert not any(changed(before, after, "moved", "protection") for after in views)
 
 
-def test_a_stored_report_equals_its_capture():
-    result = rsvpext("compare", STORED, ROOT / "pcaps/outage.pcap", "--require", "same")
+def test_a_saved_report_equals_its_capture(tmp_path):
+    capture, saved = ROOT / "pcaps/outage.pcap", tmp_path / "saved.json"
+    rsvpext("analyze", capture, "-o", saved)
+    result = rsvpext("compare", saved, capture, "--require", "same")
     assert result.exit_code == 0
-    assert "No change in 7 tunnels" in result.stdout
+    assert "No change in 11 tunnels" in result.stdout
+
+
+def test_a_report_of_the_first_format_is_compared_with_a_capture():
+    # The stored report is of a sample that had seven of these LSPs, and whose link stayed down.
+    changes = compare_networks(STORED, ROOT / "pcaps/outage.pcap").changes
+    assert {each.name for each in changes if each.change != "new"} == {"paris-turin"}
+    assert sum(each.change == "new" for each in changes) == 4
 
 
 def test_a_new_size_and_lost_protection_are_changes():

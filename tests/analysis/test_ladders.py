@@ -8,7 +8,7 @@ from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.analysis.report import ladder
 from tests.analysis.recordings import states
 from tests.analysis.scenes import Scene
-from tests.support import ROOT
+from tests.support import ROOT, rsvpext
 
 
 def test_ladders_that_outgrow_their_memory_keep_both_ends_and_count_the_rest(monkeypatch):
@@ -29,14 +29,20 @@ def test_the_sample_outage_has_the_fates_that_its_scenario_sets_up(seed, tmp_pat
     save = runpy.run_path(str(ROOT / "pcaps/replay.py"))["save"]
     report = analyze(save("outage", tmp_path, seed) if seed else ROOT / "pcaps/outage.pcap")
     down = {name: state for name, state in states(report).items() if state != "up"}
-    assert set(down) == {"paris-milan-video", "paris-turin", "milan-rome-test"}
-    # The router answers each refresh with a PathErr and a ResvErr. It failed with the first.
-    [cut], [refused], _ = report.causes()
-    assert (cut.state, cut.error.code, cut.error.value) == ("failed", 24, 2)
-    assert (refused.error.code, refused.error.value) == (1, 2)
-    assert refused.timeline[-1].time - refused.timeline[0].time < 1
+    assert set(down) == {"paris-milan-video", "basel-milan-backup", "milan-rome-test"}
+    refusal, cut, preemption = report.incidents
+    assert (refusal.kind, refusal.places) == ("refusal", [["192.0.2.3"]])
+    assert (cut.kind, round(cut.end - cut.start), len(cut.lsps)) == ("link", 80, 4)
+    assert (preemption.kind, preemption.cause) == ("preemption", "paris-milan-voice")
 
 
 def test_a_router_where_two_routes_meet_stands_after_both():
-    [moved] = analyze(ROOT / "pcaps/outage.pcap", sessions="paris-rome", ladder=True).sessions
-    assert [address[-1] for address in moved.ladder.nodes] == list("123546")
+    result = rsvpext(
+        "analyze",
+        ROOT / "pcaps/outage.pcap",
+        "-s",
+        "paris-rome",
+        "--ladder",
+        env={"COLUMNS": "160"},
+    )
+    assert result.stdout.splitlines()[1].split()[2:] == [f"192.0.2.{n}" for n in "123546"]

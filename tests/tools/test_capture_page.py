@@ -48,13 +48,14 @@ def outage():
 
 def test_what_needs_attention_comes_first_with_its_cause(show, outage):
     page = show(outage)
-    assert page.texts(NAMES)[:3] == ["paris-turin", "paris-milan-video", "milan-rome-test"]
+    assert page.texts(NAMES)[:2] == ["basel-milan-backup", "paris-milan-video"]
     assert "link 192.0.2.2–192.0.2.4 failed" in page.texts(".card")[1]
-    assert "192.0.2.3 refused the reservation: Admission" in page.texts("#causes .card")[1]
+    assert "198.51.100.17 refused the reservation: Admission" in page.texts("#causes .card")[0]
     assert "problem" not in page.texts(".counts")[0]
-    assert page.texts("#map .router.failed title") == ["192.0.2.2", "192.0.2.3"]
+    assert page.texts("#map .router.failed title") == ["192.0.2.3, 198.51.100.14, 198.51.100.17"]
     assert len(page.texts("#map .router")) == len(page.texts("#map .link")) == 6
-    states = "[...document.querySelectorAll('td .bar')[2].children].map(each => each.className)"
+    page.type("#search", "milan-rome-test")
+    states = "[...document.querySelector('td .bar').children].map(each => each.className)"
     assert page.value(states) == ["up", "torn-down"]
 
 
@@ -77,19 +78,20 @@ def test_the_table_is_searched_sorted_and_filtered(show, outage):
     page = show(outage)
     page.click("[data-column=Bandwidth]")
     rates = [int(text.strip("()Mbps ")) for text in page.texts(".session td:nth-child(4)")]
-    assert rates == [50, 100, 100, 200, 300, 500, 800]
+    assert rates == [50, 50, 100, 100, 200, 200, 200, 200, 300, 500, 800]
     page.click("[data-column=Bandwidth]")
-    page.type("#search", "PARIS milan")
-    assert page.texts(NAMES) == ["paris-milan-video", "paris-milan"]
+    page.type("#search", "PARIS-milan")
+    assert page.texts(NAMES) == ["paris-milan-video", "paris-milan", "paris-milan-voice"]
     page.click("[data-state=up]")
-    assert page.texts(NAMES) == ["paris-milan"]
+    assert page.texts(NAMES) == ["paris-milan", "paris-milan-voice"]
     page.type("#search", "(.*[")
-    assert page.texts("#found") == ["0 of 7 sessions"]
+    assert page.texts("#found") == ["0 of 11 sessions"]
     page.type("#search", " ")
-    page.click("#map .router", page.texts("#map .router title").index("192.0.2.6"))
-    assert page.texts(NAMES) == ["paris-rome", "rome-basel"]
+    page.click("#map .router", page.texts("#map .router title").index("192.0.2.6, 198.51.100.10"))
+    at_rome = {"paris-rome", "rome-paris", "rome-basel", "rome-lyon"}
+    assert set(page.texts(NAMES)) == at_rome
     bright = {text.split(":")[0] for text in page.texts("#map .strand:not(.faint) title")}
-    assert bright == {"paris-rome", "rome-basel"}
+    assert bright == at_rome
 
 
 def test_a_message_opens_to_its_fields_and_to_what_changed(show):
@@ -173,15 +175,16 @@ def test_the_address_follows_the_open_session_through_closing_and_sorting(show, 
     assert page.value("location.hash") != first
     page.click(".session", 1)
     page.click("[data-column=Name]")
-    assert (page.value("location.hash"), page.texts(".open button")) == (first, ["paris-turin"])
+    assert page.value("location.hash") == first
+    assert page.texts(".open button") == ["basel-milan-backup"]
 
 
 def test_a_search_knows_rates_and_what_is_down(show, outage):
     page = show(outage)
     page.type("#search", "50 Mbps")
-    assert page.texts(NAMES) == ["milan-rome-test"]
+    assert page.texts(NAMES) == ["rome-lyon", "milan-rome-test"]
     page.type("#search", "down")
-    assert {"paris-turin", "paris-milan-video"} <= set(page.texts(NAMES))
+    assert {"basel-milan-backup", "paris-milan-video"} <= set(page.texts(NAMES))
 
 
 def test_the_keyboard_reaches_routers_and_follows_a_card(show, outage):
@@ -190,7 +193,7 @@ def test_the_keyboard_reaches_routers_and_follows_a_card(show, outage):
     page.call("Input.dispatchKeyEvent", type="keyDown", key="Enter")
     assert page.value("document.activeElement.matches('.router.chosen')")
     page.click("[data-cause]")
-    assert page.value("document.activeElement.matches('.session.open button')")
+    assert page.value("document.activeElement.matches('.session button')")
 
 
 def test_an_open_session_fits_a_phone_and_the_table_fits_paper(show, outage):
@@ -256,7 +259,7 @@ def test_one_link_and_a_recorded_route_give_the_whole_way():
 
 
 def test_no_link_is_drawn_that_the_network_lacks(outage):
-    drawn = {frozenset(ends.split(">")) for n in range(7) for ends in route(outage, n)}
+    drawn = {frozenset(ends.split(">")) for n in range(11) for ends in route(outage, n)}
     assert drawn == set(map(frozenset, ("12", "24", "46", "13", "35", "45")))
 
 
@@ -278,7 +281,7 @@ def test_the_output_is_chosen_by_its_name_and_never_replaces_the_capture(tmp_pat
         result = rsvpext("analyze", OUTAGE, "-o", tmp_path / name)
         assert (result.exit_code, result.stdout) == (0, "")
     assert (tmp_path / "r.html").read_text() == rsvpext("analyze", OUTAGE, "-f", "html").stdout
-    assert len(json.loads((tmp_path / "r.json").read_text())["sessions"]) == 7
+    assert len(json.loads((tmp_path / "r.json").read_text())["sessions"]) == 11
     text = (tmp_path / "r.txt").read_text()
     assert "has failed" in text
     assert rsvpext("analyze", OUTAGE, "-s", "none", "-o", tmp_path / "r.txt").exit_code == 2

@@ -48,9 +48,12 @@ def test_the_states_are_those_of_analyze():
 @pytest.mark.parametrize(
     ("filters", "expected"),
     [
-        ({"sessions": "paris-m*"}, {"paris-milan": "up", "paris-milan-video": "failed"}),
-        ({"types": "PathTear"}, {"paris-rome": "up", "milan-rome-test": "torn-down"}),
-        ({"where": "message == Path and src == 192.0.2.6"}, {"rome-basel": "up"}),
+        ({"sessions": "paris-milan-*"}, {"paris-milan-voice": "up", "paris-milan-video": "failed"}),
+        (
+            {"types": "PathTear", "sessions": "*-rome*"},
+            {"paris-rome": "up", "milan-rome-test": "torn-down"},
+        ),
+        ({"where": "message == Path and src == 192.0.2.3"}, {"basel-milan-backup": "failed"}),
         ({"addresses": "203.0.113.0/24"}, {}),
     ],
 )
@@ -112,7 +115,7 @@ def test_the_table_fits_the_terminal(size):
     lines = table.lines(os.terminal_size(size))
     assert len(lines) <= size[1]
     assert max(map(columns, lines)) < size[0]
-    assert size[1] < 12 or "paris-turin" in lines[4]
+    assert size[1] < 12 or "basel-milan-backup" in lines[4]
     assert size[1] < 12 or any("more" in each for each in lines) == (size[1] < 60)
 
 

@@ -231,9 +231,11 @@ def _evidence(incident: Incident, say: Wording) -> list[IncidentEvidence]:
     """Cite the silences, what neighbours said, and the first LSP for each kind of change."""
     found: dict[Hashable, tuple[Moment, str]] = {}
     for voice, (start, end) in incident.quiet:
-        found[voice.src] = start, f"{say(voice.src)} falls silent on the wire to {say(voice.dst)}"
+        # The title has the routers' own addresses, so these are theirs too.
+        node, peer = (say(say.routers.name(address)) for address in (voice.src, voice.dst))
+        found[voice.src] = start, f"{node} is last heard on the link to {peer}"
         if end:
-            found[voice.src, end] = end, f"{say(voice.src)} is heard again"
+            found[voice.src, end] = end, f"{node} is heard again"
     for sign in sorted(incident.signs, key=lambda each: each.fact.at.time):
         fact, (node, peer) = sign.fact, map(say, sign.fact.place[:2])
         if isinstance(fact, HellosChanged):

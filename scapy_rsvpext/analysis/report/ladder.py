@@ -139,17 +139,15 @@ class _Draft:
             node for hop in downstream_order(hops, same) for node in (hop.upstream, _address(hop))
         ]
         ordered = [node for node in dict.fromkeys([*nodes, *drawn]) if node in drawn]
-        return Ladder(_after_their_upstream(ordered, hops), arrows, self._omitted, self._gap)
+        return Ladder(_after_their_upstream(ordered, hops, same), arrows, self._omitted, self._gap)
 
 
-def _after_their_upstream(nodes: list[str], hops: list[Hop]) -> list[str]:
+def _after_their_upstream(nodes: list[str], hops: list[Hop], same: Same) -> list[str]:
     """Where two routes meet again, the router comes after both. A loop is left as it is."""
-    before: dict[str, set[str]] = {}
-    for hop in hops:
-        before.setdefault(_address(hop), set()).add(hop.upstream)
+    before = {node: {hop.upstream for hop in hops if same(_address(hop), node)} for node in nodes}
     waiting, placed = dict.fromkeys(nodes), []
     while waiting:
-        ready = (node for node in waiting if waiting.keys().isdisjoint(before.get(node, ())))
+        ready = (node for node in waiting if waiting.keys().isdisjoint(before[node]))
         placed.append(next(ready, next(iter(waiting))))
         del waiting[placed[-1]]
     return placed
