@@ -95,16 +95,18 @@ def test_tunnels_that_have_ended_leave_every_table():
 
 
 @pytest.mark.parametrize("has_gap", [False, True])
-def test_state_times_out_in_silence_but_not_for_frames_that_were_dropped(has_gap):
+def test_after_dropped_frames_lifetimes_start_again_and_time_outs_are_no_incident(has_gap):
     monitor, events = Monitor(), []
     Events(monitor, events.append)
-    for each in captured(at(0, Tunnel(1, period=30).set_up())):
+    for each in captured(at(0, [d for n in range(3) for d in Tunnel(n, period=30).set_up()])):
         monitor.see(each)
     if has_gap:
         monitor.miss(START + 20, START + 150)
-    for second in range(1, 400 if not has_gap else 300):
+    for second in range(1, 600):
         monitor.advance(START + second)
-    assert [event.kind for event in events][:2] == ["up"] + ["timed-out"] * (not has_gap)
+    ends = {int(event.time - START) for event in events if event.kind == "timed-out"}
+    assert ends == {307 if has_gap else 157}
+    assert any(event.kind == "incident" for event in events) != has_gap
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from scapy_rsvpext.analysis.report.export import plain
 from scapy_rsvpext.analysis.report.incidents import incident_report
 from scapy_rsvpext.analysis.report.model import IncidentReport, TimelineEvent
 from scapy_rsvpext.analysis.report.timeline import event_of
+from scapy_rsvpext.analysis.track.causes import Uncertain
 from scapy_rsvpext.analysis.track.facts import Change, Fact, TakenBack
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.codec.wire import parse_object
@@ -115,7 +116,7 @@ class Events:
     def _review(self, now: float, *, at_once: bool = False) -> None:
         self._version, self._due, self._reviewed = self._log.version, math.inf, now
         own = monotonic()
-        incidents = {each.number: each for each in self._log.incidents()}
+        incidents = {each.number: each for each in self._log.incidents() if not self._is_gap(each)}
         self._found = {n: self._found.get(n, (now, own)) for n in incidents if n not in self._told}
         for number in [number for number in self._told if number not in incidents]:
             # One that the log has forgotten for its age is not withdrawn.
@@ -135,6 +136,13 @@ class Events:
                 # An incident can end by mere refreshes, of which no fact tells.
                 self._due = min(self._due, ready if now < ready else now + _UPDATE_EVERY)
         self.lasting = Counter(each.kind for each in self.latest() if each.end is None)
+
+    def _is_gap(self, incident: Incident) -> bool:
+        """Say whether it rests only on time-outs whose teardowns we may have lost ourselves."""
+        losses = self._monitor.tracker.clock.losses.values()
+        starts = {start for each in losses for start, _ in each}
+        doubts = [sign.cause(Uncertain) for sign in incident.signs if starts and sign.weight]
+        return bool(doubts) and all(each and each.gap.start in starts for each in doubts)
 
     def _tell(self, incident: Incident, told: _Told | None, now: float, at_once: bool) -> None:
         report = incident_report(incident, self._monitor.say)

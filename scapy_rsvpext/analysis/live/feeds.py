@@ -1,5 +1,6 @@
 """These feed a monitor: from interfaces, from a pipe that may fall silent, or from files."""
 
+import gc
 import io
 import math
 import os
@@ -169,7 +170,10 @@ def learn_from(
                 monitor.see(item, tap)
             if stop():
                 break
-    return [each._replace(tap=None) for each in monitor.recall.known()]
+    known = [each._replace(tap=None) for each in monitor.recall.known()]
+    del monitor
+    gc.collect()  # Its tunnels have cycles, and the watch is about to need their memory.
+    return known
 
 
 def _sources(paths: Sequence[str], idle: Callable[[], bool], stack: ExitStack) -> list[Source]:
