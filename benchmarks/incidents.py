@@ -177,18 +177,21 @@ def score_failure(table: Table, truth: Table, folder: Path) -> dict[str, bool]:
             place in places(each) for each in found if each.is_failure
         ),
     }
-    # One link can name only what a recorded or explicit route shows. And a link whose ends
-    # have noticed that it is dead has no further frame, so its own capture merely stops.
+    # One link can name only what a recorded or explicit route shows.
     shown = [
         flow["name"]
         for flow in table["flow"]
         if flow["name"] in hit and (flow["record_route"] or "explicit_route" in flow)
         if {flow["from"]} != place
-        if event["noticed"] is None or not place <= set(routes[flow["name"]][:2])
     ]
     # A head end that moves an LSP to another of its links shows only a PathTear on this one.
-    later = event["time"] + SETTLED
-    kept = [lsp for lsp in shown if route_at(flows[lsp], later)[:2] in ([], routes[lsp][:2])]
+    # And a link that has itself failed soon has no more RSVP, so its capture merely stops.
+    kept = [
+        lsp
+        for lsp in shown
+        if route_at(flows[lsp], event["time"] + SETTLED)[:2] in ([], routes[lsp][:2])
+        if not place <= set(routes[lsp][:2])
+    ]
     for check, lsps in (("a head end's link", shown), ("a head end's link, still used", kept)):
         for lsp in lsps[:1]:
             ends = set(routes[lsp][:2])

@@ -12,7 +12,6 @@ from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentK
 from scapy_rsvpext.analysis.detect.incidents.places import Spot
 from scapy_rsvpext.analysis.detect.incidents.signs import DETOUR_TIME, TOGETHER, Sign, Weight
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
-from scapy_rsvpext.analysis.track.causes import Uncertain
 from scapy_rsvpext.analysis.track.facts import Kind
 from scapy_rsvpext.protocol.identity import is_tunnel
 from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD
@@ -26,8 +25,10 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
         return in_runs(theirs, lambda sign: max(LONGEST_PERIOD * sign.period, 2 * TOGETHER))
 
     def is_heard(spot: Spot, run: list[Sign]) -> bool:
-        last = run[-1].onset
-        return witnesses.hearing.heard_at(spot, last) < last + LONGEST_PERIOD * run[0].period
+        last, period = run[-1].onset, run[0].period
+        if witnesses.hearing.heard_at(spot, last) >= last + LONGEST_PERIOD * period:
+            return False
+        return not (spot.other and witnesses.hearing.quiet(spot, last, period, False))
 
     def fitting(spot: Spot, run: list[Sign]) -> tuple[Spot, list[Sign]] | None:
         count = len({sign.tunnel for sign in run})
@@ -74,9 +75,7 @@ def _was_forced(sign: Sign, spot: Spot, witnesses: Witnesses) -> bool:
     if not (sign.course and is_tunnel(sign.course.session)) or _is_planned(sign):
         return False
     if move is None or move.after is None:
-        # A lapse in a gap of the capture counts only if the LSP then had to be set up again.
-        is_down = any(each.kind.state for each in sign.changes)
-        return is_down and (not sign.cause(Uncertain) or sign.back is not None)
+        return any(each.kind.state for each in sign.changes)
     quiet = witnesses.hearing.quiet(spot, sign.onset, sign.period, False)
     if any(missed_refreshes(witnesses.hearing, sign, each) for each in quiet):
         return True
