@@ -33,7 +33,10 @@ def _fitting(witnesses: Witnesses, spot: Spot, run: list[Sign]) -> "_Case | None
 
 
 def _runs_at(witnesses: Witnesses, spot: Spot, signs: list[Sign]) -> Iterator[list[Sign]]:
-    yield from _runs(signs, partial(witnesses.alive_at, spot))
+    is_watched = witnesses.has_news_of(spot)
+    if not (is_watched or any(sign.weight is Weight.BROKEN or sign.unanswered for sign in signs)):
+        return
+    yield from _runs(signs, partial(witnesses.alive_at, spot) if is_watched else lambda _: math.inf)
     # A link that has failed one way may go on being heard both ways.
     for run in (
         _runs(signs, partial(witnesses.proven_at, spot))

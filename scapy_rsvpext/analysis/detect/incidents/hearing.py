@@ -22,6 +22,8 @@ class Voice(NamedTuple):
     activity: Activity
     src: str
     dst: str
+    #: The address that the sender's router stands under.
+    router: str
     #: None for RSVP.
     protocol: str | None
     #: A silence longer than this means something even if no state was kept up. It may be infinite.
@@ -43,12 +45,23 @@ class Hearing:
     def voices(self) -> dict[Spot, list[Voice]]:
         """By link and by router, what was sent there."""
         tracker, found = self.tracker, defaultdict(list)
+        name = tracker.routers.name
         voices = [
-            Voice(each, each.src, each.dst, None, self._hello_patience(each.src, each.dst))
+            Voice(
+                each,
+                each.src,
+                each.dst,
+                name(each.src),
+                None,
+                self._hello_patience(each.src, each.dst),
+            )
             for each in tracker.neighbors.directions.values()
             if each.dst and each.last
         ]
-        voices += [Voice(a, a.src, a.dst, a.protocol, a.hold) for a in tracker.adjacencies.all()]
+        voices += [
+            Voice(a, a.src, a.dst, name(a.src), a.protocol, a.hold)
+            for a in tracker.adjacencies.all()
+        ]
         for voice in voices:
             found[self.trails.link(voice.src, voice.dst)].append(voice)
             found[self.trails.router(voice.src)].append(voice)
@@ -66,8 +79,7 @@ class Hearing:
             time = max(after + IN_FLIGHT, voice.activity.began)
             if silence := voice.activity.silence_at(after + IN_FLIGHT):
                 time = silence.end.time if silence.end else math.inf
-            end = self.trails.router(voice.src).one
-            times[end] = min(times[end], time)
+            times[voice.router] = min(times[voice.router], time)
         return max(times.values())
 
     def regained_at(self, link: Spot, after: float) -> float:

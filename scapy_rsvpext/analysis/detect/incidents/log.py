@@ -41,7 +41,6 @@ _TELLING = {
     Kind.SWITCHOVER,
     Kind.FAILED,
     Kind.TORN_DOWN,
-    Kind.TIMED_OUT,
     Kind.PENDING,
 }
 
@@ -70,7 +69,7 @@ class IncidentLog:
         tracker, now = self.tracker, self.tracker.clock.now.time
         if isinstance(fact, Change):
             tunnel = tracker.locator.sessions[fact.lsp.session].tunnel
-            if not tunnel.changes or (fact.kind not in _TELLING and tunnel not in self._tunnels):
+            if not tunnel.changes or not (_is_telling(fact) or tunnel in self._tunnels):
                 self.version += fact.kind is Kind.UP and bool(tunnel.changes)
                 return
             self._tunnels[tunnel] = None
@@ -94,7 +93,7 @@ class IncidentLog:
         if not isinstance(fact, Change):
             return False
         if not (isinstance(fact.cause, Teardown) and fact.cause.title == "PathTear"):
-            return isinstance(fact.cause, Unwatched)
+            return False
         if fact.before and fact.before.legs[0].upstream != fact.cause.sender:
             return False
         time, other = self._last_teardown
@@ -203,6 +202,13 @@ class IncidentLog:
             incident.number = min(filter(None, known), default=self._counted)
             used.add(incident.number)
             self._numbers |= dict.fromkeys((sign.key for sign in incident.signs), incident.number)
+
+
+def _is_telling(change: Change) -> bool:
+    """A time-out tells nothing if the LSP was not up, or if its teardown could not be seen."""
+    if change.kind is Kind.TIMED_OUT:
+        return change.before is not None and not isinstance(change.cause, Unwatched)
+    return change.kind in _TELLING
 
 
 def _end_of(incident: Incident, witnesses: Witnesses, trails: Trails) -> float | None:

@@ -24,7 +24,6 @@ from scapy_rsvpext.analysis.track.causes import (
     Undeliverable,
     Unrefreshed,
     Unwatched,
-    part_of,
     parts_of,
 )
 from scapy_rsvpext.analysis.track.clock import Moment
@@ -72,6 +71,8 @@ class Sign:
     after: Trail = ()
     #: The tunnel's changes that belong to it.
     changes: tuple[Change, ...] = ()
+    #: The parts of their causes.
+    parts: tuple[Cause, ...] = ()
     #: For an LSP that left its route: a Path that had just gone unanswered there.
     unanswered: Moment | None = None
     #: Whether it shows only that a router has dropped the LSP, perhaps long after the fault.
@@ -89,7 +90,7 @@ class Sign:
         )
 
     def cause(self, kind: type[_Cause]) -> _Cause | None:
-        return next(filter(None, (part_of(change.cause, kind) for change in self.changes)), None)
+        return _first(self.parts, kind)
 
     @property
     def course(self) -> Course | None:
@@ -134,7 +135,10 @@ def signs_of(tunnel: Tunnel, trails: Trails) -> Iterator[Sign]:
             )
             moved_at = -math.inf if is_return else move.at.time
         for change in changes:
-            _weigh(sign, change, trails)
+            parts = tuple(parts_of(change.cause))
+            sign.parts += parts
+            if trail and parts and change.at.time - time <= TOGETHER:
+                _weigh(sign, change, parts, trails)
         missed = max(filter(None, (c.unanswered for c in changes)), default=None)
         if missed and sign.weight < Weight.BROKEN and (move or sign.weight):
             sign.weight, sign.unanswered, sign.onset = (
@@ -184,16 +188,20 @@ def _had_just_come(sign: Sign) -> bool:
 
 def _narrow(sign: Sign, spots: Sequence[Spot]) -> None:
     """Keep the suspects that are among these, in their order. If none is, keep them all."""
-    sign.suspects = (
-        tuple(each for each in dict.fromkeys(spots) if each in sign.suspects) or sign.suspects
-    )
+    suspects = set(sign.suspects)
+    sign.suspects = tuple(filter(suspects.__contains__, dict.fromkeys(spots))) or sign.suspects
 
 
-def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
+def _first(parts: Iterable[Cause], kind: type[_Cause]) -> _Cause | None:
+    for part in parts:
+        if isinstance(part, kind):
+            return part
+    return None
+
+
+def _weigh(sign: Sign, change: Change, parts: tuple[Cause, ...], trails: Trails) -> None:
     """Read from a change how grave it is, and on which side of which router its cause lies."""
-    trail, cause = sign.trail, change.cause
-    if not trail or cause is None or change.at.time - sign.fact.at.time > TOGETHER:
-        return
+    trail = sign.trail
 
     def beyond(address: str | None) -> Trail:
         router = trails.router(address or "")
@@ -209,30 +217,30 @@ def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
     spots: Trail = trail
     weight = Weight.BROKEN
     lost, refusal = (
-        part_of(cause, NeighborLost) or part_of(cause, AfterHellos),
-        part_of(cause, Refused),
+        _first(parts, NeighborLost) or _first(parts, AfterHellos),
+        _first(parts, Refused),
     )
-    if part_of(cause, Unwatched):
+    if _first(parts, Unwatched):
         return  # A PathTear in the direction that was not captured would look just the same.
     if lost:
         router = trails.router(lost.node)
         spots = tuple(spot for spot in trail if router.one in spot.ends)
         heard = lost.outage.heard if isinstance(lost, NeighborLost) else lost.heard
         sign.earliest = min(sign.earliest, heard.time)
-    elif lapse := part_of(cause, Unrefreshed):
+    elif lapse := _first(parts, Unrefreshed):
         spots = before(lapse.receiver) if lapse.title == "Path" else beyond(lapse.receiver)
         # Nothing is sent into a link that is known to be down, so the receiver may be what died.
         spots = (*spots, trails.router(lapse.receiver or ""))
         slack = LONGEST_PERIOD * sign.period
         sign.earliest, sign.onset = lapse.kept, min(lapse.kept + slack, change.at.time)
         sign.lasted = max(sign.onset, change.at.time - slack)
-        is_doubtful = Remark.MAY_HAVE_MOVED in parts_of(cause) or part_of(cause, Uncertain)
+        is_doubtful = Remark.MAY_HAVE_MOVED in parts or _first(parts, Uncertain)
         if is_doubtful:
             weight = Weight.NONE if _had_just_come(sign) else Weight.LEFT
             spots = (*spots, *trail) if lapse.title == "Path" else spots
-    elif part_of(cause, BackupRefused) and change.before:
+    elif _first(parts, BackupRefused) and change.before:
         spots = beyond(change.before.legs[-1].upstream)[:2]
-    elif error := (refusal or part_of(cause, Removed) or part_of(cause, Notice)):
+    elif error := (refusal or _first(parts, Removed) or _first(parts, Notice)):
         is_lost = error.error.code == errors.ROUTING_PROBLEM and error.error.value in _NO_WAY
         spots, weight = beyond(error.error.node), weight if is_lost else Weight.NONE
         if error.error.code in errors.NO_PATH_STATE and not sign.back:
@@ -240,16 +248,16 @@ def _weigh(sign: Sign, change: Change, trails: Trails) -> None:
             weight, sign.may_be_late = Weight.LEFT, sign.weight < Weight.BROKEN
         elif is_lost:
             sign.may_be_late = False
-    elif bounce := part_of(cause, Undeliverable):
+    elif bounce := _first(parts, Undeliverable):
         spots = beyond(bounce.reporter)
-    elif repair := part_of(cause, Repair):
+    elif repair := _first(parts, Repair):
         if trails.router(repair.node or "") in trail:
             spots = beyond(repair.node)
             # The next address may be another of its own, and then the link is the one after that.
             is_split = len(spots) > 2 and trails.is_stretch(spots[0])
             spots = (*spots[2:4], spots[0]) if is_split else spots[:2]
         weight = Weight.NONE if repair.may_be_older else weight
-    elif (teardown := part_of(cause, Teardown)) and change.before:
+    elif (teardown := _first(parts, Teardown)) and change.before:
         # A teardown that begins in mid-route moves away from the failure.
         sender, course = trails.router(teardown.sender), change.before
         if teardown.title == "ResvTear":

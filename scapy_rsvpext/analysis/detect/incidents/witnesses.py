@@ -21,6 +21,7 @@ class Witnesses:
         self.hearing = Hearing(tracker, trails)
         #: By place, the times at which an LSP was set up through it.
         self._proofs: dict[Spot, list[float]] = {}
+        self._settled_at: dict[Spot, list[tuple[Tunnel, TrackedFlow, float]]] = {}
 
     @cached_property
     def users(self) -> dict[Spot, list[Tunnel]]:
@@ -72,6 +73,10 @@ class Witnesses:
         place = bisect_right(times, after + IN_FLIGHT)
         return times[place] if place < len(times) else math.inf
 
+    def has_news_of(self, spot: Spot) -> bool:
+        """Say whether anything shows when a place was working."""
+        return spot in self.hearing.voices or spot in self._proofs
+
     def alive_at(self, spot: Spot, after: float) -> float:
         return min(self.hearing.heard_at(spot, after), self.proven_at(spot, after))
 
@@ -90,10 +95,11 @@ class Witnesses:
 
     def _was_there(self, tunnel: Tunnel, time: float) -> bool:
         """One that is first seen later may have been there since before the capture."""
-        first = next(tunnel.flows(), None)
-        if tunnel.first_up is None or first is None:
-            return False
-        return tunnel.first_up.time <= time or not any(hop.fresh for hop in first.hops)
+        if tunnel.first_up is None or tunnel.first_up.time <= time:
+            return tunnel.first_up is not None
+        for first in tunnel.sessions[0].flows.values():
+            return not any(hop.fresh for hop in first.hops)
+        return False
 
     def stayers(self, spot: Spot, start: float, end: float) -> tuple[list[Tunnel], list[Tunnel]]:
         """Find the tunnels that crossed a place all through this time, with nothing told of them.
@@ -103,20 +109,21 @@ class Witnesses:
         """
         sure: list[Tunnel] = []
         unsure: list[Tunnel] = []
-        for tunnel in self.users.get(spot, ()):
-            lead, changes = tunnel.lead, tunnel.changes
-            disturbed = (c for c in changes if c.kind.state or c.kind in (Kind.MOVED, Kind.REPAIR))
-            if (
-                lead is None
-                or not lead.is_up
-                or any(c.at.time > start - TOGETHER for c in disturbed)
-            ):
-                continue
-            if not self.trails.shows(self.trails.of(tunnel.course), spot):
-                continue
-            if self._was_there(tunnel, start) or changes:
+        for tunnel, lead, since in self._settled(spot):
+            if since <= start - TOGETHER and (tunnel.changes or self._was_there(tunnel, start)):
                 (sure if self._has_worked(lead, start, end) else unsure).append(tunnel)
         return sure, unsure
+
+    def _settled(self, spot: Spot) -> list[tuple[Tunnel, TrackedFlow, float]]:
+        """Give the tunnels that are up on a place, each with its LSP and its last disturbance."""
+        if spot not in self._settled_at:
+            self._settled_at[spot] = [
+                (tunnel, tunnel.lead, _last_disturbed(tunnel))
+                for tunnel in self.users.get(spot, ())
+                if tunnel.lead and tunnel.lead.is_up
+                if self.trails.shows(self.trails.of(tunnel.course), spot)
+            ]
+        return self._settled_at[spot]
 
     def may_be_one_way(self, link: Spot, stayers: Iterable[Tunnel]) -> bool:
         """Say whether the tunnels that went on using a link show only that it works one way.
@@ -144,3 +151,10 @@ class Witnesses:
                 if min(kept_until(state), end) < start + wait:
                     return False
         return True
+
+
+def _last_disturbed(tunnel: Tunnel) -> float:
+    times = (
+        c.at.time for c in tunnel.changes if c.kind.state or c.kind in (Kind.MOVED, Kind.REPAIR)
+    )
+    return max(times, default=-math.inf)
