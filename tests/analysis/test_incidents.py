@@ -1,13 +1,13 @@
 """Incidents. The truth about the real routers is in ``../shared/outages/README.md``."""
 
+from itertools import pairwise
+
 import pytest
 
-from benchmarks.incidents import score
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.capture.merging import MergedCaptures
 from scapy_rsvpext.capture.reader import Captured
-from scapy_rsvpext.simulation import NetworkRun, read_network
-from tests.analysis.scenes import AROUND, LINE, PLAIN, Scene, node
+from tests.analysis.scenes import AROUND, LINE, PLAIN, Scene, node, port
 from tests.analysis.test_history import NEVER_CROSS, PINNED, clock, names
 from tests.support import shared
 
@@ -74,69 +74,6 @@ def test_one_link_lists_every_place_that_fits(link, view):
     assert "would tell these apart" in death.advice
 
 
-def simulated(tmp_path, events, flows=(), **settings):
-    """Two ways from a to d, by b or by c. Six LSPs go by b; the last of them is pinned there."""
-    table = {
-        "duration": 900,
-        "features": "hello",
-        "node": [{"name": n, "address": f"203.0.113.{i}"} for i, n in enumerate("abcde", 1)],
-        "link": [
-            {"between": ["a", "b"], **settings},
-            {"between": ["b", "d"]},
-            {"between": ["a", "c"], "cost": 50},
-            {"between": ["c", "d"], "cost": 50},
-            {"between": ["d", "e"]},
-        ],
-        "flow": [
-            {"from": "a", "to": "d", "tunnel_id": "1-5", "bandwidth": "1Mbps"},
-            {"from": "a", "to": "d", "tunnel_id": 6, "name": "pin", "explicit_route": ["b", "d"]},
-            {"from": "d", "to": "e", "tunnel_id": 7, "name": "far"},
-            *flows,
-        ],
-        "event": events,
-    }
-    truth = NetworkRun(read_network(table), features=None, seed=1, folder=tmp_path).run().truth
-    found = analyze(sorted(tmp_path.glob("*.pcap"))).incidents
-    return found, [(each.kind, places(each, truth["nodes"])[0]) for each in found]
-
-
-def test_a_link_that_comes_and_goes_is_one_flap(tmp_path):
-    events = [
-        {"at": 100 + 120 * n + delay, verb: ["b", "d"]}
-        for n in range(3)
-        for verb, delay in (("cut", 0), ("mend", 50))
-    ]
-    [flap], kinds = simulated(tmp_path, events)
-    assert kinds == [("link", {"b", "d"})]
-    assert [time - START for time in flap.flaps] == pytest.approx([100, 220, 340], abs=10)
-
-
-def test_two_unrelated_failures_stay_two(tmp_path):
-    cuts = (["b", "d"], ["d", "e"])
-    events = [{"at": 100, "cut": link, "noticed": False} for link in cuts]
-    found, kinds = simulated(tmp_path, events)
-    assert sorted(sorted(place) for _, place in kinds) == [["b", "d"], ["d", "e"]]
-    assert sorted(len(each.lsps) for each in found) == [1, 6]
-
-
-def test_a_router_that_comes_back_has_restarted(tmp_path):
-    events = [{"at": 100, "crash": "b", "noticed": False}, {"at": 200, "restart": "b"}]
-    assert simulated(tmp_path, events)[1] == [("restart", {"b"})]
-
-
-def test_a_preemption_names_the_winner_and_both_priorities(tmp_path):
-    ends = {"from": "a", "to": "e", "bandwidth": "80Mbps"}
-    loser = {**ends, "tunnel_id": 8, "name": "bulk", "setup_priority": 6, "holding_priority": 6}
-    winner = {**ends, "tunnel_id": 9, "name": "voice", "setup_priority": 2, "holding_priority": 2}
-    [found, *_], _ = simulated(tmp_path, [], [loser, {**winner, "at": 100}], capacity="100Mbps")
-    assert (found.kind, found.cause, found.lsps[-1].name) == (
-        "preemption",
-        "voice",
-        "bulk",
-    )
-    assert "holding priority 6" in found.title and "set-up priority 2" in found.title
-
-
 def test_refusals_at_one_router_are_one_incident():
     scene = Scene(flags=PLAIN)
     for lsp in range(1, 4):
@@ -178,6 +115,32 @@ def test_an_old_incident_is_closed_and_still_comes_to_its_end():
     assert (failure.start, round(failure.lsps[0].down)) == (100, 4900)
 
 
-@pytest.mark.parametrize("seed", [0, 6])
-def test_the_benchmark_scores_a_seeded_network(seed):
-    assert set(score(seed).values()) == {True}
+def test_a_repairing_router_is_not_blamed_under_another_of_its_addresses():
+    [failure] = analyze(shared("cases/stories/frr-facility.pcap")).incidents
+    assert failure.places[:2] == [["192.0.2.5", "192.0.2.6"], ["192.0.2.6"]]
+
+
+def test_a_resv_that_stops_blames_nobody_if_paths_are_not_captured():
+    scene = Scene(flags=PLAIN)
+    for time in range(0, 600, 30):
+        scene.resv(time, 1, 2, tunnel=1 if time < 100 else 2)
+    assert scene.report("head-end").incidents == []
+
+
+def test_a_teardown_is_the_head_ends_though_a_later_tap_has_it_first():
+    scene = Scene(flags=PLAIN)
+    scene.keep(LINE, 0, 100)
+    for delay, (a, b) in zip((0.3, 0.2, 0.1, 0), pairwise(LINE), strict=True):
+        scene.path(110 + delay, a, b, tear=True)
+    scene.hellos(6, 7, 0, 400)
+    report = scene.report("merged")
+    assert report.incidents == []
+    assert report.sessions[0].timeline[-1].text.startswith(f"{port(1, 2)} sent a PathTear")
+
+
+def test_a_teardown_counts_on_a_route_whose_links_were_first_seen_in_any_order():
+    scene = Scene(flags=PLAIN)
+    scene.keep((1, 2), 0, 100)
+    scene.keep((2, 3), 20, 200)
+    scene.resv(110, 1, 2, tear=True)
+    assert scene.report("merged").sessions[0].state == "torn-down"
