@@ -39,6 +39,8 @@ class Outage:
     recovery_time: float = 0.0
     #: When its peer was seen to begin anew with another instance, and so to give it up.
     given_up: float | None = None
+    #: Whether its last Hellos had left its peer's requests without an Ack.
+    has_ignored: bool = False
 
     @property
     def is_back_in_time(self) -> bool:

@@ -86,7 +86,9 @@ def _heading(report: Report, legend: Legend) -> Iterator[Markup]:
     if capture.damaged:
         notes.append(f"Damaged and passed over: {counted(capture.damaged, 'message')}.")
     if capture.has_gaps:
-        notes.append("The capture lacks some of the messages that were sent.")
+        notes.append(
+            "Some expected messages are missing: they were lost, not sent or not captured."
+        )
     yield from (tag("p", note, class_="note") for note in notes + capture.notices[:_CAUSES])
     counts = Counter(session.state for session in report.sessions)
     total = len(report.sessions)

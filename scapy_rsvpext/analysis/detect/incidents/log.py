@@ -5,17 +5,17 @@ Closing goes by the capture's clock alone, so the incidents do not depend on how
 
 import math
 from collections.abc import Hashable
-from dataclasses import replace
 
 from scapy_rsvpext.analysis.detect.incidents.drains import drains
 from scapy_rsvpext.analysis.detect.incidents.failures import failures
+from scapy_rsvpext.analysis.detect.incidents.flaps import FLAP, flaps_joined
 from scapy_rsvpext.analysis.detect.incidents.gathering import AT_ONCE, gather
 from scapy_rsvpext.analysis.detect.incidents.incident import (
     Incident,
     IncidentKind,
     all_back,
 )
-from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trails
+from scapy_rsvpext.analysis.detect.incidents.places import Trails
 from scapy_rsvpext.analysis.detect.incidents.preemptions import preemptions
 from scapy_rsvpext.analysis.detect.incidents.refusals import refusals
 from scapy_rsvpext.analysis.detect.incidents.restarts import restarts
@@ -30,10 +30,6 @@ from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, lifetime
 
 #: Each takes the signs that it explains, and leaves the rest to the next.
 KINDS = (preemptions, failures, restarts, refusals, drains)
-#: A place that fails again within so many seconds is flapping.
-_FLAP = 300.0
-#: After so long, further flaps are a new incident, or a watch could forget none of them.
-_LONGEST_FLAPPING = 3600.0
 _TELLING = {
     Kind.MOVED,
     Kind.REPAIR,
@@ -104,7 +100,7 @@ class IncidentLog:
     @property
     def _horizon(self) -> float:
         """After so long, all that a failure has hit has shown it."""
-        return 2 * lifetime(self._period or DEFAULT_PERIOD) + _FLAP
+        return 2 * lifetime(self._period or DEFAULT_PERIOD) + FLAP
 
     @property
     def open_since(self) -> float:
@@ -125,7 +121,7 @@ class IncidentLog:
             if incident not in lasting:
                 self._closed.append(incident)
                 self._done |= {sign.key: sign.fact.at.time for sign in incident.signs}
-        self._closed = _flaps_joined(self._closed)
+        self._closed = flaps_joined(self._closed)
         until = self._done_until = min([before, *(s.fact.at.time for i in recent for s in i.signs)])
         self._done = {key: time for key, time in self._done.items() if time >= until}
         self._tunnels = {
@@ -155,7 +151,7 @@ class IncidentLog:
             return []
         recent, witnesses = self._explain()
         self._update_closed(witnesses)
-        return _flaps_joined([*self._closed, *recent])
+        return flaps_joined([*self._closed, *recent])
 
     def _update_closed(self, witnesses: Witnesses) -> None:
         """An incident whose place is settled may still come to its end."""
@@ -218,32 +214,3 @@ def _end_of(incident: Incident, witnesses: Witnesses, trails: Trails) -> float |
     spot = trails.link(spot.one, spot.other) if spot.other else trails.router(spot.one)
     end = (witnesses.alive_at if incident.quiet else witnesses.proven_at)(spot, after)
     return None if end == math.inf else end
-
-
-def _flaps_joined(incidents: list[Incident]) -> list[Incident]:
-    found: list[Incident] = []
-    latest: dict[Spot, int] = {}
-    for incident in sorted(incidents, key=lambda each: (each.start, each.places[0].ends)):
-        place = latest.get(incident.places[0]) if incident.kind.is_failure else None
-        old = None if place is None else found[place]
-        if old and incident.start - old.start > _LONGEST_FLAPPING:
-            old = None
-        if place is None or old is None or incident.start - (old.end or old.latest) > _FLAP:
-            if incident.kind.is_failure:
-                latest[incident.places[0]] = len(found)
-            found.append(incident)
-            continue
-        is_anew = old.end is not None and old.end <= max(
-            incident.start, (incident.bounds or (0, 0))[1]
-        )
-        found[place] = replace(
-            old,
-            places=tuple(spot for spot in old.places if spot in incident.places),
-            signs=[*old.signs, *incident.signs],
-            end=incident.end
-            if is_anew or not (old.end and incident.end)
-            else max(old.end, incident.end),
-            unaware=list(dict.fromkeys([*old.unaware, *incident.unaware])),
-            flaps=(*(old.flaps or (old.start,)), incident.start) if is_anew else old.flaps,
-        )
-    return found

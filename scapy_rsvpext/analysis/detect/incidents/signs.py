@@ -301,4 +301,7 @@ def sign_of_neighbor(fact: AdjacencyLost | HellosChanged, trails: Trails) -> Sig
         earliest, onset = outage.heard.time, min(outage.silent_from, fact.at.time)
         lasted = max(onset, min(outage.lost, fact.at.time) - (onset - earliest))
         suspects = suspects[1:] if outage.restarted else suspects
+        if outage.has_ignored and not outage.restarted:
+            # It fell silent since it had given its peer up.
+            earliest, unheard = earliest - DEAD_INTERVALS * (onset - earliest), trails.router(peer)
     return Sign(fact, Weight.BROKEN, suspects, earliest, onset, lasted, unheard=unheard)

@@ -28,7 +28,7 @@ _TRANSIT_TIME = 0.5
 _KEPT_OUTAGES, _KEPT_REQUESTS = 8, 6
 #: So many Hellos in a row with a wrong instance are no accident of timing.
 _WRONG = 3
-#: So many with no instance, each after one of the peer's, show that the peer is not heard.
+#: A node that passes over so many of its peer's Hellos does not hear them.
 _IGNORED = 2
 _INDETERMINATE = 0xFFFFFFFF
 
@@ -52,6 +52,10 @@ class HelloStream:
     #: The interval of the first four of those. A node that has given up may ask less often.
     unanswered_interval: float = 0.0
     gave_up: float | None = None
+    #: Its requests since the last Ack; None if none has ever had one.
+    unacknowledged: int | None = None
+    #: When it last took a new instance.
+    renewed: float = -math.inf
     #: Its instance before this one, and how many Hellos in a row have reflected a wrong one.
     old_instance: int = 0
     wrong: int = 0
@@ -131,7 +135,7 @@ class Hellos:
             if is_new:
                 ours.old_instance, ours.instance = ours.instance, instance
                 ours.gave_up = now.time if ours.unanswered > 1 else None
-                ours.resets += 1
+                ours.resets, ours.renewed = ours.resets + 1, now.time
                 if theirs and ours.gave_up:
                     theirs.is_missed = False
                     self._next_round = -math.inf
@@ -151,9 +155,13 @@ class Hellos:
                 bool(theirs.gave_up) or theirs.unanswered >= DEAD_HELLOS
             )
             theirs.unanswered, theirs.gave_up = 0, None
+            if hello.kind is not layers.RSVPHelloRequest:
+                theirs.unacknowledged = 0
         if is_request:
             ours.since = ours.since if ours.unanswered else now
             ours.unanswered += 1
+            if ours.unacknowledged is not None:
+                ours.unacknowledged += 1
             ours.asked = (*ours.asked[1 - _KEPT_REQUESTS :], now.time)
             if ours.unanswered == DEAD_HELLOS:
                 ours.unanswered_interval = _usual_gap(ours.asked[-DEAD_HELLOS:])
@@ -243,7 +251,8 @@ class Hellos:
         )
         # A node with RESTART_CAP waits out a silence, but a peer's restart may still end the wait.
         is_reply = (theirs.gave_up or is_prompt) and ours.restart_time is None
-        if is_restart and not recovery and (is_reply or (is_prompt and last and last.is_anew)):
+        is_echo = now.time - theirs.renewed < 2 * hello_interval(ours, theirs)
+        if is_restart and not recovery and (is_reply or is_echo):
             is_restart = False
             if not theirs.gave_up:
                 return
@@ -286,6 +295,7 @@ class Hellos:
             ours.is_independent and theirs.is_independent,
             is_witnessed,
             given_up=theirs.gave_up,
+            has_ignored=(theirs.unacknowledged or 0) - theirs.unanswered >= _IGNORED,
         )
 
     def _present(self, ours: HelloStream) -> Outage | None:

@@ -14,6 +14,9 @@ from scapy_rsvpext.analysis.track.status.hops import downstream_order
 from scapy_rsvpext.protocol.identity import destination_of, group_of, is_p2mp
 from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
 
+#: A router tears an old branch down within so many seconds of sending the Path on a new one.
+_HANDOVER = 5.0
+
 
 def is_unicast(flow: TrackedFlow) -> bool:
     wire = flow.session.wire
@@ -27,7 +30,7 @@ def _was_given_up(hop: Hop, taken: list[Hop]) -> bool:
         return False
     # A branch that came and went within a second was a router's try, while routing settled.
     was_brief = ending.at.time - hop.since.time < 1
-    began = hop.since.time - 1 if was_brief else max(ending.at.time - 1, hop.since.time + 1)
+    began = hop.since.time - 1 if was_brief else max(ending.at.time - _HANDOVER, hop.since.time + 1)
     return any(new.since.time > began and new.path and not new.path.ended for new in taken)
 
 
