@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from benchmarks._tunnels import SPARE, USUAL, Tunnel
+from benchmarks._tunnels import NO_BANDWIDTH, SPARE, USUAL, Tunnel
 from scapy_rsvpext.analysis import resolver
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.analysis.live.events import Events
@@ -17,7 +17,7 @@ from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
 from scapy_rsvpext.codec.wire import parse
 from tests.analysis.recordings import captured, line, packets, report_of, save
-from tests.support import ROOT, rsvpext, shared
+from tests.support import rsvpext, shared
 
 START = 1_800_000_000
 
@@ -176,9 +176,13 @@ def test_a_time_in_no_year_is_printed_in_seconds_and_its_incident_is_saved(tmp_p
     assert len(list(tmp_path.glob("incident-9999*"))) == 2
 
 
-def test_a_reservation_that_is_refused_at_once_does_not_end_an_incident():
-    """The sample's refusal lasts to its end, and each new try is reserved for 4 ms."""
-    kinds = {each["kind"] for each in watched(ROOT / "pcaps/outage.pcap")}
+def test_a_reservation_that_is_refused_at_once_does_not_end_an_incident(tmp_path):
+    tunnel = Tunnel(1, period=30)
+    timed = at(0, tunnel.set_up()[:1] + tunnel.error(NO_BANDWIDTH))
+    # The Resv is the first frame of its second, which is when the incidents are looked at.
+    timed += at(29.9995, tunnel.set_up(2) + tunnel.error(NO_BANDWIDTH, 2))
+    timed += [each for time in (5, 10, 40) for each in at(time, Tunnel(time).set_up())]
+    kinds = {each["kind"] for each in watched(save(timed, tmp_path / "in.pcap"))}
     assert {"incident", "taken-back"} <= kinds and "incident-over" not in kinds
 
 
