@@ -124,7 +124,7 @@ class SessionRows:
             requested=found.requested,
             bandwidth=None if has_failed else found.bandwidth,
             style=made[0].terms.style if made else None,
-            labels=[each.terms.label for each in made if each.terms.label is not None],
+            labels=[each.label for each in made if each.label is not None],
             explicit_route=_route(first_of(path, layers.RSVPExplicitRoute), RSVPEroSubobject),
             recorded_route=_route(recorded or behind, RSVPRroSubobject),
             protection=describe_protection(path, recorded),
@@ -152,7 +152,7 @@ class SessionRows:
         return HopReport(
             hop.upstream,
             hop.downstream,
-            reservation.terms.label,
+            reservation.label,
             reservation.terms.bandwidth,
             _refresh(hop.path or reservation.state, lifetimes),
             self.tracker.sessions.is_active(hop),

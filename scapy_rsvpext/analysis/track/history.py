@@ -45,8 +45,9 @@ class Historian:
     def __init__(self, lsps: LspStatuses, tunnels: Tunnels) -> None:
         self.lsps, self.tunnels, self.lifetimes = lsps, tunnels, lsps.lifetimes
         self.clock, self.emit, self.hellos = lsps.clock, lsps.lifetimes.emit, lsps.lifetimes.hellos
-        #: By whole second, the flows to look at then; and those seconds as a heap.
-        self._due: dict[int, list[TrackedFlow]] = {}
+        #: By whole second, that number for its flows to share, and the flows to look at then.
+        self._due: dict[int, tuple[int, list[TrackedFlow]]] = {}
+        #: Those seconds, as a heap.
         self._seconds: list[int] = []
         self.next_due: float = math.inf
         #: The flows that the message in hand may have brought back.
@@ -56,13 +57,14 @@ class Historian:
 
     def _look_at(self, flow: TrackedFlow, time: float) -> None:
         second = math.floor(time) + 1
-        if second != flow.due:
-            flow.due = second
-            if second not in self._due:
-                self._due[second] = []
-                heappush(self._seconds, second)
-                self.next_due = self._seconds[0]
-            self._due[second].append(flow)
+        if second == flow.due:
+            return
+        if second not in self._due:
+            self._due[second] = second, []
+            heappush(self._seconds, second)
+            self.next_due = self._seconds[0]
+        flow.due, flows = self._due[second]
+        flows.append(flow)
 
     def news(self, flow: TrackedFlow, is_resv: bool = False) -> None:
         """Take a flow that a message has changed. A change is dated by its last Resv."""
@@ -80,7 +82,7 @@ class Historian:
         while self._seconds and self._seconds[0] <= time:
             second = heappop(self._seconds)
             clock.now = clock.now.dated(max(second, clock.now.time))
-            for flow in self._due.pop(second):
+            for flow in self._due.pop(second)[1]:
                 if flow.due == second:
                     self._look(flow)
         self.next_due = self._seconds[0] if self._seconds else math.inf

@@ -6,6 +6,7 @@ from itertools import islice
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.peering.neighbors import Neighbors
+from scapy_rsvpext.analysis.track.senders import with_member, without_key
 from scapy_rsvpext.analysis.track.state import Hop, KnownId, Terms, TrackedFlow, TrackedSession
 from scapy_rsvpext.analysis.track.tunnels import Tunnels
 from scapy_rsvpext.codec.variable import shown
@@ -46,8 +47,8 @@ class Signal:
     ttl: int = 0
     #: Whether it is a Path or Resv with no object of an extension.
     is_plain: bool = False
-    #: By sender, what a Path or Resv says; read when the first is needed.
-    terms: Mapping[bytes, Terms] | None = None
+    #: By sender, the terms and the label of a Path or Resv; read when the first is needed.
+    terms: Mapping[bytes, tuple[Terms, int | None]] | None = None
 
 
 class Locator:
@@ -121,8 +122,10 @@ class Locator:
         flows = session.flows
         flow = flows.get(sender)
         if flow is None:
-            flow = flows.pop(b"", None) or TrackedFlow(session, sender, self.clock.now)
-            flows[sender], flow.sender = flow, sender
+            if flows and (flow := flows.get(b"")):
+                flows, flow.sender = without_key(flows, b""), sender
+            flow = flow or TrackedFlow(session, sender, self.clock.now)
+            session.flows = with_member(flows, sender, flow)
             if session.by_lsp is not None:
                 session.by_lsp.setdefault(lsp_key(sender), []).append(flow)
         return flow
@@ -147,18 +150,18 @@ class Locator:
                 return flow
         pairs = detour.values.get("detours")
         key = sender + (pairs[0]["plr_id"] if pairs else upstream).encode()
-        new = TrackedFlow(session, sender, self.clock.now, detour=detour)
-        flow, session.by_lsp = session.flows.setdefault(key, new), None
+        flow = session.flows.get(key) or TrackedFlow(session, sender, self.clock.now, detour=detour)
+        session.flows, session.by_lsp = with_member(session.flows, key, flow), None
         # An answer that came before the capture's first Path was taken for the LSP's own.
         if protected := session.flows.get(sender):
             for hop in [hop for hop in _hops_from(protected, upstream) if hop.path is None]:
-                protected.hops.remove(hop)
-                flow.hops.append(hop)
+                protected.hops = tuple(each for each in protected.hops if each is not hop)
+                flow.hops += (hop,)
                 hop.flow, flow.up_since = flow, protected.up_since
                 if protected.refusal and protected.refusal.hop is hop:
                     flow.refusal, protected.refusal = protected.refusal, None
             if not protected.hops:
-                del session.flows[sender]
+                session.flows = without_key(session.flows, sender)
                 self.on_mistaken(protected, flow)
         return flow
 
@@ -189,11 +192,12 @@ class Locator:
         hop = _known_hop(flow, kind, upstream, downstream, lih if item else None)
         if hop is None:
             if len(flow.hops) >= _MOST_HOPS:
-                self.forget_hop(flow.hops.pop(0))
+                oldest, flow.hops = flow.hops[0], flow.hops[1:]
+                self.forget_hop(oldest)
             known = self.neighbors.direction(upstream, downstream) if downstream else None
             direction = known or self.neighbors.unanswered(upstream)
             hop = Hop(flow, upstream, lih, self.clock.now, direction, self.clock.now, downstream)
-            flow.hops.append(hop)
+            flow.hops += (hop,)
         # A PathErr has no RSVP_HOP, and may come from any address of its sender.
         if downstream and downstream != hop.downstream and (item or not hop.downstream):
             self.pair(hop, downstream)

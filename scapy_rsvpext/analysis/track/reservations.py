@@ -17,7 +17,8 @@ from scapy_rsvpext.protocol.routes import RecordedHop, recorded_hops
 
 _TSPEC, _STYLE = layers.RSVPSenderTSpec.key[0], layers.RSVPStyle.key[0]
 _LABEL, _FLOWSPEC = layers.RSVPLabel.key[0], layers.RSVPFlowSpec.key[0]
-_NO_RESERVATION = {style: Terms(style=name) for style, name in STYLE_NAMES.items()}
+#: A network has few bandwidths, so its LSPs share their terms.
+_terms = lru_cache(maxsize=1024)(Terms)
 
 
 class Reservation:
@@ -28,6 +29,10 @@ class Reservation:
     def __init__(self, hop: Hop, state: State | None = None) -> None:
         self.hop, self.state = hop, state or _latest_resv(hop)
         self.terms = self.state.terms if self.state else NO_TERMS
+
+    @property
+    def label(self) -> int | None:
+        return self.state.label if self.state else None
 
     @property
     def record_route(self) -> Object | None:
@@ -51,39 +56,26 @@ def leg_of(hop: Hop, resv: State | None = None) -> Leg:
     return Leg(hop.upstream, hop.downstream, hop.flow.sender, *bodies)
 
 
-def terms_of(message: Message) -> Mapping[bytes, Terms]:
-    """By sender. Those under the empty key hold for any sender that is not named."""
+def terms_of(message: Message) -> Mapping[bytes, tuple[Terms, int | None]]:
+    """Give the terms and the label by sender. The empty key stands for any that is not named."""
     first = message.by_class
     if message.kind is layers.RSVPPath:
-        is_flexible = message.get(layers.RSVPMultiInstance) is not None
-        bandwidth = bandwidth_in(first.get(_TSPEC))
-        return _path_terms(bandwidth, asks_for_protection(message.objects), is_flexible)
+        bandwidth, is_flexible = (
+            bandwidth_in(first.get(_TSPEC)),
+            layers.RSVPMultiInstance.key[0] in first,
+        )
+        return {b"": (_terms(bandwidth, asks_for_protection(message.objects), is_flexible), None)}
     style, item = style_of(first.get(_STYLE)), first.get(_LABEL)
     name, is_mpls = STYLE_NAMES.get(style), item is not None and item.kind is layers.RSVPLabel
-    found = {b"": _NO_RESERVATION.get(style, NO_TERMS)}
+    found: dict[bytes, tuple[Terms, int | None]] = {b"": (_terms(None, False, False, name), None)}
     spec = first.get(_FLOWSPEC)
     for descriptor in flow_descriptors(message.objects, style):
         if not spec or spec.wire != descriptor.flowspec:
             spec = parse_object(descriptor.flowspec) if descriptor.flowspec else None
-        bandwidth = _shared(bandwidth_in(spec))
+        terms = _terms(bandwidth_in(spec), False, False, name, is_mpls)
         for each in descriptor.filters:
-            label = each.label if isinstance(each.label, int) else None
-            found[each.sender] = Terms(bandwidth, False, False, name, label, is_mpls)
+            found[each.sender] = terms, each.label if isinstance(each.label, int) else None
     return found
-
-
-@lru_cache(maxsize=256)
-def _path_terms(
-    bandwidth: float | None, is_protected: bool, is_flexible: bool
-) -> Mapping[bytes, Terms]:
-    """A network has few bandwidths, so its Paths share these."""
-    return {b"": Terms(bandwidth, is_protected, is_flexible)}
-
-
-@lru_cache(maxsize=256)
-def _shared(bandwidth: float | None) -> float | None:
-    """So that the reservations of one bandwidth hold one number between them."""
-    return bandwidth
 
 
 def _latest_resv(hop: Hop) -> State | None:

@@ -4,9 +4,9 @@ cross, and the message IDs that stand for their Path and Resv messages.
 
 import math
 from collections import OrderedDict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scapy_rsvpext.analysis.track.causes import (
     Cause,
@@ -20,6 +20,7 @@ from scapy_rsvpext.analysis.track.clock import Moment
 from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.facts import Change, Kind, Lapse, LspName, Place, SentId
 from scapy_rsvpext.analysis.track.peering.neighbors import Direction
+from scapy_rsvpext.analysis.track.senders import BySender, Sole
 from scapy_rsvpext.codec.wire import Object, objects_in, parse_object
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.protocol.errors import is_preemption
@@ -38,6 +39,7 @@ KEPT_CHANGES = 256
 #: A Resv that follows a Path within this many seconds answers it; so many in a row are a habit.
 ANSWER_TIME, RELAYED = 1.0, 2
 
+_NOBODY: Sole[Any] = Sole()
 Members = tuple[tuple[int, IdSet], ...]
 
 
@@ -57,7 +59,7 @@ class PendingChange(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """What a Path asks for, or a Resv gives to one sender. It saves decoding them again."""
+    """What a Path asks for, or a Resv gives. Most LSPs have the same as others, and share it."""
 
     bandwidth: float | None = None
     #: Of a Path: whether it asks for protection, and whether it would take less (MULTI_INSTANCE).
@@ -65,7 +67,6 @@ class Terms(NamedTuple):
     is_flexible: bool = False
     #: Of a Resv.
     style: str | None = None
-    label: int | None = None
     is_mpls: bool = False
 
 
@@ -76,7 +77,7 @@ NO_TERMS = Terms()
 class State:
     """Path or reservation state, as kept alive by the node at ``sender``."""
 
-    title: str
+    is_path: bool
     hop: "Hop"
     sender: str
     first: Moment
@@ -84,6 +85,7 @@ class State:
     #: The objects of its last whole message, less those that concern one hop's delivery.
     body: bytes = b""
     terms: Terms = NO_TERMS
+    label: int | None = None
     sent: float = 0.0
     #: When an answer last showed that its receiver holds it.
     proven_at: float = -math.inf
@@ -101,8 +103,8 @@ class State:
     pending: PendingChange | None = None
 
     @property
-    def is_path(self) -> bool:
-        return self.title == "Path"
+    def title(self) -> str:
+        return "Path" if self.is_path else "Resv"
 
     @property
     def receiver(self) -> str | None:
@@ -148,7 +150,7 @@ class Hop:
     #: Whether its Paths are addressed to a router on the way, as those in a bypass tunnel are.
     tunnelled: bool = False
     path: State | None = None
-    resvs: dict[str, State] = field(default_factory=dict)
+    resvs: BySender[State] = _NOBODY
     reserved: float | None = None
     setup_time: float | None = None
     #: Whether its Path is known to be a first one, not a refresh from before the capture.
@@ -179,8 +181,9 @@ class Hop:
             return path.last
         return self.missed
 
-    def states(self) -> list[State]:
-        return [self.path, *self.resvs.values()] if self.path else list(self.resvs.values())
+    def states(self) -> tuple[State, ...]:
+        resvs = self.resvs.values() if type(self.resvs) is dict else self.resvs
+        return (self.path, *resvs) if self.path else (*resvs,)
 
 
 @dataclass(slots=True)
@@ -252,7 +255,7 @@ class TrackedFlow:
     #: Empty while only a wildcard reservation, or a message cut before its sender, is known.
     sender: bytes
     first: Moment
-    hops: list[Hop] = field(default_factory=list)
+    hops: tuple[Hop, ...] = ()
     refusal: Refusal | None = None
     #: The FLOWSPEC to which the reservation was cut, while that holds.
     trimmed: Object | None = None
@@ -297,7 +300,7 @@ class TrackedFlow:
         session = self.session
         return LspName(session.wire, session.name, self.sender, session.told_apart_by)
 
-    def states(self) -> list[State]:
+    def states(self) -> Sequence[State]:
         hops = self.hops
         return hops[0].states() if len(hops) == 1 else [s for hop in hops for s in hop.states()]
 
@@ -307,7 +310,7 @@ class TrackedSession:
     #: Its SESSION. Decoded, that would take five times the memory.
     wire: bytes
     name: str | None = None
-    flows: dict[bytes, TrackedFlow] = field(default_factory=dict)
+    flows: BySender[TrackedFlow] = _NOBODY
     tunnel: "Tunnel" = field(init=False)
     #: How many senders it may have before old ones are dropped, to bound memory.
     room: int = 32

@@ -22,7 +22,15 @@ from scapy_rsvpext.analysis.track.procedures.refreshes import Refreshes
 from scapy_rsvpext.analysis.track.procedures.signalling import Signalling
 from scapy_rsvpext.analysis.track.procedures.summary_frr import SummaryFrr
 from scapy_rsvpext.analysis.track.savings import Savings
-from scapy_rsvpext.analysis.track.state import Hop, State, TrackedFlow, TrackedSession, Tunnel
+from scapy_rsvpext.analysis.track.senders import without_key, without_members
+from scapy_rsvpext.analysis.track.state import (
+    NO_TERMS,
+    Hop,
+    State,
+    TrackedFlow,
+    TrackedSession,
+    Tunnel,
+)
 from scapy_rsvpext.analysis.track.status.hops import is_over
 from scapy_rsvpext.analysis.track.status.lsps import LspStatuses
 from scapy_rsvpext.analysis.track.status.repairs import lsps_of
@@ -312,8 +320,9 @@ class Tracker:
 
     def _has_other_receivers(self, hop: Hop, signal: Signal) -> bool:
         """A receiver that leaves a large group is forgotten, and the rest need no new look."""
-        if signal.message.kind is layers.RSVPResvTear and signal.src in hop.resvs:
-            self.savings.add([hop.resvs.pop(signal.src)])
+        if signal.message.kind is layers.RSVPResvTear and (resv := hop.resvs.get(signal.src)):
+            hop.resvs = without_key(hop.resvs, signal.src)
+            self.savings.add([resv])
         is_alive = not (hop.path and hop.path.ended)
         return is_alive and not all(map(self.lifetimes.ending, reversed(hop.resvs.values())))
 
@@ -344,8 +353,8 @@ class Tracker:
     def _learn_tail(self, signal: Signal) -> None:
         """Only the tail gives a null label (RFC 3032 §2.1)."""
         flow = signal.hops[0].flow
-        terms = signal.terms.get(flow.sender) if signal.terms else None
-        if terms and terms.is_mpls and terms.label in _NULL_LABELS and is_tunnel(flow.session.wire):
+        terms, label = (signal.terms or {}).get(flow.sender, (NO_TERMS, None))
+        if label in _NULL_LABELS and terms.is_mpls and is_tunnel(flow.session.wire):
             self.routers.join(destination_of(flow.session.wire) or signal.src, signal.src, END)
 
     def _direction(self, signal: Signal, session: TrackedSession | None) -> Direction:
@@ -398,7 +407,7 @@ class Tracker:
         gone = dict.fromkeys(flow for lsp in over for flow in (lsp.flow, *lsp.backups))
         self._forget(gone)
         for each in tunnel.sessions:
-            each.flows = {key: flow for key, flow in each.flows.items() if flow not in gone}
+            each.flows = without_members(each.flows, gone)
             each.by_lsp = None
             if not each.flows and each is not session:
                 self.locator.forget_session(each)

@@ -38,7 +38,7 @@ class LabelShared(Detector[_Shared]):
                 yield from filter(None, map(self._shared, sender.made))
 
     def _shared(self, reservation: Reservation) -> _Shared | None:
-        label, hop, resv = reservation.terms.label, reservation.hop, reservation.state
+        label, hop, resv = reservation.label, reservation.hop, reservation.state
         if label is None or label < ORDINARY_LABELS.start or not reservation.terms.is_mpls:
             return None
         # A Resv that answers no Path, and is not sent again, may never have been taken.

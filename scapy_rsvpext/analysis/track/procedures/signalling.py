@@ -18,6 +18,7 @@ from scapy_rsvpext.analysis.track.locating import Locator, Signal
 from scapy_rsvpext.analysis.track.peering.neighbors import BASE, Neighbors
 from scapy_rsvpext.analysis.track.procedures.forwarding import Forwarding
 from scapy_rsvpext.analysis.track.reservations import bandwidth_in, leg_of, terms_of
+from scapy_rsvpext.analysis.track.senders import with_member, without_key
 from scapy_rsvpext.analysis.track.state import (
     ANSWER_TIME,
     RELAYED,
@@ -91,11 +92,11 @@ class Signalling:
         state = hop.path if title == "Path" else hop.resvs.get(signal.src)
         if state is None:
             now = self.clock.now
-            state = State(title, hop, signal.src, now, now)
+            state = State(title == "Path", hop, signal.src, now, now)
             if title == "Path":
                 hop.path = state
             else:
-                hop.resvs[signal.src] = state
+                hop.resvs = with_member(hop.resvs, signal.src, state)
                 state.more_refreshes, hop.past_refreshes = hop.past_refreshes, 0
         entry, newest, serial = signal.entry, state.newest, signal.serial
         if entry and newest and newest[0] is entry.space:
@@ -135,7 +136,7 @@ class Signalling:
             if is_read:
                 terms = signal.terms = signal.terms or terms_of(message)
                 old = state.terms.bandwidth
-                state.terms = terms.get(state.hop.flow.sender) or terms[b""]
+                state.terms, state.label = terms.get(state.hop.flow.sender) or terms[b""]
                 if was_there and not state.is_path and old != state.terms.bandwidth:
                     history = state.hop.flow.noted()
                     history.replaced = {**(history.replaced or {}), state.hop: old}
@@ -168,11 +169,11 @@ class Signalling:
             hop.first, hop.reserved, hop.setup_time, hop.path_acknowledged = now, None, None, False
             hop.is_conditionally_torn = hop.is_left = hop.is_passed_over = False
             hop.since, hop.dropped, again = now, None, True
-            for sender, resv in list(hop.resvs.items()):
+            for resv in list(hop.resvs.values()):
                 if resv.ended or (is_back and self.lifetimes.ending(resv)):
                     unsent = self.lifetimes.unsent(resv)
                     hop.past_refreshes += resv.refreshes + resv.more_refreshes + unsent
-                    del hop.resvs[sender]
+                    hop.resvs = without_key(hop.resvs, resv.sender)
         if is_back:
             state.body = b""  # The LSP has moved back, so this is no late refresh.
         if again or not state.body:

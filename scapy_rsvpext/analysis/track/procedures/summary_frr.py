@@ -11,6 +11,7 @@ from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.locating import Locator, Signal
 from scapy_rsvpext.analysis.track.peering.neighbors import Direction
+from scapy_rsvpext.analysis.track.senders import Sole
 from scapy_rsvpext.analysis.track.state import Hop, State, TrackedFlow
 from scapy_rsvpext.codec.wire import Object
 from scapy_rsvpext.ids import IdSet
@@ -107,12 +108,12 @@ class SummaryFrr:
         direction = self.locator.neighbors.direction(upstream, ready.merge_point)
         hop = ready.backup = Hop(flow, upstream, 0, now, direction, now, ready.merge_point)
         hop.tunnelled, hop.reserved = True, now.time
-        hop.path = State("Path", hop, upstream, now, now)
-        hop.resvs[ready.merge_point] = State("Resv", hop, ready.merge_point, now, now)
+        hop.path = State(True, hop, upstream, now, now)
+        hop.resvs = Sole([State(False, hop, ready.merge_point, now, now)])
         for state in hop.states():
             periods = (old.period for old in protected.states() if old.title == state.title)
             state.period = max(periods, default=state.period)
-        flow.hops[:] = [*(old for old in flow.hops if old.upstream != upstream), hop]
+        flow.hops = (*(old for old in flow.hops if old.upstream != upstream), hop)
         flow.up_since = flow.up_since or now
         self.on_activated(flow)
         return hop

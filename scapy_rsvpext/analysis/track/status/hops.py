@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from scapy_rsvpext.analysis.track.causes import (
@@ -64,7 +65,7 @@ def is_over(flow: TrackedFlow, lifetimes: Lifetimes) -> bool:
     return all(map(lifetimes.has_ended, flow.states()))
 
 
-def status_of(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) -> Status:
+def status_of(hops: Sequence[Hop], refusal: Refusal | None, lifetimes: Lifetimes) -> Status:
     """What first went wrong on the present route decides."""
     endings: dict[State, Ending | None] = {}
     reserved = []
@@ -165,7 +166,9 @@ def _lapse(
     return Status(ending.state, cause, root.last.dated(time), blamed, is_doubtful)
 
 
-def _silent_with(state: State, time: float, hops: list[Hop], lifetimes: Lifetimes) -> list[State]:
+def _silent_with(
+    state: State, time: float, hops: Sequence[Hop], lifetimes: Lifetimes
+) -> list[State]:
     """Give the states that were last refreshed about when this one was, and overdue by the time."""
     stopped, found = lifetimes.kept_until(state), []
     for hop in hops:
@@ -197,7 +200,10 @@ def _is_beyond(other: Hop, hop: Hop) -> bool:
 
 
 def _first_loss(
-    endings: dict[State, Ending | None], hops: list[Hop], reserved: list[Hop], lifetimes: Lifetimes
+    endings: dict[State, Ending | None],
+    hops: Sequence[Hop],
+    reserved: list[Hop],
+    lifetimes: Lifetimes,
 ) -> tuple[Ending | None, State | None]:
     # A shared link loses a group's reservation with its last receiver, and not with its first.
     held_until = {
@@ -247,7 +253,7 @@ def _is_obscured(hop: Hop, lifetimes: Lifetimes) -> bool:
     return bool(back.counts.untraced or (back.heartbeats and not is_certain))
 
 
-def _has_successor(path: State, hops: list[Hop]) -> bool:
+def _has_successor(path: State, hops: Sequence[Hop]) -> bool:
     """Whether its sender went on with another handle, as after a restart or a change of route."""
     hop, session = path.hop, path.hop.flow.session.wire
     is_tree = is_p2mp(session) or group_of(session)
@@ -261,7 +267,7 @@ def _has_successor(path: State, hops: list[Hop]) -> bool:
 
 
 def _was_left(
-    state: State, ending: Ending, hops: list[Hop], reserved: list[Hop], lifetimes: Lifetimes
+    state: State, ending: Ending, hops: Sequence[Hop], reserved: list[Hop], lifetimes: Lifetimes
 ) -> bool:
     """Whether the flow has moved to another route, so that this one's end is no loss."""
     hop, same = state.hop, lifetimes.hellos.routers.same
@@ -291,7 +297,9 @@ def _was_left(
     return False
 
 
-def _is_of_old_route(refusal: Refusal, hops: list[Hop], reserved: list[Hop], same: Same) -> bool:
+def _is_of_old_route(
+    refusal: Refusal, hops: Sequence[Hop], reserved: list[Hop], same: Same
+) -> bool:
     """The old route goes on sending its Resv for a while, and is told that there is no Path."""
     old, is_stale = refusal.hop, refusal.error.code in NO_PATH_STATE
     if is_stale and any(hop.since > old.since and same(hop.upstream, old.upstream) for hop in hops):
@@ -362,7 +370,7 @@ def _stop(hop: Hop, lifetimes: Lifetimes) -> Stops | None:
     return Stops(router, next(later, None), any(map(neighbors.sends_paths, others)))
 
 
-def downstream_order(hops: list[Hop], same: Same = operator.eq) -> list[Hop]:
+def downstream_order(hops: Sequence[Hop], same: Same = operator.eq) -> Sequence[Hop]:
     """Put each hop after those that lead to it; where addresses do not tell, by falling TTL."""
     if len(hops) == 1:
         return hops

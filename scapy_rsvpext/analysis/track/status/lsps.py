@@ -1,6 +1,6 @@
 """This works out the status of an LSP, with its backups and leaves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from scapy_rsvpext.analysis.track.causes import (
@@ -44,7 +44,7 @@ class LspStatus:
     #: Its own status, which takes its backups and leaves into account.
     own: Status
     #: The hops that decided it.
-    hops: list[Hop]
+    hops: Sequence[Hop]
     backups: list[Backup]
     repair: Repair | None
     leaves: dict[str, Status]
@@ -96,7 +96,7 @@ class LspStatuses:
         present = flow.hops if has_repair else self.moves.present(flow)
         lost = self.repairs.made_good(present, backups) if lsp.is_seen else {}
         repair, backup = self.repairs.repair(lsp, backups, lost)
-        hops = [hop for hop in present if hop not in lost] if lsp.is_seen else []
+        hops: Sequence[Hop] = [hop for hop in present if hop not in lost] if lsp.is_seen else []
         refusal = flow.refusal if flow.refusal and flow.refusal.hop not in lost else None
         has_left = refusal and refusal.hop in flow.hops and refusal.hop not in present
         if refusal and (has_left or self.lifetimes.outlives(refusal)):

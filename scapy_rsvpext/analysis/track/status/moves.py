@@ -5,6 +5,7 @@ out. That branch's end is then no loss. The LSP may later move back on to it.
 """
 
 import math
+from collections.abc import Sequence
 
 from scapy_rsvpext.analysis.track.course import Course, Leg
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
@@ -38,7 +39,7 @@ class Moves:
     def __init__(self, lifetimes: Lifetimes) -> None:
         self.lifetimes, self.same = lifetimes, lifetimes.hellos.routers.same
 
-    def present(self, flow: TrackedFlow) -> list[Hop]:
+    def present(self, flow: TrackedFlow) -> Sequence[Hop]:
         """Give the hops that it has not left, and mark the others. A tree leaves none this way."""
         hops = flow.hops
         if len(hops) == 1 or not is_unicast(flow):
@@ -141,7 +142,7 @@ class Moves:
         ends = hop.upstream, hop.downstream
         return sum(any(self.same(address, end) for address in addresses) for end in ends)
 
-    def course(self, flow: TrackedFlow, hops: list[Hop]) -> Course:
+    def course(self, flow: TrackedFlow, hops: Sequence[Hop]) -> Course:
         """Give the course of these hops. One that has only carried a teardown is no part of it."""
         if len(hops) == 1:
             return Course(

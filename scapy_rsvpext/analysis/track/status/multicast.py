@@ -1,6 +1,6 @@
 """An IP multicast flow is up while any branch has its reservation (RFC 2205 §2.2, §2.5)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from scapy_rsvpext.analysis.track.causes import BranchDown, Cause, SessionState
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
@@ -10,20 +10,20 @@ from scapy_rsvpext.analysis.track.state import Hop, Refusal, State, TrackedFlow
 _MOST_NOTES = 8
 
 
-def _requests(hops: list[Hop], lifetimes: Lifetimes) -> Iterator[State]:
+def _requests(hops: Sequence[Hop], lifetimes: Lifetimes) -> Iterator[State]:
     """The last Resv of each next hop that still gets the Path."""
     for hop in hops:
         if not (hop.path and lifetimes.ending(hop.path)):
             yield from hop.resvs.values()
 
 
-def _granted(hops: list[Hop], refusal: Refusal | None, lifetimes: Lifetimes) -> list[State]:
+def _granted(hops: Sequence[Hop], refusal: Refusal | None, lifetimes: Lifetimes) -> list[State]:
     refused = refusal.next_hops if refusal and refusal.standing else ()
     requests = _requests(hops, lifetimes)
     return [resv for resv in requests if resv.sender not in refused and not lifetimes.ending(resv)]
 
 
-def has_other_branch(hops: list[Hop], refusal: Refusal, lifetimes: Lifetimes) -> bool:
+def has_other_branch(hops: Sequence[Hop], refusal: Refusal, lifetimes: Lifetimes) -> bool:
     """Whether the flow is multicast, and has a reservation that the error did not reach."""
     return bool(refusal.next_hops and _granted(hops, refusal, lifetimes))
 

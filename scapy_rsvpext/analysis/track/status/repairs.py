@@ -6,6 +6,7 @@ and the capture shows that the LSP outlived it.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
@@ -198,7 +199,7 @@ class Repairs:
         is_early = flow.first.time - lsp.flow.first.time < DEFAULT_PERIOD
         return desired_method(lsp.flow.path_objects()) or (DETOUR if is_early else BYPASS)
 
-    def made_good(self, hops: list[Hop], backups: list[Backup]) -> dict[Hop, Ending]:
+    def made_good(self, hops: Sequence[Hop], backups: list[Backup]) -> dict[Hop, Ending]:
         """The hops that have ended without taking the LSP down."""
         if not backups and len(hops) < 2:
             return {}

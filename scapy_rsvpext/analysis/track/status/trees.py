@@ -1,6 +1,6 @@
 """Each leaf of a P2MP LSP has a state, and the tree is up while any leaf is (RFC 4875)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.causes import (
@@ -98,7 +98,7 @@ class LeafStates:
                 del lost[next(iter(lost))]
 
     def leaves(
-        self, flow: TrackedFlow, hops: list[Hop], refusal: Refusal | None
+        self, flow: TrackedFlow, hops: Sequence[Hop], refusal: Refusal | None
     ) -> dict[str, Status]:
         """Each leaf takes its status from the hops that carry it."""
         routes: dict[str, list[Hop]] = {}
