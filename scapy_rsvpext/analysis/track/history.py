@@ -259,7 +259,7 @@ class Historian:
 
     def _never_was(self, down: Downfall, status: LspStatus) -> bool:
         """Say whether an LSP that is up had only seemed to be down."""
-        (state, at, cause), flow, now = down.ending, status.lsp.flow, self.clock.now.time
+        (state, at, cause), flow, now = down[:3], status.lsp.flow, self.clock.now.time
         if status.repair and status.repair.at.time <= at.time + _BRIEF:
             return True  # A backup that was signalled late has carried it all along.
         if state is SessionState.FAILED and not (flow.refusal and flow.refusal.is_advisory):
@@ -283,7 +283,7 @@ class Historian:
             is_void |= not (waiting and all(h.fresh and h.since > since for h in waiting))
         if not is_void:
             flow.noted().down = Downfall(
-                ending, next(status.lapses(doubtful=True), None), own.is_doubtful
+                *ending, next(status.lapses(doubtful=True), None), own.is_doubtful
             )
         tunnel.drop_spare(flow)
         if tunnel.lead is not flow:

@@ -242,7 +242,7 @@ def _known_hop(
         if hop.upstream == upstream and hop.lih == lih:
             return hop
     near = _hops_from(flow, upstream)
-    near = near or [hop for hop in flow.hops if kind in UPSTREAM and upstream in hop.aliases]
+    near = near or [hop for hop in flow.hops if kind in UPSTREAM and upstream in hop.marks.aliases]
     for hop in near:
         if hop.lih == lih or (kind is RSVPPath and hop.path is None):
             hop.lih = lih or 0

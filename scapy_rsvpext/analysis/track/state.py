@@ -77,7 +77,6 @@ NO_TERMS = Terms()
 class State:
     """Path or reservation state, as kept alive by the node at ``sender``."""
 
-    is_path: bool
     hop: "Hop"
     sender: str
     first: Moment
@@ -103,12 +102,16 @@ class State:
     pending: PendingChange | None = None
 
     @property
+    def is_path(self) -> bool:
+        return self is self.hop.path
+
+    @property
     def title(self) -> str:
-        return "Path" if self.is_path else "Resv"
+        return "Path" if self is self.hop.path else "Resv"
 
     @property
     def receiver(self) -> str | None:
-        return self.hop.downstream if self.is_path else self.hop.upstream
+        return self.hop.downstream if self is self.hop.path else self.hop.upstream
 
     @property
     def place(self) -> Place:
@@ -128,6 +131,26 @@ class State:
                 entry.hold(self)
 
 
+class HopMarks(NamedTuple):
+    """What few hops have been through. The others share one of these."""
+
+    #: The other addresses that an IF_ID hop gives.
+    aliases: tuple[str, ...] = ()
+    path_acknowledged: bool = False
+    refused: bool = False
+    #: Whether its PathTear was one that a merge point need not obey (RFC 9705 §4.4).
+    is_conditionally_torn: bool = False
+    #: Whether its last recorded route shows a soft preemption.
+    has_pending_preemption: bool = False
+    #: The refreshes of reservations that ended with an earlier Path, until a new one takes them.
+    past_refreshes: int = 0
+    #: When a recorded route stopped listing it.
+    dropped: float | None = None
+
+
+_NO_MARKS = HopMarks()
+
+
 @dataclass(slots=True, eq=False)
 class Hop:
     """One sender's flow on one link, known by the RSVP_HOP of its Path."""
@@ -141,9 +164,8 @@ class Hop:
     #: When its Paths began, or began again after the LSP had left it.
     since: Moment
     downstream: str | None = None
-    #: The IP destination of its Paths, and the other addresses that an IF_ID hop gives.
+    #: The IP destination of its Paths.
     towards: str | None = None
-    aliases: tuple[str, ...] = ()
     #: The Send_TTL and the IP TTL of its first Path.
     send_ttl: int = 0
     ttl: int = 0
@@ -152,26 +174,26 @@ class Hop:
     path: State | None = None
     resvs: BySender[State] = _NOBODY
     reserved: float | None = None
-    setup_time: float | None = None
+    #: Whether the time from its first Path to its first Resv is a set-up time.
+    is_timed: bool = False
     #: Whether its Path is known to be a first one, not a refresh from before the capture.
     fresh: bool = False
-    path_acknowledged: bool = False
-    refused: bool = False
-    #: Whether its PathTear was one that a merge point need not obey (RFC 9705 §4.4).
-    is_conditionally_torn: bool = False
-    #: Whether its last recorded route shows a soft preemption.
-    has_pending_preemption: bool = False
-    #: The refreshes of reservations that ended with an earlier Path, until a new one takes them.
-    past_refreshes: int = 0
+    marks: HopMarks = _NO_MARKS
     #: Whether the LSP has left it, and whether that is since one of its routers uses another hop.
     is_left: bool = False
     is_passed_over: bool = False
-    #: When a recorded route stopped listing it.
-    dropped: float | None = None
     #: Some routers send a Resv only in answer to each Path. This counts such answers in a row,
     #: and ``missed`` is the last Path that then went without.
     answers: int = 0
     missed: Moment | None = None
+
+    @property
+    def setup_time(self) -> float | None:
+        is_known = self.is_timed and self.reserved is not None
+        return (self.reserved or 0.0) - self.first.time if is_known else None
+
+    def mark(self, **marks: Any) -> None:
+        self.marks = self.marks._replace(**marks)
 
     def last_unanswered(self, now: float) -> Moment | None:
         path = self.path
@@ -214,7 +236,9 @@ class Refusal:
 
 
 class Downfall(NamedTuple):
-    ending: Ending
+    state: SessionState
+    at: Moment
+    cause: Cause
     #: The time-out that did it, if a router is to blame for one.
     lapse: Lapse | None
     is_doubtful: bool

@@ -1,6 +1,7 @@
 """A router that gives one label to two sessions on a link cannot tell their traffic apart."""
 
-from collections.abc import Hashable, Iterator
+from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from scapy_rsvpext.analysis.detect.detector import Detector, Say
@@ -30,12 +31,15 @@ class LabelShared(Detector[_Shared]):
 
     def __init__(self, tracker: Tracker) -> None:
         super().__init__(tracker)
-        self._given: dict[tuple[str, str, int], TrackedSession] = {}
+        #: By the two ends of a link, and then by label.
+        self._given: defaultdict[tuple[str, str], dict[int, TrackedSession]] = defaultdict(dict)
 
-    def inspect(self, status: SessionStatus) -> Iterator[_Shared]:
+    def inspect(self, status: SessionStatus) -> list[_Shared]:
+        found: list[_Shared] = []
         for sender in status.senders:
             if sender.status.own.is_up and lsp_key(sender.flow.sender):
-                yield from filter(None, map(self._shared, sender.made))
+                found += filter(None, map(self._shared, sender.made))
+        return found
 
     def _shared(self, reservation: Reservation) -> _Shared | None:
         label, hop, resv = reservation.label, reservation.hop, reservation.state
@@ -49,7 +53,7 @@ class LabelShared(Detector[_Shared]):
         ):
             return None
         session = hop.flow.session
-        first = self._given.setdefault((resv.sender, hop.upstream, label), session)
+        first = self._given[resv.sender, hop.upstream].setdefault(label, session)
         if first is session or any(each.shared_label for each in reservation.route[:1]):
             return None
         return _Shared(resv.first, Place(resv.sender, hop.upstream), label, first.lsp, session.lsp)

@@ -92,12 +92,14 @@ class Signalling:
         state = hop.path if title == "Path" else hop.resvs.get(signal.src)
         if state is None:
             now = self.clock.now
-            state = State(title == "Path", hop, signal.src, now, now)
+            state = State(hop, signal.src, now, now)
             if title == "Path":
                 hop.path = state
             else:
                 hop.resvs = with_member(hop.resvs, signal.src, state)
-                state.more_refreshes, hop.past_refreshes = hop.past_refreshes, 0
+                if hop.marks.past_refreshes:
+                    state.more_refreshes = hop.marks.past_refreshes
+                    hop.mark(past_refreshes=0)
         entry, newest, serial = signal.entry, state.newest, signal.serial
         if entry and newest and newest[0] is entry.space:
             recent = self.clock.now.time - state.sent < lifetime(state.period)
@@ -166,13 +168,13 @@ class Signalling:
         )
         is_back = hop.is_left and (is_late or hop.is_passed_over)
         if again or is_back:
-            hop.first, hop.reserved, hop.setup_time, hop.path_acknowledged = now, None, None, False
-            hop.is_conditionally_torn = hop.is_left = hop.is_passed_over = False
-            hop.since, hop.dropped, again = now, None, True
+            hop.first, hop.since, hop.reserved, again = now, now, None, True
+            hop.is_timed = hop.is_left = hop.is_passed_over = False
+            hop.mark(path_acknowledged=False, is_conditionally_torn=False, dropped=None)
             for resv in list(hop.resvs.values()):
                 if resv.ended or (is_back and self.lifetimes.ending(resv)):
-                    unsent = self.lifetimes.unsent(resv)
-                    hop.past_refreshes += resv.refreshes + resv.more_refreshes + unsent
+                    past = resv.refreshes + resv.more_refreshes + self.lifetimes.unsent(resv)
+                    hop.mark(past_refreshes=hop.marks.past_refreshes + past)
                     hop.resvs = without_key(hop.resvs, resv.sender)
         if is_back:
             state.body = b""  # The LSP has moved back, so this is no late refresh.
@@ -182,7 +184,8 @@ class Signalling:
             hop.fresh = again or running or asks
             hop.towards, hop.send_ttl, hop.ttl = signal.dst, message.send_ttl, signal.ttl
             hop.tunnelled = signal.direct and not signal.bundled
-            hop.aliases = interface_addresses(message.by_class.get(_HOP))
+            if (aliases := interface_addresses(message.by_class.get(_HOP))) != hop.marks.aliases:
+                hop.mark(aliases=aliases)
         same = self._install(state, signal, state_objects(message))
         if is_late:
             hop.since = now
@@ -226,9 +229,8 @@ class Signalling:
                 hop.reserved = now.time
                 if hop.path and hop.path.body and not hop.path.ended:
                     took = now.time - hop.first.time
-                    if hop.fresh or not ANSWER_TIME < took <= lifetime(state.period):
-                        hop.setup_time = took
-            if not same and hop.refused:
+                    hop.is_timed = hop.fresh or not ANSWER_TIME < took <= lifetime(state.period)
+            if not same and hop.marks.refused:
                 flow.trimmed = None
             if flow.refusal:
                 self.retried(state, changed=not same, whole=True)
@@ -254,7 +256,7 @@ class Signalling:
             near = refusal.error.node == hop.upstream
             over = changed or quiet or (near and refusal.retries >= min(refusal.count, 3))
         else:
-            over = changed and not hop.refused
+            over = changed and not hop.marks.refused
         refusal.standing = not over
 
     def _is_stalled(self, refusal: Refusal) -> bool:
@@ -276,7 +278,7 @@ class Signalling:
             if state := self._state(hop, _TORN[signal.message.kind], signal):
                 state.sent = now.time
                 if conditions := signal.message.get(layers.RSVPConditions):
-                    hop.is_conditionally_torn = bool(conditions.values.get("flags", 0) & 1)
+                    hop.mark(is_conditionally_torn=bool(conditions.values.get("flags", 0) & 1))
                 for each in hop.states() if state.is_path else [state]:
                     each.end(ending)
 
@@ -316,7 +318,8 @@ class Signalling:
             if refused and refused.entry:
                 refused.entry.acknowledged = True  # RFC 2961 §4.5: an error implies an Ack.
             if trimmed:
-                flow.trimmed, hop.refused = message.get(layers.RSVPFlowSpec), True
+                flow.trimmed = message.get(layers.RSVPFlowSpec)
+                hop.mark(refused=True)
             replaced = flow.history.replaced if flow.history else None
             if in_place and not trimmed and refused:
                 # RFC 2205 §3.1.8: what was reserved before stays, though the capture may lack it.
@@ -327,7 +330,7 @@ class Signalling:
             if not removed and (code in errors.NOTICES or trimmed or in_place):
                 flow.noted().notice(Notice(spec, now, bool(in_place) and not trimmed))
                 continue
-            hop.refused = True
+            hop.mark(refused=True)
             refusal = self._refuse(hop, message.title, spec)
             if group_of(flow.session.wire):
                 refusal.next_hops.add(signal.src if message.kind in UPSTREAM else signal.dst)
@@ -378,4 +381,4 @@ class Signalling:
 
     def _path_ack(self, signal: Signal) -> None:
         for hop in signal.hops:
-            hop.path_acknowledged = True
+            hop.mark(path_acknowledged=True)

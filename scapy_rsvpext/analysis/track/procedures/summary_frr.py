@@ -102,14 +102,16 @@ class SummaryFrr:
         if ready.backup and not any(map(self.lifetimes.ending, ready.backup.states())):
             return ready.backup
         # An LSP that was torn down has left its group. One that is cut off has not (RFC 9705 §4.4).
-        if all(h.path and h.path.ended and not h.is_conditionally_torn for h in protected.hops):
+        if all(
+            h.path and h.path.ended and not h.marks.is_conditionally_torn for h in protected.hops
+        ):
             return None
         flow = self.locator.flow(protected.session, with_source(protected.sender, source))
         direction = self.locator.neighbors.direction(upstream, ready.merge_point)
         hop = ready.backup = Hop(flow, upstream, 0, now, direction, now, ready.merge_point)
         hop.tunnelled, hop.reserved = True, now.time
-        hop.path = State(True, hop, upstream, now, now)
-        hop.resvs = Sole([State(False, hop, ready.merge_point, now, now)])
+        hop.path = State(hop, upstream, now, now)
+        hop.resvs = Sole([State(hop, ready.merge_point, now, now)])
         for state in hop.states():
             periods = (old.period for old in protected.states() if old.title == state.title)
             state.period = max(periods, default=state.period)

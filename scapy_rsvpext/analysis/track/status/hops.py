@@ -309,7 +309,7 @@ def _is_of_old_route(
         or hop.first > refusal.last
         or (is_stale and hop.first.time > (old.reserved or 0))
         for hop in reserved
-        if hop.path and not hop.refused and hop.first > old.first
+        if hop.path and not hop.marks.refused and hop.first > old.first
     )
 
 
@@ -346,7 +346,7 @@ def _waiting(waiting: list[Hop], partly: bool, lifetimes: Lifetimes) -> Cause:
         return Remark.NOTHING_SEEN
     hop = max(waiting, key=lambda each: each.first)
     waited = max(lifetimes.clock.now.time - hop.first.time, 0)
-    acknowledged_by = hop.downstream if hop.path_acknowledged else None
+    acknowledged_by = hop.downstream if hop.marks.path_acknowledged else None
     cause = Unanswered(hop.upstream, hop.first, waited, acknowledged_by, partly)
     if not acknowledged_by and hop.upstream not in lifetimes.neighbors.addressed:
         return Both(cause, OneDirection(hop.upstream))

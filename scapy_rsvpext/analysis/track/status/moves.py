@@ -113,9 +113,10 @@ class Moves:
     @staticmethod
     def _is_unrecorded(hop: Hop, kept: dict[Hop, float]) -> bool:
         """Say whether a recorded route on another link has stopped listing this one."""
-        if hop.dropped is None:
+        dropped = hop.marks.dropped
+        if dropped is None:
             return False
-        return hop.path is None or kept.get(hop, 0) < hop.dropped + lifetime(hop.path.period)
+        return hop.path is None or kept.get(hop, 0) < dropped + lifetime(hop.path.period)
 
     def _is_cut_off(self, hop: Hop, left: set[Hop], kept: dict[Hop, float]) -> bool:
         """What lies beyond a link that was left goes on being refreshed for up to a lifetime."""
@@ -134,9 +135,9 @@ class Moves:
             for other in hop.flow.hops if old and new and old != new else ():
                 was, is_now = self._lists(old, other), self._lists(new, other)
                 if other is not hop and was > is_now:
-                    other.dropped = now.time
-                elif other is not hop and was < is_now and other.dropped:
-                    other.dropped = None
+                    other.mark(dropped=now.time)
+                elif other is not hop and was < is_now and other.marks.dropped:
+                    other.mark(dropped=None)
 
     def _lists(self, addresses: frozenset[str | None], hop: Hop) -> int:
         ends = hop.upstream, hop.downstream

@@ -153,8 +153,10 @@ class Repairs:
 
     def see_routes(self, signal: Signal, flags: int) -> None:
         """§6.5: "local protection in use", in the ``recorded_flags`` of a new or changed Resv."""
+        is_pending = bool(flags & PREEMPTION_PENDING)
         for hop in signal.hops:
-            hop.has_pending_preemption = bool(flags & PREEMPTION_PENDING)
+            if is_pending != hop.marks.has_pending_preemption:
+                hop.mark(has_pending_preemption=is_pending)
             if flags & PROTECTION_IN_USE or hop.flow.history:
                 self._see_route(Reservation(hop))
 
@@ -217,7 +219,7 @@ class Repairs:
         found = [ending(hop.path)] if hop.path else []
         resvs = [ending(resv) for resv in hop.resvs.values()]
         found += resvs if all(resvs) else []
-        if refusal and refusal.standing and hop.refused and hop.reserved is not None:
+        if refusal and refusal.standing and hop.marks.refused and hop.reserved is not None:
             found.append(Ending(SessionState.FAILED, refusal.first, refusal.cause))
         return min(filter(None, found), key=lambda each: each.at.time, default=None)
 
@@ -260,7 +262,7 @@ class Repairs:
         history = flow.history
         if history and history.repair and not self._is_outside(hop, [history.repair[0]], None):
             return bool(others)
-        if hop.is_conditionally_torn:
+        if hop.marks.is_conditionally_torn:
             return bool(others)
         if not (others and (backups or asks_for_protection(flow.path_objects()))):
             return False

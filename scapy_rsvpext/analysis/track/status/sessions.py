@@ -179,7 +179,7 @@ class SessionStatuses:
         cut = flow.trimmed or request.is_flexible
         if cut and bandwidth is not None and requested is not None and bandwidth < requested:
             notes.insert(0, Trimmed(requested, bandwidth))
-        if is_up and made and (request.is_protected or made[0].hop.has_pending_preemption):
+        if is_up and made and (request.is_protected or made[0].hop.marks.has_pending_preemption):
             # Some hops without protection are common, so they are notes.
             route = made[0].route
             if path and not status.repair:
