@@ -160,6 +160,7 @@ def analyze(
     def read(*, index_first: bool) -> tuple[_Reading, MergedCaptures | None, list[str]]:
         detection = Detection(names)
         tracker, notices = detection.tracker, list[str]()
+        tracker.historian.tells_first_ups = False
         for each in through:
             tracker.routers.address_of(each)
         recorder = Recorder(tracker) if ladder or urgent_ladders else None

@@ -7,7 +7,6 @@ equal bytes give one cached ``Object``. Code that uses them changes no such obje
 neither it nor its lists and dicts to a user's program.
 """
 
-import sys
 from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -39,8 +38,7 @@ _STRUCTURE_COST = 900
 _BYTE_COST = 28
 _RANGE_COST = 130
 _MOST_DROPPED = 18_000
-#: A prime, so as not to fall in with the number of objects in a message.
-_KEEP_ONE_IN = 31
+_MOST_SKIPPED = 30
 #: An object longer than this can take as much memory as the whole cache, which makes way for it.
 HUGE = 16_384
 
@@ -141,7 +139,7 @@ class Message:
         return [self]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _ObjectReader:
     """All that decoding needs to know of one class, looked up once."""
 
@@ -151,6 +149,10 @@ class _ObjectReader:
     #: Whether it has lists, of structures or of IDs.
     has_lists: bool
     is_serial: bool
+    #: How many new objects are passed over after one that is kept, and how many are still to be.
+    #: That grows with each that is kept, until one comes again.
+    skip: int = 0
+    to_skip: int = 0
 
     @classmethod
     def of(cls, kind: type[RSVPObject]) -> "_ObjectReader":
@@ -167,9 +169,10 @@ class _ObjectCache(dict[bytes, Object]):
     When the objects that stay have filled it, it starts afresh: an order would cost more.
     """
 
-    __slots__ = ("dropped", "new", "new_weight", "readers", "skip", "to_skip", "weight")
+    __slots__ = ("dropped", "keeps", "most_skipped", "new", "new_weight", "readers", "weight")
 
-    def __init__(self) -> None:
+    def __init__(self, *, keeps: bool = True) -> None:
+        self.keeps = keeps
         #: The bytes of memory that the objects take: those that stay, and those met once.
         self.weight = self.new_weight = 0
         self.new: list[bytes] = []
@@ -177,8 +180,8 @@ class _ObjectCache(dict[bytes, Object]):
         self.dropped: set[int] = set()
         #: By Class-Num and C-Type, the class that the family tries first, once it has fitted.
         self.readers: dict[bytes, _ObjectReader] = {}
-        #: The new objects that are passed over after each one that is kept, and those still to be.
-        self.skip = self.to_skip = 0
+        #: The limit of each reader's ``skip``.
+        self.most_skipped = 0
 
     def __missing__(self, wire: bytes) -> Object:
         size = len(wire)
@@ -193,13 +196,15 @@ class _ObjectCache(dict[bytes, Object]):
             reader, values, problems = self._decode_any(wire)
         decoded = Object(reader.kind, wire[2], wire, values, problems)
         weight = _survey(decoded, codecs[reader.kind], values) if reader.has_lists else 0
-        if reader.is_serial:
+        if reader.is_serial or not self.keeps:
             return decoded
         has_returned = hash(wire) in self.dropped
-        if self.to_skip and not has_returned:
-            self.to_skip -= 1
+        if reader.to_skip and not has_returned:
+            reader.to_skip -= 1
             return decoded
-        self.to_skip = self.skip
+        reader.to_skip = reader.skip = (
+            0 if has_returned else min(reader.skip + 1, self.most_skipped)
+        )
         weight += _STRUCTURE_COST + _BYTE_COST * size
         if weight > _CACHE_BUDGET >> 3:
             return decoded
@@ -260,9 +265,7 @@ def _survey(owner: Object, codec: Codec, values: Plain) -> int:
 
 
 _objects = _ObjectCache()
-#: This one passes over every object, and so decodes each anew.
-_unshared = _ObjectCache()
-_unshared.to_skip = sys.maxsize
+_unshared = _ObjectCache(keeps=False)
 on_family_change(_objects.clear)
 on_family_change(_objects.readers.clear)
 on_family_change(_unshared.readers.clear)
@@ -275,14 +278,15 @@ parse_object = _objects.__getitem__
 def keeping_few_objects() -> Iterator[None]:
     """For a caller that holds no objects, and so saves no memory by their being shared.
 
-    Only a sample of the new objects is kept. One that is common is soon among them, and the many
-    that never come again are spared the cost.
+    Of a class whose objects seldom come again, only a sample is kept. One that is common is soon
+    among them, and the rest are spared the cost.
     """
-    before, _objects.skip = _objects.skip, _KEEP_ONE_IN - 1
+    before, _objects.most_skipped = _objects.most_skipped, _MOST_SKIPPED
     try:
         yield
     finally:
-        _objects.skip = _objects.to_skip = before
+        _objects.most_skipped = before
+        _objects.readers.clear()
 
 
 def parse(data: bytes, depth: int = 1, *, cut: int = 0) -> Message:

@@ -453,8 +453,12 @@ def parts_of(cause: Cause | None) -> list[Cause]:
 
 
 def part_of(cause: Cause | None, kind: type[_Kind]) -> _Kind | None:
-    for part in parts_of(cause):
-        if isinstance(part, kind):
+    """Give the first of its ``parts_of`` that is of this kind."""
+    if isinstance(cause, kind):
+        return cause
+    outer: type = type(cause)
+    for name in _inner_causes(outer):
+        if part := part_of(getattr(cause, name), kind):
             return part
     return None
 

@@ -52,6 +52,8 @@ class Historian:
         self.next_due: float = math.inf
         #: The flows that the message in hand may have brought back.
         self.woken: list[TrackedFlow] = []
+        #: Whether a tunnel's first coming up is told as a fact. No detector needs that one.
+        self.tells_first_ups = True
 
     # When to look
 
@@ -89,8 +91,11 @@ class Historian:
 
     def _look(self, flow: TrackedFlow) -> None:
         flow.due = None
-        deadline = self._deadline(flow)
-        if flow.news or not self._is_plain(flow) or self._has_lost_state(flow):
+        deadline, has_lost_state = self._deadline(flow)
+        is_quiet = not has_lost_state and self._is_plain(flow)
+        if flow.news and is_quiet and _has_just_come_up(flow):
+            flow.news, flow.session.tunnel.course = None, self.lsps.moves.course(flow, flow.hops)
+        elif flow.news or not is_quiet:
             self._review(flow, is_last=False)
         if deadline < math.inf:
             self._look_at(flow, deadline)
@@ -101,28 +106,29 @@ class Historian:
             return False
         return flow.is_up or (_is_alone(flow) and not flow.hops[0].resvs)
 
-    def _has_lost_state(self, flow: TrackedFlow) -> bool:
-        return any(map(self.lifetimes.has_ended, flow.states()))
-
     def _stays_timed_out(self, flow: TrackedFlow) -> bool:
         """Say whether its time-out has been told, and nothing else can have become of it."""
-        history, states = flow.history, flow.states()
+        history = flow.history
         if flow.is_up or flow.session.tunnel.state is not SessionState.TIMED_OUT:
             return False
         if len(flow.hops) != 1 or self.hellos.streams or not _is_alone(flow):
             return False
         if history and (history.notices or history.repair or history.fault):
             return False
-        return all(not state.ended and self.lifetimes.has_ended(state) for state in states)
+        return all(not state.ended and self.lifetimes.has_ended(state) for state in flow.states())
 
-    def _deadline(self, flow: TrackedFlow) -> float:
-        """Give the next time at which its status may change without a message."""
-        now, found = self.clock.now.time, math.inf
+    def _deadline(self, flow: TrackedFlow) -> tuple[float, bool]:
+        """Give when its status may next change without a message, and if a state's time is past."""
+        now, found, has_passed = self.clock.now.time, math.inf, False
         for state in flow.states():
-            if (time := self.lifetimes.deadline(state)) >= now:
-                is_settled = flow.is_up and state.hop.reserved is not None
-                found = min(found, time if is_settled else min(time, now + state.period + 1))
-        return found
+            time = self.lifetimes.deadline(state)
+            if time < now:
+                has_passed = True
+            elif not flow.is_up or state.hop.reserved is None:
+                found = min(found, time, now + state.period + 1)
+            elif time < found:
+                found = time
+        return found, has_passed
 
     def finish(self, flows: Iterable[TrackedFlow]) -> None:
         """Look at all that is still waiting, since nothing more will come."""
@@ -174,11 +180,16 @@ class Historian:
             or len(flow.session.flows) > 1
             or len(flow.hops) > 1
             or flow.hops[0].tunnelled
-            or flow.hops[0].path is None
         ):
             self.check(flow)
-        elif not self.lifetimes.has_ended(flow.hops[0].path):
+        elif path := flow.hops[0].path:
+            if not self.lifetimes.has_ended(path):
+                self._came_up(flow, None, self.clock.now)
+        elif is_unicast(flow) and not all(map(self.lifetimes.has_ended, flow.states())):
+            # A capture that begins on a running network sees half of the LSPs by their Resv first.
             self._came_up(flow, None, self.clock.now)
+        else:
+            self.check(flow)
 
     def check(self, flow: TrackedFlow) -> LspStatus:
         """Work out the status of the flow's LSP, and tell it if that has come up or gone down."""
@@ -188,11 +199,12 @@ class Historian:
                 # It was taken for the LSP until the LSP's own messages were seen.
                 self.hand_over(backup, status.lsp.flow)
         flow, own = status.lsp.flow, status.own
-        if own.is_up and not flow.is_up:
-            self._came_up(flow, status, self.clock.now)
-        elif not own.is_up and flow.is_up:
+        if own.is_up:
+            if not flow.is_up:
+                self._came_up(flow, status, self.clock.now)
+        elif flow.is_up:
             self._went_down(status)
-        elif own.at and not own.is_up and _is_latest(flow):
+        elif own.at and _is_latest(flow):
             tunnel = flow.session.tunnel
             is_told = any(c.at == own.at and c.kind.state is own.state for c in tunnel.changes)
             if not (tunnel.is_up or tunnel.state is own.state or is_told):
@@ -242,7 +254,9 @@ class Historian:
         tunnel.lead = flow
         if is_mistaken and lead is flow and not tunnel.is_up:
             self._take_back(flow, at)
-        if not tunnel.is_up:
+        if not (self.tells_first_ups or tunnel.changes or tunnel.first_up or tunnel.is_up):
+            tunnel.state, tunnel.first_up = SessionState.UP, at
+        elif not tunnel.is_up:
             self._tell(flow, Kind.UP, at)
 
     def _came_back(self, lapse: Lapse) -> None:
@@ -282,9 +296,8 @@ class Historian:
             waiting = [hop for hop in status.hops if hop.reserved is None]
             is_void |= not (waiting and all(h.fresh and h.since > since for h in waiting))
         if not is_void:
-            flow.noted().down = Downfall(
-                *ending, next(status.lapses(doubtful=True), None), own.is_doubtful
-            )
+            lapses = status.lapses(doubtful=True)
+            flow.noted().down = Downfall(*ending, lapses[0] if lapses else None, own.is_doubtful)
         tunnel.drop_spare(flow)
         if tunnel.lead is not flow:
             return
@@ -317,7 +330,7 @@ class Historian:
         else:
             waited = (own.at or at).time - at.time
             is_meant = _is_by_head_end(own.cause) and waited < lifetime(states[0].period)
-        lapses, flow.is_replaced = list(old.lapses()), True
+        lapses, flow.is_replaced = old.lapses(), True
         if prompts or is_meant:
             move = MakeBeforeBreak(new.source, old_id, new_id, at, prompts)
             self._tell(new, Kind.MAKE_BEFORE_BREAK, at, move, tunnel.course)
@@ -334,9 +347,6 @@ class Historian:
 
     def _review(self, flow: TrackedFlow, *, is_last: bool) -> None:
         at, flow.news = flow.news, None
-        if self._has_just_come_up(flow):
-            flow.session.tunnel.course = self.lsps.moves.course(flow, flow.hops)
-            return
         if self._stays_timed_out(flow):
             return
         if len(flow.hops) > 1 and is_unicast(flow):
@@ -363,14 +373,6 @@ class Historian:
             self._describe(status, at or max(hop.since for hop in status.hops or flow.hops))
         elif at and tunnel.state is None and flow.hops[0].fresh:
             self._tell(flow, Kind.PENDING, flow.first, status.own.cause)
-
-    def _has_just_come_up(self, flow: TrackedFlow) -> bool:
-        """Most LSPs are reviewed once, with nothing to tell and only their course to note."""
-        tunnel = flow.session.tunnel
-        if tunnel.course or tunnel.lead is not flow or not flow.is_up:
-            return False
-        is_simple = self._is_plain(flow) and _is_alone(flow) and bool(flow.hops[0].resvs)
-        return is_simple and not self._has_lost_state(flow)
 
     def _describe(self, status: LspStatus, at: Moment) -> None:
         """Tell how the course of a tunnel's leading LSP differs from the one before."""
@@ -424,6 +426,14 @@ class Historian:
         tunnel = flow.session.tunnel
         if change := tunnel.take_back():
             self.emit(TakenBack(at, change.place, change))
+
+
+def _has_just_come_up(flow: TrackedFlow) -> bool:
+    """Most LSPs have news once, with nothing to tell and only their course to note."""
+    tunnel = flow.session.tunnel
+    if tunnel.course or tunnel.lead is not flow or not flow.is_up:
+        return False
+    return bool(flow.hops[0].resvs) and _is_alone(flow)
 
 
 def _is_alone(flow: TrackedFlow) -> bool:

@@ -115,15 +115,16 @@ class Lifetimes:
         """Give the time at which the state ends unless it is refreshed. It may be past."""
         if state.ended:
             return -math.inf
-        kept = self.kept_until(state)
-        time = self._after_pause(state, kept) + lifetime(state.period)
+        time = self._counted_from(state) + lifetime(state.period)
         if not self.hellos.streams:
             return time
-        time = max(time, self._held_until(state, kept))
+        time = max(time, self._held_until(state, self.kept_until(state)))
         removals = (removal[0] for removal in map(Outage.removal, self._outages(state)) if removal)
         return min([time, *(each for each in removals if self.clock.now.time < each < time)])
 
-    def _after_pause(self, state: State, kept: float) -> float:
+    def _counted_from(self, state: State) -> float:
+        """A lifetime begins anew after a pause in the capture, or a loss of frames."""
+        kept = self.kept_until(state)
         if not (self.clock.pauses or self.clock.losses):
             return kept
         paused, resumed = self.clock.pauses.get(state.last.source, (-math.inf, 0.0))
@@ -243,7 +244,7 @@ class Lifetimes:
         life, now = lifetime(state.period), self.clock.now.time
         if now - state.last.time <= life:
             return None
-        kept = self._after_pause(state, self.kept_until(state))
+        kept = self._counted_from(state)
         time = kept + life
         if self.hellos.streams:
             time = max(time, self._held_until(state, kept))
@@ -254,7 +255,7 @@ class Lifetimes:
             return None
         kept, time = times
         cause: Cause = self.unrefreshed(state, time - kept)
-        for outage in self._outages(state):
+        for outage in self._outages(state) if self.hellos.streams else ():
             if (removal := outage.removal()) and removal[0] == time:
                 cause = NeighborLost(removal[1], outage.node, outage)
         if not self.is_watched(state):

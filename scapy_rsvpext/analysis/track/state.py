@@ -380,6 +380,12 @@ class Tunnel:
     def flows(self) -> Iterator[TrackedFlow]:
         return (flow for session in self.sessions for flow in session.flows.values())
 
+    def flow_of(self, course: Course) -> TrackedFlow | None:
+        for session in self.sessions:
+            if session.wire == course.session:
+                return session.flows.get(course.legs[0].sender)
+        return None
+
     def add_spare(self, flow: TrackedFlow) -> None:
         self.spares = self.spares or {}
         self.spares[flow] = None

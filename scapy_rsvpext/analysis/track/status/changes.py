@@ -46,8 +46,7 @@ def differences(old: Course, new: Course) -> Iterator[tuple[Kind, Cause]]:
 
 def unanswered_path(tunnel: Tunnel, course: Course, at: Moment) -> Moment | None:
     """Give the first Path that had just gone unanswered on a course that a tunnel has left."""
-    session = next((each for each in tunnel.sessions if each.wire == course.session), None)
-    flow = session.flows.get(course.legs[0].sender) if session else None
+    flow = tunnel.flow_of(course)
     if flow is None or not any(hop.missed or hop.answers >= RELAYED for hop in flow.hops):
         return None
     settled = (each.at.time for each in tunnel.changes if each.kind is Kind.MOVED)

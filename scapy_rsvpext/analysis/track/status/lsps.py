@@ -1,6 +1,6 @@
 """This works out the status of an LSP, with its backups and leaves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from scapy_rsvpext.analysis.track.causes import (
@@ -19,7 +19,7 @@ from scapy_rsvpext.analysis.track.causes import (
 from scapy_rsvpext.analysis.track.clock import Moment
 from scapy_rsvpext.analysis.track.facts import Lapse, Place
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
-from scapy_rsvpext.analysis.track.state import Ending, Hop, State
+from scapy_rsvpext.analysis.track.state import Hop, State
 from scapy_rsvpext.analysis.track.status.hops import Status, status_of
 from scapy_rsvpext.analysis.track.status.moves import Moves
 from scapy_rsvpext.analysis.track.status.multicast import has_other_branch
@@ -49,18 +49,20 @@ class LspStatus:
     repair: Repair | None
     leaves: dict[str, Status]
 
-    def lapses(self, *, doubtful: bool = False) -> Iterator[Lapse]:
+    def lapses(self, *, doubtful: bool = False) -> list[Lapse]:
         """Give the time-outs that have taken it or its leaves down."""
-        lapses: dict[State, Ending | None] = {}
+        lapses: dict[State, Status] = {}
         for each in (self.own, *self.leaves.values()):
             if each.lapsed and (doubtful or not each.is_doubtful):
-                lapses[each.lapsed] = each.ending
-        for state, ending in lapses.items():
-            if ending and not self.lsp.flow.is_replaced:
+                lapses[each.lapsed] = each
+        found = []
+        for state, each in lapses.items():
+            if each.at and not self.lsp.flow.is_replaced:
                 place = state.place
-                if Remark.MAY_LIE_BEYOND in parts_of(ending.cause):
+                if Remark.MAY_LIE_BEYOND in parts_of(each.cause):
                     place = Place(session=place.session)  # The link is not to blame.
-                yield Lapse(ending.at, place, state.hop.flow.lsp, ending.cause)
+                found.append(Lapse(each.at, place, state.hop.flow.lsp, each.cause))
+        return found
 
     def requests(self) -> list[Notice]:
         """Give the notices that have asked its head end to move it."""

@@ -12,7 +12,7 @@ from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.reservations import Reservation, leg_of
 from scapy_rsvpext.analysis.track.state import Hop, TrackedFlow
 from scapy_rsvpext.analysis.track.status.hops import downstream_order
-from scapy_rsvpext.protocol.identity import destination_of, group_of, is_p2mp
+from scapy_rsvpext.protocol.identity import destination_of, group_of, is_p2mp, is_tunnel
 from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
 
 #: A router tears an old branch down within so many seconds of sending the Path on a new one.
@@ -21,7 +21,7 @@ _HANDOVER = 5.0
 
 def is_unicast(flow: TrackedFlow) -> bool:
     wire = flow.session.wire
-    return not (is_p2mp(wire) or group_of(wire))
+    return is_tunnel(wire) or not (is_p2mp(wire) or group_of(wire))
 
 
 def _was_given_up(hop: Hop, taken: list[Hop]) -> bool:
@@ -146,9 +146,8 @@ class Moves:
     def course(self, flow: TrackedFlow, hops: Sequence[Hop]) -> Course:
         """Give the course of these hops. One that has only carried a teardown is no part of it."""
         if len(hops) == 1:
-            return Course(
-                flow.session.wire, (leg_of(hops[0]),), Reservation(hops[0]).terms.bandwidth
-            )
+            made = Reservation(hops[0])
+            return Course(flow.session.wire, (leg_of(made.hop, made.state),), made.terms.bandwidth)
         # A new branch that a reserved LSP is only trying is not yet a part of it either.
         began = min((hop.reserved for hop in hops if hop.reserved is not None), default=math.inf)
         hops = [
