@@ -202,9 +202,8 @@ class _ObjectCache(dict[bytes, Object]):
         if reader.to_skip and not has_returned:
             reader.to_skip -= 1
             return decoded
-        reader.to_skip = reader.skip = (
-            0 if has_returned else min(reader.skip + 1, self.most_skipped)
-        )
+        reader.skip = 0 if has_returned else min(reader.skip + 1, self.most_skipped)
+        reader.to_skip = reader.skip
         weight += _STRUCTURE_COST + _BYTE_COST * size
         if weight > _CACHE_BUDGET >> 3:
             return decoded

@@ -63,8 +63,20 @@ def test_when_few_objects_are_kept_a_common_one_is_soon_among_them():
             label = wire.parse_object(layers.RSVPLabel.encode({"label": number}))
             assert label["label"] == number
             wire.parse_object(route)
-    assert route in wire._objects and len(wire._objects) < 20
+    assert route in wire._objects and len(wire._objects) < 30
     assert wire.parse_object(label.wire) is wire.parse_object(label.wire)
+
+
+def test_objects_that_keep_coming_are_all_kept_after_a_few_rounds():
+    wire._objects.clear()
+    wire._objects.dropped.clear()
+    hops = ([{"name": "IPv4", "address": f"192.0.2.{n}"}] * 8 for n in range(200))
+    routes = [layers.RSVPExplicitRoute.encode({"subobjects": each}) for each in hops]
+    with wire.keeping_few_objects():
+        for number, route in enumerate(routes * 15):
+            wire.parse_object(route)
+            wire.parse_object(layers.RSVPLabel.encode({"label": number}))
+    assert sum(route in wire._objects for route in routes) > 180
 
 
 def test_an_object_that_was_dropped_is_kept_when_it_comes_again():

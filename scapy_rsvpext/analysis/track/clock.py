@@ -136,10 +136,11 @@ class Clock:
             last = tap.last
             if last > end or self.now.time - last <= least:
                 return None
-            later = (
-                t for t in self._taps.values() if 0 <= t.first - last <= least and t.last > last
-            )
-            tap = next(later, None)
+            tap = self._continuing(last, least)
             if tap is None:
                 return Gap(last, None)
         return None
+
+    def _continuing(self, last: float, wait: float) -> _Listening | None:
+        later = (t for t in self._taps.values() if 0 <= t.first - last <= wait and t.last > last)
+        return next(later, None)

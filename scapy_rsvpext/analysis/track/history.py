@@ -71,12 +71,11 @@ class Historian:
     def news(self, flow: TrackedFlow, is_resv: bool = False) -> None:
         """Take a flow that a message has changed. A change is dated by its last Resv."""
         now = self.clock.now
-        if flow.news is None:
-            flow.news_since = now.time
-        if now.time - flow.news_since < _LONGEST_WAIT:
+        since = flow.news[1] if flow.news else now.time
+        if now.time - since < _LONGEST_WAIT:
             self._look_at(flow, now.time + _SETTLED)
         if is_resv or flow.news is None:
-            flow.news = now
+            flow.news = now, since
 
     def run_until(self, time: float) -> None:
         """Look at the flows that are due, each with the clock at its own time."""
@@ -346,7 +345,7 @@ class Historian:
     # What else has changed
 
     def _review(self, flow: TrackedFlow, *, is_last: bool) -> None:
-        at, flow.news = flow.news, None
+        at, flow.news = flow.news[0] if flow.news else None, None
         if self._stays_timed_out(flow):
             return
         if len(flow.hops) > 1 and is_unicast(flow):

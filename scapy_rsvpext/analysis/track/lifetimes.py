@@ -140,10 +140,6 @@ class Lifetimes:
                 return Gap(start, end)
         return None
 
-    def is_watched(self, state: State) -> bool:
-        """A PathTear ends a reservation without a word in the other direction."""
-        return state.is_path or state.hop.path is not None
-
     def kept_until(self, state: State) -> float:
         kept = state.last.time
         if state.proven_at > kept:
@@ -258,12 +254,13 @@ class Lifetimes:
         for outage in self._outages(state) if self.hellos.streams else ():
             if (removal := outage.removal()) and removal[0] == time:
                 cause = NeighborLost(removal[1], outage.node, outage)
-        if not self.is_watched(state):
+        if state.hop.path is None:
+            # A PathTear ends a reservation without a word in the other direction.
             cause = Unwatched(cause)
-        elif isinstance(cause, Unrefreshed) and (
-            gap := self._loss(state, kept) or self._gap(state, kept)
-        ):
-            cause = Uncertain(cause, gap)
+        elif isinstance(cause, Unrefreshed):
+            loss = self._loss(state, kept) if self.clock.losses else None
+            if gap := loss or self._gap(state, kept):
+                cause = Uncertain(cause, gap)
         return Ending(SessionState.TIMED_OUT, state.last.dated(time), cause)
 
     def unrefreshed(self, state: State, life: float | None = None) -> Unrefreshed:

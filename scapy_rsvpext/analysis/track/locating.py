@@ -7,7 +7,8 @@ from itertools import islice
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.peering.neighbors import Neighbors
 from scapy_rsvpext.analysis.track.senders import with_member, without_key
-from scapy_rsvpext.analysis.track.state import Hop, KnownId, Terms, TrackedFlow, TrackedSession
+from scapy_rsvpext.analysis.track.state import Hop, KnownId, TrackedFlow, TrackedSession
+from scapy_rsvpext.analysis.track.traits import Terms
 from scapy_rsvpext.analysis.track.tunnels import Tunnels
 from scapy_rsvpext.codec.variable import shown
 from scapy_rsvpext.codec.wire import Message, Object

@@ -6,7 +6,8 @@ from functools import lru_cache
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.causes import Unprotected
 from scapy_rsvpext.analysis.track.course import Leg
-from scapy_rsvpext.analysis.track.state import NO_TERMS, Hop, State, Terms
+from scapy_rsvpext.analysis.track.state import Hop, State
+from scapy_rsvpext.analysis.track.traits import NO_TERMS, Terms, shared_terms
 from scapy_rsvpext.codec.wire import Message, Object, objects_in, parse_object
 from scapy_rsvpext.layers.errorcodes import STYLE_NAMES
 from scapy_rsvpext.layers.rfc2210 import bandwidth_of
@@ -17,8 +18,6 @@ from scapy_rsvpext.protocol.routes import RecordedHop, recorded_hops
 
 _TSPEC, _STYLE = layers.RSVPSenderTSpec.key[0], layers.RSVPStyle.key[0]
 _LABEL, _FLOWSPEC = layers.RSVPLabel.key[0], layers.RSVPFlowSpec.key[0]
-#: A network has few bandwidths, so its LSPs share their terms.
-_terms = lru_cache(maxsize=1024)(Terms)
 
 
 class Reservation:
@@ -60,19 +59,20 @@ def terms_of(message: Message) -> Mapping[bytes, tuple[Terms, int | None]]:
     """Give the terms and the label by sender. The empty key stands for any that is not named."""
     first = message.by_class
     if message.kind is layers.RSVPPath:
-        bandwidth, is_flexible = (
-            bandwidth_in(first.get(_TSPEC)),
-            layers.RSVPMultiInstance.key[0] in first,
-        )
-        return {b"": (_terms(bandwidth, asks_for_protection(message.objects), is_flexible), None)}
+        is_protected = asks_for_protection(message.objects)
+        is_flexible = layers.RSVPMultiInstance.key[0] in first
+        terms = shared_terms(bandwidth_in(first.get(_TSPEC)), is_protected, is_flexible)
+        return {b"": (terms, None)}
     style, item = style_of(first.get(_STYLE)), first.get(_LABEL)
     name, is_mpls = STYLE_NAMES.get(style), item is not None and item.kind is layers.RSVPLabel
-    found: dict[bytes, tuple[Terms, int | None]] = {b"": (_terms(None, False, False, name), None)}
+    found: dict[bytes, tuple[Terms, int | None]] = {
+        b"": (shared_terms(None, False, False, name), None)
+    }
     spec = first.get(_FLOWSPEC)
     for descriptor in flow_descriptors(message.objects, style):
         if not spec or spec.wire != descriptor.flowspec:
             spec = parse_object(descriptor.flowspec) if descriptor.flowspec else None
-        terms = _terms(bandwidth_in(spec), False, False, name, is_mpls)
+        terms = shared_terms(bandwidth_in(spec), False, False, name, is_mpls)
         for each in descriptor.filters:
             found[each.sender] = terms, each.label if isinstance(each.label, int) else None
     return found

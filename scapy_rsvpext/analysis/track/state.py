@@ -21,6 +21,7 @@ from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.facts import Change, Kind, Lapse, LspName, Place, SentId
 from scapy_rsvpext.analysis.track.peering.neighbors import Direction
 from scapy_rsvpext.analysis.track.senders import BySender, Sole
+from scapy_rsvpext.analysis.track.traits import NO_MARKS, NO_TERMS, HopMarks, Terms, marked
 from scapy_rsvpext.codec.wire import Object, objects_in, parse_object
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.protocol.errors import is_preemption
@@ -56,21 +57,6 @@ class PendingChange(NamedTuple):
     #: When the change last came; the copies before may have been lost on their way.
     repeated: float
     objects: frozenset[bytes]
-
-
-class Terms(NamedTuple):
-    """What a Path asks for, or a Resv gives. Most LSPs have the same as others, and share it."""
-
-    bandwidth: float | None = None
-    #: Of a Path: whether it asks for protection, and whether it would take less (MULTI_INSTANCE).
-    is_protected: bool = False
-    is_flexible: bool = False
-    #: Of a Resv.
-    style: str | None = None
-    is_mpls: bool = False
-
-
-NO_TERMS = Terms()
 
 
 @dataclass(slots=True, eq=False)
@@ -131,26 +117,6 @@ class State:
                 entry.hold(self)
 
 
-class HopMarks(NamedTuple):
-    """What few hops have been through. The others share one of these."""
-
-    #: The other addresses that an IF_ID hop gives.
-    aliases: tuple[str, ...] = ()
-    path_acknowledged: bool = False
-    refused: bool = False
-    #: Whether its PathTear was one that a merge point need not obey (RFC 9705 §4.4).
-    is_conditionally_torn: bool = False
-    #: Whether its last recorded route shows a soft preemption.
-    has_pending_preemption: bool = False
-    #: The refreshes of reservations that ended with an earlier Path, until a new one takes them.
-    past_refreshes: int = 0
-    #: When a recorded route stopped listing it.
-    dropped: float | None = None
-
-
-_NO_MARKS = HopMarks()
-
-
 @dataclass(slots=True, eq=False)
 class Hop:
     """One sender's flow on one link, known by the RSVP_HOP of its Path."""
@@ -178,10 +144,9 @@ class Hop:
     is_timed: bool = False
     #: Whether its Path is known to be a first one, not a refresh from before the capture.
     fresh: bool = False
-    marks: HopMarks = _NO_MARKS
-    #: Whether the LSP has left it, and whether that is since one of its routers uses another hop.
+    marks: HopMarks = NO_MARKS
+    #: Whether the LSP has left it.
     is_left: bool = False
-    is_passed_over: bool = False
     #: Some routers send a Resv only in answer to each Path. This counts such answers in a row,
     #: and ``missed`` is the last Path that then went without.
     answers: int = 0
@@ -189,11 +154,12 @@ class Hop:
 
     @property
     def setup_time(self) -> float | None:
-        is_known = self.is_timed and self.reserved is not None
-        return (self.reserved or 0.0) - self.first.time if is_known else None
+        if self.reserved is None or not self.is_timed:
+            return None
+        return self.reserved - self.first.time
 
     def mark(self, **marks: Any) -> None:
-        self.marks = self.marks._replace(**marks)
+        self.marks = marked(self.marks, **marks)
 
     def last_unanswered(self, now: float) -> Moment | None:
         path = self.path
@@ -291,10 +257,10 @@ class TrackedFlow:
     #: As the historian last found it; and whether a newer LSP of its tunnel has taken its place.
     is_up: bool = False
     is_replaced: bool = False
-    #: For the historian: the second in which to look at it, and the news that waits for that.
+    #: For the historian: the second in which to look at it; and of the news that waits for that,
+    #: the moment and when it began to come.
     due: int | None = None
-    news: Moment | None = None
-    news_since: float = 0.0
+    news: tuple[Moment, float] | None = None
 
     def noted(self) -> FlowHistory:
         """Its history, to add to."""

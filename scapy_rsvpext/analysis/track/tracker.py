@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from itertools import chain
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.causes import Malformed
@@ -23,19 +24,13 @@ from scapy_rsvpext.analysis.track.procedures.signalling import Signalling
 from scapy_rsvpext.analysis.track.procedures.summary_frr import SummaryFrr
 from scapy_rsvpext.analysis.track.savings import Savings
 from scapy_rsvpext.analysis.track.senders import without_key, without_members
-from scapy_rsvpext.analysis.track.state import (
-    NO_TERMS,
-    Hop,
-    State,
-    TrackedFlow,
-    TrackedSession,
-    Tunnel,
-)
+from scapy_rsvpext.analysis.track.state import Hop, State, TrackedFlow, TrackedSession, Tunnel
 from scapy_rsvpext.analysis.track.status.hops import is_over
 from scapy_rsvpext.analysis.track.status.lsps import LspStatuses
 from scapy_rsvpext.analysis.track.status.repairs import lsps_of
 from scapy_rsvpext.analysis.track.status.sessions import SessionStatuses
 from scapy_rsvpext.analysis.track.status.trees import has_leaves_left
+from scapy_rsvpext.analysis.track.traits import NO_TERMS
 from scapy_rsvpext.analysis.track.tunnels import Tunnels
 from scapy_rsvpext.capture.decoder import Captured
 from scapy_rsvpext.capture.merging import Icmp, Tap, Tick
@@ -429,7 +424,7 @@ class Tracker:
         return (f for session in self.locator.sessions.values() for f in session.flows.values())
 
     def states(self) -> Iterator[State]:
-        return (state for flow in self.flows() for hop in flow.hops for state in hop.states())
+        return chain.from_iterable(map(TrackedFlow.states, self.flows()))
 
     def settle(self) -> None:
         """Draw the conclusions that rest on all that was seen so far. Tracking can go on after."""

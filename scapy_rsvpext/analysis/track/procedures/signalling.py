@@ -166,11 +166,12 @@ class Signalling:
         is_late = gap > state.period and (
             now.time - self.lifetimes.kept_until(state) > LONGEST_PERIOD * state.period
         )
-        is_back = hop.is_left and (is_late or hop.is_passed_over)
+        is_back = hop.is_left and (is_late or hop.marks.is_passed_over)
         if again or is_back:
             hop.first, hop.since, hop.reserved, again = now, now, None, True
-            hop.is_timed = hop.is_left = hop.is_passed_over = False
-            hop.mark(path_acknowledged=False, is_conditionally_torn=False, dropped=None)
+            hop.is_timed = hop.is_left = False
+            hop.mark(path_acknowledged=False, is_conditionally_torn=False)
+            hop.mark(is_passed_over=False, dropped=None)
             for resv in list(hop.resvs.values()):
                 if resv.ended or (is_back and self.lifetimes.ending(resv)):
                     past = resv.refreshes + resv.more_refreshes + self.lifetimes.unsent(resv)

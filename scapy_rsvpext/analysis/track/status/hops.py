@@ -26,7 +26,7 @@ from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.reservations import leg_of
 from scapy_rsvpext.analysis.track.state import Ending, Hop, Refusal, State, TrackedFlow
 from scapy_rsvpext.protocol.errors import NO_PATH_STATE
-from scapy_rsvpext.protocol.identity import destination_of, group_of, is_p2mp
+from scapy_rsvpext.protocol.identity import destination_of, group_of, is_p2mp, source_of
 from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
 
 _UP = SessionState.UP
@@ -34,7 +34,7 @@ _UP = SessionState.UP
 _SPREAD = 5.0
 _ANSWER_TIME = 1.0
 _MOST_ORDERED = 64
-_path_of = operator.attrgetter("path")
+_path_of, _hop_of = operator.attrgetter("path"), operator.attrgetter("hop")
 
 
 class Status(NamedTuple):
@@ -135,7 +135,7 @@ def _lapse(
     Path goes unanswered, or the first that has no Path any more.
     """
     same, time = lifetimes.hellos.routers.same, ending.at.time
-    hops = downstream_order(list({each.hop: None for each in endings}), same)
+    hops = downstream_order(list(dict.fromkeys(map(_hop_of, endings))), same)
     silent = _silent_with(state, time, hops, lifetimes) or [state]
     unanswered = stopped = None
     for each in silent:
@@ -155,7 +155,8 @@ def _lapse(
         lifetimes.has_spoken_since(root),
     )
     may_have_moved = hops[0].path in silent
-    is_head_end = same(hops[0].upstream, root.hop.flow.source)
+    sender = root.hop.flow.sender
+    is_head_end = bool(sender) and same(hops[0].upstream, source_of(sender))
     if not root.is_path and root.hop is hops[-1] and lifetimes.has_gone_on(root):
         is_tail = same(root.sender, destination_of(root.hop.flow.session.wire))
         cause = cause if is_tail else Both(cause, Remark.MAY_LIE_BEYOND)
@@ -173,7 +174,8 @@ def _silent_with(
     stopped, found = lifetimes.kept_until(state), []
     for hop in hops:
         for each in hop.states() if hop.since.time <= time else ():
-            kept, slack = lifetimes.kept_until(each), LONGEST_PERIOD * each.period
+            kept = stopped if each is state else lifetimes.kept_until(each)
+            slack = LONGEST_PERIOD * each.period
             if each.body and not each.ended and abs(kept - stopped) <= slack < time - kept:
                 found.append(each)
     return found

@@ -53,7 +53,7 @@ class Moves:
             newer = (
                 [each for each in taken if self._replaces(each, hop, kept)] if hop in kept else []
             )
-            hop.is_passed_over = any(self.same(each.upstream, hop.upstream) for each in newer)
+            hop.mark(is_passed_over=any(self.same(each.upstream, hop.upstream) for each in newer))
             if newer or self._is_unrecorded(hop, kept) or _was_given_up(hop, taken):
                 left.add(hop)
         for hop in downstream_order(hops, self.same) if left else ():

@@ -33,18 +33,12 @@ from scapy_rsvpext.analysis.track.causes import (
 from scapy_rsvpext.analysis.track.clock import Moment
 from scapy_rsvpext.analysis.track.facts import Change, Kind
 from scapy_rsvpext.analysis.track.reservations import Reservation, bandwidth_in, lacking_protection
-from scapy_rsvpext.analysis.track.state import (
-    NO_TERMS,
-    Hop,
-    State,
-    TrackedFlow,
-    TrackedSession,
-    Tunnel,
-)
+from scapy_rsvpext.analysis.track.state import Hop, State, TrackedFlow, TrackedSession, Tunnel
 from scapy_rsvpext.analysis.track.status.hops import Status, downstream_order
 from scapy_rsvpext.analysis.track.status.lsps import LspStatus, LspStatuses
 from scapy_rsvpext.analysis.track.status.multicast import branch_notes, largest_reservation
 from scapy_rsvpext.analysis.track.status.repairs import lsps_of
+from scapy_rsvpext.analysis.track.traits import NO_TERMS
 from scapy_rsvpext.codec.wire import objects_in
 from scapy_rsvpext.protocol import errors
 from scapy_rsvpext.protocol.identity import group_of
