@@ -40,17 +40,28 @@ def standing(events):
     )
 
 
+def story(events):
+    """Give what was told of incidents, leaving out the updates that keep their kind."""
+    told = [(e["id"], e["kind"], e["incident"]["kind"]) for e in events if "incident" in e]
+    return [each[1:] for each in dict.fromkeys(told)]
+
+
 @pytest.mark.parametrize(
-    "name", ["healthy", "bad-hop", "link-cut", "router-killed", "drain", "tunnel-removed"]
+    ("name", "told"),
+    [
+        ("healthy", []),
+        ("bad-hop", []),
+        ("tunnel-removed", []),
+        ("link-cut", [("incident", "link"), ("incident-over", "link")]),
+        ("router-killed", [("incident", "router")]),
+        ("drain", [("incident", "drain")]),
+    ],
 )
-def test_watch_and_analyze_end_with_the_same_incidents(name):
+def test_watch_ends_with_the_incidents_of_analyze_and_tells_no_other_on_the_way(name, told):
     folder = shared(f"outages/{name}")
     events = watched(folder)
     assert standing(events) == analyze(folder).to_dict()["incidents"]
-    assert name != "router-killed" or "incident-over" not in {event["kind"] for event in events}
-    if name != "bad-hop":
-        is_quiet = name in ("healthy", "tunnel-removed")
-        assert any("incident" in event for event in events) != is_quiet
+    assert story(events) == told
 
 
 def slow_network(path):

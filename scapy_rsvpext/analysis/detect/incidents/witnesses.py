@@ -53,6 +53,9 @@ class Witnesses:
         for sign in signs:
             if sign.back is None or sign.tunnel is None:
                 continue
+            # The route of an LSP that has only just come back has yet to be read.
+            if sign.tunnel.lead and sign.tunnel.lead.news and self.now - sign.back < TOGETHER:
+                continue
             # A route may have been put together from links whose state has yet to time out.
             since = min(sign.fact.at.time + IN_FLIGHT, sign.back - TOGETHER)
             if any(was_mute(link, since, sign.back + TOGETHER) for link in sign.after[1::2]):
