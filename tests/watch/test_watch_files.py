@@ -7,17 +7,19 @@ import pytest
 from benchmarks._tunnels import NO_BANDWIDTH, SPARE, USUAL, Tunnel
 from scapy_rsvpext.analysis import resolver
 from scapy_rsvpext.analysis.analyzer import analyze
+from scapy_rsvpext.analysis.live import recorder
 from scapy_rsvpext.analysis.live.events import Events
 from scapy_rsvpext.analysis.live.gauges import Gauges
 from scapy_rsvpext.analysis.live.monitor import Monitor
-from scapy_rsvpext.analysis.live.recorder import FlightRecorder
+from scapy_rsvpext.analysis.track.facts import TakenBack
 from scapy_rsvpext.analysis.watching import Watch
 from scapy_rsvpext.capture import pcapng
 from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
 from scapy_rsvpext.codec.wire import parse
+from scapy_rsvpext.tools.views.analysis.events import event_line
 from tests.analysis.recordings import captured, line, packets, report_of, save
-from tests.support import rsvpext, shared
+from tests.support import ROOT, rsvpext, shared
 
 START = 1_800_000_000
 
@@ -73,7 +75,11 @@ def slow_network(path):
     return path
 
 
-def test_a_saved_capture_explains_its_incident_by_itself(tmp_path):
+def test_a_saved_capture_explains_its_incident_by_itself(tmp_path, monkeypatch):
+    """There is room for the frames of the failure, and for none of the refreshes before it."""
+    tunnels = map(Tunnel, range(20))
+    frames = [ethernet_frame(ip_packet(each)) for tunnel in tunnels for each in tunnel.move()]
+    monkeypatch.setattr(recorder, "MOST_BYTES", sum(len(f) + recorder._OVERHEAD for f in frames))
     [told] = standing(watched(slow_network(tmp_path / "in.pcap"), "--keep", tmp_path / "kept"))
     page, capture = sorted((tmp_path / "kept").iterdir())
     report = analyze(capture)
@@ -81,6 +87,21 @@ def test_a_saved_capture_explains_its_incident_by_itself(tmp_path):
     assert (saved.kind, saved.places, len(saved.lsps)) == ("link", told["places"], 20)
     assert report.capture.packets == 20 * (2 + 4)
     assert "tunnel-19" in page.read_text()
+
+
+@pytest.mark.parametrize("features", ["none", "refresh-reduction"])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_saved_capture_explains_a_failure_that_shows_only_as_time_outs(features, seed, tmp_path):
+    lab, (_, b, c) = line(*[features] * 3, flows=5, refresh_period=1200, seed=seed)
+    lab.run(36_000)
+    lab.lose(b, c)
+    lab.lose(c, b)
+    lab.run(9000)
+    capture = save([(START + time, each) for time, each in packets(lab)], tmp_path / "in.pcap")
+    [told] = standing(watched(capture, "--keep", tmp_path / "kept"))
+    [saved] = analyze(next((tmp_path / "kept").glob("*.pcapng"))).to_dict()["incidents"]
+    assert [lsp["effect"] for lsp in saved["lsps"]] == ["down"] * 5
+    assert (saved["kind"], saved["places"]) == (told["kind"], told["places"])
 
 
 def test_the_quota_deletes_the_oldest_incident_and_no_other_file(tmp_path):
@@ -95,13 +116,13 @@ def test_tunnels_that_have_ended_leave_every_table():
     monitor = Monitor()
     Events(monitor, lambda event: None)
     gauges, watch = Gauges(monitor), Watch.of(monitor)
-    recorder = FlightRecorder(monitor, lambda recording: True)
+    flight = recorder.FlightRecorder(monitor, lambda recording: True)
     for n in range(600):
         tunnel = Tunnel(n, period=30)
         for each in captured(at(60 * n, tunnel.set_up()) + at(60 * n + 30, tunnel.tear_down())):
             monitor.see(each)
     watch.update()
-    tables = monitor.tracker.tunnels.all, gauges.rows, watch.states(), recorder._earlier
+    tables = monitor.tracker.tunnels.all, gauges.rows, watch.states(), flight._earlier
     assert all(0 < len(table) < 60 for table in tables)
 
 
@@ -194,7 +215,35 @@ def test_a_reservation_that_is_refused_at_once_does_not_end_an_incident(tmp_path
     timed += at(29.9995, tunnel.set_up(2) + tunnel.error(NO_BANDWIDTH, 2))
     timed += [each for time in (5, 10, 40) for each in at(time, Tunnel(time).set_up())]
     kinds = {each["kind"] for each in watched(save(timed, tmp_path / "in.pcap"))}
-    assert {"incident", "taken-back"} <= kinds and "incident-over" not in kinds
+    assert "incident" in kinds and "incident-over" not in kinds
+
+
+def test_the_sample_outage_has_three_incidents_and_no_reservation_that_was_refused_at_once():
+    """The events of ``outage.network.toml`` are the truth."""
+    events = watched(ROOT / "pcaps/outage.pcap")
+    assert story(events) == [
+        ("incident", "refusal"),
+        ("incident", "link"),
+        ("incident-over", "link"),
+        ("incident", "preemption"),
+    ]
+    assert [each["kind"] for each in events if each.get("name") == "paris-milan-video"] == [
+        "failed"
+    ]
+    assert "taken-back" not in {each["kind"] for each in events}
+
+
+def test_a_change_that_was_told_is_taken_back_in_words():
+    monitor, events, tunnel = Monitor(), [], Tunnel(1)
+    teller = Events(monitor, events.append)
+    for each in captured(at(0, tunnel.set_up()) + at(10, tunnel.tear_down())):
+        monitor.see(each)
+    monitor.advance(START + 20)
+    [[change]] = (each.changes for each in monitor.tracker.tunnels.all)
+    monitor.detection.on_fact(TakenBack(monitor.tracker.clock.now, change.place, change))
+    teller.finish()
+    assert [each.kind for each in events] == ["up", "torn-down", "taken-back"]
+    assert event_line(events[-1]).endswith('later frames show that "torn-down" did not happen')
 
 
 @pytest.mark.parametrize("features", ["none", "hello,refresh-reduction", "base", "fem,redo"])

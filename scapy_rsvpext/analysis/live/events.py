@@ -1,9 +1,10 @@
 """This turns the monitor's facts into events: each change of a tunnel, and each incident."""
 
 import math
-from collections import Counter
+from collections import Counter, OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 from time import monotonic, thread_time
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from scapy_rsvpext.analysis.report.incidents import incident_report
 from scapy_rsvpext.analysis.report.model import IncidentReport, TimelineEvent
 from scapy_rsvpext.analysis.report.timeline import event_of
 from scapy_rsvpext.analysis.track.causes import Uncertain
-from scapy_rsvpext.analysis.track.facts import Change, Fact, TakenBack
+from scapy_rsvpext.analysis.track.facts import Change, Fact, Kind, TakenBack
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.codec.wire import parse_object
 
@@ -23,6 +24,8 @@ TAKEN_BACK = "taken-back"
 
 #: In seconds: an incident, or its end, must stand so long to be told; and updates are so far apart.
 _PROBATION, _UPDATE_EVERY = 1.5, 5.0
+#: A tunnel's change waits so many seconds, in which the next frames may take it back.
+_HOLD = 1.0
 #: Explaining takes at most this share of the time, once so many seconds saved up are spent.
 _SHARE, _MOST_SAVED = 0.2, 5.0
 
@@ -73,6 +76,10 @@ class Events:
         self.on_incident: Callable[[Incident, float], None] = lambda incident, first: None
         #: By kind, how many there have been, and how many last.
         self.totals, self.lasting = Counter[str](), Counter[str]()
+        #: By kind, how many changes of tunnels have been told.
+        self.changes = Counter(dict.fromkeys(map(str, Kind), 0))
+        #: By its identity, each fact that has yet to be told, and when it became known.
+        self._held = OrderedDict[int, tuple[float, Change | TakenBack]]()
         self._told: dict[int, _Told] = {}
         #: When each incident that is not yet told was first found, by the capture and by our clock.
         self._found: dict[int, tuple[float, float]] = {}
@@ -87,6 +94,7 @@ class Events:
         """Tell all that was waiting, since no more frames will come."""
         self._monitor.tracker.finish()
         self._monitor.tracker.settle()
+        self._release(hold=0)
         self._review(self._monitor.now, at_once=True)
 
     def latest(self) -> list[IncidentReport]:
@@ -94,14 +102,34 @@ class Events:
         return [told.report for told in self._told.values()]
 
     def _fact(self, fact: Fact) -> None:
-        change = fact.change if isinstance(fact, TakenBack) else fact
-        if isinstance(change, Change):
+        now = self._monitor.tracker.clock.now.time
+        if isinstance(fact, TakenBack) and 0 <= now - fact.change.at.time < _HOLD:
+            self._leave_untold(fact.change)
+        elif isinstance(fact, Change | TakenBack):
+            self._held[id(fact)] = now, fact
+            self._release()
+
+    def _leave_untold(self, first: Change) -> None:
+        """Drop a change of state that is still held, with those of its tunnel that followed it."""
+        since = takewhile(lambda held: held[0] >= first.at.time, reversed(self._held.values()))
+        for change in [fact for _, fact in since if isinstance(fact, Change)]:
+            if change.tunnel == first.tunnel and change.kind.state and change.at >= first.at:
+                del self._held[id(change)]
+
+    def _release(self, hold: float = _HOLD) -> None:
+        """Tell the changes that have waited so long. The capture's clock may have been set back."""
+        now = self._monitor.tracker.clock.now.time
+        while self._held and abs(now - next(iter(self._held.values()))[0]) >= hold:
+            _, (_, fact) = self._held.popitem(last=False)
+            change = fact.change if isinstance(fact, TakenBack) else fact
             details = event_of(change, self._monitor.say)
             kind = details.kind if change is fact else TAKEN_BACK
+            self.changes[kind] += 1
             session = parse_object(change.lsp.session).describe()
             self._emit(TunnelEvent(fact.at.time, kind, change.lsp.name, session, details))
 
     def _second(self, now: float) -> None:
+        self._release()
         has_news = self._log.version != self._version or self._found
         if not has_news and now < self._due:
             return

@@ -45,7 +45,7 @@ class Gauges:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self.rows: dict[Tunnel, Row] = {}
-        self.messages, self.changes = Counter[str](), Counter(dict.fromkeys(map(str, Kind), 0))
+        self.messages = Counter[str]()
         #: By tunnel, the routers that had protected it and no longer do.
         self.unprotected: dict[Tunnel, frozenset[str | None]] = {}
         #: By neighbour, how many states it refreshes that have no name.
@@ -74,7 +74,6 @@ class Gauges:
         elif isinstance(fact, Change):
             tunnel = self._monitor.tunnel_of(fact)
             self._news[tunnel] = None
-            self.changes[fact.kind.value] += 1
             if isinstance(fact.cause, ProtectionChanged):
                 lacking = self.unprotected.pop(tunnel, frozenset()).union(fact.cause.lost)
                 if lacking := lacking.difference(fact.cause.gained):

@@ -51,7 +51,7 @@ class Figures(Collector):
         yield _by("lsps", "Tunnels in each state.", "state", states)
         yield _family("lsp_up", "Whether a tunnel is up.", _LSP, ups)
         yield _family("lsp_protection_lost", "A tunnel has lost protection.", _LSP, exposed)
-        yield _by("lsp_changes_total", "Changes of tunnels.", "kind", gauges.changes)
+        yield _by("lsp_changes_total", "Changes of tunnels.", "kind", events.changes)
         yield _family(
             "link_reserved_bytes_per_second", "Bandwidth reserved on a link.", ("from", "to"), links
         )

@@ -22,8 +22,12 @@ from scapy_rsvpext.codec.wire import Message
 from scapy_rsvpext.layers import RSVP, RSVPPath, RSVPPathTear, RSVPResv, RSVPResvTear
 from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD
 
-#: The recent frames go back so many seconds, unless they would take more bytes than this.
-WINDOW, MOST_BYTES = 600.0, 32 << 20
+#: The recent frames go back so many refresh periods, since a failure may show only as time-outs.
+_PERIODS = 20
+#: In seconds, that is no less than the first and no more than the second.
+_LEAST_WINDOW, _MOST_WINDOW = 600.0, 86_400.0
+#: They go back less far if they would take more bytes than this.
+MOST_BYTES = 32 << 20
 #: An incident is saved so many seconds after it is told, and again so long after any news of it.
 FIRST_SAVE, AFTERMATH = 10.0, 120.0
 #: Of no more tunnels than this, all are saved: those that were spared show where the fault is not.
@@ -77,7 +81,7 @@ class FlightRecorder:
 
     def __init__(self, monitor: Monitor, save: Callable[[Callable[[], Recording]], bool]) -> None:
         self._monitor, self._save = monitor, save
-        self._recent, self._bytes = deque[Kept](), 0
+        self._recent, self._bytes, self._window = deque[Kept](), 0, _LEAST_WINDOW
         #: What the recent frames say, in their order: of which tunnel, and of which of its states.
         self._said = deque[tuple[Kept, Tunnel, Hop, type[RSVP]]]()
         #: By tunnel and state, the last whole message that is older than the recent frames.
@@ -100,13 +104,13 @@ class FlightRecorder:
 
     def want(self, incident: Incident, first_told: float) -> None:
         now = self._monitor.now
-        if now - first_told >= WINDOW / 2:
+        if now - first_told >= self._window / 2:
             return
         new = _Wanted(incident.start, first_told, set(), [first_told + FIRST_SAVE])
         wanted = self._wanted.setdefault(incident.number, new)
         wanted.tunnels.update(sign.tunnel for sign in incident.signs if sign.tunnel)
         wanted.tunnels.update(incident.unaware, incident.stayed)
-        last = min(now + AFTERMATH, first_told + WINDOW / 2)
+        last = min(now + AFTERMATH, first_told + self._window / 2)
         wanted.due = [*(time for time in wanted.due if time == first_told + FIRST_SAVE), last]
 
     def finish(self) -> list[Callable[[], Recording]]:
@@ -121,13 +125,15 @@ class FlightRecorder:
             link, frame = self._originals.pop((tap, item.frame), (link, frame))
         self._bytes += len(frame) + _OVERHEAD
         while self._recent and (
-            self._bytes > MOST_BYTES or self._recent[0].time < item.time - WINDOW
+            self._bytes > MOST_BYTES or self._recent[0].time < item.time - self._window
         ):
             self._age(self._recent.popleft())
         self._recent.append(Kept(item.time, tap, link, frame))
 
     def _signal(self, tunnel: Tunnel, signal: Signal, refresh: bool) -> None:
         kind = signal.message.kind
+        for state in (state for hop in signal.hops for state in hop.states()):
+            self._window = min(max(self._window, _PERIODS * state.period), _MOST_WINDOW)
         if named := self._monitor.recalled:
             kept = rebuilt(named._replace(tap=self._recent[-1].tap))
             self._earlier.setdefault(tunnel, {}).update({(hop, kind): kept for hop in signal.hops})
@@ -196,10 +202,13 @@ class FlightRecorder:
     def _forget(self, tunnels: list[Tunnel]) -> None:
         for tunnel in tunnels:
             self._earlier.pop(tunnel, None)
+        if tunnels:
+            known = self._monitor.tracker.tunnels.all
+            self._said = deque(each for each in self._said if each[1] in known)
         for tunnel, states in self._earlier.items():
             # A head end that keeps trying makes new LSPs, of which the tracker drops the old.
             hops = {hop for flow in tunnel.flows() for hop in flow.hops}
             for key in [key for key in states if key[0] not in hops]:
                 del states[key]
-        since = self._monitor.now - WINDOW / 2
+        since = self._monitor.now - self._window / 2
         self._wanted = {n: w for n, w in self._wanted.items() if w.due or w.first_told > since}
