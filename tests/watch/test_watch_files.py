@@ -18,7 +18,7 @@ from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.tools.views.analysis.events import event_line
-from tests.analysis.recordings import captured, line, packets, report_of, save
+from tests.analysis.recordings import captured, line, lsp, packets, report_of, save, titles
 from tests.support import ROOT, rsvpext, shared
 
 START = 1_800_000_000
@@ -259,3 +259,14 @@ def test_starting_on_a_running_network_raises_no_alarm(features, start):
     assert monitor.tracker.packets
     assert [each.kind for each in events] == ["up"] * len(events)
     assert len(events) == 5 or features != "none"  # Summary refreshes name no LSP.
+
+
+def test_a_teardown_that_two_links_show_at_one_time_in_the_wrong_order_is_no_failure(tmp_path):
+    lab, (head, *_) = line("none", "none", "none")
+    lab.run(100)
+    head.withdraw(lsp())
+    lab.run(10)
+    timed = [(time, each) for time, each in packets(lab) if "PathTear" not in titles(each)]
+    timed += [(110, each) for _, each in packets(lab)[::-1] if "PathTear" in titles(each)]
+    events = watched(save([(START + time, each) for time, each in timed], tmp_path / "in.pcap"))
+    assert [each["kind"] for each in events] == ["up", "torn-down"]

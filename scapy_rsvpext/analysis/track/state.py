@@ -378,8 +378,8 @@ class Tunnel:
         return True
 
     def amend(self, at: Moment, cause: Cause) -> None:
-        """Give its last change a cause that was seen only later, if it is of that moment."""
-        if self.changes and (last := self.changes[-1]).at == at and last.cause != cause:
+        """Give its last change a cause that was seen only later, if it is of the same time."""
+        if self.changes and (last := self.changes[-1]).at.time == at.time and last.cause != cause:
             self.changes = (*self.changes[:-1], replace(last, cause=cause))
 
     def history(self) -> list[Change]:
