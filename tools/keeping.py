@@ -6,19 +6,25 @@ import sys
 import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
+from time import monotonic
 from typing import TypeVar
 
+from scapy_rsvpext.analysis.live.events import Events
+from scapy_rsvpext.analysis.live.feeds import Feed, learn_from
 from scapy_rsvpext.analysis.live.recall import Named
-from scapy_rsvpext.analysis.live.recorder import Recording, pcapng_blocks, rebuilt
+from scapy_rsvpext.analysis.live.recorder import FlightRecorder, Recording, pcapng_blocks, rebuilt
 from scapy_rsvpext.errors import InputError, RsvpextError
 from scapy_rsvpext.files.outfile import replacing
 
 #: Only files with such a name count against the quota, and only they are ever deleted.
 _OURS = re.compile(r"incident-\d{8}T\d{6}Z-\d+\.(pcapng|html)")
 #: This file counts too. It has what the message IDs stand for, so that the next run knows them.
-IDS_FILE = "message-ids.pcapng"
+_IDS_FILE = "message-ids.pcapng"
+#: It is written so often, in seconds, and at the end.
+_SAVE_IDS_EVERY = 600.0
 #: The most bytes that pcapng adds to a frame, and that all headers add to a message's objects.
 _BLOCK, _HEADERS = 36, 120
 #: A damaged capture's time may be beyond the year 9999.
@@ -29,17 +35,9 @@ _T = TypeVar("_T")
 class Keeper:
     """The page is made by ``analyze`` from the saved capture, with ``options``."""
 
-    def __init__(
-        self,
-        folder: str,
-        quota: int,
-        options: Sequence[str],
-        say: Callable[[str], None],
-        *,
-        may_wait: bool,
-    ) -> None:
+    def __init__(self, folder: str, quota: int, options: Sequence[str], feed: Feed) -> None:
         self._folder, self._quota, self._options = Path(folder).absolute(), quota, options
-        self._say, self._may_wait = say, may_wait
+        self._feed = feed
         self._worker = ThreadPoolExecutor(1)
         self._job: Future[None] | None = None
         self._failure, self.failures = "", 0
@@ -49,33 +47,70 @@ class Keeper:
         except OSError as error:
             raise InputError(f"--keep: cannot write in {folder}: {error.strerror}") from None
 
-    def save(self, recording: Callable[[], Recording]) -> bool:
-        """Begin to save it, unless the one before is still being saved."""
+    def follow(self, stack: ExitStack, events: Events) -> None:
+        """Save the incidents that are told until the stack closes, and then those still due."""
+        feed = self._feed
+        recorder = FlightRecorder(feed.monitor, self._save)
+        feed.on_frame, events.on_incident = recorder.offer, recorder.want
+        feed.monitor.on_second.append(self._poll)
+
+        def finish() -> None:
+            for recording in recorder.finish():
+                self._wait()
+                self._save(recording)
+            self._wait()
+
+        stack.callback(finish)
+        if feed.is_live:
+            self._follow_ids(stack)
+
+    def _follow_ids(self, stack: ExitStack) -> None:
+        """Learn the message IDs of the run before, and save this run's for the next."""
+        feed, path = self._feed, self._folder / _IDS_FILE
+        recall, due = feed.monitor.recall, monotonic() + _SAVE_IDS_EVERY
+        try:
+            if path.exists():
+                # Ctrl-C does not cut this short, or what was left unread would be lost at the end.
+                recall.learn(learn_from([str(path)], lambda: False, feed.say))
+        except InputError as error:
+            feed.say(f"--keep: {error}; no message IDs are learnt from it")
+
+        def save() -> bool:
+            return self._begin("the message IDs were not saved", self._write_ids, recall.known)
+
+        def save_if_due(now: float) -> None:
+            nonlocal due
+            if monotonic() >= due and save():
+                due = monotonic() + _SAVE_IDS_EVERY
+
+        feed.monitor.on_second.append(save_if_due)
+        stack.callback(save)
+        stack.callback(self._wait)
+
+    def _save(self, recording: Callable[[], Recording]) -> bool:
         return self._begin("an incident was not saved whole", self._write, recording)
 
-    def save_ids(self, messages: Callable[[], list[Named]]) -> bool:
-        return self._begin("the message IDs were not saved", self._write_ids, messages)
-
     def _begin(self, failure: str, write: Callable[[_T], None], take: Callable[[], _T]) -> bool:
-        if not self._may_wait and self._job and not self._job.done():
+        """Begin to write, unless that would hold up a live capture until the last is written."""
+        if self._feed.is_live and self._job and not self._job.done():
             return False
-        self.wait()
+        self._wait()
         self._job, self._failure = self._worker.submit(write, take()), failure
         return True
 
-    def wait(self) -> None:
+    def _wait(self) -> None:
         job, self._job = self._job, None
         try:
             if job:
                 job.result()
         except (OSError, RsvpextError) as error:
             self.failures += 1
-            self._say(f"--keep: {self._failure}: {error}")
+            self._feed.say(f"--keep: {self._failure}: {error}")
 
-    def poll(self, now: float) -> None:
+    def _poll(self, now: float) -> None:
         """Tell of a failure, from the thread that prints."""
         if self._job and self._job.done():
-            self.wait()
+            self._wait()
 
     def _write(self, recording: Recording) -> None:
         start = datetime.fromtimestamp(min(max(recording.start, 0), _LAST_DATE), UTC)
@@ -84,7 +119,8 @@ class Keeper:
         self._make_room(sum(len(kept.frame) + _BLOCK for kept in recording.frames), capture)
         with replacing(str(capture)) as file:
             file.writelines(pcapng_blocks(recording.frames))
-        command = [sys.executable, "-m", "scapy_rsvpext.tools", "analyze", str(capture)]
+        # With -P, no module is taken from the folder in which root happened to start the watch.
+        command = [sys.executable, "-P", "-m", "scapy_rsvpext.tools", "analyze", str(capture)]
         done = subprocess.run(
             [*command, "-f", "html", *self._options],
             stdin=subprocess.DEVNULL,
@@ -102,16 +138,17 @@ class Keeper:
 
     def _write_ids(self, messages: list[Named]) -> None:
         if messages:
-            path = self._folder / IDS_FILE
+            path = self._folder / _IDS_FILE
             self._make_room(sum(len(each.body) + _HEADERS for each in messages), path)
             with replacing(str(path)) as file:
                 file.writelines(pcapng_blocks(rebuilt(m._replace(tap=None)) for m in messages))
 
     def _make_room(self, size: int, new: Path) -> None:
         """Delete the oldest incidents until this file fits."""
-        ours = [each for each in self._folder.iterdir() if _OURS.fullmatch(each.name)]
+        named = (each for each in self._folder.iterdir() if _OURS.fullmatch(each.name))
+        ours = [each for each in named if each.is_file() and not each.is_symlink()]
         sizes = {each: each.stat().st_size for each in sorted(ours) if each != new}
-        if (ids := self._folder / IDS_FILE) != new and ids.exists():
+        if (ids := self._folder / _IDS_FILE) != new and ids.exists():
             size += ids.stat().st_size
         if size + sum(n for each, n in sizes.items() if each.stem == new.stem) > self._quota:
             raise RsvpextError(f"{new.name} does not fit in --quota")

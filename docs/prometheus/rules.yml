@@ -10,6 +10,14 @@ groups:
         annotations:
           summary: "RSVP shows a failure of kind {{ $labels.kind }}"
 
+      # LSPs have left a place that may have failed, or may only have been drained.
+      - alert: RsvpReroute
+        expr: increase(rsvp_incidents_total{kind="reroute"}[15m]) > 0
+        for: 2m
+        labels: { severity: info }
+        annotations:
+          summary: "LSPs have left a link or a router, and the capture does not show why"
+
       - alert: RsvpLspDown
         expr: rsvp_lsp_up == 0
         for: 1m

@@ -7,6 +7,8 @@ tests:
       - { series: 'rsvp_lsp_protection_lost{name="b"}', values: 1x12 }
       - { series: 'rsvp_incidents_total{kind="link"}', values: 0 0 1x10 }
       - { series: 'rsvp_incidents_total{kind="drain"}', values: 0 0 1x10 }
+      - { series: 'rsvp_incidents_total{kind="reroute"}', values: 0 0 1x30 }
+      - { series: 'rsvp_incidents_open{kind="reroute"}', values: 0 0 1x30 }
       - { series: 'rsvp_last_message_timestamp_seconds{instance="deaf"}', values: 60x12 }
       - { series: 'rsvp_last_message_timestamp_seconds{instance="well"}', values: 0+60x12 }
       - { series: 'rsvp_recorder_failures_total{instance="full"}', values: 0 0 1x10 }
@@ -24,6 +26,13 @@ tests:
           - exp_labels: { severity: critical, kind: link }
             exp_annotations: { summary: RSVP shows a failure of kind link }
       - { eval_time: 10m, alertname: RsvpFailure }
+      - eval_time: 5m
+        alertname: RsvpReroute
+        exp_alerts:
+          - exp_labels: { severity: info, kind: reroute }
+            exp_annotations:
+              summary: LSPs have left a link or a router, and the capture does not show why
+      - { eval_time: 20m, alertname: RsvpReroute }
       - eval_time: 3m
         alertname: RsvpLspDown
         exp_alerts:

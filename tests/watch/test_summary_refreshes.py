@@ -2,12 +2,13 @@
 
 import pytest
 
+from benchmarks._tunnels import HEAD, NEXT_HOP, srefresh
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.analysis.live.events import Events
 from scapy_rsvpext.analysis.live.monitor import Monitor
 from scapy_rsvpext.analysis.watching import Watch
 from tests.analysis.recordings import A, B, captured, line, lsp, packets, save, titles
-from tests.support import rsvpext
+from tests.support import ROOT, rsvpext
 from tests.watch.test_watch_files import START, standing, watched
 
 SCHEMES = ["refresh-reduction", "refresh-reduction,hierarchical", "base", "base,compressed"]
@@ -67,6 +68,13 @@ def test_an_earlier_capture_names_them_and_tells_nothing_of_its_own(features, tm
         more = []
     events = watched(later, "--learn", earlier, *more)
     assert [(each["name"], each["kind"]) for each in events] == [(n, "up") for n in NAMES[1:]]
+
+
+def test_the_message_ids_that_an_earlier_release_kept_name_them(tmp_path):
+    refreshes = [srefresh(HEAD, NEXT_HOP, [7]), srefresh(NEXT_HOP, HEAD, [7])]
+    later = save([(START, each) for each in refreshes], tmp_path / "later.pcap")
+    events = watched(later, "--learn", ROOT / "tests/stored/1/message-ids.pcapng")
+    assert [(each["name"], each["kind"]) for each in events] == [("tunnel-1", "up")]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """``rsvpext watch`` on captures: its events, its flight recorder, its memory and its gaps."""
 
 import json
+import sys
 
 import pytest
 
@@ -18,7 +19,8 @@ from scapy_rsvpext.capture.links import ETHERNET
 from scapy_rsvpext.capture.writer import ethernet_frame, ip_packet
 from scapy_rsvpext.codec.wire import parse
 from scapy_rsvpext.tools.views.analysis.events import event_line
-from tests.analysis.recordings import captured, line, lsp, packets, report_of, save, titles
+from tests.analysis import recordings
+from tests.analysis.recordings import captured, line, packets, report_of, save, titles
 from tests.support import ROOT, rsvpext, shared
 
 START = 1_800_000_000
@@ -112,6 +114,40 @@ def test_the_quota_deletes_the_oldest_incident_and_no_other_file(tmp_path):
     assert other.exists() and not old.exists() and len(list(tmp_path.glob("incident-*"))) == 2
 
 
+def test_what_is_only_named_like_an_incident_is_left_alone(tmp_path):
+    folder, link = (tmp_path / f"incident-20200101T000000Z-{n}.html" for n in (1, 2))
+    folder.mkdir()
+    link.symlink_to("nowhere")
+    watched(slow_network(tmp_path / "in.pcap"), "--keep", tmp_path)
+    assert folder.is_dir() and link.is_symlink() and len(list(tmp_path.glob("incident-*"))) == 4
+
+
+def test_a_report_takes_no_module_from_the_current_folder(tmp_path, monkeypatch):
+    (tmp_path / "click.py").write_text("raise SystemExit(3)")
+    monkeypatch.chdir(tmp_path)
+    watched(slow_network(tmp_path / "in.pcap"), "--keep", "kept")
+    assert len(list(tmp_path.glob("kept/*.html"))) == 1
+
+
+def test_a_hostile_name_stays_a_value_in_lines_pages_and_file_names(tmp_path):
+    tunnel = Tunnel(1, name=b"../<script>\x1b[2J\nincident")
+    capture = save(at(0, tunnel.set_up()) + at(10, tunnel.move()), tmp_path / "in.pcap")
+    events = watched(capture, "--keep", tmp_path / "kept")
+    assert "../<script>" in events[0]["name"] and standing(events)
+    text = rsvpext("watch", capture).stdout
+    assert "\x1b" not in text and len(text.splitlines()) == len(events)
+    page, saved = sorted((tmp_path / "kept").iterdir())
+    assert saved.name == "incident-20270115T080010Z-1.pcapng"
+    assert "../&lt;script&gt;" in page.read_text() and "../<script>" not in page.read_text()
+
+
+def test_metrics_without_their_library_say_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "prometheus_client", None)
+    monkeypatch.delitem(sys.modules, "scapy_rsvpext.analysis.live.metrics", raising=False)
+    done = rsvpext("watch", ROOT / "pcaps/outage.pcap", "--metrics", "0")
+    assert done.exit_code == 2 and "pip install '.[metrics]'" in done.stderr
+
+
 def test_tunnels_that_have_ended_leave_every_table():
     monitor = Monitor()
     Events(monitor, lambda event: None)
@@ -143,7 +179,14 @@ def test_after_dropped_frames_lifetimes_start_again_and_time_outs_are_no_inciden
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [([], "give either"), (["x.pcap"], "x.pcap"), (["x", "--metrics", "http"], "not a port")],
+    [
+        ([], "give either"),
+        (["x.pcap"], "x.pcap"),
+        (["x", "--metrics", "http"], "not a port"),
+        (["x", "--metrics", "::1"], "[::]:9746"),
+        (["x", "--keep", ""], "name of a folder"),
+        (["x", "--quota", "5"], "give --keep too"),
+    ],
 )
 def test_wrong_usage_is_named(arguments, words):
     done = rsvpext("watch", *arguments)
@@ -264,7 +307,7 @@ def test_starting_on_a_running_network_raises_no_alarm(features, start):
 def test_a_teardown_that_two_links_show_at_one_time_in_the_wrong_order_is_no_failure(tmp_path):
     lab, (head, *_) = line("none", "none", "none")
     lab.run(100)
-    head.withdraw(lsp())
+    head.withdraw(recordings.lsp())
     lab.run(10)
     timed = [(time, each) for time, each in packets(lab) if "PathTear" not in titles(each)]
     timed += [(110, each) for _, each in packets(lab)[::-1] if "PathTear" in titles(each)]

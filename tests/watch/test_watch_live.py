@@ -163,6 +163,13 @@ def test_a_watch_that_keeps_names_summarised_lsps_after_a_restart(tmp_path):
         assert f"1 state that {HEAD} refreshes only by ID: 8" in watch.stderr.read()
 
 
+def test_damaged_message_ids_are_told_and_the_watch_goes_on(tmp_path):
+    (tmp_path / "message-ids.pcapng").write_text("something else")
+    with line(1) as (host,):
+        done = host.run(*RSVPEXT, "watch", "-i", "lo", "--keep", tmp_path, "--duration=0.1")
+    assert done.returncode == 0 and "message-ids.pcapng: not a capture" in done.stderr
+
+
 def test_a_mirror_port_without_carrier_is_a_gap_and_no_failure():
     ups = Tunnel(1, period=0.5).set_up()
     with line(1) as (host,):

@@ -1,27 +1,25 @@
 """``rsvpext watch`` tells what happens to LSPs as it happens, for as long as it is left running."""
 
-import json
 import math
 import os
-import sys
 import time
-from collections import deque
-from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 import click
+from click.core import ParameterSource
 
-from scapy_rsvpext.errors import InputError, RsvpextError
+from scapy_rsvpext.errors import RsvpextError
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import DURATION, codepoints_option
-from scapy_rsvpext.tools.streams import lines_dropped, never_waiting, output_lost, reader_left
-from scapy_rsvpext.tools.terminal import complain, tell
+from scapy_rsvpext.tools.streams import never_waiting, output_lost, reader_left
+from scapy_rsvpext.tools.terminal import tell
 
 if TYPE_CHECKING:
-    from scapy_rsvpext.analysis.live.events import Event, Events
+    from scapy_rsvpext.analysis.live.events import Events
     from scapy_rsvpext.analysis.live.feeds import Feed
     from scapy_rsvpext.tools.keeping import Keeper
+    from scapy_rsvpext.tools.views.analysis.screen import Screen
 
 EXAMPLES = """\b
 Examples:
@@ -35,10 +33,6 @@ Exit status: 0 done, and a live source stopped by a signal; 1 frames or
 lines were lost, an incident was not saved, or a file was read only in
 part; 2 wrong usage, a source that cannot be read, or a full disk.
 """
-#: Above the live table stand so many of the latest incidents, and of the latest notices.
-_SHOWN = 3
-#: With --keep, the message IDs are saved so often, in seconds, and at the end.
-_SAVE_IDS_EVERY = 600.0
 
 
 def _address(
@@ -47,8 +41,10 @@ def _address(
     if text is None:
         return None
     host, _, port = text.rpartition(":")
-    if not (port.isdecimal() and len(port) < 6 and int(port) <= 0xFFFF):
-        raise click.BadParameter(f'"{text}" is not a port, or HOST:PORT such as 0.0.0.0:9746.')
+    if not (port.isdecimal() and len(port) < 6 and int(port) <= 0xFFFF) or host.endswith(":"):
+        raise click.BadParameter(
+            f'"{text}" is not a port, or HOST:PORT such as 0.0.0.0:9746 or [::]:9746.'
+        )
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
@@ -123,6 +119,11 @@ def command(
         raise click.UsageError("--names needs a file here, not standard input")
     if keep and names and (names == "-" or os.path.exists(names)) and not os.path.isfile(names):
         raise click.UsageError("--keep reads --names again for each report, so give a real file")
+    context = click.get_current_context()
+    if keep == "":
+        raise click.UsageError("--keep needs the name of a folder")
+    if keep is None and context.get_parameter_source("quota") is not ParameterSource.DEFAULT:
+        raise click.UsageError("--quota limits what --keep stores, so give --keep too")
     if "-" in learn:
         raise click.UsageError("--learn needs a file, not standard input")
 
@@ -131,9 +132,11 @@ def command(
     from scapy_rsvpext.analysis.live.monitor import Monitor
     from scapy_rsvpext.codec.wire import keeping_few_objects
     from scapy_rsvpext.files.names import read_names
+    from scapy_rsvpext.tools.keeping import Keeper
     from scapy_rsvpext.tools.views.analysis.events import unnamed_lines
+    from scapy_rsvpext.tools.views.analysis.screen import Screen
 
-    monitor, screen = Monitor(None if names is None else read_names(names)), _Screen(style)
+    monitor, screen = Monitor(None if names is None else read_names(names)), Screen(style)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
         end = time.monotonic() + (math.inf if duration is None else duration)
@@ -152,7 +155,12 @@ def command(
         feed.open(stack)
         if learn:
             monitor.recall.learn(learn_from(learn, is_finished, screen.say))
-        keeper = _keep(stack, feed, events, keep, quota) if keep else None
+        keeper = None
+        if keep:
+            shared = ((name, context.params[name]) for name in ("names", "codepoints"))
+            options = [f"--{name}={value}" for name, value in shared if value]
+            keeper = Keeper(keep, quota * 1_000_000, options, feed)
+            keeper.follow(stack, events)
         if metrics:
             _serve(stack, feed, events, keeper, screen, metrics)
         if feed.is_live:
@@ -172,107 +180,7 @@ def command(
         for line in unnamed_lines(monitor.untraced.by_neighbor()):
             screen.say(line)
     has_lost = feed.dropped or (unread and unread.lines) or (keeper and keeper.failures)
-    click.get_current_context().exit(1 if has_lost or not feed.complete else 0)
-
-
-class _Screen:
-    """It prints events as lines, or else keeps the live table."""
-
-    def __init__(self, style: str | None) -> None:
-        from scapy_rsvpext.tools.views.analysis.events import event_line
-
-        self._style, self._has_table = style, False
-        self._line: Callable[[Event], str] = event_line
-        if style == "jsonl":
-            self._line = lambda event: json.dumps(event.record())
-        self._notices = deque[str](maxlen=_SHOWN)
-        self._unwritten, self._has_dropped = 0, False
-
-    @property
-    def lost_lines(self) -> int:
-        return lines_dropped() + self._unwritten
-
-    def _flush(self, now: float) -> None:
-        sys.stdout.flush()
-        if lines_dropped() and not self._has_dropped:
-            self._has_dropped = True
-            self.say("standard output is not read in time, so its oldest lines are being dropped")
-
-    def show(self, event: "Event") -> None:
-        if not self._has_table:
-            sys.stdout.write(f"{self._line(event)}\n")
-            self._unwritten += output_lost()
-
-    def say(self, notice: str) -> None:
-        (self._notices.append if self._has_table else complain)(notice)
-
-    def follow(self, stack: ExitStack, feed: "Feed", events: "Events") -> None:
-        from scapy_rsvpext.analysis.watching import Watch
-        from scapy_rsvpext.tools.views.analysis.events import incident_line
-        from scapy_rsvpext.tools.views.analysis.livetable import LiveTable
-        from scapy_rsvpext.tools.views.document.ink import Ink
-
-        def write(text: str) -> None:
-            print(text, end="", flush=True)
-
-        def news() -> list[str]:
-            latest = events.latest()[-_SHOWN:]
-            lines = [f"{'Over' if i.end else 'Incident'}: {incident_line(i)}" for i in latest]
-            return [*lines, *self._notices]
-
-        def close() -> None:
-            table.close()
-            self._has_table = False
-
-        feed.monitor.on_second.append(self._flush)
-        ink = Ink.for_stdout()
-        if self._style is None and LiveTable.fits(ink):
-            table = LiveTable(Watch.of(feed.monitor), ink, write, f"RSVP on {feed.name}")
-            self._has_table, table.news, feed.on_time = True, news, table.draw
-            stack.callback(close)
-
-
-def _keep(stack: ExitStack, feed: "Feed", events: "Events", folder: str, quota: int) -> "Keeper":
-    from scapy_rsvpext.analysis.live.recorder import FlightRecorder
-    from scapy_rsvpext.tools.keeping import IDS_FILE, Keeper
-
-    given = click.get_current_context().params
-    options = [f"--{name}={given[name]}" for name in ("names", "codepoints") if given[name]]
-    keeper = Keeper(folder, quota * 1_000_000, options, feed.say, may_wait=not feed.is_live)
-    recorder = FlightRecorder(feed.monitor, keeper.save)
-    feed.on_frame, events.on_incident = recorder.offer, recorder.want
-    feed.monitor.on_second.append(keeper.poll)
-
-    def finish() -> None:
-        for recording in recorder.finish():
-            keeper.wait()
-            keeper.save(recording)
-        keeper.wait()
-
-    stack.callback(finish)
-    if feed.is_live:
-        _keep_ids(stack, feed, keeper, os.path.join(folder, IDS_FILE))
-    return keeper
-
-
-def _keep_ids(stack: ExitStack, feed: "Feed", keeper: "Keeper", path: str) -> None:
-    from scapy_rsvpext.analysis.live.feeds import learn_from
-
-    recall, due = feed.monitor.recall, time.monotonic() + _SAVE_IDS_EVERY
-    try:
-        # Ctrl-C does not cut this short, or what was left unread would be lost at the end.
-        recall.learn(learn_from([path], lambda: False, feed.say) if os.path.exists(path) else ())
-    except InputError as error:
-        feed.say(f"--keep: {error}; no message IDs are learnt from it")
-
-    def save_if_due(now: float) -> None:
-        nonlocal due
-        if time.monotonic() >= due and keeper.save_ids(recall.known):
-            due = time.monotonic() + _SAVE_IDS_EVERY
-
-    feed.monitor.on_second.append(save_if_due)
-    stack.callback(keeper.save_ids, recall.known)
-    stack.callback(keeper.wait)
+    context.exit(1 if has_lost or not feed.complete else 0)
 
 
 def _serve(
@@ -280,7 +188,7 @@ def _serve(
     feed: "Feed",
     events: "Events",
     keeper: "Keeper | None",
-    screen: _Screen,
+    screen: "Screen",
     address: tuple[str, int],
 ) -> None:
     from scapy_rsvpext.analysis.live.gauges import Gauges
@@ -289,7 +197,8 @@ def _serve(
         from scapy_rsvpext.analysis.live.metrics import Figures, Health, serving
     except ModuleNotFoundError:
         raise RsvpextError(
-            "--metrics needs prometheus-client: pip install 'scapy-rsvpext[metrics]'"
+            "--metrics needs prometheus-client: run pip install prometheus-client, "
+            "or pip install '.[metrics]' in the project's folder"
         ) from None
 
     def health() -> Health:

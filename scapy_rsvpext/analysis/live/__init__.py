@@ -1,5 +1,7 @@
 """These modules run the analysis on a capture that has no end.
 
-``monitor`` feeds the tracker and bounds its memory. The others listen to it: ``events`` tells what
-happens, ``gauges`` keeps the figures for ``metrics``, and ``recorder`` keeps the recent frames.
+``feeds`` read frames into the ``monitor``, which gives them to the tracker and bounds its memory,
+with the help of ``histories``, ``recall`` and ``untraced``. The others listen to it: ``events``
+tells what happens, ``gauges`` keeps the figures for ``metrics``, and ``recorder`` keeps the recent
+frames.
 """

@@ -8,6 +8,7 @@ import select
 import stat
 import sys
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any, BinaryIO, cast
@@ -26,12 +27,14 @@ from scapy_rsvpext.transport.sniffer import Sniffer
 BUFFER = 128 << 20
 #: In seconds: a silent pipe is looked at so often, and its frames may be so late.
 _WAIT, _LATE = 0.2, 2.0
+Stop = Callable[[], bool]
+Say = Callable[[str], None]
 
 
-class Feed:
-    def __init__(
-        self, monitor: Monitor, stop: Callable[[], bool], say: Callable[[str], None]
-    ) -> None:
+class Feed(ABC):
+    """A feed runs until its source ends or ``stop`` returns True. Its notices go to ``say``."""
+
+    def __init__(self, monitor: Monitor, stop: Stop, say: Say) -> None:
         self.monitor, self.stop, self.say = monitor, stop, say
         #: This is given the frame of each ICMP error and pulse: tap, number, link type and bytes.
         self.on_frame: Callable[[Tap, int, int, bytes], None] | None = None
@@ -44,16 +47,16 @@ class Feed:
         """Say of each interface whether it is being read."""
         return {}
 
-    def open(self, stack: ExitStack) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def open(self, stack: ExitStack) -> None: ...
 
-    def run(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def run(self) -> None: ...
 
 
 class Interfaces(Feed):
-    def __init__(self, names: Sequence[str], *others: Any) -> None:
-        super().__init__(*others)
+    def __init__(self, names: Sequence[str], monitor: Monitor, stop: Stop, say: Say) -> None:
+        super().__init__(monitor, stop, say)
         self._names, self._ticked = names, 0
 
     def interfaces(self) -> dict[str, bool]:
@@ -108,8 +111,8 @@ class Interfaces(Feed):
 class Captures(Feed):
     """Files are merged as ``analyze`` merges them. A single pipe is read as its frames come."""
 
-    def __init__(self, paths: Sequence[str], *others: Any) -> None:
-        super().__init__(*others)
+    def __init__(self, paths: Sequence[str], monitor: Monitor, stop: Stop, say: Say) -> None:
+        super().__init__(monitor, stop, say)
         self._paths = paths
         self.is_live = len(paths) == 1 and _is_pipe(paths[0])
         #: The time of the last frame, and since when we have been waiting for the next.
@@ -156,9 +159,7 @@ class Captures(Feed):
         return not self.stop()
 
 
-def learn_from(
-    paths: Sequence[str], stop: Callable[[], bool], say: Callable[[str], None]
-) -> list[Named]:
+def learn_from(paths: Sequence[str], stop: Stop, say: Say) -> list[Named]:
     """Give the messages with IDs that these captures do not show to be replaced or torn down."""
     monitor = Monitor()
     monitor.recall.room = math.inf

@@ -59,7 +59,7 @@ def rebuilt(named: Named) -> Kept:
 
 
 def pcapng_blocks(frames: Iterable[Kept]) -> Iterator[bytes]:
-    """Each tap gets an interface."""
+    """Give the blocks of a capture, in which each tap has an interface of its own."""
     interfaces: dict[tuple[Tap | None, int], int] = {}
     for time, tap, link, frame in frames:
         if (tap, link) not in interfaces:
