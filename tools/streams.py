@@ -36,6 +36,8 @@ class _Outlet(io.RawIOBase):
         self.title = title
         self.left = self.failed = self.raises = False
         self.backlog: _Backlog | None = None
+        #: This counts the lines that were lost since the stream failed.
+        self.unwritten = 0
         self._interrupted = b""
 
     def writable(self) -> bool:
@@ -75,6 +77,8 @@ class _Outlet(io.RawIOBase):
                 complain(f"{self.title}: cannot write: {error.strerror or error}")
             if self.raises:
                 raise
+        if self.failed:
+            self.unwritten += bytes(rest).count(b"\n")
 
 
 class _Backlog:
@@ -181,6 +185,11 @@ def lines_dropped() -> int:
     """Count the lines of standard output that ``never_waiting`` has dropped so far."""
     backlog = _outlets["stdout"].backlog if "stdout" in _outlets else None
     return backlog.dropped if backlog else 0
+
+
+def lines_lost() -> int:
+    """Count the lines of standard output that were dropped, or that a full disk did not take."""
+    return lines_dropped() + (_outlets["stdout"].unwritten if "stdout" in _outlets else 0)
 
 
 @contextmanager

@@ -209,7 +209,6 @@ def test_events_that_a_full_disk_loses_are_counted_and_the_watch_goes_on():
         host.call(inject, "lo", Tunnel(1).set_up())
         wait_for(watch.stderr, "No space left")
         host.call(inject, "lo", Tunnel(2).set_up())
-        page = host.call(page_with, METRICS, 'rsvp_lsps{state="up"} 2.0')
-        assert "rsvp_output_dropped_total 0.0" not in page
+        host.call(page_with, METRICS, "rsvp_output_dropped_total 2.0")
         watch.terminate()
         assert watch.wait(30) == 2

@@ -12,14 +12,13 @@ from click.core import ParameterSource
 from scapy_rsvpext.errors import RsvpextError
 from scapy_rsvpext.tools.interrupts import stop_requests
 from scapy_rsvpext.tools.options import DURATION, codepoints_option
-from scapy_rsvpext.tools.streams import never_waiting, output_lost, reader_left
+from scapy_rsvpext.tools.streams import lines_lost, never_waiting, output_lost, reader_left
 from scapy_rsvpext.tools.terminal import tell
 
 if TYPE_CHECKING:
     from scapy_rsvpext.analysis.live.events import Events
     from scapy_rsvpext.analysis.live.feeds import Feed
     from scapy_rsvpext.tools.keeping import Keeper
-    from scapy_rsvpext.tools.views.analysis.screen import Screen
 
 EXAMPLES = """\b
 Examples:
@@ -162,7 +161,7 @@ def command(
             keeper = Keeper(keep, quota * 1_000_000, options, feed)
             keeper.follow(stack, events)
         if metrics:
-            _serve(stack, feed, events, keeper, screen, metrics)
+            _serve(stack, feed, events, keeper, metrics)
         if feed.is_live:
             tell(f"listening on {feed.name}")
             screen.follow(stack, feed, events)
@@ -188,7 +187,6 @@ def _serve(
     feed: "Feed",
     events: "Events",
     keeper: "Keeper | None",
-    screen: "Screen",
     address: tuple[str, int],
 ) -> None:
     from scapy_rsvpext.analysis.live.gauges import Gauges
@@ -203,7 +201,7 @@ def _serve(
 
     def health() -> Health:
         failures = keeper.failures if keeper else 0
-        return Health(feed.dropped, feed.interfaces(), screen.lost_lines, failures)
+        return Health(feed.dropped, feed.interfaces(), lines_lost(), failures)
 
     host, port = address
     port = stack.enter_context(serving(Figures(Gauges(feed.monitor), events, health), host, port))

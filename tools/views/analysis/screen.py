@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from scapy_rsvpext.analysis.live.events import Event, Events
 from scapy_rsvpext.analysis.live.feeds import Feed
 from scapy_rsvpext.analysis.watching import Watch
-from scapy_rsvpext.tools.streams import lines_dropped, output_lost
+from scapy_rsvpext.tools.streams import lines_dropped
 from scapy_rsvpext.tools.terminal import complain
 from scapy_rsvpext.tools.views.analysis.events import event_line, incident_line
 from scapy_rsvpext.tools.views.analysis.livetable import LiveTable
@@ -28,19 +28,10 @@ class Screen:
         if style == "jsonl":
             self._line = lambda event: json.dumps(event.record())
         self._notices = deque[str](maxlen=_SHOWN)
-        #: These count the lines that may still be in the buffer, and those that a full disk lost.
-        self._unflushed, self._unwritten = 0, 0
         self._has_dropped = False
-
-    @property
-    def lost_lines(self) -> int:
-        return lines_dropped() + self._unwritten
 
     def _flush(self, now: float) -> None:
         sys.stdout.flush()
-        if output_lost():
-            self._unwritten += self._unflushed
-        self._unflushed = 0
         if lines_dropped() and not self._has_dropped:
             self._has_dropped = True
             self.say("standard output is not read in time, so its oldest lines are being dropped")
@@ -48,7 +39,6 @@ class Screen:
     def show(self, event: Event) -> None:
         if not self._has_table:
             sys.stdout.write(f"{self._line(event)}\n")
-            self._unflushed += 1
 
     def say(self, notice: str) -> None:
         (self._notices.append if self._has_table else complain)(notice)
