@@ -38,15 +38,30 @@ def documents(text: Iterable[str], name: str) -> Iterator[tuple[Any, int | None]
 
 def _json_values(lines: Iterator[tuple[int, str]], name: str) -> Iterator[tuple[Any, int]]:
     """Values one to a line, or each over several lines as jq writes them."""
+    is_one_to_a_line = False
     for number, line in lines:
         if not line.strip():
             continue
         try:
-            value = parse_json(line, name)
+            value, is_one_to_a_line = parse_json(line, name), True
         except InputError:
-            text = "\n".join(_until_closed(_limited(chain([(number, line)], lines), name)))
-            value = _parse_at(text, number, name)
+            parts: list[str] = []
+            try:
+                parts += _until_closed(_limited(chain([(number, line)], lines), name))
+                value, is_one_to_a_line = _parse_at("\n".join(parts), number, name), False
+            except InputError:
+                # Between two whole values, it is this line that is cut short, and not the next.
+                if is_one_to_a_line and parts[1:] and _is_whole(parts[1]):
+                    _parse_at(line.rstrip(), number, name)
+                raise
         yield value, number
+
+
+def _is_whole(line: str) -> bool:
+    try:
+        return line.startswith("{") and bool(parse_json(line, ""))
+    except InputError:
+        return False
 
 
 def _until_closed(lines: _Lines) -> Iterator[str]:
