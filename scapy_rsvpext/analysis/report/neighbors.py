@@ -9,7 +9,7 @@ from scapy_rsvpext.analysis.report.model import (
     NeighborReport,
     RouterReport,
 )
-from scapy_rsvpext.analysis.track.peering.neighbors import Direction
+from scapy_rsvpext.analysis.track.peering.neighbors import Counts, Direction
 from scapy_rsvpext.analysis.track.state import DRAFT, RFC
 from scapy_rsvpext.analysis.track.tracker import Tracker
 
@@ -35,22 +35,24 @@ class NeighborRows:
     def _direction(self, direction: Direction, both_seen: bool) -> DirectionReport:
         tracker = self.tracker
         ids, hellos = tracker.ids, tracker.hellos.stream(direction.src, direction.dst)
-        counts, (least, total, most) = direction.counts, direction.ack_times
+        counts = direction.counts if direction.has_counts else Counts()
+        least, total, most = direction.ack_times
         times = None
         if counts.acknowledged:
             times = AckTimes(round(least, 6), round(total / counts.acknowledged, 6), round(most, 6))
+        epochs, restarts = [], 0
+        for scheme in (RFC, DRAFT) if ids.spaces or ids.restarts else ():
+            for space in ids.spaces.get((direction.src, scheme), {}).values():
+                epochs.append(EpochReport(scheme, space.epoch, space.at.frame, space.at.file))
+            restarts = max(restarts, ids.restarts.get((direction.src, scheme), 0))
         return DirectionReport(
             src=direction.src,
             dst=direction.dst,
             messages=dict(direction.messages),
             advertised=sorted(direction.shown),
             used=sorted(direction.used),
-            epochs=[
-                EpochReport(scheme, space.epoch, space.at.frame, space.at.file)
-                for scheme in (RFC, DRAFT)
-                for space in ids.spaces.get((direction.src, scheme), {}).values()
-            ],
-            restarts=max(ids.restarts.get((direction.src, scheme), 0) for scheme in (RFC, DRAFT)),
+            epochs=epochs,
+            restarts=restarts,
             hello_losses=tracker.hellos.losses(hellos) if hellos else 0,
             hello_resets=hellos.resets if hellos else 0,
             resynchronisations=counts.resynchronisations,

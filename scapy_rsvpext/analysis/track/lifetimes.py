@@ -229,6 +229,14 @@ class Lifetimes:
         expiry, removal = self._expiry(state), self._removed(state)
         return removal if removal and not (expiry and expiry.at.time < removal.at.time) else expiry
 
+    def ended_at(self, state: State) -> float | None:
+        """Give the time of its ``ending``, which is quicker to work out than the cause."""
+        if state.ended or self.hellos.streams:
+            ending = self.ending(state)
+            return ending.at.time if ending else None
+        times = self._expired(state)
+        return times[1] if times else None
+
     def has_ended(self, state: State) -> bool:
         """Say whether it has an ``ending``, without working out the cause."""
         if state.ended or self._expired(state):

@@ -5,6 +5,7 @@ A new table is a function here, and a line in ``tables``.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TypeVar
 
 from scapy_rsvpext.analysis.report import Finding, NeighborReport, Report
@@ -135,12 +136,14 @@ def _routers(report: Report, extent: Extent) -> Iterator[Section]:
 
 def _neighbors(report: Report, extent: Extent, legend: Legend) -> Iterator[Section]:
     pairs = _neighbors_of_sessions(report) if extent.chosen else report.neighbors
-    notable = pairs if extent.everything else list(filter(_is_notable, pairs))
+    # Each row is built as it is read, so only the places of the notable ones are held.
+    places = range(len(pairs))
+    notable = places if extent.everything else list(compress(places, map(_is_notable, pairs)))
     shown, rest = extent.some(notable, "pair")
     if others := len(pairs) - len(notable):
         words = f"{counted(others, 'other pair' if notable else 'pair')} with nothing notable"
         rest.append(Paragraph(f"{words}; --all shows them{'.' * extent.page}", Tone.DIM))
-    if rows := [row for pair in shown for row in _directions(pair, legend)]:
+    if rows := [row for place in shown for row in _directions(pairs[place], legend)]:
         columns = [*map(Column, ("From", "To", "Sent", "Agreed extensions", "Notes"))]
         yield Section("Neighbours", [Table(columns, rows, wordy=True), *rest])
     elif rest:
@@ -150,6 +153,8 @@ def _neighbors(report: Report, extent: Extent, legend: Legend) -> Iterator[Secti
 def _is_notable(pair: NeighborReport) -> bool:
     """Something went amiss, the two differ in what they offer, or they use one of the drafts."""
     directions = pair.directions
+    if None in pair.addresses and "Path" in directions[0].messages:
+        return True  # Nothing has answered.
     mishaps = (
         count
         for each in directions
@@ -163,10 +168,9 @@ def _is_notable(pair: NeighborReport) -> bool:
             each.rejected_ids,
         )
     )
-    is_unanswered = None in pair.addresses and "Path" in directions[0].messages
     offers = {frozenset(each.advertised) for each in directions}
     used = {name for each in directions for name in each.used}
-    return is_unanswered or any(mishaps) or len(offers) > 1 or bool(DRAFTS & {*used, *pair.agreed})
+    return any(mishaps) or len(offers) > 1 or bool(DRAFTS & {*used, *pair.agreed})
 
 
 def _directions(pair: NeighborReport, legend: Legend) -> Iterator[Row]:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import lru_cache
+from itertools import chain
 
 from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.track.activity import Activity
@@ -122,6 +123,10 @@ class Direction(Activity):
         if self._counts is None:
             self._counts = Counts()
         return self._counts
+
+    @property
+    def has_counts(self) -> bool:
+        return self._counts is not None
 
     def sent(self, title: str, count: int = 1) -> None:
         if not self.messages and count == 1:
@@ -282,7 +287,7 @@ class Neighbors:
     def in_use(self) -> frozenset[str]:
         """The extensions that any node has used, or any two have agreed on."""
         found: set[str] = set()
-        for direction in self.all():
+        for direction in chain(self.directions.values(), self.loose):
             if direction.used or direction.shown:
                 found.update(direction.used, self.agreed(direction))
         return frozenset(found)

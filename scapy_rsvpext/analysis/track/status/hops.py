@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 from scapy_rsvpext.analysis.track.causes import (
@@ -34,7 +35,9 @@ _UP = SessionState.UP
 _SPREAD = 5.0
 _ANSWER_TIME = 1.0
 _MOST_ORDERED = 64
-_path_of, _hop_of = operator.attrgetter("path"), operator.attrgetter("hop")
+_path_of = operator.attrgetter("path")
+#: When each state that has ended did so. Only the one that decides needs its cause worked out.
+_Ends = dict[State, float]
 
 
 class Status(NamedTuple):
@@ -67,23 +70,28 @@ def is_over(flow: TrackedFlow, lifetimes: Lifetimes) -> bool:
 
 def status_of(hops: Sequence[Hop], refusal: Refusal | None, lifetimes: Lifetimes) -> Status:
     """What first went wrong on the present route decides."""
-    endings: dict[State, Ending | None] = {}
+    ends: _Ends = {}
     reserved = []
     for hop in hops:
+        has_resv = False
         for each in hop.states():
-            endings[each] = lifetimes.ending(each)
-        if hop.resvs and _is_reserved(hop, endings):
+            if (time := lifetimes.ended_at(each)) is not None:
+                ends[each] = time
+            elif each is not hop.path:
+                has_resv = True
+        if has_resv and hop.path not in ends:
             reserved.append(hop)
     if refusal is None and reserved and len(reserved) == len(hops):
         return Status(_UP, _reserved(reserved))
-    ending, state = _first_loss(endings, hops, reserved, lifetimes)
+    ending, state = _first_loss(ends, hops, reserved, lifetimes)
     if ending and isinstance(ending.cause, Uncertain) and len(hops) > 1:
         # That link's capture shows nothing, so the links that are still watched decide.
-        watched = [each for each in endings if not lifetimes.is_in_gap(each)]
+        states = (each for hop in hops for each in hop.states())
+        watched = [each for each in states if not lifetimes.is_in_gap(each)]
         if any(map(lifetimes.is_overdue, watched)):
             ending = ending._replace(cause=ending.cause.cause)
         elif reserved:
-            certain = {each: end for each, end in endings.items() if each in watched}
+            certain = {each: ends[each] for each in watched if each in ends}
             ending, state = _first_loss(certain, hops, reserved, lifetimes)
     same = lifetimes.hellos.routers.same
     if refusal and _is_of_old_route(refusal, hops, reserved, same):
@@ -92,13 +100,13 @@ def status_of(hops: Sequence[Hop], refusal: Refusal | None, lifetimes: Lifetimes
         return Status(SessionState.FAILED, refusal.cause, refusal.since or refusal.first)
     if ending and state:
         if isinstance(ending.cause, Unrefreshed):
-            return _lapse(ending, state, endings, refusal, lifetimes)
+            return _lapse(ending, state, hops, ends, refusal, lifetimes)
         if refusal is None:
-            ending = ending._replace(cause=_first_teardown(ending, state, endings, same))
+            ending = ending._replace(cause=_first_teardown(ending, state, ends, same))
         is_lapse = isinstance(ending.cause, NeighborLost) and ending.cause.outage.binds_state
-        cause = _with_aftermath(ending.cause, state, endings, refusal)
+        cause = _with_aftermath(ending.cause, state, ends, refusal)
         return Status(ending.state, cause, ending.at, state if is_lapse else None)
-    waiting = [hop for hop in hops if hop.path and not endings[hop.path] and hop not in reserved]
+    waiting = [hop for hop in hops if hop.path and hop.path not in ends and hop not in reserved]
     if reserved:
         # Where the capture began after the Path, or sees one direction, no Resv means nothing.
         addressed = lifetimes.neighbors.addressed
@@ -125,7 +133,8 @@ def _lacks_resv(hop: Hop, reserved: list[Hop], lifetimes: Lifetimes) -> bool:
 def _lapse(
     ending: Ending,
     state: State,
-    endings: dict[State, Ending | None],
+    hops: Sequence[Hop],
+    ends: _Ends,
     refusal: Refusal | None,
     lifetimes: Lifetimes,
 ) -> Status:
@@ -135,7 +144,7 @@ def _lapse(
     Path goes unanswered, or the first that has no Path any more.
     """
     same, time = lifetimes.hellos.routers.same, ending.at.time
-    hops = downstream_order(list(dict.fromkeys(map(_hop_of, endings))), same)
+    hops = downstream_order([hop for hop in hops if hop.path or hop.resvs], same)
     silent = _silent_with(state, time, hops, lifetimes) or [state]
     unanswered = stopped = None
     for each in silent:
@@ -151,7 +160,7 @@ def _lapse(
         )
     cause = ending.cause if root is state else lifetimes.unrefreshed(root)
     cause, is_alive = (
-        _with_aftermath(cause, root, endings, refusal),
+        _with_aftermath(cause, root, ends, refusal),
         lifetimes.has_spoken_since(root),
     )
     may_have_moved = hops[0].path in silent
@@ -202,48 +211,38 @@ def _is_beyond(other: Hop, hop: Hop) -> bool:
 
 
 def _first_loss(
-    endings: dict[State, Ending | None],
-    hops: Sequence[Hop],
-    reserved: list[Hop],
-    lifetimes: Lifetimes,
+    ends: _Ends, hops: Sequence[Hop], reserved: list[Hop], lifetimes: Lifetimes
 ) -> tuple[Ending | None, State | None]:
-    # A shared link loses a group's reservation with its last receiver, and not with its first.
-    held_until = {
-        hop: max(end.at.time if end else math.inf for end in map(endings.get, hop.resvs.values()))
-        for hop in hops
-        if len(hop.resvs) > 1 and group_of(hop.flow.session.wire)
-    }
-    first: Ending | None = None
-    lost = None
-    for state, ending in endings.items():
-        if not ending or state.hop in reserved or (first and first.at.time <= ending.at.time):
+    held_until: dict[Hop, float] = {}
+    for state in sorted(ends, key=ends.__getitem__):
+        hop = state.hop
+        if hop in reserved:
             continue
-        is_last = state.is_path or ending.at.time >= held_until.get(state.hop, 0)
-        if is_last and not (len(hops) > 1 and _was_left(state, ending, hops, reserved, lifetimes)):
-            first, lost = ending, state
-    return first, lost
+        # A shared link loses a group's reservation with its last receiver, and not with its first.
+        if len(hop.resvs) > 1 and not state.is_path and group_of(hop.flow.session.wire):
+            if hop not in held_until:
+                held_until[hop] = max(map(ends.get, hop.resvs.values(), repeat(math.inf)))
+            if ends[state] < held_until[hop]:
+                continue
+        ending = lifetimes.ending(state)
+        if ending and not (len(hops) > 1 and _was_left(state, ending, hops, reserved, lifetimes)):
+            return ending, state
+    return None, None
 
 
-def _first_teardown(
-    ending: Ending, state: State, endings: dict[State, Ending | None], same: Same
-) -> Cause:
+def _first_teardown(ending: Ending, state: State, ends: _Ends, same: Same) -> Cause:
     """Follow a PathTear back to where it began, since the clocks of two taps may disagree."""
     torn = {
-        each.hop: end.cause
-        for each, end in endings.items()
-        if end and each.is_path and abs(end.at.time - ending.at.time) < _SPREAD
-        if isinstance(end.cause, Teardown)
+        each.hop: each.ended.cause
+        for each, time in ends.items()
+        if each.ended and each.is_path and abs(time - ending.at.time) < _SPREAD
+        if isinstance(each.ended.cause, Teardown)
     }
     hop, cause = state.hop, ending.cause
     if torn.pop(hop, None) == cause:
         while before := next((o for o in torn if same(o.downstream, hop.upstream)), None):
             hop, cause = before, torn.pop(before)
     return cause
-
-
-def _is_reserved(hop: Hop, endings: dict[State, Ending | None]) -> bool:
-    has_path = hop.path is None or not endings[hop.path]
-    return has_path and not all(map(endings.get, hop.resvs.values()))
 
 
 def _is_obscured(hop: Hop, lifetimes: Lifetimes) -> bool:
@@ -323,13 +322,11 @@ def _follows(refusal: Refusal, ending: Ending | None) -> bool:
     return is_stale or (refusal.title == "ResvErr" and ending.at.time < refusal.first.time - 1)
 
 
-def _with_aftermath(
-    cause: Cause, state: State, endings: dict[State, Ending | None], refusal: Refusal | None
-) -> Cause:
+def _with_aftermath(cause: Cause, state: State, ends: _Ends, refusal: Refusal | None) -> Cause:
     path = state.hop.path
     if refusal and refusal.standing and path is None:
         return AfterError(cause, refusal.error)
-    if not state.is_path and path and not endings[path]:
+    if not state.is_path and path and path not in ends:
         return Both(cause, Remark.PATH_REMAINS)
     return cause
 
