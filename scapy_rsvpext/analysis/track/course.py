@@ -46,16 +46,14 @@ class Leg(NamedTuple):
         """Give the routers that the Resv has recorded, the nearest first."""
         return recorded_hops(self.descriptor()[1])
 
-    def descriptor(self) -> tuple[Object | None, Object | None]:
-        """Give the FLOWSPEC and the RECORD_ROUTE that the Resv has for this sender."""
+    def descriptor(self) -> tuple[bytes, Object | None]:
+        """Give the FLOWSPEC's bytes and the RECORD_ROUTE that the Resv has for this sender."""
         objects = some_objects_in(self.resv, _DESCRIBING)
         for found in flow_descriptors(objects, style_of(first_of(objects, layers.RSVPStyle))):
             for each in found.filters:
                 if each.sender == self.sender:
-                    return parse_object(
-                        found.flowspec
-                    ) if found.flowspec else None, each.record_route
-        return None, None
+                    return found.flowspec, each.record_route
+        return b"", None
 
     def planned(self) -> list[str | None]:
         """Give the Path's explicit route, with None before each loose hop."""
@@ -84,7 +82,7 @@ class Leg(NamedTuple):
         """The ADSPEC has the smallest MTU so far, and the Resv returns it (RFC 3209 §2.6)."""
         flowspec, adspec = self.descriptor()[0], first_in(self.path, layers.RSVPAdspec)
         sizes = (
-            [flowspec.values.get("max_packet_size")]
+            [parse_object(flowspec).values.get("max_packet_size")]
             if flowspec and (adspec or not self.path)
             else []
         )
@@ -165,7 +163,7 @@ def _by_router(addresses: list[str | None], same: Same) -> Route:
     for address in addresses:
         if address is None:
             route += [None] * bool(route and route[-1])
-        elif not any(map(same, repeat(address), route)):
+        elif address not in route and not any(map(same, repeat(address), filter(None, route))):
             route.append(address)
         elif route[-1] is None:
             route.pop()

@@ -272,5 +272,6 @@ class Lifetimes:
         return Ending(SessionState.TIMED_OUT, state.last.dated(time), cause)
 
     def unrefreshed(self, state: State, life: float | None = None) -> Unrefreshed:
-        life, kept = life or lifetime(state.period), self.kept_until(state)
+        usual, kept = lifetime(state.period), self.kept_until(state)
+        life = life if life and life != usual else usual  # Most then share one number.
         return Unrefreshed(state.title, state.sender, state.receiver, state.last, life, kept)

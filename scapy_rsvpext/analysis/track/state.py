@@ -6,6 +6,7 @@ import math
 from collections import OrderedDict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from scapy_rsvpext.analysis.track.causes import (
@@ -40,6 +41,8 @@ KEPT_CHANGES = 256
 #: A Resv that follows a Path within this many seconds answers it; so many in a row are a habit.
 ANSWER_TIME, RELAYED = 1.0, 2
 
+#: The facts of one event then share one name.
+_lsp_name = lru_cache(maxsize=16)(LspName)
 _NOBODY: Sole[Any] = Sole()
 Members = tuple[tuple[int, IdSet], ...]
 
@@ -288,7 +291,7 @@ class TrackedFlow:
     @property
     def lsp(self) -> LspName:
         session = self.session
-        return LspName(session.wire, session.name, self.sender, session.told_apart_by)
+        return _lsp_name(session.wire, session.name, self.sender, session.told_apart_by)
 
     def states(self) -> Sequence[State]:
         hops = self.hops

@@ -285,11 +285,11 @@ def _add_history(found: SessionStatus) -> None:
     tunnel, is_up = found.tunnel, found.lead.status.own.is_up
     over = [
         (back.time - last_sure(change.at, change.cause), change.cause)
-        for change, back in downtimes_of(tunnel)
+        for change, back in (downtimes_of(tunnel) if is_up else ())
         if back and change.cause
     ]
     # Messages that are cut before their sender do not show whether a new LSP was up in time.
-    if over and is_up and not found.session.has_unnamed:
+    if over and not found.session.has_unnamed:
         found.notes.insert(0, Recovered(len(over), *max(over, key=lambda each: each[0])))
         found.needs_attention = True
     latest = {change.kind: change.cause for change in tunnel.changes}
