@@ -54,9 +54,13 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
         others = [each for each in others if each.other or not any(stayers[each])]
         end = witnesses.proven_at(spot, run[-1].onset)
         sure, unsure = witnesses.stayers(spot, start, end)
+        # An LSP may have come back after a silence, and so only seem to have stayed.
+        is_silent = spot.other and witnesses.hearing.quiet(
+            spot, run[-1].onset, run[0].period, False
+        )
         kind = (
             IncidentKind.DRAIN
-            if sure or is_heard(spot, run) or all(map(_is_planned, run))
+            if (sure and not is_silent) or is_heard(spot, run) or all(map(_is_planned, run))
             else IncidentKind.REROUTE
         )
         yield Incident(

@@ -53,13 +53,19 @@ def _runs(signs: list[Sign], alive_at: Callable[[float], float]) -> Iterator[lis
     alive = horizon = -math.inf
     for sign in signs:
         own = alive_at(sign.onset)
-        if own < sign.lasted and not _is_restart(sign):
+        lasted = sign.lasted
+        if sign.weight is not Weight.BROKEN:
+            # It may have stayed away for longer than the fault lasted.
+            lasted = min(lasted, sign.onset + LONGEST_PERIOD * sign.period)
+        if own < lasted and not _is_restart(sign):
             continue
         if run and sign.earliest > min(alive, horizon):
             yield run
             run = []
         if not run or (alive < sign.onset and sign.weight is Weight.BROKEN):
             alive = own
+        if sign.weight and sign.back and sign.after == sign.trail:
+            alive = min(alive, sign.back)
         if sign.weight or not run:
             horizon = sign.onset + 2 * lifetime(sign.period)
         run.append(sign)
@@ -80,12 +86,14 @@ class _Case:
         self.by_neighbors = [sign for sign in run if sign.tunnel is None]
         quiet = witnesses.hearing.quiet(spot, self.onset, self.period, bool(self.by_neighbors))
         senders = witnesses.hearing.senders(spot, self.onset, self.period)
-        #: The senders that fell silent. A router is silent only if all of its senders are.
-        self.quiet = quiet if spot.other or len(quiet) == len(senders) else []
         heard = witnesses.hearing.heard_at(spot, self.onset)
+        is_deaf = heard < self.onset + 2 * self.slack and witnesses.hearing.stays_down(spot, heard)
+        #: The senders that fell silent. A router is silent only if all of its senders are.
+        self.quiet = quiet if (spot.other or len(quiet) == len(senders)) and not is_deaf else []
         #: Whether it went on being heard; and if so, whether while it must have been at fault.
-        self.is_heard = not self.quiet and heard < self.onset + self.slack
-        self.is_one_way = self.is_heard and heard < max(sign.lasted for sign in self.telling)
+        self.is_heard = bool(is_deaf) or (not self.quiet and heard < self.onset + self.slack)
+        lasted = max(sign.lasted for sign in self.telling)
+        self.is_one_way = bool(is_deaf) or (self.is_heard and heard < lasted)
 
     @cached_property
     def end(self) -> float:
@@ -115,7 +123,12 @@ class _Case:
         ):
             return False  # Its BFD or its IGP would have shown it.
         sure, unsure = self.stayers
-        if sure and len(self.broken) > 1 and self.witnesses.may_be_one_way(self.spot, sure):
+        if (
+            sure
+            and self.broken
+            and len(self.telling) > 1
+            and self.witnesses.may_be_one_way(self.spot, sure)
+        ):
             sure, unsure = [], [*sure, *unsure]
         if sure or not (self.broken or has_unanswered):
             return False

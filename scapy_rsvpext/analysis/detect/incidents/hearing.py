@@ -14,6 +14,8 @@ from scapy_rsvpext.protocol.lifetimes import DEAD_INTERVALS, LONGEST_PERIOD, lif
 
 #: Packets that were under way when something failed have arrived after so many seconds.
 IN_FLIGHT = 0.5
+#: BFD may wait so many seconds for the IGP, before it begins again.
+_FORMING = 12.0
 
 
 class Voice(NamedTuple):
@@ -81,6 +83,19 @@ class Hearing:
                 time = silence.end.time if silence.end else math.inf
             times[voice.router] = min(times[voice.router], time)
         return max(times.values())
+
+    def stays_down(self, link: Spot, time: float) -> float | None:
+        """Give when BFD or an IGP came back on a link, if that was long after this time.
+
+        Both ends are then heard, and yet they do not hear each other.
+        """
+        activities = (voice.activity for voice in self.voices.get(link, ()) if link.other)
+        lost = [each for each in activities if isinstance(each, Adjacency)]
+        ends = [(end, each.hold) for each in lost if (end := each.deaf_until(time)) > time]
+        # An adjacency takes up to two Hellos to form, of which three fit in its hold time.
+        longest = max((hold for _, hold in ends), default=0.0) * 2 / 3
+        back = min((end for end, _ in ends), default=time)
+        return back if min(back, self.now) - time > max(longest, _FORMING) else None
 
     def regained_at(self, link: Spot, after: float) -> float:
         """Give when BFD or an IGP next showed that a link's two ends hear each other."""

@@ -81,7 +81,8 @@ class Witnesses:
         return spot in self.hearing.voices or spot in self._proofs
 
     def alive_at(self, spot: Spot, after: float) -> float:
-        return min(self.hearing.heard_at(spot, after), self.proven_at(spot, after))
+        heard = self.hearing.heard_at(spot, after)
+        return min(self.hearing.stays_down(spot, heard) or heard, self.proven_at(spot, after))
 
     def crossing(self, spot: Spot, time: float, upstream: str | None) -> list[Tunnel]:
         """Find the tunnels that were on a place at this time, from ``upstream`` if given."""

@@ -32,8 +32,17 @@ class Adjacency(Activity):
     #: Whether it has shown that it hears its peer, and whether its silence has been told.
     hears: bool = False
     is_missed: bool = False
-    #: The last few times at which it heard its peer again.
+    #: The last few times at which it heard its peer again, and those at which it ceased to.
     regained: tuple[float, ...] = ()
+    lost: tuple[float, ...] = ()
+
+    def deaf_until(self, time: float) -> float:
+        """Give when it heard its peer again, if it had lost it by this time; or else that time."""
+        lost = max((each for each in self.lost if each <= time), default=None)
+        if lost is None:
+            return time
+        back = (each for each in self.regained if each > lost)
+        return max(time, min(back, default=time if self.hears else math.inf))
 
     def has_lasted(self, start: float, end: float) -> bool:
         """Say whether it was sent and heard its peer, all through a time longer than its hold."""
@@ -95,6 +104,10 @@ class Adjacencies:
             elif back is None or back.hears:
                 hold = min(own.hold, back.hold if back else pulse.hold)
                 self.emit(AdjacencyLost(at, Place(own.dst, own.src), own.protocol, hold, True))
+        if last is None:
+            own.began = at.time
+        elif own.hears and not (hears or pulse.is_shut):
+            own.lost = (*own.lost[-_MOST:], at.time)
         if last and hears and is_heard and not own.hears:
             own.regained = (*own.regained[-_MOST:], at.time)
         if not pulse.dst:
