@@ -96,6 +96,11 @@ class Clock:
         start = max(last.time, resumed) if resumed - paused > hold / 2 else last.time
         return start + hold < tap.last
 
+    def went_on(self, after: Moment, seconds: float) -> bool:
+        """Say whether a tap has any frame that is so much later than this one."""
+        tap = self._taps.get(after.source)
+        return tap is not None and tap.last > after.time + seconds
+
     def listen_until(self, time: float) -> None:
         """A live capture knows that its taps were listening, though they have no frame."""
         for tap in self._taps.values():

@@ -36,9 +36,12 @@ def join_passages(hops: list[Hop], routers: Routers) -> None:
 
 def _follows(into: Hop, out: Hop, onward: list[str | None], same: Same) -> bool | None:
     """Say whether a route lists the two links one after the other; None if it does not tell."""
-    others = [a for a in onward if not same(a, into.downstream) and not same(a, out.upstream)]
     if not (onward and same(onward[0], into.downstream)):
         return None
+    # A router may record the interface that it sends from. Any other address is a router between.
+    others = [a for a in onward if not same(a, into.downstream) and a != out.upstream]
+    if others and same(others[0], out.upstream):
+        return False
     if others and same(others[0], out.downstream):
         return True
     place = next((n for n, each in enumerate(others) if same(each, out.downstream)), 0)

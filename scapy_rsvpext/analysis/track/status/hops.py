@@ -275,6 +275,9 @@ def _was_left(
     if state.is_path and ending.state is SessionState.TIMED_OUT and _has_successor(state, hops):
         return True
     settled = max(hop.since.time + 1 if hop.reserved is None else hop.reserved, hop.since.time)
+    if state.last < hop.since:
+        settled = state.last.time  # The flow has come back to the hop since.
+    has_path_stopped = state.is_path or not _outlasted(state, hop.states())
     silent_until = max(each.last.time + lifetime(each.period) for each in hop.states())
     # A hop that still carries the Path has not been left, however long its Resv has been gone.
     outlasted = max(hop.path.last.time - ending.at.time, 0) if hop.path else 0
@@ -285,7 +288,7 @@ def _was_left(
         # A route that was left times out, perhaps just before the new one is torn down.
         torn = other.path.ended if other.path and ending.state is SessionState.TIMED_OUT else None
         was_there = other in reserved or kept > 0 or (torn and torn.at.time > ending.at.time)
-        began = other.since if state.is_path else other.first
+        began = other.since if has_path_stopped else other.first
         # Where a capture begins on a running network, a route's hops are first seen in any order.
         is_in_line = same(other.upstream, hop.downstream) or same(other.downstream, hop.upstream)
         is_newer = (began.time > settled and not is_in_line) or other.upstream == hop.upstream
