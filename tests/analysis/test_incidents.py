@@ -74,6 +74,28 @@ def test_one_link_lists_every_place_that_fits(link, view):
     assert "would tell these apart" in death.advice
 
 
+def recorded(folder, links, since="00:00:00", until="23:59:59"):
+    """Give the incidents in the RSVP of some links, for a part of the time."""
+    files = [shared(f"outages/{folder}/{link}.pcap.gz") for link in links.split()]
+    packets = [item for _, item in MergedCaptures(files) if isinstance(item, Captured)]
+    return analyze([p for p in packets if clock(since) <= p.time <= clock(until)]).incidents
+
+
+@pytest.mark.parametrize("links", ["p2-p5 p3-pe4", "p2-p5 p3-pe4 pe1-p2"])
+def test_lsps_that_move_back_blame_no_link_of_their_way_round(links):
+    [cut] = recorded("link-cut", links)
+    assert places(cut)[0] == {"p2", "p3"}
+
+
+def test_lsps_that_return_to_a_link_mended_in_the_capture_are_no_drain():
+    assert recorded("link-cut", "p2-p3 p2-p5 p3-pe4 pe1-p2 pe1-p5 pe4-p5", since="15:29:46") == []
+
+
+def test_a_route_pieced_together_from_stale_state_does_not_end_a_failure():
+    [cut] = recorded("link-cut", "p2-p3 pe1-p2 pe1-p5 pe4-p5", until="15:29:30")
+    assert (places(cut)[0], cut.end, cut.flaps) == ({"p2", "p3"}, None, ())
+
+
 def test_refusals_at_one_router_are_one_incident():
     scene = Scene(flags=PLAIN)
     for lsp in range(1, 4):

@@ -167,12 +167,12 @@ def _impact(
         theirs = [(row, back) for row, back in hits if row.effect == effect]
         rows = [row for row, _ in theirs if row.down is not None or effect == "down"]
         others = [row for row, _ in theirs if row.down is None and effect != "down"]
-        if effect in ("repaired", "moved") and rows:
-            took = _seconds(max(back or 0.0 for _, back in theirs) - incident.start)
-            within = "" if incident.flaps else f" within {took}"
-            parts.append(
-                f"{len(rows):,} {'moved' if effect == 'moved' else _verb(rows, 'repaired')}{within}"
-            )
+        if effect == "repaired" and rows:
+            # Signalling tells of a repair afterwards, and so does not show how long it took.
+            parts.append(f"{len(rows):,} {_verb(rows, 'repaired')}")
+        elif effect == "moved" and rows:
+            took = _seconds(max(1.0, *((back or 0.0) - incident.start for _, back in theirs)))
+            parts.append(f"{len(rows):,} moved" + ("" if incident.flaps else f" within {took}"))
         elif effect == "down" and rows and incident.kind is IncidentKind.REROUTE:
             parts.append(f"{_names(rows)} {_verb(rows, 'not seen again')}")
         elif effect == "down" and rows:

@@ -32,12 +32,16 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
 
     def fitting(spot: Spot, run: list[Sign]) -> tuple[Spot, list[Sign]] | None:
         count = len({sign.tunnel for sign in run})
+        if all(map(_was_improved, run)):
+            return None
         if count < _FEWEST and (
             is_heard(spot, run) or not any(_was_forced(sign, spot, witnesses) for sign in run)
         ):
             return None
-        staying = sum(map(len, witnesses.stayers(spot, run[0].earliest, math.inf)))
-        return (spot, run) if staying <= _MOST_STAYING * count else None
+        sure, unsure = witnesses.stayers(spot, run[0].earliest, math.inf)
+        if count < _FEWEST and sure:
+            return None
+        return (spot, run) if len(sure) + len(unsure) <= _MOST_STAYING * count else None
 
     leaving = [sign for sign in signs if sign.weight is Weight.LEFT]
     leaving = [sign for sign in leaving if not _was_passing(sign, witnesses)]
@@ -63,6 +67,8 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
             if (sure and not is_silent) or is_heard(spot, run) or all(map(_is_planned, run))
             else IncidentKind.REROUTE
         )
+        if kind is IncidentKind.DRAIN and _has_opened(run, witnesses):
+            continue
         yield Incident(
             kind,
             (spot, *others),
@@ -71,6 +77,29 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
             None if end == math.inf else end,
             stayed=[*sure, *unsure],
         )
+
+
+def _has_opened(run: list[Sign], witnesses: Witnesses) -> bool:
+    """Say whether the LSPs were drawn to a shorter way, over a link that had carried none.
+
+    That is how they come back after a failure that is older than the capture.
+    """
+    moved = [sign for sign in run if sign.after]
+    gains = [len(sign.trail) - len(sign.after) for sign in moved]
+    if not any(gains) or min(gains) < 0 or any(map(_is_planned, run)):
+        return False
+    shared = set.intersection(*(set(sign.after[1::2]).difference(sign.trail) for sign in moved))
+    time = run[0].onset - TOGETHER
+    return any(not witnesses.crossing(link, time, None) for link in shared)
+
+
+def _was_improved(sign: Sign) -> bool:
+    """Say whether its head end made an LSP with fewer hops, unasked and with no break."""
+    move, *others = sign.changes
+    if others or sign.unanswered or _is_planned(sign) or not (move.before and move.after):
+        return False
+    is_new_lsp = move.after.legs[0].sender != move.before.legs[0].sender
+    return is_new_lsp and len(sign.after) < len(sign.trail)
 
 
 def _was_forced(sign: Sign, spot: Spot, witnesses: Witnesses) -> bool:

@@ -17,7 +17,7 @@ from scapy_rsvpext.analysis.detect.incidents.signs import Sign, Weight
 from scapy_rsvpext.analysis.detect.incidents.starts import start_of
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
 from scapy_rsvpext.analysis.track.causes import Repair, Unrefreshed
-from scapy_rsvpext.analysis.track.facts import HellosChanged
+from scapy_rsvpext.analysis.track.facts import AdjacencyLost, HellosChanged
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, LONGEST_PERIOD, lifetime
 
@@ -38,13 +38,17 @@ def _runs_at(witnesses: Witnesses, spot: Spot, signs: list[Sign]) -> Iterator[li
         return
     yield from _runs(signs, partial(witnesses.alive_at, spot) if is_watched else lambda _: math.inf)
     # A link that has failed one way may go on being heard both ways.
-    for run in (
-        _runs(signs, partial(witnesses.proven_at, spot))
-        if spot.other and spot in witnesses.hearing.voices
-        else ()
-    ):
-        if not _Case(witnesses, spot, run).quiet:
-            yield run
+    if spot.other and spot in witnesses.hearing.voices:
+        for run in map(_since_adjacency, _runs(signs, partial(witnesses.proven_at, spot))):
+            if not _Case(witnesses, spot, run).quiet:
+                yield run
+
+
+def _since_adjacency(run: list[Sign]) -> list[Sign]:
+    """What happened while BFD or the IGP still showed a link to work is not that link's doing."""
+    losses = (sign.earliest for sign in run if isinstance(sign.fact, AdjacencyLost))
+    worked = min(losses, default=-math.inf) - IN_FLIGHT
+    return [sign for sign in run if sign.onset >= worked]
 
 
 def _runs(signs: list[Sign], alive_at: Callable[[float], float]) -> Iterator[list[Sign]]:
@@ -98,7 +102,9 @@ class _Case:
     @cached_property
     def end(self) -> float:
         after = max([self.onset, *(sign.lasted for sign in self.broken)])
-        if self.is_one_way:
+        # Two ends that go on sending have come back only when they hear each other again.
+        is_unheard = any(isinstance(sign.fact, AdjacencyLost) for sign in self.by_neighbors)
+        if self.is_one_way or (is_unheard and self.is_heard):
             return min(
                 self.witnesses.proven_at(self.spot, after),
                 self.witnesses.hearing.regained_at(self.spot, after),
@@ -222,7 +228,9 @@ class _Case:
         for voice, silence in self.quiet if self.spot.other is None else ():
             link, time = trails.link(voice.src, voice.dst), silence.start.time + IN_FLIGHT
             theirs = (
-                v for v in witnesses.hearing.voices[link] if trails.router(v.src) != self.spot
+                v
+                for v in witnesses.hearing.voices.get(link, ())
+                if trails.router(v.src) != self.spot
             )
             silences = (each.activity.silence_at(time) for each in theirs)
             went_on = any(not s or (s.end and s.end.time < time + self.slack) for s in silences)

@@ -3,11 +3,17 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from functools import cache
-from itertools import permutations
+from itertools import filterfalse, permutations
 
 from scapy_rsvpext.analysis.detect.incidents.incident import in_runs
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail, Trails
-from scapy_rsvpext.analysis.detect.incidents.signs import Sign, Weight, sign_of_neighbor, signs_of
+from scapy_rsvpext.analysis.detect.incidents.signs import (
+    Sign,
+    Weight,
+    narrow_by_move,
+    sign_of_neighbor,
+    signs_of,
+)
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
 from scapy_rsvpext.analysis.track.causes import Teardown
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, HellosChanged
@@ -25,7 +31,10 @@ def gather(
     witnesses: Witnesses,
 ) -> list[Sign]:
     signs = [sign for tunnel in tunnels for sign in signs_of(tunnel, witnesses.trails)]
-    witnesses.add_proofs(signs)
+    crossed = list(filter(witnesses.has_crossed, signs))
+    witnesses.add_proofs(crossed)
+    for sign in crossed:
+        narrow_by_move(sign)
     _find_common_teardowns(signs, witnesses.trails)
     _widen(signs, witnesses)
     by_neighbors = list(_signs_of_neighbors(facts, witnesses))
@@ -76,15 +85,24 @@ def _find_common_teardowns(signs: list[Sign], trails: Trails) -> None:
             by_sender[trails.router(teardown.sender)].append(sign)
     for sender, theirs in by_sender.items():
         for run in in_runs((s for s in theirs if sender in s.trail[1:]), lambda sign: AT_ONCE):
-            for sign in run if len({sign.trail[0] for sign in run}) > 1 else ():
+            for sign in run if _have_met(run, sender, trails) else ():
                 sign.weight = Weight.LEFT
                 sign.suspects = sign.trail[: sign.trail.index(sender)][::-1]
+
+
+def _have_met(signs: list[Sign], router: Spot, trails: Trails) -> bool:
+    """Say whether the LSPs of two head ends may have shared a place before they reach a router."""
+    entries = {(sign.trail[0], sign.trail[sign.trail.index(router) - 1]) for sign in signs}
+    links = {link for _, link in entries}
+    is_shared = len(links) < len(entries) or any(map(trails.is_stretch, links))
+    return is_shared and len({head for head, _ in entries}) > 1
 
 
 def _widen(signs: list[Sign], witnesses: Witnesses) -> None:
     """An LSP whose route is partly unknown may have run where others between those routers did.
 
-    It may also have left either of them by any link that was not captured.
+    It may also have left either of them by any link that was not captured, or have crossed the
+    place at which others broke at the same instant.
     """
     trails = witnesses.trails
 
@@ -98,10 +116,24 @@ def _widen(signs: list[Sign], witnesses: Witnesses) -> None:
 
     vague = [s for s in signs if s.weight and any(map(trails.is_stretch, s.suspects))]
     # Asking for the users has every tunnel's route read.
-    for sign in vague if vague and witnesses.users else ():
-        more = (spot for each in filter(trails.is_stretch, sign.suspects) for spot in inside(each))
+    if not (vague and witnesses.users):
+        return
+    broken = _broken_out_of_sight(signs, witnesses)
+    for sign in vague:
+        more = [spot for each in filter(trails.is_stretch, sign.suspects) for spot in inside(each)]
+        more += broken.get(sign, ())
         new = (spot for spot in more if spot not in sign.after and spot not in sign.trail)
         sign.suspects = tuple(dict.fromkeys((*sign.suspects, *new)))
+
+
+def _broken_out_of_sight(signs: list[Sign], witnesses: Witnesses) -> dict[Sign, Trail]:
+    """Give for each sign the uncaptured places at which other LSPs may have broken just then."""
+    found: dict[Sign, Trail] = {}
+    for run in in_runs((sign for sign in signs if sign.weight), lambda sign: AT_ONCE):
+        spots = dict.fromkeys(x for s in run if s.weight is Weight.BROKEN for x in s.suspects)
+        unseen = (spot for spot in spots if spot not in witnesses.hearing.voices)
+        found |= dict.fromkeys(run, tuple(filterfalse(witnesses.trails.is_stretch, unseen)))
+    return found
 
 
 def _join_aliases(signs: list[Sign], witnesses: Witnesses) -> None:

@@ -9,6 +9,7 @@ from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trails
 from scapy_rsvpext.analysis.track.activity import Activity, Silence
 from scapy_rsvpext.analysis.track.peering.adjacencies import Adjacency
 from scapy_rsvpext.analysis.track.peering.hellos import hello_interval
+from scapy_rsvpext.analysis.track.status.repairs import lsps_of
 from scapy_rsvpext.analysis.track.tracker import Tracker
 from scapy_rsvpext.protocol.lifetimes import DEAD_INTERVALS, LONGEST_PERIOD, lifetime
 
@@ -64,10 +65,32 @@ class Hearing:
             Voice(a, a.src, a.dst, name(a.src), a.protocol, a.hold)
             for a in tracker.adjacencies.all()
         ]
+        routed = self._routed()
         for voice in voices:
-            found[self.trails.link(voice.src, voice.dst)].append(voice)
+            if voice.protocol or (voice.src, voice.dst) not in routed:
+                found[self.trails.link(voice.src, voice.dst)].append(voice)
             found[self.trails.router(voice.src)].append(voice)
         return dict(found)
+
+    def _routed(self) -> set[tuple[str | None, str | None]]:
+        """Find the pairs of addresses whose messages need not cross a link between their routers.
+
+        They are the ends of a bypass in use (RFC 4090 §6.4.3), and node IDs that exchange Hellos
+        with a TTL that lets them go round a failure.
+        """
+        tracker, found = self.tracker, set[tuple[str | None, str | None]]()
+        changed = (s for tunnel in tracker.tunnels.all if tunnel.changes for s in tunnel.sessions)
+        lsps = (lsp for session in changed if len(session.flows) > 1 for lsp in lsps_of(session))
+        for hop in (hop for lsp in lsps for backup in lsp.backups for hop in backup.hops):
+            if hop.tunnelled:
+                found.add((hop.upstream, hop.downstream))
+        for stream in tracker.hellos.all():
+            sent = tracker.neighbors.directions.get((stream.src, stream.dst))
+            if stream.ttl > 1 and sent and set(sent.messages) == {"Hello"}:
+                is_by_node_id = all(tracker.routers.name(a) == a for a in (stream.src, stream.dst))
+                if is_by_node_id and len(tracker.routers.addresses(stream.src)) > 1:
+                    found.add((stream.src, stream.dst))
+        return found | {(dst, src) for src, dst in found}
 
     def _hello_patience(self, src: str, dst: str) -> float:
         ours, theirs = self.tracker.hellos.stream(src, dst), self.tracker.hellos.stream(dst, src)
@@ -137,7 +160,11 @@ class Hearing:
         return found
 
     def was_mute(self, link: Spot, since: float, until: float) -> bool:
-        """Say whether a link is captured, and has no frame between these times."""
-        voices = self.voices.get(link, ())
-        silences = (voice.activity.silence_at(since) for voice in voices)
-        return bool(voices) and all(s and not (s.end and s.end.time < until) for s in silences)
+        """Say whether a link is captured, and one of its ends has no frame between these times."""
+        is_mute: dict[str, bool] = {}
+        for voice in self.voices.get(link, ()):
+            silence = voice.activity.silence_at(since)
+            if silence is None or (silence.end and silence.end.time < until):
+                is_mute[voice.router] = False
+            is_mute.setdefault(voice.router, True)
+        return any(is_mute.values())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from scapy_rsvpext.analysis.detect.incidents.hearing import Quiet
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail
 from scapy_rsvpext.analysis.detect.incidents.signs import Sign
-from scapy_rsvpext.analysis.track.facts import LspName
+from scapy_rsvpext.analysis.track.facts import AdjacencyLost, LspName
 from scapy_rsvpext.analysis.track.state import Tunnel
 
 
@@ -63,6 +63,11 @@ class Incident:
     @property
     def latest(self) -> float:
         return max(sign.fact.at.time for sign in self.signs)
+
+    @property
+    def concerns_rsvp(self) -> bool:
+        """BFD or an IGP may also stop on a link that carries no LSP, as after a drain."""
+        return bool(self.unaware) or not all(isinstance(s.fact, AdjacencyLost) for s in self.signs)
 
 
 def in_runs(signs: Iterable[Sign], gap: Callable[[Sign], float]) -> list[list[Sign]]:

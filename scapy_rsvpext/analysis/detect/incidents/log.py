@@ -151,7 +151,7 @@ class IncidentLog:
             return []
         recent, witnesses = self._explain()
         self._update_closed(witnesses)
-        return flaps_joined([*self._closed, *recent])
+        return [each for each in flaps_joined([*self._closed, *recent]) if each.concerns_rsvp]
 
     def _update_closed(self, witnesses: Witnesses) -> None:
         """An incident whose place is settled may still come to its end."""
@@ -166,7 +166,7 @@ class IncidentLog:
             renewed = {sign.key: sign for sign in signs if sign.key in lasting}
             incident.signs = [renewed.get(sign.key, sign) for sign in incident.signs]
             if incident.end is None:
-                witnesses.add_proofs(signs)
+                witnesses.add_proofs(filter(witnesses.has_crossed, signs))
                 incident.end = _end_of(incident, witnesses, self.trails)
 
     def _explain(self) -> tuple[list[Incident], Witnesses]:

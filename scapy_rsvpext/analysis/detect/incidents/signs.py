@@ -40,6 +40,8 @@ TOGETHER = 5.0
 DETOUR_TIME = 120.0
 #: A router says that it has lost a neighbour within this many seconds.
 _LAG = 0.5
+#: A capture that ends within so many seconds of a Path may only lack its answer.
+_ANSWER = 1.0
 _Cause = TypeVar("_Cause", bound=Cause)
 
 
@@ -124,8 +126,8 @@ def signs_of(tunnel: Tunnel, trails: Trails) -> Iterator[Sign]:
                 (up or move or first).at.time,
                 trails.of(move.after) if move else trail,
             )
+        is_return = not earlier.isdisjoint(set(sign.after).difference(trail))
         if move:
-            is_return = not earlier.isdisjoint(set(sign.after).difference(trail))
             # Routers learn of a change one by one, so an LSP may move twice for it.
             is_settling = time - moved_at < max(2 * TOGETHER, LONGEST_PERIOD * sign.period)
             sign.weight = Weight.NONE if is_return or is_settling else Weight.LEFT
@@ -139,7 +141,11 @@ def signs_of(tunnel: Tunnel, trails: Trails) -> Iterator[Sign]:
             sign.parts += parts
             if trail and parts and change.at.time - time <= TOGETHER:
                 _weigh(sign, change, parts, trails)
-        missed = max(filter(None, (c.unanswered for c in changes)), default=None)
+        if is_return and sign.may_be_late and (sign.back or 0.0) - time < TOGETHER:
+            # A head end may send its PathTear along the new route, where it seems to begin midway.
+            sign.weight = Weight.NONE
+        misses = filter(None, (change.unanswered for change in changes))
+        missed = max((m for m in misses if trails.routers.clock.went_on(m, _ANSWER)), default=None)
         if missed and sign.weight < Weight.BROKEN and (move or sign.weight):
             sign.weight, sign.unanswered, sign.onset = (
                 Weight.LEFT,
@@ -148,9 +154,14 @@ def signs_of(tunnel: Tunnel, trails: Trails) -> Iterator[Sign]:
             )
             sign.earliest = min(sign.earliest, missed.time - sign.period)
             sign.lasted = min(sign.lasted, sign.onset)
-        if move and move.at.time - first.at.time < TOGETHER + sign.period:
-            _narrow(sign, [spot for spot in trail if spot not in sign.after])
         yield sign
+
+
+def narrow_by_move(sign: Sign) -> None:
+    """What an LSP used again at once was not what made it move."""
+    move = next((each for each in sign.changes if each.kind is Kind.MOVED), None)
+    if move and move.at.time - sign.fact.at.time < TOGETHER + sign.period:
+        _narrow(sign, [spot for spot in sign.trail if spot not in sign.after])
 
 
 def _runs(changes: Iterable[Change]) -> Iterator[tuple[Change, ...]]:

@@ -13,6 +13,7 @@ from scapy_rsvpext.analysis.track.facts import Kind
 from scapy_rsvpext.analysis.track.state import RELAYED, TrackedFlow, Tunnel
 from scapy_rsvpext.analysis.track.tracker import Tracker
 from scapy_rsvpext.protocol.lifetimes import lifetime
+from scapy_rsvpext.protocol.protection import asks_for_protection
 
 
 class Witnesses:
@@ -48,17 +49,27 @@ class Witnesses:
                 found[spot].append(tunnel)
         return found
 
+    def has_crossed(self, sign: Sign) -> bool:
+        """Say whether the capture bears out the route on which a tunnel came back.
+
+        A route may have been put together from links whose state has yet to time out.
+        """
+        if sign.back is None:
+            return False
+        since, until = (
+            min(sign.fact.at.time + IN_FLIGHT, sign.back - TOGETHER),
+            sign.back + TOGETHER,
+        )
+        return not any(self.hearing.was_mute(link, since, until) for link in sign.after[1::2])
+
     def add_proofs(self, signs: Iterable[Sign]) -> None:
-        trails, was_mute = self.trails, self.hearing.was_mute
+        """Take signs of tunnels that ``has_crossed`` their new routes."""
+        trails = self.trails
         for sign in signs:
             if sign.back is None or sign.tunnel is None:
                 continue
             # The route of an LSP that has only just come back has yet to be read.
             if sign.tunnel.lead and sign.tunnel.lead.news and self.now - sign.back < TOGETHER:
-                continue
-            # A route may have been put together from links whose state has yet to time out.
-            since = min(sign.fact.at.time + IN_FLIGHT, sign.back - TOGETHER)
-            if any(was_mute(link, since, sign.back + TOGETHER) for link in sign.after[1::2]):
                 continue
             # One that goes down again at once was only a router's try.
             delays = (c.at.time - sign.back for c in sign.tunnel.changes if c.kind.state)
@@ -115,8 +126,20 @@ class Witnesses:
         unsure: list[Tunnel] = []
         for tunnel, lead, since in self._settled(spot):
             if since <= start - TOGETHER and (tunnel.changes or self._was_there(tunnel, start)):
-                (sure if self._has_worked(lead, start, end) else unsure).append(tunnel)
+                is_sure = self._has_worked(lead, start, end) and not self._may_go_round(
+                    tunnel, spot
+                )
+                (sure if is_sure else unsure).append(tunnel)
         return sure, unsure
+
+    def _may_go_round(self, tunnel: Tunnel, spot: Spot) -> bool:
+        """A repair is told upstream only, so one before the first captured link goes unseen."""
+        course, lead = tunnel.course, tunnel.lead
+        if not (course and lead):
+            return False
+        trail, first = self.trails.of(course), self.trails.router(course.legs[0].upstream)
+        is_before = first in trail[trail.index(spot) + 1 :]
+        return is_before and asks_for_protection(lead.path_objects())
 
     def _settled(self, spot: Spot) -> list[tuple[Tunnel, TrackedFlow, float]]:
         """Give the tunnels that are up on a place, each with its LSP and its last disturbance."""
