@@ -150,7 +150,7 @@ class Lifetimes:
 
     def _heartbeat(self, state: State) -> float:
         """In REDO mode the heartbeats of one synchronisation stand for every refresh."""
-        if state.classical or not self.neighbors.beating:
+        if state.marks.classical or not self.neighbors.beating:
             return -math.inf
         if state.receiver:
             directions = [self.neighbors.directions.get((state.sender, state.receiver))]

@@ -64,7 +64,7 @@ class Savings:
     def add(self, states: Iterable[State], unsent: _Unsent = lambda state: 0) -> None:
         groups: dict[tuple[str, str, float], dict[State, int]] = {}
         for state in states:
-            if refreshes := state.refreshes + state.more_refreshes + unsent(state):
+            if refreshes := state.refreshes + state.marks.more_refreshes + unsent(state):
                 key = (state.sender, state.receiver or "", state.period)
                 groups.setdefault(key, {})[state] = refreshes
         for (sender, receiver, period), group in groups.items():

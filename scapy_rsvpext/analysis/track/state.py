@@ -22,7 +22,15 @@ from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.facts import Change, Kind, Lapse, LspName, Place, SentId
 from scapy_rsvpext.analysis.track.peering.neighbors import Direction
 from scapy_rsvpext.analysis.track.senders import BySender, Sole
-from scapy_rsvpext.analysis.track.traits import NO_MARKS, NO_TERMS, HopMarks, Terms, marked
+from scapy_rsvpext.analysis.track.traits import (
+    NO_HOP_MARKS,
+    NO_STATE_MARKS,
+    NO_TERMS,
+    HopMarks,
+    StateMarks,
+    Terms,
+    marked,
+)
 from scapy_rsvpext.codec.wire import Object, objects_in, parse_object
 from scapy_rsvpext.ids import IdSet
 from scapy_rsvpext.protocol.errors import is_preemption
@@ -53,15 +61,6 @@ class Ending(NamedTuple):
     cause: Cause
 
 
-class PendingChange(NamedTuple):
-    """A change that came to a node, which has yet to pass it on."""
-
-    at: Moment
-    #: When the change last came; the copies before may have been lost on their way.
-    repeated: float
-    objects: frozenset[bytes]
-
-
 @dataclass(slots=True, eq=False)
 class State:
     """Path or reservation state, as kept alive by the node at ``sender``."""
@@ -79,16 +78,12 @@ class State:
     proven_at: float = -math.inf
     period: float = DEFAULT_PERIOD
     refreshes: int = 0
-    #: More that the savings count: what heartbeats stood for, and those of a Resv that it follows.
-    more_refreshes: int = 0
     ended: Ending | None = None
     entry: "KnownId | None" = None
     #: The highest message ID and REDO serial that have named it, teardowns included.
     newest: "tuple[IdSpace, int] | None" = None
     serial: tuple[int, int] | None = None
-    #: Told to go classical, so that heartbeats no longer keep it alive.
-    classical: bool = False
-    pending: PendingChange | None = None
+    marks: StateMarks = NO_STATE_MARKS
 
     @property
     def is_path(self) -> bool:
@@ -106,8 +101,13 @@ class State:
     def place(self) -> Place:
         return Place(self.sender, self.receiver, self.hop.flow.session.wire)
 
+    def mark(self, **marks: Any) -> None:
+        self.marks = self.marks._replace(**marks)
+
     def end(self, ending: Ending) -> None:
-        self.ended, self.pending = self.ended or ending, None
+        self.ended = self.ended or ending
+        if self.marks.pending:
+            self.mark(pending=None)
         self.name_by(None)
 
     def name_by(self, entry: "KnownId | None") -> None:
@@ -147,7 +147,7 @@ class Hop:
     is_timed: bool = False
     #: Whether its Path is known to be a first one, not a refresh from before the capture.
     fresh: bool = False
-    marks: HopMarks = NO_MARKS
+    marks: HopMarks = NO_HOP_MARKS
     #: Whether the LSP has left it.
     is_left: bool = False
     #: Some routers send a Resv only in answer to each Path. This counts such answers in a row,

@@ -3,6 +3,8 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+from scapy_rsvpext.analysis.track.clock import Moment
+
 
 class Terms(NamedTuple):
     """What a Path asks for, or a Resv gives. It saves decoding them again."""
@@ -18,6 +20,28 @@ class Terms(NamedTuple):
 
 NO_TERMS = Terms()
 shared_terms = lru_cache(maxsize=1024)(Terms)
+
+
+class PendingChange(NamedTuple):
+    """A change that came to a node, which has yet to pass it on."""
+
+    at: Moment
+    #: When the change last came; the copies before may have been lost on their way.
+    repeated: float
+    objects: frozenset[bytes]
+
+
+class StateMarks(NamedTuple):
+    """These say what a state has been through. Most have been through none of it."""
+
+    #: More that the savings count: what heartbeats stood for, and those of a Resv that it follows.
+    more_refreshes: int = 0
+    #: Told to go classical, so that heartbeats no longer keep it alive.
+    classical: bool = False
+    pending: PendingChange | None = None
+
+
+NO_STATE_MARKS = StateMarks()
 
 
 class HopMarks(NamedTuple):
@@ -39,5 +63,5 @@ class HopMarks(NamedTuple):
     dropped: float | None = None
 
 
-NO_MARKS = HopMarks()
+NO_HOP_MARKS = HopMarks()
 marked = lru_cache(maxsize=256)(HopMarks._replace)

@@ -26,8 +26,9 @@ class ChangeNotForwarded(Detector[ChangePassedOn]):
     def survey(self) -> Iterator[ChangePassedOn]:
         """Only a node that went on refreshing the old state is known to have held a change back."""
         for state in self.tracker.states() if self.tracker.signalling.forwarding.has_waited else ():
-            if state.pending and state.last.time - state.pending.at.time > _PROMPT:
-                yield passed_on(state, state.pending, None)
+            pending = state.marks.pending
+            if pending and state.last.time - pending.at.time > _PROMPT:
+                yield passed_on(state, pending, None)
 
     def holds(self, fact: ChangePassedOn) -> bool:
         return self.tracker.clock.is_whole()

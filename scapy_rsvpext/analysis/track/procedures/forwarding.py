@@ -5,7 +5,8 @@ A node must send it on at once (unknown-objects draft §2.2).
 
 from scapy_rsvpext.analysis.track.clock import Clock
 from scapy_rsvpext.analysis.track.facts import ChangePassedOn, Emit
-from scapy_rsvpext.analysis.track.state import PendingChange, State
+from scapy_rsvpext.analysis.track.state import State
+from scapy_rsvpext.analysis.track.traits import PendingChange
 from scapy_rsvpext.codec.objects import RSVPUnknownObject, Treatment
 from scapy_rsvpext.codec.wire import objects_in
 
@@ -47,23 +48,24 @@ class Forwarding:
     def changed(self, state: State, body: bytes) -> None:
         """``state`` is about to take on ``body``."""
         now, objects = self.clock.now, _prompt_objects(body)
-        pending = state.pending
+        pending = state.marks.pending
         if pending and pending.objects <= objects:
-            state.pending = None
+            state.mark(pending=None)
             if now.time - pending.repeated > _AT_ONCE:
                 self.emit(passed_on(state, pending, now.time - pending.at.time))
         news = objects - _prompt_objects(state.body)
         for other in _onward(state):
-            if other.pending and not other.pending.objects <= objects:
-                other.pending = None
+            if other.marks.pending and not other.marks.pending.objects <= objects:
+                other.mark(pending=None)
             if unsent := news - _prompt_objects(other.body):
-                other.pending, self.has_waited = PendingChange(now, now.time, unsent), True
+                other.mark(pending=PendingChange(now, now.time, unsent))
+                self.has_waited = True
 
     def repeated(self, state: State) -> None:
-        if self.has_waited and any(other.pending for other in state.hop.flow.states()):
+        if self.has_waited and any(other.marks.pending for other in state.hop.flow.states()):
             for other in _onward(state):
-                if other.pending:
-                    other.pending = other.pending._replace(repeated=self.clock.now.time)
+                if pending := other.marks.pending:
+                    other.mark(pending=pending._replace(repeated=self.clock.now.time))
 
 
 def passed_on(state: State, pending: PendingChange, delay: float | None) -> ChangePassedOn:

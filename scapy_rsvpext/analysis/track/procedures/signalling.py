@@ -82,7 +82,9 @@ class Signalling:
         self.lifetimes.refresh(state, whole=True)
         if len(hop.flow.hops) > 1:
             self.forwarding.repeated(state)
-        state.last, state.sent, state.classical = now, now.time, False
+        state.last, state.sent = now, now.time
+        if state.marks.classical:
+            state.mark(classical=False)
         state.refreshes += 1
 
     # State
@@ -98,7 +100,7 @@ class Signalling:
             else:
                 hop.resvs = with_member(hop.resvs, signal.src, state)
                 if hop.marks.past_refreshes:
-                    state.more_refreshes = hop.marks.past_refreshes
+                    state.mark(more_refreshes=hop.marks.past_refreshes)
                     hop.mark(past_refreshes=0)
         entry, newest, serial = signal.entry, state.newest, signal.serial
         if entry and newest and newest[0] is entry.space:
@@ -120,8 +122,8 @@ class Signalling:
         if not is_read:
             body = state.body
         same = was_there and body == state.body
-        if state.serial:
-            state.more_refreshes += self.lifetimes.unsent(state)
+        if state.serial and (unsent := self.lifetimes.unsent(state)):
+            state.mark(more_refreshes=state.marks.more_refreshes + unsent)
         if was_there:
             self.lifetimes.refresh(state, whole=True)
         elif state.ended and state.body:
@@ -148,7 +150,9 @@ class Signalling:
                 self.clock.shortest_period = state.period
         if now > state.last:
             state.last = now
-        state.sent, state.ended, state.classical = now.time, None, False
+        state.sent, state.ended = now.time, None
+        if state.marks.classical:
+            state.mark(classical=False)
         if before:
             self.moves.see_route(state.hop, before)
         if entry is not state.entry:
@@ -174,7 +178,7 @@ class Signalling:
             hop.mark(is_passed_over=False, dropped=None)
             for resv in list(hop.resvs.values()):
                 if resv.ended or (is_back and self.lifetimes.ending(resv)):
-                    past = resv.refreshes + resv.more_refreshes + self.lifetimes.unsent(resv)
+                    past = resv.refreshes + resv.marks.more_refreshes + self.lifetimes.unsent(resv)
                     hop.mark(past_refreshes=hop.marks.past_refreshes + past)
                     hop.resvs = without_key(hop.resvs, resv.sender)
         if is_back:
@@ -294,8 +298,9 @@ class Signalling:
         """Mathy et al. §5.4.1: from now on the flow needs refreshes on this hop."""
         for hop in signal.hops:
             path = self._state(hop, "Path", signal) if hop.path else None
-            for state in hop.states() if path and not path.classical else ():
-                state.classical, state.last = True, self.clock.now
+            for state in hop.states() if path and not path.marks.classical else ():
+                state.last = self.clock.now
+                state.mark(classical=True)
 
     # Reports
 
