@@ -15,7 +15,7 @@ from itertools import pairwise
 
 from scapy.contrib import isis, ospf
 from scapy.contrib.bfd import BFD
-from scapy.layers.inet import IP, UDP
+from scapy.layers.inet import ICMP, IP, UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import LLC, Dot3, Ether
 
@@ -215,6 +215,14 @@ class Backbone:
         parts = [session, spec, sender, layers.RSVPSenderTSpec.encode({"rate": lsp.rate})]
         for step, ends in enumerate(list(pairwise(way))[::-1]):
             self._upstream(time + step / 200, ends, layers.RSVPPathErr, parts)
+
+    def unreachable(self, time, lsp, at):
+        """Send the head end an ICMP error that quotes the last Path."""
+        way = lsp.way[lsp.way.index(at) :: -1]
+        self.path(time, lsp, way[1::-1])
+        quoted = self.frames.pop()[2][14:]
+        packet = IP(src=self.port(*way[:2]), dst=self.node(way[-1])) / ICMP(type=3, code=0) / quoted
+        self.frames += [(time, a + b, bytes(Ether(**MACS) / packet)) for a, b in pairwise(way)]
 
     def replace(self, time, old, new, end=None):
         """Make before break (RFC 3209 §4.6.4)."""

@@ -8,6 +8,7 @@ from tests.analysis.backbone import ADMIN_DOWN, DOWN, LINKS, PLAIN, PROTECTED, L
 AT = 300
 #: The first six cross 2-3, and the first five of those 3-4 too.
 WAYS = ("12345", "12348", "72345", "54321", "84327", "1236", "127", "12645", "548", "6345", "54621")
+BYPASSES = ("264", "462", "263", "362", "364", "463")
 DIRECTIONS = [ends for link in LINKS for ends in (str(link), str(link)[::-1])]
 
 
@@ -57,7 +58,7 @@ def around(lsp, place):
 def fast_reroute(net, place, *, method="facility", protects_nodes=False, replaced=20):
     """RFC 4090 §6.5: routers repair the LSPs, and head ends replace them so many seconds later."""
     fail(net, place)
-    for number, way in enumerate(("264", "462", "263", "362", "364", "463"), 101):
+    for number, way in enumerate(BYPASSES, 101):
         if method == "facility" and not crosses(way, place):
             net.keep(Lsp(number, way, rate=0), 0.5)
     theirs = hit(net, place, PROTECTED)
@@ -358,3 +359,61 @@ def new_instance(net):
         _break(net, AT + 24, lsp, "3")
         net.keep(lsp.on(lsp.way), AT + 40)
     return {lsp.name for lsp in theirs}
+
+
+def retries(net, code=(24, 2), *, length=200):
+    """The LSPs are pinned to link 2-3, and are refused each 30 s until it is mended."""
+    fail(net, "23", AT, AT + length)
+    theirs = hit(net, "23")
+    for lsp in theirs:
+        net.keep(lsp, lsp.tunnel, AT)
+        _break(net, AT, lsp, "23")
+        before = split(lsp, "23")[0]
+        for time in range(AT + 2, min(AT + length, net.end), 30):
+            lsp = lsp.on(lsp.way)
+            for step in range(len(before) - 1):
+                net.path(time + step / 200, lsp, before[step : step + 2])
+            if code:
+                net.error(time + 0.02, lsp, before[-1], *code)
+            else:
+                net.unreachable(time + 0.02, lsp, before[-1])
+            net.tear(time + 0.05, lsp, before)
+        net.keep(lsp.on(lsp.way), AT + length + 12)
+    return {lsp.name for lsp in theirs}
+
+
+def repair_and_return(net, *, is_local):
+    """Link 2-3 is mended after 200 s. The repairing routers go back to it, or the head ends do."""
+    end, net.end = net.end, AT + 220
+    names = fast_reroute(net, "23", replaced=0 if is_local else 20)
+    net.frames = [each for each in net.frames if each[0] < net.end]
+    net.cuts, net.end = [], end
+    fail(net, "23", AT, AT + 200)
+    for lsp in lsps(PROTECTED):
+        if lsp.name not in names:
+            net.keep(replace(lsp, flags=PLAIN), AT + 220)
+        elif is_local:
+            net.keep(lsp, AT + 220)
+        else:
+            old = lsp.on(around(lsp, "23"))
+            net.replace(AT + 220, old, old.on(lsp.way))
+    for number, way in enumerate(BYPASSES, 101):
+        net.keep(Lsp(number, way, rate=0), AT + 220)
+    return names
+
+
+def graceful_shutdown(net):
+    """RFC 5817: the two ends of link 2-3 ask for the LSPs to be moved off it."""
+    for lsp in lsps():
+        if crosses(lsp.way, "23"):
+            net.error(AT - 1, lsp, split(lsp, "23")[0][-1], 25, 7)
+    return drain(net)
+
+
+def standbys(net):
+    """Each LSP on link 2-3 has a standby by router 6, which takes over."""
+    names = break_before_make(net, "23", back=0)
+    for lsp in lsps():
+        if lsp.name in names:
+            net.keep(lsp.on(around(lsp, "23")), lsp.tunnel + 30)
+    return names

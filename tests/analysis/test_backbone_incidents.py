@@ -141,7 +141,7 @@ def test_an_adjacency_that_is_lost_where_no_lsp_runs_is_no_incident(net, protoco
 
 
 @pytest.mark.parametrize("how", [{}, {"sends_on": True}, {"one_way": True}], ids=str)
-@pytest.mark.parametrize("protocol", ["BFD", "OSPFv2", "IS-IS"])
+@pytest.mark.parametrize("protocol", ["BFD", "OSPFv2", "OSPFv3", "IS-IS"])
 def test_a_cut_in_which_no_state_expires_shows_in_bfd_or_the_igp(net, protocol, how):
     net.period = 1200
     hit = stories.unnoticed_cut(net, protocol, **how)
@@ -158,3 +158,55 @@ def test_a_new_instance_is_a_restart(net, story):
     found = only(net)
     assert (found.kind, net.places(found)) == ("restart", ["3"])
     assert {lsp.name for lsp in found.lsps} == hit
+
+
+@pytest.mark.parametrize("code", [(24, 2), None], ids=["PathErr", "ICMP"])
+def test_retries_on_a_dead_link_belong_to_its_failure(net, code):
+    hit = stories.retries(net, code)
+    assert having(only(net), "interrupted") == hit
+    for links in (LINKS, HEAD_END):
+        failure = only(net, links)
+        assert (net.places(failure)[0], round(failure.end - START)) == ("23", AT + 212)
+
+
+@pytest.mark.parametrize("is_local", [True, False])
+def test_a_failure_has_ended_when_repaired_lsps_go_back(net, is_local):
+    stories.repair_and_return(net, is_local=is_local)
+    for links in (LINKS, HEAD_END):
+        failure = only(net, links)
+        assert (net.places(failure)[0], round(failure.end - START)) == ("23", AT + 220)
+
+
+def test_a_graceful_shutdown_is_a_drain(net):
+    hit = stories.graceful_shutdown(net)
+    assert (only(net).kind, having(only(net), "moved")) == ("drain", hit)
+
+
+def test_standbys_that_take_over_have_moved(net):
+    hit = stories.standbys(net)
+    assert (net.places(only(net))[0], having(only(net), "moved")) == ("23", hit)
+
+
+def test_an_lsp_that_was_not_yet_seen_up_is_hit_and_not_refused(net):
+    stories.break_before_make(net, "23")
+    failure = only(net, HEAD_END, spans={12: (AT - 5, net.end)}, named=True)
+    assert failure.is_failure and {"t1", "t2", "t6"} <= {lsp.name for lsp in failure.lsps}
+
+
+@pytest.mark.parametrize("records", ["both", "interface"])
+def test_a_link_whose_capture_stops_first_has_not_failed(net, records):
+    net.records = records
+    stories.auto_bandwidth(net)
+    assert net.report(REPAIRER, spans={12: (0, AT - 20)}).incidents == []
+
+
+def test_a_protected_lsp_is_not_repaired_by_the_end_of_a_capture(net):
+    net.end = 900
+    stories.fast_reroute(net, "23")
+    assert net.places(only(net, spans={12: (0, 520)})) == ["23"]
+
+
+def test_a_repaired_lsp_has_the_route_that_it_had_before(net):
+    stories.fast_reroute(net, "3", protects_nodes=True)
+    [hit] = [lsp for lsp in only(net).lsps if lsp.name == "t1"]
+    assert (hit.before, hit.after) == tuple(tuple(map(net.node, w)) for w in ("12345", "12645"))

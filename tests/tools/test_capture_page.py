@@ -91,7 +91,8 @@ def test_the_table_is_searched_sorted_and_filtered(show, outage):
     at_rome = {"paris-rome", "rome-paris", "rome-basel", "rome-lyon"}
     assert set(page.texts(NAMES)) == at_rome
     bright = {text.split(":")[0] for text in page.texts("#map .strand:not(.faint) title")}
-    assert bright == at_rome
+    # On a crowded link, one line stands for several and has their number.
+    assert {text for text in bright if not text.endswith(" sessions")} == at_rome
 
 
 def test_a_message_opens_to_its_fields_and_to_what_changed(show):
@@ -249,7 +250,7 @@ def test_a_bypass_whose_addresses_are_not_tied_to_its_lsp_is_no_island():
     report = analyze(shared("cases/stories/frr-facility.pcap"))
     assert {"1>2", "2>3", "3>9"} <= set(route(report))
     legs = legs_of(report.sessions[0], {})
-    assert ("198.51.100.1", "198.51.100.2", "unknown") in legs
+    assert ("192.0.2.2", "198.51.100.2", "unknown") in legs
 
 
 def test_one_link_and_a_recorded_route_give_the_whole_way():

@@ -32,6 +32,20 @@ def test_choosing_an_incident_marks_its_place_and_shows_the_routes(tmp_path):
         ends = "document.querySelector('#map .place').dataset.link.split(' ')"
         assert sorted(page.value(f"{ends}.map(each => data.routers[each][0])")) == ["p2", "p3"]
         assert len(page.texts(".session")) == 12
-        [row] = [each for each in page.texts(".hits tr") if each.startswith("p2:tunnel1")]
-        assert row.endswith("p2 > p3 > pe4" + "p2 > p5 > pe4")
+        [row] = [each for each in page.texts(".hits li") if each.startswith("p2:tunnel1")]
+        assert row.endswith("Before" + "p2 > p3 > pe4" + "After" + "p2 > p5 > pe4")
         assert page.errors == []
+
+
+def test_an_unknown_stretch_is_marked_and_the_routes_fit_a_phone(tmp_path):
+    rsvpext("analyze", shared("cases/stories/flapping.pcap"), "-o", tmp_path / "r.html")
+    with chromium(tmp_path / "profile") as page:
+        page.open(tmp_path / "r.html", width=390)
+        page.click("[data-incident]")
+        assert (
+            page.value("getComputedStyle(document.querySelector('.place > .link')).stroke")
+            != "none"
+        )
+        hits = "document.querySelector('.hits')"
+        assert page.value(f"{hits}.scrollWidth <= {hits}.clientWidth")
+        assert "192.0.2.1 > 192.0.2.2" in page.texts(".hits dd")[0]

@@ -1,15 +1,17 @@
 """This builds a report's rows for incidents, with their words."""
 
 from collections.abc import Container, Hashable, Iterable, Sequence
+from typing import NamedTuple
 
 from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind, all_back
-from scapy_rsvpext.analysis.detect.incidents.places import Spot
+from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail
 from scapy_rsvpext.analysis.detect.incidents.signs import Sign
 from scapy_rsvpext.analysis.report.model import HitReport, IncidentEvidence, IncidentReport
 from scapy_rsvpext.analysis.report.timeline import event_of
 from scapy_rsvpext.analysis.report.wording import Wording
 from scapy_rsvpext.analysis.track.causes import last_sure
 from scapy_rsvpext.analysis.track.clock import Moment
+from scapy_rsvpext.analysis.track.course import Course, Route
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, HellosChanged, Kind
 from scapy_rsvpext.analysis.track.state import Tunnel
 from scapy_rsvpext.notation.text import counted
@@ -25,7 +27,7 @@ def incident_report(
     incident: Incident, say: Wording, listed: Container[Tunnel] | None = None
 ) -> IncidentReport:
     """With ``listed``, only those tunnels are named among the LSPs."""
-    hits = _hits(incident)
+    hits = _hits(incident, say)
     rows = [row for tunnel, (row, _) in hits.items() if listed is None or tunnel in listed]
     times = [time for _, time in hits.values()]
     winner = incident.priorities.winner if incident.priorities else None
@@ -54,35 +56,57 @@ def _name(tunnel: Tunnel, say: Wording) -> str:
     return session.name or say(session.lsp)
 
 
-def _hits(incident: Incident) -> dict[Tunnel, tuple[HitReport, float | None]]:
-    """Give each tunnel's row, and the time from which it worked again."""
+class _Hit(NamedTuple):
+    row: HitReport
+    #: The time from which the tunnel worked again.
+    back: float | None
+
+
+def _hits(incident: Incident, say: Wording) -> dict[Tunnel, _Hit]:
     by_tunnel: dict[Tunnel, list[Sign]] = {tunnel: [] for tunnel in incident.unaware}
     for sign in incident.signs:
         if sign.tunnel:
             by_tunnel.setdefault(sign.tunnel, []).append(sign)
+    # Tunnels are many, and the trails that they share are few.
+    routes: dict[int, Route] = {}
+
+    def route(trail: Trail, course: Course | None) -> Route:
+        if id(trail) not in routes:
+            routes[id(trail)] = say.route(course) if course else ()
+        return routes[id(trail)]
+
     found = {}
     for tunnel, signs in by_tunnel.items():
-        kinds = {change.kind for sign in signs for change in sign.changes}
-        downs = [s for s in signs if any(c.kind.state for c in s.changes)]
-        back = (
-            all_back(downs)
-            if downs
-            else min((s.back or s.onset for s in signs), default=incident.end)
-        )
-        seconds = [s.back - max(_down_from(s), incident.start) for s in downs if s.back]
-        if downs and back is None:
-            # An LSP that falls silent on a drained link has gone to one that was not captured.
-            effect = "moved" if incident.kind is IncidentKind.DRAIN else "down"
-        elif Kind.REPAIR in kinds and not downs:
-            effect, back = "repaired", min(sign.onset for sign in signs)
-        elif any(sign.after != sign.trail for sign in signs if sign.after) or (signs and not downs):
-            effect = "moved"
-        else:
-            effect = "interrupted"
-        down = round(max(sum(seconds), 0.0), 3) if signs and back is not None else None
+        effect, down, back = _effect(incident, signs)
+        before: Route = ()
+        after: Route = ()
+        if first := min(signs, key=lambda sign: sign.fact.at.time, default=None):
+            before = route(first.trail, first.course)
+            after = (
+                route(first.after, first.move.after if first.move else None) if first.after else ()
+            )
         session = tunnel.sessions[-1]
-        found[tunnel] = HitReport(session.name, session.key.describe(), effect, down), back
+        row = HitReport(session.name, session.key.describe(), effect, down, before, after)
+        found[tunnel] = _Hit(row, back)
     return found
+
+
+def _effect(incident: Incident, signs: list[Sign]) -> tuple[str, float | None, float | None]:
+    """From one tunnel's signs, give the effect, its seconds down, and when it worked again."""
+    if not signs:
+        return "interrupted", None, incident.end
+    downs = [sign for sign in signs if any(change.kind.state for change in sign.changes)]
+    if not downs:
+        if any(change.kind is Kind.REPAIR for sign in signs for change in sign.changes):
+            return "repaired", 0.0, min(sign.onset for sign in signs)
+        return "moved", 0.0, min(sign.back or sign.onset for sign in signs)
+    back = all_back(downs)
+    if back is None:
+        # An LSP that falls silent on a drained link has gone to one that was not captured.
+        return "moved" if incident.kind is IncidentKind.DRAIN else "down", None, None
+    seconds = sum(s.back - max(_down_from(s), incident.start) for s in downs if s.back)
+    has_moved = any(sign.after not in ((), sign.trail) for sign in signs)
+    return "moved" if has_moved else "interrupted", round(max(seconds, 0.0), 3), back
 
 
 def _down_from(sign: Sign) -> float:
@@ -159,9 +183,7 @@ def _title(incident: Incident, say: Wording) -> str:
     return f"{places} {verb}"
 
 
-def _impact(
-    incident: Incident, hits: list[tuple[HitReport, float | None]], stayed: list[str]
-) -> str:
+def _impact(incident: Incident, hits: list[_Hit], stayed: list[str]) -> str:
     parts, noun = [], _noun([*incident.unaware, *(s.tunnel for s in incident.signs if s.tunnel)])
     for effect in _EFFECTS:
         theirs = [(row, back) for row, back in hits if row.effect == effect]

@@ -299,12 +299,15 @@ class HitReport:
     """What an incident did to one tunnel: "repaired", "moved", "interrupted" or "down".
 
     ``down`` is how long signalling shows it down; None if that lasts, or is not shown.
+    ``before`` and ``after`` are its route then and the one on which it came back, where seen.
     """
 
     name: str | None
     session: str
     effect: str
     down: float | None
+    before: Route = ()
+    after: Route = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,10 +16,13 @@ function drawHits(incident) {
   const sessions = data.sessions.filter((session) => hitBy(session, incident));
   const rows = sessions.slice(0, MOST_HITS).map((session) => {
     const { effect, before, after } = hitBy(session, incident);
-    return [html("button", { class: "copy", click: () => reveal(session) }, title(session)), effect, before || "-", after || "-"];
+    const name = html("button", { class: "copy", click: () => reveal(session) }, title(session));
+    const routes = before === after ? [["Route", before]] : [["Before", before], ["After", after]];
+    return html("li", {}, name, ` ${effect}`,
+      html("dl", {}, routes.filter(([, route]) => route).flatMap(([head, route]) => [html("dt", {}, head), html("dd", {}, route)])));
   });
   return [
-    rows.length > 0 && grid(["LSP", "Effect", "Route before", "Route after"], rows),
+    rows.length > 0 && html("ol", {}, rows),
     sessions.length > MOST_HITS && html("p", { class: "dim" }, `The table of sessions has all ${number(sessions.length)}.`),
   ].filter(Boolean);
 }

@@ -1,9 +1,8 @@
 """Incidents open a report: what failed, where, when, and whom it hit."""
 
 from collections.abc import Iterator, Sequence
-from math import inf
 
-from scapy_rsvpext.analysis.report import IncidentReport, Report, SessionReport
+from scapy_rsvpext.analysis.report import HitReport, IncidentReport, Report, SessionReport
 from scapy_rsvpext.analysis.track.course import Route
 from scapy_rsvpext.notation.units import rounded_time
 from scapy_rsvpext.tools.views.analysis.legend import Legend, frame_words
@@ -13,8 +12,6 @@ from scapy_rsvpext.tools.views.document.model import Block, Line, Paragraph, Ton
 CAVEAT = "Times are those that signalling shows, and not measured packet loss."
 #: Without --all, the text has so many incidents, and so many pieces of evidence for each.
 _INCIDENTS, _EVIDENCE = 8, 3
-#: A change this many seconds before or after an incident may belong to it.
-_MARGIN = 5.0
 
 
 def incident_blocks(report: Report, extent: Extent, legend: Legend) -> Iterator[Block]:
@@ -69,15 +66,13 @@ class Hits:
     """This finds the incidents that hit a session, so that nothing is told twice."""
 
     def __init__(self, incidents: Sequence[IncidentReport]) -> None:
-        self._incidents = incidents
-        self._by_session: dict[tuple[str | None, str], list[tuple[int, str]]] = {}
+        self._by_session: dict[tuple[str | None, str], list[tuple[int, HitReport]]] = {}
         for number, incident in enumerate(incidents):
             for hit in incident.lsps:
-                words = hit.effect + (f", down {rounded_time(hit.down)}" if hit.down else "")
-                self._by_session.setdefault((hit.name, hit.session), []).append((number, words))
+                self._by_session.setdefault((hit.name, hit.session), []).append((number, hit))
 
-    def of(self, session: SessionReport) -> list[tuple[int, str]]:
-        """Give the number of each incident that hit it, and words for the effect."""
+    def of(self, session: SessionReport) -> list[tuple[int, HitReport]]:
+        """Give the number of each incident that hit it, and what that did to it."""
         return self._by_session.get((session.name, session.session), [])
 
     def explain(self, session: SessionReport) -> bool:
@@ -85,13 +80,13 @@ class Hits:
         is_only_history = len(session.notes) == 1 and not (session.repair and session.repair.active)
         return session.state == "up" and is_only_history and bool(self.of(session))
 
-    def routes(self, session: SessionReport, number: int) -> tuple[Route, Route]:
-        """Give its route before an incident, and the one to which that first moved it."""
-        incident = self._incidents[number]
-        moves = [e for e in session.timeline if e.after and e.time >= incident.start - _MARGIN]
-        if not moves:
-            return session.routers, session.routers
-        end = inf if incident.end is None else max(incident.end, incident.all_up_since or 0.0)
-        return moves[0].before, moves[0].after if moves[0].time <= end + _MARGIN else moves[
-            0
-        ].before
+
+def effect_words(hit: HitReport) -> str:
+    return hit.effect + (f", down {rounded_time(hit.down)}" if hit.down else "")
+
+
+def routes_of(hit: HitReport, session: SessionReport) -> tuple[Route, Route]:
+    """Give an LSP's route before an incident and after it. One that is still down has no second."""
+    if hit.effect == "interrupted" and not hit.before:
+        return (hit.after or session.routers,) * 2
+    return hit.before, hit.after or (session.routers if hit.effect == "repaired" else ())

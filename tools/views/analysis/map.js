@@ -110,7 +110,7 @@ function drawLink(strands, places, onSession) {
   const step = Math.min(5, 26 / strands.length), middle = course(...ends, 0);
   const isReal = strands.some((strand) => strand.way !== "unknown");
   return svg("g", { "data-link": [strands[0].a, strands[0].b].sort((a, b) => a - b).join(" ") },
-    isReal && svg("path", { class: "link", d: middle.path, "stroke-width": strands.length * step + 5 }),
+    svg("path", { class: isReal ? "link" : "link unknown", d: middle.path, "stroke-width": strands.length * step + 5 }),
     strands.map(({ a, b, way, colour, sessions }, index) => {
       const { path, x, y, angle } = course(...ends, (index - (strands.length - 1) / 2) * step);
       const words = sessions.length > 1 ? counted(sessions.length, "session") : title(sessions[0]);

@@ -234,16 +234,14 @@ def _data(
             ],
             "legs": [(router(leg.start), router(leg.end), leg.known.value) for leg in legs],
         }
-        for number, effect in hits.of(session):
-            before, after = map(legend.route, hits.routes(session, number))
-            after = "" if effect.startswith("down") else after
-            hit = {"incident": number, "effect": effect, "before": before, "after": after}
-            row.setdefault("hits", []).append(hit)
+        for number, hit in hits.of(session):
+            routes, effect = incidents.routes_of(hit, session), incidents.effect_words(hit)
+            before, after = map(legend.route, routes)
+            told = {"incident": number, "effect": effect, "before": before, "after": after}
+            row.setdefault("hits", []).append(told)
             # The map needs the links that it has left, to mark the place and show the old route.
             drawn_legs = {leg[:2] for leg in row["legs"]}
-            for ends in (
-                pair for route in hits.routes(session, number) for pair in pairwise(route)
-            ):
+            for ends in (pair for route in routes for pair in pairwise(route)):
                 if (
                     ends[0]
                     and ends[1]

@@ -84,9 +84,11 @@ def _legs(sender: SenderReport, session: SessionReport, names: dict[str, str]) -
         tails = [session.destination]
     yield from (Leg(last, end, Known.UNKNOWN) for end in routers(tails) if end not in chain)
     # A backup begins and ends somewhere on the LSP, even if its addresses are not tied to it.
+    repairers = routers([session.repair.node] if session.repair else [])
+    origin = next((each for each in repairers if each in chain), None)
     for backup in sender.backups:
         for start in set(routers([backup.plr])) - set(chain):
-            yield Leg(chain[0], start, Known.UNKNOWN)
+            yield Leg((origin if backup.in_use else None) or chain[0], start, Known.UNKNOWN)
         for end in set(routers([backup.merge_point])) - set(chain):
             yield Leg(end, [*chain, *routers(tails)][-1], Known.UNKNOWN)
 

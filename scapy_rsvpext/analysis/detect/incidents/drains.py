@@ -104,7 +104,7 @@ def _was_improved(sign: Sign) -> bool:
 
 def _was_forced(sign: Sign, spot: Spot, witnesses: Witnesses) -> bool:
     """A reoptimisation makes a better LSP, and then tears the old one down (RFC 3209 §2.5)."""
-    move = next((each for each in sign.changes if each.kind is Kind.MOVED), None)
+    move = sign.move
     if not (sign.course and is_tunnel(sign.course.session)) or _is_planned(sign):
         return False
     if move is None or move.after is None:

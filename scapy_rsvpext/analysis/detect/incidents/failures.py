@@ -1,6 +1,7 @@
 """A link or a router has failed, or a router has restarted."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
@@ -13,7 +14,7 @@ from scapy_rsvpext.analysis.detect.incidents.cutoffs import (
 from scapy_rsvpext.analysis.detect.incidents.hearing import IN_FLIGHT
 from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail
-from scapy_rsvpext.analysis.detect.incidents.signs import Sign, Weight
+from scapy_rsvpext.analysis.detect.incidents.signs import TOGETHER, Sign, Weight, finds_no_way
 from scapy_rsvpext.analysis.detect.incidents.starts import start_of
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
 from scapy_rsvpext.analysis.track.causes import Repair, Unrefreshed
@@ -23,8 +24,23 @@ from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, LONGEST_PERIOD, lif
 
 
 def failures(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
+    stranded = _stranded(signs, witnesses)
     for cases in cover(signs, partial(_runs_at, witnesses), partial(_fitting, witnesses)):
-        yield _incident(sorted(cases, key=_Case.rank))
+        incident = _incident(sorted(cases, key=_Case.rank))
+        first, last = incident.start - TOGETHER, incident.end or math.inf
+        for router in stranded.keys() & {end for spot in incident.places for end in spot.ends}:
+            incident.signs += [sign for sign in stranded[router] if first < sign.onset < last]
+            stranded[router] = [sign for sign in stranded[router] if not first < sign.onset < last]
+        yield incident
+
+
+def _stranded(signs: list[Sign], witnesses: Witnesses) -> dict[str, list[Sign]]:
+    """By router, give the LSPs for which it found no way, and which had not been seen up."""
+    found: dict[str, list[Sign]] = defaultdict(list)
+    for sign in signs:
+        if not sign.trail and sign.error and finds_no_way(sign.error):
+            found[witnesses.trails.router(sign.error.node).one].append(sign)
+    return found
 
 
 def _fitting(witnesses: Witnesses, spot: Spot, run: list[Sign]) -> "_Case | None":
@@ -200,14 +216,19 @@ class _Case:
         return bool(self.quiet or self.by_neighbors) or not (is_whole and self.stayers[0])
 
     def stretches(self) -> Trail:
-        """A router that is not heard may only seem at fault, as the far end of unknown routes."""
-        spots = (
-            spot for sign in self.telling for spot in sign.suspects if self.spot.one in spot.ends
-        )
-        is_unseen = not (self.spot.other or self.spot in self.witnesses.hearing.voices)
-        return tuple(
-            dict.fromkeys(filter(self.witnesses.trails.is_stretch, spots if is_unseen else ()))
-        )
+        """Give the unknown parts of routes in which the fault may lie instead.
+
+        A router that is not heard may only be their far end. A link that is not heard, and is on
+        none of the routes, is only a guess at what lies in them.
+        """
+        if self.spot in self.witnesses.hearing.voices:
+            return ()
+        spots = (spot for sign in self.telling for spot in sign.suspects)
+        if self.spot.other is None:
+            spots = (spot for spot in spots if self.spot.one in spot.ends)
+        elif any(self.spot in sign.trail for sign in self.telling):
+            return ()
+        return tuple(dict.fromkeys(filter(self.witnesses.trails.is_stretch, spots)))
 
     def _is_gone(self, stuck: list[Sign]) -> bool:
         """Had only its link failed, an LSP that is free to move would have found another way."""

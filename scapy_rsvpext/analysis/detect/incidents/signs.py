@@ -99,6 +99,10 @@ class Sign:
         return self.fact.before if isinstance(self.fact, Change) else None
 
     @property
+    def move(self) -> Change | None:
+        return next((each for each in self.changes if each.kind is Kind.MOVED), None)
+
+    @property
     def error(self) -> ErrorSpec | None:
         found = self.cause(Refused) or self.cause(Removed)
         return found.error if found else None
@@ -106,6 +110,10 @@ class Sign:
 
 _NO_WAY = (errors.BAD_STRICT, errors.BAD_LOOSE, errors.NO_ROUTE)
 _PROMPTS = (Kind.REPAIR, Kind.SOFT_PREEMPTION, Kind.SWITCHOVER)
+
+
+def finds_no_way(error: ErrorSpec) -> bool:
+    return error.code == errors.ROUTING_PROBLEM and error.value in _NO_WAY
 
 
 def signs_of(tunnel: Tunnel, trails: Trails) -> Iterator[Sign]:
@@ -119,8 +127,10 @@ def signs_of(tunnel: Tunnel, trails: Trails) -> Iterator[Sign]:
             changes,
             first.before.period() if first.before else DEFAULT_PERIOD,
         )
-        move = next((each for each in changes if each.kind is Kind.MOVED), None)
+        move = sign.move
         up = next((each for each in changes if each.kind is Kind.UP), None)
+        if not (up or move) and changes[-1].kind is Kind.REVERSION:
+            up = changes[-1]
         if up or move:
             sign.back, sign.after = (
                 (up or move or first).at.time,
@@ -130,7 +140,8 @@ def signs_of(tunnel: Tunnel, trails: Trails) -> Iterator[Sign]:
         if move:
             # Routers learn of a change one by one, so an LSP may move twice for it.
             is_settling = time - moved_at < max(2 * TOGETHER, LONGEST_PERIOD * sign.period)
-            sign.weight = Weight.NONE if is_return or is_settling else Weight.LEFT
+            is_still = sign.after == trail and _has_only_lost_sight(move)
+            sign.weight = Weight.NONE if is_return or is_settling or is_still else Weight.LEFT
             left = set(trail).difference(sign.after)
             earlier = (
                 left | earlier if is_settling and not is_return else set() if is_return else left
@@ -159,8 +170,7 @@ def signs_of(tunnel: Tunnel, trails: Trails) -> Iterator[Sign]:
 
 def narrow_by_move(sign: Sign) -> None:
     """What an LSP used again at once was not what made it move."""
-    move = next((each for each in sign.changes if each.kind is Kind.MOVED), None)
-    if move and move.at.time - sign.fact.at.time < TOGETHER + sign.period:
+    if sign.move and sign.move.at.time - sign.fact.at.time < TOGETHER + sign.period:
         _narrow(sign, [spot for spot in sign.trail if spot not in sign.after])
 
 
@@ -181,11 +191,20 @@ def _runs(changes: Iterable[Change]) -> Iterator[tuple[Change, ...]]:
             run.append(change)
             # A head end takes its time to replace an LSP that has been repaired.
             is_waiting |= kind in (Kind.REPAIR, Kind.SOFT_PREEMPTION)
-        elif kind is Kind.REVERSION:
+        elif kind is Kind.REVERSION and is_waiting:
+            run.append(change)
             is_waiting = False
         is_down = goes_down or (is_down and kind is not Kind.UP)
     if run:
         yield tuple(run)
+
+
+def _has_only_lost_sight(move: Change) -> bool:
+    """An LSP is seen on fewer of its links when the capture of one stops."""
+    if not (move.before and move.after):
+        return False
+    old, new = ({leg.upstream for leg in each.legs} for each in (move.before, move.after))
+    return new < old
 
 
 def _had_just_come(sign: Sign) -> bool:
@@ -252,7 +271,7 @@ def _weigh(sign: Sign, change: Change, parts: tuple[Cause, ...], trails: Trails)
     elif _first(parts, BackupRefused) and change.before:
         spots = beyond(change.before.legs[-1].upstream)[:2]
     elif error := (refusal or _first(parts, Removed) or _first(parts, Notice)):
-        is_lost = error.error.code == errors.ROUTING_PROBLEM and error.error.value in _NO_WAY
+        is_lost = finds_no_way(error.error)
         spots, weight = beyond(error.error.node), weight if is_lost else Weight.NONE
         if error.error.code in errors.NO_PATH_STATE and not sign.back:
             # That router has dropped the LSP, or moved it, without a word to the next one.

@@ -61,6 +61,8 @@ class Adjacencies:
         self._sent: dict[tuple[str, str], dict[str, Adjacency]] = {}
         #: By protocol and identity, the addresses that have used it, and whom each last heard.
         self._addresses: dict[tuple[str, str], dict[str, tuple[str, ...]]] = {}
+        #: By router ID, link-local address and tap, the routers that it has heard there.
+        self._local_peers: dict[tuple[str, str, Tap | None], tuple[str, ...]] = {}
         self._next_round = -math.inf
 
     def all(self) -> Iterator[Adjacency]:
@@ -80,6 +82,9 @@ class Adjacencies:
         return False
 
     def see(self, pulse: Pulse, at: Moment) -> None:
+        is_local = pulse.protocol == "OSPF" and pulse.src.startswith("fe80:")
+        if is_local and self.routers.label(pulse.src) is None:
+            return self._see_by_router_id(pulse, at)
         sent = self._sent.setdefault((pulse.protocol, pulse.src), {})
         if pulse.dst is None:
             self._find_peers(pulse, at, sent)
@@ -90,6 +95,16 @@ class Adjacencies:
             self._follow(adjacency, pulse, at, hears)
         if at.time >= self._next_round:
             self.find_silences(at.time)
+
+    def _see_by_router_id(self, pulse: Pulse, at: Moment) -> None:
+        """RSVP does not use OSPFv3's link-local addresses, but a router ID is often a node ID."""
+        key = pulse.identity, pulse.src, at.source
+        peers = tuple(dict.fromkeys((*self._local_peers.get(key, ()), *pulse.hears)))[-_MOST:]
+        if peers:
+            self._local_peers[key] = peers
+        for peer in peers:
+            hears = (peer,) * (peer in pulse.hears)
+            self.see(pulse._replace(src=pulse.identity, dst=peer, hears=hears), at)
 
     def _follow(self, own: Adjacency, pulse: Pulse, at: Moment, hears: bool) -> None:
         back = self._sent.get((own.protocol, own.dst), {}).get(own.src)
@@ -176,6 +191,7 @@ class Adjacencies:
             if any(a.is_used_since(before) for a in s.values())
         }
         self._sent = used
+        self._local_peers = {k: p for k, p in self._local_peers.items() if ("OSPF", k[0]) in used}
         self._addresses = {
             key: left
             for key, addresses in self._addresses.items()

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 
 from scapy_rsvpext import layers
-from scapy_rsvpext.analysis.track.causes import BackupName, Repair, SessionState
+from scapy_rsvpext.analysis.track.causes import BackupName, Repair, SessionState, Uncertain
 from scapy_rsvpext.analysis.track.clock import Moment
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.locating import Signal
@@ -134,6 +134,11 @@ def _looks_like_backup(flow: TrackedFlow, is_beside_protected: bool) -> bool:
     if is_beside_protected:
         return bool(flow.path_objects())
     return _is_direct(flow) and head_end(flow.session) not in (None, flow.source)
+
+
+def _is_seen_lost(lost: dict[Hop, Ending]) -> bool:
+    """A hop also seems to end when the capture of its link stops."""
+    return not all(isinstance(ending.cause, Uncertain) for ending in lost.values())
 
 
 class Repairs:
@@ -292,7 +297,9 @@ class Repairs:
                 at = min(at, backup.flow.first)
         elif backup and backup.kind == BYPASS:
             node, at = backup.plr, backup.flow.first
-        elif lost and (backup or asks_for_protection(flow.path_objects())):
+        elif lost and (
+            backup or (_is_seen_lost(lost) and asks_for_protection(flow.path_objects()))
+        ):
             at = min(ending.at for ending in lost.values())
             repair = Repair(backup.plr if backup else None, at, backup.name if backup else None)
             return self._in_use(repair, backup)
