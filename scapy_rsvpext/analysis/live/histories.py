@@ -1,7 +1,7 @@
 """A tunnel may stay for months and change every hour, so its old changes have to go."""
 
 from scapy_rsvpext.analysis.detect.incidents.places import Trails
-from scapy_rsvpext.analysis.detect.incidents.signs import signs_of
+from scapy_rsvpext.analysis.detect.incidents.tunnels import signs_of
 from scapy_rsvpext.analysis.track.facts import Kind
 from scapy_rsvpext.analysis.track.state import Tunnel
 

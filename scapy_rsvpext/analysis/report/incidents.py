@@ -1,6 +1,6 @@
 """This builds a report's rows for incidents, with their words."""
 
-from collections.abc import Container, Hashable, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind, all_back
@@ -184,35 +184,42 @@ def _title(incident: Incident, say: Wording) -> str:
 
 
 def _impact(incident: Incident, hits: list[_Hit], stayed: list[str]) -> str:
-    parts, noun = [], _noun([*incident.unaware, *(s.tunnel for s in incident.signs if s.tunnel)])
-    for effect in _EFFECTS:
-        theirs = [(row, back) for row, back in hits if row.effect == effect]
-        rows = [row for row, _ in theirs if row.down is not None or effect == "down"]
-        others = [row for row, _ in theirs if row.down is None and effect != "down"]
-        if effect == "repaired" and rows:
-            # Signalling tells of a repair afterwards, and so does not show how long it took.
-            parts.append(f"{len(rows):,} {_verb(rows, 'repaired')}")
-        elif effect == "moved" and rows:
-            took = _seconds(max(1.0, *((back or 0.0) - incident.start for _, back in theirs)))
-            parts.append(f"{len(rows):,} moved" + ("" if incident.flaps else f" within {took}"))
-        elif effect == "down" and rows and incident.kind is IncidentKind.REROUTE:
-            parts.append(f"{_names(rows)} {_verb(rows, 'not seen again')}")
-        elif effect == "down" and rows:
-            parts.append(f"{_names(rows)} {'is' if len(rows) == 1 else 'are'} still down")
-        elif rows:
-            low, high = (_seconds(pick(row.down or 0.0 for row in rows)) for pick in (min, max))
-            length = high if low == high else f"up to {high}"
-            parts.append(f"{_names(rows)} {_verb(rows, 'down')} for {length}")
-        if others and effect == "moved":
-            parts.append(f"{len(others):,} went out of the capture's sight")
-        elif others:
-            parts.append(f"{_names(others)} stayed on it, though signalling shows no outage")
-    words = (
-        f"{counted(len(hits), noun)} hit: {'; '.join(parts)}"
-        if hits
-        else "no LSP was seen to be hit"
-    )
+    noun = _noun([*incident.unaware, *(sign.tunnel for sign in incident.signs if sign.tunnel)])
+    parts = [
+        words
+        for effect in _EFFECTS
+        if (theirs := [hit for hit in hits if hit.row.effect == effect])
+        for words in _effect_words(incident, effect, theirs)
+    ]
+    words = f"{counted(len(hits), noun)} hit: {'; '.join(parts)}"
+    words = words if hits else "no LSP was seen to be hit"
     return f"{words}; {_listed(stayed)} stayed" if stayed else words
+
+
+def _effect_words(incident: Incident, effect: str, hits: list[_Hit]) -> Iterator[str]:
+    rows = [hit.row for hit in hits]
+    timed = [row for row in rows if row.down is not None]
+    untimed = [row for row in rows if row.down is None]
+    if effect == "repaired":
+        # Signalling tells of a repair afterwards, and so does not show how long it took.
+        yield f"{len(rows):,} {_verb(rows, 'repaired')}"
+    elif effect == "down" and incident.kind is IncidentKind.REROUTE:
+        yield f"{_names(rows)} {_verb(rows, 'not seen again')}"
+    elif effect == "down":
+        yield f"{_names(rows)} {'is' if len(rows) == 1 else 'are'} still down"
+    elif effect == "moved":
+        took = _seconds(max(1.0, max(hit.back or 0.0 for hit in hits) - incident.start))
+        if timed:
+            yield f"{len(timed):,} moved" + ("" if incident.flaps else f" within {took}")
+        if untimed:
+            yield f"{len(untimed):,} went out of the capture's sight"
+    else:
+        if timed:
+            low, high = (_seconds(pick(row.down or 0.0 for row in timed)) for pick in (min, max))
+            length = high if low == high else f"up to {high}"
+            yield f"{_names(timed)} {_verb(timed, 'down')} for {length}"
+        if untimed:
+            yield f"{_names(untimed)} stayed on it, though signalling shows no outage"
 
 
 def _verb(rows: Sequence[object], state: str) -> str:

@@ -14,8 +14,9 @@ from scapy_rsvpext.analysis.detect.incidents.cutoffs import (
 from scapy_rsvpext.analysis.detect.incidents.hearing import IN_FLIGHT
 from scapy_rsvpext.analysis.detect.incidents.incident import Incident, IncidentKind
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail
-from scapy_rsvpext.analysis.detect.incidents.signs import TOGETHER, Sign, Weight, finds_no_way
+from scapy_rsvpext.analysis.detect.incidents.signs import TOGETHER, Sign, Weight
 from scapy_rsvpext.analysis.detect.incidents.starts import start_of
+from scapy_rsvpext.analysis.detect.incidents.weighing import finds_no_way
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
 from scapy_rsvpext.analysis.track.causes import Repair, Unrefreshed
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, HellosChanged

@@ -1,19 +1,15 @@
 """This gathers the signs, and adds what one of them shows only beside the others."""
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from functools import cache
-from itertools import filterfalse, permutations
+from itertools import filterfalse
 
 from scapy_rsvpext.analysis.detect.incidents.incident import in_runs
+from scapy_rsvpext.analysis.detect.incidents.neighbors import signs_of_neighbors
 from scapy_rsvpext.analysis.detect.incidents.places import Spot, Trail, Trails
-from scapy_rsvpext.analysis.detect.incidents.signs import (
-    Sign,
-    Weight,
-    narrow_by_move,
-    sign_of_neighbor,
-    signs_of,
-)
+from scapy_rsvpext.analysis.detect.incidents.signs import Sign, Weight
+from scapy_rsvpext.analysis.detect.incidents.tunnels import narrow_by_move, signs_of
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
 from scapy_rsvpext.analysis.track.causes import Teardown
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, HellosChanged
@@ -21,8 +17,6 @@ from scapy_rsvpext.analysis.track.state import Tunnel
 
 #: Teardowns that are closer than this, in seconds, came at one instant.
 AT_ONCE = 0.1
-#: For so many seconds after losing its peer, a router's own Hellos say nothing new.
-_BACKING_OFF = 30.0
 
 
 def gather(
@@ -37,40 +31,7 @@ def gather(
         narrow_by_move(sign)
     _find_common_teardowns(signs, witnesses.trails)
     _widen(signs, witnesses)
-    by_neighbors = list(_signs_of_neighbors(facts, witnesses))
-    _join_aliases(by_neighbors, witnesses)
-    return signs + by_neighbors
-
-
-def _signs_of_neighbors(
-    facts: Collection[AdjacencyLost | HellosChanged], witnesses: Witnesses
-) -> Iterator[Sign]:
-    trails = witnesses.trails
-    signalling = set(map(trails.router, witnesses.tracker.neighbors.addresses())) if facts else ()
-    by_link: dict[frozenset[str | None], list[HellosChanged]] = defaultdict(list)
-    for fact in facts:
-        if isinstance(fact, HellosChanged):
-            by_link[frozenset(fact.place[:2])].append(fact)
-    for fact in facts:
-        if isinstance(fact, HellosChanged) and not fact.outage.restarted:
-            others = by_link[frozenset(fact.place[:2])]
-            if _was_idle(fact, witnesses) or any(_follows(fact, other) for other in others):
-                continue
-        if all(trails.router(end or "") in signalling for end in fact.place[:2]):
-            yield sign_of_neighbor(fact, trails)
-
-
-def _was_idle(fact: HellosChanged, witnesses: Witnesses) -> bool:
-    """Hellos may stop when the last LSP leaves, and begin anew with the next."""
-    link = witnesses.trails.link(fact.outage.node, fact.outage.peer)
-    return not (fact.was_asked or witnesses.crossing(link, fact.outage.lost, None))
-
-
-def _follows(fact: HellosChanged, other: HellosChanged) -> bool:
-    """A router that has lost its peer sends it Hellos ever more rarely, or begins them anew."""
-    outage, first = fact.outage, other.outage
-    has_lost_peer = first.is_deaf or first.node != outage.node
-    return has_lost_peer and first.silent_from < outage.heard.time < first.lost + _BACKING_OFF
+    return signs + signs_of_neighbors(facts, witnesses)
 
 
 def _find_common_teardowns(signs: list[Sign], trails: Trails) -> None:
@@ -134,15 +95,3 @@ def _broken_out_of_sight(signs: list[Sign], witnesses: Witnesses) -> dict[Sign, 
         unseen = (spot for spot in spots if spot not in witnesses.hearing.voices)
         found |= dict.fromkeys(run, tuple(filterfalse(witnesses.trails.is_stretch, unseen)))
     return found
-
-
-def _join_aliases(signs: list[Sign], witnesses: Witnesses) -> None:
-    """Two lost neighbours may be one router, if nothing is known to lie between its addresses."""
-    trails, aliases = witnesses.trails, defaultdict[Spot, list[Spot]](list)
-    for spot in filter(trails.is_stretch, witnesses.users if len(signs) > 1 else ()):
-        for one, other in permutations(map(Spot, spot.ends)):
-            aliases[one].append(other)
-    lost = {sign.suspects[-1] for sign in signs}
-    counts = Counter(each for router in lost for each in (router, *aliases[router]))
-    for sign in signs:
-        sign.suspects += tuple(each for each in aliases[sign.suspects[-1]] if counts[each] > 1)

@@ -19,7 +19,7 @@ from scapy_rsvpext.analysis.detect.incidents.places import Trails
 from scapy_rsvpext.analysis.detect.incidents.preemptions import preemptions
 from scapy_rsvpext.analysis.detect.incidents.refusals import refusals
 from scapy_rsvpext.analysis.detect.incidents.restarts import restarts
-from scapy_rsvpext.analysis.detect.incidents.signs import signs_of
+from scapy_rsvpext.analysis.detect.incidents.tunnels import signs_of
 from scapy_rsvpext.analysis.detect.incidents.witnesses import Witnesses
 from scapy_rsvpext.analysis.track.causes import Teardown, Unwatched
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, Change, Fact, HellosChanged, Kind

@@ -190,7 +190,7 @@ def _silent_with(
     return found
 
 
-def _outlasted(resv: State, silent: list[State]) -> bool:
+def _outlasted(resv: State, silent: Sequence[State]) -> bool:
     """Say whether the Path on its hop went on after this Resv had stopped."""
     path = resv.hop.path
     return path is None or path not in silent or path.last.time - resv.last.time > resv.period / 2
