@@ -4,6 +4,7 @@ import pytest
 
 from benchmarks._tunnels import HEAD, NEXT_HOP, srefresh
 from scapy_rsvpext.analysis.analyzer import analyze
+from scapy_rsvpext.analysis.live import recorder
 from scapy_rsvpext.analysis.live.events import Events
 from scapy_rsvpext.analysis.live.monitor import Monitor
 from scapy_rsvpext.analysis.watching import Watch
@@ -82,8 +83,9 @@ def test_the_message_ids_that_an_earlier_release_kept_name_them(tmp_path):
     [*((each, 30) for each in SCHEMES), *((f"hello,{each}", 1200) for each in SCHEMES)],
 )
 def test_a_saved_capture_explains_their_failure_hours_after_their_last_path(
-    features, period, tmp_path
+    features, period, tmp_path, monkeypatch
 ):
+    monkeypatch.setattr(recorder, "MOST_BYTES", 400_000)  # As if the link were busy.
     lab, (_, b, c) = traffic(features, 3, nodes=3, refresh_period=period)
     lab.lose(b, c)
     lab.lose(c, b)
