@@ -166,3 +166,15 @@ def test_a_teardown_counts_on_a_route_whose_links_were_first_seen_in_any_order()
     scene.keep((2, 3), 20, 200)
     scene.resv(110, 1, 2, tear=True)
     assert scene.report("merged").sessions[0].state == "torn-down"
+
+
+def test_a_failure_began_before_the_first_path_that_went_unanswered():
+    """The next hop sends a Resv only in answer to a Path, as freeRtr does. Then the LSP moves."""
+    scene = Scene(flags=PLAIN)
+    for time in range(0, 280, 30):
+        scene.path(time, 1, 2)
+        if time < 200:
+            scene.resv(time + 0.01, 1, 2)
+    scene.keep((1, 6), 285, 600)
+    [failure] = scene.report({12, 16}).incidents
+    assert failure.start_between == pytest.approx((180, 210), abs=1)

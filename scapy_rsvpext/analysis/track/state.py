@@ -151,7 +151,7 @@ class Hop:
     #: Whether the LSP has left it.
     is_left: bool = False
     #: Some routers send a Resv only in answer to each Path. This counts such answers in a row,
-    #: and ``missed`` is the last Path that then went without.
+    #: and ``missed`` is the first of the latest Paths that went without.
     answers: int = 0
     missed: Moment | None = None
 
@@ -168,9 +168,9 @@ class Hop:
         path = self.path
         if self.answers < RELAYED or path is None or path.ended or now - path.sent <= ANSWER_TIME:
             return self.missed
-        if all(resv.sent < path.sent for resv in self.resvs.values()):
-            return path.last
-        return self.missed
+        answered = max((resv.sent for resv in self.resvs.values()), default=-math.inf)
+        is_first = self.missed is None or self.missed.time < answered
+        return path.last if answered < path.sent and is_first else self.missed
 
     def states(self) -> tuple[State, ...]:
         resvs = self.resvs.values() if type(self.resvs) is dict else self.resvs

@@ -168,6 +168,8 @@ class Witnesses:
 
     def _has_worked(self, flow: TrackedFlow, start: float, end: float) -> bool:
         hops = [hop for hop in flow.hops if not hop.is_left]
+        if any(hop.fresh and hop.since.time > start + TOGETHER for hop in hops):
+            return False  # This is a later LSP of the tunnel, which shows nothing of that time.
         misses = filter(None, (hop.last_unanswered(self.now) for hop in hops))
         if any(start - TOGETHER < each.time for each in misses):
             return False
