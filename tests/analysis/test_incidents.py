@@ -81,10 +81,21 @@ def recorded(folder, links, since="00:00:00", until="23:59:59"):
     return analyze([p for p in packets if clock(since) <= p.time <= clock(until)]).incidents
 
 
-@pytest.mark.parametrize("links", ["p2-p5 p3-pe4", "p2-p5 p3-pe4 pe1-p2"])
+@pytest.mark.parametrize(
+    "links", ["p2-p5 p3-pe4", "p2-p5 p3-pe4 pe1-p2", "p3-pe4 pe4-p5", "p2-p3 pe1-p2"]
+)
 def test_lsps_that_move_back_blame_no_link_of_their_way_round(links):
     [cut] = recorded("link-cut", links)
     assert places(cut)[0] == {"p2", "p3"}
+
+
+@pytest.mark.parametrize(
+    ("folder", "place"),
+    [("link-cut", {"p2", "p3"}), ("drain", {"p2", "p3"}), ("router-killed", {"p3"})],
+)
+def test_a_route_recorded_further_on_shows_that_a_link_was_left(folder, place):
+    [incident] = recorded(folder, "p2-p3 p3-pe4 pe4-p5")
+    assert places(incident)[0] == place
 
 
 def test_lsps_that_return_to_a_link_mended_in_the_capture_are_no_drain():

@@ -4,6 +4,7 @@ A few that leave are taken to be reoptimised, unless that is not how it is done.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 from scapy_rsvpext.analysis.detect.incidents.covering import cover
@@ -77,6 +78,24 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
             None if end == math.inf else end,
             stayed=[*sure, *unsure],
         )
+
+
+def reroutes_joined(incidents: list[Incident]) -> list[Incident]:
+    """LSPs that left a place while it is known to have been down belong to that failure."""
+    failures: dict[Spot, list[Incident]] = defaultdict(list)
+    for incident in incidents:
+        if incident.kind.is_failure:
+            failures[incident.places[0]].append(incident)
+    found = []
+    for incident in incidents:
+        time, places = incident.signs[0].onset, incident.places
+        theirs = (f for spot in places for f in failures[spot])
+        during = (f for f in theirs if f.start <= time <= (f.end or f.latest))
+        if incident.kind is IncidentKind.REROUTE and (failure := next(during, None)):
+            failure.signs += incident.signs
+        else:
+            found.append(incident)
+    return found
 
 
 def _has_opened(run: list[Sign], witnesses: Witnesses) -> bool:

@@ -6,7 +6,7 @@ Closing goes by the capture's clock alone, so the incidents do not depend on how
 import math
 from collections.abc import Hashable
 
-from scapy_rsvpext.analysis.detect.incidents.drains import drains
+from scapy_rsvpext.analysis.detect.incidents.drains import drains, reroutes_joined
 from scapy_rsvpext.analysis.detect.incidents.failures import failures
 from scapy_rsvpext.analysis.detect.incidents.flaps import FLAP, flaps_joined
 from scapy_rsvpext.analysis.detect.incidents.gathering import AT_ONCE, gather
@@ -182,6 +182,7 @@ class IncidentLog:
             new = list(kind(signs, witnesses))
             taken = {sign for incident in new for sign in incident.signs}
             signs, found = [sign for sign in signs if sign not in taken], found + new
+        found = reroutes_joined(found)
         for incident in found:
             uncaptured = (spot for spot in incident.places if spot not in witnesses.hearing.voices)
             incident.stretches = set(filter(trails.is_stretch, uncaptured))

@@ -147,4 +147,4 @@ def _had_just_come(sign: Sign) -> bool:
     if tunnel is None or sign.back or not (tunnel.lead and tunnel.lead.hops and tunnel.first_up):
         return False
     stay = sign.earliest - tunnel.first_up.time
-    return tunnel.lead.hops[0].fresh and stay < DETOUR_TIME and len(tunnel.lead.hops) == 1
+    return stay < DETOUR_TIME and all(hop.fresh for hop in tunnel.lead.hops)

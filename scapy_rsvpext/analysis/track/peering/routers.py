@@ -93,6 +93,13 @@ class Routers:
             return bool(one)
         return one in self._routers and other in self._routers[one].addresses
 
+    def differ(self, one: str | None, other: str | None) -> bool:
+        """Say whether two addresses are known to be of two routers, and not merely unjoined."""
+        a, b = self._routers.get(one or ""), self._routers.get(other or "")
+        if a is None or b is None or a is b:
+            return False
+        return bool((a.node_id and b.node_id) or (a.label and b.label))
+
     def join(self, first: str, second: str, kind: str, at: Moment | None = None) -> None:
         """``first`` is a node ID, unless the evidence is of two interfaces.
 

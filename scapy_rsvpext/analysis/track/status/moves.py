@@ -6,6 +6,7 @@ out. That branch's end is then no loss. The LSP may later move back on to it.
 
 import math
 from collections.abc import Sequence
+from itertools import takewhile
 
 from scapy_rsvpext.analysis.track.course import Course, Leg
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
@@ -98,7 +99,7 @@ class Moves:
         if new is old or old.path is None:
             return False
         if not (same(new.upstream, old.upstream) or same(new.downstream, old.downstream)):
-            return False
+            return self._goes_round(new, old, kept)
         if same(old.downstream, new.upstream):  # It carries on from the old hop.
             return False
         # A router beyond a failure goes on refreshing the old branch for a lifetime.
@@ -109,6 +110,17 @@ class Moves:
         if new.since > old.since and sent <= new.since.time + lingers and is_alive:
             return True
         return kept[new] - kept[old] > LONGEST_PERIOD * old.path.period
+
+    def _goes_round(self, new: Hop, old: Hop, kept: dict[Hop, float]) -> bool:
+        """A later link's recorded route may show that a router has taken another next hop."""
+        if not new.fresh or max(kept[old], old.since.time + 1) > new.since.time:
+            return False
+        behind = [each.address for each in leg_of(new).behind()]
+        if not any(self.same(old.upstream, address) for address in behind):
+            return False
+        differ = self.lifetimes.hellos.routers.differ
+        nearer = takewhile(lambda address: not self.same(old.upstream, address), behind)
+        return all(differ(old.downstream, address) for address in (new.upstream, *nearer))
 
     @staticmethod
     def _is_unrecorded(hop: Hop, kept: dict[Hop, float]) -> bool:
