@@ -227,6 +227,14 @@ def unnoticed_cut(net, protocol, place="23", *, length=300, sends_on=False, one_
     return {lsp.name for lsp in lsps() if crosses(lsp.way, place)}
 
 
+def deaf_end(net, protocol):
+    """Router 3 no longer hears 2, which still hears 3. The tap is at 2."""
+    carry_on(net)
+    net.pulses(protocol, "23")
+    net.pulses(protocol, "32", 0, AT)
+    net.pulses(protocol, "32", AT, None, DOWN)
+
+
 def bfd_shut(net, place="23"):
     """RFC 5880 §6.8.16: BFD is taken off a link that goes on working."""
     carry_on(net)

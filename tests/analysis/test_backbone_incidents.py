@@ -150,6 +150,14 @@ def test_a_cut_in_which_no_state_expires_shows_in_bfd_or_the_igp(net, protocol, 
     assert cut.end - START == pytest.approx(AT + 300, abs=12)
     earliest, latest = cut.start_between or (cut.start - 1, cut.start + 1)
     assert earliest <= START + AT <= latest
+    assert "one_way" in how or "one way" not in cut.title
+
+
+@pytest.mark.parametrize("protocol", ["BFD", "OSPFv2", "IS-IS"])
+def test_an_end_that_still_hears_its_peer_shows_the_direction(net, protocol):
+    net.period = 1200
+    stories.deaf_end(net, protocol)
+    assert f"one way only, from {net.node(2)} to {net.node(3)}" in only(net).title
 
 
 @pytest.mark.parametrize("story", [stories.graceful_restart, stories.new_instance])

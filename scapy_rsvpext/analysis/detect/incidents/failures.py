@@ -280,6 +280,10 @@ class _Case:
             return None, False
         # Both ends are heard, so the tap is before the fault. The end that gives up is after it.
         for sign in sorted(self.by_neighbors, key=lambda each: each.fact.at.time):
+            if sign.unheard and isinstance(sign.fact, AdjacencyLost):
+                # With a tap at each end, both are heard on a link that is cut both ways too.
+                is_one_way = self.witnesses.hearing.was_lost_one_way(link, sign.fact.at.time)
+                return sign.unheard.one if is_one_way else None, False
             if sign.unheard:
                 return sign.unheard.one, False
         lapses = filter(None, (sign.cause(Unrefreshed) for sign in self.broken))

@@ -126,6 +126,11 @@ class Hearing:
         times = (time for each in voices if isinstance(each, Adjacency) for time in each.regained)
         return min((time for time in times if time > after), default=math.inf)
 
+    def was_lost_one_way(self, link: Spot, time: float) -> bool:
+        """Say whether an end that gave its peer up at this time went on being heard by that."""
+        voices = (voice.activity for voice in self.voices.get(link, ()))
+        return any(time in each.gave_up_alone for each in voices if isinstance(each, Adjacency))
+
     def was_watched(self, silence: Silence, length: float) -> bool:
         """Say whether the tap had other frames in a silence, so that it was no gap in capturing."""
         start = silence.start

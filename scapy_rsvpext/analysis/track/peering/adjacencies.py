@@ -34,6 +34,9 @@ class Adjacency(Activity):
     is_missed: bool = False
     #: The last few times at which it heard its peer again, and those at which it ceased to.
     regained: tuple[float, ...] = ()
+    #: When it last gave its peer up; and the last few such times at which the peer still heard it.
+    gave_up: float = -math.inf
+    gave_up_alone: tuple[float, ...] = ()
     lost: tuple[float, ...] = ()
 
     def deaf_until(self, time: float) -> float:
@@ -123,6 +126,13 @@ class Adjacencies:
             own.began = at.time
         elif own.hears and not (hears or pulse.is_shut):
             own.lost = (*own.lost[-_MOST:], at.time)
+        if own.hears and not hears:
+            own.gave_up = at.time
+        elif hears and back and not back.hears and back.gave_up not in back.gave_up_alone:
+            # Had the link failed both ways, this end would have given up by now too.
+            wait = max(own.hold, _SLOWEST)
+            if wait / 2 < at.time - back.gave_up < 2 * wait:
+                back.gave_up_alone = (*back.gave_up_alone[-_MOST:], back.gave_up)
         if last and hears and is_heard and not own.hears:
             own.regained = (*own.regained[-_MOST:], at.time)
         if not pulse.dst:
