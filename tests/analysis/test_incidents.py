@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from scapy_rsvpext import layers
 from scapy_rsvpext.analysis.analyzer import analyze
 from scapy_rsvpext.capture.merging import MergedCaptures
 from scapy_rsvpext.capture.reader import Captured
@@ -160,11 +161,19 @@ def test_a_resv_that_stops_blames_nobody_if_paths_are_not_captured():
     assert scene.report("head-end").incidents == []
 
 
-def test_a_teardown_is_the_head_ends_though_a_later_tap_has_it_first():
+@pytest.mark.parametrize("crosses_a_resv", [False, True])
+def test_a_teardown_is_the_head_ends_though_a_later_tap_has_it_first(crosses_a_resv):
     scene = Scene(flags=PLAIN)
     scene.keep(LINE, 0, 100)
     for delay, (a, b) in zip((0.3, 0.2, 0.1, 0), pairwise(LINE), strict=True):
         scene.path(110 + delay, a, b, tear=True)
+    if crosses_a_resv:
+        scene.resv(110.31, 4, 5)
+        session, sender = scene._names(1, 1, 1, True)
+        hop = layers.RSVPHop.encode({"address": port(4, 5)})
+        error = layers.RSVPErrorSpec.encode({"node": port(4, 5), "error_code": 3})
+        parts = [session, hop, error, layers.RSVPStyle.encode({"style": 0x12}), sender]
+        scene.send(110.32, 45, port(4, 5), port(5, 4), layers.RSVPResvErr, parts)
     scene.hellos(6, 7, 0, 400)
     report = scene.report("merged")
     assert report.incidents == []

@@ -101,7 +101,7 @@ def status_of(hops: Sequence[Hop], refusal: Refusal | None, lifetimes: Lifetimes
     if ending and state:
         if isinstance(ending.cause, Unrefreshed):
             return _lapse(ending, state, hops, ends, refusal, lifetimes)
-        if refusal is None:
+        if refusal is None or refusal.error.code in NO_PATH_STATE:
             ending = ending._replace(cause=_first_teardown(ending, state, ends, same))
         is_lapse = isinstance(ending.cause, NeighborLost) and ending.cause.outage.binds_state
         cause = _with_aftermath(ending.cause, state, ends, refusal)
