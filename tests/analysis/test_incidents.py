@@ -188,6 +188,15 @@ def test_a_teardown_counts_on_a_route_whose_links_were_first_seen_in_any_order()
     assert scene.report("merged").sessions[0].state == "torn-down"
 
 
+def test_resvs_that_follow_paths_by_chance_make_no_later_path_unanswered():
+    scene = Scene(period=5, flags=PLAIN)
+    for time in range(0, 60, 5):
+        scene.path(time, 1, 2)
+        scene.resv(time + (0.6 if time < 50 else 5.6), 1, 2)
+    scene.keep((1, 6), 62, 200)
+    assert not any(each.is_failure for each in scene.report({12, 16}).incidents)
+
+
 def test_a_failure_began_before_the_first_path_that_went_unanswered():
     """The next hop sends a Resv only in answer to a Path, as freeRtr does. Then the LSP moves."""
     scene = Scene(flags=PLAIN)

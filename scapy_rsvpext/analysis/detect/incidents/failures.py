@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from itertools import product
 
 from scapy_rsvpext.analysis.detect.incidents.covering import cover
 from scapy_rsvpext.analysis.detect.incidents.cutoffs import (
@@ -166,6 +167,8 @@ class _Case:
         It has failed if it still had state to refresh, or if it did not take what it was sent.
         """
         witnesses, trails = self.witnesses, self.witnesses.trails
+        # One that was heard once the LSPs had begun to leave was not what made them leave.
+        left = min(sign.fact.at.time for sign in self.telling) - 0.1
         for quiet in self.quiet:
             (voice, silence), link = quiet, trails.link(quiet.voice.src, quiet.voice.dst)
             stayers = witnesses.stayers(link, silence.start.time, self.onset)
@@ -173,23 +176,16 @@ class _Case:
                 # Its capture may only have stopped, but hardly just as LSPs were moved off it.
                 soon = silence.start.time + lifetime(self.period)
                 moves = (s.back for s in self.run if s.back and link not in (s.after or (link,)))
-                return witnesses.hearing.was_watched(silence, self.slack) or any(
-                    silence.start.time + IN_FLIGHT < time < soon for time in moves
-                )
+                is_just_after = silence.start.time + IN_FLIGHT < min(moves, default=soon) < soon
+                return is_just_after or witnesses.hearing.was_watched(silence, self.slack)
             courses = (sign.course for sign in self.run if link in sign.trail)
-            # One that was heard once the LSPs had begun to leave was not what made them leave.
-            is_before = silence.start.time < min(sign.fact.at.time for sign in self.telling) - 0.1
-            if is_before and was_cut_off(witnesses.hearing, filter(None, courses), quiet):
+            if silence.start.time < left and was_cut_off(
+                witnesses.hearing, filter(None, courses), quiet
+            ):
                 return True
         # One refresh may be lost on any link.
-        return (
-            sum(
-                missed_refreshes(witnesses.hearing, sign, each)
-                for sign in self.run
-                for each in self.quiet
-            )
-            > 1
-        )
+        pairs = product(self.run, (each for each in self.quiet if each.silence.start.time < left))
+        return sum(missed_refreshes(witnesses.hearing, *pair) for pair in pairs) > 1
 
     def rank(self) -> tuple[object, ...]:
         """The likeliest place sorts first."""

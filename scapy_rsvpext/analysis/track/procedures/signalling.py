@@ -244,7 +244,9 @@ class Signalling:
     def _count_answer(self, hop: Hop, gap: float) -> None:
         """Take a Resv that has come again unchanged, so long after the last."""
         if hop.path:
-            is_answer = self.clock.now.time - hop.path.sent < ANSWER_TIME < gap
+            # With a short period, a refresh would often follow a Path within a second by chance.
+            soon = min(ANSWER_TIME, hop.path.period / 20)
+            is_answer = self.clock.now.time - hop.path.sent < soon and gap > ANSWER_TIME
             hop.answers = hop.answers + 1 if is_answer else 0
 
     def retried(self, state: State, *, changed: bool, whole: bool) -> None:
