@@ -5,14 +5,13 @@ from collections.abc import Iterable
 from scapy_rsvpext.analysis.detect.incidents.hearing import Hearing, Quiet
 from scapy_rsvpext.analysis.detect.incidents.places import Spot
 from scapy_rsvpext.analysis.detect.incidents.signs import DETOUR_TIME, Sign
-from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.facts import Kind
 from scapy_rsvpext.analysis.track.peering.neighbors import Direction
 from scapy_rsvpext.analysis.track.state import TrackedFlow
 from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
 
 
-def was_cut_off(hearing: Hearing, courses: Iterable[Course], quiet: Quiet) -> bool:
+def was_cut_off(hearing: Hearing, signs: Iterable[Sign], quiet: Quiet) -> bool:
     """Say whether it has failed to do what the LSPs that left it called for.
 
     That is to answer a Path, to pass a PathTear on, or to send one as its neighbour did.
@@ -22,9 +21,11 @@ def was_cut_off(hearing: Hearing, courses: Iterable[Course], quiet: Quiet) -> bo
     # Some routers never send a PathTear.
     activities = (each.activity for each in hearing.voices[hearing.trails.router(voice.src)])
     tears = any(isinstance(each, Direction) and "PathTear" in each.messages for each in activities)
-    for course in courses:
-        flow = _flow_of(hearing, course)
-        paths = {(hop.upstream, hop.downstream): hop.path for hop in (flow.hops if flow else ())}
+    for sign in signs:
+        course, flow = sign.course, sign.flow
+        if course is None or flow is None:
+            continue
+        paths = {(hop.upstream, hop.downstream): hop.path for hop in flow.hops}
         for leg, onward in zip(course.legs, (*course.legs[1:], None), strict=True):
             path = paths.get(leg[:2])
             if path is None or path.hop.since.time > start.time:
@@ -46,7 +47,7 @@ def was_cut_off(hearing: Hearing, courses: Iterable[Course], quiet: Quiet) -> bo
 def missed_refreshes(hearing: Hearing, sign: Sign, quiet: Quiet) -> int:
     """Count the refreshes of an LSP that it had missed by the time that the LSP left it."""
     voice, (start, end) = quiet
-    flow = _flow_of(hearing, sign.course) if sign.course else None
+    flow = sign.flow
     # A time-out does not say when the LSP left, but a teardown or its new route does.
     leavings = (c.at.time for c in sign.changes if c.kind in (Kind.MOVED, Kind.TORN_DOWN))
     waited = min(min(leavings, default=start.time), end.time if end else hearing.now) - start.time
@@ -77,8 +78,3 @@ def has_passed(hearing: Hearing, flow: TrackedFlow, link: Spot, quiet: Quiet) ->
         return False
     is_long = ended - start.time > lifetime(period) + LONGEST_PERIOD * period
     return True if is_long else None
-
-
-def _flow_of(hearing: Hearing, course: Course) -> TrackedFlow | None:
-    session = hearing.tracker.locator.sessions.get(course.session)
-    return session.flows.get(course.legs[0].sender) if session else None

@@ -25,11 +25,13 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
     def runs_at(spot: Spot, theirs: list[Sign]) -> list[list[Sign]]:
         return in_runs(theirs, lambda sign: max(LONGEST_PERIOD * sign.period, 2 * TOGETHER))
 
-    def is_heard(spot: Spot, run: list[Sign]) -> bool:
+    def is_silent(spot: Spot, run: list[Sign]) -> bool:
         last, period = run[-1].onset, run[0].period
-        if witnesses.hearing.heard_at(spot, last) >= last + LONGEST_PERIOD * period:
-            return False
-        return not (spot.other and witnesses.hearing.quiet(spot, last, period, False))
+        return bool(spot.other and witnesses.hearing.quiet(spot, last, period, False))
+
+    def is_heard(spot: Spot, run: list[Sign]) -> bool:
+        last, slack = run[-1].onset, LONGEST_PERIOD * run[0].period
+        return witnesses.hearing.heard_at(spot, last) < last + slack and not is_silent(spot, run)
 
     def fitting(spot: Spot, run: list[Sign]) -> tuple[Spot, list[Sign]] | None:
         count = len({sign.tunnel for sign in run})
@@ -60,13 +62,9 @@ def drains(signs: list[Sign], witnesses: Witnesses) -> Iterator[Incident]:
         end = witnesses.proven_at(spot, run[-1].onset)
         sure, unsure = witnesses.stayers(spot, start, end)
         # An LSP may have come back after a silence, and so only seem to have stayed.
-        is_silent = spot.other and witnesses.hearing.quiet(
-            spot, run[-1].onset, run[0].period, False
-        )
+        has_worked = (sure and not is_silent(spot, run)) or is_heard(spot, run)
         kind = (
-            IncidentKind.DRAIN
-            if (sure and not is_silent) or is_heard(spot, run) or all(map(_is_planned, run))
-            else IncidentKind.REROUTE
+            IncidentKind.DRAIN if has_worked or all(map(_is_planned, run)) else IncidentKind.REROUTE
         )
         if kind is IncidentKind.DRAIN and _has_opened(run, witnesses):
             continue

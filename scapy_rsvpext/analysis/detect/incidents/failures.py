@@ -107,11 +107,13 @@ class _Case:
         self.slack = LONGEST_PERIOD * self.period
         self.by_neighbors = [sign for sign in run if sign.tunnel is None]
         quiet = witnesses.hearing.quiet(spot, self.onset, self.period, bool(self.by_neighbors))
-        senders = witnesses.hearing.senders(spot, self.onset, self.period)
+        if spot.other is None and quiet:
+            senders = witnesses.hearing.senders(spot, self.onset, self.period)
+            quiet = quiet if len(quiet) == len(senders) else []
         heard = witnesses.hearing.heard_at(spot, self.onset)
         is_deaf = heard < self.onset + 2 * self.slack and witnesses.hearing.stays_down(spot, heard)
         #: The senders that fell silent. A router is silent only if all of its senders are.
-        self.quiet = quiet if (spot.other or len(quiet) == len(senders)) and not is_deaf else []
+        self.quiet = [] if is_deaf else quiet
         #: Whether it went on being heard; and if so, whether while it must have been at fault.
         self.is_heard = bool(is_deaf) or (not self.quiet and heard < self.onset + self.slack)
         lasted = max(sign.lasted for sign in self.telling)
@@ -172,16 +174,14 @@ class _Case:
         for quiet in self.quiet:
             (voice, silence), link = quiet, trails.link(quiet.voice.src, quiet.voice.dst)
             stayers = witnesses.stayers(link, silence.start.time, self.onset)
-            if voice.protocol or any(stayers) or any(map(_was_stranded, self.run)):
+            if voice.protocol or any(stayers) or any(map(_lapsed_while_pinned, self.run)):
                 # Its capture may only have stopped, but hardly just as LSPs were moved off it.
                 soon = silence.start.time + lifetime(self.period)
                 moves = (s.back for s in self.run if s.back and link not in (s.after or (link,)))
                 is_just_after = silence.start.time + IN_FLIGHT < min(moves, default=soon) < soon
                 return is_just_after or witnesses.hearing.was_watched(silence, self.slack)
-            courses = (sign.course for sign in self.run if link in sign.trail)
-            if silence.start.time < left and was_cut_off(
-                witnesses.hearing, filter(None, courses), quiet
-            ):
+            crossed = (sign for sign in self.run if link in sign.trail)
+            if silence.start.time < left and was_cut_off(witnesses.hearing, crossed, quiet):
                 return True
         # One refresh may be lost on any link.
         pairs = product(self.run, (each for each in self.quiet if each.silence.start.time < left))
@@ -314,7 +314,7 @@ def _incident(cases: list[_Case]) -> Incident:
     return incident
 
 
-def _was_stranded(sign: Sign) -> bool:
+def _lapsed_while_pinned(sign: Sign) -> bool:
     """An LSP that is pinned to its route has not moved, if it has timed out."""
     return bool(sign.cause(Unrefreshed) and sign.course and sign.course.is_pinned())
 

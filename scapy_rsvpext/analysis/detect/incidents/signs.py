@@ -15,7 +15,7 @@ from scapy_rsvpext.analysis.track.causes import (
 from scapy_rsvpext.analysis.track.clock import Moment
 from scapy_rsvpext.analysis.track.course import Course
 from scapy_rsvpext.analysis.track.facts import AdjacencyLost, Change, HellosChanged, Kind
-from scapy_rsvpext.analysis.track.state import Tunnel
+from scapy_rsvpext.analysis.track.state import TrackedFlow, Tunnel
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD
 
 #: Changes of one tunnel that are closer than this, in seconds, have one cause.
@@ -79,6 +79,11 @@ class Sign:
     @property
     def course(self) -> Course | None:
         return self.fact.before if isinstance(self.fact, Change) else None
+
+    @property
+    def flow(self) -> TrackedFlow | None:
+        """This is the LSP that ran on its course."""
+        return self.tunnel.flow_of(self.course) if self.tunnel and self.course else None
 
     @property
     def move(self) -> Change | None:

@@ -12,11 +12,9 @@ from scapy_rsvpext.analysis.track.causes import (
 )
 from scapy_rsvpext.analysis.track.clock import Clock
 from scapy_rsvpext.analysis.track.facts import Change, Kind
-from scapy_rsvpext.analysis.track.state import Tunnel
+from scapy_rsvpext.analysis.track.state import ANSWER_TIME, Tunnel
 from scapy_rsvpext.protocol.lifetimes import DEFAULT_PERIOD, LONGEST_PERIOD
 
-#: A capture that ends within so many seconds of a Path may only lack its answer.
-_ANSWER = 1.0
 _PROMPTS = (Kind.REPAIR, Kind.SOFT_PREEMPTION, Kind.SWITCHOVER)
 
 
@@ -66,7 +64,8 @@ def _unweighed(tunnel: Tunnel, changes: tuple[Change, ...], trails: Trails) -> S
 
 def _date_by_unanswered_path(sign: Sign, clock: Clock) -> None:
     misses = filter(None, (change.unanswered for change in sign.changes))
-    if missed := max((each for each in misses if clock.went_on(each, _ANSWER)), default=None):
+    # A capture that ends just after a Path may only lack its answer.
+    if missed := max((each for each in misses if clock.went_on(each, ANSWER_TIME)), default=None):
         sign.weight, sign.unanswered = Weight.LEFT, missed
         sign.earliest = min(sign.earliest, missed.time - sign.period)
         sign.onset = min(sign.onset, missed.time)

@@ -34,10 +34,10 @@ class Adjacency(Activity):
     is_missed: bool = False
     #: The last few times at which it heard its peer again, and those at which it ceased to.
     regained: tuple[float, ...] = ()
+    lost: tuple[float, ...] = ()
     #: When it last gave its peer up; and the last few such times at which the peer still heard it.
     gave_up: float = -math.inf
     gave_up_alone: tuple[float, ...] = ()
-    lost: tuple[float, ...] = ()
 
     def deaf_until(self, time: float) -> float:
         """Give when it heard its peer again, if it had lost it by this time; or else that time."""

@@ -246,12 +246,11 @@ class Hellos:
         is_restart = is_new and ours.unanswered <= 1
         # So does one that has just seen its peer take one (RFC 3209 §5.3).
         last = theirs.outages[-1] if theirs.outages else None
-        is_prompt = (
-            last and last.back and now.time - last.back.time < 2 * hello_interval(ours, theirs)
-        )
+        soon = 2 * hello_interval(ours, theirs)
+        is_prompt = last and last.back and now.time - last.back.time < soon
         # A node with RESTART_CAP waits out a silence, but a peer's restart may still end the wait.
         is_reply = (theirs.gave_up or is_prompt) and ours.restart_time is None
-        is_echo = now.time - theirs.renewed < 2 * hello_interval(ours, theirs)
+        is_echo = now.time - theirs.renewed < soon
         if is_restart and not recovery and (is_reply or is_echo):
             is_restart = False
             if not theirs.gave_up:

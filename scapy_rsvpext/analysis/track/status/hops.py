@@ -25,7 +25,7 @@ from scapy_rsvpext.analysis.track.clock import Moment
 from scapy_rsvpext.analysis.track.course import Same
 from scapy_rsvpext.analysis.track.lifetimes import Lifetimes
 from scapy_rsvpext.analysis.track.reservations import leg_of
-from scapy_rsvpext.analysis.track.state import Ending, Hop, Refusal, State, TrackedFlow
+from scapy_rsvpext.analysis.track.state import ANSWER_TIME, Ending, Hop, Refusal, State, TrackedFlow
 from scapy_rsvpext.protocol.errors import NO_PATH_STATE
 from scapy_rsvpext.protocol.identity import destination_of, group_of, is_p2mp, source_of
 from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
@@ -33,7 +33,6 @@ from scapy_rsvpext.protocol.lifetimes import LONGEST_PERIOD, lifetime
 _UP = SessionState.UP
 #: Timers that ran out together have shown it on every hop after this many seconds.
 _SPREAD = 5.0
-_ANSWER_TIME = 1.0
 _MOST_ORDERED = 64
 _path_of = operator.attrgetter("path")
 #: When each state that has ended did so. Only the one that decides needs its cause worked out.
@@ -356,7 +355,7 @@ def _waiting(waiting: list[Hop], partly: bool, lifetimes: Lifetimes) -> Cause:
         return cause
     if _is_obscured(hop, lifetimes):
         return Both(cause, Remark.RESV_MAY_BE_UNSEEN)
-    stop = _stop(hop, lifetimes) if waited > _ANSWER_TIME else None
+    stop = _stop(hop, lifetimes) if waited > ANSWER_TIME else None
     return Both(cause, stop) if stop else cause
 
 
